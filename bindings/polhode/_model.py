@@ -1,0 +1,147 @@
+"""The base of every input: a frozen, validated table whose fields are the scenario file's keys."""
+
+import difflib
+import functools
+import typing
+from collections.abc import Iterator, Mapping
+from typing import Any, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic.fields import FieldInfo
+
+from polhode._quantity import Quantity
+from polhode.errors import InputError
+
+
+def quantity_of(field: FieldInfo) -> Quantity | None:
+    """The numeric marker of a field, also of an optional one."""
+    markers = list(field.metadata)
+    for member in typing.get_args(field.annotation):
+        markers += getattr(member, "__metadata__", ())
+    return next((marker for marker in markers if isinstance(marker, Quantity)), None)
+
+
+def _input_error(failure: ValidationError, given: Any) -> InputError:
+    """The first of pydantic's complaints, under the dotted key that the user wrote."""
+    error = failure.errors(include_url=False)[0]
+    key, place = "", given
+    for position, step in enumerate(error["loc"]):
+        if isinstance(step, int) and isinstance(place, list | tuple):
+            key, place = f"{key}[{step}]", place[step] if step < len(place) else None
+        elif isinstance(place, Mapping) and step in place:
+            key, place = f"{key}.{step}", place[step]
+        elif error["type"] == "missing" and position == len(error["loc"]) - 1:
+            key = f"{key}.{step}"
+        # Anything else is pydantic's label for the member of a union.
+    key = key.lstrip(".")
+    cause = error.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        return cause.under(key)
+    if error["type"] == "missing":
+        return InputError("is required", key)
+    message = str(cause or error["msg"]).replace("Input should", "must")
+    return InputError(f"= {error['input']!r}: {message}", key)
+
+
+class Model(BaseModel):
+    """Input to an analysis. Any numeric field may be an array with the cases on its first axis."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        defer_build=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=False,
+        arbitrary_types_allowed=True,
+    )
+
+    if not typing.TYPE_CHECKING:  # type checkers keep the signature made from the fields
+
+        def __init__(self, /, **fields: Any) -> None:
+            try:
+                super().__init__(**fields)
+            except ValidationError as failure:
+                raise _input_error(failure, fields) from None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, given: Any) -> Any:
+        if isinstance(given, Mapping):
+            known = list(cls.model_fields)
+            for key in given:
+                if key not in known:
+                    nearest = difflib.get_close_matches(str(key), known, n=1, cutoff=0.5)
+                    hint = f"did you mean {nearest[0]}? " if nearest else ""
+                    problem = f"= {given[key]!r}: unknown key; {hint}Allowed: {', '.join(known)}"
+                    raise InputError(problem, str(key))
+        return given
+
+    def model_post_init(self, context: Any, /) -> None:
+        case_count(self)  # before any validator compares arrays of unequal length
+
+    def quantities(self) -> Iterator[tuple[str, Quantity, Any]]:
+        """Every numeric field that is set, at any depth: its dotted key, its marker, its value."""
+        for name, marker in _markers(type(self)).items():
+            value = getattr(self, name)
+            if marker is not None and isinstance(value, float | int | np.ndarray):
+                yield name, marker, value
+            else:
+                yield from _nested_quantities(name, value)
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some fields changed."""
+        return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
+
+    def with_values(self, values: Mapping[str, Any]) -> Self:
+        """A validated copy with dotted keys changed, such as `booms.sdp1.break_m` or `cm_m[2]`."""
+        from polhode._keys import with_values
+
+        return with_values(self, values)
+
+    def select(self, cases: Any) -> Self:
+        """The cases that an index, a slice or a mask picks."""
+        swept = {
+            k: v[cases] for k, marker, v in self.quantities() if np.ndim(v) > len(marker.shape)
+        }
+        return self.with_values(swept) if swept else self
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Model) or type(other) is not type(self):
+            return NotImplemented
+        return all(_same(getattr(self, n), getattr(other, n)) for n in type(self).model_fields)
+
+    __hash__ = None  # type: ignore[assignment]
+
+
+def _same(a: Any, b: Any) -> bool:
+    numeric = isinstance(a, np.ndarray) or isinstance(b, np.ndarray)
+    return bool(np.array_equal(a, b) if numeric else a == b)
+
+
+@functools.cache
+def _markers(model: type[Model]) -> dict[str, Quantity | None]:
+    return {name: quantity_of(field) for name, field in model.model_fields.items()}
+
+
+def _nested_quantities(key: str, value: Any) -> Iterator[tuple[str, Quantity, Any]]:
+    if isinstance(value, Model):
+        yield from ((f"{key}.{inner}", marker, item) for inner, marker, item in value.quantities())
+    elif isinstance(value, Mapping):
+        for name, item in value.items():
+            yield from _nested_quantities(f"{key}.{name}", item)
+    elif isinstance(value, list | tuple):
+        for index, item in enumerate(value):
+            yield from _nested_quantities(f"{key}[{index}]", item)
+
+
+def case_count(*models: Model | None) -> int | None:
+    """How many cases the models hold between them, or None for a single case with no case axis."""
+    first_key, count = "", None
+    for model in filter(None, models):
+        for key, marker, value in model.quantities():
+            if np.ndim(value) > len(marker.shape):
+                if count is not None and len(value) != count:
+                    raise InputError(f"has {len(value)} cases, but {first_key} has {count}", key)
+                first_key, count = key, len(value)
+    return count

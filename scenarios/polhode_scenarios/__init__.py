@@ -1,0 +1,1 @@
+"""Scenario files, sweeps, the result store and the command line."""
