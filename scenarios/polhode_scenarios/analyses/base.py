@@ -1,0 +1,91 @@
+"""What an analysis gives the scenario layer, and what it gets from it."""
+
+import threading
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polhode._model import Model
+from polhode._monitor import Monitor
+from polhode._results import Result
+
+Value = TypeVar("Value")
+
+Sample: TypeAlias = Mapping[str, NDArray[Any]]
+"""Stored datasets by name, read on demand: the good cases only, thinned if there are very many."""
+
+
+class Memo:
+    """Values that the chunks of one run share within a process."""
+
+    def __init__(self) -> None:
+        self._values: dict[Hashable, Any] = {}
+        self._lock = threading.RLock()
+
+    def __call__(self, key: Hashable, make: Callable[[], Value]) -> Value:
+        with self._lock:
+            if key not in self._values:
+                self._values[key] = make()
+            value: Value = self._values[key]
+            return value
+
+
+@dataclass(frozen=True)
+class Job:
+    """One chunk of a run."""
+
+    cases: NDArray[np.int64]
+    """Each case's number in the whole run. With `seed`, the only source of a case's randomness."""
+    seed: int = 0
+    monitor: Monitor = field(default_factory=Monitor)
+    """Pass it to any long computation: it carries progress, Ctrl-C and checkpoints."""
+    full: bool = False
+    """One case is being rerun alone, so give every output, however large."""
+    once: Memo = field(default_factory=Memo)
+    """`once(key, make)` calls `make` once in a run: for reading input files, or shared tables."""
+
+
+class Scenario(Model):
+    """The tables that one analysis reads, as fields, and how to compute them.
+
+    The scenario layer keeps `analysis`, `extends`, `[sweep]` and `[output]` to itself, and drops
+    tables that only other analyses read. It finds the file behind each `pathlib.Path` field after
+    validation, so validators must not open files.
+    """
+
+    headline: ClassVar[tuple[str, ...]] = ()
+    """The outputs whose percentiles end a sweep's summary. Of a time series, the last value."""
+
+    def compute(self, job: Job) -> Result:
+        """The result of the job's cases. Swept keys hold arrays, with a row for each case.
+
+        If nothing that matters is swept, the result may lack the case axis. Shared outputs, and
+        the shapes of the others, must be the same in every chunk. An `InputError` with `cases`
+        set flags those cases as out of range, and the others are computed again.
+        """
+        raise NotImplementedError
+
+    def chunk_cases(self) -> int:
+        """How many cases to compute in one call: about 0.05 to 1 s of work, in whole lanes."""
+        return 64
+
+    def bytes_per_case(self, full: bool) -> float:
+        """Roughly how large one case's output is, worked out without allocating it."""
+        return 1024
+
+    def unused_keys(self) -> tuple[str, ...]:
+        """Keys or tables that cannot change the result, so that sweeping them is refused.
+
+        `*` matches anything, as in `spacecraft.tanks.*.radius_m`.
+        """
+        return ()
+
+    def summary(self, sample: Sample) -> Iterator[str]:
+        """The finding, in a few lines. `sample` has at least one case, and always a case axis.
+
+        The lines end at the first dataset asked for that the user chose not to keep.
+        """
+        yield from ()
