@@ -1,0 +1,2 @@
+from .description import Description as Description
+from .registry import inspect as inspect

@@ -1,0 +1,80 @@
+"""Numbers as programs and spreadsheets spell them."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polhode.errors import InputError
+from polhode.formats.text import shown
+
+_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
+_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII)
+_SPELLING = str.maketrans("\u2212\u2013d\u00a0\u202f\u2009\u2019'", "--e     ")
+_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([., ])\d{3}(?:\2\d{3})*)((?!\2)[.,]\d*)?")
+
+
+def _tidy(cell: str) -> str:
+    return cell.strip().lower().translate(_SPELLING)
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number, with either decimal mark."""
+    cell = _tidy(cell)
+    return bool(_PLAIN.fullmatch(cell.replace(",", ".")) or _GROUPED.fullmatch(cell))
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The mark of the first number that can be read in only one way, as 1,234 cannot."""
+    for cell in map(_tidy, cells):
+        if _EITHER_WAY.fullmatch(cell):
+            continue
+        if grouped := _GROUPED.fullmatch(cell):
+            if grouped[3]:
+                return grouped[3][0]
+        elif is_number(cell) and ("." in cell or "," in cell):
+            return "." if "." in cell else ","
+    return None
+
+
+def _number(cell: str, mark: str | None, groups: bool, blank_allowed: bool) -> float:
+    text = _tidy(cell)
+    if text in _MISSING:
+        if blank_allowed:
+            return np.nan
+        raise ValueError("a number is required")
+    if _EITHER_WAY.fullmatch(text) and (mark is None or (mark not in text and not groups)):
+        raise ValueError("the mark could be a decimal or group thousands; save without grouping")
+    if (grouped := _GROUPED.fullmatch(text)) and grouped[2] != mark:
+        text = grouped[1].replace(grouped[2], "") + (grouped[3] or "")
+    if mark and {".": ",", ",": "."}[mark] in text and is_number(text):
+        raise ValueError(f"the other numbers have {mark!r} as their decimal mark")
+    text = text.replace(",", ".")
+    if not _PLAIN.fullmatch(text) or not np.isfinite(value := float(text)):
+        raise ValueError("is not a finite number")
+    return value
+
+
+def parse_numbers(
+    cells: Sequence[str], mark: str | None = ".", *, blank_allowed: bool = False
+) -> NDArray[np.float64]:
+    """Finite numbers, and NaN for blanks where allowed. An error's `cases` marks the bad cell."""
+    joined = "\n".join(cells)
+    if mark and not re.search(r"[._]" if mark == "," else r"[,_]", joined):
+        try:
+            values = np.array(joined.replace(",", ".").split("\n"), dtype=np.float64)
+            if len(values) == len(cells) and np.isfinite(values).all():
+                return values
+        except ValueError:
+            pass
+    groups = any("." in cell and "," in cell for cell in cells)
+    values = np.empty(len(cells))
+    for row, cell in enumerate(cells):
+        try:
+            values[row] = _number(cell, mark, groups, blank_allowed)
+        except ValueError as failure:
+            cases = np.arange(len(cells)) == row
+            raise InputError(f"= {shown(cell.strip())}: {failure}", cases=cases) from None
+    return values

@@ -1,0 +1,230 @@
+"""The one reader of CSV and its relatives, as people save them.
+
+table = Table(path, known=["time", "sv", "doppler"])
+for rows in table.blocks(times=["time"], texts=["sv"], numbers=["doppler"]):
+    rows.require(abs(rows["doppler"]) < 1, "doppler", "must be a fractional shift")
+"""
+
+import csv
+import difflib
+import itertools
+import warnings
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from polhode.environment._dates import DateReader
+from polhode.environment.time import parse_times
+from polhode.errors import require
+from polhode.formats._header import SEARCHED_LINES, column_key, find_header, split
+from polhode.formats.numbers import decimal_mark, parse_numbers
+from polhode.formats.text import (
+    MAX_BYTES,
+    MAX_STREAMED_BYTES,
+    FilePath,
+    file_error,
+    iter_lines,
+    located,
+)
+
+BLOCK_ROWS = 8192
+MAX_CELL_CHARACTERS = 1000
+_SAMPLED_LINES = 1000
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Columns under the names that were asked for, and the line that each row came from."""
+
+    path: FilePath
+    lines: NDArray[np.int64]
+    columns: dict[str, NDArray[Any]]
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return self.columns[name]
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def stack(self, *names: str) -> NDArray[np.float64]:
+        """Several columns side by side."""
+        return np.stack([self.columns[name] for name in names], axis=1)
+
+    def require(self, ok: ArrayLike, name: str, allowed: str) -> None:
+        """Raise, with the file, line and value, at the first row that is not `ok`."""
+        with located(self.path, self.lines):
+            require(ok, name, self.columns[name], allowed)
+
+
+class Table:
+    """A table whose header has been found. Names match in any letter case and punctuation.
+
+    `known` holds names that the header may have, which tell it from a title. Without them, the
+    header is the widest line of names above a line with numbers.
+    """
+
+    def __init__(self, path: FilePath, known: Collection[str] = ()) -> None:
+        start = list(itertools.islice(iter_lines(path), SEARCHED_LINES + _SAMPLED_LINES))
+        found = find_header(start, known)
+        if found is None:
+            wanted = f"with any of the columns {', '.join(known)}" if known else "above numbers"
+            cause = f"has no header line {wanted}" if any(start) else "is empty"
+            raise file_error(path, None, cause)
+        self.path, self.header_line, self.delimiter = path, found[0] + 1, found[1]
+        self.headers = split(start[found[0]].lstrip("#"), self.delimiter)
+        """The names of the columns, as the file spells them."""
+        self._keys = [column_key(name) for name in self.headers]
+        self._width = max(index for index, name in enumerate(self.headers, 1) if name)
+        self._sample = start[self.header_line :]
+
+    def __contains__(self, name: str) -> bool:
+        return column_key(name) in self._keys
+
+    def _index(self, name: str) -> int:
+        key = column_key(name)
+        if self._keys.count(key) == 1:
+            return self._keys.index(key)
+        if self.headers.count(name) == 1 and len({h.casefold() for h in self.headers}) == len(
+            self.headers
+        ):
+            return self.headers.index(name)  # told apart by punctuation alone
+        cause = f"the column {name!r} appears twice"
+        if key not in self._keys:
+            near = difflib.get_close_matches(key, self._keys, n=1, cutoff=0.8)
+            hint = f" (the nearest is {self.headers[self._keys.index(near[0])]!r})" if near else ""
+            cause = f"there is no column {name!r}{hint}; found: {', '.join(self.headers)}"
+        raise file_error(self.path, self.header_line, cause)
+
+    def blocks(
+        self,
+        *,
+        numbers: Sequence[str] = (),
+        texts: Sequence[str] = (),
+        times: Sequence[str] = (),
+        blank_allowed: Collection[str] = (),
+        scale: str | None = None,
+        rows: int = BLOCK_ROWS,
+        limit: int = MAX_STREAMED_BYTES,
+    ) -> Iterator[Rows]:
+        """Up to `rows` rows at a time: finite numbers, stripped texts, and instants on TAI.
+
+        Numbers in the `blank_allowed` columns may be missing, and are then NaN. Times are in
+        `scale`, as for `parse_times`.
+        """
+        index = {name: self._index(name) for name in (*numbers, *texts, *times)}
+        numeric = [index[name] for name in numbers]
+        kinds = {index[name]: "f8" if name in numbers else "O" for name in index}
+        dates = {name: DateReader() for name in times}
+        sampled = (split(line, self.delimiter) for line in self._sample)
+        mark = decimal_mark(row[i] for row in sampled for i in numeric if i < len(row))
+        for first, lines in self._line_blocks(rows, limit):
+            point = mark == "." or (mark is None and self.delimiter != ";")
+            cells = self._split_clean(lines, kinds) if point else None
+            numbered = np.arange(first, first + len(lines))
+            if cells is None:
+                numbered, cells = self._split_any(first, lines)
+                if not len(numbered):
+                    continue
+                mark = mark or decimal_mark(cell for i in numeric for cell in cells[i])
+            columns = {}
+            for name, i in index.items():
+                with located(self.path, numbered, name):
+                    if name not in numbers:
+                        column = _texts(cells[i])
+                        column = (
+                            parse_times(column, scale, dates[name]) if name in dates else column
+                        )
+                    elif isinstance(cells[i], np.ndarray):
+                        column = np.ascontiguousarray(cells[i])
+                    else:
+                        used = mark or self._likely_mark(cells[i])
+                        column = parse_numbers(cells[i], used, blank_allowed=name in blank_allowed)
+                columns[name] = column
+            yield Rows(self.path, numbered, columns)
+
+    def read(self, **columns: Any) -> Rows:
+        """All the rows at once, of which there must be some. Takes the arguments of `blocks`."""
+        blocks = list(self.blocks(**{"limit": MAX_BYTES} | columns))
+        if not blocks:
+            raise file_error(self.path, self.header_line, "there are no rows below the header")
+        joined = {name: np.concatenate([b[name] for b in blocks]) for name in blocks[0].columns}
+        return Rows(self.path, np.concatenate([block.lines for block in blocks]), joined)
+
+    def _likely_mark(self, cells: Sequence[str]) -> str | None:
+        """The decimal mark that goes with the delimiter, when the numbers do not tell."""
+        if self.delimiter == ";":
+            return None if any("." in cell for cell in cells) else ","
+        return "."
+
+    def _line_blocks(self, rows: int, limit: int) -> Iterator[tuple[int, list[str]]]:
+        source = itertools.islice(iter_lines(self.path, limit), self.header_line, None)
+        first = self.header_line + 1
+        while lines := list(itertools.islice(source, rows)):
+            quotes = sum(line.count('"') for line in lines if '"' in line)
+            for line in itertools.islice(source, _SAMPLED_LINES if quotes % 2 else 0):
+                lines.append(line)  # a quoted cell runs on
+                if line.count('"') % 2:
+                    break
+            yield first, lines
+            first += len(lines)
+
+    def _split_clean(self, lines: list[str], kinds: dict[int, str]) -> Any:
+        """The columns by NumPy's compiled reader, or None if any line needs more care."""
+        if "f8" not in kinds.values() or any(line.startswith("#") for line in lines):
+            return None
+        if self._width < len(self.headers):
+            return None
+        layout = np.dtype([(str(i), kinds.get(i, "U1")) for i in range(self._width)])
+        try:
+            with warnings.catch_warnings(action="ignore", category=UserWarning):
+                table = np.loadtxt(
+                    lines, layout, comments=None, delimiter=self.delimiter, quotechar='"', ndmin=1
+                )
+        except ValueError:
+            return None
+        finite = all(np.isfinite(table[str(i)]).all() for i, kind in kinds.items() if kind == "f8")
+        return {i: table[str(i)] for i in kinds} if finite and len(table) == len(lines) else None
+
+    def _split_any(self, first: int, lines: list[str]) -> tuple[NDArray[np.int64], Any]:
+        """The line numbers and the columns, without blank rows, comments and repeated headers."""
+        remarks = (line.lstrip().startswith("#") and not self._is_row(line) for line in lines)
+        tidy = (
+            "" if remark else line.strip(" ") + "\n"
+            for line, remark in zip(lines, remarks, strict=True)
+        )
+        reader = csv.reader(tidy, delimiter=self.delimiter, skipinitialspace=True)
+        numbered, kept, line = [], [], first
+        try:
+            for cells in reader:
+                here, line = line, first + reader.line_num
+                if not "".join(cells).strip() or self._is_header(cells):
+                    continue
+                if len(cells) < self._width or "".join(cells[self._width :]).strip():
+                    cause = f"has {len(cells)} cells, but the header has {self._width}"
+                    if len(cells) > self._width and self.delimiter == ",":
+                        cause += "; with decimal commas, part the cells with semicolons"
+                    raise file_error(self.path, here, cause)
+                numbered.append(here)
+                kept.append(cells)
+            if kept and kept[-1][-1].endswith("\n"):
+                raise file_error(self.path, numbered[-1], "a quotation mark is never closed")
+        except csv.Error as failure:
+            raise file_error(self.path, line, f"cannot be split into cells: {failure}") from None
+        return np.array(numbered, dtype=np.int64), list(zip(*kept, strict=False))
+
+    def _is_row(self, line: str) -> bool:
+        """Whether a line that starts with # is data, such as a spreadsheet's #VALUE!."""
+        return line.lstrip().startswith(("#N/A", "#VALUE!", "#REF!", "#DIV/0!", "#NUM!", "#NAME?"))
+
+    def _is_header(self, cells: list[str]) -> bool:
+        same_start = cells[0].strip().casefold() == self.headers[0].casefold()
+        return same_start and [column_key(cell) for cell in cells] == self._keys
+
+
+def _texts(cells: Any) -> NDArray[np.str_]:
+    lengths = np.fromiter(map(len, cells), np.int64, len(cells))
+    require(lengths <= MAX_CELL_CHARACTERS, "", lengths, "characters are too many for one cell")
+    return np.strings.strip(np.array(cells, dtype=f"U{max(lengths.max(), 1)}"))

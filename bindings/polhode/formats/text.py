@@ -1,0 +1,171 @@
+"""From a file's bytes to its lines, however it was saved. Every reader starts here."""
+
+import codecs
+import contextlib
+import gzip
+import itertools
+import os
+import re
+import warnings
+import zlib
+from collections.abc import Generator, Iterator, Sequence
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
+
+from polhode.errors import InputError
+
+FilePath: TypeAlias = str | os.PathLike[str]
+
+MAX_BYTES = 2**30
+"""The most that is read into memory at once, counted after decompression."""
+MAX_STREAMED_BYTES = 2**38
+"""The most that is read block by block."""
+MAX_LINE_CHARACTERS = 2**27  # a whole catalogue in JSON or XML may be one line
+
+_CHUNK_BYTES = 2**20
+_BYTE_ORDER_MARKS = {  # UTF-32 first: its little-endian mark starts with that of UTF-16
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_NOT_TEXT = {
+    b"PK\x03\x04": "is a zip archive or a workbook; unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "is an Excel workbook; save the sheet as CSV",
+    b"\x1f\x9d": "is packed with Unix compress (.Z); unpack it with gzip -d",
+    b"BZh9": "is packed with bzip2; unpack it, or use gzip",
+    b"\xfd7zXZ": "is packed with xz; unpack it, or use gzip",
+    b"\x89HDF": "is an HDF5 file, not text; `polhode show` reads results",
+    b"%PDF": "is a PDF document, not text",
+}
+_DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)")
+
+
+def file_error(path: FilePath, line: int | None, cause: str) -> InputError:
+    """The error for a damaged or ambiguous file. Lines count from 1."""
+    place = f", line {line}" if line else ""
+    return InputError(f"{os.fspath(path)}{place}: {cause}")
+
+
+def shown(text: str) -> str:
+    """A piece of a file, quoted and cut to fit in a message."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def _chunks(path: FilePath, limit: int) -> Iterator[bytes]:
+    try:
+        with open(path, "rb") as file:
+            packed = file.peek(2).startswith(b"\x1f\x8b")
+            stream = gzip.GzipFile(fileobj=file) if packed else file
+            stated, size = os.fstat(file.fileno()).st_size, 0
+            while chunk := stream.read(_CHUNK_BYTES):
+                size += len(chunk)
+                if max(size, stated) > limit:
+                    raise file_error(path, None, f"holds more than the limit of {limit:,} bytes")
+                yield chunk
+    except (EOFError, zlib.error, gzip.BadGzipFile) as failure:
+        raise file_error(path, None, f"the gzip data is damaged or cut short ({failure})") from None
+    except OSError as failure:
+        raise file_error(path, None, f"cannot be read: {failure.strerror}") from None
+
+
+def _encoding(path: FilePath, start: bytes) -> str:
+    for mark, cause in _NOT_TEXT.items():
+        if start.startswith(mark):
+            raise file_error(path, None, cause)
+    for mark, name in _BYTE_ORDER_MARKS.items():
+        if start.startswith(mark):
+            return name
+    even, odd = start[0:400:2], start[1:400:2]
+    for high, low, name in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if high.count(0) > len(high) / 2 and not low.count(0):
+            return name
+    declared = _DECLARED.match(start)
+    if declared and not declared[1].lower().startswith((b"utf", b"us-ascii")):
+        try:
+            b"<".decode(declared[1].decode())
+        except (LookupError, UnicodeError):
+            raise file_error(path, 1, f"unknown encoding {declared[1].decode()!r}") from None
+        return declared[1].decode()
+    return "utf-8-sig"
+
+
+def _decoded(path: FilePath, limit: int) -> Iterator[str]:
+    chunks = _chunks(path, limit)
+    first = next(chunks, b"")
+    encoding, line = _encoding(path, first), 1
+    decoder = codecs.getincrementaldecoder(encoding)()
+    for chunk in itertools.chain([first], chunks, [b""]):
+        try:
+            text = decoder.decode(chunk, final=not chunk)
+        except UnicodeError as failure:
+            if encoding != "utf-8-sig" or not isinstance(failure, UnicodeDecodeError):
+                raise file_error(path, None, f"is damaged: not valid {encoding} text") from None
+            decoder = codecs.getincrementaldecoder("cp1252")("replace")
+            text = decoder.decode(failure.object)
+            if "\0" not in text:  # a code page is not marked, so this is a guess: say so
+                where = line + failure.object.count(b"\n", 0, failure.start)
+                cause = "is not UTF-8, so the file is read as Windows-1252"
+                warnings.warn(str(file_error(path, where, cause)), stacklevel=1)
+        if "\0" in text:
+            where = line + text.count("\n", 0, text.index("\0"))
+            raise file_error(path, where, "holds zero bytes: the file is binary or damaged")
+        line += text.count("\n")
+        yield text
+
+
+def line_blocks(
+    path: FilePath, limit: int = MAX_STREAMED_BYTES
+) -> Generator[list[str], None, None]:
+    """The lines without their ends, about a megabyte at a time."""
+    rest = ""
+    for text in _decoded(path, limit):
+        # A line end may be split between chunks, so trailing carriage returns wait for the next.
+        text = rest + text
+        whole = text.rstrip("\r")
+        waiting = text[len(whole) :]
+        if "\r" in whole:
+            whole = whole.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        *lines, rest = whole.replace("\ufeff", "").split("\n")  # joined files keep their marks
+        rest += waiting
+        if len(rest) > MAX_LINE_CHARACTERS:
+            raise file_error(path, None, f"has a line over {MAX_LINE_CHARACTERS:,} characters")
+        if lines:
+            yield lines
+    if rest := rest.rstrip("\r\x1a"):  # DOS ends a file with Ctrl-Z
+        yield [rest]
+
+
+def iter_lines(path: FilePath, limit: int = MAX_STREAMED_BYTES) -> Iterator[str]:
+    """The lines one by one, in constant memory."""
+    return itertools.chain.from_iterable(line_blocks(path, limit))
+
+
+def read_lines(path: FilePath, limit: int = MAX_BYTES) -> list[str]:
+    """All the lines, without their ends."""
+    return list(iter_lines(path, limit))
+
+
+def read_text(path: FilePath, limit: int = MAX_BYTES) -> str:
+    """The whole file, with every line ended by a line feed."""
+    return "".join("\n".join(lines) + "\n" for lines in line_blocks(path, limit))
+
+
+def read_head(path: FilePath) -> str:
+    """The first lines, enough to tell the format."""
+    with contextlib.closing(line_blocks(path)) as blocks:
+        return "\n".join(next(blocks, []))[: 2**16]
+
+
+@contextlib.contextmanager
+def located(
+    path: FilePath, lines: int | Sequence[int] | NDArray[Any], key: str = ""
+) -> Iterator[None]:
+    """Give the errors of a parser their file and line. `lines` has one entry, or one per case."""
+    try:
+        yield
+    except InputError as failure:
+        row = 0 if failure.cases is None else int(failure.cases.argmax())
+        line = lines if isinstance(lines, int) else int(lines[row])
+        raise file_error(path, line, str(failure.under(key))) from None
