@@ -1,0 +1,7 @@
+"""The `[orbit]` table: one module for each model."""
+
+from typing import TypeAlias
+
+from polhode.environment.orbits.kepler import KeplerOrbit
+
+Orbit: TypeAlias = KeplerOrbit

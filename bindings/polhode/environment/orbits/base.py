@@ -1,0 +1,58 @@
+"""The keys that orbit tables share."""
+
+from typing import Annotated, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import model_validator
+
+from polhode._model import Model
+from polhode._quantity import Number, Positive, Quantity, floats
+from polhode.environment.time import Epoch
+from polhode.errors import require
+from polhode_engine.orbit.earth import RADIUS
+
+
+class OrbitModel(Model):
+    """One way to describe an orbit."""
+
+    reentry_km: Annotated[ArrayLike, Quantity(at_least=50, at_most=200)] = 100.0
+    """A case ends as re-entered on falling to this height over the equatorial radius."""
+
+
+class ElementOrbit(OrbitModel):
+    """An orbit given by classical elements in GCRS."""
+
+    perigee_km: Positive
+    """Height of perigee over the equatorial radius, 6378.137 km."""
+    apogee_km: Annotated[ArrayLike, Quantity(above=0, at_most=1.5e6)]
+    """Height of apogee over the equatorial radius."""
+    inclination_deg: Annotated[ArrayLike, Quantity(at_least=0, at_most=180)]
+    """Inclination to the equator."""
+    raan_deg: Number = 0.0
+    """Right ascension of the ascending node."""
+    arg_perigee_deg: Number = 0.0
+    """Argument of perigee."""
+    mean_anomaly_deg: Number = 0.0
+    """Mean anomaly at the orbit's epoch; 0 is perigee."""
+    epoch: Epoch | None = None
+    """When the elements hold. Without it, they hold at the start of the run."""
+
+    @model_validator(mode="after")
+    def _check_apsides(self) -> Self:
+        ordered = floats(self.apogee_km) >= floats(self.perigee_km)
+        allowed = "must be at least perigee_km, {perigee:g}"
+        require(ordered, "apogee_km", self.apogee_km, allowed, perigee=self.perigee_km)
+        return self
+
+    def ellipse(self) -> tuple[float, float]:
+        """One case's semi-major axis in metres, and its eccentricity."""
+        low, high = (
+            RADIUS + 1e3 * floats(height).item() for height in (self.perigee_km, self.apogee_km)
+        )
+        return (low + high) / 2, (high - low) / (high + low)
+
+    def angles(self) -> list[float]:
+        """One case's inclination, node, argument of perigee and mean anomaly, in radians."""
+        degrees = (self.inclination_deg, self.raan_deg, self.arg_perigee_deg, self.mean_anomaly_deg)
+        return [np.radians(floats(angle)).item() for angle in degrees]

@@ -1,0 +1,46 @@
+"""A fixed ellipse about a point mass."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from polhode._quantity import Floats
+from polhode.environment.elements import Elements, plane_axes
+from polhode.environment.orbits.base import ElementOrbit
+from polhode.environment.trajectory import Trajectory
+from polhode_engine.orbit.earth import MU, RADIUS
+from polhode_engine.orbit.kepler import kepler_states
+
+
+class KeplerOrbit(ElementOrbit):
+    """A fixed ellipse: no precession and no decay."""
+
+    model: Literal["kepler"] = "kepler"
+    """Selects this orbit model."""
+
+
+class KeplerTrajectory(Trajectory):
+    """Motion on the ellipse, with time zero `lead_s` after the elements' epoch."""
+
+    def __init__(self, orbit: KeplerOrbit, lead_s: float) -> None:
+        self._a, self._e = orbit.ellipse()
+        *self._orientation, mean_anomaly = orbit.angles()
+        self._axes = plane_axes(*self._orientation)
+        self._motion = math.sqrt(MU / self._a**3)
+        self._anomaly = (mean_anomaly + self._motion * lead_s) % math.tau
+
+    def evaluate(self, seconds: Floats, chosen_at: Floats) -> Floats:
+        states = np.empty((6, len(seconds)))
+        kepler_states(self._a, self._e, self._axes, self._anomaly + self._motion * seconds, states)
+        return states
+
+    def elements(self, seconds: Floats) -> Elements:
+        heights = [self._a * (1 + side * self._e) - RADIUS for side in (-1, 1)]
+        angles = [angle % math.tau for angle in self._orientation]
+        return Elements(*(np.full(len(seconds), value) for value in heights + angles))
+
+    def reentry(self, floor_m: float, until_s: float) -> float:
+        if self._a * (1 - self._e) - RADIUS > floor_m:
+            return math.inf
+        return super().reentry(floor_m, until_s)

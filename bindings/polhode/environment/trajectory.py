@@ -1,0 +1,107 @@
+"""What every orbit model becomes once time zero is fixed: states as a function of seconds."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polhode._quantity import Floats
+from polhode.environment.elements import Elements, osculating
+from polhode_engine.orbit.earth import J2, MU, RADIUS, ROTATION
+
+_COAST_S = 900.0  # longer than any table's stencil reaches
+_SCAN_S, _SCAN_STEPS = 3600.0, 4096
+_CLOSE_M = 60e3  # a perigee this far above the re-entry altitude does not reach it within a scan
+
+
+def altitude(states: Floats) -> Floats:
+    """Height over a sphere of the equatorial radius, in metres."""
+    return np.sqrt(states[0] ** 2 + states[1] ** 2 + states[2] ** 2) - RADIUS
+
+
+def airspeed(states: Floats) -> Floats:
+    """Velocity through air that turns with the Earth about +Z."""
+    velocity = states[3:].copy()
+    velocity[0] += ROTATION * states[1]
+    velocity[1] -= ROTATION * states[0]
+    return velocity
+
+
+def coast(state: Floats, seconds: Floats) -> Floats:
+    """Free flight from `state` under J2, for times of one sign; it stands still after minutes."""
+    from scipy.integrate import solve_ivp
+
+    def motion(_: float, y: Floats) -> Floats:
+        radius = max(float(np.linalg.norm(y[:3])), 0.9 * RADIUS)
+        bulge = 1.5 * J2 * (RADIUS / radius) ** 2 * (np.array([1, 1, 3]) - 5 * (y[2] / radius) ** 2)
+        return np.concatenate([y[3:], -MU / radius**3 * y[:3] * (1 + bulge)])
+
+    span = (0.0, math.copysign(_COAST_S, seconds[0]))
+    flight = solve_ivp(motion, span, state, "DOP853", dense_output=True, rtol=1e-11, atol=1e-6)
+    return np.asarray(flight.sol(np.clip(seconds, -_COAST_S, _COAST_S)))
+
+
+class Trajectory(ABC):
+    """GCRS states `[6, n]` in metres and metres per second, at seconds from time zero."""
+
+    first_s = -math.inf
+    last_s = math.inf
+    """The times between which the model can be evaluated."""
+
+    @abstractmethod
+    def evaluate(self, seconds: Floats, chosen_at: Floats) -> Floats:
+        """States from the pieces that are in force at `chosen_at`; NaN once the orbit is gone."""
+
+    def piece(self, seconds: Floats) -> NDArray[np.int64] | int:
+        """Which smooth piece is in force. States may jump from one piece to the next."""
+        return 0
+
+    def covered_until(self, start_s: float) -> float:
+        """How far the data reach without a gap from `start_s`."""
+        return math.inf
+
+    def require(self, seconds: Floats) -> None:  # noqa: B027 (a formula covers all time)
+        """Raise InputError if the data do not cover these times."""
+
+    def states(self, seconds: Floats) -> Floats:
+        """States whose velocity is the derivative of their position."""
+        return self.evaluate(seconds, seconds)
+
+    def elements(self, seconds: Floats) -> Elements:
+        """Mean elements where the model is made of them, else osculating ones."""
+        return osculating(self.evaluate(seconds, seconds))
+
+    def padded(self, seconds: Floats, chosen_at: Floats, first_s: float, last_s: float) -> Floats:
+        """Like `evaluate`, but coasting outside two times, for stencils that overhang the ends."""
+        inside = np.clip(seconds, first_s, last_s)
+        states = self.evaluate(inside, chosen_at)
+        for beyond in (seconds < first_s, seconds > last_s):
+            for choice in np.unique(chosen_at[beyond]):
+                these = np.flatnonzero(beyond & (chosen_at == choice))
+                states[:, these] = coast(states[:, these[0]], (seconds - inside)[these])
+        return states
+
+    def reentry(self, floor_m: float, until_s: float) -> float:
+        """When the altitude first falls to `floor_m`, or inf if not between 0 and `until_s`."""
+        scans = max(math.ceil(until_s / _SCAN_S), 1)
+        for first in range(0, scans, _SCAN_STEPS):
+            hours = np.arange(first, min(first + _SCAN_STEPS, scans) + 1)
+            edges = np.minimum(hours * _SCAN_S, until_s)
+            safe = osculating(self.evaluate(edges, edges)).perigee_m > floor_m + _CLOSE_M
+            for hour in np.flatnonzero(~(safe[:-1] & safe[1:])):
+                found = self._crossing(floor_m, edges[hour], edges[hour + 1])
+                if found is not None:
+                    return found
+        return math.inf
+
+    def _crossing(self, floor_m: float, start_s: float, stop_s: float) -> float | None:
+        """The last time above the floor, to a millisecond, or None if it never goes below."""
+        for _ in range(3):
+            seconds = np.linspace(start_s, stop_s, 181)
+            above = altitude(self.evaluate(seconds, seconds)) > floor_m
+            if above.all():
+                return None
+            fallen = int(np.argmin(above))
+            start_s, stop_s = float(seconds[max(fallen - 1, 0)]), float(seconds[fallen])
+        return start_s

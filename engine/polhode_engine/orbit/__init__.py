@@ -1,0 +1,1 @@
+"""Kernels that fill environment tables: orbits, the geomagnetic field, and the cubics."""
