@@ -1,2 +1,10 @@
 from .errors import InputError as InputError
+from .spacecraft import Body as Body
+from .spacecraft import Boom as Boom
+from .spacecraft import Cylinder as Cylinder
+from .spacecraft import FuelTableRow as FuelTableRow
+from .spacecraft import Spacecraft as Spacecraft
+from .spacecraft import Sphere as Sphere
+from .spacecraft import Tank as Tank
+from .spacecraft import Wire as Wire
 from .status import Status as Status

@@ -1,0 +1,109 @@
+"""Wire booms: the segments that a design is made of, and the state of each boom."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal, Self, TypeAlias
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from polhode._model import Model
+from polhode._quantity import Floats, Fraction, NonNegative, Positive, Vector3, floats
+from polhode.errors import InputError, require
+
+# A length typed as the sum of the segments may exceed their floating-point sum by this much.
+_ROUNDING = 1 + 1e-12
+
+
+class Wire(Model):
+    """A uniform line."""
+
+    shape: Literal["wire"] = "wire"
+    """The kind of segment."""
+    length_m: Positive
+    """Length along the boom."""
+    density_kg_m: Positive
+    """Mass per unit length."""
+
+
+class Cylinder(Model):
+    """A uniform solid cylinder along the boom."""
+
+    shape: Literal["cylinder"] = "cylinder"
+    """The kind of segment."""
+    length_m: Positive
+    """Length along the boom."""
+    radius_m: NonNegative
+    """Radius."""
+    mass_kg: Positive
+    """Mass."""
+
+
+class Sphere(Model):
+    """A uniform solid sphere."""
+
+    shape: Literal["sphere"] = "sphere"
+    """The kind of segment."""
+    diameter_m: Positive
+    """Diameter, which is also its length along the boom."""
+    mass_kg: Positive
+    """Mass."""
+
+
+Segment: TypeAlias = Annotated[Wire | Cylinder | Sphere, Field(discriminator="shape")]
+
+
+def segment_length(segment: Segment) -> Floats:
+    """How much of the boom a segment takes up, in metres."""
+    return floats(segment.diameter_m if isinstance(segment, Sphere) else segment.length_m)
+
+
+def design_length(design: Sequence[Segment]) -> Floats:
+    """Root to tip of a whole boom, in metres."""
+    return floats(sum(map(segment_length, design)))
+
+
+class Boom(Model):
+    """A straight boom, hinged at its root and held out by the spin."""
+
+    design: str
+    """The name of its entry in `boom_designs`."""
+    attach_m: Vector3
+    """Position of the root."""
+    break_m: NonNegative | None = None
+    """Distance from the root beyond which everything is lost."""
+    break_fraction: Fraction | None = None
+    """The same as `break_m`, as a fraction of the deployed length."""
+    deployed_m: NonNegative | None = None
+    """Root to tip of a boom that did not fully deploy. The rest stays at the root; 0 is all."""
+    deployed_fraction: Fraction | None = None
+    """The same as `deployed_m`, as a fraction of the design's length."""
+
+    @model_validator(mode="after")
+    def _check_alternatives(self) -> Self:
+        for name in ("break", "deployed"):
+            if all(getattr(self, f"{name}_{form}") is not None for form in ("m", "fraction")):
+                raise InputError(f"cannot be given beside {name}_m; keep one", f"{name}_fraction")
+        return self
+
+    def _deployed(self, design: Sequence[Segment]) -> Floats:
+        return _part(design_length(design), self.deployed_m, self.deployed_fraction)
+
+    def _extent(self, design: Sequence[Segment]) -> tuple[Floats, Floats]:
+        """The length that is stowed at the root, and the length that stands out from it."""
+        deployed = self._deployed(design)
+        return design_length(design) - deployed, _part(deployed, self.break_m, self.break_fraction)
+
+    def _check_reach(self, design: Sequence[Segment]) -> None:
+        for key, value, tip in (
+            ("deployed_m", self.deployed_m, design_length(design)),
+            ("break_m", self.break_m, self._deployed(design)),
+        ):
+            if value is not None:
+                allowed = "lies beyond the tip; must be from 0 to {tip:.10g}"
+                require(floats(value) <= tip * _ROUNDING, key, value, allowed, tip=tip)
+
+
+def _part(whole: Floats, length: NonNegative | None, fraction: Fraction | None) -> Floats:
+    if length is not None:
+        return np.minimum(floats(length), whole)
+    return whole if fraction is None else whole * floats(fraction)

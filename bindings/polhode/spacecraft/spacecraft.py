@@ -1,0 +1,111 @@
+"""The spacecraft: its parts, and the checks that span more than one of them."""
+
+import itertools
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from polhode._geometry import require_direction
+from polhode._model import Model
+from polhode._quantity import Fraction, Vector3, floats
+from polhode.errors import InputError, require
+from polhode.spacecraft.body import Body, FuelTableRow, Tank
+from polhode.spacecraft.booms import Boom, Segment
+from polhode.spacecraft.damper import Damper
+from polhode.spacecraft.magnetics import Magnetics
+from polhode.spacecraft.surface import Surface
+
+
+class Spacecraft(Model):
+    """A spinning spacecraft. Every part is optional: an analysis asks for those that it needs."""
+
+    body: Body | None = None
+    """The rigid central body."""
+    tanks: dict[str, Tank] = Field(default_factory=dict)
+    """Fuel tanks, by name."""
+    fuel_fraction: Fraction = 1.0
+    """How full the tanks are, or where to read `fuel_table`."""
+    fuel_table: list[FuelTableRow] = Field(default_factory=list)
+    """Measured mass properties at two or more fuel loads, in place of `body` and `tanks`."""
+    boom_designs: dict[str, list[Segment]] = Field(default_factory=dict)
+    """Each design's segments, from root to tip."""
+    booms: dict[str, Boom] = Field(default_factory=dict)
+    """Wire booms, by name."""
+    nominal_axis: Vector3 = (0.0, 0.0, 1.0)
+    """The intended spin axis, from which coning is measured. Its length does not matter."""
+    damper: Damper | None = None
+    """Internal dissipation."""
+    surface: Surface | None = None
+    """The outer surface."""
+    magnetics: Magnetics | None = None
+    """Magnetic moments."""
+    antennas_m: dict[str, Vector3] = Field(default_factory=dict)
+    """Phase centres of the GPS antennas, by name."""
+
+    @model_validator(mode="after")
+    def _check_parts(self) -> Self:
+        require_direction(self.nominal_axis, "nominal_axis")
+        self._check_names()
+        self._check_fuel_table()
+        self._check_booms()
+        self._check_slug()
+        return self
+
+    def _check_names(self) -> None:
+        for table in ("tanks", "boom_designs", "booms", "antennas_m"):
+            for name in getattr(self, table):
+                usable = bool(name) and not set(name) & set(".[]")
+                require(usable, table, name, "a name must not be empty or hold . [ or ]")
+        require("none" not in self.booms, "booms", "none", "this name stands for no break")
+
+    def _check_fuel_table(self) -> None:
+        if not self.fuel_table:
+            return
+        if self.body or self.tanks:
+            raise InputError("takes the place of body and tanks; give it or them", "fuel_table")
+        if len(self.fuel_table) < 2:
+            raise InputError("has one row; must have two or more", "fuel_table")
+        loads = [floats(row.fuel_fraction) for row in self.fuel_table]
+        first, last = loads[0], loads[-1]
+        for index, (before, load) in enumerate(itertools.pairwise(loads), start=1):
+            require(
+                (load - before) * (last - first) > 0,
+                f"fuel_table[{index}].fuel_fraction",
+                load,
+                "the rows' loads must rise throughout, or fall throughout",
+            )
+        fuel = floats(self.fuel_fraction)
+        require(
+            (fuel - first) * (last - fuel) >= 0,
+            "fuel_fraction",
+            fuel,
+            "must lie within fuel_table, from {first:g} to {last:g}",
+            first=first,
+            last=last,
+        )
+
+    def _check_booms(self) -> None:
+        for name, design in self.boom_designs.items():
+            require(bool(design), f"boom_designs.{name}", design, "must have a segment or more")
+        for name, boom in self.booms.items():
+            allowed = (
+                f"must be one of boom_designs ({', '.join(self.boom_designs) or 'none given'})"
+            )
+            require(boom.design in self.boom_designs, f"booms.{name}.design", boom.design, allowed)
+            try:
+                boom._check_reach(self.boom_designs[boom.design])
+            except InputError as error:
+                raise error.under(f"booms.{name}") from None
+
+    def _check_slug(self) -> None:
+        if self.damper is None:
+            return
+        for body in [self.body] if self.body else self.fuel_table:
+            least = body.principal_moments_kg_m2[..., 0]
+            require(
+                floats(self.damper.inertia_kg_m2) < least,
+                "damper.inertia_kg_m2",
+                self.damper.inertia_kg_m2,
+                "the slug is part of the body, so must be below its least moment, {least:.6g}",
+                least=least,
+            )
