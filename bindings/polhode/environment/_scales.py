@@ -85,11 +85,15 @@ _OTHER_NAMES = dict.fromkeys(["GPST", "GAL", "GST", "QZS", "IRN"], "GPS") | {
 }
 
 
+def is_scale(name: str) -> bool:
+    """Whether `name` is a time scale, and not for example a mission's elapsed time."""
+    return name.strip().upper() in AHEAD_OF_TAI_S | _OTHER_NAMES
+
+
 def scale_name(name: str) -> str:
     """The usual name of a time scale."""
-    plain = name.strip().upper()
-    plain = _OTHER_NAMES.get(plain, plain)
-    if plain not in AHEAD_OF_TAI_S:
+    if not is_scale(name):
         allowed = ", ".join(AHEAD_OF_TAI_S)
         raise InputError(f"the time system {name!r} cannot be tied to UTC; allowed: {allowed}")
-    return plain
+    plain = name.strip().upper()
+    return _OTHER_NAMES.get(plain, plain)

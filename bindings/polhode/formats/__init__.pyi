@@ -1,2 +1,10 @@
 from .description import Description as Description
+from .elements import ElementSet as ElementSet
+from .reading import read_attitude as read_attitude
+from .reading import read_elements as read_elements
+from .reading import read_ephemeris as read_ephemeris
+from .reading import read_space_weather as read_space_weather
 from .registry import inspect as inspect
+from .segments import AttitudeSegment as AttitudeSegment
+from .segments import EphemerisSegment as EphemerisSegment
+from .space_weather import SpaceWeather as SpaceWeather

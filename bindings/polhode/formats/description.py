@@ -1,11 +1,22 @@
 """What a file holds, in the same terms for every format."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from polhode.environment._scales import is_scale
 from polhode.environment.time import Instant, format_time
 
 _LISTED_OBJECTS = 12
+
+
+def distinct(names: Iterable[str]) -> list[str]:
+    """Each name once, in the order of first appearance."""
+    return list(dict.fromkeys(names))
+
+
+def listed(names: Iterable[str]) -> str:
+    """The distinct names, parted by commas."""
+    return ", ".join(distinct(names))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +38,8 @@ class Description:
         if self.start is None or self.stop is None:
             return "no dated records"
         scale = self.time_system.split(",")[0]
-        return f"{format_time(self.start, scale)} to {format_time(self.stop, scale)} {scale}"
+        clock = scale if is_scale(scale) else "TAI"  # a mission's own clock is kept as it reads
+        return f"{format_time(self.start, clock)} to {format_time(self.stop, clock)} {scale}"
 
     def __str__(self) -> str:
         objects = ", ".join(self.objects[:_LISTED_OBJECTS]) or "none"

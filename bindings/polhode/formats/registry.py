@@ -13,6 +13,13 @@ from polhode.formats.description import Description
 from polhode.formats.text import FilePath, file_error, read_head, shown
 
 FORMATS: dict[str, str] = {  # module: name in messages; tried in this order
+    "defatt": "MMS DEFATT",
+    "defeph": "MMS DEFEPH",
+    "oem": "OEM",
+    "omm": "OMM",
+    "space_weather": "CelesTrak space weather",
+    "tle": "TLE",
+    "aem": "AEM",
 }
 
 

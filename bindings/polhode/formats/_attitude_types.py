@@ -1,0 +1,61 @@
+"""The forms that an AEM gives an attitude in, as rotations and angular velocities.
+
+Each function returns the rotation that takes vectors from the turned frame to the one that it
+was turned from, and the turned frame's angular velocity in its own axes.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial.transform import Rotation
+
+Floats = NDArray[np.float64]
+
+
+def quaternion_rate(quaternion: Floats, derivative: Floats) -> Floats:
+    """The angular velocity w = 2 q* q', for quaternions with the scalar last."""
+    axis, scalar = quaternion[:, :3], quaternion[:, 3:]
+    half = scalar * derivative[:, :3] - derivative[:, 3:] * axis - np.cross(axis, derivative[:, :3])
+    return 2 * half / np.sum(quaternion**2, axis=1, keepdims=True)
+
+
+def euler_rate(sequence: str, angles: Floats, derivatives: Floats) -> Floats:
+    """The angular velocity from the derivatives of the angles of successive turns."""
+    rate = np.zeros_like(angles)
+    for turn, letter in enumerate(sequence):
+        axis = np.eye(3)["XYZ".index(letter)]
+        rate = Rotation.from_rotvec(-angles[:, turn, None] * axis).apply(rate)
+        rate += derivatives[:, turn, None] * axis
+    return rate
+
+
+def spin(attitude_type: str, values: Floats) -> tuple[Any, Floats]:
+    """SPIN and its two forms with nutation, from the file's values in degrees.
+
+    The body turns about its Z axis at SPIN_ANGLE_VEL, while that axis circles the angular momentum.
+    """
+    alpha, delta, angle, spin_rate = np.radians(values[:, :4].T)
+    rotation = Rotation.from_euler("ZXZ", np.c_[alpha + np.pi / 2, np.pi / 2 - delta, angle])
+    rate = spin_rate[:, None] * np.array([0.0, 0.0, 1.0])
+    if attitude_type == "SPIN/NUTATION":
+        nutation, period_s, phase = np.radians(values[:, 4]), values[:, 5], np.radians(values[:, 6])
+        momentum_body = _direction(-phase, np.pi / 2 - nutation)
+        circling = 2 * np.pi / np.where(period_s == 0, np.inf, period_s)
+        rate += circling[:, None] * momentum_body
+    elif attitude_type == "SPIN/NUTATION_MOM":
+        momentum_alpha, momentum_delta, circling = np.radians(values[:, 4:].T)
+        momentum = _direction(momentum_alpha, momentum_delta)
+        rate += circling[:, None] * rotation.apply(momentum, inverse=True)
+    return rotation, rate
+
+
+def _direction(longitude: Floats, latitude: Floats) -> Floats:
+    across = np.cos(latitude)
+    return np.stack([across * np.cos(longitude), across * np.sin(longitude), np.sin(latitude)], 1)
+
+
+def misfit(seconds: Floats, rotation: Any, rate: Floats) -> float:
+    """The typical angle by which the rates fail to carry one sample to the next."""
+    turns = Rotation.from_rotvec((rate[1:] + rate[:-1]) / 2 * np.diff(seconds)[:, None])
+    return float(np.median(((rotation[:-1] * turns).inv() * rotation[1:]).magnitude()))

@@ -1,0 +1,196 @@
+"""CCSDS Attitude Ephemeris Messages, versions 1 and 2, in KVN or XML."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from polhode.environment.time import Instants, seconds_since
+from polhode.errors import require
+from polhode.formats._attitude_types import Floats, euler_rate, misfit, quaternion_rate, spin
+from polhode.formats.ccsds import COMMON_KEYWORDS, Block, is_message, read_blocks
+from polhode.formats.description import Description, listed
+from polhode.formats.keywords import Keywords
+from polhode.formats.segments import AttitudeSegment, describe_segments
+from polhode.formats.text import FilePath, located
+from polhode.formats.xml_tree import Node
+
+_KEYWORDS = (
+    *COMMON_KEYWORDS,
+    *("REF_FRAME_A", "REF_FRAME_B", "ATTITUDE_DIR", "ATTITUDE_TYPE", "QUATERNION_TYPE"),
+    *("EULER_ROT_SEQ", "RATE_FRAME", "ANGVEL_FRAME", "INTERPOLATION_METHOD"),
+)
+_QUATERNION = dict.fromkeys(["Q1", "Q2", "Q3", "QC"], "")
+_ANGLES = dict.fromkeys(["ANGLE_1", "ANGLE_2", "ANGLE_3"], "deg")
+_ANGVEL = dict.fromkeys(["ANGVEL_X", "ANGVEL_Y", "ANGVEL_Z"], "deg/s")
+_RATES = dict.fromkeys(["RATE_1", "RATE_2", "RATE_3"], "deg/s")
+_SPIN = {"SPIN_ALPHA": "deg", "SPIN_DELTA": "deg", "SPIN_ANGLE": "deg", "SPIN_ANGLE_VEL": "deg/s"}
+_COLUMNS = {  # the XML tags and units of each type's values, in the order of a KVN row
+    "QUATERNION": _QUATERNION,
+    "QUATERNION/DERIVATIVE": _QUATERNION | {f"{tag}_DOT": "1/s" for tag in _QUATERNION},
+    "QUATERNION/RATE": _QUATERNION | _RATES,
+    "QUATERNION/ANGVEL": _QUATERNION | _ANGVEL,
+    "EULER_ANGLE": _ANGLES,
+    "EULER_ANGLE/DERIVATIVE": _ANGLES | {f"{tag}_DOT": "deg/s" for tag in _ANGLES},
+    "EULER_ANGLE/RATE": _ANGLES | _RATES,
+    "EULER_ANGLE/ANGVEL": _ANGLES | _ANGVEL,
+    "SPIN": _SPIN,
+    "SPIN/NUTATION": _SPIN | {"NUTATION": "deg", "NUTATION_PER": "s", "NUTATION_PHASE": "deg"},
+    "SPIN/NUTATION_MOM": _SPIN
+    | {"MOMENTUM_ALPHA": "deg", "MOMENTUM_DELTA": "deg", "NUTATION_VEL": "deg/s"},
+}
+_ON_THE_SPACECRAFT = re.compile(
+    r".*BODY|BCS|(ACC|ACTUATOR|AST|CSS|DSS|ESA|GYRO|IMU|INSTRUMENT|MTA|RW|SA|SENSOR|STARTRACKER|TAM)"
+    r"([_ \d]|$)"
+)
+_NORM_TOLERANCE = 0.01  # published files have five decimals, and a few are typed by hand
+
+
+def recognises(head: str) -> bool:
+    return is_message(head, "AEM")
+
+
+def _attitude_type(metadata: Keywords) -> str:
+    letters = re.sub(r"[ _/]", "", metadata.name("ATTITUDE_TYPE"))
+    same = (name for name in _COLUMNS if re.sub(r"[_/]", "", name) == letters)
+    return next(same, None) or metadata.choice("ATTITUDE_TYPE", _COLUMNS)
+
+
+def _xml_columns(block: Block, record: Node) -> dict[str, str]:
+    """Version 1 calls both angles and rates rotation1 to rotation3, so those are renamed."""
+    for group in record.find_all("ROTATIONANGLES") + record.find_all("ROTATIONRATES"):
+        axes = [node.attributes.get("RATE", "")[:1].upper() for node in group.children]
+        for node, axis in zip(group.children, axes, strict=True):
+            place = "XYZ".index(axis) + 1 if sorted(axes) == list("XYZ") else node.tag[-1]
+            node.tag = f"ANGLE_{place}" if group.tag == "ROTATIONANGLES" else f"RATE_{place}"
+    return _COLUMNS[_attitude_type(block.metadata)]
+
+
+def _sequence(metadata: Keywords) -> str:
+    sequence = re.sub("[- ]", "", metadata.name("EULER_ROT_SEQ")).translate(
+        str.maketrans("123", "XYZ")
+    )
+    if not re.fullmatch(r"(?!.?(.)\1)[XYZ]{3}", sequence):
+        raise metadata.error("EULER_ROT_SEQ", "must be three axes, such as ZXZ or 312")
+    return sequence
+
+
+def _ends(metadata: Keywords) -> tuple[str, str, str]:
+    """The keys of the frames that the rotation goes from and to, and of the body's frame."""
+    a, b = "REF_FRAME_A", "REF_FRAME_B"
+    on_board = [bool(_ON_THE_SPACECRAFT.match(metadata.name(key))) for key in (a, b)]
+    body = a if on_board == [True, False] else b
+    forward = metadata.choice("ATTITUDE_DIR", ("A2B", "B2A"), "A2B") == "A2B"
+    return (a, b, body) if forward else (b, a, body)
+
+
+def _angular_velocity(metadata: Keywords, rotation: Any, given: Floats) -> Floats:
+    """From the frame that the file names to that which the rotation goes to."""
+    origin, target, body = _ends(metadata)
+    key = "ANGVEL_FRAME" if "ANGVEL_FRAME" in metadata else "RATE_FRAME"
+    frames = {metadata.name(end): end for end in (origin, target)} | {
+        origin: origin,
+        target: target,
+    }
+    stated = frames[metadata.choice(key, frames, body)]
+    return rotation.apply(given, inverse=True) if stated == origin else given
+
+
+def _version_1_rate(metadata: Keywords, times: Instants, rotation: Any, values: Floats) -> Floats:
+    """X_RATE, Y_RATE and Z_RATE, which producers have taken in several senses.
+
+    They are the angular velocity, unless another sense fits the file's attitudes much better.
+    """
+    given = np.radians(values[:, -3:])
+    senses = [_angular_velocity(metadata, rotation, given)]
+    senses.append(-senses[0])  # the body's own rate, in a file whose rotation starts from it
+    if "EULER_ROT_SEQ" in metadata:
+        sequence = _sequence(metadata)
+        axes = ["XYZ".index(letter) for letter in sequence]
+        listed_angles = values.shape[1] == 6
+        angles = np.radians(values[:, :3]) if listed_angles else rotation.as_euler(sequence)
+        senses += [euler_rate(sequence, angles, rates) for rates in (given, given[:, axes])]
+        if len(set(axes)) == 3:
+            senses.append(_angular_velocity(metadata, rotation, given[:, np.argsort(axes)]))
+    if len(times) < 3:
+        return senses[0]
+    misfits = np.array([misfit(seconds_since(times[0], times), rotation, rate) for rate in senses])
+    clear = misfits.min() < misfits[0] / 10 and misfits[0] > 1e-4  # well above rounding
+    return senses[int(misfits.argmin()) if clear else 0]
+
+
+def _turn(block: Block, kind: str, times: Instants, values: Floats) -> tuple[Any, Floats | None]:
+    """The rotation and its rate, in the direction that the file gives them."""
+    metadata, (form, _, extra) = block.metadata, kind.partition("/")
+    if form == "QUATERNION":
+        fixed = block.syntax == "XML" or not block.version.startswith("1")
+        order = metadata.choice("QUATERNION_TYPE", ("FIRST", "LAST"), "LAST" if fixed else None)
+        columns = np.roll(np.arange(4), -1 if order == "FIRST" and block.syntax != "XML" else 0)
+        quaternion = values[:, columns]
+        norm = np.linalg.norm(quaternion, axis=1)
+        with located(metadata.path, block.lines):
+            require(abs(norm - 1) < _NORM_TOLERANCE, "the quaternion's norm", norm, "must be 1")
+        rotation = Rotation.from_quat(quaternion)
+        if extra == "DERIVATIVE":
+            return rotation, quaternion_rate(quaternion, values[:, 4 + columns])
+    else:
+        sequence, angles = _sequence(metadata), np.radians(values[:, :3])
+        rotation = Rotation.from_euler(sequence, angles)
+        if extra == "DERIVATIVE":
+            return rotation, euler_rate(sequence, angles, np.radians(values[:, 3:]))
+    if extra == "RATE":
+        return rotation, _version_1_rate(metadata, times, rotation, values)
+    return rotation, _angular_velocity(
+        metadata, rotation, np.radians(values[:, -3:])
+    ) if extra else None
+
+
+def attitude_segments(
+    block: Block, kind: str, times: Instants, values: Floats, quality: Any = None
+) -> Iterator[AttitudeSegment]:
+    """A block's values of type `kind`, in Polhode's convention."""
+    metadata = block.metadata
+    metadata.warn_of_unknown(_KEYWORDS)
+    origin, target, body = _ends(metadata)
+    rate: Floats | None
+    if kind.startswith("SPIN"):  # these place the body's axis on the sky, whatever the direction
+        rotation, rate = spin(kind, values)
+    else:
+        rotation, rate = _turn(block, kind, times, values)
+        if body == origin:
+            rotation, rate = rotation.inv(), None if rate is None else -rotation.apply(rate)
+    quaternion = rotation.as_quat()
+    for rows, common in block.pieces(times, values):
+        yield AttitudeSegment(
+            **common,
+            frame=metadata.name(target if body == origin else origin),
+            body_frame=metadata.name(body),
+            quaternion=quaternion[rows],
+            rate_rad_s=None if rate is None else rate[rows],
+            attitude_type=kind,
+            quality=None if quality is None else quality[rows],
+        )
+
+
+def _read(path: FilePath) -> tuple[str, list[AttitudeSegment]]:
+    blocks = read_blocks(path, "AEM", "ATTITUDESTATE", _xml_columns)
+    segments: list[AttitudeSegment] = []
+    for block in blocks:
+        kind = _attitude_type(block.metadata)
+        segments += attitude_segments(block, kind, *block.table([len(_COLUMNS[kind])], slice(None)))
+    return f"CCSDS AEM {blocks[0].version} ({blocks[0].syntax})", segments
+
+
+def read(path: FilePath) -> list[AttitudeSegment]:
+    return _read(path)[1]
+
+
+def describe(path: FilePath) -> Description:
+    name, segments = _read(path)
+    details = {
+        "body frame": listed(segment.body_frame for segment in segments),
+        "attitude type": listed(segment.attitude_type for segment in segments),
+    }
+    return describe_segments(name, segments, details)

@@ -1,0 +1,184 @@
+"""What the CCSDS ephemeris messages share: segments of metadata and dated rows, in KVN or XML."""
+
+import itertools
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polhode.environment._scales import is_scale
+from polhode.environment.time import Instants, parse_times
+from polhode.formats.keywords import Keywords, is_remark
+from polhode.formats.numbers import parse_numbers
+from polhode.formats.text import (
+    MAX_BYTES,
+    FilePath,
+    file_error,
+    iter_lines,
+    located,
+    read_head,
+    shown,
+)
+from polhode.formats.xml_tree import Node, read_xml
+
+COMMON_KEYWORDS = (
+    *("OBJECT_NAME", "OBJECT_ID", "CENTER_NAME", "TIME_SYSTEM", "INTERPOLATION_DEGREE"),
+    *("START_TIME", "USEABLE_START_TIME", "USEABLE_STOP_TIME", "STOP_TIME"),
+)
+_ROWS_AT_ONCE = 8192
+# What may follow each part of a KVN message. An OEM's rows follow META_STOP with no marker.
+_NEXT = {
+    "header": ("META_START",),
+    "META_START": ("META_STOP",),
+    "META_STOP": ("DATA_START", "COVARIANCE_START", "META_START", "header"),
+    "DATA_START": ("DATA_STOP",),
+    "DATA_STOP": ("META_START", "header"),
+    "COVARIANCE_START": ("COVARIANCE_STOP",),
+    "COVARIANCE_STOP": ("META_START", "header"),
+}
+
+
+def is_message(head: str, kind: str) -> bool:
+    """Whether a file starts as an OEM, AEM or OMM does, in KVN or XML."""
+    if head.startswith("<"):
+        return bool(re.search(rf"<(\w+:)?{kind}[\s>]", head, re.IGNORECASE))
+    return bool(re.search(rf"^[ \t]*CCSDS_{kind}_VERS\s*=", head, re.IGNORECASE | re.MULTILINE))
+
+
+def is_xml(path: FilePath) -> bool:
+    return read_head(path).lstrip().startswith("<")
+
+
+@dataclass
+class Block:
+    """One segment as text. Each row is a time and some numbers, parted by spaces."""
+
+    metadata: Keywords
+    version: str
+    syntax: str
+    rows: list[str] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)
+
+    @property
+    def clock(self) -> str:
+        """The scale in which to read the times. A mission's own clock is taken as it reads."""
+        system = self.metadata.name("TIME_SYSTEM")
+        return system if is_scale(system) else "TAI"
+
+    def table(self, widths: Sequence[int], kept: slice) -> tuple[Instants, NDArray[np.float64]]:
+        """The times, and the `kept` values of rows that have one of the `widths` after the time."""
+        path, times, values = self.metadata.path, [], []
+        if not self.rows:
+            raise file_error(path, self.metadata.line, "the segment has no data")
+        for start in range(0, len(self.rows), _ROWS_AT_ONCE):
+            rows = [row.split() for row in self.rows[start : start + _ROWS_AT_ONCE]]
+            lines = self.lines[start : start + _ROWS_AT_ONCE]
+            for row, line in zip(rows, lines, strict=True):
+                if len(row) - 1 not in widths:
+                    wanted = " or ".join(map(str, widths))
+                    cause = f"expected a time and {wanted} values, but found {len(row) - 1} values"
+                    raise file_error(path, line, cause)
+            cells = list(itertools.chain.from_iterable(row[1:][kept] for row in rows))
+            with located(path, lines, "time"):
+                times.append(parse_times([row[0][:100] for row in rows], self.clock))
+            with located(path, np.repeat(lines, len(cells) // len(rows)), "value"):
+                values.append(parse_numbers(cells).reshape(len(rows), -1))
+        return np.concatenate(times), np.concatenate(values)
+
+    def pieces(self, times: Instants, values: NDArray[Any]) -> Iterator[tuple[Any, dict[str, Any]]]:
+        """The rows and the common fields of each run of increasing times.
+
+        A repeated row is dropped, and a repeated time with other values, as at a manoeuvre,
+        starts a new run.
+        """
+        metadata, steps = self.metadata, np.diff(times).astype(np.int64)
+        if (steps < 0).any():
+            line = self.lines[int(np.argmax(steps < 0)) + 1]
+            raise file_error(metadata.path, line, "the time is earlier than that of the row above")
+        rows = np.flatnonzero(np.r_[True, (steps > 0) | np.diff(values, axis=0).any(axis=1)])
+        stated = {
+            key: metadata.time(key, self.clock)
+            for key in COMMON_KEYWORDS
+            if key.endswith("_TIME") and key in metadata
+        }
+        for run in np.split(rows, np.flatnonzero(np.diff(times[rows]).astype(np.int64) == 0) + 1):
+            first, last = times[run[0]], times[run[-1]]
+            yield (
+                run,
+                {
+                    "name": metadata.text("OBJECT_NAME", ""),
+                    "object_id": metadata.text("OBJECT_ID", ""),
+                    "time_system": metadata.name("TIME_SYSTEM"),
+                    "times": times[run],
+                    "start": max(first, stated.get("USEABLE_START_TIME", first)),
+                    "stop": min(last, stated.get("USEABLE_STOP_TIME", last)),
+                    "stated_stop": stated.get("STOP_TIME"),
+                },
+            )
+
+
+def read_kvn(path: FilePath, kind: str, *, open_ended: bool = False) -> list[Block]:
+    """The segments of one message, or of several joined. Covariances are passed over."""
+    blocks: list[Block] = []
+    part, version, number = "header", "", 0
+    for number, line in enumerate(map(str.strip, iter_lines(path, MAX_BYTES)), 1):
+        if part in ("META_STOP", "DATA_START") and line[:1].isdigit():
+            blocks[-1].rows.append(line)
+            blocks[-1].lines.append(number)
+            continue
+        if is_remark(line):
+            continue
+        marker = line.upper()
+        if marker.startswith(f"CCSDS_{kind}_VERS"):
+            version, marker = line.partition("=")[2].strip(), "header"
+        if marker in _NEXT[part]:
+            part = marker
+            if part == "META_START":
+                blocks.append(Block(Keywords(path, number), version, "KVN"))
+        elif part == "META_START" and marker not in _NEXT:
+            blocks[-1].metadata.add_line(line, number)
+        elif (
+            (marker in _NEXT and marker != part)
+            or part not in ("header", "COVARIANCE_START")
+            or (part == "header" and line[0].isdigit())
+        ):
+            expected = ("data or " if part in ("META_STOP", "DATA_START") else "") + _NEXT[part][0]
+            raise file_error(path, number, f"expected {expected}, but found {shown(line)}")
+    if "header" not in _NEXT[part] and not (open_ended and part == "DATA_START"):
+        raise file_error(path, number, f"the file ends before {_NEXT[part][0]}: it is cut short")
+    return blocks
+
+
+def xml_segments(path: FilePath, kind: str) -> list[tuple[str, Node]]:
+    """Each segment with the version of its message, also where an NDM holds several."""
+    found = [
+        (message.attributes.get("VERSION", ""), segment)
+        for message in read_xml(path).find_all(kind)
+        for segment in message.find_all("SEGMENT")
+    ]
+    if not found:
+        raise file_error(path, None, f"has no {kind} segment")
+    return found
+
+
+def read_blocks(
+    path: FilePath, kind: str, record_tag: str, columns: Callable[[Block, Node], dict[str, str]]
+) -> list[Block]:
+    """The segments in either syntax. `columns` gives the tags and units of an XML record."""
+    if not is_xml(path):
+        return read_kvn(path, kind)
+    blocks = []
+    for version, segment in xml_segments(path, kind):
+        metadata = next(iter(segment.find_all("METADATA")), Node("", {}, segment.line))
+        block = Block(Keywords.from_xml(path, metadata), version, "XML")
+        for record in segment.find_all(record_tag):
+            wanted = columns(block, record)
+            values = Keywords.from_xml(path, record)
+            numbers = (repr(values.number(tag, units)) for tag, units in wanted.items())
+            block.rows.append(" ".join([values.text("EPOCH"), *numbers]))
+            block.lines.append(record.line)
+        blocks.append(block)
+    return blocks

@@ -1,0 +1,42 @@
+"""MMS definitive attitude (DEFATT): an AEM's header over rows of the mission's own design."""
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from polhode.formats.ccsds import is_message, read_kvn
+from polhode.formats.description import Description
+from polhode.formats.segments import AttitudeSegment, describe_segments
+from polhode.formats.text import FilePath
+
+# After the time: TAI seconds, the quaternion, the body rate, ten angles that follow from
+# those, the nutation angle and a quality flag.
+_WIDTHS = (20,)
+_QUATERNION_AND_RATE = slice(1, 8)
+
+
+def recognises(head: str) -> bool:
+    own_type = re.search(r"=\s*QUATERNION/RATE/SPIN", head, re.IGNORECASE)
+    return bool(own_type) and is_message(head, "AEM")
+
+
+def read(path: FilePath) -> list[AttitudeSegment]:
+    from polhode.formats.aem import attitude_segments  # SciPy is slow to import
+
+    segments: list[AttitudeSegment] = []
+    for block in read_kvn(path, "AEM", open_ended=True):
+        times, values = block.table(_WIDTHS, _QUATERNION_AND_RATE)
+        quality = np.array([row.rsplit(maxsplit=1)[1][:8].upper() for row in block.rows])
+        segments += attitude_segments(block, "QUATERNION/ANGVEL", times, values, quality)
+    return segments
+
+
+def describe(path: FilePath) -> Description:
+    segments = read(path)
+    flags = Counter(flag for s in segments if s.quality is not None for flag in s.quality.tolist())
+    details = {
+        "body frame": segments[0].body_frame,
+        "quality": ", ".join(f"{count} {flag}" for flag, count in flags.most_common()),
+    }
+    return describe_segments("MMS DEFATT", segments, details)

@@ -1,0 +1,151 @@
+"""CCSDS Orbit Mean-Elements Messages: KVN, XML, and the JSON and CSV of the catalogues."""
+
+import json
+import math
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from polhode.environment._scales import is_scale
+from polhode.environment.time import Instant
+from polhode.formats._header import column_key
+from polhode.formats.ccsds import is_message, xml_segments
+from polhode.formats.description import Description
+from polhode.formats.elements import ElementSet, describe_elements
+from polhode.formats.keywords import Keywords, is_remark
+from polhode.formats.table import Table
+from polhode.formats.text import FilePath, file_error, located, read_head, read_lines, read_text
+
+_TEXTS = (
+    "OBJECT_NAME",
+    "OBJECT_ID",
+    "CENTER_NAME",
+    "REF_FRAME",
+    "TIME_SYSTEM",
+    "MEAN_ELEMENT_THEORY",
+)
+_NUMBERS = (
+    *("MEAN_MOTION", "SEMI_MAJOR_AXIS", "GM", "ECCENTRICITY", "INCLINATION", "RA_OF_ASC_NODE"),
+    *("ARG_OF_PERICENTER", "MEAN_ANOMALY", "EPHEMERIS_TYPE", "NORAD_CAT_ID", "BSTAR"),
+    *("MEAN_MOTION_DOT", "MEAN_MOTION_DDOT"),
+)
+_EARTH_GM_KM3_S2 = 398600.4418
+
+
+def recognises(head: str) -> bool:
+    words = column_key(head)
+    return is_message(head, "OMM") or ("ra_of_asc_node" in words and "mean_motion" in words)
+
+
+def _from_kvn(path: FilePath) -> Iterator[Keywords]:
+    message = None
+    for number, line in enumerate(map(str.strip, read_lines(path)), 1):
+        if line.upper().startswith("CCSDS_OMM_VERS"):
+            yield from [message] if message else []
+            message = Keywords(path, number)
+        elif message and not is_remark(line) and line.upper() not in ("META_START", "META_STOP"):
+            message.add_line(line, number)
+    yield from [message] if message else []
+
+
+def _from_json(path: FilePath) -> Iterator[Keywords]:
+    text = read_text(path)
+    try:
+        # Pairs keep a repeated key, and numbers stay text to be checked like any others.
+        records = json.loads(text, object_pairs_hook=tuple, parse_int=str, parse_float=str)
+    except json.JSONDecodeError as failure:
+        raise file_error(path, failure.lineno, f"the JSON is damaged: {failure.msg}") from None
+    except RecursionError:
+        raise file_error(path, None, "the JSON is nested too deeply") from None
+    starts = (
+        found.start() for found in re.finditer(r'"(?:[^"\\]|\\.)*"|\{', text) if found[0] == "{"
+    )
+    line, position = 1, 0
+    for record in records if isinstance(records, list) else [records]:
+        if not isinstance(record, tuple):
+            raise file_error(path, line, "expected a list of objects with OMM keywords")
+        start = next(starts)
+        line, position = line + text.count("\n", position, start), start
+        message = Keywords(path, line)
+        for key, value in record:
+            message.add(column_key(key), "" if value is None else str(value), line)
+        yield message
+
+
+def _from_csv(path: FilePath) -> Iterator[tuple[Keywords, Instant | None]]:
+    table = Table(path, known=("EPOCH", *_TEXTS, *_NUMBERS))
+    numbers, texts = ([name for name in names if name in table] for names in (_NUMBERS, _TEXTS))
+    rows = table.read(numbers=numbers, texts=[*texts, "EPOCH"], blank_allowed=numbers)
+    # Read as a column, the dates themselves show whether the day or the month comes first.
+    in_utc = "TIME_SYSTEM" not in table or {s.upper() for s in rows["TIME_SYSTEM"]} <= {"UTC", ""}
+    epochs = table.read(times=["EPOCH"], scale="UTC")["EPOCH"] if in_utc else None
+    for row, line in enumerate(rows.lines.tolist()):
+        message = Keywords(path, line)
+        for name, column in rows.columns.items():
+            if name not in numbers or not math.isnan(column[row]):
+                message.add(name, str(column[row]), line)
+        yield message, None if epochs is None else epochs[row]
+
+
+def _mean_motion_rev_day(message: Keywords) -> float:
+    if "MEAN_MOTION" in message or "SEMI_MAJOR_AXIS" not in message:
+        return message.number("MEAN_MOTION", "rev/day")
+    about_earth = message.name("CENTER_NAME", "EARTH") == "EARTH"
+    gm = message.number("GM", "km**3/s**2", _EARTH_GM_KM3_S2 if about_earth else None)
+    axis_km = message.number("SEMI_MAJOR_AXIS", "km")
+    if min(axis_km, gm) <= 0:
+        raise message.error("GM" if gm <= 0 else "SEMI_MAJOR_AXIS", "must be above 0")
+    return math.sqrt(gm / axis_km) / axis_km * 86400 / (2 * math.pi)
+
+
+def _element_set(message: Keywords, epoch: Instant | None = None) -> ElementSet:
+    # The catalogues' JSON and CSV leave out the keywords whose values never change.
+    system = message.name("TIME_SYSTEM", "UTC")
+    extended = message.count("EPHEMERIS_TYPE") == 4
+    fields: dict[str, Any] = {
+        "name": message.text("OBJECT_NAME", ""),
+        "object_id": message.text("OBJECT_ID", ""),
+        "catalog_number": message.count("NORAD_CAT_ID"),
+        "epoch": message.time("EPOCH", system if is_scale(system) else "TAI")
+        if epoch is None
+        else epoch,
+        "mean_motion_rev_day": _mean_motion_rev_day(message),
+        "eccentricity": message.number("ECCENTRICITY"),
+        "inclination_deg": message.number("INCLINATION", "deg"),
+        "raan_deg": message.number("RA_OF_ASC_NODE", "deg"),
+        "arg_perigee_deg": message.number("ARG_OF_PERICENTER", "deg"),
+        "mean_anomaly_deg": message.number("MEAN_ANOMALY", "deg"),
+        "bstar": message.number("BSTAR") if "BSTAR" in message else None,
+        "mean_motion_dot": message.number("MEAN_MOTION_DOT", "rev/day**2", 0.0),
+        "mean_motion_ddot": message.number("MEAN_MOTION_DDOT", "rev/day**3", 0.0),
+        "theory": "SGP4-XP" if extended else message.name("MEAN_ELEMENT_THEORY", "SGP4"),
+        "frame": message.name("REF_FRAME", "TEME"),
+        "center": message.name("CENTER_NAME", "EARTH"),
+        "time_system": system,
+    }
+    with located(message.path, message.line or 0):
+        return ElementSet(**fields)
+
+
+def _syntax(path: FilePath) -> str:
+    head = read_head(path).lstrip()
+    by_start = {"<": "XML", "[": "JSON", "{": "JSON"}
+    return by_start.get(head[:1], "KVN" if is_message(head, "OMM") else "CSV")
+
+
+def read(path: FilePath) -> list[ElementSet]:
+    """The element sets, in the order of the file."""
+    match _syntax(path):
+        case "CSV":
+            return [_element_set(message, epoch) for message, epoch in _from_csv(path)]
+        case "XML":
+            messages = [Keywords.from_xml(path, node) for _, node in xml_segments(path, "OMM")]
+        case "JSON":
+            messages = list(_from_json(path))
+        case _:
+            messages = list(_from_kvn(path))
+    return [_element_set(message) for message in messages]
+
+
+def describe(path: FilePath) -> Description:
+    return describe_elements(f"CCSDS OMM ({_syntax(path)})", read(path))

@@ -1,0 +1,42 @@
+"""Reading a file by what it holds, whichever format and syntax it is in."""
+
+from typing import TYPE_CHECKING, Any
+
+from polhode.environment._scales import scale_name
+from polhode.formats.registry import detect
+from polhode.formats.text import FilePath, located
+
+if TYPE_CHECKING:
+    from polhode.formats.elements import ElementSet
+    from polhode.formats.segments import AttitudeSegment, EphemerisSegment
+    from polhode.formats.space_weather import SpaceWeather
+
+
+def _read_dated(path: FilePath, *formats: str) -> list[Any]:
+    """`inspect` can show times on a mission's own clock, but nothing can be computed from them."""
+    records: list[Any] = detect(path, formats).read(path)
+    with located(path, 0):
+        for system in {record.time_system for record in records}:
+            scale_name(system)
+    return records
+
+
+def read_elements(path: FilePath) -> "list[ElementSet]":
+    """The element sets of a TLE or OMM file, in the order of the file."""
+    return _read_dated(path, "tle", "omm")
+
+
+def read_ephemeris(path: FilePath) -> "list[EphemerisSegment]":
+    """The segments of an OEM or MMS DEFEPH file, each in its own frame."""
+    return _read_dated(path, "oem", "defeph")
+
+
+def read_attitude(path: FilePath) -> "list[AttitudeSegment]":
+    """The segments of an AEM or MMS DEFATT file, each in its own frame."""
+    return _read_dated(path, "defatt", "aem")
+
+
+def read_space_weather(path: FilePath) -> "SpaceWeather":
+    """The indices of a CelesTrak file, CSV or text."""
+    weather: SpaceWeather = detect(path, ["space_weather"]).read(path)
+    return weather
