@@ -1,0 +1,32 @@
+"""Costly functions of time that change slowly, evaluated on one fixed grid and interpolated."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from polhode._quantity import Floats
+from polhode.environment.time import julian_date
+
+# Chords of six hours follow nutation within 0.2 milliarcseconds, and the Sun within 3e-6.
+_GRID_NS = 6 * 3600 * 10**9
+
+OfJulianDate = Callable[[Any, Any], Floats]
+
+
+@functools.lru_cache(maxsize=8192)
+def _at_node(function: OfJulianDate, node: int) -> Floats:
+    return function(*julian_date(np.datetime64(node * _GRID_NS, "ns"), "TT"))
+
+
+def slowly(function: OfJulianDate, instants: Any) -> Floats:
+    """`function` of a two-part TT Julian date; each value depends on its own instant alone."""
+    node, rest = np.divmod(np.asarray(instants, "M8[ns]").astype(np.int64), _GRID_NS)
+    nodes = np.unique(node) if node.size else np.zeros(1, dtype=np.int64)
+    before, after = (np.array([_at_node(function, n + k) for n in nodes.tolist()]) for k in (0, 1))
+    place = np.searchsorted(nodes, node)
+    values = (after - before).take(place, axis=0)
+    values *= np.reshape(rest / _GRID_NS, np.shape(node) + (1,) * (before.ndim - 1))
+    values += before.take(place, axis=0)
+    return values

@@ -1,0 +1,112 @@
+"""Earth-centred frames, each related to GCRS by the IAU 2006/2000A models.
+
+Instants are those of `polhode.environment.time`. Vectors have their components on the last axis,
+and their other axes broadcast against the instants.
+"""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import erfa
+import numpy as np
+from numpy.typing import ArrayLike
+
+from polhode._quantity import Floats, floats
+from polhode.environment._earth_orientation import earth_orientation
+from polhode.environment._slow import slowly
+from polhode.environment.time import julian_date
+from polhode.errors import InputError
+
+_HALF_SECOND = np.timedelta64(500, "ms")
+
+
+def _mean_of_date(*tt: Any) -> Floats:
+    return floats(erfa.pmat06(*tt))
+
+
+def _teme(*tt: Any) -> Floats:
+    # The two angles turn alike, so their difference hardly depends on the time scale.
+    return floats(erfa.rz(erfa.era00(*tt) - erfa.gmst82(*tt), erfa.c2i06a(*tt)))
+
+
+def _terrestrial(instants: Any, *, polar_motion: bool) -> Floats:
+    ut1_tai, x, y = earth_orientation(instants)
+    midnight, fraction = julian_date(instants, "TAI")
+    angle = erfa.ufunc.era00(midnight, fraction + ut1_tai / 86400)
+    turned = erfa.ufunc.rz(angle, slowly(erfa.c2i06a, instants))
+    return floats(erfa.ufunc.rx(-y, erfa.ufunc.ry(-x, turned)) if polar_motion else turned)
+
+
+def _fixed(matrix: Floats) -> Callable[[Any], Floats]:
+    return lambda instants: np.broadcast_to(matrix, (*np.shape(instants), 3, 3))
+
+
+_FROM_GCRS: dict[str, Callable[[Any], Floats]] = {
+    "GCRS": _fixed(np.eye(3)),
+    "EME2000": _fixed(erfa.bp06(erfa.DJ00, 0.0)[0]),
+    "MOD": lambda instants: slowly(_mean_of_date, instants),
+    "TOD": lambda instants: slowly(erfa.pnm06a, instants),
+    "TEME": lambda instants: slowly(_teme, instants),
+    "CIRS": lambda instants: slowly(erfa.c2i06a, instants),
+    "TIRS": lambda instants: _terrestrial(instants, polar_motion=False),
+    "ITRS": lambda instants: _terrestrial(instants, polar_motion=True),
+}
+# Spellings in files, without spaces or punctuation. Realisations of ITRS differ by centimetres.
+_SPELLINGS = {
+    "GCRS": r"GCRF\d?|ICR[FS]\d?",
+    "EME2000": r"(MEANOF|M|EME)?J2000(EQ)?|J2K",
+    "MOD": r"MEANOFDATE|MODEARTH",
+    "TOD": r"TRUEOFDATE|TODEARTH",
+    "TEME": r"TEMEOFDATE",
+    "TIRS": r"GTOD|TDR|GRC|PEF|EFG",
+    "ITRS": r"(ITRF?|IG[SBC])\d*|WGS84|ECEF",
+}
+
+
+def frame_name(name: str) -> str:
+    """The usual name of a frame that a file names."""
+    plain = re.sub(r"[\s_-]", "", name.upper())
+    for usual in _FROM_GCRS:
+        if plain == usual or re.fullmatch(_SPELLINGS.get(usual, usual), plain):
+            return usual
+    allowed = ", ".join(_FROM_GCRS)
+    raise InputError(f"the frame {name!r} cannot be related to GCRS; allowed: {allowed}")
+
+
+def rotation(frame: str, instants: Any) -> Floats:
+    """Matrices `[..., 3, 3]` that turn a vector's components in `frame` into GCRS ones."""
+    return _FROM_GCRS[frame_name(frame)](np.asarray(instants, "M8[ns]")).swapaxes(-1, -2)
+
+
+def rotate(matrices: Floats, vectors: ArrayLike) -> Floats:
+    """Each matrix times its vector."""
+    return floats(erfa.ufunc.rxp(matrices, floats(vectors)))
+
+
+def _rotation_rate(frame: str, instants: Any) -> Floats:
+    return rotation(frame, instants + _HALF_SECOND) - rotation(frame, instants - _HALF_SECOND)
+
+
+def to_gcrs(
+    frame: str, instants: Any, position: ArrayLike, velocity: ArrayLike = (0.0, 0.0, 0.0)
+) -> tuple[Floats, Floats]:
+    """The GCRS position and velocity of a point that moves, or is at rest, in `frame`."""
+    matrices = rotation(frame, instants)
+    carried = rotate(_rotation_rate(frame, instants), position)
+    return rotate(matrices, position), rotate(matrices, velocity) + carried
+
+
+def from_gcrs(
+    frame: str, instants: Any, position: ArrayLike, velocity: ArrayLike = (0.0, 0.0, 0.0)
+) -> tuple[Floats, Floats]:
+    """The inverse of `to_gcrs`."""
+    inverse = rotation(frame, instants).swapaxes(-1, -2)
+    local = rotate(inverse, position)
+    return local, rotate(inverse, floats(velocity) - rotate(_rotation_rate(frame, instants), local))
+
+
+def geodetic(position_itrs: ArrayLike) -> tuple[Floats, Floats, Floats]:
+    """Longitude and latitude in radians, and height in metres, on the WGS 84 ellipsoid."""
+    longitude, latitude, height, _ = erfa.ufunc.gc2gd(erfa.WGS84, floats(position_itrs))
+    return longitude, latitude, height

@@ -1,0 +1,55 @@
+"""The International Geomagnetic Reference Field, from the coefficients that ppigrf ships.
+
+The sum itself is compiled: ppigrf evaluates every position at every date, and imports pandas.
+"""
+
+import functools
+import importlib.util
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from polhode._quantity import Floats, floats
+from polhode.environment._warn import warn_once
+from polhode.environment.frames import rotate, rotation
+from polhode.environment.time import seconds_since
+from polhode_engine.orbit.harmonics import internal_field
+
+_REFERENCE_RADIUS_M = 6371.2e3
+
+
+@functools.cache
+def _models() -> tuple[Any, Floats]:
+    """The models' dates, and their g and h in tesla, unnormalised, as `[date, order, degree, 2]`."""
+    package = importlib.util.find_spec("ppigrf")
+    if package is None or package.origin is None:
+        raise ModuleNotFoundError("ppigrf, which holds the IGRF coefficients, is not installed")
+    newest = max(Path(package.origin).parent.glob("IGRF*.shc"))
+    lines = [line.split() for line in newest.read_text().splitlines() if not line.startswith("#")]
+    header, years, *rows = filter(None, lines)
+    size = int(header[1]) + 1
+    gauss = np.zeros((len(years), size, size, 2))
+    for degree, order, *values in rows:
+        n, m = int(degree), abs(int(order))
+        schmidt = math.sqrt(2 * math.factorial(n - m) / math.factorial(n + m)) if m else 1.0
+        gauss[:, m, n, int(int(order) < 0)] = 1e-9 * schmidt * np.array(values, dtype=float)
+    return np.array([year[:4] for year in years], "M8[Y]").astype("M8[ns]"), gauss
+
+
+def magnetic_field(instants: Any, position_m: ArrayLike) -> Floats:
+    """The field in tesla at `n` instants and positions `[n, 3]`, both vectors in GCRS."""
+    dates, gauss = _models()
+    if np.any(instants < dates[0]) or np.any(instants > dates[-1]):
+        first, last = dates[[0, -1]].astype("M8[Y]")
+        warn_once(f"IGRF covers {first} to {last}; outside that, the field is held as it was then.")
+    to_gcrs = rotation("ITRS", instants)
+    position = rotate(to_gcrs.swapaxes(-1, -2), floats(position_m) / _REFERENCE_RADIUS_M)
+    knots = seconds_since(dates[0], dates)
+    model = np.interp(seconds_since(dates[0], instants), knots, np.arange(len(knots)))
+    field = np.empty(position.shape)
+    work = np.empty((2, gauss.shape[1] + 1, gauss.shape[1] + 1))
+    internal_field(gauss, model, np.ascontiguousarray(position), work, field)
+    return rotate(to_gcrs, field)

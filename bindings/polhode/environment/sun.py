@@ -1,0 +1,18 @@
+"""Where the Sun is."""
+
+from typing import Any
+
+import erfa
+
+from polhode._quantity import Floats, floats
+from polhode.environment._slow import slowly
+
+
+def _geocentric(*tt: Any) -> Floats:
+    # The bare ufunc does not warn outside 1900 to 2100, where the error grows only slowly.
+    return floats(-erfa.DAU * erfa.ufunc.epv00(*tt)[0]["p"])
+
+
+def sun_position(instants: Any) -> Floats:
+    """The geometric vector `[..., 3]` from the Earth to the Sun, in metres and GCRS axes."""
+    return slowly(_geocentric, instants)
