@@ -1,4 +1,6 @@
 from .errors import InputError as InputError
+from .mass.equilibrium import Equilibrium as Equilibrium
+from .mass.equilibrium import equilibrium as equilibrium
 from .spacecraft import Body as Body
 from .spacecraft import Boom as Boom
 from .spacecraft import Cylinder as Cylinder

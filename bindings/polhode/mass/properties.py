@@ -24,9 +24,12 @@ class MassProperties(Result):
 
 def mass_properties(spacecraft: Spacecraft) -> MassProperties:
     """The rigid sum of the parts, with any booms in equilibrium. There is always a case axis."""
-    if spacecraft.booms:
-        raise NotImplementedError
     cases = case_count(spacecraft) or 1
+    if spacecraft.booms:
+        from polhode.mass.equilibrium import settle  # rigid bodies need no kernel
+        from polhode.mass.packing import pack
+
+        return settle(spacecraft, pack(spacecraft, cases))
     core = rigid_core(spacecraft)
     total = core.fixed + core.fuel * floats(spacecraft.fuel_fraction)
     offset, inertia = total.centred()

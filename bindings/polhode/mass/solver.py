@@ -1,0 +1,71 @@
+"""Runs the equilibrium kernels, and sees through the cases that Newton's method declines."""
+
+from collections.abc import Callable, Mapping
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from polhode._quantity import Floats
+from polhode.mass.packing import Packed, vector_rows
+from polhode.status import Status
+from polhode_engine.mass import rows
+from polhode_engine.mass.equilibrium import Batch, boom_equilibria, plain_boom_equilibria
+
+Method: TypeAlias = Literal["accelerated", "plain"]
+
+NEWTON_ROUNDS = 16
+PLAIN_ROUNDS = 10_000
+_PLAIN_STRETCHES = (16, 64, 256, 1024, PLAIN_ROUNDS)
+
+_COUNTS = {"outer_iterations": rows.OUTER_ROUNDS, "inner_iterations": rows.INNER_ROUNDS}
+_ALWAYS = {"status": rows.STATUS, "spin_axis": rows.SPIN_AXIS + np.arange(3), **_COUNTS}
+
+
+def solve(
+    packed: Packed, wanted: Mapping[str, ArrayLike], method: Method = "accelerated"
+) -> dict[str, Floats]:
+    """The `wanted` rows by case, with the status, the spin axis and the iteration counts."""
+    wanted = {**wanted, **_ALWAYS}
+    if method == "plain":
+        found = _run(plain_boom_equilibria, PLAIN_ROUNDS, packed, wanted)
+    else:
+        found = _run(boom_equilibria, NEWTON_ROUNDS, packed, wanted)
+    if not found["status"].any():
+        return found
+    if method != "plain":
+        _approach_plainly(packed, wanted, found)
+    bad = found["status"] != Status.OK
+    for name in wanted.keys() - {"status", *_COUNTS}:
+        found[name][bad] = np.nan
+    return found
+
+
+def _run(
+    kernel: Callable[[Batch, int], None],
+    most_rounds: int,
+    packed: Packed,
+    wanted: Mapping[str, ArrayLike],
+) -> dict[str, Floats]:
+    batch, found = packed.batch(wanted)
+    kernel(batch, most_rounds)
+    return found
+
+
+def _approach_plainly(
+    packed: Packed, wanted: Mapping[str, ArrayLike], found: dict[str, Floats]
+) -> None:
+    """Far from a maximum, follow the plain iteration, and try Newton's method along its way."""
+    cases = np.flatnonzero(found["status"])
+    packed = packed.take(cases)
+    for stretch in _PLAIN_STRETCHES:
+        for kernel, rounds in ((plain_boom_equilibria, stretch), (boom_equilibria, NEWTON_ROUNDS)):
+            part = _run(kernel, rounds, packed, wanted)
+            for name, values in part.items():
+                found[name][cases] = values + found[name][cases] if name in _COUNTS else values
+            if kernel is plain_boom_equilibria:
+                packed = packed.with_rows(vector_rows(rows.START_AXIS, part["spin_axis"]))
+            left = np.flatnonzero(part["status"] == Status.NOT_CONVERGED)
+            if not left.size:
+                return
+            cases, packed = cases[left], packed.take(left)

@@ -1,0 +1,1 @@
+"""Where wire booms settle, and which break explains an observed spin axis."""

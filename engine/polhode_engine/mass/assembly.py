@@ -1,0 +1,77 @@
+"""Sums over the parts of a spacecraft, which both iterations share."""
+
+from typing import Any, NamedTuple
+
+from polhode_engine.jit import kernel
+from polhode_engine.lanes import Real, fma, load
+from polhode_engine.mass import rows
+from polhode_engine.mass.tensors import Tensor, inertia_product
+from polhode_engine.vectors import Vec3, dot, load_vector, section, store_vector, unit, vector
+
+
+class Hub(NamedTuple):
+    """The spacecraft with each boom's mass at its root: all that the directions cannot change."""
+
+    mass: Real
+    cm: Vec3
+    inertia: Tensor
+
+
+@kernel
+def boom_row(boom: int) -> int:
+    """Where a boom's rows start."""
+    return rows.FIRST_BOOM + boom * rows.BOOM_ROWS
+
+
+@kernel
+def assemble_hub(like: Real, block: Any, booms: int) -> Hub:
+    """Add up body, fuel and roots, and note each root's arm from their centre of mass."""
+    origin = load_vector(like, block, (rows.ORIGIN, 0), 3)
+    moments = fma(
+        load(like, block, (rows.FUEL_FRACTION, 0)),
+        load_vector(like, block, (rows.FUEL_MOMENTS, 0), 10),
+        load_vector(like, block, (rows.FIXED_MOMENTS, 0), 10),
+    )
+    girth = 0.0
+    for boom in range(booms):
+        row = boom_row(boom)
+        root = load_vector(like, block, (row + rows.ROOT, 0), 3) - origin
+        mass = load(like, block, (row + rows.BOOM_MASS, 0))
+        moments += vector(mass, mass * root, inertia_product(mass * root, root))
+        girth += 2.0 * load(like, block, (row + rows.RADIAL_MOMENT, 0))
+    first = section(moments, 1, 3)
+    offset = first * (1.0 / moments[0])
+    cm = origin + offset
+    for boom in range(booms):
+        row = boom_row(boom)
+        arm = load_vector(like, block, (row + rows.ROOT, 0), 3) - cm
+        store_vector(block, (row + rows.ARM, 0), arm)
+    inertia = section(moments, 4, 6) - inertia_product(first, offset)
+    return Hub(moments[0], cm, inertia + vector(girth, girth, girth, 0.0, 0.0, 0.0))
+
+
+@kernel
+def point_booms(block: Any, booms: int, hub: Hub, axis: Vec3, shift: Vec3) -> Vec3:
+    """Point each boom away from `axis` through `hub.cm + shift`; return the shift that results."""
+    pull = vector(0.0, 0.0, 0.0)
+    for boom in range(booms):
+        row = boom_row(boom)
+        arm = load_vector(hub.mass, block, (row + rows.ARM, 0), 3) - shift
+        direction = unit(fma(-dot(arm, axis), axis, arm))
+        store_vector(block, (row + rows.DIRECTION, 0), direction)
+        pull = fma(load(hub.mass, block, (row + rows.FIRST_MOMENT, 0)), direction, pull)
+    return pull * (1.0 / hub.mass)
+
+
+@kernel
+def total_inertia(block: Any, booms: int, hub: Hub, shift: Vec3) -> Tensor:
+    """The tensor about the centre of mass, `hub.cm + shift`, with the booms as last pointed."""
+    inertia = hub.inertia - inertia_product(hub.mass * shift, shift)
+    for boom in range(booms):
+        row = boom_row(boom)
+        arm = load_vector(hub.mass, block, (row + rows.ARM, 0), 3)
+        direction = load_vector(hub.mass, block, (row + rows.DIRECTION, 0), 3)
+        moments = load_vector(hub.mass, block, (row + rows.FIRST_MOMENT, 0), 3)
+        lever = fma(2.0 * moments[0], arm, (moments[1] - moments[2]) * direction)
+        inertia += inertia_product(lever, direction)
+    return inertia
