@@ -1,13 +1,12 @@
 """Dotted keys such as `spacecraft.body.cm_m[2]`: splitting them, and setting values by them."""
 
-import difflib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
 
-from polhode._model import Model, quantity_of
+from polhode._model import Model, quantity_of, unknown_key
 from polhode.errors import InputError
 
 AnyModel = TypeVar("AnyModel", bound=Model)
@@ -25,6 +24,41 @@ def split_key(key: str) -> Steps:
     )
 
 
+def join_key(steps: Steps) -> str:
+    """("a", "b", 2) as `a.b[2]`."""
+    return "".join(f"[{s}]" if isinstance(s, int) else f".{s}" for s in steps).removeprefix(".")
+
+
+def leaves(node: Any, steps: Steps = ()) -> Iterator[tuple[Steps, Any]]:
+    """Every value that is set, at any depth. A list of plain numbers or names is one value."""
+    plain = isinstance(node, list | tuple) and all(isinstance(i, str | float | int) for i in node)
+    if isinstance(node, Model | Mapping | list | tuple) and not plain:
+        for step, child in _children(node).items():
+            yield from leaves(child, (*steps, step))
+    elif node is not None:
+        yield steps, node
+
+
+def swept_shape(model: Model, key: str) -> tuple[int, ...]:
+    """The shape of one case's value of a key, set or not. Raises unless it can hold many cases."""
+    steps = split_key(key)
+    node: Any = model
+    shape = None
+    for depth, step in enumerate(steps):
+        if shape is not None and not isinstance(node, Mapping):
+            _require_element(steps[depth:], shape, join_key(steps[:depth]))
+            return shape[len(steps) - depth :]
+        if node is None:
+            raise InputError("is not set, so a part of it cannot be swept", join_key(steps[:depth]))
+        children = _children(node)
+        if step not in children:
+            raise InputError(unknown_key(step, children), join_key(steps[: depth + 1]))
+        node, shape = children[step], _child_shape(node, step, shape)
+    if shape is None or isinstance(node, Mapping):
+        raise InputError("cannot be swept: only numbers that may differ between cases can", key)
+    return shape
+
+
 def with_values(model: AnyModel, values: Mapping[str, Any]) -> AnyModel:
     """Set all keys at once, so that each table is validated only in its final form."""
     changed: AnyModel = _changed(model, {split_key(key): value for key, value in values.items()})
@@ -38,22 +72,17 @@ def _changed(node: Any, changes: dict[Steps, Any], shape: tuple[int, ...] | None
         return node
     if node is None:
         raise InputError("is not set, so a part of it cannot be changed")
-    if shape is not None:
+    if shape is not None and not isinstance(node, Mapping):
         return _changed_elements(node, changes, shape)
     children = _children(node)
-    fields = type(node).model_fields if isinstance(node, Model) else {}
     updates = {}
     for step in dict.fromkeys(steps[0] for steps in changes):
-        label = f"[{step}]" if isinstance(step, int) else step
+        label = join_key((step,))
         if step not in children:
-            known = [str(name) for name in children]
-            nearest = difflib.get_close_matches(str(step), known, n=1, cutoff=0.5)
-            hint = f"did you mean {nearest[0]}? " if nearest else ""
-            raise InputError(f"unknown key; {hint}Allowed: {', '.join(known) or 'none'}", label)
-        marker = quantity_of(fields[step]) if isinstance(step, str) and step in fields else None
+            raise InputError(unknown_key(step, children), label)
         inner = {steps[1:]: value for steps, value in changes.items() if steps[0] == step}
         try:
-            updates[step] = _changed(children[step], inner, marker.shape if marker else None)
+            updates[step] = _changed(children[step], inner, _child_shape(node, step, shape))
         except InputError as error:
             raise error.under(label) from None
     if isinstance(node, Model):
@@ -70,14 +99,27 @@ def _children(node: Any) -> dict[Any, Any]:
     return dict(enumerate(node)) if isinstance(node, list | tuple) else {}
 
 
+def _child_shape(
+    node: Any, step: str | int, shape: tuple[int, ...] | None
+) -> tuple[int, ...] | None:
+    """A field declares its own shape; the values of a table have that of the table's field."""
+    if not isinstance(node, Model):
+        return shape
+    marker = quantity_of(type(node).model_fields[str(step)])
+    return marker.shape if marker else None
+
+
+def _require_element(steps: Steps, shape: tuple[int, ...], key: str = "") -> None:
+    inside = all(isinstance(i, int) and i < n for i, n in zip(steps, shape, strict=False))
+    if len(steps) > len(shape) or not inside:
+        size = f"the shape is {shape}, counted from 0" if shape else "this is a single number"
+        raise InputError(f"no such element; {size}", join_key(steps)).under(key)
+
+
 def _changed_elements(array: Any, changes: dict[Steps, Any], shape: tuple[int, ...]) -> Any:
     cases = np.shape(array)[: np.ndim(array) - len(shape)]
     for steps, value in changes.items():
-        inside = all(isinstance(i, int) and i < n for i, n in zip(steps, shape, strict=False))
-        if len(steps) > len(shape) or not inside:
-            raise InputError(
-                f"no such element; the shape is {shape}", "".join(f"[{i}]" for i in steps)
-            )
+        _require_element(steps, shape)
         cases = cases or np.shape(value)[: max(np.ndim(value) - len(shape) + len(steps), 0)]
     result = np.array(np.broadcast_to(array, cases + shape), dtype=np.float64)
     for steps, value in changes.items():
@@ -88,8 +130,7 @@ def _changed_elements(array: Any, changes: dict[Steps, Any], shape: tuple[int, .
             try:
                 result[index] = value
             except (TypeError, ValueError):
-                label = "".join(f"[{i}]" for i in steps)
                 raise InputError(
-                    f"= {value!r}: must be a number, or one for each case", label
+                    f"= {value!r}: must be a number, or one for each case", join_key(steps)
                 ) from None
     return result

@@ -2,24 +2,36 @@
 
 import difflib
 import functools
+import reprlib
 import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic.fields import FieldInfo
 
+from polhode._display import as_html, as_text, brief
 from polhode._quantity import Quantity
 from polhode.errors import InputError
 
 
 def quantity_of(field: FieldInfo) -> Quantity | None:
-    """The numeric marker of a field, also of an optional one."""
-    markers = list(field.metadata)
-    for member in typing.get_args(field.annotation):
-        markers += getattr(member, "__metadata__", ())
-    return next((marker for marker in markers if isinstance(marker, Quantity)), None)
+    """The numeric marker of a field: also of an optional one, or of the values of a table."""
+    pending = [*field.metadata, field.annotation]
+    for item in pending:
+        if isinstance(item, Quantity):
+            return item
+        pending += getattr(item, "__metadata__", None) or typing.get_args(item)
+    return None
+
+
+def unknown_key(key: object, known: Iterable[object]) -> str:
+    """The complaint about a key, with the nearest known one."""
+    names = [str(name) for name in known]
+    nearest = difflib.get_close_matches(str(key), names, n=1, cutoff=0.5)
+    hint = f"did you mean {nearest[0]}? " if nearest else ""
+    return f"unknown key; {hint}Allowed: {', '.join(names) or 'none'}"
 
 
 def _input_error(failure: ValidationError, given: Any) -> InputError:
@@ -68,12 +80,10 @@ class Model(BaseModel):
     @classmethod
     def _check_keys(cls, given: Any) -> Any:
         if isinstance(given, Mapping):
-            known = list(cls.model_fields)
+            known = cls.model_fields
             for key in given:
                 if key not in known:
-                    nearest = difflib.get_close_matches(str(key), known, n=1, cutoff=0.5)
-                    hint = f"did you mean {nearest[0]}? " if nearest else ""
-                    problem = f"= {given[key]!r}: unknown key; {hint}Allowed: {', '.join(known)}"
+                    problem = f"= {reprlib.repr(given[key])}: {unknown_key(key, known)}"
                     raise InputError(problem, str(key))
         return given
 
@@ -83,11 +93,7 @@ class Model(BaseModel):
     def quantities(self) -> Iterator[tuple[str, Quantity, Any]]:
         """Every numeric field that is set, at any depth: its dotted key, its marker, its value."""
         for name, marker in _markers(type(self)).items():
-            value = getattr(self, name)
-            if marker is not None and isinstance(value, float | int | np.ndarray):
-                yield name, marker, value
-            else:
-                yield from _nested_quantities(name, value)
+            yield from _nested_quantities(name, marker, getattr(self, name))
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some fields changed."""
@@ -113,6 +119,19 @@ class Model(BaseModel):
 
     __hash__ = None  # type: ignore[assignment]
 
+    def __repr__(self) -> str:
+        return as_text(type(self).__name__, self._rows())
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        return as_html(type(self).__name__, self._rows())
+
+    def _rows(self) -> list[tuple[str, str]]:
+        from polhode._keys import join_key, leaves
+
+        return [(join_key(steps), brief(value)) for steps, value in leaves(self)]
+
 
 def _same(a: Any, b: Any) -> bool:
     numeric = isinstance(a, np.ndarray) or isinstance(b, np.ndarray)
@@ -124,15 +143,21 @@ def _markers(model: type[Model]) -> dict[str, Quantity | None]:
     return {name: quantity_of(field) for name, field in model.model_fields.items()}
 
 
-def _nested_quantities(key: str, value: Any) -> Iterator[tuple[str, Quantity, Any]]:
+def _nested_quantities(
+    key: str, marker: Quantity | None, value: Any
+) -> Iterator[tuple[str, Quantity, Any]]:
+    if value is None:
+        return
     if isinstance(value, Model):
-        yield from ((f"{key}.{inner}", marker, item) for inner, marker, item in value.quantities())
+        yield from ((f"{key}.{name}", inner, item) for name, inner, item in value.quantities())
     elif isinstance(value, Mapping):
         for name, item in value.items():
-            yield from _nested_quantities(f"{key}.{name}", item)
+            yield from _nested_quantities(f"{key}.{name}", marker, item)
+    elif marker is not None and not isinstance(value, str):
+        yield key, marker, value
     elif isinstance(value, list | tuple):
         for index, item in enumerate(value):
-            yield from _nested_quantities(f"{key}[{index}]", item)
+            yield from _nested_quantities(f"{key}[{index}]", None, item)
 
 
 def case_count(*models: Model | None) -> int | None:

@@ -1,11 +1,17 @@
 """The base of every result: arrays that know their units, so that storing them needs no list."""
 
 import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+
+from polhode._display import as_html, as_text, brief
+
+if TYPE_CHECKING:
+    import xarray
 
 
 @dataclass(frozen=True)
@@ -16,6 +22,10 @@ class Dataset:
     units: str
     description: str
     dims: tuple[str, ...]
+
+    @property
+    def per_case(self) -> bool:
+        return self.dims[:1] == ("case",)
 
 
 def output(
@@ -66,15 +76,59 @@ class Result:
         }
         return dataclasses.replace(self, **picked)
 
-    def __repr__(self) -> str:
-        lines = [type(self).__name__]
-        for name, dataset in self.datasets().items():
-            single = dataset.dims[:1] == ("case",) and not np.ndim(self.status)
-            values = dataset.values[0] if single else dataset.values
-            text = f"array {np.shape(values)}"
-            if np.size(values) <= 9:
-                text = " ".join(
-                    np.array2string(np.asarray(values), precision=6, suppress_small=True).split()
+    def to_xarray(self) -> "xarray.Dataset":
+        """The same arrays, named and labelled as in a result file."""
+        import xarray
+
+        return xarray.Dataset(
+            {
+                name: (
+                    item.dims,
+                    item.values,
+                    {"units": item.units, "description": item.description},
                 )
-            lines.append(f"  {name:<26} {text}")
-        return "\n".join(lines)
+                for name, item in with_distinct_axes(self.datasets()).items()
+            }
+        )
+
+    def _rows(self) -> list[tuple[str, str, str]]:
+        single = not np.ndim(self.status)
+        return [
+            (
+                name,
+                brief(item.values[0] if single and item.per_case else item.values),
+                item.description,
+            )
+            for name, item in self.datasets().items()
+        ]
+
+    def __repr__(self) -> str:
+        return as_text(type(self).__name__, [row[:2] for row in self._rows()])
+
+    def _repr_html_(self) -> str:
+        return as_html(type(self).__name__, self._rows())
+
+
+def with_distinct_axes(datasets: Mapping[str, Dataset]) -> dict[str, Dataset]:
+    """The datasets with axis names that netCDF and xarray accept.
+
+    An axis takes the name of the shared dataset that runs along it, as `time` does of `time_s`.
+    A name that is repeated within a dataset, or taken by something else, gets a number.
+    """
+    coordinates: dict[tuple[str, int], str] = {}
+    for name, item in datasets.items():
+        if len(item.dims) == 1 and (not item.per_case or name == "case"):
+            coordinates.setdefault((item.dims[0], len(item.values)), name)
+    sizes = {name: size for (_, size), name in coordinates.items()}
+    sizes |= {name: -1 for name in datasets if name not in sizes}
+    renamed = {}
+    for name, item in datasets.items():
+        dims: list[str] = []
+        for dim, size in zip(item.dims, item.values.shape, strict=True):
+            label, number = coordinates.get((dim, size), dim), 1
+            while label in dims or sizes.setdefault(label, size) != size:
+                number += 1
+                label = f"{dim}_{number}"
+            dims.append(label)
+        renamed[name] = dataclasses.replace(item, dims=tuple(dims))
+    return renamed

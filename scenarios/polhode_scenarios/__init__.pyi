@@ -1,0 +1,3 @@
+from .results import StoredResult as StoredResult
+from .results import open_result as open_result
+from .runner import run as run

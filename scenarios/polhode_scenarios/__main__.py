@@ -1,0 +1,3 @@
+from polhode_scenarios.cli import main
+
+main()

@@ -1,0 +1,101 @@
+"""The `polhode` command. Exit status: 0 done, 2 bad input, 1 anything else."""
+
+import gc
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+COMMANDS = (  # each is the function of that name in the module of that name
+    "run",
+    "examples",
+    "show",
+    "schema",
+)
+
+_EXAMPLES = """Examples:
+
+\b
+  polhode examples                        list the built-in scenarios
+  polhode run mms-boom-break              run one, into mms-boom-break.h5
+  polhode show mms-boom-break.h5          percentiles, failures and drivers
+  polhode examples mms > mine.toml        start a scenario of your own
+"""
+
+
+class _StopRequested(BaseException):
+    """Ctrl-C or SIGTERM. Not a KeyboardInterrupt, which Typer would turn into a silent exit."""
+
+
+def _dispatch(arguments: Sequence[str]) -> None:
+    from typing import Annotated
+
+    import typer
+
+    def print_version(wanted: bool) -> None:
+        if wanted:
+            from importlib import metadata
+
+            print("polhode", metadata.version("polhode"))
+            raise typer.Exit
+
+    app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+    version_option = typer.Option("--version", callback=print_version, help="Print the version.")
+
+    @app.callback(epilog=_EXAMPLES, no_args_is_help=True)
+    def polhode(version: Annotated[bool, version_option] = False) -> None:
+        """Simulate spinning spacecraft: boom equilibria, centre of mass, and months of spin."""
+
+    named = [name for name in COMMANDS if name in arguments[:1]]
+    for name in named or COMMANDS:  # importing the others would slow every start
+        module = importlib.import_module(f"{__name__}.{name}")
+        app.command(name, epilog=getattr(module, "EXAMPLES", None))(getattr(module, name))
+    command = typer.main.get_command(app)
+    command.main(list(arguments), "polhode", help_option_names=["-h", "--help"])
+
+
+def invoke(arguments: Sequence[str]) -> int:
+    """Carry out a command line, and give its exit status."""
+    from polhode.errors import InputError
+    from polhode_scenarios.cli.console import complain, messages_shown
+
+    try:
+        with messages_shown():
+            _dispatch(arguments)
+    except SystemExit as leaving:
+        return int(leaving.code or 0)
+    except InputError as error:
+        complain(f"error: {error}")
+        return 2
+    except (OSError, MemoryError) as failure:
+        complain(f"error: {failure or 'out of memory'}", *getattr(failure, "__notes__", ()))
+        return 1
+    except _StopRequested as stop:
+        complain("stopped", *getattr(stop, "__notes__", ()))
+        return 1
+    return 0
+
+
+def main() -> NoReturn:
+    def stop(*_: object) -> None:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_DFL)  # a second request ends the process at once
+        raise _StopRequested
+
+    gc.set_threshold(100_000)  # imports make many objects and no garbage
+    try:
+        signal.signal(signal.SIGINT, stop)
+        signal.signal(signal.SIGTERM, stop)
+        status = invoke(sys.argv[1:])
+        sys.stdout.flush()
+    except (_StopRequested, BrokenPipeError):
+        status = 1
+    except Exception:
+        sys.excepthook(*sys.exc_info())
+        status = 1
+    sys.stderr.flush()
+    # Every file is closed by now. Python's own exit would wait for a thread that is compiling,
+    # and spend a good part of a small run's time taking Numba apart.
+    os._exit(status)

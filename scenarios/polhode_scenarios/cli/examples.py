@@ -1,0 +1,27 @@
+"""`polhode examples`."""
+
+from typing import Annotated
+
+from typer import Argument
+
+from polhode._display import aligned
+from polhode_scenarios import builtin
+from polhode_scenarios.cli.console import say
+
+EXAMPLES = """Examples:
+
+\b
+  polhode examples
+  polhode examples tricom-1r > my-cubesat.toml
+"""
+
+
+def examples(
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="The scenario to print.")] = None,
+) -> None:
+    """List the built-in scenarios, or print one to start from."""
+    if name is None:
+        rows = [(name, builtin.description(path)) for name, path in builtin.builtin_paths().items()]
+        say("\n".join(line.strip() for line in aligned(rows)))
+    else:
+        say(builtin.find_builtin(name).read_text(encoding="utf-8").rstrip("\n"))

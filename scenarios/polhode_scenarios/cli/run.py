@@ -1,0 +1,71 @@
+"""`polhode run`."""
+
+import os
+import time
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from polhode_scenarios.cli.console import progress_shown, say
+
+EXAMPLES = """Examples:
+
+\b
+  polhode run mms-boom-break
+  polhode run mine.toml -o half.h5 --set spacecraft.fuel_fraction=0.5
+  polhode run mms-boom-break --case 17
+  polhode run mine.toml --scheduler tcp://head-node:8786
+"""
+
+
+def run(
+    scenario: Annotated[str, Argument(metavar="SCENARIO", help="A TOML file, or a built-in name.")],
+    output: Annotated[
+        Path | None,
+        Option(
+            "--output", "-o", metavar="RESULT.h5", help="By default, the scenario's name with .h5."
+        ),
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="Override a key; repeatable. KEY= unsets it."),
+    ] = None,
+    workers: Annotated[
+        int | None, Option(metavar="N", help="Threads. By default, one for each core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Compute on this Dask scheduler's workers.")
+    ] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace an existing result.")] = False,
+    case: Annotated[
+        int | None, Option(metavar="N", help="Run only this case, with every output.")
+    ] = None,
+    chunk_cases: Annotated[
+        int | None, Option(metavar="N", help="Cases in each piece of work.")
+    ] = None,
+) -> None:
+    """Run a scenario into an HDF5 file.
+
+    If the run is stopped, the same command carries on from what was finished.
+    """
+    from polhode_scenarios import runner
+    from polhode_scenarios.document import parse_override
+    from polhode_scenarios.limits import size_text
+
+    start = time.monotonic()
+    with progress_shown() as progress:
+        result = runner.run(
+            scenario,
+            output,
+            overrides=dict(map(parse_override, settings or ())),
+            workers=workers,
+            client=scheduler,
+            overwrite=overwrite,
+            case=case,
+            chunk_cases=chunk_cases,
+            progress=progress,
+        )
+    say(result.summary())
+    size, elapsed = size_text(os.path.getsize(result.path)), time.monotonic() - start
+    say(f"Wrote {output or result.path.name} ({size}) in {elapsed:.1f} s")

@@ -1,0 +1,26 @@
+"""`polhode schema`."""
+
+import json
+from typing import Annotated
+
+from typer import Option
+
+from polhode_scenarios.cli.console import say
+
+EXAMPLES = """Save it, and name it in the first line of a scenario for completion in an editor:
+
+\b
+  polhode schema > polhode.schema.json
+  #:schema ./polhode.schema.json
+"""
+
+
+def schema(
+    markdown: Annotated[bool, Option("--markdown", help="Print it as a reference page.")] = False,
+) -> None:
+    """Print the JSON Schema of scenario files."""
+    from polhode_scenarios.reference import reference_page
+    from polhode_scenarios.schema import scenario_schema
+
+    found = scenario_schema()
+    say(reference_page(found) if markdown else json.dumps(found, indent=2))

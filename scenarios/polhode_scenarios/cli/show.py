@@ -1,0 +1,37 @@
+"""`polhode show`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from polhode_scenarios.cli.console import say
+
+EXAMPLES = """Examples:
+
+\b
+  polhode show mms-boom-break.h5
+  polhode show mms-boom-break.h5 --scenario > again.toml
+"""
+
+
+def show(
+    result: Annotated[Path, Argument(metavar="RESULT.h5", help="A result, finished or not.")],
+    scenario: Annotated[
+        bool, Option("--scenario", help="Print the resolved scenario instead.")
+    ] = False,
+) -> None:
+    """Summarise a result: percentiles, failures, and what drives each output."""
+    from polhode_scenarios.results import open_result
+    from polhode_scenarios.store.unfinished import SUFFIX, Unfinished
+
+    if result.suffix == SUFFIX:
+        result = result.with_suffix("")
+    unfinished = Unfinished(result)
+    if unfinished.folder.is_dir() and not result.exists():
+        say((scenario and unfinished.manifest().get("scenario")) or unfinished.report())
+        return
+    stored = open_result(result)
+    say(stored.attrs["scenario"] if scenario else stored.summary(every_output=True))
+    if unfinished.folder.is_dir() and not scenario:
+        say(f"\nA run that is to replace this result has begun.\n{unfinished.report()}")

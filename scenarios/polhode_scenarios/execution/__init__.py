@@ -1,0 +1,1 @@
+"""Computing a run's chunks, on threads or on a Dask cluster."""

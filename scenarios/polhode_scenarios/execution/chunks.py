@@ -1,0 +1,79 @@
+"""One chunk of cases, from its swept columns to the datasets that are stored."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polhode._monitor import Monitor
+from polhode._results import Dataset
+from polhode.errors import InputError
+from polhode.status import Status
+from polhode_scenarios.analyses.base import Job, Memo, Scenario
+from polhode_scenarios.outputs import Output
+from polhode_scenarios.sweep.cases import Columns
+
+
+@dataclass(frozen=True)
+class Chunk:
+    span: range
+    columns: Columns
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A computed chunk. It has no datasets if none of its cases was in range."""
+
+    chunk: Chunk
+    datasets: dict[str, Dataset]
+    rejected: dict[str, int] = field(default_factory=dict)
+    """How many cases each key put out of range."""
+    complaint: str = ""
+    """What was wrong with one of them."""
+
+
+@dataclass(frozen=True)
+class Work:
+    """What all the chunks of a run have in common."""
+
+    scenario: Scenario
+    output: Output
+    seed: int
+    full: bool
+
+    def compute(self, chunk: Chunk, monitor: Monitor, once: Memo) -> Piece:
+        numbers, columns = np.arange(chunk.span.start, chunk.span.stop), chunk.columns
+        rejected: dict[str, int] = {}
+        complaint = ""
+        while len(numbers):
+            try:
+                scenario = self.scenario.with_values(columns) if columns else self.scenario
+                result = scenario.compute(Job(numbers, self.seed, monitor, self.full, once))
+            except InputError as error:
+                if not columns or error.cases is None or error.cases.shape != numbers.shape:
+                    raise
+                rejected[error.key] = rejected.get(error.key, 0) + int(error.cases.sum())
+                complaint, good = complaint or str(error), ~error.cases
+                numbers, columns = numbers[good], {k: v[good] for k, v in columns.items()}
+            else:
+                rows = numbers - chunk.span.start
+                datasets = {
+                    name: spread(name, dataset, rows, len(chunk.span))
+                    for name, dataset in self.output.apply(result.datasets()).items()
+                }
+                return Piece(chunk, datasets, rejected, complaint)
+        return Piece(chunk, {}, rejected, complaint)
+
+
+def spread(name: str, dataset: Dataset, rows: NDArray[np.int64], count: int) -> Dataset:
+    """The dataset at `rows` of `count` cases, with the other cases marked as out of range."""
+    values: NDArray[Any] = dataset.values
+    if not dataset.per_case or len(values) == len(rows) == count:
+        return dataset
+    whole = np.zeros((count, *values.shape[1:]), values.dtype)
+    if name == "status" or values.dtype.kind == "f":
+        whole[...] = Status.OUT_OF_RANGE if name == "status" else np.nan
+    whole[rows] = values
+    return dataclasses.replace(dataset, values=whole)

@@ -1,0 +1,110 @@
+"""Chunks on a Dask cluster, whose workers need no file system in common with this machine.
+
+A long computation runs in slices. Each ends with a snapshot, which comes back here to be kept and
+starts the next slice, so a lost worker or a stopped run costs one slice at most.
+"""
+
+import contextlib
+import logging
+import pickle
+import time
+import uuid
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+from polhode._monitor import Snapshot
+from polhode.errors import InputError
+from polhode_scenarios import limits
+from polhode_scenarios.execution import remote
+from polhode_scenarios.execution.chunks import Chunk, Piece, Work
+from polhode_scenarios.execution.executor import POLL_S
+from polhode_scenarios.inputs import paths_in
+from polhode_scenarios.provenance import version
+from polhode_scenarios.store.checkpoints import Checkpoints
+
+log = logging.getLogger("polhode.run")
+
+SLICE_S = 20.0
+CONNECT_TIMEOUT_S = 10
+_RECOUNT_EVERY_S = 2.0
+
+
+@contextlib.contextmanager
+def connected(address: str) -> Iterator[Any]:
+    """A Dask client of the scheduler at `address`."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("needs Dask: pip install 'polhode[dask]'", "--scheduler") from None
+    try:
+        client = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError) as failure:
+        problem = f"= {address!r}: no Dask scheduler answers there ({failure})"
+        raise InputError(problem, "--scheduler") from None
+    try:
+        yield client
+    finally:
+        with contextlib.suppress(TimeoutError):
+            client.close(timeout=0.5)
+
+
+class Cluster:
+    def __init__(self, work: Work, checkpoints: Checkpoints, client: Any) -> None:
+        self.fractions: dict[range, float] = {}
+        self._checkpoints, self._client = checkpoints, client
+        self._running: dict[Any, Chunk] = {}
+        self._threads, self._counted = -1, -_RECOUNT_EVERY_S
+        self._run = f"polhode-{uuid.uuid4().hex}"
+        paths = {path for _, path in paths_in(work.scenario)}
+        size = sum(path.stat().st_size for path in paths)
+        what, remedy = "the input files to send to the workers", "run without a scheduler"
+        limits.require_size(size, limits.MAX_SHIPPED_BYTES, what, remedy)
+        parcel = pickle.dumps((work, {path: path.read_bytes() for path in paths}))
+        # A task, not scattered data: the scheduler can make it again when its holder dies.
+        self._parcel = self._task(remote.receive, parcel, version("polhode"))
+
+    @property
+    def workers(self) -> int:
+        if time.monotonic() > self._counted + _RECOUNT_EVERY_S:  # clusters grow and shrink
+            threads, self._counted = sum(self._client.nthreads().values()), time.monotonic()
+            if not threads and self._threads:
+                log.info("waiting for workers to join the scheduler")
+            self._threads = threads
+        return max(self._threads, 1)
+
+    def submit(self, chunk: Chunk) -> None:
+        self.fractions[chunk.span] = 0.0
+        self._start_slice(chunk, self._checkpoints.load(chunk.span))
+
+    def collect(self) -> list[Piece]:
+        import distributed
+
+        with contextlib.suppress(TimeoutError):
+            distributed.wait(list(self._running), POLL_S, "FIRST_COMPLETED")
+        for future, chunk in self._running.items():
+            if future.done():
+                outcome = future.result()
+                del self._running[future]
+                if isinstance(outcome, Piece):
+                    del self.fractions[chunk.span]
+                    return [outcome]
+                self.fractions[chunk.span] = outcome.fraction_done
+                self._checkpoints.save(chunk.span, outcome.snapshot, outcome.fraction_done)
+                self._start_slice(chunk, outcome.snapshot)
+                break
+        return []
+
+    def stop(self) -> list[Piece]:
+        for future in [*self._running, self._parcel]:
+            future.release()
+        return []
+
+    def _start_slice(self, chunk: Chunk, snapshot: Snapshot | None) -> None:
+        order = pickle.dumps((chunk, snapshot, SLICE_S))
+        self._running[self._task(remote.compute_slice, self._run, self._parcel, order)] = chunk
+
+    def _task(self, function: Any, *arguments: Any) -> Any:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._client.submit(function, *arguments, pure=False)

@@ -1,0 +1,95 @@
+"""What runs on a Dask worker."""
+
+import pickle
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from polhode._monitor import Monitor, Snapshot
+from polhode.errors import InputError
+from polhode_scenarios.analyses.base import Memo
+from polhode_scenarios.execution.chunks import Piece
+from polhode_scenarios.inputs import with_paths
+from polhode_scenarios.provenance import version
+
+_RUNS_KEPT = 4
+_SLICE_PER_SETUP = 10
+
+
+@dataclass(frozen=True)
+class Paused:
+    snapshot: Snapshot
+    fraction_done: float
+
+
+class _SliceEndedError(Exception):
+    pass
+
+
+class _SliceMonitor(Monitor):
+    def __init__(self, snapshot: Snapshot | None, length_s: float) -> None:
+        self._snapshot, self._length_s = snapshot, length_s
+        self._start, self._reports = time.monotonic(), 0
+
+    def resume(self) -> Snapshot | None:
+        return self._snapshot
+
+    def report(self, fraction_done: float, snapshot: Callable[[], Snapshot] | None = None) -> None:
+        elapsed, self._reports = time.monotonic() - self._start, self._reports + 1
+        if self._reports == 1:  # every slice pays for the set-up again, and must get past it
+            self._length_s = max(self._length_s, _SLICE_PER_SETUP * min(elapsed, self._length_s))
+        elif snapshot and elapsed >= self._length_s and fraction_done < 1:
+            raise _SliceEndedError(Paused(snapshot(), fraction_done))
+
+
+class _Unpacked:
+    """A run's work on this worker, with its input files in a folder that goes when it does."""
+
+    def __init__(self, parcel: bytes) -> None:
+        work, contents = pickle.loads(parcel)
+        self._folder = tempfile.TemporaryDirectory(prefix="polhode-")
+        self.copies = {}
+        for number, (path, content) in enumerate(contents.items()):
+            self.copies[path] = copy = Path(self._folder.name, str(number), path.name)
+            copy.parent.mkdir()
+            copy.write_bytes(content)
+        scenario = with_paths(work.scenario, lambda _, path: self.copies[path])
+        self.work, self.once = replace(work, scenario=scenario), Memo()
+
+
+_unpacked: dict[str, _Unpacked] = {}
+_lock = threading.Lock()
+
+
+def receive(parcel: bytes, client_version: str) -> tuple[bytes, str]:
+    """Hold a run's parcel on the cluster, so that it is not sent with every chunk."""
+    return parcel, client_version
+
+
+def compute_slice(run: str, received: tuple[bytes, str], order: bytes) -> Piece | Paused:
+    with _lock:
+        if run not in _unpacked:
+            parcel, wanted = received
+            if (found := version("polhode")) != wanted:
+                raise RuntimeError(f"a worker has Polhode {found}, but this run needs {wanted}")
+            if len(_unpacked) >= _RUNS_KEPT:
+                del _unpacked[next(iter(_unpacked))]
+            _unpacked[run] = _Unpacked(parcel)
+        unpacked = _unpacked[run]
+    chunk, snapshot, length_s = pickle.loads(order)
+    try:
+        piece: Piece = unpacked.work.compute(
+            chunk, _SliceMonitor(snapshot, length_s), unpacked.once
+        )
+    except _SliceEndedError as ended:
+        paused: Paused = ended.args[0]
+        return paused
+    except InputError as error:
+        problem = error.problem
+        for path, copy in unpacked.copies.items():  # name the user's file, not its copy
+            problem = problem.replace(str(copy), str(path))
+        raise InputError(problem, error.key) from None
+    return piece

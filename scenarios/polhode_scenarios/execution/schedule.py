@@ -1,0 +1,82 @@
+"""Cutting the missing cases into chunks, and seeing each through an executor into the draft."""
+
+import contextlib
+import itertools
+import logging
+from collections.abc import Callable, Iterator
+
+from polhode.errors import InputError
+from polhode_scenarios.execution.chunks import Chunk, Piece
+from polhode_scenarios.execution.executor import Executor
+from polhode_scenarios.plan import Plan
+from polhode_scenarios.store import journal
+from polhode_scenarios.store.checkpoints import Checkpoints
+from polhode_scenarios.store.draft import Draft
+
+log = logging.getLogger("polhode.run")
+
+_MOST_CHUNK_BYTES = 2**27
+_WHOLE_LANES = 8
+_CHUNKS_PER_WORKER = 2
+
+
+def chunk_size(plan: Plan, workers: int) -> int:
+    """The analysis's own size, lowered to bound the memory and to give every worker a share."""
+    fitting = int(_MOST_CHUNK_BYTES / max(plan.scenario.bytes_per_case(False), 1))
+    share = -(-len(plan.span) // (workers * _WHOLE_LANES)) * _WHOLE_LANES
+    return max(min(plan.scenario.chunk_cases(), fitting, share), 1)
+
+
+def _spans(missing: list[range], started: list[range], size: int) -> Iterator[range]:
+    """Chunks with a checkpoint keep their bounds, whatever the chunk size is now."""
+    for gap in missing:
+        resumed: list[range] = []
+        for span in sorted(started, key=lambda span: span.start):
+            if (resumed[-1].stop if resumed else gap.start) <= span.start and span.stop <= gap.stop:
+                resumed.append(span)
+        yield from resumed
+        for rest in journal.gaps(gap, resumed):
+            yield from (range(start, min(start + size, rest.stop)) for start in rest[::size])
+
+
+def fill(
+    plan: Plan,
+    draft: Draft,
+    checkpoints: Checkpoints,
+    executor: Executor,
+    size: int,
+    progress: Callable[[float, int], None],
+) -> None:
+    """Compute every case that the draft lacks. However this ends, finished pieces are kept."""
+    complaint = ""
+
+    def keep(piece: Piece) -> None:
+        nonlocal complaint
+        for file in plan.inputs:
+            file.require_unchanged()
+        draft.add(piece)
+        checkpoints.discard(piece.chunk.span)
+        complaint = complaint or piece.complaint
+
+    try:
+        # A second pass stores chunks that were wholly out of range before the layout was known.
+        while missing := draft.missing():
+            spans = _spans(missing, list(checkpoints.fractions), size)
+            while True:
+                room = _CHUNKS_PER_WORKER * executor.workers - len(executor.fractions)
+                for span in itertools.islice(spans, max(room, 0)):
+                    executor.submit(Chunk(span, plan.cases.columns(span.start, span.stop)))
+                if not executor.fractions:
+                    break
+                for piece in executor.collect():
+                    keep(piece)
+                under_way = sum(len(span) * part for span, part in list(executor.fractions.items()))
+                progress(draft.cases_done + under_way, len(plan.span))
+            if not draft.has_layout:
+                raise InputError(f"no case is in range; for example, {complaint}", "sweep")
+    finally:
+        for piece in executor.stop():
+            with contextlib.suppress(OSError, InputError):  # the cause is already on its way up
+                keep(piece)
+    if complaint:
+        log.warning("some cases are out of range and flagged; for example, %s", complaint)

@@ -1,0 +1,178 @@
+"""Running a scenario into a result file."""
+
+import contextlib
+import json
+import logging
+import os
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from polhode.errors import InputError, require
+from polhode_scenarios import provenance
+from polhode_scenarios.execution.chunks import Work
+from polhode_scenarios.execution.executor import Executor
+from polhode_scenarios.execution.schedule import chunk_size, fill
+from polhode_scenarios.execution.threads import Threads, available_cores
+from polhode_scenarios.limits import MAX_WORKERS
+from polhode_scenarios.plan import Plan, Source, load
+from polhode_scenarios.results import StoredResult
+from polhode_scenarios.store.checkpoints import Checkpoints
+from polhode_scenarios.store.draft import Draft
+from polhode_scenarios.store.reading import datasets_of
+from polhode_scenarios.store.sample import GoodCases
+from polhode_scenarios.store.unfinished import Unfinished
+from polhode_scenarios.summary import summarise
+
+log = logging.getLogger("polhode.run")
+
+
+def run(
+    scenario: Source,
+    output: str | os.PathLike[str] | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    overwrite: bool = False,
+    case: int | None = None,
+    chunk_cases: int | None = None,
+    progress: Callable[[float, int], None] | None = None,
+) -> StoredResult:
+    """Run a scenario, or carry on with it if an earlier run to `output` was stopped.
+
+    Args:
+        scenario: A TOML file, the name of a built-in scenario, or the tables themselves.
+        output: The result file. By default, the scenario's name with `.h5`, in the current folder.
+        overrides: Values for dotted keys, as with `--set`. None removes a key.
+        workers: Threads to use. By default, one for each core.
+        client: A `dask.distributed.Client`, or a scheduler's address, to compute on instead.
+        overwrite: Replace an existing result, and discard an unfinished run of another scenario.
+        case: Compute only this case of the sweep, with every output.
+        chunk_cases: Cases in each piece of work. Like `workers`, it never changes the result.
+        progress: Called often with the number of cases done and the number in all.
+
+    Raises:
+        InputError: For anything wrong with the scenario, its files or the output's place.
+    """
+    if workers is not None:
+        require(1 <= workers <= MAX_WORKERS, "workers", workers, f"must be from 1 to {MAX_WORKERS}")
+        require(client is None, "workers", workers, "counts local threads, so omit it with Dask")
+    require(
+        chunk_cases is None or chunk_cases >= 1, "chunk_cases", chunk_cases, "must be at least 1"
+    )
+    plan = load(scenario, overrides, case)
+    path = _result_path(plan, output)
+    attributes = provenance.attributes(plan)
+    fingerprint, unfinished = attributes["fingerprint"], Unfinished(path)
+    if not unfinished.folder.exists():
+        _require_free(path, overwrite)
+
+    with contextlib.ExitStack() as stack:
+        try:
+            unfinished.lock()
+        except (PermissionError, FileExistsError) as failure:
+            raise InputError(f"cannot write {failure.filename}: {failure.strerror}") from None
+        stack.callback(unfinished.unlock)
+        if path.exists() and unfinished.was_published(fingerprint):
+            unfinished.remove()
+            return StoredResult(path)
+        try:
+            _require_free(path, overwrite)
+            unfinished.claim(attributes, plan.span, overwrite)
+            checkpoints = Checkpoints(unfinished.folder, fingerprint)
+            stack.callback(checkpoints.close)
+            with contextlib.closing(Draft(unfinished.folder, plan.span, fingerprint)) as draft:
+                draft.recover()
+                if draft.cases_done or checkpoints.fractions:
+                    done = f"{draft.cases_done:,} of {len(plan.span):,} cases"
+                    log.info("carrying on from %s, with %s finished", unfinished.folder, done)
+                executor = _executor(plan, checkpoints, workers, client, stack)
+                size = chunk_cases or chunk_size(plan, executor.workers)
+                fill(plan, draft, checkpoints, executor, size, progress or (lambda *_: None))
+                _complete(plan, draft, attributes)
+        except BaseException as failure:
+            if unfinished.holds_work():
+                failure.add_note(
+                    f"Finished work is kept in {unfinished.folder}: run again to carry on."
+                )
+            elif isinstance(failure, Exception):
+                unfinished.remove()
+            raise
+        unfinished.publish(overwrite)
+        return StoredResult(path)
+
+
+def _result_path(plan: Plan, output: str | os.PathLike[str] | None) -> Path:
+    alone = "" if plan.only_case is None else f"-case-{plan.only_case}"
+    path = Path(output or f"{plan.name}{alone}.h5").expanduser()
+    if path.is_symlink():
+        path = path.resolve()
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {path.parent}")
+    if path.exists() and not path.is_file():
+        raise InputError(f"cannot write {path}: name a file, such as {path / plan.name}.h5")
+    read = [*plan.sources, *(file.path for file in plan.inputs)]
+    if path.exists() and any(path.samefile(source) for source in read):
+        raise InputError(f"cannot write {path}: it is an input of this scenario")
+    return path
+
+
+def _require_free(path: Path, overwrite: bool) -> None:
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists; add --overwrite to replace it, or choose another -o")
+
+
+def _executor(
+    plan: Plan,
+    checkpoints: Checkpoints,
+    workers: int | None,
+    client: Any,
+    stack: contextlib.ExitStack,
+) -> Executor:
+    work = Work(plan.scenario, plan.output, plan.cases.sweep.seed, plan.only_case is not None)
+    if client is None:
+        return Threads(work, checkpoints, workers or available_cores())
+    from polhode_scenarios.execution.cluster import Cluster, connected
+
+    if isinstance(client, str):
+        client = stack.enter_context(connected(client))
+    return Cluster(work, checkpoints, client)
+
+
+def _complete(plan: Plan, draft: Draft, attributes: dict[str, Any]) -> None:
+    """Add the summary to a full draft, and see all of it onto the disk."""
+    pool = ThreadPoolExecutor(1)  # Ctrl-C cannot interrupt a flush, but can a wait for one
+    flushed = pool.submit(draft.flush)
+    pool.shutdown(wait=False)
+    attributes = attributes | {
+        "headline": json.dumps(plan.scenario.headline),
+        "out_of_range": json.dumps(draft.rejected()),
+    }
+    with h5py.File(draft.path, "r", locking=False) as file:
+        datasets = datasets_of(file)
+        sample = GoodCases(datasets)
+        attributes["finding"] = "\n".join(_finding(plan, sample))
+        attributes["summary"] = "\n".join(summarise(datasets, attributes, sample, False))
+    flushed.result()
+    draft.write_skeleton(attributes)
+    draft.flush()
+
+
+def _finding(plan: Plan, sample: GoodCases) -> list[str]:
+    lines: list[str] = []
+    if len(sample.rows):
+        scenario = plan.scenario
+        if len(plan.span) == 1:  # speak of this case's values, not the nominal ones
+            columns = plan.cases.columns(plan.span.start, plan.span.stop)
+            scenario = scenario.with_values({key: values[0] for key, values in columns.items()})
+        try:
+            for line in scenario.summary(sample):
+                lines.append(line)
+        except Exception as failure:  # no fault in a sentence is worth a finished campaign
+            if not isinstance(failure, KeyError):  # which is a dataset that was not kept
+                log.warning("the summary is incomplete: %r", failure)
+    return lines

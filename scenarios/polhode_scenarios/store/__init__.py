@@ -1,0 +1,1 @@
+"""Result files: written so that no interruption can spoil them, and read without running code."""

@@ -1,0 +1,133 @@
+"""The result file while it is filled, with the journal that says which cases it holds."""
+
+import collections
+import logging
+import os
+import shutil
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from polhode_scenarios import limits
+from polhode_scenarios.execution.chunks import Piece
+from polhode_scenarios.store import journal, skeleton
+from polhode_scenarios.store.layout import Layout
+
+log = logging.getLogger("polhode.run")
+
+DATA, JOURNAL, LAYOUT = "data", "journal", "layout.npz"
+_READ_BYTES = 2**22
+
+
+class Draft:
+    """Takes pieces in any order. On opening, it keeps those that match their checksums."""
+
+    def __init__(self, folder: Path, span: range, fingerprint: str) -> None:
+        self.path, self.span = folder / DATA, span
+        self.cases_done = 0
+        self._folder, self._fingerprint = folder, fingerprint
+        self._entries: dict[range, journal.Entry] = {}
+        self._layout = Layout.load(folder / LAYOUT, fingerprint)
+        self._offsets: dict[str, int] = {}
+        self.path.touch()
+        self._file = self.path.open("r+b", buffering=0)
+
+    def recover(self) -> None:
+        if self._layout:
+            self.write_skeleton({})
+            for entry in reversed(list(journal.read(self._folder / JOURNAL))):
+                span = range(entry.start, entry.stop)
+                if span not in self._entries and self._stored_checksum(span) == entry.checksum:
+                    self._entries[span] = entry
+            # Pieces overlap if one was damaged and then made again within others.
+            position = self.span.start
+            for span in sorted(self._entries, key=lambda span: span.start):
+                if span.start < position:
+                    del self._entries[span]
+                else:
+                    position = span.stop
+            self.cases_done = sum(map(len, self._entries))
+
+    @property
+    def has_layout(self) -> bool:
+        return self._layout is not None
+
+    def missing(self) -> list[range]:
+        return list(journal.gaps(self.span, self._entries))
+
+    def rejected(self) -> dict[str, int]:
+        """How many cases each key put out of range."""
+        counts: collections.Counter[str] = collections.Counter()
+        for entry in self._entries.values():
+            counts.update(entry.rejected)
+        return dict(sorted(counts.items()))
+
+    def add(self, piece: Piece) -> None:
+        """Store a piece. One without datasets cannot be stored before some other has been."""
+        if self._layout is None and piece.datasets:
+            self._adopt(Layout.of(piece))
+        if self._layout is None:
+            return
+        span, checksum = piece.chunk.span, self._first_checksum(piece.chunk.span)
+        for name, values in self._layout.rows(piece).items():
+            data = values.reshape(-1).view("u1").data
+            self._write(self._offset(name, len(data) // len(span), span), data)
+            checksum = zlib.crc32(data, checksum)
+        entry = journal.Entry(span.start, span.stop, checksum, piece.rejected)
+        journal.append(self._folder / JOURNAL, entry)
+        self._entries[span] = entry
+        self.cases_done += len(span)
+
+    def write_skeleton(self, attributes: Mapping[str, Any]) -> None:
+        """Write all but the cases, which mends any damage there."""
+        assert self._layout is not None
+        built = skeleton.build(self._layout.datasets, len(self.span), attributes)
+        if self._offsets and built.offsets != self._offsets:
+            raise RuntimeError("this HDF5 library does not place datasets reproducibly")
+        self._offsets = built.offsets
+        self._file.truncate(built.size)
+        for offset, data in built.patches:
+            self._write(offset, memoryview(data))
+
+    def flush(self) -> None:
+        os.fsync(self._file.fileno())
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _adopt(self, layout: Layout) -> None:
+        size = sum(layout.row_bytes().values()) * len(self.span)
+        limits.require_result_size(size)
+        if size > (free := shutil.disk_usage(self._folder).free):
+            sizes = map(limits.size_text, (size, free))
+            log.warning("the result will take %s, but only %s is free", *sizes)
+        (self._folder / JOURNAL).unlink(missing_ok=True)
+        layout.save(self._folder / LAYOUT, self._fingerprint)
+        self._layout = layout
+        try:
+            self.write_skeleton({})
+        except BaseException:
+            self._layout = None
+            raise
+
+    def _offset(self, name: str, row_bytes: int, span: range) -> int:
+        return self._offsets[name] + row_bytes * (span.start - self.span.start)
+
+    def _write(self, offset: int, data: memoryview) -> None:
+        self._file.seek(offset)
+        while data:
+            data = data[self._file.write(data) :]
+
+    def _first_checksum(self, span: range) -> int:
+        return zlib.crc32(f"{self._fingerprint} {span}".encode())
+
+    def _stored_checksum(self, span: range) -> int | None:
+        if self._layout is None or span.start < self.span.start or span.stop > self.span.stop:
+            return None
+        checksum = self._first_checksum(span)
+        for name, row_bytes in self._layout.row_bytes().items():
+            self._file.seek(self._offset(name, row_bytes, span))
+            for remaining in range(row_bytes * len(span), 0, -_READ_BYTES):
+                checksum = zlib.crc32(self._file.read(min(remaining, _READ_BYTES)), checksum)
+        return checksum

@@ -1,0 +1,67 @@
+"""Small files that are either whole or absent, and a lock that dies with its process."""
+
+import errno
+import json
+import logging
+import os
+import sys
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+log = logging.getLogger("polhode.run")
+
+
+def save_arrays(path: Path, arrays: Mapping[str, NDArray[Any]], about: Any) -> None:
+    """Replace `path` in one step by an archive of arrays and a JSON note, with checksums."""
+    draft = path.with_suffix(".draft")
+    note = json.dumps({"names": list(arrays), "about": about})
+    try:
+        with draft.open("wb") as file:
+            np.savez(file, np.array(note), *arrays.values())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def load_arrays(path: Path, note_only: bool = False) -> tuple[dict[str, NDArray[Any]], Any] | None:
+    """What `save_arrays` wrote, or None if it is absent or damaged."""
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+            note = json.loads(str(archive["arr_0"]))
+            if note_only:
+                return {}, note["about"]
+            if zipfile.ZipFile(file).testzip():
+                return None
+            arrays = {name: archive[f"arr_{i}"] for i, name in enumerate(note["names"], 1)}
+            return arrays, note["about"]
+    except Exception:  # damage can fail in any way that unzipping and parsing can
+        return None
+
+
+def try_lock(path: Path) -> IO[bytes] | None:
+    """The open file that holds the lock until it is closed, or None if another holds it."""
+    file = path.open("ab")
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as failure:
+        if failure.errno in (errno.EAGAIN, errno.EACCES):
+            file.close()
+            return None
+        log.warning("this file system has no locks, so start no second run on the same output")
+    # The run that held it may have finished, and removed the file, since it was opened.
+    if path.exists() and os.path.samestat(os.fstat(file.fileno()), path.stat()):
+        return file
+    file.close()
+    return None

@@ -1,0 +1,98 @@
+"""The datasets of a result, as the first computed piece shows them."""
+
+import dataclasses
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polhode._results import Dataset
+from polhode.errors import InputError
+from polhode_scenarios.execution.chunks import Piece, spread
+from polhode_scenarios.store.files import load_arrays, save_arrays
+from polhode_scenarios.units import units_of
+
+_LEAST_TEXT_BYTES = 64
+
+
+def _storable(values: NDArray[Any]) -> NDArray[Any]:
+    if values.dtype.kind == "b":
+        return values.astype(np.int8)
+    if values.dtype.kind in "UOMT":
+        return np.char.encode(np.array(values.astype(str).tolist(), str), "utf-8").reshape(
+            values.shape
+        )
+    return values
+
+
+def _inputs(piece: Piece) -> dict[str, Dataset]:
+    span = piece.chunk.span
+    numbers = np.arange(span.start, span.stop)
+    datasets = {"case": Dataset(numbers, "1", "The case's number in the sweep", ("case",))}
+    for key, values in piece.chunk.columns.items():
+        dims = ("case", *["element"] * (values.ndim - 1))
+        datasets[key] = Dataset(values, units_of(key), "Swept input", dims)
+    return datasets
+
+
+@dataclasses.dataclass(frozen=True)
+class Layout:
+    datasets: dict[str, Dataset]
+    """Shared datasets in full, and the others with no cases."""
+
+    @classmethod
+    def of(cls, piece: Piece) -> "Layout":
+        datasets = {}
+        for name, dataset in (_inputs(piece) | piece.datasets).items():
+            values = _storable(dataset.values[:0].copy() if dataset.per_case else dataset.values)
+            if values.dtype.kind == "S":
+                width = max(dataset.values.itemsize, values.itemsize, _LEAST_TEXT_BYTES)
+                values = values.astype(f"S{width}")
+            datasets[name] = dataclasses.replace(dataset, values=values)
+        return cls(datasets)
+
+    @classmethod
+    def load(cls, path: Path, fingerprint: str) -> "Layout | None":
+        arrays, about = load_arrays(path) or ({}, {})
+        if about.get("fingerprint") != fingerprint:
+            return None
+        labels = about["labels"].items()
+        return cls(
+            {n: Dataset(arrays[n], units, text, tuple(dims)) for n, (units, text, dims) in labels}
+        )
+
+    def save(self, path: Path, fingerprint: str) -> None:
+        labels = {name: (d.units, d.description, d.dims) for name, d in self.datasets.items()}
+        arrays = {name: dataset.values for name, dataset in self.datasets.items()}
+        save_arrays(path, arrays, {"fingerprint": fingerprint, "labels": labels})
+
+    def row_bytes(self) -> dict[str, int]:
+        """The size of one case in each dataset that has cases."""
+        return {
+            name: dataset.values.itemsize * math.prod(dataset.values.shape[1:])
+            for name, dataset in self.datasets.items()
+            if dataset.per_case
+        }
+
+    def rows(self, piece: Piece) -> dict[str, NDArray[Any]]:
+        """A piece's arrays exactly as they lie in the file."""
+        given, rows = _inputs(piece) | piece.datasets, {}
+        if piece.datasets and given.keys() != self.datasets.keys():
+            raise _varies(min(given.keys() ^ self.datasets.keys()))
+        for name, model in self.datasets.items():
+            dataset = given.get(name) or spread(name, model, np.arange(0), len(piece.chunk.span))
+            values = _storable(dataset.values)
+            if model.per_case:
+                cut = values.dtype.kind == "S" and values.itemsize > model.values.itemsize
+                if values.shape[1:] != model.values.shape[1:] or cut:
+                    raise _varies(name)
+                rows[name] = np.ascontiguousarray(values, model.values.dtype)
+            elif not np.array_equal(values, model.values, equal_nan=values.dtype.kind == "f"):
+                raise _varies(name)
+        return rows
+
+
+def _varies(name: str) -> InputError:
+    return InputError(f"changes the layout of {name}, which all cases must share", "sweep")

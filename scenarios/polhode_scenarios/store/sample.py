@@ -1,0 +1,97 @@
+"""A bounded sample of a result's good cases, so that any size of file is summarised quickly."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+MOST_CASES = 100_000
+_MOST_BYTES = 2**26
+_BLOCK_BYTES = 2**22
+
+
+def per_case(dataset: Any) -> bool:
+    """Whether an HDF5 dataset's first axis is `case`."""
+    if dataset.name == "/case":
+        return True
+    return dataset.ndim > 0 and len(dataset.dims[0]) > 0 and dataset.dims[0][0].name == "/case"
+
+
+def decoded(values: Any) -> NDArray[Any]:
+    array = np.asarray(values)
+    return np.char.decode(array, "utf-8", "replace") if array.dtype.kind == "S" else array
+
+
+def _row_bytes(dataset: Any) -> int:
+    return max(int(dataset.dtype.itemsize * math.prod(dataset.shape[1:])), 1)
+
+
+def _blocks(dataset: Any) -> Iterator[tuple[int, int]]:
+    step = max(_BLOCK_BYTES // _row_bytes(dataset), 1)
+    return ((start, start + step) for start in range(0, len(dataset), step))
+
+
+def status_counts(status: Any) -> dict[int, int]:
+    counts = np.zeros(256, np.int64)
+    for start in range(0, len(status), 2**18):
+        counts += np.bincount(status[start : start + 2**18].astype(np.uint8), minlength=256)
+    return {int(code): int(counts[code]) for code in np.flatnonzero(counts)}
+
+
+class GoodCases(Mapping[str, NDArray[Any]]):
+    """Datasets by name, read on first use, at the same good cases of an open file.
+
+    Past `most` cases they are picked at random, since a stride would alias with grids and with
+    Sobol points.
+    """
+
+    def __init__(self, datasets: Mapping[str, Any], most: int = MOST_CASES) -> None:
+        self._datasets = datasets
+        self._loaded: dict[str, NDArray[Any]] = {}
+        status = datasets["status"]
+        self.counts = status_counts(status)
+        """How many cases in the whole file have each status."""
+        widest = max(
+            _row_bytes(item) for item in datasets.values() if item.shape[:1] == status.shape
+        )
+        good = self.counts.get(0, 0)
+        wanted = min(good, most, max(_MOST_BYTES // widest, 16))
+        generator = np.random.default_rng(0) if wanted < good else None
+        picked = [np.arange(0)]
+        for start in range(0, len(status), 2**18):
+            rows = start + np.flatnonzero(status[start : start + 2**18] == 0)
+            if generator and len(rows):
+                share = round(wanted * len(rows) / good)
+                good, wanted = good - len(rows), wanted - share
+                rows = np.sort(generator.choice(rows, share, replace=False, shuffle=False))
+            picked.append(rows)
+        self.rows = np.concatenate(picked)
+        """The positions of the sampled cases in the file."""
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        if name not in self._loaded:
+            dataset = self._datasets[name]
+            self._loaded[name] = decoded(
+                self._picked(dataset) if per_case(dataset) else dataset[()]
+            )
+        return self._loaded[name]
+
+    def _picked(self, dataset: Any) -> NDArray[Any]:
+        values = np.empty((len(self.rows), *dataset.shape[1:]), dataset.dtype)
+        for start, stop in _blocks(dataset):
+            first, last = np.searchsorted(self.rows, [start, stop])
+            if first < last:
+                rows = self.rows[first:last]
+                values[first:last] = dataset[rows[0] : rows[-1] + 1][rows - rows[0]]
+        return values
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._datasets
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._datasets)
+
+    def __len__(self) -> int:
+        return len(self._datasets)

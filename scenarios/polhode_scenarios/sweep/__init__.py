@@ -1,0 +1,1 @@
+"""From a `[sweep]` table to columns of cases."""

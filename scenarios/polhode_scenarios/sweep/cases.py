@@ -1,0 +1,114 @@
+"""The values of the swept keys, for any range of cases."""
+
+import functools
+import math
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polhode._keys import swept_shape
+from polhode._quantity import Floats, Quantity
+from polhode.errors import InputError, require
+from polhode_scenarios.analyses.base import Scenario
+from polhode_scenarios.limits import MAX_CASES
+from polhode_scenarios.sweep.sampling import BLOCK, Sampler
+from polhode_scenarios.sweep.settings import Sweep
+
+Columns: TypeAlias = dict[str, Floats]
+
+
+class Cases:
+    """A sweep, laid out for a scenario. No case exists until its range is asked for."""
+
+    def __init__(self, sweep: Sweep, scenario: Scenario) -> None:
+        self.sweep, self.samples = sweep, sweep.samples or 1
+        if sweep.random and sweep.samples is None:
+            raise InputError("is required with [sweep.random]", "sweep.samples")
+        self.listed = _read_cases(sweep.cases, scenario) if sweep.cases else {}
+        self.grid = {
+            key: _listed_values(values, swept_shape(scenario, key), f'sweep.grid."{key}"')
+            for key, values in sweep.grid.items()
+        }
+        for key, distribution in sweep.random.items():
+            shape, label = swept_shape(scenario, key), f'sweep.random."{key}"'
+            if distribution.choice:
+                _listed_values(distribution.choice, shape, f"{label}.choice")
+            elif shape:
+                element = key + "[0]" * len(shape)
+                raise InputError(f"is not one number; draw its elements, such as {element}", label)
+        self.keys = [*self.listed, *self.grid, *sweep.random]
+        for key in self.keys:
+            if self.keys.count(key) > 1:
+                raise InputError("is swept twice; keep it in one of cases, grid and random", key)
+        self.rows = len(next(iter(self.listed.values()), [None]))
+        self.grid_points = math.prod(map(len, self.grid.values()))
+        self.count = self.rows * self.grid_points * self.samples
+        if self.count > MAX_CASES:
+            raise InputError(f"has {self.count:,} cases, but the limit is {MAX_CASES:,}", "sweep")
+        self._sampler = Sampler(sweep.method, self.samples, len(sweep.random), sweep.seed)
+        self._drawn_block = functools.lru_cache(maxsize=2)(self._draw_block)
+
+    def columns(self, start: int, stop: int) -> Columns:
+        """The value of each swept key in the cases from `start` up to `stop`."""
+        return self.at_points(np.arange(start, stop) // self.samples) | self._drawn(start, stop)
+
+    def at_points(self, point: NDArray[np.int64]) -> Columns:
+        """The keys that are not drawn, at numbered combinations of listed row and grid point."""
+        on_grid = {}
+        for key, values in reversed(self.grid.items()):
+            point, index = np.divmod(point, len(values))
+            on_grid[key] = values[index]
+        listed = {key: values[point] for key, values in self.listed.items()}
+        return listed | dict(reversed(on_grid.items()))
+
+    def _drawn(self, start: int, stop: int) -> Columns:
+        if not self.sweep.random:
+            return {}
+        if self.samples <= BLOCK:
+            sample = np.arange(start, stop) % self.samples
+            return {key: values[sample] for key, values in self._drawn_block(0).items()}
+        parts = []
+        while start < stop:
+            number, first = divmod(start % self.samples, BLOCK)
+            count = min(stop - start, BLOCK - first, self.samples - start % self.samples)
+            block = self._drawn_block(number)
+            parts.append({key: values[first : first + count] for key, values in block.items()})
+            start += count
+        return {key: np.concatenate([part[key] for part in parts]) for key in self.sweep.random}
+
+    def _draw_block(self, number: int) -> Columns:
+        points = self._sampler.block(number)
+        return {
+            key: distribution.quantile(np.ascontiguousarray(points[:, axis]))
+            for axis, (key, distribution) in enumerate(self.sweep.random.items())
+        }
+
+
+def _listed_values(values: list[Any], shape: tuple[int, ...], label: str) -> Floats:
+    marker = Quantity(shape)
+    allowed = f"must be a list of values, each {marker.form}"
+    require(len(values) > 0, label, values, allowed)
+    checked: Floats = marker.check(values, label)
+    require(np.ndim(checked) > len(shape), label, values, allowed)
+    return checked
+
+
+def _read_cases(path: Path, scenario: Scenario) -> Columns:
+    from polhode.formats.table import Table
+    from polhode.formats.text import located
+
+    table = Table(path)
+    keys = {header: header.lower() for header in table.headers if header}
+    with located(path, table.header_line):
+        for header in keys:
+            try:
+                shape, keys[header] = swept_shape(scenario, header), header
+            except InputError:
+                shape = swept_shape(scenario, keys[header])
+            if shape:
+                element = header + "[0]" * len(shape)
+                raise InputError(f"needs a column for each element, such as {element}", header)
+    rows = table.read(numbers=list(keys))
+    return {key: rows[header] for header, key in keys.items()}
