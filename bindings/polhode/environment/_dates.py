@@ -31,7 +31,7 @@ _DATES = (
     rf"{_YEAR}[-/ ]{_NAME}[-/ ]{_DAY}",
 )
 _CLOCK = (
-    r"(?:(?:[-T/_:]|,? +)(?P<hour>00?)(?P<colon>:?)(?P<minute>00)"
+    r"(?:(?:[-T/_:]|,? +|(?<=^0{8})(?=0{6}))(?P<hour>00?)(?P<colon>:?)(?P<minute>00)"
     r"(?:(?P=colon)(?P<seconds>00)(?:[.,](?P<fraction>0*))?)? ?(?P<half>[AP]M)?"
     r" ?(?:(?:UTC|GMT)?(?P<sign>[-+])(?P<zone_hour>00)(?::?(?P<zone_minute>00))?)?)?"
     r" ?(?P<scale>Z|UT0|TT|[A-Z]{3,4})?"
@@ -126,6 +126,8 @@ class DateReader:
 
     def __init__(self) -> None:
         self.day_first: bool | None = None
+        self.undecided = False
+        """Whether dates were met that need `day_first`, and none has shown it yet."""
 
     def read(self, texts: NDArray[np.str_]) -> Iterator[Readings]:
         """The readings of a flat array of stripped texts, by layout."""
@@ -143,4 +145,5 @@ class DateReader:
             first, second = layout.number("first").max(), layout.number("second").max()
             if self.day_first is None and max(first, second) > 12:
                 self.day_first = bool(first > 12)
+            self.undecided = self.day_first is None and (self.undecided or bool(first))
         return (layout.readings(self.day_first) for layout in layouts)

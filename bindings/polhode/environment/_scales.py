@@ -60,7 +60,9 @@ def _tcb(tai: Any) -> Any:
 
 
 def _ut1(tai: Any) -> Any:
-    raise InputError("UT1 is not supported")
+    from polhode.environment._earth_orientation import earth_orientation
+
+    return earth_orientation(tai)[0]
 
 
 AHEAD_OF_TAI_S: dict[str, float | Callable[[Any], Any]] = {

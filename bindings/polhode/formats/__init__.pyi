@@ -1,3 +1,5 @@
+from .ccsds_writer import write_aem as write_aem
+from .ccsds_writer import write_oem as write_oem
 from .description import Description as Description
 from .elements import ElementSet as ElementSet
 from .reading import read_attitude as read_attitude

@@ -2,10 +2,10 @@
 
 import difflib
 import re
-import warnings
 from collections.abc import Collection, Iterable
 from typing import Self
 
+from polhode.environment._warn import warn_once
 from polhode.environment.time import Instant, parse_time
 from polhode.errors import InputError
 from polhode.formats.numbers import parse_numbers
@@ -106,4 +106,4 @@ class Keywords:
         names = list(known)
         for key in (key for key in self._entries if key not in names):
             hint = "".join(f"; did you mean {n}?" for n in difflib.get_close_matches(key, names, 1))
-            warnings.warn(str(self.error(key, f"unknown keyword, ignored{hint}")), stacklevel=1)
+            warn_once(str(self.error(key, f"unknown keyword, ignored{hint}")))

@@ -45,7 +45,9 @@ def _from_kvn(path: FilePath) -> Iterator[Keywords]:
             message = Keywords(path, number)
         elif message and not is_remark(line) and line.upper() not in ("META_START", "META_STOP"):
             message.add_line(line, number)
-    yield from [message] if message else []
+    if message is None:
+        raise file_error(path, 1, "an OMM in KVN starts with CCSDS_OMM_VERS, which is missing")
+    yield message
 
 
 def _from_json(path: FilePath) -> Iterator[Keywords]:
@@ -130,7 +132,8 @@ def _element_set(message: Keywords, epoch: Instant | None = None) -> ElementSet:
 def _syntax(path: FilePath) -> str:
     head = read_head(path).lstrip()
     by_start = {"<": "XML", "[": "JSON", "{": "JSON"}
-    return by_start.get(head[:1], "KVN" if is_message(head, "OMM") else "CSV")
+    keyed = is_message(head, "OMM") or re.search(r"RA_OF_ASC_NODE\s*=", head, re.IGNORECASE)
+    return by_start.get(head[:1], "KVN" if keyed else "CSV")
 
 
 def read(path: FilePath) -> list[ElementSet]:

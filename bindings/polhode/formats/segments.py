@@ -10,23 +10,30 @@ from numpy.typing import NDArray
 from polhode.environment.time import Instant, Instants, seconds_since
 from polhode.formats.description import Description, distinct, listed
 
+_NOT_GIVEN: Any = np.datetime64("NaT", "ns")
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Segment:
     """Samples at increasing times. Nothing is interpolated from one segment to the next."""
 
     name: str
-    object_id: str
+    object_id: str = ""
     frame: str
     """The reference frame, as the file names it, in upper case."""
-    time_system: str
+    time_system: str = "UTC"
     """What the file was written in. The instants here are all on TAI."""
     times: Instants
-    start: Instant
+    start: Instant = _NOT_GIVEN
     """The first instant that may be used; samples before it only support interpolation."""
-    stop: Instant
+    stop: Instant = _NOT_GIVEN
     stated_stop: Instant | None = None
     """Where the file says that its data end."""
+
+    def __post_init__(self) -> None:
+        for name, default in (("start", self.times[0]), ("stop", self.times[-1])):
+            if np.isnat(getattr(self, name)):
+                object.__setattr__(self, name, default)
 
     @property
     def label(self) -> str:
@@ -41,7 +48,7 @@ class Segment:
 class EphemerisSegment(Segment):
     """Positions and velocities relative to `center`, each of shape (samples, 3)."""
 
-    center: str
+    center: str = "EARTH"
     position_m: NDArray[np.float64]
     velocity_m_s: NDArray[np.float64]
     frame_epoch: Instant | None = None
@@ -56,7 +63,7 @@ class EphemerisSegment(Segment):
 class AttitudeSegment(Segment):
     """Unit quaternions, scalar last, that take vectors from `body_frame` to `frame`."""
 
-    body_frame: str
+    body_frame: str = "SC_BODY_1"
     quaternion: NDArray[np.float64]
     rate_rad_s: NDArray[np.float64] | None = None
     """The body's angular velocity relative to `frame`, in body axes, if the file gives rates."""

@@ -5,6 +5,7 @@ for rows in table.blocks(times=["time"], texts=["sv"], numbers=["doppler"]):
     rows.require(abs(rows["doppler"]) < 1, "doppler", "must be a fractional shift")
 """
 
+import contextlib
 import csv
 import difflib
 import itertools
@@ -18,7 +19,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from polhode.environment._dates import DateReader
 from polhode.environment.time import parse_times
-from polhode.errors import require
+from polhode.errors import InputError, require
 from polhode.formats._header import SEARCHED_LINES, column_key, find_header, split
 from polhode.formats.numbers import decimal_mark, parse_numbers
 from polhode.formats.text import (
@@ -135,7 +136,9 @@ class Table:
                     if name not in numbers:
                         column = _texts(cells[i])
                         column = (
-                            parse_times(column, scale, dates[name]) if name in dates else column
+                            self._times(name, column, scale, dates[name])
+                            if name in dates
+                            else column
                         )
                     elif isinstance(cells[i], np.ndarray):
                         column = np.ascontiguousarray(cells[i])
@@ -144,6 +147,19 @@ class Table:
                         column = parse_numbers(cells[i], used, blank_allowed=name in blank_allowed)
                 columns[name] = column
             yield Rows(self.path, numbered, columns)
+
+    def _times(
+        self, name: str, texts: NDArray[np.str_], scale: str | None, dates: DateReader
+    ) -> Any:
+        """If these dates could be day first or month first, the rest of the column may tell."""
+        with contextlib.suppress(InputError):
+            return parse_times(texts, scale, dates)
+        with contextlib.suppress(InputError):
+            for block in self.blocks(texts=[name]) if dates.undecided else ():
+                dates.read(block[name])
+                if not dates.undecided:
+                    break
+        return parse_times(texts, scale, dates)
 
     def read(self, **columns: Any) -> Rows:
         """All the rows at once, of which there must be some. Takes the arguments of `blocks`."""

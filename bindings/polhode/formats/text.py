@@ -6,13 +6,13 @@ import gzip
 import itertools
 import os
 import re
-import warnings
 import zlib
 from collections.abc import Generator, Iterator, Sequence
 from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
 
+from polhode.environment._warn import warn_once
 from polhode.errors import InputError
 
 FilePath: TypeAlias = str | os.PathLike[str]
@@ -107,7 +107,7 @@ def _decoded(path: FilePath, limit: int) -> Iterator[str]:
             if "\0" not in text:  # a code page is not marked, so this is a guess: say so
                 where = line + failure.object.count(b"\n", 0, failure.start)
                 cause = "is not UTF-8, so the file is read as Windows-1252"
-                warnings.warn(str(file_error(path, where, cause)), stacklevel=1)
+                warn_once(str(file_error(path, where, cause)))
         if "\0" in text:
             where = line + text.count("\n", 0, text.index("\0"))
             raise file_error(path, where, "holds zero bytes: the file is binary or damaged")

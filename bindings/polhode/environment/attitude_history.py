@@ -1,0 +1,193 @@
+"""A spinner's attitude between the samples of an AEM or DEFATT file.
+
+From sample 0 to sample 1, R(t) = R0 exp(w t) exp(r(t)). The steady turn at the mean body rate w
+counts the whole revolutions, which the quaternions alone cannot. The small remainder r is a cubic
+that meets both samples' attitudes and rates. The signs of the quaternions play no part.
+"""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial.transform import Rotation
+
+from polhode._quantity import Floats
+from polhode.environment import frames
+from polhode.environment.time import add_seconds, format_time, seconds_since
+from polhode.errors import InputError
+from polhode.formats.reading import read_attitude
+from polhode.formats.segments import AttitudeSegment
+from polhode.formats.text import FilePath, located
+
+_GAP_IN_STEPS = 5
+_LARGEST_TURN_WITHOUT_RATES = np.radians(120)
+_LARGEST_REMAINDER = np.radians(20)
+_RESOLVED_TURN = np.radians(270)
+_CAUSES = (
+    "",
+    "lies outside the span of the attitude data, and is not extrapolated",
+    "lies in a gap in the attitude data; max_gap_s allows bridging it",
+    "lies next to an attitude sample that is flagged BAD",
+    "lies between attitudes over 120 deg apart, with no rates to count the turns",
+    "lies between attitudes that the file's own rates miss by over 20 deg",
+)
+_GOOD, _OUTSIDE, _GAP, _FLAGGED, _SPARSE, _INCONSISTENT = range(len(_CAUSES))
+
+
+def _length(vectors: Floats) -> Floats:
+    return np.linalg.norm(vectors, axis=-1)
+
+
+def _jacobian(turn: Floats) -> Floats:
+    """Matrices that take the derivative of a rotation vector to the angular velocity."""
+    angle = np.maximum(_length(turn), 1e-4)[:, None, None]  # the factors are constant below this
+    skew = np.cross(np.eye(3), turn[:, None])
+    first, second = 2 * (np.sin(angle / 2) / angle) ** 2, (angle - np.sin(angle)) / angle**3
+    return np.eye(3) - first * skew + second * skew @ skew
+
+
+def _rates_from_turns(turns: Floats, steps: Floats, good: NDArray[np.bool_]) -> Floats:
+    """Each sample's rate from the good intervals beside it, the shorter weighing more."""
+    weights = (good / steps)[:, None]
+    sums = np.pad(np.c_[weights * turns / steps[:, None], weights], [(1, 1), (0, 0)])
+    sums = sums[:-1] + sums[1:]
+    return sums[:, :3] / np.where(sums[:, 3:] > 0, sums[:, 3:], np.nan)
+
+
+class _Spline:
+    """One segment, in its own frame."""
+
+    def __init__(self, segment: AttitudeSegment, max_gap_s: float | None) -> None:
+        self.segment, self.steps = segment, seconds_since(segment.times[:-1], segment.times[1:])
+        self.rotation = Rotation.from_quat(segment.quaternion)
+        flags = segment.quality
+        self.flagged = np.zeros(len(segment.times), bool) if flags is None else flags == "BAD"
+        if max_gap_s is None:
+            usual_s = np.quantile(self.steps, 0.5, method="lower") if len(self.steps) else 0.0
+            max_gap_s = _GAP_IN_STEPS * float(usual_s)
+        fault = np.where(self.steps > max_gap_s, _GAP, _GOOD)
+        fault[self.flagged[:-1] | self.flagged[1:]] = _FLAGGED
+        turns = self.rotation[:-1].inv() * self.rotation[1:]
+        if segment.rate_rad_s is None:
+            fault[(fault == _GOOD) & (turns.magnitude() > _LARGEST_TURN_WITHOUT_RATES)] = _SPARSE
+            self.rate = _rates_from_turns(turns.as_rotvec(), self.steps, fault == _GOOD)
+        else:
+            self.rate = segment.rate_rad_s
+        self.mean_rate = np.nan_to_num(self.rate[:-1] + self.rate[1:]) / 2
+        steady = Rotation.from_rotvec(self.mean_rate * self.steps[:, None])
+        self.remainder = (steady.inv() * turns).as_rotvec()
+        fault[(fault == _GOOD) & (_length(self.remainder) > _LARGEST_REMAINDER)] = _INCONSISTENT
+        self.fault = np.append(fault, _OUTSIDE)
+
+    def locate(self, instants: Any) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """The sample at or before each instant, and what stops interpolation there."""
+        segment = self.segment
+        index = np.maximum(np.searchsorted(segment.times, instants, side="right") - 1, 0)
+        sampled = (segment.times[index] == instants) & ~np.isnan(self.rate[index, 0])
+        fault = np.where(sampled, _FLAGGED * self.flagged[index], self.fault[index])
+        inside = (instants >= segment.start) & (instants <= segment.stop)
+        return index, np.where(inside, fault, _OUTSIDE)
+
+    def at(self, instants: Any) -> tuple[Any, Floats]:
+        index = self.locate(instants)[0]
+        quaternion, rate = self.rotation[index].as_quat(), self.rate[index]
+        elapsed_s = seconds_since(self.segment.times[index], instants)
+        if (between := elapsed_s > 0).any():
+            quaternion[between], rate[between] = self._between(index[between], elapsed_s[between])
+        return Rotation.from_quat(quaternion), rate
+
+    def _between(self, index: NDArray[np.intp], elapsed_s: Floats) -> tuple[Floats, Floats]:
+        step, mean, end = self.steps[index, None], self.mean_rate[index], self.remainder[index]
+        first, last = self.rate[index], self.rate[index + 1]
+        arriving = last - Rotation.from_rotvec(-end).apply(mean)
+        slopes = np.array(
+            [first - mean, np.linalg.solve(_jacobian(end), arriving[..., None])[..., 0]]
+        )
+        bends = slopes * step - end
+        # Samples too sparse to follow the nutation still give the change of the spin rate.
+        speed = _length(mean)[:, None]
+        resolved = speed * step <= _RESOLVED_TURN
+        axis = mean / np.where(resolved, 1.0, speed)
+        bends = np.where(resolved, bends, axis * np.sum(bends * axis, axis=-1, keepdims=True))
+
+        u = elapsed_s[:, None] / step
+        remainder = u * end + u * (1 - u) * ((1 - u) * bends[0] - u * bends[1])
+        slope = (end + (1 - u) * (1 - 3 * u) * bends[0] + u * (3 * u - 2) * bends[1]) / step
+        small = Rotation.from_rotvec(remainder)
+        rotation = self.rotation[index] * Rotation.from_rotvec(mean * elapsed_s[:, None]) * small
+        rate = small.apply(mean, inverse=True) + frames.rotate(_jacobian(remainder), slope)
+        return rotation.as_quat(), np.where(resolved, rate, first + u * (last - first))
+
+
+class AttitudeHistory:
+    """One body's attitude in GCRS at any instant that its samples truly determine.
+
+    An interval longer than `max_gap_s` is a gap; the default is five times a segment's median
+    step. Where segments overlap, the later one is used.
+    """
+
+    def __init__(self, segments: Sequence[AttitudeSegment], max_gap_s: float | None = None) -> None:
+        bodies = sorted({f"{segment.body_frame} of {segment.label}" for segment in segments})
+        if len(bodies) != 1:
+            raise InputError(
+                f"needs the attitude of one body, but has: {', '.join(bodies) or 'none'}"
+            )
+        for segment in segments:
+            frames.frame_name(segment.frame)
+        self.start = min(segment.start for segment in segments)
+        self.stop = max(segment.stop for segment in segments)
+        self._splines = [_Spline(segment, max_gap_s) for segment in segments]
+
+    @classmethod
+    def read(cls, *paths: FilePath, max_gap_s: float | None = None) -> Self:
+        """From AEM or MMS DEFATT files."""
+        segments = [segment for path in paths for segment in read_attitude(path)]
+        with located(", ".join(map(str, paths)), 0):
+            return cls(segments, max_gap_s)
+
+    def _choose(self, instants: Any) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """The segment for each instant, and why there is none."""
+        chosen, fault = np.full(len(instants), -1), np.full(len(instants), _OUTSIDE)
+        for number, spline in enumerate(self._splines):
+            own = spline.locate(instants)[1]
+            chosen[own == _GOOD] = number
+            fault = np.maximum(fault, own)
+        return chosen, fault
+
+    def covers(self, instants: Any) -> NDArray[np.bool_]:
+        """Which instants `at` accepts."""
+        instants = np.asarray(instants, "M8[ns]")
+        return (self._choose(instants.ravel())[0] >= 0).reshape(instants.shape)
+
+    def at(self, instants: Any) -> tuple[Floats, Floats]:
+        """The quaternions (body to GCRS, scalar last) and body rates in rad/s at instants on TAI."""
+        flat = np.asarray(instants, "M8[ns]").ravel()
+        chosen, fault = self._choose(flat)
+        if (missing := chosen < 0).any():
+            first = int(missing.argmax())
+            cause = f"{format_time(flat[first])} UTC {_CAUSES[fault[first]]}"
+            raise InputError(cause, cases=missing)
+        quaternion, rate = np.empty((len(flat), 4)), np.empty((len(flat), 3))
+        for number in np.unique(chosen):
+            rows, spline = chosen == number, self._splines[number]
+            quaternion[rows], rate[rows] = _in_gcrs(
+                spline.segment.frame, flat[rows], *spline.at(flat[rows])
+            )
+        return quaternion.reshape(*np.shape(instants), 4), rate.reshape(*np.shape(instants), 3)
+
+
+def _in_gcrs(frame: str, instants: Any, rotation: Any, rate: Floats) -> tuple[Floats, Floats]:
+    """The body also shares in the frame's own turning."""
+    if frames.frame_name(frame) in ("GCRS", "EME2000"):
+        return (
+            Rotation.from_matrix(frames.rotation(frame, instants[0])) * rotation
+        ).as_quat(), rate
+    before, now, after = (
+        Rotation.from_matrix(frames.rotation(frame, add_seconds(instants, shift_s)))
+        for shift_s in (-0.5, 0.0, 0.5)
+    )
+    rotation = now * rotation
+    return rotation.as_quat(), rate + rotation.apply(
+        (after * before.inv()).as_rotvec(), inverse=True
+    )

@@ -1,0 +1,77 @@
+import gzip
+
+import pytest
+
+from polhode.errors import InputError
+from polhode.formats import text
+from polhode.formats.text import read_lines, read_text
+from polhode.formats.xml_tree import read_xml
+
+LINES = ["name = Tromsø", "", "angle = 5°"]
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r", "\r\r\n"])
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_any_encoding_and_line_end_gives_the_same_lines(saved, encoding, end, pack):
+    assert read_lines(saved(pack((end.join(LINES) + end).encode(encoding)))) == LINES
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+def test_characters_and_line_ends_may_straddle_chunks(saved, monkeypatch, encoding):
+    path = saved("\r\n".join(LINES * 3).encode(encoding))
+    for size in range(4, 20):
+        monkeypatch.setattr(text, "_CHUNK_BYTES", size)
+        assert read_lines(path) == LINES * 3
+
+
+def test_a_guessed_code_page_is_reported(saved, caplog):
+    assert read_text(saved("a\n5 €".encode("cp1252"))) == "a\n5 €\n"
+    assert "line 2: is not UTF-8, so the file is read as Windows-1252" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (gzip.compress(b"line\n" * 100)[:-9], "damaged or cut short"),
+        (gzip.compress(b"a" * 10**6), "more than the limit"),
+        (b"PK\x03\x04rest", "zip archive or a workbook"),
+        (b"one\ntwo\n\0\0\0\0", "line 3: holds zero bytes"),
+        ("text".encode("utf-16")[:-1], "not valid utf-16"),
+    ],
+    ids=range(5),
+)
+def test_damaged_files_are_refused(saved, content, cause):
+    with pytest.raises(InputError, match=cause):
+        read_text(saved(content), limit=10**4)
+
+
+def test_a_missing_file_and_a_folder_are_bad_input(tmp_path):
+    for path in (tmp_path / "absent", tmp_path):
+        with pytest.raises(InputError, match="cannot be read"):
+            read_text(path)
+
+
+def test_xml_follows_its_declared_encoding_and_drops_prefixes(saved):
+    content = (
+        '\n<?xml version="1.0" encoding="windows-1251"?>\n<n:a xmlns:n="x">\n<b>Луч &amp;</b></n:a>'
+    )
+    (node,) = read_xml(saved(content.encode("cp1251"))).find_all("B")
+    assert (node.text, node.line) == ("Луч &", 4)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ('<!DOCTYPE a [<!ENTITY b "bb"><!ENTITY c "&b;&b;">]><a>&c;</a>', "entity declarations"),
+        ('<!DOCTYPE a [<!ENTITY b SYSTEM "other.txt">]><a>&b;</a>', "entity declarations"),
+        ("<a>" * 1000, "nested more than"),
+        ("<a>\n<b>\n</a>", "line 3: the XML is damaged"),
+    ],
+    ids=range(4),
+)
+def test_xml_refusals(saved, content, cause):
+    with pytest.raises(InputError, match=cause):
+        read_xml(saved(content))
