@@ -1,6 +1,16 @@
 from .errors import InputError as InputError
+from .mass.asymmetry import FuelAsymmetry as FuelAsymmetry
+from .mass.asymmetry import fuel_asymmetry as fuel_asymmetry
+from .mass.breaks.locate import BreakLocation as BreakLocation
+from .mass.breaks.locate import locate_break as locate_break
+from .mass.breaks.trials import BreakTrials as BreakTrials
+from .mass.breaks.trials import simulate_breaks as simulate_breaks
+from .mass.breaks.uncertainty import ModelUncertainty as ModelUncertainty
+from .mass.calibration import calibrate_coning as calibrate_coning
 from .mass.equilibrium import Equilibrium as Equilibrium
 from .mass.equilibrium import equilibrium as equilibrium
+from .mass.telemetry import SpinAxisEstimate as SpinAxisEstimate
+from .mass.telemetry import estimate_spin_axis as estimate_spin_axis
 from .spacecraft import Body as Body
 from .spacecraft import Boom as Boom
 from .spacecraft import Cylinder as Cylinder

@@ -35,6 +35,10 @@ class Packed:
         """A copy with some rows replaced."""
         return dataclasses.replace(self, values={**self.values, **values})
 
+    def with_fixed(self, moments: Moments) -> Self:
+        """A copy with other `RigidCore.fixed` moments."""
+        return self.with_rows(_numbered(rows.FIXED_MOMENTS, _components(moments)))
+
     def take(self, cases: NDArray[np.intp]) -> Self:
         """The cases with these numbers, which may repeat."""
         values = {row: v[cases] if v.ndim else v for row, v in self.values.items()}

@@ -94,13 +94,16 @@ class Boom(Model):
         return design_length(design) - deployed, _part(deployed, self.break_m, self.break_fraction)
 
     def _check_reach(self, design: Sequence[Segment]) -> None:
-        for key, value, tip in (
-            ("deployed_m", self.deployed_m, design_length(design)),
-            ("break_m", self.break_m, self._deployed(design)),
-        ):
-            if value is not None:
-                allowed = "lies beyond the tip; must be from 0 to {tip:.10g}"
-                require(floats(value) <= tip * _ROUNDING, key, value, allowed, tip=tip)
+        if self.deployed_m is not None:
+            require_on_boom("deployed_m", floats(self.deployed_m), design_length(design))
+        if self.break_m is not None:
+            require_on_boom("break_m", floats(self.break_m), self._deployed(design))
+
+
+def require_on_boom(key: str, distance: Floats, tip: Floats) -> None:
+    """Refuse a distance from the root that the boom does not reach."""
+    allowed = "lies beyond the tip; must be from 0 to {tip:.10g}"
+    require(distance <= tip * _ROUNDING, key, distance, allowed, tip=tip)
 
 
 def _part(whole: Floats, length: NonNegative | None, fraction: Fraction | None) -> Floats:

@@ -1,0 +1,1 @@
+"""From an observed spin axis back to the break that caused it."""

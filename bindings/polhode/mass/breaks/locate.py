@@ -1,0 +1,138 @@
+"""Which boom broke, where, how sure that is, and what the mass properties are now."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from polhode._model import case_count
+from polhode._quantity import Floats, floats
+from polhode._results import output
+from polhode.mass.breaks.posterior import infer
+from polhode.mass.breaks.prediction import cut
+from polhode.mass.breaks.search import BreakSearch
+from polhode.mass.breaks.uncertainty import ModelUncertainty
+from polhode.mass.equilibrium import Settled, settle
+from polhode.mass.packing import pack
+from polhode.mass.spin_rate import spin_rate_ratio
+from polhode.spacecraft import Spacecraft
+from polhode.status import Status
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class BreakLocation(Settled):
+    """The posterior of a break, and the spacecraft as it is if the best estimate is right."""
+
+    boom: NDArray[np.str_] = output("1", "the likeliest boom, or none if no break is likelier")
+    break_m: Floats = output("m", "median of the break's distance from that boom's root")
+    break_interval_m: Floats = output("m", "central 95 % interval of that distance", "bound")
+    boom_probability: Floats = output("1", "probability that each boom broke", "booms")
+    no_break_probability: Floats = output("1", "probability that none broke")
+    misfit_sigma: Floats = output("1", "residual of the best fit, in standard deviations")
+    posterior_break_m: Floats | None = output(
+        "m", "distances at which the posterior is given", "booms", "point", optional=True
+    )
+    posterior_per_m: Floats | None = output(
+        "1/m", "density of a break; its integral is the boom's probability", "booms", "point",
+        optional=True,
+    )  # fmt: skip
+    axis_only_interval_m: Floats | None = output(
+        "m", "the 95 % interval without the CM shift", "bound", optional=True
+    )
+    narrowing: Floats | None = output(
+        "1", "fraction of that interval's width that the CM shift removes", optional=True
+    )
+
+
+def locate_break(
+    spacecraft: Spacecraft,
+    spin_axis: ArrayLike,
+    spin_axis_sigma_deg: ArrayLike,
+    *,
+    spin_axis_before: ArrayLike | None = None,
+    spin_axis_before_sigma_deg: ArrayLike | None = None,
+    cm_shift_m: ArrayLike | None = None,
+    cm_shift_sigma_m: ArrayLike | None = None,
+    spin_rate_deg_s: ArrayLike | None = None,
+    uncertain: ModelUncertainty | None = None,
+    booms: list[str] | None = None,
+    no_break_prior: ArrayLike = 0.5,
+    max_misfit_sigma: ArrayLike = 5.0,
+) -> BreakLocation:
+    """Find the one break that moved the spin axis. Any number may be an array of cases.
+
+    Args:
+        spacecraft: As it was before the event, with any earlier damage.
+        spin_axis: The observed major principal axis, in the body frame.
+        spin_axis_sigma_deg: 1 sigma of each transverse component.
+        spin_axis_before: The axis before the event; with it, a standing bias cancels.
+        spin_axis_before_sigma_deg: Its 1 sigma, if that differs.
+        cm_shift_m: The change of the centre of mass across the event, as a second observation.
+        cm_shift_sigma_m: 1 sigma of each of its components; 0 for one that was not observed.
+        spin_rate_deg_s: The rate before the event, if the rate afterwards is wanted.
+        uncertain: What is not known about the spacecraft.
+        booms: Those that may have broken; all, unless given.
+        no_break_prior: The probability of no break, beforehand.
+        max_misfit_sigma: The largest residual that counts as a fit.
+
+    Returns:
+        If no single break fits, the case has `Status.NO_FIT` and NaN for all but `misfit_sigma`.
+    """
+    search = BreakSearch(
+        spin_axis=spin_axis,
+        spin_axis_sigma_deg=spin_axis_sigma_deg,
+        spin_axis_before=spin_axis_before,
+        spin_axis_before_sigma_deg=spin_axis_before_sigma_deg,
+        cm_shift_m=cm_shift_m,
+        cm_shift_sigma_m=cm_shift_sigma_m,
+        spin_rate_deg_s=spin_rate_deg_s,
+        uncertain=uncertain or ModelUncertainty(),
+        booms=booms,
+        no_break_prior=no_break_prior,
+        max_misfit_sigma=max_misfit_sigma,
+    )
+    cases = case_count(spacecraft, search)
+    result = locate(spacecraft, search, cases or 1)
+    return result if cases else result.case(0)
+
+
+def locate(
+    spacecraft: Spacecraft, search: BreakSearch, cases: int, *, keep_grid: bool = True
+) -> BreakLocation:
+    """`locate_break` on validated input, always with a case axis."""
+    search.check_observed()
+    found = infer(spacecraft, search, cases, keep_grid=keep_grid)
+    status, probability, booms = found["status"], found["probability"], len(spacecraft.booms)
+    # "None" is named only if it outweighs all the booms together.
+    named = np.where(probability[:, -1] > 0.5, booms, probability[:, :-1].argmax(axis=1))
+    named[status != Status.OK] = booms + 1
+    quantiles = np.where(named[:, None] < booms, found["quantiles_m"], np.nan)
+
+    before = pack(spacecraft, cases)
+    after = cut(before, named, quantiles[:, 1])
+    now = settle(spacecraft, after)
+    fields: dict[str, Any] = {f.name: getattr(now, f.name) for f in dataclasses.fields(Settled)}
+    fields |= {
+        "status": np.where(status, status, now.status),
+        "boom": np.array([*spacecraft.booms, "none", ""])[named],
+        "break_m": quantiles[:, 1],
+        "break_interval_m": quantiles[:, ::2],
+        "boom_probability": probability[:, :-1],
+        "no_break_probability": probability[:, -1],
+    }
+    if search.spin_rate_deg_s is not None:
+        fields["spin_rate_deg_s"] = floats(search.spin_rate_deg_s) * spin_rate_ratio(before, after)
+    if keep_grid:
+        fields["posterior_break_m"] = found["grid_m"].reshape(cases, booms, -1)
+        fields["posterior_per_m"] = found["density_per_m"].reshape(cases, booms, -1)
+    if "axis_only_m" in found:
+        wide = np.where(named[:, None] < booms, found["axis_only_m"][:, ::2], np.nan)
+        fields["axis_only_interval_m"] = wide
+        fields["narrowing"] = 1 - (np.diff(quantiles[:, ::2]) / np.diff(wide))[:, 0]
+    for name, values in fields.items():
+        if values is not None and values.dtype.kind == "f" and name != "boom_root_m":
+            values[status != Status.OK] = np.nan
+    judged = (status == Status.OK) | (status == Status.NO_FIT)
+    return BreakLocation(misfit_sigma=np.where(judged, found["misfit"], np.nan), **fields)

@@ -1,0 +1,84 @@
+"""Runs the posterior kernel over blocks of cases, with series as long as each case needs."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polhode._geometry import unit
+from polhode._quantity import Floats, floats
+from polhode.errors import require
+from polhode.mass.breaks.prediction import Prediction, candidates, predict
+from polhode.mass.breaks.search import BreakSearch, observation
+from polhode.spacecraft import Spacecraft
+from polhode.status import Status
+from polhode_engine.mass import likelihood, posterior
+from polhode_engine.mass.posterior import Posteriors, Problems, break_posteriors
+
+_ORDERS = (8, 16, 32, likelihood.MOST_ORDERS)
+_SERIES_ERROR = 0.05  # of the observation's standard deviation
+_BLOCK_CASES = 512
+
+
+def infer(
+    spacecraft: Spacecraft, search: BreakSearch, cases: int, *, keep_grid: bool
+) -> dict[str, NDArray[Any]]:
+    """The fields of the kernel's `Posteriors` and a status; with a CM shift, `axis_only_m` too."""
+    found: dict[str, NDArray[Any]] = {}
+    for first in range(0, cases, _BLOCK_CASES):
+        pending = np.arange(first, min(first + _BLOCK_CASES, cases))
+        for orders in _ORDERS:
+            whole = len(pending) == cases
+            craft, seen = (m if whole else m.select(pending) for m in (spacecraft, search))
+            part = _infer_block(craft, seen, len(pending), orders, keep_grid)
+            if whole:
+                found = part
+            else:
+                for name, values in part.items():
+                    if name not in found:
+                        found[name] = np.empty((cases, *values.shape[1:]), values.dtype)
+                    found[name][pending] = values
+            pending = pending[part["too_coarse"]]
+            if not pending.size:
+                break
+    return found
+
+
+def _infer_block(
+    spacecraft: Spacecraft, search: BreakSearch, cases: int, orders: int, keep_grid: bool
+) -> dict[str, NDArray[Any]]:
+    prediction = predict(spacecraft, search, orders)
+    observed, noise = observation(search, unit(spacecraft.nominal_axis), cases)
+    prior = _prior(prediction, candidates(spacecraft, search), floats(search.no_break_prior), cases)
+    problems = Problems(prediction.series, prediction.spans_m, prior, observed, noise)
+    found = _run(problems, len(spacecraft.booms), keep_grid)._asdict()
+    if observed.shape[1] > 2:
+        axis_only = problems._replace(observed=observed[:, :2].copy())
+        found["axis_only_m"] = _run(axis_only, len(spacecraft.booms), False).quantiles_m
+
+    tail = np.abs(prediction.series[..., -2:]).max(axis=(1, 3, 4))
+    coarse = (tail > _SERIES_ERROR * np.sqrt(np.diagonal(noise, axis1=1, axis2=2))).any(axis=1)
+    fits = found["misfit"] <= floats(search.max_misfit_sigma)
+    faults = [np.broadcast_to(prediction.status != 0, cases), coarse, ~fits]
+    status = np.select(faults, [prediction.status, Status.NOT_CONVERGED, Status.NO_FIT])
+    return found | {"status": status.astype(np.int8), "too_coarse": coarse}
+
+
+def _prior(prediction: Prediction, possible: list[bool], no_break: Floats, cases: int) -> Floats:
+    lengths = np.diff(prediction.spans_m[:, :-1])[..., 0]
+    lengths = lengths * np.repeat(possible, lengths.shape[1] // len(possible))
+    total = lengths.sum(axis=1, keepdims=True)
+    require((total > 0).all(), "spacecraft.booms", 0.0, "no length of boom stands out to break")
+    prior = np.empty((cases, lengths.shape[1] + 1))
+    prior[:, :-1], prior[:, -1] = (1 - no_break[..., None]) * (lengths / total), no_break
+    return prior
+
+
+def _run(problems: Problems, booms: int, keep_grid: bool) -> Posteriors:
+    cases, pieces = problems.prior.shape
+    grid = (cases, pieces - 1 if keep_grid else 0, posterior.SHOWN_POINTS)
+    found = Posteriors(*map(np.empty, ((cases, booms + 1), (cases, 3), cases, grid, grid)))
+    state = np.zeros((pieces, posterior.STATE_COLUMNS))
+    work = np.zeros((likelihood.WORK_ROWS, posterior.PADDED_POINTS))
+    break_posteriors(problems, found, state, work)
+    return found

@@ -1,0 +1,111 @@
+"""What a break anywhere would show, as a Chebyshev series along each segment of each boom."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polhode._geometry import transverse_axes, unit
+from polhode._model import case_count
+from polhode._quantity import Floats, floats, per_case
+from polhode.errors import InputError, require
+from polhode.mass.breaks.search import BreakSearch
+from polhode.mass.breaks.uncertainty import linearised
+from polhode.mass.packing import Packed, pack
+from polhode.mass.solver import solve
+from polhode.spacecraft import Spacecraft
+from polhode.spacecraft.booms import segment_length
+from polhode_engine.mass import rows
+from polhode_engine.mass.assembly import boom_row
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """For each case, or for all at once if they share a spacecraft."""
+
+    series: Floats
+    """`[case, term, observed component, piece, order]`, as the engine's `likelihood` has it."""
+    spans_m: Floats
+    """`[case, piece, end]`. The last piece, for no break, has no length."""
+    status: NDArray[np.int8]
+    """Not 0 if some break that may have happened leaves no stable equilibrium."""
+
+
+def candidates(spacecraft: Spacecraft, search: BreakSearch) -> list[bool]:
+    """For each boom, whether it may have broken."""
+    if not spacecraft.booms:
+        raise InputError("is required to locate a break", "spacecraft.booms")
+    allowed = f"must be one of the spacecraft's booms ({', '.join(spacecraft.booms)})"
+    for index, name in enumerate(search.booms or []):
+        require(name in spacecraft.booms, f"booms[{index}]", name, allowed)
+    return [search.booms is None or name in search.booms for name in spacecraft.booms]
+
+
+def segment_spans(spacecraft: Spacecraft, cases: int) -> Floats:
+    """`[case, boom, segment, end]`: where each segment lies. One that is not out has no length."""
+    designs = [spacecraft.boom_designs[boom.design] for boom in spacecraft.booms.values()]
+    edges = np.zeros((cases, len(designs), max(map(len, designs)) + 1))
+    for index, (boom, design) in enumerate(zip(spacecraft.booms.values(), designs, strict=True)):
+        stowed, length = boom._extent(design)
+        edge = -stowed
+        for place, segment in enumerate(design, start=1):
+            edge = edge + segment_length(segment)
+            edges[:, index, place:] = np.clip(edge, 0.0, length)[..., None]
+    return np.stack([edges[..., :-1], edges[..., 1:]], axis=-1)
+
+
+def cut(packed: Packed, boom: NDArray[np.intp], break_m: Floats) -> Packed:
+    """Each case with one boom broken; a number that is no boom's leaves the case whole."""
+    places = [boom_row(index) + rows.LENGTH for index in range(len(packed.segment_rows))]
+    return packed.with_rows(
+        {row: np.where(boom == i, break_m, packed.values[row]) for i, row in enumerate(places)}
+    )
+
+
+def predict(spacecraft: Spacecraft, search: BreakSearch, orders: int) -> Prediction:
+    """Solve for the equilibrium at `orders` breaks along every segment."""
+    cases = case_count(spacecraft, search.uncertain) or 1
+    spans = segment_spans(spacecraft, cases)
+    angles = np.pi * (np.arange(orders) + 0.5) / orders
+    places = spans[..., :1] + np.diff(spans) * ((1 + np.cos(angles)) / 2)
+    across = np.stack(transverse_axes(unit(spacecraft.nominal_axis)), axis=-2)
+    across, possible = per_case(across, cases, (2, 3)), candidates(spacecraft, search)
+
+    variants = linearised(spacecraft, search.uncertain)
+    size, pieces = 2 if search.cm_shift_m is None else 5, spans[0].size // 2 + 1
+    values, status = np.zeros((cases, len(variants), size, pieces, orders)), np.zeros(cases)
+    for term, variant in enumerate(variants):
+        shown = values[:, term].reshape(cases, size, -1)
+        status = np.maximum(status, _observe(pack(variant, cases), places, possible, across, shown))
+    changes = slice(2 if search.spin_axis_before is None else 0, None)
+    values[:, :, changes] -= values[:, :, changes, -1:].copy()
+    values[:, 1:] -= values[:, :1]
+
+    transform = np.cos(np.arange(orders)[:, None] * angles) * (2 / orders)
+    transform[0] /= 2
+    series = np.einsum("...k,jk->...j", values, transform, order="C")
+    spans = np.concatenate([spans.reshape(cases, -1, 2), np.zeros((cases, 1, 2))], axis=1)
+    return Prediction(series, spans, status.astype(np.int8))
+
+
+def _observe(
+    packed: Packed, places: Floats, possible: Sequence[bool], across: Floats, shown: Floats
+) -> Floats:
+    """Fill `shown[case, component, place]` boom by boom, then for no break; return the status."""
+    cases, per_boom = packed.cases, places[0, 0].size
+    wanted = {"cm": rows.CM + np.arange(3)} if shown.shape[1] > 2 else {}
+    repeated = packed.take(np.repeat(np.arange(cases), per_boom))
+    trials = {
+        boom: repeated.with_rows({boom_row(boom) + rows.LENGTH: floats(places[:, boom].ravel())})
+        for boom in np.flatnonzero(possible)
+    }
+    status = np.zeros(cases)
+    for boom, trial in (trials | {len(possible): packed}).items():
+        found = {k: v.reshape(cases, -1, *v.shape[1:]) for k, v in solve(trial, wanted).items()}
+        part = shown[:, :, boom * per_boom : (boom + 1) * per_boom]
+        part[:, :2] = across @ found["spin_axis"].mT
+        if wanted:
+            part[:, 2:] = found["cm"].mT
+        status = np.maximum(status, found["status"].max(axis=1))
+    return status

@@ -1,0 +1,93 @@
+"""What was observed, and how to weigh it."""
+
+from typing import Annotated, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, model_validator
+
+from polhode._geometry import dot, outer, require_direction, toward, transverse_axes, unit
+from polhode._model import Model
+from polhode._quantity import Floats, Positive, Quantity, Vector3, floats, per_case
+from polhode.errors import InputError, require
+from polhode.mass.breaks.uncertainty import ModelUncertainty
+
+_UNOBSERVED_SIGMA_M = 1e12
+
+
+class BreakSearch(Model):
+    """The observations from which a break is located. The spacecraft is as it was before."""
+
+    spin_axis: Vector3 | None = None
+    """The observed major principal axis, in the body frame. Its length and sign do not matter."""
+    spin_axis_sigma_deg: Positive
+    """1 sigma of each transverse component of an observed axis."""
+    spin_axis_before: Vector3 | None = None
+    """The axis before the event. With it, only the change counts, so a standing bias cancels."""
+    spin_axis_before_sigma_deg: Annotated[ArrayLike, Quantity(at_least=0)] | None = None
+    """1 sigma of `spin_axis_before`, if it differs from `spin_axis_sigma_deg`."""
+    cm_shift_m: Vector3 | None = None
+    """The centre of mass after the event less that before it, as from two Doppler estimates."""
+    cm_shift_sigma_m: Annotated[ArrayLike, Quantity((3,), at_least=0)] | None = None
+    """1 sigma of each component of that difference; 0 for one that was not solved for."""
+    spin_rate_deg_s: Positive | None = None
+    """The spin rate before the event. With it, the result has the rate afterwards."""
+    uncertain: ModelUncertainty = Field(default_factory=ModelUncertainty)
+    """What is not known about the spacecraft."""
+    booms: list[str] | None = None
+    """The booms that may have broken; all, unless given."""
+    no_break_prior: Annotated[ArrayLike, Quantity(at_least=0, below=1)] = 0.5
+    """Probability of no break, beforehand. The rest is spread evenly over the booms' length."""
+    max_misfit_sigma: Positive = 5.0
+    """No single break fits if the best leaves a residual of more standard deviations."""
+
+    @model_validator(mode="after")
+    def _check_axes(self) -> Self:
+        for key in ("spin_axis", "spin_axis_before"):
+            if (axis := getattr(self, key)) is not None:
+                require_direction(axis, key)
+        require(self.booms != [], "booms", self.booms, "must name a boom or more")
+        return self
+
+    def check_observed(self) -> None:
+        """Refuse a search that lacks an observation, or has half of one."""
+        if self.spin_axis is None:
+            raise InputError("is required", "spin_axis")
+        for key, other in (
+            ("cm_shift_m", "cm_shift_sigma_m"),
+            ("cm_shift_sigma_m", "cm_shift_m"),
+            ("spin_axis_before", "spin_axis_before_sigma_deg"),
+        ):
+            if getattr(self, key) is None and getattr(self, other) is not None:
+                raise InputError(f"is required with {other}", key)
+
+    @property
+    def before_sigma_deg(self) -> Floats:
+        """1 sigma of the axis before the event."""
+        own = self.spin_axis_before_sigma_deg
+        return floats(self.spin_axis_sigma_deg if own is None else own)
+
+
+def transverse(axis: Floats, nominal: Floats) -> Floats:
+    """The two components of a spin axis across the nominal axis: what the search compares."""
+    return np.stack([dot(axis, across) for across in transverse_axes(nominal)], axis=-1)
+
+
+def observation(search: BreakSearch, nominal: Floats, cases: int) -> tuple[Floats, Floats]:
+    """Each case's observed vector (the axis, then any CM shift) and its covariance."""
+    size = 2 if search.cm_shift_m is None else 5
+    observed, noise = np.zeros((cases, size)), np.zeros((cases, size, size))
+    for axis, sigma_deg, sign in (
+        (search.spin_axis, search.spin_axis_sigma_deg, 1.0),
+        (search.spin_axis_before, search.before_sigma_deg, -1.0),
+    ):
+        if axis is not None:
+            tilt = transverse(toward(unit(axis), nominal), nominal)
+            variance = np.radians(floats(sigma_deg))[..., None, None] ** 2
+            observed[:, :2] += sign * tilt
+            noise[:, :2, :2] += variance * (np.eye(2) - outer(tilt, tilt))  # seen at a slant
+    if search.cm_shift_m is not None and search.cm_shift_sigma_m is not None:
+        sigma = per_case(search.cm_shift_sigma_m, cases, (3,))
+        observed[:, 2:] = search.cm_shift_m
+        noise[:, 2:, 2:] = np.where(sigma, sigma, _UNOBSERVED_SIGMA_M)[..., None] ** 2 * np.eye(3)
+    return observed, noise

@@ -1,0 +1,145 @@
+"""The principal axis that a spacecraft spins about, from its attitude and rate telemetry."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from polhode._geometry import norm, require_direction, toward, transverse_axes, unit
+from polhode._quantity import Floats, Quantity
+from polhode._results import Result, output
+from polhode.errors import InputError, require
+
+_BLOCKS = 32  # stretches whose scatter gives the uncertainty, so that errors may be correlated
+_MOST_BINS = 1 << 22
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class SpinAxisEstimate(Result):
+    """The centre of the path that the angular momentum takes through the body."""
+
+    spin_axis: Floats = output("1", "principal axis in the body frame", "xyz")
+    spin_axis_sigma_deg: Floats = output("deg", "1 sigma of each transverse component")
+    nutation_deg: Floats = output("deg", "rms angle of the momentum's oscillation about the axis")
+    nutation_period_s: Floats = output("s", "period of that oscillation, as sampled")
+
+
+def estimate_spin_axis(
+    time_s: ArrayLike,
+    quaternion: ArrayLike,
+    rate_deg_s: ArrayLike,
+    *,
+    nominal_axis: ArrayLike = (0.0, 0.0, 1.0),
+) -> SpinAxisEstimate:
+    """Average the direction of the angular momentum in the body frame.
+
+    The momentum is fixed in space, so the attitude alone carries it into the body and no inertia
+    tensor is needed. The nutation is fitted along with the mean, so a part cycle leaves no bias.
+
+    Args:
+        time_s: Rising times of a stretch free of manoeuvres, two spins or more. Gaps do no harm.
+        quaternion: Body to inertial, scalar last, one row for each time.
+        rate_deg_s: Body rates, one row for each time.
+        nominal_axis: Decides the sign of the result.
+    """
+    from scipy.optimize import minimize_scalar
+    from scipy.spatial.transform import Rotation
+
+    time, attitude, rate = _checked(time_s, quaternion, rate_deg_s)
+    nominal = Quantity((3,)).check(nominal_axis, "nominal_axis")
+    require_direction(nominal, "nominal_axis")
+    to_inertial = Rotation.from_quat(attitude).as_matrix()
+    # In space the rate circles the momentum. The fit removes what a part circle leaves over.
+    momentum = unit(np.einsum("kij,kj->i", to_inertial, rate))
+    in_body = momentum @ to_inertial
+    rough_axis = unit(in_body.mean(axis=0))
+    across = np.array(transverse_axes(rough_axis))
+    path = in_body @ across.T
+    leak = across @ to_inertial.mT @ np.array(transverse_axes(momentum)).T
+    steady = np.concatenate([np.broadcast_to(np.eye(2), leak.shape), leak], axis=2)
+
+    def design(frequency: float) -> Floats:
+        return np.concatenate([steady, _waves(frequency * time, np.ones_like(time))], axis=2)
+
+    def misfit(frequency: float) -> float:
+        return float(np.sum(_fit(design(frequency), path)[1] ** 2))
+
+    # A rigid body nutates no faster than it spins.
+    peak = _strongest_frequency(time, _fit(steady, path)[1], 1.1 * norm(rate).mean())
+    cycle = 2 * np.pi / np.ptp(time)
+    trials = np.maximum(peak + cycle * np.linspace(-1, 1, 9), cycle / 2)
+    start = min(trials, key=misfit)
+    offset = minimize_scalar(
+        lambda cycles: misfit(start + cycles * cycle), bounds=(-0.25, 0.25), options={"xatol": 1e-8}
+    ).x
+    frequency = start + offset * cycle
+
+    terms = design(frequency)
+    solution, residual = _fit(terms, path)
+    by_frequency = _waves(frequency * time + np.pi / 2, time) @ solution[4:]
+    by_frequency /= np.abs(by_frequency).max() or 1.0
+    sigma = _sigma_of_mean(np.concatenate([terms, by_frequency[..., None]], axis=2), residual)
+    along = (in_body @ rough_axis).mean()
+    swing = np.sqrt(np.sum(solution[4:] ** 2) / 2)
+    return SpinAxisEstimate(
+        status=np.zeros((), np.int8),
+        spin_axis=toward(unit(along * rough_axis + solution[:2] @ across), nominal),
+        spin_axis_sigma_deg=np.degrees(sigma / along),
+        nutation_deg=np.degrees(np.arctan2(swing, along)),
+        nutation_period_s=2 * np.pi / frequency,
+    )
+
+
+def _checked(
+    time_s: ArrayLike, quaternion: ArrayLike, rate_deg_s: ArrayLike
+) -> tuple[Floats, Floats, Floats]:
+    """Time from the middle of the stretch, the attitude, and the rate in rad/s."""
+    time = np.atleast_1d(Quantity().check(time_s, "time_s"))
+    attitude = np.atleast_2d(Quantity((4,)).check(quaternion, "quaternion"))
+    rate = np.radians(np.atleast_2d(Quantity((3,)).check(rate_deg_s, "rate_deg_s")))
+    for key, values in (("quaternion", attitude), ("rate_deg_s", rate)):
+        if len(values) != len(time):
+            raise InputError(f"has {len(values)} rows, but time_s has {len(time)}", key)
+    if len(time) < 2 * _BLOCKS:
+        raise InputError(f"has {len(time)} samples; must have {2 * _BLOCKS} or more", "time_s")
+    require(np.diff(time) > 0, "time_s", time[1:], "must be later than the time before it")
+    length = np.linalg.norm(attitude, axis=1)
+    require(np.abs(length - 1) < 1e-3, "quaternion", attitude, "must have length 1")
+    spins = norm(rate).mean() * np.ptp(time) / (2 * np.pi)
+    if spins < 2:
+        raise InputError(f"spans {spins:.2g} spins; must span 2 or more", "time_s")
+    return time - (time[0] + time[-1]) / 2, attitude.copy(), rate
+
+
+def _waves(phase: Floats, amplitude: Floats) -> Floats:
+    """A cosine and a sine for each of the two components, as (sample, component, term)."""
+    pair = amplitude[:, None] * np.column_stack([np.cos(phase), np.sin(phase)])
+    return np.kron(np.eye(2), pair[:, None, :])
+
+
+def _fit(terms: Floats, path: Floats) -> tuple[Floats, Floats]:
+    flat = terms.reshape(path.size, -1)
+    solution = np.linalg.lstsq(flat.T @ flat, flat.T @ path.ravel(), rcond=1e-12)[0]
+    return solution, path - terms @ solution
+
+
+def _strongest_frequency(time: Floats, path: Floats, highest: float) -> float:
+    """The peak of the spectrum in rad/s, from samples dropped into even bins."""
+    step = max(float(np.median(np.diff(time))), np.ptp(time) / _MOST_BINS)
+    bins = np.rint((time - time[0]) / step).astype(np.intp)
+    size = 4 << int(bins[-1]).bit_length()
+    power = sum(np.abs(np.fft.rfft(np.bincount(bins, part), size)) ** 2 for part in path.T)
+    frequencies = 2 * np.pi * np.fft.rfftfreq(size, step)
+    return float(frequencies[np.argmax(np.where(frequencies <= highest, power, 0.0))])
+
+
+def _sigma_of_mean(terms: Floats, residual: Floats) -> float:
+    """The first two terms' uncertainty, from how much each stretch of the data moves them."""
+    normal = np.einsum("kij,kil->jl", terms, terms)
+    weights = np.linalg.inv(normal + 1e-9 * np.eye(len(normal)))[:2]
+    if np.trace(weights) * len(terms) > 1e4:
+        problem = "the samples do not go round the spin and the nutation; use more, or another step"
+        raise InputError(problem, "time_s")
+    influence = np.einsum("kij,ki->kj", terms, residual) @ weights.T
+    moves = np.array([block.sum(axis=0) for block in np.array_split(influence, _BLOCKS)])
+    return float(np.sqrt(np.sum(moves**2) / 2 * _BLOCKS / (_BLOCKS - 2)))
