@@ -1,3 +1,10 @@
+from .environment.atmosphere import ExponentialAtmosphere as ExponentialAtmosphere
+from .environment.atmosphere import MsisAtmosphere as MsisAtmosphere
+from .environment.orbits import EphemerisOrbit as EphemerisOrbit
+from .environment.orbits import KeplerOrbit as KeplerOrbit
+from .environment.orbits import MeanOrbit as MeanOrbit
+from .environment.orbits import TleOrbit as TleOrbit
+from .environment.orbits import orbit_states as orbit_states
 from .errors import InputError as InputError
 from .mass.asymmetry import FuelAsymmetry as FuelAsymmetry
 from .mass.asymmetry import fuel_asymmetry as fuel_asymmetry

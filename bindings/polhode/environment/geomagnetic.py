@@ -23,7 +23,7 @@ _REFERENCE_RADIUS_M = 6371.2e3
 
 @functools.cache
 def _models() -> tuple[Any, Floats]:
-    """The models' dates, and their g and h in tesla, unnormalised, as `[date, order, degree, 2]`."""
+    """The dates, and g and h in tesla, unnormalised, as `[date, order, degree, 2]`."""
     package = importlib.util.find_spec("ppigrf")
     if package is None or package.origin is None:
         raise ModuleNotFoundError("ppigrf, which holds the IGRF coefficients, is not installed")

@@ -1,20 +1,28 @@
 """Tabulates the environment along an orbit, a window at a time, for the attitude kernels."""
 
+import datetime
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from polhode._quantity import Floats, floats
+from polhode.environment._stencil import STRIDE, Stencil
+from polhode.environment._warn import warn_once
+from polhode.environment.air import Air
 from polhode.environment.atmosphere import Atmosphere
+from polhode.environment.clock import Clock
 from polhode.environment.elements import Elements
 from polhode.environment.orbits import Orbit
-from polhode.environment.orbits.kepler import KeplerTrajectory
+from polhode.environment.time import Instant, parse_time
 from polhode.environment.trajectory import airspeed, altitude
-from polhode_engine.channels import AIRSPEED, CHANNELS, LOG_DENSITY, POSITION
+from polhode_engine.channels import AIRSPEED, CHANNELS, FIELD, LOG_DENSITY, POSITION, SUN
 from polhode_engine.orbit.cubics import REACH, fit_cubics
+from polhode_engine.orbit.earth import MU, RADIUS
+
+_GREATEST_TURN = 0.08  # rad about the Earth in one interval, at which a cubic is within 2 m
+_THIN_AIR = 4.0  # this many times as high as perigee, density is below a thousandth of its peak
 
 
 @dataclass(frozen=True)
@@ -28,36 +36,106 @@ class Table:
 
 
 class Tabulator:
-    """One case's environment from time zero to `duration_s`. Threads may share it."""
+    """One case's environment from time zero to `duration_s`. Threads may share it.
+
+    Time zero is `epoch`, an `Epoch` field or an instant, or else the orbit's own epoch. An
+    interval's coefficients are the same bits in whichever window it is asked for.
+
+    Attributes:
+        epoch: The instant of time zero, or None if nothing names one.
+        step_s: The length of every interval.
+        reentry_s: The time of re-entry; 0 if that came before the start, and inf if after the end.
+    """
 
     def __init__(
         self,
         orbit: Orbit,
         atmosphere: Atmosphere | None,
-        epoch: Any,
+        epoch: Instant | str | datetime.date | None,
         duration_s: float,
         *,
         field: bool = False,
         sun: bool = False,
     ) -> None:
-        self.epoch, self.step_s, self._atmosphere = epoch, 60.0, atmosphere
-        self._trajectory = KeplerTrajectory(orbit, 0.0)
-        self.reentry_s = self._trajectory.reentry(1e3 * floats(orbit.reentry_km).item(), duration_s)
+        given = parse_time(epoch) if isinstance(epoch, str | datetime.date) else epoch
+        self.epoch = orbit.own_epoch() if given is None else given
+        self._clock, self._field, self._sun = Clock(self.epoch), field, sun
+        if field or sun:
+            self._clock.require("the magnetic field" if field else "the Sun's position")
+        self._air = None if atmosphere is None else atmosphere.air(self._clock)
+        self._trajectory = path = orbit.trajectory(self._clock, self._air, duration_s)
+
+        path.coverage.require(np.zeros(1), self._clock)
+        covered_s = path.coverage.reach()
+        self._fall_s = path.reentry(orbit.floor_m, min(duration_s, covered_s))
+        self._end_s = min(duration_s, self._fall_s)
+        self.reentry_s = max(self._fall_s, 0.0)
+        if self._end_s > covered_s:
+            path.coverage.refuse(f"the run lasts until {self._clock.text(duration_s)}", self._clock)
+        if self._air is not None:
+            self._air.require(min(self._end_s, 0.0), self._end_s)
+        if self._fall_s <= 0:
+            warn_once("The orbit has re-entered before the run starts.")
+
+        survey = path.elements(np.linspace(min(self._end_s, 0.0), self._end_s, 33))
+        low, high = RADIUS + survey.perigee_m, RADIUS + survey.apogee_m
+        fastest = np.sqrt(2 * MU / (1 + low / high) / np.maximum(low, RADIUS) ** 3).max()
+        self.step_s = 60.0 if 60.0 * fastest <= _GREATEST_TURN else 30.0
+        self._thin_above_m = _THIN_AIR * max(survey.perigee_m.max(), 150e3)
+
+        # Stencils overhang the end. They follow the model there, unless it is about to fail.
+        self._reach = REACH + (2 * STRIDE - 1 if self._air is not None and self._air.costly else 0)
+        overhang = self._end_s + self.step_s * np.arange(self._reach + 2)
+        sound = np.isfinite(path.evaluate(overhang, np.full_like(overhang, self._end_s))).all()
+        self._coast_from_s = min(overhang[-1], self._fall_s) if sound else self._end_s
 
     def elements(self, seconds: ArrayLike) -> Elements:
-        """Orbital elements at seconds from time zero."""
-        return self._trajectory.elements(np.atleast_1d(floats(seconds)))
+        """Elements at seconds from time zero, mean if the orbit's are; NaN after re-entry."""
+        seconds = np.atleast_1d(floats(seconds))
+        elements = self._trajectory.elements(np.minimum(seconds, self._end_s))
+        return Elements(*(np.where(seconds > self._fall_s, np.nan, each) for each in elements))
 
     def window(self, first: int, count: int) -> Table:
         """Intervals `first` to `first + count - 1`; interval k starts at `k * step_s`."""
-        seconds = self.step_s * np.arange(first - REACH, first + count + 1 + REACH)
-        starts = np.arange(REACH, REACH + count)
-        states = self._trajectory.padded(seconds, np.zeros_like(seconds), -math.inf, self.reentry_s)
         cubics = np.zeros((CHANNELS, 4, count))
-        fit_cubics(states[:3], starts, cubics[POSITION : POSITION + 3])
-        fit_cubics(airspeed(states), starts, cubics[AIRSPEED : AIRSPEED + 3])
-        if self._atmosphere is not None:
-            density = self._atmosphere.log_density(altitude(states))[None]
-            fit_cubics(density, starts, cubics[LOG_DENSITY : LOG_DENSITY + 1])
+        if count:
+            self._fill(first, cubics)
         reached = self.reentry_s <= (first + count) * self.step_s
         return Table(cubics, self.reentry_s if reached else math.inf)
+
+    def _fill(self, first: int, cubics: Floats) -> None:
+        air, path = self._air, self._trajectory
+        middles = self.step_s * (first + 0.5 + np.arange(cubics.shape[-1]))
+        middles = np.minimum(middles, self._end_s - 1e-3)  # the data may stop there
+        pieces = [path.piece(middles), 0 if air is None else air.piece(middles)]
+        stencil = Stencil.over(first, middles, pieces, self._reach)
+        seconds = self.step_s * stencil.knots
+        states = path.until(self._coast_from_s, seconds, stencil.chosen_at)
+
+        def fit(channel: int, samples: Floats) -> None:
+            rows = cubics[channel : channel + len(samples)]
+            fit_cubics(np.ascontiguousarray(samples), stencil.starts, rows)
+
+        fit(POSITION, states[:3])
+        fit(AIRSPEED, airspeed(states))
+        if air is not None:
+            fit(LOG_DENSITY, self._log_density(air, stencil, seconds, states[:3])[None])
+        if self._field:
+            from polhode.environment.geomagnetic import magnetic_field
+
+            fit(FIELD, magnetic_field(self._clock.instants(seconds), states[:3].T).T)
+        if self._sun:
+            from polhode.environment.sun import sun_position
+
+            fit(SUN, sun_position(self._clock.instants(seconds)).T)
+
+    def _log_density(self, air: Air, stencil: Stencil, seconds: Floats, position: Floats) -> Floats:
+        if not air.costly:
+            return air.log_density(seconds, stencil.chosen_at, position)
+        skipped = (altitude(position) > self._thin_above_m) & (stencil.knots % STRIDE != 0)
+        taken, values = np.flatnonzero(~skipped), np.zeros(len(seconds))
+        values[taken] = air.log_density(
+            seconds[taken], stencil.chosen_at[taken], position[:, taken]
+        )
+        stencil.fill_between_strides(values, skipped)
+        return values

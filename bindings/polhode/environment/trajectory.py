@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polhode._quantity import Floats
+from polhode.environment.coverage import Coverage
 from polhode.environment.elements import Elements, osculating
 from polhode_engine.orbit.earth import J2, MU, RADIUS, ROTATION
 
 _COAST_S = 900.0  # longer than any table's stencil reaches
+_DIFFERENCE_S = 4.0
 _SCAN_S, _SCAN_STEPS = 3600.0, 4096
 _CLOSE_M = 60e3  # a perigee this far above the re-entry altitude does not reach it within a scan
 
@@ -45,9 +47,10 @@ def coast(state: Floats, seconds: Floats) -> Floats:
 class Trajectory(ABC):
     """GCRS states `[6, n]` in metres and metres per second, at seconds from time zero."""
 
-    first_s = -math.inf
-    last_s = math.inf
-    """The times between which the model can be evaluated."""
+    exact_velocity = True
+    """False for a truncated theory, whose velocity is not quite the derivative of its position."""
+    coverage = Coverage([(-math.inf, math.inf)], "the orbit")
+    """The times for which there are data."""
 
     @abstractmethod
     def evaluate(self, seconds: Floats, chosen_at: Floats) -> Floats:
@@ -57,29 +60,28 @@ class Trajectory(ABC):
         """Which smooth piece is in force. States may jump from one piece to the next."""
         return 0
 
-    def covered_until(self, start_s: float) -> float:
-        """How far the data reach without a gap from `start_s`."""
-        return math.inf
-
-    def require(self, seconds: Floats) -> None:  # noqa: B027 (a formula covers all time)
-        """Raise InputError if the data do not cover these times."""
-
     def states(self, seconds: Floats) -> Floats:
         """States whose velocity is the derivative of their position."""
-        return self.evaluate(seconds, seconds)
+        states = self.evaluate(seconds, seconds)
+        if not self.exact_velocity:
+            near, far = (
+                self.evaluate(seconds + lag, seconds) - self.evaluate(seconds - lag, seconds)
+                for lag in (_DIFFERENCE_S, 2 * _DIFFERENCE_S)
+            )
+            states[3:] = (8 * near[:3] - far[:3]) / (12 * _DIFFERENCE_S)
+        return states
 
     def elements(self, seconds: Floats) -> Elements:
         """Mean elements where the model is made of them, else osculating ones."""
         return osculating(self.evaluate(seconds, seconds))
 
-    def padded(self, seconds: Floats, chosen_at: Floats, first_s: float, last_s: float) -> Floats:
-        """Like `evaluate`, but coasting outside two times, for stencils that overhang the ends."""
-        inside = np.clip(seconds, first_s, last_s)
-        states = self.evaluate(inside, chosen_at)
-        for beyond in (seconds < first_s, seconds > last_s):
-            for choice in np.unique(chosen_at[beyond]):
-                these = np.flatnonzero(beyond & (chosen_at == choice))
-                states[:, these] = coast(states[:, these[0]], (seconds - inside)[these])
+    def until(self, end_s: float, seconds: Floats, chosen_at: Floats) -> Floats:
+        """Like `evaluate`, but coasting after `end_s`, so that a table stays smooth and finite."""
+        beyond = seconds > end_s
+        states = self.evaluate(np.minimum(seconds, end_s), chosen_at)
+        if beyond.any():
+            end = np.array([end_s])
+            states[:, beyond] = coast(self.evaluate(end, end)[:, 0], seconds[beyond] - end_s)
         return states
 
     def reentry(self, floor_m: float, until_s: float) -> float:

@@ -123,7 +123,12 @@ def _element_set(
 
 def read(path: FilePath) -> list[ElementSet]:
     """The element sets, in the order of the file."""
-    tidy = (line.replace("\u00a0", " ").strip() for line in read_lines(path))
+    return parse(read_lines(path), path)
+
+
+def parse(text_lines: list[str], path: FilePath) -> list[ElementSet]:
+    """The element sets in these lines, whose source `path` names in messages."""
+    tidy = (line.replace("\u00a0", " ").strip() for line in text_lines)
     lines = ((number, line) for number, line in enumerate(tidy, 1) if line[:1] not in ("", "#"))
     found, epochs, name = [], [], ""
     for number, line in lines:

@@ -1,7 +1,45 @@
 """The `[orbit]` table: one module for each model."""
 
-from typing import TypeAlias
+from typing import Annotated, Any, TypeAlias
 
+import numpy as np
+from pydantic import Field
+
+from polhode._quantity import Floats
+from polhode.environment.atmosphere import Atmosphere
+from polhode.environment.clock import Clock
+from polhode.environment.orbits.ephemeris import EphemerisOrbit
 from polhode.environment.orbits.kepler import KeplerOrbit
+from polhode.environment.orbits.mean import MeanOrbit
+from polhode.environment.orbits.tle import TleOrbit
+from polhode.errors import InputError
 
-Orbit: TypeAlias = KeplerOrbit
+Orbit: TypeAlias = Annotated[
+    KeplerOrbit | MeanOrbit | TleOrbit | EphemerisOrbit, Field(discriminator="model")
+]
+
+__all__ = ["EphemerisOrbit", "KeplerOrbit", "MeanOrbit", "Orbit", "TleOrbit", "orbit_states"]
+
+
+def orbit_states(
+    orbit: Orbit, instants: Any, atmosphere: Atmosphere | None = None
+) -> tuple[Floats, Floats]:
+    """GCRS positions and velocities `[..., 3]`, in SI units, at instants in any order.
+
+    The velocity is the derivative of the position. Elements without an epoch hold at the earliest
+    instant. Times that the orbit's data do not cover raise InputError.
+    """
+    instants = np.asarray(instants, "M8[ns]")
+    shape = (*instants.shape, 3)
+    if not instants.size:
+        return np.empty(shape), np.empty(shape)
+    clock = Clock(instants.min())
+    seconds = clock.seconds(instants.ravel())
+    air = None if atmosphere is None else atmosphere.air(clock)
+    trajectory = orbit.trajectory(clock, air, float(seconds.max()))
+    trajectory.coverage.require(seconds, clock)
+    states = trajectory.states(seconds)
+    gone = ~np.isfinite(states).all(axis=0)
+    if gone.any():
+        raise InputError(f"has decayed by {clock.text(seconds[gone].min())}", "orbit")
+    return states[:3].T.copy().reshape(shape), states[3:].T.copy().reshape(shape)

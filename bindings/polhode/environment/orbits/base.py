@@ -1,5 +1,6 @@
 """The keys that orbit tables share."""
 
+from abc import abstractmethod
 from typing import Annotated, Self
 
 import numpy as np
@@ -8,7 +9,10 @@ from pydantic import model_validator
 
 from polhode._model import Model
 from polhode._quantity import Number, Positive, Quantity, floats
-from polhode.environment.time import Epoch
+from polhode.environment.air import Air
+from polhode.environment.clock import Clock
+from polhode.environment.time import Epoch, Instant, parse_time
+from polhode.environment.trajectory import Trajectory
 from polhode.errors import require
 from polhode_engine.orbit.earth import RADIUS
 
@@ -18,6 +22,19 @@ class OrbitModel(Model):
 
     reentry_km: Annotated[ArrayLike, Quantity(at_least=50, at_most=200)] = 100.0
     """A case ends as re-entered on falling to this height over the equatorial radius."""
+
+    @property
+    def floor_m(self) -> float:
+        """One case's re-entry altitude."""
+        return 1e3 * floats(self.reentry_km).item()
+
+    @abstractmethod
+    def own_epoch(self) -> Instant | None:
+        """When a run starts unless it names a time itself."""
+
+    @abstractmethod
+    def trajectory(self, clock: Clock, air: Air | None, until_s: float) -> Trajectory:
+        """One case's motion, good at least to `until_s` if the orbit lasts and has the data."""
 
 
 class ElementOrbit(OrbitModel):
@@ -44,6 +61,13 @@ class ElementOrbit(OrbitModel):
         allowed = "must be at least perigee_km, {perigee:g}"
         require(ordered, "apogee_km", self.apogee_km, allowed, perigee=self.perigee_km)
         return self
+
+    def own_epoch(self) -> Instant | None:
+        return None if self.epoch is None else parse_time(self.epoch)
+
+    def epoch_s(self, clock: Clock) -> float:
+        """When the elements hold, in seconds from time zero."""
+        return 0.0 if self.epoch is None else float(clock.seconds(self.own_epoch()))
 
     def ellipse(self) -> tuple[float, float]:
         """One case's semi-major axis in metres, and its eccentricity."""

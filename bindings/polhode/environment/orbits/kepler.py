@@ -6,6 +6,8 @@ from typing import Literal
 import numpy as np
 
 from polhode._quantity import Floats
+from polhode.environment.air import Air
+from polhode.environment.clock import Clock
 from polhode.environment.elements import Elements, plane_axes
 from polhode.environment.orbits.base import ElementOrbit
 from polhode.environment.trajectory import Trajectory
@@ -19,16 +21,17 @@ class KeplerOrbit(ElementOrbit):
     model: Literal["kepler"] = "kepler"
     """Selects this orbit model."""
 
+    def trajectory(self, clock: Clock, air: Air | None, until_s: float) -> Trajectory:
+        return _Ellipse(self, self.epoch_s(clock))
 
-class KeplerTrajectory(Trajectory):
-    """Motion on the ellipse, with time zero `lead_s` after the elements' epoch."""
 
-    def __init__(self, orbit: KeplerOrbit, lead_s: float) -> None:
+class _Ellipse(Trajectory):
+    def __init__(self, orbit: KeplerOrbit, epoch_s: float) -> None:
         self._a, self._e = orbit.ellipse()
         *self._orientation, mean_anomaly = orbit.angles()
         self._axes = plane_axes(*self._orientation)
         self._motion = math.sqrt(MU / self._a**3)
-        self._anomaly = (mean_anomaly + self._motion * lead_s) % math.tau
+        self._anomaly = (mean_anomaly - self._motion * epoch_s) % math.tau
 
     def evaluate(self, seconds: Floats, chosen_at: Floats) -> Floats:
         states = np.empty((6, len(seconds)))

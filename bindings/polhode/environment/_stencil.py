@@ -1,0 +1,57 @@
+"""Where to sample the models so that no cubic is fitted across a jump in them."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polhode._quantity import Floats
+
+STRIDE = 2  # knots between samples of negligible air
+
+
+@dataclass(frozen=True)
+class Stencil:
+    """Runs of intervals in one smooth piece, each run with knots of its own past both its ends."""
+
+    knots: NDArray[np.int64]
+    """The knot of each sample, counted from time zero."""
+    chosen_at: Floats
+    """For each sample, a time in its run's piece."""
+    starts: NDArray[np.int64]
+    """For each interval, the sample at its start."""
+
+    @classmethod
+    def over(
+        cls, first: int, middles: Floats, pieces: list[NDArray[np.int64] | int], reach: int
+    ) -> Self:
+        """For intervals from `first` on, given the pieces in force at their middles."""
+        opens = np.zeros(len(middles), dtype=bool)
+        opens[0] = True
+        for piece in pieces:
+            if isinstance(piece, np.ndarray):
+                opens[1:] |= piece[1:] != piece[:-1]
+        heads, extra = np.flatnonzero(opens), 2 * reach + 1
+        intervals, shifts = (
+            np.diff(heads, append=len(middles)),
+            reach + extra * np.arange(len(heads)),
+        )
+        samples = intervals + extra
+        return cls(
+            knots=first + np.arange(samples.sum()) - np.repeat(shifts, samples),
+            chosen_at=np.repeat(middles[heads], samples),
+            starts=np.arange(len(middles)) + np.repeat(shifts, intervals),
+        )
+
+    def fill_between_strides(self, values: Floats, skipped: NDArray[np.bool_]) -> None:
+        """Set the skipped values from the cubic through the four nearest multiples of STRIDE.
+
+        The outermost samples of a run get no meaningful value, so runs must reach far enough.
+        """
+        places = np.flatnonzero(skipped)
+        phase = self.knots[places] % STRIDE
+        a, b, c, d = (values.take(places - phase + k * STRIDE, mode="clip") for k in (-1, 0, 1, 2))
+        s = phase / STRIDE
+        bend = (2 - s) * (a - 2 * b + c) + (1 + s) * (b - 2 * c + d)
+        values[places] = b + s * (c - b) - s * (1 - s) / 6 * bend

@@ -1,0 +1,39 @@
+"""An isothermal atmosphere over a spherical Earth."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from polhode._model import Model
+from polhode._quantity import Floats, NonNegative, Positive, floats
+from polhode.environment.air import Air
+from polhode.environment.clock import Clock
+from polhode.environment.trajectory import altitude
+
+
+class ExponentialAtmosphere(Model):
+    """Density that falls exponentially with height over a spherical Earth."""
+
+    model: Literal["exponential"] = "exponential"
+    """Selects this atmosphere model."""
+    density_kg_m3: Positive
+    """Density at `altitude_km`."""
+    altitude_km: NonNegative
+    """Height at which the density is given."""
+    scale_height_km: Positive
+    """Rise over which the density falls by a factor e."""
+
+    def air(self, clock: Clock) -> Air:
+        """One case's density."""
+        return _ExponentialAir(self)
+
+
+class _ExponentialAir(Air):
+    def __init__(self, model: ExponentialAtmosphere) -> None:
+        self.scale_height_m = 1e3 * floats(model.scale_height_km).item()
+        rise = 1e3 * floats(model.altitude_km).item() / self.scale_height_m
+        self._at_ground = math.log(floats(model.density_kg_m3).item()) + rise
+
+    def log_density(self, seconds: Floats, chosen_at: Floats, position: Floats) -> Floats:
+        return self._at_ground - np.maximum(altitude(position), 0.0) / self.scale_height_m

@@ -1,0 +1,122 @@
+"""NRLMSISE-00 and MSIS 2.1, through pymsis. Indices are always given, so nothing is downloaded."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pydantic import model_validator
+
+from polhode._model import Model
+from polhode._quantity import Floats, Positive, Quantity, floats
+from polhode.environment._files import read_once
+from polhode.environment.air import Air
+from polhode.environment.atmosphere.indices import ConstantIndices, Indices
+from polhode.environment.clock import Clock
+from polhode.environment.time import from_tai, to_tai
+from polhode.errors import InputError
+
+_Flux = Annotated[ArrayLike, Quantity(at_least=50, at_most=400)]
+_VERSIONS = {"nrlmsise-00": "0", "msis-2.1": "2.1"}
+
+
+class MsisAtmosphere(Model):
+    """An empirical atmosphere, driven by indices from a CelesTrak file or by constants."""
+
+    model: Literal["nrlmsise-00", "msis-2.1"] = "nrlmsise-00"
+    """Selects this atmosphere model, and its version."""
+    indices_file: Path | None = None
+    """A CelesTrak space-weather file, CSV or text."""
+    f107_sfu: _Flux | None = None
+    """Without a file: the observed 10.7 cm flux of the day before."""
+    f107_average_sfu: _Flux | None = None
+    """Without a file: the flux's 81-day mean. By default it equals `f107_sfu`."""
+    ap: Annotated[ArrayLike, Quantity(at_least=0, at_most=400)] | None = None
+    """The daily geomagnetic index. With a file, it stands in where the file has none, as in
+    monthly predictions."""
+    ap_history: bool = True
+    """With a file: drive the model by the last 57 hours of 3-hourly ap, not by the daily mean."""
+    flux_outliers: Literal["replace", "keep"] = "replace"
+    """With a file: what to do about a day's flux that a radio burst has spoiled."""
+    density_factor: Positive = 1.0
+    """Multiplies the density, for sweeping over the model's own error."""
+
+    @model_validator(mode="after")
+    def _check_source(self) -> Self:
+        if self.indices_file is None:
+            for key in ("f107_sfu", "ap"):
+                if getattr(self, key) is None:
+                    raise InputError("is required without an indices_file", key)
+        else:
+            for key in ("f107_sfu", "f107_average_sfu"):
+                if getattr(self, key) is not None:
+                    raise InputError("cannot be given as well as an indices_file", key)
+        return self
+
+    def air(self, clock: Clock) -> Air:
+        """One case's density."""
+        clock.require(f"the {self.model} atmosphere")
+        return _MsisAir(self, clock)
+
+    def indices(self) -> Indices:
+        """One case's solar and geomagnetic indices."""
+        flux, average, ap = (
+            math.nan if value is None else floats(value).item()
+            for value in (self.f107_sfu, self.f107_average_sfu, self.ap)
+        )
+        if self.indices_file is None:
+            return ConstantIndices(flux, flux if math.isnan(average) else average, ap)
+        from polhode.environment.atmosphere.recorded import RecordedIndices
+
+        options = None if self.ap is None else ap, self.flux_outliers == "replace", self.ap_history
+        return read_once(RecordedIndices, self.indices_file, *options)
+
+
+class _MsisAir(Air):
+    costly = True
+
+    def __init__(self, model: MsisAtmosphere, clock: Clock) -> None:
+        self._clock, self._indices, self._model = clock, model.indices(), model.model
+        self._log_factor = math.log(floats(model.density_factor).item())
+
+    def _utc(self, seconds: ArrayLike) -> NDArray[np.datetime64]:
+        return np.asarray(from_tai(self._clock.instants(seconds)))
+
+    def piece(self, seconds: Floats) -> NDArray[np.int64]:
+        # Even on constant indices the model steps at midnight, as it counts whole days of the year.
+        return self._utc(seconds).astype("M8[3h]" if self._indices.history else "M8[D]").view("i8")
+
+    def covered_until(self, start_s: float) -> float:
+        end = self._indices.covered_until(self._utc(start_s))
+        return math.inf if end is None else float(self._clock.seconds(to_tai(end)))
+
+    def require(self, start_s: float, stop_s: float) -> None:
+        # A span may end on the stroke of the midnight at which the indices do.
+        self._indices.require(self._utc(start_s), self._utc(max(stop_s - 1e-3, start_s)))
+
+    def log_density(self, seconds: Floats, chosen_at: Floats, position: Floats) -> Floats:
+        import pymsis
+
+        from polhode.environment import frames
+
+        instants, chosen = self._clock.instants(seconds), self._utc(chosen_at)
+        to_itrs = frames.rotation("ITRS", instants).swapaxes(-1, -2)
+        longitude, latitude, height = frames.geodetic(frames.rotate(to_itrs, position.T))
+        utc = from_tai(instants)
+        dates = chosen.astype("M8[D]") + (utc - utc.astype("M8[D]"))
+        density = pymsis.calculate(
+            dates,
+            np.degrees(longitude),
+            np.degrees(latitude),
+            1e-3 * np.maximum(height, 0.0),
+            *self._indices.at(chosen),
+            version=_VERSIONS[self._model],
+            geomagnetic_activity=-1 if self._indices.history else 1,
+        )[:, pymsis.Variable.MASS_DENSITY].astype(np.float64)
+        sound = np.isfinite(density) & (density > 0)
+        if not sound.all():
+            when = self._clock.text(seconds[np.argmin(sound)])
+            problem = f"{self._model} gives no density at {when}: its indices are too extreme"
+            raise InputError(problem, "atmosphere")
+        return np.log(density) + self._log_factor

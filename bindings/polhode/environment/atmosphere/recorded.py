@@ -1,0 +1,131 @@
+"""Indices from a space-weather file: gaps and bursts mended, and the ap history built."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from polhode._quantity import Floats
+from polhode.environment._warn import warn_once
+from polhode.environment.atmosphere.indices import Indices
+from polhode.errors import InputError
+from polhode.formats import read_space_weather
+
+_SLOTS = 8  # 3-hourly values in a day
+_HISTORY = 20  # slots in the 57 hours before now, with the present one
+_LONGEST_GAP_DAYS = 3
+_LONGEST_FORECAST_GAP_DAYS = 62
+_BURST = 1.3  # a day's flux this many times the median of the week around it is not the Sun's mood
+_GREATEST_FLUX, _GREATEST_AP = 400.0, 400.0
+
+
+def _bridged(values: Floats, longest: Any) -> Floats:
+    """`values` with each gap of at most `longest` entries filled by a straight line."""
+    known, places = np.flatnonzero(np.isfinite(values)), np.arange(len(values))
+    if len(known) < 2:
+        return values
+    lengths = np.diff(known, prepend=-np.inf, append=np.inf)[np.searchsorted(known, places)] - 1
+    return np.where(lengths <= longest, np.interp(places, known, values[known]), values)
+
+
+def _usual_flux(flux: Floats) -> Floats:
+    """The median of the seven known values around each known day."""
+    known, usual = np.isfinite(flux), flux.copy()
+    if known.any():
+        week = sliding_window_view(np.pad(flux[known], 3, mode="reflect"), 7)
+        usual[known] = np.median(week, axis=1)
+    return usual
+
+
+def _listed(days: Any) -> str:
+    more = f" and {len(days) - 4} more days" if len(days) > 4 else ""
+    return ", ".join(map(str, days[:4])) + more
+
+
+class RecordedIndices(Indices):
+    """A table of what MSIS takes, with one row for every three hours of the file."""
+
+    def __init__(self, path: Path, spare_ap: float | None, replace: bool, history: bool) -> None:
+        weather = read_space_weather(path)
+        self.history, self._name, self._first = history, path.name, weather.days[0]
+        rows = (weather.days - self._first).astype(np.int64)
+        self._days = self._first + np.arange(rows[-1] + 1)
+
+        def by_day(values: NDArray[Any], least: float, most: float = np.inf) -> Floats:
+            dense = np.full((len(self._days), *values.shape[1:]), np.nan)
+            dense[rows] = np.where((values >= least) & (values <= most), values, np.nan)
+            return dense
+
+        flux, mean = by_day(weather.f107, 1.0), by_day(weather.f107_mean, 1.0)
+        ap, daily_ap = (by_day(each, 0.0, _GREATEST_AP) for each in (weather.ap, weather.ap_daily))
+        kinds = weather.kind[np.searchsorted(rows, np.arange(len(self._days)))]
+        monthly = kinds == "PRM"
+        missing = np.isnan(flux + mean + daily_ap + ap.sum(axis=1)) & ~monthly
+
+        usual = _usual_flux(flux)
+        burst = (flux > _BURST * usual) | (flux > _GREATEST_FLUX)
+        if replace:
+            flux = np.where(burst, np.minimum(usual, _GREATEST_FLUX), flux)
+        longest = np.where(monthly, _LONGEST_FORECAST_GAP_DAYS, _LONGEST_GAP_DAYS)
+        flux, mean = _bridged(flux, longest), _bridged(mean, longest)
+        ap = np.where(np.isnan(ap), daily_ap[:, None], ap).ravel()
+        ap = _bridged(ap, _SLOTS * _LONGEST_GAP_DAYS)
+        self._lacks_only_ap = np.isfinite(flux + mean) & np.isnan(ap[::_SLOTS])
+        if spare_ap is not None:
+            ap = np.nan_to_num(ap, nan=spare_ap)
+        daily_ap = np.where(np.isnan(daily_ap), ap.reshape(-1, _SLOTS).mean(axis=1), daily_ap)
+
+        past = sliding_window_view(np.r_[np.full(_HISTORY - 1, np.nan), ap], _HISTORY)[:, ::-1]
+        daily = np.repeat([np.r_[np.nan, flux[:-1]], mean, daily_ap], _SLOTS, axis=1).T
+        recent = [past[:, :4], past[:, 4:12].mean(axis=1), past[:, 12:].mean(axis=1)]
+        self._table = np.column_stack([daily, *(recent if history else [daily[:, 2]] * 6)])
+        self._gaps = np.r_[-1, np.flatnonzero(np.isnan(self._table).any(axis=1)), len(self._table)]
+        handled = "the week's median stands in" if replace else "it is kept, as asked"
+        self._remarks = {
+            "has values missing on {days}; they are filled in": missing,
+            f"has a flux far above its neighbours' on {{days}} (a radio burst?); {handled}": burst,
+            "holds only forecasts for {days}": monthly | (kinds == "PRD"),
+        }
+
+    def _slot(self, utc: Any) -> Any:
+        return (utc - self._first) // np.timedelta64(24 // _SLOTS, "h")
+
+    def _next_gap(self, slot: int) -> int:
+        inside = 0 <= slot < len(self._table)
+        return int(self._gaps[np.searchsorted(self._gaps, slot)]) if inside else slot
+
+    def at(self, utc: Any) -> tuple[Floats, Floats, Floats]:
+        slots = self._slot(utc)
+        rows = self._table.take(slots, axis=0, mode="clip")
+        edge = np.isnan(rows[:, 0] + rows[:, 1] + rows[:, 2] + rows[:, -1])
+        if edge.any():  # a hair's breadth outside a span that `require` has passed
+            good = np.flatnonzero(np.isfinite(self._table).all(axis=1))
+            nearest = np.searchsorted((good[:-1] + good[1:]) / 2, slots[edge])
+            rows[edge] = self._table[good[nearest]]
+        return rows[:, 0], rows[:, 1], rows[:, 2:]
+
+    def covered_until(self, utc: Any) -> np.datetime64:
+        return self._first + np.timedelta64(
+            self._next_gap(int(self._slot(utc))) * 24 // _SLOTS, "h"
+        )
+
+    def require(self, start: Any, stop: Any) -> None:
+        first, last = int(self._slot(start)), int(self._slot(stop))
+        gap = self._next_gap(first)
+        if gap <= last:
+            raise InputError(self._why_missing(gap // _SLOTS), "atmosphere.indices_file")
+        used = slice(max(first // _SLOTS - 1, 0), last // _SLOTS + 1)
+        for remark, marked in self._remarks.items():
+            if len(days := self._days[used][marked[used]]):
+                warn_once(f"{self._name} {remark.format(days=_listed(days))}.")
+
+    def _why_missing(self, day: int) -> str:
+        problem = f"{self._name} lacks the indices for {self._first + day}"
+        if not 3 <= day < len(self._days):
+            span = f"{self._days[0]} to {self._days[-1]}"
+            return f"{problem}: it runs from {span}, and a day needs up to three before it"
+        if self._lacks_only_ap[day - 3 : day + 1].any():
+            return f"{problem}: it has no ap there; give atmosphere.ap to stand in"
+        return f"{problem}: a gap of more than {_LONGEST_GAP_DAYS} days is not filled in"

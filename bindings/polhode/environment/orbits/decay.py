@@ -1,0 +1,143 @@
+"""How mean elements change: J2's secular rates, and drag averaged over a revolution.
+
+The shape of an orbit is (a, ex, ey, inclination). The eccentricity vector is measured from the line
+along which J2 alone would carry perigee, so a circular orbit is no special case. The angles are the
+node, that line's argument, and the mean anomaly counted from that line.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from polhode._quantity import Floats
+from polhode.environment.air import Air
+from polhode.environment.elements import plane_axes
+from polhode.environment.trajectory import airspeed
+from polhode_engine.orbit.earth import J2, MU, RADIUS
+from polhode_engine.orbit.oblate import oblate_states
+
+_LONGEST_STEP_S = 86400.0
+_PHASES = 8  # times within a step at which the air is sampled: one for each 3-hourly ap of a day
+_STEP_FALL = 0.04  # how far the orbit may sink in one step, in scale heights
+
+
+def secular_rates(shape: Floats) -> Floats:
+    """The rates of the three angles, to second order in J2 (Brouwer, 1959)."""
+    a, ex, ey, inclination = shape.tolist()
+    eta2, c = 1 - ex * ex - ey * ey, math.cos(inclination)
+    eta, c2, gamma = math.sqrt(eta2), c * c, 0.5 * J2 * (RADIUS / (a * eta2)) ** 2
+
+    def second(*rows: tuple[int, int, int]) -> float:
+        return gamma**2 * sum(c2**k * (p + q * eta + r * eta2) for k, (p, q, r) in enumerate(rows))
+
+    node = c * (-3 * gamma + 3 / 8 * second((-5, 12, 9), (-35, -36, -5)))
+    perigee = 1.5 * gamma * (5 * c2 - 1)
+    perigee += 3 / 32 * second((-35, 24, 25), (90, -192, -126), (385, 360, 45))
+    anomaly = 1 + 1.5 * gamma * eta * (3 * c2 - 1)
+    anomaly += 3 / 32 * eta * second((-15, 16, 25), (30, -96, -90), (105, 144, 25))
+    return math.sqrt(MU / a**3) * np.array([node, perigee, anomaly])
+
+
+def drag_rates(shape: Floats, angles: Floats, times: Floats, air: Air, ballistic: float) -> Floats:
+    """The rates of the shape: Gauss's equations, averaged round the orbit and over `times`."""
+    a, ex, ey, inclination = shape.tolist()
+    e, turn = math.hypot(ex, ey), math.atan2(ey, ex)
+    # Drag peaks at perigee over this much eccentric anomaly; each time must sample the peak.
+    width = math.sqrt(air.scale_height_m / (a * e + air.scale_height_m))
+    count = len(times) * min(max(math.ceil(math.tau / (2.5 * width)), 5), 500)
+    anomaly = math.tau / count * np.arange(count)
+    sine, cosine, eta = np.sin(anomaly), np.cos(anomaly), math.sqrt(1 - e * e)
+    dwell, argument = 1 - e * cosine, angles[1] + turn
+
+    elements, states = np.empty((2, 6, count))
+    elements[:5] = np.array([[a], [e], [inclination], [angles[0]], [argument]])
+    elements[5] = anomaly - e * sine
+    oblate_states(elements, states)
+    seconds, wind = np.resize(times, count), airspeed(states)
+    density = np.exp(air.log_density(seconds, seconds, states[:3]))
+    impulse = wind * (-0.5 / (ballistic * count) * density * np.sqrt((wind**2).sum(0)) * dwell)
+
+    along, across = plane_axes(inclination, angles[0], argument)
+    s = math.sin(inclination)
+    normal = np.array([s * math.sin(angles[0]), -s * math.cos(angles[0]), math.cos(inclination)])
+    fx, fy, fz = np.array([along, across, normal]) @ impulse
+    x, y = a * (cosine - e), a * eta * sine
+    vx, vy = math.sqrt(MU / a) / dwell * np.array([-sine, eta * cosine])
+    momentum, torque = math.sqrt(MU * a) * eta, x * fy - y * fx
+    stretch = complex((fy * momentum + vy * torque).sum(), -(fx * momentum + vx * torque).sum())
+    stretch *= complex(math.cos(turn), math.sin(turn)) / MU
+    tilt = ((x * math.cos(argument) - y * math.sin(argument)) * fz).sum() / momentum
+    return np.array([2 * a * a / MU * (vx * fx + vy * fy).sum(), stretch.real, stretch.imag, tilt])
+
+
+def _perigee(shape: Floats) -> float:
+    return float(shape[0] * (1 - math.hypot(shape[1], shape[2])) - RADIUS)
+
+
+@dataclass(frozen=True)
+class History:
+    """Mean elements at a few hundred times. Between them, the shape and the rates are linear."""
+
+    times: Floats
+    shapes: Floats
+    angles: Floats
+    rates: Floats
+    end_s: float = math.inf
+    """When the mean perigee reached the floor."""
+
+    def at(self, seconds: Floats) -> Floats:
+        """Rows of a, e, inclination, node, argument of perigee and mean anomaly."""
+        k = np.clip(np.searchsorted(self.times, seconds) - 1, 0, len(self.times) - 2)
+        since = seconds - self.times[k]
+        part = since / np.diff(self.times)[k]
+        a, ex, ey, inclination = self.shapes.take(k, 1) + part * np.diff(self.shapes).take(k, 1)
+        mean_rates = self.rates.take(k, 1) + 0.5 * part * np.diff(self.rates).take(k, 1)
+        node, line, anomaly = self.angles.take(k, 1) + since * mean_rates
+        turn = np.arctan2(ey, ex)
+        e = np.sqrt(ex * ex + ey * ey)
+        return np.array([a, e, inclination, node, line + turn, anomaly - turn])
+
+
+def drift(shape: Floats, angles: Floats, start_s: float) -> History:
+    """The history without drag, which holds at all times."""
+    rates = secular_rates(shape)
+    rows = [(start_s + step, shape, angles + step * rates, rates) for step in (0.0, 1.0)]
+    return History(*(np.array(column).T for column in zip(*rows, strict=True)))
+
+
+def decay(
+    shape: Floats,
+    angles: Floats,
+    span_s: tuple[float, float],
+    air: Air,
+    ballistic: float,
+    floor_m: float,
+) -> History:
+    """The history over a span, or until perigee reaches `floor_m`, by the midpoint rule."""
+    time, stop = span_s
+    rates, phases = secular_rates(shape), (np.arange(_PHASES) + 0.5) / _PHASES
+    rows = [(time, shape, angles, rates)]
+    sinking = drag_rates(shape, angles, np.full(_PHASES, time), air, ballistic)
+    while len(rows) == 1 or (time < stop and _perigee(shape) > floor_m):
+        step = min(_step(shape, sinking, air.scale_height_m), max(stop - time, 1e-3))
+        # The last step's rates are good enough to find this one's middle.
+        middle, times = shape + 0.5 * step * sinking, time + step * phases
+        sinking = drag_rates(middle, angles + 0.5 * step * rates, times, air, ballistic)
+        step = min(step, 4 * _step(shape, sinking, air.scale_height_m))  # if the drag has leapt
+        time, shape = time + step, shape + step * sinking
+        before, rates = rates, secular_rates(shape)
+        angles = angles + 0.5 * step * (before + rates)
+        rows.append((time, shape, angles, rates))
+    times, shapes, all_angles, all_rates = (np.array(c).T.copy() for c in zip(*rows, strict=True))
+    end_s = time if _perigee(shape) <= floor_m else math.inf
+    return History(times, shapes, all_angles, all_rates, end_s)
+
+
+def _step(shape: Floats, sinking: Floats, scale_height_m: float) -> float:
+    """A step over which the drag changes by a few per cent."""
+    reach = shape[0] * math.hypot(shape[1], shape[2]) + scale_height_m
+    probe = 1e-3 * scale_height_m / max(abs(sinking[0]), 1e-9)
+    perigee_rate = abs(_perigee(shape + probe * sinking) - _perigee(shape)) / probe
+    pace = max(perigee_rate / scale_height_m, abs(sinking[0]) / reach)
+    return float(_STEP_FALL / max(pace, _STEP_FALL / _LONGEST_STEP_S))

@@ -1,0 +1,67 @@
+"""Mean elements that precess under J2 and decay under drag."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from polhode._quantity import Floats, Positive, floats
+from polhode.environment.air import Air
+from polhode.environment.clock import Clock
+from polhode.environment.elements import Elements
+from polhode.environment.orbits.base import ElementOrbit
+from polhode.environment.orbits.decay import History, decay, drift
+from polhode.environment.trajectory import Trajectory
+from polhode.errors import InputError
+from polhode_engine.orbit.earth import RADIUS
+from polhode_engine.orbit.oblate import oblate_states
+
+
+class MeanOrbit(ElementOrbit):
+    """Mean elements with J2 and drag, for design studies and spans that one TLE cannot cover."""
+
+    model: Literal["mean"] = "mean"
+    """Selects this orbit model."""
+    ballistic_coefficient_kg_m2: Positive | None = None
+    """Mass over the product of drag coefficient and mean area. Without it, there is no decay."""
+
+    def trajectory(self, clock: Clock, air: Air | None, until_s: float) -> Trajectory:
+        inclination, *angles = self.angles()
+        shape, start_s = np.array([*self.ellipse(), 0.0, inclination]), self.epoch_s(clock)
+        if self.ballistic_coefficient_kg_m2 is None:
+            return _MeanMotion(drift(shape, np.array(angles), start_s))
+        if air is None:
+            problem = "needs an [atmosphere] to decay in"
+            raise InputError(problem, "orbit.ballistic_coefficient_kg_m2")
+        if start_s > 0:
+            problem = f"= {self.epoch!r}: a decaying orbit is not followed back to {clock.text(0)}"
+            raise InputError(problem, "orbit.epoch")
+        air.require(start_s, start_s)
+        span = (start_s, min(until_s, air.covered_until(start_s)))
+        ballistic = floats(self.ballistic_coefficient_kg_m2).item()
+        history = decay(shape, np.array(angles), span, air, ballistic, self.floor_m)
+        air.require(start_s, min(until_s, history.end_s))
+        return _MeanMotion(history)
+
+
+class _MeanMotion(Trajectory):
+    exact_velocity = False
+
+    def __init__(self, history: History) -> None:
+        self._history = history
+
+    def evaluate(self, seconds: Floats, chosen_at: Floats) -> Floats:
+        states = np.empty((6, len(seconds)))
+        oblate_states(self._history.at(np.minimum(seconds, self._history.end_s)), states)
+        states[:, seconds > self._history.end_s] = np.nan
+        return states
+
+    def elements(self, seconds: Floats) -> Elements:
+        a, e, inclination, node, argument, _ = self._history.at(seconds)
+        heights = a * (1 - e) - RADIUS, a * (1 + e) - RADIUS
+        return Elements(*heights, inclination, node % math.tau, argument % math.tau)
+
+    def reentry(self, floor_m: float, until_s: float) -> float:
+        if self._history.end_s <= 0:
+            return self._history.end_s
+        return super().reentry(floor_m, until_s)
