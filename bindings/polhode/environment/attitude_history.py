@@ -161,7 +161,7 @@ class AttitudeHistory:
         return (self._choose(instants.ravel())[0] >= 0).reshape(instants.shape)
 
     def at(self, instants: Any) -> tuple[Floats, Floats]:
-        """The quaternions (body to GCRS, scalar last) and body rates in rad/s at instants on TAI."""
+        """Quaternions (body to GCRS, scalar last) and body rates in rad/s, at instants on TAI."""
         flat = np.asarray(instants, "M8[ns]").ravel()
         chosen, fault = self._choose(flat)
         if (missing := chosen < 0).any():

@@ -131,6 +131,7 @@ class Table:
                     continue
                 mark = mark or decimal_mark(cell for i in numeric for cell in cells[i])
             columns = {}
+            column: NDArray[Any]
             for name, i in index.items():
                 with located(self.path, numbered, name):
                     if name not in numbers:
@@ -163,7 +164,7 @@ class Table:
 
     def read(self, **columns: Any) -> Rows:
         """All the rows at once, of which there must be some. Takes the arguments of `blocks`."""
-        blocks = list(self.blocks(**{"limit": MAX_BYTES} | columns))
+        blocks = list(self.blocks(limit=MAX_BYTES, **columns))
         if not blocks:
             raise file_error(self.path, self.header_line, "there are no rows below the header")
         joined = {name: np.concatenate([b[name] for b in blocks]) for name in blocks[0].columns}

@@ -12,6 +12,8 @@ COMMANDS = (  # each is the function of that name in the module of that name
     "run",
     "examples",
     "show",
+    "export",
+    "inspect",
     "schema",
 )
 

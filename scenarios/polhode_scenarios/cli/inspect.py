@@ -1,0 +1,29 @@
+"""`polhode inspect`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from polhode_scenarios.cli.console import say
+
+EXAMPLES = """Examples:
+
+\b
+  polhode inspect tricom1r.tle
+  polhode inspect igs18360.sp3.gz brdc2800.15n
+"""
+
+
+def inspect(
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="Gzipped or not.")],
+) -> None:
+    """Say what a TLE, OMM, OEM, AEM, SP3, RINEX, MMS or space-weather file holds.
+
+    The format is told from the content. The whole file is read, so damage is reported too.
+    """
+    from polhode import formats
+
+    for number, path in enumerate(files):
+        heading = "\n" * bool(number) + f"{path}\n" if len(files) > 1 else ""
+        say(f"{heading}{formats.inspect(path)}")
