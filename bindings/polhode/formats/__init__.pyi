@@ -5,8 +5,15 @@ from .elements import ElementSet as ElementSet
 from .reading import read_attitude as read_attitude
 from .reading import read_elements as read_elements
 from .reading import read_ephemeris as read_ephemeris
+from .reading import read_rinex_navigation as read_rinex_navigation
+from .reading import read_rinex_observations as read_rinex_observations
+from .reading import read_sp3 as read_sp3
 from .reading import read_space_weather as read_space_weather
 from .registry import inspect as inspect
+from .rinex_navigation import BroadcastOrbits as BroadcastOrbits
+from .rinex_observation import Observations as Observations
 from .segments import AttitudeSegment as AttitudeSegment
 from .segments import EphemerisSegment as EphemerisSegment
+from .sp3 import PreciseOrbits as PreciseOrbits
+from .sp3 import write_sp3 as write_sp3
 from .space_weather import SpaceWeather as SpaceWeather

@@ -1,5 +1,6 @@
 """Reading a file by what it holds, whichever format and syntax it is in."""
 
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
 from polhode.environment._scales import scale_name
@@ -8,7 +9,10 @@ from polhode.formats.text import FilePath, located
 
 if TYPE_CHECKING:
     from polhode.formats.elements import ElementSet
+    from polhode.formats.rinex_navigation import BroadcastOrbits
+    from polhode.formats.rinex_observation import Observations
     from polhode.formats.segments import AttitudeSegment, EphemerisSegment
+    from polhode.formats.sp3 import PreciseOrbits
     from polhode.formats.space_weather import SpaceWeather
 
 
@@ -40,3 +44,21 @@ def read_space_weather(path: FilePath) -> "SpaceWeather":
     """The indices of a CelesTrak file, CSV or text."""
     weather: SpaceWeather = detect(path, ["space_weather"]).read(path)
     return weather
+
+
+def read_sp3(path: FilePath) -> "PreciseOrbits":
+    """The orbits and clocks of an SP3 file."""
+    orbits: PreciseOrbits = detect(path, ["sp3"]).read(path)
+    return orbits
+
+
+def read_rinex_navigation(path: FilePath) -> "BroadcastOrbits":
+    """The GPS ephemerides of a RINEX navigation file."""
+    orbits: BroadcastOrbits = detect(path, ["rinex_navigation"]).read(path)
+    return orbits
+
+
+def read_rinex_observations(path: FilePath, codes: Collection[str] | None = None) -> "Observations":
+    """A whole RINEX observation file, or only some of its observables, such as D1C."""
+    observations: Observations = detect(path, ["rinex_observation"]).read(path, codes)
+    return observations

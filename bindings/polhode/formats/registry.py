@@ -13,6 +13,9 @@ from polhode.formats.description import Description
 from polhode.formats.text import FilePath, file_error, read_head, shown
 
 FORMATS: dict[str, str] = {  # module: name in messages; tried in this order
+    "sp3": "SP3",
+    "rinex_observation": "RINEX observation",
+    "rinex_navigation": "RINEX navigation",
     "defatt": "MMS DEFATT",
     "defeph": "MMS DEFEPH",
     "oem": "OEM",

@@ -1,0 +1,120 @@
+"""RINEX 2 and 3 navigation files. GPS ephemerides are read; other systems are only counted."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polhode.environment.time import Instants, add_seconds, seconds_since, to_tai
+from polhode.formats._columns import Lines
+from polhode.formats._rinex import file_type, header_labels, read_version
+from polhode.formats.description import Description
+from polhode.formats.sp3 import GPS_ZERO, WEEK_S
+from polhode.formats.text import FilePath
+
+# A GPS record's fields, line by line, named as in IS-GPS-200. Those that are not used are None.
+_RECORD = (
+    (None, "af0", "af1", "af2"),
+    (None, "crs", "delta_n", "m0"),
+    ("cuc", "e", "cus", "sqrt_a"),
+    ("toe", "cic", "omega0", "cis"),
+    ("i0", "crc", "omega", "omega_dot"),
+    ("idot", None, None, None),
+    (None, "health", None, None),
+    (None, "fit_hours", None, None),
+)
+_FIELDS = [name for row in _RECORD for name in row if name]
+_WIDTH = 19
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class BroadcastOrbits:
+    """GPS ephemerides, in the order of the file."""
+
+    satellite: NDArray[np.str_]
+    orbit_epoch: Instants
+    """The time of ephemeris, on TAI."""
+    clock_epoch: Instants
+    parameters: dict[str, NDArray[np.float64]]
+    """By their names in IS-GPS-200, in metres, seconds and radians."""
+    version: float
+    other_records: dict[str, int]
+    """How many records of each other system were passed over."""
+
+    def __repr__(self) -> str:
+        return f"<BroadcastOrbits: {len(self.satellite)} GPS ephemerides>"
+
+
+def recognises(head: str) -> bool:
+    return file_type(head) in ("N", "G", "H")
+
+
+def _record(lines: Lines, indent: int) -> list[float]:
+    values = {}
+    for row, names in enumerate(_RECORD):
+        if row and (lines.demand("an ephemeris")[:indent].strip() or not lines.text):
+            raise lines.error(f"a GPS ephemeris has {len(_RECORD)} lines, but this one has {row}")
+        for place, name in enumerate(names):
+            if name:
+                start, blank = indent + place * _WIDTH, 0.0 if name == "fit_hours" else None
+                values[name] = lines.real(start, start + _WIDTH, f"a number ({name})", blank)
+    if not (0 <= values["e"] < 0.5 and 2500 < values["sqrt_a"] < 8200):
+        values["health"] = 63.0  # receivers log such records, and nothing can use them
+    return list(values.values())
+
+
+def read(path: FilePath) -> BroadcastOrbits:
+    lines = Lines(path)
+    version = read_version(lines, newest=3)
+    if lines.text[20:21].upper() != "N":
+        raise lines.error("this holds GLONASS or SBAS navigation; only that of GPS is read")
+    for _ in header_labels(lines):
+        pass
+    indent = 3 if version < 3 else 4
+    satellites, readings, records, others, foreign = [], [], [], Counter[str](), False
+    for line in lines:
+        if not line[:indent].strip():
+            if not foreign:
+                raise lines.error("an ephemeris must start here, with its satellite")
+            continue
+        name = f"G{lines.count(0, 2, 'a PRN'):02}" if version < 3 else lines.satellite(0)
+        if foreign := name[0] != "G":
+            others[name[0]] += 1
+            continue
+        satellites.append(name)
+        readings.append(lines.reading(indent - 1, indent + _WIDTH))
+        records.append(_record(lines, indent))
+    parameters = dict(zip(_FIELDS, np.reshape(records, (-1, len(_FIELDS))).T, strict=True))
+    clock = np.array(readings, "M8[ns]")
+    # The week number is not trusted: writers disagree on its rollover and on the week's edge.
+    lead = parameters["toe"] - seconds_since(GPS_ZERO, clock) % WEEK_S
+    orbit = add_seconds(clock, np.rint((lead + WEEK_S / 2) % WEEK_S - WEEK_S / 2))
+    return BroadcastOrbits(
+        satellite=np.array(satellites, np.str_),
+        orbit_epoch=to_tai(orbit, "GPS"),
+        clock_epoch=to_tai(clock, "GPS"),
+        parameters=parameters,
+        version=version,
+        other_records=dict(others),
+    )
+
+
+def describe(path: FilePath) -> Description:
+    orbits = read(path)
+    details: dict[str, object] = {
+        "GPS ephemerides": len(orbits.satellite),
+        "unhealthy": int(np.count_nonzero(orbits.parameters["health"])),
+    }
+    if orbits.other_records:
+        counts = sorted(orbits.other_records.items())
+        details["not read"] = ", ".join(f"{count} of system {system}" for system, count in counts)
+    return Description(
+        format=f"RINEX {orbits.version:.2f} navigation",
+        objects=np.unique(orbits.satellite).tolist(),
+        start=min(orbits.orbit_epoch, default=None),
+        stop=max(orbits.orbit_epoch, default=None),
+        frame="WGS 84 (Earth-fixed)",
+        time_system="GPS",
+        details=details,
+    )

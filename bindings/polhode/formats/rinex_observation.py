@@ -1,0 +1,177 @@
+"""RINEX observation files, versions 2 to 4, read block by block."""
+
+import math
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polhode.environment.time import Instants, to_tai
+from polhode.formats._columns import Lines
+from polhode.formats._rinex import file_type
+from polhode.formats._rinex_header import ObservationHeader
+from polhode.formats.description import Description
+from polhode.formats.text import FilePath, located
+
+CARRIER_HZ = {
+    "1": 1575.42e6,
+    "2": 1227.60e6,
+    "5": 1176.45e6,
+}  # the GPS bands, from IS-GPS-200, -705
+BLOCK_RECORDS = 8192
+_FIELD, _VALUE = 16, 14  # a value is followed by its loss-of-lock and strength digits
+_FIELDS_PER_LINE_2, _SATELLITES_PER_LINE_2 = 5, 12
+_CYCLE_SLIPS = 6
+
+Record = tuple[int, str, str, dict[str, float]]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Observations:
+    """One row for each satellite at each epoch."""
+
+    time: Instants
+    """The receiver's time tags, on TAI."""
+    satellite: NDArray[np.str_]
+    antenna: NDArray[np.str_]
+    """The antenna number in the header."""
+    values: dict[str, NDArray[np.float64]]
+    """By observation code, in the file's units; NaN where there is none."""
+
+    def __repr__(self) -> str:
+        return f"<Observations: {len(self.time)} rows of {', '.join(self.values)}>"
+
+
+def recognises(head: str) -> bool:
+    return file_type(head) == "O"
+
+
+class ObservationFile:
+    """An open file whose header has been read. Its records can be gone through once."""
+
+    def __init__(self, path: FilePath) -> None:
+        self._lines = Lines(path)
+        self.header = ObservationHeader(self._lines)
+        self.epochs = self.events = 0
+
+    def blocks(
+        self, codes: Collection[str] | None = None, systems: str = "", rows: float = BLOCK_RECORDS
+    ) -> Iterator[Observations]:
+        """Whole epochs, about `rows` records at a time, of the codes and systems asked for."""
+        records: list[Record] = []
+        for epoch in self._epochs(codes, systems):
+            records += epoch
+            if len(records) >= rows:
+                yield self._block(records)
+                records = []
+        if records:
+            yield self._block(records)
+
+    def _block(self, records: list[Record]) -> Observations:
+        readings, satellites, antennas, values = zip(*records, strict=True)
+        with located(self._lines.path, 0):
+            time = to_tai(np.array(readings, "M8[ns]"), self.header.time_system)
+        codes = dict.fromkeys(code for record in values for code in record)
+        return Observations(
+            time=time,
+            satellite=np.array(satellites),
+            antenna=np.array(antennas),
+            values={c: np.array([record.get(c, math.nan) for record in values]) for c in codes},
+        )
+
+    def _epochs(self, codes: Collection[str] | None, systems: str) -> Iterator[list[Record]]:
+        lines, header, before = self._lines, self.header, 0
+        old = header.version < 3
+        flag_column = 28 if old else 31
+        for line in lines:
+            if not old and not line.startswith(">"):
+                raise lines.error("an epoch must start here, with >; is the count above wrong?")
+            flag = lines.count(flag_column, flag_column + 1, "an epoch flag", blank=0)
+            count = lines.count(flag_column + 1, flag_column + 4, "a count", 0 if flag else None)
+            if flag > _CYCLE_SLIPS:
+                raise lines.bad_field(flag_column, flag_column + 1, "an epoch flag from 0 to 6")
+            self.events += flag > 1
+            if 1 < flag < _CYCLE_SLIPS:
+                for _ in range(count):
+                    lines.demand("an event")
+                    header.take()
+                header.check()
+                continue
+            reading = lines.reading(1, flag_column - 2)
+            if flag != _CYCLE_SLIPS and reading <= before:
+                raise lines.error("this epoch is not later than the one before")
+            records = []
+            for name in self._listed(count) if old else [""] * count:
+                name, values = self._record(name, codes, systems)
+                if not systems or name[0] in systems:
+                    records.append((reading, name, header.antenna, values))
+            if flag != _CYCLE_SLIPS:
+                self.epochs, before = self.epochs + 1, reading
+                yield records
+
+    def _listed(self, count: int) -> list[str]:
+        """The satellites on version 2's epoch line and its continuations."""
+        names = []
+        for number in range(count):
+            if number and not number % _SATELLITES_PER_LINE_2:
+                self._lines.demand("a list of satellites")
+            names.append(self._lines.satellite(32 + 3 * (number % _SATELLITES_PER_LINE_2)))
+        return names
+
+    def _record(
+        self, listed: str, codes: Collection[str] | None, systems: str
+    ) -> tuple[str, dict[str, float]]:
+        """One satellite's values: on lines of five if it was `listed`, else after its name."""
+        lines, values = self._lines, dict[str, float]()
+        if lines.demand("an epoch").startswith(">"):
+            raise lines.error("the epoch above has fewer satellites than it counts")
+        name = listed or lines.satellite(0)
+        wanted = not systems or name[0] in systems
+        if not (wanted or listed):
+            return name, values
+        for place, (code, divisor) in enumerate(self.header.observables(name[0])):
+            if listed and place and not place % _FIELDS_PER_LINE_2:
+                lines.demand("an epoch")
+            if wanted and (codes is None or code in codes):
+                start = _FIELD * (place % _FIELDS_PER_LINE_2) if listed else 3 + _FIELD * place
+                if value := lines.real(start, start + _VALUE, f"a value of {code}", blank=0.0):
+                    if lines.text[start + _VALUE - 4] != ".":
+                        raise lines.bad_field(start, start + _VALUE, f"{code} with three decimals")
+                    values[code] = value / divisor
+        return name, values
+
+
+def read(path: FilePath, codes: Collection[str] | None = None) -> Observations:
+    file = ObservationFile(path)
+    for everything in file.blocks(codes, rows=math.inf):
+        return everything
+    raise file._lines.error("there are no observations")
+
+
+def describe(path: FilePath) -> Description:
+    file, satellites, start, stop = ObservationFile(path), set[str](), None, None
+    for block in file.blocks():
+        satellites.update(block.satellite.tolist())
+        start, stop = block.time[0] if start is None else start, block.time[-1]
+    header = file.header
+    details: dict[str, object] = {"marker": header.marker or "unnamed", "epochs": file.epochs}
+    if any(header.position_m):
+        details["position"] = ", ".join(f"{x:.4f}" for x in header.position_m) + " m"
+    for system, codes in header.codes.items():
+        details[f"observables {system.strip('*')}".strip()] = " ".join(codes)
+    if file.events:
+        details["event records"] = file.events
+    if stop is not None and header.stated_stop is not None:
+        stated = to_tai(np.datetime64(header.stated_stop, "ns"), header.time_system)
+        if (missing_s := (stated - stop) / np.timedelta64(1, "s")) > 1:
+            details["note"] = f"the records end {missing_s:,.0f} s before the stated last epoch"
+    return Description(
+        format=f"RINEX {header.version:.2f} observation",
+        objects=sorted(satellites),
+        start=start,
+        stop=stop,
+        frame="ITRS (the marker's position)",
+        time_system=header.time_system,
+        details=details,
+    )

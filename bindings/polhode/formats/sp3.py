@@ -1,0 +1,195 @@
+"""SP3 precise orbits and clocks, versions a to d."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polhode.environment.time import Instants, from_tai, seconds_since, to_tai
+from polhode.errors import InputError
+from polhode.formats._columns import Lines, calendar
+from polhode.formats.description import Description
+from polhode.formats.output import Destination, writing
+from polhode.formats.text import FilePath, located, shown
+
+GPS_ZERO = np.datetime64("1980-01-06", "ns")
+WEEK_S = 604800
+_GPS_ZERO_MJD = 44244
+_NO_CLOCK_US = 999999.999999
+_PER_LINE = 17
+_MOST_RECORDS = 30_000_000  # a week of 150 satellites at 5 s is 18 million
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class PreciseOrbits:
+    """Arrays of shape (time, satellite, ...), with NaN for whatever the file lacks."""
+
+    satellites: tuple[str, ...]
+    times: Instants
+    """On TAI."""
+    position_m: NDArray[np.float64]
+    """Earth-fixed."""
+    clock_s: NDArray[np.float64]
+    """How far each satellite's clock is ahead, without the periodic relativistic term."""
+    manoeuvred: NDArray[np.bool_]
+    """Whether the satellite fired since the epoch before."""
+    clock_jumped: NDArray[np.bool_]
+    frame: str = "ITRF"
+    time_system: str = "GPS"
+    version: str = "d"
+
+    def __repr__(self) -> str:
+        return f"<PreciseOrbits of {len(self.satellites)} satellites at {len(self.times)} epochs>"
+
+
+def recognises(head: str) -> bool:
+    return bool(re.match(r"#[a-z][PV]\d{4} .*\n\s*##", head, re.IGNORECASE))
+
+
+def _header(lines: Lines) -> tuple[list[str], str]:
+    """The satellites and the time system; it stops on the first epoch."""
+    satellites: list[str] = []
+    stated, system = None, ""
+    for line in lines:
+        if line.startswith("*"):
+            if stated is None or len(set(satellites)) != stated:
+                raise lines.error(
+                    f"the header counts {stated} satellites but names {len(set(satellites))}"
+                )
+            return satellites, "GPS" if system in ("", "CCC") else system
+        if line.startswith("+ "):
+            stated = lines.count(2, 6, "the number of satellites") if stated is None else stated
+            starts = range(9, min(len(line), 9 + 3 * _PER_LINE), 3)
+            satellites += [lines.satellite(i) for i in starts if line[i : i + 3].strip(" 0")]
+        elif line.startswith("%c"):
+            system = system or line[9:12].strip().upper()
+        elif not line.startswith(("##", "++", "%", "/*")):
+            raise lines.error(f"{shown(line)} is not a line of an SP3 header")
+    raise lines.error("the file is cut short before its first epoch")
+
+
+def _record(lines: Lines) -> list[float]:
+    position = [1e3 * lines.real(i, i + 14, "a coordinate in km") for i in (4, 18, 32)]
+    clock_us = lines.real(46, 60, "a clock offset in microseconds", blank=_NO_CLOCK_US)
+    return [
+        *(position if any(position) else [math.nan] * 3),
+        1e-6 * clock_us if abs(clock_us) < 999999 else math.nan,
+        lines.text[78:79] == "M",
+        lines.text[74:75] == "E",
+    ]
+
+
+def read(path: FilePath) -> PreciseOrbits:
+    lines = Lines(path)
+    first = next(iter(lines), "")
+    version, frame = first[1:2].lower(), first[46:51].strip()
+    if version not in tuple("abcd"):
+        raise lines.error(f"SP3 version {version!r} is not known; a to d are")
+    stated_epochs = lines.count(32, 39, "the number of epochs")
+    satellites, system = _header(lines)
+    place = {name: number for number, name in enumerate(satellites)}
+    readings: list[int] = []
+    epochs, met, closed = [], set[str](), False
+    for line in itertools.chain([lines.text], lines):
+        if closed:
+            raise lines.error("there is more after EOF; give joined files one by one")
+        if line.startswith("*"):
+            readings.append(lines.reading(1, 32))
+            if len(readings) > 1 and readings[-1] <= readings[-2]:
+                raise lines.error("this epoch is not later than the one before")
+            if len(readings) * len(place) > _MOST_RECORDS:
+                raise lines.error(f"there are more than {_MOST_RECORDS:,} records")
+            epochs.append(np.full((len(place), 6), math.nan))
+            met.clear()
+        elif line.startswith("P"):
+            name = lines.satellite(1)
+            if name not in place or name in met:
+                fault = "twice in this epoch" if name in met else "here but not in the header"
+                raise lines.error(f"{name} is {fault}")
+            met.add(name)
+            epochs[-1][place[name]] = _record(lines)
+        elif not line.startswith(("V", "EP", "EV", "/*")):
+            closed = line.upper() == "EOF"
+            if not closed:
+                raise lines.error(f"{shown(line)} is not an SP3 record")
+    if not closed and (len(readings) < stated_epochs or len(met) < len(place)):
+        raise lines.error(f"the file is cut short in epoch {len(readings)} of {stated_epochs}")
+    with located(path, 0):
+        times = to_tai(np.array(readings, "M8[ns]"), system)
+    values = np.stack(epochs)
+    return PreciseOrbits(
+        satellites=tuple(satellites),
+        times=times,
+        position_m=values[..., :3],
+        clock_s=values[..., 3],
+        manoeuvred=values[..., 4] == 1,
+        clock_jumped=values[..., 5] == 1,
+        frame=frame or "ITRF",
+        time_system=system,
+        version=version,
+    )
+
+
+def describe(path: FilePath) -> Description:
+    orbits = read(path)
+    absent = np.isnan(orbits.position_m[..., 0])
+    return Description(
+        format=f"SP3-{orbits.version}",
+        objects=orbits.satellites,
+        start=orbits.times[0],
+        stop=orbits.times[-1],
+        frame=f"{orbits.frame} (Earth-fixed)",
+        time_system=orbits.time_system,
+        details={
+            "epochs": len(orbits.times),
+            "missing positions": int(absent.sum()),
+            "missing clocks": int(np.isnan(orbits.clock_s).sum()),
+        },
+    )
+
+
+def _date(reading: np.datetime64) -> str:
+    return "{:4} {:2} {:2} {:2} {:2} {:11.8f}".format(*calendar(reading))
+
+
+def write_sp3(destination: Destination, orbits: PreciseOrbits, comment: str = "") -> None:
+    """Write an SP3-d file, in GPS time."""
+    with writing(destination) as stream:
+        stream.writelines(f"{line}\n" for line in _lines(orbits, " ".join(comment.split())))
+
+
+def _lines(orbits: PreciseOrbits, comment: str) -> Iterator[str]:
+    readings, names = from_tai(orbits.times, "GPS"), orbits.satellites
+    for name in names:
+        if not re.fullmatch(r"[A-Z]\d\d", name):
+            raise InputError(f"SP3 needs a satellite's name to be like G07, not {name!r}")
+    since = float(seconds_since(GPS_ZERO, readings[0]))
+    step = float(seconds_since(readings[0], readings[:2][-1]))
+    (week, second), (day, fraction) = divmod(since, WEEK_S), divmod(since / 86400, 1)
+    yield f"#dP{_date(readings[0])} {len(readings):7} ORBIT {orbits.frame:5.5} FIT PLHD"
+    yield f"## {week:4.0f} {second:15.8f} {step:14.8f} {day + _GPS_ZERO_MJD:5.0f} {fraction:15.13f}"
+    rows = max(5, math.ceil(len(names) / _PER_LINE))
+    for row in range(rows):
+        listed = "".join(names[row * _PER_LINE :][:_PER_LINE]) + "  0" * _PER_LINE
+        yield f"+  {'' if row else len(names):3}   {listed[: 3 * _PER_LINE]}"
+    yield from ["++       " + "  0" * _PER_LINE] * rows
+    systems = {name[0] for name in names}
+    unused = "ccc cccc cccc cccc cccc ccccc ccccc ccccc ccccc"
+    yield f"%c {systems.pop() if len(systems) == 1 else 'M'}  cc GPS {unused}"
+    yield f"%c cc cc ccc {unused}"
+    yield from ["%f  0.0000000  0.000000000  0.00000000000  0.000000000000000"] * 2
+    yield from ["%i    0    0    0    0      0      0      0      0         0"] * 2
+    yield from (f"/* {text:.77}" for text in ("Written by Polhode", comment, "", ""))
+    position_km = np.nan_to_num(orbits.position_m / 1e3)
+    clock_us = np.nan_to_num(1e6 * orbits.clock_s, nan=_NO_CLOCK_US)
+    for epoch, reading in enumerate(readings):
+        yield f"*  {_date(reading)}"
+        for at in zip(itertools.repeat(epoch), range(len(names))):
+            numbers = "".join(f"{value:14.6f}" for value in (*position_km[at], clock_us[at]))
+            flags = f"{'E' * int(orbits.clock_jumped[at]):>15}{'M' * int(orbits.manoeuvred[at]):>4}"
+            yield f"P{names[at[1]]}{numbers}{flags}".rstrip()
+    yield "EOF"
