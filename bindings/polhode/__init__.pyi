@@ -1,3 +1,12 @@
+from .doppler.estimate import estimate_cm as estimate_cm
+from .doppler.export import simulate_doppler as simulate_doppler
+from .doppler.export import write_simulated_doppler as write_simulated_doppler
+from .doppler.measurements import DopplerMeasurements as DopplerMeasurements
+from .doppler.result import CmEstimate as CmEstimate
+from .doppler.settings import Doppler as Doppler
+from .doppler.settings import DopplerArc as DopplerArc
+from .doppler.settings import DopplerFuel as DopplerFuel
+from .doppler.simulation_settings import DopplerSimulation as DopplerSimulation
 from .environment.atmosphere import ExponentialAtmosphere as ExponentialAtmosphere
 from .environment.atmosphere import MsisAtmosphere as MsisAtmosphere
 from .environment.orbits import EphemerisOrbit as EphemerisOrbit

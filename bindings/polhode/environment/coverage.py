@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import NoReturn
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polhode._quantity import Floats
 from polhode.environment.clock import Clock
@@ -32,10 +33,15 @@ class Coverage:
         """Where the span that holds time zero ends."""
         return float(self._stops[self._span_at(0.0)]) + _SLACK_S
 
+    def covers(self, seconds: Floats) -> NDArray[np.bool_]:
+        """Which of these times are covered."""
+        span = self._span_at(seconds)
+        early, late = self._starts[span] - _SLACK_S, self._stops[span] + _SLACK_S
+        return np.asarray((seconds >= early) & (seconds <= late))
+
     def require(self, seconds: Floats, clock: Clock) -> None:
         """Raise InputError unless all these times are covered."""
-        span = self._span_at(seconds)
-        out = (seconds < self._starts[span] - _SLACK_S) | (seconds > self._stops[span] + _SLACK_S)
+        out = ~self.covers(seconds)
         if out.any():
             first = float(seconds[out].min())
             self.refuse(f"a state is needed at {clock.text(first)}", clock, first)

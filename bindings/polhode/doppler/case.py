@@ -1,0 +1,183 @@
+"""One case of an estimate: its filters, how a block reaches them, and its outputs."""
+
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from polhode._quantity import Floats, floats
+from polhode.doppler.arcs import coning_outputs, mean_of_last, trend
+from polhode.doppler.edits import EDIT_KEYS, edit
+from polhode.doppler.filter import ArcFilter, ArcSolution
+from polhode.doppler.measurements import TIME_ZERO, DopplerMeasurements, padded
+from polhode.doppler.model import corrected, predicted, with_antennas
+from polhode.doppler.settings import Doppler
+from polhode.doppler.simulated_errors import true_antennas, true_arcs, with_errors
+from polhode.environment.time import add_seconds, format_time
+from polhode.errors import InputError
+from polhode.spacecraft import Spacecraft
+from polhode.status import Status
+from polhode_engine.doppler.geometry import LIGHT_SPEED
+from polhode_engine.doppler.layout import PADDING
+
+Value = TypeVar("Value")
+
+
+class SharedBlock:
+    """A block, and the work on it that the next case need not repeat if its inputs are the same."""
+
+    def __init__(self, arc: int, number: int, measurements: DopplerMeasurements) -> None:
+        self.arc, self.number, self.measurements = arc, number, measurements
+        self._last: dict[str, tuple[Hashable, Any]] = {}
+
+    def reuse(self, step: str, inputs: Hashable, make: Callable[[], Value]) -> Value:
+        if step not in self._last or self._last[step][0] != inputs:
+            self._last[step] = inputs, make()
+        value: Value = self._last[step][1]
+        return value
+
+
+class Case:
+    """Takes blocks, with a filter for each arc."""
+
+    def __init__(self, spacecraft: Spacecraft, doppler: Doppler) -> None:
+        if not spacecraft.antennas_m:
+            raise InputError("is required: name one or more antennas", "spacecraft.antennas_m")
+        self._spacecraft, self._doppler = spacecraft, doppler
+        self._names = tuple(sorted(spacecraft.antennas_m))
+        self._antennas = np.array([spacecraft.antennas_m[name] for name in self._names], np.float64)
+        self.filters = [ArcFilter(doppler, self._antennas) for _ in doppler.arcs or [None]]
+        self._simulated_axes = None
+        if doppler.simulation:
+            self._true_cm, self._simulated_axes = true_arcs(spacecraft, doppler)
+            self._true_antennas = true_antennas(doppler.simulation, self._names, self._antennas)
+
+    def resume(self, states: Floats) -> None:
+        """Continue the first arcs; any further ones are new."""
+        if len(states) > len(self.filters):
+            raise InputError(f"the filter state has {len(states)} arcs, and this run has fewer")
+        for arc_filter, state in zip(self.filters, states, strict=False):
+            arc_filter.resume(state)
+
+    def _model(self, shared: SharedBlock) -> tuple[Floats, Floats | None]:
+        return shared.reuse("model", (), lambda: corrected(shared.measurements, self._doppler))
+
+    def measure(self, shared: SharedBlock) -> tuple[DopplerMeasurements, Floats]:
+        """The block with this case's antennas, and its padded shifts, simulated if need be."""
+        layout = self._antennas.tobytes()
+        block = shared.reuse(
+            "antennas",
+            layout,
+            lambda: with_antennas(shared.measurements, self._names, self._antennas),
+        )
+        if self._doppler.simulation is None:
+            return block, block._shift
+        arms = self._true_antennas - self._true_cm[shared.arc]
+        truth = shared.reuse(
+            "truth", (layout, arms.tobytes()), lambda: predicted(block, self._model(shared), arms)
+        )
+        return block, with_errors(self._doppler.simulation, shared.number, block.time, truth)
+
+    def take(self, shared: SharedBlock) -> None:
+        """Edit a block and filter what is left."""
+        doppler, arc_filter = self._doppler, self.filters[shared.arc]
+        (block, shift), (table, correction) = self.measure(shared), self._model(shared)
+        assert block._antenna is not None
+        antenna = block._antenna
+        inputs = (*(getattr(doppler, key) for key in EDIT_KEYS), arc_filter.resumed_at)
+        keep, rejected = shared.reuse(
+            "edits", inputs, lambda: edit(block, doppler, arc_filter.repeated(block))
+        )
+        arc_filter.note(block, rejected)
+        if correction is not None:
+            shift = shift - correction
+        if keep is not None:
+            table = shared.reuse("kept", inputs, lambda: padded(table[:, :-PADDING][:, keep]))
+            shift, antenna = padded(shift[:-PADDING][keep]), padded(antenna[:-PADDING][keep])
+        arc_filter.update(table, shift, antenna)
+
+    def outputs(self) -> dict[str, Any]:
+        """The fields of `CmEstimate`; a rejection count is named `rejected.CAUSE`."""
+        doppler, arcs = self._doppler, [arc_filter.solution() for arc_filter in self.filters]
+        spans = np.array([arc_filter.state.span for arc_filter in self.filters])
+        start_s = spans[:, 0].min() if np.isfinite(spans).any() else 0.0
+        with_data = [number for number, arc in enumerate(arcs) if arc.used]
+        last = with_data[-1] if with_data else 0
+        found = _estimate(arcs[last], doppler) | _totals(arcs) | _histories(arcs, doppler, start_s)
+        start = format_time(add_seconds(TIME_ZERO, start_s), digits=6) + "Z"
+        found["start"] = start if np.isfinite(spans).any() else " " * len(start)
+        if len(arcs) > 1:
+            shift = trend(found["arc_time_s"], found["arc_mean_cm_m"], found["arc_sigma_m"])
+            found["cm_shift_m"], found["cm_shift_sigma_m"] = shift
+        if doppler.fuel:
+            times = found["arc_time_s"]
+            found |= coning_outputs(self._spacecraft, doppler, times, self._simulated_axes)
+        finite = np.isfinite(found["cm_m"]).all() and np.isfinite(found["covariance_m2"]).all()
+        status = Status.NO_DATA if not with_data else Status.OK if finite else Status.NOT_FINITE
+        if status:
+            lost = ("cm_m", "cm_sigma_m", "covariance_m2", "consider_covariance_m2")
+            found |= {name: found[name] * np.nan for name in lost}
+        if doppler.simulation:
+            found |= self._against_truth(found, last)
+        if doppler.keep_state:
+            found["filter_state"] = np.array([each.state.saved() for each in self.filters])
+        return found | {"status": np.int8(status)}
+
+    def _against_truth(self, found: dict[str, Any], last: int) -> dict[str, Any]:
+        assert self._doppler.simulation
+        solved = slice(len(self._doppler.solve_for))
+        error = (found["cm_m"] - self._true_cm[last])[solved]
+        return {
+            "seed": np.int64(floats(self._doppler.simulation.seed)),
+            "true_cm_m": self._true_cm[last],
+            "arc_true_cm_m": self._true_cm,
+            "normalised_error": error
+            @ np.linalg.solve(found["covariance_m2"][solved, solved], error),
+        }
+
+
+def _estimate(arc: ArcSolution, doppler: Doppler) -> dict[str, Any]:
+    covariance, formal = arc.covariance_m2[-1] + arc.consider_m2, arc.sigma_m[-1]
+    return {
+        "cm_m": arc.cm_m[-1],
+        "cm_sigma_m": np.sqrt(covariance.diagonal()),
+        "covariance_m2": covariance,
+        "consider_covariance_m2": arc.consider_m2,
+        "observable": (formal > 0) & (formal <= floats(doppler.prior_sigma_m) / 2),
+    }
+
+
+def _totals(arcs: list[ArcSolution]) -> dict[str, Any]:
+    used, squares = sum(arc.used for arc in arcs), sum(arc.used * arc.mean_square for arc in arcs)
+    freedom = sum(max(arc.freedom, 0.0) for arc in arcs)
+    return {
+        "measurements_used": used,
+        "residual_rms_m_s": np.sqrt(squares / used) if used else np.nan,
+        "noise_estimate": np.sqrt(squares / freedom) / LIGHT_SPEED if freedom else np.nan,
+        **{f"rejected.{c}": sum(arc.rejected[c] for arc in arcs) for c in arcs[0].rejected},
+    }
+
+
+def _histories(arcs: list[ArcSolution], doppler: Doppler, start_s: float) -> dict[str, Any]:
+    history = np.full((len(arcs), doppler.history_points, 10), np.nan)
+    each = np.full((len(arcs), 10), np.nan)
+    for number, arc in enumerate(arcs):
+        if arc.used:
+            time_s, sigma = arc.time_s - start_s, arc.sigma_m
+            columns = [time_s, arc.count, arc.residual_m_s, arc.weight, arc.cm_m, sigma]
+            history[number, : len(time_s)] = np.column_stack(columns)
+            mean = mean_of_last(arc, floats(doppler.last_estimates).item())
+            each[number] = (time_s[0] + time_s[-1]) / 2, *arc.cm_m[-1], *sigma[-1], *mean
+    history = history.reshape(-1, 10)
+    return {
+        "history_time_s": history[:, 0],
+        "history_count": history[:, 1],
+        "history_residual_m_s": history[:, 2],
+        "history_used": history[:, 3] > 0,
+        "history_cm_m": history[:, 4:7],
+        "history_sigma_m": history[:, 7:],
+        "arc_time_s": each[:, 0],
+        "arc_cm_m": each[:, 1:4],
+        "arc_sigma_m": each[:, 4:7],
+        "arc_mean_cm_m": each[:, 7:],
+    }

@@ -1,0 +1,175 @@
+"""Estimating the centre of mass: one pass over the data serves cases that share a geometry."""
+
+import functools
+import itertools
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polhode._model import case_count
+from polhode._monitor import Monitor, Snapshot
+from polhode._quantity import Floats
+from polhode.doppler.arcs import split_into_arcs
+from polhode.doppler.case import Case, SharedBlock
+from polhode.doppler.measurements import DopplerMeasurements
+from polhode.doppler.result import CmEstimate, read_states
+from polhode.doppler.settings import Doppler
+from polhode.doppler.simulation_settings import ATTITUDE_KEYS, TRACKING_KEYS
+from polhode.errors import InputError
+from polhode.spacecraft import Spacecraft
+
+if TYPE_CHECKING:
+    from polhode.environment.orbits import Orbit
+
+FILTERS_AT_ONCE = 512  # about 90 MB of state
+_GEOMETRY_KEYS = {
+    "station_m",
+    "max_attitude_step_s",
+    *(f"simulation.{key}" for key in ATTITUDE_KEYS + TRACKING_KEYS),
+}
+
+Blocks = Iterator[tuple[int, DopplerMeasurements]]
+
+
+def estimate_cm(
+    spacecraft: Spacecraft,
+    doppler: Doppler,
+    *,
+    orbit: "Orbit | None" = None,
+    measurements: DopplerMeasurements | None = None,
+    resume: CmEstimate | Floats | None = None,
+    monitor: Monitor | None = None,
+) -> CmEstimate:
+    """Estimate the centre of mass from GPS Doppler, by sequential least squares.
+
+    Args:
+        spacecraft: Gives the antennas, and the mass properties if `doppler.fuel` is set.
+        doppler: The data and the filter's settings. Any number may be an array of cases.
+        orbit: The spacecraft's orbit, unless the measurements hold it or are a ground station's.
+        measurements: Data in memory, in place of `doppler.observations`.
+        resume: An estimate made with `keep_state`, or its `filter_state`, to continue from. The
+            answer is exactly that of one run over all the data.
+        monitor: Hears of progress, and may stop the work or resume it.
+
+    Returns:
+        A case with no usable measurement has `Status.NO_DATA` and NaN.
+    """
+    cases, monitor = case_count(spacecraft, doppler, orbit), monitor or Monitor()
+    _check_source(doppler, measurements, resuming=resume is not None)
+    states = _saved_states(doppler, resume, cases or 1)
+    snapshot = dict(monitor.resume() or {})
+    first_batch, blocks_done = snapshot.pop("position", (0, 0))
+    unfinished, found = snapshot.pop("states", None), {k: v.copy() for k, v in snapshot.items()}
+
+    batches = _batches(doppler, orbit, cases or 1)
+    for number, batch in itertools.islice(enumerate(batches), first_batch, None):
+        runs = [_start_case(spacecraft, doppler, states, case, cases) for case in batch]
+        filters = [arc_filter for run in runs for arc_filter in run.filters]
+        if unfinished is not None:
+            for arc_filter, values in zip(filters, unfinished, strict=True):
+                arc_filter.state.values[:] = values
+
+        def checkpoint(*position: int, filters: Any = filters) -> Snapshot:
+            now = np.array([arc_filter.state.values for arc_filter in filters])
+            finished = {name: values.copy() for name, values in found.items()}
+            return finished | {"position": np.array(position), "states": now}
+
+        blocks, expected = _blocks(
+            spacecraft, doppler.select(batch[0]), orbit and orbit.select(batch[0]), measurements
+        )
+        for count, (arc, block) in itertools.islice(enumerate(blocks), blocks_done, None):
+            shared = SharedBlock(arc, count, block)
+            for run in runs if len(block) else ():
+                run.take(shared)
+            done = (number + (count + 1) / expected) / len(batches)
+            monitor.report(done, functools.partial(checkpoint, number, count + 1))
+        for case, run in zip(batch, runs, strict=True):
+            for name, value in run.outputs().items():
+                if name not in found:
+                    found[name] = np.zeros((cases or 1, *np.shape(value)), np.asarray(value).dtype)
+                found[name][case] = value
+        unfinished, blocks_done = None, 0
+    return _result(found) if cases else _result(found).case(0)
+
+
+def _check_source(
+    doppler: Doppler, measurements: DopplerMeasurements | None, *, resuming: bool
+) -> None:
+    named = bool(doppler.observations or doppler.simulation)
+    if measurements is None:
+        if not named:
+            raise InputError("is required, or else doppler.simulation", "doppler.observations")
+    elif named:
+        raise InputError("takes the place of doppler.observations and simulation", "measurements")
+    elif (resuming or doppler.needs_time_order) and (np.diff(measurements.time) < 0).any():
+        problem = "must be in order of time, for a receiver clock or a saved state"
+        raise InputError(problem, "measurements")
+
+
+def _saved_states(
+    doppler: Doppler, resume: CmEstimate | Floats | None, cases: int
+) -> Floats | None:
+    """One state for all cases, or one for each."""
+    if resume is None:
+        return doppler.resume_from and read_states(doppler.resume_from, np.arange(cases))
+    states = resume.states() if isinstance(resume, CmEstimate) else np.array(resume, ndmin=3)
+    if states.ndim != 3 or len(states) not in (1, cases):
+        raise InputError(f"has {len(states)} cases, and this run has {cases}", "resume")
+    return states
+
+
+def _start_case(
+    spacecraft: Spacecraft, doppler: Doppler, states: Floats | None, case: int, cases: int | None
+) -> Case:
+    run = Case(
+        *((spacecraft.select(case), doppler.select(case)) if cases else (spacecraft, doppler))
+    )
+    if states is not None:
+        try:
+            run.resume(states[case % len(states)])
+        except InputError as error:
+            raise error.under("doppler.resume_from" if doppler.resume_from else "resume") from None
+    return run
+
+
+def _batches(doppler: Doppler, orbit: "Orbit | None", cases: int) -> list[list[int]]:
+    """The cases, in runs that have the same orbit, attitude and tracking."""
+    if cases == 1:
+        return [[0]]
+    quantities = [entry for entry in doppler.quantities() if entry[0] in _GEOMETRY_KEYS]
+    quantities += orbit.quantities() if orbit else []
+    swept = [value for _, marker, value in quantities if np.ndim(value) > len(marker.shape)]
+    alike: dict[bytes, list[int]] = {}
+    for case in range(cases):
+        alike.setdefault(b"".join(value[case].tobytes() for value in swept), []).append(case)
+    size = max(FILTERS_AT_ONCE // max(len(doppler.arcs), 1), 1)
+    return [same[at : at + size] for same in alike.values() for at in range(0, len(same), size)]
+
+
+def _blocks(
+    spacecraft: Spacecraft,
+    doppler: Doppler,
+    orbit: "Orbit | None",
+    measurements: DopplerMeasurements | None,
+) -> tuple[Blocks, float]:
+    """The data, and how many blocks it has; files do not tell."""
+    if measurements is not None:
+        arcs = split_into_arcs(doppler, measurements.time)
+        parts = ((arc, measurements if rows is None else measurements[rows]) for arc, rows in arcs)
+        return parts, max(len(doppler.arcs), 1)
+    if doppler.simulation:
+        from polhode.doppler.simulator import Simulator
+
+        simulator = Simulator(doppler, orbit)
+        return simulator.blocks(), simulator.block_count
+    from polhode.doppler.flight import Flight
+
+    return Flight(doppler, orbit, sorted(spacecraft.antennas_m)).blocks(), np.inf
+
+
+def _result(found: dict[str, NDArray[Any]]) -> CmEstimate:
+    causes = {name: name.removeprefix("rejected.") for name in found if "." in name}
+    fields: dict[str, Any] = {name: values for name, values in found.items() if name not in causes}
+    return CmEstimate(rejected={cause: found[name] for name, cause in causes.items()}, **fields)

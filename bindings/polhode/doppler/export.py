@@ -1,0 +1,167 @@
+"""Simulated measurements for other programs, or for Polhode to read back as flight data."""
+
+import contextlib
+import dataclasses
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, TextIO
+
+import numpy as np
+
+from polhode._model import case_count
+from polhode._quantity import floats
+from polhode.doppler.case import Case, SharedBlock
+from polhode.doppler.gps.precise import NODES
+from polhode.doppler.measurements import DopplerMeasurements
+from polhode.doppler.settings import Doppler
+from polhode.doppler.simulator import Simulator
+from polhode.doppler.table import table_columns
+from polhode.environment.time import Instants, add_seconds, from_tai, seconds_since, to_tai
+from polhode.errors import InputError, require
+from polhode.formats import _rinex_writer, sp3
+from polhode.formats.output import Destination, writing
+from polhode.formats.rinex_observation import CARRIER_HZ
+from polhode.formats.segments import AttitudeSegment, EphemerisSegment
+from polhode.formats.table_writer import write_table
+from polhode.formats.text import FilePath, file_error
+from polhode.spacecraft import Spacecraft
+
+if TYPE_CHECKING:
+    from polhode.environment.orbits import Orbit
+
+LABEL = "SIMULATED data"
+SP3_STEP_S, ORBIT_STEP_S, ATTITUDE_STEP_S = 300.0, 30.0, 1.0
+
+
+def _simulator(spacecraft: Spacecraft, doppler: Doppler, orbit: "Orbit | None") -> Simulator:
+    if doppler.simulation is None:
+        raise InputError("is required", "doppler.simulation")
+    if case_count(spacecraft, doppler, orbit):
+        raise InputError("measurements are made for one case; pick it with select()")
+    return Simulator(doppler, orbit)
+
+
+def _measured(simulator: Simulator, case: Case) -> Iterator[DopplerMeasurements]:
+    for number, (arc, geometry) in enumerate(simulator.blocks()):
+        if len(geometry):
+            block, shift = case.measure(SharedBlock(arc, number, geometry))
+            yield dataclasses.replace(block, _shift=shift)
+
+
+def simulate_doppler(
+    spacecraft: Spacecraft, doppler: Doppler, *, orbit: "Orbit | None" = None
+) -> DopplerMeasurements:
+    """All the measurements that `estimate_cm` would simulate for one case, in memory."""
+    blocks = list(_measured(_simulator(spacecraft, doppler, orbit), Case(spacecraft, doppler)))
+    if not blocks:
+        raise InputError("no satellite is ever in view", "doppler.simulation")
+    return DopplerMeasurements._joined(blocks)
+
+
+def write_simulated_doppler(
+    destination: Destination,
+    spacecraft: Spacecraft,
+    doppler: Doppler,
+    *,
+    orbit: "Orbit | None" = None,
+    form: Literal["table", "rinex"] = "table",
+) -> None:
+    """Simulate one case and write it, block by block.
+
+    A "table" is one CSV file with all the geometry. "rinex" fills a new or empty folder with
+    ANTENNA.rnx for each antenna, gps.sp3, and for a spacecraft orbit.oem and attitude.aem.
+    """
+    require(form in ("table", "rinex"), "form", form, "must be 'table' or 'rinex'")
+    simulator = _simulator(spacecraft, doppler, orbit)
+    blocks = _measured(simulator, Case(spacecraft, doppler))
+    if form == "table":
+        write_table(destination, map(table_columns, blocks))
+        return
+    for name in spacecraft.antennas_m:
+        usable = bool(re.fullmatch(r"[\w -]+", name))
+        require(usable, "spacecraft.antennas_m", name, "must be usable as a file's name")
+    folder = _empty_folder(destination)
+    _write_rinex(folder, blocks, doppler)
+    _write_sp3(folder / "gps.sp3", simulator)
+    if doppler.station_m is None:
+        _write_ccsds(folder, simulator)
+
+
+def _empty_folder(path: FilePath | TextIO) -> Path:
+    folder = Path(path)  # type: ignore[arg-type]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as failure:
+        raise file_error(folder, None, f"cannot be made: {failure.strerror}") from None
+    if any(folder.iterdir()):
+        raise file_error(folder, None, "is not empty; give a new folder")
+    return folder
+
+
+def _write_rinex(folder: Path, blocks: Iterator[DopplerMeasurements], doppler: Doppler) -> None:
+    station = None if doppler.station_m is None else floats(doppler.station_m)
+    with contextlib.ExitStack() as stack:
+        streams: dict[str, TextIO] = {}
+        for block in blocks:
+            antenna = block.antenna
+            for name in np.unique(antenna).tolist():
+                own, lines = antenna == name, list[str]()
+                if name not in streams:
+                    streams[name] = stack.enter_context(writing(folder / f"{name}.rnx"))
+                    lines += _rinex_writer.header_lines(name, block.time[own][0], station, LABEL)
+                hertz = block.doppler[own] * CARRIER_HZ["1"]
+                lines += _rinex_writer.record_lines(block.time[own], block.satellite[own], hertz)
+                streams[name].write("\n".join(lines) + "\n")
+
+
+def _write_sp3(path: Path, simulator: Simulator) -> None:
+    from polhode.environment.frames import from_gcrs
+
+    (first, _), (last, length_s) = simulator.spans[0], simulator.spans[-1]
+    zero = to_tai(from_tai(first, "GPS").astype("M8[h]"), "GPS")
+    steps = math.ceil((seconds_since(zero, last) + length_s) / SP3_STEP_S)
+    times = add_seconds(zero, SP3_STEP_S * np.arange(-NODES // 2, steps + NODES // 2 + 1))
+    states = simulator.constellation.states(times)
+    # The simulator knows only the clocks' drifts, so each clock starts at zero.
+    middle = simulator.constellation.states(add_seconds(times, -SP3_STEP_S / 2))
+    clock_s = np.nancumsum(middle[..., 6] * SP3_STEP_S, axis=0) + 0 * states[..., 6]
+    unknown = np.isnan(middle[..., 6])
+    orbits = sp3.PreciseOrbits(
+        satellites=simulator.constellation.names,
+        times=times,
+        position_m=from_gcrs("ITRS", times[:, None], states[..., :3])[0],
+        clock_s=clock_s,
+        manoeuvred=np.zeros_like(unknown),
+        clock_jumped=unknown,
+    )
+    sp3.write_sp3(path, orbits, LABEL)
+
+
+def _write_ccsds(folder: Path, simulator: Simulator) -> None:
+    from polhode.formats.ccsds_writer import write_aem, write_oem
+
+    def sampled(arc: int, longest_step_s: float) -> tuple[Instants, dict[str, Any]]:
+        start, length_s = simulator.spans[arc]
+        steps = max(math.ceil(length_s / longest_step_s), NODES)
+        times = add_seconds(start, np.linspace(0.0, length_s, steps + 1))
+        names = {"name": "SIMULATED", "object_id": "UNKNOWN", "frame": "GCRS", "time_system": "UTC"}
+        return times, names | {"times": times, "start": times[0], "stop": times[-1]}
+
+    orbits, attitudes = [], []
+    for arc in range(len(simulator.spans)):
+        times, common = sampled(arc, ORBIT_STEP_S)
+        position, velocity = np.hsplit(simulator.motion.states(times), 2)
+        orbits += [
+            EphemerisSegment(**common, center="EARTH", position_m=position, velocity_m_s=velocity)
+        ]
+        times, common = sampled(arc, max(ATTITUDE_STEP_S, simulator.step_s))
+        quaternion, rate = np.hsplit(simulator.attitudes(arc, times), [4])
+        attitudes += [
+            AttitudeSegment(
+                **common, body_frame="SC_BODY_1", quaternion=quaternion, rate_rad_s=rate
+            )
+        ]
+    write_oem(folder / "orbit.oem", orbits, [LABEL])
+    write_aem(folder / "attitude.aem", attitudes, [LABEL])

@@ -1,0 +1,187 @@
+"""The filter of one case over one arc. Its answer does not depend on how the data is cut."""
+
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polhode._quantity import Floats, floats
+from polhode.doppler.edits import CAUSES
+from polhode.doppler.measurements import DopplerMeasurements, padded
+from polhode.doppler.settings import Doppler
+from polhode.doppler.state import LAST_EPOCH_SIZE, FilterState
+from polhode_engine.doppler import layout
+from polhode_engine.doppler.filter import filter_doppler
+from polhode_engine.doppler.geometry import LIGHT_SPEED
+from polhode_engine.doppler.information import solve_estimates
+from polhode_engine.doppler.layout import FILTER_ROWS, PADDING, Indices
+
+Data = tuple[Floats, Floats, Indices]
+
+
+@dataclass(frozen=True)
+class ArcSolution:
+    """An arc's history, whose last point is its estimate, and the totals at that point."""
+
+    count: NDArray[np.int64]
+    time_s: Floats
+    cm_m: Floats
+    covariance_m2: Floats
+    residual_m_s: Floats
+    weight: Floats
+    consider_m2: Floats
+    used: int
+    freedom: float
+    mean_square: float
+    rejected: dict[str, int]
+
+    @property
+    def sigma_m(self) -> Floats:
+        """The formal 1 sigma at each point."""
+        return np.sqrt(np.einsum("nii->ni", self.covariance_m2))
+
+
+def _identities(block: DopplerMeasurements, rows: NDArray[np.intp]) -> list[int]:
+    """A number that tells the measurements of one epoch apart."""
+    assert block._antenna is not None
+    names = zip(block.satellite[rows].tolist(), block._antenna[rows].tolist(), strict=True)
+    return [1 + zlib.crc32(f"{satellite} {antenna}".encode()) for satellite, antenna in names]
+
+
+class ArcFilter:
+    """Takes measurements block by block, in memory that does not grow."""
+
+    def __init__(self, doppler: Doppler, antennas: Floats) -> None:
+        self._doppler, self._antennas = doppler, antennas
+        noise = doppler.simulation.noise if doppler.simulation else None
+        noise = noise if doppler.noise is None else doppler.noise
+        self._noise = 1.0 if doppler.weighting == "robust" else floats(noise or 1.0).item()
+        self._arms = antennas - floats(doppler.prior_cm_m)
+        self._prior = floats(doppler.prior_sigma_m).item() ** -2
+        self.state = FilterState(doppler, self._noise, antennas)
+        self.resumed_at: tuple[float, ...] = ()
+
+    def resume(self, saved: Floats) -> None:
+        """Continue from a saved state, and remember where its data ended."""
+        self.state.restore(saved)
+        self.resumed_at = (self.state.span[1], *self.state.last_epoch[self.state.last_epoch > 0])
+
+    def repeated(self, block: DopplerMeasurements) -> NDArray[np.bool_] | None:
+        """Which measurements the resumed state has already met."""
+        if not self.resumed_at:
+            return None
+        times, (end, *met) = block._rows(layout.TIME, 1)[0], self.resumed_at
+        old, at_end = times < end, np.flatnonzero(times == end)
+        old[at_end] = np.isin(_identities(block, at_end), met)
+        return np.asarray(old)
+
+    def note(self, block: DopplerMeasurements, rejected: Floats) -> None:
+        """Record a block's span, its last epoch and its rejections, before it is edited."""
+        state, times = self.state, block._rows(layout.TIME, 1)[0]
+        state.rejected[:] += rejected
+        state.span[0] = min(state.span[0], times[0])
+        if times[-1] >= state.span[1]:
+            tail = np.arange(max(len(times) - LAST_EPOCH_SIZE, 0), len(times))
+            met = set(_identities(block, tail[times[tail] == times[-1]]))
+            if times[-1] == state.span[1]:
+                met |= set(state.last_epoch[state.last_epoch > 0].tolist())
+            state.span[1], state.last_epoch[:] = times[-1], 0.0
+            state.last_epoch[: len(met)] = sorted(met)[:LAST_EPOCH_SIZE]
+
+    def update(self, table: Floats, shift: Floats, antenna: Indices) -> None:
+        """Take in padded arrays. What does not fill a group waits for the next call."""
+        state, data, count, start = self.state, (table, shift, antenna), len(shift) - PADDING, 0
+        state.make_room(count)
+        if waiting := state.waiting_count:
+            head = _rows(data, 0, min(count, layout.LONGEST_GROUP + 1))
+            joined = np.hstack([state.waiting[:, :waiting], head])
+            done = self._run(state, _data(joined), 0, flush=False)
+            if done < waiting:
+                state.hold(joined[:, done:])
+                return
+            start = done - waiting
+        state.hold(_rows(data, self._run(state, data, start, flush=False), count))
+
+    def _run(self, state: FilterState, data: Data, start: int, *, flush: bool) -> int:
+        doppler = self._doppler
+        work = np.zeros((layout.WORK_ROWS, layout.LONGEST_GROUP + PADDING + 8))
+        work[layout.COLUMN] = np.arange(work.shape[1])
+        return filter_doppler(
+            data,
+            start,
+            len(data[1]) - PADDING,
+            flush,
+            self._arms,
+            (LIGHT_SPEED * self._noise) ** -2,
+            self._prior,
+            float(doppler.solve_for == "xyz"),
+            None if doppler.sigma_edit is None else floats(doppler.sigma_edit).item(),
+            doppler.weighting == "robust" or None,
+            doppler.receiver_clock == "per-epoch" or None,
+            state.coupling if doppler.phase_centre_sigma_m else None,
+            state.totals,
+            state.tallies,
+            state.stride,
+            state.history,
+            work,
+        )
+
+    def _flushed(self) -> FilterState:
+        """A copy of the state that has taken in the waiting measurements too."""
+        state = FilterState(self._doppler, self._noise, self._antennas)
+        state.values[:] = self.state.values
+        self._run(state, _data(state.waiting[:, : state.waiting_count]), 0, flush=True)
+        return state
+
+    def solution(self) -> ArcSolution:
+        """The estimate from all the data so far. The filter can go on afterwards."""
+        doppler, state = self._doppler, self._flushed()
+        seen = int(state.tallies[layout.SEEN])
+        count = np.arange(state.stride, seen + 1, state.stride)
+        marks = state.history[:, : len(count)]
+        if not seen or seen % state.stride:
+            last = np.full(layout.MARK_ROWS, np.nan)
+            last[layout.MARK_TIME] = state.waiting[layout.TIME, state.waiting_count - 1]
+            last[layout.MARK_SUMS :] = state.totals.sum(axis=1)
+            count, marks = np.append(count, seen), np.column_stack([marks, last])
+        sums, found = np.ascontiguousarray(marks[layout.MARK_SUMS :]), np.empty((13, len(count)))
+        solve_estimates(sums, self._prior, found)
+        covariance = found[3:12].T.reshape(-1, 3, 3)
+        covariance = (covariance + covariance.mT) / 2
+        if doppler.solve_for == "xy":
+            covariance[:, 2, 2] = 0.0
+        leak = np.einsum("ij,ajk->aik", covariance[-1], state.coupling)
+        residual, *gradient, weight = marks[layout.MARK_MEASUREMENT : layout.MARK_SUMS]
+        used, weights = sums[layout.USED, -1], sums[layout.WEIGHTS, -1]
+        screened = state.tallies[layout.SCREENED]
+        rejected = dict(zip(CAUSES, state.rejected, strict=True)) | {
+            "sigma": screened * (doppler.weighting == "uniform"),
+            "outlier": screened * (doppler.weighting == "robust"),
+            "alone": state.tallies[layout.ALONE],
+        }
+        return ArcSolution(
+            count=count,
+            time_s=marks[layout.MARK_TIME],
+            cm_m=floats(doppler.prior_cm_m) + found[:3].T,
+            covariance_m2=covariance,
+            residual_m_s=residual
+            - sum(h * x for h, x in zip(gradient, found[:3, -1], strict=True)),
+            weight=weight,
+            consider_m2=floats(doppler.phase_centre_sigma_m) ** 2
+            * np.einsum("aik,ajk->ij", leak, leak),
+            used=int(used),
+            freedom=used - state.tallies[layout.CLOCKS] - len(doppler.solve_for),
+            mean_square=found[12, -1] / weights if used else 0.0,
+            rejected={cause: int(number) for cause, number in rejected.items()},
+        )
+
+
+def _rows(data: Data, start: int, stop: int) -> Floats:
+    table, shift, antenna = data
+    return np.vstack([table[:FILTER_ROWS, start:stop], shift[start:stop], antenna[start:stop]])
+
+
+def _data(rows: Floats) -> Data:
+    rows = padded(rows)
+    return rows[:FILTER_ROWS], rows[FILTER_ROWS], rows[FILTER_ROWS + 1].astype(np.int16)

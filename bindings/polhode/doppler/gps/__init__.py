@@ -1,0 +1,34 @@
+"""The GPS constellation, from whichever files describe it."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from polhode.doppler.gps.base import Constellation
+from polhode.errors import InputError
+from polhode.formats.registry import detect
+
+_KINDS = {"sp3": "SP3", "rinex_navigation": "broadcast", "tle": "TLE", "omm": "TLE"}
+
+
+def load_constellation(paths: Sequence[Path]) -> Constellation:
+    """From files of one kind, or the built-in constellation if there are none."""
+    readers = [detect(path, _KINDS) for path in paths]
+    kinds = sorted({_KINDS[reader.__name__.rpartition(".")[2]] for reader in readers})
+    if len(kinds) > 1:
+        raise InputError(f"mixes {' and '.join(kinds)} files; give one kind", "doppler.gps")
+    contents = [reader.read(path) for reader, path in zip(readers, paths, strict=True)]
+    if kinds == ["SP3"]:
+        from polhode.doppler.gps.precise import PreciseConstellation
+
+        return PreciseConstellation(contents)
+    if kinds == ["broadcast"]:
+        from polhode.doppler.gps.broadcast import BroadcastConstellation
+
+        return BroadcastConstellation(contents)
+    if kinds == ["TLE"]:
+        from polhode.doppler.gps.elements import ElementConstellation
+
+        return ElementConstellation([one for sets in contents for one in sets])
+    from polhode.doppler.gps.nominal import NominalConstellation
+
+    return NominalConstellation()

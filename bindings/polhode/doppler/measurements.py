@@ -1,0 +1,206 @@
+"""Doppler measurements with their geometry, held as the kernels read them."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from polhode._quantity import Floats, floats
+from polhode.environment.time import Instants, parse_times, seconds_since
+from polhode.errors import InputError, require
+from polhode_engine.doppler import layout
+from polhode_engine.doppler.layout import PADDING, Indices
+
+TIME_ZERO = np.datetime64("2000-01-01", "ns")
+LARGEST_SHIFT = 1e-3  # 300 km/s: anything larger is in hertz or in metres per second
+
+
+def padded(values: NDArray[Any]) -> NDArray[Any]:
+    """A dense copy with room for the last lanes to overrun."""
+    roomy = np.empty((*values.shape[:-1], values.shape[-1] + PADDING), values.dtype)
+    roomy[..., :-PADDING], roomy[..., -PADDING:] = values, 0
+    return roomy
+
+
+def antenna_numbers(names: NDArray[np.str_], known: Sequence[str]) -> Indices:
+    """Where each name stands among the antennas. Letter case matters only if it has to."""
+    lookup = {name.casefold(): number for number, name in enumerate(known)}
+    if len(lookup) < len(known):
+        lookup = {}
+    distinct, which = np.unique(names, return_inverse=True)
+    found = [
+        known.index(name) if name in known else lookup.get(name.casefold(), -1) for name in distinct
+    ]
+    numbers = np.array(found, np.int16)[which]
+    allowed = f"must be one of spacecraft.antennas_m: {', '.join(known)}"
+    require(numbers >= 0, "antenna", names, allowed)
+    return numbers
+
+
+def check_shift(shift: Floats, key: str = "doppler") -> None:
+    """Refuse what cannot be a fractional Doppler shift."""
+    allowed = f"must be a fractional shift, (received - sent) / sent, within {LARGEST_SHIFT:g} of 0"
+    require(np.abs(shift) < LARGEST_SHIFT, key, shift, allowed)
+
+
+def check_quaternions(quaternion: Floats, key: str = "quaternion") -> None:
+    """Refuse quaternions that are further from unit length than rounding explains."""
+    length = np.linalg.norm(quaternion, axis=-1)
+    require(np.abs(length - 1) < 0.01, key, quaternion, "must be a quaternion of length 1")
+
+
+def check_apart(position_km: Floats, satellite_km: Floats, key: str) -> None:
+    """Refuse a satellite that has no direction from the spacecraft, or is not in kilometres."""
+    distance = np.linalg.norm(satellite_km - position_km, axis=-1)
+    allowed = "must lie between 1 km and 2e6 km from the spacecraft"
+    require((distance > 1) & (distance < 2e6), key, satellite_km, allowed)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DopplerMeasurements:
+    """Doppler shifts, each with the attitude and the two orbits at its time of reception.
+
+    Make them with `from_arrays` or `simulate_doppler`, and pass them to `estimate_cm`.
+    """
+
+    time: Instants
+    """Instants on TAI."""
+    satellite: NDArray[np.str_]
+    _antenna_names: tuple[str, ...]
+    _antenna: Indices | None  # None until the hand-off rule has chosen
+    _shift: Floats
+    _table: Floats  # NaN where an input had a gap
+    _has_gaps: bool = False
+
+    @classmethod
+    def from_arrays(
+        cls,
+        *,
+        time: ArrayLike,
+        satellite: ArrayLike,
+        antenna: ArrayLike,
+        doppler: ArrayLike,
+        quaternion: ArrayLike,
+        rate_deg_s: ArrayLike,
+        position_km: ArrayLike,
+        velocity_km_s: ArrayLike,
+        satellite_position_km: ArrayLike,
+        satellite_velocity_km_s: ArrayLike,
+        satellite_clock_drift: ArrayLike = 0.0,
+    ) -> Self:
+        """Measurements on the first axis; a value that all share may be given once.
+
+        `time` holds texts in UTC, or `datetime64` on TAI. `satellite` and `antenna` are names, and
+        `doppler` is the fractional shift. The rate is in body axes; the other vectors are in GCRS.
+        """
+        count = np.size(doppler)
+
+        def column(key: str, values: ArrayLike, *shape: int, kind: Any = np.float64) -> Any:
+            try:
+                array = np.broadcast_to(np.asarray(values, kind), (count, *shape))
+            except (TypeError, ValueError):
+                raise InputError(f"must have the shape {(count, *shape)}", key) from None
+            if kind is np.float64:
+                finite = np.isfinite(array).all(axis=tuple(range(1, array.ndim)))
+                require(finite, key, array, "must be finite")
+            return array
+
+        instants = np.asarray(time)
+        instants = instants if instants.dtype.kind == "M" else parse_times(instants)
+        shift, attitude = column("doppler", doppler), column("quaternion", quaternion, 4)
+        position = column("position_km", position_km, 3)
+        far = column("satellite_position_km", satellite_position_km, 3)
+        try:
+            check_shift(shift)
+            check_quaternions(attitude)
+            check_apart(position, far, "satellite_position_km")
+        except InputError as error:  # these rows are measurements, not cases
+            raise InputError(error.problem, error.key) from None
+        names, numbers = np.unique(column("antenna", antenna, kind=np.str_), return_inverse=True)
+        velocity = column("velocity_km_s", velocity_km_s, 3)
+        far_velocity = column("satellite_velocity_km_s", satellite_velocity_km_s, 3)
+        drift = column("satellite_clock_drift", satellite_clock_drift)
+        return cls._assemble(
+            column("time", instants, kind="M8[ns]"),
+            column("satellite", satellite, kind=np.str_),
+            (tuple(names.tolist()), numbers),
+            shift,
+            np.vstack([attitude.T, np.radians(column("rate_deg_s", rate_deg_s, 3)).T]),
+            1e3 * np.vstack([position.T, velocity.T]),
+            np.vstack([1e3 * far.T, 1e3 * far_velocity.T, drift]),
+        )
+
+    @classmethod
+    def _assemble(
+        cls,
+        time: Instants,
+        satellite: NDArray[np.str_],
+        antennas: tuple[tuple[str, ...], NDArray[Any] | None],
+        shift: ArrayLike,
+        attitude: Floats,
+        spacecraft: Floats,
+        satellites: Floats,
+    ) -> Self:
+        """From SI rows: quaternion and rate; position and velocity; those and the clock drift."""
+        table = np.empty((layout.TABLE_ROWS, len(time) + PADDING))
+        table[:, -PADDING:] = 0.0
+        rows = table[:, :-PADDING]
+        rows[: layout.RATE_BODY] = attitude[:4] / np.sqrt((attitude[:4] ** 2).sum(axis=0))
+        rows[layout.RATE_BODY : layout.SIGHT] = attitude[4:]
+        np.subtract(satellites[:6], spacecraft, out=rows[layout.SIGHT : layout.TIME])
+        rows[layout.TIME] = seconds_since(TIME_ZERO, time)
+        rows[layout.POSITION : layout.SATELLITE_DRIFT] = spacecraft
+        rows[layout.SATELLITE_DRIFT] = satellites[6]
+        gaps = np.isnan(rows[[layout.QUATERNION, layout.SIGHT, layout.SATELLITE_DRIFT]]).any()
+        names, numbers = antennas
+        numbers = None if numbers is None else padded(numbers.astype(np.int16))
+        shifts = padded(np.broadcast_to(floats(shift), len(time)))
+        return cls(time, satellite, names, numbers, shifts, table, bool(gaps))
+
+    @classmethod
+    def _joined(cls, blocks: Sequence[Self]) -> Self:
+        """Blocks that number their antennas alike, one after another."""
+
+        def join(name: str) -> Any:
+            parts = [getattr(block, name)[..., : len(block)] for block in blocks]
+            return np.concatenate(parts, axis=-1)
+
+        arrays = [padded(join(name)) for name in ("_antenna", "_shift", "_table")]
+        gaps = any(block._has_gaps for block in blocks)
+        return cls(join("time"), join("satellite"), blocks[0]._antenna_names, *arrays, gaps)  # type: ignore[call-arg]
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} Doppler measurements of {len(set(self.satellite))} satellites>"
+
+    def __getitem__(self, chosen: slice | NDArray[Any]) -> Self:
+        """A copy of the measurements that a slice, a mask or an array of indices picks."""
+        picks = np.arange(len(self))[chosen]
+        with_padding = np.concatenate([picks, np.arange(len(self), len(self) + PADDING)])
+        return dataclasses.replace(
+            self,
+            time=self.time[picks],
+            satellite=self.satellite[picks],
+            _antenna=None if self._antenna is None else self._antenna[with_padding],
+            _shift=self._shift[with_padding],
+            _table=self._table.take(with_padding, axis=1),
+        )
+
+    @property
+    def doppler(self) -> Floats:
+        """The fractional shifts."""
+        return self._shift[:-PADDING]
+
+    @property
+    def antenna(self) -> NDArray[np.str_]:
+        """The name of each measurement's antenna."""
+        assert self._antenna is not None
+        return np.array(self._antenna_names)[self._antenna[:-PADDING]]
+
+    def _rows(self, first: int, count: int = 3) -> Floats:
+        return self._table[first : first + count, :-PADDING]

@@ -1,0 +1,128 @@
+"""Where the receiver is and how it is turned: a spacecraft, or a station on the turning Earth."""
+
+import contextlib
+import functools
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polhode._geometry import transverse_axes, unit
+from polhode._quantity import Floats, floats
+from polhode.doppler.settings import SKIP_ADVICE, Doppler
+from polhode.doppler.simulation_settings import DopplerSimulation
+from polhode.environment.clock import Clock
+from polhode.environment.time import Instant, Instants, add_seconds
+from polhode.errors import InputError
+
+if TYPE_CHECKING:
+    from polhode.environment.attitude_history import AttitudeHistory
+    from polhode.environment.orbits import Orbit
+    from polhode.environment.trajectory import Trajectory
+
+
+def spinner_attitude(simulation: DopplerSimulation, seconds: Floats) -> Floats:
+    """Quaternions and body rates, (n, 7), of a free body that is symmetric about Z."""
+    from scipy.spatial.transform import Rotation
+
+    spin, tilt = np.radians([floats(simulation.spin_rate_deg_s), floats(simulation.nutation_deg)])
+    precession = floats(simulation.inertia_ratio) * spin / np.cos(tilt)
+    turn = np.radians(floats(simulation.spin_phase_deg))
+    turn = turn + (spin - precession * np.cos(tilt)) * seconds
+    momentum = unit(simulation.momentum_direction)
+    sky = Rotation.from_matrix(np.column_stack([*transverse_axes(momentum), momentum]))
+    angles = np.column_stack([precession * seconds, np.full_like(seconds, tilt), turn])
+    across = precession * np.sin(tilt)
+    rates = [across * np.sin(turn), across * np.cos(turn), np.full_like(seconds, spin)]
+    return np.column_stack([(sky * Rotation.from_euler("ZXZ", angles)).as_quat(), *rates])
+
+
+def _station_attitude(station: Floats, instants: Instants) -> Floats:
+    from scipy.spatial.transform import Rotation
+
+    from polhode.environment import frames
+
+    longitude, latitude, _ = frames.geodetic(station)
+    local = Rotation.from_euler("ZX", [longitude + np.pi / 2, np.pi / 2 - latitude])
+    before, now, after = (
+        Rotation.from_matrix(frames.rotation("ITRS", add_seconds(instants, lag_s))) * local
+        for lag_s in (-0.5, 0.0, 0.5)
+    )
+    return np.column_stack([now.as_quat(), (before.inv() * after).as_rotvec()])
+
+
+def _with_gaps(covered: NDArray[np.bool_], found: Floats) -> Floats:
+    values = np.full((len(covered), found.shape[1]), np.nan)
+    values[covered] = found
+    return values
+
+
+class Motion:
+    """The receiver's orbit and attitude at any instants. Gaps are refused, or come back as NaN."""
+
+    def __init__(self, doppler: Doppler, orbit: "Orbit | None", start: Instant | None) -> None:
+        """Orbital elements without an epoch hold at `start`."""
+        self._doppler, self._orbit, self._start = doppler, orbit, start
+        self._station = None if doppler.station_m is None else floats(doppler.station_m)
+        self._skip = doppler.gaps == "skip"
+
+    @functools.cached_property
+    def _trajectory(self) -> tuple[Clock, "Trajectory"]:
+        if self._orbit is None:
+            raise InputError("is required: the measurements do not give the receiver's", "orbit")
+        if getattr(self._orbit, "ballistic_coefficient_kg_m2", None) is not None:
+            problem = "the Doppler analysis models no drag; leave it out, or give an ephemeris"
+            raise InputError(problem, "orbit.ballistic_coefficient_kg_m2")
+        epoch = self._orbit.own_epoch()
+        clock = Clock(self._start if epoch is None else epoch)
+        if clock.zero is None:
+            raise InputError("is required to join the orbit with measurements", "orbit.epoch")
+        return clock, self._orbit.trajectory(clock, None, math.inf)
+
+    @functools.cached_property
+    def _history(self) -> "AttitudeHistory":
+        from polhode.environment.attitude_history import AttitudeHistory
+
+        if not self._doppler.attitude:
+            raise InputError("is required: the measurements do not give it", "doppler.attitude")
+        longest = self._doppler.max_attitude_step_s
+        return AttitudeHistory.read(
+            *self._doppler.attitude, max_gap_s=None if longest is None else floats(longest).item()
+        )
+
+    def states(self, instants: Instants) -> Floats:
+        """GCRS positions and velocities, (n, 6)."""
+        if self._station is not None:
+            from polhode.environment.frames import to_gcrs
+
+            return np.hstack(to_gcrs("ITRS", instants, self._station))
+        clock, trajectory = self._trajectory
+        seconds = clock.seconds(instants)
+        covered = trajectory.coverage.covers(seconds)
+        if not self._skip:
+            with _advising():
+                trajectory.coverage.require(seconds, clock)
+        found = trajectory.states(seconds[covered]).T if covered.any() else np.empty((0, 6))
+        if not self._skip and (gone := np.isnan(found[:, 0])).any():
+            raise InputError(f"has decayed by {clock.text(seconds[gone][0])}", "orbit")
+        return _with_gaps(covered, found)
+
+    def attitudes(self, instants: Instants) -> Floats:
+        """Quaternions to GCRS and body rates, (n, 7)."""
+        if self._station is not None:
+            return _station_attitude(self._station, instants)
+        history = self._history
+        covered = history.covers(instants) if self._skip else np.full(len(instants), True)
+        with _advising("doppler.attitude"):
+            return _with_gaps(covered, np.hstack(history.at(instants[covered])))
+
+
+@contextlib.contextmanager
+def _advising(key: str = "") -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        problem = error.problem.replace("max_gap_s", "doppler.max_attitude_step_s")
+        raise InputError(f"{problem}. {SKIP_ADVICE}", key or error.key) from None

@@ -1,0 +1,105 @@
+"""Doppler from tables and RINEX files, as one stream in order of time."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from polhode.doppler.measurements import antenna_numbers, check_shift
+from polhode.doppler.settings import Doppler
+from polhode.doppler.table import NO_ANTENNA, Observed, read_table
+from polhode.environment.time import format_time
+from polhode.errors import InputError
+from polhode.formats._rinex import file_type
+from polhode.formats.rinex_observation import CARRIER_HZ, ObservationFile
+from polhode.formats.text import file_error, located, read_head
+
+
+def _read_rinex(path: Path, antennas: Sequence[str], signal: str | None) -> Iterator[Observed]:
+    if file_type(read_head(path)) != "O":
+        raise file_error(path, None, "is not an observation file; navigation goes in doppler.gps")
+    file = ObservationFile(path)
+    codes = [code for code, _ in file.header.observables("G")]
+    offered = [code for code in codes if code[0] == "D" and code[1:2] in CARRIER_HZ]
+    code = next((code for code in offered if code.startswith(signal or "D")), None)
+    if code is None:
+        cause = f"has no GPS Doppler {signal or ''}".rstrip()
+        raise file_error(path, None, f"{cause}; its GPS observables are {' '.join(codes)}")
+    empty = True
+    for block in file.blocks([code], systems="G"):
+        if code in block.values:
+            present, empty = ~np.isnan(block.values[code]), False
+            shift = block.values[code][present] / CARRIER_HZ[code[1]]
+            with located(path, 0):
+                check_shift(shift, code)
+            numbers = np.full(len(shift), NO_ANTENNA, np.int16)
+            if np.isin(block.antenna, antennas).all():  # else it is only a serial number
+                numbers = antenna_numbers(block.antenna[present], antennas)
+            yield Observed(block.time[present], block.satellite[present], numbers, shift)
+    if empty:
+        raise file_error(path, None, f"has no GPS values of {code}")
+
+
+def _read(path: Path, doppler: Doppler, antennas: Sequence[str]) -> Iterator[Observed]:
+    rinex = file_type(read_head(path))
+    ordered = doppler.needs_time_order or len(doppler.observations) > 1
+    before = np.empty(0, "M8[ns]")
+    for block in (
+        _read_rinex(path, antennas, doppler.signal) if rinex else read_table(path, antennas)
+    ):
+        if block.antenna[0] == NO_ANTENNA and len(antennas) > 1 and not doppler.hand_off:
+            place = "its header's antenna number" if rinex else "an antenna column"
+            cause = f"does not say which of {', '.join(antennas)} took it; name one in {place}"
+            raise file_error(path, None, f"{cause}, or set doppler.hand_off = true")
+        times, before = np.concatenate([before, block.time]), block.time[-1:]
+        if ordered and (back := times[1:] < times[:-1]).any():
+            when = format_time(times[1:][back][0])
+            cause = "sort it by time, as several files, a receiver clock and a saved state need"
+            raise file_error(path, None, f"goes back in time to {when} UTC; {cause}")
+        yield block
+
+
+def _joined(blocks: Sequence[Observed]) -> Observed:
+    columns = list(zip(*(vars(block).values() for block in blocks), strict=True))
+    return Observed(*(None if c[0] is None else np.concatenate(c) for c in columns))  # type: ignore[arg-type]
+
+
+def _in_order(block: Observed) -> Observed:
+    """By time and then satellite, so that it does not matter which file held which."""
+    block = block[np.lexsort((block.antenna, block.satellite, block.time))]
+    twice = (block.time[1:] == block.time[:-1]) & (block.satellite[1:] == block.satellite[:-1])
+    twice &= block.antenna[1:] == block.antenna[:-1]
+    if twice.any():
+        row = int(twice.argmax())
+        which = f"{block.satellite[row]} at {format_time(block.time[row])} UTC"
+        raise InputError(f"{which} is there twice; do files overlap?", "doppler.observations")
+    return block
+
+
+def read_observations(doppler: Doppler, antennas: Sequence[str]) -> Iterator[Observed]:
+    """A file is open only while the stream passes through its span."""
+    paths = doppler.observations
+    if len(paths) == 1:
+        yield from _read(paths[0], doppler, antennas)
+        return
+    waiting, forms = [], set()
+    for path in paths:
+        first = next(_read(path, doppler, antennas))
+        waiting.append((first.time[0], path))
+        forms.add((*(part is None for part in vars(first).values()), first.antenna[0] < 0))
+    if len(forms) > 1:
+        raise InputError("the files must all hold the same kinds of column", "doppler.observations")
+    waiting.sort(reverse=True)
+    # Each file is due again at the last time read from it; everything before that is complete.
+    due = [(start, _read(path, doppler, antennas)) for start, path in waiting]
+    held: list[Observed] = []
+    while due:
+        _, stream = due.pop()
+        if (block := next(stream, None)) is not None:
+            held.append(block)
+            due = sorted([*due, (block.time[-1], stream)], key=lambda pair: pair[0], reverse=True)
+        rows = _joined(held)
+        complete = rows.time < due[-1][0] if due else np.full(len(rows.time), True)
+        held = [rows[~complete]]
+        if complete.any():
+            yield _in_order(rows[complete])

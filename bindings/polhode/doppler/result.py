@@ -1,0 +1,125 @@
+"""What the Doppler filter found."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polhode._quantity import Floats
+from polhode._results import Result, output
+from polhode.errors import InputError
+from polhode.formats.text import FilePath, file_error
+
+STATE_DATASET = "filter_state"
+_MOST_STATE_BYTES = 2**32
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class CmEstimate(Result):
+    """The centre of mass in the last arc that has data, the history of every arc, and the trend.
+
+    The history gives each arc `history_points` places in turn, and leaves the spare ones NaN.
+    """
+
+    cm_m: Floats = output("m", "centre of mass in the body frame", "xyz")
+    cm_sigma_m: Floats = output("m", "its 1 sigma; 0 where not solved for", "xyz")
+    covariance_m2: Floats = output("m2", "its covariance, phase centres included", "row", "column")
+    observable: NDArray[np.bool_] = output(
+        "1", "whether the data at least halved the prior's sigma", "xyz"
+    )
+    consider_covariance_m2: Floats = output(
+        "m2", "the part of the covariance due to the antennas' phase centres", "row", "column"
+    )
+    measurements_used: NDArray[np.int64] = output("1", "measurements given weight, in all arcs")
+    rejected: dict[str, NDArray[np.int64]] = output("1", "measurements rejected, by cause")
+    residual_rms_m_s: Floats = output("m/s", "weighted rms of the post-fit range-rate residuals")
+    noise_estimate: Floats = output("1", "fractional Doppler noise that those residuals imply")
+
+    start: NDArray[np.str_] = output("1", "UTC of the first measurement")
+    history_time_s: Floats = output("s", "time since the first measurement", "history")
+    history_count: Floats = output("1", "measurements that the arc's filter has met", "history")
+    history_cm_m: Floats = output("m", "the estimate at that point", "history", "xyz")
+    history_sigma_m: Floats = output("m", "its 1 sigma from the noise alone", "history", "xyz")
+    history_residual_m_s: Floats = output(
+        "m/s", "that measurement's range rate, observed less fitted", "history"
+    )
+    history_used: NDArray[np.bool_] = output("1", "whether that measurement had weight", "history")
+
+    arc_time_s: Floats = output(
+        "s", "middle of each arc's data, since the first measurement", "arc"
+    )
+    arc_cm_m: Floats = output("m", "each arc's final estimate", "arc", "xyz")
+    arc_sigma_m: Floats = output("m", "its 1 sigma from the noise alone", "arc", "xyz")
+    arc_mean_cm_m: Floats = output("m", "mean of each arc's last estimates", "arc", "xyz")
+    cm_shift_m: Floats | None = output(
+        "m", "change of the line through those means, first arc to last", "xyz", optional=True
+    )
+    cm_shift_sigma_m: Floats | None = output("m", "1 sigma of that change", "xyz", optional=True)
+    arc_spin_axis: Floats | None = output("1", "each arc's spin axis", "arc", "xyz", optional=True)
+    coning_change_deg: Floats | None = output(
+        "deg", "change of the line through those axes, the way that fuel moves it", optional=True
+    )
+    coning_fuel_kg: Floats | None = output(
+        "kg", "moved fuel that the coning implies", optional=True
+    )
+    coning_cm_shift_m: Floats | None = output(
+        "m", "shift of the centre of mass that the coning implies", "xyz", optional=True
+    )
+
+    seed: NDArray[np.int64] | None = output("1", "seed of the simulated errors", optional=True)
+    true_cm_m: Floats | None = output("m", "simulated centre of mass", "xyz", optional=True)
+    arc_true_cm_m: Floats | None = output(
+        "m", "simulated centre of mass in each arc", "arc", "xyz", optional=True
+    )
+    normalised_error: Floats | None = output(
+        "1", "e' P^-1 e; on average, the number of components solved for", optional=True
+    )
+    filter_state: Floats | None = output(
+        "1", "what a later run continues from; see keep_state", "arc", "state", optional=True
+    )
+
+    def states(self) -> Floats:
+        """The filter's state with a case axis, which needs `keep_state`."""
+        if self.filter_state is None:
+            raise InputError("must be true for the filter's state to be kept", "doppler.keep_state")
+        return self.filter_state if self.filter_state.ndim == 3 else self.filter_state[None]
+
+    def save_state(self, path: FilePath) -> None:
+        """Write a file for `resume_from`. An earlier one is replaced only once this is whole."""
+        import h5py
+
+        states, partial = self.states(), Path(f"{os.fspath(path)}.{os.getpid()}.partial")
+        try:
+            with h5py.File(partial, "w", locking=False) as file:
+                file.create_dataset(STATE_DATASET, data=states, compression="gzip")
+            with partial.open("rb+") as written:
+                os.fsync(written.fileno())
+            partial.replace(path)
+        except OSError as failure:
+            cause = os.strerror(failure.errno) if failure.errno else failure
+            raise file_error(path, None, f"cannot be written: {cause}") from None
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+def read_states(path: FilePath, cases: NDArray[np.int64]) -> Floats:
+    """The states of these cases in a result or a saved state. A single case there serves all."""
+    import h5py
+
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            stored = file.get(STATE_DATASET)
+            if getattr(stored, "ndim", 0) != 3 or stored.dtype.kind != "f" or not stored.size:
+                raise file_error(path, None, "has no filter state; make it with keep_state = true")
+            if stored.nbytes / len(stored) * len(cases) > _MOST_STATE_BYTES:
+                raise file_error(path, None, f"its states exceed {_MOST_STATE_BYTES:,} bytes")
+            if len(stored) == 1:
+                return np.asarray(stored[()], np.float64)
+            if cases.max() >= len(stored):
+                raise file_error(path, None, f"has {len(stored)} cases, and this run has more")
+            return np.array([stored[case] for case in cases], np.float64)
+    except OSError as failure:
+        cause = os.strerror(failure.errno) if failure.errno else "not a whole HDF5 file"
+        raise file_error(path, None, f"cannot be read: {cause}") from None

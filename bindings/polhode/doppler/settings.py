@@ -1,0 +1,174 @@
+"""The `[doppler]` table: where the measurements come from, and how to filter them."""
+
+import itertools
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import BeforeValidator, Field, model_validator
+
+from polhode._geometry import norm, require_direction
+from polhode._model import Model
+from polhode._quantity import NonNegative, Number, Positive, Quantity, Vector3, floats
+from polhode.doppler.simulation_settings import DopplerSimulation
+from polhode.environment.time import Epoch, parse_time
+from polhode.errors import InputError, require
+
+SKIP_ADVICE = 'To pass over such measurements, set doppler.gaps = "skip"'
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str | Path) else value
+
+
+Files: TypeAlias = Annotated[
+    list[Path], BeforeValidator(_listed, json_schema_input_type=list[Path] | Path)
+]
+
+
+class DopplerArc(Model):
+    """A span without manoeuvres, over which the centre of mass stays put."""
+
+    start: Epoch
+    """When the arc starts."""
+    stop: Epoch
+    """When it ends; a measurement at this instant is outside it."""
+    spin_axis: Vector3 | None = None
+    """The major axis that attitude data gave for this arc, in the body frame."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        ordered = parse_time(self.stop) > parse_time(self.start)
+        require(ordered, "stop", self.stop, f"must be after start, {self.start}")
+        if self.spin_axis is not None:
+            require_direction(self.spin_axis, "spin_axis")
+        return self
+
+
+class DopplerFuel(Model):
+    """The movement of fuel that is taken to cause both the coning and the shift of the CM."""
+
+    source: str
+    """The tank that loses fuel."""
+    target: str
+    """The tank that gains it."""
+    height_m: Number = 0.0
+    """How far along the nominal axis from the tanks' centres the moved fuel lies."""
+    booms: Literal["frozen", "free"]
+    """Whether the booms keep their directions, or follow the axis and so multiply the coning."""
+
+
+class Doppler(Model):
+    """An estimate of the centre of mass from GPS Doppler."""
+
+    observations: Files = Field(default_factory=list)
+    """Tables or RINEX observation files: one, or a list, which is merged in time."""
+    simulation: DopplerSimulation | None = None
+    """Simulated measurements, in place of `observations`."""
+    gps: Files = Field(default_factory=list)
+    """GPS orbits: SP3, RINEX navigation or TLE files. A simulation has a built-in constellation."""
+    attitude: Files = Field(default_factory=list)
+    """The attitude history: AEM or MMS DEFATT files."""
+    max_attitude_step_s: Positive | None = None
+    """Attitude samples further apart than this have a gap between them; by default, five times
+    their usual step."""
+    station_m: Vector3 | None = None
+    """A ground station's ITRS position, in place of an orbit and an attitude. The body is then the
+    Earth, with its origin at this point and its axes east, north and up."""
+    signal: Annotated[str, Field(pattern=r"^D[125][A-Z]?$")] | None = None
+    """The RINEX Doppler observable, such as D1C or D2; by default the file's first for GPS."""
+    hand_off: bool = False
+    """Give measurements that name no antenna to the one that faces their satellite."""
+    gaps: Literal["refuse", "skip"] = "refuse"
+    """What to do with measurements that the orbit, attitude or GPS files do not cover. Skipped ones
+    are counted."""
+
+    solve_for: Literal["xy", "xyz"] = "xy"
+    """The components to estimate. z shows only under nutation."""
+    prior_cm_m: Vector3 = (0.0, 0.0, 0.0)
+    """The centre of mass before any measurement, in the body frame."""
+    prior_sigma_m: Annotated[ArrayLike, Quantity(at_least=1e-9, at_most=1e6)] = 0.1
+    """Its uncertainty in each component."""
+    noise: Annotated[ArrayLike, Quantity(at_least=1e-18, at_most=1e-3)] | None = None
+    """1 sigma of the fractional Doppler shift. In a simulation it defaults to the simulated noise.
+    Robust weighting finds it by itself."""
+    weighting: Literal["uniform", "robust"] = "uniform"
+    """`robust` takes the noise from the residuals, and gives outliers little or no weight."""
+    model: Literal["paper", "precise"] = "paper"
+    """`precise` adds light time, the satellite's clock drift, and relativity."""
+    receiver_clock: Literal["known", "per-epoch"] = "known"
+    """`per-epoch` solves for a clock drift at every epoch, which differences it out."""
+    phase_centre_sigma_m: NonNegative = 0.0
+    """Uncertainty of each antenna's position, per axis. It is considered: it widens the covariance
+    and leaves the estimate as it is."""
+
+    sigma_edit: Positive | None = None
+    """Reject a residual over this many times its predicted spread."""
+    max_range_km: Positive | None = None
+    """Reject satellites further away than this."""
+    perigee_window_s: NonNegative | None = None
+    """Reject everything in a window of this whole length, centred on each perigee."""
+    min_elevation_deg: Annotated[ArrayLike, Quantity(at_least=-90, at_most=90)] | None = None
+    """Reject satellites lower than this over the local horizontal."""
+
+    arcs: list[DopplerArc] = Field(default_factory=list, max_length=1000)
+    """Spans to estimate apart, each from the prior. Without them, all the data is one arc."""
+    last_estimates: Annotated[ArrayLike, Quantity(at_least=1)] = 10_000
+    """An arc's mean is taken over the estimates of this many last measurements."""
+    fuel: DopplerFuel | None = None
+    """Compare the trend through the arcs with the shift that their spin axes imply."""
+    history_points: Annotated[int, Field(ge=2, le=1_000_000, strict=True)] = 512
+    """The most points kept of each arc's history, evenly spaced in measurements."""
+    keep_state: bool = False
+    """Put the filter's state in the result, so that a later run can continue from it."""
+    resume_from: Path | None = None
+    """A result with the filter's state, to continue from. Data that it has seen is passed over."""
+
+    @property
+    def needs_time_order(self) -> bool:
+        """Whether the filter must meet the measurements epoch by epoch."""
+        return self.receiver_clock != "known" or self.keep_state or self.resume_from is not None
+
+    @model_validator(mode="after")
+    def _check_sources(self) -> Self:
+        if self.observations and self.simulation:
+            raise InputError("takes the place of observations; give one of them", "simulation")
+        if self.station_m is not None:
+            if self.attitude:
+                raise InputError("a ground station turns with the Earth; leave it out", "attitude")
+            on_earth = np.abs(norm(floats(self.station_m)) - 6.37e6) < 1e5
+            require(on_earth, "station_m", self.station_m, "must lie on the Earth, in metres")
+        if self.simulation and not self.arcs:
+            for key in ("start", "duration_s"):
+                if getattr(self.simulation, key) is None:
+                    raise InputError("is required, unless there are arcs", f"simulation.{key}")
+        for number, (before, arc) in enumerate(itertools.pairwise(self.arcs), start=1):
+            after = parse_time(arc.start) >= parse_time(before.stop)
+            allowed = f"must not be before the arc above it ends, {before.stop}"
+            require(after, f"arcs[{number}].start", arc.start, allowed)
+        return self
+
+    @model_validator(mode="after")
+    def _check_fuel(self) -> Self:
+        if self.fuel is None:
+            if self.simulation and np.any(self.simulation.moved_fuel_kg):
+                raise InputError("is required to say where simulation.moved_fuel_kg goes", "fuel")
+        elif len(self.arcs) < 2:
+            raise InputError("needs two or more arcs to compare", "fuel")
+        elif not self.simulation and sum(arc.spin_axis is not None for arc in self.arcs) < 2:
+            raise InputError("needs a spin_axis in two or more arcs", "fuel")
+        return self
+
+    @model_validator(mode="after")
+    def _check_weighting(self) -> Self:
+        if self.weighting == "robust":
+            if self.sigma_edit is not None:
+                raise InputError("robust weighting does its own editing; give one", "sigma_edit")
+        elif self.noise is None:
+            if self.simulation is None:
+                raise InputError('is required, unless weighting = "robust"', "noise")
+            allowed = "must be above 0 to stand in for the filter's noise; set doppler.noise"
+            simulated = floats(self.simulation.noise)
+            require(simulated > 0, "simulation.noise", simulated, allowed)
+        return self

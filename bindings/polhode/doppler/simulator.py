@@ -1,0 +1,79 @@
+"""The geometry of simulated measurements, which cases can share."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from polhode._quantity import Floats, floats
+from polhode.doppler.arcs import simulated_spans
+from polhode.doppler.gps import load_constellation
+from polhode.doppler.measurements import DopplerMeasurements
+from polhode.doppler.motion import Motion, spinner_attitude
+from polhode.doppler.settings import Doppler
+from polhode.environment.time import Instants, add_seconds, seconds_since
+from polhode.errors import require
+from polhode_engine.doppler.tracking import track_satellites
+from polhode_engine.orbit.earth import RADIUS
+
+if TYPE_CHECKING:
+    from polhode.environment.orbits import Orbit
+
+BLOCK_EPOCHS = 4096  # random draws restart with each block, so this is part of what a seed means
+MOST_EPOCHS = 1e9
+
+
+class Simulator:
+    """What the receiver tracks, block by block, with no antennas or shifts yet."""
+
+    def __init__(self, doppler: Doppler, orbit: "Orbit | None") -> None:
+        assert doppler.simulation
+        self._doppler, self._settings = doppler, doppler.simulation
+        self.spans, self.step_s = simulated_spans(doppler), floats(self._settings.step_s).item()
+        self._counts = [math.ceil(length / self.step_s * (1 - 1e-12)) for _, length in self.spans]
+        allowed = f"gives {sum(self._counts):.3g} epochs; the limit is {MOST_EPOCHS:g}"
+        require(sum(self._counts) <= MOST_EPOCHS, "doppler.simulation.step_s", self.step_s, allowed)
+        self.block_count = sum(math.ceil(count / BLOCK_EPOCHS) for count in self._counts)
+        self.motion = Motion(doppler, orbit, start=self.spans[0][0])
+        self.constellation = load_constellation(doppler.gps)
+
+    def attitudes(self, arc: int, instants: Instants) -> Floats:
+        """Quaternions and body rates, (n, 7)."""
+        if self._doppler.attitude or self._doppler.station_m is not None:
+            return self.motion.attitudes(instants)
+        return spinner_attitude(self._settings, seconds_since(self.spans[arc][0], instants))
+
+    def blocks(self) -> Iterator[tuple[int, DopplerMeasurements]]:
+        """Each block with the number of its arc."""
+        for arc, ((start, _), count) in enumerate(zip(self.spans, self._counts, strict=True)):
+            for first in range(0, count, BLOCK_EPOCHS):
+                steps = np.arange(first, min(first + BLOCK_EPOCHS, count))
+                yield arc, self._track(arc, add_seconds(start, steps * self.step_s))
+
+    def _track(self, arc: int, instants: Instants) -> DopplerMeasurements:
+        settings, states = self._settings, self.motion.states(instants)
+        attitudes = self.attitudes(arc, instants)
+        satellites = self.constellation.checked_states(instants, self._doppler)
+        satellites[np.isnan(satellites[..., 6]) | np.isnan(attitudes[:, :1]), 0] = np.nan
+        channels = int(floats(settings.channels))
+        tracked = np.empty((len(instants), channels), np.int16)
+        track_satellites(
+            np.ascontiguousarray(states[:, :3]),
+            satellites,
+            RADIUS + 1e3 * floats(settings.blocking_height_km).item(),
+            math.cos(math.radians(floats(settings.beam_half_angle_deg).item())) - 1e-12,
+            tracked,
+            np.empty(channels),
+        )
+        tracked.sort(axis=1)
+        epoch, number = np.nonzero(tracked >= 0)[0], tracked[tracked >= 0]
+        return DopplerMeasurements._assemble(
+            instants[epoch],
+            np.array(self.constellation.names)[number],
+            ((), None),
+            0.0,
+            attitudes.T.take(epoch, axis=1),
+            states.T.take(epoch, axis=1),
+            satellites[epoch, number].T,
+        )

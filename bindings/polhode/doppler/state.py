@@ -1,0 +1,146 @@
+"""Everything that the filter remembers about one arc, in one flat array that can be saved."""
+
+import math
+import zlib
+
+import numpy as np
+
+from polhode._quantity import Floats, floats
+from polhode.doppler.edits import CAUSES
+from polhode.doppler.settings import Doppler
+from polhode.errors import InputError
+from polhode_engine.doppler import layout
+
+FORMAT_VERSION = 1
+LAST_EPOCH_SIZE = 256
+_CHOICES = {
+    "solve_for": "xyz",
+    "weighting": "robust",
+    "model": "precise",
+    "receiver_clock": "per-epoch",
+}
+_NUMBERS = (
+    "history_points",
+    "prior_sigma_m",
+    "phase_centre_sigma_m",
+    "sigma_edit",
+    "max_range_km",
+    "perigee_window_s",
+    "min_elevation_deg",
+)
+
+
+def _settings(doppler: Doppler, noise: float, antennas: Floats) -> list[tuple[str, float]]:
+    """What must stay the same for a state to be continued; first of all, what sets its size."""
+    values = {"spacecraft.antennas_m": [len(antennas)]}
+    values |= {f"doppler.{key}": [getattr(doppler, key)] for key in _NUMBERS}
+    values |= {f"doppler.{key}": [getattr(doppler, key) == on] for key, on in _CHOICES.items()}
+    values |= {"doppler.noise": [noise], "doppler.prior_cm_m": list(floats(doppler.prior_cm_m))}
+    pairs = [(key, math.inf if v is None else v) for key, row in values.items() for v in row]
+    return pairs + [("spacecraft.antennas_m", value) for value in antennas.ravel()]
+
+
+class FilterState:
+    """Named views of `values`, in the order that docs/doppler-state.md gives."""
+
+    def __init__(self, doppler: Doppler, noise: float, antennas: Floats) -> None:
+        self._keys, settings = zip(*_settings(doppler, noise, antennas), strict=True)
+        shapes = [
+            (2,),
+            (len(settings),),
+            (layout.SUMS, 2),
+            (layout.TALLIES,),
+            (len(CAUSES),),
+            (len(antennas), 3, 3),
+            (4,),
+            (LAST_EPOCH_SIZE,),
+            (layout.MARK_ROWS, doppler.history_points - 1),
+            (layout.FILTER_ROWS + 2, layout.LONGEST_GROUP),
+        ]
+        ends = np.cumsum([math.prod(shape) for shape in shapes]).tolist()
+        self.values = np.zeros(ends[-1])
+        (
+            self._header,
+            self._settings,
+            self.totals,
+            self.tallies,
+            self.rejected,
+            self.coupling,
+            self._progress,
+            self.last_epoch,
+            self.history,
+            self.waiting,
+        ) = (
+            self.values[end - math.prod(shape) : end].reshape(shape)
+            for end, shape in zip(ends, shapes, strict=True)
+        )
+        self._header[0], self._settings[:] = FORMAT_VERSION, settings
+        self._progress[:] = 1, 0, math.inf, -math.inf
+
+    @property
+    def stride(self) -> int:
+        """Measurements from one point of the history to the next."""
+        return int(self._progress[0])
+
+    @property
+    def waiting_count(self) -> int:
+        """How many measurements wait for their group to fill."""
+        return int(self._progress[1])
+
+    @property
+    def span(self) -> Floats:
+        """The times of the first and the last measurement met, rejected ones included."""
+        return self._progress[2:]
+
+    def make_room(self, incoming: int) -> None:
+        """Thin the history until it can hold the measurements to come."""
+        total = int(self.tallies[layout.SEEN]) + self.waiting_count + incoming
+        points, factor = self.history.shape[1], 1
+        while total // (self.stride * factor) > points:
+            factor *= 2
+        if factor > 1:
+            kept = self.history[:, factor - 1 :: factor].copy()
+            self.history[:] = 0.0
+            self.history[:, : kept.shape[1]] = kept
+            self._progress[0] *= factor
+
+    def hold(self, rows: Floats) -> None:
+        """Keep the measurements of an unfinished group: table rows, then shift and antenna."""
+        count = rows.shape[1]
+        self.waiting[:, :count], self.waiting[:, count : self.waiting_count] = rows, 0.0
+        self._progress[1] = count
+
+    def saved(self) -> Floats:
+        """A copy with its checksum."""
+        values = self.values.copy()
+        values[1] = _checksum(values)
+        return values
+
+    def restore(self, saved: Floats) -> None:
+        """Take over a saved state, if it is whole and was made with the same settings."""
+        if len(saved) and saved[0] > FORMAT_VERSION:
+            raise InputError(
+                f"the filter state has format {saved[0]:g}; upgrade Polhode to read it"
+            )
+        if len(saved) < 2 or saved[1] != _checksum(saved):
+            raise InputError("the filter state is damaged: its checksum is wrong")
+        for key, now, then in zip(self._keys, self._settings, saved[2:], strict=False):
+            if now != then:
+                raise InputError(f"{key} has changed since the filter state was saved")
+        if len(saved) == len(self.values):
+            self.values[2:] = saved[2:]
+        if len(saved) != len(self.values) or not self._indices_fit():
+            raise InputError("the filter state is damaged: its sizes do not agree")
+
+    def _indices_fit(self) -> bool:
+        """The kernel checks no bounds, so nothing from a file may lead it outside an array."""
+        counts = np.array([*self._progress[:2], self.tallies[layout.SEEN]])
+        antennas = self.waiting[-1]
+        return bool(
+            ((counts >= [1, 0, 0]) & (counts <= [2**53, layout.LONGEST_GROUP, 2**53])).all()
+            and ((antennas >= 0) & (antennas < len(self.coupling))).all()
+        )
+
+
+def _checksum(values: Floats) -> int:
+    return zlib.crc32(values[2:].astype("<f8").tobytes())

@@ -1,0 +1,113 @@
+"""Least squares in information form: sums over measurements, and the estimate that they give.
+
+Nothing is ever subtracted from the information, so it stays positive over any number of updates.
+"""
+
+from polhode_engine.cpu import WIDTH
+from polhode_engine.doppler.layout import (
+    COLUMN,
+    GRADIENT,
+    INFORMATION,
+    PROJECTION,
+    RESIDUAL,
+    SQUARES,
+    SUMS,
+    WEIGHT,
+    Array,
+)
+from polhode_engine.jit import entry, kernel, subroutine
+from polhode_engine.lanes import Real, fma, lane_sum, lanes, load, maximum, where
+from polhode_engine.vectors import Vec3, Vector, dot, load_vector, section, store_vector, vector
+
+Factors = tuple[Vec3, Vec3]
+
+
+@kernel
+def add_measurement(sums: Vector, like: Real, work: Array, column: int, w: Real) -> Vector:
+    """The sums with one more measurement, of weight w."""
+    y, h = load(like, work, (RESIDUAL, column)), load_vector(like, work, (GRADIENT, column), 3)
+    wh = w * h
+    left = vector(wh[0], wh[0], wh[0], wh[1], wh[1], wh[2], wh, w * y, w, where(w > 0.0, 1.0, 0.0))
+    return fma(left, vector(h, h[1], h[2], h[2], y, y, y, y, 1.0, 1.0), sums)
+
+
+@subroutine
+def group_sums(work: Array, count: int) -> Vector:
+    """The sums over the first `count` measurements of a group."""
+    like = lanes(0.0)
+    three = vector(like, like, like)
+    sums = vector(three, three, three, three)
+    for column in range(0, count, WIDTH):
+        inside = load(like, work, (COLUMN, column)) < count
+        weight = where(inside, load(like, work, (WEIGHT, column)), 0.0)
+        sums = add_measurement(sums, like, work, column, weight)
+    return lane_sum(sums)
+
+
+@kernel
+def total(totals: Array) -> Vector:
+    """The sums over all finished groups."""
+    return load_vector(0.0, totals, (0, 0), SUMS) + load_vector(0.0, totals, (0, 1), SUMS)
+
+
+@kernel
+def add_to_totals(totals: Array, sums: Vector) -> None:
+    """Add a group, and keep the rounding error in the second column (Knuth's two-sum)."""
+    before = load_vector(0.0, totals, (0, 0), SUMS)
+    after = before + sums
+    taken = after - before
+    lost = (before - (after - taken)) + (sums - taken)
+    store_vector(totals, (0, 0), after)
+    store_vector(totals, (0, 1), load_vector(0.0, totals, (0, 1), SUMS) + lost)
+
+
+@kernel
+def factorise(sums: Vector, prior: float) -> Factors:
+    """L D L' of the information plus `prior` times the identity: L's lower part, and 1 / D."""
+    a = section(sums, INFORMATION, 6)
+    d0 = 1.0 / (a[0] + prior)
+    l10, l20 = a[1] * d0, a[2] * d0
+    d1 = 1.0 / (maximum(a[3] - l10 * a[1], 0.0) + prior)
+    coupling = a[4] - l20 * a[1]
+    l21 = coupling * d1
+    d2 = 1.0 / (maximum(a[5] - l20 * a[2] - l21 * coupling, 0.0) + prior)
+    return vector(l10, l20, l21), vector(d0, d1, d2)
+
+
+@kernel
+def covariance_times(factors: Factors, v: Vec3) -> Vec3:
+    """P v."""
+    lower, scale = factors
+    second = v[1] - lower[0] * v[0]
+    z = (v[2] - lower[1] * v[0] - lower[2] * second) * scale[2]
+    y = second * scale[1] - lower[2] * z
+    return vector(v[0] * scale[0] - lower[0] * y - lower[1] * z, y, z)
+
+
+@kernel
+def offset(sums: Vector, factors: Factors) -> Vec3:
+    """The estimate less the prior."""
+    return covariance_times(factors, section(sums, PROJECTION, 3))
+
+
+@kernel
+def misfit(sums: Vector, x: Vec3) -> float:
+    """The sum of w (y - h . x)^2."""
+    a = section(sums, INFORMATION, 6)
+    rows = vector(a[0], a[1], a[2]) * x[0] + vector(a[1], a[3], a[4]) * x[1]
+    rows = rows + vector(a[2], a[4], a[5]) * x[2]
+    return maximum(sums[SQUARES] + dot(x, rows - 2.0 * section(sums, PROJECTION, 3)), 0.0)
+
+
+@entry
+def solve_estimates(sums: Array, prior: float, found: Array) -> None:
+    """For each column of sums: the offset (3 rows), its covariance (9) and the misfit (1)."""
+    for column in range(sums.shape[1]):
+        these = load_vector(0.0, sums, (0, column), SUMS)
+        factors = factorise(these, prior)
+        x = offset(these, factors)
+        store_vector(found, (0, column), x)
+        for axis in range(3):
+            along = vector(1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2))
+            store_vector(found, (3 + 3 * axis, column), covariance_times(factors, along))
+        found[12, column] = misfit(these, x)

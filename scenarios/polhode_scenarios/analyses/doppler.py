@@ -1,0 +1,131 @@
+"""analysis = "doppler": the centre of mass from GPS Doppler."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from polhode._quantity import Floats, floats
+from polhode.doppler.edits import CAUSES
+from polhode.doppler.result import CmEstimate, read_states
+from polhode.doppler.settings import Doppler
+from polhode.doppler.simulation_settings import ATTITUDE_KEYS
+from polhode.environment.orbits import Orbit
+from polhode.spacecraft import Spacecraft
+from polhode_scenarios.analyses.base import Job, Sample, Scenario
+
+# Odd multipliers that spread case numbers and sweep seeds over all the seeds there are.
+_PER_CASE, _PER_SWEEP, _SEEDS = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 2**53
+_HISTORY_BYTES, _STATE_BYTES_PER_POINT, _STATE_BYTES = 73, 144, 102_000
+
+
+class DopplerScenario(Scenario):
+    """Estimates the centre of mass from recorded or simulated GPS Doppler."""
+
+    spacecraft: Spacecraft
+    """Needs `antennas_m`, and mass properties only with `doppler.fuel`."""
+    doppler: Doppler
+    """The measurements and the filter."""
+    orbit: Orbit | None = None
+    """The spacecraft's orbit, unless the table of measurements holds it."""
+
+    headline = ("cm_m", "cm_sigma_m", "residual_rms_m_s")
+
+    def compute(self, job: Job) -> CmEstimate:
+        from polhode.doppler.estimate import estimate_cm
+
+        doppler = self.doppler
+        if doppler.simulation and not np.ndim(doppler.simulation.seed):
+            first = int(floats(doppler.simulation.seed)) + int(job.seed) * _PER_SWEEP
+            seeds = [(first + case * _PER_CASE) % _SEEDS for case in job.cases.tolist()]
+            doppler = doppler.with_values({"simulation.seed": seeds})
+        states = doppler.resume_from and read_states(doppler.resume_from, job.cases)
+        return estimate_cm(
+            self.spacecraft, doppler, orbit=self.orbit, resume=states, monitor=job.monitor
+        )
+
+    def chunk_cases(self) -> int:
+        """Many, as a chunk's cases share one pass over the geometry."""
+        return max(min(256, int(2**26 / self.bytes_per_case(full=True))), 1)
+
+    def bytes_per_case(self, full: bool) -> float:
+        points = self.doppler.history_points
+        state = self.doppler.keep_state * (_STATE_BYTES + _STATE_BYTES_PER_POINT * points)
+        return 1024 + max(len(self.doppler.arcs), 1) * (_HISTORY_BYTES * points + state)
+
+    def unused_keys(self) -> tuple[str, ...]:
+        doppler = self.doppler
+        unused = [
+            "spacecraft.damper",
+            "spacecraft.surface",
+            "spacecraft.magnetics",
+            "orbit.reentry_km",
+        ]
+        if doppler.fuel is None:
+            parts = ("body", "tanks", "fuel_fraction", "fuel_table", "boom_designs", "booms")
+            unused += [f"spacecraft.{part}" for part in (*parts, "nominal_axis")]
+            unused += ["doppler.arcs*.spin_axis", "doppler.simulation.spin_axis_sigma_deg"]
+        if doppler.weighting == "robust":
+            unused += ["doppler.noise"]
+        if doppler.arcs:
+            unused += ["doppler.simulation.duration_s"]
+        if doppler.attitude or doppler.station_m is not None:
+            unused += [f"doppler.simulation.{key}" for key in ATTITUDE_KEYS]
+        if not doppler.attitude:
+            unused += ["doppler.max_attitude_step_s"]
+        if doppler.station_m is not None:
+            unused += ["orbit"]
+        return tuple(unused)
+
+    def summary(self, sample: Sample) -> Iterator[str]:
+        source = "simulated Doppler" if self.doppler.simulation else "Doppler"
+        if len(sample["cm_m"]) == 1:
+            yield from self._one_case(source, sample)
+            return
+        scatter = self._centimetres(sample["cm_m"].mean(axis=0), sample["cm_m"].std(axis=0, ddof=1))
+        yield f"Centre of mass from {source}, mean and scatter: {scatter}."
+        if self.doppler.simulation:
+            error, expected = sample["normalised_error"].mean(), len(self.doppler.solve_for)
+            yield f"Mean normalised squared error {error:.3f}; an honest filter gives {expected}."
+
+    def _centimetres(self, values: Floats, sigmas: Floats | None = None) -> str:
+        return (
+            ", ".join(
+                f"{axis} = {100 * values[i]:.3f}"
+                + ("" if sigmas is None else f" +- {100 * sigmas[i]:.3f}")
+                for i, axis in enumerate(self.doppler.solve_for)
+            )
+            + " cm"
+        )
+
+    def _one_case(self, source: str, sample: Sample) -> Iterator[str]:
+        doppler, several = self.doppler, len(self.doppler.arcs) > 1
+
+        def one(name: str) -> Floats:
+            return floats(sample[name][0])
+
+        estimate = self._centimetres(one("cm_m"), one("cm_sigma_m"))
+        yield f"Centre of mass from {source}{' in the last arc' * several}: {estimate} (1 sigma)."
+        for axis, seen in zip(doppler.solve_for, one("observable"), strict=False):
+            if not seen:
+                why = "; it needs nutation" * (axis == "z" and doppler.station_m is None)
+                yield f"{axis} is unobservable in this data, and rests on the prior{why}."
+        if doppler.simulation:
+            yield f"The simulated truth is {self._centimetres(one('true_cm_m'))}."
+        counts = {c: one(f"rejected_{c}") for c in (*CAUSES, "sigma", "outlier", "alone")}
+        rejected = ", ".join(f"{n:,.0f} {c.replace('_', ' ')}" for c, n in counts.items() if n)
+        yield f"Used {one('measurements_used'):,.0f} measurements; rejected: {rejected or 'none'}."
+        noise = one("noise_estimate")
+        yield f"Residuals: {1e3 * one('residual_rms_m_s'):.1f} mm/s rms, a noise of {noise:.2g}."
+        if doppler.weighting == "uniform" and doppler.noise and noise > 1.5 * floats(doppler.noise):
+            yield "That is well above doppler.noise, so the sigmas are too small: check the inputs."
+        if doppler.sigma_edit and floats(doppler.sigma_edit) < 3:
+            yield "So tight a sigma edit makes the sigmas optimistic."
+        if several:
+            shift = self._centimetres(one("cm_shift_m"), one("cm_shift_sigma_m"))
+            yield f"Shift along the trend through {len(doppler.arcs)} arcs: {shift}."
+        if doppler.fuel:
+            yield (
+                f"Coning changed by {one('coning_change_deg'):.4f} deg. With the booms "
+                f"{doppler.fuel.booms}, that implies {one('coning_fuel_kg'):.2f} kg of fuel moved "
+                f"and a shift of {self._centimetres(one('coning_cm_shift_m'))}."
+            )
