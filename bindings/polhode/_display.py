@@ -17,6 +17,7 @@ def brief(value: Any) -> str:
         return f"{value:.6g}"
     if not isinstance(value, np.ndarray | np.generic):
         return str(value)
+    value = np.asarray(value)
     if value.size <= _MOST_NUMBERS_SHOWN:
         return brief(value.astype(str).tolist() if value.dtype.kind == "M" else value.tolist())
     finite = value[np.isfinite(value)] if value.dtype.kind in "iuf" else np.empty(0)

@@ -31,6 +31,8 @@ class Document:
     """Overrides such as `cm_m[2]`, which wait until the array's default is known."""
     own_tables: set[str] = field(default_factory=set)
     """The top-level keys that were not merely inherited."""
+    idle_samples: bool = False
+    """`sweep.samples` was given for draws that have since been taken out."""
 
     def folder_of(self, steps: Steps) -> Path:
         prefixes = (steps[:length] for length in range(len(steps), 0, -1))
@@ -46,10 +48,11 @@ class Document:
             raise InputError(f"= {removed!r}: must be a list of keys", "unset")
         for key in removed:
             self._unset(_steps(key))
-        if "sweep" in layer:
-            layer["sweep"] = with_flat_keys(layer["sweep"])
-        self._merge(self.tables, layer, (), folder)
         self.own_tables = set(layer)
+        sweep = layer.pop("sweep", None)
+        self._merge(self.tables, layer, (), folder)
+        if sweep is not None:  # last, so that the layer's own plain values do not cancel it
+            self._merge(self.tables, {"sweep": with_flat_keys(sweep)}, (), folder)
 
     def add_file(self, path: Path, chain: tuple[Path, ...] = ()) -> None:
         self.files.append(path)
@@ -94,19 +97,21 @@ class Document:
             raise InputError(f"has tables nested deeper than {MAX_NESTING}", join_key(steps[:3]))
         if "model" in upper and lower.get("model", upper["model"]) != upper["model"]:
             lower.clear()  # another model has other keys
-        # The sweep goes last, so that a layer's own plain values do not cancel it.
-        for name in sorted(upper, key=lambda name: not steps and name == "sweep"):
-            here, value = (*steps, name), upper[name]
+        for _, kind in SWEPT_TABLES if steps == ("sweep",) else ():
+            for key in upper[kind] if isinstance(upper.get(kind), Mapping) else ():
+                self._stop_sweeping(split_key(key), but_in=kind)
+        if steps == ("sweep",) and "samples" in upper:
+            self.idle_samples = False
+        for name, value in upper.items():
+            here = (*steps, name)
             if _SAME_KEY_IN_OTHER_UNITS.get(name, name) not in upper:
                 lower.pop(_SAME_KEY_IN_OTHER_UNITS[name], None)
-            if steps in SWEPT_TABLES:
-                self._stop_sweeping(split_key(name), but_in=str(steps[-1]))
-            elif isinstance(value, Mapping):
+            if isinstance(value, Mapping) and steps not in SWEPT_TABLES:
                 if not isinstance(lower.get(name), dict):
                     lower[name] = {}
                 self._merge(lower[name], value, here, folder)
                 continue
-            elif steps[:1] != ("sweep",):
+            if steps[:1] != ("sweep",):
                 self._stop_sweeping(here)
             lower[name], self.folders[here] = value, folder
 
@@ -121,8 +126,7 @@ class Document:
                 del table[key]
                 if not but_in:
                     log.info("%s is given a value, so it is no longer swept", key)
-                    if kind == "random" and not table:
-                        self.tables["sweep"].pop("samples", None)
+                self.idle_samples |= kind == "random"
 
     def _unset(self, steps: Steps) -> None:
         table = self.tables

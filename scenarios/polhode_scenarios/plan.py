@@ -64,6 +64,8 @@ def load(
 
     analysis = _analysis(document.tables)
     sweep = _table(Sweep, document, "sweep")
+    if document.idle_samples and not sweep.random:
+        sweep = sweep.replace(samples=None)
     output = _table(Output, document, "output")
     scenario = _scenario(analysis, document, overrides or {})
     files = [*paths_in(scenario), *((("sweep", *steps), path) for steps, path in paths_in(sweep))]

@@ -12,6 +12,7 @@ import tomli_w
 
 from polhode._model import Model
 from polhode_scenarios.plan import Plan
+from polhode_scenarios.store.layout import stored_name
 from polhode_scenarios.store.reading import FORMAT_VERSION
 
 CONVENTIONS = (
@@ -63,7 +64,7 @@ def attributes(plan: Plan) -> dict[str, Any]:
         "analysis": plan.analysis,
         "scenario": resolved(plan),
         "seed": plan.cases.sweep.seed,
-        "swept": json.dumps(plan.cases.keys),
+        "swept": json.dumps(list(map(stored_name, plan.cases.keys))),
         "input_files": json.dumps(files),
         "versions": json.dumps({package: version(package) for package in packages}),
         "conventions": CONVENTIONS,

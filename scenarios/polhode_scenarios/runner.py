@@ -22,7 +22,7 @@ from polhode_scenarios.plan import Plan, Source, load
 from polhode_scenarios.results import StoredResult
 from polhode_scenarios.store.checkpoints import Checkpoints
 from polhode_scenarios.store.draft import Draft
-from polhode_scenarios.store.reading import datasets_of
+from polhode_scenarios.store.reading import datasets_of, fingerprint_of
 from polhode_scenarios.store.sample import GoodCases
 from polhode_scenarios.store.unfinished import Unfinished
 from polhode_scenarios.summary import summarise
@@ -69,7 +69,7 @@ def run(
     attributes = provenance.attributes(plan)
     fingerprint, unfinished = attributes["fingerprint"], Unfinished(path)
     if not unfinished.folder.exists():
-        _require_free(path, overwrite)
+        _require_free(path, overwrite, fingerprint)
 
     with contextlib.ExitStack() as stack:
         try:
@@ -77,11 +77,11 @@ def run(
         except (PermissionError, FileExistsError) as failure:
             raise InputError(f"cannot write {failure.filename}: {failure.strerror}") from None
         stack.callback(unfinished.unlock)
-        if path.exists() and unfinished.was_published(fingerprint):
+        if unfinished.was_published(fingerprint):
             unfinished.remove()
             return StoredResult(path)
         try:
-            _require_free(path, overwrite)
+            _require_free(path, overwrite, fingerprint)
             unfinished.claim(attributes, plan.span, overwrite)
             checkpoints = Checkpoints(unfinished.folder, fingerprint)
             stack.callback(checkpoints.close)
@@ -121,9 +121,12 @@ def _result_path(plan: Plan, output: str | os.PathLike[str] | None) -> Path:
     return path
 
 
-def _require_free(path: Path, overwrite: bool) -> None:
+def _require_free(path: Path, overwrite: bool, fingerprint: str) -> None:
     if path.exists() and not overwrite:
-        raise InputError(f"{path} exists; add --overwrite to replace it, or choose another -o")
+        same = ", complete, from this same scenario" * (fingerprint_of(path) == fingerprint)
+        raise InputError(
+            f"{path} exists{same}; add --overwrite to replace it, or choose another -o"
+        )
 
 
 def _executor(

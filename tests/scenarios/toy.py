@@ -16,8 +16,10 @@ from polhode._results import Result, output
 from polhode.errors import require
 from polhode_scenarios.analyses import ANALYSES
 from polhode_scenarios.analyses.base import Scenario
+from polhode_scenarios.cli import main
+from polhode_scenarios.execution import threads
 
-REGISTRATION = {"toy": "tests.scenarios.toy:ToyScenario"}
+TARGET = "tests.scenarios.toy:ToyScenario"
 
 
 class Rod(Model):
@@ -92,10 +94,11 @@ class ToyScenario(Scenario):
         yield f"{sample['left_m'].mean():.3f} m is left on average"
 
 
-if __name__ == "__main__":
-    from polhode_scenarios.cli import main
-    from polhode_scenarios.execution import threads
-
-    ANALYSES.update(REGISTRATION)
+def register_with_frequent_checkpoints():
+    ANALYSES["toy"] = TARGET
     threads.CHECKPOINT_EVERY_S, threads.CHECKPOINT_SHARE = 0.01, 1.0
+
+
+if __name__ == "__main__":
+    register_with_frequent_checkpoints()
     main()

@@ -77,7 +77,7 @@ class Cluster:
         self.fractions[chunk.span] = 0.0
         self._start_slice(chunk, self._checkpoints.load(chunk.span))
 
-    def collect(self) -> list[Piece]:
+    def collect(self) -> Piece | None:
         import distributed
 
         with contextlib.suppress(TimeoutError):
@@ -88,12 +88,12 @@ class Cluster:
                 del self._running[future]
                 if isinstance(outcome, Piece):
                     del self.fractions[chunk.span]
-                    return [outcome]
+                    return outcome
                 self.fractions[chunk.span] = outcome.fraction_done
                 self._checkpoints.save(chunk.span, outcome.snapshot, outcome.fraction_done)
                 self._start_slice(chunk, outcome.snapshot)
                 break
-        return []
+        return None
 
     def stop(self) -> list[Piece]:
         for future in [*self._running, self._parcel]:

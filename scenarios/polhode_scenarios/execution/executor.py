@@ -17,8 +17,8 @@ class Executor(Protocol):
 
     def submit(self, chunk: Chunk) -> None: ...
 
-    def collect(self) -> list[Piece]:
-        """The pieces that are finished, after waiting at most `POLL_S` for one."""
+    def collect(self) -> Piece | None:
+        """A finished piece, after waiting at most `POLL_S` for one."""
 
     def stop(self) -> list[Piece]:
         """End all work within about a second, and hand over whatever was finished."""

@@ -68,7 +68,7 @@ def fill(
                     executor.submit(Chunk(span, plan.cases.columns(span.start, span.stop)))
                 if not executor.fractions:
                     break
-                for piece in executor.collect():
+                if piece := executor.collect():
                     keep(piece)
                 under_way = sum(len(span) * part for span, part in list(executor.fractions.items()))
                 progress(draft.cases_done + under_way, len(plan.span))

@@ -40,13 +40,14 @@ class Threads:
         monitor = _ChunkMonitor(self, chunk.span)
         self._running.add(self._pool.submit(self._work.compute, chunk, monitor, self._once))
 
-    def collect(self) -> list[Piece]:
+    def collect(self) -> Piece | None:
         done, _ = futures.wait(self._running, POLL_S, futures.FIRST_COMPLETED)
-        pieces = [future.result() for future in done]
-        self._running -= done
-        for piece in pieces:
-            del self.fractions[piece.chunk.span]
-        return pieces
+        if not done:
+            return None
+        piece = (future := done.pop()).result()
+        self._running.remove(future)
+        del self.fractions[piece.chunk.span]
+        return piece
 
     def stop(self) -> list[Piece]:
         self.stopping.set()

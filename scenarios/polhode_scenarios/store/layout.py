@@ -37,6 +37,15 @@ def _inputs(piece: Piece) -> dict[str, Dataset]:
     return datasets
 
 
+def stored_name(name: str) -> str:
+    """A slash in a name that a user chose would make an HDF5 group."""
+    return name.replace("/", "_")
+
+
+def _datasets(piece: Piece) -> dict[str, Dataset]:
+    return {stored_name(name): item for name, item in (_inputs(piece) | piece.datasets).items()}
+
+
 @dataclasses.dataclass(frozen=True)
 class Layout:
     datasets: dict[str, Dataset]
@@ -45,7 +54,7 @@ class Layout:
     @classmethod
     def of(cls, piece: Piece) -> "Layout":
         datasets = {}
-        for name, dataset in (_inputs(piece) | piece.datasets).items():
+        for name, dataset in _datasets(piece).items():
             values = _storable(dataset.values[:0].copy() if dataset.per_case else dataset.values)
             if values.dtype.kind == "S":
                 width = max(dataset.values.itemsize, values.itemsize, _LEAST_TEXT_BYTES)
@@ -78,7 +87,7 @@ class Layout:
 
     def rows(self, piece: Piece) -> dict[str, NDArray[Any]]:
         """A piece's arrays exactly as they lie in the file."""
-        given, rows = _inputs(piece) | piece.datasets, {}
+        given, rows = _datasets(piece), {}
         if piece.datasets and given.keys() != self.datasets.keys():
             raise _varies(min(given.keys() ^ self.datasets.keys()))
         for name, model in self.datasets.items():

@@ -1,6 +1,7 @@
 """Opening a result file with h5py, as plain data."""
 
 import contextlib
+import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 from polhode.errors import InputError
 
 FORMAT_VERSION = 1
+_JSON_ATTRIBUTES = {"swept": list, "headline": list, "out_of_range": dict, "input_files": dict}
 
 
 def datasets_of(file: Any) -> dict[str, Any]:
@@ -27,7 +29,13 @@ def datasets_of(file: Any) -> dict[str, Any]:
 
 def attributes_of(file: Any) -> dict[str, Any]:
     items = file.attrs.items()
-    return {name: value.item() if isinstance(value, np.generic) else value for name, value in items}
+    found = {name: item.item() if isinstance(item, np.generic) else item for name, item in items}
+    for name, kind in _JSON_ATTRIBUTES.items():
+        with contextlib.suppress(KeyError, TypeError, ValueError):
+            if isinstance(json.loads(found[name]), kind):
+                continue
+        raise InputError(f"{file.filename}: the attribute {name} is missing or damaged")
+    return found
 
 
 @contextlib.contextmanager
@@ -48,3 +56,10 @@ def opened(path: Path) -> Iterator[Any]:
             yield file
     except OSError as failure:
         raise InputError(f"{path}: is not a readable HDF5 result ({failure})") from None
+
+
+def fingerprint_of(path: Path) -> str | None:
+    """The fingerprint of the run that wrote a result, or None if there is no such result."""
+    with contextlib.suppress(InputError), opened(path) as file:
+        return str(file.attrs.get("fingerprint"))
+    return None

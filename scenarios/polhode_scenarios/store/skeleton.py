@@ -86,7 +86,7 @@ def _create(file: Any, name: str, dataset: Dataset, cases: int) -> Any:
     settings.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     settings.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
     dtype = h5py.string_dtype("utf-8", values.itemsize) if text else values.dtype
-    stored = file.create_dataset(name.replace("/", "_"), shape, dtype, dcpl=settings)
+    stored = file.create_dataset(name, shape, dtype, dcpl=settings)
     if not dataset.per_case:
         stored[()] = values.astype(dtype)
     stored.attrs.update(units=dataset.units, description=dataset.description)

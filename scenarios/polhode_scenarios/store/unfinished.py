@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import logging
 import os
 import time
 import tomllib
@@ -17,8 +16,7 @@ from polhode_scenarios.store import journal
 from polhode_scenarios.store.checkpoints import Checkpoints
 from polhode_scenarios.store.draft import DATA, JOURNAL, LAYOUT
 from polhode_scenarios.store.files import load_arrays, save_arrays, try_lock
-
-log = logging.getLogger("polhode.run")
+from polhode_scenarios.store.reading import fingerprint_of
 
 SUFFIX = ".unfinished"
 _MANIFEST, _LOCK = "manifest.npz", "lock"
@@ -70,8 +68,9 @@ class Unfinished:
 
     def was_published(self, fingerprint: str) -> bool:
         """Whether this run ended between giving the result its name and clearing up."""
-        moved = (self.folder / JOURNAL).exists() and not (self.folder / DATA).exists()
-        return moved and self.manifest().get("fingerprint") == fingerprint
+        if (self.folder / DATA).exists() or self.manifest().get("fingerprint") != fingerprint:
+            return False
+        return fingerprint_of(self.result) == fingerprint
 
     def publish(self, overwrite: bool) -> None:
         if self.result.exists() and not overwrite:

@@ -65,4 +65,5 @@ def _tried(scenario: Scenario, typical: Columns, trials: list[Columns]) -> Scena
         case = 0 if error.cases is None else int(error.cases.argmax())
         shown = (f"{key} = {np.char.mod('%.9g', values[case])}" for key, values in columns.items())
         where = ", ".join(shown).replace("'", "")
-        raise InputError(f"{error.problem} (where the sweep has {where})", error.key) from None
+        problem = re.sub(r"^= (-?[\d.e+-]+):", lambda m: f"= {float(m[1]):.9g}:", error.problem)
+        raise InputError(f"{problem} (where the sweep has {where})", error.key) from None

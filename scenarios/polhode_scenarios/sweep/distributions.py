@@ -66,7 +66,8 @@ class Distribution(Model):
         else:
             from scipy.special import ndtri
 
-            mean, sigma = self.normal or ()
+            assert self.normal
+            mean, sigma = self.normal
             values = mean + sigma * ndtri(probability)
         # Only rounding can pass a bound.
-        return np.clip(values, *self.bounds) if self.bounds else values
+        return np.clip(values, bounds[0], bounds[1]) if (bounds := self.bounds) else values
