@@ -1,3 +1,6 @@
+from .attitude.history import SpinHistory as SpinHistory
+from .attitude.propagation import propagate as propagate
+from .attitude.settings import Propagation as Propagation
 from .doppler.estimate import estimate_cm as estimate_cm
 from .doppler.export import simulate_doppler as simulate_doppler
 from .doppler.export import write_simulated_doppler as write_simulated_doppler
@@ -35,4 +38,8 @@ from .spacecraft import Spacecraft as Spacecraft
 from .spacecraft import Sphere as Sphere
 from .spacecraft import Tank as Tank
 from .spacecraft import Wire as Wire
+from .spacecraft.damper import Damper as Damper
+from .spacecraft.magnetics import Magnetics as Magnetics
+from .spacecraft.surface import Panel as Panel
+from .spacecraft.surface import Surface as Surface
 from .status import Status as Status

@@ -144,5 +144,5 @@ def llvm_function(name: str) -> Emit:
 
 
 def operation(result_type: Any, args: Sequence[Any], generate: Emit) -> Any:
-    """What an intrinsic returns: its signature and generator, or None for types it does not take."""
+    """What an intrinsic returns: its signature and generator, or None for the wrong types."""
     return None if result_type is None else (result_type(*args), generate)

@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 from polhode_engine.jit import kernel
 from polhode_engine.lanes import fma
-from polhode_engine.vectors import Mat3, Vec3, Vector, cross, dot, section, vector
+from polhode_engine.vectors import Mat3, Vec3, Vector, cross, dot, section, unit, vector
 
 Quaternion: TypeAlias = Vector
 
@@ -48,3 +48,17 @@ def rotation_matrix(q: Quaternion) -> Mat3:
         2.0 * vector(x * y + z * s, 0.5 - x * x - z * z, y * z - x * s),
         2.0 * vector(x * z - y * s, y * z + x * s, 0.5 - x * x - y * y),
     )
+
+
+@kernel
+def quaternion_of(matrix: Mat3) -> Quaternion:
+    """The inverse of `rotation_matrix`, for one case; it builds on the largest component."""
+    a, b, c = matrix
+    trace = a[0] + b[1] + c[2]
+    if trace > max(a[0], b[1], c[2]):
+        return unit(vector(c[1] - b[2], a[2] - c[0], b[0] - a[1], 1.0 + trace))
+    if a[0] > max(b[1], c[2]):
+        return unit(vector(1.0 + 2.0 * a[0] - trace, a[1] + b[0], a[2] + c[0], c[1] - b[2]))
+    if b[1] > c[2]:
+        return unit(vector(a[1] + b[0], 1.0 + 2.0 * b[1] - trace, b[2] + c[1], a[2] - c[0]))
+    return unit(vector(a[2] + c[0], b[2] + c[1], 1.0 + 2.0 * c[2] - trace, b[0] - a[1]))

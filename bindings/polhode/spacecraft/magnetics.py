@@ -1,7 +1,13 @@
 """What the geomagnetic field acts on."""
 
+from typing import Self
+
+import numpy as np
+from pydantic import model_validator
+
 from polhode._model import Model
-from polhode._quantity import Matrix3, Vector3
+from polhode._quantity import Matrix3, Vector3, floats
+from polhode.errors import require
 
 
 class Magnetics(Model):
@@ -11,3 +17,14 @@ class Magnetics(Model):
     """Residual dipole, for the `residual-dipole` torque."""
     eddy_tensor_s_m4: Matrix3 | None = None
     """M in the induced moment M (w x B), in siemens m^4, for the `eddy-current` torque."""
+
+    @model_validator(mode="after")
+    def _check_tensor(self) -> Self:
+        if self.eddy_tensor_s_m4 is not None:
+            tensor = floats(self.eddy_tensor_s_m4)
+            slack = 1e-9 * np.abs(tensor).max(axis=(-2, -1))
+            symmetric = np.abs(tensor - tensor.mT).max(axis=(-2, -1)) <= slack
+            dissipates = np.linalg.eigvalsh(tensor)[..., 0] >= -slack
+            allowed = "must be symmetric with no negative eigenvalue, or it would add energy"
+            require(symmetric & dissipates, "eddy_tensor_s_m4", tensor, allowed)
+        return self

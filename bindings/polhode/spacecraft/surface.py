@@ -1,7 +1,88 @@
 """The outer surface that air and sunlight push on."""
 
+from typing import Annotated, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, model_validator
+
+from polhode._geometry import require_direction
 from polhode._model import Model
+from polhode._quantity import Fraction, NonNegative, Positive, Quantity, Vector3, floats
+from polhode.errors import InputError, require
+
+
+class Panel(Model):
+    """A flat, one-sided panel. Coefficients that it does not give are the surface's."""
+
+    area_m2: Positive
+    """Its area."""
+    normal: Vector3
+    """The outward normal. Its length does not matter."""
+    position_m: Vector3
+    """The centre of its area."""
+    sigma_n: Fraction | None = None
+    """Its own normal momentum accommodation."""
+    sigma_t: Fraction | None = None
+    """Its own tangential momentum accommodation."""
+    exit_ratio: NonNegative | None = None
+    """Its own speed of re-emitted molecules, over the airspeed."""
+    specular: Fraction | None = None
+    """Its own share of sunlight reflected as by a mirror."""
+    diffuse: Fraction | None = None
+    """Its own share of sunlight scattered."""
+
+    @model_validator(mode="after")
+    def _check_normal(self) -> Self:
+        require_direction(self.normal, "normal")
+        return self
 
 
 class Surface(Model):
-    """Flat panels, none of which shades another."""
+    """A box, a list of panels, or both. No panel shades another."""
+
+    box_m: Annotated[ArrayLike, Quantity((3,), above=0)] | None = None
+    """Edge lengths along x, y and z of a box centred on the body origin: six panels."""
+    panels: list[Panel] = Field(default_factory=list)
+    """Further panels. A sheet that is open on both sides is two."""
+    sigma_n: Fraction = 1.0
+    """Normal momentum accommodation: 0 bounces molecules, 1 re-emits them diffusely."""
+    sigma_t: Fraction = 1.0
+    """Tangential momentum accommodation."""
+    exit_ratio: NonNegative = 0.05
+    """Speed of the re-emitted molecules, over the airspeed."""
+    specular: Fraction = 0.0
+    """Share of sunlight reflected as by a mirror."""
+    diffuse: Fraction = 0.0
+    """Share of sunlight scattered. What is neither reflected nor scattered is absorbed."""
+
+    @model_validator(mode="after")
+    def _check_panels(self) -> Self:
+        if self.box_m is None and not self.panels:
+            raise InputError("is required, unless there are panels", "box_m")
+        owners: dict[str, Panel | None] = {"": None}
+        owners |= {f"panels[{index}].": panel for index, panel in enumerate(self.panels)}
+        for prefix, panel in owners.items():
+            specular, diffuse = (floats(self._own(panel, name)) for name in ("specular", "diffuse"))
+            allowed = "specular and diffuse must add up to at most 1, and specular is {specular:g}"
+            require(
+                specular + diffuse <= 1, f"{prefix}diffuse", diffuse, allowed, specular=specular
+            )
+        return self
+
+    def _own(self, panel: Panel | None, coefficient: str) -> Any:
+        value = getattr(panel, coefficient, None)
+        return getattr(self, coefficient) if value is None else value
+
+    def _all_panels(self) -> list[Panel]:
+        faces = []
+        if self.box_m is not None:
+            edges = floats(self.box_m)
+            for axis, normal in enumerate(np.eye(3)):
+                area = edges[..., axis - 1] * edges[..., axis - 2]
+                for outward in normal, -normal:
+                    position = 0.5 * edges * outward
+                    faces.append(
+                        Panel.model_construct(area_m2=area, normal=outward, position_m=position)
+                    )
+        return faces + self.panels

@@ -1,0 +1,1 @@
+"""How the spin evolves: propagation, and fits to telemetry."""

@@ -1,0 +1,54 @@
+"""Reruns sample windows of an averaged propagation directly, to measure the averaging's error."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from polhode.attitude import outputs
+from polhode.attitude.driver import Driver
+from polhode.attitude.settings import Propagation
+from polhode.attitude.surroundings import Surroundings
+from polhode_engine.attitude import progress
+from polhode_engine.attitude.integrators.direct import Fleet
+
+
+def check_windows(
+    fleet: Fleet,
+    averaged: dict[str, Any],
+    settings: Propagation,
+    groups: Callable[[], Iterable[Surroundings]],
+    between_calls: Callable[[], None],
+) -> dict[str, Any]:
+    """Each rerun starts from a state with the averaged momentum and energy, at arbitrary phases."""
+    last = len(fleet.times) - 1
+    length = min(math.ceil(settings.check_window_s / settings._step_s), last)
+    middles = (np.arange(settings.check_windows) + 0.5) / settings.check_windows
+    starts = np.unique(np.rint(middles * (last - length)).astype(int))
+    momentum, energy = np.empty((2, len(fleet.progress), len(starts)))
+    for window, start in enumerate(starts):
+        rerun = _restarted(fleet, start, start + length)
+        driver = Driver(rerun, settings.torques or [], settings._span_s)
+        for group in groups():
+            for table, end in group.windows(*rerun.times):
+                driver.advance(group.cases, table, end, between_calls)
+        direct = outputs.motion(rerun, (0.0, 0.0, 1.0), averaging=False)
+        for errors, name in (momentum, "momentum_n_m_s"), (energy, "energy_j"):
+            want = direct[name][:, -1].reshape(len(errors), -1)
+            got = averaged[name][:, start + length].reshape(want.shape)
+            size = np.maximum(np.linalg.norm(want, axis=-1), np.finfo(float).tiny)
+            errors[:, window] = np.linalg.norm(got - want, axis=-1) / size
+    bounds = fleet.times[np.stack([starts, starts + length], axis=-1)]
+    return {"check_time_s": bounds, "check_momentum_error": momentum, "check_energy_error": energy}
+
+
+def _restarted(fleet: Fleet, first: int, last: int) -> Fleet:
+    state = np.zeros_like(fleet.progress)
+    state[:, : progress.STATE_SIZE] = fleet.history[:, first, : progress.STATE_SIZE]
+    state[:, progress.STATUS] = np.isnan(state[:, progress.RATE])
+    state[:, progress.TIME] = fleet.times[first]
+    state[:, progress.STEP] = 0.01
+    state[:, progress.DIRECT_UNTIL] = np.inf
+    history = np.full((len(state), 2, progress.RECORDED), np.nan)
+    return Fleet(fleet.constants, state, history, fleet.times[[first, last]])

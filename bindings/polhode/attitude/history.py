@@ -1,0 +1,110 @@
+"""The result of a propagation."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polhode._quantity import Floats
+from polhode._results import Result, output
+
+_MEAN = "; its mean over spin and nutation where phase_known is 0"
+_NAN = "; NaN where phase_known is 0"
+
+
+def _series(units: str, description: str, *dims: str) -> Any:
+    return output(units, description, "time_s", *dims)
+
+
+def _extra(units: str, description: str, *dims: str) -> Any:
+    return output(units, description, "time_s", *dims, optional=True)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class SpinHistory(Result):
+    """The motion at each output time. Outputs after a case has ended are NaN.
+
+    Averaging loses the phases of spin and nutation. From then on `phase_known` is 0, and what
+    oscillates is given as its mean, with its least and greatest value in an envelope.
+    """
+
+    time_s: Floats = output("s", "time from the start", "time_s", shared=True)
+    end_time_s: Floats = output(
+        "s", "when the case ended: with the span, at re-entry, or on failing"
+    )
+    momentum_n_m_s: Floats = _series("N m s", "angular momentum in GCRS, slug included", "xyz")
+    energy_j: Floats = _series("J", "rotational energy, slug included")
+    rate_deg_s: Floats = _series("deg/s", "body rate" + _MEAN, "xyz")
+    spin_rate_deg_s: Floats = _series("deg/s", "size of the body rate" + _MEAN)
+    spin_axis: Floats = _series(
+        "1", "principal axis that the momentum circles, at its end nearest the nominal axis", "xyz"
+    )
+    spin_sense: Floats = _series("1", "+1 if the body turns right-handed about spin_axis, else -1")
+    nutation_deg: Floats = _series("deg", "angle from that axis to the body's momentum" + _MEAN)
+    quaternion: Floats = _series("1", "attitude, scalar last, from body to GCRS" + _NAN, "xyzw")
+    slug_rate_deg_s: Floats = _series("deg/s", "the slug's rate relative to the body" + _NAN, "xyz")
+    principal_moments_kg_m2: Floats = output("kg m2", "principal moments, major first", "principal")
+    principal_axes: Floats = output("1", "their axes in the body frame", "principal", "xyz")
+
+    phase_known: NDArray[np.int8] = _series("1", "1 until averaging first steps over the spin")
+    averaged_fraction: Floats = _series(
+        "1", "share of the span since the last output that was averaged; the rest was direct"
+    )
+    direct_steps: NDArray[np.int64] = output("1", "steps of direct integration, with rejected ones")
+    averaged_steps: NDArray[np.int64] = output("1", "steps of the averaged equations")
+
+    spin_sense_known: NDArray[np.int8] | None = _extra(
+        "1", "0 once the separatrix was crossed without the phase: spin_sense is then chance"
+    )
+    averaging_error: Floats | None = _extra(
+        "1", "estimate of the drift that averaging has left out, relative to the momentum"
+    )
+    rate_envelope_deg_s: Floats | None = _extra(
+        "deg/s", "least and greatest body rate", "xyz", "bound"
+    )
+    spin_rate_envelope_deg_s: Floats | None = _extra(
+        "deg/s", "least and greatest size of the body rate", "bound"
+    )
+    nutation_envelope_deg: Floats | None = _extra(
+        "deg", "least and greatest nutation angle", "bound"
+    )
+
+    perigee_km: Floats | None = _extra("km", "height of perigee")
+    apogee_km: Floats | None = _extra("km", "height of apogee")
+    raan_deg: Floats | None = _extra("deg", "right ascension of the ascending node")
+    arg_perigee_deg: Floats | None = _extra("deg", "argument of perigee")
+
+    torque: NDArray[np.str_] | None = output(
+        "1", "the torques that act", "torque", shared=True, optional=True
+    )
+    torque_n_m: Floats | None = _extra(
+        "N m", "each torque in the body frame" + _MEAN, "torque", "xyz"
+    )
+    torque_envelope_n_m: Floats | None = _extra(
+        "N m", "least and greatest of each torque", "torque", "xyz", "bound"
+    )
+    magnetometer_nt: Floats | None = _extra(
+        "nT", "simulated geomagnetic field in the body frame" + _MEAN, "xyz"
+    )
+    magnetometer_envelope_nt: Floats | None = _extra(
+        "nT", "least and greatest field", "xyz", "bound"
+    )
+
+    check_time_s: Floats | None = output(
+        "s",
+        "start and end of each window rerun directly",
+        "window",
+        "bound",
+        shared=True,
+        optional=True,
+    )
+    check_momentum_error: Floats | None = output(
+        "1",
+        "relative difference from the direct rerun at the window's end",
+        "window",
+        optional=True,
+    )
+    check_energy_error: Floats | None = output(
+        "1", "the same for the energy", "window", optional=True
+    )

@@ -1,0 +1,145 @@
+"""From the kernels' recorded states to the arrays of a `SpinHistory`."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from polhode._quantity import Floats, per_case
+from polhode.attitude.settings import Propagation
+from polhode.attitude.surroundings import Surroundings
+from polhode_engine.attitude import craft, observe, progress
+from polhode_engine.attitude.averaging.polhode import NODE_ROWS
+from polhode_engine.attitude.integrators.direct import Fleet
+from polhode_engine.attitude.sky import PIECE_ROWS, Table
+from polhode_engine.attitude.torques import TORQUES
+from polhode_engine.block import Integers
+from polhode_engine.jit import switches
+
+_ELEMENTS = {
+    "perigee_km": ("perigee_m", 1e-3),
+    "apogee_km": ("apogee_m", 1e-3),
+    "raan_deg": ("raan_rad", 180 / np.pi),
+    "arg_perigee_deg": ("arg_perigee_rad", 180 / np.pi),
+}
+_OBSERVED_AT_ONCE = 4096  # cases times outputs: a fraction of a second
+
+
+def _scratch() -> observe.Scratch:
+    return observe.Scratch(np.zeros(progress.COLUMNS), np.zeros(NODE_ROWS), np.zeros(PIECE_ROWS))
+
+
+def _envelope(statistics: Floats) -> Floats:
+    """[case, time, (mean, least, greatest), ...] to [case, time, ..., bound]."""
+    return np.moveaxis(statistics[:, :, 1:], 2, -1)
+
+
+def sense_along(axis: Floats, nominal: Floats) -> Floats:
+    """+1 or -1, to turn `axis` toward the nominal axis.
+
+    Within 30 deg of square to it, as in a flat spin, the axis's largest component is made positive
+    instead, so that a small product of inertia does not decide the sign.
+    """
+    nearness = (axis * nominal).sum(axis=-1) / np.linalg.norm(nominal, axis=-1)
+    largest = np.take_along_axis(axis, np.abs(axis).argmax(axis=-1)[..., None], axis=-1)[..., 0]
+    return np.sign(np.where(np.abs(nearness) < 0.5, largest, nearness))
+
+
+def motion(fleet: Fleet, nominal_axis: ArrayLike, averaging: bool) -> dict[str, Any]:
+    """Everything that follows from the states alone."""
+    history, state, constants = fleet.history, fleet.progress, fleet.constants
+    found = np.full((*history.shape[:2], observe.MOTION_COLUMNS), np.nan)
+    observe.observe_motion(fleet, _scratch(), found)
+    swings = np.degrees(found[..., : observe.MOMENTUM]).reshape(*found.shape[:2], 3, -1)
+    rate, spin_rate, nutation = swings[..., :3], swings[..., 3], swings[..., 4]
+    axis = found[..., observe.SPIN_AXIS : observe.QUATERNION]
+    sense = sense_along(axis, per_case(nominal_axis, len(state), (3,))[:, None])
+    averaged = history[..., progress.AVERAGED_TIME]
+    fraction = np.diff(averaged, prepend=0.0) / np.diff(fleet.times, prepend=-1.0)
+    arrays = {
+        "status": state[:, progress.STATUS].astype(np.int8),
+        "time_s": fleet.times,
+        "end_time_s": state[:, progress.TIME].copy(),
+        "momentum_n_m_s": found[..., observe.MOMENTUM : observe.ENERGY],
+        "energy_j": found[..., observe.ENERGY],
+        "rate_deg_s": rate[:, :, 0],
+        "spin_rate_deg_s": spin_rate[:, :, 0],
+        "spin_axis": sense[..., None] * axis,
+        "spin_sense": sense,
+        "nutation_deg": nutation[:, :, 0],
+        "quaternion": found[..., observe.QUATERNION : observe.RELATIVE_SLUG_RATE],
+        "slug_rate_deg_s": np.degrees(found[..., observe.RELATIVE_SLUG_RATE :]),
+        "principal_moments_kg_m2": constants[:, craft.INERTIA : craft.INERTIA + 3],
+        "principal_axes": constants[:, craft.AXES : craft.AXES + 9].reshape(-1, 3, 3),
+        "phase_known": (averaged == 0.0).astype(np.int8),
+        "averaged_fraction": fraction.round(9),
+        "direct_steps": state[:, progress.DIRECT_STEPS].astype(np.int64),
+        "averaged_steps": state[:, progress.AVERAGED_STEPS].astype(np.int64),
+    }
+    if averaging:
+        arrays |= {
+            "spin_sense_known": (history[..., progress.SENSE_LOST] == 0.0).astype(np.int8),
+            "averaging_error": history[..., progress.AVERAGING_ERROR],
+            "rate_envelope_deg_s": _envelope(rate),
+            "spin_rate_envelope_deg_s": _envelope(spin_rate),
+            "nutation_envelope_deg": _envelope(nutation),
+        }
+    return arrays
+
+
+class EnvironmentRecorder:
+    """Collects the outputs that need the environment, while its table is at hand."""
+
+    def __init__(self, fleet: Fleet, settings: Propagation, has_orbit: bool) -> None:
+        self._fleet, self._settings = fleet, settings
+        self._torques = (settings.torques or []) if "torques" in settings.record else []
+        passes = len(self._torques) or int("magnetometer" in settings.record)
+        shape = fleet.history.shape[:2]
+        self.arrays = {"observed": np.full((passes, *shape, 18), np.nan)}
+        if has_orbit:
+            self.arrays |= {name: np.full(shape, np.nan) for name in _ELEMENTS}
+
+    def record_window(
+        self, cases: Integers, table: Table, end: float, between_calls: Callable[[], None]
+    ) -> None:
+        """The torques and the field at the outputs that a window covers."""
+        times = self._fleet.times
+        outputs = np.flatnonzero((times >= table.first * table.step) & (times <= end))
+        block = max(1, _OBSERVED_AT_ONCE // len(cases))
+        compiled = dict(zip(TORQUES, switches(TORQUES, self._torques), strict=True))
+        for index, found in enumerate(self.arrays["observed"]):
+            # False keeps a torque compiled in but switched off, so all passes share one kernel.
+            only = tuple(on and name == self._torques[index] for name, on in compiled.items())
+            for first in range(0, len(outputs), block):
+                some = outputs[first : first + block]
+                observe.observe_surroundings(
+                    only, self._fleet, cases, table, some, _scratch(), found
+                )
+                between_calls()
+
+    def record_orbit(self, group: Surroundings) -> None:
+        """The elements of a group's orbit, while it lasts."""
+        times = self._fleet.times[self._fleet.times <= group.reentry_s]
+        if group.tabulator is not None and len(times):
+            elements = group.tabulator.elements(times)
+            for name, (source, scale) in _ELEMENTS.items():
+                self.arrays[name][group.cases, : len(times)] = scale * getattr(elements, source)
+
+    def outputs(self) -> dict[str, Any]:
+        """What was recorded, by the names of a `SpinHistory`."""
+        arrays: dict[str, Any] = dict(self.arrays)
+        observed = arrays.pop("observed")
+        # To [case, time, statistic, pass, (torque, field), xyz].
+        observed = np.moveaxis(observed.reshape(*observed.shape[:3], 3, 2, 3), 0, 3)
+        if self._torques:
+            torque = observed[..., 0, :]
+            arrays |= {"torque": np.array(self._torques), "torque_n_m": torque[:, :, 0]}
+            if self._settings.method == "auto":
+                arrays["torque_envelope_n_m"] = _envelope(torque)
+        if "magnetometer" in self._settings.record:
+            field = 1e9 * observed[..., 0, 1, :]
+            arrays["magnetometer_nt"] = field[:, :, 0]
+            if self._settings.method == "auto":
+                arrays["magnetometer_envelope_nt"] = _envelope(field)
+        return arrays

@@ -1,0 +1,114 @@
+"""From spacecraft and settings to the rows that the attitude kernels read."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from polhode._quantity import Floats, floats, per_case
+from polhode.attitude.outputs import sense_along
+from polhode.attitude.settings import Propagation
+from polhode.mass.properties import mass_properties
+from polhode.spacecraft import Spacecraft
+from polhode.spacecraft.surface import Panel, Surface
+from polhode_engine.attitude import craft, progress
+from polhode_engine.attitude.integrators.direct import Fleet
+from polhode_engine.attitude.observe import turn_to_principal_axes
+
+_SHORT_SPIN_RAD = 2e5  # direct integration of this much spin takes about a tenth of a second
+
+
+def pack(spacecraft: Spacecraft, settings: Propagation, times: Floats, cases: int) -> Fleet:
+    """The cases at time zero, with room for their outputs at `times`."""
+    mass = mass_properties(spacecraft)
+    good = np.broadcast_to(mass.status, cases) == 0
+    moments, axes = _principal(np.where(good[:, None, None], mass.inertia_kg_m2, np.nan))
+    surface = spacecraft.surface if settings.torques else None
+    panels = surface._all_panels() if surface else []
+
+    constants = np.zeros((cases, craft.PANELS + craft.PANEL_ROWS * len(panels)))
+    _pack_body(constants, spacecraft, moments, axes)
+    constants[:, craft.TOLERANCE] = settings.tolerance
+    constants[:, craft.AVERAGING_TOLERANCE] = settings.averaging_tolerance
+    if surface:
+        for index, panel in enumerate(panels):
+            rows = constants[:, craft.PANELS + craft.PANEL_ROWS * index :]
+            _pack_panel(rows, surface, panel, mass.cm_m, axes)
+
+    state = np.zeros((cases, progress.COLUMNS))
+    _pack_start(state, spacecraft, settings, axes[:, 0], times[-1])
+    state[:, progress.STATUS] = mass.status
+    turn_to_principal_axes(constants, state)
+    return Fleet(constants, state, np.full((cases, len(times), progress.RECORDED), np.nan), times)
+
+
+def _principal(inertia: Floats) -> tuple[Floats, Floats]:
+    """Moments from major to minor, and their axes as the rows of a rotation; NaN stays NaN."""
+    moments, columns = np.linalg.eigh(np.nan_to_num(inertia))
+    axes = columns.mT[:, ::-1] + 0.0 * inertia
+    axes[:, 2] = np.cross(axes[:, 0], axes[:, 1])
+    return moments[:, ::-1] + 0.0 * inertia[:, 0], axes
+
+
+def _turned(axes: Floats, body: ArrayLike) -> Floats:
+    # Not matmul, whose rounding may depend on the number of cases.
+    terms = axes * floats(body)[..., None, :]
+    return terms[..., 0] + terms[..., 1] + terms[..., 2]
+
+
+def _put(rows: Floats, first: int, values: Floats) -> None:
+    rows[:, first : first + values.shape[-1]] = values
+
+
+def _pack_body(rows: Floats, spacecraft: Spacecraft, moments: Floats, axes: Floats) -> None:
+    if damper := spacecraft.damper:
+        rows[:, craft.SLUG] = damper.inertia_kg_m2
+        rows[:, craft.VISCOSITY] = damper.viscosity_n_m_s
+        rows[:, craft.RELAXATION] = rows[:, craft.VISCOSITY] / rows[:, craft.SLUG]
+        rows[:, craft.HAS_SLUG] = 1.0
+    _put(rows, craft.INERTIA, moments)
+    _put(rows, craft.INVERSE_SHELL, 1.0 / (moments - rows[:, [craft.SLUG]]))
+    _put(rows, craft.GYROSCOPIC, moments[:, [1, 2, 0]] - moments[:, [2, 0, 1]])
+    _put(rows, craft.AXES, axes.reshape(-1, 9))
+    if magnetics := spacecraft.magnetics:
+        if magnetics.dipole_a_m2 is not None:
+            _put(rows, craft.DIPOLE, _turned(axes, magnetics.dipole_a_m2))
+        if magnetics.eddy_tensor_s_m4 is not None:
+            for row in range(3):
+                column = _turned(floats(magnetics.eddy_tensor_s_m4), axes[:, row])
+                _put(rows, craft.EDDY + 3 * row, _turned(axes, column))
+
+
+def _pack_panel(rows: Floats, surface: Surface, panel: Panel, cm: Floats, axes: Floats) -> None:
+    sigma_n, sigma_t, exit_ratio, specular, diffuse = (
+        per_case(surface._own(panel, name), len(rows))
+        for name in ("sigma_n", "sigma_t", "exit_ratio", "specular", "diffuse")
+    )
+    area = per_case(panel.area_m2, len(rows))
+    normal, arm = _turned(axes, panel.normal), _turned(axes, floats(panel.position_m) - cm)
+    normal /= np.linalg.norm(normal, axis=-1, keepdims=True)
+    _put(rows, craft.NORMAL, normal)
+    _put(rows, craft.ARM, arm)
+    _put(rows, craft.SHEAR_ARM, (sigma_t * area)[:, None] * arm)
+    _put(rows, craft.PRESSURE_ARM, area[:, None] * np.cross(arm, normal))
+    rows[:, craft.REEMISSION] = sigma_n * exit_ratio
+    rows[:, craft.REFLECTION] = 2.0 - sigma_n - sigma_t
+    rows[:, craft.ABSORBING_AREA] = area * (1.0 - specular)
+    rows[:, craft.SPECULAR] = specular
+    rows[:, craft.DIFFUSE] = diffuse
+
+
+def _pack_start(
+    rows: Floats, spacecraft: Spacecraft, settings: Propagation, major_axis: Floats, span: float
+) -> None:
+    if settings.rate_deg_s is not None:
+        rate = np.radians(per_case(settings.rate_deg_s, len(rows), (3,)))
+    else:
+        sign = sense_along(major_axis, floats(spacecraft.nominal_axis))
+        rate = (sign * np.radians(np.asarray(settings.spin_rate_deg_s)))[:, None] * major_axis
+    _put(rows, progress.RATE, rate)
+    if spacecraft.damper:
+        _put(rows, progress.SLUG_RATE, np.radians(floats(settings.slug_rate_deg_s)))
+    _put(rows, progress.ATTITUDE, floats(settings.quaternion))
+    speed = np.linalg.norm(rate, axis=-1)
+    rows[:, progress.STEP] = 0.1 / np.maximum(speed, 0.01)
+    direct = (settings.method == "direct") | (speed * span < _SHORT_SPIN_RAD)
+    rows[:, progress.DIRECT_UNTIL] = np.where(direct, np.inf, 0.0)

@@ -1,0 +1,93 @@
+"""What to propagate: the `[propagate]` table."""
+
+import math
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, StrictFloat, StrictInt, model_validator
+
+from polhode._model import Model
+from polhode._quantity import Floats, Quantity, floats
+from polhode.environment.time import Epoch
+from polhode.errors import InputError, require
+from polhode_engine.attitude.torques import TORQUES
+
+MOST_OUTPUTS = 10_000_000
+_LONGEST_DAYS = 36525.0
+_FASTEST_DEG_S = 1e6
+
+Speed = Annotated[ArrayLike, Quantity(at_least=-_FASTEST_DEG_S, at_most=_FASTEST_DEG_S)]
+Rate = Annotated[ArrayLike, Quantity((3,), at_least=-_FASTEST_DEG_S, at_most=_FASTEST_DEG_S)]
+Seconds = Annotated[StrictFloat, Field(gt=0, le=86400 * _LONGEST_DAYS)]
+
+
+class Propagation(Model):
+    """The initial state, the span, and the torques that act."""
+
+    rate_deg_s: Rate | None = None
+    """The initial body rate."""
+    spin_rate_deg_s: Speed | None = None
+    """In place of `rate_deg_s`: a pure spin about the major axis's end nearest `nominal_axis`."""
+    slug_rate_deg_s: Rate = (0.0, 0.0, 0.0)
+    """The slug's initial rate relative to the body."""
+    quaternion: Annotated[ArrayLike, Quantity((4,))] = (0.0, 0.0, 0.0, 1.0)
+    """The initial attitude, scalar last, from body to GCRS. It is normalised."""
+    epoch: Epoch | None = None
+    """When time zero is. The default is the orbit's own epoch."""
+    duration_s: Seconds | None = None
+    """The span."""
+    duration_days: Annotated[StrictFloat, Field(gt=0, le=_LONGEST_DAYS)] | None = None
+    """The span, in place of `duration_s`."""
+    output_step_s: Seconds | None = None
+    """Time between outputs; the end is always one. The default is a 500th of the span."""
+    torques: list[Annotated[str, Field(json_schema_extra={"enum": [*TORQUES]})]] | None = None
+    """The torques that act. With an orbit, the list is required, even if empty."""
+    method: Literal["auto", "direct"] = "auto"
+    """`auto` averages over spin and nutation wherever that holds; `direct` follows every turn."""
+    tolerance: Annotated[ArrayLike, Quantity(at_least=1e-14, at_most=1e-3)] = 1e-10
+    """Error allowed in one direct step: relative in the rate, absolute in the quaternion."""
+    averaging_tolerance: Annotated[ArrayLike, Quantity(at_least=1e-8, at_most=0.1)] = 3e-3
+    """Error that averaging may add over the span, relative to the momentum."""
+    record: list[Literal["torques", "magnetometer"]] = Field(default_factory=list)
+    """Further histories to keep."""
+    check_windows: Annotated[StrictInt, Field(ge=0, le=1000)] = 0
+    """How many windows, spread over the span, to rerun directly and compare."""
+    check_window_s: Seconds = 21600.0
+    """The length of each, rounded up to whole output steps."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for first, second in ("rate_deg_s", "spin_rate_deg_s"), ("duration_s", "duration_days"):
+            given = [getattr(self, key) is not None for key in (first, second)]
+            if not any(given):
+                raise InputError(f"is required, or else {second}", first)
+            require(not all(given), first, getattr(self, first), f"give this or {second}, not both")
+        size = np.abs(floats(self.quaternion)).max(axis=-1)
+        usable = (size > 1e-100) & (size < 1e100)
+        require(usable, "quaternion", self.quaternion, "must be a rotation, not zero")
+        allowed = f"gives more than the limit of {MOST_OUTPUTS:,} outputs in {self._span_s:g} s"
+        require(self._span_s < MOST_OUTPUTS * self._step_s, "output_step_s", self._step_s, allowed)
+        names = self.torques or []
+        for name in names:
+            require(name in TORQUES, "torques", name, f"must be among {', '.join(TORQUES)}")
+            require(names.count(name) == 1, "torques", names, f"{name} must be named only once")
+        both = {"aerodynamic", "aerodynamic-as-printed"} <= set(names)
+        require(not both, "torques", names, "the two aerodynamic laws exclude each other")
+        return self
+
+    @property
+    def _span_s(self) -> float:
+        return self.duration_s or 86400.0 * (self.duration_days or 0.0)
+
+    @property
+    def _step_s(self) -> float:
+        return self.output_step_s or self._span_s / 500
+
+    @property
+    def _output_count(self) -> int:
+        # A span that is a whole number of steps, but for rounding, gets no sliver at its end.
+        return max(math.ceil(self._span_s / self._step_s - 1e-9), 1) + 1
+
+    def _times(self) -> Floats:
+        return np.append(self._step_s * np.arange(self._output_count - 1), self._span_s)

@@ -1,0 +1,187 @@
+"""The rates of the slow variables. With h the polhode's momentum and w' the rate across it,
+
+H' = <T>        d' = (2 / h^2) (<T . w'> - delta <slip^2>)
+"""
+
+import math
+from typing import NamedTuple
+
+from polhode_engine.attitude.averaging import watch
+from polhode_engine.attitude.averaging.forced_spin import HARMONIC_ROWS, ForcedSpin, forced_spin
+from polhode_engine.attitude.averaging.free_motion import FreeMotion, free_motion, slip
+from polhode_engine.attitude.averaging.mean_state import carried_momentum, polhode_of
+from polhode_engine.attitude.averaging.polhode import LOG_LIMIT, NODE_ROWS, amplitude
+from polhode_engine.attitude.averaging.ring import (
+    GOLDEN,
+    MeanTorque,
+    average_torque,
+    momentum_frame,
+)
+from polhode_engine.attitude.craft import AVERAGING_TOLERANCE, RELAXATION, SLUG, VISCOSITY, Craft
+from polhode_engine.attitude.progress import AVERAGED_STEPS, FREE_SLUG
+from polhode_engine.attitude.sky import (
+    PIECE_ROWS,
+    Sky,
+    Table,
+    interval_at,
+    load_piece,
+    seen_from,
+    sky_at,
+)
+from polhode_engine.block import Floats, new_block
+from polhode_engine.cpu import WIDTH
+from polhode_engine.jit import kernel, specialised, subroutine, switched_on
+from polhode_engine.lanes import maximum, sqrt
+from polhode_engine.vectors import Vec3, Vector, norm, times, vector
+
+_FEWEST_SAMPLES = max(8, WIDTH)
+_MOST_SAMPLES = 128
+_DORMANT = 1e-3  # below this amplitude, nutation does not alter the mean torque
+
+
+class Workspace(NamedTuple):
+    """One case's constants on every lane, and scratch."""
+
+    constants: Floats
+    piece: Floats
+    nodes: Floats
+    harmonics: Floats
+
+
+def workspace(constant_rows: int) -> Workspace:
+    """Scratch for one thread."""
+    return Workspace(*map(new_block, (constant_rows, PIECE_ROWS, NODE_ROWS, HARMONIC_ROWS)))
+
+
+class Case(NamedTuple):
+    """All that the averaging of one case reads. `duration` is that of the whole run."""
+
+    craft: Craft
+    constants: Floats
+    progress: Floats
+    table: Table
+    work: Workspace
+    duration: float
+
+
+class Drift(NamedTuple):
+    """The rates of H and u; their estimated error, and the strain on the worst of the limits."""
+
+    rates: Vector
+    error: float
+    strain: float
+    spin: float
+    amplitude: float
+
+
+class _Forcing(NamedTuple):
+    torque: Vec3
+    wobble_power: float
+    strength: float
+    displacement: float
+    error: float
+
+
+@kernel
+def _samples(impulse: float, tolerance: float) -> int:
+    """A panel's edge-on kink leaves an error of about impulse / N^2, of changing sign."""
+    count = _FEWEST_SAMPLES
+    while count < _MOST_SAMPLES and impulse > 0.03 * tolerance * count * count:
+        count *= 2
+    return count
+
+
+@kernel
+def _under_torque(
+    case: Case,
+    time: float,
+    step: float,
+    carried: Vec3,
+    motion: FreeMotion,
+    size: float,
+    offset: float,
+) -> _Forcing:
+    craft, work, polhode = case.craft, case.work, motion.polhode
+    momentum, tolerance = norm(carried), case.constants[AVERAGING_TOLERANCE]
+    load_piece(case.table, interval_at(case.table, time), work.piece, 1, 0)
+    frame = momentum_frame(carried / momentum)
+    sky: Sky = seen_from(frame, sky_at(work.piece, time))
+
+    mean: MeanTorque = average_torque(
+        craft, sky, motion, momentum, work.nodes, _FEWEST_SAMPLES, offset
+    )
+    strength = mean.rms / momentum
+    count = _samples(step * strength, tolerance)
+    # A bound on the turn that the torque forces, and so on the second order's share of it.
+    displacement = strength * (1.0 / motion.spin + 1.0 / (momentum * polhode.g12))
+    significant = strength * displacement * case.duration > 0.01 * tolerance
+    on_axis = significant and size < _DORMANT
+    if count > 2 * _FEWEST_SAMPLES and not on_axis:
+        mean = average_torque(craft, sky, motion, momentum, work.nodes, count // 2, offset)
+
+    torque, error = mean.torque, 0.0
+    if significant:
+        if size < 0.7:
+            samples = count if count > 16 else max(16, WIDTH)
+            forced: ForcedSpin = forced_spin(
+                craft, sky, polhode, momentum, work.harmonics, samples, offset
+            )
+            torque = (forced.first if on_axis else torque) + (
+                1.0 - 2.0 * size * size
+            ) * forced.second
+            displacement = forced.displacement
+            error = norm(forced.second) / momentum * (2.0 * displacement + 3.0 * size * size)
+        else:
+            displacement = strength / motion.spin
+        error += watch.neglected_drift(motion, size, strength)
+    if motion.nutation * step < 4.0:  # the torque changes too fast for the nutation to follow
+        error += displacement * displacement / (step * maximum(size, displacement + 1e-300)) * 0.1
+    return _Forcing(times(frame, torque), mean.wobble_power, strength, displacement, error)
+
+
+@specialised
+def _forcing(torques: object, *args: object) -> object:
+    if switched_on(torques):
+        return lambda torques, *args: _under_torque(*args)
+    return lambda torques, *args: _Forcing(vector(0.0, 0.0, 0.0), 0.0, 0.0, 0.0, 0.0)
+
+
+@subroutine
+def drift_at(case: Case, time: float, mean: Vector, step: float, node_index: int) -> Drift:
+    """The drift at one quadrature node of a step; `step` is the environment's time scale."""
+    constants, progress = case.constants, case.progress
+    polhode, carried = polhode_of(constants, progress, mean), carried_momentum(progress, mean)
+    momentum, size, tolerance = norm(carried), amplitude(polhode), constants[AVERAGING_TOLERANCE]
+    # The samples move on at every node, so that quadrature errors cancel rather than add up.
+    count = 2.0 * progress[AVERAGED_STEPS] + node_index
+    offset, phase = count * GOLDEN, count * sqrt(2.0)
+    motion = free_motion(polhode, momentum, phase - math.floor(phase), case.work.nodes)
+    forcing = _forcing(
+        case.craft.torques, case, time, step, carried, motion, size, offset - math.floor(offset)
+    )
+
+    traced = motion.polhode
+    per_power = 2.0 * traced.family * traced.g12 / (traced.depth * traced.gap * momentum * momentum)
+    damping = (
+        per_power
+        * constants[VISCOSITY]
+        * motion.wobble_squared
+        * slip(motion, constants[RELAXATION])
+    )
+    log_rate = per_power * momentum * forcing.wobble_power - damping
+
+    strain = maximum(
+        watch.separatrix(motion, log_rate, forcing.strength, momentum),
+        watch.forcing(
+            polhode, motion, forcing.strength, forcing.displacement, damping < 0.0, tolerance
+        ),
+    )
+    if mean[3] > -LOG_LIMIT:
+        coupling = watch.slug_coupling(
+            motion, size, constants[RELAXATION], progress[FREE_SLUG], constants[SLUG], tolerance
+        )
+        strain = maximum(strain, coupling)
+    else:
+        log_rate = 0.0
+    strain = maximum(strain, watch.pumping(motion, forcing.strength, damping))
+    return Drift(vector(forcing.torque, log_rate), forcing.error, strain, motion.spin, size)

@@ -1,0 +1,126 @@
+"""The slow variables: inertial momentum H, log nutation u, and the slug's mean inertial rate W.
+
+A slug that stays out of the nutation is `free`: the polhode is then that of the shell I - J, whose
+momentum is H - J W. One that moves with the body is part of it, and `free` is 0.
+"""
+
+import math
+
+from polhode_engine.attitude.averaging.polhode import (
+    LOG_LIMIT,
+    Polhode,
+    classify,
+    compliance,
+    frame_at,
+    node,
+    polhode_at,
+    trace,
+)
+from polhode_engine.attitude.averaging.ring import GOLDEN, momentum_frame
+from polhode_engine.attitude.craft import HAS_SLUG, INERTIA, RELAXATION, SLUG
+from polhode_engine.attitude.progress import (
+    ATTITUDE,
+    AVERAGED_STEPS,
+    AVERAGED_TIME,
+    FAMILY,
+    FREE_SLUG,
+    MEAN,
+    RATE,
+    SENSE,
+    SENSE_LOST,
+    SLUG_RATE,
+)
+from polhode_engine.block import Floats, get_vector, put
+from polhode_engine.jit import kernel, subroutine
+from polhode_engine.lanes import maximum
+from polhode_engine.rotations import quaternion_of, to_body, to_inertial
+from polhode_engine.vectors import Vec3, Vector, dot, norm, section, transpose_times, unit, vector
+
+
+@kernel
+def _inverse_moments(constants: Floats, free: float) -> Vec3:
+    return 1.0 / (get_vector(0.0, constants, INERTIA, 3) - free)
+
+
+@kernel
+def polhode_of(constants: Floats, progress: Floats, mean: Vector) -> Polhode:
+    """The polhode of a mean state."""
+    inverse = _inverse_moments(constants, progress[FREE_SLUG])
+    return polhode_at(inverse, progress[FAMILY], progress[SENSE], mean[3])
+
+
+@kernel
+def carried_momentum(progress: Floats, mean: Vector) -> Vec3:
+    """The inertial momentum of the part that follows the polhode."""
+    return section(mean, 0, 3) - progress[FREE_SLUG] * section(mean, 4, 3)
+
+
+@subroutine
+def to_mean(constants: Floats, progress: Floats) -> None:
+    """Fill in the mean state from the state, taking the ripple that a torque forces as nutation."""
+    rate, slug_rate = get_vector(0.0, progress, RATE, 3), get_vector(0.0, progress, SLUG_RATE, 3)
+    attitude, slug = get_vector(0.0, progress, ATTITUDE, 4), constants[SLUG]
+    total = get_vector(0.0, constants, INERTIA, 3) * rate + slug * slug_rate
+    # The rate across the momentum turns in space at about H / I2.
+    free = slug if constants[RELAXATION] * constants[INERTIA + 1] < norm(total) else 0.0
+    carried = total - free * (rate + slug_rate)
+    family, sense, log_nutation = classify(_inverse_moments(constants, free), unit(carried))
+    if progress[AVERAGED_TIME] > 0.0 and family != progress[FAMILY]:
+        progress[SENSE_LOST] = 1.0
+    progress[FAMILY], progress[SENSE], progress[FREE_SLUG] = family, sense, free
+    slug_inertial = to_inertial(attitude, rate + slug_rate)
+    put(progress, MEAN, vector(to_inertial(attitude, total), log_nutation, slug_inertial))
+
+
+@subroutine
+def from_mean(constants: Floats, progress: Floats, nodes: Floats) -> None:
+    """Fill in a state that has the mean state's momentum and energy, at arbitrary phases."""
+    mean = get_vector(0.0, progress, MEAN, 7)
+    polhode, carried = polhode_of(constants, progress, mean), carried_momentum(progress, mean)
+    trace(polhode, 2, 2.0 * GOLDEN * progress[AVERAGED_STEPS], nodes)
+    direction = node(nodes, 0)
+    body, space = frame_at(polhode, direction), momentum_frame(unit(carried))
+    attitude = quaternion_of(
+        (
+            transpose_times(body, space[0]),
+            transpose_times(body, space[1]),
+            transpose_times(body, space[2]),
+        )
+    )
+    rate = norm(carried) * polhode.inverse * direction
+    slug_rate = to_body(attitude, section(mean, 4, 3)) - rate
+    slips = constants[HAS_SLUG] if progress[FREE_SLUG] > 0.0 else 0.0
+    put(progress, RATE, vector(rate, slips * slug_rate, attitude))
+
+
+@kernel
+def _settled_slug_rate(constants: Floats, progress: Floats, mean: Vector) -> tuple[Vec3, float]:
+    """The rate that the slug tends to, and how fast."""
+    d = compliance(polhode_of(constants, progress, mean))
+    share = 1.0 + d * progress[FREE_SLUG]
+    return section(mean, 0, 3) * (d / share), constants[RELAXATION] * share
+
+
+@subroutine
+def moved(constants: Floats, progress: Floats, mean: Vector, drift: Vector, span: float) -> Vector:
+    """The mean state `span` later. The slug's lag is integrated exactly, so it is never stiff."""
+    log_nutation = (
+        maximum(mean[3] + span * drift[3], -LOG_LIMIT) if mean[3] > -LOG_LIMIT else mean[3]
+    )
+    slug = section(mean, 4, 3)
+    later = vector(section(mean, 0, 3) + span * section(drift, 0, 3), log_nutation, slug)
+    if progress[FREE_SLUG] == 0.0:
+        return later
+    before, rate = _settled_slug_rate(constants, progress, mean)
+    after, _ = _settled_slug_rate(constants, progress, later)
+    exponent = maximum(rate * span, 1e-300)
+    caught_up = -math.expm1(-exponent)
+    slug += caught_up * (before - slug) + (1.0 - caught_up / exponent) * (after - before)
+    return vector(section(later, 0, 4), slug)
+
+
+@kernel
+def relative_speed(mean: Vector, drift: Vector) -> float:
+    """How fast the momentum moves, relative to itself."""
+    momentum, torque = section(mean, 0, 3), section(drift, 0, 3)
+    return math.sqrt(dot(torque, torque) / dot(momentum, momentum))

@@ -1,0 +1,86 @@
+"""Where averaging fails, and how large its error is elsewhere.
+
+Each limit is returned as a ratio that must stay under one. The constants are set against direct
+integration of random bodies; see tests/attitude/test_long_span.py.
+"""
+
+import math
+
+from polhode_engine.attitude.averaging.free_motion import FreeMotion
+from polhode_engine.attitude.averaging.polhode import Polhode, amplitude, modulus
+from polhode_engine.jit import kernel, subroutine
+from polhode_engine.lanes import maximum, minimum, sqrt
+
+_SPIN_HARMONICS = 4
+_NUTATION_HARMONICS = 6
+_LARGEST_DISPLACEMENT = 0.03  # rad
+
+
+@kernel
+def separatrix(motion: FreeMotion, log_rate: float, strength: float, momentum: float) -> float:
+    """The gap to the separatrix must change little in one turn of the polhode.
+
+    `strength` is the rms torque over the momentum.
+    """
+    polhode = motion.polhode
+    drift = abs(log_rate) * polhode.depth / polhode.g12 * 2.0 * math.pi
+    ripple = 2.0 * strength * sqrt(motion.wobble_squared) / (momentum * polhode.gap)
+    return 5.0 * (modulus(polhode) * drift + ripple) / motion.nutation
+
+
+@kernel
+def slug_coupling(
+    motion: FreeMotion, size: float, relaxation: float, free: float, slug: float, tolerance: float
+) -> float:
+    """The slug must be clearly free or clearly locked, unless the nutation has all but died."""
+    polhode, ratio = motion.polhode, relaxation / motion.wobble_frequency
+    leak = minimum(ratio if free > 0.0 else 1.0 / ratio, 1.0)
+    share = slug * polhode.inverse[2]
+    error = leak * (0.5 * leak + share) if slug > 0.0 else 0.0
+    # Round the minor axis an error in the rate of growth compounds.
+    return error * (minimum(10.0 * size, 1.0) if polhode.family > 0.0 else 3.0) / tolerance
+
+
+@kernel
+def forcing(
+    polhode: Polhode,
+    motion: FreeMotion,
+    strength: float,
+    displacement: float,
+    growing: bool,
+    tolerance: float,
+) -> float:
+    """The ripple must be small, and far smaller than a nutation that grows from it."""
+    ripple = strength / motion.spin
+    worst = maximum(ripple / (2.0 * tolerance), displacement / _LARGEST_DISPLACEMENT)
+    if growing and ripple > 0.0:
+        worst = maximum(worst, 30.0 * maximum(ripple, displacement) / amplitude(polhode))
+    return worst
+
+
+@subroutine
+def neglected_drift(motion: FreeMotion, size: float, strength: float) -> float:
+    """Estimated relative drift from the second-order terms that nutation of amplitude `size` adds.
+
+    The torque's harmonic j spin + r nutation has a share near size^|r|. It drives a drift of its
+    square over its frequency, more where its own ripple detunes it: without bound at a resonance.
+    """
+    total, share = 0.0, size * size
+    for r in range(_NUTATION_HARMONICS + 1):
+        for j in range(-_SPIN_HARMONICS if r else 1, _SPIN_HARMONICS + 1):
+            period = 1.0 / (abs(j * motion.spin + r * motion.nutation) + 1e-300)
+            falloff = 1.0 + 0.25 * (j * j + r * r)
+            total += share * period * (1.0 + motion.spin * size * size * period) / falloff**3
+        share *= size * size if r else 1.0
+        if share < 1e-12:
+            break
+    return strength * strength * total
+
+
+@kernel
+def pumping(motion: FreeMotion, strength: float, damping: float) -> float:
+    """A spin harmonic at twice the nutation frequency pumps even the faintest nutation."""
+    detuning = minimum(
+        abs(motion.spin - 2.0 * motion.nutation), 2.0 * abs(motion.spin - motion.nutation)
+    )
+    return 2.0 * strength / (detuning + maximum(damping, 0.0) + 1e-300)

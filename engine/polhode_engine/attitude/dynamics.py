@@ -1,0 +1,90 @@
+"""The equations of motion of the state (w, sigma, q):
+
+    (I - J) w' = T + delta sigma - w x I w
+    sigma' = -w' - (delta / J) sigma - w x sigma
+    q' = q (w / 2)
+
+They come in two parts, the products with w and a linear map, because a Taylor series needs them so.
+"""
+
+from polhode_engine.attitude.craft import (
+    GYROSCOPIC,
+    HAS_SLUG,
+    INVERSE_SHELL,
+    RELAXATION,
+    VISCOSITY,
+    Craft,
+    constant,
+    triple,
+)
+from polhode_engine.attitude.progress import ATTITUDE, RATE, SLUG_RATE
+from polhode_engine.attitude.sky import Sky, seen_from, sky_at
+from polhode_engine.attitude.torques import total_torque
+from polhode_engine.block import Floats
+from polhode_engine.jit import kernel
+from polhode_engine.lanes import Real, fma
+from polhode_engine.rotations import rotation_matrix
+from polhode_engine.vectors import Vec3, Vector, dot, section, vector
+
+# Stands in for the size of the rate when a body is at rest; about a thousandth of an orbital rate.
+RATE_FLOOR = 1e-6
+
+
+@kernel
+def _add_cross(a: Vec3, b: Vec3, total: Vec3) -> Vec3:
+    total = fma(vector(a[1], a[2], a[0]), vector(b[2], b[0], b[1]), total)
+    return fma(-vector(a[2], a[0], a[1]), vector(b[1], b[2], b[0]), total)
+
+
+@kernel
+def add_products(w: Vec3, y: Vector, total: Vector) -> Vector:
+    """total + (w2 w3 and so on round, sigma x w, q w), with the other factor of each from y."""
+    gyroscopic = fma(vector(w[1], w[2], w[0]), vector(y[2], y[0], y[1]), section(total, RATE, 3))
+    slug = _add_cross(section(y, SLUG_RATE, 3), w, section(total, SLUG_RATE, 3))
+    axis = section(y, ATTITUDE, 3)
+    turning = fma(y[9], w, _add_cross(axis, w, section(total, ATTITUDE, 3)))
+    return vector(gyroscopic, slug, turning, total[9] - dot(axis, w))
+
+
+@kernel
+def rates(craft: Craft, y: Vector, products: Vector, torque: Vec3) -> Vector:
+    """The derivative of the state, given its products and the torque."""
+    slug_rate = section(y, SLUG_RATE, 3)
+    torque = fma(constant(craft, VISCOSITY), slug_rate, torque)
+    torque = fma(triple(craft, GYROSCOPIC), section(products, RATE, 3), torque)
+    body = torque * triple(craft, INVERSE_SHELL)
+    slug = fma(-constant(craft, RELAXATION), slug_rate, section(products, SLUG_RATE, 3))
+    slug = fma(-constant(craft, HAS_SLUG), body, slug)
+    return vector(body, slug, 0.5 * section(products, ATTITUDE, 4))
+
+
+@kernel
+def no_products(like: Real) -> Vector:
+    """The zero that sums of products start from. Adding -0.0 is free, adding 0.0 is not."""
+    zero = -like
+    return vector(zero, zero, zero, zero, zero, zero, zero, zero, zero, zero)
+
+
+@kernel
+def body_sky(piece: Floats, time: Real, y: Vector) -> Sky:
+    """The sky in the body frame."""
+    return seen_from(rotation_matrix(section(y, ATTITUDE, 4)), sky_at(piece, time))
+
+
+@kernel
+def derivative(craft: Craft, piece: Floats, time: Real, y: Vector) -> Vector:
+    """The derivative of the state under the torques that are switched on."""
+    rate = section(y, RATE, 3)
+    products = add_products(rate, y, no_products(craft.like))
+    return rates(craft, y, products, total_torque(craft, body_sky(piece, time, y), rate))
+
+
+@kernel
+def squared_error(error: Vector, y: Vector) -> Real:
+    """Squared size of an error in y: its rates relative to the body's, its attitude as it is."""
+    rate, turning, attitude = (
+        section(y, RATE, 3),
+        section(error, RATE, 6),
+        section(error, ATTITUDE, 4),
+    )
+    return dot(turning, turning) / (dot(rate, rate) + RATE_FLOOR**2) + dot(attitude, attitude)

@@ -1,0 +1,45 @@
+"""What every one-step method returns, and the step-size rule of the eighth-order ones."""
+
+from typing import NamedTuple
+
+from polhode_engine.attitude.craft import Craft
+from polhode_engine.attitude.dynamics import body_sky
+from polhode_engine.attitude.progress import RATE
+from polhode_engine.attitude.torques import smooth_for
+from polhode_engine.block import Floats
+from polhode_engine.jit import kernel
+from polhode_engine.lanes import Real, maximum, minimum, sqrt, where
+from polhode_engine.vectors import Vector, section
+
+
+class Attempt(NamedTuple):
+    """A trial state, the step taken to it (0 if it is rejected), and the step to try next."""
+
+    state: Vector
+    taken: Real
+    proposed: Real
+
+
+@kernel
+def exact_step(time: Real, wanted: Real, room: Real) -> Real:
+    """A step within `room` that adds to `time` without rounding, so the clock never drifts."""
+    return where(wanted < room, (time + wanted) - time, room)
+
+
+@kernel
+def smooth_step(
+    craft: Craft, piece: Floats, time: Real, y: Vector, wanted: Real, room: Real
+) -> Real:
+    """An exact step that does not pass a kink in the torque."""
+    smooth = smooth_for(craft, body_sky(piece, time, y), section(y, RATE, 3))
+    return exact_step(time, minimum(wanted, maximum(smooth, 1e-14 * time)), room)
+
+
+@kernel
+def judge(state: Vector, step: Real, wanted: Real, error: Real) -> Attempt:
+    """Accept a step whose error, in tolerances, is at most one. A NaN rejects and shrinks it."""
+    accepted = error <= 1.0
+    proposed = step * minimum(maximum(0.2, 0.85 / sqrt(sqrt(sqrt(error)))), 4.0)
+    # A step cut short to land on an output or a kink says little about the next.
+    proposed = where(accepted & (step < 0.9 * wanted), maximum(proposed, wanted), proposed)
+    return Attempt(state, where(accepted, step, 0.0), proposed)

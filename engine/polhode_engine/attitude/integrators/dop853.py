@@ -1,0 +1,45 @@
+"""Explicit eighth-order Runge-Kutta, for motion under torque."""
+
+from polhode_engine.attitude.craft import TOLERANCE, Craft, constant
+from polhode_engine.attitude.dynamics import derivative, squared_error
+from polhode_engine.attitude.integrators.control import Attempt, judge, smooth_step
+from polhode_engine.attitude.integrators.dop853_tableau import (
+    FIFTH_ORDER_ERROR,
+    FIRST_USED,
+    NODES,
+    SOLUTION,
+    STAGES,
+    THIRD_ORDER_ERROR,
+    WEIGHTS,
+)
+from polhode_engine.attitude.progress import STATE_SIZE
+from polhode_engine.block import Floats, get_vector, put
+from polhode_engine.jit import kernel
+from polhode_engine.lanes import Real, fma, sqrt
+from polhode_engine.vectors import Vector
+
+
+@kernel
+def _weighted(like: Real, slopes: Floats, row: int, count: int) -> Vector:
+    total = WEIGHTS[row, 0] * get_vector(like, slopes, 0, STATE_SIZE)
+    for stage in range(FIRST_USED[row], count):
+        slope = get_vector(like, slopes, stage * STATE_SIZE, STATE_SIZE)
+        total = fma(WEIGHTS[row, stage], slope, total)
+    return total
+
+
+@kernel
+def attempt(
+    craft: Craft, piece: Floats, slopes: Floats, time: Real, y: Vector, wanted: Real, room: Real
+) -> Attempt:
+    """One step of twelve stages."""
+    step = smooth_step(craft, piece, time, y, wanted, room)
+    trial = y
+    for stage in range(STAGES):
+        slope = derivative(craft, piece, fma(NODES[stage], step, time), trial)
+        put(slopes, stage * STATE_SIZE, slope)
+        trial = fma(step, _weighted(time, slopes, stage + 1, stage + 1), y)
+    fifth = squared_error(_weighted(time, slopes, FIFTH_ORDER_ERROR, SOLUTION), trial)
+    third = squared_error(_weighted(time, slopes, THIRD_ORDER_ERROR, SOLUTION), trial)
+    error = step * fifth / sqrt(fma(0.01, third, fifth) + 1e-300)
+    return judge(trial, step, wanted, error / constant(craft, TOLERANCE))

@@ -1,0 +1,179 @@
+"""From recorded states to what an analyst reads, in the body frame.
+
+Where the phase is lost, a quantity that oscillates is given as its mean, least and greatest value
+over all the states that the recorded one stands for. Otherwise the three are equal.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from polhode_engine.attitude.averaging.mean_state import carried_momentum, polhode_of, to_mean
+from polhode_engine.attitude.averaging.polhode import MOST_NODES, Polhode, frame_at, node, trace
+from polhode_engine.attitude.averaging.ring import momentum_frame, torque_at, turned
+from polhode_engine.attitude.craft import AXES, INERTIA, SLUG, Craft
+from polhode_engine.attitude.integrators.direct import Fleet
+from polhode_engine.attitude.progress import (
+    ATTITUDE,
+    AVERAGED_TIME,
+    MEAN,
+    RATE,
+    RECORDED,
+    SLUG_RATE,
+)
+from polhode_engine.attitude.sky import Table, interval_at, load_piece, seen_from, sky_at
+from polhode_engine.block import Floats, Integers, get_vector, put
+from polhode_engine.jit import entry, kernel, subroutine
+from polhode_engine.lanes import maximum, minimum
+from polhode_engine.rotations import compose, quaternion_of, rotation_matrix
+from polhode_engine.vectors import (
+    Mat3,
+    Vec3,
+    Vector,
+    cross,
+    dot,
+    norm,
+    section,
+    times,
+    transpose_times,
+    unit,
+    vector,
+)
+
+# Columns of `observe_motion`: three each for the mean, least and greatest of five quantities
+# (the rate, its size, the nutation angle), then those that need no phase.
+OSCILLATING = 5
+MOMENTUM = 3 * OSCILLATING
+ENERGY = MOMENTUM + 3
+SPIN_AXIS = ENERGY + 1
+QUATERNION = SPIN_AXIS + 3
+RELATIVE_SLUG_RATE = QUATERNION + 4
+MOTION_COLUMNS = RELATIVE_SLUG_RATE + 3
+
+_RING = 24
+
+
+class Scratch(NamedTuple):
+    """A row of `progress`, the polhode's nodes, and a piece of the table."""
+
+    progress: Floats
+    nodes: Floats
+    piece: Floats
+
+
+@kernel
+def _axes(constants: Floats) -> Mat3:
+    """The matrix from body to principal axes."""
+    first, second = get_vector(0.0, constants, AXES, 3), get_vector(0.0, constants, AXES + 3, 3)
+    return first, second, get_vector(0.0, constants, AXES + 6, 3)
+
+
+@entry
+def turn_to_principal_axes(constants: Floats, progress: Floats) -> None:
+    """Convert each case's initial state in place."""
+    for case in range(len(progress)):
+        axes, row = _axes(constants[case]), progress[case]
+        turn = quaternion_of(axes)
+        attitude = compose(
+            unit(get_vector(0.0, row, ATTITUDE, 4)), vector(-section(turn, 0, 3), turn[3])
+        )
+        rate, slug_rate = get_vector(0.0, row, RATE, 3), get_vector(0.0, row, SLUG_RATE, 3)
+        put(row, RATE, vector(times(axes, rate), times(axes, slug_rate), attitude))
+
+
+@subroutine
+def _family_of(constants: Floats, state: Floats, scratch: Scratch) -> tuple[Polhode, Vec3]:
+    """The polhode through a state and its inertial momentum, traced if the phase is lost."""
+    for column in range(RECORDED):
+        scratch.progress[column] = state[column]
+    to_mean(constants, scratch.progress)
+    mean = get_vector(0.0, scratch.progress, MEAN, 7)
+    polhode = polhode_of(constants, scratch.progress, mean)
+    if state[AVERAGED_TIME] > 0.0:
+        trace(polhode, MOST_NODES, 0.0, scratch.nodes)
+    return polhode, carried_momentum(scratch.progress, mean)
+
+
+@kernel
+def _oscillating(axes: Mat3, polhode: Polhode, rate: Vec3) -> Vector:
+    momentum = rate / polhode.inverse
+    nutation = math.atan2(norm(cross(momentum, polhode.axis)), abs(dot(momentum, polhode.axis)))
+    return vector(transpose_times(axes, rate), norm(rate), nutation)
+
+
+@entry
+def observe_motion(fleet: Fleet, scratch: Scratch, found: Floats) -> None:
+    """Fill found[case, output, column] for every output that was reached."""
+    for case in range(len(found)):
+        constants = fleet.constants[case]
+        axes, slug = _axes(constants), constants[SLUG]
+        for output in range(len(fleet.times)):
+            state, row = fleet.history[case, output], found[case, output]
+            if math.isnan(state[RATE]):
+                break
+            rate, slug_rate = get_vector(0.0, state, RATE, 3), get_vector(0.0, state, SLUG_RATE, 3)
+            polhode, carried = _family_of(constants, state, scratch)
+            mean = least = greatest = _oscillating(axes, polhode, rate)
+            if state[AVERAGED_TIME] > 0.0:
+                mean = 0.0 * mean
+                for index in range(MOST_NODES):
+                    sampled = norm(carried) * polhode.inverse * node(scratch.nodes, index)
+                    value = _oscillating(axes, polhode, sampled)
+                    mean += value / MOST_NODES
+                    least, greatest = minimum(least, value), maximum(greatest, value)
+            else:
+                attitude = compose(get_vector(0.0, state, ATTITUDE, 4), quaternion_of(axes))
+                put(row, QUATERNION, vector(attitude, transpose_times(axes, slug_rate)))
+            body = dot(rate, get_vector(0.0, constants, INERTIA, 3) * rate)
+            energy = 0.5 * body + slug * dot(slug_rate, rate + 0.5 * slug_rate)
+            momentum, axis = (
+                get_vector(0.0, scratch.progress, MEAN, 3),
+                transpose_times(axes, polhode.axis),
+            )
+            put(row, 0, vector(mean, least, greatest, momentum, energy, axis))
+
+
+@entry
+def observe_surroundings(
+    torques: Any,
+    fleet: Fleet,
+    queue: Integers,
+    table: Table,
+    outputs: Integers,
+    scratch: Scratch,
+    found: Floats,
+) -> None:
+    """Fill found[case, output] with the mean, least and greatest of the torque and the field."""
+    for case in queue:
+        constants = fleet.constants[case]
+        craft, axes = Craft(0.0, constants, len(constants), torques), _axes(constants)
+        for output in outputs:
+            state, time = fleet.history[case, output], fleet.times[output]
+            if math.isnan(state[RATE]):
+                break
+            load_piece(table, interval_at(table, time), scratch.piece, 1, 0)
+            sky, rate = sky_at(scratch.piece, time), get_vector(0.0, state, RATE, 3)
+            attitude = rotation_matrix(get_vector(0.0, state, ATTITUDE, 4))
+            polhode, carried = _family_of(constants, state, scratch)
+            samples = 1
+            if state[AVERAGED_TIME] > 0.0:
+                sky, samples = seen_from(momentum_frame(unit(carried)), sky), MOST_NODES * _RING
+            mean = vector(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+            least, greatest = mean + math.inf, mean - math.inf
+            for sample in range(samples):
+                if samples > 1:  # each node's ring starts a little further on
+                    direction, angle = (
+                        node(scratch.nodes, sample % MOST_NODES),
+                        2.0 * math.pi * sample / samples,
+                    )
+                    attitude = turned(
+                        frame_at(polhode, direction), math.cos(angle), math.sin(angle)
+                    )
+                    rate = norm(carried) * polhode.inverse * direction
+                torque, field = (
+                    torque_at(craft, sky, attitude, rate),
+                    transpose_times(attitude, sky.field),
+                )
+                value = vector(transpose_times(axes, torque), transpose_times(axes, field))
+                mean += value / samples
+                least, greatest = minimum(least, value), maximum(greatest, value)
+            put(found[case, output], 0, vector(mean, least, greatest))

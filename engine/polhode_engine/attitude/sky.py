@@ -1,0 +1,97 @@
+"""The surroundings at one moment, read from the environment's piecewise cubics."""
+
+import math
+from typing import NamedTuple
+
+from polhode_engine.block import Floats, get, get_vector
+from polhode_engine.channels import AIRSPEED, CHANNELS, FIELD, LOG_DENSITY, POSITION, SUN
+from polhode_engine.jit import kernel
+from polhode_engine.lanes import Real, fma, maximum, minimum
+from polhode_engine.vectors import Mat3, Vec3, transpose_times
+
+# A piece is one interval of the table in a block: four rows of coefficients' channels, then these.
+_START = 4 * CHANNELS
+_PER_SECOND = _START + 1
+_MIDDLE_DENSITY = _START + 2
+PIECE_ROWS = _START + 3
+
+
+class Table(NamedTuple):
+    """A window of the environment: coefficients[channel, power, interval - first]."""
+
+    coefficients: Floats
+    first: int
+    step: float
+
+
+class Sky(NamedTuple):
+    """Geocentric position, velocity through the air, density, magnetic field, and the Sun."""
+
+    position: Vec3
+    airspeed: Vec3
+    density: Real
+    field: Vec3
+    sun: Vec3
+
+
+@kernel
+def interval_at(table: Table, time: float) -> int:
+    """The interval that holds `time`; the window's last one at its very end."""
+    interval = int(time / table.step)
+    interval += int((interval + 1) * table.step <= time) - int(interval * table.step > time)
+    last = table.first + table.coefficients.shape[2] - 1
+    return last if interval > last else interval
+
+
+@kernel
+def load_piece(table: Table, interval: int, piece: Floats, stride: int, lane: int) -> None:
+    """Copy an interval to one lane of a block whose rows are `stride` wide."""
+    cubics, column = table.coefficients, interval - table.first
+    for channel in range(CHANNELS):
+        for power in range(4):
+            piece[(power * CHANNELS + channel) * stride + lane] = cubics[channel, power, column]
+    middle = cubics[LOG_DENSITY, 0, column] + 0.5 * cubics[LOG_DENSITY, 1, column]
+    piece[LOG_DENSITY * stride + lane] -= middle
+    piece[_MIDDLE_DENSITY * stride + lane] = math.exp(middle)
+    piece[_START * stride + lane] = interval * table.step
+    piece[_PER_SECOND * stride + lane] = 1.0 / table.step
+
+
+@kernel
+def _cubic(piece: Floats, channel: int, s: Real) -> Vec3:
+    value = get_vector(s, piece, 3 * CHANNELS + channel, 3)
+    value = fma(value, s, get_vector(s, piece, 2 * CHANNELS + channel, 3))
+    value = fma(value, s, get_vector(s, piece, CHANNELS + channel, 3))
+    return fma(value, s, get_vector(s, piece, channel, 3))
+
+
+@kernel
+def _exp_near_zero(x: Real) -> Real:
+    """exp(x) to 4e-9 for |x| < 0.5 and 4e-6 for |x| < 2, which covers half an interval."""
+    y = minimum(maximum(x, -16.0), 16.0) * 0.0625
+    y = fma(y * y, fma(y * y, 1.0 / 24.0, fma(y, 1.0 / 6.0, 0.5)), 1.0 + y)
+    y *= y
+    y *= y
+    y *= y
+    return y * y
+
+
+@kernel
+def sky_at(piece: Floats, time: Real) -> Sky:
+    """The inertial sky. The compiler drops whatever the chosen torques do not read."""
+    s = (time - get(time, piece, _START)) * get(time, piece, _PER_SECOND)
+    density = get(time, piece, _MIDDLE_DENSITY) * _exp_near_zero(_cubic(piece, LOG_DENSITY, s)[0])
+    position, airspeed = _cubic(piece, POSITION, s), _cubic(piece, AIRSPEED, s)
+    return Sky(position, airspeed, density, _cubic(piece, FIELD, s), _cubic(piece, SUN, s))
+
+
+@kernel
+def seen_from(attitude: Mat3, sky: Sky) -> Sky:
+    """The sky in the frame that `attitude` takes to the sky's own."""
+    return Sky(
+        transpose_times(attitude, sky.position),
+        transpose_times(attitude, sky.airspeed),
+        sky.density,
+        transpose_times(attitude, sky.field),
+        transpose_times(attitude, sky.sun),
+    )

@@ -1,0 +1,68 @@
+"""External torques. Each is a kernel of (craft, sky, rate), all in the body frame."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from polhode_engine.attitude.craft import Craft
+from polhode_engine.attitude.sky import Sky
+from polhode_engine.attitude.torques import aerodynamic, gravity, kinks, magnetic, solar
+from polhode_engine.jit import kernel, specialised, switched_on
+from polhode_engine.vectors import Vec3, vector
+
+Law = Callable[[Craft, Sky, Vec3], Vec3]
+
+
+class Torque(NamedTuple):
+    """A law, the part of the environment that it reads, and the spacecraft key that it needs."""
+
+    law: Law
+    environment: str
+    spacecraft_key: str
+
+
+TORQUES = {
+    "aerodynamic": Torque(aerodynamic.free_molecular, "air", "surface"),
+    "aerodynamic-as-printed": Torque(aerodynamic.as_printed, "air", "surface"),
+    "aerodynamic-damping": Torque(aerodynamic.spin_damping, "air", "surface"),
+    "gravity-gradient": Torque(gravity.gravity_gradient, "orbit", ""),
+    "residual-dipole": Torque(magnetic.residual_dipole, "field", "magnetics.dipole_a_m2"),
+    "eddy-current": Torque(magnetic.eddy_current, "field", "magnetics.eddy_tensor_s_m4"),
+    "solar-pressure": Torque(solar.solar_pressure, "sun", "surface"),
+}
+
+
+@kernel
+def _nothing(craft: Craft, sky: Sky, rate: Vec3) -> Vec3:
+    return vector(craft.like, craft.like, craft.like)
+
+
+def _plus(earlier: Law, index: int) -> Law:
+    law = list(TORQUES.values())[index].law
+
+    @kernel
+    def total(craft: Craft, sky: Sky, rate: Vec3) -> Vec3:
+        torque = earlier(craft, sky, rate)
+        if craft.torques[index]:
+            torque += law(craft, sky, rate)
+        return torque
+
+    return total
+
+
+@specialised
+def total_torque(craft: Any, sky: Any, rate: Any) -> Law:
+    """The sum of the torques that are switched on."""
+    nothing: Law = _nothing
+    return functools.reduce(_plus, switched_on(craft[Craft._fields.index("torques")]), nothing)
+
+
+@specialised
+def smooth_for(craft: Any, sky: Any, rate: Any) -> Any:
+    """How long the torques stay smooth."""
+    laws = list(TORQUES.values())
+    chosen = switched_on(craft[Craft._fields.index("torques")])
+    if any(laws[index].environment == "air" for index in chosen):
+        return kinks.time_to_kink
+    return lambda craft, sky, rate: math.inf

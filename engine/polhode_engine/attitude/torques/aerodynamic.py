@@ -1,0 +1,71 @@
+"""Free-molecular flow on flat panels. With u the velocity through the air and c = max(n . u, 0),
+
+F = -rho A c [sigma_t u + (sigma_n S |u| + (2 - sigma_n - sigma_t) c) n]
+"""
+
+from polhode_engine.attitude.craft import (
+    ARM,
+    NORMAL,
+    PANEL_ROWS,
+    PANELS,
+    PRESSURE_ARM,
+    REEMISSION,
+    REFLECTION,
+    SHEAR_ARM,
+    Craft,
+    constant,
+    triple,
+)
+from polhode_engine.attitude.sky import Sky
+from polhode_engine.jit import kernel
+from polhode_engine.lanes import Real, fma, maximum, where
+from polhode_engine.vectors import Vec3, cross, dot, norm, vector
+
+
+@kernel
+def _pressure(craft: Craft, panel: int, inflow: Real, speed: Real) -> Real:
+    reemitted = constant(craft, panel + REEMISSION) * speed
+    return inflow * fma(constant(craft, panel + REFLECTION), inflow, reemitted)
+
+
+@kernel
+def _on_all_panels(craft: Craft, sky: Sky, stepped: bool) -> Vec3:
+    speed = norm(sky.airspeed)
+    shear = pressure = vector(craft.like, craft.like, craft.like)
+    for panel in range(PANELS, craft.panel_end, PANEL_ROWS):
+        facing = dot(triple(craft, panel + NORMAL), sky.airspeed)
+        inflow = where(facing > 0.0, speed, 0.0) if stepped else maximum(0.0, facing)
+        shear = fma(inflow, triple(craft, panel + SHEAR_ARM), shear)
+        push = _pressure(craft, panel, inflow, speed)
+        pressure = fma(push, triple(craft, panel + PRESSURE_ARM), pressure)
+    return -sky.density * (cross(shear, sky.airspeed) + pressure)
+
+
+@kernel
+def free_molecular(craft: Craft, sky: Sky, rate: Vec3) -> Vec3:
+    """The sum of r x F, with every panel moving as the centre of mass does."""
+    return _on_all_panels(craft, sky, False)
+
+
+@kernel
+def as_printed(craft: Craft, sky: Sky, rate: Vec3) -> Vec3:
+    """Eq. 10 of Hosonuma et al., which has a step function where the cosine belongs."""
+    return _on_all_panels(craft, sky, True)
+
+
+@kernel
+def _on_one_panel(craft: Craft, panel: int, airspeed: Vec3) -> Vec3:
+    inflow = maximum(0.0, dot(triple(craft, panel + NORMAL), airspeed))
+    shear = inflow * cross(triple(craft, panel + SHEAR_ARM), airspeed)
+    push = _pressure(craft, panel, inflow, norm(airspeed))
+    return fma(push, triple(craft, panel + PRESSURE_ARM), shear)
+
+
+@kernel
+def spin_damping(craft: Craft, sky: Sky, rate: Vec3) -> Vec3:
+    """What each panel's own velocity w x r adds to the free-molecular torque."""
+    change = vector(craft.like, craft.like, craft.like)
+    for panel in range(PANELS, craft.panel_end, PANEL_ROWS):
+        moving = sky.airspeed + cross(rate, triple(craft, panel + ARM))
+        change += _on_one_panel(craft, panel, moving) - _on_one_panel(craft, panel, sky.airspeed)
+    return -sky.density * change

@@ -1,0 +1,19 @@
+"""Permanent and induced dipoles in the geomagnetic field."""
+
+from polhode_engine.attitude.craft import DIPOLE, EDDY, Craft, triple
+from polhode_engine.attitude.sky import Sky
+from polhode_engine.jit import kernel
+from polhode_engine.vectors import Vec3, cross, times
+
+
+@kernel
+def residual_dipole(craft: Craft, sky: Sky, rate: Vec3) -> Vec3:
+    """m x B."""
+    return cross(triple(craft, DIPOLE), sky.field)
+
+
+@kernel
+def eddy_current(craft: Craft, sky: Sky, rate: Vec3) -> Vec3:
+    """(M (w x B)) x B, for a spin much faster than the field turns along the orbit."""
+    tensor = (triple(craft, EDDY), triple(craft, EDDY + 3), triple(craft, EDDY + 6))
+    return cross(times(tensor, cross(rate, sky.field)), sky.field)

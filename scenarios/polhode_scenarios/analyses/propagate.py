@@ -1,0 +1,104 @@
+"""`analysis = "propagate"`: how the spin evolves."""
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+import numpy as np
+
+from polhode.attitude.history import SpinHistory
+from polhode.attitude.propagation import Run
+from polhode.attitude.settings import Propagation
+from polhode.attitude.surroundings import parts_read
+from polhode.attitude.table_store import TableStore
+from polhode.environment.atmosphere import Atmosphere
+from polhode.environment.orbits import Orbit
+from polhode.spacecraft import Spacecraft
+from polhode_engine.cpu import WIDTH
+from polhode_scenarios.analyses.base import Job, Sample, Scenario
+
+_RADIANS_PER_CHUNK = 4e6  # of direct integration: a few seconds
+
+
+class PropagateScenario(Scenario):
+    """Propagate the spin of a spacecraft."""
+
+    spacecraft: Spacecraft
+    """The spacecraft."""
+    propagate: Propagation
+    """The initial state, the span and the torques."""
+    orbit: Orbit | None = None
+    """The orbit, which every torque needs."""
+    atmosphere: Atmosphere | None = None
+    """The atmosphere, for aerodynamic torques and orbital decay."""
+
+    headline: ClassVar[tuple[str, ...]] = ("spin_rate_deg_s", "nutation_deg", "energy_j")
+
+    def _settings(self, full: bool) -> Propagation:
+        if full and self.propagate.torques:
+            return self.propagate.replace(record=sorted({*self.propagate.record, "torques"}))
+        return self.propagate
+
+    def compute(self, job: Job) -> SpinHistory:
+        store, settings = job.once("tables", TableStore), self._settings(job.full)
+        return Run(
+            self.spacecraft, settings, self.orbit, self.atmosphere, store, job.monitor
+        ).finish()
+
+    def chunk_cases(self) -> int:
+        settings = self.propagate
+        rate = settings.spin_rate_deg_s if settings.rate_deg_s is None else settings.rate_deg_s
+        radians = np.radians(np.abs(np.asarray(rate)).max()) * settings._span_s
+        work = radians + 10 * settings._output_count
+        return WIDTH * int(np.clip(_RADIANS_PER_CHUNK / (WIDTH * work), 1, 64))
+
+    def bytes_per_case(self, full: bool) -> float:
+        settings = self._settings(full)
+        torques = len(settings.torques or []) if "torques" in settings.record else 0
+        return 8.0 * settings._output_count * (44 + 9 * torques)
+
+    def unused_keys(self) -> tuple[str, ...]:
+        parts, torques = parts_read(self.propagate), self.propagate.torques or []
+        unused_unless = {
+            "spacecraft.antennas_m": False,
+            "spacecraft.surface": bool(parts & {"air", "sun"}),
+            "spacecraft.surface*.sigma_*": "air" in parts,
+            "spacecraft.surface*.exit_ratio": "air" in parts,
+            "spacecraft.surface*.specular": "sun" in parts,
+            "spacecraft.surface*.diffuse": "sun" in parts,
+            "spacecraft.magnetics.dipole_a_m2": "residual-dipole" in torques,
+            "spacecraft.magnetics.eddy_tensor_s_m4": "eddy-current" in torques,
+            "propagate.slug_rate_deg_s": self.spacecraft.damper is not None,
+            "propagate.averaging_tolerance": self.propagate.method == "auto",
+        }
+        return tuple(key for key, used in unused_unless.items() if not used)
+
+    def summary(self, sample: Sample) -> Iterator[str]:
+        spin, nutation = sample["spin_rate_deg_s"], sample["nutation_deg"]
+        several = "Median s" if len(spin) > 1 else "S"
+        start, end = np.median(spin[:, [0, -1]], axis=0)
+        span = self.propagate._span_s
+        length = f"{span / 86400:.4g} days" if span >= 172800 else f"{span:.6g} s"
+        yield (
+            f"{several}pin rate {start:.5g} -> {end:.5g} deg/s over {length} "
+            f"(least {spin.min():.5g}, greatest {spin.max():.5g}); "
+            f"nutation {np.median(nutation[:, 0]):.3g} -> {np.median(nutation[:, -1]):.3g} deg."
+        )
+        first, last = sample["momentum_n_m_s"][:, 0], sample["momentum_n_m_s"][:, -1]
+        if self.propagate.torques:
+            turn = np.arctan2(
+                np.linalg.norm(np.cross(first, last), axis=-1), (first * last).sum(-1)
+            )
+            yield f"The momentum ends {np.degrees(np.median(turn)):.4g} deg from where it began."
+        averaged = (sample["averaged_fraction"][:, 1:] @ np.diff(sample["time_s"])).mean() / span
+        if averaged == 0.0:
+            yield "Integrated directly throughout."
+        else:
+            yield f"{100 * averaged:.4g} % of the span was averaged, which loses the phase."
+            if not sample["spin_sense_known"][:, -1].all():
+                yield "Past the separatrix, which end of the axis leads (spin_sense) is chance."
+        if self.propagate.check_windows:
+            momentum, energy = sample["check_momentum_error"], sample["check_energy_error"]
+            yield (
+                f"{momentum.shape[1]} windows rerun directly differ by at most "
+                f"{momentum.max():.2g} in momentum and {energy.max():.2g} in energy (relative)."
+            )
