@@ -1,3 +1,4 @@
+from . import formats as formats
 from .attitude.history import SpinHistory as SpinHistory
 from .attitude.propagation import propagate as propagate
 from .attitude.settings import Propagation as Propagation
@@ -12,6 +13,7 @@ from .doppler.settings import DopplerFuel as DopplerFuel
 from .doppler.simulation_settings import DopplerSimulation as DopplerSimulation
 from .environment.atmosphere import ExponentialAtmosphere as ExponentialAtmosphere
 from .environment.atmosphere import MsisAtmosphere as MsisAtmosphere
+from .environment.attitude_history import AttitudeHistory as AttitudeHistory
 from .environment.orbits import EphemerisOrbit as EphemerisOrbit
 from .environment.orbits import KeplerOrbit as KeplerOrbit
 from .environment.orbits import MeanOrbit as MeanOrbit

@@ -103,6 +103,7 @@ def test_flagged_samples_and_wrong_rates_are_refused():
 def test_a_single_sample_serves_its_own_instant():
     history = AttitudeHistory([sampled([0])])
     assert history.at(START)[1] == pytest.approx(top(np.zeros(1))[1][0])
+    assert history.covers("2016-12-31T23:59:00")  # a text is in UTC
     assert not AttitudeHistory([sampled([0], rates=False)]).covers(START)
 
 

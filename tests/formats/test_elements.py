@@ -85,6 +85,15 @@ def test_padded_and_alpha_5_numbers(saved, written, number):
     assert (found.catalog_number, found.satrec().satnum, found.name) == (number, number, "")
 
 
+@pytest.mark.parametrize(
+    ("written", "bstar"),
+    [("87000-10", 0.87e-10), ("+12345+1", 1.2345), (" 00000 0", 0), (" " * 8, 0)],
+)
+def test_spellings_of_the_drag_term(saved, written, bstar):
+    one = fix_checksum(ONE.replace("-54321-4", written))
+    assert read_elements(saved(f"{one}\n{TWO}"))[0].bstar == bstar
+
+
 def test_two_and_three_line_sets_may_be_mixed(saved):
     sets = read_elements(saved(f"# a remark\n1 A NAME\n{ONE}\n{TWO}  \n\n  {ONE}\n  {TWO[:68]}\n"))
     assert [found.name for found in sets] == ["1 A NAME", ""]

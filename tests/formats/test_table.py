@@ -84,6 +84,16 @@ def test_what_is_damaged_or_ambiguous_is_refused_with_its_line(saved, content, m
         read(saved(content))
 
 
+def test_each_column_may_have_its_own_decimal_mark(saved):
+    rows = Table(saved("a;b\n0,5;0.25\n1,250;1.250\n")).read(numbers=["a", "b"])
+    assert rows.stack("a", "b").tolist() == [[0.5, 0.25], [1.25, 1.25]]
+
+
+def test_accents_and_spaces_are_stored_one_way(saved):
+    rows = Table(saved("name,x\nBore\u0301al\u00a01,1\n")).read(texts=["name"])
+    assert rows["name"].tolist() == ["Bor\u00e9al 1"]
+
+
 def test_a_callers_check_gets_the_line_too(saved):
     rows = read(saved(SAVED_FORMS["title"]))
     with pytest.raises(InputError, match=r"line 6: x_km = -0\.002: must be positive"):

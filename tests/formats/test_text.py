@@ -29,7 +29,7 @@ def test_characters_and_line_ends_may_straddle_chunks(saved, monkeypatch, encodi
 
 def test_a_guessed_code_page_is_reported(saved, caplog):
     assert read_text(saved("a\n5 €".encode("cp1252"))) == "a\n5 €\n"
-    assert "line 2: is not UTF-8, so the file is read as Windows-1252" in caplog.text
+    assert "line 2: is not UTF-8, and is read as Windows-1252" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -46,6 +46,19 @@ def test_a_guessed_code_page_is_reported(saved, caplog):
 def test_damaged_files_are_refused(saved, content, cause):
     with pytest.raises(InputError, match=cause):
         read_text(saved(content), limit=10**4)
+
+
+def test_endless_blank_lines_are_refused_early(saved):
+    with pytest.raises(InputError, match="limit of 1,048,576 lines"):
+        read_lines(saved(gzip.compress(b"\n" * 2**21)), limit=2**22)
+
+
+def test_a_stray_byte_spoils_nothing_else(saved):
+    assert read_lines(saved("Tromsø".encode() + " 5°".encode("cp1252"))) == ["Tromsø 5°"]
+
+
+def test_the_head_reaches_into_a_long_second_line(saved):
+    assert text.read_head(saved("<?xml?>\n<omm>" + " " * 2**21)).startswith("<?xml?>\n<omm>")
 
 
 def test_a_missing_file_and_a_folder_are_bad_input(tmp_path):

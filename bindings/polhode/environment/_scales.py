@@ -85,17 +85,18 @@ _OTHER_NAMES = dict.fromkeys(["GPST", "GAL", "GST", "QZS", "IRN"], "GPS") | {
     "UTCG": "UTC",
     "TDT": "TT",
 }
+_NAMES = {*AHEAD_OF_TAI_S, *_OTHER_NAMES}
 
 
-def is_scale(name: str) -> bool:
-    """Whether `name` is a time scale, and not for example a mission's elapsed time."""
-    return name.strip().upper() in AHEAD_OF_TAI_S | _OTHER_NAMES
+def clock_of(system: str) -> str:
+    """The scale that shows a file's times as they read, also those of a mission's own clock."""
+    return system if system.strip().upper() in _NAMES else "TAI"
 
 
 def scale_name(name: str) -> str:
     """The usual name of a time scale."""
-    if not is_scale(name):
+    plain = name.strip().upper()
+    if plain not in _NAMES:
         allowed = ", ".join(AHEAD_OF_TAI_S)
         raise InputError(f"the time system {name!r} cannot be tied to UTC; allowed: {allowed}")
-    plain = name.strip().upper()
     return _OTHER_NAMES.get(plain, plain)

@@ -14,7 +14,7 @@ from scipy.spatial.transform import Rotation
 
 from polhode._quantity import Floats
 from polhode.environment import frames
-from polhode.environment.time import add_seconds, format_time, seconds_since
+from polhode.environment.time import Instants, add_seconds, format_time, parse_times, seconds_since
 from polhode.errors import InputError
 from polhode.formats.reading import read_attitude
 from polhode.formats.segments import AttitudeSegment
@@ -33,6 +33,11 @@ _CAUSES = (
     "lies between attitudes that the file's own rates miss by over 20 deg",
 )
 _GOOD, _OUTSIDE, _GAP, _FLAGGED, _SPARSE, _INCONSISTENT = range(len(_CAUSES))
+
+
+def _instants(given: Any) -> Instants:
+    array = np.asarray(given)
+    return array.astype("M8[ns]") if array.dtype.kind == "M" else parse_times(array)
 
 
 def _length(vectors: Floats) -> Floats:
@@ -124,7 +129,8 @@ class AttitudeHistory:
     """One body's attitude in GCRS at any instant that its samples truly determine.
 
     An interval longer than `max_gap_s` is a gap; the default is five times a segment's median
-    step. Where segments overlap, the later one is used.
+    step. Where segments overlap, the later one is used. Instants are `datetime64` on TAI, or
+    texts and datetimes in UTC.
     """
 
     def __init__(self, segments: Sequence[AttitudeSegment], max_gap_s: float | None = None) -> None:
@@ -157,12 +163,12 @@ class AttitudeHistory:
 
     def covers(self, instants: Any) -> NDArray[np.bool_]:
         """Which instants `at` accepts."""
-        instants = np.asarray(instants, "M8[ns]")
+        instants = _instants(instants)
         return (self._choose(instants.ravel())[0] >= 0).reshape(instants.shape)
 
     def at(self, instants: Any) -> tuple[Floats, Floats]:
-        """Quaternions (body to GCRS, scalar last) and body rates in rad/s, at instants on TAI."""
-        flat = np.asarray(instants, "M8[ns]").ravel()
+        """Quaternions (body to GCRS, scalar last) and body rates in rad/s."""
+        flat = _instants(instants).ravel()
         chosen, fault = self._choose(flat)
         if (missing := chosen < 0).any():
             first = int(missing.argmax())

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode.environment._scales import is_scale
 from polhode.environment.time import Instants, parse_times
 from polhode.formats.keywords import Keywords, is_remark
 from polhode.formats.numbers import parse_numbers
@@ -62,12 +61,6 @@ class Block:
     rows: list[str] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
 
-    @property
-    def clock(self) -> str:
-        """The scale in which to read the times. A mission's own clock is taken as it reads."""
-        system = self.metadata.name("TIME_SYSTEM")
-        return system if is_scale(system) else "TAI"
-
     def table(self, widths: Sequence[int], kept: slice) -> tuple[Instants, NDArray[np.float64]]:
         """The times, and the `kept` values of rows that have one of the `widths` after the time."""
         path, times, values = self.metadata.path, [], []
@@ -83,7 +76,7 @@ class Block:
                     raise file_error(path, line, cause)
             cells = list(itertools.chain.from_iterable(row[1:][kept] for row in rows))
             with located(path, lines, "time"):
-                times.append(parse_times([row[0][:100] for row in rows], self.clock))
+                times.append(parse_times([row[0][:100] for row in rows], self.metadata.clock))
             with located(path, np.repeat(lines, len(cells) // len(rows)), "value"):
                 values.append(parse_numbers(cells).reshape(len(rows), -1))
         return np.concatenate(times), np.concatenate(values)
@@ -100,7 +93,7 @@ class Block:
             raise file_error(metadata.path, line, "the time is earlier than that of the row above")
         rows = np.flatnonzero(np.r_[True, (steps > 0) | np.diff(values, axis=0).any(axis=1)])
         stated = {
-            key: metadata.time(key, self.clock)
+            key: metadata.time(key, self.metadata.clock)
             for key in COMMON_KEYWORDS
             if key.endswith("_TIME") and key in metadata
         }

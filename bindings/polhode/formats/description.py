@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from polhode.environment._scales import is_scale
+from polhode.environment._scales import clock_of
 from polhode.environment.time import Instant, format_time
 
 _LISTED_OBJECTS = 12
@@ -38,7 +38,7 @@ class Description:
         if self.start is None or self.stop is None:
             return "no dated records"
         scale = self.time_system.split(",")[0]
-        clock = scale if is_scale(scale) else "TAI"  # a mission's own clock is kept as it reads
+        clock = clock_of(scale)
         return f"{format_time(self.start, clock)} to {format_time(self.stop, clock)} {scale}"
 
     def __str__(self) -> str:

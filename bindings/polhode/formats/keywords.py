@@ -5,10 +5,11 @@ import re
 from collections.abc import Collection, Iterable
 from typing import Self
 
+from polhode.environment._scales import clock_of
 from polhode.environment._warn import warn_once
 from polhode.environment.time import Instant, parse_time
 from polhode.errors import InputError
-from polhode.formats.numbers import parse_numbers
+from polhode.formats.numbers import parse_number
 from polhode.formats.text import FilePath, file_error, located, shown
 from polhode.formats.xml_tree import Node
 
@@ -84,8 +85,10 @@ class Keywords:
             text = stated[1]
             if units and stated[2].strip().lower() != units:
                 raise self.error(key, f"the standard's units are {units}")
-        with located(self.path, self._entries[key][1] or 0, key):
-            return float(parse_numbers([text])[0])
+        try:
+            return parse_number(text)
+        except ValueError as failure:
+            raise self.error(key, str(failure)) from None
 
     def count(self, key: str) -> int | None:
         """An optional whole number."""
@@ -98,8 +101,16 @@ class Keywords:
 
     def time(self, key: str, scale: str) -> Instant:
         text = self.text(key)
-        with located(self.path, self._entries[key][1] or 0, key):
+        with located(self.path, self.line_of(key), key):
             return parse_time(text, scale)
+
+    def line_of(self, key: str) -> int:
+        return self._entries[key][1] or 0
+
+    @property
+    def clock(self) -> str:
+        """The scale in which to read the times."""
+        return clock_of(self.name("TIME_SYSTEM", "UTC"))
 
     def warn_of_unknown(self, known: Iterable[str]) -> None:
         """A misspelt optional key would otherwise go unnoticed."""

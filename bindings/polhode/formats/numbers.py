@@ -1,5 +1,6 @@
 """Numbers as programs and spreadsheets spell them."""
 
+import math
 import re
 from collections.abc import Iterable, Sequence
 
@@ -10,7 +11,7 @@ from polhode.errors import InputError
 from polhode.formats.text import shown
 
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
-_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII)
+_PLAIN = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?", re.ASCII)
 _SPELLING = str.maketrans("\u2212\u2013d\u00a0\u202f\u2009\u2019'", "--e     ")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([., ])\d{3}(?:\2\d{3})*)((?!\2)[.,]\d*)?")
@@ -28,19 +29,24 @@ def is_number(cell: str) -> bool:
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark of the first number that can be read in only one way, as 1,234 cannot."""
-    for cell in map(_tidy, cells):
+    for cell in (_tidy(cell) for cell in cells if "." in cell or "," in cell):
         if _EITHER_WAY.fullmatch(cell):
             continue
         if grouped := _GROUPED.fullmatch(cell):
             if grouped[3]:
                 return grouped[3][0]
-        elif is_number(cell) and ("." in cell or "," in cell):
+        elif is_number(cell):
             return "." if "." in cell else ","
     return None
 
 
-def _number(cell: str, mark: str | None, groups: bool, blank_allowed: bool) -> float:
+def parse_number(
+    cell: str, mark: str | None = ".", groups: bool = False, blank_allowed: bool = False
+) -> float:
+    """One number, or a ValueError. With `groups`, the other mark is known to group thousands."""
     text = _tidy(cell)
+    if mark == "." and _PLAIN.fullmatch(text) and math.isfinite(value := float(text)):
+        return value
     if text in _MISSING:
         if blank_allowed:
             return np.nan
@@ -52,7 +58,7 @@ def _number(cell: str, mark: str | None, groups: bool, blank_allowed: bool) -> f
     if mark and {".": ",", ",": "."}[mark] in text and is_number(text):
         raise ValueError(f"the other numbers have {mark!r} as their decimal mark")
     text = text.replace(",", ".")
-    if not _PLAIN.fullmatch(text) or not np.isfinite(value := float(text)):
+    if not _PLAIN.fullmatch(text) or not math.isfinite(value := float(text)):
         raise ValueError("is not a finite number")
     return value
 
@@ -73,7 +79,7 @@ def parse_numbers(
     values = np.empty(len(cells))
     for row, cell in enumerate(cells):
         try:
-            values[row] = _number(cell, mark, groups, blank_allowed)
+            values[row] = parse_number(cell, mark, groups, blank_allowed)
         except ValueError as failure:
             cases = np.arange(len(cells)) == row
             raise InputError(f"= {shown(cell.strip())}: {failure}", cases=cases) from None

@@ -29,7 +29,7 @@ def _segments(block: Block) -> Iterator[EphemerisSegment]:
             **common,
             center=metadata.name("CENTER_NAME"),
             frame=metadata.name("REF_FRAME"),
-            frame_epoch=metadata.time("REF_FRAME_EPOCH", block.clock) if dated else None,
+            frame_epoch=metadata.time("REF_FRAME_EPOCH", metadata.clock) if dated else None,
             position_m=1e3 * states_km[rows, :3],
             velocity_m_s=1e3 * states_km[rows, 3:],
             interpolation=metadata.name("INTERPOLATION", ""),

@@ -6,8 +6,9 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from polhode.environment._scales import is_scale
-from polhode.environment.time import Instant
+import numpy as np
+
+from polhode.environment.time import Instant, Instants, parse_times
 from polhode.formats._header import column_key
 from polhode.formats.ccsds import is_message, xml_segments
 from polhode.formats.description import Description
@@ -50,6 +51,10 @@ def _from_kvn(path: FilePath) -> Iterator[Keywords]:
     yield message
 
 
+def _from_xml(path: FilePath) -> Iterator[Keywords]:
+    return (Keywords.from_xml(path, segment) for _, segment in xml_segments(path, "OMM"))
+
+
 def _from_json(path: FilePath) -> Iterator[Keywords]:
     text = read_text(path)
     try:
@@ -74,19 +79,16 @@ def _from_json(path: FilePath) -> Iterator[Keywords]:
         yield message
 
 
-def _from_csv(path: FilePath) -> Iterator[tuple[Keywords, Instant | None]]:
+def _from_csv(path: FilePath) -> Iterator[Keywords]:
     table = Table(path, known=("EPOCH", *_TEXTS, *_NUMBERS))
     numbers, texts = ([name for name in names if name in table] for names in (_NUMBERS, _TEXTS))
     rows = table.read(numbers=numbers, texts=[*texts, "EPOCH"], blank_allowed=numbers)
-    # Read as a column, the dates themselves show whether the day or the month comes first.
-    in_utc = "TIME_SYSTEM" not in table or {s.upper() for s in rows["TIME_SYSTEM"]} <= {"UTC", ""}
-    epochs = table.read(times=["EPOCH"], scale="UTC")["EPOCH"] if in_utc else None
     for row, line in enumerate(rows.lines.tolist()):
         message = Keywords(path, line)
         for name, column in rows.columns.items():
             if name not in numbers or not math.isnan(column[row]):
                 message.add(name, str(column[row]), line)
-        yield message, None if epochs is None else epochs[row]
+        yield message
 
 
 def _mean_motion_rev_day(message: Keywords) -> float:
@@ -100,17 +102,25 @@ def _mean_motion_rev_day(message: Keywords) -> float:
     return math.sqrt(gm / axis_km) / axis_km * 86400 / (2 * math.pi)
 
 
-def _element_set(message: Keywords, epoch: Instant | None = None) -> ElementSet:
+def _epochs(path: FilePath, messages: list[Keywords]) -> Instants:
+    """Read together, which is quick and shows whether the day or the month comes first."""
+    epochs, clocks = np.empty(len(messages), "M8[ns]"), np.array([m.clock for m in messages])
+    for clock in set(clocks.tolist()):
+        alike = [message for message in messages if message.clock == clock]
+        texts = [message.text("EPOCH")[:100] for message in alike]
+        with located(path, [message.line_of("EPOCH") for message in alike], "EPOCH"):
+            epochs[clocks == clock] = parse_times(texts, clock)
+    return epochs
+
+
+def _element_set(message: Keywords, epoch: Instant) -> ElementSet:
     # The catalogues' JSON and CSV leave out the keywords whose values never change.
-    system = message.name("TIME_SYSTEM", "UTC")
     extended = message.count("EPHEMERIS_TYPE") == 4
     fields: dict[str, Any] = {
         "name": message.text("OBJECT_NAME", ""),
         "object_id": message.text("OBJECT_ID", ""),
         "catalog_number": message.count("NORAD_CAT_ID"),
-        "epoch": message.time("EPOCH", system if is_scale(system) else "TAI")
-        if epoch is None
-        else epoch,
+        "epoch": epoch,
         "mean_motion_rev_day": _mean_motion_rev_day(message),
         "eccentricity": message.number("ECCENTRICITY"),
         "inclination_deg": message.number("INCLINATION", "deg"),
@@ -123,7 +133,7 @@ def _element_set(message: Keywords, epoch: Instant | None = None) -> ElementSet:
         "theory": "SGP4-XP" if extended else message.name("MEAN_ELEMENT_THEORY", "SGP4"),
         "frame": message.name("REF_FRAME", "TEME"),
         "center": message.name("CENTER_NAME", "EARTH"),
-        "time_system": system,
+        "time_system": message.name("TIME_SYSTEM", "UTC"),
     }
     with located(message.path, message.line or 0):
         return ElementSet(**fields)
@@ -131,23 +141,19 @@ def _element_set(message: Keywords, epoch: Instant | None = None) -> ElementSet:
 
 def _syntax(path: FilePath) -> str:
     head = read_head(path).lstrip()
-    by_start = {"<": "XML", "[": "JSON", "{": "JSON"}
+    if head.startswith("<"):
+        return "XML"
+    if head.startswith(("[", "{")) or re.search(r'"RA_OF_ASC_NODE"\s*:', head, re.IGNORECASE):
+        return "JSON"
     keyed = is_message(head, "OMM") or re.search(r"RA_OF_ASC_NODE\s*=", head, re.IGNORECASE)
-    return by_start.get(head[:1], "KVN" if keyed else "CSV")
+    return "KVN" if keyed else "CSV"
 
 
 def read(path: FilePath) -> list[ElementSet]:
     """The element sets, in the order of the file."""
-    match _syntax(path):
-        case "CSV":
-            return [_element_set(message, epoch) for message, epoch in _from_csv(path)]
-        case "XML":
-            messages = [Keywords.from_xml(path, node) for _, node in xml_segments(path, "OMM")]
-        case "JSON":
-            messages = list(_from_json(path))
-        case _:
-            messages = list(_from_kvn(path))
-    return [_element_set(message) for message in messages]
+    readers = {"CSV": _from_csv, "JSON": _from_json, "KVN": _from_kvn, "XML": _from_xml}
+    messages = list(readers[_syntax(path)](path))
+    return list(map(_element_set, messages, _epochs(path, messages)))
 
 
 def describe(path: FilePath) -> Description:

@@ -9,8 +9,9 @@ import contextlib
 import csv
 import difflib
 import itertools
+import unicodedata
 import warnings
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -79,6 +80,7 @@ class Table:
         """The names of the columns, as the file spells them."""
         self._keys = [column_key(name) for name in self.headers]
         self._width = max(index for index, name in enumerate(self.headers, 1) if name)
+        self._unknown = set(self._keys).difference(map(column_key, known))
         self._sample = start[self.header_line :]
 
     def __contains__(self, name: str) -> bool:
@@ -94,7 +96,7 @@ class Table:
             return self.headers.index(name)  # told apart by punctuation alone
         cause = f"the column {name!r} appears twice"
         if key not in self._keys:
-            near = difflib.get_close_matches(key, self._keys, n=1, cutoff=0.8)
+            near = difflib.get_close_matches(key, self._unknown, n=1, cutoff=0.8)
             hint = f" (the nearest is {self.headers[self._keys.index(near[0])]!r})" if near else ""
             cause = f"there is no column {name!r}{hint}; found: {', '.join(self.headers)}"
         raise file_error(self.path, self.header_line, cause)
@@ -116,35 +118,34 @@ class Table:
         `scale`, as for `parse_times`.
         """
         index = {name: self._index(name) for name in (*numbers, *texts, *times)}
-        numeric = [index[name] for name in numbers]
         kinds = {index[name]: "f8" if name in numbers else "O" for name in index}
         dates = {name: DateReader() for name in times}
-        sampled = (split(line, self.delimiter) for line in self._sample)
-        mark = decimal_mark(row[i] for row in sampled for i in numeric if i < len(row))
+        sample = [split(line, self.delimiter) for line in self._sample]
+        marks = {n: decimal_mark(r[index[n]] for r in sample if index[n] < len(r)) for n in numbers}
         for first, lines in self._line_blocks(rows, limit):
-            point = mark == "." or (mark is None and self.delimiter != ";")
+            found = set(marks.values())
+            point = "," not in found and ("." in found or self.delimiter != ";")
             cells = self._split_clean(lines, kinds) if point else None
             numbered = np.arange(first, first + len(lines))
             if cells is None:
                 numbered, cells = self._split_any(first, lines)
                 if not len(numbered):
                     continue
-                mark = mark or decimal_mark(cell for i in numeric for cell in cells[i])
+                marks = {
+                    name: mark or decimal_mark(cells[index[name]]) for name, mark in marks.items()
+                }
             columns = {}
             column: NDArray[Any]
             for name, i in index.items():
                 with located(self.path, numbered, name):
                     if name not in numbers:
                         column = _texts(cells[i])
-                        column = (
-                            self._times(name, column, scale, dates[name])
-                            if name in dates
-                            else column
-                        )
+                        if name in dates:
+                            column = self._times(name, column, scale, dates[name])
                     elif isinstance(cells[i], np.ndarray):
                         column = np.ascontiguousarray(cells[i])
                     else:
-                        used = mark or self._likely_mark(cells[i])
+                        used = marks[name] or self._likely_mark(cells[i], marks.values())
                         column = parse_numbers(cells[i], used, blank_allowed=name in blank_allowed)
                 columns[name] = column
             yield Rows(self.path, numbered, columns)
@@ -170,8 +171,10 @@ class Table:
         joined = {name: np.concatenate([b[name] for b in blocks]) for name in blocks[0].columns}
         return Rows(self.path, np.concatenate([block.lines for block in blocks]), joined)
 
-    def _likely_mark(self, cells: Sequence[str]) -> str | None:
-        """The decimal mark that goes with the delimiter, when the numbers do not tell."""
+    def _likely_mark(self, cells: Sequence[str], others: Iterable[str | None]) -> str | None:
+        """For a column that does not show its decimal mark: the others', or the delimiter's."""
+        if found := set(filter(None, others)):
+            return found.pop() if len(found) == 1 else None
         if self.delimiter == ";":
             return None if any("." in cell for cell in cells) else ","
         return "."
@@ -242,6 +245,8 @@ class Table:
 
 
 def _texts(cells: Any) -> NDArray[np.str_]:
+    if not "".join(cells).isascii():  # accents and spaces can each be stored in two ways
+        cells = [unicodedata.normalize("NFC", cell).replace("\u00a0", " ") for cell in cells]
     lengths = np.fromiter(map(len, cells), np.int64, len(cells))
     require(lengths <= MAX_CELL_CHARACTERS, "", lengths, "characters are too many for one cell")
     return np.strings.strip(np.array(cells, dtype=f"U{max(lengths.max(), 1)}"))

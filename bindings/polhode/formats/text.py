@@ -24,6 +24,8 @@ MAX_STREAMED_BYTES = 2**38
 MAX_LINE_CHARACTERS = 2**27  # a whole catalogue in JSON or XML may be one line
 
 _CHUNK_BYTES = 2**20
+_HEAD_CHARACTERS = 2**16
+_LEAST_MEAN_LINE_BYTES = 32  # even an empty line takes memory and time
 _BYTE_ORDER_MARKS = {  # UTF-32 first: its little-endian mark starts with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -39,6 +41,9 @@ _NOT_TEXT = {
     b"\x89HDF": "is an HDF5 file, not text; `polhode show` reads results",
     b"%PDF": "is a PDF document, not text",
 }
+# Bytes that are not UTF-8 are decoded to lone surrogates, and then looked up here.
+_STRAY = re.compile("[\udc80-\udcff]")
+_WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)")
 
 
@@ -55,6 +60,8 @@ def shown(text: str) -> str:
 
 def _chunks(path: FilePath, limit: int) -> Iterator[bytes]:
     try:
+        if os.path.exists(path) and not os.path.isfile(path):  # a pipe could be read only once
+            raise file_error(path, None, "cannot be read: it is a folder, a pipe or a device")
         with open(path, "rb") as file:
             packed = file.peek(2).startswith(b"\x1f\x8b")
             stream = gzip.GzipFile(fileobj=file) if packed else file
@@ -94,47 +101,53 @@ def _encoding(path: FilePath, start: bytes) -> str:
 def _decoded(path: FilePath, limit: int) -> Iterator[str]:
     chunks = _chunks(path, limit)
     first = next(chunks, b"")
-    encoding, line = _encoding(path, first), 1
-    decoder = codecs.getincrementaldecoder(encoding)()
+    encoding, line, guessed = _encoding(path, first), 1, False
+    lenient = encoding == "utf-8-sig"
+    decoder = codecs.getincrementaldecoder(encoding)("surrogateescape" if lenient else "strict")
     for chunk in itertools.chain([first], chunks, [b""]):
         try:
             text = decoder.decode(chunk, final=not chunk)
-        except UnicodeError as failure:
-            if encoding != "utf-8-sig" or not isinstance(failure, UnicodeDecodeError):
-                raise file_error(path, None, f"is damaged: not valid {encoding} text") from None
-            decoder = codecs.getincrementaldecoder("cp1252")("replace")
-            text = decoder.decode(failure.object)
-            if "\0" not in text:  # a code page is not marked, so this is a guess: say so
-                where = line + failure.object.count(b"\n", 0, failure.start)
-                cause = "is not UTF-8, so the file is read as Windows-1252"
-                warn_once(str(file_error(path, where, cause)))
+        except UnicodeError:
+            raise file_error(path, None, f"is damaged: not valid {encoding} text") from None
         if "\0" in text:
             where = line + text.count("\n", 0, text.index("\0"))
             raise file_error(path, where, "holds zero bytes: the file is binary or damaged")
+        if not text.isascii() and (stray := _STRAY.search(text)):
+            if not guessed:  # a code page is not marked, so this is a guess: say so
+                where = line + text.count("\n", 0, stray.start())
+                cause = (
+                    "is not UTF-8, and is read as Windows-1252; for other scripts, save as UTF-8"
+                )
+                warn_once(str(file_error(path, where, cause)))
+            text, guessed = text.translate(_WINDOWS_1252), True
         line += text.count("\n")
-        yield text
+        yield text.replace("\ufeff", "")  # joined files keep their byte-order marks
 
 
 def line_blocks(
     path: FilePath, limit: int = MAX_STREAMED_BYTES
 ) -> Generator[list[str], None, None]:
     """The lines without their ends, about a megabyte at a time."""
-    rest = ""
+    unfinished: list[str] = []
+    waiting, count, most = "", 0, max(limit // _LEAST_MEAN_LINE_BYTES, 2**20)
     for text in _decoded(path, limit):
-        # A line end may be split between chunks, so trailing carriage returns wait for the next.
-        text = rest + text
-        whole = text.rstrip("\r")
-        waiting = text[len(whole) :]
-        if "\r" in whole:
-            whole = whole.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-        *lines, rest = whole.replace("\ufeff", "").split("\n")  # joined files keep their marks
-        rest += waiting
-        if len(rest) > MAX_LINE_CHARACTERS:
-            raise file_error(path, None, f"has a line over {MAX_LINE_CHARACTERS:,} characters")
+        # A line end may be split between chunks, so its carriage returns wait for the next.
+        text = waiting + text
+        waiting = text[len(text.rstrip("\r")) :][-2:]
+        text = text.removesuffix(waiting)
+        if "\r" in text:
+            text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        *lines, rest = text.split("\n")
         if lines:
+            lines[0], unfinished = "".join([*unfinished, lines[0]]), []
+            if (count := count + len(lines)) > most:
+                raise file_error(path, None, f"has more than the limit of {most:,} lines")
             yield lines
-    if rest := rest.rstrip("\r\x1a"):  # DOS ends a file with Ctrl-Z
-        yield [rest]
+        unfinished.append(rest)
+        if sum(map(len, unfinished)) > MAX_LINE_CHARACTERS:
+            raise file_error(path, None, f"has a line over {MAX_LINE_CHARACTERS:,} characters")
+    if last := "".join(unfinished).rstrip("\x1a"):  # DOS ends a file with Ctrl-Z
+        yield [last]
 
 
 def iter_lines(path: FilePath, limit: int = MAX_STREAMED_BYTES) -> Iterator[str]:
@@ -154,8 +167,11 @@ def read_text(path: FilePath, limit: int = MAX_BYTES) -> str:
 
 def read_head(path: FilePath) -> str:
     """The first lines, enough to tell the format."""
+    head = ""
     with contextlib.closing(line_blocks(path)) as blocks:
-        return "\n".join(next(blocks, []))[: 2**16]
+        while len(head) < _HEAD_CHARACTERS and (lines := next(blocks, None)):
+            head += "\n".join(lines) + "\n"
+    return head[:_HEAD_CHARACTERS].removesuffix("\n")
 
 
 @contextlib.contextmanager

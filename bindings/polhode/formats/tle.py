@@ -12,7 +12,8 @@ from polhode.formats.text import FilePath, file_error, located, read_lines, show
 
 _ALPHA_5 = "0123456789ABCDEFGHJKLMNPQRSTUVWXYZ"  # no I or O
 _ELEMENT_LINE = re.compile(r"[12]\s+[0-9A-Z]\d{0,4}[A-Z]?\s.{20}")
-_DECIMAL, _EXPONENT = r" *[-+]?\d*\.\d+ *", r"[-+ ][ \d]{4}\d[-+ 0]\d|[-+ ]\d{4}-\d\d| *0?"
+_DECIMAL = r" *[-+]?\d*\.\d+ *"
+_EXPONENT = r"[-+ 0][ \d]{4}\d[-+ 0]\d|\d{5}-\d\d| *0?"
 _NUMBER = ("catalogue number", 3, 7, r" *\d+|[A-HJ-NP-Z]\d{4}")
 _FIELDS = {  # name, first and last column, pattern; the columns between fields are blank
     "1": (
@@ -70,11 +71,13 @@ def _fields(line: str) -> dict[str, str]:
 
 
 def _with_exponent(text: str) -> float:
-    """-38535-5 is -0.38535e-5."""
+    """-38535-5 is -0.38535e-5. A two-digit exponent takes the place of the sign."""
     if len(text.strip()) < 2:
         return 0.0
-    cut = 5 if text[5] == "-" else 6
-    return float(f"{text[0]}.{text[1:cut].replace(' ', '0')}e{text[cut:].strip()}")
+    sign, digits, exponent = (
+        ("", text[:5], text[5:]) if text[5] == "-" else (text[0], text[1:6], text[6:])
+    )
+    return float(f"{sign}.{digits.replace(' ', '0')}e{exponent.strip()}")
 
 
 def _catalog_number(text: str) -> int:
