@@ -1,0 +1,78 @@
+"""`analysis = "equilibrium"`: where the booms, the centre of mass and the spin axis settle."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from pydantic import Field
+
+from polhode.mass.equilibrium import Equilibrium, EquilibriumSettings, equilibrium
+from polhode.spacecraft import Spacecraft
+from polhode_scenarios.analyses.base import Job, Sample, Scenario
+
+
+class EquilibriumScenario(Scenario):
+    """The mass properties of a spacecraft whose wire booms have come to rest."""
+
+    spacecraft: Spacecraft
+    """Needs `body` or `fuel_table`."""
+    equilibrium: EquilibriumSettings = Field(default_factory=EquilibriumSettings)
+    """How to solve, and the spin before any break."""
+
+    headline = ("coning_deg", "mass_kg", "cm_m", "spin_rate_deg_s")
+
+    def compute(self, job: Job) -> Equilibrium:
+        method, rate = self.equilibrium.method, self.equilibrium.spin_rate_deg_s
+        return equilibrium(self.spacecraft, method=method, spin_rate_deg_s=rate)
+
+    def chunk_cases(self) -> int:
+        if self.equilibrium.method == "plain":
+            return 4096
+        return 32768 if len(self.spacecraft.booms) <= 8 else 4096
+
+    def bytes_per_case(self, full: bool) -> float:
+        return 8 * (19 + 9 * len(self.spacecraft.booms))
+
+    def unused_keys(self) -> tuple[str, ...]:
+        return massless_keys(self.spacecraft)
+
+    def summary(self, sample: Sample) -> Iterator[str]:
+        coning = sample["coning_deg"]
+        if len(coning) > 1:
+            span = f"{coning.min():.4g} to {coning.max():.4g} deg"
+            yield f"The spin axis settles {span} from the nominal axis."
+            return
+        yield f"The spin axis settles {coning[0]:.4f} deg from the nominal axis."
+        yield from settled_state(sample)
+        for name, length, mass in zip(
+            self.spacecraft.booms,
+            sample["boom_length_m"][0],
+            sample["boom_mass_kg"][0],
+            strict=True,
+        ):
+            yield f"  boom {name:<14} {length:.3f} m, {mass:.4f} kg"
+
+
+def massless_keys(spacecraft: Spacecraft) -> tuple[str, ...]:
+    """The keys of a spacecraft that have no bearing on its mass properties."""
+    keys = ["damper", "surface", "magnetics", "antennas_m"]
+    used = {boom.design for boom in spacecraft.booms.values()}
+    keys += [f"boom_designs.{name}" for name in spacecraft.boom_designs if name not in used]
+    shared_fuel = any(tank.fuel_fraction is None for tank in spacecraft.tanks.values())
+    if not (shared_fuel or spacecraft.fuel_table):
+        keys.append("fuel_fraction")
+    return tuple(f"spacecraft.{key}" for key in keys)
+
+
+def settled_state(sample: Sample) -> Iterator[str]:
+    """The mass properties of a single case, a line each."""
+
+    def listed(values: np.ndarray, form: str) -> str:
+        return ", ".join(format(value, f"z{form}") for value in values)
+
+    moments = np.linalg.eigvalsh(sample["inertia_kg_m2"][0])
+    yield f"  spin axis           {listed(sample['spin_axis'][0], '.6f')}"
+    yield f"  mass                {sample['mass_kg'][0]:.3f} kg"
+    yield f"  centre of mass      {listed(sample['cm_m'][0], '.5f')} m"
+    yield f"  principal moments   {listed(moments, '.6g')} kg m2"
+    if "spin_rate_deg_s" in sample:
+        yield f"  spin rate           {sample['spin_rate_deg_s'][0]:.4f} deg/s"

@@ -1,0 +1,139 @@
+"""`analysis = "locate-break"`: from an observed spin axis to the break, or trials of that."""
+
+from collections.abc import Iterator
+from typing import Self
+
+import numpy as np
+from pydantic import model_validator
+
+from polhode._model import case_count
+from polhode.errors import InputError
+from polhode.mass.breaks.locate import BreakLocation, locate
+from polhode.mass.breaks.prediction import candidates, segment_spans
+from polhode.mass.breaks.search import BreakSearch
+from polhode.mass.breaks.trials import SimulatedBreak, run_trials
+from polhode.spacecraft import Spacecraft
+from polhode_scenarios.analyses.base import Job, Sample, Scenario
+from polhode_scenarios.analyses.equilibrium import massless_keys, settled_state
+
+_OBSERVATIONS = ("spin_axis", "spin_axis_before", "cm_shift_m")
+_UNRESOLVED = 0.85  # an interval that takes in this much of a segment says nothing within it
+_BANDS = 6
+
+
+class LocateBreakSettings(BreakSearch):
+    """The observations from which a break is located, or how to simulate them."""
+
+    simulate: SimulatedBreak | None = None
+    """Simulate each case's observations from a break, and compare the answer with it."""
+
+    @model_validator(mode="after")
+    def _check_source(self) -> Self:
+        if self.simulate is None:
+            self.check_observed()
+            return self
+        for key in _OBSERVATIONS:
+            if getattr(self, key) is not None:
+                raise InputError("cannot be given beside simulate, which makes it", key)
+        return self
+
+    @property
+    def search(self) -> BreakSearch:
+        return BreakSearch(**{name: getattr(self, name) for name in BreakSearch.model_fields})
+
+
+class LocateBreakScenario(Scenario):
+    """Which boom broke, where, how sure that is, and what the mass properties are now."""
+
+    spacecraft: Spacecraft
+    """As it was before the event. Needs booms, and `body` or `fuel_table`."""
+    locate_break: LocateBreakSettings
+    """The observations."""
+
+    headline = ("break_m", "error_m", "coning_deg")
+
+    @model_validator(mode="after")
+    def _check_booms(self) -> Self:
+        try:
+            candidates(self.spacecraft, self.locate_break)
+        except InputError as error:
+            raise _in_scenario(error) from None
+        return self
+
+    def compute(self, job: Job) -> BreakLocation:
+        search, truth = self.locate_break.search, self.locate_break.simulate
+        if truth is None:
+            cases = case_count(self.spacecraft, search)
+            result = locate(self.spacecraft, search, cases or 1)
+            return result if cases else result.case(0)
+        try:
+            return run_trials(
+                self.spacecraft, search, truth, job.cases, job.seed, keep_grid=job.full
+            )
+        except InputError as error:
+            raise _in_scenario(error, "locate_break.simulate") from None
+
+    def chunk_cases(self) -> int:
+        return 512
+
+    def bytes_per_case(self, full: bool) -> float:
+        booms = len(self.spacecraft.booms)
+        segments = max(map(len, self.spacecraft.boom_designs.values()))
+        with_grid = full or self.locate_break.simulate is None
+        return 8 * (32 + 10 * booms + 64 * booms * segments * with_grid)
+
+    def unused_keys(self) -> tuple[str, ...]:
+        return massless_keys(self.spacecraft)
+
+    def summary(self, sample: Sample) -> Iterator[str]:
+        if len(sample["boom"]) == 1:
+            yield from self._finding(sample)
+        elif self.locate_break.simulate is not None:
+            yield from _trial_table(sample)
+
+    def _finding(self, sample: Sample) -> Iterator[str]:
+        boom, names = str(sample["boom"][0]), list(self.spacecraft.booms)
+        if boom in names:
+            (low, high), index = sample["break_interval_m"][0], names.index(boom)
+            digits = int(np.clip(2 - np.floor(np.log10(high - low)), 2, 9))
+            yield (
+                f"Boom {boom} broke (probability {sample['boom_probability'][0, index]:.4f}), "
+                f"{sample['break_m'][0]:.{digits}f} m from its root; "
+                f"the 95 % interval is {low:.{digits}f} to {high:.{digits}f} m."
+            )
+            for start, end in segment_spans(self.spacecraft, 1)[0, index]:
+                if min(high, end) - max(low, start) > _UNRESOLVED * (end - start):
+                    yield f"The data cannot place it within the segment from {start:g} to {end:g} m."
+            if "narrowing" in sample:
+                yield f"The CM shift narrows the interval by {100 * sample['narrowing'][0]:z.0f} %."
+        else:
+            yield f"No boom broke (probability {sample['no_break_probability'][0]:.4f})."
+        if "true_boom" in sample:
+            yield f"Simulated: {sample['true_boom'][0]} at {sample['true_break_m'][0]:.3f} m."
+        yield f"  residual            {sample['misfit_sigma'][0]:.2f} sigma"
+        yield f"  coning              {sample['coning_deg'][0]:.4f} deg"
+        yield from settled_state(sample)
+
+
+def _in_scenario(error: InputError, table: str = "locate_break") -> InputError:
+    return error if error.key.startswith("spacecraft") else error.under(table)
+
+
+def _trial_table(sample: Sample) -> Iterator[str]:
+    place, covered, error = sample["true_break_m"], sample["covered"], sample["error_m"]
+    yield (
+        f"Of {len(place):,} simulated breaks, the right boom is named in "
+        f"{100 * sample['right_boom'].mean():.2f} % and the 95 % interval covers "
+        f"{100 * covered.mean():.2f} %."
+    )
+    width = np.diff(sample["break_interval_m"])[:, 0]
+    edges = np.linspace(place.min(), place.max(), _BANDS + 1)
+    band = np.digitize(place, edges[1:-1])
+    yield "  break at (m)      cases   covered   rms error (m)   median interval (m)"
+    for index in np.unique(band[np.isfinite(error)]):
+        inside = band == index
+        yield (
+            f"  {edges[index]:5.1f} to {edges[index + 1]:5.1f} {inside.sum():8,} "
+            f"{100 * covered[inside].mean():7.1f} % {np.sqrt(np.nanmean(error[inside] ** 2)):15.3f} "
+            f"{np.nanmedian(width[inside]):21.3f}"
+        )
