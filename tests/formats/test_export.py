@@ -10,7 +10,7 @@ from polhode._model import Model
 from polhode._quantity import Number, per_case
 from polhode._results import Result, output
 from polhode.environment.attitude_history import AttitudeHistory
-from polhode.environment.time import Epoch, parse_time
+from polhode.environment.time import Epoch, add_seconds, parse_time
 from polhode.status import Status
 from polhode_scenarios import run
 from polhode_scenarios.analyses import ANALYSES
@@ -120,6 +120,32 @@ def test_a_second_reader_accepts_the_aem(export):
     assert last.values == pytest.approx([0, 0, 3**0.5 / 2, 0.5, 0, 0, 30])
     between, _ = AttitudeHistory.read("wheel.aem").at(parse_time("2016-12-31T23:59:60.5"))
     assert Rotation.from_quat(between).as_rotvec(degrees=True) == pytest.approx([0, 0, 75])
+
+
+def test_a_propagation_is_dated_by_its_orbit_and_keeps_its_momentum(tmp_path):
+    inertia = np.diag([3.0, 4.0, 5.0])
+    orbit = {"model": "kepler", "perigee_km": 500, "apogee_km": 500, "inclination_deg": 30}
+    scenario = {
+        "analysis": "propagate",
+        "spacecraft": {
+            "body": {"mass_kg": 9, "cm_m": [0, 0, 0], "inertia_kg_m2": inertia.tolist()}
+        },
+        "orbit": orbit | {"epoch": EPOCH},
+        "propagate": {
+            "method": "direct",
+            "duration_s": 20,
+            "output_step_s": 1,
+            "rate_deg_s": [2, 1, 20],
+            "torques": [],
+        },
+    }
+    result = run(scenario, tmp_path / "spin.h5")
+    assert invoke(["export", str(result.path), "-o", str(tmp_path / "spin.aem")]) == 0
+    quaternion, rate = AttitudeHistory.read(tmp_path / "spin.aem").at(
+        add_seconds(parse_time(EPOCH), [0.5, 19.3])
+    )
+    momentum = Rotation.from_quat(quaternion).apply(rate @ inertia)
+    np.testing.assert_allclose(momentum, result["momentum_n_m_s"][0, :2], atol=1e-4)
 
 
 def test_an_aem_stops_where_the_case_did_and_warns_of_coarse_steps(export, capsys):

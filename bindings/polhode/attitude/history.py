@@ -30,6 +30,9 @@ class SpinHistory(Result):
     """
 
     time_s: Floats = output("s", "time from the start", "time_s", shared=True)
+    epoch: NDArray[np.str_] | None = output(
+        "1", "the start in UTC, if the settings or the orbit give one", shared=True, optional=True
+    )
     end_time_s: Floats = output(
         "s", "when the case ended: with the span, at re-entry, or on failing"
     )

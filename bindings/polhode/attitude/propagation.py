@@ -4,6 +4,7 @@ import itertools
 import time
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polhode._model import case_count
 from polhode._monitor import Monitor, Snapshot
@@ -18,6 +19,7 @@ from polhode.attitude.surroundings import Surroundings, groups, require_inputs
 from polhode.attitude.table_store import TableStore
 from polhode.environment.atmosphere import Atmosphere
 from polhode.environment.orbits import Orbit
+from polhode.environment.time import format_time
 from polhode.spacecraft import Spacecraft
 from polhode_engine.attitude import progress
 from polhode_engine.status import Status
@@ -67,6 +69,7 @@ class Run:
         self._count = case_count(spacecraft, settings, orbit, atmosphere)
         cases = self._count or 1
         self._settings, self._monitor = settings, monitor or Monitor()
+        self._orbit = orbit
         self._nominal_axis = spacecraft.nominal_axis
         self._groups = lambda: groups(settings, orbit, atmosphere, cases, store)
         self._fleet = pack(
@@ -88,8 +91,14 @@ class Run:
         arrays = outputs.motion(self._fleet, self._nominal_axis, self._settings.method == "auto")
         if self._settings.check_windows:
             arrays |= check_windows(self._fleet, arrays, self._settings, self._groups, self._report)
-        history = SpinHistory(**arrays, **self._recorder.outputs())
+        history = SpinHistory(**arrays, **self._recorder.outputs(), epoch=self._epoch())
         return history if self._count else history.case(0)
+
+    def _epoch(self) -> NDArray[np.str_] | None:
+        epoch = self._settings.epoch
+        if epoch is None and self._orbit and (own := self._orbit.own_epoch()) is not None:
+            epoch = format_time(own) + "Z"
+        return None if epoch is None else np.array(epoch)
 
     def _finish_group(self, group: Surroundings) -> None:
         span, state = self._fleet.times[-1], self._fleet.progress

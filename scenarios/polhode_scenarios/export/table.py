@@ -74,6 +74,7 @@ def _choose(sources: Mapping[str, _Source], names: Sequence[str], along: str) ->
             left_out.setdefault(max(others, key=others.__getitem__), []).append(name)
         for axis, long in left_out.items():
             log.info("left out %s; --along %s exports them", ", ".join(long), axis)
+        names = [name for name in names if name != "epoch" or along != "time_s"]  # in time_utc
     chosen = [sources[name] for name in dict.fromkeys(["case", *labels, *names, "status"])]
     if (width := sum(source.width(along) for source in chosen)) > MAX_COLUMNS:
         cause = f"would make {width:,} columns, but the limit is {MAX_COLUMNS:,}"
