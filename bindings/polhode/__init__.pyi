@@ -1,5 +1,7 @@
 from . import formats as formats
 from .attitude.history import SpinHistory as SpinHistory
+from .attitude.magnetometer import MagnetometerAxis as MagnetometerAxis
+from .attitude.magnetometer import magnetometer_axis as magnetometer_axis
 from .attitude.propagation import propagate as propagate
 from .attitude.settings import Propagation as Propagation
 from .doppler.estimate import estimate_cm as estimate_cm
@@ -18,7 +20,6 @@ from .environment.orbits import EphemerisOrbit as EphemerisOrbit
 from .environment.orbits import KeplerOrbit as KeplerOrbit
 from .environment.orbits import MeanOrbit as MeanOrbit
 from .environment.orbits import TleOrbit as TleOrbit
-from .environment.orbits import orbit_states as orbit_states
 from .errors import InputError as InputError
 from .mass.asymmetry import FuelAsymmetry as FuelAsymmetry
 from .mass.asymmetry import fuel_asymmetry as fuel_asymmetry

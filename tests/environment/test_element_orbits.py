@@ -4,8 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
-from polhode import InputError, KeplerOrbit, MeanOrbit, MsisAtmosphere, orbit_states
+from polhode import InputError, KeplerOrbit, MeanOrbit, MsisAtmosphere
 from polhode.environment.elements import osculating
+from polhode.environment.orbits import orbit_states
 from polhode.environment.tables import Tabulator
 from polhode.environment.time import add_seconds, parse_time
 from polhode_engine.orbit.earth import J2, MU, RADIUS, ROTATION

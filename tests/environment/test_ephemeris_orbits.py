@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy.interpolate import make_interp_spline
 
-from polhode import EphemerisOrbit, InputError, MeanOrbit, MsisAtmosphere, orbit_states
+from polhode import EphemerisOrbit, InputError, MeanOrbit, MsisAtmosphere
 from polhode.environment import frames
+from polhode.environment.orbits import orbit_states
 from polhode.environment.tables import Tabulator
 from polhode.environment.time import add_seconds, parse_time, seconds_since
 from polhode.formats import read_ephemeris

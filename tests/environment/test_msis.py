@@ -3,7 +3,8 @@ import csv
 import numpy as np
 import pytest
 
-from polhode import InputError, KeplerOrbit, MeanOrbit, MsisAtmosphere, orbit_states
+from polhode import InputError, KeplerOrbit, MeanOrbit, MsisAtmosphere
+from polhode.environment.orbits import orbit_states
 from polhode.environment.tables import Tabulator
 from polhode.environment.time import add_seconds, from_tai
 from polhode_engine.channels import LOG_DENSITY

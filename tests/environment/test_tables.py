@@ -5,9 +5,10 @@ import numpy as np
 import ppigrf
 import pytest
 
-from polhode import InputError, KeplerOrbit, MeanOrbit, MsisAtmosphere, orbit_states
+from polhode import InputError, KeplerOrbit, MeanOrbit, MsisAtmosphere
 from polhode.environment import frames
 from polhode.environment.geomagnetic import magnetic_field
+from polhode.environment.orbits import orbit_states
 from polhode.environment.sun import sun_position
 from polhode.environment.tables import Tabulator
 from polhode.environment.time import add_seconds, from_tai, parse_time

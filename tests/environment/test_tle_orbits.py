@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from sgp4.api import Satrec
 
-from polhode import InputError, TleOrbit, orbit_states
+from polhode import InputError, TleOrbit
 from polhode.environment import frames
+from polhode.environment.orbits import orbit_states
 from polhode.environment.tables import Tabulator
 from polhode.environment.time import add_seconds, julian_date, parse_time
 from tests.environment.support import DAY, made_up_tle, sampled, tle_lines

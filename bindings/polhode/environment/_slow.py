@@ -10,14 +10,17 @@ from polhode._quantity import Floats
 from polhode.environment.time import julian_date
 
 # Chords of six hours follow nutation within 0.2 milliarcseconds, and the Sun within 3e-6.
-_GRID_NS = 6 * 3600 * 10**9
+_NODES_A_DAY = 4
+_GRID_NS = 86400 * 10**9 // _NODES_A_DAY
+_GRID_ZERO = julian_date(np.datetime64(0, "ns"), "TT")
 
 OfJulianDate = Callable[[Any, Any], Floats]
 
 
 @functools.lru_cache(maxsize=8192)
 def _at_node(function: OfJulianDate, node: int) -> Floats:
-    return function(*julian_date(np.datetime64(node * _GRID_NS, "ns"), "TT"))
+    days, rest = divmod(node, _NODES_A_DAY)
+    return function(_GRID_ZERO[0] + days, _GRID_ZERO[1] + rest / _NODES_A_DAY)
 
 
 def slowly(function: OfJulianDate, instants: Any) -> Floats:

@@ -4,6 +4,7 @@ Instants are those of `polhode.environment.time`. Vectors have their components 
 and their other axes broadcast against the instants.
 """
 
+import functools
 import re
 from collections.abc import Callable
 from typing import Any
@@ -21,20 +22,26 @@ from polhode.errors import InputError
 _HALF_SECOND = np.timedelta64(500, "ms")
 
 
+@functools.lru_cache(maxsize=8192)  # TEME and ITRS ask for the same dates
+def _intermediate(*tt: float) -> Floats:
+    return floats(erfa.ufunc.c2i06a(*tt))
+
+
 def _mean_of_date(*tt: Any) -> Floats:
     return floats(erfa.pmat06(*tt))
 
 
 def _teme(*tt: Any) -> Floats:
     # The two angles turn alike, so their difference hardly depends on the time scale.
-    return floats(erfa.rz(erfa.era00(*tt) - erfa.gmst82(*tt), erfa.c2i06a(*tt)))
+    angle = erfa.ufunc.era00(*tt) - erfa.ufunc.gmst82(*tt)
+    return floats(erfa.ufunc.rz(angle, _intermediate(*tt)))
 
 
 def _terrestrial(instants: Any, *, polar_motion: bool) -> Floats:
     ut1_tai, x, y = earth_orientation(instants)
     midnight, fraction = julian_date(instants, "TAI")
     angle = erfa.ufunc.era00(midnight, fraction + ut1_tai / 86400)
-    turned = erfa.ufunc.rz(angle, slowly(erfa.c2i06a, instants))
+    turned = erfa.ufunc.rz(angle, slowly(_intermediate, instants))
     return floats(erfa.ufunc.rx(-y, erfa.ufunc.ry(-x, turned)) if polar_motion else turned)
 
 
@@ -48,7 +55,7 @@ _FROM_GCRS: dict[str, Callable[[Any], Floats]] = {
     "MOD": lambda instants: slowly(_mean_of_date, instants),
     "TOD": lambda instants: slowly(erfa.pnm06a, instants),
     "TEME": lambda instants: slowly(_teme, instants),
-    "CIRS": lambda instants: slowly(erfa.c2i06a, instants),
+    "CIRS": lambda instants: slowly(_intermediate, instants),
     "TIRS": lambda instants: _terrestrial(instants, polar_motion=False),
     "ITRS": lambda instants: _terrestrial(instants, polar_motion=True),
 }

@@ -109,7 +109,7 @@ class Tabulator:
         middles = np.minimum(middles, self._end_s - 1e-3)  # the data may stop there
         pieces = [path.piece(middles), 0 if air is None else air.piece(middles)]
         stencil = Stencil.over(first, middles, pieces, self._reach)
-        seconds = self.step_s * stencil.knots
+        seconds = floats(self.step_s * stencil.knots)
         states = path.until(self._coast_from_s, seconds, stencil.chosen_at)
 
         def fit(channel: int, samples: Floats) -> None:

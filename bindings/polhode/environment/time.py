@@ -25,11 +25,13 @@ _DAY_NS = 86400 * 10**9
 
 def add_seconds(start: Any, seconds: ArrayLike) -> Any:
     """The instants that lie `seconds` SI seconds after `start`, to the nearest nanosecond."""
-    fraction, whole = np.modf(np.asarray(seconds, dtype=np.float64))
+    seconds = np.asarray(seconds, dtype=np.float64)
+    whole = np.trunc(seconds)
     start = np.asarray(start, "M8[ns]")
     if not (np.abs(whole + start.astype(np.int64) / 1e9) + np.abs(whole) / 1e3 < 9e9).all():
         raise InputError("a time is not finite, or lies outside the years 1700 to 2250")
-    half = (whole // 2).astype(np.int64)  # in two steps, as 64 bits hold only 292 years
+    half = whole.astype(np.int64) >> 1  # in two steps, as 64 bits hold only 292 years
+    fraction = seconds - whole
     rest = (whole.astype(np.int64) - half) * 10**9 + np.rint(fraction * 1e9).astype(np.int64)
     return start + half * SECOND + rest.astype("m8[ns]")
 

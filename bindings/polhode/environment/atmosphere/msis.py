@@ -100,17 +100,22 @@ class _MsisAir(Air):
 
         from polhode.environment import frames
 
-        instants, chosen = self._clock.instants(seconds), self._utc(chosen_at)
+        instants = self._clock.instants(seconds)
         to_itrs = frames.rotation("ITRS", instants).swapaxes(-1, -2)
         longitude, latitude, height = frames.geodetic(frames.rotate(to_itrs, position.T))
-        utc = from_tai(instants)
-        dates = chosen.astype("M8[D]") + (utc - utc.astype("M8[D]"))
+
+        heads = np.flatnonzero(np.diff(chosen_at, prepend=np.nan))
+        lengths, chosen = np.diff(heads, append=len(seconds)), self._utc(chosen_at[heads])
+        # The time of day runs on, but a piece keeps its own day of the year.
+        days = chosen.astype("M8[D]")
+        midnights = np.repeat(to_tai(days), lengths)
+        dates = np.repeat(days, lengths) + (instants - midnights) % np.timedelta64(1, "D")
         density = pymsis.calculate(
             dates,
             np.degrees(longitude),
             np.degrees(latitude),
             1e-3 * np.maximum(height, 0.0),
-            *self._indices.at(chosen),
+            *(np.repeat(each, lengths, axis=0) for each in self._indices.at(chosen)),
             version=_VERSIONS[self._model],
             geomagnetic_activity=-1 if self._indices.history else 1,
         )[:, pymsis.Variable.MASS_DENSITY].astype(np.float64)

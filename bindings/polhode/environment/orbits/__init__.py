@@ -26,6 +26,7 @@ def orbit_states(
 ) -> tuple[Floats, Floats]:
     """GCRS positions and velocities `[..., 3]`, in SI units, at instants in any order.
 
+    The instants count TAI, as `polhode.environment.time.parse_times` gives them.
     The velocity is the derivative of the position. Elements without an epoch hold at the earliest
     instant. Times that the orbit's data do not cover raise InputError.
     """

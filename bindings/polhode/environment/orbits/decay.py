@@ -7,6 +7,7 @@ node, that line's argument, and the mean anomaly counted from that line.
 
 import math
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -83,8 +84,14 @@ class History:
     shapes: Floats
     angles: Floats
     rates: Floats
-    end_s: float = math.inf
-    """When the mean perigee reached the floor."""
+    end_s: float
+    """When the mean perigee reached the floor, or inf."""
+
+    @classmethod
+    def of(cls, rows: list[tuple[float, Floats, Floats, Floats]], end_s: float = math.inf) -> Self:
+        """From one row for each time."""
+        times, shapes, angles, rates = (np.array(c).T.copy() for c in zip(*rows, strict=True))
+        return cls(times, shapes, angles, rates, end_s)
 
     def at(self, seconds: Floats) -> Floats:
         """Rows of a, e, inclination, node, argument of perigee and mean anomaly."""
@@ -103,7 +110,7 @@ def drift(shape: Floats, angles: Floats, start_s: float) -> History:
     """The history without drag, which holds at all times."""
     rates = secular_rates(shape)
     rows = [(start_s + step, shape, angles + step * rates, rates) for step in (0.0, 1.0)]
-    return History(*(np.array(column).T for column in zip(*rows, strict=True)))
+    return History.of(rows)
 
 
 def decay(
@@ -129,9 +136,7 @@ def decay(
         before, rates = rates, secular_rates(shape)
         angles = angles + 0.5 * step * (before + rates)
         rows.append((time, shape, angles, rates))
-    times, shapes, all_angles, all_rates = (np.array(c).T.copy() for c in zip(*rows, strict=True))
-    end_s = time if _perigee(shape) <= floor_m else math.inf
-    return History(times, shapes, all_angles, all_rates, end_s)
+    return History.of(rows, time if _perigee(shape) <= floor_m else math.inf)
 
 
 def _step(shape: Floats, sinking: Floats, scale_height_m: float) -> float:

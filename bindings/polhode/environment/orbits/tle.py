@@ -83,7 +83,7 @@ class _Sgp4Motion(Trajectory):
         from polhode.environment.frames import rotate, rotation
 
         pieces, teme = self.piece(chosen_at), np.empty((2, len(seconds), 3))
-        for piece in np.flatnonzero(np.bincount(pieces)):
+        for piece in np.flatnonzero(np.bincount(pieces)).tolist():
             these = pieces == piece
             teme[:, these] = self._propagate(piece, seconds[these] - self._epochs[piece])
         gcrs = rotate(rotation("TEME", self._clock.instants(seconds)), 1e3 * teme)

@@ -1,0 +1,170 @@
+"""The spin axis from a magnetometer and IGRF.
+
+Spin leaves the field's component along the spin axis unchanged. That component, read in the body,
+equals the inertial axis dotted with the IGRF field, whose direction turns as the orbit goes round.
+"""
+
+import datetime
+import os
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from polhode._quantity import Floats, Quantity
+from polhode._results import Result, output
+from polhode.attitude._axis_fit import fit_axis
+from polhode.environment.atmosphere import Atmosphere
+from polhode.environment.geomagnetic import magnetic_field
+from polhode.environment.orbits import Orbit, orbit_states
+from polhode.environment.time import (
+    Instant,
+    add_seconds,
+    format_times,
+    parse_time,
+    parse_times,
+    seconds_since,
+    to_tai,
+)
+from polhode.errors import InputError
+from polhode.formats.table import Table
+from polhode.formats.text import FilePath, file_error
+
+_DATE_COLUMNS = ("time", "utc", "time_utc", "epoch", "date", "timestamp")
+_NANOTESLA = {"nt": 1.0, "ut": 1e3, "µt": 1e3, "t": 1e9, "mg": 1e2, "g": 1e5, "gauss": 1e5}
+_FIELD_COLUMNS = {tuple(f"b{a}_{unit}" for a in "xyz"): nt for unit, nt in _NANOTESLA.items()}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class MagnetometerAxis(Result):
+    """The spin axis, with one case for each window that has samples."""
+
+    time_utc: NDArray[np.str_] = output("", "The mean time of the samples")
+    axis: Floats = output("1", "The spin axis in GCRS", "xyz")
+    right_ascension_deg: Floats = output("deg", "The axis's right ascension")
+    declination_deg: Floats = output("deg", "The axis's declination")
+    sigma_deg: Floats = output("deg", "1 sigma along the error ellipse's long axis")
+    covariance: Floats = output("1", "Covariance of the unit vector", "xyz", "xyz2")
+    bias_nt: Floats = output("nT", "The sensor's offset along the spin axis")
+    scale: Floats = output("1", "The sensor's gain, times the cosine of the nutation angle")
+    residual_nt: Floats = output("nT", "Root mean square of the residuals")
+    samples: NDArray[np.int64] = output("1", "Samples used")
+    rejected: NDArray[np.int64] = output("1", "Samples left out as blank or as outliers")
+
+
+def magnetometer_axis(
+    telemetry: FilePath | tuple[ArrayLike, ArrayLike],
+    orbit: Orbit,
+    *,
+    body_axis: ArrayLike,
+    atmosphere: Atmosphere | None = None,
+    epoch: str | datetime.date | None = None,
+    window_s: float | None = None,
+    fit_bias: bool = True,
+    fit_scale: bool = False,
+) -> MagnetometerAxis:
+    """Find where a spinning body's axis points in GCRS.
+
+    Args:
+        telemetry: A CSV with `time` (dates) or `time_s`, and `bx_nt`, `by_nt`, `bz_nt`; or a pair
+            of times (UTC dates, or seconds) and body-frame fields `[n, 3]` in nanotesla.
+        orbit: Where the samples were taken.
+        body_axis: The spin axis in the sensor's frame.
+        atmosphere: For an orbit that decays.
+        epoch: What times in seconds count from; by default the orbit's epoch.
+        window_s: Solve for each span of this length on its own, to follow an axis that moves.
+        fit_bias: Also solve for the sensor's offset along the axis.
+        fit_scale: Also solve for its gain, which takes up nutation too.
+
+    Returns:
+        The axis. A window with too few samples has `Status.NO_DATA`; one in which the field does
+        not turn enough to single out one direction has `Status.NO_FIT`.
+    """
+    along = Quantity((3,)).check(body_axis, "body_axis")
+    if along.ndim != 1 or not along.any():
+        raise InputError(f"= {along.tolist()}: must be one direction", "body_axis")
+    if orbit.own_epoch() is None:
+        if epoch is None:
+            raise InputError("is required to join the orbit with measurements", "orbit.epoch")
+        orbit = orbit.replace(epoch=epoch)
+    times, field_nt = _read(telemetry) if isinstance(telemetry, str | os.PathLike) else telemetry
+    instants = _instants(times, orbit.own_epoch() if epoch is None else parse_time(epoch))
+    field_nt = np.asarray(field_nt, dtype=np.float64)
+    if instants.ndim != 1 or not instants.size or field_nt.shape != (len(instants), 3):
+        problem = f"needs n times and n x 3 fields, but has {instants.shape} and {field_nt.shape}"
+        raise InputError(problem, "telemetry")
+    order = np.argsort(instants, kind="stable")
+    instants, field_nt = instants[order], field_nt[order]
+    reference_nt = 1e9 * magnetic_field(instants, orbit_states(orbit, instants, atmosphere)[0])
+    present = np.isfinite(field_nt).all(axis=1)
+    _check_strength(field_nt[present], reference_nt[present])
+
+    seconds = seconds_since(instants[0], instants)
+    window = seconds // (
+        np.inf if window_s is None else Quantity(above=0).check(window_s, "window_s")
+    )
+    edges = np.r_[0, np.flatnonzero(np.diff(window)) + 1, len(seconds)]
+    picks = [start + np.flatnonzero(present[start:stop]) for start, stop in pairwise(edges)]
+    along = along / np.linalg.norm(along)
+    fits = [fit_axis(reference_nt[k], field_nt[k] @ along, fit_bias, fit_scale) for k in picks]
+    status, used, *numbers = zip(*fits, strict=True)
+    axis, covariance, bias, scale, rms = map(np.array, numbers)
+    samples = np.array([each.sum() for each in used])
+    middles = add_seconds(instants[0], np.add.reduceat(seconds, edges[:-1]) / np.diff(edges))
+    widest = np.linalg.eigvalsh(np.nan_to_num(covariance))[:, -1]
+    result = MagnetometerAxis(
+        status=np.array(status, dtype=np.int8),
+        time_utc=format_times(middles, digits=0),
+        axis=axis,
+        right_ascension_deg=np.degrees(np.arctan2(axis[:, 1], axis[:, 0])) % 360,
+        declination_deg=np.degrees(np.arctan2(axis[:, 2], np.hypot(axis[:, 0], axis[:, 1]))),
+        sigma_deg=np.where(np.isnan(rms), np.nan, np.degrees(np.sqrt(widest))),
+        covariance=covariance,
+        bias_nt=bias,
+        scale=scale,
+        residual_nt=rms,
+        samples=samples,
+        rejected=np.diff(edges) - samples,
+    )
+    return result.case(0) if window_s is None else result
+
+
+def _read(path: FilePath) -> tuple[ArrayLike, Floats]:
+    """Times as seconds or as UTC texts, and fields in nanotesla."""
+    fields = [name for names in _FIELD_COLUMNS for name in names]
+    table = Table(path, known=["time_s", *_DATE_COLUMNS, *fields])
+    names = next((names for names in _FIELD_COLUMNS if any(n in table for n in names)), None)
+    if names is None:
+        cause = f"there are no columns like bx_nt; the unit may be {', '.join(_NANOTESLA)}"
+        raise file_error(path, table.header_line, cause)
+    # A date column beside a time column holds only the day, so time is looked for first.
+    dates = [name for name in _DATE_COLUMNS if name in table][:1]
+    if not dates and "time_s" not in table:
+        raise file_error(path, table.header_line, "there is no column time (dates) or time_s")
+    numbers = names if dates else ("time_s", *names)
+    rows = table.read(times=dates, numbers=numbers, blank_allowed=names)
+    times = format_times(rows[dates[0]]) if dates else rows["time_s"]
+    return times, _FIELD_COLUMNS[names] * rows.stack(*names)
+
+
+def _instants(times: Any, zero: Instant | None) -> Any:
+    times = np.asarray(times)
+    if times.dtype.kind in "iuf":
+        return add_seconds(zero, times)
+    if times.dtype.kind == "M" and not np.isnat(times).any():
+        return to_tai(times)
+    try:
+        return parse_times(times.astype(str))
+    except InputError as error:
+        raise error.under("telemetry") from None
+
+
+def _check_strength(field_nt: Floats, reference_nt: Floats) -> None:
+    """The field's strength needs no attitude, so it shows up a wrong unit or a wrong orbit."""
+    if len(field_nt):
+        ratio = np.median(np.linalg.norm(field_nt, axis=1) / np.linalg.norm(reference_nt, axis=1))
+        if not 1 / 3 < ratio < 3:
+            problem = f"is {ratio:.3g} times as strong as IGRF; check its unit and the orbit"
+            raise InputError(problem, "telemetry")
