@@ -33,7 +33,7 @@ def leaves(node: Any, steps: Steps = ()) -> Iterator[tuple[Steps, Any]]:
     """Every value that is set, at any depth. A list of plain numbers or names is one value."""
     plain = isinstance(node, list | tuple) and all(isinstance(i, str | float | int) for i in node)
     if isinstance(node, Model | Mapping | list | tuple) and not plain:
-        for step, child in _children(node).items():
+        for step, child in children(node).items():
             yield from leaves(child, (*steps, step))
     elif node is not None:
         yield steps, node
@@ -50,10 +50,10 @@ def swept_shape(model: Model, key: str) -> tuple[int, ...]:
             return shape[len(steps) - depth :]
         if node is None:
             raise InputError("is not set, so a part of it cannot be swept", join_key(steps[:depth]))
-        children = _children(node)
-        if step not in children:
-            raise InputError(unknown_key(step, children), join_key(steps[: depth + 1]))
-        node, shape = children[step], _child_shape(node, step, shape)
+        members = children(node)
+        if step not in members:
+            raise InputError(unknown_key(step, members), join_key(steps[: depth + 1]))
+        node, shape = members[step], _child_shape(node, step, shape)
     if shape is None or isinstance(node, Mapping):
         raise InputError("cannot be swept: only numbers that may differ between cases can", key)
     return shape
@@ -74,24 +74,25 @@ def _changed(node: Any, changes: dict[Steps, Any], shape: tuple[int, ...] | None
         raise InputError("is not set, so a part of it cannot be changed")
     if shape is not None and not isinstance(node, Mapping):
         return _changed_elements(node, changes, shape)
-    children = _children(node)
+    members = children(node)
     updates = {}
     for step in dict.fromkeys(steps[0] for steps in changes):
         label = join_key((step,))
-        if step not in children:
-            raise InputError(unknown_key(step, children), label)
+        if step not in members:
+            raise InputError(unknown_key(step, members), label)
         inner = {steps[1:]: value for steps, value in changes.items() if steps[0] == step}
         try:
-            updates[step] = _changed(children[step], inner, _child_shape(node, step, shape))
+            updates[step] = _changed(members[step], inner, _child_shape(node, step, shape))
         except InputError as error:
             raise error.under(label) from None
     if isinstance(node, Model):
         return node.replace(**{str(name): value for name, value in updates.items()})
-    merged = children | updates
+    merged = members | updates
     return merged if isinstance(node, Mapping) else list(merged.values())
 
 
-def _children(node: Any) -> dict[Any, Any]:
+def children(node: Any) -> dict[Any, Any]:
+    """The fields of a model, the members of a table or the items of a list, by their steps."""
     if isinstance(node, Model):
         return {name: getattr(node, name) for name in type(node).model_fields}
     if isinstance(node, Mapping):

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from polhode._keys import children
 from polhode._model import Model
 from polhode_scenarios.plan import Plan
 from polhode_scenarios.store.layout import stored_name
@@ -34,7 +35,7 @@ def version(package: str) -> str:
 
 def _plain(value: Any, path_text: Callable[[Path], str]) -> Any:
     if isinstance(value, Model | Mapping):
-        items = value.items() if isinstance(value, Mapping) else value
+        items = children(value).items()
         return {name: _plain(item, path_text) for name, item in items if item is not None}
     if isinstance(value, list | tuple):
         return [_plain(item, path_text) for item in value]
@@ -47,7 +48,7 @@ def resolved(plan: Plan, path_text: Callable[[Path], str] = str) -> str:
     """The scenario as one TOML file, with everything inherited and every default spelt out."""
     own = {"sweep": plan.cases.sweep, "output": plan.output}
     return tomli_w.dumps(
-        _plain({"analysis": plan.analysis, **dict(plan.scenario), **own}, path_text)
+        _plain({"analysis": plan.analysis, **children(plan.scenario), **own}, path_text)
     )
 
 

@@ -21,7 +21,7 @@ def show(
         bool, Option("--scenario", help="Print the resolved scenario instead.")
     ] = False,
 ) -> None:
-    """Summarise a result: percentiles, failures, and what drives each output."""
+    """Summarise a result: percentiles, failures and drivers."""
     from polhode_scenarios.results import open_result
     from polhode_scenarios.store.unfinished import SUFFIX, Unfinished
 
