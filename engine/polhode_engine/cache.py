@@ -67,7 +67,9 @@ class EngineCache(caching.FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            compiled = super().load_overload(sig, target_context)
+            # Numba's own method first imports all that compiling needs, which is half of a small
+            # run's time. Code that does not allocate links against none of it.
+            compiled = self._load_overload(sig, target_context)
         except Exception:  # a damaged file can fail in any way that unpickling can
             compiled = None
             with contextlib.suppress(OSError):
