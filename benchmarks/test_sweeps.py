@@ -1,0 +1,107 @@
+"""What the scenario layer adds to the kernels, and how it scales with cases and threads."""
+
+import contextlib
+import os
+import time
+
+import h5py
+import pytest
+
+from benchmarks.processes import POLHODE, finish
+from polhode.mass import solver
+from polhode_scenarios import run
+
+VISCOSITIES = {"spacecraft.damper.viscosity_n_m_s": {"log_uniform": [1e-8, 1e-6]}}
+COMPUTE_BOUND = {
+    "analysis": "propagate",
+    "extends": "tricom-1r",
+    "unset": ["propagate"],
+    "propagate": {
+        "method": "direct",
+        "duration_s": 7200,
+        "output_step_s": 3600,
+        "rate_deg_s": [17, 11, 600],
+        "quaternion": [0, 0, 0, 1],
+        "torques": [],
+    },
+}
+
+
+@pytest.fixture
+def output(tmp_path):
+    yield tmp_path / "result.h5"
+    for path in tmp_path.glob("*.h5"):  # gigabytes, which pytest would keep
+        path.unlink()
+
+
+@contextlib.contextmanager
+def one_core():
+    """Keep the writing thread from using a second core."""
+    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+    if cores:
+        os.sched_setaffinity(0, {min(cores)})
+    try:
+        yield
+    finally:
+        if cores:
+            os.sched_setaffinity(0, cores)
+
+
+def boom_process(output, cases):
+    output.unlink(missing_ok=True)
+    return finish(*POLHODE, "run", "mms-boom-break", "-o", output, "--set", f"sweep.samples={cases}")
+
+
+def test_a_million_boom_cases(bench, quick, output, monkeypatch):
+    cases, kernel, rounds = 1000 if quick else 10**6, solver.boom_equilibria, []
+    paths = (output.with_name(f"{number}.h5") for number in range(100))
+
+    def timed_kernel(*arguments):
+        start = time.thread_time()
+        kernel(*arguments)
+        rounds[-1] += time.thread_time() - start
+
+    def sweep():
+        rounds.append(0.0)
+        return run("mms-boom-break", next(paths), overrides={"sweep.samples": cases}, workers=1)
+
+    def raw_write(durable):
+        with h5py.File(next(paths), "w") as file:
+            file.update(arrays)
+            file.flush()
+            if durable:
+                os.fsync(file.id.get_vfd_handle())
+
+    _, memory = boom_process(output, cases)
+    monkeypatch.setattr(solver, "boom_equilibria", timed_kernel)
+    with one_core():
+        whole_s = bench.time(sweep, rounds=3)
+        with h5py.File(output) as file:
+            arrays = {name: item[()] for name, item in file.items()}
+        cached_s = bench.time(lambda: raw_write(durable=False), rounds=3)
+        durable_s = bench.time(lambda: raw_write(durable=True), rounds=3)
+    kernel_s, label = min(rounds), "1e6 boom cases"
+    bench.figure(f"{label}: time over kernel + raw write", whole_s / (kernel_s + cached_s), at_most=3)
+    bench.figure(f"{label}: the same, both flushed to disk", whole_s / (kernel_s + durable_s))
+    bench.figure(f"{label}: peak memory", memory / 1e6, "MB", at_most=500)
+    parts = {"run": whole_s, "kernel": kernel_s, "raw write": cached_s, "flushed write": durable_s}
+    for part, seconds in parts.items():
+        bench.figure(f"{label}: {part}", seconds, "s")
+
+
+def test_ten_million_boom_cases(bench, quick, output):
+    cases = 100 if quick else 10**6
+    boom_process(output, 100)
+    (time_s, memory), (more_time_s, more_memory) = (boom_process(output, n) for n in (cases, 10 * cases))
+    bench.figure("1e7 boom cases: memory over that of 1e6", more_memory / memory, at_most=1.2)
+    bench.figure("1e7 boom cases: time over that of 1e6", more_time_s / time_s, at_most=11)
+    bench.figure("1e7 boom cases: whole process", more_time_s, "s")
+
+
+def test_two_threads(bench, quick, output):
+    tables = COMPUTE_BOUND | {"sweep": {"samples": 16 if quick else 1024, "random": VISCOSITIES}}
+
+    def on(workers):
+        return lambda: run(tables, output, workers=workers, overwrite=True)
+
+    bench.speedup("attitude sweep: two threads over one", on(2), on(1), at_least=1.8, rounds=3)
