@@ -41,9 +41,9 @@ def frame_about(axis: Vec3) -> Mat3:
     """A right-handed frame whose third row is the unit `axis`."""
     sign = copysign(1.0, axis[2])
     mirror = vector(axis[0], axis[1], axis[2] + sign) * (-1.0 / (axis[2] + sign))
-    x = fma(axis[0], mirror, vector(1.0, 0.0, 0.0))
-    y = fma(axis[1], mirror, vector(0.0, 1.0, 0.0))
-    return x, sign * y, axis
+    x = fma(sign * axis[0], mirror, vector(1.0, 0.0, 0.0))
+    y = fma(axis[1], mirror, vector(0.0, sign, 0.0))
+    return x, y, axis
 
 
 @kernel
