@@ -37,7 +37,7 @@ def _faults(
         yield "no_orbit", np.isnan(position[:, 0])
         yield "no_attitude", np.isnan(block._rows(layout.QUATERNION)[0])
         yield "no_satellite", np.isnan(sight[:, 0])
-        if doppler.model == "precise":
+        if doppler.measurement_model == "precise":
             yield "no_satellite", np.isnan(block._rows(layout.SATELLITE_DRIFT)[0])
     if doppler.max_range_km is not None:
         yield "range", norm(sight) > 1e3 * floats(doppler.max_range_km)

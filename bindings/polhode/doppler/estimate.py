@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from polhode._model import case_count
 from polhode._monitor import Monitor, Snapshot
 from polhode._quantity import Floats
+from polhode.doppler._picking import picker
 from polhode.doppler.arcs import split_into_arcs
 from polhode.doppler.case import Case, SharedBlock
 from polhode.doppler.measurements import DopplerMeasurements
@@ -63,9 +64,10 @@ def estimate_cm(
     first_batch, blocks_done = snapshot.pop("position", (0, 0))
     unfinished, found = snapshot.pop("states", None), {k: v.copy() for k, v in snapshot.items()}
 
+    craft_of, doppler_of, orbit_of = map(picker, (spacecraft, doppler, orbit))
     batches = _batches(doppler, orbit, cases or 1)
     for number, batch in itertools.islice(enumerate(batches), first_batch, None):
-        runs = [_start_case(spacecraft, doppler, states, case, cases) for case in batch]
+        runs = [_start_case(craft_of(case), doppler_of(case), states, case) for case in batch]
         filters = [arc_filter for run in runs for arc_filter in run.filters]
         if unfinished is not None:
             for arc_filter, values in zip(filters, unfinished, strict=True):
@@ -77,7 +79,7 @@ def estimate_cm(
             return finished | {"position": np.array(position), "states": now}
 
         blocks, expected = _blocks(
-            spacecraft, doppler.select(batch[0]), orbit and orbit.select(batch[0]), measurements
+            spacecraft, doppler_of(batch[0]), orbit_of(batch[0]), measurements
         )
         for count, (arc, block) in itertools.islice(enumerate(blocks), blocks_done, None):
             shared = SharedBlock(arc, count, block)
@@ -120,12 +122,8 @@ def _saved_states(
     return states
 
 
-def _start_case(
-    spacecraft: Spacecraft, doppler: Doppler, states: Floats | None, case: int, cases: int | None
-) -> Case:
-    run = Case(
-        *((spacecraft.select(case), doppler.select(case)) if cases else (spacecraft, doppler))
-    )
+def _start_case(spacecraft: Spacecraft, doppler: Doppler, states: Floats | None, case: int) -> Case:
+    run = Case(spacecraft, doppler)
     if states is not None:
         try:
             run.resume(states[case % len(states)])

@@ -36,7 +36,7 @@ def with_antennas(
 
 def corrected(block: DopplerMeasurements, doppler: Doppler) -> tuple[Floats, Floats | None]:
     """The table that the paper's formula is applied to, and what the model adds to its result."""
-    if doppler.model == "paper":
+    if doppler.measurement_model == "paper":
         return block._table, None
     table, correction = block._table.copy(), np.zeros_like(block._shift)
     apply_light_time(table, len(block), MU, correction)

@@ -95,7 +95,7 @@ class Doppler(Model):
     Robust weighting finds it by itself."""
     weighting: Literal["uniform", "robust"] = "uniform"
     """`robust` takes the noise from the residuals, and gives outliers little or no weight."""
-    model: Literal["paper", "precise"] = "paper"
+    measurement_model: Literal["paper", "precise"] = "paper"
     """`precise` adds light time, the satellite's clock drift, and relativity."""
     receiver_clock: Literal["known", "per-epoch"] = "known"
     """`per-epoch` solves for a clock drift at every epoch, which differences it out."""

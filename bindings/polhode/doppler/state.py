@@ -16,7 +16,7 @@ LAST_EPOCH_SIZE = 256
 _CHOICES = {
     "solve_for": "xyz",
     "weighting": "robust",
-    "model": "precise",
+    "measurement_model": "precise",
     "receiver_clock": "per-epoch",
 }
 _NUMBERS = (

@@ -14,6 +14,7 @@ COMMANDS = (  # each is the function of that name in the module of that name
     "show",
     "export",
     "inspect",
+    "simulate",
     "schema",
 )
 
