@@ -121,9 +121,27 @@ def test_an_orbit_that_fell_before_the_start_ends_the_case_at_once(caplog):
         orbit_states(orbit, parse_time("2018-06-01"), air)
 
 
+@pytest.mark.parametrize(
+    ("changes", "air"),
+    [
+        ({"ballistic_coefficient_kg_m2": 1e-6}, MsisAtmosphere(f107_sfu=150.0, ap=15.0)),
+        ({"perigee_km": 10.0, "apogee_km": 20.0}, MsisAtmosphere(f107_sfu=150.0, ap=15.0)),
+        ({}, EXPONENTIAL.replace(scale_height_km=0.01)),
+        ({}, EXPONENTIAL.replace(density_kg_m3=1.0)),
+    ],
+)
+def test_an_orbit_that_falls_at_once_leaves_a_finite_table(changes, air):
+    orbit = MeanOrbit(**LAUNCH | {"ballistic_coefficient_kg_m2": 40.0} | changes)
+    table = Tabulator(orbit, air, None, DAY).window(0, 50)
+    assert table.reentry_s < 600
+    assert np.isfinite(table.coefficients).all()
+
+
 def test_bad_orbits_are_explained():
     with pytest.raises(InputError, match=r"apogee_km = 100.0: must be at least perigee_km, 187"):
         KeplerOrbit(**ELLIPSE | {"apogee_km": [300.0, 100.0]})
+    with pytest.raises(InputError, match="only one case"):
+        Tabulator(KeplerOrbit(**ELLIPSE, raan_deg=[0.0, 1.0]), None, None, DAY)
     decaying = MeanOrbit(**LAUNCH, ballistic_coefficient_kg_m2=40.0)
     with pytest.raises(InputError, match=r"needs an \[atmosphere\]"):
         Tabulator(decaying, None, None, DAY)

@@ -14,7 +14,7 @@ from polhode.environment.air import Air
 from polhode.environment.atmosphere import Atmosphere
 from polhode.environment.clock import Clock
 from polhode.environment.elements import Elements
-from polhode.environment.orbits import Orbit
+from polhode.environment.orbits import Orbit, require_one_case
 from polhode.environment.time import Instant, parse_time
 from polhode.environment.trajectory import airspeed, altitude
 from polhode_engine.channels import AIRSPEED, CHANNELS, FIELD, LOG_DENSITY, POSITION, SUN
@@ -57,6 +57,7 @@ class Tabulator:
         field: bool = False,
         sun: bool = False,
     ) -> None:
+        require_one_case(orbit, atmosphere)
         given = parse_time(epoch) if isinstance(epoch, str | datetime.date) else epoch
         self.epoch = orbit.own_epoch() if given is None else given
         self._clock, self._field, self._sun = Clock(self.epoch), field, sun

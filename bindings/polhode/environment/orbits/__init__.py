@@ -5,6 +5,7 @@ from typing import Annotated, Any, TypeAlias
 import numpy as np
 from pydantic import Field
 
+from polhode._model import case_count
 from polhode._quantity import Floats
 from polhode.environment.atmosphere import Atmosphere
 from polhode.environment.clock import Clock
@@ -21,6 +22,12 @@ Orbit: TypeAlias = Annotated[
 __all__ = ["EphemerisOrbit", "KeplerOrbit", "MeanOrbit", "Orbit", "TleOrbit", "orbit_states"]
 
 
+def require_one_case(orbit: Orbit, atmosphere: Atmosphere | None) -> None:
+    """Raise if either holds an array of cases."""
+    if (case_count(orbit, atmosphere) or 1) > 1:
+        raise InputError("only one case, also of the atmosphere, is allowed here", "orbit")
+
+
 def orbit_states(
     orbit: Orbit, instants: Any, atmosphere: Atmosphere | None = None
 ) -> tuple[Floats, Floats]:
@@ -30,6 +37,7 @@ def orbit_states(
     The velocity is the derivative of the position. Elements without an epoch hold at the earliest
     instant. Times that the orbit's data do not cover raise InputError.
     """
+    require_one_case(orbit, atmosphere)
     instants = np.asarray(instants, "M8[ns]")
     shape = (*instants.shape, 3)
     if not instants.size:

@@ -21,6 +21,8 @@ from polhode_engine.orbit.oblate import oblate_states
 _LONGEST_STEP_S = 86400.0
 _PHASES = 8  # times within a step at which the air is sampled: one for each 3-hourly ap of a day
 _STEP_FALL = 0.04  # how far the orbit may sink in one step, in scale heights
+_NEGLIGIBLE_RISE = 100  # scale heights above perigee, past which the air is not sampled
+_EXTRAPOLATED_M = 20e3  # how far a's trend is followed past the ends, where stencils overhang
 
 
 def secular_rates(shape: Floats) -> Floats:
@@ -48,15 +50,17 @@ def drag_rates(shape: Floats, angles: Floats, times: Floats, air: Air, ballistic
     width = math.sqrt(air.scale_height_m / (a * e + air.scale_height_m))
     count = len(times) * min(max(math.ceil(math.tau / (2.5 * width)), 5), 500)
     anomaly = math.tau / count * np.arange(count)
+    low = a * e * (1 - np.cos(anomaly)) < _NEGLIGIBLE_RISE * air.scale_height_m
+    anomaly, seconds = anomaly[low], np.resize(times, count)[low]
     sine, cosine, eta = np.sin(anomaly), np.cos(anomaly), math.sqrt(1 - e * e)
     dwell, argument = 1 - e * cosine, angles[1] + turn
 
-    elements, states = np.empty((2, 6, count))
+    elements, states = np.empty((2, 6, len(anomaly)))
     elements[:5] = np.array([[a], [e], [inclination], [angles[0]], [argument]])
     elements[5] = anomaly - e * sine
     oblate_states(elements, states)
-    seconds, wind = np.resize(times, count), airspeed(states)
-    density = np.exp(air.log_density(seconds, seconds, states[:3]))
+    wind = airspeed(states)
+    density = np.exp(np.minimum(air.log_density(seconds, seconds, states[:3]), 0.0))
     impulse = wind * (-0.5 / (ballistic * count) * density * np.sqrt((wind**2).sum(0)) * dwell)
 
     along, across = plane_axes(inclination, angles[0], argument)
@@ -98,7 +102,10 @@ class History:
         k = np.clip(np.searchsorted(self.times, seconds) - 1, 0, len(self.times) - 2)
         since = seconds - self.times[k]
         part = since / np.diff(self.times)[k]
-        a, ex, ey, inclination = self.shapes.take(k, 1) + part * np.diff(self.shapes).take(k, 1)
+        changes = np.diff(self.shapes)
+        beyond = (_EXTRAPOLATED_M / np.maximum(np.abs(changes[0]), 1e-9))[k]
+        part = np.clip(part, -beyond, 1 + beyond)
+        a, ex, ey, inclination = self.shapes.take(k, 1) + part * changes.take(k, 1)
         mean_rates = self.rates.take(k, 1) + 0.5 * part * np.diff(self.rates).take(k, 1)
         node, line, anomaly = self.angles.take(k, 1) + since * mean_rates
         turn = np.arctan2(ey, ex)
@@ -141,6 +148,7 @@ def decay(
 
 def _step(shape: Floats, sinking: Floats, scale_height_m: float) -> float:
     """A step over which the drag changes by a few per cent."""
+    scale_height_m = min(max(scale_height_m, 5e3), 50e3)
     reach = shape[0] * math.hypot(shape[1], shape[2]) + scale_height_m
     probe = 1e-3 * scale_height_m / max(abs(sinking[0]), 1e-9)
     perigee_rate = abs(_perigee(shape + probe * sinking) - _perigee(shape)) / probe
