@@ -89,6 +89,11 @@ def test_each_column_may_have_its_own_decimal_mark(saved):
     assert rows.stack("a", "b").tolist() == [[0.5, 0.25], [1.25, 1.25]]
 
 
+def test_decimal_commas_leave_text_alone(saved):
+    rows = Table(saved("name;x\na, b.;0,5\n")).read(texts=["name"], numbers=["x"])
+    assert (rows["name"][0], rows["x"][0]) == ("a, b.", 0.5)
+
+
 def test_accents_and_spaces_are_stored_one_way(saved):
     rows = Table(saved("name,x\nBore\u0301al\u00a01,1\n")).read(texts=["name"])
     assert rows["name"].tolist() == ["Bor\u00e9al 1"]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from polhode.environment.time import Instant, format_time, julian_date
-from polhode.errors import InputError, require
+from polhode.errors import InputError
 from polhode.formats.description import Description, distinct, listed
 
 _SGP4_THEORIES = ("SGP4", "SGP/SGP4", "SDP4", "SGP", "TLE")
@@ -40,10 +40,13 @@ class ElementSet:
     time_system: str = "UTC"
 
     def __post_init__(self) -> None:
-        motion, tilt = self.mean_motion_rev_day, self.inclination_deg
-        require(motion > 0, "mean motion", motion, "must be above 0")
-        require(0 <= self.eccentricity < 1, "eccentricity", self.eccentricity, "must be 0 to 1")
-        require(0 <= tilt <= 180, "inclination", tilt, "must be 0 to 180 deg")
+        for name, value, good, allowed in (
+            ("mean motion", self.mean_motion_rev_day, self.mean_motion_rev_day > 0, "above 0"),
+            ("eccentricity", self.eccentricity, 0 <= self.eccentricity < 1, "0 to 1"),
+            ("inclination", self.inclination_deg, 0 <= self.inclination_deg <= 180, "0 to 180 deg"),
+        ):
+            if not good:
+                raise InputError(f"= {value!r}: must be {allowed}", name)
 
     @property
     def label(self) -> str:

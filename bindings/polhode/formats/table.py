@@ -123,9 +123,8 @@ class Table:
         sample = [split(line, self.delimiter) for line in self._sample]
         marks = {n: decimal_mark(r[index[n]] for r in sample if index[n] < len(r)) for n in numbers}
         for first, lines in self._line_blocks(rows, limit):
-            found = set(marks.values())
-            point = "," not in found and ("." in found or self.delimiter != ";")
-            cells = self._split_clean(lines, kinds) if point else None
+            common = self._likely_mark(marks.values())
+            cells = self._split_clean(lines, kinds, common) if common else None
             numbered = np.arange(first, first + len(lines))
             if cells is None:
                 numbered, cells = self._split_any(first, lines)
@@ -145,7 +144,7 @@ class Table:
                     elif isinstance(cells[i], np.ndarray):
                         column = np.ascontiguousarray(cells[i])
                     else:
-                        used = marks[name] or self._likely_mark(cells[i], marks.values())
+                        used = marks[name] or self._likely_mark(marks.values())
                         column = parse_numbers(cells[i], used, blank_allowed=name in blank_allowed)
                 columns[name] = column
             yield Rows(self.path, numbered, columns)
@@ -171,13 +170,10 @@ class Table:
         joined = {name: np.concatenate([b[name] for b in blocks]) for name in blocks[0].columns}
         return Rows(self.path, np.concatenate([block.lines for block in blocks]), joined)
 
-    def _likely_mark(self, cells: Sequence[str], others: Iterable[str | None]) -> str | None:
-        """For a column that does not show its decimal mark: the others', or the delimiter's."""
-        if found := set(filter(None, others)):
-            return found.pop() if len(found) == 1 else None
-        if self.delimiter == ";":
-            return None if any("." in cell for cell in cells) else ","
-        return "."
+    def _likely_mark(self, marks: Iterable[str | None]) -> str | None:
+        """The decimal mark that the columns agree on, or if none shows it, the delimiter's."""
+        found = set(filter(None, marks)) or {"," if self.delimiter == ";" else "."}
+        return found.pop() if len(found) == 1 else None
 
     def _line_blocks(self, rows: int, limit: int) -> Iterator[tuple[int, list[str]]]:
         source = itertools.islice(iter_lines(self.path, limit), self.header_line, None)
@@ -191,12 +187,14 @@ class Table:
             yield first, lines
             first += len(lines)
 
-    def _split_clean(self, lines: list[str], kinds: dict[int, str]) -> Any:
+    def _split_clean(self, lines: list[str], kinds: dict[int, str], mark: str) -> Any:
         """The columns by NumPy's compiled reader, or None if any line needs more care."""
         if "f8" not in kinds.values() or any(line.startswith("#") for line in lines):
             return None
-        if self._width < len(self.headers):
+        if self._width < len(self.headers) or mark == self.delimiter:
             return None
+        if mark == ",":
+            lines = _swap_marks(lines)
         layout = np.dtype([(str(i), kinds.get(i, "U1")) for i in range(self._width)])
         try:
             with warnings.catch_warnings(action="ignore", category=UserWarning):
@@ -206,7 +204,10 @@ class Table:
         except ValueError:
             return None
         finite = all(np.isfinite(table[str(i)]).all() for i, kind in kinds.items() if kind == "f8")
-        return {i: table[str(i)] for i in kinds} if finite and len(table) == len(lines) else None
+        if not finite or len(table) != len(lines):
+            return None
+        swapped = {i for i, kind in kinds.items() if kind == "O" and mark == ","}
+        return {i: _swap_marks(table[str(i)]) if i in swapped else table[str(i)] for i in kinds}
 
     def _split_any(self, first: int, lines: list[str]) -> tuple[NDArray[np.int64], Any]:
         """The line numbers and the columns, without blank rows, comments and repeated headers."""
@@ -242,6 +243,11 @@ class Table:
     def _is_header(self, cells: list[str]) -> bool:
         same_start = cells[0].strip().casefold() == self.headers[0].casefold()
         return same_start and [column_key(cell) for cell in cells] == self._keys
+
+
+def _swap_marks(texts: Iterable[str]) -> list[str]:
+    """Commas for points and points for commas, which a second swap undoes."""
+    return "\n".join(texts).translate(str.maketrans(",.", ".,")).split("\n")
 
 
 def _texts(cells: Any) -> NDArray[np.str_]:

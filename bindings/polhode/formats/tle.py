@@ -1,5 +1,7 @@
 """Two-line element sets, with or without name lines. Columns and checksums are enforced."""
 
+import datetime
+import functools
 import re
 
 import numpy as np
@@ -12,6 +14,7 @@ from polhode.formats.text import FilePath, file_error, located, read_lines, show
 
 _ALPHA_5 = "0123456789ABCDEFGHJKLMNPQRSTUVWXYZ"  # no I or O
 _ELEMENT_LINE = re.compile(r"[12]\s+[0-9A-Z]\d{0,4}[A-Z]?\s.{20}")
+_CHECKSUM_VALUES = bytes(int(c) if c in "0123456789" else c == "-" for c in map(chr, range(256)))
 _DECIMAL = r" *[-+]?\d*\.\d+ *"
 _EXPONENT = r"[-+ 0][ \d]{4}\d[-+ 0]\d|\d{5}-\d\d| *0?"
 _NUMBER = ("catalogue number", 3, 7, r" *\d+|[A-HJ-NP-Z]\d{4}")
@@ -46,6 +49,11 @@ def recognises(head: str) -> bool:
     return any(_ELEMENT_LINE.match(line) and line.count(".") in (2, 5) for line in lines)
 
 
+@functools.cache
+def _compiled(pattern: str) -> re.Pattern[str]:
+    return re.compile(pattern, re.ASCII)
+
+
 def _fields(line: str) -> dict[str, str]:
     if len(line) < 68 or line[69:70].strip():
         raise InputError(
@@ -55,14 +63,13 @@ def _fields(line: str) -> dict[str, str]:
     found, done = {}, 1
     for name, first, last, pattern in _FIELDS[line[0]]:
         text = found[name] = line[first - 1 : last]
-        if line[done : first - 1].strip() or not re.fullmatch(pattern, text, re.ASCII):
+        if line[done : first - 1].strip() or not _compiled(pattern).fullmatch(text):
             raise InputError(
                 f"columns {first} to {last} should hold the {name}, but the line has "
                 f"{line[done:last]!r} there; were its spaces changed in copying?"
             )
         done = last
-    total = sum(digit * line.count(str(digit), 0, 68) for digit in range(1, 10))
-    checksum = str((total + line.count("-", 0, 68)) % 10)
+    checksum = str(sum(line[:68].encode().translate(_CHECKSUM_VALUES)) % 10)
     if line[68:69].strip() not in ("", checksum):
         raise InputError(
             f"the checksum is {line[68]}, but the line sums to {checksum}: it is damaged"
@@ -89,13 +96,12 @@ def _year(two_digits: str) -> int:
     return 1957 + (int(two_digits) - 57) % 100
 
 
-def _epoch_utc(fields: dict[str, str]) -> np.datetime64:
-    year = np.datetime64(str(_year(fields["year"])))
-    day, fraction = fields["day"].split(".")
-    # Day 0 and the day after the year's last do occur in the catalogue.
-    if int(day) > 367:
+def _epoch_utc_ns(fields: dict[str, str]) -> int:
+    day, fraction = map(int, fields["day"].split("."))
+    if day > 367:  # day 0 and the day after the year's last are taken as they count
         raise InputError(f"there is no day {day} in a year")
-    return year + np.timedelta64(int(day) - 1, "D") + np.timedelta64(864_000 * int(fraction), "ns")
+    days = (datetime.date(_year(fields["year"]), 1, 1) - datetime.date(1970, 1, 1)).days + day - 1
+    return (days * 10**8 + fraction) * 864_000
 
 
 def _element_set(
@@ -145,7 +151,7 @@ def parse(text_lines: list[str], path: FilePath) -> list[ElementSet]:
             raise file_error(path, number, f"line {line[0]} of a TLE stands without its partner")
         with located(path, number):
             one = _fields(line)
-            epochs.append(_epoch_utc(one))
+            epochs.append(_epoch_utc_ns(one))
         with located(path, second_number):
             found.append((second_number, name, one, _fields(second)))
         name = ""
