@@ -49,7 +49,9 @@ def one_core():
 
 def boom_process(output, cases):
     output.unlink(missing_ok=True)
-    return finish(*POLHODE, "run", "mms-boom-break", "-o", output, "--set", f"sweep.samples={cases}")
+    return finish(
+        *POLHODE, "run", "mms-boom-break", "-o", output, "--set", f"sweep.samples={cases}"
+    )
 
 
 def test_a_million_boom_cases(bench, quick, output, monkeypatch):
@@ -81,7 +83,9 @@ def test_a_million_boom_cases(bench, quick, output, monkeypatch):
         cached_s = bench.time(lambda: raw_write(durable=False), rounds=3)
         durable_s = bench.time(lambda: raw_write(durable=True), rounds=3)
     kernel_s, label = min(rounds), "1e6 boom cases"
-    bench.figure(f"{label}: time over kernel + raw write", whole_s / (kernel_s + cached_s), at_most=3)
+    bench.figure(
+        f"{label}: time over kernel + raw write", whole_s / (kernel_s + cached_s), at_most=3
+    )
     bench.figure(f"{label}: the same, both flushed to disk", whole_s / (kernel_s + durable_s))
     bench.figure(f"{label}: peak memory", memory / 1e6, "MB", at_most=500)
     parts = {"run": whole_s, "kernel": kernel_s, "raw write": cached_s, "flushed write": durable_s}
@@ -92,7 +96,9 @@ def test_a_million_boom_cases(bench, quick, output, monkeypatch):
 def test_ten_million_boom_cases(bench, quick, output):
     cases = 100 if quick else 10**6
     boom_process(output, 100)
-    (time_s, memory), (more_time_s, more_memory) = (boom_process(output, n) for n in (cases, 10 * cases))
+    (time_s, memory), (more_time_s, more_memory) = (
+        boom_process(output, n) for n in (cases, 10 * cases)
+    )
     bench.figure("1e7 boom cases: memory over that of 1e6", more_memory / memory, at_most=1.2)
     bench.figure("1e7 boom cases: time over that of 1e6", more_time_s / time_s, at_most=11)
     bench.figure("1e7 boom cases: whole process", more_time_s, "s")

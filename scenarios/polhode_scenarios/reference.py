@@ -51,8 +51,13 @@ def _section(
             meaning.strip(),
         ]
         yield f"| {' | '.join(cells)} |"
+    places = [place for place, _ in inner]
     for place, member in inner:
-        kinds = (f", {n} = {_value(k)}" for n, k in member["properties"].items() if "const" in k)
+        keys = member["properties"]
+        selectors = [
+            name for name in ("model", "shape") if name in keys and places.count(place) > 1
+        ]
+        kinds = (f" with {name} = {_value(keys[name])}" for name in selectors)
         yield from _section(f"`{place}`{''.join(kinds)}", f"{place}.", member, definitions, seen)
 
 

@@ -7,10 +7,12 @@ starts the next slice, so a lost worker or a stopped run costs one slice at most
 import contextlib
 import logging
 import pickle
+import queue
 import time
 import uuid
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from typing import Any
 
 from polhode._monitor import Snapshot
@@ -49,11 +51,24 @@ def connected(address: str) -> Iterator[Any]:
             client.close(timeout=0.5)
 
 
+def _outcome(future: Any) -> Piece | remote.Paused:
+    from distributed import KilledWorker
+
+    try:
+        outcome: Piece | remote.Paused = future.result()
+    except KilledWorker:
+        raise OSError("one chunk killed several workers in turn; they may lack memory") from None
+    except CancelledError:
+        raise ConnectionError("the scheduler was lost, or it cancelled the run") from None
+    return outcome
+
+
 class Cluster:
     def __init__(self, work: Work, checkpoints: Checkpoints, client: Any) -> None:
         self.fractions: dict[range, float] = {}
         self._checkpoints, self._client = checkpoints, client
         self._running: dict[Any, Chunk] = {}
+        self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._threads, self._counted = -1, -_RECOUNT_EVERY_S
         self._run = f"polhode-{uuid.uuid4().hex}"
         paths = {path for _, path in paths_in(work.scenario)}
@@ -78,21 +93,17 @@ class Cluster:
         self._start_slice(chunk, self._checkpoints.load(chunk.span))
 
     def collect(self) -> Piece | None:
-        import distributed
-
-        with contextlib.suppress(TimeoutError):
-            distributed.wait(list(self._running), POLL_S, "FIRST_COMPLETED")
-        for future, chunk in self._running.items():
-            if future.done():
-                outcome = future.result()
-                del self._running[future]
-                if isinstance(outcome, Piece):
-                    del self.fractions[chunk.span]
-                    return outcome
-                self.fractions[chunk.span] = outcome.fraction_done
-                self._checkpoints.save(chunk.span, outcome.snapshot, outcome.fraction_done)
-                self._start_slice(chunk, outcome.snapshot)
-                break
+        try:
+            future = self._finished.get(timeout=POLL_S)
+        except queue.Empty:
+            return None
+        chunk, outcome = self._running.pop(future), _outcome(future)
+        if isinstance(outcome, Piece):
+            del self.fractions[chunk.span]
+            return outcome
+        self.fractions[chunk.span] = outcome.fraction_done
+        self._checkpoints.save(chunk.span, outcome.snapshot, outcome.fraction_done)
+        self._start_slice(chunk, outcome.snapshot)
         return None
 
     def stop(self) -> list[Piece]:
@@ -102,7 +113,9 @@ class Cluster:
 
     def _start_slice(self, chunk: Chunk, snapshot: Snapshot | None) -> None:
         order = pickle.dumps((chunk, snapshot, SLICE_S))
-        self._running[self._task(remote.compute_slice, self._run, self._parcel, order)] = chunk
+        future = self._task(remote.compute_slice, self._run, self._parcel, order)
+        self._running[future] = chunk
+        future.add_done_callback(self._finished.put)
 
     def _task(self, function: Any, *arguments: Any) -> Any:
         with warnings.catch_warnings():

@@ -35,10 +35,14 @@ def check_sweep(cases: Cases, scenario: Scenario) -> None:
             margin = 1e-12 * (bounds[0] if distribution.log_uniform else bounds[1] - bounds[0])
             trials.append({key: np.add(bounds, [margin, -margin])})
     swept = _tried(scenario, typical, trials) if typical else scenario
-    for pattern in swept.unused_keys():
-        unused = re.compile(re.escape(pattern).replace(r"\*", ".*") + r"([.\[].*)?")
-        for key in filter(unused.fullmatch, cases.keys):
+    for key in cases.keys:
+        if is_unused(key, swept):
             raise InputError("is swept, but cannot change the result of this scenario", key)
+
+
+def is_unused(key: str, scenario: Scenario) -> bool:
+    patterns = (re.escape(pattern).replace(r"\*", ".*") for pattern in scenario.unused_keys())
+    return any(re.fullmatch(pattern + r"([.\[].*)?", key) for pattern in patterns)
 
 
 def _typical_values(cases: Cases) -> Columns:
