@@ -13,7 +13,7 @@ from polhode._quantity import Floats, floats
 from polhode.mass.rigid import Moments, rigid_core
 from polhode.spacecraft import Cylinder, Spacecraft, Sphere, Wire
 from polhode.spacecraft.booms import Segment, segment_length
-from polhode_engine.cpu import WIDTH
+from polhode_engine.block import new_block
 from polhode_engine.mass import rows
 from polhode_engine.mass.assembly import boom_row
 from polhode_engine.mass.equilibrium import Batch
@@ -44,13 +44,14 @@ class Packed:
         values = {row: v[cases] if v.ndim else v for row, v in self.values.items()}
         return dataclasses.replace(self, cases=len(cases), values=values)
 
-    def batch(self, wanted: Mapping[str, ArrayLike]) -> tuple[Batch, dict[str, Floats]]:
-        """The kernel's argument, and the arrays that it will fill from the `wanted` rows."""
-        block = np.zeros((max(self.values) + rows.FIRST_BOOM, WIDTH))
+    def batch(self, wanted: Mapping[str, ArrayLike], lanes: int) -> tuple[Batch, dict[str, Floats]]:
+        """The argument of a kernel with so many lanes, and arrays for the `wanted` rows."""
+        padded = -(-self.cases // lanes) * lanes
         fed = [row for row, value in self.values.items() if value.ndim]
-        fixed = [row for row, value in self.values.items() if not value.ndim]
-        block[fixed] = np.array([float(self.values[row]) for row in fixed])[:, None]
-        feed = np.empty((len(fed), -(-self.cases // WIDTH) * WIDTH))
+        fixed = {row: float(value) for row, value in self.values.items() if not value.ndim}
+        block = new_block(max(rows.FIRST_BOOM, max(self.values) + 1))
+        block.reshape(-1, lanes)[list(fixed)] = np.array(list(fixed.values()))[:, None]
+        feed = np.empty((len(fed), padded))
         for line, row in zip(feed, fed, strict=True):
             line[: self.cases], line[self.cases :] = self.values[row], self.values[row][-1]
 
@@ -60,14 +61,16 @@ class Packed:
             varies = any(row in own or row in design for row in fed)
             booms[boom] = design.start, len(design) // rows.SEGMENT_ROWS, varies
 
-        found = np.empty(self.cases * sum(np.size(source) for source in wanted.values()))
+        sources = {name: np.asarray(source) for name, source in wanted.items()}
+        found = np.empty(padded * sum(source.size for source in sources.values()))
         taps, arrays, offset = [], {}, 0
-        for name, source in wanted.items():
-            size = np.size(source)
-            taps += [(row, offset + place, size) for place, row in enumerate(np.ravel(source))]
-            part = found[offset : offset + size * self.cases]
-            arrays[name] = part.reshape(self.cases, *np.shape(source))
-            offset += part.size
+        for name, source in sources.items():
+            taps += [
+                (row, offset + i, source.size) for i, row in enumerate(source.ravel().tolist())
+            ]
+            part = found[offset : offset + source.size * self.cases]
+            arrays[name] = part.reshape(self.cases, *source.shape)
+            offset += source.size * padded
         fed_rows, tap_table = np.array(fed, np.intp), np.array(taps, np.intp)
         return Batch(self.cases, block, booms, fed_rows, feed, tap_table, found), arrays
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from polhode._quantity import Floats
 from polhode.mass.packing import Packed, vector_rows
 from polhode.status import Status
+from polhode_engine.cpu import WIDTH
 from polhode_engine.mass import rows
 from polhode_engine.mass.equilibrium import Batch, boom_equilibria, plain_boom_equilibria
 
@@ -47,7 +48,7 @@ def _run(
     packed: Packed,
     wanted: Mapping[str, ArrayLike],
 ) -> dict[str, Floats]:
-    batch, found = packed.batch(wanted)
+    batch, found = packed.batch(wanted, 1 if kernel is plain_boom_equilibria else WIDTH)
     kernel(batch, most_rounds)
     return found
 

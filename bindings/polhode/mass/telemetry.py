@@ -70,7 +70,7 @@ def estimate_spin_axis(
     trials = np.maximum(peak + cycle * np.linspace(-1, 1, 9), cycle / 2)
     start = min(trials, key=misfit)
     offset = minimize_scalar(
-        lambda cycles: misfit(start + cycles * cycle), bounds=(-0.25, 0.25), options={"xatol": 1e-8}
+        lambda cycles: misfit(start + cycles * cycle), bounds=(-0.25, 0.25), options={"xatol": 1e-6}
     ).x
     frequency = start + offset * cycle
 
@@ -113,14 +113,16 @@ def _checked(
 
 def _waves(phase: Floats, amplitude: Floats) -> Floats:
     """A cosine and a sine for each of the two components, as (sample, component, term)."""
-    pair = amplitude[:, None] * np.column_stack([np.cos(phase), np.sin(phase)])
-    return np.kron(np.eye(2), pair[:, None, :])
+    waves = np.zeros((len(phase), 2, 4))
+    waves[:, 0, 0] = waves[:, 1, 2] = amplitude * np.cos(phase)
+    waves[:, 0, 1] = waves[:, 1, 3] = amplitude * np.sin(phase)
+    return waves
 
 
 def _fit(terms: Floats, path: Floats) -> tuple[Floats, Floats]:
     flat = terms.reshape(path.size, -1)
     solution = np.linalg.lstsq(flat.T @ flat, flat.T @ path.ravel(), rcond=1e-12)[0]
-    return solution, path - terms @ solution
+    return solution, path - (flat @ solution).reshape(path.shape)
 
 
 def _strongest_frequency(time: Floats, path: Floats, highest: float) -> float:

@@ -53,7 +53,8 @@ class Body(Model):
     def turned_inertia_kg_m2(self) -> Floats:
         """The tensor that the analyses use: `inertia_kg_m2` after `principal_rotation_deg`."""
         tensor = symmetric(floats(self.inertia_kg_m2))
-        return turned(tensor, np.radians(floats(self.principal_rotation_deg)))
+        rotation = np.radians(floats(self.principal_rotation_deg))
+        return turned(tensor, rotation) if rotation.any() else tensor
 
 
 class FuelTableRow(Body):

@@ -2,11 +2,12 @@
 
 from typing import Any, NamedTuple
 
+from polhode_engine.block import get, get_vector, put
 from polhode_engine.jit import kernel
-from polhode_engine.lanes import Real, fma, load
+from polhode_engine.lanes import Real, fma
 from polhode_engine.mass import rows
 from polhode_engine.mass.tensors import Tensor, inertia_product
-from polhode_engine.vectors import Vec3, dot, load_vector, section, store_vector, unit, vector
+from polhode_engine.vectors import Vec3, dot, section, unit, vector
 
 
 class Hub(NamedTuple):
@@ -26,26 +27,26 @@ def boom_row(boom: int) -> int:
 @kernel
 def assemble_hub(like: Real, block: Any, booms: int) -> Hub:
     """Add up body, fuel and roots, and note each root's arm from their centre of mass."""
-    origin = load_vector(like, block, (rows.ORIGIN, 0), 3)
+    origin = get_vector(like, block, rows.ORIGIN, 3)
     moments = fma(
-        load(like, block, (rows.FUEL_FRACTION, 0)),
-        load_vector(like, block, (rows.FUEL_MOMENTS, 0), 10),
-        load_vector(like, block, (rows.FIXED_MOMENTS, 0), 10),
+        get(like, block, rows.FUEL_FRACTION),
+        get_vector(like, block, rows.FUEL_MOMENTS, 10),
+        get_vector(like, block, rows.FIXED_MOMENTS, 10),
     )
     girth = 0.0
     for boom in range(booms):
         row = boom_row(boom)
-        root = load_vector(like, block, (row + rows.ROOT, 0), 3) - origin
-        mass = load(like, block, (row + rows.BOOM_MASS, 0))
+        root = get_vector(like, block, row + rows.ROOT, 3) - origin
+        mass = get(like, block, row + rows.BOOM_MASS)
         moments += vector(mass, mass * root, inertia_product(mass * root, root))
-        girth += 2.0 * load(like, block, (row + rows.RADIAL_MOMENT, 0))
+        girth += 2.0 * get(like, block, row + rows.RADIAL_MOMENT)
     first = section(moments, 1, 3)
     offset = first * (1.0 / moments[0])
     cm = origin + offset
     for boom in range(booms):
         row = boom_row(boom)
-        arm = load_vector(like, block, (row + rows.ROOT, 0), 3) - cm
-        store_vector(block, (row + rows.ARM, 0), arm)
+        arm = get_vector(like, block, row + rows.ROOT, 3) - cm
+        put(block, row + rows.ARM, arm)
     inertia = section(moments, 4, 6) - inertia_product(first, offset)
     return Hub(moments[0], cm, inertia + vector(girth, girth, girth, 0.0, 0.0, 0.0))
 
@@ -56,10 +57,10 @@ def point_booms(block: Any, booms: int, hub: Hub, axis: Vec3, shift: Vec3) -> Ve
     pull = vector(0.0, 0.0, 0.0)
     for boom in range(booms):
         row = boom_row(boom)
-        arm = load_vector(hub.mass, block, (row + rows.ARM, 0), 3) - shift
+        arm = get_vector(hub.mass, block, row + rows.ARM, 3) - shift
         direction = unit(fma(-dot(arm, axis), axis, arm))
-        store_vector(block, (row + rows.DIRECTION, 0), direction)
-        pull = fma(load(hub.mass, block, (row + rows.FIRST_MOMENT, 0)), direction, pull)
+        put(block, row + rows.DIRECTION, direction)
+        pull = fma(get(hub.mass, block, row + rows.FIRST_MOMENT), direction, pull)
     return pull * (1.0 / hub.mass)
 
 
@@ -69,9 +70,9 @@ def total_inertia(block: Any, booms: int, hub: Hub, shift: Vec3) -> Tensor:
     inertia = hub.inertia - inertia_product(hub.mass * shift, shift)
     for boom in range(booms):
         row = boom_row(boom)
-        arm = load_vector(hub.mass, block, (row + rows.ARM, 0), 3)
-        direction = load_vector(hub.mass, block, (row + rows.DIRECTION, 0), 3)
-        moments = load_vector(hub.mass, block, (row + rows.FIRST_MOMENT, 0), 3)
+        arm = get_vector(hub.mass, block, row + rows.ARM, 3)
+        direction = get_vector(hub.mass, block, row + rows.DIRECTION, 3)
+        moments = get_vector(hub.mass, block, row + rows.FIRST_MOMENT, 3)
         lever = fma(2.0 * moments[0], arm, (moments[1] - moments[2]) * direction)
         inertia += inertia_product(lever, direction)
     return inertia

@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from polhode_engine.jit import kernel, subroutine
-from polhode_engine.lanes import Real, any_lane, fma, load, maximum, minimum, store, where
+from polhode_engine.block import get, get_vector, put
+from polhode_engine.jit import kernel
+from polhode_engine.lanes import Real, any_lane, fma, maximum, minimum, where
 from polhode_engine.mass import rows
-from polhode_engine.vectors import Vector, load_vector, store_vector, vector
+from polhode_engine.vectors import Vector, vector
 
 
 @kernel
@@ -30,19 +31,19 @@ def cap_moments(mean_density: Real, diameter: Real, h: Real) -> Vector:
     return mean_density * h * t * shape
 
 
-@subroutine
+@kernel
 def chain_moments(block: Any, first_row: int, segments: int, reach: Real) -> Vector:
     """The first `reach` metres of a design, about its inner end."""
     total, start = vector(0.0, 0.0, 0.0, 0.0), 0.0
     for segment in range(segments):
         row = first_row + segment * rows.SEGMENT_ROWS
-        length = load(reach, block, (row + rows.SEGMENT_LENGTH, 0))
-        density = load(reach, block, (row + rows.MEAN_DENSITY, 0))
+        length = get(reach, block, row + rows.SEGMENT_LENGTH)
+        density = get(reach, block, row + rows.MEAN_DENSITY)
         h = minimum(maximum(reach - start, 0.0), length)
-        if block[row + rows.IS_SPHERE, 0]:
+        if any_lane(get(reach, block, row + rows.IS_SPHERE) > 0.0):
             part = cap_moments(density, length, h)
         else:
-            part = rod_moments(density, load(reach, block, (row + rows.RADIUS, 0)), h)
+            part = rod_moments(density, get(reach, block, row + rows.RADIUS), h)
         total += moved(part, start)
         start += length
     return total
@@ -51,11 +52,11 @@ def chain_moments(block: Any, first_row: int, segments: int, reach: Real) -> Vec
 @kernel
 def weigh_boom(like: Real, block: Any, row: int, first_row: int, segments: int) -> None:
     """Fill in a boom's moments about its root, where whatever is stowed lies as a point."""
-    extent = load_vector(like, block, (row + rows.STOWED, 0), 2)
+    extent = get_vector(like, block, row + rows.STOWED, 2)
     stowed, length = extent[0], extent[1]
     moments = chain_moments(block, first_row, segments, stowed + length)
     mass = moments[0]
     if any_lane(stowed > 0.0):
         moments = moved(moments - chain_moments(block, first_row, segments, stowed), -stowed)
-    store_vector(block, (row + rows.BOOM_MASS, 0), vector(mass, moments[1], moments[2], moments[3]))
-    store(block, (row + rows.BOOM_CM, 0), where(mass > 0.0, moments[1] / mass, 0.0))
+    put(block, row + rows.BOOM_MASS, vector(mass, moments[1], moments[2], moments[3]))
+    put(block, row + rows.BOOM_CM, where(mass > 0.0, moments[1] / mass, 0.0))

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from polhode_engine.block import get_vector, put
 from polhode_engine.jit import entry, kernel
 from polhode_engine.lanes import Real, copysign, lanes, load, store, width
 from polhode_engine.mass import rows
@@ -9,7 +10,7 @@ from polhode_engine.mass.assembly import Hub, assemble_hub, boom_row, point_boom
 from polhode_engine.mass.booms import weigh_boom
 from polhode_engine.mass.newton import Solution, iterate_newton
 from polhode_engine.mass.plain import iterate_plain
-from polhode_engine.vectors import cross, dot, load_vector, norm, store_vector, vector
+from polhode_engine.vectors import cross, dot, norm, vector
 
 
 class Batch(NamedTuple):
@@ -25,6 +26,7 @@ class Batch(NamedTuple):
     taps: Any
     """(row, offset, stride) for each row that is to be copied to `found[offset + stride case]`."""
     found: Any
+    """It too has room for whole lanes."""
 
 
 @kernel
@@ -32,7 +34,7 @@ def load_cases(like: Real, batch: Batch, first: int) -> Hub:
     """Bring in the cases from `first` on. Booms that no sweep touches are weighed only once."""
     block, booms = batch.block, batch.booms
     for fed in range(len(batch.fed_rows)):
-        store(block, (batch.fed_rows[fed], 0), load(like, batch.feed, (fed, first)))
+        put(block, batch.fed_rows[fed], load(like, batch.feed, (fed, first)))
     for boom in range(len(booms)):
         if booms[boom, rows.VARIES] or first == 0:
             first_row, segments = booms[boom, rows.FIRST_SEGMENT], booms[boom, rows.SEGMENTS]
@@ -46,21 +48,20 @@ def report_cases(batch: Batch, first: int, hub: Hub, solution: Solution) -> None
     block, booms = batch.block, len(batch.booms)
     shift = point_booms(block, booms, hub, solution.axis, solution.shift)
     inertia = total_inertia(block, booms, hub, shift)
-    nominal = load_vector(hub.mass, block, (rows.NOMINAL_AXIS, 0), 3)
+    nominal = get_vector(hub.mass, block, rows.NOMINAL_AXIS, 3)
     cosine = dot(solution.axis, nominal)
     axis = solution.axis * copysign(1.0, cosine)
     tangent = norm(cross(axis, nominal)) / abs(cosine)
     course = vector(solution.outer_rounds, solution.inner_rounds, solution.status)
     results = vector(hub.mass, hub.cm + shift, inertia, axis, tangent, course)
-    store_vector(block, (rows.MASS, 0), results)
+    put(block, rows.MASS, results)
 
-    left = batch.cases - first
+    count = width(hub.mass)
     for tap in range(len(batch.taps)):
-        row, stride = batch.taps[tap, 0], batch.taps[tap, 2]
+        source, stride = batch.taps[tap, 0] * count, batch.taps[tap, 2]
         place = batch.taps[tap, 1] + first * stride
-        for lane in range(width(hub.mass)):
-            if lane < left:
-                store(batch.found, place + lane * stride, load(0.0, block, (row, lane)))
+        for lane in range(count):
+            store(batch.found, place + lane * stride, load(0.0, block, source + lane))
 
 
 @kernel
@@ -68,7 +69,7 @@ def accelerate(like: Real, batch: Batch, most_rounds: int) -> None:
     """Newton's method on every case, on lanes or one by one."""
     for first in range(0, batch.cases, width(like)):
         hub = load_cases(like, batch, first)
-        start = load_vector(like, batch.block, (rows.START_AXIS, 0), 3)
+        start = get_vector(like, batch.block, rows.START_AXIS, 3)
         solution = iterate_newton(batch.block, len(batch.booms), hub, start, most_rounds)
         report_cases(batch, first, hub, solution)
 
@@ -84,6 +85,6 @@ def plain_boom_equilibria(batch: Batch, most_rounds: int) -> None:
     """The plain iteration, one case at a time."""
     for case in range(batch.cases):
         hub = load_cases(0.0, batch, case)
-        start = load_vector(0.0, batch.block, (rows.START_AXIS, 0), 3)
+        start = get_vector(0.0, batch.block, rows.START_AXIS, 3)
         solution = iterate_plain(batch.block, len(batch.booms), hub, start, most_rounds)
         report_cases(batch, case, hub, solution)

@@ -11,13 +11,14 @@ Everything is worked in a frame (x, y, s) that turns with the axis.
 
 from typing import Any, NamedTuple
 
+from polhode_engine.block import get, get_vector
 from polhode_engine.jit import kernel
-from polhode_engine.lanes import Mask, Real, any_lane, copysign, fma, load, sqrt, where
+from polhode_engine.lanes import Mask, Real, any_lane, copysign, fma, sqrt, where
 from polhode_engine.mass import rows
 from polhode_engine.mass.assembly import Hub, boom_row
 from polhode_engine.mass.tensors import Vec2, as_matrix, plane_inverse, plane_times
 from polhode_engine.status import Status
-from polhode_engine.vectors import Mat3, Vec3, dot, load_vector, section, times, vector
+from polhode_engine.vectors import Mat3, Vec3, dot, section, times, vector
 
 OK, NOT_CONVERGED = float(Status.OK), float(Status.NOT_CONVERGED)
 
@@ -72,10 +73,10 @@ def newton_step(
     drag, coupling = vector(hub.mass, hub.mass, 0.0), vector(0.0, 0.0, 0.0)
     for boom in range(booms):
         row = boom_row(boom)
-        arm = times(frame, load_vector(hub.mass, block, (row + rows.ARM, 0), 3))
+        arm = times(frame, get_vector(hub.mass, block, row + rows.ARM, 3))
         radial, height = section(arm, 0, 2) - shift, arm[2]
         per_square = 1.0 / dot(radial, radial)
-        tension = load(hub.mass, block, (row + rows.FIRST_MOMENT, 0)) * sqrt(per_square)
+        tension = get(hub.mass, block, row + rows.FIRST_MOMENT) * sqrt(per_square)
         pull = tension * radial
         swing = vector(pull[1] * radial[1], pull[0] * radial[0], -pull[0] * radial[1]) * per_square
         force -= pull

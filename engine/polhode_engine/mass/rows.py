@@ -1,4 +1,4 @@
-"""The block `[row, lane]` that holds the cases being solved: inputs, working values and results.
+"""The block that holds the cases being solved: inputs, working values and results.
 
 The caller fills it once. Only swept rows are fed in for each case, and only wanted rows tapped.
 """

@@ -1,5 +1,6 @@
 """`analysis = "locate-break"`: from an observed spin axis to the break, or trials of that."""
 
+import logging
 from collections.abc import Iterator
 from typing import Self
 
@@ -9,13 +10,22 @@ from pydantic import model_validator
 from polhode._model import case_count
 from polhode.errors import InputError
 from polhode.mass.breaks.locate import BreakLocation, locate
+from polhode.mass.breaks.posterior import block_cases
 from polhode.mass.breaks.prediction import candidates, segment_spans
 from polhode.mass.breaks.search import BreakSearch
 from polhode.mass.breaks.trials import SimulatedBreak, run_trials
 from polhode.spacecraft import Spacecraft
+from polhode.status import Status
 from polhode_scenarios.analyses.base import Job, Sample, Scenario
 from polhode_scenarios.analyses.equilibrium import massless_keys, settled_state
 
+log = logging.getLogger("polhode.run")
+
+_NO_FIT = (
+    "No single break fits: the best leaves a residual of %.1f sigma, and max_misfit_sigma is %g. "
+    "Several booms may be damaged, or the axis may be biased (give spin_axis_before), or the "
+    "spacecraft may differ from its description (see locate_break.uncertain)."
+)
 _OBSERVATIONS = ("spin_axis", "spin_axis_before", "cm_shift_m")
 _UNRESOLVED = 0.85  # an interval that takes in this much of a segment says nothing within it
 _BANDS = 6
@@ -65,6 +75,8 @@ class LocateBreakScenario(Scenario):
         if truth is None:
             cases = case_count(self.spacecraft, search)
             result = locate(self.spacecraft, search, cases or 1)
+            if cases is None and result.status[0] == Status.NO_FIT:
+                log.warning(_NO_FIT, result.misfit_sigma[0], search.max_misfit_sigma)
             return result if cases else result.case(0)
         try:
             return run_trials(
@@ -74,7 +86,7 @@ class LocateBreakScenario(Scenario):
             raise _in_scenario(error, "locate_break.simulate") from None
 
     def chunk_cases(self) -> int:
-        return 512
+        return block_cases(self.spacecraft, self.locate_break)
 
     def bytes_per_case(self, full: bool) -> float:
         booms = len(self.spacecraft.booms)
@@ -103,7 +115,8 @@ class LocateBreakScenario(Scenario):
             )
             for start, end in segment_spans(self.spacecraft, 1)[0, index]:
                 if min(high, end) - max(low, start) > _UNRESOLVED * (end - start):
-                    yield f"The data cannot place it within the segment from {start:g} to {end:g} m."
+                    segment = f"the segment from {start:g} to {end:g} m"
+                    yield f"The data cannot place it within {segment}."
             if "narrowing" in sample:
                 yield f"The CM shift narrows the interval by {100 * sample['narrowing'][0]:z.0f} %."
         else:
@@ -132,8 +145,9 @@ def _trial_table(sample: Sample) -> Iterator[str]:
     yield "  break at (m)      cases   covered   rms error (m)   median interval (m)"
     for index in np.unique(band[np.isfinite(error)]):
         inside = band == index
+        rms = np.sqrt(np.nanmean(error[inside] ** 2))
         yield (
             f"  {edges[index]:5.1f} to {edges[index + 1]:5.1f} {inside.sum():8,} "
-            f"{100 * covered[inside].mean():7.1f} % {np.sqrt(np.nanmean(error[inside] ** 2)):15.3f} "
+            f"{100 * covered[inside].mean():7.1f} % {rms:15.3f} "
             f"{np.nanmedian(width[inside]):21.3f}"
         )

@@ -10,6 +10,7 @@ from polhode._quantity import Floats, floats
 from polhode.errors import require
 from polhode.mass.breaks.prediction import Prediction, candidates, predict
 from polhode.mass.breaks.search import BreakSearch, observation
+from polhode.mass.breaks.uncertainty import deviate_count
 from polhode.spacecraft import Spacecraft
 from polhode.status import Status
 from polhode_engine.mass import likelihood, posterior
@@ -17,7 +18,14 @@ from polhode_engine.mass.posterior import Posteriors, Problems, break_posteriors
 
 _ORDERS = (8, 16, 32, likelihood.MOST_ORDERS)
 _SERIES_ERROR = 0.05  # of the observation's standard deviation
-_BLOCK_CASES = 512
+_BLOCK_SERIES = 1 << 16
+
+
+def block_cases(spacecraft: Spacecraft, search: BreakSearch) -> int:
+    """How many cases make a fraction of a second's work, in some tens of megabytes."""
+    variants = 1 + search.uncertain.any * deviate_count(spacecraft)
+    pieces = sum(len(spacecraft.boom_designs[boom.design]) for boom in spacecraft.booms.values())
+    return max(_BLOCK_SERIES // (variants * max(pieces, 16)), 1)
 
 
 def infer(
@@ -25,8 +33,9 @@ def infer(
 ) -> dict[str, NDArray[Any]]:
     """The fields of the kernel's `Posteriors` and a status; with a CM shift, `axis_only_m` too."""
     found: dict[str, NDArray[Any]] = {}
-    for first in range(0, cases, _BLOCK_CASES):
-        pending = np.arange(first, min(first + _BLOCK_CASES, cases))
+    block = block_cases(spacecraft, search)
+    for first in range(0, cases, block):
+        pending = np.arange(first, min(first + block, cases))
         for orders in _ORDERS:
             whole = len(pending) == cases
             craft, seen = (m if whole else m.select(pending) for m in (spacecraft, search))

@@ -65,12 +65,12 @@ def cut(packed: Packed, boom: NDArray[np.intp], break_m: Floats) -> Packed:
 
 def predict(spacecraft: Spacecraft, search: BreakSearch, orders: int) -> Prediction:
     """Solve for the equilibrium at `orders` breaks along every segment."""
-    cases = case_count(spacecraft, search.uncertain) or 1
+    cases, possible = case_count(spacecraft, search.uncertain) or 1, candidates(spacecraft, search)
     spans = segment_spans(spacecraft, cases)
     angles = np.pi * (np.arange(orders) + 0.5) / orders
     places = spans[..., :1] + np.diff(spans) * ((1 + np.cos(angles)) / 2)
     across = np.stack(transverse_axes(unit(spacecraft.nominal_axis)), axis=-2)
-    across, possible = per_case(across, cases, (2, 3)), candidates(spacecraft, search)
+    across = per_case(across, cases, (2, 3))
 
     variants = linearised(spacecraft, search.uncertain)
     size, pieces = 2 if search.cm_shift_m is None else 5, spans[0].size // 2 + 1

@@ -85,7 +85,8 @@ def observation(search: BreakSearch, nominal: Floats, cases: int) -> tuple[Float
             tilt = transverse(toward(unit(axis), nominal), nominal)
             variance = np.radians(floats(sigma_deg))[..., None, None] ** 2
             observed[:, :2] += sign * tilt
-            noise[:, :2, :2] += variance * (np.eye(2) - outer(tilt, tilt))  # seen at a slant
+            # Noise across a tilted axis is seen at a slant, down to its second order edge-on.
+            noise[:, :2, :2] += variance * ((1 + variance) * np.eye(2) - outer(tilt, tilt))
     if search.cm_shift_m is not None and search.cm_shift_sigma_m is not None:
         sigma = per_case(search.cm_shift_sigma_m, cases, (3,))
         observed[:, 2:] = search.cm_shift_m

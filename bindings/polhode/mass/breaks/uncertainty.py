@@ -22,6 +22,11 @@ class ModelUncertainty(Model):
     wire_density_sigma: NonNegative = 0.0
     """Of the wires' density, as a fraction of it: one log-normal factor for all wires."""
 
+    @property
+    def any(self) -> bool:
+        """Whether anything is uncertain."""
+        return any(np.any(sigma) for _, _, sigma in self.quantities())
+
 
 def deviate_count(spacecraft: Spacecraft) -> int:
     """How many standard normal deviates `drawn` takes: fuel, height, density, then the roots."""
