@@ -1,0 +1,1 @@
+"""Fitting the keys of a propagation to rate telemetry."""

@@ -1,0 +1,75 @@
+"""The result of a fit."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polhode._quantity import Floats
+from polhode._results import Result, output
+
+_OWN = "as in the key"
+
+
+def _samples(description: str, *, shared: bool = False) -> Any:
+    return output("deg/s", description, "time_s", "channel", shared=shared)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class SpinFit(Result):
+    """The values that fit the telemetry best, how sure they are, and what is left over."""
+
+    parameter: NDArray[np.str_] = output("1", "the fitted keys", "parameter", shared=True)
+    bounds: Floats = output(_OWN, "the range searched", "parameter", "bound", shared=True)
+    log_scale: NDArray[np.int8] = output("1", "1 if on a log scale", "parameter", shared=True)
+    estimate: Floats = output(_OWN, "the best value", "parameter")
+    sigma: Floats = output(_OWN, "1 sigma, with the other parameters free", "parameter")
+    interval: Floats = output(_OWN, "the 95 % interval, within the bounds", "parameter", "bound")
+    covariance: Floats = output("as in the keys", "their covariance", "parameter", "parameter")
+    correlation: Floats = output("1", "their correlation", "parameter", "parameter")
+    at_bound: NDArray[np.int8] = output("1", "-1 at the lower bound, +1 at the upper", "parameter")
+    determined: NDArray[np.int8] = output(
+        "1", "0 if the bounds rather than the data limit the uncertainty", "parameter"
+    )
+    confounded: NDArray[np.int8] = output(
+        "1", "parameters that the data cannot tell apart share a number above 0", "parameter"
+    )
+    ambiguous: NDArray[np.int8] = output(
+        "1", "1 if another solution fits as well with a value far outside the interval", "parameter"
+    )
+
+    time_s: Floats = output("s", "time of each sample from the start", "time_s", shared=True)
+    channel: NDArray[np.str_] = output("1", "wx, wy and wz, or spin_rate", "channel", shared=True)
+    measured_deg_s: Floats = _samples("the telemetry; NaN where it is blank", shared=True)
+    fitted_deg_s: Floats = _samples("the model; its mean over the nutation unless phase_followed")
+    residual_deg_s: Floats = _samples("measured minus fitted")
+    noise_deg_s: Floats = _samples("1 sigma that weighs a sample; NaN if it is blank or an outlier")
+    phase_followed: NDArray[np.int8] = output(
+        "1", "1 if the model follows each turn, 0 if it gives means", shared=True
+    )
+    residual_rms_deg_s: Floats = output("deg/s", "root mean square of the residuals used")
+    reduced_chi_square: Floats = output("1", "near 1 if the residuals are as large as the noise")
+    residual_autocorrelation: Floats = output("1", "between neighbours in time; 0 for white noise")
+    sigma_factor: Floats = output("1", "how far large or correlated residuals widened the sigmas")
+    values_used: NDArray[np.int64] = output("1", "measured values that were fitted")
+    outliers: NDArray[np.int64] = output("1", "measured values left out as outliers")
+
+    curve_time_s: Floats = output("s", "the output times of the span", "curve", shared=True)
+    curve_deg_s: Floats = output("deg/s", "the fitted model over the span", "curve", "channel")
+
+    search_value: Floats = output(_OWN, "the points of the global search", "trial", "parameter")
+    search_misfit_deg_s: Floats = output(
+        "deg/s", "mean absolute residual of each; NaN if it failed", "trial"
+    )
+    solution_value: Floats = output(
+        _OWN, "where least squares ended from each start, best first", "start", "parameter"
+    )
+    solution_excess: Floats = output("1", "chi-square of each, above the best", "start")
+    converged: NDArray[np.int8] = output("1", "0 if least squares ran out of iterations")
+    propagations: NDArray[np.int64] = output("1", "cases that were propagated")
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """The estimates by key, as overrides for a scenario."""
+        return dict(zip(self.parameter.tolist(), self.estimate.T.tolist(), strict=True))
