@@ -156,7 +156,10 @@ def observe_surroundings(
             polhode, carried = _family_of(constants, state, scratch)
             samples = 1
             if state[AVERAGED_TIME] > 0.0:
-                sky, samples = seen_from(momentum_frame(unit(carried)), sky), MOST_NODES * _RING
+                sky, samples = (
+                    seen_from(momentum_frame(unit(carried), carried), sky),
+                    MOST_NODES * _RING,
+                )
             mean = vector(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
             least, greatest = mean + math.inf, mean - math.inf
             for sample in range(samples):

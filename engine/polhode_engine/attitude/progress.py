@@ -30,7 +30,9 @@ FAMILY = 32  # +1 when the momentum circles the major axis, -1 the minor
 SENSE = 33  # which end of that axis
 FREE_SLUG = 34  # J if the slug stays out of the nutation, 0 if it moves with the body
 PATH = 35  # how far the momentum has moved, relative to itself
-COLUMNS = 36
+HANDOVERS = 36  # how often averaging has handed the case over
+HANDOVER_DEBT = 37  # the time until which the error of the last hand-over is being paid off
+COLUMNS = 38
 
 
 @kernel

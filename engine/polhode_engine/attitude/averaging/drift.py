@@ -13,7 +13,6 @@ from polhode_engine.attitude.averaging.mean_state import carried_momentum, polho
 from polhode_engine.attitude.averaging.polhode import LOG_LIMIT, NODE_ROWS, amplitude
 from polhode_engine.attitude.averaging.ring import (
     GOLDEN,
-    MeanTorque,
     average_torque,
     momentum_frame,
 )
@@ -21,7 +20,6 @@ from polhode_engine.attitude.craft import AVERAGING_TOLERANCE, RELAXATION, SLUG,
 from polhode_engine.attitude.progress import AVERAGED_STEPS, FREE_SLUG
 from polhode_engine.attitude.sky import (
     PIECE_ROWS,
-    Sky,
     Table,
     interval_at,
     load_piece,
@@ -71,7 +69,15 @@ class Drift(NamedTuple):
     error: float
     strain: float
     spin: float
+    ripple: float
+
+
+class _Moment(NamedTuple):
+    time: float
+    step: float
+    carried: Vec3
     amplitude: float
+    offset: float
 
 
 class _Forcing(NamedTuple):
@@ -92,32 +98,32 @@ def _samples(impulse: float, tolerance: float) -> int:
 
 
 @kernel
-def _under_torque(
-    case: Case,
-    time: float,
-    step: float,
-    carried: Vec3,
-    motion: FreeMotion,
-    size: float,
-    offset: float,
-) -> _Forcing:
+def _under_torque(case: Case, moment: _Moment, motion: FreeMotion, damping: float) -> _Forcing:
     craft, work, polhode = case.craft, case.work, motion.polhode
+    time, step, carried, size, offset = moment
     momentum, tolerance = norm(carried), case.constants[AVERAGING_TOLERANCE]
     load_piece(case.table, interval_at(case.table, time), work.piece, 1, 0)
-    frame = momentum_frame(carried / momentum)
-    sky: Sky = seen_from(frame, sky_at(work.piece, time))
+    inertial = sky_at(work.piece, time)
+    frame = momentum_frame(carried / momentum, inertial.airspeed)
+    sky = seen_from(frame, inertial)
 
-    mean: MeanTorque = average_torque(
-        craft, sky, motion, momentum, work.nodes, _FEWEST_SAMPLES, offset
-    )
+    # A coarse look tells how much work the torque is worth here.
+    rings = 1 if size < _DORMANT else motion.nodes
+    mean = average_torque(craft, sky, polhode, momentum, work.nodes, rings, _FEWEST_SAMPLES, offset)
     strength = mean.rms / momentum
     count = _samples(step * strength, tolerance)
     # A bound on the turn that the torque forces, and so on the second order's share of it.
     displacement = strength * (1.0 / motion.spin + 1.0 / (momentum * polhode.g12))
-    significant = strength * displacement * case.duration > 0.01 * tolerance
+    significant = strength * displacement * case.duration > 0.1 * tolerance
     on_axis = significant and size < _DORMANT
-    if count > 2 * _FEWEST_SAMPLES and not on_axis:
-        mean = average_torque(craft, sky, motion, momentum, work.nodes, count // 2, offset)
+    power = mean.wobble_power if rings > 1 else 0.0
+    refine = count > 2 * _FEWEST_SAMPLES and not on_axis
+    if refine or (rings == 1 and strength > 0.1 * maximum(damping, 1.0 / case.duration)):
+        samples = count // 2 if refine else _FEWEST_SAMPLES
+        mean = average_torque(
+            craft, sky, polhode, momentum, work.nodes, motion.nodes, samples, offset
+        )
+        power = mean.wobble_power
 
     torque, error = mean.torque, 0.0
     if significant:
@@ -136,7 +142,7 @@ def _under_torque(
         error += watch.neglected_drift(motion, size, strength)
     if motion.nutation * step < 4.0:  # the torque changes too fast for the nutation to follow
         error += displacement * displacement / (step * maximum(size, displacement + 1e-300)) * 0.1
-    return _Forcing(times(frame, torque), mean.wobble_power, strength, displacement, error)
+    return _Forcing(times(frame, torque), power, strength, displacement, error)
 
 
 @specialised
@@ -156,18 +162,13 @@ def drift_at(case: Case, time: float, mean: Vector, step: float, node_index: int
     count = 2.0 * progress[AVERAGED_STEPS] + node_index
     offset, phase = count * GOLDEN, count * sqrt(2.0)
     motion = free_motion(polhode, momentum, phase - math.floor(phase), case.work.nodes)
-    forcing = _forcing(
-        case.craft.torques, case, time, step, carried, motion, size, offset - math.floor(offset)
-    )
 
     traced = motion.polhode
     per_power = 2.0 * traced.family * traced.g12 / (traced.depth * traced.gap * momentum * momentum)
-    damping = (
-        per_power
-        * constants[VISCOSITY]
-        * motion.wobble_squared
-        * slip(motion, constants[RELAXATION])
-    )
+    dissipation = constants[VISCOSITY] * motion.wobble_squared * slip(motion, constants[RELAXATION])
+    damping = per_power * dissipation
+    moment = _Moment(time, step, carried, size, offset - math.floor(offset))
+    forcing = _forcing(case.craft.torques, case, moment, motion, damping)
     log_rate = per_power * momentum * forcing.wobble_power - damping
 
     strain = maximum(
@@ -184,4 +185,5 @@ def drift_at(case: Case, time: float, mean: Vector, step: float, node_index: int
     else:
         log_rate = 0.0
     strain = maximum(strain, watch.pumping(motion, forcing.strength, damping))
-    return Drift(vector(forcing.torque, log_rate), forcing.error, strain, motion.spin, size)
+    ripple = forcing.strength / motion.spin
+    return Drift(vector(forcing.torque, log_rate), forcing.error, strain, motion.spin, ripple)

@@ -11,7 +11,7 @@ part of the momentum. The torque averaged over the turned attitudes is right to 
 from typing import NamedTuple
 
 from polhode_engine.attitude.averaging.polhode import Polhode, third_axis
-from polhode_engine.attitude.averaging.ring import phasor, torque_at, turned
+from polhode_engine.attitude.averaging.ring import FINEST, phasor, torque_at, turned
 from polhode_engine.attitude.craft import Craft
 from polhode_engine.attitude.sky import Sky
 from polhode_engine.block import Floats, get_vector, put
@@ -73,7 +73,7 @@ def forced_spin(
     offset: float,
 ) -> ForcedSpin:
     """Average over `count` spin angles, as the body would turn freely and as it is forced."""
-    like = craft.like
+    like, spacing = craft.like, FINEST // count
     axes: Mat3 = (polhode.axis, vector(0.0, 1.0, 0.0), third_axis(polhode))
     moments = 1.0 / abs(times(axes, polhode.inverse))
     spin = momentum / moments[0]
@@ -82,7 +82,7 @@ def forced_spin(
     for m in range(HARMONICS):
         put(work, 6 * m, vector(first, first))
     for block in range(count // WIDTH):
-        c, s = phasor(like, block + offset, count)
+        c, s = phasor(like, int(spacing * offset) + spacing * block)
         attitude = turned(axes, c, s)
         torque = torque_at(craft, sky, attitude, spin * attitude[0])
         first += times(attitude, torque)
@@ -101,7 +101,7 @@ def forced_spin(
         put(work, 6 * m, vector(transpose_times(axes, cosine), transpose_times(axes, sine)) + like)
 
     for block in range(count // WIDTH):
-        c, s = phasor(like, block + offset, count)
+        c, s = phasor(like, int(spacing * offset) + spacing * block)
         shift, cm, sm = vector(like, like, like), like + 1.0, like
         for m in range(HARMONICS):
             shift = fma(cm, get_vector(like, work, 6 * m, 3), shift)

@@ -16,14 +16,14 @@ from polhode_engine.attitude.averaging.polhode import (
     polhode_at,
     trace,
 )
-from polhode_engine.attitude.averaging.ring import GOLDEN, momentum_frame
+from polhode_engine.attitude.averaging.ring import GOLDEN, momentum_frame, turned
 from polhode_engine.attitude.craft import HAS_SLUG, INERTIA, RELAXATION, SLUG
 from polhode_engine.attitude.progress import (
     ATTITUDE,
-    AVERAGED_STEPS,
     AVERAGED_TIME,
     FAMILY,
     FREE_SLUG,
+    HANDOVERS,
     MEAN,
     RATE,
     SENSE,
@@ -77,9 +77,11 @@ def from_mean(constants: Floats, progress: Floats, nodes: Floats) -> None:
     """Fill in a state that has the mean state's momentum and energy, at arbitrary phases."""
     mean = get_vector(0.0, progress, MEAN, 7)
     polhode, carried = polhode_of(constants, progress, mean), carried_momentum(progress, mean)
-    trace(polhode, 2, 2.0 * GOLDEN * progress[AVERAGED_STEPS], nodes)
-    direction = node(nodes, 0)
-    body, space = frame_at(polhode, direction), momentum_frame(unit(carried))
+    # Successive hand-overs spread over both phases, so that the ripples left out cancel.
+    trace(polhode, 2, 2.0 * math.sqrt(2.0) * progress[HANDOVERS], nodes)
+    direction, turn = node(nodes, 0), 2.0 * math.pi * GOLDEN * progress[HANDOVERS]
+    body = turned(frame_at(polhode, direction), math.cos(turn), math.sin(turn))
+    space = momentum_frame(unit(carried), carried)
     attitude = quaternion_of(
         (
             transpose_times(body, space[0]),

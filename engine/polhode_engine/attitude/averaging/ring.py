@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polhode_engine.attitude.averaging.free_motion import FreeMotion
 from polhode_engine.attitude.averaging.polhode import Polhode, frame_at, node, wobble
 from polhode_engine.attitude.craft import Craft
 from polhode_engine.attitude.sky import Sky, seen_from
@@ -19,8 +18,9 @@ from polhode_engine.jit import kernel, subroutine
 from polhode_engine.lanes import Real, lane_sum, sqrt
 from polhode_engine.vectors import Mat3, Vec3, cross, dot, times, unit, vector
 
-_LANE_ANGLES = 2.0 * np.pi * np.arange(WIDTH) / WIDTH
-_LANE_PHASORS = np.concatenate([np.cos(_LANE_ANGLES), np.sin(_LANE_ANGLES)])
+FINEST = 2048  # samples of a ring lie on this grid
+_ANGLES = 2.0 * np.pi / FINEST * np.arange(FINEST).reshape(WIDTH, -1).T
+_PHASORS = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1).ravel()
 GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
 
 
@@ -33,10 +33,17 @@ class MeanTorque(NamedTuple):
 
 
 @kernel
-def momentum_frame(direction: Vec3) -> Mat3:
-    """Inertial axes of the momentum frame, as the matrix that takes it to the inertial frame."""
-    helper = vector(1.0, 0.0, 0.0) if abs(direction[0]) < 0.7 else vector(0.0, 1.0, 0.0)
-    a = unit(cross(direction, helper))
+def momentum_frame(direction: Vec3, flow: Vec3) -> Mat3:
+    """The matrix from the momentum frame to the inertial one.
+
+    Its third axis lies in the plane of `flow`, so that a ring's samples keep their places relative
+    to the kinks in the aerodynamic torque, and shifting them cancels the error that those cause.
+    """
+    across = cross(direction, flow)
+    if not dot(across, across) > 1e-12 * dot(flow, flow):
+        helper = vector(1.0, 0.0, 0.0) if abs(direction[0]) < 0.7 else vector(0.0, 1.0, 0.0)
+        across = cross(direction, helper)
+    a = unit(across)
     b = cross(direction, a)
     return (
         vector(direction[0], a[0], b[0]),
@@ -46,12 +53,10 @@ def momentum_frame(direction: Vec3) -> Mat3:
 
 
 @kernel
-def phasor(like: Real, position: float, count: int) -> tuple[Real, Real]:
-    """Cosine and sine of sample `position` of `count`, with the lanes spread round the ring."""
-    angle = position * (2.0 * math.pi / count)
-    c, s = math.cos(angle), math.sin(angle)
-    lane_c, lane_s = get(like, _LANE_PHASORS, 0), get(like, _LANE_PHASORS, 1)
-    return lane_c * c - lane_s * s, lane_s * c + lane_c * s
+def phasor(like: Real, index: int) -> tuple[Real, Real]:
+    """Cosine and sine of `index` / FINEST of a turn, with the lanes spread evenly round the ring."""
+    row = 2 * (index % (FINEST // WIDTH))
+    return get(like, _PHASORS, row), get(like, _PHASORS, row + 1)
 
 
 @kernel
@@ -70,30 +75,30 @@ def torque_at(craft: Craft, sky: Sky, attitude: Mat3, rate: Vec3) -> Vec3:
 def average_torque(
     craft: Craft,
     sky: Sky,
-    motion: FreeMotion,
+    polhode: Polhode,
     momentum: float,
     nodes: Floats,
+    rings: int,
     count: int,
     offset: float,
 ) -> MeanTorque:
-    """First-order average over the polhode's nodes and a ring of `count` attitudes at each."""
-    like = craft.like
-    polhode: Polhode = motion.polhode
+    """First-order average over the first `rings` nodes, with `count` attitudes at each."""
+    like, spacing = craft.like, FINEST // count
     total, power, square = vector(like, like, like), like, like
-    for index in range(motion.nodes):
+    for index in range(rings):
         direction = node(nodes, index)
         frame, across = frame_at(polhode, direction), wobble(polhode, direction)
         rate = momentum * polhode.inverse * direction + like
         # Opposite nodes share their ring's samples, so that its error cancels in the power.
-        shift = offset + GOLDEN * (index % (motion.nodes // 2))
+        first = int(spacing * (offset + GOLDEN * (index - rings // 2 * (2 * index >= rings))))
         for block in range(count // WIDTH):
-            c, s = phasor(like, block + shift, count)
+            c, s = phasor(like, first + spacing * block)
             attitude = turned(frame, c, s)
             torque = torque_at(craft, sky, attitude, rate)
             total += times(attitude, torque)
             power += dot(torque, across)
             square += dot(torque, torque)
-    share = 1.0 / (motion.nodes * count)
+    share = 1.0 / (rings * count)
     return MeanTorque(
         share * lane_sum(total), share * lane_sum(power), sqrt(share * lane_sum(square))
     )

@@ -18,6 +18,8 @@ from polhode_engine.attitude.progress import (
     AVERAGING_ERROR,
     DIRECT_UNTIL,
     DRIFT,
+    HANDOVER_DEBT,
+    HANDOVERS,
     MEAN,
     PATH,
     RATE,
@@ -38,6 +40,8 @@ from polhode_engine.vectors import Vector, dot, norm, vector
 _EARLY = 0.5 - math.sqrt(3.0) / 6.0
 _FEWEST_RADIANS = 10.0  # of spin in a step; a shorter one neither averages nor saves time
 _DIRECT_RADIANS = 600.0  # of spin before averaging is tried again
+_ADVANCE = 0.1  # of the tolerance, allowed from the start
+_BURST_STEPS = 20.0
 _MARGIN = 0.5  # of the limits, to begin averaging, so that a case does not flit between methods
 
 
@@ -59,7 +63,7 @@ def _sky_scale(table: Table, time: float, orbit_angle: float) -> float:
 @kernel
 def _state_scale(case: Case, mean: Vector, rates: Vector) -> float:
     """A step that moves the slow variables little. Faint nutation changes at a steady rate."""
-    reach = sqrt(0.15 * case.constants[AVERAGING_TOLERANCE] / (1.0 + case.progress[PATH]))
+    reach = sqrt(0.08 * case.constants[AVERAGING_TOLERANCE] / (1.0 + case.progress[PATH]))
     faint = minimum(100.0 * math.exp(minimum(mean[3], 0.0)), 1.0)
     if rates[3] > 0.0:
         faint = maximum(faint, reach)
@@ -67,11 +71,26 @@ def _state_scale(case: Case, mean: Vector, rates: Vector) -> float:
 
 
 @kernel
+def _allowed_error(case: Case, mean: Vector, rates: Vector, span: float) -> float:
+    """The allowance grows with time and with the path covered. What is saved pays for bursts."""
+    progress, tolerance = case.progress, case.constants[AVERAGING_TOLERANCE]
+    pace = 1.0 / case.duration + relative_speed(mean, rates) / (1.0 + progress[PATH])
+    earned = tolerance * (_ADVANCE + progress[TIME] / case.duration + math.log1p(progress[PATH]))
+    saved = maximum(earned - progress[AVERAGING_ERROR], 0.0)
+    return tolerance * pace + saved / (_BURST_STEPS * span)
+
+
+@kernel
+def _switching_time(case: Case, drift: Drift) -> float:
+    """Each change of method errs by the ripple, at random. This is its share of the whole span."""
+    return case.duration * (drift.ripple / case.constants[AVERAGING_TOLERANCE]) ** 2
+
+
+@kernel
 def _strain(case: Case, mean: Vector, drift: Drift, scale: float) -> float:
-    """The worst of all limits. The error may grow with the time and with the path covered."""
-    pace = 1.0 / case.duration + relative_speed(mean, drift.rates) / (1.0 + case.progress[PATH])
-    strain = maximum(drift.strain, drift.error / (case.constants[AVERAGING_TOLERANCE] * pace))
+    """The worst of all limits."""
     span = minimum(scale, _state_scale(case, mean, drift.rates))
+    strain = maximum(drift.strain, drift.error / _allowed_error(case, mean, drift.rates, span))
     strain = maximum(strain, _FEWEST_RADIANS / (drift.spin * span))
     return strain if math.isfinite(dot(drift.rates, drift.rates) + drift.error) else math.inf
 
@@ -96,6 +115,14 @@ def _step(case: Case, stop: float, scale: float) -> bool:
         there = moved(constants, progress, mean, rates, lead)
         drift = drift_at(case, time + lead, there, scale, node)
         if not _strain(case, there, drift, scale) < limit:
+            if progress[AVERAGING]:  # its phases are spread, so most of this error cancels
+                progress[HANDOVER_DEBT] = time + 0.05 * _switching_time(case, drift)
+            return False
+        if (
+            node < 0
+            and progress[HANDOVERS]
+            and time < progress[HANDOVER_DEBT] + _switching_time(case, drift)
+        ):
             return False
         rates = drift.rates
         if node >= 0:
@@ -154,5 +181,6 @@ def average_long_spans(
 def _hand_over(progress: Floats, scale: float) -> None:
     rate = maximum(norm(get_vector(0.0, progress, RATE, 3)), 1e-3)
     span = _DIRECT_RADIANS / rate
+    progress[HANDOVERS] += progress[AVERAGING]
     progress[AVERAGING] = 0.0
     progress[DIRECT_UNTIL] = progress[TIME] + (maximum(span, scale) if scale < math.inf else span)
