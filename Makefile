@@ -1,9 +1,14 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PEERS ?= .venv-peers
 SCENARIO ?= mms-boom-break
+BENCH ?= --benchmark-autosave
 
-.PHONY: run test validate lint docs clean
+INSTALL := install --quiet --disable-pip-version-check
+USE_PEERS := test ! -f $(PEERS)/.installed || export POLHODE_PEERS_PYTHON=$(abspath $(PEERS))/bin/python
+
+.PHONY: run test validate bench lint docs clean
 
 run: $(VENV)/.installed
 	$(BIN)/polhode run $(SCENARIO) --overwrite
@@ -11,8 +16,11 @@ run: $(VENV)/.installed
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
-validate: $(VENV)/.installed-dev
-	$(BIN)/pytest -m slow
+validate: $(VENV)/.installed-dev $(PEERS)/.installed
+	$(USE_PEERS); $(BIN)/pytest -m slow
+
+bench: $(VENV)/.installed-dev $(PEERS)/.installed
+	$(USE_PEERS); $(BIN)/pytest benchmarks --benchmark-quiet -rs $(BENCH)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -21,19 +29,26 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/lint-imports
 
 docs: $(VENV)/.installed
-	$(BIN)/polhode schema --markdown > docs/scenario-reference.md
+	page=$$($(BIN)/polhode schema --markdown) && printf '%s\n' "$$page" > docs/scenario-reference.md
 
 clean:
-	rm -rf $(VENV) dist .mypy_cache .pytest_cache .ruff_cache .import_linter_cache .hypothesis
+	rm -rf $(VENV) $(PEERS) dist .mypy_cache .pytest_cache .ruff_cache .import_linter_cache .hypothesis
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit("Polhode needs Python 3.11 or newer: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	$(BIN)/pip $(INSTALL) --editable .
 	@touch $@
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	$(BIN)/pip $(INSTALL) --editable '.[dev]'
 	@touch $@ $(VENV)/.installed
+
+# The peers have no wheels for some platforms. There, whatever needs them is skipped.
+$(PEERS)/.installed: benchmarks/peers.txt | $(BIN)/pip
+	$(BIN)/python -m venv $(PEERS)
+	@rm -f $@
+	$(PEERS)/bin/pip $(INSTALL) --only-binary :all: --requirement $< && touch $@ \
+		|| echo "The peers could not be installed, so the comparisons with them are skipped."

@@ -4,11 +4,25 @@ import time
 
 import pytest
 
+from benchmarks.runs import Figure
+
 FIGURES = []
 
 
 def pytest_addoption(parser):
     parser.addoption("--quick", action="store_true", help="run each benchmark once, on little work")
+
+
+def pytest_benchmark_update_machine_info(machine_info):
+    import numba
+
+    from polhode_engine.cpu import WIDTH
+
+    machine_info.update(lanes=WIDTH, numba=numba.__version__)
+
+
+def pytest_benchmark_update_json(config, output_json):
+    output_json["quick"] = config.getoption("--quick")
 
 
 @pytest.fixture(scope="session")
@@ -45,7 +59,7 @@ class Bench:
         target = at_least if at_least is not None else at_most
         entry = {"value": float(value), "unit": unit, "target": target, "better": better}
         self._benchmark.extra_info[label] = entry
-        FIGURES.append((label, entry))
+        FIGURES.append((label, Figure(**entry)))
 
     def speedup(
         self, label, ours, baseline, *, work=1, baseline_work=None, at_least=None, rounds=5
@@ -74,17 +88,9 @@ def bench(benchmark, quick):
     harness.finish()
 
 
-def verdict(entry):
-    if entry["target"] is None:
-        return ""
-    higher = entry["better"] == "higher"
-    met = entry["value"] >= entry["target"] if higher else entry["value"] <= entry["target"]
-    return f"{'>=' if higher else '<='} {entry['target']:g}: {'met' if met else 'MISSED'}"
-
-
 def pytest_terminal_summary(terminalreporter, config):
     if FIGURES and not config.getoption("--quick"):
         terminalreporter.section("figures")
-        for label, entry in FIGURES:
-            value = f"{entry['value']:.4g} {entry['unit']}"
-            terminalreporter.write_line(f"{label:<90} {value:<16} {verdict(entry)}")
+        for label, figure in FIGURES:
+            value = f"{figure.value:.4g} {figure.unit}"
+            terminalreporter.write_line(f"{label:<90} {value:<16} {figure.verdict}")

@@ -16,43 +16,39 @@ def twice(x):
 
 twice(1.0)
 """
-SPIN = """
-analysis = "propagate"
-spacecraft.body = {mass_kg = 3, cm_m = [0, 0, 0], inertia_kg_m2 = [[4, 0, 0], [0, 5, 0], [0, 0, 2]]}
-spacecraft.damper = {inertia_kg_m2 = 0.1, viscosity_n_m_s = 0.01}
-[propagate]
-method = "direct"
-duration_s = 600
-output_step_s = 30
-rate_deg_s = [2, 1, 60]
-quaternion = [0, 0, 0, 1]
-torques = []
+IN_AIR = """
+extends = "tricom-1r"
+orbit = {model = "kepler", perigee_km = 200, apogee_km = 2000, inclination_deg = 31}
+atmosphere = {model = "exponential", density_kg_m3 = 2e-10, altitude_km = 200, scale_height_km = 35}
+propagate.torques = ["aerodynamic"]
 """
 SMALL = {
     "equilibrium": 'extends = "mms"\nsweep.grid."spacecraft.booms.sdp1.break_m" = [0, 20, 40]',
-    "propagate": SPIN,
-    "Sobol sweep": 'extends = "mms-boom-break"\nsweep.samples = 1000',
+    "equilibrium, Sobol sweep": 'extends = "mms-boom-break"\nsweep.samples = 1000',
+    "locate-break": 'extends = "mms-locate-break"',
+    "doppler": 'extends = "mms-doppler"\ndoppler.simulation.duration_s = 600',
+    "propagate": 'extends = "tricom-1r"',
+    "propagate, in air": IN_AIR,
+    "propagate, averaged": 'extends = "tricom-1r"\npropagate.duration_days = 1',
 }
 
 
 @pytest.fixture
-def commands(tmp_path, name):
+def bare(tmp_path):
     (tmp_path / "bare.py").write_text(BARE_SCRIPT)
-    (tmp_path / "small.toml").write_text(SMALL[name])
-    ours = (*POLHODE, "run", tmp_path / "small.toml", "-o", tmp_path / "small.h5", "--overwrite")
-    return ours, (sys.executable, tmp_path / "bare.py")
+    finish(sys.executable, tmp_path / "bare.py")
+    return lambda: finish(sys.executable, tmp_path / "bare.py")[0]
 
 
 @pytest.mark.parametrize("name", SMALL)
-def test_warm_start(bench, commands, name):
-    ours, bare = commands
-    ratio = bench.time(lambda: finish(*ours)) / bench.time(lambda: finish(*bare))
-    bench.figure(f"start-up, {name}: time over the bare script's", ratio, at_most=1.5)
-
-
-@pytest.mark.parametrize("name", ["equilibrium", "propagate"])
-def test_first_run(bench, quick, commands, name, tmp_path):
-    ours, bare = commands
-    cold = {} if quick else {"POLHODE_CACHE_DIR": tmp_path / "empty-cache"}
-    ratio = finish(*ours, **cold)[0] / bench.time(lambda: finish(*bare), rounds=3)
-    bench.figure(f"first run, {name}: time over the bare script's", ratio, at_most=20)
+def test_start_up(bench, quick, bare, name, tmp_path):
+    (scenario := tmp_path / "small.toml").write_text(SMALL[name])
+    command = (*POLHODE, "run", scenario, "-o", tmp_path / "small.h5", "--overwrite")
+    cache = {} if quick else {"POLHODE_CACHE_DIR": tmp_path / "empty-cache"}
+    first_s, _ = finish(*command, **cache)
+    # By turns, so that a slow spell of the machine meets both.
+    rounds = [(finish(*command, **cache)[0], bare()) for _ in range(1 if quick else 5)]
+    warm_s, bare_s = map(min, zip(*rounds, strict=True))
+    bench.figure(f"start-up, {name}: time over the bare script's", warm_s / bare_s, at_most=1.5)
+    bench.figure(f"first run, {name}: time over the bare script's", first_s / bare_s, at_most=20)
+    bench.figure(f"start-up, {name}: the bare script", bare_s, "s")
