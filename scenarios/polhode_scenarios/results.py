@@ -5,7 +5,7 @@ import html
 import json
 import os
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +20,7 @@ from polhode_scenarios.summary import summarise
 
 if TYPE_CHECKING:
     import xarray
+    from matplotlib.figure import Figure
 
 
 class StoredResult(Mapping[str, NDArray[Any]]):
@@ -68,6 +69,30 @@ class StoredResult(Mapping[str, NDArray[Any]]):
         with reading.opened(self.path) as file:
             datasets = reading.datasets_of(file)
             return "\n".join(summarise(datasets, self.attrs, GoodCases(datasets), every_output))
+
+    def plot(
+        self,
+        output: str | os.PathLike[str] | None = None,
+        *,
+        figures: str | Sequence[str] = (),
+        case: int | None = None,
+        format: str | None = None,
+        overwrite: bool = False,
+    ) -> "dict[str, Figure]":
+        """The Matplotlib figures that suit this result, by name. A notebook shows them.
+
+        Args:
+            output: One .png, .svg or .pdf file for all of them, or a folder for a file of each.
+                By default, nothing is written.
+            figures: Draw only the figures of these names.
+            case: Draw this case of a sweep, instead of the sweep.
+            format: "png", "svg" or "pdf", for a folder's files.
+            overwrite: Replace existing files.
+        """
+        from polhode_scenarios.plots.drawing import plot
+
+        names = [figures] if isinstance(figures, str) else figures
+        return plot(self, output, names, case, format, overwrite)
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name not in self._names:

@@ -12,6 +12,7 @@ COMMANDS = (  # each is the function of that name in the module of that name
     "run",
     "examples",
     "show",
+    "plot",
     "export",
     "inspect",
     "simulate",

@@ -1,0 +1,59 @@
+"""`polhode plot`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from polhode_scenarios.cli.console import say
+
+EXAMPLES = """Examples:
+
+\b
+  polhode plot mms-boom-break.h5                  a PNG of each figure
+  polhode plot mms-boom-break.h5 -o review.pdf    all in one file
+  polhode plot mms-boom-break.h5 --figure break -o break.svg
+  polhode plot mms-boom-break.h5 --case 17 -o figures/
+"""
+
+
+def plot(
+    result: Annotated[Path, Argument(metavar="RESULT.h5", help="A finished result.")],
+    output: Annotated[
+        str,
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE|FOLDER",
+            help="One .png, .svg or .pdf file for all the figures, or a folder for a file of "
+            "each. By default, the current folder.",
+            show_default=False,
+        ),
+    ] = ".",
+    figures: Annotated[
+        list[str] | None,
+        Option("--figure", metavar="NAME", help="Draw only this figure; repeatable."),
+    ] = None,
+    case: Annotated[int | None, Option(metavar="N", help="Draw this case of a sweep.")] = None,
+    form: Annotated[
+        str | None,
+        Option("--format", metavar="png|svg|pdf", help="For a folder's files. By default, png."),
+    ] = None,
+    listing: Annotated[
+        bool, Option("--list", help="Name this result's figures, and draw nothing.")
+    ] = False,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace existing files.")] = False,
+) -> None:
+    """Draw a result's figures, as PNG, SVG or PDF."""
+    from polhode_scenarios.results import open_result
+
+    stored = open_result(result)
+    if not listing:
+        stored.plot(output, figures=figures or (), case=case, format=form, overwrite=overwrite)
+        return
+    from polhode._display import aligned
+    from polhode_scenarios.plots.catalogue import choose
+    from polhode_scenarios.plots.view import viewed
+
+    with viewed(stored, case) as view:
+        say("\n".join(aligned([(plot.name, plot.title) for plot in choose(view, figures or ())])))

@@ -1,0 +1,85 @@
+"""One kind of figure: what it needs, and the frame that every figure gets."""
+
+import math
+import textwrap
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.text import Text
+
+from polhode_scenarios.plots.style import GREY, WIDTH_IN, styled
+from polhode_scenarios.plots.view import View
+
+_MARGIN_IN, _TITLE_IN, _LINE_IN = 0.1, 0.36, 0.19
+_CHARACTERS_ACROSS = 125
+
+
+Draw: TypeAlias = Callable[[Figure, View], str]
+Suits: TypeAlias = Callable[[View], object]
+
+
+def always(view: View) -> bool:
+    return True
+
+
+@dataclass(frozen=True)
+class Plot:
+    name: str
+    title: str
+    draw: Draw
+    """Adds the axes, sets the height that they need, and gives the caption."""
+    needs: tuple[str, ...] = ()
+    """The datasets without which there is no figure."""
+    when: Suits = always
+    """Whether the figure suits the result, whatever datasets were kept."""
+    partial: bool = False
+    """Whether it also shows a lone case that failed part of the way."""
+
+    def render(self, view: View) -> tuple[Figure, str]:
+        """The finished figure, and its caption."""
+        with styled():
+            figure = Figure(figsize=(WIDTH_IN, 4.0), layout="constrained")
+            caption = self.draw(figure, view)
+            _frame(figure, self.title, view)
+        return figure, caption
+
+
+def one_case(view: View) -> bool:
+    return view.single
+
+
+def many_cases(view: View) -> bool:
+    return not view.single
+
+
+def _frame(figure: Figure, title: str, view: View) -> None:
+    """A title and one legend above the axes, and below them where the data came from."""
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
+            entries.setdefault(label, handle)
+    columns = len(entries)
+    if sum(len(label) + 9 for label in entries) > _CHARACTERS_ACROSS:
+        columns = max(_CHARACTERS_ACROSS // (max(map(len, entries)) + 9), 1)
+    source = [str(view.attrs.get("name")), *["simulated data"] * view.simulated, view.coverage()]
+    footer = textwrap.wrap(" · ".join(source), _CHARACTERS_ACROSS, max_lines=3)
+
+    above = _TITLE_IN + _LINE_IN * math.ceil(len(entries) / max(columns, 1))
+    below = _MARGIN_IN + 0.14 * len(footer)
+    body = figure.get_figheight()
+    height, left = above + body + below, _MARGIN_IN / WIDTH_IN
+    figure.set_figheight(height)
+    box = (left / 2, below / height, 1 - 1.5 * left, body / height)
+    figure.set_layout_engine(ConstrainedLayoutEngine(rect=box, w_pad=0.06, h_pad=0.04))
+    figure.text(left, 1 - _MARGIN_IN / height, title, va="top", size=11.5, weight="bold")
+    figure.text(left, 0.07 / height, "\n".join(footer), va="bottom", size=7, color=GREY)
+    if entries:
+        corner = (left, 1 - _TITLE_IN / height)
+        place = {"loc": "upper left", "bbox_to_anchor": corner, "borderaxespad": 0, "borderpad": 0}
+        figure.legend(entries.values(), entries, ncols=columns, **place)
+    for text in figure.findobj(Text):  # a name that a user chose is never a formula
+        if "$" in text.get_text() and "\\mathdefault" not in text.get_text():
+            text.set_parse_math(False)

@@ -1,0 +1,195 @@
+"""Histories along one time axis: of one case, of a few, or as bands over many."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import Collection, LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from polhode._quantity import Floats
+from polhode_scenarios.plots.bands import draw_bands, percentiles
+from polhode_scenarios.plots.scalars import inputs
+from polhode_scenarios.plots.style import BLUE, FAINT, INK, ORDERED, calm, name_ending, time_axis
+from polhode_scenarios.plots.view import View
+
+_MOST_LINES = 12
+_MOST_POINTS = 4000
+_MOST_BAND_POINTS = 600
+
+
+def spaced(count: int, most: int = _MOST_POINTS) -> NDArray[np.intp]:
+    """No more than `most` of `count` places, evenly from first to last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
+
+
+def extremes(values: Floats) -> NDArray[np.intp]:
+    """A few thousand places that keep every peak and trough that the eye could see."""
+    if len(values) <= _MOST_POINTS:
+        return np.arange(len(values))
+    width = -(-2 * len(values) // _MOST_POINTS)
+    blocks = np.pad(values, (0, -len(values) % width), "edge").reshape(-1, width)
+    starts, blank = width * np.arange(len(blocks)), np.isnan(blocks)
+    lows = starts + np.where(blank, np.inf, blocks).argmin(axis=1)
+    highs = starts + np.where(blank, -np.inf, blocks).argmax(axis=1)
+    return np.unique(np.concatenate([[0, len(values) - 1], lows, highs]))
+
+
+def case_lines(view: View) -> list[dict[str, Any]]:
+    """The colour and label of each case, if they are few enough to be told apart."""
+    if view.single or len(view) > _MOST_LINES:
+        return []
+    drivers = inputs(view)
+    labels = [
+        ", ".join(
+            f"{d.name} {d.values[row]:.4g} {d.units * (d.units != '1')}".strip() for d in drivers
+        )
+        for row in range(len(view))
+    ]
+    if not 0 < len(drivers) <= 2 or len(set(labels)) < len(view):
+        labels = [f"case {number}" for number in view["case"]]
+    shades = ORDERED(np.linspace(0, 1, len(view)))
+    return [{"color": shade, "label": label} for shade, label in zip(shades, labels, strict=True)]
+
+
+def draw_path(
+    axes: Axes, points: Floats, times: Floats, norm: Normalize | None = None, joined: bool = True
+) -> Collection:
+    """Points in a plane, coloured by their time."""
+    shades: dict[str, Any] = {"cmap": ORDERED, "norm": norm, "zorder": 3, "rasterized": True}
+    if not joined:
+        return axes.scatter(*points.T, s=4, c=times, lw=0, **shades)
+    steps = list(np.stack([points[:-1], points[1:]], axis=1))
+    path = LineCollection(steps, array=times[1:], lw=1.3, capstyle="round", **shades)
+    return axes.add_collection(path)
+
+
+def draw_ends(axes: Axes, points: Floats, last: bool = True) -> None:
+    points = points[np.isfinite(points).all(axis=1) | (len(points) == 2)]
+    style: dict[str, Any] = {"ls": "", "mec": INK, "ms": 5.5, "zorder": 4}
+    axes.plot(*points[:1].T, marker="o", mfc="white", label="start", **style)
+    if last:
+        axes.plot(*points[-1:].T, marker="s", mfc=INK, label="end", **style)
+
+
+class Timeline:
+    """The time axis of a propagation, and what is known of its phase along it."""
+
+    def __init__(self, view: View) -> None:
+        self.view, self.lines = view, case_lines(view)
+        epoch = str(view["epoch"]) if "epoch" in view else ""
+        self.time, self.label = time_axis(view["time_s"], epoch)
+        self.short_label = time_axis(view["time_s"])[1]
+        self.phase_known: NDArray[np.bool_] | None = None
+        """[case, time], unless the record of it was not kept."""
+        if "phase_known" in view:
+            # A case that has ended has no phase, but lost none.
+            end_s = view["end_time_s"][:, None] if "end_time_s" in view else np.inf
+            self.phase_known = (view["phase_known"] != 0) | (view["time_s"] > end_s)
+        elif view.settings.get("propagate.method") == "direct":
+            self.phase_known = np.ones((len(view), len(self.time)), bool)
+        self.coarse = False
+        """Whether the body turns too far between outputs for a line to join them truthfully."""
+        if view.single and "spin_rate_deg_s" in view:
+            self.coarse = bool(
+                (view.one("spin_rate_deg_s")[1:] * np.diff(view["time_s"]) > 90).any()
+            )
+
+    @property
+    def averaged(self) -> bool:
+        return self.phase_known is None or not self.phase_known.all()
+
+    def panels(
+        self, figure: Figure, rows: int, height_in: float = 1.45, columns: int = 1
+    ) -> list[Axes]:
+        """Axes row by row, under a strip of the methods if there was any averaging."""
+        strip = self.averaged and "averaged_fraction" in self.view
+        heights = [0.13] * strip + [height_in] * rows
+        figure.set_figheight(0.5 + 0.1 * len(heights) + sum(heights))
+        grid = figure.subplots(
+            len(heights), columns, sharex=True, height_ratios=heights, squeeze=False
+        )
+        label = self.label if columns == 1 else self.short_label
+        for column in grid.T:
+            column[-1].set(xlabel=label, xlim=(self.time[0], self.time[-1]))
+            if strip:
+                self._draw_methods(column[0])
+        if strip:
+            grid[0, 0].set_ylabel("method", rotation=0, ha="right", va="center")
+        figure.align_ylabels(grid[strip:, 0])
+        return list(grid[strip:].flat)
+
+    def _draw_methods(self, axes: Axes) -> None:
+        share = self.view["averaged_fraction"][:, 1:].mean(axis=0)
+        steps, ran = np.diff(self.time), np.isfinite(share)
+        # Through running totals, so that merging outputs loses no short span.
+        totals = np.cumsum(
+            [[0, *(steps * ran)], [0, *(steps * np.where(ran, 1 - share, 0))]], axis=1
+        )
+        places = spaced(len(self.time), 1000)
+        both, direct = np.diff(totals[:, places]) / np.diff(self.time[places])
+        percent = 100 * totals[1, -1] / (totals[0, -1] or 1)
+        for heights, colour, label in (
+            (both, FAINT, f"averaged ({100 - percent:.4g} %)"),
+            (direct, INK, f"integrated directly ({percent:.3g} %)"),
+        ):
+            axes.stairs(heights, self.time[places], fill=True, color=colour, lw=0, label=label)
+        axes.set(ylim=(0, 1), yticks=[])
+        axes.spines[:].set_visible(False)
+        axes.tick_params(bottom=False)
+        axes.grid(False)
+
+    def draw(self, axes: Axes, values: Floats, colour: str = BLUE) -> None:
+        """A slow quantity, [case, time]."""
+        if self.view.single or self.lines:
+            for series, style in zip(values, self.lines or [{"color": colour}], strict=True):
+                places = extremes(series)
+                axes.plot(self.time[places], series[places], **style)
+        else:
+            places = spaced(len(self.time), _MOST_BAND_POINTS)
+            draw_bands(axes, self.time[places], percentiles(values[:, places]))
+        calm(axes)
+
+    def draw_swinging(self, axes: Axes, name: str, *index: int) -> None:
+        """An element of a dataset that swings with the spin: a mean once the phase is lost."""
+        values, units = self.view[name][:, :, *index], self.view.units(name)
+        if not self.view.single:
+            self.draw(axes, values)
+            return
+        suffix = name_ending(units)
+        envelope = name.removesuffix(suffix) + "_envelope" + suffix
+        known = np.zeros(len(self.time), bool) if self.phase_known is None else self.phase_known[0]
+        if envelope in self.view and (self.coarse or self.averaged):
+            low, high = self.view.one(envelope)[:, *index].T
+            places = np.union1d(extremes(low), extremes(high))
+            shade: dict[str, Any] = {"color": BLUE, "alpha": 0.2, "lw": 0, "label": "envelope"}
+            axes.fill_between(self.time[places], low[places], high[places], **shade)
+        if not known.all():
+            label = "value, or its mean if averaged" if self.phase_known is None else "mean"
+            self._draw_part(axes, values[0], ~known, color=BLUE, label=label)
+        if known.any():
+            dots = self.coarse or known.sum() == 1
+            style: dict[str, Any] = {"ls": "", "marker": "o", "ms": 1.8, "mew": 0} if dots else {}
+            label = "at the output times" if dots or self.averaged else ""
+            colour = INK if self.averaged else BLUE
+            self._draw_part(axes, values[0], known, color=colour, lw=1, label=label, **style)
+        calm(axes)
+
+    def _draw_part(self, axes: Axes, values: Floats, part: NDArray[np.bool_], **style: Any) -> None:
+        time, values = self.time[part], values[part]
+        places = spaced(len(values)) if "marker" in style else extremes(values)
+        axes.plot(time[places], values[places], **style)
+
+    def remark(self) -> str:
+        """For a caption: how to read quantities that swing with the spin."""
+        if self.averaged:
+            return (
+                " Averaging loses the phase: from then on a value is the mean over spin and "
+                "nutation"
+                + ", within the envelope of its least and greatest" * self.view.single
+                + "."
+            )
+        dots = " The outputs are too far apart to follow each turn, so they are not joined."
+        return " Integrated directly throughout." + dots * self.coarse
