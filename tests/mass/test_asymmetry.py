@@ -23,6 +23,13 @@ def test_a_kilogram_gives_the_published_figures_with_frozen_booms_and_more_with_
     assert frozen.spin_axis[1] < 0 < frozen.cm_m[1]  # the axis leans away from the heavy side
 
 
+def test_the_product_of_inertia_alone_tilts_free_booms_a_little_more():
+    """Moved fuel also shifts the CM, which swings the booms against the tilt."""
+    product = equilibrium(MMS.with_values({"body.inertia_kg_m2[1][2]": -0.3}))
+    assert round(product.coning_deg, 3) == 0.052
+    assert round(across_mms("free", moved_kg=1.0).coning_deg, 3) == 0.051
+
+
 def test_the_observed_coning_implies_two_kilograms_and_the_published_shift():
     frozen, free = (across_mms(booms, coning_deg=0.016) for booms in ("frozen", "free"))
     for name, found in ("frozen", frozen), ("free", free):

@@ -100,7 +100,26 @@ def test_only_the_listed_booms_are_suspected():
     assert locate_break(MMS, axis_after(sdp2=9.0), SIGMA, booms=["sdp1"]).status == Status.NO_FIT
 
 
-def test_a_spacecraft_that_some_break_would_topple_gets_a_status():
+def test_a_break_is_located_although_another_would_leave_no_stable_state():
+    marginal = MMS.with_values({"body.inertia_kg_m2[2][2]": 1130.0})
+    assert equilibrium(broken(marginal, sdp1=58.83)).status == Status.UNSTABLE
+    places, observed = np.linspace(58.8948, 58.8952, 4001), axis_after(marginal, sdp2=58.895)
+    expected = quantiles(places, likelihood(axis_after(marginal, sdp2=places), observed))[0]
+    found = locate_break(marginal, [observed, [0, 0, 1], [0.1, -0.2, 1]], SIGMA)
+    assert found.boom.tolist() == ["sdp2", "none", ""]
+    assert found.status.tolist() == [Status.OK, Status.OK, Status.NO_FIT]
+    assert_quantiles(found.case(0), expected, 0.01)
+
+
+def test_the_nominal_axis_has_no_bearing_on_the_answer():
+    observed = axis_after(LOPSIDED, q=2.0)
+    across = np.cross(observed, [0, 0, 1]) + 0.01 * observed
+    found = locate_break(LOPSIDED.replace(nominal_axis=[[1, 0, 0], across]), observed, SIGMA)
+    assert found.coning_deg[1] > 89
+    np.testing.assert_allclose(*found.break_interval_m, atol=1e-6)
+
+
+def test_a_spacecraft_that_was_unstable_before_gets_a_status():
     slender = MMS.with_values({"body.inertia_kg_m2[2][2]": [1457.4, 900]})
     assert (locate_break(slender, [0, 0, 1], SIGMA).status != 0).tolist() == [False, True]
 

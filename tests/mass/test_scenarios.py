@@ -24,6 +24,20 @@ def test_mms_runs_by_itself(output):
     assert "1354.000 kg" in run("mms", output).summary()
 
 
+def test_a_run_says_when_the_nominal_spin_is_lost(tmp_path, caplog):
+    slender = {"spacecraft.body.inertia_kg_m2[2][2]": 1100}
+    assert run("mms", tmp_path / "a.h5", overrides=slender)["status"].tolist() == [Status.UNSTABLE]
+    assert "not stable about the nominal axis" in caplog.text
+    cut = slender | {"spacecraft.booms.sdp1.break_m": 0}
+    assert "topples toward a flat spin" in run("mms", tmp_path / "b.h5", overrides=cut).summary()
+
+
+def test_a_sweep_of_inversions_counts_the_booms_named(output):
+    grid = {"sweep.grid": {"locate_break.spin_axis": [[0, 0, 1], [0.0211, 0.0122, 1]]}}
+    summary = run("mms-locate-break", output, overrides=grid).summary()
+    assert "none in 50.0 %, sdp1 in 50.0 %" in summary
+
+
 def test_the_monte_carlo_applies_its_draws(output):
     found = run("mms-boom-break", output, overrides={"sweep.samples": 256})
     np.testing.assert_array_equal(
@@ -43,6 +57,7 @@ def test_a_key_without_bearing_cannot_be_swept(output):
     [
         ({}, "Boom sdp1 broke"),
         ({"spin_axis": [0, 0, 1]}, "No boom broke"),
+        ({"spin_axis_sigma_deg": 0.6}, "leave open which boom broke, if any: sdp1 0."),
         ({"spin_axis": [0.006589, 0.003804, 1]}, "within the segment from 57.071 to 58.821 m"),
         ({"cm_shift_m": [-0.0107, -0.0062, 0], "cm_shift_sigma_m": [1e-4, 1e-4, 0]}, "narrows"),
     ],

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from polhode import InputError, ModelUncertainty, simulate_breaks
-from tests.mass.craft import LOPSIDED, MMS, TIP_M
+from tests.mass.craft import LOPSIDED, MMS, TIP_M, random_spacecraft
 
 EVERYTHING = ModelUncertainty(
     fuel_fraction_sigma=0.05, cm_height_sigma_m=0.02, root_sigma_m=0.002, wire_density_sigma=0.02
@@ -39,6 +39,18 @@ def test_coverage_holds_when_the_true_spacecraft_is_not_the_model(spacecraft, op
     exact = simulate_breaks(spacecraft, 0.006, trials=4000, seed=2)
     errors = np.nanmedian(np.abs([found.error_m, exact.error_m]), axis=1)
     assert errors[0] > 1.5 * errors[1]  # the draws were applied
+
+
+@pytest.mark.parametrize("booms", [1, 2, 3, 6])
+def test_the_posterior_is_calibrated_on_spacecraft_of_every_kind(booms):
+    """On some, a break hardly shows; the probability given to a boom must then say so."""
+    found = simulate_breaks(random_spacecraft(booms, booms, cases=1500), 0.006, seed=3)
+    good = found.status == 0
+    assert good.mean() > 0.995
+    assert 0.927 <= found.covered.sum() / found.right_boom.sum() <= 0.973  # 4 sigma
+    sure = good & (found.boom_probability.max(axis=1) > 0.999)
+    assert sure.mean() > 0.8
+    assert found.right_boom[sure].mean() > 0.997
 
 
 def test_a_given_break_is_simulated_and_the_seed_decides_the_noise():

@@ -70,7 +70,7 @@ def fuel_asymmetry(
         source: The tank that loses the fuel, or a position in the body frame.
         target: The tank that gains it, or a position.
         booms: "frozen" keeps their directions, as a rigid model does. "free" lets them follow the
-            axis, as they do once settled; MMS then cones nearly seven times as much.
+            axis, as they do once settled; MMS then cones 6.5 times as much.
         height_m: How far along the nominal axis from both places the moved fuel lies.
 
     Returns:

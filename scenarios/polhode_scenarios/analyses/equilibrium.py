@@ -1,5 +1,6 @@
 """`analysis = "equilibrium"`: where the booms, the centre of mass and the spin axis settle."""
 
+import logging
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,7 +8,16 @@ from pydantic import Field
 
 from polhode.mass.equilibrium import Equilibrium, EquilibriumSettings, equilibrium
 from polhode.spacecraft import Spacecraft
+from polhode.status import Status
 from polhode_scenarios.analyses.base import Job, Sample, Scenario
+
+log = logging.getLogger("polhode.run")
+
+_UNSTABLE = (
+    "The spin is not stable about the nominal axis, and no one other axis is preferred. Any wire "
+    "booms follow the axis, so they steady it far less than their share of the inertia suggests."
+)
+_TOPPLED_DEG = 45.0
 
 
 class EquilibriumScenario(Scenario):
@@ -22,7 +32,10 @@ class EquilibriumScenario(Scenario):
 
     def compute(self, job: Job) -> Equilibrium:
         method, rate = self.equilibrium.method, self.equilibrium.spin_rate_deg_s
-        return equilibrium(self.spacecraft, method=method, spin_rate_deg_s=rate)
+        result = equilibrium(self.spacecraft, method=method, spin_rate_deg_s=rate)
+        if not result.status.ndim and result.status == Status.UNSTABLE:
+            log.warning(_UNSTABLE)
+        return result
 
     def chunk_cases(self) -> int:
         if self.equilibrium.method == "plain":
@@ -37,6 +50,9 @@ class EquilibriumScenario(Scenario):
 
     def summary(self, sample: Sample) -> Iterator[str]:
         coning = sample["coning_deg"]
+        if (toppled := np.mean(coning > _TOPPLED_DEG)) > 0:
+            share = f" in {100 * toppled:.3g} % of the good cases" if len(coning) > 1 else ""
+            yield f"The spacecraft topples toward a flat spin{share}."
         if len(coning) > 1:
             span = f"{coning.min():.4g} to {coning.max():.4g} deg"
             yield f"The spin axis settles {span} from the nominal axis."

@@ -29,6 +29,7 @@ _NO_FIT = (
 _OBSERVATIONS = ("spin_axis", "spin_axis_before", "cm_shift_m")
 _UNRESOLVED = 0.85  # an interval that takes in this much of a segment says nothing within it
 _BANDS = 6
+_SURE = 0.99  # below this probability, the other explanations are listed
 
 
 class LocateBreakSettings(BreakSearch):
@@ -102,14 +103,26 @@ class LocateBreakScenario(Scenario):
             yield from self._finding(sample)
         elif self.locate_break.simulate is not None:
             yield from _trial_table(sample)
+        else:
+            booms = sample["boom"]
+            shares = (
+                f"{name} in {100 * np.mean(booms == name):.1f} %" for name in np.unique(booms)
+            )
+            yield f"The boom named is {', '.join(shares)} of the cases."
 
     def _finding(self, sample: Sample) -> Iterator[str]:
         boom, names = str(sample["boom"][0]), list(self.spacecraft.booms)
+        chances = dict(zip(names, sample["boom_probability"][0], strict=True))
+        chances["none"] = sample["no_break_probability"][0]
+        if chances[boom] < _SURE:
+            ranked = sorted(chances, key=lambda name: -chances[name])
+            listed = ", ".join(f"{n} {chances[n]:.3f}" for n in ranked if chances[n] >= 5e-4)
+            yield f"The data leave open which boom broke, if any: {listed}. The best estimate:"
         if boom in names:
             (low, high), index = sample["break_interval_m"][0], names.index(boom)
             digits = int(np.clip(2 - np.floor(np.log10(high - low)), 2, 9))
             yield (
-                f"Boom {boom} broke (probability {sample['boom_probability'][0, index]:.4f}), "
+                f"Boom {boom} broke (probability {chances[boom]:.4f}), "
                 f"{sample['break_m'][0]:.{digits}f} m from its root; "
                 f"the 95 % interval is {low:.{digits}f} to {high:.{digits}f} m."
             )
@@ -120,7 +133,7 @@ class LocateBreakScenario(Scenario):
             if "narrowing" in sample:
                 yield f"The CM shift narrows the interval by {100 * sample['narrowing'][0]:z.0f} %."
         else:
-            yield f"No boom broke (probability {sample['no_break_probability'][0]:.4f})."
+            yield f"No boom broke (probability {chances[boom]:.4f})."
         if "true_boom" in sample:
             yield f"Simulated: {sample['true_boom'][0]} at {sample['true_break_m'][0]:.3f} m."
         yield f"  residual            {sample['misfit_sigma'][0]:.2f} sigma"

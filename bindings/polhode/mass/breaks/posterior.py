@@ -5,18 +5,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode._geometry import unit
 from polhode._quantity import Floats, floats
 from polhode.errors import require
 from polhode.mass.breaks.prediction import Prediction, candidates, predict
 from polhode.mass.breaks.search import BreakSearch, observation
 from polhode.mass.breaks.uncertainty import deviate_count
+from polhode.mass.breaks.windows import narrowed
 from polhode.spacecraft import Spacecraft
 from polhode.status import Status
 from polhode_engine.mass import likelihood, posterior
 from polhode_engine.mass.posterior import Posteriors, Problems, break_posteriors
 
-_ORDERS = (8, 16, 32, likelihood.MOST_ORDERS)
+# Longer series first, and then the longest along ever narrower windows.
+_ORDERS = (8, 16, 32, *[likelihood.MOST_ORDERS] * 4)
 _SERIES_ERROR = 0.05  # of the observation's standard deviation
 _BLOCK_SERIES = 1 << 16
 
@@ -35,11 +36,12 @@ def infer(
     found: dict[str, NDArray[Any]] = {}
     block = block_cases(spacecraft, search)
     for first in range(0, cases, block):
-        pending = np.arange(first, min(first + block, cases))
+        pending, windows = np.arange(first, min(first + block, cases)), None
         for orders in _ORDERS:
             whole = len(pending) == cases
             craft, seen = (m if whole else m.select(pending) for m in (spacecraft, search))
-            part = _infer_block(craft, seen, len(pending), orders, keep_grid)
+            prediction = predict(craft, seen, orders, windows)
+            part, again, windows = _infer_block(craft, seen, prediction, len(pending), keep_grid)
             if whole:
                 found = part
             else:
@@ -47,17 +49,17 @@ def infer(
                     if name not in found:
                         found[name] = np.empty((cases, *values.shape[1:]), values.dtype)
                     found[name][pending] = values
-            pending = pending[part["too_coarse"]]
+            pending = pending[again]
             if not pending.size:
                 break
     return found
 
 
 def _infer_block(
-    spacecraft: Spacecraft, search: BreakSearch, cases: int, orders: int, keep_grid: bool
-) -> dict[str, NDArray[Any]]:
-    prediction = predict(spacecraft, search, orders)
-    observed, noise = observation(search, unit(spacecraft.nominal_axis), cases)
+    spacecraft: Spacecraft, search: BreakSearch, prediction: Prediction, cases: int, keep_grid: bool
+) -> tuple[dict[str, NDArray[Any]], NDArray[np.bool_], Floats | None]:
+    """What was found, which cases need another try, and the windows for those, if any."""
+    observed, noise = observation(search, prediction.reference, cases)
     prior = _prior(prediction, candidates(spacecraft, search), floats(search.no_break_prior), cases)
     problems = Problems(prediction.series, prediction.spans_m, prior, observed, noise)
     found = _run(problems, len(spacecraft.booms), keep_grid)._asdict()
@@ -65,18 +67,23 @@ def _infer_block(
         axis_only = problems._replace(observed=observed[:, :2].copy())
         found["axis_only_m"] = _run(axis_only, len(spacecraft.booms), False).quantiles_m
 
-    tail = np.abs(prediction.series[..., -2:]).max(axis=(1, 3, 4))
-    coarse = (tail > _SERIES_ERROR * np.sqrt(np.diagonal(noise, axis1=1, axis2=2))).any(axis=1)
+    tail = np.maximum(abs(prediction.series[..., -2]), abs(prediction.series[..., -1])).max(axis=1)
+    allowed = _SERIES_ERROR * np.sqrt(np.diagonal(noise, axis1=1, axis2=2))
+    rough = ~(tail <= allowed[..., None]).all(axis=1)
+    coarse = rough.any(axis=1)
     fits = found["misfit"] <= floats(search.max_misfit_sigma)
     faults = [np.broadcast_to(prediction.status != 0, cases), coarse, ~fits]
     status = np.select(faults, [prediction.status, Status.NOT_CONVERGED, Status.NO_FIT])
-    return found | {"status": status.astype(np.int8), "too_coarse": coarse}
+    again = coarse & ~rough[:, -1]  # nothing helps a spacecraft that had no equilibrium before
+    narrow = again.any() and prediction.series.shape[-1] == likelihood.MOST_ORDERS
+    windows = narrowed(prediction, rough, observed, noise)[again] if narrow else None
+    return found | {"status": status.astype(np.int8)}, again, windows
 
 
 def _prior(prediction: Prediction, possible: list[bool], no_break: Floats, cases: int) -> Floats:
     lengths = np.diff(prediction.spans_m[:, :-1])[..., 0]
     lengths = lengths * np.repeat(possible, lengths.shape[1] // len(possible))
-    total = lengths.sum(axis=1, keepdims=True)
+    total = (prediction.length_m * possible).sum(axis=1, keepdims=True)
     require((total > 0).all(), "spacecraft.booms", 0.0, "no length of boom stands out to break")
     prior = np.empty((cases, lengths.shape[1] + 1))
     prior[:, :-1], prior[:, -1] = (1 - no_break[..., None]) * (lengths / total), no_break

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from polhode._geometry import transverse_axes, unit
 from polhode._model import case_count
-from polhode._quantity import Floats, floats, per_case
+from polhode._quantity import Floats, floats
 from polhode.errors import InputError, require
 from polhode.mass.breaks.search import BreakSearch
 from polhode.mass.breaks.uncertainty import linearised
@@ -26,10 +26,16 @@ class Prediction:
 
     series: Floats
     """`[case, term, observed component, piece, order]`, as the engine's `likelihood` has it."""
+    values: Floats
+    """The same at the `nodes`, which the series passes through; NaN without an equilibrium."""
     spans_m: Floats
     """`[case, piece, end]`. The last piece, for no break, has no length."""
+    length_m: Floats
+    """`[case, boom]`: all that stands out, whatever the pieces cover."""
+    reference: Floats
+    """`[case, xyz]`: the axis before the event. Other axes count by their components across it."""
     status: NDArray[np.int8]
-    """Not 0 if some break that may have happened leaves no stable equilibrium."""
+    """Not 0 if some break within the pieces leaves no stable equilibrium."""
 
 
 def candidates(spacecraft: Spacecraft, search: BreakSearch) -> list[bool]:
@@ -63,38 +69,52 @@ def cut(packed: Packed, boom: NDArray[np.intp], break_m: Floats) -> Packed:
     )
 
 
-def predict(spacecraft: Spacecraft, search: BreakSearch, orders: int) -> Prediction:
-    """Solve for the equilibrium at `orders` breaks along every segment."""
-    cases, possible = case_count(spacecraft, search.uncertain) or 1, candidates(spacecraft, search)
-    spans = segment_spans(spacecraft, cases)
-    angles = np.pi * (np.arange(orders) + 0.5) / orders
-    places = spans[..., :1] + np.diff(spans) * ((1 + np.cos(angles)) / 2)
-    across = np.stack(transverse_axes(unit(spacecraft.nominal_axis)), axis=-2)
-    across = per_case(across, cases, (2, 3))
+def nodes(orders: int) -> Floats:
+    """Chebyshev's nodes as shares of a piece's length, from its outer end inward."""
+    return (1 + np.cos(_angles(orders))) / 2
 
-    variants = linearised(spacecraft, search.uncertain)
+
+def _angles(orders: int) -> Floats:
+    return np.pi * (np.arange(orders) + 0.5) / orders
+
+
+def predict(
+    spacecraft: Spacecraft, search: BreakSearch, orders: int, windows: Floats | None = None
+) -> Prediction:
+    """Solve for the equilibrium at `orders` breaks along every segment, or along its window."""
+    cases = (case_count(spacecraft, search.uncertain) or 1) if windows is None else len(windows)
+    possible, spans = candidates(spacecraft, search), segment_spans(spacecraft, cases)
+    tips = spans[:, :, -1:, 1:]
+    if windows is not None:
+        spans = windows[:, :-1].reshape(spans.shape)
+    lengths = np.diff(spans)
+    places = np.where(lengths > 0, spans[..., :1], tips) + lengths * nodes(orders)
+    variants = [pack(variant, cases) for variant in linearised(spacecraft, search.uncertain)]
+    reference = unit(np.nan_to_num(solve(variants[0], {})["spin_axis"], nan=1.0))
+
     size, pieces = 2 if search.cm_shift_m is None else 5, spans[0].size // 2 + 1
     values, status = np.zeros((cases, len(variants), size, pieces, orders)), np.zeros(cases)
     for term, variant in enumerate(variants):
         shown = values[:, term].reshape(cases, size, -1)
-        status = np.maximum(status, _observe(pack(variant, cases), places, possible, across, shown))
+        status = np.maximum(status, _observe(variant, places, possible, reference, shown))
     changes = slice(2 if search.spin_axis_before is None else 0, None)
     values[:, :, changes] -= values[:, :, changes, -1:].copy()
     values[:, 1:] -= values[:, :1]
 
-    transform = np.cos(np.arange(orders)[:, None] * angles) * (2 / orders)
+    transform = np.cos(np.arange(orders)[:, None] * _angles(orders)) * (2 / orders)
     transform[0] /= 2
     series = np.einsum("...k,jk->...j", values, transform, order="C")
     spans = np.concatenate([spans.reshape(cases, -1, 2), np.zeros((cases, 1, 2))], axis=1)
-    return Prediction(series, spans, status.astype(np.int8))
+    return Prediction(series, values, spans, tips[..., 0, 0], reference, status.astype(np.int8))
 
 
 def _observe(
-    packed: Packed, places: Floats, possible: Sequence[bool], across: Floats, shown: Floats
+    packed: Packed, places: Floats, possible: Sequence[bool], reference: Floats, shown: Floats
 ) -> Floats:
     """Fill `shown[case, component, place]` boom by boom, then for no break; return the status."""
     cases, per_boom = packed.cases, places[0, 0].size
     wanted = {"cm": rows.CM + np.arange(3)} if shown.shape[1] > 2 else {}
+    across = np.stack(transverse_axes(reference), axis=-2)
     repeated = packed.take(np.repeat(np.arange(cases), per_boom))
     trials = {
         boom: repeated.with_rows({boom_row(boom) + rows.LENGTH: floats(places[:, boom].ravel())})
@@ -104,7 +124,8 @@ def _observe(
     for boom, trial in (trials | {len(possible): packed}).items():
         found = {k: v.reshape(cases, -1, *v.shape[1:]) for k, v in solve(trial, wanted).items()}
         part = shown[:, :, boom * per_boom : (boom + 1) * per_boom]
-        part[:, :2] = across @ found["spin_axis"].mT
+        axes = found["spin_axis"].mT
+        part[:, :2] = (across @ axes) * np.copysign(1.0, reference[:, None] @ axes)
         if wanted:
             part[:, 2:] = found["cm"].mT
         status = np.maximum(status, found["status"].max(axis=1))

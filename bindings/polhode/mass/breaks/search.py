@@ -68,12 +68,12 @@ class BreakSearch(Model):
         return floats(self.spin_axis_sigma_deg if own is None else own)
 
 
-def transverse(axis: Floats, nominal: Floats) -> Floats:
-    """The two components of a spin axis across the nominal axis: what the search compares."""
-    return np.stack([dot(axis, across) for across in transverse_axes(nominal)], axis=-1)
+def transverse(axis: Floats, reference: Floats) -> Floats:
+    """The two components of a spin axis across the reference axis: what the search compares."""
+    return np.stack([dot(axis, across) for across in transverse_axes(reference)], axis=-1)
 
 
-def observation(search: BreakSearch, nominal: Floats, cases: int) -> tuple[Floats, Floats]:
+def observation(search: BreakSearch, reference: Floats, cases: int) -> tuple[Floats, Floats]:
     """Each case's observed vector (the axis, then any CM shift) and its covariance."""
     size = 2 if search.cm_shift_m is None else 5
     observed, noise = np.zeros((cases, size)), np.zeros((cases, size, size))
@@ -82,7 +82,7 @@ def observation(search: BreakSearch, nominal: Floats, cases: int) -> tuple[Float
         (search.spin_axis_before, search.before_sigma_deg, -1.0),
     ):
         if axis is not None:
-            tilt = transverse(toward(unit(axis), nominal), nominal)
+            tilt = transverse(toward(unit(axis), reference), reference)
             variance = np.radians(floats(sigma_deg))[..., None, None] ** 2
             observed[:, :2] += sign * tilt
             # Noise across a tilted axis is seen at a slant, down to its second order edge-on.
