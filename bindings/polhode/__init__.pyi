@@ -21,6 +21,10 @@ from .environment.orbits import KeplerOrbit as KeplerOrbit
 from .environment.orbits import MeanOrbit as MeanOrbit
 from .environment.orbits import TleOrbit as TleOrbit
 from .errors import InputError as InputError
+from .fitting.fit import fit_spin as fit_spin
+from .fitting.result import SpinFit as SpinFit
+from .fitting.settings import Fit as Fit
+from .fitting.settings import FitParameter as FitParameter
 from .mass.asymmetry import FuelAsymmetry as FuelAsymmetry
 from .mass.asymmetry import fuel_asymmetry as fuel_asymmetry
 from .mass.breaks.locate import BreakLocation as BreakLocation

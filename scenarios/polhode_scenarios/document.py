@@ -140,9 +140,9 @@ class Document:
 
 
 def _steps(key: str) -> Steps:
-    """A dotted key's steps. What follows `sweep.grid` or `sweep.random` is a single name."""
+    """A dotted key's steps. What follows a table of keys, such as `sweep.grid`, is one name."""
     key = re.sub("[\"']", "", key).strip()
-    for table in SWEPT_TABLES:
+    for table in (*SWEPT_TABLES, ("fit", "parameters")):
         if key.startswith(prefix := join_key(table) + "."):
             return (*table, key.removeprefix(prefix))
     return split_key(key)

@@ -92,7 +92,12 @@ def _analysis(tables: dict[str, Any]) -> str:
 
 def _placed(model: AnyModel, document: Document, prefix: Steps = ()) -> AnyModel:
     def place(steps: Steps, path: Path) -> Path:
-        return document.folder_of(prefix + steps) / path.expanduser()
+        beside, shipped = (
+            document.folder_of(prefix + steps) / path.expanduser(),
+            builtin.FOLDER / path,
+        )
+        # A printed copy of a built-in scenario still finds the data that ships with it.
+        return shipped if not os.path.exists(beside) and os.path.isfile(shipped) else beside
 
     return with_paths(model, place)
 

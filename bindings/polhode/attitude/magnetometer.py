@@ -29,12 +29,12 @@ from polhode.environment.time import (
     to_tai,
 )
 from polhode.errors import InputError
-from polhode.formats.table import Table
-from polhode.formats.text import FilePath, file_error
+from polhode.formats.telemetry import Telemetry
+from polhode.formats.text import FilePath
 
-_DATE_COLUMNS = ("time", "utc", "time_utc", "epoch", "date", "timestamp")
 _NANOTESLA = {"nt": 1.0, "ut": 1e3, "µt": 1e3, "t": 1e9, "mg": 1e2, "g": 1e5, "gauss": 1e5}
 _FIELD_COLUMNS = {tuple(f"b{a}_{unit}" for a in "xyz"): nt for unit, nt in _NANOTESLA.items()}
+_FIELD_COLUMNS[tuple(f"magnetometer_nt[{i}]" for i in range(3))] = 1.0  # as exported
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -133,19 +133,13 @@ def magnetometer_axis(
 
 def _read(path: FilePath) -> tuple[ArrayLike, Floats]:
     """Times as seconds or as UTC texts, and fields in nanotesla."""
-    fields = [name for names in _FIELD_COLUMNS for name in names]
-    table = Table(path, known=["time_s", *_DATE_COLUMNS, *fields])
-    names = next((names for names in _FIELD_COLUMNS if any(n in table for n in names)), None)
-    if names is None:
-        cause = f"there are no columns like bx_nt; the unit may be {', '.join(_NANOTESLA)}"
-        raise file_error(path, table.header_line, cause)
-    # A date column beside a time column holds only the day, so time is looked for first.
-    dates = [name for name in _DATE_COLUMNS if name in table][:1]
-    if not dates and "time_s" not in table:
-        raise file_error(path, table.header_line, "there is no column time (dates) or time_s")
-    numbers = names if dates else ("time_s", *names)
-    rows = table.read(times=dates, numbers=numbers, blank_allowed=names)
-    times = format_times(rows[dates[0]]) if dates else rows["time_s"]
+    table = Telemetry(path, _FIELD_COLUMNS)
+    if not (names := table.columns_of(_FIELD_COLUMNS)):
+        raise table.refuse(
+            f"there are no columns like bx_nt; the unit may be {', '.join(_NANOTESLA)}"
+        )
+    times, rows = table.samples(names)
+    times = format_times(times) if times.dtype.kind == "M" else times
     return times, _FIELD_COLUMNS[names] * rows.stack(*names)
 
 

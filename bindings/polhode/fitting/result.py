@@ -25,6 +25,9 @@ class SpinFit(Result):
     log_scale: NDArray[np.int8] = output("1", "1 if on a log scale", "parameter", shared=True)
     estimate: Floats = output(_OWN, "the best value", "parameter")
     sigma: Floats = output(_OWN, "1 sigma, with the other parameters free", "parameter")
+    numerical_error: Floats = output(
+        _OWN, "how far the integration's tolerances move the estimate; part of sigma", "parameter"
+    )
     interval: Floats = output(_OWN, "the 95 % interval, within the bounds", "parameter", "bound")
     covariance: Floats = output("as in the keys", "their covariance", "parameter", "parameter")
     correlation: Floats = output("1", "their correlation", "parameter", "parameter")
@@ -42,11 +45,11 @@ class SpinFit(Result):
     time_s: Floats = output("s", "time of each sample from the start", "time_s", shared=True)
     channel: NDArray[np.str_] = output("1", "wx, wy and wz, or spin_rate", "channel", shared=True)
     measured_deg_s: Floats = _samples("the telemetry; NaN where it is blank", shared=True)
-    fitted_deg_s: Floats = _samples("the model; its mean over the nutation unless phase_followed")
+    fitted_deg_s: Floats = _samples("the model at each sample")
     residual_deg_s: Floats = _samples("measured minus fitted")
     noise_deg_s: Floats = _samples("1 sigma that weighs a sample; NaN if it is blank or an outlier")
     phase_followed: NDArray[np.int8] = output(
-        "1", "1 if the model follows each turn, 0 if it gives means", shared=True
+        "1", "1 if the model follows each turn, 0 if it ignores the phase", shared=True
     )
     residual_rms_deg_s: Floats = output("deg/s", "root mean square of the residuals used")
     reduced_chi_square: Floats = output("1", "near 1 if the residuals are as large as the noise")
@@ -56,7 +59,9 @@ class SpinFit(Result):
     outliers: NDArray[np.int64] = output("1", "measured values left out as outliers")
 
     curve_time_s: Floats = output("s", "the output times of the span", "curve", shared=True)
-    curve_deg_s: Floats = output("deg/s", "the fitted model over the span", "curve", "channel")
+    curve_deg_s: Floats = output(
+        "deg/s", "the model over the span; its mean unless phase_followed", "curve", "channel"
+    )
 
     search_value: Floats = output(_OWN, "the points of the global search", "trial", "parameter")
     search_misfit_deg_s: Floats = output(

@@ -1,0 +1,102 @@
+"""What a gyro may read when the phase of the nutation is unknown.
+
+The rate then lies somewhere on a closed curve in the body, the polhode:
+
+    w(phi) = along sqrt(1 - m sin^2 phi) + middle sin phi + across cos phi
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polhode._quantity import Floats
+
+_TINY = 1e-300
+_NODES = (np.arange(8) + 0.5) * np.pi / 16
+_REFINEMENTS = 4
+_NUDGE = 1e-4  # rad
+_NEAR_SEPARATRIX = 0.75  # m; beyond it, a slight change may turn the sense of the spin
+
+
+class Prediction(NamedTuple):
+    """Arrays of `[..., sample, channel]` in deg/s, which are NaN once a case has failed."""
+
+    rate: Floats
+    """At the instant if the phase is followed, else the mean."""
+    swing: Floats
+    """The rms of the nutation's oscillation about that rate."""
+    sense_known: Floats
+    """0 where the opposite rate is as likely."""
+    along: Floats
+    middle: Floats
+    across: Floats
+    m: Floats
+
+    @property
+    def width(self) -> Floats:
+        """The lesser half-width of each polhode."""
+        return np.minimum(_size(self.middle), _size(self.across))
+
+    def facing(self, measured: Floats) -> Floats:
+        """The rates, turned toward the measured ones wherever their sense is chance."""
+        opposed = (self.rate * np.nan_to_num(measured)).sum(axis=-1, keepdims=True) < 0
+        return np.where(opposed & (self.sense_known == 0), -self.rate, self.rate)
+
+    def fitted(self, measured: Floats, matched: NDArray[np.bool_], noise: Floats) -> Floats:
+        """The nearest point of the polhode for the `matched` samples, and the rate for the rest.
+
+        `noise` is the sensor's, for each sample.
+        """
+        fitted = self.facing(measured)
+        if matched.any():
+            some = Prediction(*(each[..., matched, :] for each in self))
+            fitted[..., matched, :] = some._nearest(measured[matched], noise[matched])
+        return fitted
+
+    def _nearest(self, measured: Floats, noise: Floats) -> Floats:
+        semi_axes = np.array([self.along, self.middle, self.across])
+        sizes, m = _size(semi_axes), self.m[..., 0]
+        axes = semi_axes / np.maximum(sizes, _TINY)[..., None]
+        target = (axes * measured).sum(axis=-1)
+        signs = np.where(target < 0, -1.0, 1.0)  # the curve is its own mirror image
+        signs[0, (self.sense_known[..., 0] == 1) & (m < _NEAR_SEPARATRIX)] = 1.0
+        target *= signs
+
+        def at(phi: Floats) -> Floats:
+            sine = np.sin(phi) + 0 * m
+            return sizes * [np.sqrt(np.maximum(1 - m * sine**2, 0.0)), sine, np.cos(phi) + 0 * m]
+
+        phi = _NODES[np.argmin([((at(node) - target) ** 2).sum(axis=0) for node in _NODES], axis=0)]
+        for _ in range(_REFINEMENTS):
+            before, point, after = at(phi - _NUDGE), at(phi), at(phi + _NUDGE)
+            slope, bend = (after - before) / (2 * _NUDGE), (after - 2 * point + before) / _NUDGE**2
+            speed, miss = (slope**2).sum(axis=0) + _TINY, target - point
+            stiffness = np.maximum(speed - (miss * bend).sum(axis=0), 0.2 * speed)
+            step = np.clip((miss * slope).sum(axis=0) / stiffness, -_NODES[0], _NODES[0])
+            phi = np.clip(phi + step, _NUDGE, np.pi / 2 - _NUDGE)
+        # Noise leaves more readings outside a bend than inside, which would pass for nutation.
+        curvature = (bend - slope * (bend * slope).sum(axis=0) / speed) / speed
+        shift = (
+            0.5 * noise**2 * curvature / np.hypot(1.0, noise * np.linalg.norm(curvature, axis=0))
+        )
+        return np.asarray((axes * (signs * (at(phi) - shift))[..., None]).sum(axis=0))
+
+
+def _size(vectors: Floats) -> Floats:
+    return np.sqrt((vectors**2).sum(axis=-1))
+
+
+def polhodes_through(rate: Floats, moments: Floats, axes: Floats) -> list[Floats]:
+    """`along`, `middle`, `across` and `m`, from a rate in principal axes, the major first."""
+    major = (moments * (moments - moments[..., 1:2]) * rate**2).sum(axis=-1, keepdims=True) >= 0
+    wa, wb, wc = np.moveaxis(np.where(major, rate, rate[..., ::-1]), -1, 0)
+    a, b, c = np.moveaxis(np.where(major, moments, moments[..., ::-1]), -1, 0)
+    ab, ac, bc = (np.abs(gap) + 1e-15 * b for gap in (a - b, a - c, b - c))
+    # Two combinations of energy and squared momentum, each free of one component.
+    nutation, spin = b * ab * wb**2 + c * ac * wc**2, a * ac * wa**2 + b * bc * wb**2
+    sizes = np.sqrt([spin / (a * ac), nutation / (b * ab), nutation / (c * ac)])
+    sizes[0] = np.copysign(sizes[0], wa)
+    ordered = np.moveaxis(np.where(major[..., None], axes, axes[..., ::-1, :]), -2, 0)
+    m = np.minimum(bc * nutation / (ab * spin + _TINY), 1.0)
+    return [*(sizes[..., None] * ordered), m[..., None]]

@@ -1,0 +1,77 @@
+"""What to fit, and to what: the `[fit]` table."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, StrictBool, StrictFloat, StrictInt, field_validator, model_validator
+
+from polhode._model import Model
+from polhode.errors import require
+
+_AboveZero = Annotated[StrictFloat, Field(gt=0)]
+
+
+class FitParameter(Model):
+    """The range in which a key's value is sought."""
+
+    bounds: Annotated[list[StrictFloat], Field(min_length=2, max_length=2)]
+    """The least and the greatest value. Of a vector, they hold for each element."""
+    scale: Literal["linear", "log"] = "linear"
+    """`log` suits a range of several orders of magnitude."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        low, high = self.bounds
+        require(low < high, "bounds", self.bounds, "must be [low, high], with low below high")
+        require(low > 0 or self.scale != "log", "bounds", self.bounds, "must be above 0 for log")
+        return self
+
+
+class Fit(Model):
+    """The telemetry, and the keys to fit to it."""
+
+    telemetry: Path
+    """A CSV file of gyro rates or spin rates against time."""
+    parameters: Annotated[dict[str, FitParameter], Field(min_length=1)]
+    """The range of each dotted key that is fitted."""
+    compare: Literal["rate", "spin-rate"] | None = None
+    """The three body rates, or their size. By default the three, if the file has them."""
+    sigma_deg_s: _AboveZero | None = None
+    """The noise of one value, in place of the file's. With neither, the residuals tell it."""
+    averaged: StrictBool = False
+    """Each value is already a mean over the nutation, not a reading at one instant."""
+    bin_s: _AboveZero | None = None
+    """Average the telemetry over spans of this length first. Make it many nutation periods."""
+    follow_phase: StrictBool | None = None
+    """Integrate directly and match every turn. By default, for a short and densely sampled arc."""
+    outlier_sigma: Annotated[StrictFloat, Field(ge=3)] | None = None
+    """Leave out values that are this many sigmas off."""
+    search_samples: Annotated[StrictInt, Field(ge=1, le=2**20)] | None = None
+    """Points in the global search. The default is 64 for each parameter."""
+    starts: Annotated[StrictInt, Field(ge=1, le=1024)] = 4
+    """From how many of the best points least squares starts."""
+    seed: Annotated[StrictInt, Field(ge=0)] = 0
+    """Fixes the points of the search."""
+
+    @field_validator("parameters", mode="before")
+    @classmethod
+    def _join_keys(cls, given: Any) -> Any:
+        return dict(_ranges(given)) if isinstance(given, Mapping) else given
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        means = self.averaged or self.bin_s is not None
+        allowed = "needs readings at single instants, so neither averaged nor bin_s"
+        require(not (self.follow_phase and means), "follow_phase", self.follow_phase, allowed)
+        return self
+
+
+def _ranges(table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """The ranges under whole dotted keys, which TOML splits into tables unless they are quoted."""
+    for name, value in table.items():
+        inner = value.values() if isinstance(value, Mapping) else ()
+        if inner and all(isinstance(item, Mapping) for item in inner):
+            yield from ((f"{name}.{key}", item) for key, item in _ranges(value))
+        else:
+            yield name, value

@@ -1,0 +1,65 @@
+"""What the data say about each parameter, and what they leave open."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from polhode._quantity import Floats
+from polhode.fitting.descent import Solution
+from polhode.fitting.space import Space
+
+_BOUNDS_INFORMATION = 12.0  # one over the variance of a value that is only known to be in bounds
+_BOUNDS_SHARE = 0.25  # of a variance, above which the data do not determine the parameter
+_LINKED = 0.3  # correlation
+_AS_GOOD = 9.0  # a solution within this chi-square of the best is not ruled out
+_FAR_SIGMAS = 5.0
+_SIGMAS_95 = 1.96
+
+
+def uncertainty(
+    space: Space, solutions: list[Solution], sigma_factor: float, numerical: Floats
+) -> dict[str, Any]:
+    """The outputs for each parameter, from solutions with the best first.
+
+    `numerical` is the integration's own error in the best solution's residuals.
+    """
+    best = solutions[0]
+    _, strengths, axes = np.linalg.svd(best.jacobian / sigma_factor, full_matrices=False)
+    variances = 1 / (strengths**2 + _BOUNDS_INFORMATION)
+    covariance = axes.T * variances @ axes
+    determined = (
+        _BOUNDS_INFORMATION * variances**2 @ axes**2 < _BOUNDS_SHARE * covariance.diagonal()
+    )
+    shift = -covariance @ (numerical @ best.jacobian) / sigma_factor**2
+    covariance += np.outer(shift, shift)
+    sigma = np.sqrt(covariance.diagonal())
+    correlation = covariance / np.outer(sigma, sigma)
+
+    points = np.array([each.point for each in solutions])
+    excess = np.array([each.chi_square - best.chi_square for each in solutions]) / sigma_factor**2
+    far = np.abs(points[excess < _AS_GOOD] - best.point) > _FAR_SIGMAS * sigma
+    reach = np.where(determined, _SIGMAS_95 * sigma, 1.0)
+    slopes = space.slopes(best.point)
+    return {
+        "estimate": space.values(best.point),
+        "sigma": slopes * sigma,
+        "numerical_error": slopes * shift,
+        "interval": space.values(best.point + np.array([-reach, reach])).T,
+        "covariance": covariance * np.outer(slopes, slopes),
+        "correlation": correlation,
+        "at_bound": (best.point >= 1).astype(np.int8) - (best.point <= 0).astype(np.int8),
+        "determined": determined.astype(np.int8),
+        "confounded": _groups(correlation, ~determined),
+        "ambiguous": far.any(axis=0).astype(np.int8),
+        "solution_value": space.values(points),
+        "solution_excess": excess,
+    }
+
+
+def _groups(correlation: Floats, open_ones: Any) -> Any:
+    """A number from 1 for each set of open parameters that make up for each other; else 0."""
+    links = (np.abs(correlation) > _LINKED) & np.outer(open_ones, open_ones)
+    labels = connected_components(links, directed=False)[1]
+    shared = np.bincount(labels) > 1
+    return (np.cumsum(shared) * shared)[labels].astype(np.int8)

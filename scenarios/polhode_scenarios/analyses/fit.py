@@ -1,0 +1,97 @@
+"""`analysis = "fit"`: the values of chosen keys that explain rate telemetry."""
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polhode._display import aligned
+from polhode.fitting.result import SpinFit
+from polhode.fitting.settings import Fit
+from polhode_scenarios.analyses.base import Job, Sample
+from polhode_scenarios.analyses.propagate import PropagateScenario
+
+_STRONG_CORRELATION = 0.95
+_POOR_FIT = 1.5  # the factor by which the residuals widen the sigmas
+
+
+class FitScenario(PropagateScenario):
+    """Fit keys of a propagation to gyro or spin-rate telemetry."""
+
+    fit: Fit
+    """The telemetry, and the keys to fit."""
+
+    headline: ClassVar[tuple[str, ...]] = ("estimate", "residual_rms_deg_s")
+
+    def compute(self, job: Job) -> SpinFit:  # type: ignore[override]
+        from polhode.fitting.fit import fit_spin
+
+        tables = self.spacecraft, self.propagate, self.fit, self.orbit, self.atmosphere
+        return fit_spin(*tables, monitor=job.monitor)
+
+    def chunk_cases(self) -> int:
+        return 1
+
+    def bytes_per_case(self, full: bool) -> float:
+        rows = self.fit.telemetry.stat().st_size / 20
+        search = (self.fit.search_samples or 512) * (1 + len(self.fit.parameters))
+        return 8.0 * (9 * rows + 3 * self.propagate._output_count + search)
+
+    def unused_keys(self) -> tuple[str, ...]:
+        return (*super().unused_keys(), *self.fit.parameters)
+
+    def summary(self, sample: Sample) -> Iterator[str]:
+        keys = sample["parameter"].astype(str)
+        if len(sample["estimate"]) > 1:
+            yield "Fitted: " + ", ".join(f"estimate[{i}] = {key}" for i, key in enumerate(keys))
+            return
+        how = "turn by turn" if sample["phase_followed"] else "without the phase of the nutation"
+        outliers = f"; outliers left out: {sample['outliers'][0]:,}" * bool(sample["outliers"][0])
+        yield f"Fitted {sample['values_used'][0]:,} values {how}{outliers}."
+        yield from aligned(list(_estimates(keys, sample)))
+        yield (
+            f"Residuals: {sample['residual_rms_deg_s'][0]:.3g} deg/s rms, "
+            f"reduced chi-square {sample['reduced_chi_square'][0]:.3g}."
+        )
+        yield from _cautions(keys, sample)
+
+
+def _estimates(keys: NDArray[np.str_], sample: Sample) -> Iterator[tuple[str, ...]]:
+    names = ("estimate", "sigma", "at_bound", "determined")
+    for key, value, sigma, bound, determined in zip(
+        keys, *(sample[n][0] for n in names), strict=True
+    ):
+        digits = int(np.clip(2 + np.log10(max(abs(value), sigma) / sigma), 3, 12))
+        error = f"+- {sigma:.2g}" if determined else "not determined"
+        yield (
+            key,
+            f"{value:.{digits}g}",
+            error,
+            ("", "at its upper bound", "at its lower bound")[bound],
+        )
+
+
+def _cautions(keys: NDArray[np.str_], sample: Sample) -> Iterator[str]:
+    groups, determined = sample["confounded"][0], sample["determined"][0] == 1
+    for group in range(1, groups.max() + 1):
+        members = " and ".join(keys[groups == group])
+        yield f"The data cannot tell apart {members}: fix one of them."
+    if (idle := ~determined & (groups == 0)).any():
+        yield f"The data say little more than the bounds about {' and '.join(keys[idle])}."
+    correlation = np.triu(sample["correlation"][0], 1) * np.outer(determined, determined)
+    for pair in np.argwhere(np.abs(correlation) > _STRONG_CORRELATION):
+        yield f"Correlation {correlation[*pair]:+.3f}: {' and '.join(keys[pair])}."
+    if (ambiguous := sample["ambiguous"][0] == 1).any():
+        members = " and ".join(keys[ambiguous])
+        yield f"Another solution fits as well with a different {members}: see solution_value."
+    if (factor := sample["sigma_factor"][0]) > _POOR_FIT:
+        yield (
+            f"The residuals are not just noise, so the sigmas were widened {factor:.2g} times: "
+            "the model lacks something, or the search missed the best values."
+        )
+    if (determined & (2 * sample["numerical_error"][0] ** 2 > sample["sigma"][0] ** 2)).any():
+        key = "tolerance" if sample["phase_followed"] else "averaging_tolerance"
+        yield f"The integration's own error leads the sigmas: lower propagate.{key}."
+    if not sample["converged"][0]:
+        yield "Least squares ran out of iterations."
