@@ -1,7 +1,7 @@
 """Costly functions of time that change slowly, evaluated on one fixed grid and interpolated."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from polhode.environment.time import julian_date
 # Chords of six hours follow nutation within 0.2 milliarcseconds, and the Sun within 3e-6.
 _NODES_A_DAY = 4
 _GRID_NS = 86400 * 10**9 // _NODES_A_DAY
+_DENSE = 16  # instants for each node, above which an unused node costs less than sorting
 _GRID_ZERO = julian_date(np.datetime64(0, "ns"), "TT")
 
 OfJulianDate = Callable[[Any, Any], Floats]
@@ -23,12 +24,20 @@ def _at_node(function: OfJulianDate, node: int) -> Floats:
     return function(_GRID_ZERO[0] + days, _GRID_ZERO[1] + rest / _NODES_A_DAY)
 
 
+def _distinct(node: Any) -> tuple[Iterable[int], Any]:
+    """Nodes that take in all these, and the place of each among them."""
+    first, last = (int(node.min()), int(node.max())) if node.size else (0, 0)
+    if last - first <= node.size // _DENSE:
+        return range(first, last + 1), node - first
+    nodes = np.unique(node)
+    return nodes.tolist(), np.searchsorted(nodes, node)
+
+
 def slowly(function: OfJulianDate, instants: Any) -> Floats:
     """`function` of a two-part TT Julian date; each value depends on its own instant alone."""
     node, rest = np.divmod(np.asarray(instants, "M8[ns]").astype(np.int64), _GRID_NS)
-    nodes = np.unique(node) if node.size else np.zeros(1, dtype=np.int64)
-    before, after = (np.array([_at_node(function, n + k) for n in nodes.tolist()]) for k in (0, 1))
-    place = np.searchsorted(nodes, node)
+    nodes, place = _distinct(node)
+    before, after = (np.array([_at_node(function, n + k) for n in nodes]) for k in (0, 1))
     values = (after - before).take(place, axis=0)
     values *= np.reshape(rest / _GRID_NS, np.shape(node) + (1,) * (before.ndim - 1))
     values += before.take(place, axis=0)

@@ -71,6 +71,7 @@ _SPELLINGS = {
 }
 
 
+@functools.lru_cache(maxsize=64)
 def frame_name(name: str) -> str:
     """The usual name of a frame that a file names."""
     plain = re.sub(r"[\s_-]", "", name.upper())

@@ -16,6 +16,8 @@ from polhode._quantity import Floats, floats
 from polhode.environment._warn import warn_once
 from polhode.environment.frames import rotate, rotation
 from polhode.environment.time import seconds_since
+from polhode_engine.block import new_block
+from polhode_engine.cpu import WIDTH
 from polhode_engine.orbit.harmonics import internal_field
 
 _REFERENCE_RADIUS_M = 6371.2e3
@@ -49,7 +51,16 @@ def magnetic_field(instants: Any, position_m: ArrayLike) -> Floats:
     position = rotate(to_gcrs.swapaxes(-1, -2), floats(position_m) / _REFERENCE_RADIUS_M)
     knots = seconds_since(dates[0], dates)
     model = np.interp(seconds_since(dates[0], instants), knots, np.arange(len(knots)))
+    earlier = np.minimum(model.astype(np.int64), len(knots) - 2)
+    work = new_block(2 * (gauss.shape[1] + 1) ** 2)
     field = np.empty(position.shape)
-    work = np.empty((2, gauss.shape[1] + 1, gauss.shape[1] + 1))
-    internal_field(gauss, model, np.ascontiguousarray(position), work, field)
+    for date in np.flatnonzero(np.bincount(earlier)):
+        rows = np.flatnonzero(earlier == date)
+        points = np.ones((4, WIDTH * math.ceil(len(rows) / WIDTH)))
+        points[:3, : len(rows)], points[3, : len(rows)] = (
+            position.take(rows, 0).T,
+            model[rows] - date,
+        )
+        internal_field(gauss[date], gauss[date + 1] - gauss[date], points, work)
+        field[rows] = points[:3, : len(rows)].T
     return rotate(to_gcrs, field)

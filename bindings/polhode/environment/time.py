@@ -27,13 +27,13 @@ def add_seconds(start: Any, seconds: ArrayLike) -> Any:
     """The instants that lie `seconds` SI seconds after `start`, to the nearest nanosecond."""
     seconds = np.asarray(seconds, dtype=np.float64)
     whole = np.trunc(seconds)
-    start = np.asarray(start, "M8[ns]")
-    if not (np.abs(whole + start.astype(np.int64) / 1e9) + np.abs(whole) / 1e3 < 9e9).all():
+    counts = np.asarray(start, "M8[ns]").view(np.int64)
+    if not (np.abs(whole + 1e-9 * counts) + 1e-3 * np.abs(whole) < 9e9).all():
         raise InputError("a time is not finite, or lies outside the years 1700 to 2250")
-    half = whole.astype(np.int64) >> 1  # in two steps, as 64 bits hold only 292 years
-    fraction = seconds - whole
-    rest = (whole.astype(np.int64) - half) * 10**9 + np.rint(fraction * 1e9).astype(np.int64)
-    return start + half * SECOND + rest.astype("m8[ns]")
+    # A span may pass the 292 years that 64 bits hold, but the sum wraps back into range.
+    span = np.multiply(whole.astype(np.int64), 10**9)
+    nanoseconds = np.rint((seconds - whole) * 1e9).astype(np.int64)
+    return np.add(np.add(counts, span), nanoseconds).view("M8[ns]")
 
 
 def seconds_since(start: Any, instants: Any) -> Any:

@@ -108,8 +108,8 @@ class _MsisAir(Air):
         lengths, chosen = np.diff(heads, append=len(seconds)), self._utc(chosen_at[heads])
         # The time of day runs on, but a piece keeps its own day of the year.
         days = chosen.astype("M8[D]")
-        midnights = np.repeat(to_tai(days), lengths)
-        dates = np.repeat(days, lengths) + (instants - midnights) % np.timedelta64(1, "D")
+        time_of_day = (instants - np.repeat(to_tai(days), lengths)).view(np.int64) // 10**9 % 86400
+        dates = np.repeat(days.astype("M8[s]"), lengths) + time_of_day
         density = pymsis.calculate(
             dates,
             np.degrees(longitude),
