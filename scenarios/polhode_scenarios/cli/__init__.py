@@ -13,6 +13,7 @@ COMMANDS = (  # each is the function of that name in the module of that name
     "examples",
     "show",
     "plot",
+    "report",
     "export",
     "inspect",
     "simulate",

@@ -12,7 +12,7 @@ from polhode._quantity import Floats
 from polhode_scenarios.plots.scalars import Scalar
 from polhode_scenarios.plots.style import BLUE, DENSITY, GREY, INK, calm
 
-PERCENTILES = (0, 5, 25, 50, 75, 95, 100)
+PERCENTILES = (1, 5, 25, 50, 75, 95, 99)
 _MOST_LEVELS = 128
 _MOST_DOTS = 1000
 
@@ -29,7 +29,8 @@ def draw_bands(axes: Axes, x: Floats, levels: Floats, colour: str = BLUE, marker
     """The median within its bands, from `levels[percentile, x]`."""
     axes.plot(x, levels[3], color=colour, marker=marker, label="median", zorder=3)
     if (levels[-1] > levels[0]).any():
-        for low, alpha, label in ((2, 0.3, "25 to 75 %"), (1, 0.2, "5 to 95 %"), (0, 0.1, "range")):
+        for low, alpha in ((2, 0.3), (1, 0.2), (0, 0.1)):
+            label = f"{PERCENTILES[low]} to {PERCENTILES[-1 - low]} %"
             style: dict[str, Any] = {"color": colour, "alpha": alpha, "lw": 0, "label": label}
             axes.fill_between(x, levels[low], levels[-1 - low], **style)
 
@@ -63,8 +64,15 @@ class Bins:
                 draw_bands(axes, self.centres, levels, colour, marker)
         else:
             draw_dots(axes, self.along.values, values, colour)
-        axes.set_xscale(self.along.scale)
+        self.scale(axes)
         calm(axes)
+
+    def scale(self, axes: Axes) -> None:
+        if self.along.scale == "linear" and self.along.spans_decades:
+            least = self.along.values[self.along.values > 0].min()
+            axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(least)))
+        else:
+            axes.set_xscale(self.along.scale)
 
 
 def _chosen(along: Scalar) -> bool:

@@ -109,9 +109,12 @@ def _residuals(figure: Figure, view: View) -> str:
         series.plot(time[rejected], at_edge, "x", color=RED, ms=3.5, mew=0.8, label=label)
     for level in (-3 * rms, 3 * rms):
         series.axhline(level, color=GREY, ls="--", lw=0.9, label="±3 rms")
-    series.set(xlabel=time_label, ylabel="range rate, observed less fitted (mm/s)")
+    series.set(xlabel=time_label, ylabel="observed less fitted (mm/s)")
     total = f" of {view.one('measurements_used'):,} used" if "measurements_used" in view else ""
-    series.set(ylim=(-reach, reach), title=f"rms {rms:.3g} mm/s; {used.sum():,}{total} are shown")
+    series.set(
+        ylim=(-reach, reach),
+        title=f"Range rate: rms {rms:.3g} mm/s; {used.sum():,}{total} are shown",
+    )
     bins = np.linspace(-reach, reach, 37)
     share = 100 * np.histogram(residual[used], bins)[0] / max(used.sum(), 1)
     spread.stairs(share, bins, orientation="horizontal", fill=True, color=BLUE, alpha=0.55)

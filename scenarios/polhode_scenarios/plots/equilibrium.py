@@ -34,13 +34,13 @@ def _effects(view: View, boom: str) -> Iterator[tuple[str, str, Floats]]:
     if "cm_m" in view:
         offset = np.hypot(*(nominal_frame(view)[0][:2] @ view["cm_m"].T))
         name, scale = length_unit(offset.max())
-        yield "Spacecraft's CM off the axis", name, scale * offset
+        yield "CM off the nominal axis", name, scale * offset
     if "coning_deg" in view:
         yield "Coning", "deg", view["coning_deg"]
     if "inertia_kg_m2" in view:
         moments = np.linalg.eigvalsh(view["inertia_kg_m2"])
         yield "Major principal moment", "kg m2", moments[:, 2]
-        yield "Intermediate less minor moment", "kg m2", moments[:, 1] - moments[:, 0]
+        yield "Minor principal moment", "kg m2", moments[:, 0]
     if "spin_rate_deg_s" in view:
         yield "Spin rate afterwards", "deg/s", view["spin_rate_deg_s"]
         if "mass_kg" in view:

@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy.interpolate import Akima1DInterpolator
 
 from polhode._quantity import Floats
 from polhode_scenarios.plots.bands import Bins
@@ -22,9 +23,18 @@ def _chance(probability: float) -> str:
 
 
 def _curve(view: View, boom: int) -> tuple[Floats, Floats]:
+    """The density along a boom, with its logarithm interpolated within each segment."""
     place, density = view.one("posterior_break_m")[boom], view.one("posterior_per_m")[boom]
     known = np.isfinite(place) & np.isfinite(density)
-    return place[known], density[known]
+    place, logarithm = place[known], np.log(np.maximum(density[known], 1e-300))
+    curve = [np.array([[0.0, place[0]], [0.0, 0.0]])]
+    for piece in np.split(np.arange(len(place)), np.flatnonzero(np.diff(place) <= 0) + 1):
+        if len(piece) > 2:
+            fine = np.interp(np.arange(0, len(piece) - 0.99, 0.125), piece - piece[0], place[piece])
+            smooth = Akima1DInterpolator(place[piece], logarithm[piece], method="makima")
+            curve.append(np.array([fine, np.exp(smooth(fine))]))
+    place, density = np.hstack(curve)
+    return place, density
 
 
 def _which_boom(axes: Axes, view: View) -> None:
@@ -98,9 +108,8 @@ def _accuracy(figure: Figure, view: View) -> str:
     bins = Bins(truth, cases_each=200)
     bins.draw(errors, view["error_m"])
     errors.set_ylabel("estimate less truth (m)")
-    widths.set_yscale("log")
     bins.draw(widths, np.diff(view["break_interval_m"])[:, 0])
-    widths.set_ylabel("95 % interval's width (m)")
+    widths.set(ylabel="95 % interval's width (m)", ylim=(0, None))
     rates.axhline(95, color=GREY, lw=0.9, ls="--", label="95 %")
     for name, colour, label in (
         ("right_boom", GREEN, "right boom named"),

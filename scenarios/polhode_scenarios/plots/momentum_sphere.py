@@ -59,6 +59,7 @@ class _Motion:
         self.joined = not timeline.coarse and len(exact) == (alive & known).sum()
         circled = (view.one("spin_axis") * view.one("spin_sense")[:, None])[alive] @ self.axes.T
         self.pole = np.nan_to_num(circled[-1]).round() if len(circled) else np.zeros(3)
+        self.circles_last_pole = circled[np.cumsum(alive)[exact] - 1] @ self.pole > 0.5
         self.rings: list[tuple[float, Floats]] = []
         if "nutation_envelope_deg" in view and (lost := np.flatnonzero(~known[alive])).size:
             angles, times = view.one("nutation_envelope_deg")[alive], timeline.time[alive]
@@ -106,7 +107,6 @@ def _draw(
             axes.plot(*seen(motion.points, -1).T, ".", color=GREY, ms=1, alpha=0.25, zorder=1)
         ends = seen(motion.points[[0, -1]])
         draw_ends(axes, ends, last=not motion.rings)
-    axes.set_aspect("equal")
 
 
 def draw_polhode(figure: Figure, view: View) -> str:
@@ -115,8 +115,8 @@ def draw_polhode(figure: Figure, view: View) -> str:
         _Motion(view, timeline),
         ScalarMappable(Normalize(0, timeline.time[-1]), ORDERED),
     )
-    figure.set_figheight(3.8)
-    sphere, near = figure.subplots(1, 2, width_ratios=[1.25, 1])
+    figure.set_figheight(3.4)
+    sphere, near = figure.subplots(1, 2, width_ratios=[1.5, 1])
 
     visited = np.concatenate([motion.points, *(curve for _, curve in motion.rings)])
     signs = np.where(motion.pole, motion.pole, np.where(visited.sum(axis=0) < -1e-6, -1, 1))
@@ -131,9 +131,11 @@ def draw_polhode(figure: Figure, view: View) -> str:
         far = tip * 1.1 / np.hypot(*tip)
         sphere.plot(*np.transpose([tip, far]), color=INK, lw=0.8, marker=".", markevery=[0])
         place: dict[str, Any] = {"ha": "center", "va": "bottom" if far[1] > 0 else "top"}
+        if axis < 2:
+            place["ha"] = "left" if far[0] > 0 else "right"
         text = motion.name(axis, signs[axis])
         sphere.text(*(1.02 * far), text.replace(" ", "\n") if axis < 2 else text, **place)
-    sphere.set(xlim=(-1.3, 1.3), ylim=(-1.1, 1.25))
+    sphere.set(xlim=(-1.45, 1.45), ylim=(-1.1, 1.25), aspect="equal")
     sphere.set_axis_off()
 
     axis = int(np.abs(motion.pole).argmax())
@@ -141,14 +143,22 @@ def draw_polhode(figure: Figure, view: View) -> str:
     first = np.eye(3)[1] if axis != 1 else transverse_axes(pole)[0]
     camera = np.array([first, np.cross(pole, first), pole])
     _draw(near, motion, camera, shades, angles=True)
-    away = np.degrees(np.arccos(np.clip(visited @ pole, 0, 1)))
-    reach = min(1.2 * away.max(initial=1e-4), 92)
+    # A nearly symmetric body has very thin polhodes, so each direction gets its own scale.
+    last = [curve for _, curve in motion.rings if (curve @ pole > 0).all()]
+    close = np.concatenate([*last, motion.points[motion.circles_last_pole]])
+    reach = 1.2 * np.degrees(
+        np.arcsin(np.abs(close @ camera[:2].T).max(axis=0, initial=1e-6).clip(0, 1))
+    )
+    reach = np.minimum(reach, 92)
+    if reach.max() < 4 * reach.min():
+        reach[:] = reach.max()
+    near.set_box_aspect(1)
     toward = [int(np.abs(row).argmax()) for row in camera[:2]]
     x, y = (motion.name(i, row[i]) for i, row in zip(toward, camera, strict=False))
-    near.set(xlim=(-reach, reach), ylim=(-reach, reach), xlabel=f"toward {x} (deg)")
+    near.set(xlim=(-reach[0], reach[0]), ylim=(-reach[1], reach[1]), xlabel=f"deg toward {x}")
     near.set(
-        ylabel=f"toward {y} (deg)",
-        title=f"Down the last spin axis: {motion.name(axis, signs[axis])}",
+        ylabel=f"deg toward {y}",
+        title=f"Down the final axis: {motion.name(axis, signs[axis])}",
     )
     near.grid(False)
     figure.colorbar(shades, ax=near, label=timeline.short_label, aspect=30, shrink=0.75)

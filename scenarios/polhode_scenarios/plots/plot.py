@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
@@ -14,7 +15,7 @@ from polhode_scenarios.plots.style import GREY, WIDTH_IN, styled
 from polhode_scenarios.plots.view import View
 
 _MARGIN_IN, _TITLE_IN, _LINE_IN = 0.1, 0.36, 0.19
-_CHARACTERS_ACROSS = 125
+_CHARACTERS_ACROSS = 132
 
 
 Draw: TypeAlias = Callable[[Figure, View], str]
@@ -55,19 +56,27 @@ def many_cases(view: View) -> bool:
     return not view.single
 
 
+def _legend_columns(labels: list[str]) -> int:
+    """As many as fit across the figure."""
+    for columns in range(len(labels), 1, -1):
+        widths = np.array_split([len(label) + 8 for label in labels], columns)
+        if sum(column.max() for column in widths) <= _CHARACTERS_ACROSS:
+            return columns
+    return 1
+
+
 def _frame(figure: Figure, title: str, view: View) -> None:
     """A title and one legend above the axes, and below them where the data came from."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
             entries.setdefault(label, handle)
-    columns = len(entries)
-    if sum(len(label) + 9 for label in entries) > _CHARACTERS_ACROSS:
-        columns = max(_CHARACTERS_ACROSS // (max(map(len, entries)) + 9), 1)
-    source = [str(view.attrs.get("name")), *["simulated data"] * view.simulated, view.coverage()]
+    columns = _legend_columns(list(entries))
+    source = [str(view.attrs.get("name")), *["simulated data"] * view.simulated]
+    source += [view.coverage()] * bool(view.total > 1 or view.swept or view.failure)
     footer = textwrap.wrap(" · ".join(source), _CHARACTERS_ACROSS, max_lines=3)
 
-    above = _TITLE_IN + _LINE_IN * math.ceil(len(entries) / max(columns, 1))
+    above = _TITLE_IN + _LINE_IN * math.ceil(len(entries) / columns)
     below = _MARGIN_IN + 0.14 * len(footer)
     body = figure.get_figheight()
     height, left = above + body + below, _MARGIN_IN / WIDTH_IN

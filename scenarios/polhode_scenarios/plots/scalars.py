@@ -33,11 +33,16 @@ class Scalar:
         return self.values[np.isfinite(self.values)]
 
     @property
+    def spans_decades(self) -> bool:
+        """Whether the values, zeros aside, fill their decades more evenly than their range."""
+        sizes = self.finite[self.finite != 0]
+        if len(sizes) < 3 or not 0 < 100 * sizes.min() <= sizes.max() < 1e15 * sizes.min():
+            return False
+        return bool(np.median(sizes) < 0.15 * np.percentile(sizes, 95))
+
+    @property
     def scale(self) -> str:
-        """`log` for values that fill their decades more evenly than their range."""
-        finite = self.finite
-        wide = len(finite) > 2 and 0 < 100 * finite.min() <= finite.max()
-        return "log" if wide and np.median(finite) < 0.15 * np.percentile(finite, 95) else "linear"
+        return "log" if self.spans_decades and self.finite.all() else "linear"
 
 
 def scalars(view: View, names: Iterable[str], constant_too: bool = False) -> Iterator[Scalar]:

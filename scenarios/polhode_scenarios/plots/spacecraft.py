@@ -69,7 +69,7 @@ class _Shape:
             axes.plot(*np.transpose([root, tip]), color=colour, label=label)
             axes.plot(*tip, "x" if short else "o", color=colour, ms=5 if short else 3.5)
             if short:
-                axes.plot(*np.transpose([tip, whole]), ":", color=RED, lw=1, label="missing length")
+                axes.plot(*np.transpose([tip, whole]), ":", color=RED, lw=1, label="missing")
 
 
 def _from_above(axes: Axes, shape: _Shape) -> None:
@@ -79,8 +79,10 @@ def _from_above(axes: Axes, shape: _Shape) -> None:
     for name, tip, length in zip(shape.names, shape.whole_tips, shape.lengths, strict=True):
         if len(shape.names) <= 12:
             side = 1 if tip[1] >= 0 else -1
-            place: dict[str, Any] = {"xytext": (0, 15 * side), "textcoords": "offset points"}
-            axes.annotate(f"{name}\n{length:.4g} m", tip[:2], ha="center", va="center", **place)
+            place: dict[str, Any] = {"xytext": (0, 17 * side), "textcoords": "offset points"}
+            axes.annotate(
+                f"{name}\n{round(length, 2):g} m", tip[:2], ha="center", va="center", **place
+            )
     reach = 1.3 * max(np.abs(shape.whole_tips[:, :2]).max(), hub_m, 1e-3)
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", title="From above")
     axes.set(xlabel=f"{shape.axis_names[0]} (m)", ylabel=f"{shape.axis_names[1]} (m)")
@@ -93,13 +95,23 @@ def _from_the_side(axes: Axes, shape: _Shape) -> None:
     shape.draw_booms(axes, plane)
     cm, axis = plane @ shape.cm, plane @ shape.axis
     reach = 1.1 * max(np.abs(shape.whole_tips[:, :2]).max(), 1e-3)
-    # The two scales differ, so the spin axis itself would show no tilt, but its normal plane does.
+    slope = max(
+        abs(axis[0] / axis[1]) / 0.25, np.abs(shape.roots[:, 2] - cm[1]).max() / (0.2 * reach)
+    )
+    stretch = next((times for times in (50, 20, 10, 5, 2) if times * slope <= 1), 1)
     ends = cm + np.outer([-reach, reach], [axis[1], -axis[0]])
     axes.plot(*ends.T, "--", color=GREEN, lw=1, label="spin plane")
+    # Stretching would hide the axis's own tilt, so it is drawn square to the stretched plane.
+    for lean, colour in ((0.0, INK), (np.arctan2(stretch * axis[0], axis[1]), GREEN)):
+        tip = cm + 0.5 * reach * np.array([np.sin(lean), np.cos(lean) / stretch])
+        marker = "D" if colour == GREEN else "+"
+        axes.plot(*np.transpose([cm, tip]), color=colour, lw=1, marker=marker, markevery=[1], ms=5)
     axes.plot(*cm, label="CM", **_CM_MARK)
-    axes.set_xlabel(f"toward the tilt, at azimuth {np.degrees(azimuth) % 360:.0f} deg (m)")
-    axes.set(ylabel=f"{shape.axis_names[2]} (m)", title="From the side, height stretched")
-    axes.margins(y=0.15)
+    axes.set_aspect(stretch, "datalim")
+    azimuth_deg = round(np.degrees(azimuth)) % 360
+    axes.set_xlabel(f"{'toward the tilt, ' * tilted}at azimuth {azimuth_deg} deg (m)")
+    stretched = f", height and tilt stretched {stretch}-fold" * (stretch > 1)
+    axes.set(ylabel=f"{shape.axis_names[2]} (m)", title=f"Side view{stretched}")
 
 
 def _offset(axes: Axes, x: float, y: float, names: tuple[str, ...], least: float) -> None:
@@ -115,9 +127,9 @@ def _offset(axes: Axes, x: float, y: float, names: tuple[str, ...], least: float
 def draw_spacecraft(figure: Figure, view: View) -> str:
     shape = _Shape(view)
     if shape.names:
-        figure.set_figheight(4.2)
+        figure.set_figheight(4.3)
         layout = [["above", "side", "side"], ["above", "tilt", "cm"]]
-        panels = figure.subplot_mosaic(layout, width_ratios=[2.9, 1, 1], height_ratios=[1.1, 1])
+        panels = figure.subplot_mosaic(layout, width_ratios=[2.9, 1, 1], height_ratios=[1.5, 1])
         _from_above(panels["above"], shape)
         _from_the_side(panels["side"], shape)
     else:

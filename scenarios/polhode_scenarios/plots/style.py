@@ -83,7 +83,7 @@ def words(name: str, units: str) -> str:
     suffix = re.escape(name_ending(units))
     parts = name.split(".")
     text = re.sub(rf"{suffix}s?(?=[_\[ ]|$)", "", " ".join(parts[1:][-2:] or parts))
-    return re.sub(r"\bcm\b", "CM", text.replace("_", " "))
+    return re.sub(r"\bcm\b", "CM", text.replace("_", " ").replace("simulate ", "simulated "))
 
 
 def time_axis(time_s: Floats, start_utc: str = "") -> tuple[Floats, str]:
@@ -103,6 +103,7 @@ def calm(axes: Axes, least_span: float = 0.0) -> None:
     """Widen the vertical axis so that a constant looks constant, and not like its rounding."""
     low, high = axes.get_ylim()
     middle = (low + high) / 2
-    least_span = max(least_span, 1e-6 * abs(middle))
+    if high - low < 1e-7 * abs(middle):
+        least_span = max(least_span, 0.02 * abs(middle))
     if high - low < least_span:
         axes.set_ylim(middle - least_span / 2, middle + least_span / 2)

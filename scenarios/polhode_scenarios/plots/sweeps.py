@@ -30,11 +30,11 @@ def _spread(figure: Figure, view: View) -> str:
 def _trends(figure: Figure, view: View) -> str:
     outputs, drivers = main_outputs(view, 4), inputs(view)
     explained = shares(drivers, outputs)
-    shown = np.argsort(-explained.max(axis=1), kind="stable")[:_MOST_INPUTS]
+    shown = np.argsort(-explained[:, 0] - explained.max(axis=1), kind="stable")[:_MOST_INPUTS]
     figure.set_figheight(1.0 + 1.4 * len(outputs))
     grid = figure.subplots(len(outputs), len(shown), sharex="col", sharey="row", squeeze=False)
     for column, index in zip(grid.T, shown, strict=True):
-        bins = Bins(drivers[index], cases_each=1000)
+        bins = Bins(drivers[index], cases_each=max(len(view) // 120, 250))
         for axes, output, share in zip(column, outputs, explained[index], strict=True):
             axes.set_yscale(output.scale)
             bins.draw(axes, output.values)
@@ -100,7 +100,8 @@ def _failures(figure: Figure, view: View) -> str:
         for code, colour in zip(sorted(cases.counts.keys() - {0}), COLOURS[1:], strict=False):
             share = 100 * bins.means(cases["status"] == code)
             axes.plot(bins.centres, share, "o-", color=colour, ms=2.5, label=status_name(code))
-        axes.set(xscale=drivers[index].scale, xlabel=drivers[index].label)
+        bins.scale(axes)
+        axes.set_xlabel(drivers[index].label)
     row[0].set_ylabel(with_units("cases that failed", "%"))
     return "The share of all cases that failed, by cause, along the inputs that best predict it."
 
@@ -126,7 +127,7 @@ PLOTS = (
     Plot("trends", "Outputs against inputs", _trends, when=lambda view: _varies(view, 2, 1)),
     Plot(
         "density",
-        "The first output and its drivers",
+        "Density of the cases",
         _density,
         when=lambda view: _varies(view, _LEAST_FOR_HISTOGRAM, 2),
     ),

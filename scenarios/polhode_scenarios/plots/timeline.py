@@ -1,5 +1,6 @@
 """Histories along one time axis: of one case, of a few, or as bands over many."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,16 @@ from numpy.typing import NDArray
 from polhode._quantity import Floats
 from polhode_scenarios.plots.bands import draw_bands, percentiles
 from polhode_scenarios.plots.scalars import inputs
-from polhode_scenarios.plots.style import BLUE, FAINT, INK, ORDERED, calm, name_ending, time_axis
+from polhode_scenarios.plots.style import (
+    BLUE,
+    FAINT,
+    INK,
+    ORDERED,
+    calm,
+    name_ending,
+    pretty_units,
+    time_axis,
+)
 from polhode_scenarios.plots.view import View
 
 _MOST_LINES = 12
@@ -43,15 +53,16 @@ def case_lines(view: View) -> list[dict[str, Any]]:
         return []
     drivers = inputs(view)
     labels = [
-        ", ".join(
-            f"{d.name} {d.values[row]:.4g} {d.units * (d.units != '1')}".strip() for d in drivers
-        )
+        ", ".join(f"{d.name} {d.values[row]:.4g} {pretty_units(d.units)}".strip() for d in drivers)
         for row in range(len(view))
     ]
     if not 0 < len(drivers) <= 2 or len(set(labels)) < len(view):
         labels = [f"case {number}" for number in view["case"]]
-    shades = ORDERED(np.linspace(0, 1, len(view)))
-    return [{"color": shade, "label": label} for shade, label in zip(shades, labels, strict=True)]
+    shades, dashes = ORDERED(np.linspace(0, 1, len(view))), ["-", "--"][: 1 + (len(view) > 5)]
+    return [
+        {"color": shade, "label": label, "ls": dash}
+        for shade, label, dash in zip(shades, labels, itertools.cycle(dashes))
+    ]
 
 
 def draw_path(
@@ -82,24 +93,22 @@ class Timeline:
         epoch = str(view["epoch"]) if "epoch" in view else ""
         self.time, self.label = time_axis(view["time_s"], epoch)
         self.short_label = time_axis(view["time_s"])[1]
-        self.phase_known: NDArray[np.bool_] | None = None
-        """[case, time], unless the record of it was not kept."""
+        direct = view.settings.get("propagate.method") == "direct"
+        self.phase_known = np.full((len(view), len(self.time)), direct)
+        """[case, time]. Where the record of it was not kept, it may have been lost anywhere."""
         if "phase_known" in view:
             # A case that has ended has no phase, but lost none.
             end_s = view["end_time_s"][:, None] if "end_time_s" in view else np.inf
             self.phase_known = (view["phase_known"] != 0) | (view["time_s"] > end_s)
-        elif view.settings.get("propagate.method") == "direct":
-            self.phase_known = np.ones((len(view), len(self.time)), bool)
         self.coarse = False
         """Whether the body turns too far between outputs for a line to join them truthfully."""
-        if view.single and "spin_rate_deg_s" in view:
-            self.coarse = bool(
-                (view.one("spin_rate_deg_s")[1:] * np.diff(view["time_s"]) > 90).any()
-            )
+        if name := next((n for n in ("spin_rate_deg_s", "rate_deg_s") if n in view), None):
+            fastest = np.nanmax(np.abs(view[name]), initial=0)
+            self.coarse = bool(fastest * np.diff(view["time_s"]).max() > 90)
 
     @property
     def averaged(self) -> bool:
-        return self.phase_known is None or not self.phase_known.all()
+        return not self.phase_known.all()
 
     def panels(
         self, figure: Figure, rows: int, height_in: float = 1.45, columns: int = 1
@@ -132,7 +141,11 @@ class Timeline:
         both, direct = np.diff(totals[:, places]) / np.diff(self.time[places])
         percent = 100 * totals[1, -1] / (totals[0, -1] or 1)
         for heights, colour, label in (
-            (both, FAINT, f"averaged ({100 - percent:.4g} %)"),
+            (
+                both,
+                FAINT,
+                f"averaged ({100 - percent:.4g} %)" + ", giving means" * (not self.view.single),
+            ),
             (direct, INK, f"integrated directly ({percent:.3g} %)"),
         ):
             axes.stairs(heights, self.time[places], fill=True, color=colour, lw=0, label=label)
@@ -154,28 +167,39 @@ class Timeline:
 
     def draw_swinging(self, axes: Axes, name: str, *index: int) -> None:
         """An element of a dataset that swings with the spin: a mean once the phase is lost."""
-        values, units = self.view[name][:, :, *index], self.view.units(name)
-        if not self.view.single:
+        values = self.view[name][:, :, *index]
+        if not (self.view.single or self.lines):
             self.draw(axes, values)
             return
-        suffix = name_ending(units)
+        suffix = name_ending(self.view.units(name))
         envelope = name.removesuffix(suffix) + "_envelope" + suffix
-        known = np.zeros(len(self.time), bool) if self.phase_known is None else self.phase_known[0]
-        if envelope in self.view and (self.coarse or self.averaged):
-            low, high = self.view.one(envelope)[:, *index].T
-            places = np.union1d(extremes(low), extremes(high))
-            shade: dict[str, Any] = {"color": BLUE, "alpha": 0.2, "lw": 0, "label": "envelope"}
-            axes.fill_between(self.time[places], low[places], high[places], **shade)
-        if not known.all():
-            label = "value, or its mean if averaged" if self.phase_known is None else "mean"
-            self._draw_part(axes, values[0], ~known, color=BLUE, label=label)
-        if known.any():
-            dots = self.coarse or known.sum() == 1
-            style: dict[str, Any] = {"ls": "", "marker": "o", "ms": 1.8, "mew": 0} if dots else {}
-            label = "at the output times" if dots or self.averaged else ""
-            colour = INK if self.averaged else BLUE
-            self._draw_part(axes, values[0], known, color=colour, lw=1, label=label, **style)
+        for case, line in enumerate(self.lines or [{"color": BLUE}]):
+            known = self.phase_known[case]
+            if envelope in self.view and not known.all():
+                low, high = self.view[envelope][case, :, *index].T
+                places = np.union1d(extremes(low), extremes(high))
+                places = places[~known[places]]
+                alpha, label = (0.08, "") if self.lines else (0.2, "envelope")
+                shade = {"color": line["color"], "alpha": alpha, "lw": 0, "label": label}
+                axes.fill_between(self.time[places], low[places], high[places], **shade)
+            if not known.all():
+                label = "mean" if "phase_known" in self.view else "value, or mean if averaged"
+                self._draw_part(axes, values[case], ~known, **({"label": label} | line))
+            if known[1:].any():
+                self._draw_known(axes, values[case], known, line, dots=self.coarse and bool(index))
         calm(axes)
+
+    def _draw_known(
+        self, axes: Axes, values: Floats, known: NDArray[np.bool_], line: dict[str, Any], dots: bool
+    ) -> None:
+        if not self.lines:
+            dots = self.coarse
+            label = "outputs, too sparse to follow each turn" if dots else "value" * self.averaged
+            line = {"color": INK if self.averaged else BLUE, "label": label}
+        if dots:
+            size = 1.8 if known.sum() > 200 else 3.5
+            line = line | {"ls": "", "marker": "o", "ms": size, "mew": 0}
+        self._draw_part(axes, values, known, **line)
 
     def _draw_part(self, axes: Axes, values: Floats, part: NDArray[np.bool_], **style: Any) -> None:
         time, values = self.time[part], values[part]
@@ -191,5 +215,5 @@ class Timeline:
                 + ", within the envelope of its least and greatest" * self.view.single
                 + "."
             )
-        dots = " The outputs are too far apart to follow each turn, so they are not joined."
+        dots = " The outputs do not follow each turn, so patterns in them may be aliases."
         return " Integrated directly throughout." + dots * self.coarse

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from polhode._display import brief
 from polhode._keys import join_key, leaves
 from polhode.errors import InputError
 from polhode.status import Status
@@ -106,6 +107,8 @@ class View:
         if self.single:
             swept = self.total > 1 or self.swept
             which = f"case {self.one('case')} of a sweep" if swept else "one case"
+            if 0 < len(self.swept) <= 3:
+                which += f" ({', '.join(f'{key} = {brief(self.one(key))}' for key in self.swept)})"
             return f"{which}, which failed ({self.failure})" if self.failure else which
         counts = dict(self.cases.counts)
         good = counts.pop(Status.OK, 0)
