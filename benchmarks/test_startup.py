@@ -1,6 +1,8 @@
 """A small scenario as a whole process, beside the least that any Numba program must do."""
 
+import compileall
 import sys
+from importlib import resources
 
 import pytest
 
@@ -31,6 +33,13 @@ SMALL = {
     "propagate, in air": IN_AIR,
     "propagate, averaged": 'extends = "tricom-1r"\npropagate.duration_days = 1',
 }
+
+
+@pytest.fixture(scope="module", autouse=True)
+def bytecode():
+    """As pip leaves a package, which a checkout under PYTHONDONTWRITEBYTECODE never becomes."""
+    for package in ("polhode_engine", "polhode", "polhode_scenarios"):
+        compileall.compile_dir(str(resources.files(package)), quiet=2)
 
 
 @pytest.fixture

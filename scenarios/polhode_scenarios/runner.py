@@ -1,6 +1,7 @@
 """Running a scenario into a result file."""
 
 import contextlib
+import errno
 import json
 import logging
 import os
@@ -74,7 +75,9 @@ def run(
     with contextlib.ExitStack() as stack:
         try:
             unfinished.lock()
-        except (PermissionError, FileExistsError) as failure:
+        except OSError as failure:
+            if failure.errno in (errno.ENOSPC, errno.EIO):  # no fault of the path's
+                raise
             raise InputError(f"cannot write {failure.filename}: {failure.strerror}") from None
         stack.callback(unfinished.unlock)
         if unfinished.was_published(fingerprint):

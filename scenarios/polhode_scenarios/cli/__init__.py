@@ -3,10 +3,11 @@
 import gc
 import importlib
 import os
-import signal
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
+
+from polhode_scenarios.cli.signals import StopRequested, stop_on_signals
 
 COMMANDS = (  # each is the function of that name in the module of that name
     "run",
@@ -28,10 +29,6 @@ _EXAMPLES = """Examples:
   polhode show mms-boom-break.h5          percentiles, failures and drivers
   polhode examples mms > mine.toml        start a scenario of your own
 """
-
-
-class _StopRequested(BaseException):
-    """Ctrl-C or SIGTERM. Not a KeyboardInterrupt, which Typer would turn into a silent exit."""
 
 
 def _dispatch(arguments: Sequence[str]) -> None:
@@ -77,25 +74,19 @@ def invoke(arguments: Sequence[str]) -> int:
     except (OSError, MemoryError) as failure:
         complain(f"error: {failure or 'out of memory'}", *getattr(failure, "__notes__", ()))
         return 1
-    except _StopRequested as stop:
+    except StopRequested as stop:
         complain("stopped", *getattr(stop, "__notes__", ()))
         return 1
     return 0
 
 
 def main() -> NoReturn:
-    def stop(*_: object) -> None:
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, signal.SIG_DFL)  # a second request ends the process at once
-        raise _StopRequested
-
     gc.set_threshold(100_000)  # imports make many objects and no garbage
     try:
-        signal.signal(signal.SIGINT, stop)
-        signal.signal(signal.SIGTERM, stop)
+        stop_on_signals()
         status = invoke(sys.argv[1:])
         sys.stdout.flush()
-    except (_StopRequested, BrokenPipeError):
+    except (StopRequested, BrokenPipeError):
         status = 1
     except Exception:
         sys.excepthook(*sys.exc_info())

@@ -20,7 +20,7 @@ EXAMPLES = """Examples:
 
 
 def run(
-    scenario: Annotated[str, Argument(help="A TOML file, or a built-in name.")],
+    scenario: Annotated[str, Argument(metavar="SCENARIO", help="A TOML file, or a built-in name.")],
     output: Annotated[
         Path | None,
         Option(

@@ -15,7 +15,7 @@ from polhode_scenarios.store.checkpoints import Checkpoints
 CHECKPOINT_EVERY_S = 1.0
 CHECKPOINT_SHARE = 0.02
 """Checkpoints come less often if they would take more than this share of the time."""
-_GRACE_S = 1.2
+_GRACE_S = 1.0
 
 
 class _StoppedError(Exception):

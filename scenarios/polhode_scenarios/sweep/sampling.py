@@ -1,6 +1,7 @@
 """Points in the unit cube, made block by block: any sample is at hand, in constant memory."""
 
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,11 @@ class Sampler:
         if self._engine is None:
             from scipy.stats.qmc import Sobol
 
-            self._engine = Sobol(self._dimensions, bits=_SOBOL_BITS, rng=self._generator(0))
+            # Not on the main thread: SciPy swallows a Ctrl-C that comes while it loads its tables,
+            # and from then on makes every point the same.
+            with ThreadPoolExecutor(1) as pool:
+                options = {"bits": _SOBOL_BITS, "rng": self._generator(0)}
+                self._engine = pool.submit(Sobol, self._dimensions, **options).result()
         if self._engine.num_generated > start:
             self._engine.reset()
         while skipped := min(start - self._engine.num_generated, 2**24):  # Ctrl-C is heard between
