@@ -1,12 +1,14 @@
 """What tabulating TRICOM-1R's orbit costs beyond the library calls that it needs."""
 
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pymsis
 import pytest
 from sgp4.api import Satrec
 
+from benchmarks.conftest import seconds
 from polhode import KeplerOrbit, MeanOrbit, MsisAtmosphere, TleOrbit
 from polhode.environment import _slow
 from polhode.environment.tables import Tabulator
@@ -50,9 +52,11 @@ def test_tabulation_against_its_library_calls(bench, quick, monkeypatch, name, m
         for arguments, options in calls:
             calculate(*arguments, **options)
 
-    own = bench.time(lambda: tabulate(ORBITS[name], air, days), rounds=3)
+    ours = partial(tabulate, ORBITS[name], air, days)
+    # By turns, so that a change in the machine's speed falls on both.
+    own, other = np.min([(seconds(ours), seconds(libraries)) for _ in range(1 if quick else 4)], 0)
     label = f"100 days, {name} and {model}"
-    bench.figure(f"{label}: over sgp4 and pymsis", own / bench.time(libraries, rounds=3), at_most=2)
+    bench.figure(f"{label}: over sgp4 and pymsis", own / other, at_most=2)
     bench.figure(label, own, "s")
 
 

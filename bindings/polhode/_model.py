@@ -52,6 +52,12 @@ def _input_error(failure: ValidationError, given: Any) -> InputError:
         return cause.under(key)
     if error["type"] == "missing":
         return InputError("is required", key)
+    if error["type"] == "union_tag_invalid":
+        about, selector = error["ctx"], error["ctx"]["discriminator"].strip("'")
+        problem = f"= {about['tag']!r}: must be one of {about['expected_tags']}"
+        return InputError(problem, selector).under(key)
+    if error["type"] == "union_tag_not_found":
+        return InputError("is required", error["ctx"]["discriminator"].strip("'")).under(key)
     message = str(cause or error["msg"]).replace("Input should", "must")
     return InputError(f"= {error['input']!r}: {message}", key)
 

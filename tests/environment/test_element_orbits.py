@@ -10,6 +10,7 @@ from polhode.environment.orbits import orbit_states
 from polhode.environment.tables import Tabulator
 from polhode.environment.time import add_seconds, parse_time
 from polhode_engine.orbit.earth import J2, MU, RADIUS, ROTATION
+from polhode_scenarios import run
 from tests.environment.support import DAY, ELLIPSE, EXPONENTIAL, LAUNCH, made_up_tle
 
 START = parse_time(LAUNCH["epoch"])
@@ -147,3 +148,12 @@ def test_bad_orbits_are_explained():
         Tabulator(decaying, None, None, DAY)
     with pytest.raises(InputError, match="not followed back to 2018-01-01"):
         Tabulator(decaying, EXPONENTIAL, "2018-01-01", DAY)
+
+
+@pytest.mark.parametrize(
+    ("orbit", "problem"),
+    [({}, "orbit.model: is required"), ({"model": "sgp4"}, "orbit.model = 'sgp4': .* 'tle'")],
+)
+def test_a_missing_or_unknown_model_is_named(tmp_path, orbit, problem):
+    with pytest.raises(InputError, match=problem):
+        run({"extends": "tricom-1r", "orbit": orbit}, tmp_path / "a.h5")

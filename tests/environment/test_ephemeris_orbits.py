@@ -57,7 +57,7 @@ def test_a_table_reaches_exactly_to_both_ends_and_no_further(tmp_path, duration_
 
 
 @pytest.mark.parametrize("resumes_s", [900, 3000])
-def test_a_gap_is_not_bridged_unless_the_user_allows_it(tmp_path, resumes_s):
+def test_a_gap_is_not_bridged_unless_the_user_allows_it(tmp_path, caplog, resumes_s):
     seconds = np.r_[0:601:20, resumes_s : resumes_s + 601 : 20]
     orbit = EphemerisOrbit(file=write_oem(tmp_path / "a.oem", rows(seconds)))
     assert errors(orbit, [590.0, 600.0, resumes_s, resumes_s + 5])[0] < 1e-3
@@ -66,6 +66,7 @@ def test_a_gap_is_not_bridged_unless_the_user_allows_it(tmp_path, resumes_s):
     with pytest.raises(InputError, match="lasts until"):
         Tabulator(orbit, None, None, resumes_s + 100.0)
     assert errors(orbit.replace(max_step_s=2400.0), [720.0])[0] < 100.0
+    assert ("may be far off" in caplog.text) == (resumes_s == 3000)
 
 
 def test_nothing_is_interpolated_across_a_manoeuvre(tmp_path):
@@ -104,7 +105,8 @@ def test_a_real_ephemeris_predicts_the_rows_left_out_of_it(data, tmp_path):
     ("name", "problem"),
     [
         ("ccsds/oem/OEMExample1.txt", "only EARTH"),
-        ("mms/MMS2_DEFEPH_2015073_2015074.excerpt.txt", "no two rows"),
+        ("mms/MMS2_DEFEPH_2015073_2015074.excerpt.txt", "only single rows"),
+        ("ccsds/oem/OEMExample5.txt", "no two rows close enough"),
         ("tle/tricom1r_43201.tle", "its format is TLE"),
     ],
 )

@@ -6,11 +6,13 @@ from itertools import pairwise
 import numpy as np
 
 from polhode._quantity import Floats
+from polhode.environment._warn import warn_once
 from polhode.environment.trajectory import coast
 from polhode_engine.orbit.earth import MU
 
 _ROWS = 4  # positions and velocities at four rows give a polynomial of degree seven
 _GREATEST_TURN = 0.6  # rad between rows, at which that polynomial is a metre off in low orbit
+_WARNED_TURN_DEG = 80.0  # at which it is a kilometre off
 _SURE_TURN = 0.1  # rad; however uneven the rows, interpolation is exact over this
 _UNEVEN = 4.0  # a step this many times its neighbours means that rows are missing
 
@@ -59,15 +61,20 @@ class Arc:
         if len(self.times) < 2:
             return []
         steps = np.diff(self.times)
+        radius, speed = np.linalg.norm(self.states.reshape(2, 3, -1), axis=1)
+        rate = np.maximum(speed / radius, np.sqrt(MU / radius**3))
+        turns = steps * np.maximum(rate[:-1], rate[1:])
         if max_step_s is None:
-            radius, speed = np.linalg.norm(self.states.reshape(2, 3, -1), axis=1)
-            rate = np.maximum(speed / radius, np.sqrt(MU / radius**3))
-            turns = steps * np.maximum(rate[:-1], rate[1:])
             beside = np.maximum(np.r_[0.0, steps[:-1]], np.r_[steps[1:], 0.0])
             uneven = steps > _UNEVEN * np.maximum(beside, np.median(steps))
             gaps = (turns > _GREATEST_TURN) | (uneven & (turns > _SURE_TURN))
         else:
             gaps = steps > max_step_s + 1e-6
+            if (widest := np.degrees(turns[~gaps].max(initial=0.0))) > _WARNED_TURN_DEG:
+                warn_once(
+                    f"orbit.max_step_s joins rows that are {widest:.0f} deg of the orbit apart; "
+                    "positions between them may be far off."
+                )
         parts = []
         for head, tail in pairwise([0, *(np.flatnonzero(gaps) + 1), len(self.times)]):
             times = self.times[head:tail]
