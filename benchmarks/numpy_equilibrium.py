@@ -65,7 +65,8 @@ def newton_step(mass, inertia, arms, firsts, frame, shift):
         rx, ry = ax - shift[0], ay - shift[1]
         per_square = 1 / (rx * rx + ry * ry)
         px, py = scaled(first * np.sqrt(per_square), (rx, ry))
-        swing = scaled(per_square, (py * ry, px * rx, -px * ry))
+        tx, ty = scaled(per_square, (rx, ry))
+        swing = py * ty, px * tx, -px * ty
         lifted = scaled(height, swing)
         force, torque = minus(force, (px, py)), minus(torque, scaled(height, (px, py)))
         a, b = plus(a, swing), plus(b, lifted)
@@ -130,6 +131,21 @@ def solve_block(values, designs):
     coning = np.degrees(np.arctan(np.sqrt(axis[0] * axis[0] + axis[1] * axis[1]) / axis[2]))
     cm = plus(plus(origin, offset), shift)
     return [*axis, mass, *cm, *inertia, coning, stable, *(x for u in directions for x in u)]
+
+
+def flops_per_case(packed):
+    """The arithmetic that this solution does on swept values, counted as it runs."""
+    arithmetic = {np.add, np.subtract, np.multiply, np.divide, np.sqrt}
+    done = []
+
+    class Counted(np.ndarray):
+        def __array_wrap__(self, array, context=None, return_scalar=False):
+            done.append(context is not None and context[0] in arithmetic)
+            return super().__array_wrap__(array, context, return_scalar)
+
+    values = {row: v.view(Counted) if v.ndim else float(v) for row, v in packed.values.items()}
+    solve_block(values, packed.segment_rows)
+    return sum(done)
 
 
 def numpy_equilibria(packed, block_cases):

@@ -3,15 +3,18 @@
 import numpy as np
 import pytest
 
-from benchmarks.numpy_equilibrium import numpy_equilibria
+from benchmarks.machine import peak_flops
+from benchmarks.numpy_equilibrium import flops_per_case, numpy_equilibria
 from polhode import equilibrium, locate_break
 from polhode.mass.equilibrium import wanted_rows
 from polhode.mass.packing import pack
-from polhode.mass.solver import NEWTON_ROUNDS
+from polhode.mass.solver import ALWAYS_WANTED, NEWTON_ROUNDS, PLAIN_ROUNDS
 from polhode_engine.cpu import WIDTH
 from polhode_engine.jit import entry
-from polhode_engine.mass.equilibrium import accelerate, boom_equilibria
+from polhode_engine.mass.equilibrium import accelerate, boom_equilibria, plain_boom_equilibria
 from tests.mass.craft import MMS, broken
+
+OUTPUTS = wanted_rows(len(MMS.booms)) | ALWAYS_WANTED
 
 
 @entry
@@ -34,7 +37,7 @@ def test_equilibria_against_the_plain_iteration(bench, sweep, cases):
     few = sweep.select(slice(cases // 16))
     plain = equilibrium(few, method="plain")
     np.testing.assert_allclose(equilibrium(few).spin_axis, plain.spin_axis, atol=1e-11)
-    total = bench.speedup(
+    bench.speedup(
         "boom equilibria against the plain iteration compiled for one case",
         lambda: equilibrium(sweep),
         lambda: equilibrium(few, method="plain"),
@@ -42,18 +45,31 @@ def test_equilibria_against_the_plain_iteration(bench, sweep, cases):
         baseline_work=cases // 16,
         at_least=10,
     )
-    wide, narrow = (pack(sweep, cases).batch(wanted_rows(4), lanes)[0] for lanes in (WIDTH, 1))
-    simd = bench.time(lambda: one_by_one(narrow, NEWTON_ROUNDS))
-    simd /= bench.time(lambda: boom_equilibria(wide, NEWTON_ROUNDS))
-    bench.figure(f"boom equilibria: gain from {WIDTH} lanes", simd, better="higher")
-    bench.figure("boom equilibria: gain from the algorithm", total / simd, better="higher")
+
+
+def test_where_the_gain_comes_from(bench, sweep, cases):
+    def per_case(kernel, count, lanes, most_rounds):
+        batch, _ = pack(sweep.select(slice(count)), count).batch(OUTPUTS, lanes)
+        return bench.time(lambda: kernel(batch, most_rounds), rounds=40) / count
+
+    wide = per_case(boom_equilibria, cases, WIDTH, NEWTON_ROUNDS)
+    narrow = per_case(one_by_one, cases // 4, 1, NEWTON_ROUNDS)
+    plain = per_case(plain_boom_equilibria, cases // 128, 1, PLAIN_ROUNDS)
+    bench.figure("boom equilibria: gain from the algorithm", plain / narrow, better="higher")
+    bench.figure(f"boom equilibria: gain from {WIDTH} lanes", narrow / wide, better="higher")
+    flops = flops_per_case(pack(sweep, cases))
+    bench.figure("boom equilibria: arithmetic per case", flops, "flop")
+    share = 100 * flops / wide / peak_flops()
+    bench.figure("boom equilibria: share of the floating-point limit", share, "%", better="higher")
 
 
 def test_equilibria_against_batched_numpy(bench, sweep, cases):
     packed = pack(sweep, cases)
-    batch, found = packed.batch(wanted_rows(4), WIDTH)
-    ours = bench.time(lambda: boom_equilibria(batch, NEWTON_ROUNDS), rounds=15)
-    np.testing.assert_allclose(numpy_equilibria(packed, 4096)[4:7].T, found["cm_m"], atol=1e-12)
+    batch, found = packed.batch(OUTPUTS, WIDTH)
+    ours = bench.time(lambda: boom_equilibria(batch, NEWTON_ROUNDS), rounds=100)
+    theirs = numpy_equilibria(packed, 4096).T
+    np.testing.assert_allclose(theirs[:, :3], found["spin_axis"], atol=1e-12, rtol=0)
+    np.testing.assert_allclose(theirs[:, 4:7], found["cm_m"], atol=1e-12, rtol=0)
     best = min(
         bench.time(lambda block=block: numpy_equilibria(packed, block))
         for block in (4096, 8192, 16384)
@@ -68,9 +84,9 @@ def test_an_inversion_in_forward_cases(bench, sweep, cases):
     few = sweep.select(slice(cases // 8))
     known, axes = MMS.replace(fuel_fraction=few.fuel_fraction), equilibrium(few).spin_axis
     axes_when_full = equilibrium(few.replace(fuel_fraction=1.0)).spin_axis
-    own = bench.time(lambda: locate_break(known, axes, 0.006)) / len(axes)
+    own = bench.time(lambda: locate_break(known, axes, 0.006), rounds=15) / len(axes)
     shared = bench.time(lambda: locate_break(MMS, axes_when_full, 0.006)) / len(axes)
-    forward = bench.time(lambda: equilibrium(sweep), rounds=15) / cases
+    forward = bench.time(lambda: equilibrium(sweep), rounds=50) / cases
     one = few.select(0)
     alone = bench.time(lambda: locate_break(MMS, axes_when_full[0], 0.006))
     for label, cost in {

@@ -16,7 +16,8 @@ from polhode.spacecraft.booms import Segment, segment_length
 from polhode_engine.block import new_block
 from polhode_engine.mass import rows
 from polhode_engine.mass.assembly import boom_row
-from polhode_engine.mass.equilibrium import Batch
+from polhode_engine.mass.equilibrium import BLOCKS, Batch
+from polhode_engine.mass.taps import TAP_ROWS
 
 _TENSOR_ORDER = ((0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1))
 INERTIA_ROWS = rows.INERTIA + np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])
@@ -49,8 +50,8 @@ class Packed:
         padded = -(-self.cases // lanes) * lanes
         fed = [row for row, value in self.values.items() if value.ndim]
         fixed = {row: float(value) for row, value in self.values.items() if not value.ndim}
-        block = new_block(max(rows.FIRST_BOOM, max(self.values) + 1))
-        block.reshape(-1, lanes)[list(fixed)] = np.array(list(fixed.values()))[:, None]
+        blocks = new_block(BLOCKS * max(rows.FIRST_BOOM, max(self.values) + 1)).reshape(BLOCKS, -1)
+        blocks.reshape(BLOCKS, -1, lanes)[:, list(fixed)] = np.array([*fixed.values()])[:, None]
         feed = np.empty((len(fed), padded))
         for line, row in zip(feed, fed, strict=True):
             line[: self.cases], line[self.cases :] = self.values[row], self.values[row][-1]
@@ -61,18 +62,25 @@ class Packed:
             varies = any(row in own or row in design for row in fed)
             booms[boom] = design.start, len(design) // rows.SEGMENT_ROWS, varies
 
-        sources = {name: np.asarray(source) for name, source in wanted.items()}
-        found = np.empty(padded * sum(source.size for source in sources.values()))
-        taps, arrays, offset = [], {}, 0
-        for name, source in sources.items():
-            taps += [
-                (row, offset + i, source.size) for i, row in enumerate(source.ravel().tolist())
-            ]
-            part = found[offset : offset + source.size * self.cases]
-            arrays[name] = part.reshape(self.cases, *source.shape)
-            offset += source.size * padded
-        fed_rows, tap_table = np.array(fed, np.intp), np.array(taps, np.intp)
-        return Batch(self.cases, block, booms, fed_rows, feed, tap_table, found), arrays
+        taps, found, arrays = _tapped(wanted, self.cases, padded)
+        return Batch(self.cases, blocks, booms, np.array(fed, np.intp), feed, taps, found), arrays
+
+
+def _tapped(
+    wanted: Mapping[str, ArrayLike], cases: int, padded: int
+) -> tuple[NDArray[np.intp], Floats, dict[str, Floats]]:
+    """The kernel's taps, the memory that they write to, and each output's part of it."""
+    sources = {name: np.asarray(source) for name, source in wanted.items()}
+    found = np.empty(sum(padded * source.size + TAP_ROWS for source in sources.values()))
+    taps, arrays, offset = [], {}, 0
+    for name, source in sources.items():
+        size, filled = source.size, source.ravel().tolist() + [0] * TAP_ROWS
+        # The last tap goes first, since its excess lands on the next case's first values.
+        starts = reversed(range(0, size, TAP_ROWS))
+        taps += [(offset + start, size, *filled[start : start + TAP_ROWS]) for start in starts]
+        arrays[name] = found[offset : offset + size * cases].reshape(cases, *source.shape)
+        offset += size * padded + TAP_ROWS
+    return np.array(taps, np.intp), found, arrays
 
 
 def vector_rows(first: int, vector: Floats) -> dict[int, Floats]:

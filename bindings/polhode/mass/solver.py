@@ -20,14 +20,14 @@ PLAIN_ROUNDS = 10_000
 _PLAIN_STRETCHES = (16, 64, 256, 1024, PLAIN_ROUNDS)
 
 _COUNTS = {"outer_iterations": rows.OUTER_ROUNDS, "inner_iterations": rows.INNER_ROUNDS}
-_ALWAYS = {"status": rows.STATUS, "spin_axis": rows.SPIN_AXIS + np.arange(3), **_COUNTS}
+ALWAYS_WANTED = {"status": rows.STATUS, "spin_axis": rows.SPIN_AXIS + np.arange(3), **_COUNTS}
 
 
 def solve(
     packed: Packed, wanted: Mapping[str, ArrayLike], method: Method = "accelerated"
 ) -> dict[str, Floats]:
     """The `wanted` rows by case, with the status, the spin axis and the iteration counts."""
-    wanted = {**wanted, **_ALWAYS}
+    wanted = {**wanted, **ALWAYS_WANTED}
     if method == "plain":
         found = _run(plain_boom_equilibria, PLAIN_ROUNDS, packed, wanted)
     else:

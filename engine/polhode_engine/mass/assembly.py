@@ -25,7 +25,7 @@ def boom_row(boom: int) -> int:
 
 
 @kernel
-def assemble_hub(like: Real, block: Any, booms: int) -> Hub:
+def assemble_hub(like: Real, block: Any, booms: int) -> None:
     """Add up body, fuel and roots, and note each root's arm from their centre of mass."""
     origin = get_vector(like, block, rows.ORIGIN, 3)
     moments = fma(
@@ -48,7 +48,15 @@ def assemble_hub(like: Real, block: Any, booms: int) -> Hub:
         arm = get_vector(like, block, row + rows.ROOT, 3) - cm
         put(block, row + rows.ARM, arm)
     inertia = section(moments, 4, 6) - inertia_product(first, offset)
-    return Hub(moments[0], cm, inertia + vector(girth, girth, girth, 0.0, 0.0, 0.0))
+    inertia += vector(girth, girth, girth, 0.0, 0.0, 0.0)
+    put(block, rows.HUB, vector(moments[0], cm, inertia))
+
+
+@kernel
+def hub_of(like: Real, block: Any) -> Hub:
+    """The hub, as last assembled."""
+    hub = get_vector(like, block, rows.HUB, 10)
+    return Hub(hub[0], section(hub, 1, 3), section(hub, 4, 6))
 
 
 @kernel

@@ -11,11 +11,11 @@ Everything is worked in a frame (x, y, s) that turns with the axis.
 
 from typing import Any, NamedTuple
 
-from polhode_engine.block import get, get_vector
+from polhode_engine.block import get, get_vector, put
 from polhode_engine.jit import kernel
 from polhode_engine.lanes import Mask, Real, any_lane, copysign, fma, sqrt, where
 from polhode_engine.mass import rows
-from polhode_engine.mass.assembly import Hub, boom_row
+from polhode_engine.mass.assembly import Hub, boom_row, hub_of
 from polhode_engine.mass.tensors import Vec2, as_matrix, plane_inverse, plane_times
 from polhode_engine.status import Status
 from polhode_engine.vectors import Mat3, Vec3, dot, section, times, vector
@@ -76,9 +76,9 @@ def newton_step(
         arm = times(frame, get_vector(hub.mass, block, row + rows.ARM, 3))
         radial, height = section(arm, 0, 2) - shift, arm[2]
         per_square = 1.0 / dot(radial, radial)
-        tension = get(hub.mass, block, row + rows.FIRST_MOMENT) * sqrt(per_square)
-        pull = tension * radial
-        swing = vector(pull[1] * radial[1], pull[0] * radial[0], -pull[0] * radial[1]) * per_square
+        pull = get(hub.mass, block, row + rows.FIRST_MOMENT) * sqrt(per_square) * radial
+        turn = radial * per_square
+        swing = vector(pull[1] * turn[1], pull[0] * turn[0], -pull[0] * turn[1])
         force -= pull
         torque = fma(-height, pull, torque)
         drag += swing
@@ -101,20 +101,41 @@ def newton_step(
 
 
 @kernel
-def iterate_newton(block: Any, booms: int, hub: Hub, start: Vec3, most_rounds: int) -> Solution:
-    """Iterate while J curves as about a maximum; a case where it does not is left unconverged."""
-    frame, shift = frame_about(start), vector(0.0, 0.0)
+def start_newton(like: Real, block: Any) -> None:
+    """Begin at the start axis, with the centre of mass at the hub's."""
+    x, y, axis = frame_about(get_vector(like, block, rows.START_AXIS, 3))
+    put(block, rows.FRAME, vector(x, y, axis, 0.0, 0.0, 1.0))
+    put(block, rows.OUTER_ROUNDS, section(vector(0.0, 0.0, NOT_CONVERGED, x), 0, 3))
+
+
+@kernel
+def _state(like: Real, block: Any) -> tuple[Mat3, Vec2]:
+    state = get_vector(like, block, rows.FRAME, 11)
+    return (section(state, 0, 3), section(state, 3, 3), section(state, 6, 3)), section(state, 9, 2)
+
+
+@kernel
+def newton_round(like: Real, block: Any, booms: int) -> bool:
+    """Step while J curves as about a maximum, or give a case up. Returns whether any goes on."""
+    active = get(like, block, rows.ACTIVE) > 0.0
+    hub, (frame, shift) = hub_of(like, block), _state(like, block)
+    tilt, move, stable = newton_step(block, booms, hub, frame, shift)
     per_square_size = hub.mass / (hub.inertia[0] + hub.inertia[1] + hub.inertia[2])
-    rounds, status, active = 0.0, NOT_CONVERGED, hub.mass > 0.0
-    for _ in range(most_rounds):
-        tilt, move, stable = newton_step(block, booms, hub, frame, shift)
-        step_squared = fma(per_square_size, dot(move, move), dot(tilt, tilt))
-        rounds += where(active, 1.0, 0.0)
-        active &= stable & (step_squared < LONGEST_STEP**2)
-        frame = tilted(frame, where(active, tilt, 0.0))
-        shift += where(active, move, 0.0)
-        status = where(active & (step_squared <= LAST_STEP**2), OK, status)
-        active &= step_squared > LAST_STEP**2
-        if not any_lane(active):
-            break
-    return Solution(frame[2], fma(shift[0], frame[0], shift[1] * frame[1]), rounds, rounds, status)
+    step_squared = fma(per_square_size, dot(move, move), dot(tilt, tilt))
+    rounds = get(like, block, rows.OUTER_ROUNDS) + get(like, block, rows.ACTIVE)
+    active &= stable & (step_squared < LONGEST_STEP**2)
+    x, y, axis = tilted(frame, where(active, tilt, 0.0))
+    shift += where(active, move, 0.0)
+    status = where(active & (step_squared <= LAST_STEP**2), OK, get(like, block, rows.STATUS))
+    active &= step_squared > LAST_STEP**2
+    put(block, rows.FRAME, vector(x, y, axis, shift, where(active, 1.0, 0.0)))
+    put(block, rows.OUTER_ROUNDS, vector(rounds, rounds, status))
+    return any_lane(active)
+
+
+@kernel
+def newton_solution(like: Real, block: Any) -> Solution:
+    """Where the rounds so far have led."""
+    (x, y, axis), shift = _state(like, block)
+    course = get_vector(like, block, rows.OUTER_ROUNDS, 3)
+    return Solution(axis, fma(shift[0], x, shift[1] * y), course[0], course[1], course[2])

@@ -21,8 +21,14 @@ OUTER_ROUNDS = 44
 INNER_ROUNDS = 45
 STATUS = 46
 
+# Working values: the hub's mass, centre and tensor; then the state of Newton's method.
+HUB = 47
+FRAME = 57
+SHIFT = 66
+ACTIVE = 68
+
 # Each boom has BOOM_ROWS, from FIRST_BOOM on. Inputs:
-FIRST_BOOM = 47
+FIRST_BOOM = 69
 ROOT = 0
 STOWED = 3
 LENGTH = 4

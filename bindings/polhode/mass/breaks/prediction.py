@@ -103,7 +103,7 @@ def predict(
 
     transform = np.cos(np.arange(orders)[:, None] * _angles(orders)) * (2 / orders)
     transform[0] /= 2
-    series = np.einsum("...k,jk->...j", values, transform, order="C")
+    series = values @ transform.T
     spans = np.concatenate([spans.reshape(cases, -1, 2), np.zeros((cases, 1, 2))], axis=1)
     return Prediction(series, values, spans, tips[..., 0, 0], reference, status.astype(np.int8))
 
@@ -114,7 +114,7 @@ def _observe(
     """Fill `shown[case, component, place]` boom by boom, then for no break; return the status."""
     cases, per_boom = packed.cases, places[0, 0].size
     wanted = {"cm": rows.CM + np.arange(3)} if shown.shape[1] > 2 else {}
-    across = np.stack(transverse_axes(reference), axis=-2)
+    frame = np.stack([*transverse_axes(reference), reference], axis=-2)
     repeated = packed.take(np.repeat(np.arange(cases), per_boom))
     trials = {
         boom: repeated.with_rows({boom_row(boom) + rows.LENGTH: floats(places[:, boom].ravel())})
@@ -124,8 +124,10 @@ def _observe(
     for boom, trial in (trials | {len(possible): packed}).items():
         found = {k: v.reshape(cases, -1, *v.shape[1:]) for k, v in solve(trial, wanted).items()}
         part = shown[:, :, boom * per_boom : (boom + 1) * per_boom]
-        axes = found["spin_axis"].mT
-        part[:, :2] = (across @ axes) * np.copysign(1.0, reference[:, None] @ axes)
+        axes = frame @ found["spin_axis"].mT
+        part[:, :2] = axes[:, :2]
+        if (opposed := axes[:, 2:] < 0).any():
+            part[:, :2] *= np.where(opposed, -1.0, 1.0)
         if wanted:
             part[:, 2:] = found["cm"].mT
         status = np.maximum(status, found["status"].max(axis=1))
