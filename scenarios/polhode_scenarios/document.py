@@ -18,7 +18,9 @@ from polhode_scenarios.sweep.settings import SWEPT_TABLES, with_flat_keys
 
 log = logging.getLogger("polhode.run")
 
-_SAME_KEY_IN_OTHER_UNITS = {"duration_s": "duration_days", "duration_days": "duration_s"}
+# Of each pair, the key that is given later replaces the other.
+_PAIRS = ("duration_s", "duration_days"), ("rate_deg_s", "spin_rate_deg_s")
+_ALTERNATIVE = {key: other for pair in _PAIRS for key, other in (pair, pair[::-1])}
 
 
 @dataclass
@@ -104,8 +106,8 @@ class Document:
             self.idle_samples = False
         for name, value in upper.items():
             here = (*steps, name)
-            if _SAME_KEY_IN_OTHER_UNITS.get(name, name) not in upper:
-                lower.pop(_SAME_KEY_IN_OTHER_UNITS[name], None)
+            if _ALTERNATIVE.get(name, name) not in upper:
+                lower.pop(_ALTERNATIVE[name], None)
             if isinstance(value, Mapping) and steps not in SWEPT_TABLES:
                 if not isinstance(lower.get(name), dict):
                     lower[name] = {}

@@ -23,6 +23,7 @@ _ELEMENTS = {
     "raan_deg": ("raan_rad", 180 / np.pi),
     "arg_perigee_deg": ("arg_perigee_rad", 180 / np.pi),
 }
+_ROUNDING_DEG = 1e-13
 _OBSERVED_AT_ONCE = 4096  # cases times outputs: a fraction of a second
 
 
@@ -53,6 +54,7 @@ def motion(fleet: Fleet, nominal_axis: ArrayLike, averaging: bool) -> dict[str, 
     observe.observe_motion(fleet, _scratch(), found)
     swings = np.degrees(found[..., : observe.MOMENTUM]).reshape(*found.shape[:2], 3, -1)
     rate, spin_rate, nutation = swings[..., :3], swings[..., 3], swings[..., 4]
+    nutation[nutation < _ROUNDING_DEG] = 0.0
     axis = found[..., observe.SPIN_AXIS : observe.QUATERNION]
     sense = sense_along(axis, per_case(nominal_axis, len(state), (3,))[:, None])
     averaged = history[..., progress.AVERAGED_TIME]
