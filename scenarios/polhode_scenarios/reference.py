@@ -62,7 +62,7 @@ def _section(
 
 
 def _choices(key: Schema) -> list[Schema]:
-    choices: list[Schema] = key.get("anyOf") or key.get("oneOf") or []
+    choices: list[Schema] = key.get("anyOf", [])
     return choices
 
 
@@ -91,5 +91,5 @@ def _value(key: Schema) -> str:
     if isinstance(key.get("additionalProperties"), dict):
         return f"NAME = {_value(key['additionalProperties'])}"
     kind = "file" if key.get("format") == "path" else key.get("type", "value")
-    bounds = ", ".join(f"{sign} {key[name]:g}" for name, sign in _BOUNDS.items() if name in key)
+    bounds = ", ".join(f"{sign} {key[name]:.7g}" for name, sign in _BOUNDS.items() if name in key)
     return f"{_TYPE_WORDS.get(kind, kind)} {bounds}".strip()

@@ -1,6 +1,7 @@
 """The JSON Schema of scenario files, from the models and their attribute docstrings."""
 
 import ast
+import collections
 import functools
 import inspect
 import itertools
@@ -53,6 +54,10 @@ class _ForToml(GenerateJsonSchema):
     def nullable_schema(self, schema: Any) -> Schema:
         return self.generate_inner(schema["schema"])  # TOML has no null
 
+    def tagged_union_schema(self, schema: Any) -> Schema:
+        # A table that inherits its tag may fit several members, which oneOf would reject.
+        return {"anyOf": super().tagged_union_schema(schema)["oneOf"]}
+
     def handle_invalid_for_json_schema(self, schema: Any, error_info: str) -> Schema:
         return {}
 
@@ -84,13 +89,18 @@ def scenario_schema() -> Schema:
     definitions = collected["$defs"]
     keys: Schema = {"analysis": {"enum": list(ANALYSES), "description": "What to compute."}}
     readers = {}
+    meanings: dict[str, dict[str, list[str]]] = collections.defaultdict(dict)
     for analysis, model in models.items():
         tables = definitions.pop(references[model, mode]["$ref"].rpartition("/")[2])["properties"]
         readers[analysis] = {name: key.pop("x-required", False) for name, key in tables.items()}
         for name, key in tables.items():
             key.pop("default", None)
             keys.setdefault(name, key)
+            meanings[name].setdefault(key.get("description", ""), []).append(analysis)
     del readers[""]
+    for name, texts in meanings.items():
+        if len(texts) > 1:
+            keys[name]["description"] = " ".join(f"For {', '.join(texts[t])}: {t}" for t in texts)
     return {
         "$schema": _ForToml.schema_dialect,
         "title": "Polhode scenario",

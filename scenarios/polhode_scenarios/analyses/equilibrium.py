@@ -10,6 +10,7 @@ from polhode.mass.equilibrium import Equilibrium, EquilibriumSettings, equilibri
 from polhode.spacecraft import Spacecraft
 from polhode.status import Status
 from polhode_scenarios.analyses.base import Job, Sample, Scenario
+from polhode_scenarios.analyses.unused import massless_keys
 
 log = logging.getLogger("polhode.run")
 
@@ -66,17 +67,6 @@ class EquilibriumScenario(Scenario):
             strict=True,
         ):
             yield f"  boom {name:<14} {length:.3f} m, {mass:.4f} kg"
-
-
-def massless_keys(spacecraft: Spacecraft) -> tuple[str, ...]:
-    """The keys of a spacecraft that have no bearing on its mass properties."""
-    keys = ["damper", "surface", "magnetics", "antennas_m"]
-    used = {boom.design for boom in spacecraft.booms.values()}
-    keys += [f"boom_designs.{name}" for name in spacecraft.boom_designs if name not in used]
-    shared_fuel = any(tank.fuel_fraction is None for tank in spacecraft.tanks.values())
-    if not (shared_fuel or spacecraft.fuel_table):
-        keys.append("fuel_fraction")
-    return tuple(f"spacecraft.{key}" for key in keys)
 
 
 def settled_state(sample: Sample) -> Iterator[str]:

@@ -17,7 +17,8 @@ from polhode.mass.breaks.trials import SimulatedBreak, run_trials
 from polhode.spacecraft import Spacecraft
 from polhode.status import Status
 from polhode_scenarios.analyses.base import Job, Sample, Scenario
-from polhode_scenarios.analyses.equilibrium import massless_keys, settled_state
+from polhode_scenarios.analyses.equilibrium import settled_state
+from polhode_scenarios.analyses.unused import massless_keys
 
 log = logging.getLogger("polhode.run")
 

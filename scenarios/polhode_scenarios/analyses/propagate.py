@@ -15,6 +15,7 @@ from polhode.environment.orbits import Orbit
 from polhode.spacecraft import Spacecraft
 from polhode_engine.cpu import WIDTH
 from polhode_scenarios.analyses.base import Job, Sample, Scenario
+from polhode_scenarios.analyses.unused import idle_keys
 
 _RADIANS_PER_CHUNK = 4e6  # of direct integration: a few seconds
 
@@ -58,7 +59,10 @@ class PropagateScenario(Scenario):
 
     def unused_keys(self) -> tuple[str, ...]:
         parts, torques = parts_read(self.propagate), self.propagate.torques or []
+        assembled = bool(self.spacecraft.tanks or self.spacecraft.booms)
         unused_unless = {
+            "spacecraft.body.mass_kg": assembled,
+            "spacecraft.body.cm_m": assembled or bool(parts & {"air", "sun"}),
             "spacecraft.antennas_m": False,
             "spacecraft.surface": bool(parts & {"air", "sun"}),
             "spacecraft.surface*.sigma_*": "air" in parts,
@@ -70,7 +74,8 @@ class PropagateScenario(Scenario):
             "propagate.slug_rate_deg_s": self.spacecraft.damper is not None,
             "propagate.averaging_tolerance": self.propagate.method == "auto",
         }
-        return tuple(key for key, used in unused_unless.items() if not used)
+        unused = (key for key, used in unused_unless.items() if not used)
+        return (*unused, *idle_keys(self.spacecraft))
 
     def summary(self, sample: Sample) -> Iterator[str]:
         spin, nutation = sample["spin_rate_deg_s"], sample["nutation_deg"]

@@ -1,0 +1,94 @@
+"""A key that is swept is applied: each changes the result, unless sweeping it is refused."""
+
+import contextlib
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from polhode._keys import children, join_key
+from polhode._model import Model, quantity_of
+from polhode._monitor import Monitor
+from polhode.doppler.export import write_simulated_doppler
+from polhode.errors import InputError
+from polhode.status import Status
+from polhode_scenarios.analyses.base import Memo
+from polhode_scenarios.execution.chunks import Chunk, Work
+from polhode_scenarios.plan import load
+from polhode_scenarios.schema import scenario_schema
+from polhode_scenarios.sweep.checks import is_unused
+
+SCENARIOS = tomllib.loads(Path(__file__).with_name("every_key.toml").read_text())
+LOW_FLIGHT = {"orbit.perigee_km": 150, "doppler.measurement_model": "precise"}
+GUARDS = ("max_age_days", "max_step_s", "max_attitude_step_s")  # their effect is a refusal
+
+
+@pytest.fixture(scope="module")
+def plans(tmp_path_factory):
+    with contextlib.chdir(tmp_path_factory.mktemp("flight")):
+        low = load(SCENARIOS["receiver"], LOW_FLIGHT).scenario
+        write_simulated_doppler(".", low.spacecraft, low.doppler, orbit=low.orbit, form="rinex")
+        return list(map(load, SCENARIOS.values()))
+
+
+def sweepable(node, steps=()):
+    """(model and field, dotted key, value) of each numeric field that is set."""
+    for name, value in children(node).items():
+        if isinstance(node, Model) and quantity_of(type(node).model_fields[name]):
+            members = value.items() if isinstance(value, dict) else [("", value)]
+            for member, item in members:
+                if item is not None:
+                    key = join_key((*steps, name, member) if member else (*steps, name))
+                    yield f"{type(node).__name__}.{name}", key, np.array(item, float)
+        else:
+            yield from sweepable(value, (*steps, name))
+
+
+def changed_values(value):
+    """Small changes and large ones, since a threshold ignores the first and bounds the second."""
+    pattern = 1 + np.indices(value.shape).sum(axis=0)  # turns vectors, keeps tensors symmetric
+    yield value * (1 - 0.01 * pattern) + 1e-3 * pattern * (np.abs(value).max() or 1)
+    yield from (value + pattern, value * 1.5, value * 0.5, value * 1e-4, value * 100, -value)
+
+
+def changes_result(plan, key, value, once):
+    work = Work(plan.scenario, plan.output, seed=0, full=False)
+
+    def outputs(value):
+        with contextlib.suppress(InputError):
+            piece = work.compute(Chunk(range(1), {key: value[None]}), Monitor(), once)
+            return {name: dataset.values.tobytes() for name, dataset in piece.datasets.items()}
+        return {}
+
+    nominal = outputs(value)
+    assert nominal.get("status") == bytes([Status.OK]), key
+    if key.endswith(GUARDS):
+        return outputs(value * 1e-6) != nominal
+    return any(other and other != nominal for other in map(outputs, changed_values(value)))
+
+
+@pytest.mark.parametrize("analysis", ["equilibrium", "locate-break", "doppler", "propagate"])
+def test_each_key_changes_the_result(plans, analysis):
+    """In some scenario of the analysis, since one key may matter only through another."""
+    changes = {}
+    for plan in plans:
+        once = Memo()
+        for field, key, value in sweepable(plan.scenario) if plan.analysis == analysis else ():
+            if not (changes.get(field) or is_unused(key, plan.scenario)):
+                changes[field] = changes_result(plan, key, value, once)
+    assert len(changes) > 10
+    assert ", ".join(field for field in changes if not changes[field]) == ""
+
+
+def test_the_scenarios_hold_every_sweepable_key(plans):
+    tried = set()
+    for scenario in (plan.scenario for plan in plans):
+        tried |= {field for field, key, _ in sweepable(scenario) if not is_unused(key, scenario)}
+    declared = {
+        f"{model}.{name}"
+        for model, table in scenario_schema()["$defs"].items()
+        for name, key in table.get("properties", {}).items()
+        if "x-sweepable" in key
+    }
+    assert ", ".join(sorted(declared - tried)) == ""
