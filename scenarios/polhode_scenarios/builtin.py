@@ -19,7 +19,7 @@ def description(path: Path) -> str:
 def find_builtin(name: str, complaint: str = "is not a built-in scenario") -> Path:
     known = builtin_paths()
     if name not in known:
-        nearest = difflib.get_close_matches(name, known, n=1)
+        nearest = difflib.get_close_matches(name.lower(), known, n=1)
         hint = f"did you mean {nearest[0]}? " if nearest else ""
         raise InputError(f"{name!r} {complaint}; {hint}Built in: {', '.join(known)}")
     return known[name]

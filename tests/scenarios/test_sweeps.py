@@ -145,3 +145,11 @@ def test_outputs_are_selected_and_reduced(toy):
     for how, values in zip(reductions, expected, strict=True):
         assert small[f"walk_m_{how}"] == pytest.approx(values)
     assert "time_s" in toy(tables | {"output": {"keep": ["walk_m"]}})
+
+
+def test_a_table_of_cases_may_have_remarks_but_no_stray_key(toy):
+    Path("cases.csv").write_text('Case,rod.break_m,Remarks\n1,2.5,"short, thin"\n2,4,\n')
+    assert toy({"sweep": {"cases": "cases.csv"}})["left_m"].tolist() == [2.5, 4]
+    Path("cases.csv").write_text("rod.break_m,length_m\n1,5\n")
+    with pytest.raises(InputError, match="line 1: length_m: must be a whole dotted key"):
+        toy({"sweep": {"cases": "cases.csv"}})

@@ -18,6 +18,9 @@ from polhode_scenarios.sweep.settings import Sweep
 
 Columns: TypeAlias = dict[str, Floats]
 
+# Only these are passed over, since any other column may be a key that was meant to act.
+_REMARKS = ("", "case", "id", "name", "label", "note", "remark", "comment", "description")
+
 
 class Cases:
     """A sweep, laid out for a scenario. No case exists until its range is asked for."""
@@ -100,9 +103,14 @@ def _read_cases(path: Path, scenario: Scenario) -> Columns:
     from polhode.formats.text import located
 
     table = Table(path)
-    keys = {header: header.lower() for header in table.headers if header}
+    keys = {h: h.lower() for h in table.headers if h.lower().removesuffix("s") not in _REMARKS}
     with located(path, table.header_line):
+        if not keys:
+            raise InputError("has no column that is headed by a key")
         for header in keys:
+            if "." not in header:
+                labels = ", ".join(filter(None, _REMARKS))
+                raise InputError(f"must be a whole dotted key, or else one of {labels}", header)
             try:
                 shape, keys[header] = swept_shape(scenario, header), header
             except InputError:
