@@ -5,11 +5,21 @@ import pytest
 from filterpy.kalman import KalmanFilter
 
 import polhode
+from benchmarks.machine import memory_bandwidth, peak_flops
+from polhode.doppler.filter import new_work
 from polhode_engine.doppler import layout
+from polhode_engine.doppler.filter import linearise
 from polhode_engine.doppler.geometry import LIGHT_SPEED
+from polhode_engine.doppler.information import add_to_totals, sum_measurements
+from polhode_engine.jit import entry
+from polhode_engine.lanes import lanes
 from polhode_scenarios.plan import load
 
 PRIOR_CM_M, PRIOR_SIGMA_M, NOISE = np.array([0.0, 0.0, 0.6]), 0.1, 1e-9
+
+# Per measurement. Operations: two rotations 57, the antenna's motion 15, the range rate 17, its
+# gradient 22, the sums 26. Bytes: 13 numbers of geometry, the shift and the antenna's number.
+OPERATIONS, BYTES = 137, 114
 
 
 class Work:
@@ -115,11 +125,38 @@ def test_against_a_numpy_batch(bench, work):
     bench.figure(f"{label}, over whole arrays", whole_s / own_s, better="higher")
     bench.figure("Doppler filter: Polhode, per measurement", own_s / work.count, "s")
     bench.figure("Doppler filter: NumPy in blocks, per measurement", blocked_s / work.count, "s")
-    inputs = work.measurements._table[: layout.FILTER_ROWS].view(np.int64)  # the shifts are as many
-    reading_s = bench.time(inputs.max, rounds=10)
-    bench.figure(
-        "Doppler filter: share of its time that reading the input takes", reading_s / own_s, ""
-    )
+    reading_s = BYTES * work.count / memory_bandwidth()
+    bench.figure("Doppler filter: share of the memory bandwidth", reading_s / own_s, "")
+    bench.figure(f"{label}: the most that the memory bandwidth allows", blocked_s / reading_s)
+
+
+def inner_loops(make_like):
+    """The plain filter's two loops, over whole groups."""
+
+    @entry
+    def loops(data, count, arms, work, totals):
+        like = make_like(0.0)
+        for start in range(0, count, layout.GROUP):
+            linearise(like, data, start, layout.GROUP, arms, 1.0, 1.0, work)
+            sums = sum_measurements(like, work, layout.GROUP)
+            add_to_totals(totals, sums)
+
+    return loops
+
+
+def test_lanes_against_one_measurement_at_a_time(bench, work):
+    """On data that stays in the cache."""
+    count, data = 8 * layout.GROUP, work.measurements
+    inputs = (data._table, data._shift, data._antenna), count, work.arms.T.copy(), new_work()
+    wide, narrow, totals = inner_loops(lanes), inner_loops(float), np.zeros((2, layout.SUMS, 2))
+    runs = [lambda: wide(*inputs, totals[0]), lambda: narrow(*inputs, totals[1])]
+    for run in runs:
+        run()
+    np.testing.assert_allclose(*totals.sum(axis=2), rtol=1e-9)
+    wide_s, narrow_s = (bench.time(run, rounds=2000) for run in runs)
+    bench.figure("Doppler filter: SIMD gain", narrow_s / wide_s, better="higher")
+    share = OPERATIONS * count / wide_s / peak_flops()
+    bench.figure("Doppler filter: share of the floating-point limit, in the cache", share, "")
 
 
 def test_monte_carlo_shares_the_geometry(bench, quick):

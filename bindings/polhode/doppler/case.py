@@ -13,7 +13,7 @@ from polhode.doppler.measurements import TIME_ZERO, DopplerMeasurements, padded
 from polhode.doppler.model import corrected, predicted, with_antennas
 from polhode.doppler.settings import Doppler
 from polhode.doppler.simulated_errors import true_antennas, true_arcs, with_errors
-from polhode.environment.time import add_seconds, format_time
+from polhode.environment.time import add_seconds, format_time, parse_time, seconds_since
 from polhode.errors import InputError
 from polhode.spacecraft import Spacecraft
 from polhode.status import Status
@@ -58,6 +58,12 @@ class Case:
             raise InputError(f"the filter state has {len(states)} arcs, and this run has fewer")
         for arc_filter, state in zip(self.filters, states, strict=False):
             arc_filter.resume(state)
+        for number, arc in enumerate(self._doppler.arcs):
+            first, last = self.filters[number].state.span
+            start, stop = (seconds_since(TIME_ZERO, parse_time(at)) for at in (arc.start, arc.stop))
+            if first < start or last >= stop:
+                problem = f"the filter state has data from outside doppler.arcs[{number}]"
+                raise InputError(f"{problem}; arcs may only be lengthened or added at the end")
 
     def _model(self, shared: SharedBlock) -> tuple[Floats, Floats | None]:
         return shared.reuse("model", (), lambda: corrected(shared.measurements, self._doppler))
@@ -92,7 +98,7 @@ class Case:
         if correction is not None:
             shift = shift - correction
         if keep is not None:
-            table = shared.reuse("kept", inputs, lambda: padded(table[:, :-PADDING][:, keep]))
+            table = shared.reuse("kept", inputs, lambda: padded(table[:, : len(keep)][:, keep]))
             shift, antenna = padded(shift[:-PADDING][keep]), padded(antenna[:-PADDING][keep])
         arc_filter.update(table, shift, antenna)
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from polhode._quantity import Floats, floats
 from polhode.doppler.edits import CAUSES
-from polhode.doppler.measurements import DopplerMeasurements, padded
+from polhode.doppler.measurements import DopplerMeasurements, aligned_table, padded
 from polhode.doppler.settings import Doppler
 from polhode.doppler.state import LAST_EPOCH_SIZE, FilterState
 from polhode_engine.doppler import layout
@@ -49,14 +49,19 @@ def _identities(block: DopplerMeasurements, rows: NDArray[np.intp]) -> list[int]
     return [1 + zlib.crc32(f"{satellite} {antenna}".encode()) for satellite, antenna in names]
 
 
+def new_work() -> Floats:
+    """The kernel's work array."""
+    work = aligned_table(layout.WORK_ROWS, layout.LONGEST_GROUP)
+    work[layout.COLUMN] = np.arange(work.shape[1])
+    return work
+
+
 class ArcFilter:
     """Takes measurements block by block, in memory that does not grow."""
 
     def __init__(self, doppler: Doppler, antennas: Floats) -> None:
         self._doppler, self._antennas = doppler, antennas
-        noise = doppler.simulation.noise if doppler.simulation else None
-        noise = noise if doppler.noise is None else doppler.noise
-        self._noise = 1.0 if doppler.weighting == "robust" else floats(noise or 1.0).item()
+        self._noise = floats(doppler.assumed_noise or 1.0).item()
         self._arms = antennas - floats(doppler.prior_cm_m)
         self._prior = floats(doppler.prior_sigma_m).item() ** -2
         self.state = FilterState(doppler, self._noise, antennas)
@@ -105,8 +110,6 @@ class ArcFilter:
 
     def _run(self, state: FilterState, data: Data, start: int, *, flush: bool) -> int:
         doppler = self._doppler
-        work = np.zeros((layout.WORK_ROWS, layout.LONGEST_GROUP + PADDING + 8))
-        work[layout.COLUMN] = np.arange(work.shape[1])
         return filter_doppler(
             data,
             start,
@@ -124,7 +127,7 @@ class ArcFilter:
             state.tallies,
             state.stride,
             state.history,
-            work,
+            new_work(),
         )
 
     def _flushed(self) -> FilterState:

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from polhode._quantity import Floats, floats
 from polhode.environment.time import Instants, parse_times, seconds_since
 from polhode.errors import InputError, require
+from polhode_engine.block import new_block
+from polhode_engine.cpu import WIDTH
 from polhode_engine.doppler import layout
 from polhode_engine.doppler.layout import PADDING, Indices
 
@@ -23,6 +25,12 @@ def padded(values: NDArray[Any]) -> NDArray[Any]:
     roomy = np.empty((*values.shape[:-1], values.shape[-1] + PADDING), values.dtype)
     roomy[..., :-PADDING], roomy[..., -PADDING:] = values, 0
     return roomy
+
+
+def aligned_table(rows: int, count: int) -> Floats:
+    """Zeros with padding, whose rows start on a cache line so that no load straddles two."""
+    blocks = -(-(count + PADDING) // WIDTH)
+    return new_block(rows * blocks).reshape(rows, -1)
 
 
 def antenna_numbers(names: NDArray[np.str_], known: Sequence[str]) -> Indices:
@@ -145,9 +153,8 @@ class DopplerMeasurements:
         satellites: Floats,
     ) -> Self:
         """From SI rows: quaternion and rate; position and velocity; those and the clock drift."""
-        table = np.empty((layout.TABLE_ROWS, len(time) + PADDING))
-        table[:, -PADDING:] = 0.0
-        rows = table[:, :-PADDING]
+        table = aligned_table(layout.TABLE_ROWS, len(time))
+        rows = table[:, : len(time)]
         rows[: layout.RATE_BODY] = attitude[:4] / np.sqrt((attitude[:4] ** 2).sum(axis=0))
         rows[layout.RATE_BODY : layout.SIGHT] = attitude[4:]
         np.subtract(satellites[:6], spacecraft, out=rows[layout.SIGHT : layout.TIME])
@@ -164,13 +171,15 @@ class DopplerMeasurements:
     def _joined(cls, blocks: Sequence[Self]) -> Self:
         """Blocks that number their antennas alike, one after another."""
 
-        def join(name: str) -> Any:
+        def join(name: str, out: Floats | None = None) -> Any:
             parts = [getattr(block, name)[..., : len(block)] for block in blocks]
-            return np.concatenate(parts, axis=-1)
+            return np.concatenate(parts, axis=-1, out=out)
 
-        arrays = [padded(join(name)) for name in ("_antenna", "_shift", "_table")]
-        gaps = any(block._has_gaps for block in blocks)
-        return cls(join("time"), join("satellite"), blocks[0]._antenna_names, *arrays, gaps)  # type: ignore[call-arg]
+        time, gaps = join("time"), any(block._has_gaps for block in blocks)
+        table = aligned_table(layout.TABLE_ROWS, len(time))
+        join("_table", table[:, : len(time)])
+        antenna, shift = padded(join("_antenna")), padded(join("_shift"))
+        return cls(time, join("satellite"), blocks[0]._antenna_names, antenna, shift, table, gaps)
 
     def __len__(self) -> int:
         return len(self.time)
@@ -181,14 +190,15 @@ class DopplerMeasurements:
     def __getitem__(self, chosen: slice | NDArray[Any]) -> Self:
         """A copy of the measurements that a slice, a mask or an array of indices picks."""
         picks = np.arange(len(self))[chosen]
-        with_padding = np.concatenate([picks, np.arange(len(self), len(self) + PADDING)])
+        table = aligned_table(layout.TABLE_ROWS, len(picks))
+        table[:, : len(picks)] = self._table.take(picks, axis=1)
         return dataclasses.replace(
             self,
             time=self.time[picks],
             satellite=self.satellite[picks],
-            _antenna=None if self._antenna is None else self._antenna[with_padding],
-            _shift=self._shift[with_padding],
-            _table=self._table.take(with_padding, axis=1),
+            _antenna=None if self._antenna is None else padded(self._antenna[picks]),
+            _shift=padded(self._shift[picks]),
+            _table=table,
         )
 
     @property
@@ -203,4 +213,4 @@ class DopplerMeasurements:
         return np.array(self._antenna_names)[self._antenna[:-PADDING]]
 
     def _rows(self, first: int, count: int = 3) -> Floats:
-        return self._table[first : first + count, :-PADDING]
+        return self._table[first : first + count, : len(self)]

@@ -126,6 +126,13 @@ class Doppler(Model):
     """A result with the filter's state, to continue from. Data that it has seen is passed over."""
 
     @property
+    def assumed_noise(self) -> ArrayLike | None:
+        """The noise that weighs the measurements; None if it is taken from the residuals."""
+        if self.weighting == "robust":
+            return None
+        return self.simulation.noise if self.simulation and self.noise is None else self.noise
+
+    @property
     def needs_time_order(self) -> bool:
         """Whether the filter must meet the measurements epoch by epoch."""
         return self.receiver_clock != "known" or self.keep_state or self.resume_from is not None

@@ -122,7 +122,7 @@ class FilterState:
             raise InputError(
                 f"the filter state has format {saved[0]:g}; upgrade Polhode to read it"
             )
-        if len(saved) < 2 or saved[1] != _checksum(saved):
+        if len(saved) < 2 or saved[0] != FORMAT_VERSION or saved[1] != _checksum(saved):
             raise InputError("the filter state is damaged: its checksum is wrong")
         for key, now, then in zip(self._keys, self._settings, saved[2:], strict=False):
             if now != then:

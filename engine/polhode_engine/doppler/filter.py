@@ -23,12 +23,13 @@ from polhode_engine.doppler.layout import (
 )
 from polhode_engine.doppler.screening import edit_by_sigma, weigh_robustly
 from polhode_engine.jit import entry, kernel
-from polhode_engine.lanes import fma, lanes, load, store
+from polhode_engine.lanes import Real, fma, lanes, load, width
 from polhode_engine.vectors import Vector, load_vector, store_vector, vector
 
 
 @kernel
 def linearise(
+    like: Real,
     data: tuple[Array, Array, Indices],
     start: int,
     count: int,
@@ -37,14 +38,13 @@ def linearise(
     with_z: float,
     work: Array,
 ) -> None:
-    """Residuals and gradients at the prior. What is not linear in the CM is below 1e-9 m/s."""
+    """Residuals and gradients at the prior. Over 10 cm, what is not linear is below 1e-9 m/s."""
     table, doppler, antenna = data
-    for column in range(0, count, WIDTH):
+    for column in range(0, count, width(like)):
         source = start + column
-        along, h = range_rate(table, source, gather(arms, antenna, source))
-        residual = fma(load(lanes(0.0), doppler, source), -LIGHT_SPEED, -along)
-        store_vector(work, (RESIDUAL, column), vector(residual, h[0], h[1], h[2] * with_z))
-        store(work, (WEIGHT, column), lanes(weight))
+        along, h = range_rate(table, source, gather(like, arms, antenna, source))
+        residual = fma(load(like, doppler, source), -LIGHT_SPEED, -along)
+        store_vector(work, (RESIDUAL, column), vector(residual, h[0], h[1], h[2] * with_z, weight))
 
 
 @kernel
@@ -97,6 +97,7 @@ def filter_doppler(
     inverse variances, of a range rate and of the CM. An option that is None is not compiled.
     """
     table, _, antenna = data
+    keep_z = with_z if coupling is None else 1.0  # an antenna may be off in z, solved for or not
     while start < stop:
         end = start + GROUP
         if clock is not None:
@@ -110,13 +111,14 @@ def filter_doppler(
             end = stop
         count, times, before = end - start, table[TIME, start:end], total(totals)
 
-        linearise(data, start, count, arms, weight, with_z, work)
+        linearise(lanes(0.0), data, start, count, arms, weight, keep_z, work)
         for column in range(count, count + WIDTH):  # whatever the last lanes overran
             store_vector(work, (RESIDUAL, column), vector(0.0, 0.0, 0.0, 0.0))
         if coupling is not None:
             for column in range(count):
                 own = load_vector(0.0, work, (GRADIENT, column), 3)
                 store_vector(work, (OWN_GRADIENT, column), own)
+                work[GRADIENT + 2, column] *= with_z
         if sigma_limit is not None:
             edit_by_sigma(work, times, before, prior, sigma_limit, clock is not None)
         if robust is not None:

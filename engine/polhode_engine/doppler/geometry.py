@@ -24,7 +24,7 @@ def range_rate(table: Array, column: int, arm: Vec3) -> tuple[Real, Vec3]:
 
     The fractional Doppler shift and its sensitivity matrix are these times -1 / c.
     """
-    like = lanes(0.0)
+    like = arm[0]
     attitude = load_vector(like, table, (QUATERNION, column), 4)
     rate = load_vector(like, table, (RATE_BODY, column), 3)
     sight = to_body(attitude, load_vector(like, table, (SIGHT, column), 3)) - arm
@@ -41,5 +41,5 @@ def range_rate(table: Array, column: int, arm: Vec3) -> tuple[Real, Vec3]:
 def predict_doppler(table: Array, antenna: Indices, arms: Array, count: int, shift: Array) -> None:
     """The fractional Doppler shift of each measurement."""
     for column in range(0, count, WIDTH):
-        along, _ = range_rate(table, column, gather(arms, antenna, column))
+        along, _ = range_rate(table, column, gather(lanes(0.0), arms, antenna, column))
         store(shift, column, along * (-1.0 / LIGHT_SPEED))

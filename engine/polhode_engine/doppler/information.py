@@ -3,7 +3,6 @@
 Nothing is ever subtracted from the information, so it stays positive over any number of updates.
 """
 
-from polhode_engine.cpu import WIDTH
 from polhode_engine.doppler.layout import (
     COLUMN,
     GRADIENT,
@@ -16,7 +15,7 @@ from polhode_engine.doppler.layout import (
     Array,
 )
 from polhode_engine.jit import entry, kernel, subroutine
-from polhode_engine.lanes import Real, fma, lane_sum, lanes, load, maximum, where
+from polhode_engine.lanes import Real, fma, lane_sum, lanes, load, maximum, where, width
 from polhode_engine.vectors import Vec3, Vector, dot, load_vector, section, store_vector, vector
 
 Factors = tuple[Vec3, Vec3]
@@ -31,17 +30,22 @@ def add_measurement(sums: Vector, like: Real, work: Array, column: int, w: Real)
     return fma(left, vector(h, h[1], h[2], h[2], y, y, y, y, 1.0, 1.0), sums)
 
 
-@subroutine
-def group_sums(work: Array, count: int) -> Vector:
+@kernel
+def sum_measurements(like: Real, work: Array, count: int) -> Vector:
     """The sums over the first `count` measurements of a group."""
-    like = lanes(0.0)
     three = vector(like, like, like)
     sums = vector(three, three, three, three)
-    for column in range(0, count, WIDTH):
+    for column in range(0, count, width(like)):
         inside = load(like, work, (COLUMN, column)) < count
         weight = where(inside, load(like, work, (WEIGHT, column)), 0.0)
         sums = add_measurement(sums, like, work, column, weight)
     return lane_sum(sums)
+
+
+@subroutine
+def group_sums(work: Array, count: int) -> Vector:
+    """Those sums on lanes, compiled once for all callers."""
+    return sum_measurements(lanes(0.0), work, count)
 
 
 @kernel

@@ -17,7 +17,7 @@ from polhode_engine.vectors import Vector, dot, load_vector
 FULL_WEIGHT_SIGMAS, NO_WEIGHT_SIGMAS = 3.0, 6.0
 SIGMA_PER_MEDIAN = 1.482602218505602  # for the absolute value of a Gaussian
 LEAST_NOISE = 1e-6  # m/s; keeps the weights of noiseless data finite
-MEMORY = 32.0  # how many measurements the noise of the group before counts for
+MEMORY = 32.0  # a group with fewer residuals makes them up with the noise of the group before
 ROUNDS = 20
 
 
@@ -93,9 +93,10 @@ def weigh_robustly(
             break
 
     freedom = sums[WEIGHTS] - clocks
-    freedom += MEMORY if tallies[NOISE] > 0.0 else -3.0  # the first group also fixes the CM
+    borrowed = maximum(MEMORY - freedom, 0.0)
+    freedom += borrowed if tallies[NOISE] > 0.0 else -3.0  # the first group also fixes the CM
     if freedom >= 1.0:
-        variance = (misfit(sums, x) + MEMORY * tallies[NOISE] * tallies[NOISE]) / freedom
+        variance = (misfit(sums, x) + borrowed * tallies[NOISE] * tallies[NOISE]) / freedom
         tallies[NOISE] = maximum(sqrt(variance), LEAST_NOISE)
     # Too few measurements to tell the noise count for nothing.
     scale = 1.0 / (tallies[NOISE] * tallies[NOISE]) if freedom >= 1.0 else 0.0

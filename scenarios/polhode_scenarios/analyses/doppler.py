@@ -83,9 +83,27 @@ class DopplerScenario(Scenario):
             return
         scatter = self._centimetres(sample["cm_m"].mean(axis=0), sample["cm_m"].std(axis=0, ddof=1))
         yield f"Centre of mass from {source}, mean and scatter: {scatter}."
+        yield from self._unobservable(sample)
         if self.doppler.simulation:
             error, expected = sample["normalised_error"].mean(), len(self.doppler.solve_for)
-            yield f"Mean normalised squared error {error:.3f}; an honest filter gives {expected}."
+            yield f"Mean normalised squared error {error:.3f}; {expected} is expected."
+
+    def _unobservable(self, sample: Sample) -> Iterator[str]:
+        for axis, seen in zip(self.doppler.solve_for, sample["observable"].T, strict=False):
+            if not seen.all():
+                where = "some cases" if seen.any() else "this data"
+                why = "; it needs nutation" * (axis == "z" and self.doppler.station_m is None)
+                yield f"{axis} is unobservable in {where}, and rests on the prior{why}."
+
+    def _cautions(self, noise: float, edited_share: float) -> Iterator[str]:
+        doppler = self.doppler
+        assumed = doppler.assumed_noise
+        if assumed is not None and noise > 1.5 * floats(assumed).max():
+            yield "That is well above doppler.noise, so the sigmas are too small: check the inputs."
+        if edited_share > 0.5:
+            yield "The sigma edit rejected most of the data: check doppler.noise and the prior."
+        elif doppler.sigma_edit is not None and floats(doppler.sigma_edit).min() < 3:
+            yield "So tight a sigma edit makes the sigmas optimistic."
 
     def _centimetres(self, values: Floats, sigmas: Floats | None = None) -> str:
         return (
@@ -105,10 +123,7 @@ class DopplerScenario(Scenario):
 
         estimate = self._centimetres(one("cm_m"), one("cm_sigma_m"))
         yield f"Centre of mass from {source}{' in the last arc' * several}: {estimate} (1 sigma)."
-        for axis, seen in zip(doppler.solve_for, one("observable"), strict=False):
-            if not seen:
-                why = "; it needs nutation" * (axis == "z" and doppler.station_m is None)
-                yield f"{axis} is unobservable in this data, and rests on the prior{why}."
+        yield from self._unobservable(sample)
         if doppler.simulation:
             yield f"The simulated truth is {self._centimetres(one('true_cm_m'))}."
         counts = {c: one(f"rejected_{c}") for c in (*CAUSES, "sigma", "outlier", "alone")}
@@ -116,10 +131,8 @@ class DopplerScenario(Scenario):
         yield f"Used {one('measurements_used'):,.0f} measurements; rejected: {rejected or 'none'}."
         noise = one("noise_estimate")
         yield f"Residuals: {1e3 * one('residual_rms_m_s'):.1f} mm/s rms, a noise of {noise:.2g}."
-        if doppler.weighting == "uniform" and doppler.noise and noise > 1.5 * floats(doppler.noise):
-            yield "That is well above doppler.noise, so the sigmas are too small: check the inputs."
-        if doppler.sigma_edit and floats(doppler.sigma_edit) < 3:
-            yield "So tight a sigma edit makes the sigmas optimistic."
+        edited_share = counts["sigma"] / (counts["sigma"] + one("measurements_used"))
+        yield from self._cautions(float(noise), float(edited_share))
         if several:
             shift = self._centimetres(one("cm_shift_m"), one("cm_shift_sigma_m"))
             yield f"Shift along the trend through {len(doppler.arcs)} arcs: {shift}."
