@@ -170,6 +170,8 @@ def case_count(*models: Model | None) -> int | None:
     """How many cases the models hold between them, or None for a single case with no case axis."""
     first_key, count = "", None
     for model in filter(None, models):
+        if not isinstance(model, Model):
+            raise InputError(f"{reprlib.repr(model)} is no Polhode input, such as a Spacecraft")
         for key, marker, value in model.quantities():
             if np.ndim(value) > len(marker.shape):
                 if count is not None and len(value) != count:

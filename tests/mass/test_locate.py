@@ -3,6 +3,8 @@ import pytest
 from scipy.integrate import cumulative_trapezoid
 
 from polhode import InputError, ModelUncertainty, Status, equilibrium, locate_break
+from polhode.mass.breaks.locate import locate
+from polhode.mass.breaks.search import BreakSearch
 from tests.mass.craft import LOPSIDED, MMS, TIP_M, broken
 
 SIGMA = 0.006
@@ -169,6 +171,28 @@ def test_a_cm_shift_narrows_what_an_uncertain_height_leaves_open():
     slope = np.linalg.norm(np.diff(equilibrium(broken(MMS, sdp1=[39.5, 40.5])).cm_m, axis=0))
     widths = 2 * 1.96 * 1e-4 / slope, np.diff(alone.break_interval_m)[0]
     assert found.narrowing == pytest.approx([1 - widths[0] / np.hypot(*widths), 0], abs=0.01)
+
+
+def test_every_number_of_a_search_can_be_swept_and_changes_the_result():
+    after, before = equilibrium(broken(LOPSIDED, p=3.0)), equilibrium(LOPSIDED)
+    search = BreakSearch(
+        spin_axis=after.spin_axis,
+        spin_axis_before=before.spin_axis,
+        spin_axis_sigma_deg=0.5,
+        spin_axis_before_sigma_deg=0.5,
+        cm_shift_m=after.cm_m - before.cm_m + 1e-3,
+        cm_shift_sigma_m=[0.02] * 3,
+        spin_rate_deg_s=10.0,
+        uncertain=dict.fromkeys(ModelUncertainty.model_fields, 0.01),
+    )
+    for key, _, value in search.quantities():
+        other = 1e-3 if key == "max_misfit_sigma" else np.add(value, 0.002)
+        found = locate(LOPSIDED, search.with_values({key: [value, other]}), 2)
+        first, second = np.column_stack(
+            [found.break_interval_m, found.spin_rate_deg_s, found.no_break_probability]
+        )
+        assert found.boom[0] == "p"
+        assert not np.allclose(first, second, rtol=1e-9, atol=0), key
 
 
 def test_a_case_has_the_same_bits_alone_and_in_any_block(monkeypatch):

@@ -51,6 +51,11 @@ def test_every_table_is_optional_until_an_analysis_needs_it():
         equilibrium(Spacecraft(antennas_m={"a": [1, 0, 0]}))
 
 
+def test_a_name_is_not_a_spacecraft():
+    with pytest.raises(InputError, match="'mms' is no Polhode input"):
+        equilibrium("mms")
+
+
 def test_a_flat_plate_is_a_body():
     assert Body(mass_kg=1, inertia_kg_m2=np.diag([0.1, 0.7, 0.8])).mass_kg == 1
 

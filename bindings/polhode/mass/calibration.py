@@ -65,7 +65,9 @@ def _calibrate_tensor(tensor: Floats, axis: Floats) -> Floats:
 
 def _calibrate_spacecraft(spacecraft: Spacecraft, axis: Floats) -> Spacecraft:
     """Newton's method on the two rotations across the axis."""
-    bodies = {f"fuel_table[{i}]": row for i, row in enumerate(spacecraft.fuel_table)}
+    bodies: dict[str, Body] = {
+        f"fuel_table[{i}]": row for i, row in enumerate(spacecraft.fuel_table)
+    }
     bodies = {"body": spacecraft.body} if spacecraft.body else bodies
 
     def rotated(turn_deg: Floats) -> Spacecraft:

@@ -20,7 +20,11 @@ PLAIN_ROUNDS = 10_000
 _PLAIN_STRETCHES = (16, 64, 256, 1024, PLAIN_ROUNDS)
 
 _COUNTS = {"outer_iterations": rows.OUTER_ROUNDS, "inner_iterations": rows.INNER_ROUNDS}
-ALWAYS_WANTED = {"status": rows.STATUS, "spin_axis": rows.SPIN_AXIS + np.arange(3), **_COUNTS}
+ALWAYS_WANTED: dict[str, ArrayLike] = {
+    "status": rows.STATUS,
+    "spin_axis": rows.SPIN_AXIS + np.arange(3),
+    **_COUNTS,
+}
 
 
 def solve(

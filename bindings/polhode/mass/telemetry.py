@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from polhode._geometry import norm, require_direction, toward, transverse_axes, unit
-from polhode._quantity import Floats, Quantity
+from polhode._quantity import Floats, Quantity, floats
 from polhode._results import Result, output
 from polhode.errors import InputError, require
 
@@ -122,7 +122,7 @@ def _waves(phase: Floats, amplitude: Floats) -> Floats:
 def _fit(terms: Floats, path: Floats) -> tuple[Floats, Floats]:
     flat = terms.reshape(path.size, -1)
     solution = np.linalg.lstsq(flat.T @ flat, flat.T @ path.ravel(), rcond=1e-12)[0]
-    return solution, path - (flat @ solution).reshape(path.shape)
+    return floats(solution), path - (flat @ solution).reshape(path.shape)
 
 
 def _strongest_frequency(time: Floats, path: Floats, highest: float) -> float:

@@ -30,6 +30,7 @@ _NO_FIT = (
 _OBSERVATIONS = ("spin_axis", "spin_axis_before", "cm_shift_m")
 _UNRESOLVED = 0.85  # an interval that takes in this much of a segment says nothing within it
 _BANDS = 6
+_POOR_FIT_SIGMA = 3.5
 _SURE = 0.99  # below this probability, the other explanations are listed
 
 
@@ -135,6 +136,8 @@ class LocateBreakScenario(Scenario):
                 yield f"The CM shift narrows the interval by {100 * sample['narrowing'][0]:z.0f} %."
         else:
             yield f"No boom broke (probability {chances[boom]:.4f})."
+        if sample["misfit_sigma"][0] > _POOR_FIT_SIGMA:
+            yield "The fit is poor: suspect a bias, a second break or the spacecraft's description."
         if "true_boom" in sample:
             yield f"Simulated: {sample['true_boom'][0]} at {sample['true_break_m'][0]:.3f} m."
         yield f"  residual            {sample['misfit_sigma'][0]:.2f} sigma"

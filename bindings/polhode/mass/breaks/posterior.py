@@ -39,7 +39,8 @@ def infer(
         pending, windows = np.arange(first, min(first + block, cases)), None
         for orders in _ORDERS:
             whole = len(pending) == cases
-            craft, seen = (m if whole else m.select(pending) for m in (spacecraft, search))
+            craft = spacecraft if whole else spacecraft.select(pending)
+            seen = search if whole else search.select(pending)
             prediction = predict(craft, seen, orders, windows)
             part, again, windows = _infer_block(craft, seen, prediction, len(pending), keep_grid)
             if whole:

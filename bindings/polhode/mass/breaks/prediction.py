@@ -118,7 +118,7 @@ def _observe(
     repeated = packed.take(np.repeat(np.arange(cases), per_boom))
     trials = {
         boom: repeated.with_rows({boom_row(boom) + rows.LENGTH: floats(places[:, boom].ravel())})
-        for boom in np.flatnonzero(possible)
+        for boom in np.flatnonzero(possible).tolist()
     }
     status = np.zeros(cases)
     for boom, trial in (trials | {len(possible): packed}).items():
