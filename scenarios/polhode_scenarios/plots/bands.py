@@ -38,13 +38,15 @@ def draw_bands(axes: Axes, x: Floats, levels: Floats, colour: str = BLUE, marker
 class Bins:
     """The cases grouped along one input: by value on a grid, and else into equal shares."""
 
-    def __init__(self, along: Scalar, cases_each: int = 400) -> None:
+    def __init__(self, along: Scalar, least_each: int = 30) -> None:
         self.along = along
         order = np.argsort(along.values)
         steps = np.flatnonzero(np.diff(along.values[order])) + 1
         repeated = len(steps) < len(order) / 2
         self.on_grid = len(steps) < _MOST_LEVELS and (repeated or _chosen(along))
-        count = int(np.clip(len(order) // cases_each, min(12, len(order)), 250))
+        count = int(
+            np.clip(min(len(order) ** 0.5, len(order) / least_each), min(8, len(order)), 250)
+        )
         self.groups: list[NDArray[np.intp]] = np.array_split(
             order, steps if self.on_grid else count
         )

@@ -1,6 +1,7 @@
 """The figures of a fit to telemetry."""
 
 import math
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,11 @@ from matplotlib.figure import Figure
 
 from polhode_scenarios.plots.plot import Plot, one_case
 from polhode_scenarios.plots.style import BLUE, GREY, INK, RED, time_axis, with_units, words
-from polhode_scenarios.plots.timeline import extremes, spaced
+from polhode_scenarios.plots.thinning import extremes, spaced
 from polhode_scenarios.plots.view import View
 from polhode_scenarios.units import units_of
 
-_DOTS: dict[str, Any] = {"ls": "", "marker": "o", "ms": 2.2, "mew": 0, "color": BLUE, "alpha": 0.7}
+_DOTS: dict[str, Any] = {"ls": "", "marker": "o", "ms": 3, "mew": 0, "color": BLUE, "alpha": 0.7}
 _OUTLIERS: dict[str, Any] = {"ls": "", "marker": "x", "ms": 4, "color": RED, "label": "left out"}
 
 
@@ -21,7 +22,7 @@ def _channels(figure: Figure, view: View) -> tuple[Any, np.ndarray, list[str]]:
     names = [name.replace("_", " ").replace("w", "rate about ", 1) for name in view["channel"]]
     figure.set_figheight(1.5 + 1.2 * len(names))
     column = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
-    time, label = time_axis(view["time_s"], str(view["epoch"]) if "epoch" in view else "")
+    time, label = time_axis(view["time_s"], str(view.settings.get("propagate.epoch", "")))
     column[-1].set_xlabel(label)
     figure.align_ylabels()
     return column, time, names
@@ -35,7 +36,13 @@ def _draw_samples(axes: Any, time: np.ndarray, values: np.ndarray, noise: np.nda
         places = np.flatnonzero(part & np.isfinite(values))
         if len(places):
             places = places[spaced(len(places), 20_000)]
-            axes.plot(time[places], values[places], rasterized=len(places) > 2000, **style)
+            dense = len(places) > 2000
+            axes.plot(
+                time[places],
+                values[places],
+                rasterized=dense,
+                **style | {"ms": 1.5} if dense else style,
+            )
 
 
 def _telemetry(figure: Figure, view: View) -> str:
@@ -50,6 +57,8 @@ def _telemetry(figure: Figure, view: View) -> str:
         places = extremes(model[:, index])
         axes.plot(model_time[places], model[places, index], color=INK, lw=0.9, label=label)
         axes.set_ylabel(f"{name} (deg/s)")
+    if isinstance(file := view.settings.get("fit.telemetry"), str):
+        column[0].set_title(PurePath(file).name)
     return "The telemetry, and the model with the fitted values."
 
 
@@ -64,7 +73,7 @@ def _residuals(figure: Figure, view: View) -> str:
             axes.fill_between(time[band], -size * noise[band], size * noise[band], **shade)
         reach = 1.3 * np.maximum(np.abs(residual[used]), 3 * noise[used]).max(initial=1e-9)
         _draw_samples(axes, time, np.clip(residual, -reach, reach), noise)
-        axes.set_ylabel(f"{name} (deg/s)")
+        axes.set_ylabel(f"residual of\n{name} (deg/s)")
     if "residual_rms_deg_s" in view and "reduced_chi_square" in view:
         rms, chi = view.one("residual_rms_deg_s"), view.one("reduced_chi_square")
         column[0].set_title(f"rms {rms:.3g} deg/s; reduced chi-square {chi:.3g}")
@@ -77,13 +86,14 @@ def _residuals(figure: Figure, view: View) -> str:
 def _correlations(figure: Figure, view: View) -> str:
     names = [words(key, units_of(key)) for key in view["parameter"]]
     matrix, count = view.one("correlation"), len(names)
-    figure.set_figheight(min(2.2 + 0.4 * count, 7))
+    figure.set_figheight(min(1.0 + 0.45 * count, 7))
     axes = figure.subplots()
     mesh = axes.pcolormesh(matrix, cmap="RdBu_r", vmin=-1, vmax=1, edgecolors="white", lw=1)
     for (row, column), value in np.ndenumerate(matrix if count <= 14 else np.empty((0, 0))):
         text, colour = f"{value:z.2f}", "white" if abs(value) > 0.6 else INK
         axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", color=colour, size=8)
-    axes.set_xticks(np.arange(count) + 0.5, names, rotation=30, ha="right")
+    slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if count > 4 else {}
+    axes.set_xticks(np.arange(count) + 0.5, names, **slant)
     axes.set_yticks(np.arange(count) + 0.5, names)
     axes.invert_yaxis()
     axes.spines[:].set_visible(False)

@@ -105,7 +105,7 @@ def _accuracy(figure: Figure, view: View) -> str:
     figure.set_figheight(5.4)
     errors, widths, rates = figure.subplots(3, sharex=True)
     truth = Scalar("true_break_m", "simulated break from the root", "m", view["true_break_m"])
-    bins = Bins(truth, cases_each=200)
+    bins = Bins(truth, least_each=200)
     bins.draw(errors, view["error_m"])
     errors.set_ylabel("estimate less truth (m)")
     bins.draw(widths, np.diff(view["break_interval_m"])[:, 0])

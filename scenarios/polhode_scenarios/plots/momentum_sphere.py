@@ -12,7 +12,8 @@ from matplotlib.patches import Circle
 from polhode._geometry import transverse_axes, unit
 from polhode._quantity import Floats
 from polhode_scenarios.plots.style import GREY, INK, ORDERED, RED
-from polhode_scenarios.plots.timeline import Timeline, draw_ends, draw_path, spaced
+from polhode_scenarios.plots.thinning import spaced
+from polhode_scenarios.plots.timeline import Timeline, draw_ends, draw_path
 from polhode_scenarios.plots.view import View
 
 _NAMES = ("major", "intermediate", "minor")
@@ -46,7 +47,7 @@ def _energy_curves(moments: Floats) -> tuple[list[Floats], list[Floats]]:
     return curves, separatrix
 
 
-class _Motion:
+class Motion:
     """In principal axes: points while the phase is known, and whole polhodes after that."""
 
     def __init__(self, view: View, timeline: Timeline) -> None:
@@ -83,9 +84,7 @@ class _Motion:
         return _NAMES[axis] + body * bool(abs(direction[near]) > 0.95)
 
 
-def _draw(
-    axes: Axes, motion: _Motion, camera: Floats, shades: ScalarMappable, angles: bool
-) -> None:
+def _draw(axes: Axes, motion: Motion, camera: Floats, shades: ScalarMappable, angles: bool) -> None:
     """The hemisphere that faces `camera[2]`, flat or, with `angles`, true in degrees from there."""
 
     def seen(points: Floats, side: int = 1) -> Floats:
@@ -112,7 +111,7 @@ def _draw(
 def draw_polhode(figure: Figure, view: View) -> str:
     timeline = Timeline(view)
     motion, shades = (
-        _Motion(view, timeline),
+        Motion(view, timeline),
         ScalarMappable(Normalize(0, timeline.time[-1]), ORDERED),
     )
     figure.set_figheight(3.4)
@@ -147,9 +146,9 @@ def draw_polhode(figure: Figure, view: View) -> str:
     last = [curve for _, curve in motion.rings if (curve @ pole > 0).all()]
     close = np.concatenate([*last, motion.points[motion.circles_last_pole]])
     reach = 1.2 * np.degrees(
-        np.arcsin(np.abs(close @ camera[:2].T).max(axis=0, initial=1e-6).clip(0, 1))
+        np.arcsin(np.abs(close @ camera[:2].T).max(axis=0, initial=0).clip(0, 1))
     )
-    reach = np.minimum(reach, 92)
+    reach = reach.clip(1e-3, 92)
     if reach.max() < 4 * reach.min():
         reach[:] = reach.max()
     near.set_box_aspect(1)
@@ -161,6 +160,7 @@ def draw_polhode(figure: Figure, view: View) -> str:
         title=f"Down the final axis: {motion.name(axis, signs[axis])}",
     )
     near.grid(False)
+    near.locator_params(nbins=5)
     figure.colorbar(shades, ax=near, label=timeline.short_label, aspect=30, shrink=0.75)
     averaged = " Once averaging has lost the phase, whole polhodes are drawn at selected times."
     return (

@@ -38,13 +38,15 @@ class Plot:
     """Whether the figure suits the result, whatever datasets were kept."""
     partial: bool = False
     """Whether it also shows a lone case that failed part of the way."""
+    coverage: Callable[[View], str] = View.coverage
+    """Which cases it shows, for its foot."""
 
     def render(self, view: View) -> tuple[Figure, str]:
         """The finished figure, and its caption."""
         with styled():
             figure = Figure(figsize=(WIDTH_IN, 4.0), layout="constrained")
             caption = self.draw(figure, view)
-            _frame(figure, self.title, view)
+            _frame(figure, self, view)
         return figure, caption
 
 
@@ -65,7 +67,7 @@ def _legend_columns(labels: list[str]) -> int:
     return 1
 
 
-def _frame(figure: Figure, title: str, view: View) -> None:
+def _frame(figure: Figure, plot: Plot, view: View) -> None:
     """A title and one legend above the axes, and below them where the data came from."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:
@@ -73,7 +75,7 @@ def _frame(figure: Figure, title: str, view: View) -> None:
             entries.setdefault(label, handle)
     columns = _legend_columns(list(entries))
     source = [str(view.attrs.get("name")), *["simulated data"] * view.simulated]
-    source += [view.coverage()] * bool(view.total > 1 or view.swept or view.failure)
+    source += [plot.coverage(view)] * bool(view.total > 1 or view.swept or view.failure)
     footer = textwrap.wrap(" · ".join(source), _CHARACTERS_ACROSS, max_lines=3)
 
     above = _TITLE_IN + _LINE_IN * math.ceil(len(entries) / columns)
@@ -83,7 +85,7 @@ def _frame(figure: Figure, title: str, view: View) -> None:
     figure.set_figheight(height)
     box = (left / 2, below / height, 1 - 1.5 * left, body / height)
     figure.set_layout_engine(ConstrainedLayoutEngine(rect=box, w_pad=0.06, h_pad=0.04))
-    figure.text(left, 1 - _MARGIN_IN / height, title, va="top", size=11.5, weight="bold")
+    figure.text(left, 1 - _MARGIN_IN / height, plot.title, va="top", size=11.5, weight="bold")
     figure.text(left, 0.07 / height, "\n".join(footer), va="bottom", size=7, color=GREY)
     if entries:
         corner = (left, 1 - _TITLE_IN / height)

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from polhode._geometry import norm
+from polhode._quantity import Floats
 from polhode_scenarios.plots.momentum_sphere import draw_polhode
 from polhode_scenarios.plots.plot import Draw, Plot, Suits, always, one_case
 from polhode_scenarios.plots.sky import draw_sky, without_wraps
@@ -11,6 +12,7 @@ from polhode_scenarios.plots.style import GREEN, GREY, RED, calm
 from polhode_scenarios.plots.timeline import Timeline
 from polhode_scenarios.plots.view import View
 
+_PURE_SPIN_DEG = 1e-4
 _TORQUE_UNITS = (("N m", 1.0), ("mN m", 1e-3), ("µN m", 1e-6), ("nN m", 1e-9), ("pN m", 1e-12))
 
 
@@ -18,8 +20,18 @@ def _perigee_moves(view: View) -> bool:
     return "arg_perigee_deg" in view and (np.abs(np.diff(view["arg_perigee_deg"])) > 1e-9).any()
 
 
+def _sine_label(sine: Floats, spin: Floats) -> str:
+    known = np.isfinite(sine) & np.isfinite(spin)
+    if not known.any() or np.ptp(spin[known]) < 1e-6 * spin[known].max(initial=1e-9):
+        return "sine of perigee argument"
+    return (
+        f"sine of perigee argument (correlation {np.corrcoef(sine[known], spin[known])[0, 1]:.2f})"
+    )
+
+
 def _spin(figure: Figure, view: View) -> str:
-    timeline, perigee, nutation = Timeline(view), _perigee_moves(view), "nutation_deg" in view
+    timeline, perigee = Timeline(view), _perigee_moves(view)
+    nutation = "nutation_deg" in view and bool((view["nutation_deg"] > _PURE_SPIN_DEG).any())
     panels = timeline.panels(figure, 1 + perigee + nutation)
     timeline.draw_swinging(panels[0], "spin_rate_deg_s")
     panels[0].set_ylabel("spin rate (deg/s)")
@@ -32,7 +44,9 @@ def _spin(figure: Figure, view: View) -> str:
         if view.single and np.nanmax(sine) - np.nanmin(sine) > 1:
             twin = panels[0].twinx()
             timeline.draw(twin, sine, RED)
-            twin.lines[0].set(ls="--", lw=1, label="sine of the perigee argument")
+            twin.lines[0].set(
+                ls="--", lw=1, label=_sine_label(sine[0], view.one("spin_rate_deg_s"))
+            )
             twin.set_ylabel("sine of perigee argument", color=RED)
             twin.spines["right"].set_visible(True)
             twin.set_yticks([-1, 0, 1])
@@ -40,8 +54,9 @@ def _spin(figure: Figure, view: View) -> str:
     if nutation:
         timeline.draw_swinging(panels[-1], "nutation_deg")
         panels[-1].set_ylabel("nutation (deg)")
-        calm(panels[-1], 1e-4)
         caption += ", and the angle from the momentum to the principal axis that it circles"
+    elif "nutation_deg" in view:
+        caption += f". The nutation stays below {_PURE_SPIN_DEG:g} deg"
     return f"{caption}.{timeline.remark()}"
 
 
@@ -50,7 +65,7 @@ def _components(figure: Figure, view: View, name: str, what: str) -> str:
     for index, axes in enumerate(timeline.panels(figure, 3, 1.3)):
         timeline.draw_swinging(axes, name, index)
         axes.set_ylabel(f"{what} {'xyz'[index]} ({view.units(name)})")
-        calm(axes, 1e-6 * np.nanmax(np.abs(view[name]), initial=0))
+        calm(axes, 1e-4 * np.nanmax(np.abs(view[name]), initial=0))
     return timeline.remark()
 
 
@@ -69,7 +84,8 @@ def _magnetometer(figure: Figure, view: View) -> str:
 
 def _torques(figure: Figure, view: View) -> str:
     timeline, names = Timeline(view), view["torque"].tolist()
-    panels = np.reshape(timeline.panels(figure, len(names), 1.5, columns=3), (-1, 3))
+    rows, columns = (3, 1) if len(names) == 1 else (len(names), 3)
+    panels = np.reshape(timeline.panels(figure, rows, 1.45, columns), (-1, 3))
     for row, name in enumerate(names):
         for index, axes in enumerate(panels[row]):
             timeline.draw_swinging(axes, "torque_n_m", row, index)
@@ -78,8 +94,10 @@ def _torques(figure: Figure, view: View) -> str:
         unit, scale = next((u for u in _TORQUE_UNITS if size >= u[1]), _TORQUE_UNITS[-1])
         for axes in panels[row]:
             axes.yaxis.set_major_formatter(lambda value, _, scale=scale: f"{value / scale:z.4g}")
-        panels[row, 0].set_ylabel(f"torque ({unit})")
-    return f"Each torque in the body frame, at the output times.{timeline.remark()}"
+            if columns == 1 or axes is panels[row, 0]:
+                axes.set_ylabel(f"torque ({unit})")
+    caption = "Each torque in the body frame, at the output times, which may miss a perigee's peak."
+    return caption + timeline.remark()
 
 
 def _energy(figure: Figure, view: View) -> str:
@@ -99,7 +117,9 @@ def _energy(figure: Figure, view: View) -> str:
 
 def _orbit(figure: Figure, view: View) -> str:
     timeline = Timeline(view)
-    for name, axes in zip(("apogee", "perigee"), timeline.panels(figure, 2), strict=True):
+    for name, axes in zip(
+        ("apogee", "perigee"), timeline.panels(figure, 2, methods=False), strict=True
+    ):
         timeline.draw(axes, view[f"{name}_km"])
         axes.set_ylabel(f"{name} height (km)")
     return "The heights of apogee and perigee."

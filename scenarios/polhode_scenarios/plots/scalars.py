@@ -45,7 +45,7 @@ class Scalar:
         return "log" if self.spans_decades and self.finite.all() else "linear"
 
 
-def scalars(view: View, names: Iterable[str], constant_too: bool = False) -> Iterator[Scalar]:
+def scalars(view: View, names: Iterable[str]) -> Iterator[Scalar]:
     """Each element of these datasets that differs between cases; of a history, at its end."""
     for name in names:
         dataset, axes = view.datasets[name], view.axes(name)
@@ -65,7 +65,7 @@ def scalars(view: View, names: Iterable[str], constant_too: bool = False) -> Ite
                     member = words(member, units_of(member))
                 text += f"{',' * (len(member) > 1)} {member}"
             found = Scalar(name, "final " * in_time + text, units, values[:, *index])
-            if len(found.finite) and (constant_too or np.ptp(found.finite) > rounding):
+            if len(found.finite) and np.ptp(found.finite) > rounding:
                 yield found
 
 

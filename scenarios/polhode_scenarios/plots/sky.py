@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 
 from polhode._geometry import angle_between, norm
 from polhode._quantity import Floats
 from polhode_scenarios.plots.bands import draw_dots
 from polhode_scenarios.plots.style import BLUE, FAINT, GREY, calm
-from polhode_scenarios.plots.timeline import Timeline, draw_ends, draw_path, spaced
+from polhode_scenarios.plots.thinning import spaced
+from polhode_scenarios.plots.timeline import Timeline, draw_ends, draw_path
 from polhode_scenarios.plots.view import View
 
 _MOST_TRACKS, _MOST_ENDS = 40, 2000
@@ -55,12 +57,17 @@ class _Chart:
         for line in (*meridians, *(_direction(turn, d) for d in range(-75, 90, 15))):
             points = self(line)
             points[np.linalg.norm(points, axis=-1) > 165] = np.nan
-            axes.plot(*points.T, color=FAINT, lw=0.6, zorder=0)
+            axes.plot(
+                *points.T, color=FAINT, lw=0.6, zorder=0, label="every 30 deg of RA, 15 of Dec"
+            )
+        halo = [withStroke(linewidth=2, foreground="white")]
         for name, sign in (("north", 1), ("south", -1)):
             pole = tuple(self(np.array([0.0, 0.0, sign])))
             axes.plot(*pole, "+", color=GREY)
             place: dict[str, Any] = {"xytext": (4, 4), "textcoords": "offset points"}
-            axes.annotate(f"{name} pole", pole, size=7, color=GREY, **place)
+            axes.annotate(
+                f"{name} pole", pole, size=7, color=GREY, path_effects=halo, zorder=5, **place
+            )
 
 
 def draw_sky(figure: Figure, view: View) -> str:
@@ -99,6 +106,7 @@ def draw_sky(figure: Figure, view: View) -> str:
     timeline.draw(panels["ascension"], ascension + chart.ascension - 180)
     timeline.draw(panels["declination"], declination)
     panels["ascension"].set_ylabel("right ascension (deg)")
+    panels["ascension"].yaxis.set_major_formatter(lambda angle, _: f"{round(angle, 9) % 360:.10g}")
     panels["ascension"].tick_params(labelbottom=False)
     panels["ascension"].sharex(panels["declination"])
     panels["declination"].set(xlabel=timeline.label, ylabel="declination (deg)")

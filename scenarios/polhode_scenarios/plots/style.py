@@ -83,6 +83,8 @@ def words(name: str, units: str) -> str:
     suffix = re.escape(name_ending(units))
     parts = name.split(".")
     text = re.sub(rf"{suffix}s?(?=[_\[ ]|$)", "", " ".join(parts[1:][-2:] or parts))
+    text = "initial " * bool(re.match(r"propagate\.(\w*rate|quaternion)", name)) + text
+    text = re.sub(r"(?<!])\[([0-3])]$", lambda index: " " + "xyzw"[int(index[1])], text)
     return re.sub(r"\bcm\b", "CM", text.replace("_", " ").replace("simulate ", "simulated "))
 
 

@@ -34,13 +34,15 @@ def _trends(figure: Figure, view: View) -> str:
     figure.set_figheight(1.0 + 1.4 * len(outputs))
     grid = figure.subplots(len(outputs), len(shown), sharex="col", sharey="row", squeeze=False)
     for column, index in zip(grid.T, shown, strict=True):
-        bins = Bins(drivers[index], cases_each=max(len(view) // 120, 250))
+        bins = Bins(drivers[index], least_each=max(len(view) // 120, 100))
         for axes, output, share in zip(column, outputs, explained[index], strict=True):
             axes.set_yscale(output.scale)
             bins.draw(axes, output.values)
             if len(drivers) > 1 and len(view) >= _LEAST_FOR_HISTOGRAM:
                 axes.set_title(f"{100 * share:.0f} % of variance", loc="right", size=8, color=GREY)
         column[-1].set_xlabel(drivers[index].label)
+        if column[-1].get_xscale() == "linear":
+            column[-1].locator_params(axis="x", nbins=6)
     for axes, output in zip(grid[:, 0], outputs, strict=True):
         axes.set_ylabel(textwrap.fill(output.label, 20))
     figure.align_ylabels()
@@ -96,7 +98,7 @@ def _failures(figure: Figure, view: View) -> str:
     figure.set_figheight(2.6)
     row = figure.subplots(1, len(shown), sharey=True, squeeze=False)[0]
     for axes, index in zip(row, shown, strict=True):
-        bins = Bins(drivers[index], cases_each=1000)
+        bins = Bins(drivers[index], least_each=100)
         for code, colour in zip(sorted(cases.counts.keys() - {0}), COLOURS[1:], strict=False):
             share = 100 * bins.means(cases["status"] == code)
             axes.plot(bins.centres, share, "o-", color=colour, ms=2.5, label=status_name(code))
@@ -116,6 +118,9 @@ FAILURES = Plot(
     "Where cases failed",
     _failures,
     when=lambda view: not view.single and view.cases.counts.keys() - {0},
+    coverage=lambda view: (
+        f"{view.total - view.cases.counts.get(0, 0):,} of {view.total:,} cases failed"
+    ),
 )
 PLOTS = (
     Plot(

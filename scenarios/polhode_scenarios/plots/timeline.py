@@ -23,28 +23,11 @@ from polhode_scenarios.plots.style import (
     pretty_units,
     time_axis,
 )
+from polhode_scenarios.plots.thinning import MOST_POINTS, extremes, outline, spaced
 from polhode_scenarios.plots.view import View
 
 _MOST_LINES = 12
-_MOST_POINTS = 4000
 _MOST_BAND_POINTS = 600
-
-
-def spaced(count: int, most: int = _MOST_POINTS) -> NDArray[np.intp]:
-    """No more than `most` of `count` places, evenly from first to last."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
-
-
-def extremes(values: Floats) -> NDArray[np.intp]:
-    """A few thousand places that keep every peak and trough that the eye could see."""
-    if len(values) <= _MOST_POINTS:
-        return np.arange(len(values))
-    width = -(-2 * len(values) // _MOST_POINTS)
-    blocks = np.pad(values, (0, -len(values) % width), "edge").reshape(-1, width)
-    starts, blank = width * np.arange(len(blocks)), np.isnan(blocks)
-    lows = starts + np.where(blank, np.inf, blocks).argmin(axis=1)
-    highs = starts + np.where(blank, -np.inf, blocks).argmax(axis=1)
-    return np.unique(np.concatenate([[0, len(values) - 1], lows, highs]))
 
 
 def case_lines(view: View) -> list[dict[str, Any]]:
@@ -111,10 +94,15 @@ class Timeline:
         return not self.phase_known.all()
 
     def panels(
-        self, figure: Figure, rows: int, height_in: float = 1.45, columns: int = 1
+        self,
+        figure: Figure,
+        rows: int,
+        height_in: float = 1.45,
+        columns: int = 1,
+        methods: bool = True,
     ) -> list[Axes]:
         """Axes row by row, under a strip of the methods if there was any averaging."""
-        strip = self.averaged and "averaged_fraction" in self.view
+        strip = methods and self.averaged and "averaged_fraction" in self.view
         heights = [0.13] * strip + [height_in] * rows
         figure.set_figheight(0.5 + 0.1 * len(heights) + sum(heights))
         grid = figure.subplots(
@@ -146,9 +134,10 @@ class Timeline:
                 FAINT,
                 f"averaged ({100 - percent:.4g} %)" + ", giving means" * (not self.view.single),
             ),
-            (direct, INK, f"integrated directly ({percent:.3g} %)"),
+            (direct, INK, f"integrated directly ({percent:.4g} %)"),
         ):
-            axes.stairs(heights, self.time[places], fill=True, color=colour, lw=0, label=label)
+            if heights.max() > 1e-12:
+                axes.stairs(heights, self.time[places], fill=True, color=colour, lw=0, label=label)
         axes.set(ylim=(0, 1), yticks=[])
         axes.spines[:].set_visible(False)
         axes.tick_params(bottom=False)
@@ -176,12 +165,10 @@ class Timeline:
         for case, line in enumerate(self.lines or [{"color": BLUE}]):
             known = self.phase_known[case]
             if envelope in self.view and not known.all():
-                low, high = self.view[envelope][case, :, *index].T
-                places = np.union1d(extremes(low), extremes(high))
-                places = places[~known[places]]
+                low, high = self.view[envelope][case, :, *index][~known].T
                 alpha, label = (0.08, "") if self.lines else (0.2, "envelope")
                 shade = {"color": line["color"], "alpha": alpha, "lw": 0, "label": label}
-                axes.fill_between(self.time[places], low[places], high[places], **shade)
+                axes.fill_between(*outline(self.time[~known], low, high), **shade)
             if not known.all():
                 label = "mean" if "phase_known" in self.view else "value, or mean if averaged"
                 self._draw_part(axes, values[case], ~known, **({"label": label} | line))
@@ -204,6 +191,8 @@ class Timeline:
     def _draw_part(self, axes: Axes, values: Floats, part: NDArray[np.bool_], **style: Any) -> None:
         time, values = self.time[part], values[part]
         places = spaced(len(values)) if "marker" in style else extremes(values)
+        if np.count_nonzero(np.diff(np.diff(values[:MOST_POINTS]) > 0)) > 400:
+            style |= {"lw": 0.4}  # so many swings would merge into a blot
         axes.plot(time[places], values[places], **style)
 
     def remark(self) -> str:
