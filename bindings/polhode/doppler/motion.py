@@ -18,7 +18,7 @@ from polhode.environment.time import Instant, Instants, add_seconds
 from polhode.errors import InputError
 
 if TYPE_CHECKING:
-    from polhode.environment.attitude_history import AttitudeHistory
+    from polhode.doppler.attitude_files import AttitudeFiles
     from polhode.environment.orbits import Orbit
     from polhode.environment.trajectory import Trajectory
 
@@ -82,14 +82,14 @@ class Motion:
         return clock, self._orbit.trajectory(clock, None, math.inf)
 
     @functools.cached_property
-    def _history(self) -> "AttitudeHistory":
-        from polhode.environment.attitude_history import AttitudeHistory
+    def _attitude_files(self) -> "AttitudeFiles":
+        from polhode.doppler.attitude_files import AttitudeFiles
 
         if not self._doppler.attitude:
             raise InputError("is required: the measurements do not give it", "doppler.attitude")
         longest = self._doppler.max_attitude_step_s
-        return AttitudeHistory.read(
-            *self._doppler.attitude, max_gap_s=None if longest is None else floats(longest).item()
+        return AttitudeFiles(
+            self._doppler.attitude, None if longest is None else floats(longest).item()
         )
 
     def states(self, instants: Instants) -> Floats:
@@ -113,7 +113,7 @@ class Motion:
         """Quaternions to GCRS and body rates, (n, 7)."""
         if self._station is not None:
             return _station_attitude(self._station, instants)
-        history = self._history
+        history = self._attitude_files.around(instants)
         covered = history.covers(instants) if self._skip else np.full(len(instants), True)
         with _advising("doppler.attitude"):
             return _with_gaps(covered, np.hstack(history.at(instants[covered])))
