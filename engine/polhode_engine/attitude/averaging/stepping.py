@@ -1,7 +1,7 @@
-"""Steps the slow variables by two-point Gauss quadrature, and hands a case over where it must.
+"""Steps the slow variables by the two-point Gauss method, and hands a case over where it must.
 
-The drift changes quickly with time, through a perigee pass, but slowly with the state. So the rule
-is of fourth order in time, and each step moves the state too little to need more than second.
+The drift changes quickly with time, through a perigee pass, but slowly with the state. So one sweep
+over the two nodes usually solves the method's implicit equations; more follow only where needed.
 """
 
 import math
@@ -33,11 +33,15 @@ from polhode_engine.attitude.sky import Table, interval_at
 from polhode_engine.block import Floats, Integers, get_vector, put
 from polhode_engine.channels import LOG_DENSITY, POSITION
 from polhode_engine.jit import entry, kernel, subroutine
-from polhode_engine.lanes import lanes, maximum, minimum, sqrt
+from polhode_engine.lanes import lanes, maximum, minimum, sqrt, where
 from polhode_engine.orbit import earth
 from polhode_engine.vectors import Vector, dot, norm, vector
 
 _EARLY = 0.5 - math.sqrt(3.0) / 6.0
+_LATE = 1.0 - _EARLY
+_REACH = 0.04  # how far a step may move the state; more could pass a resonance unseen
+_SETTLED = 0.2  # of the tolerance, by which a node's state may miss
+_MOST_SWEEPS = 5
 _FEWEST_RADIANS = 10.0  # of spin in a step; a shorter one neither averages nor saves time
 _DIRECT_RADIANS = 600.0  # of spin before averaging is tried again
 _ADVANCE = 0.1  # of the tolerance, allowed from the start
@@ -61,13 +65,12 @@ def _sky_scale(table: Table, time: float, orbit_angle: float) -> float:
 
 
 @kernel
-def _state_scale(case: Case, mean: Vector, rates: Vector) -> float:
-    """A step that moves the slow variables little. Faint nutation changes at a steady rate."""
-    reach = sqrt(0.08 * case.constants[AVERAGING_TOLERANCE] / (1.0 + case.progress[PATH]))
+def _speed(mean: Vector, rates: Vector) -> float:
+    """How fast the slow variables move. Faint nutation counts for less: its rate is steady."""
     faint = minimum(100.0 * math.exp(minimum(mean[3], 0.0)), 1.0)
     if rates[3] > 0.0:
-        faint = maximum(faint, reach)
-    return reach / maximum(relative_speed(mean, rates), faint * abs(rates[3]))
+        faint = maximum(faint, _REACH)
+    return maximum(relative_speed(mean, rates), faint * abs(rates[3]))
 
 
 @kernel
@@ -89,45 +92,70 @@ def _switching_time(case: Case, drift: Drift) -> float:
 @kernel
 def _strain(case: Case, mean: Vector, drift: Drift, scale: float) -> float:
     """The worst of all limits."""
-    span = minimum(scale, _state_scale(case, mean, drift.rates))
+    span = minimum(scale, _REACH / _speed(mean, drift.rates))
     strain = maximum(drift.strain, drift.error / _allowed_error(case, mean, drift.rates, span))
     strain = maximum(strain, _FEWEST_RADIANS / (drift.spin * span))
     return strain if math.isfinite(dot(drift.rates, drift.rates) + drift.error) else math.inf
+
+
+@kernel
+def _slope_to(node: float, here: Vector, other: Vector) -> Vector:
+    """The mean, from the step's start to a node, of the line through the rates at both nodes."""
+    return other + (0.25 / node) * (here - other)
+
+
+@subroutine
+def _probe(case: Case, slope: Vector, lead: float, scale: float, node: int) -> tuple[Drift, float]:
+    """The drift and the strain `lead` seconds on, if the state gets there along `slope`."""
+    constants, progress = case.constants, case.progress
+    there = moved(constants, progress, get_vector(0.0, progress, MEAN, 7), slope, lead)
+    drift = drift_at(case, progress[TIME] + lead, there, scale, node)
+    strain = _strain(case, there, drift, scale)
+    if progress[AVERAGING] and not strain < 1.0:  # hand-overs spread over phase, and mostly cancel
+        progress[HANDOVER_DEBT] = progress[TIME] + 0.05 * _switching_time(case, drift)
+    return drift, strain
+
+
+@kernel
+def _begin(case: Case, scale: float) -> bool:
+    """Find the mean state and its rates, and say whether averaging may take the case."""
+    progress = case.progress
+    to_mean(case.constants, progress)
+    drift, strain = _probe(case, get_vector(0.0, progress, DRIFT, 4), 0.0, scale, -1)
+    paid_off = progress[TIME] >= progress[HANDOVER_DEBT] + _switching_time(case, drift)
+    ready = strain < _MARGIN and (paid_off or not progress[HANDOVERS])
+    put(progress, DRIFT, where(ready, drift.rates, 0.0))
+    return ready
 
 
 @subroutine
 def _step(case: Case, stop: float, scale: float) -> bool:
     """Take one step toward `stop`, unless averaging does not hold over it."""
     constants, progress = case.constants, case.progress
-    time, limit = progress[TIME], 1.0
-    if not progress[AVERAGING]:
-        to_mean(constants, progress)
-        limit = _MARGIN
-    mean, rates = get_vector(0.0, progress, MEAN, 7), get_vector(0.0, progress, DRIFT, 4)
-    node, span, total, error = (0 if progress[AVERAGING] else -1), -1.0, 0.0 * rates, 0.0
-    while node < 2:  # node -1 is the start, for a case that has no rates yet
-        longest = minimum(minimum(scale, _state_scale(case, mean, rates)), stop - time)
-        if node == 0 and span < 0.0:
-            span = longest
-        elif node == 1 and longest < 0.5 * span:  # the drift has grown since the last step
-            node, span, total, error = 0, longest, 0.0 * rates, 0.0
-        lead = 0.0 if node < 0 else span * (_EARLY if node == 0 else 1.0 - _EARLY)
-        there = moved(constants, progress, mean, rates, lead)
-        drift = drift_at(case, time + lead, there, scale, node)
-        if not _strain(case, there, drift, scale) < limit:
-            if progress[AVERAGING]:  # its phases are spread, so most of this error cancels
-                progress[HANDOVER_DEBT] = time + 0.05 * _switching_time(case, drift)
+    if not (progress[AVERAGING] or _begin(case, scale)):
+        return False
+    time, limit = progress[TIME], 1.0 if progress[AVERAGING] else _MARGIN
+    mean, to_early = get_vector(0.0, progress, MEAN, 7), get_vector(0.0, progress, DRIFT, 4)
+    span = minimum(minimum(scale, _REACH / _speed(mean, to_early)), stop - time)
+    rates, total, error, sweeps = to_early, to_early, 0.0, 0
+    while sweeps < _MOST_SWEEPS:
+        early, strain = _probe(case, to_early, span * _EARLY, scale, 0)
+        if not strain < limit:
             return False
-        if (
-            node < 0
-            and progress[HANDOVERS]
-            and time < progress[HANDOVER_DEBT] + _switching_time(case, drift)
-        ):
+        if span * _speed(mean, early.rates) > 2.0 * _REACH:  # it has grown since the last step
+            span, to_early, sweeps = _REACH / _speed(mean, early.rates), early.rates, 0
+            continue
+        to_late = _slope_to(_LATE, rates if sweeps else early.rates, early.rates)
+        late, strain = _probe(case, to_late, span * _LATE, scale, 1)
+        if not strain < limit:
             return False
-        rates = drift.rates
-        if node >= 0:
-            total, error = total + 0.5 * rates, error + 0.5 * drift.error
-        node += 1
+        rates, sweeps = late.rates, sweeps + 1
+        total, error = 0.5 * (early.rates + rates), 0.5 * (early.error + late.error)
+        missed = _LATE * _speed(mean, _slope_to(_LATE, rates, early.rates) - to_late)
+        missed += _EARLY * _speed(mean, _slope_to(_EARLY, early.rates, rates) - to_early)
+        to_early = _slope_to(_EARLY, early.rates, rates)
+        if span * missed * (1.0 + progress[PATH]) < _SETTLED * constants[AVERAGING_TOLERANCE]:
+            break
 
     put(progress, MEAN, vector(moved(constants, progress, mean, total, span), rates))
     progress[PATH] += span * relative_speed(mean, total)
