@@ -61,7 +61,7 @@ class SpinHistory(Result):
         "1", "0 once the separatrix was crossed without the phase: spin_sense is then chance"
     )
     averaging_error: Floats | None = _extra(
-        "1", "estimate of the drift that averaging has left out, relative to the momentum"
+        "1", "estimate of the error that averaging has added, relative to the momentum"
     )
     rate_envelope_deg_s: Floats | None = _extra(
         "deg/s", "least and greatest body rate", "xyz", "bound"

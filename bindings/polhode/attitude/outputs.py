@@ -82,7 +82,8 @@ def motion(fleet: Fleet, nominal_axis: ArrayLike, averaging: bool) -> dict[str, 
     if averaging:
         arrays |= {
             "spin_sense_known": (history[..., progress.SENSE_LOST] == 0.0).astype(np.int8),
-            "averaging_error": history[..., progress.AVERAGING_ERROR],
+            "averaging_error": history[..., progress.AVERAGING_ERROR]
+            + history[..., progress.PHASE_ERROR],
             "rate_envelope_deg_s": _envelope(rate),
             "spin_rate_envelope_deg_s": _envelope(spin_rate),
             "nutation_envelope_deg": _envelope(nutation),

@@ -75,6 +75,7 @@ class Run:
         self._fleet = pack(
             spacecraft, settings, settings._times() if times is None else times, cases
         )
+        self._start = self._fleet.progress.copy()
         self._driver = Driver(self._fleet, settings.torques or [], settings._span_s)
         self._recorder = outputs.EnvironmentRecorder(self._fleet, settings, orbit is not None)
         self._place = np.zeros(2)  # the group in hand, and a time in its window
@@ -102,10 +103,16 @@ class Run:
 
     def _finish_group(self, group: Surroundings) -> None:
         span, state = self._fleet.times[-1], self._fleet.progress
-        for table, end in group.windows(self._place[1], span):
-            self._place[1] = (table.first + 0.5) * table.step
-            self._driver.advance(group.cases, table, end, self._report)
-            self._recorder.record_window(group.cases, table, end, self._report)
+        while True:
+            for table, end in group.windows(self._place[1], span):
+                self._place[1] = (table.first + 0.5) * table.step
+                self._driver.advance(group.cases, table, end, self._report)
+                self._recorder.record_window(group.cases, table, end, self._report)
+            again = group.cases[state[group.cases, progress.STATUS] == progress.START_AGAIN]
+            if not len(again):
+                break
+            state[again], self._fleet.history[again] = self._start[again], np.nan
+            state[again, progress.DIRECT_UNTIL], self._place[1] = np.inf, 0.0
         self._recorder.record_orbit(group)
         if group.reentry_s < span:
             flying = group.cases[state[group.cases, progress.STATUS] == Status.OK]

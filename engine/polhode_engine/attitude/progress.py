@@ -13,26 +13,29 @@ STATE_SIZE = 10
 AVERAGED_TIME = 10  # seconds covered by averaging so far; the phase is known while this is 0
 AVERAGING_ERROR = 11  # estimated, relative to the momentum
 SENSE_LOST = 12  # 1 after crossing the separatrix without the phase
-RECORDED = 13  # the columns up to here are copied out at each output time
+PHASE_ERROR = 13  # estimated likewise, for direct integration from a phase that was made up
+RECORDED = 14  # the columns up to here are copied out at each output time
 
-TIME = 13
-STEP = 14  # the direct integrator's next step
-DIRECT_UNTIL = 15
-NEXT_OUTPUT = 16
-STATUS = 17
-DIRECT_STEPS = 18
-AVERAGED_STEPS = 19
+TIME = 14
+STEP = 15  # the direct integrator's next step
+DIRECT_UNTIL = 16
+NEXT_OUTPUT = 17
+STATUS = 18
+DIRECT_STEPS = 19
+AVERAGED_STEPS = 20
 
-AVERAGING = 20  # 1 while the mean state below, rather than the state, is current
-MEAN = 21  # 7: inertial momentum, log nutation, the slug's mean inertial rate
-DRIFT = 28  # 4: the last rates of momentum and log nutation
-FAMILY = 32  # +1 when the momentum circles the major axis, -1 the minor
-SENSE = 33  # which end of that axis
-FREE_SLUG = 34  # J if the slug stays out of the nutation, 0 if it moves with the body
-PATH = 35  # how far the momentum has moved, relative to itself
-HANDOVERS = 36  # how often averaging has handed the case over
-HANDOVER_DEBT = 37  # the time until which the error of the last hand-over is being paid off
-COLUMNS = 38
+AVERAGING = 21  # 1 while the mean state below, rather than the state, is current
+MEAN = 22  # 7: inertial momentum, log nutation, the slug's mean inertial rate
+DRIFT = 29  # 4: the last rates of momentum and log nutation
+FAMILY = 33  # +1 when the momentum circles the major axis, -1 the minor
+SENSE = 34  # which end of that axis
+FREE_SLUG = 35  # J if the slug stays out of the nutation, 0 if it moves with the body
+PATH = 36  # how far the momentum has moved, relative to itself
+HANDOVERS = 37  # how often averaging has handed the case over
+HANDOVER_DEBT = 38  # the time until which the error of the last hand-over is being paid off
+COLUMNS = 39
+
+START_AGAIN = -1  # a STATUS: the case needs its true phase, so it must be direct from time zero
 
 
 @kernel

@@ -54,7 +54,7 @@ def momentum_frame(direction: Vec3, flow: Vec3) -> Mat3:
 
 @kernel
 def phasor(like: Real, index: int) -> tuple[Real, Real]:
-    """Cosine and sine of `index` / FINEST of a turn, with the lanes spread evenly round the ring."""
+    """Cosine and sine of `index` / FINEST of a turn, with the lanes spread round the ring."""
     row = 2 * (index % (FINEST // WIDTH))
     return get(like, _PHASORS, row), get(like, _PHASORS, row + 1)
 

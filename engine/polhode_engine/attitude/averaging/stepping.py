@@ -22,7 +22,9 @@ from polhode_engine.attitude.progress import (
     HANDOVERS,
     MEAN,
     PATH,
+    PHASE_ERROR,
     RATE,
+    START_AGAIN,
     STATUS,
     TIME,
     next_stop,
@@ -44,6 +46,7 @@ _SETTLED = 0.2  # of the tolerance, by which a node's state may miss
 _MOST_SWEEPS = 5
 _FEWEST_RADIANS = 10.0  # of spin in a step; a shorter one neither averages nor saves time
 _DIRECT_RADIANS = 600.0  # of spin before averaging is tried again
+_BLIND_SHARE = 0.02  # of what a torque does where averaging fails, which depends on the phase
 _ADVANCE = 0.1  # of the tolerance, allowed from the start
 _BURST_STEPS = 20.0
 _MARGIN = 0.5  # of the limits, to begin averaging, so that a case does not flit between methods
@@ -120,7 +123,14 @@ def _probe(case: Case, slope: Vector, lead: float, scale: float, node: int) -> t
 def _begin(case: Case, scale: float) -> bool:
     """Find the mean state and its rates, and say whether averaging may take the case."""
     progress = case.progress
+    before = get_vector(0.0, progress, MEAN, 3)
     to_mean(case.constants, progress)
+    if progress[HANDOVERS]:
+        after = get_vector(0.0, progress, MEAN, 3)
+        progress[PHASE_ERROR] += _BLIND_SHARE * norm(after - before) / norm(after)
+        if progress[PHASE_ERROR] > case.constants[AVERAGING_TOLERANCE]:
+            progress[STATUS] = START_AGAIN
+            return False
     drift, strain = _probe(case, get_vector(0.0, progress, DRIFT, 4), 0.0, scale, -1)
     paid_off = progress[TIME] >= progress[HANDOVER_DEBT] + _switching_time(case, drift)
     ready = strain < _MARGIN and (paid_off or not progress[HANDOVERS])
