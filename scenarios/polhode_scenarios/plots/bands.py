@@ -15,6 +15,7 @@ from polhode_scenarios.plots.style import BLUE, DENSITY, GREY, INK, calm
 PERCENTILES = (1, 5, 25, 50, 75, 95, 99)
 _MOST_LEVELS = 128
 _MOST_DOTS = 1000
+_LEAST_FOR_BANDS = 20
 
 
 def percentiles(values: Floats) -> Floats:
@@ -57,17 +58,29 @@ class Bins:
 
     def draw(self, axes: Axes, values: Floats, colour: str = BLUE) -> None:
         """`values` against the input: bands, or where cases are few, the cases themselves."""
-        if self.on_grid or len(values) > _MOST_DOTS:
-            levels = np.transpose([percentiles(values[group]) for group in self.groups])
-            marker = "o" if self.on_grid and len(self.groups) <= 30 else ""
-            if len(self.groups) == len(values):
-                axes.plot(self.centres, levels[3], color=colour, marker=marker)
-            else:
-                draw_bands(axes, self.centres, levels, colour, marker)
-        else:
+        if not self.on_grid and len(values) <= _MOST_DOTS:
             draw_dots(axes, self.along.values, values, colour)
+        elif len(self.groups) == len(values):
+            self.draw_line(axes, values, color=colour)
+        else:
+            levels = np.transpose([percentiles(values[group]) for group in self.groups])
+            if len(values) < _LEAST_FOR_BANDS * len(self.groups) and self.on_grid:
+                draw_dots(axes, self.along.values, values, colour)
+                axes.plot(self.centres, levels[3], color=colour, label="median")
+            else:
+                draw_bands(axes, self.centres, levels, colour, self._marker)
         self.scale(axes)
         calm(axes)
+
+    @property
+    def _marker(self) -> str:
+        return "o" if self.on_grid and len(self.groups) <= 20 else ""
+
+    def draw_line(self, axes: Axes, values: Floats, **style: Any) -> None:
+        """Through the cases whose value is not NaN, in order."""
+        order = np.concatenate(self.groups)
+        order = order[~np.isnan(values[order])]
+        axes.plot(self.along.values[order], values[order], marker=self._marker, **style)
 
     def scale(self, axes: Axes) -> None:
         if self.along.scale == "linear" and self.along.spans_decades:

@@ -46,6 +46,7 @@ def _ellipses(axes: Axes, centre: Floats, covariance: Floats, colour: str) -> No
         label = f"{size}-sigma ellipse"
         axes.plot(*(centre[:, None] + size * ring), color=colour, ls=dash, lw=1, label=label)
     axes.set_aspect("equal", "datalim")
+    axes.set_box_aspect(1)
     axes.locator_params(nbins=5)
 
 

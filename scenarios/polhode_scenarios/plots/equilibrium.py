@@ -1,6 +1,5 @@
 """The figures of an equilibrium, and of a sweep over where a boom is cut."""
 
-import math
 import re
 from collections.abc import Iterator
 
@@ -12,7 +11,7 @@ from polhode_scenarios.plots.bands import Bins
 from polhode_scenarios.plots.plot import Plot, many_cases, one_case
 from polhode_scenarios.plots.scalars import Scalar, inputs
 from polhode_scenarios.plots.spacecraft import NEEDS, draw_spacecraft, nominal_frame
-from polhode_scenarios.plots.style import length_unit, with_units
+from polhode_scenarios.plots.style import COLOURS, calm, grid_shape, length_unit, with_units
 from polhode_scenarios.plots.view import View
 
 _LENGTH_KEY = re.compile(r"spacecraft\.booms\.(.+)\.(break|deployed)_(?:m|fraction)")
@@ -40,11 +39,10 @@ def _effects(view: View, boom: str) -> Iterator[tuple[str, str, Floats]]:
     if "inertia_kg_m2" in view:
         moments = np.linalg.eigvalsh(view["inertia_kg_m2"])
         yield "Major principal moment", "kg m2", moments[:, 2]
-        yield "Minor principal moment", "kg m2", moments[:, 0]
+        if "spin_rate_deg_s" not in view:  # six panels make a tidy figure
+            yield "Minor principal moment", "kg m2", moments[:, 0]
     if "spin_rate_deg_s" in view:
         yield "Spin rate afterwards", "deg/s", view["spin_rate_deg_s"]
-        if "mass_kg" in view:
-            yield "Spacecraft's mass", "kg", view["mass_kg"]
 
 
 def _against_break(figure: Figure, view: View) -> str:
@@ -52,18 +50,25 @@ def _against_break(figure: Figure, view: View) -> str:
     assert cut
     boom, kind = _LENGTH_KEY.findall(cut.dataset)[0]
     effects, bins = list(_effects(view, boom)), Bins(cut)
-    columns = 2 if len(effects) == 4 else min(len(effects), 3)
-    rows = math.ceil(len(effects) / columns)
+    others = [driver for driver in inputs(view) if driver.dataset != cut.dataset]
+    levels = np.unique(others[0].values) if len(others) == 1 else np.empty(0)
+    rows, columns = grid_shape(len(effects))
     figure.set_figheight(0.4 + 2.1 * rows)
     what = f"break in {boom} from root" if kind == "break" else f"{boom} deployed"
     for place, (title, units, values) in enumerate(effects, 1):
         axes = figure.add_subplot(rows, columns, place)
-        bins.draw(axes, values)
+        if 0 < len(levels) <= len(COLOURS) and len(view) == len(levels) * len(bins.groups):
+            for level, colour in zip(levels, COLOURS, strict=False):
+                part = np.where(others[0].values == level, values, np.nan)
+                bins.draw_line(axes, part, color=colour, label=others[0].at(level))
+            calm(axes)
+        else:
+            bins.draw(axes, values)
         axes.set_title(with_units(title, units))
         if place > len(effects) - columns:
             axes.set_xlabel(with_units(what, "m" if cut.units == "m" else "fraction"))
-    others = [driver.name for driver in inputs(view) if driver.dataset != cut.dataset]
-    spread = f" The spread at one length comes from: {', '.join(others)}." if others else ""
+    names = ", ".join(driver.name for driver in others)
+    spread = f" The spread at one length comes from: {names}." if others else ""
     return f"The settled state against the length left of boom {boom}.{spread}"
 
 

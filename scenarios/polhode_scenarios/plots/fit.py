@@ -1,6 +1,5 @@
 """The figures of a fit to telemetry."""
 
-import math
 from pathlib import PurePath
 from typing import Any
 
@@ -8,7 +7,16 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from polhode_scenarios.plots.plot import Plot, one_case
-from polhode_scenarios.plots.style import BLUE, GREY, INK, RED, time_axis, with_units, words
+from polhode_scenarios.plots.style import (
+    BLUE,
+    GREY,
+    INK,
+    RED,
+    grid_shape,
+    time_axis,
+    with_units,
+    words,
+)
 from polhode_scenarios.plots.thinning import extremes, spaced
 from polhode_scenarios.plots.view import View
 from polhode_scenarios.units import units_of
@@ -105,8 +113,7 @@ def _correlations(figure: Figure, view: View) -> str:
 
 def _search(figure: Figure, view: View) -> str:
     keys, misfit = view["parameter"].tolist(), view.one("search_misfit_deg_s")
-    columns = 2 if len(keys) == 4 else min(len(keys), 3)
-    rows = math.ceil(len(keys) / columns)
+    rows, columns = grid_shape(len(keys))
     figure.set_figheight(0.7 + 1.9 * rows)
     for index, key in enumerate(keys):
         axes = figure.add_subplot(rows, columns, index + 1, yscale="log")

@@ -128,7 +128,7 @@ _POSTERIOR = ("posterior_break_m", "posterior_per_m", "boom_probability", "no_br
 PLOTS = (
     Plot(
         "posterior",
-        "Where the boom broke",
+        "The posterior of the break",
         _posterior,
         (*_POSTERIOR, "boom_names", "break_m", "break_interval_m"),
         one_case,

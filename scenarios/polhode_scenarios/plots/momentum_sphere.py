@@ -9,7 +9,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from polhode._geometry import transverse_axes, unit
+from polhode._geometry import norm, transverse_axes, unit
 from polhode._quantity import Floats
 from polhode_scenarios.plots.style import GREY, INK, ORDERED, RED
 from polhode_scenarios.plots.thinning import spaced
@@ -57,7 +57,7 @@ class Motion:
         exact = np.flatnonzero(alive & known & momentum.any(axis=1))
         exact = exact[spaced(len(exact), 3000)]
         self.points, self.times = unit(momentum[exact]), timeline.time[exact]
-        self.joined = not timeline.coarse and len(exact) == (alive & known).sum()
+        self.joined = not timeline.coarse and bool((norm(np.diff(self.points, axis=0)) < 0.4).all())
         circled = (view.one("spin_axis") * view.one("spin_sense")[:, None])[alive] @ self.axes.T
         self.pole = np.nan_to_num(circled[-1]).round() if len(circled) else np.zeros(3)
         self.circles_last_pole = circled[np.cumsum(alive)[exact] - 1] @ self.pole > 0.5

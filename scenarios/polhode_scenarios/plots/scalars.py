@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from polhode._quantity import Floats
-from polhode_scenarios.plots.style import with_units, words
+from polhode_scenarios.plots.style import pretty_units, with_units, words
 from polhode_scenarios.plots.view import View
 from polhode_scenarios.sensitivity import Grouping
 from polhode_scenarios.store.sample import per_case
@@ -27,6 +27,10 @@ class Scalar:
     @property
     def label(self) -> str:
         return with_units(self.name, self.units)
+
+    def at(self, value: float) -> str:
+        """A value in words, for a legend."""
+        return f"{self.name} {value:.4g} {pretty_units(self.units)}".strip()
 
     @property
     def finite(self) -> Floats:
@@ -74,7 +78,7 @@ def _member(view: View, axis: str, place: int) -> str:
         return str(view[axis][place])
     if axis == "bound":
         return ("lower", "upper")[place]
-    return "xyzw"[place] if axis.startswith(("xyz", "row", "column")) else str(place)
+    return "xyzw"[place] if axis.startswith(("xyz", "row", "column", "element")) else str(place)
 
 
 def inputs(view: View) -> list[Scalar]:

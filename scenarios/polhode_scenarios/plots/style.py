@@ -101,6 +101,12 @@ def length_unit(size_m: float) -> tuple[str, float]:
     return ("m", 1.0) if size_m >= 1 else ("cm", 100.0) if size_m >= 0.01 else ("mm", 1000.0)
 
 
+def grid_shape(panels: int) -> tuple[int, int]:
+    """Rows and columns."""
+    columns = 2 if panels == 4 else min(panels, 3)
+    return -(-panels // columns), columns
+
+
 def calm(axes: Axes, least_span: float = 0.0) -> None:
     """Widen the vertical axis so that a constant looks constant, and not like its rounding."""
     low, high = axes.get_ylim()

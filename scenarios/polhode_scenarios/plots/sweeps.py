@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from polhode_scenarios.plots.bands import Bins, draw_density, draw_histogram, edges
 from polhode_scenarios.plots.plot import Plot
 from polhode_scenarios.plots.scalars import Scalar, inputs, main_outputs, shares
-from polhode_scenarios.plots.style import COLOURS, GREY, ORDERED, with_units, words
+from polhode_scenarios.plots.style import COLOURS, GREY, ORDERED, grid_shape, with_units, words
 from polhode_scenarios.plots.view import View, status_name
 from polhode_scenarios.store.sample import MOST_CASES
 
@@ -19,8 +19,7 @@ _MOST_INPUTS = 3
 
 def _spread(figure: Figure, view: View) -> str:
     outputs = main_outputs(view, 6)
-    columns = 2 if len(outputs) == 4 else min(len(outputs), 3)
-    rows = math.ceil(len(outputs) / columns)
+    rows, columns = grid_shape(len(outputs))
     figure.set_figheight(0.5 + 2.0 * rows)
     for place, output in enumerate(outputs, 1):
         draw_histogram(figure.add_subplot(rows, columns, place), output)
@@ -55,7 +54,7 @@ def _trends(figure: Figure, view: View) -> str:
 def _cells(driver: Scalar, count: int) -> np.ndarray:
     """Edges that give each value of a grid its own cell."""
     levels = np.unique(driver.values)
-    if len(levels) > count:
+    if len(levels) > max(count, min(len(driver.values) // 2, 100)):
         return edges(driver, count)
     log = driver.scale == "log"
     levels = np.log(levels) if log else levels
@@ -79,6 +78,9 @@ def _density(figure: Figure, view: View) -> str:
     mesh = right.pcolormesh(*bins, means.T, cmap=ORDERED, norm=output.scale, rasterized=True)
     figure.colorbar(mesh, ax=right, label=f"mean {output.label}", aspect=30)
     right.set(xscale=first.scale, yscale=second.scale, xlabel=first.label, ylabel=second.label)
+    for axis, driver in ((right.xaxis, first), (right.yaxis, second)):
+        if len(levels := np.unique(driver.values)) <= 6:
+            axis.set_ticks(levels, [f"{level:.4g}" for level in levels])
     return (
         f"Left: the cases by {output.name} and the input that explains most of it. "
         "Right: its mean over the two inputs that explain most."

@@ -20,7 +20,6 @@ from polhode_scenarios.plots.style import (
     ORDERED,
     calm,
     name_ending,
-    pretty_units,
     time_axis,
 )
 from polhode_scenarios.plots.thinning import MOST_POINTS, extremes, outline, spaced
@@ -35,10 +34,7 @@ def case_lines(view: View) -> list[dict[str, Any]]:
     if view.single or len(view) > _MOST_LINES:
         return []
     drivers = inputs(view)
-    labels = [
-        ", ".join(f"{d.name} {d.values[row]:.4g} {pretty_units(d.units)}".strip() for d in drivers)
-        for row in range(len(view))
-    ]
+    labels = [", ".join(d.at(d.values[row]) for d in drivers) for row in range(len(view))]
     if not 0 < len(drivers) <= 2 or len(set(labels)) < len(view):
         labels = [f"case {number}" for number in view["case"]]
     shades, dashes = ORDERED(np.linspace(0, 1, len(view))), ["-", "--"][: 1 + (len(view) > 5)]
@@ -172,7 +168,7 @@ class Timeline:
             if not known.all():
                 label = "mean" if "phase_known" in self.view else "value, or mean if averaged"
                 self._draw_part(axes, values[case], ~known, **({"label": label} | line))
-            if known[1:].any():
+            if np.isfinite(values[case, known][1:]).any():
                 self._draw_known(axes, values[case], known, line, dots=self.coarse and bool(index))
         calm(axes)
 

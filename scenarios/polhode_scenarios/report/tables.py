@@ -14,11 +14,12 @@ from polhode_scenarios.report.markup import table
 from polhode_scenarios.summary import PERCENTILES
 
 _COMPONENT_AXES = ("xyz", "row", "column", "bound", "principal", "element")
+_WORKING_AXES = ("history", "start", "trial")
 _MOST_ROWS, _MOST_COLUMNS = 64, 6
 _BLANK = "\N{EN DASH}"
 
 
-def formatted(value: Any) -> str:
+def formatted(value: Any, joint: str = ", ") -> str:
     """A number, a vector, or a matrix with a line for each row."""
     array = np.asarray(value)
     if array.dtype.kind == "f":
@@ -26,7 +27,7 @@ def formatted(value: Any) -> str:
         noise = np.abs(array) < 1e-12 * np.abs(array[np.isfinite(array)]).max(initial=0)
         array = np.where(noise, 0.0, array)
     if array.ndim:
-        return ("\n" if array.ndim > 1 else ", ").join(map(formatted, array))
+        return ("\n" if array.ndim > 1 else joint).join(map(formatted, array))
     if array.dtype.kind == "f":
         return _BLANK if np.isnan(array) else f"{array:z.6g}"
     return f"{array:,}" if array.dtype.kind in "iu" else str(array)
@@ -58,7 +59,7 @@ def one_case(view: View) -> Iterator[Element | None]:
     for axis, names in along.items():
         if axis == "time_s":
             yield _history(view, [name for name in names if len(view.axes(name)) == 1])
-        elif view.datasets[names[0]].shape[1] <= _MOST_ROWS and not axis.startswith("history"):
+        elif view.datasets[names[0]].shape[1] <= _MOST_ROWS and not axis.startswith(_WORKING_AXES):
             parts = math.ceil(len(names) / _MOST_COLUMNS)
             for part in np.array_split(names, parts):
                 yield _along(view, axis, part.tolist())
@@ -80,8 +81,10 @@ def _along(view: View, axis: str, names: list[str]) -> Element | None:
     labels = view[axis] if axis in view and view.axes(axis) == [axis] else range(1, count + 1)
     item = axis.removesuffix("_names")
     header = [with_units(words(name, view.units(name)), view.units(name)) for name in names]
+    # Side by side, the components of several vectors would not fit across a page.
+    joint = "\n" if sum(len(view.axes(name)) > 1 for name in names) > 2 else ", "
     rows = (
-        [formatted(label), *(formatted(view.one(name)[row]) for name in names)]
+        [formatted(label), *(formatted(view.one(name)[row], joint) for name in names)]
         for row, label in enumerate(labels)
     )
     return table(f"By {item}", [item, *(text.removeprefix(f"{item} ") for text in header)], rows)
@@ -97,7 +100,7 @@ def many_cases(view: View) -> Iterator[Element | None]:
         yield table("Outcomes", ["status", "cases", "share"], rows)
     if not len(view):
         return
-    # The last value of a history stands for it, and counts of work are not findings.
+    # The last value of a history stands for it, unless it is only a flag.
     names = [
         name
         for name in output_names(view)
@@ -111,11 +114,13 @@ def many_cases(view: View) -> Iterator[Element | None]:
     def spread(values: Any) -> list[str]:
         return [f"{value:z.5g}" for value in np.percentile(values, PERCENTILES)]
 
-    yield table("Swept inputs", header, ([d.label, *spread(d.finite)] for d in drivers))
+    yield table(
+        "Swept inputs, in the good cases", header, ([d.label, *spread(d.finite)] for d in drivers)
+    )
     rows = [[output.label, *spread(output.finite)] for output in outputs]
     if len(explained):
         for row, column in zip(rows, explained.T, strict=True):
             ranked = [index for index in np.argsort(-column)[:2] if column[index] >= 0.02]
             row.append("\n".join(f"{drivers[i].name} {100 * column[i]:.0f} %" for i in ranked))
         header = [*header, "share of variance"]
-    yield table(f"Outputs that vary, over {view.coverage()}", header, rows)
+    yield table(f"Outputs that vary, over {len(view):,} good cases", header, rows)
