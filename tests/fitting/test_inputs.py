@@ -44,6 +44,7 @@ def test_spellings_of_the_same_telemetry(tmp_path, text):
         ("time_s,spin_rate_deg_s,sigma\n0,1,1\n1,1,1\n", "'sigma' needs a unit"),
         ("date,time_s,spin_rate_deg_s\n2018-02-03,0,1\n2018-02-03,9,1\n", "does not keep pace"),
         ("time_s,spin_rate_deg_s\n500,1\n600,1\n", "no samples .* 0 to 100 s.*500 to 600"),
+        ("time_s,spin_rate_deg_s\n0,\n5,\n", "no values under spin_rate_deg_s"),
         ("time_s,spin_rate_deg_s\n5,1\n", "needs more than the 1 parameters"),
     ],
 )
@@ -89,7 +90,12 @@ def test_a_printed_copy_of_the_built_in_finds_its_true_values(tmp_path):
 
 
 def test_each_case_of_a_sweep_is_fitted_on_its_own(tmp_path):
-    quick = {"fit.starts": 1, "fit.search_samples": 16, f"fit.parameters.{RATE}[2]": None}
+    quick = {
+        "fit.starts": 1,
+        "fit.refine_directly": False,
+        "fit.search_samples": 16,
+        f"fit.parameters.{RATE}[2]": None,
+    }
     swept = run(
         "tricom-fit", tmp_path / "a.h5", overrides=quick | {f"sweep.grid.{SLUG}": [5e-5, 1e-4]}
     )

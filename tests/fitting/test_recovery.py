@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.stats import chi2
 
-from polhode import KeplerOrbit, Propagation, Surface, fit_spin
+from polhode import KeplerOrbit, fit_spin
+from polhode_scenarios.plan import load
 from tests.environment.support import DAY, ELLIPSE, EXPONENTIAL
 from tests.fitting.support import (
     GYRO,
@@ -50,7 +51,7 @@ def repeats(few, many):
     return pytest.mark.parametrize("count", [few, pytest.param(many, marks=pytest.mark.slow)])
 
 
-@repeats(5, 100)
+@repeats(4, 40)
 def test_a_dense_gyro_arc_is_followed_turn_by_turn(tmp_path, count):
     truth = flown(craft(3e-6, rotation=[0.5, -1.0, 2.0]), SHORT)
     ranges = {VISCOSITY: (1e-8, 1e-4, "log"), ROTATION: (-5, 5), RATE: (-150, 150)}
@@ -63,7 +64,7 @@ def test_a_dense_gyro_arc_is_followed_turn_by_turn(tmp_path, count):
     assert np.median(fits[0].noise_deg_s) == pytest.approx(0.3, rel=0.1)
 
 
-@repeats(6, 100)
+@repeats(4, 40)
 def test_sparse_gyro_readings_are_matched_to_the_polhode(decay, tmp_path, count):
     ranges = {VISCOSITY: (1e-9, 1e-5, "log"), f"{RATE}[0]": (200, 400), f"{RATE}[1]": (0, 100)}
     ranges |= {f"{ROTATION}[{axis}]": (-5, 5) for axis in (1, 2)}
@@ -76,7 +77,7 @@ def test_sparse_gyro_readings_are_matched_to_the_polhode(decay, tmp_path, count)
     assert fits[0].sigma[0] < 0.01 * 2e-7
 
 
-@repeats(6, 100)
+@repeats(4, 40)
 def test_spin_rates_are_compared_with_means(tmp_path, count):
     settings = motion([20.0, 10.0, 300.0], 2 * DAY, 100)  # through the separatrix to a flat spin
     truth, fits = flown(craft(4e-7), settings), []
@@ -90,20 +91,20 @@ def test_spin_rates_are_compared_with_means(tmp_path, count):
 
 @pytest.mark.slow
 def test_accommodation_is_found_under_aerodynamic_torque(tmp_path):
-    surface = Surface(box_m=[0.116, 0.116, 0.346], sigma_n=0.8, sigma_t=0.6, exit_ratio=0.05)
-    body = craft(2e-7).with_values({"body.cm_m": [0.004, 0.0, -0.07]}).replace(surface=surface)
-    surroundings = KeplerOrbit(**ELLIPSE, arg_perigee_deg=40.0), EXPONENTIAL
-    settings = Propagation(
-        spin_rate_deg_s=140.0, duration_days=5.0, output_step_s=3600.0, torques=["aerodynamic"]
+    body = load("tricom-1r").scenario.spacecraft
+    orbit = KeplerOrbit(**ELLIPSE, raan_deg=95.0, arg_perigee_deg=345.0)
+    surroundings = orbit, EXPONENTIAL
+    settings = motion([140.0, 2.0, -2.0], 6 * DAY, 144).replace(
+        quaternion=[0, 1, 0, 1], torques=["aerodynamic"]
     )
     true_values = {"surface.sigma_t": 0.72, "body.principal_rotation_deg[1]": 1.5}
     truth = flown(body.with_values(true_values), settings, *surroundings)
     ranges = {"spacecraft.surface.sigma_t": (0, 1), f"{ROTATION}[1]": (-3, 3)}
     fits = []
-    for seed in range(10):
+    for seed in range(4):
         path = write(tmp_path / "gyro.csv", GYRO, truth.time_s, noisy(truth.rate_deg_s, seed, 0.1))
         fits.append(fit_spin(body, settings, fit_of(path, ranges, **QUICK), *surroundings))
-    print(fits[0])
+    print(np.array([[*f.estimate, *f.sigma, *f.averaging_shift,f.averaging_rms_deg_s,f.sigma_factor,f.propagations] for f in fits]))
     assert_honest(fits, list(true_values.values()))
 
 

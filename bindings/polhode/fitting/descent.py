@@ -24,6 +24,9 @@ _DAMPINGS = np.array([1e-2, 1e-1, 1.0, 1e1])  # tried together, relative to the 
 _SETTLED = 0.01  # a gain in chi-square that moves no parameter by over a tenth of its sigma
 _MOST_ITERATIONS = 60
 _MOST_REFUSALS = 3
+_MOST_REFINEMENTS = 5
+_LINEAR_SIGMAS = 3.0  # a step this short is trusted without another batch
+_OPEN = 6.0  # a direction with under this many sigmas across the cube is left as it is
 
 
 class Solution(NamedTuple):
@@ -54,18 +57,24 @@ def _excess(residuals: Floats) -> float:
     return float(np.sqrt(max(_squares(residuals) - len(residuals), 0.0)))
 
 
-def _jacobian(function: Residuals, point: Floats, residuals: Floats, steps: Floats) -> Floats:
-    """Central differences; one-sided where the other side fails, or lies beyond a bound."""
+def _linearised(function: Residuals, point: Floats, steps: Floats) -> tuple[Floats, Floats]:
+    """The residuals and their Jacobian, from one batch.
+
+    Differences are central; one-sided where the other side fails, or lies beyond a bound.
+    """
     wanted = point + np.array([steps, -steps])
     ends = np.clip(wanted, 0.0, 1.0)
-    found = function(ends.reshape(-1, len(point))).reshape(2, len(steps), -1)
+    batch = function(np.vstack([point, *ends]))
+    residuals, found = batch[0], batch[1:].reshape(2, len(steps), -1)
+    if not np.isfinite(residuals).all():
+        return residuals, np.zeros((len(residuals), len(point)))
     good = np.isfinite(found).all(axis=-1)
     whole = good & (np.abs(ends - wanted).max(axis=-1) <= 1e-3 * np.abs(steps).max(axis=-1))
     unused = ~np.where(whole.any(axis=0), whole, good)
     ends[unused], found[unused] = point, residuals
     lengths = np.linalg.norm(steps, axis=1, keepdims=True)
     moves, changes = (ends[0] - ends[1]) / lengths, (found[0] - found[1]) / lengths
-    return np.asarray(np.linalg.lstsq(moves, changes, rcond=1e-9)[0].T)
+    return residuals, np.linalg.lstsq(moves, changes, rcond=1e-9)[0].T
 
 
 def _step_to(point: Floats, triangle: Floats, target: Floats, damping: float) -> Floats:
@@ -76,16 +85,12 @@ def _step_to(point: Floats, triangle: Floats, target: Floats, damping: float) ->
     return np.where(step.active_mask, step.active_mask > 0, np.clip(point + step.x, 0.0, 1.0))
 
 
-def descend(function: Residuals, point: Floats, guess: Floats | None = None) -> Solution:
-    """The nearest minimum. `guess` is a rough Jacobian, which sizes the first differences."""
-    residuals, damping = function(point[None])[0], 0.0
-    if not np.isfinite(residuals).all():
-        return Solution(point, residuals, np.zeros((len(residuals), len(point))), False)
-    jacobian = guess
-    if jacobian is None:
-        jacobian = _jacobian(function, point, residuals, _FIRST_STEP * np.eye(len(point)))
-    for _ in range(_MOST_ITERATIONS):
-        jacobian = _jacobian(function, point, residuals, _difference_steps(jacobian, residuals))
+def descend(function: Residuals, point: Floats) -> Solution:
+    """The nearest minimum."""
+    residuals, jacobian = _linearised(function, point, _FIRST_STEP * np.eye(len(point)))
+    damping = 0.0
+    for _ in range(_MOST_ITERATIONS * bool(np.isfinite(residuals).all())):
+        _, jacobian = _linearised(function, point, _difference_steps(jacobian, residuals))
         basis, triangle = np.linalg.qr(jacobian)
         target, before = -residuals @ basis, _squares(residuals)
         boldest = _step_to(point, triangle, target, 1.0)
@@ -107,5 +112,27 @@ def descend(function: Residuals, point: Floats, guess: Floats | None = None) -> 
             return Solution(point, residuals, jacobian, True)
         if before - _squares(residuals) < enough and promise < 100 * enough:
             return Solution(point, residuals, jacobian, True)
-    assert jacobian is not None
     return Solution(point, residuals, jacobian, False)
+
+
+def refine(function: Residuals, rough: Solution) -> Solution:
+    """Gauss-Newton on a costly function, from the minimum of a cheap one; often in one batch."""
+    point, best = rough.point, None
+    for _ in range(_MOST_REFINEMENTS):
+        latest = best or rough
+        steps = _difference_steps(latest.jacobian, latest.residuals)
+        here = Solution(point, *_linearised(function, point, steps), False)
+        if here.chi_square >= (best.chi_square if best else np.inf):
+            if best is None:
+                break
+            point = (point + best.point) / 2
+            continue
+        best = here
+        basis, strengths, directions = np.linalg.svd(here.jacobian, full_matrices=False)
+        held = strengths < _OPEN
+        system = np.where(held, 1e3, strengths)[:, None] * directions
+        point = _step_to(point, system, np.where(held, 0.0, -here.residuals @ basis), 0.0)
+        change = here.jacobian @ (point - here.point)
+        if _squares(change) < _LINEAR_SIGMAS**2:
+            return Solution(point, here.residuals + change, here.jacobian, rough.converged)
+    return best or rough._replace(converged=False)

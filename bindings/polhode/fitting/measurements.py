@@ -75,6 +75,8 @@ def read_measurements(fit: Fit, epoch: Instant | None, span_s: float) -> Measure
     if fit.compare == "spin-rate" or len(names) == 1:
         rate = np.linalg.norm(rate, axis=1, keepdims=True)
     present = np.isfinite(rate).any(axis=1)
+    if not present.any():
+        raise table.refuse(f"there are no values under {', '.join(names)}")
     sigma = np.full(rate.shape, fit.sigma_deg_s or 1.0)
     for name in sigma_names:
         rows.require((rows[name] > 0) | ~present, name, "must be above 0")

@@ -24,7 +24,6 @@ from polhode_engine.attitude import craft, progress
 from polhode_engine.cpu import WIDTH
 
 _OUTPUTS_AT_ONCE = 50_000  # cases times samples: about 100 MB
-_LEAST_TOLERANCES = {"tolerance": 1e-14, "averaging_tolerance": 1e-8}
 _WINDOWS_KEPT = 256  # a year of the environment, in at most 440 MB
 
 
@@ -87,16 +86,14 @@ class RateModel:
         self._tables = tables.replace(propagate=tables.propagate.replace(**changes))
         self._space, self._channels, self._follow_phase = space, channels, follow_phase
         self._store, self._monitor = store, _Pulse(beat)
+        self._sense_known: Floats | float = 1.0
         self.propagations, self.failure = 0, ""
 
-    def finer(self, factor: float) -> Self:
-        """The same model, with tolerances that many times tighter."""
-        other, settings = copy.copy(self), self._tables.propagate
-        tighter = {
-            f"propagate.{name}": np.maximum(getattr(settings, name) / factor, least)
-            for name, least in _LEAST_TOLERANCES.items()
-        }
-        other._tables = self._tables.with_values(tighter)
+    def direct(self, sense_known: Floats) -> Self:
+        """The same model without averaging, but with the sense left open wherever it was."""
+        other = copy.copy(self)
+        other._tables = self._tables.with_values({"propagate.method": "direct"})
+        other._sense_known = sense_known
         return other
 
     def batches(self, points: Floats, times: Floats) -> Iterator[Prediction]:
@@ -105,7 +102,8 @@ class RateModel:
         distinct, places = np.unique(times, return_inverse=True)
         for first in range(0, len(points), size):
             found = self._predict(self._space.values(points[first : first + size]), distinct)
-            yield Prediction(*found[:, :, places])
+            prediction = Prediction(*found[:, :, places])
+            yield prediction._replace(sense_known=prediction.sense_known * self._sense_known)
 
     def at(self, point: Floats, times: Floats) -> Prediction:
         """The prediction of one point, without the case axis."""

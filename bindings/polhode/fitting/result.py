@@ -25,8 +25,8 @@ class SpinFit(Result):
     log_scale: NDArray[np.int8] = output("1", "1 if on a log scale", "parameter", shared=True)
     estimate: Floats = output(_OWN, "the best value", "parameter")
     sigma: Floats = output(_OWN, "1 sigma, with the other parameters free", "parameter")
-    numerical_error: Floats = output(
-        _OWN, "how far the integration's tolerances move the estimate; part of sigma", "parameter"
+    averaging_shift: Floats = output(
+        _OWN, "how far direct integration moved the estimate", "parameter"
     )
     interval: Floats = output(_OWN, "the 95 % interval, within the bounds", "parameter", "bound")
     covariance: Floats = output("as in the keys", "their covariance", "parameter", "parameter")
@@ -52,6 +52,9 @@ class SpinFit(Result):
         "1", "1 if the model follows each turn, 0 if it ignores the phase", shared=True
     )
     residual_rms_deg_s: Floats = output("deg/s", "root mean square of the residuals used")
+    averaging_rms_deg_s: Floats = output(
+        "deg/s", "how far the averaged model is from the direct one; 0 if they were not compared"
+    )
     reduced_chi_square: Floats = output("1", "near 1 if the residuals are as large as the noise")
     residual_autocorrelation: Floats = output("1", "between neighbours in time; 0 for white noise")
     sigma_factor: Floats = output("1", "how far large or correlated residuals widened the sigmas")
@@ -71,7 +74,7 @@ class SpinFit(Result):
         _OWN, "where least squares ended from each start, best first", "start", "parameter"
     )
     solution_excess: Floats = output("1", "chi-square of each, above the best", "start")
-    converged: NDArray[np.int8] = output("1", "0 if least squares ran out of iterations")
+    converged: NDArray[np.int8] = output("1", "0 if least squares did not settle")
     propagations: NDArray[np.int64] = output("1", "cases that were propagated")
 
     @property

@@ -47,6 +47,8 @@ class Fit(Model):
     """Integrate directly and match every turn. By default, for a short and densely sampled arc."""
     outlier_sigma: Annotated[StrictFloat, Field(ge=3)] | None = None
     """Leave out values that are this many sigmas off."""
+    refine_directly: StrictBool = True
+    """Finish by direct integration, which takes the averaging's error out of the estimate."""
     search_samples: Annotated[StrictInt, Field(ge=1, le=2**20)] | None = None
     """Points in the global search. The default is 64 for each parameter."""
     starts: Annotated[StrictInt, Field(ge=1, le=1024)] = 4

@@ -18,33 +18,27 @@ _SIGMAS_95 = 1.96
 
 
 def uncertainty(
-    space: Space, solutions: list[Solution], sigma_factor: float, numerical: Floats
+    space: Space, best: Solution, solutions: list[Solution], sigma_factor: float
 ) -> dict[str, Any]:
-    """The outputs for each parameter, from solutions with the best first.
-
-    `numerical` is the integration's own error in the best solution's residuals.
-    """
-    best = solutions[0]
+    """The outputs for each parameter. `best` is the first of the solutions, once refined."""
     _, strengths, axes = np.linalg.svd(best.jacobian / sigma_factor, full_matrices=False)
     variances = 1 / (strengths**2 + _BOUNDS_INFORMATION)
     covariance = axes.T * variances @ axes
     determined = (
         _BOUNDS_INFORMATION * variances**2 @ axes**2 < _BOUNDS_SHARE * covariance.diagonal()
     )
-    shift = -covariance @ (numerical @ best.jacobian) / sigma_factor**2
-    covariance += np.outer(shift, shift)
     sigma = np.sqrt(covariance.diagonal())
     correlation = covariance / np.outer(sigma, sigma)
 
     points = np.array([each.point for each in solutions])
-    excess = np.array([each.chi_square - best.chi_square for each in solutions]) / sigma_factor**2
-    far = np.abs(points[excess < _AS_GOOD] - best.point) > _FAR_SIGMAS * sigma
+    excess = np.array([each.chi_square for each in solutions]) / sigma_factor**2
+    excess -= excess[0]
+    far = np.abs(points[excess < _AS_GOOD] - points[0]) > _FAR_SIGMAS * sigma
     reach = np.where(determined, _SIGMAS_95 * sigma, 1.0)
     slopes = space.slopes(best.point)
     return {
         "estimate": space.values(best.point),
         "sigma": slopes * sigma,
-        "numerical_error": slopes * shift,
         "interval": space.values(best.point + np.array([-reach, reach])).T,
         "covariance": covariance * np.outer(slopes, slopes),
         "correlation": correlation,

@@ -90,8 +90,10 @@ def _cautions(keys: NDArray[np.str_], sample: Sample) -> Iterator[str]:
             f"The residuals are not just noise, so the sigmas were widened {factor:.2g} times: "
             "the model lacks something, or the search missed the best values."
         )
-    if (determined & (2 * sample["numerical_error"][0] ** 2 > sample["sigma"][0] ** 2)).any():
-        key = "tolerance" if sample["phase_followed"] else "averaging_tolerance"
-        yield f"The integration's own error leads the sigmas: lower propagate.{key}."
+    if (error := sample["averaging_rms_deg_s"][0]) > sample["residual_rms_deg_s"][0] / 2:
+        yield (
+            f"Averaging is {error:.2g} deg/s off here, which may have misled the search: "
+            'lower propagate.averaging_tolerance, or set propagate.method = "direct".'
+        )
     if not sample["converged"][0]:
-        yield "Least squares ran out of iterations."
+        yield "The fit did not settle: narrow the bounds, or lower propagate.averaging_tolerance."

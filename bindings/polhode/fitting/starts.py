@@ -1,0 +1,43 @@
+"""Where least squares starts: from which points, and on how much of the data."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from polhode._quantity import Floats
+from polhode.fitting.descent import Solution
+from polhode.fitting.measurements import Measurements
+
+_APART = 0.2  # along some axis of the cube, between two starts
+_ARC_GROWTH = 4.0
+_FIRST_ARC_DEG = 720.0
+
+
+def growing_arcs(data: Measurements, unknowns: int) -> Iterator[Measurements]:
+    """Ever longer beginnings of the data, so that no whole turn is gained or lost on the way."""
+    turned = np.nanmax(np.abs(data.rate_deg_s)) * data.time_s
+    values = np.cumsum(np.isfinite(data.rate_deg_s).sum(axis=1))
+    last = max(np.searchsorted(turned, _FIRST_ARC_DEG), np.searchsorted(values, 8 * unknowns))
+    while last < len(turned) / 2:
+        yield data.rows(slice(last + 1))
+        last = np.searchsorted(turned, _ARC_GROWTH * turned[last])
+    yield data
+
+
+def spread_starts(points: Floats, misfits: Floats, count: int) -> Floats:
+    """The best points that are not close to a better one."""
+    left, starts = points[np.argsort(misfits)[: np.isfinite(misfits).sum()]], []
+    while len(left) and len(starts) < count:
+        starts.append(left[0])
+        left = left[np.abs(left - left[0]).max(axis=1) > _APART]
+    return np.array(starts)
+
+
+def distinct(solutions: list[Solution]) -> Floats:
+    """The points of the solutions, without those that have met a better one."""
+    kept: list[Solution] = []
+    for each in solutions:
+        moves = ((each.point - other.point, other.jacobian) for other in kept)
+        if all(np.linalg.norm(j @ move) > 1 or np.abs(move).max() > _APART for move, j in moves):
+            kept.append(each)
+    return np.array([each.point for each in kept])
