@@ -101,11 +101,11 @@ def test_accommodation_is_found_under_aerodynamic_torque(tmp_path):
     truth = flown(body.with_values(true_values), settings, *surroundings)
     ranges = {"spacecraft.surface.sigma_t": (0, 1), f"{ROTATION}[1]": (-3, 3)}
     fits = []
-    for seed in range(4):
+    for seed in range(8):
         path = write(tmp_path / "gyro.csv", GYRO, truth.time_s, noisy(truth.rate_deg_s, seed, 0.1))
         fits.append(fit_spin(body, settings, fit_of(path, ranges, **QUICK), *surroundings))
-    print(np.array([[*f.estimate, *f.sigma, *f.averaging_shift,f.averaging_rms_deg_s,f.sigma_factor,f.propagations] for f in fits]))
     assert_honest(fits, list(true_values.values()))
+    print("averaging shift in sigmas:", np.mean([f.averaging_shift / f.sigma for f in fits], 0))
 
 
 def test_a_locked_slug_shows_only_inertia_squared_over_viscosity(tmp_path):

@@ -25,7 +25,7 @@ _SETTLED = 0.01  # a gain in chi-square that moves no parameter by over a tenth 
 _MOST_ITERATIONS = 60
 _MOST_REFUSALS = 3
 _MOST_REFINEMENTS = 5
-_LINEAR_SIGMAS = 3.0  # a step this short is trusted without another batch
+_LINEAR_SHARE = 0.3  # a step this far within the differences is trusted without another batch
 _OPEN = 6.0  # a direction with under this many sigmas across the cube is left as it is
 
 
@@ -44,10 +44,9 @@ def _squares(residuals: Floats) -> Floats:
     return np.nan_to_num((residuals**2).sum(axis=-1), nan=np.inf, posinf=np.inf)
 
 
-def _difference_steps(jacobian: Floats, residuals: Floats) -> Floats:
-    """Rows along which the residuals change independently, each by a few sigmas."""
+def _difference_steps(jacobian: Floats, change: float) -> Floats:
+    """Rows along which the residuals move independently, each by about `change` sigmas."""
     _, strengths, directions = np.linalg.svd(jacobian, full_matrices=False)
-    change = max(_STEP_SIGMAS, _STEP_SHARE * _excess(residuals))
     lengths = change / np.maximum(strengths, change / _LONGEST_STEP)
     return np.maximum(lengths, _SHORTEST_STEP)[:, None] * directions
 
@@ -90,7 +89,8 @@ def descend(function: Residuals, point: Floats) -> Solution:
     residuals, jacobian = _linearised(function, point, _FIRST_STEP * np.eye(len(point)))
     damping = 0.0
     for _ in range(_MOST_ITERATIONS * bool(np.isfinite(residuals).all())):
-        _, jacobian = _linearised(function, point, _difference_steps(jacobian, residuals))
+        change = max(_STEP_SIGMAS, _STEP_SHARE * _excess(residuals))
+        _, jacobian = _linearised(function, point, _difference_steps(jacobian, change))
         basis, triangle = np.linalg.qr(jacobian)
         target, before = -residuals @ basis, _squares(residuals)
         boldest = _step_to(point, triangle, target, 1.0)
@@ -118,9 +118,10 @@ def descend(function: Residuals, point: Floats) -> Solution:
 def refine(function: Residuals, rough: Solution) -> Solution:
     """Gauss-Newton on a costly function, from the minimum of a cheap one; often in one batch."""
     point, best = rough.point, None
+    # The phase of the spin at each perigee makes every residual jump, so each must move a sigma.
+    width = _STEP_SIGMAS * float(np.sqrt(len(rough.residuals)))
     for _ in range(_MOST_REFINEMENTS):
-        latest = best or rough
-        steps = _difference_steps(latest.jacobian, latest.residuals)
+        steps = _difference_steps((best or rough).jacobian, width)
         here = Solution(point, *_linearised(function, point, steps), False)
         if here.chi_square >= (best.chi_square if best else np.inf):
             if best is None:
@@ -133,6 +134,6 @@ def refine(function: Residuals, rough: Solution) -> Solution:
         system = np.where(held, 1e3, strengths)[:, None] * directions
         point = _step_to(point, system, np.where(held, 0.0, -here.residuals @ basis), 0.0)
         change = here.jacobian @ (point - here.point)
-        if _squares(change) < _LINEAR_SIGMAS**2:
+        if _squares(change) < (_LINEAR_SHARE * width) ** 2:
             return Solution(point, here.residuals + change, here.jacobian, rough.converged)
     return best or rough._replace(converged=False)

@@ -43,12 +43,13 @@ class Solver:
         report: Callable[[float], None],
     ) -> None:
         self._tables, self._fit, self._space, self._data = tables, fit, space, data
-        self._done, self._instants = 0.0, not fit.averaged and fit.bin_s is None
+        self._searched = fit.search_samples or _SAMPLES_PER_PARAMETER * len(space.keys)
+        self._instants = not fit.averaged and fit.bin_s is None
         self._match = self._instants and not follow_phase and len(data.channels) == 3
         averaging = tables.propagate.method == "auto" and not follow_phase
         self._refine = fit.refine_directly and averaging
         self._model = RateModel(
-            tables, space, len(data.channels), follow_phase, store, lambda: report(self._done)
+            tables, space, len(data.channels), follow_phase, store, lambda: report(self._done())
         )
         self._arcs = list(growing_arcs(data, len(space.keys))) if follow_phase else [data]
 
@@ -74,12 +75,14 @@ class Solver:
             "propagations": np.int64(self._model.propagations),
         }
 
+    def _done(self) -> float:
+        """A guess, since no one knows how many rounds least squares will take."""
+        return self._model.propagations / (self._model.propagations + self._searched)
+
     def _search_points(self) -> Floats:
         """The scenario's own values, then a Sobol sequence."""
-        size = len(self._space.keys)
-        count = self._fit.search_samples or _SAMPLES_PER_PARAMETER * size
         with warnings.catch_warnings(action="ignore"):  # about counts that are no power of two
-            points = Sobol(size, rng=self._fit.seed).random(count - 1)
+            points = Sobol(len(self._space.keys), rng=self._fit.seed).random(self._searched - 1)
         return np.vstack([self._space.point_of(self._tables), points])
 
     def _misfits(self, arc: Measurements, points: Floats) -> Floats:
@@ -103,7 +106,6 @@ class Solver:
         for remaining in reversed(range(_MOST_REWEIGHTINGS)):
             function = _residuals(self._model, arc, weighing)
             solutions = sorted((descend(function, s) for s in starts), key=lambda s: s.chi_square)
-            self._done += (1 - self._done) / (2 + len(self._arcs))
             update = self._weighing_at(arc, solutions[0].point)
             if not remaining or _alike(weighing, update):
                 break
