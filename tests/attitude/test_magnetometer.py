@@ -10,6 +10,8 @@ from polhode.attitude._axis_fit import fit_axis
 from polhode.environment.geomagnetic import magnetic_field
 from polhode.environment.orbits import orbit_states
 from polhode.environment.time import add_seconds, format_times, from_tai
+from polhode_scenarios import run
+from polhode_scenarios.export.table import export_csv
 from tests.environment.support import LAUNCH
 
 ORBIT, X = MeanOrbit(**LAUNCH), [1.0, 0.0, 0.0]
@@ -113,3 +115,14 @@ def test_bad_input_is_explained(igrf_nt, tmp_path):
     ]:
         with pytest.raises(InputError, match=problem):
             magnetometer_axis(telemetry, orbit, body_axis=axis)
+
+
+def test_the_exported_field_of_a_propagation_gives_its_momentum(tmp_path):
+    motion = {"rate_deg_s": [30.0, 0.0, 0.0], "quaternion": [1, 2, 3, 4], "duration_s": 7200.0}
+    motion |= {"torques": [], "record": ["magnetometer"]}
+    scenario = {"extends": "tricom-1r", "orbit": LAUNCH | {"model": "mean"}, "propagate": motion}
+    result = run(scenario, tmp_path / "spin.h5")
+    export_csv(result, tmp_path / "spin.csv")
+    momentum = result["momentum_n_m_s"][0, -1]
+    found = magnetometer_axis(tmp_path / "spin.csv", ORBIT, body_axis=X)
+    assert error_deg(found.axis, momentum / np.linalg.norm(momentum)) < 1e-3

@@ -7,6 +7,7 @@ from polhode import InputError, KeplerOrbit, fit_spin
 from polhode.environment.time import parse_time
 from polhode.fitting.measurements import read_measurements
 from polhode_scenarios import builtin, run
+from polhode_scenarios.export.table import export_csv
 from tests.fitting.support import RATE, SLUG, VISCOSITY, craft, fit_of, motion
 
 RANGE, EPOCH = {VISCOSITY: (1e-8, 1e-5, "log")}, parse_time("2016-12-31T23:59:50Z")
@@ -92,7 +93,6 @@ def test_a_printed_copy_of_the_built_in_finds_its_true_values(tmp_path):
 def test_each_case_of_a_sweep_is_fitted_on_its_own(tmp_path):
     quick = {
         "fit.starts": 1,
-        "fit.refine_directly": False,
         "fit.search_samples": 16,
         f"fit.parameters.{RATE}[2]": None,
     }
@@ -104,3 +104,17 @@ def test_each_case_of_a_sweep_is_fitted_on_its_own(tmp_path):
     assert swept["estimate"][0, 0] != swept["estimate"][1, 0]
     with pytest.raises(InputError, match="cannot change the result"):
         run("tricom-fit", tmp_path / "c.h5", overrides={f"sweep.grid.{VISCOSITY}": [1e-8, 2e-8]})
+
+
+def test_an_exported_history_gives_back_its_inputs(tmp_path):
+    export_csv(
+        run("tricom-1r", tmp_path / "a.h5", overrides={"propagate.duration_s": 60.0}),
+        tmp_path / "a.csv",
+    )
+    ranges = {
+        "propagate": {"rate_deg_s": {"bounds": [-700, 700]}}
+    }  # as TOML gives a bare dotted key
+    fit = {"telemetry": str(tmp_path / "a.csv"), "parameters": ranges}
+    scenario = {"extends": "tricom-1r", "analysis": "fit", "fit": fit}
+    result = run(scenario, tmp_path / "b.h5", overrides={RATE: [0, 0, 1]})
+    assert result["estimate"][0] == pytest.approx([17.0, 11.0, 600.0], abs=1e-4)
