@@ -24,6 +24,14 @@ orbit = {model = "kepler", perigee_km = 200, apogee_km = 2000, inclination_deg =
 atmosphere = {model = "exponential", density_kg_m3 = 2e-10, altitude_km = 200, scale_height_km = 35}
 propagate.torques = ["aerodynamic"]
 """
+FIT = """
+extends = "tricom-fit"
+unset = ["fit.parameters"]
+propagate.duration_days = 1
+fit.search_samples = 8
+fit.starts = 1
+fit.parameters."spacecraft.damper.viscosity_n_m_s" = {bounds = [1e-9, 1e-6], scale = "log"}
+"""
 SMALL = {
     "equilibrium": 'extends = "mms"\nsweep.grid."spacecraft.booms.sdp1.break_m" = [0, 20, 40]',
     "equilibrium, Sobol sweep": 'extends = "mms-boom-break"\nsweep.samples = 1000',
@@ -32,6 +40,8 @@ SMALL = {
     "propagate": 'extends = "tricom-1r"',
     "propagate, in air": IN_AIR,
     "propagate, averaged": 'extends = "tricom-1r"\npropagate.duration_days = 1',
+    "propagate, averaged in air": IN_AIR + "propagate.duration_days = 1",
+    "fit": FIT,
 }
 
 

@@ -108,6 +108,14 @@ def test_two_threads(bench, quick, output):
     tables = COMPUTE_BOUND | {"sweep": {"samples": 16 if quick else 1024, "random": VISCOSITIES}}
 
     def on(workers):
-        return lambda: run(tables, output, workers=workers, overwrite=True)
+        start, busy = time.perf_counter(), time.process_time()
+        run(tables, output, workers=workers, overwrite=True)
+        return time.perf_counter() - start, time.process_time() - busy
 
-    bench.speedup("attitude sweep: two threads over one", on(2), on(1), at_least=1.8, rounds=3)
+    # By turns, so that a slow spell of the machine meets both. The best drops the warm-up.
+    rounds = [(on(1), on(2)) for _ in range(1 if quick else 5)]
+    (one_s, one_busy_s), (two_s, two_busy_s) = map(min, zip(*rounds, strict=True))
+    bench.figure("attitude sweep: two threads over one", one_s / two_s, at_least=1.8)
+    bench.figure("attitude sweep: cores kept busy by two threads", two_busy_s / two_s, "cores")
+    bench.figure("attitude sweep: processor time, two threads over one", two_busy_s / one_busy_s)
+    bench.figure("attitude sweep: one thread", one_s, "s")
