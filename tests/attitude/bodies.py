@@ -51,3 +51,24 @@ def relative_errors(got, want):
     size = np.linalg.norm(want.momentum_n_m_s, axis=-1)
     momentum = np.linalg.norm(got.momentum_n_m_s - want.momentum_n_m_s, axis=-1) / size
     return momentum.max(axis=-1), np.abs(got.energy_j / want.energy_j - 1).max(axis=-1)
+
+
+def damped(moments, slug, viscosity, **parts):
+    """A body with these moments about x, y and z, or this tensor."""
+    inertia = np.diag(moments) if np.ndim(moments) == 1 else moments
+    return polhode.Spacecraft(
+        body=polhode.Body(mass_kg=3.0, inertia_kg_m2=inertia),
+        damper=polhode.Damper(inertia_kg_m2=slug, viscosity_n_m_s=viscosity),
+        **parts,
+    )
+
+
+def spin(spacecraft, *environment, monitor=None, **settings):
+    return polhode.propagate(
+        spacecraft, polhode.Propagation(**settings), *environment, monitor=monitor
+    )
+
+
+def assert_identical(got, want):
+    for name, dataset in want.datasets().items():
+        np.testing.assert_array_equal(got.datasets()[name].values, dataset.values, err_msg=name)

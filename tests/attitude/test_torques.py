@@ -1,0 +1,153 @@
+"""Each torque against a value worked by hand, and the motion against the recorded torques."""
+
+import numpy as np
+import pytest
+from scipy.integrate import simpson
+from scipy.spatial.transform import Rotation
+
+import polhode
+from polhode.environment.sun import sun_position
+from polhode.environment.time import parse_time
+from tests.attitude.bodies import AIR, ORBIT, spin
+
+EPOCH = "2020-03-20T12:00:00Z"  # the Sun is near +X
+RADIUS_M, MU = 6678137.0, 3.986004418e14
+# On the equator at +X, flying toward +Y through air that turns with the Earth.
+CIRCLE = polhode.KeplerOrbit(perigee_km=300.0, apogee_km=300.0, inclination_deg=0.0, epoch=EPOCH)
+THICK = polhode.ExponentialAtmosphere(density_kg_m3=2e-11, altitude_km=300.0, scale_height_km=50.0)
+AIRSPEED = np.sqrt(MU / RADIUS_M) - 7.292115e-5 * RADIUS_M
+PRESSURE = 2e-11 * AIRSPEED**2
+BODY = polhode.Body(mass_kg=10.0, inertia_kg_m2=np.diag([3.0, 4.0, 5.0]))
+TOGETHER = ["aerodynamic", "aerodynamic-damping", "gravity-gradient"]
+TOGETHER += ["residual-dipole", "eddy-current", "solar-pressure"]
+DIPOLE, EDDY = np.array([0.1, -0.2, 0.3]), 40.0
+
+
+def craft(normal=(0, 1, 0), panel=None, **surface):
+    """One panel of 2 m2, half a metre up the Z axis from the centre of mass."""
+    plate = polhode.Panel(area_m2=2.0, normal=normal, position_m=[0, 0, 0.5], **(panel or {}))
+    return polhode.Spacecraft(
+        body=BODY,
+        surface=polhode.Surface(panels=[plate], **surface),
+        magnetics=polhode.Magnetics(dipole_a_m2=DIPOLE, eddy_tensor_s_m4=EDDY * np.eye(3)),
+    )
+
+
+def at_start(spacecraft, orbit=CIRCLE, torques=TOGETHER, **settings):
+    """Each torque by name, and the field in tesla."""
+    settings = {"rate_deg_s": [0, 0, 0], "record": ["torques", "magnetometer"]} | settings
+    history = spin(
+        spacecraft,
+        orbit,
+        THICK,
+        duration_s=1e-3,
+        output_step_s=1e-3,
+        torques=torques,
+        method="direct",
+        **settings,
+    )
+    found = dict(zip(history.torque, history.torque_n_m[0], strict=True))
+    return found | {"field": 1e-9 * history.magnetometer_nt[0]}
+
+
+def assert_close(got, want, tolerance=1e-5):
+    np.testing.assert_allclose(got, want, atol=tolerance * np.abs(want).max())
+
+
+def test_drag_on_a_panel_above_the_centre_of_mass_tips_it_backward():
+    # The force is along -Y and acts at +Z, and Z x -Y = +X.
+    torque = at_start(craft(exit_ratio=0.0))["aerodynamic"]
+    assert_close(torque, [0.5 * 2.0 * PRESSURE, 0, 0])
+
+
+def test_a_mirror_at_45_degrees_turns_the_flow_through_a_right_angle():
+    stream = PRESSURE * 2.0 / np.sqrt(2)  # momentum that meets the panel each second
+    torque = at_start(craft((1, 1, 0), sigma_n=0.0, sigma_t=0.0))["aerodynamic"]
+    assert_close(torque, np.cross([0, 0, 0.5], [-stream, -stream, 0]))
+
+
+def test_a_panel_s_own_coefficients_replace_the_surface_s():
+    own = {"sigma_n": 1.0, "sigma_t": 1.0, "exit_ratio": 0.25}
+    torque = at_start(craft(panel=own, sigma_n=0.0, sigma_t=0.0))["aerodynamic"]
+    assert_close(torque, [1.25 * PRESSURE, 0, 0])
+
+
+def test_a_panel_that_faces_away_feels_no_air():
+    assert not at_start(craft((0.5, -1, 0)))["aerodynamic"].any()
+
+
+def test_the_printed_law_ignores_the_angle_of_attack():
+    slanted, name = craft((3, 1, 0), exit_ratio=0.0), "aerodynamic-as-printed"
+    assert_close(at_start(slanted, torques=[name])[name], [PRESSURE, 0, 0])
+    assert_close(at_start(slanted)["aerodynamic"], [PRESSURE / np.sqrt(10), 0, 0])
+
+
+def test_a_panel_that_swings_into_the_wind_is_braked():
+    rate = -2.0  # rad/s about X, which moves the panel toward +Y at 1 m/s
+    found = at_start(craft(exit_ratio=0.0), rate_deg_s=np.degrees([rate, 0, 0]))
+    extra = 2e-11 * ((AIRSPEED + 1.0) ** 2 - AIRSPEED**2)
+    assert_close(found["aerodynamic-damping"], [extra, 0, 0])
+
+
+def test_gravity_turns_the_axis_of_least_inertia_toward_the_vertical():
+    yaw = np.radians(20.0)
+    found = at_start(craft(), quaternion=Rotation.from_rotvec([0, 0, yaw]).as_quat())
+    restoring = -1.5 * MU / RADIUS_M**3 * (4.0 - 3.0) * np.sin(2 * yaw)
+    assert_close(found["gravity-gradient"], [0, 0, restoring])
+
+
+def test_a_dipole_turns_toward_the_field_and_a_sphere_is_braked_across_it():
+    rate = np.array([0.3, 1.0, -0.5])
+    turned = Rotation.from_rotvec([0.4, -1.0, 0.7])
+    found = at_start(craft(), rate_deg_s=np.degrees(rate), quaternion=turned.as_quat())
+    field = found["field"]
+    assert 2e-5 < np.linalg.norm(field) < 4e-5
+    assert turned.apply(field)[2] > 0.7 * np.linalg.norm(field)  # northward, at the equator
+    assert_close(found["residual-dipole"], np.cross(DIPOLE, field))
+    across = rate - field * (rate @ field) / (field @ field)
+    assert_close(found["eddy-current"], -EDDY * (field @ field) * across)
+
+
+@pytest.mark.parametrize(
+    ("finish", "push"), [({}, 1), ({"specular": 1.0}, 2), ({"diffuse": 1.0}, 5 / 3)]
+)
+def test_sunlight_on_a_black_a_mirrored_and_a_white_panel(finish, push):
+    sun = sun_position(parse_time(EPOCH)).ravel() - [RADIUS_M, 0, 0]
+    distance = np.linalg.norm(sun)
+    force = -push * 2.0 * 1361 / 299792458 * (149597870700 / distance) ** 2 * sun / distance
+    assert_close(at_start(craft(sun, **finish))["solar-pressure"], np.cross([0, 0, 0.5], force))
+
+
+def test_the_earth_s_shadow_ends_at_its_limb():
+    limb = 180 - np.degrees(np.arcsin(6378137 / RADIUS_M)) + 0.05  # the Sun stands at RA 0.05 deg
+    lit, half, dark = (
+        at_start(craft((1, 0, 0)), CIRCLE.replace(mean_anomaly_deg=limb + past))["solar-pressure"][
+            1
+        ]
+        for past in (-0.4, 0.0, 0.4)
+    )
+    assert lit == pytest.approx(at_start(craft((1, 0, 0)))["solar-pressure"][1], rel=1e-3)
+    assert half == pytest.approx(lit / 2, rel=0.2)
+    assert dark == 0
+
+
+def test_the_momentum_changes_by_the_impulse_of_the_recorded_torques():
+    turned = BODY.replace(principal_rotation_deg=[20, -30, 40], cm_m=[0.05, 0.0, -0.1])
+    history = spin(
+        craft((1, 1, 0), box_m=[1, 2, 1.5]).replace(body=turned),
+        ORBIT.replace(epoch=EPOCH, mean_anomaly_deg=-30.0),
+        AIR,
+        rate_deg_s=[3, -2, 5],
+        duration_s=200.0,
+        output_step_s=0.02,
+        torques=TOGETHER,
+        record=["torques"],
+        method="direct",
+    )
+    attitude = Rotation.from_quat(history.quaternion)
+    impulses = [
+        simpson(attitude.apply(each), dx=0.02, axis=0) for each in history.torque_n_m.swapaxes(0, 1)
+    ]
+    change = history.momentum_n_m_s[-1] - history.momentum_n_m_s[0]
+    weakest = np.linalg.norm(impulses, axis=-1).min()
+    assert np.linalg.norm(change - np.sum(impulses, axis=0)) < 0.05 * weakest
