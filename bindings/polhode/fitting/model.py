@@ -2,28 +2,27 @@
 
 import copy
 from collections.abc import Callable, Iterator
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from polhode._model import Model
 from polhode._monitor import Monitor, Snapshot
 from polhode._quantity import Floats
-from polhode.attitude import outputs
-from polhode.attitude.propagation import Run
 from polhode.attitude.settings import Propagation
 from polhode.attitude.table_store import TableStore
 from polhode.environment.atmosphere import Atmosphere
 from polhode.environment.orbits import Orbit
 from polhode.errors import InputError
-from polhode.fitting.prediction import Prediction, polhodes_through
+from polhode.fitting.prediction import Prediction
 from polhode.fitting.space import Space
+from polhode.fitting.trial_run import TrialRun, corridor_around
 from polhode.spacecraft import Spacecraft
 from polhode.status import Status
-from polhode_engine.attitude import craft, progress
 from polhode_engine.cpu import WIDTH
 
 _OUTPUTS_AT_ONCE = 50_000  # cases times samples: about 100 MB
+_MOST_BLOCKS = 8  # of lanes in a batch, so that a search reports its progress
 _WINDOWS_KEPT = 256  # a year of the environment, in at most 440 MB
 
 
@@ -34,23 +33,6 @@ class Tables(Model):
     propagate: Propagation
     orbit: Orbit | None = None
     atmosphere: Atmosphere | None = None
-
-
-class _MeanRun(Run):
-    def means(self) -> dict[str, Any]:
-        """The motion as means over the nutation, also where it was integrated directly."""
-        self.finish()
-        self._fleet.history[..., progress.AVERAGED_TIME] = 1.0
-        return outputs.motion(self._fleet, self._nominal_axis, averaging=True)
-
-    def polhodes(self, motion: dict[str, Any]) -> list[Floats]:
-        """The polhode through each recorded state. A slug that slips freely is no part of it."""
-        constants, moments = self._fleet.constants, motion["principal_moments_kg_m2"][:, None]
-        momentum = np.linalg.norm(motion["momentum_n_m_s"], axis=-1)
-        free = constants[:, [craft.RELAXATION]] * moments[..., 1] < momentum
-        moments = moments - (free * constants[:, [craft.SLUG]])[..., None]
-        rate = np.degrees(self._fleet.history[..., progress.RATE : progress.RATE + 3])
-        return polhodes_through(rate, moments, motion["principal_axes"][:, None])
 
 
 class _Pulse(Monitor):
@@ -69,6 +51,7 @@ class RateModel:
     Attributes:
         propagations: How many cases it has run.
         failure: Why the latest case to fail did so.
+        drop_strays: Whether to give up costly trials that are far from the measured rates.
     """
 
     def __init__(
@@ -88,20 +71,28 @@ class RateModel:
         self._store, self._monitor = store, _Pulse(beat)
         self._sense_known: Floats | float = 1.0
         self.propagations, self.failure = 0, ""
+        self.drop_strays = not follow_phase
 
     def direct(self, sense_known: Floats) -> Self:
         """The same model without averaging, but with the sense left open wherever it was."""
         other = copy.copy(self)
         other._tables = self._tables.with_values({"propagate.method": "direct"})
-        other._sense_known = sense_known
+        other._sense_known, other.drop_strays = sense_known, False
         return other
 
-    def batches(self, points: Floats, times: Floats) -> Iterator[Prediction]:
+    def batches(
+        self, points: Floats, times: Floats, measured: Floats | None = None
+    ) -> Iterator[Prediction]:
         """The predictions at `times`, for as many points at once as memory allows."""
-        size = WIDTH * max(_OUTPUTS_AT_ONCE // (WIDTH * len(times)), 1)
-        distinct, places = np.unique(times, return_inverse=True)
+        size = WIDTH * int(np.clip(_OUTPUTS_AT_ONCE // (WIDTH * len(times)), 1, _MOST_BLOCKS))
+        distinct, rows, places = np.unique(times, return_index=True, return_inverse=True)
+        corridor = None
+        if self.drop_strays and measured is not None:
+            corridor = corridor_around(measured)[:, rows]
         for first in range(0, len(points), size):
-            found = self._predict(self._space.values(points[first : first + size]), distinct)
+            values = self._space.values(points[first : first + size])
+            found = self._predict(values, distinct, corridor)
+            self.propagations += len(values)
             prediction = Prediction(*found[:, :, places])
             yield prediction._replace(sense_known=prediction.sense_known * self._sense_known)
 
@@ -109,12 +100,12 @@ class RateModel:
         """The prediction of one point, without the case axis."""
         return Prediction(*(each[0] for each in next(self.batches(point[None], times))))
 
-    def _predict(self, values: Floats, times: Floats) -> Floats:
+    def _predict(self, values: Floats, times: Floats, corridor: Floats | None) -> Floats:
         found = np.full((len(Prediction._fields), len(values), len(times), self._channels), np.nan)
         cases = np.arange(len(values))
         while len(cases):
             try:
-                found[:, cases] = self._propagate(values[cases], times)
+                found[:, cases] = self._propagate(values[cases], times, corridor)
                 break
             except InputError as error:  # values that are each in range may not be so together
                 if error.cases is None or len(error.cases) != len(cases):
@@ -122,12 +113,12 @@ class RateModel:
                 cases, self.failure = cases[~error.cases], str(error)
         return found
 
-    def _propagate(self, values: Floats, times: Floats) -> Floats:
+    def _propagate(self, values: Floats, times: Floats, corridor: Floats | None) -> Floats:
         tables = self._tables.with_values(dict(zip(self._space.keys, values.T, strict=True)))
         inputs = tables.spacecraft, tables.propagate, tables.orbit, tables.atmosphere
-        run = _MeanRun(*inputs, self._store, self._monitor, times)
+        run = TrialRun(*inputs, self._store, self._monitor, times)
+        run.corridor = corridor
         motion = vars(run.finish()) if self._follow_phase else run.means()
-        self.propagations += len(values)
         for case in np.flatnonzero(motion["status"])[:1]:
             cause = Status(motion["status"][case]).name.lower().replace("_", " ")
             self.failure = f"{cause} at {motion['end_time_s'][case]:g} s"

@@ -68,7 +68,7 @@ class SpinFit(Result):
 
     search_value: Floats = output(_OWN, "the points of the global search", "trial", "parameter")
     search_misfit_deg_s: Floats = output(
-        "deg/s", "mean absolute residual of each; NaN if it failed", "trial"
+        "deg/s", "mean absolute residual of each; NaN if it failed or was given up", "trial"
     )
     solution_value: Floats = output(
         _OWN, "where least squares ended from each start, best first", "start", "parameter"

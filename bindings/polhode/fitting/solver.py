@@ -90,6 +90,9 @@ class Solver:
         weights = 1 / arc.sigma_deg_s[np.isfinite(arc.rate_deg_s)]
         batches = _errors(self._model, arc, rough_weighing(arc, self._match), points)
         misfits = np.concatenate([np.average(np.abs(each), 1, weights) for each in batches])
+        if np.isnan(misfits).all() and self._model.drop_strays:
+            self._model.drop_strays = False
+            return self._misfits(arc, points)
         if np.isnan(misfits).all():
             problem = f"no trial within the bounds reaches the last sample: {self._model.failure}"
             raise NoTrialSurvives(problem, "fit.parameters")
@@ -155,7 +158,7 @@ def _errors(
     model: RateModel, arc: Measurements, weighing: Weighing, points: Floats
 ) -> Iterator[Floats]:
     """Measured minus fitted, as `[case, value]` without the blanks, a batch at a time."""
-    for prediction in model.batches(points, arc.time_s):
+    for prediction in model.batches(points, arc.time_s, arc.rate_deg_s):
         yield weighing.residual(arc, prediction)[:, np.isfinite(arc.rate_deg_s)]
 
 
