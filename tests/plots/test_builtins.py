@@ -68,6 +68,13 @@ def test_the_posterior_drawn_holds_95_percent_within_the_interval(builtin):
     assert below == pytest.approx([0.025, 0.975], abs=0.003)
 
 
+def test_the_report_of_a_fit_leads_with_its_values(builtin, cli):
+    result = builtin("tricom-fit")
+    assert cli("report", result.path)[0] == 0
+    lead = f"FindingThe best fit has damper viscosity {result['estimate'][0, 0]:.5g} ± "
+    assert lead in Page(Path("tricom-fit.html")).text
+
+
 def test_the_cut_boom_is_the_one_marked(builtin):
     result = builtin("mms-boom-break")
     above = result.plot(figures="spacecraft", case=7)["spacecraft"].axes[0]

@@ -1,5 +1,7 @@
 """The figures of a located break, and of trials of how well breaks are located."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -62,7 +64,7 @@ def _which_boom(axes: Axes, view: View) -> None:
 
 def _posterior(figure: Figure, view: View) -> str:
     figure.set_figheight(3.7)
-    layout = [["boom", "near"], ["boom", "whole"]]
+    layout: list[Any] = [["boom", "near"], ["boom", "whole"]]
     panels = figure.subplot_mosaic(layout, width_ratios=[1, 2.8], height_ratios=[3.2, 1])
     near, whole = panels["near"], panels["whole"]
     _which_boom(panels["boom"], view)

@@ -89,7 +89,12 @@ def _frame(figure: Figure, plot: Plot, view: View) -> None:
     figure.text(left, 0.07 / height, "\n".join(footer), va="bottom", size=7, color=GREY)
     if entries:
         corner = (left, 1 - _TITLE_IN / height)
-        place = {"loc": "upper left", "bbox_to_anchor": corner, "borderaxespad": 0, "borderpad": 0}
+        place: dict[str, Any] = {
+            "loc": "upper left",
+            "bbox_to_anchor": corner,
+            "borderaxespad": 0,
+            "borderpad": 0,
+        }
         figure.legend(entries.values(), entries, ncols=columns, **place)
     for text in figure.findobj(Text):  # a name that a user chose is never a formula
         if "$" in text.get_text() and "\\mathdefault" not in text.get_text():

@@ -1,5 +1,7 @@
 """The figures of a propagation."""
 
+import functools
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -16,8 +18,8 @@ _PURE_SPIN_DEG = 1e-4
 _TORQUE_UNITS = (("N m", 1.0), ("mN m", 1e-3), ("µN m", 1e-6), ("nN m", 1e-9), ("pN m", 1e-12))
 
 
-def _perigee_moves(view: View) -> bool:
-    return "arg_perigee_deg" in view and (np.abs(np.diff(view["arg_perigee_deg"])) > 1e-9).any()
+def _changes(view: View, name: str) -> bool:
+    return name in view and bool((np.abs(np.diff(view[name])) > 1e-6).any())
 
 
 def _sine_label(sine: Floats, spin: Floats) -> str:
@@ -30,7 +32,7 @@ def _sine_label(sine: Floats, spin: Floats) -> str:
 
 
 def _spin(figure: Figure, view: View) -> str:
-    timeline, perigee = Timeline(view), _perigee_moves(view)
+    timeline, perigee = Timeline(view), _changes(view, "arg_perigee_deg")
     nutation = "nutation_deg" in view and bool((view["nutation_deg"] > _PURE_SPIN_DEG).any())
     panels = timeline.panels(figure, 1 + perigee + nutation)
     timeline.draw_swinging(panels[0], "spin_rate_deg_s")
@@ -82,19 +84,24 @@ def _magnetometer(figure: Figure, view: View) -> str:
     return f"The simulated geomagnetic field in the body frame.{remark}"
 
 
+def _tick(scale: float, value: float, _: int) -> str:
+    return f"{value / scale:z.4g}"
+
+
 def _torques(figure: Figure, view: View) -> str:
     timeline, names = Timeline(view), view["torque"].tolist()
     rows, columns = (3, 1) if len(names) == 1 else (len(names), 3)
-    panels = np.reshape(timeline.panels(figure, rows, 1.45, columns), (-1, 3))
+    every = timeline.panels(figure, rows, 1.45, columns)
     for row, name in enumerate(names):
-        for index, axes in enumerate(panels[row]):
+        panels = every[3 * row : 3 * row + 3]
+        for index, axes in enumerate(panels):
             timeline.draw_swinging(axes, "torque_n_m", row, index)
             axes.set_title(f"{name}, about {'xyz'[index]}")
-        size = max(np.abs(axes.get_ylim()).max() for axes in panels[row])
+        size = max(np.abs(axes.get_ylim()).max() for axes in panels)
         unit, scale = next((u for u in _TORQUE_UNITS if size >= u[1]), _TORQUE_UNITS[-1])
-        for axes in panels[row]:
-            axes.yaxis.set_major_formatter(lambda value, _, scale=scale: f"{value / scale:z.4g}")
-            if columns == 1 or axes is panels[row, 0]:
+        for axes in panels:
+            axes.yaxis.set_major_formatter(functools.partial(_tick, scale))
+            if columns == 1 or axes is panels[0]:
                 axes.set_ylabel(f"torque ({unit})")
     caption = "Each torque in the body frame, at the output times, which may miss a perigee's peak."
     return caption + timeline.remark()
@@ -123,10 +130,6 @@ def _orbit(figure: Figure, view: View) -> str:
         timeline.draw(axes, view[f"{name}_km"])
         axes.set_ylabel(f"{name} height (km)")
     return "The heights of apogee and perigee."
-
-
-def _orbit_changes(view: View) -> bool:
-    return "apogee_km" in view and (np.abs(np.diff(view["apogee_km"])) > 1e-6).any()
 
 
 def _has_torques(view: View) -> bool:
@@ -170,5 +173,12 @@ PLOTS = (
         when=lambda view: _recorded(view, "magnetometer"),
     ),
     _history("energy", "Energy and momentum", _energy, "energy_j", "momentum_n_m_s"),
-    _history("orbit", "The orbit", _orbit, "apogee_km", "perigee_km", when=_orbit_changes),
+    _history(
+        "orbit",
+        "The orbit",
+        _orbit,
+        "apogee_km",
+        "perigee_km",
+        when=lambda view: _changes(view, "apogee_km"),
+    ),
 )

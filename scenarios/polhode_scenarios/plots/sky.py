@@ -10,7 +10,7 @@ from matplotlib.patheffects import withStroke
 from polhode._geometry import angle_between, norm
 from polhode._quantity import Floats
 from polhode_scenarios.plots.bands import draw_dots
-from polhode_scenarios.plots.style import BLUE, FAINT, GREY, calm
+from polhode_scenarios.plots.style import FAINT, GREY, calm
 from polhode_scenarios.plots.thinning import spaced
 from polhode_scenarios.plots.timeline import Timeline, draw_ends, draw_path
 from polhode_scenarios.plots.view import View
@@ -73,7 +73,7 @@ class _Chart:
 def draw_sky(figure: Figure, view: View) -> str:
     timeline, momentum = Timeline(view), view["momentum_n_m_s"]
     figure.set_figheight(3.9)
-    layout = [["chart", "ascension"], ["chart", "declination"]]
+    layout: list[Any] = [["chart", "ascension"], ["chart", "declination"]]
     panels = figure.subplot_mosaic(layout, width_ratios=[1.15, 1])
     places = spaced(len(timeline.time), 3000 if view.single else 200)
     directions = momentum[:, places] / np.maximum(norm(momentum[:, places]), 1e-300)[..., None]
@@ -89,7 +89,8 @@ def draw_sky(figure: Figure, view: View) -> str:
     else:
         for track in points[spaced(len(points), _MOST_TRACKS)]:
             axes.plot(*track.T, color=GREY, lw=0.5, alpha=0.4, label="some tracks")
-        draw_dots(axes, *points[spaced(len(points), _MOST_ENDS), -1].T, BLUE)
+        east, north = points[spaced(len(points), _MOST_ENDS), -1].T
+        draw_dots(axes, east, north)
         axes.lines[-1].set_label("ends")
     reach = 1.15 * np.nanmax(np.abs(points), initial=1e-6)
     axes.set(xlim=(reach, -reach), ylim=(-reach, reach), aspect="equal")

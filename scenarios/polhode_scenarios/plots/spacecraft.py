@@ -128,7 +128,7 @@ def draw_spacecraft(figure: Figure, view: View) -> str:
     shape = _Shape(view)
     if shape.names:
         figure.set_figheight(4.3)
-        layout = [["above", "side", "side"], ["above", "tilt", "cm"]]
+        layout: list[Any] = [["above", "side", "side"], ["above", "tilt", "cm"]]
         panels = figure.subplot_mosaic(layout, width_ratios=[2.9, 1, 1], height_ratios=[1.5, 1])
         _from_above(panels["above"], shape)
         _from_the_side(panels["side"], shape)

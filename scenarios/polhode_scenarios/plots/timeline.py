@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection, LineCollection
-from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
@@ -22,7 +21,7 @@ from polhode_scenarios.plots.style import (
     name_ending,
     time_axis,
 )
-from polhode_scenarios.plots.thinning import MOST_POINTS, extremes, outline, spaced
+from polhode_scenarios.plots.thinning import extremes, outline, spaced
 from polhode_scenarios.plots.view import View
 
 _MOST_LINES = 12
@@ -45,12 +44,12 @@ def case_lines(view: View) -> list[dict[str, Any]]:
 
 
 def draw_path(
-    axes: Axes, points: Floats, times: Floats, norm: Normalize | None = None, joined: bool = True
+    axes: Axes, points: Floats, times: Floats, norm: Any = None, joined: bool = True
 ) -> Collection:
     """Points in a plane, coloured by their time."""
     shades: dict[str, Any] = {"cmap": ORDERED, "norm": norm, "zorder": 3, "rasterized": True}
     if not joined:
-        return axes.scatter(*points.T, s=4, c=times, lw=0, **shades)
+        return axes.scatter(points[:, 0], points[:, 1], s=4, c=times, lw=0, **shades)
     steps = list(np.stack([points[:-1], points[1:]], axis=1))
     path = LineCollection(steps, array=times[1:], lw=1.3, capstyle="round", **shades)
     return axes.add_collection(path)
@@ -152,7 +151,8 @@ class Timeline:
 
     def draw_swinging(self, axes: Axes, name: str, *index: int) -> None:
         """An element of a dataset that swings with the spin: a mean once the phase is lost."""
-        values = self.view[name][:, :, *index]
+        element: Any = (slice(None), slice(None), *index)
+        values = self.view[name][element]
         if not (self.view.single or self.lines):
             self.draw(axes, values)
             return
@@ -161,7 +161,7 @@ class Timeline:
         for case, line in enumerate(self.lines or [{"color": BLUE}]):
             known = self.phase_known[case]
             if envelope in self.view and not known.all():
-                low, high = self.view[envelope][case, :, *index][~known].T
+                low, high = self.view[envelope][element][case, ~known].T
                 alpha, label = (0.08, "") if self.lines else (0.2, "envelope")
                 shade = {"color": line["color"], "alpha": alpha, "lw": 0, "label": label}
                 axes.fill_between(*outline(self.time[~known], low, high), **shade)
@@ -187,7 +187,8 @@ class Timeline:
     def _draw_part(self, axes: Axes, values: Floats, part: NDArray[np.bool_], **style: Any) -> None:
         time, values = self.time[part], values[part]
         places = spaced(len(values)) if "marker" in style else extremes(values)
-        if np.count_nonzero(np.diff(np.diff(values[:MOST_POINTS]) > 0)) > 400:
+        shown = values[places][np.isfinite(values[places])]
+        if len(shown) and np.abs(np.diff(shown)).sum() > 60 * np.ptp(shown) > 0:
             style |= {"lw": 0.4}  # so many swings would merge into a blot
         axes.plot(time[places], values[places], **style)
 

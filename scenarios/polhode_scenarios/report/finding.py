@@ -8,9 +8,12 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from polhode_scenarios.plots.scalars import main_outputs
-from polhode_scenarios.plots.style import pretty_units
+from polhode_scenarios.plots.style import pretty_units, words
 from polhode_scenarios.plots.view import View
 from polhode_scenarios.report.markup import tag
+from polhode_scenarios.units import units_of
+
+_FIT = ("parameter", "estimate", "sigma", "determined")
 
 
 def _fallback(view: View) -> str:
@@ -29,9 +32,22 @@ def _fallback(view: View) -> str:
     return "The outputs that were kept are listed under Results."
 
 
+def _fitted(view: View) -> list[str]:
+    """A fit's own summary gives its values as a table, but the report leads with a sentence."""
+    if view.failure or not (view.single and all(name in view for name in _FIT)):
+        return []
+    parts = []
+    for key, value, sigma, determined in zip(*map(view.one, _FIT), strict=True):
+        units = units_of(key)
+        found = f"{value:.5g} ± {sigma:.2g} {pretty_units(units)}" if determined else "undetermined"
+        parts.append(f"{words(key, units)} {found}".rstrip())
+    return [f"The best fit has {', '.join(parts)} (1 sigma)."]
+
+
 def finding(view: View) -> Iterator[Element]:
     """The analysis's first sentence, then its others. Its indented lines are a table in text."""
     lines = str(view.attrs.get("finding", "")).replace("+-", "±").replace("->", "→").splitlines()
+    lines = _fitted(view) + lines
     yield tag("p", lines.pop(0) if lines else _fallback(view), kind="lead")
     for indented, group in itertools.groupby(lines, lambda line: line.startswith(" ")):
         if indented:
