@@ -117,7 +117,7 @@ def test_against_filterpy(bench, work, quick):
 def test_against_a_numpy_batch(bench, work):
     ours = work.estimator()
     np.testing.assert_allclose(ours().cm_m[:2], work.batch(4096), atol=1e-10)
-    own_s = bench.time(ours, rounds=20)
+    own_s = bench.time(ours, rounds=100)
     blocked_s = min(bench.time(lambda n=n: work.batch(n), rounds=3) for n in (2048, 4096, 8192))
     whole_s = bench.time(lambda: work.batch(work.count), rounds=3)
     label = "Doppler filter against a NumPy batch"

@@ -10,9 +10,9 @@ from polhode._model import Model, quantity_of
 Picker = Callable[[int], Any]
 
 
-def picker(model: Any) -> Picker:
+def picker(model: Any, cases: int | None) -> Picker:
     """A function from a case's number to that case of `model`."""
-    return _swept(model) or (lambda case: model)
+    return (_swept(model) if cases else None) or (lambda case: model)
 
 
 def _swept(node: Any, rank: int | None = None) -> Picker | None:

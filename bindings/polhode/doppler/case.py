@@ -46,7 +46,7 @@ class Case:
         self._spacecraft, self._doppler = spacecraft, doppler
         self._names = tuple(sorted(spacecraft.antennas_m))
         self._antennas = np.array([spacecraft.antennas_m[name] for name in self._names], np.float64)
-        self.filters = [ArcFilter(doppler, self._antennas) for _ in doppler.arcs or [None]]
+        self.filters = [ArcFilter(doppler, self._antennas) for _ in range(len(doppler.arcs) or 1)]
         self._simulated_axes = None
         if doppler.simulation:
             self._true_cm, self._simulated_axes = true_arcs(spacecraft, doppler)
@@ -165,7 +165,7 @@ def _totals(arcs: list[ArcSolution]) -> dict[str, Any]:
 
 
 def _histories(arcs: list[ArcSolution], doppler: Doppler, start_s: float) -> dict[str, Any]:
-    history = np.full((len(arcs), doppler.history_points, 10), np.nan)
+    history: Floats = np.full((len(arcs), doppler.history_points, 10), np.nan)
     each = np.full((len(arcs), 10), np.nan)
     for number, arc in enumerate(arcs):
         if arc.used:

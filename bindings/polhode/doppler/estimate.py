@@ -64,7 +64,7 @@ def estimate_cm(
     first_batch, blocks_done = snapshot.pop("position", (0, 0))
     unfinished, found = snapshot.pop("states", None), {k: v.copy() for k, v in snapshot.items()}
 
-    craft_of, doppler_of, orbit_of = map(picker, (spacecraft, doppler, orbit))
+    craft_of, doppler_of, orbit_of = (picker(m, cases) for m in (spacecraft, doppler, orbit))
     batches = _batches(doppler, orbit, cases or 1)
     for number, batch in itertools.islice(enumerate(batches), first_batch, None):
         runs = [_start_case(craft_of(case), doppler_of(case), states, case) for case in batch]
@@ -115,7 +115,7 @@ def _saved_states(
 ) -> Floats | None:
     """One state for all cases, or one for each."""
     if resume is None:
-        return doppler.resume_from and read_states(doppler.resume_from, np.arange(cases))
+        return read_states(doppler.resume_from, np.arange(cases)) if doppler.resume_from else None
     states = resume.states() if isinstance(resume, CmEstimate) else np.array(resume, ndmin=3)
     if states.ndim != 3 or len(states) not in (1, cases):
         raise InputError(f"has {len(states)} cases, and this run has {cases}", "resume")

@@ -32,7 +32,7 @@ _NUMBERS = (
 
 def _settings(doppler: Doppler, noise: float, antennas: Floats) -> list[tuple[str, float]]:
     """What must stay the same for a state to be continued; first of all, what sets its size."""
-    values = {"spacecraft.antennas_m": [len(antennas)]}
+    values: dict[str, list[float]] = {"spacecraft.antennas_m": [len(antennas)]}
     values |= {f"doppler.{key}": [getattr(doppler, key)] for key in _NUMBERS}
     values |= {f"doppler.{key}": [getattr(doppler, key) == on] for key, on in _CHOICES.items()}
     values |= {"doppler.noise": [noise], "doppler.prior_cm_m": list(floats(doppler.prior_cm_m))}

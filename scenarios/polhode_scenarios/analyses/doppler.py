@@ -38,7 +38,7 @@ class DopplerScenario(Scenario):
             first = int(floats(doppler.simulation.seed)) + int(job.seed) * _PER_SWEEP
             seeds = [(first + case * _PER_CASE) % _SEEDS for case in job.cases.tolist()]
             doppler = doppler.with_values({"simulation.seed": seeds})
-        states = doppler.resume_from and read_states(doppler.resume_from, job.cases)
+        states = read_states(doppler.resume_from, job.cases) if doppler.resume_from else None
         return estimate_cm(
             self.spacecraft, doppler, orbit=self.orbit, resume=states, monitor=job.monitor
         )
