@@ -81,6 +81,8 @@ def _residuals(figure: Figure, view: View) -> str:
             axes.fill_between(time[band], -size * noise[band], size * noise[band], **shade)
         reach = 1.3 * np.maximum(np.abs(residual[used]), 3 * noise[used]).max(initial=1e-9)
         _draw_samples(axes, time, np.clip(residual, -reach, reach), noise)
+        for outliers in (item for item in axes.lines if item.get_label() == _OUTLIERS["label"]):
+            outliers.set_label("left out (at the edge if beyond it)")
         axes.set_ylabel(f"residual of\n{name} (deg/s)")
     if "residual_rms_deg_s" in view and "reduced_chi_square" in view:
         rms, chi = view.one("residual_rms_deg_s"), view.one("reduced_chi_square")
