@@ -105,7 +105,7 @@ def test_ten_million_boom_cases(bench, quick, output):
 
 
 def test_two_threads(bench, quick, output):
-    tables = COMPUTE_BOUND | {"sweep": {"samples": 16 if quick else 1024, "random": VISCOSITIES}}
+    tables = COMPUTE_BOUND | {"sweep": {"samples": 16 if quick else 2048, "random": VISCOSITIES}}
 
     def on(workers):
         start, busy = time.perf_counter(), time.process_time()
@@ -113,7 +113,7 @@ def test_two_threads(bench, quick, output):
         return time.perf_counter() - start, time.process_time() - busy
 
     # By turns, so that a slow spell of the machine meets both. The best drops the warm-up.
-    rounds = [(on(1), on(2)) for _ in range(1 if quick else 5)]
+    rounds = [(on(1), on(2)) for _ in range(1 if quick else 3)]
     (one_s, one_busy_s), (two_s, two_busy_s) = map(min, zip(*rounds, strict=True))
     bench.figure("attitude sweep: two threads over one", one_s / two_s, at_least=1.8)
     bench.figure("attitude sweep: cores kept busy by two threads", two_busy_s / two_s, "cores")
