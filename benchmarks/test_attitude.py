@@ -14,7 +14,7 @@ from polhode_engine.cpu import WIDTH
 DAY = 86400.0
 CASES = 32
 VISCOSITIES = np.geomspace(1e-8, 4e-8, CASES)
-TOLERANCES = 10.0 ** -np.arange(6, 13.6, 0.25)
+TOLERANCES = 10.0 ** -np.arange(4, 13.6, 0.25)
 # Counted from the source, with a fused multiply-add as two, and without the step control.
 FLOPS_PER_STEP = {
     "six panels": 12 * 300 + 74 * 20 + 12 * 20,  # twelve slopes, their 74 weights, twelve trials

@@ -26,8 +26,8 @@ def theirs(peer, jobs, reference, cases=1):
 def torque_free(bench, span, pick):
     job = partial(spinners.heyoka_job, span, viscosity := np.geomspace(1e-8, 4e-8, CASES), batch=8)
     (reference,) = peers.run("heyoka", [job(tolerance=1e-18)])
-    tolerances = 10.0 ** -np.arange(7, 14)[pick]
-    jobs = [job(tolerance=100 * each) for each in tolerances]
+    tolerances = 10.0 ** -np.arange(5, 12)[pick]
+    jobs = [job(tolerance=each) for each in tolerances]
     many, one = (partial(spinners.tumbling, span, v) for v in (viscosity, viscosity[0]))
     first = {name: reference[name][0] for name in ("rate_deg_s", "quaternion")}
     return {
@@ -40,7 +40,7 @@ def torque_free(bench, span, pick):
 def six_panels(bench, span, pick):
     one = partial(spinners.through_the_air, span)
     many, job = partial(one, cases=CASES), partial(spinners.basilisk_job, span)
-    reference, tolerances = final_state(one(1e-14)), 10.0 ** -np.arange(7, 10.1, 0.5)[pick]
+    reference, tolerances = final_state(one(1e-14)), 10.0 ** -np.arange(5, 11)[pick]
     fourth = [job(integrator="RK4", step_s=step) for step in (0.1, 0.05, 0.02, 0.01)[pick]]
     eighth = [job(integrator="RKF78", step_s=s, tolerance=1e-4) for s in (0.5, 0.25, 0.1)[pick]]
     return {

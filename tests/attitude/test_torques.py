@@ -151,3 +151,24 @@ def test_the_momentum_changes_by_the_impulse_of_the_recorded_torques():
     change = history.momentum_n_m_s[-1] - history.momentum_n_m_s[0]
     weakest = np.linalg.norm(impulses, axis=-1).min()
     assert np.linalg.norm(change - np.sum(impulses, axis=0)) < 0.05 * weakest
+
+
+@pytest.mark.parametrize("rate_deg_s", [[140, 2, -2], [100, 30, 60]])
+def test_the_error_follows_the_tolerance_across_the_panels_kinks(rate_deg_s):
+    """In a tumble, panels also graze the flow, and dip in and out of it within a step."""
+    body = polhode.Body(
+        mass_kg=3.0, cm_m=[0, 0.002, -0.07], inertia_kg_m2=np.diag([0.012, 0.011, 0.003])
+    )
+    tolerance = np.array([1e-8, 1e-10, 1e-12, 1e-14])
+    history = spin(
+        polhode.Spacecraft(body=body, surface=polhode.Surface(box_m=[0.1, 0.1, 0.3], sigma_n=0.7)),
+        ORBIT.replace(mean_anomaly_deg=-15.0),
+        AIR,
+        rate_deg_s=rate_deg_s,
+        duration_s=600.0,
+        output_step_s=600.0,
+        torques=["aerodynamic"],
+        tolerance=tolerance,
+    )
+    errors = np.abs(history.quaternion[:3, -1] - history.quaternion[3, -1]).max(axis=-1)
+    assert (errors < tolerance[:3] * history.direct_steps[:3]).all()

@@ -89,6 +89,8 @@ def _pack_panel(rows: Floats, surface: Surface, panel: Panel, cm: Floats, axes: 
     _put(rows, craft.ARM, arm)
     _put(rows, craft.SHEAR_ARM, (sigma_t * area)[:, None] * arm)
     _put(rows, craft.PRESSURE_ARM, area[:, None] * np.cross(arm, normal))
+    arms = rows[:, craft.SHEAR_ARM : craft.PRESSURE_ARM + 3]
+    rows[:, craft.LEVERAGE] = np.hypot.reduce(arms, axis=-1)
     rows[:, craft.REEMISSION] = sigma_n * exit_ratio
     rows[:, craft.REFLECTION] = 2.0 - sigma_n - sigma_t
     rows[:, craft.ABSORBING_AREA] = area * (1.0 - specular)

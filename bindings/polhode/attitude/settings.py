@@ -46,7 +46,7 @@ class Propagation(Model):
     method: Literal["auto", "direct"] = "auto"
     """`auto` averages over spin and nutation wherever that holds; `direct` follows every turn."""
     tolerance: Annotated[ArrayLike, Quantity(at_least=1e-14, at_most=1e-3)] = 1e-10
-    """Error allowed in one direct step: relative in the rate, absolute in the quaternion."""
+    """Error allowed in the quaternion in one direct step; a hundredth of it, relative, in the rate."""
     averaging_tolerance: Annotated[ArrayLike, Quantity(at_least=1e-8, at_most=0.1)] = 3e-3
     """Error that averaging may add over the span, relative to the momentum."""
     record: list[Literal["torques", "magnetometer"]] = Field(default_factory=list)

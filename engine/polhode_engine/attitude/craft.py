@@ -30,7 +30,12 @@ ARM = 11  # 3: r, from the centre of mass
 ABSORBING_AREA = 14  # A (1 - specular)
 SPECULAR = 15
 DIFFUSE = 16
-PANEL_ROWS = 17
+LEAST_INFLOW = 17  # n . u above which the panel is in the flow: 0, but see `torques.kinks`
+LEVERAGE = 18  # the size of both arms together
+PANEL_ROWS = 19
+
+# An error in the rate goes on turning the attitude, so it counts this many times more.
+RATE_WEIGHT = 100.0
 
 
 class Craft(NamedTuple):

@@ -11,6 +11,7 @@ from polhode_engine.attitude.craft import (
     GYROSCOPIC,
     HAS_SLUG,
     INVERSE_SHELL,
+    RATE_WEIGHT,
     RELAXATION,
     VISCOSITY,
     Craft,
@@ -87,4 +88,5 @@ def squared_error(error: Vector, y: Vector) -> Real:
         section(error, RATE, 6),
         section(error, ATTITUDE, 4),
     )
-    return dot(turning, turning) / (dot(rate, rate) + RATE_FLOOR**2) + dot(attitude, attitude)
+    relative = dot(turning, turning) / (dot(rate, rate) + RATE_FLOOR**2)
+    return fma(RATE_WEIGHT**2, relative, dot(attitude, attitude))

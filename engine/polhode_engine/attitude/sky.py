@@ -7,7 +7,7 @@ from polhode_engine.block import Floats, get, get_vector
 from polhode_engine.channels import AIRSPEED, CHANNELS, FIELD, LOG_DENSITY, POSITION, SUN
 from polhode_engine.jit import kernel
 from polhode_engine.lanes import Real, fma, maximum, minimum
-from polhode_engine.vectors import Mat3, Vec3, transpose_times
+from polhode_engine.vectors import Mat3, Vec3, norm, transpose_times
 
 # A piece is one interval of the table in a block: four rows of coefficients' channels, then these.
 _START = 4 * CHANNELS
@@ -25,10 +25,11 @@ class Table(NamedTuple):
 
 
 class Sky(NamedTuple):
-    """Geocentric position, velocity through the air, density, magnetic field, and the Sun."""
+    """Position, velocity through the air and its size, density, magnetic field, and the Sun."""
 
     position: Vec3
     airspeed: Vec3
+    speed: Real
     density: Real
     field: Vec3
     sun: Vec3
@@ -82,7 +83,8 @@ def sky_at(piece: Floats, time: Real) -> Sky:
     s = (time - get(time, piece, _START)) * get(time, piece, _PER_SECOND)
     density = get(time, piece, _MIDDLE_DENSITY) * _exp_near_zero(_cubic(piece, LOG_DENSITY, s)[0])
     position, airspeed = _cubic(piece, POSITION, s), _cubic(piece, AIRSPEED, s)
-    return Sky(position, airspeed, density, _cubic(piece, FIELD, s), _cubic(piece, SUN, s))
+    field, sun = _cubic(piece, FIELD, s), _cubic(piece, SUN, s)
+    return Sky(position, airspeed, norm(airspeed), density, field, sun)
 
 
 @kernel
@@ -91,6 +93,7 @@ def seen_from(attitude: Mat3, sky: Sky) -> Sky:
     return Sky(
         transpose_times(attitude, sky.position),
         transpose_times(attitude, sky.airspeed),
+        sky.speed,
         sky.density,
         transpose_times(attitude, sky.field),
         transpose_times(attitude, sky.sun),

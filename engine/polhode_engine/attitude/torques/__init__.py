@@ -60,9 +60,9 @@ def total_torque(craft: Any, sky: Any, rate: Any) -> Law:
 
 @specialised
 def smooth_for(craft: Any, sky: Any, rate: Any) -> Any:
-    """How long the torques stay smooth."""
+    """Ready the torques for a step, and say how long they stay smooth."""
     laws = list(TORQUES.values())
     chosen = switched_on(craft[Craft._fields.index("torques")])
     if any(laws[index].environment == "air" for index in chosen):
-        return kinks.time_to_kink
+        return kinks.hold_until_kink
     return lambda craft, sky, rate: math.inf

@@ -5,6 +5,7 @@ F = -rho A c [sigma_t u + (sigma_n S |u| + (2 - sigma_n - sigma_t) c) n]
 
 from polhode_engine.attitude.craft import (
     ARM,
+    LEAST_INFLOW,
     NORMAL,
     PANEL_ROWS,
     PANELS,
@@ -18,8 +19,13 @@ from polhode_engine.attitude.craft import (
 )
 from polhode_engine.attitude.sky import Sky
 from polhode_engine.jit import kernel
-from polhode_engine.lanes import Real, fma, maximum, where
+from polhode_engine.lanes import Real, fma, where
 from polhode_engine.vectors import Vec3, cross, dot, norm, vector
+
+
+@kernel
+def _if_exposed(craft: Craft, panel: int, facing: Real, inflow: Real) -> Real:
+    return where(facing > constant(craft, panel + LEAST_INFLOW), inflow, 0.0)
 
 
 @kernel
@@ -30,11 +36,11 @@ def _pressure(craft: Craft, panel: int, inflow: Real, speed: Real) -> Real:
 
 @kernel
 def _on_all_panels(craft: Craft, sky: Sky, stepped: bool) -> Vec3:
-    speed = norm(sky.airspeed)
+    speed = sky.speed
     shear = pressure = vector(craft.like, craft.like, craft.like)
     for panel in range(PANELS, craft.panel_end, PANEL_ROWS):
         facing = dot(triple(craft, panel + NORMAL), sky.airspeed)
-        inflow = where(facing > 0.0, speed, 0.0) if stepped else maximum(0.0, facing)
+        inflow = _if_exposed(craft, panel, facing, speed if stepped else facing)
         shear = fma(inflow, triple(craft, panel + SHEAR_ARM), shear)
         push = _pressure(craft, panel, inflow, speed)
         pressure = fma(push, triple(craft, panel + PRESSURE_ARM), pressure)
@@ -55,7 +61,8 @@ def as_printed(craft: Craft, sky: Sky, rate: Vec3) -> Vec3:
 
 @kernel
 def _on_one_panel(craft: Craft, panel: int, airspeed: Vec3) -> Vec3:
-    inflow = maximum(0.0, dot(triple(craft, panel + NORMAL), airspeed))
+    facing = dot(triple(craft, panel + NORMAL), airspeed)
+    inflow = _if_exposed(craft, panel, facing, facing)
     shear = inflow * cross(triple(craft, panel + SHEAR_ARM), airspeed)
     push = _pressure(craft, panel, inflow, norm(airspeed))
     return fma(push, triple(craft, panel + PRESSURE_ARM), shear)
