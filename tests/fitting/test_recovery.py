@@ -165,12 +165,12 @@ def test_binned_telemetry_is_compared_with_the_mean_rate(tmp_path):
     assert found.estimate == pytest.approx([2e-6, 100.0], rel=0.01)
 
 
-def test_costly_trials_are_given_up_only_far_from_the_data(tmp_path):
+def test_costly_trials_are_given_up_far_from_the_data(tmp_path):
     settings = motion([20.0, 10.0, 300.0], 0.75 * DAY, 50).replace(method="direct")
     truth = flown(craft(4e-7), settings)
     path = write(tmp_path / "spin.csv", SPIN, truth.time_s, noisy(truth.spin_rate_deg_s, 5))
     fit = fit_of(path, {f"{RATE}[2]": (200, 1500)}, search_samples=8, starts=1)
     found = fit_spin(craft(4e-7), settings.replace(rate_deg_s=[20, 10, 330]), fit)
     given_up = found.search_value[np.isnan(found.search_misfit_deg_s)]
-    assert len(given_up) >= 3 and given_up.min() > 450
+    assert len(given_up) >= 3 and np.abs(given_up - 300).min() > 30
     assert_honest([found], [300.0])

@@ -98,7 +98,7 @@ def magnetometer_axis(
     order = np.argsort(instants, kind="stable")
     instants, field_nt = instants[order], field_nt[order]
     reference_nt = 1e9 * magnetic_field(instants, orbit_states(orbit, instants, atmosphere)[0])
-    present = np.isfinite(field_nt).all(axis=1)
+    present = np.asarray(np.isfinite(field_nt).all(axis=1))
     _check_strength(field_nt[present], reference_nt[present])
 
     seconds = seconds_since(instants[0], instants)

@@ -24,6 +24,7 @@ _DAMPINGS = np.array([1e-2, 1e-1, 1.0, 1e1])  # tried together, relative to the 
 _SETTLED = 0.01  # a gain in chi-square that moves no parameter by over a tenth of its sigma
 _MOST_ITERATIONS = 60
 _MOST_REFUSALS = 3
+_PATIENCE = 5  # iterations
 _MOST_REFINEMENTS = 5
 _LINEAR_SHARE = 0.3  # a step this far within the differences is trusted without another batch
 _OPEN = 6.0  # a direction with under this many sigmas across the cube is left as it is
@@ -53,18 +54,21 @@ def _difference_steps(jacobian: Floats, change: float) -> Floats:
 
 def _excess(residuals: Floats) -> float:
     """The length of the residuals beyond what noise explains."""
-    return float(np.sqrt(max(_squares(residuals) - len(residuals), 0.0)))
+    return float(np.sqrt(max(float(_squares(residuals)) - len(residuals), 0.0)))
 
 
-def _linearised(function: Residuals, point: Floats, steps: Floats) -> tuple[Floats, Floats]:
-    """The residuals and their Jacobian, from one batch.
+def _linearised(
+    function: Residuals, point: Floats, steps: Floats, known: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """The residuals, unless they are `known`, and their Jacobian, from one batch.
 
     Differences are central; one-sided where the other side fails, or lies beyond a bound.
     """
     wanted = point + np.array([steps, -steps])
     ends = np.clip(wanted, 0.0, 1.0)
-    batch = function(np.vstack([point, *ends]))
-    residuals, found = batch[0], batch[1:].reshape(2, len(steps), -1)
+    batch = function(np.vstack([point, *ends] if known is None else ends))
+    residuals = batch[0] if known is None else known
+    found = batch[-2 * len(steps) :].reshape(2, len(steps), -1)
     if not np.isfinite(residuals).all():
         return residuals, np.zeros((len(residuals), len(point)))
     good = np.isfinite(found).all(axis=-1)
@@ -84,17 +88,18 @@ def _step_to(point: Floats, triangle: Floats, target: Floats, damping: float) ->
     return np.where(step.active_mask, step.active_mask > 0, np.clip(point + step.x, 0.0, 1.0))
 
 
-def descend(function: Residuals, point: Floats) -> Solution:
-    """The nearest minimum."""
-    residuals, jacobian = _linearised(function, point, _FIRST_STEP * np.eye(len(point)))
+def descend(function: Residuals, point: Floats, to_beat: float = np.inf) -> Solution:
+    """The nearest minimum, unless its pace shows that it will stay far above `to_beat`."""
+    residuals = function(point[None])[0]
+    _, jacobian = _linearised(function, point, _FIRST_STEP * np.eye(len(point)), residuals)
     damping = 0.0
-    for _ in range(_MOST_ITERATIONS * bool(np.isfinite(residuals).all())):
+    for iteration in range(_MOST_ITERATIONS * bool(np.isfinite(residuals).all())):
         change = max(_STEP_SIGMAS, _STEP_SHARE * _excess(residuals))
-        _, jacobian = _linearised(function, point, _difference_steps(jacobian, change))
+        _, jacobian = _linearised(function, point, _difference_steps(jacobian, change), residuals)
         basis, triangle = np.linalg.qr(jacobian)
-        target, before = -residuals @ basis, _squares(residuals)
+        target, before = -residuals @ basis, float(_squares(residuals))
         boldest = _step_to(point, triangle, target, 1.0)
-        promise = _squares(target) - _squares(target - triangle @ (boldest - point))
+        promise = float(_squares(target) - _squares(target - triangle @ (boldest - point)))
         enough = _SETTLED * max(before / len(residuals), 1.0)
         if promise < enough:
             return Solution(point, residuals, jacobian, True)
@@ -110,8 +115,11 @@ def descend(function: Residuals, point: Floats) -> Solution:
             damping = dampings[-1] * 1e3
         else:
             return Solution(point, residuals, jacobian, True)
-        if before - _squares(residuals) < enough and promise < 100 * enough:
+        gain = before - float(_squares(residuals))
+        if gain < enough and promise < 100 * enough:
             return Solution(point, residuals, jacobian, True)
+        if iteration >= _PATIENCE and before - _PATIENCE * gain > 2 * to_beat + len(residuals):
+            break
     return Solution(point, residuals, jacobian, False)
 
 

@@ -16,7 +16,7 @@ from polhode.environment.orbits import Orbit
 from polhode.errors import InputError
 from polhode.fitting.prediction import Prediction
 from polhode.fitting.space import Space
-from polhode.fitting.trial_run import TrialRun, corridor_around
+from polhode.fitting.trial_run import TrialRun
 from polhode.spacecraft import Spacecraft
 from polhode.status import Status
 from polhode_engine.cpu import WIDTH
@@ -86,12 +86,12 @@ class RateModel:
         """The predictions at `times`, for as many points at once as memory allows."""
         size = WIDTH * int(np.clip(_OUTPUTS_AT_ONCE // (WIDTH * len(times)), 1, _MOST_BLOCKS))
         distinct, rows, places = np.unique(times, return_index=True, return_inverse=True)
-        corridor = None
+        spin = None
         if self.drop_strays and measured is not None:
-            corridor = corridor_around(measured)[:, rows]
+            spin = np.radians(np.linalg.norm(measured[rows], axis=-1))
         for first in range(0, len(points), size):
             values = self._space.values(points[first : first + size])
-            found = self._predict(values, distinct, corridor)
+            found = self._predict(values, distinct, spin)
             self.propagations += len(values)
             prediction = Prediction(*found[:, :, places])
             yield prediction._replace(sense_known=prediction.sense_known * self._sense_known)
@@ -100,12 +100,12 @@ class RateModel:
         """The prediction of one point, without the case axis."""
         return Prediction(*(each[0] for each in next(self.batches(point[None], times))))
 
-    def _predict(self, values: Floats, times: Floats, corridor: Floats | None) -> Floats:
+    def _predict(self, values: Floats, times: Floats, spin: Floats | None) -> Floats:
         found = np.full((len(Prediction._fields), len(values), len(times), self._channels), np.nan)
         cases = np.arange(len(values))
         while len(cases):
             try:
-                found[:, cases] = self._propagate(values[cases], times, corridor)
+                found[:, cases] = self._propagate(values[cases], times, spin)
                 break
             except InputError as error:  # values that are each in range may not be so together
                 if error.cases is None or len(error.cases) != len(cases):
@@ -113,11 +113,11 @@ class RateModel:
                 cases, self.failure = cases[~error.cases], str(error)
         return found
 
-    def _propagate(self, values: Floats, times: Floats, corridor: Floats | None) -> Floats:
+    def _propagate(self, values: Floats, times: Floats, spin: Floats | None) -> Floats:
         tables = self._tables.with_values(dict(zip(self._space.keys, values.T, strict=True)))
         inputs = tables.spacecraft, tables.propagate, tables.orbit, tables.atmosphere
         run = TrialRun(*inputs, self._store, self._monitor, times)
-        run.corridor = corridor
+        run.measured_rad_s = spin
         motion = vars(run.finish()) if self._follow_phase else run.means()
         for case in np.flatnonzero(motion["status"])[:1]:
             cause = Status(motion["status"][case]).name.lower().replace("_", " ")

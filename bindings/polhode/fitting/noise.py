@@ -36,7 +36,7 @@ class Weighing(NamedTuple):
 
 def rough_weighing(data: Measurements, match: bool) -> Weighing:
     """For use before anything is known of the noise or the nutation."""
-    return Weighing(match & np.isfinite(data.rate_deg_s).all(axis=1), 0 * data.rate_deg_s)
+    return Weighing(match & np.isfinite(data.rate_deg_s.sum(axis=1)), 0 * data.rate_deg_s)
 
 
 def weigh(

@@ -108,11 +108,14 @@ class Solver:
         weighing = self._weighing_at(arc, starts[np.nanargmin(self._misfits(arc, starts))])
         for remaining in reversed(range(_MOST_REWEIGHTINGS)):
             function = _residuals(self._model, arc, weighing)
-            solutions = sorted((descend(function, s) for s in starts), key=lambda s: s.chi_square)
+            solutions = [descend(function, starts[0])]
+            for start in starts[1:]:
+                solutions.append(descend(function, start, solutions[0].chi_square))
+                solutions.sort(key=lambda each: each.chi_square)
             update = self._weighing_at(arc, solutions[0].point)
             if not remaining or _alike(weighing, update):
                 break
-            starts, weighing = distinct(solutions), update
+            starts, weighing = distinct(_contenders(solutions)), update
         return solutions, weighing
 
     def _refined(self, rough: Solution, old: Weighing) -> tuple[Measurements, Solution, Weighing]:
@@ -165,6 +168,14 @@ def _errors(
 def _residuals(model: RateModel, arc: Measurements, weighing: Weighing) -> Residuals:
     weights = np.nan_to_num(1 / weighing.noise)[np.isfinite(arc.rate_deg_s)]
     return lambda points: np.concatenate(list(_errors(model, arc, weighing, points))) * weights
+
+
+def _contenders(solutions: list[Solution]) -> list[Solution]:
+    """Those that new weights could still make the best."""
+    best = solutions[0]
+    return [
+        each for each in solutions if each.chi_square <= 2 * best.chi_square + len(best.residuals)
+    ]
 
 
 def _alike(old: Weighing, new: Weighing) -> bool:

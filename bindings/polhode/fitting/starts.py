@@ -26,7 +26,8 @@ def growing_arcs(data: Measurements, unknowns: int) -> Iterator[Measurements]:
 
 def spread_starts(points: Floats, misfits: Floats, count: int) -> Floats:
     """The best points that are not close to a better one."""
-    left, starts = points[np.argsort(misfits)[: np.isfinite(misfits).sum()]], []
+    left = points[np.argsort(misfits)[: np.isfinite(misfits).sum()]]
+    starts: list[Floats] = []
     while len(left) and len(starts) < count:
         starts.append(left[0])
         left = left[np.abs(left - left[0]).max(axis=1) > _APART]

@@ -16,35 +16,43 @@ _COSTLY_STEPS = 100_000  # direct ones, which take as long as months of averagin
 _ASTRAY = 1.5  # times the measured spin rate, either way
 _NEIGHBOURS = 5  # samples that set each limit, so that neither a spike nor the nutation narrows it
 _STRAY_SAMPLES = 3
+_LEAD = 0.9  # of the best cheap trial's error over the same samples, to be worth the cost
 
 
-def corridor_around(rate_deg_s: Floats) -> Floats:
-    """The least and greatest spin rate in rad/s, for each sample, of a trial that may yet fit."""
-    size = np.radians(np.linalg.norm(rate_deg_s, axis=-1))
-    low = minimum_filter1d(np.nan_to_num(size, nan=0.0), _NEIGHBOURS)
-    high = maximum_filter1d(np.nan_to_num(size, nan=np.inf), _NEIGHBOURS)
-    return np.array([low / _ASTRAY, high * _ASTRAY])
+def _astray(spin: Floats, measured: Floats) -> Any:
+    """Which cases have been far from the measured spin rate."""
+    low = minimum_filter1d(np.nan_to_num(measured, nan=0.0), _NEIGHBOURS) / _ASTRAY
+    high = maximum_filter1d(np.nan_to_num(measured, nan=np.inf), _NEIGHBOURS) * _ASTRAY
+    return ((spin < low) | (spin > high)).sum(axis=1) >= _STRAY_SAMPLES
+
+
+def _lagging(spin: Floats, measured: Floats, rivals: Any) -> Any:
+    """Which cases have not fitted clearly better so far than every rival."""
+    errors = np.where(np.isnan(spin), np.inf, np.nancumsum(np.abs(spin - measured), axis=1))
+    last = np.isfinite(spin).sum(axis=1) - 1
+    best = errors[rivals].min(axis=0, initial=np.inf)[last]
+    return (last >= _NEIGHBOURS) & (errors[np.arange(len(spin)), last] > _LEAD * best)
 
 
 class TrialRun(Run):
-    """A trial that spins down must be integrated directly, at hundreds of times the usual cost.
+    """A trial that spins down or tumbles is integrated directly, at hundreds of times the cost.
 
-    If it has left the `corridor` by then, it ends with `Status.NO_FIT`.
+    It ends with `Status.NO_FIT` unless it is near `measured_rad_s`, and ahead of cheap trials.
     """
 
-    corridor: Floats | None = None
+    measured_rad_s: Floats | None = None
+    """The spin rate at each output time."""
 
     def _report(self) -> None:
-        if self.corridor is not None:
-            state = self._fleet.progress
-            status, steps = state[:, progress.STATUS], state[:, progress.DIRECT_STEPS]
-            going = (status == Status.OK) & (state[:, progress.TIME] < self._fleet.times[-1])
-            costly = np.flatnonzero(
-                (going & (steps > _COSTLY_STEPS)) | (status == progress.START_AGAIN)
-            )
-            spin = np.linalg.norm(self._rates()[costly], axis=-1)
-            outside = (spin < self.corridor[0]) | (spin > self.corridor[1])
-            status[costly[outside.sum(axis=1) >= _STRAY_SAMPLES]] = Status.NO_FIT
+        state = self._fleet.progress
+        status, steps = state[:, progress.STATUS], state[:, progress.DIRECT_STEPS]
+        going = (status == Status.OK) & (state[:, progress.TIME] < self._fleet.times[-1])
+        costly = (going & (steps > _COSTLY_STEPS)) | (status == progress.START_AGAIN)
+        if self.measured_rad_s is not None and costly.any():
+            spin = np.linalg.norm(self._rates(), axis=-1)
+            cheap = (status == Status.OK) & ~going & (steps < _COSTLY_STEPS / 4)
+            lagging = _lagging(spin, self.measured_rad_s, cheap)
+            status[costly & (lagging | _astray(spin, self.measured_rad_s))] = Status.NO_FIT
         super()._report()
 
     def _rates(self) -> Floats:
