@@ -81,7 +81,8 @@ class _ForToml(GenerateJsonSchema):
 
 
 def scenario_schema() -> Schema:
-    models = {"": _OwnKeys, **{analysis: scenario_class(analysis) for analysis in ANALYSES}}
+    models: dict[str, type[Model]] = {"": _OwnKeys}
+    models |= {analysis: scenario_class(analysis) for analysis in ANALYSES}
     mode: Literal["validation"] = "validation"
     references, collected = models_json_schema(
         [(model, mode) for model in models.values()], schema_generator=_ForToml

@@ -33,7 +33,8 @@ def stop_on_signals() -> None:
         for number in _SIGNALS:
             signal.signal(number, signal.SIG_DFL)  # a second request ends the process at once
         # Finalisers and compiled libraries print an exception and go on with their work half done.
-        sys.unraisablehook = sys.excepthook = lambda *_: _end_abruptly()
+        sys.unraisablehook = lambda _: _end_abruptly()
+        sys.excepthook = lambda *_: _end_abruptly()
         _thread.start_new_thread(_end_abruptly, (_DEADLINE_S,))  # takes no lock, unlike a Thread
         raise StopRequested
 
