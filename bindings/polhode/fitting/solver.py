@@ -17,7 +17,7 @@ from polhode.fitting.model import RateModel, Tables
 from polhode.fitting.noise import Weighing, autocorrelation, rough_weighing, weigh, widening
 from polhode.fitting.settings import Fit
 from polhode.fitting.space import Space
-from polhode.fitting.starts import distinct, growing_arcs, spread_starts
+from polhode.fitting.starts import distinct, doubling_arcs, growing_arcs, spread_starts
 from polhode.fitting.uncertainty import uncertainty
 
 _SAMPLES_PER_PARAMETER = 64
@@ -51,7 +51,8 @@ class Solver:
         self._model = RateModel(
             tables, space, len(data.channels), follow_phase, store, lambda: report(self._done())
         )
-        self._arcs = list(growing_arcs(data, len(space.keys))) if follow_phase else [data]
+        arcs = growing_arcs if follow_phase else doubling_arcs if tables.propagate.torques else None
+        self._arcs = list(arcs(data, len(space.keys))) if arcs else [data]
 
     def solve(self) -> dict[str, Any]:
         """The outputs of a `SpinFit` that differ between cases."""

@@ -11,16 +11,28 @@ from polhode.fitting.measurements import Measurements
 _APART = 0.2  # along some axis of the cube, between two starts
 _ARC_GROWTH = 4.0
 _FIRST_ARC_DEG = 720.0
+_VALUES_EACH = 8  # for each parameter, in the first arc
 
 
 def growing_arcs(data: Measurements, unknowns: int) -> Iterator[Measurements]:
     """Ever longer beginnings of the data, so that no whole turn is gained or lost on the way."""
     turned = np.nanmax(np.abs(data.rate_deg_s)) * data.time_s
     values = np.cumsum(np.isfinite(data.rate_deg_s).sum(axis=1))
-    last = max(np.searchsorted(turned, _FIRST_ARC_DEG), np.searchsorted(values, 8 * unknowns))
+    last = max(
+        np.searchsorted(turned, _FIRST_ARC_DEG), np.searchsorted(values, _VALUES_EACH * unknowns)
+    )
     while last < len(turned) / 2:
         yield data.rows(slice(last + 1))
         last = np.searchsorted(turned, _ARC_GROWTH * turned[last])
+    yield data
+
+
+def doubling_arcs(data: Measurements, unknowns: int) -> Iterator[Measurements]:
+    """A quarter, half and all of the span: a torque's effect starts out nearly linear."""
+    for share in (0.25, 0.5):
+        arc = data.rows(slice(np.searchsorted(data.time_s, share * data.time_s[-1])))
+        if np.isfinite(arc.rate_deg_s).sum() >= _VALUES_EACH * unknowns and arc.time_s[-1] > 0:
+            yield arc
     yield data
 
 
