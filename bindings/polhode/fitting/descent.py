@@ -66,7 +66,7 @@ def _linearised(
     """
     wanted = point + np.array([steps, -steps])
     ends = np.clip(wanted, 0.0, 1.0)
-    batch = function(np.vstack([point, *ends] if known is None else ends))
+    batch = function(np.vstack([point, *ends] if known is None else [*ends]))
     residuals = batch[0] if known is None else known
     found = batch[-2 * len(steps) :].reshape(2, len(steps), -1)
     if not np.isfinite(residuals).all():
