@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import polhode
-from polhode._monitor import Monitor
+from polhode import Monitor
 from polhode.attitude import driver, propagation
 from tests.attitude.bodies import (
     AIR,
