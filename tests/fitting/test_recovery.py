@@ -7,6 +7,7 @@ from scipy.stats import chi2
 from polhode import KeplerOrbit, fit_spin
 from polhode_scenarios.plan import load
 from tests.environment.support import DAY, ELLIPSE, EXPONENTIAL
+from polhode_scenarios.plan import load
 from tests.fitting.support import (
     GYRO,
     RATE,
@@ -174,3 +175,19 @@ def test_costly_trials_are_given_up_far_from_the_data(tmp_path):
     given_up = found.search_value[np.isnan(found.search_misfit_deg_s)]
     assert len(given_up) >= 3 and np.abs(given_up - 300).min() > 30
     assert_honest([found], [300.0])
+
+
+@pytest.mark.slow
+def test_ninety_days_of_tricom_give_back_its_principal_axes(tmp_path):
+    scenario = load("tricom-oscillation").scenario
+    settings = scenario.propagate.replace(output_step_s=DAY / 2, record=[], tolerance=1e-7)
+    surroundings = scenario.orbit, scenario.atmosphere
+    truth = flown(scenario.spacecraft, settings, *surroundings)
+    noise = np.random.default_rng(0).normal(0.0, 1.0, truth.time_s.shape)
+    path = write(tmp_path / "spin.csv", SPIN, truth.time_s, truth.spin_rate_deg_s + noise)
+    ranges = {f"{ROTATION}[1]": (-2, 2), f"{ROTATION}[2]": (-2, 2)}
+    ranges |= {"spacecraft.surface.sigma_t": (0.2, 1), "propagate.spin_rate_deg_s": (140, 160)}
+    ignorant = {"body.principal_rotation_deg": [0, 0, 0], "surface.sigma_t": 1.0}
+    spacecraft = scenario.spacecraft.with_values(ignorant)
+    found = fit_spin(spacecraft, settings, fit_of(path, ranges), *surroundings)
+    assert_honest([found], [0.84, 0.64, 0.41, 152.0])

@@ -27,7 +27,7 @@ def pack(spacecraft: Spacecraft, settings: Propagation, times: Floats, cases: in
     constants = np.zeros((cases, craft.PANELS + craft.PANEL_ROWS * len(panels)))
     _pack_body(constants, spacecraft, moments, axes)
     constants[:, craft.TOLERANCE] = settings.tolerance
-    constants[:, craft.AVERAGING_TOLERANCE] = settings.averaging_tolerance
+    constants[:, craft.AVERAGING_TOLERANCE] = settings._averaging_tolerance
     if surface:
         for index, panel in enumerate(panels):
             rows = constants[:, craft.PANELS + craft.PANEL_ROWS * index :]

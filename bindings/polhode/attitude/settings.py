@@ -46,9 +46,10 @@ class Propagation(Model):
     method: Literal["auto", "direct"] = "auto"
     """`auto` averages over spin and nutation wherever that holds; `direct` follows every turn."""
     tolerance: Annotated[ArrayLike, Quantity(at_least=1e-14, at_most=1e-3)] = 1e-10
-    """Error allowed in the quaternion in one direct step; a hundredth of it, relative, in the rate."""
-    averaging_tolerance: Annotated[ArrayLike, Quantity(at_least=1e-8, at_most=0.1)] = 3e-3
-    """Error that averaging may add over the span, relative to the momentum."""
+    """Error allowed in one direct step in the quaternion; a hundredth of it in the rate."""
+    averaging_tolerance: Annotated[ArrayLike, Quantity(at_least=1e-8, at_most=0.1)] | None = None
+    """Relative error that averaging may add over the span. The default is 0.003 up to ten days,
+    and grows as the square root of a longer span."""
     record: list[Literal["torques", "magnetometer"]] = Field(default_factory=list)
     """Further histories to keep."""
     check_windows: Annotated[StrictInt, Field(ge=0, le=1000)] = 0
@@ -79,6 +80,11 @@ class Propagation(Model):
     @property
     def _span_s(self) -> float:
         return self.duration_s or 86400.0 * (self.duration_days or 0.0)
+
+    @property
+    def _averaging_tolerance(self) -> ArrayLike:
+        default = min(3e-3 * math.sqrt(max(self._span_s / 864_000.0, 1.0)), 0.1)
+        return default if self.averaging_tolerance is None else self.averaging_tolerance
 
     @property
     def _step_s(self) -> float:

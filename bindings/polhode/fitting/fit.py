@@ -20,6 +20,7 @@ from polhode.fitting.solver import NoTrialSurvives, Solver
 from polhode.fitting.space import Space
 from polhode.spacecraft import Spacecraft
 
+_SEARCH_TOLERANCE = 0.1  # keeps poor trials averaged; the direct step removes the error
 _SHORT_ARC_TURNS = 3000
 _FEWEST_SAMPLES_A_TURN = 2
 
@@ -51,6 +52,8 @@ def fit_spin(
             bounds can be propagated to the last sample.
     """
     require_inputs(spacecraft, settings, orbit, atmosphere)
+    if settings.torques and settings.averaging_tolerance is None and fit.refine_directly:
+        settings = settings.replace(averaging_tolerance=_SEARCH_TOLERANCE)
     tables = Tables(spacecraft=spacecraft, propagate=settings, orbit=orbit, atmosphere=atmosphere)
     count, space = case_count(tables), Space(fit.parameters, tables)
     epoch = parse_time(settings.epoch) if settings.epoch else orbit.own_epoch() if orbit else None

@@ -29,7 +29,7 @@ from polhode_engine.attitude.sky import (
 from polhode_engine.block import Floats, new_block
 from polhode_engine.cpu import WIDTH
 from polhode_engine.jit import kernel, specialised, subroutine, switched_on
-from polhode_engine.lanes import maximum, sqrt
+from polhode_engine.lanes import maximum, minimum, sqrt
 from polhode_engine.vectors import Vec3, Vector, norm, times, vector
 
 _FEWEST_SAMPLES = max(8, WIDTH)
@@ -89,6 +89,12 @@ class _Forcing(NamedTuple):
 
 
 @kernel
+def working_tolerance(case: Case) -> float:
+    """For errors that are cheap to avoid, so that a loose tolerance only keeps a case averaged."""
+    return minimum(case.constants[AVERAGING_TOLERANCE], 3e-3)
+
+
+@kernel
 def _samples(impulse: float, tolerance: float) -> int:
     """A panel's edge-on kink leaves an error of about impulse / N^2, of changing sign."""
     count = _FEWEST_SAMPLES
@@ -101,7 +107,7 @@ def _samples(impulse: float, tolerance: float) -> int:
 def _under_torque(case: Case, moment: _Moment, motion: FreeMotion, damping: float) -> _Forcing:
     craft, work, polhode = case.craft, case.work, motion.polhode
     time, step, carried, size, offset = moment
-    momentum, tolerance = norm(carried), case.constants[AVERAGING_TOLERANCE]
+    momentum, tolerance = norm(carried), working_tolerance(case)
     load_piece(case.table, interval_at(case.table, time), work.piece, 1, 0)
     inertial = sky_at(work.piece, time)
     frame = momentum_frame(carried / momentum, inertial.airspeed)

@@ -7,7 +7,7 @@ over the two nodes usually solves the method's implicit equations; more follow o
 import math
 from typing import Any
 
-from polhode_engine.attitude.averaging.drift import Case, Drift, Workspace, drift_at
+from polhode_engine.attitude.averaging.drift import Case, Drift, Workspace, drift_at, working_tolerance
 from polhode_engine.attitude.averaging.mean_state import from_mean, moved, relative_speed, to_mean
 from polhode_engine.attitude.craft import AVERAGING_TOLERANCE, Craft
 from polhode_engine.attitude.integrators.direct import Fleet
@@ -164,7 +164,7 @@ def _step(case: Case, stop: float, scale: float) -> bool:
         missed = _LATE * _speed(mean, _slope_to(_LATE, rates, early.rates) - to_late)
         missed += _EARLY * _speed(mean, _slope_to(_EARLY, early.rates, rates) - to_early)
         to_early = _slope_to(_EARLY, early.rates, rates)
-        if span * missed * (1.0 + progress[PATH]) < _SETTLED * constants[AVERAGING_TOLERANCE]:
+        if span * missed * (1.0 + progress[PATH]) < _SETTLED * working_tolerance(case):
             break
 
     put(progress, MEAN, vector(moved(constants, progress, mean, total, span), rates))
