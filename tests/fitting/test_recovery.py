@@ -7,7 +7,6 @@ from scipy.stats import chi2
 from polhode import KeplerOrbit, fit_spin
 from polhode_scenarios.plan import load
 from tests.environment.support import DAY, ELLIPSE, EXPONENTIAL
-from polhode_scenarios.plan import load
 from tests.fitting.support import (
     GYRO,
     RATE,

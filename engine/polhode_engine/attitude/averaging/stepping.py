@@ -7,7 +7,13 @@ over the two nodes usually solves the method's implicit equations; more follow o
 import math
 from typing import Any
 
-from polhode_engine.attitude.averaging.drift import Case, Drift, Workspace, drift_at, working_tolerance
+from polhode_engine.attitude.averaging.drift import (
+    Case,
+    Drift,
+    Workspace,
+    drift_at,
+    working_tolerance,
+)
 from polhode_engine.attitude.averaging.mean_state import from_mean, moved, relative_speed, to_mean
 from polhode_engine.attitude.craft import AVERAGING_TOLERANCE, Craft
 from polhode_engine.attitude.integrators.direct import Fleet
