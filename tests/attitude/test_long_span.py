@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import polhode
-from polhode import Monitor
 from polhode.attitude import driver, propagation
 from tests.attitude.bodies import (
     AIR,
@@ -15,6 +14,7 @@ from tests.attitude.bodies import (
     relative_errors,
     spin,
 )
+from tests.monitors import Keeper
 
 TRICOM = [0.01166, 0.01162, 0.002722]
 AERO = {"torques": ["aerodynamic"], "output_step_s": 21600.0}
@@ -122,17 +122,6 @@ def test_a_case_gives_the_same_bits_alone_as_among_others():
         assert_identical(alone, together.case(case))
 
 
-class Keeper(Monitor):
-    def __init__(self, start=None):
-        self.start, self.kept = start, []
-
-    def resume(self):
-        return self.start
-
-    def report(self, fraction_done, snapshot=None):
-        self.kept.append(snapshot())
-
-
 def test_a_run_resumed_from_any_snapshot_equals_an_unbroken_one(monkeypatch):
     """One case is averaged, and the other meets a resonance and is started again directly."""
     monkeypatch.setattr(propagation, "_REPORT_INTERVAL_S", 0.0)
@@ -145,3 +134,11 @@ def test_a_run_resumed_from_any_snapshot_equals_an_unbroken_one(monkeypatch):
     assert len(keeper.kept) > 20
     for snapshot in keeper.kept[:: len(keeper.kept) // 5]:
         assert_identical(polhode.propagate(*inputs, monitor=Keeper(snapshot)), unbroken)
+
+
+@pytest.mark.parametrize("moments", [[3.0, 3.0, 1.0], [2.0, 2.0, 3.0], [2.0, 2.0, 2.0]])
+def test_among_equal_moments_any_axis_is_a_steady_spin_axis(moments):
+    history = spin(damped(moments, 0.01, 1e-6), rate_deg_s=[90, 120, 0], duration_days=2.0)
+    np.testing.assert_allclose(history.rate_deg_s[-1], [90, 120, 0], atol=1e-6)
+    np.testing.assert_allclose(history.spin_axis[-1], [0.6, 0.8, 0], atol=1e-8)
+    assert history.nutation_deg.max() < 1e-6

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import polhode
-from polhode._monitor import Monitor
 from polhode_scenarios import run
 from tests.doppler.support import (
     CRAFT,
@@ -21,6 +20,7 @@ from tests.doppler.support import (
     simulated,
     write_table,
 )
+from tests.monitors import Keeper
 
 MODES = [
     {},
@@ -135,16 +135,6 @@ def test_a_cut_or_missing_file_is_refused(tmp_path):
 
 
 def test_a_run_resumes_from_any_checkpoint():
-    class Keeper(Monitor):
-        def __init__(self, start=None):
-            self.start, self.kept = start, []
-
-        def resume(self):
-            return self.start
-
-        def report(self, fraction_done, snapshot=None):
-            self.kept.append(snapshot())
-
     doppler = simulated({"duration_s": 5000, "channels": 2, "nutation_deg": [0, 5, 0]})
     whole = estimate(doppler, monitor=(keeper := Keeper()))
     assert len(keeper.kept) == 4

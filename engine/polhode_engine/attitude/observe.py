@@ -50,6 +50,7 @@ RELATIVE_SLUG_RATE = QUATERNION + 4
 MOTION_COLUMNS = RELATIVE_SLUG_RATE + 3
 
 _RING = 24
+_EQUAL = 1e-13  # moments that differ by less than this, relatively
 
 
 class Scratch(NamedTuple):
@@ -94,9 +95,19 @@ def _family_of(constants: Floats, state: Floats, scratch: Scratch) -> tuple[Polh
 
 
 @kernel
+def _spin_axis(polhode: Polhode, rate: Vec3) -> Vec3:
+    """The polhode's axis or, where equal moments leave a choice, the one nearest the rate."""
+    equal = abs(polhode.inverse - dot(polhode.inverse, abs(polhode.axis))) / polhode.inverse
+    along = vector(
+        rate[0] * (equal[0] < _EQUAL), rate[1] * (equal[1] < _EQUAL), rate[2] * (equal[2] < _EQUAL)
+    )
+    return unit(along) if equal[1] < _EQUAL and dot(along, along) > 0.0 else polhode.axis
+
+
+@kernel
 def _oscillating(axes: Mat3, polhode: Polhode, rate: Vec3) -> Vector:
-    momentum = rate / polhode.inverse
-    nutation = math.atan2(norm(cross(momentum, polhode.axis)), abs(dot(momentum, polhode.axis)))
+    momentum, axis = rate / polhode.inverse, _spin_axis(polhode, rate)
+    nutation = math.atan2(norm(cross(momentum, axis)), abs(dot(momentum, axis)))
     return vector(transpose_times(axes, rate), norm(rate), nutation)
 
 
@@ -127,7 +138,7 @@ def observe_motion(fleet: Fleet, scratch: Scratch, found: Floats) -> None:
             energy = 0.5 * body + slug * dot(slug_rate, rate + 0.5 * slug_rate)
             momentum, axis = (
                 get_vector(0.0, scratch.progress, MEAN, 3),
-                transpose_times(axes, polhode.axis),
+                transpose_times(axes, _spin_axis(polhode, rate)),
             )
             put(row, 0, vector(mean, least, greatest, momentum, energy, axis))
 
