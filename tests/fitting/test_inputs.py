@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from polhode import InputError, KeplerOrbit, fit_spin
+from polhode import Fit, InputError, KeplerOrbit, fit_spin
 from polhode.environment.time import parse_time
 from polhode.fitting.measurements import read_measurements
 from polhode_scenarios import builtin, run
@@ -25,6 +25,9 @@ def saved(tmp_path, text):
         "time_s,spin_rate_deg_s,sigma_deg_s\n0,60,3\n21,30,6\n22,,\n500,1,1\n",
         "Pass 7\nSigma (rpm);Spin rate (rpm);Time (s)\n1,0;-5,0;21\n0,5;10,0;0\n",
         "UTC,wx_dps,wy_dps,wz_dps,sigma_dps\n2016-366T23:59:50,0,36,48,3\n2017-001T00:00:10,30,0,0,6\n",
+        "Time (s),Spin rate (°/s),Sigma (deg/sec)\n0,60,3\n21,30,6\n",
+        "Date;Time;Omega X [°/s];Omega Y [°/s];Omega Z [°/s];Sigma [°/s]\n"
+        "31.12.2016;23:59:50;0;36;48;3\n01.01.2017;00:00:10;30;0;0;6\n",
     ],
 )
 def test_spellings_of_the_same_telemetry(tmp_path, text):
@@ -40,6 +43,7 @@ def test_spellings_of_the_same_telemetry(tmp_path, text):
     [
         ("time_s,wx,wy,wz\n0,1,2,3\n", "no columns wx_deg_s.*found: time_s, wx"),
         ("time_s,wx_deg_s,wy_deg_s\n0,1,2\n", "no column 'wz_deg_s'"),
+        ("time,spin_rate_deg_s\n0,1\n5,1\n", "line 2: time = '0'.*name a column .* time_s"),
         ("t,spin_rate_deg_s\n0,1\n", r"no column time \(dates\) or time_s"),
         ("time_s,spin_rate_deg_s,sigma_deg_s\n0,1,1\n1,1,0\n", "3.*sigma_deg_s.*above 0"),
         ("time_s,spin_rate_deg_s,sigma\n0,1,1\n1,1,1\n", "'sigma' needs a unit"),
@@ -72,6 +76,17 @@ def test_bad_telemetry_is_explained(tmp_path, text, problem):
 def test_bad_parameters_are_explained(tmp_path, ranges, problem):
     with pytest.raises(InputError, match=problem):
         fit_spin(craft(), motion([60, 0, 0], 100.0, 10), fit_of(saved(tmp_path, SPINS), ranges))
+
+
+def test_bare_bounds_are_explained():
+    with pytest.raises(InputError, match=r"must be a table, as in \{ bounds"):
+        Fit(telemetry="a.csv", parameters={VISCOSITY: [0, 1]})
+
+
+def test_times_that_lost_their_seconds_get_a_warning(tmp_path, caplog):
+    rows = "".join(f"2017-01-01 00:0{row // 6},{row}\n" for row in range(12))
+    read_measurements(fit_of(saved(tmp_path, f"time,spin_rate_deg_s\n{rows}"), RANGE), EPOCH, 100.0)
+    assert "12 rows share 2 times" in caplog.text
 
 
 def test_an_orbit_that_ends_before_the_telemetry_is_explained(tmp_path):

@@ -15,7 +15,9 @@ from polhode.errors import InputError
 from polhode.fitting.settings import Fit
 from polhode.formats.telemetry import Spellings, Telemetry
 
-_DEG_S = {"deg_s": 1.0, "dps": 1.0, "rad_s": 180 / math.pi, "rpm": 6.0}
+_DEG_S = dict.fromkeys(["deg_s", "deg_sec", "dps"], 1.0) | {"rpm": 6.0}
+_DEG_S |= dict.fromkeys(["rad_s", "rad_sec"], 180 / math.pi)
+_STEMS = ("w", "w_", "omega_", "rate_", "gyro_")
 
 
 def _spellings(*stems: tuple[str, ...]) -> dict[tuple[str, ...], float]:
@@ -26,7 +28,7 @@ def _spellings(*stems: tuple[str, ...]) -> dict[tuple[str, ...], float]:
     }
 
 
-_RATE = _spellings(*(tuple(stem + axis for axis in "xyz") for stem in ("w", "rate_", "gyro_")))
+_RATE = _spellings(*(tuple(stem + axis for axis in "xyz") for stem in _STEMS))
 _RATE[tuple(f"rate_deg_s[{axis}]" for axis in range(3))] = 1.0  # as exported
 _SPIN_RATE, _SIGMA = _spellings(("spin_rate",)), _spellings(("sigma",))
 _ROUNDING_S = 1e-3  # files round their times

@@ -59,7 +59,13 @@ class Fit(Model):
     @field_validator("parameters", mode="before")
     @classmethod
     def _join_keys(cls, given: Any) -> Any:
-        return dict(_ranges(given)) if isinstance(given, Mapping) else given
+        if not isinstance(given, Mapping):
+            return given
+        ranges = dict(_ranges(given))
+        for key, value in ranges.items():
+            allowed = "must be a table, as in { bounds = [low, high] }"
+            require(isinstance(value, Mapping | FitParameter), key, value, allowed)
+        return ranges
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -12,7 +12,7 @@ SEARCHED_LINES = 200
 
 def column_key(name: str) -> str:
     """What is left of a column's name without case and punctuation: `Wx (deg/s)` is `wx_deg_s`."""
-    return re.sub(r"[\W_]+", "_", name.casefold()).strip("_")
+    return re.sub(r"[\W_]+", "_", name.casefold().replace("°", " deg ")).strip("_")
 
 
 def split(line: str, delimiter: str) -> list[str]:

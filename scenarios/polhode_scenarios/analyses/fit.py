@@ -72,18 +72,22 @@ def _estimates(keys: NDArray[np.str_], sample: Sample) -> Iterator[tuple[str, ..
         )
 
 
+def _listed(keys: NDArray[np.str_]) -> str:
+    return " and ".join(filter(None, [", ".join(keys[:-1]), keys[-1]]))
+
+
 def _cautions(keys: NDArray[np.str_], sample: Sample) -> Iterator[str]:
     groups, determined = sample["confounded"][0], sample["determined"][0] == 1
     for group in range(1, groups.max() + 1):
-        members = " and ".join(keys[groups == group])
+        members = _listed(keys[groups == group])
         yield f"The data cannot tell apart {members}: fix one of them."
     if (idle := ~determined & (groups == 0)).any():
-        yield f"The data say little more than the bounds about {' and '.join(keys[idle])}."
+        yield f"The data say little more than the bounds about {_listed(keys[idle])}."
     correlation = np.triu(sample["correlation"][0], 1) * np.outer(determined, determined)
     for pair in np.argwhere(np.abs(correlation) > _STRONG_CORRELATION):
         yield f"Correlation {correlation[*pair]:+.3f}: {' and '.join(keys[pair])}."
     if (ambiguous := sample["ambiguous"][0] == 1).any():
-        members = " and ".join(keys[ambiguous])
+        members = _listed(keys[ambiguous])
         yield f"Another solution fits as well with a different {members}: see solution_value."
     if (factor := sample["sigma_factor"][0]) > _POOR_FIT:
         yield (
