@@ -113,3 +113,11 @@ def test_a_real_ephemeris_predicts_the_rows_left_out_of_it(data, tmp_path):
 def test_unusable_files_are_explained(data, name, problem):
     with pytest.raises(InputError, match=problem):
         Tabulator(EphemerisOrbit(file=data / name), None, None, 60.0)
+
+
+def test_rows_over_half_an_orbit_apart_are_never_joined(data):
+    orbit = EphemerisOrbit(file=data / "ccsds/oem/ISS.resampled.truncated.txt")
+    with pytest.raises(InputError, match="the closest are 3600 s apart"):
+        Tabulator(orbit, None, None, 60.0)
+    with pytest.raises(InputError, match="233 deg of the orbit apart; at most 180"):
+        Tabulator(orbit.replace(max_step_s=3600.0), None, None, 60.0)

@@ -98,6 +98,13 @@ def test_every_form_gives_the_same_motion(saved, form):
     assert_is_the_motion(*read_attitude(saved(kvn(*form))))
 
 
+def test_a_frame_of_unknown_name_is_the_body_beside_a_reference_frame(saved):
+    text = kvn(2, "QUATERNION", SWAPPED | {"REF_FRAME_A": "CAMERA"}, [Q_BACK])
+    (segment,) = read_attitude(saved(text))
+    assert (segment.frame, segment.body_frame) == ("EME2000", "CAMERA")
+    assert (Rotation.from_quat(segment.quaternion).inv() * TRUTH).magnitude().max() < 1e-12
+
+
 def euler_rate_record(angles, rates):
     first, second = (
         tags(

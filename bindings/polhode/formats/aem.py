@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from polhode.environment.frames import frame_name
 from polhode.environment.time import Instants, seconds_since
-from polhode.errors import require
+from polhode.errors import InputError, require
 from polhode.formats._attitude_types import Floats, euler_rate, misfit, quaternion_rate, spin
 from polhode.formats.ccsds import COMMON_KEYWORDS, Block, is_message, read_blocks
 from polhode.formats.description import Description, listed
@@ -77,11 +78,21 @@ def _sequence(metadata: Keywords) -> str:
     return sequence
 
 
+def _likeness_to_a_body(frame: str) -> int:
+    """A name that is not known, such as CAMERA, lies between a body's and a reference frame's."""
+    if _ON_THE_SPACECRAFT.match(frame):
+        return 2
+    try:
+        frame_name(frame)
+    except InputError:
+        return 1
+    return 0
+
+
 def _ends(metadata: Keywords) -> tuple[str, str, str]:
     """The keys of the frames that the rotation goes from and to, and of the body's frame."""
     a, b = "REF_FRAME_A", "REF_FRAME_B"
-    on_board = [bool(_ON_THE_SPACECRAFT.match(metadata.name(key))) for key in (a, b)]
-    body = a if on_board == [True, False] else b
+    body = max(b, a, key=lambda key: _likeness_to_a_body(metadata.name(key)))
     forward = metadata.choice("ATTITUDE_DIR", ("A2B", "B2A"), "A2B") == "A2B"
     return (a, b, body) if forward else (b, a, body)
 

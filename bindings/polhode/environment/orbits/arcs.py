@@ -8,11 +8,13 @@ import numpy as np
 from polhode._quantity import Floats
 from polhode.environment._warn import warn_once
 from polhode.environment.trajectory import coast
+from polhode.errors import require
 from polhode_engine.orbit.earth import MU
 
 _ROWS = 4  # positions and velocities at four rows give a polynomial of degree seven
 _GREATEST_TURN = 0.6  # rad between rows, at which that polynomial is a metre off in low orbit
 _WARNED_TURN_DEG = 80.0  # at which it is a kilometre off
+_REFUSED_TURN_DEG = 180.0  # beyond which it dives into the Earth, and fakes a re-entry
 _SURE_TURN = 0.1  # rad; however uneven the rows, interpolation is exact over this
 _UNEVEN = 4.0  # a step this many times its neighbours means that rows are missing
 
@@ -70,11 +72,12 @@ class Arc:
             gaps = (turns > _GREATEST_TURN) | (uneven & (turns > _SURE_TURN))
         else:
             gaps = steps > max_step_s + 1e-6
-            if (widest := np.degrees(turns[~gaps].max(initial=0.0))) > _WARNED_TURN_DEG:
-                warn_once(
-                    f"orbit.max_step_s joins rows that are {widest:.0f} deg of the orbit apart; "
-                    "positions between them may be far off."
-                )
+            widest = np.degrees(turns[~gaps].max(initial=0.0))
+            joins = f"joins rows that are {widest:.0f} deg of the orbit apart"
+            allowed = f"{joins}; at most {_REFUSED_TURN_DEG:g} deg can be interpolated"
+            require(widest <= _REFUSED_TURN_DEG, "orbit.max_step_s", max_step_s, allowed)
+            if widest > _WARNED_TURN_DEG:
+                warn_once(f"orbit.max_step_s {joins}; positions between them may be far off.")
         parts = []
         for head, tail in pairwise([0, *(np.flatnonzero(gaps) + 1), len(self.times)]):
             times = self.times[head:tail]

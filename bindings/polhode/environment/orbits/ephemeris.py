@@ -51,9 +51,13 @@ class EphemerisOrbit(OrbitModel):
         source = f"the ephemeris of {segments[0].label}"
         arcs = [part for segment in segments for part in _arc(segment, clock).split(limit)]
         if not arcs:
-            problem = "has no two rows close enough to interpolate between (see max_step_s)"
-            if all(len(segment.times) < 2 for segment in segments):
-                problem = "has only single rows, and is never extrapolated"
+            steps = np.concatenate([np.diff(clock.seconds(segment.times)) for segment in segments])
+            problem = "has only single rows, and is never extrapolated"
+            if len(steps):
+                problem = (
+                    "has no two rows close enough to interpolate between: the closest are "
+                    f"{steps.min():g} s apart (see max_step_s)"
+                )
             raise InputError(f"{source} {problem}", "orbit.file")
         arcs.sort(key=lambda arc: arc.start_s)
         links = (arc.link_to(following) for arc, following in pairwise(arcs))
