@@ -10,6 +10,7 @@ from polhode._quantity import Floats
 from polhode._results import Result, output
 
 _MEAN = "; its mean over spin and nutation where phase_known is 0"
+_ELEMENT = "; osculating if the orbit comes from element sets or an ephemeris"
 _NAN = "; NaN where phase_known is 0"
 
 
@@ -73,10 +74,10 @@ class SpinHistory(Result):
         "deg", "least and greatest nutation angle", "bound"
     )
 
-    perigee_km: Floats | None = _extra("km", "height of perigee")
-    apogee_km: Floats | None = _extra("km", "height of apogee")
-    raan_deg: Floats | None = _extra("deg", "right ascension of the ascending node")
-    arg_perigee_deg: Floats | None = _extra("deg", "argument of perigee")
+    perigee_km: Floats | None = _extra("km", "height of perigee" + _ELEMENT)
+    apogee_km: Floats | None = _extra("km", "height of apogee" + _ELEMENT)
+    raan_deg: Floats | None = _extra("deg", "right ascension of the ascending node" + _ELEMENT)
+    arg_perigee_deg: Floats | None = _extra("deg", "argument of perigee" + _ELEMENT)
 
     torque: NDArray[np.str_] | None = output(
         "1", "the torques that act", "torque", shared=True, optional=True

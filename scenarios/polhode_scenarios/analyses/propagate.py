@@ -12,12 +12,18 @@ from polhode.attitude.surroundings import parts_read
 from polhode.attitude.table_store import TableStore
 from polhode.environment.atmosphere import Atmosphere
 from polhode.environment.orbits import Orbit
+from polhode.environment.time import add_seconds, format_time, parse_time
 from polhode.spacecraft import Spacecraft
+from polhode.status import Status
 from polhode_engine.cpu import WIDTH
 from polhode_scenarios.analyses.base import Job, Sample, Scenario
 from polhode_scenarios.analyses.unused import idle_keys
 
 _RADIANS_PER_CHUNK = 4e6  # of direct integration: a few seconds
+
+
+def _length(seconds: float) -> str:
+    return f"{seconds / 86400:.4g} days" if seconds >= 172800 else f"{seconds:.6g} s"
 
 
 class PropagateScenario(Scenario):
@@ -82,14 +88,13 @@ class PropagateScenario(Scenario):
         several = "Median s" if len(spin) > 1 else "S"
         start, end = np.median(spin[:, [0, -1]], axis=0)
         span = self.propagate._span_s
-        length = f"{span / 86400:.4g} days" if span >= 172800 else f"{span:.6g} s"
         yield (
-            f"{several}pin rate {start:.5g} -> {end:.5g} deg/s over {length} "
+            f"{several}pin rate {start:.5g} -> {end:.5g} deg/s over {_length(span)} "
             f"(least {spin.min():.5g}, greatest {spin.max():.5g}); "
             f"nutation {np.median(nutation[:, 0]):.3g} -> {np.median(nutation[:, -1]):.3g} deg."
         )
         first, last = sample["momentum_n_m_s"][:, 0], sample["momentum_n_m_s"][:, -1]
-        if self.propagate.torques:
+        if self.propagate.torques and first.any(axis=-1).all():  # at rest it has no direction
             turn = np.arctan2(
                 np.linalg.norm(np.cross(first, last), axis=-1), (first * last).sum(-1)
             )
@@ -103,7 +108,27 @@ class PropagateScenario(Scenario):
                 yield "Past the separatrix, which end of the axis leads (spin_sense) is chance."
         if self.propagate.check_windows:
             momentum, energy = sample["check_momentum_error"], sample["check_energy_error"]
+            one = momentum.shape[1] == 1
+            windows = "window rerun directly differs" if one else "windows rerun directly differ"
             yield (
-                f"{momentum.shape[1]} windows rerun directly differ by at most "
+                f"{momentum.shape[1]} {windows} by at most "
                 f"{momentum.max():.2g} in momentum and {energy.max():.2g} in energy (relative)."
             )
+
+    def failure_summary(self, status: int, sample: Sample) -> Iterator[str]:
+        if status != Status.REENTERED:
+            return
+        ends = sample["end_time_s"]
+        if not ends.any():
+            yield "The orbit had re-entered before the start."
+        elif len(ends) > 1:
+            first, median, last = map(_length, np.percentile(ends, [0, 50, 100]))
+            yield f"Re-entry came after {first} to {last} (median {median})."
+        else:
+            date = ""
+            if "epoch" in sample:
+                instant = add_seconds(parse_time(str(sample["epoch"])), ends[0].round())
+                date = f", at {format_time(instant)[:19]} UTC"
+            yield f"Re-entry came after {_length(ends[0])}{date}."
+            spin = sample["spin_rate_deg_s"][0, sample["time_s"] <= ends[0]]
+            yield f"Until then, spin rate {spin[0]:.5g} -> {spin[-1]:.5g} deg/s."

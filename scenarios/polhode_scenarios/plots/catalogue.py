@@ -24,11 +24,11 @@ def survey(view: View) -> tuple[list[Plot], dict[str, str]]:
     own = importlib.import_module(f"{__package__}.{module}").PLOTS if module else ()
     possible, obstacles = [], {}
     for plot in (*own, *sweeps.PLOTS):
-        if not plot.when(view):
+        if not plot.when(plot.shown(view)):
             continue
         if view.failure and not plot.partial:
             obstacles[plot.name] = f"the case failed ({view.failure})"
-        elif not len(view) and plot is not sweeps.FAILURES:
+        elif not len(plot.shown(view)) and plot is not sweeps.FAILURES:
             obstacles[plot.name] = "every case failed"
         elif absent := [name for name in plot.needs if name not in view]:
             obstacles[plot.name] = f"[output] did not keep {', '.join(absent)}"
@@ -56,5 +56,7 @@ def choose(view: View, names: Sequence[str] = ()) -> list[Plot]:
         if name not in by_name:
             unknown = unknown_key(name, by_name).replace("key", "figure", 1)
             hint = "" if view.single else " (one case, picked with --case, has others)"
+            if name in ("torques", "magnetometer") and view.attrs.get("analysis") == "propagate":
+                unknown, hint = f'needs a run with propagate.record = ["{name}"]', ""
             raise InputError(f"= {name!r}: {obstacles.get(name, unknown + hint)}", "--figure")
     return [by_name[name] for name in dict.fromkeys(names)] or possible

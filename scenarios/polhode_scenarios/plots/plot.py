@@ -37,12 +37,17 @@ class Plot:
     when: Suits = always
     """Whether the figure suits the result, whatever datasets were kept."""
     partial: bool = False
-    """Whether it also shows a lone case that failed part of the way."""
+    """Whether it also shows a lone case that failed part of the way, and any that re-entered."""
     coverage: Callable[[View], str] = View.coverage
     """Which cases it shows, for its foot."""
 
+    def shown(self, view: View) -> View:
+        """The cases that it draws."""
+        return view.histories if self.partial else view
+
     def render(self, view: View) -> tuple[Figure, str]:
         """The finished figure, and its caption."""
+        view = self.shown(view)
         with styled():
             figure = Figure(figsize=(WIDTH_IN, 4.0), layout="constrained")
             caption = self.draw(figure, view)

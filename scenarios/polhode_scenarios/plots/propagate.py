@@ -15,11 +15,19 @@ from polhode_scenarios.plots.timeline import Timeline
 from polhode_scenarios.plots.view import View
 
 _PURE_SPIN_DEG = 1e-4
+_CIRCULAR_KM = 50.0  # J2 alone parts the osculating apsides of a low orbit by up to 40 km
 _TORQUE_UNITS = (("N m", 1.0), ("mN m", 1e-3), ("µN m", 1e-6), ("nN m", 1e-9), ("pN m", 1e-12))
 
 
 def _changes(view: View, name: str) -> bool:
     return name in view and bool((np.abs(np.diff(view[name])) > 1e-6).any())
+
+
+def _has_perigee(view: View) -> bool:
+    """Whether the orbit is elliptic enough for its perigee's place to mean something."""
+    if "apogee_km" not in view or "perigee_km" not in view:
+        return True
+    return bool((view["apogee_km"] - view["perigee_km"] > _CIRCULAR_KM).any())
 
 
 def _sine_label(sine: Floats, spin: Floats) -> str:
@@ -32,7 +40,7 @@ def _sine_label(sine: Floats, spin: Floats) -> str:
 
 
 def _spin(figure: Figure, view: View) -> str:
-    timeline, perigee = Timeline(view), _changes(view, "arg_perigee_deg")
+    timeline, perigee = Timeline(view), _changes(view, "arg_perigee_deg") and _has_perigee(view)
     nutation = "nutation_deg" in view and bool((view["nutation_deg"] > _PURE_SPIN_DEG).any())
     panels = timeline.panels(figure, 1 + perigee + nutation)
     timeline.draw_swinging(panels[0], "spin_rate_deg_s")

@@ -114,7 +114,8 @@ class Timeline:
         return list(grid[strip:].flat)
 
     def _draw_methods(self, axes: Axes) -> None:
-        share = self.view["averaged_fraction"][:, 1:].mean(axis=0)
+        shares = np.ma.masked_invalid(self.view["averaged_fraction"][:, 1:])
+        share = shares.mean(axis=0).filled(np.nan)
         steps, ran = np.diff(self.time), np.isfinite(share)
         # Through running totals, so that merging outputs loses no short span.
         totals = np.cumsum(

@@ -49,10 +49,22 @@ class View:
             else GoodCases(datasets)
         )
         self.swept: list[str] = json.loads(attrs["swept"])
+        self._with_reentered = False
 
     def at(self, rows: NDArray[np.int64]) -> GoodCases:
         """The datasets at other rows of the file, in rising order."""
         return _Rows(self.datasets, rows)
+
+    @functools.cached_property
+    def histories(self) -> "View":
+        """This view with the cases that re-entered too, whose histories are good until then."""
+        if self.single or Status.REENTERED not in self.cases.counts:
+            return self
+        unflown = ~np.isin(self.datasets["status"], [Status.OK, Status.REENTERED])
+        view = View(self.datasets, self.attrs)
+        view.cases = self.at(GoodCases({**self.datasets, "status": unflown}).rows)
+        view._with_reentered = True
+        return view
 
     def only(self, index: int) -> "View":
         """The view of one of the cases that this one shows."""
@@ -112,9 +124,13 @@ class View:
             return f"{which}, which failed ({self.failure})" if self.failure else which
         counts = dict(self.cases.counts)
         good = counts.pop(Status.OK, 0)
-        text = f"{good:,} {'good ' * bool(counts)}case{'s' * (good != 1)}"
+        ended = counts.pop(Status.REENTERED) if self._with_reentered else 0
+        good += ended
+        text = f"{good:,} {'good ' * bool(counts and not ended)}case{'s' * (good != 1)}"
         if len(self) < good:
             text = f"a random {len(self):,} of {text}"
+        if ended:
+            text += f"; {ended:,} end at re-entry"
         if counts:
             causes = ", ".join(f"{count:,} {status_name(code)}" for code, count in counts.items())
             text += f"; {self.total - good:,} failed and left out ({causes})"
