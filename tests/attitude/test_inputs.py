@@ -46,6 +46,16 @@ def test_a_torque_names_what_it_lacks(inputs, torque, missing):
         spin(*inputs, torques=[torque], **START)
 
 
+def test_swapped_arguments_are_named():
+    settings = polhode.Propagation(**START, torques=[])
+    with pytest.raises(InputError, match=r"spacecraft: must be a polhode\.Spacecraft, not Body"):
+        polhode.propagate(BOX.body, settings)
+    with pytest.raises(InputError, match=r"orbit: must be a polhode\.KeplerOrbit or"):
+        polhode.propagate(BOX, settings, AIR, ORBIT)
+    with pytest.raises(InputError, match=r"fit: must be a polhode\.Fit, not KeplerOrbit"):
+        polhode.fit_spin(BOX, settings, ORBIT)
+
+
 def test_an_orbit_without_a_list_of_torques_is_refused():
     with pytest.raises(InputError, match=r"propagate\.torques"):
         spin(BOX, ORBIT, AIR, **START)

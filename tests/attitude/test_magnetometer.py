@@ -92,7 +92,11 @@ def test_a_field_that_singles_out_no_direction_gives_no_answer():
 
 @pytest.mark.parametrize(
     ("header", "dated", "unit_nt"),
-    [("time,bx_nt,by_nt,bz_nt", True, 1.0), ("Time (s),Bx [µT],By [µT],Bz [µT]", False, 1e3)],
+    [
+        ("time,bx_nt,by_nt,bz_nt", True, 1.0),
+        ("Time (s),Bx [µT],By [µT],Bz [µT]", False, 1e3),
+        ("UTC,Mag X (mG),Mag Y (mG),Mag Z (mG)", True, 1e2),
+    ],
 )
 def test_files_and_every_kind_of_time_give_the_same_axis(igrf_nt, tmp_path, header, dated, unit_nt):
     field, path = in_body(igrf_nt), tmp_path / "telemetry.csv"
@@ -111,6 +115,7 @@ def test_bad_input_is_explained(igrf_nt, tmp_path):
         ((SECONDS, field.T), ORBIT, X, "n x 3"),
         ((SECONDS, field), ORBIT, [0, 0, 0], "body_axis"),
         ((SECONDS, field), ORBIT.replace(epoch=None), X, "orbit.epoch"),
+        (path, "satellite.tle", X, "orbit: must be a .*TleOrbit.* not str"),
         (path, ORBIT, X, "no columns like bx_nt"),
     ]:
         with pytest.raises(InputError, match=problem):

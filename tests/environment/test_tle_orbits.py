@@ -100,6 +100,11 @@ def test_a_changed_file_is_read_again(tmp_path):
         assert orbit.own_epoch() == parse_time(f"2018-{day:03.0f}")
 
 
+def test_lines_may_be_one_text():
+    pasted = TleOrbit(lines="\n  " + "\n  ".join(tle_lines()) + "\n")
+    assert pasted.own_epoch() == TleOrbit(lines=tle_lines()).own_epoch()
+
+
 def test_bad_lines_are_located():
     with pytest.raises(InputError, match="either this or lines"):
         TleOrbit()

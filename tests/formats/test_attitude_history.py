@@ -77,6 +77,10 @@ def test_every_other_flight_sample_is_recovered_from_its_neighbours(data):
     assert np.degrees((found.inv() * given).magnitude()).max() < 1e-4
 
 
+def test_it_prints_its_span():
+    assert repr(AttitudeHistory([sampled([0, 1])])).endswith(" UTC>")
+
+
 def test_nothing_is_extrapolated_or_bridged_unasked():
     segments = [sampled([0, 1, 2, 3, 20, 21]), sampled([22, 23])]
     history, seconds = AttitudeHistory(segments), [-1e-9, 0, 3, 10, 20, 21.5, 23, 23.1]

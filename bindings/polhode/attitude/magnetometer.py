@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from polhode._quantity import Floats, Quantity
 from polhode._results import Result, output
 from polhode.attitude._axis_fit import fit_axis
+from polhode.attitude.surroundings import require_environment
 from polhode.environment.atmosphere import Atmosphere
 from polhode.environment.geomagnetic import magnetic_field
 from polhode.environment.orbits import Orbit, orbit_states
@@ -33,7 +34,11 @@ from polhode.formats.telemetry import Telemetry
 from polhode.formats.text import FilePath
 
 _NANOTESLA = {"nt": 1.0, "ut": 1e3, "µt": 1e3, "t": 1e9, "mg": 1e2, "g": 1e5, "gauss": 1e5}
-_FIELD_COLUMNS = {tuple(f"b{a}_{unit}" for a in "xyz"): nt for unit, nt in _NANOTESLA.items()}
+_FIELD_COLUMNS = {
+    tuple(f"{stem}{axis}_{unit}" for axis in "xyz"): nt
+    for stem in ("b", "b_", "mag_")
+    for unit, nt in _NANOTESLA.items()
+}
 _FIELD_COLUMNS[tuple(f"magnetometer_nt[{i}]" for i in range(3))] = 1.0  # as exported
 
 
@@ -82,6 +87,7 @@ def magnetometer_axis(
         The axis. A window with too few samples has `Status.NO_DATA`; one in which the field does
         not turn enough to single out one direction has `Status.NO_FIT`.
     """
+    require_environment(orbit, atmosphere, needed=True)
     along = Quantity((3,)).check(body_axis, "body_axis")
     if along.ndim != 1 or not along.any():
         raise InputError(f"= {along.tolist()}: must be one direction", "body_axis")

@@ -4,7 +4,7 @@ import math
 import operator
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 
@@ -26,6 +26,19 @@ WINDOW_INTERVALS = 4096
 _NO_TABLE = Table(np.zeros((CHANNELS, 4, 1)), 0, 0.0)
 
 
+def require_kind(name: str, value: object, *kinds: type, optional: bool = False) -> None:
+    """Raise unless an argument is of one of these classes, which catches swapped arguments."""
+    if not (isinstance(value, kinds) or (optional and value is None)):
+        allowed = " or ".join(f"polhode.{kind.__name__}" for kind in kinds)
+        raise InputError(f"must be a {allowed}, not {type(value).__name__}", name)
+
+
+def require_environment(orbit: Orbit | None, atmosphere: Atmosphere | None, needed: bool) -> None:
+    """Raise unless these are an orbit, if one is `needed` or given, and an atmosphere or None."""
+    require_kind("orbit", orbit, *get_args(get_args(Orbit)[0]), optional=not needed)
+    require_kind("atmosphere", atmosphere, *get_args(get_args(Atmosphere)[0]), optional=True)
+
+
 def require_inputs(
     spacecraft: Spacecraft,
     settings: Propagation,
@@ -33,6 +46,9 @@ def require_inputs(
     atmosphere: Atmosphere | None,
 ) -> None:
     """Raise unless everything that the chosen torques and outputs read is given."""
+    require_kind("spacecraft", spacecraft, Spacecraft)
+    require_kind("settings", settings, Propagation)
+    require_environment(orbit, atmosphere, needed=False)
     if orbit is not None and settings.torques is None:
         problem = f"is required with an orbit: [] or any of {', '.join(TORQUES)}"
         raise InputError(problem, "propagate.torques")

@@ -145,6 +145,10 @@ class AttitudeHistory:
         self.stop = max(segment.stop for segment in segments)
         self._splines = [_Spline(segment, max_gap_s) for segment in segments]
 
+    def __repr__(self) -> str:
+        span = f"{format_time(self.start)} to {format_time(self.stop)} UTC"
+        return f"<AttitudeHistory of {self._splines[0].segment.label}: {span}>"
+
     @classmethod
     def read(cls, *paths: FilePath, max_gap_s: float | None = None) -> Self:
         """From AEM or MMS DEFATT files."""

@@ -7,7 +7,7 @@ import numpy as np
 from polhode._model import case_count
 from polhode._monitor import Monitor
 from polhode.attitude.settings import Propagation
-from polhode.attitude.surroundings import require_inputs
+from polhode.attitude.surroundings import require_inputs, require_kind
 from polhode.environment.atmosphere import Atmosphere
 from polhode.environment.orbits import Orbit
 from polhode.environment.time import parse_time
@@ -51,6 +51,7 @@ def fit_spin(
         InputError: A key cannot be fitted, the telemetry cannot be read, or no trial within the
             bounds can be propagated to the last sample.
     """
+    require_kind("fit", fit, Fit)
     require_inputs(spacecraft, settings, orbit, atmosphere)
     if settings.torques and settings.averaging_tolerance is None and fit.refine_directly:
         settings = settings.replace(averaging_tolerance=_SEARCH_TOLERANCE)

@@ -30,8 +30,8 @@ class TleOrbit(OrbitModel):
     """Selects this orbit model. Either name takes either format."""
     file: Path | list[Path] | None = None
     """One or more TLE or OMM files."""
-    lines: list[str] | None = None
-    """The lines of one or more TLEs, in place of a file."""
+    lines: str | list[str] | None = None
+    """One or more TLEs, as one text or line by line, in place of a file."""
     satellite: str | StrictInt | None = None
     """Catalogue number, international designator or name, where there are several objects."""
     max_age_days: Positive = 14.0
@@ -49,7 +49,8 @@ class TleOrbit(OrbitModel):
         from polhode.formats.tle import parse
 
         if self.file is None:
-            sets = parse("\n".join(self.lines or []).splitlines(), "orbit.lines")
+            text = self.lines if isinstance(self.lines, str) else "\n".join(self.lines or [])
+            sets = parse(text.splitlines(), "orbit.lines")
         else:
             sets = read_all(read_elements, self.file)
         by_epoch = {each.epoch: each for each in one_satellite(sets, self.satellite)}
