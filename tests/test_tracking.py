@@ -1,6 +1,7 @@
 """Benchmark tracking, on runs that the real harness saves."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -25,7 +26,9 @@ def saved(tmp_path_factory):
     (folder / "test_some.py").write_text(BENCHMARK)
     options = ["-p", "benchmarks.conftest", "--benchmark-autosave", "--benchmark-storage", folder]
     command = [sys.executable, "-m", "pytest", *options, folder / "test_some.py"]
-    subprocess.run(command, cwd=ROOT, check=True)
+    # pytest-benchmark saves nothing if it takes itself for a worker of xdist.
+    alone = {name: value for name, value in os.environ.items() if "XDIST" not in name}
+    subprocess.run(command, cwd=ROOT, env=alone, check=True)
     (path,) = folder.rglob("0001_*.json")
     return path
 
