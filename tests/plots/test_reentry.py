@@ -45,3 +45,12 @@ def test_a_sweep_draws_each_history_until_reentry(tmp_path, coefficients):
     assert "perigee argument" not in words_in(figures["spin"])  # the orbit is circular
     with pytest.raises(InputError, match=r'propagate.record = \["torques"\]'):
         result.plot(figures="torques")
+
+
+def test_bands_of_the_perigee_argument_pass_through_zero(tmp_path):
+    (tmp_path / "decay.toml").write_text(DECAY)
+    swept = {"orbit.apogee_km": 2e3, "sweep.grid.orbit.arg_perigee_deg": [*range(-10, 4)]}
+    result = run(tmp_path / "decay.toml", tmp_path / "decay.h5", overrides=swept)
+    panels = result.plot(figures="spin")["spin"].axes
+    (panel,) = (axes for axes in panels if "perigee" in axes.get_ylabel())
+    assert np.ptp(panel.get_ylim()) < 30

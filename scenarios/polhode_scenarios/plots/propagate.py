@@ -30,6 +30,12 @@ def _has_perigee(view: View) -> bool:
     return bool((view["apogee_km"] - view["perigee_km"] > _CIRCULAR_KM).any())
 
 
+def _continued(angle_deg: Floats) -> Floats:
+    """[case, time] with no jump at 360 deg, across which percentiles would mean nothing."""
+    centre = np.angle(np.nansum(np.exp(1j * np.radians(angle_deg[:, 0]))), deg=True) % 360
+    return np.unwrap((angle_deg - centre + 180) % 360 + centre - 180, period=360)
+
+
 def _sine_label(sine: Floats, spin: Floats) -> str:
     known = np.isfinite(sine) & np.isfinite(spin)
     if not known.any() or np.ptp(spin[known]) < 1e-6 * spin[known].max(initial=1e-9):
@@ -48,8 +54,12 @@ def _spin(figure: Figure, view: View) -> str:
     caption = "The size of the body rate"
     if perigee:
         sine = np.sin(np.radians(view["arg_perigee_deg"]))
-        panels[1].set(ylabel="perigee argument (deg)", yticks=range(0, 361, 90), ylim=(-10, 370))
-        timeline.draw(panels[1], without_wraps(view["arg_perigee_deg"]), GREEN)
+        panels[1].set_ylabel("perigee argument (deg)")
+        if view.single or timeline.lines:
+            panels[1].set(yticks=range(0, 361, 90), ylim=(-10, 370))
+            timeline.draw(panels[1], without_wraps(view["arg_perigee_deg"]), GREEN)
+        else:
+            timeline.draw(panels[1], _continued(view["arg_perigee_deg"]))
         caption += ", beside the argument of perigee"
         if view.single and np.nanmax(sine) - np.nanmin(sine) > 1:
             twin = panels[0].twinx()
