@@ -103,3 +103,15 @@ def test_what_no_rotation_can_reach_is_refused():
         calibrate_coning(np.diag([2, 2, 1]), [0, 0, 1])
     with pytest.raises(InputError, match="no rotation of the body"):
         calibrate_coning(MMS.with_values({"body.inertia_kg_m2[2][2]": 1235.9}), [0.01, 0, 1])
+
+
+def test_attitudes_that_do_not_turn_as_the_rates_say_are_refused():
+    time, attitude, rate = tumble(0.1, 70)
+    for quaternion, rates in [
+        (attitude.inv().as_quat(), rate),
+        (attitude.as_quat(scalar_first=True), rate),
+        (attitude.as_quat(), attitude.apply(rate)),
+        (attitude.as_quat(), np.degrees(rate) / 10),
+    ]:
+        with pytest.raises(InputError, match="quaternion: turns otherwise"):
+            estimate_spin_axis(time, quaternion, rates)

@@ -12,6 +12,8 @@ from polhode.errors import InputError, require
 
 _BLOCKS = 32  # stretches whose scatter gives the uncertainty, so that errors may be correlated
 _MOST_BINS = 1 << 22
+_LONGEST_TURN_RAD = 2.0  # over a longer step, the rates at its ends do not tell the turn
+_LARGEST_MISMATCH = 0.25
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -105,10 +107,33 @@ def _checked(
     require(np.diff(time) > 0, "time_s", time[1:], "must be later than the time before it")
     length = np.linalg.norm(attitude, axis=1)
     require(np.abs(length - 1) < 1e-3, "quaternion", attitude, "must have length 1")
+    _check_agreement(time, attitude, rate)
     spins = norm(rate).mean() * np.ptp(time) / (2 * np.pi)
     if spins < 2:
         raise InputError(f"spans {spins:.2g} spins; must span 2 or more", "time_s")
     return time - (time[0] + time[-1]) / 2, attitude.copy(), rate
+
+
+def _check_agreement(time: Floats, attitude: Floats, rate: Floats) -> None:
+    """Refuse an attitude that does not turn as the rates say, since it would give a wrong axis.
+
+    Steps are added up, so that the noise of neighbouring attitudes cancels.
+    """
+    from scipy.spatial.transform import Rotation
+
+    by_rate = (rate[1:] + rate[:-1]) / 2 * np.diff(time)[:, None]
+    short = np.flatnonzero(norm(by_rate) < _LONGEST_TURN_RAD)
+    whole = norm(by_rate[short]).sum()
+    if whole < 2 * np.pi:
+        return
+    turns = Rotation.from_quat(attitude[short]).inv() * Rotation.from_quat(attitude[short + 1])
+    mismatch = norm((turns.as_rotvec() - by_rate[short]).sum(axis=0)) / whole
+    if mismatch > _LARGEST_MISMATCH:
+        raise InputError(
+            f"turns otherwise than rate_deg_s says, by {mismatch:.0%}; it must be scalar last and "
+            "from body to inertial, with the rate in body axes and in deg/s",
+            "quaternion",
+        )
 
 
 def _waves(phase: Floats, amplitude: Floats) -> Floats:
