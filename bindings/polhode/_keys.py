@@ -29,6 +29,11 @@ def join_key(steps: Steps) -> str:
     return "".join(f"[{s}]" if isinstance(s, int) else f".{s}" for s in steps).removeprefix(".")
 
 
+def within(steps: Steps, whole: Steps) -> bool:
+    """Whether a key is `whole`, or a part of it."""
+    return steps[: len(whole)] == whole
+
+
 def leaves(node: Any, steps: Steps = ()) -> Iterator[tuple[Steps, Any]]:
     """Every value that is set, at any depth. A list of plain numbers or names is one value."""
     plain = isinstance(node, list | tuple) and all(isinstance(i, str | float | int) for i in node)

@@ -15,6 +15,12 @@ from polhode._display import as_html, as_text, brief
 from polhode._quantity import Quantity
 from polhode.errors import InputError
 
+_IN_TOML_WORDS = {
+    "list_type": "must be a list, in square brackets",
+    "dict_type": "must be a table of names and values",
+    "model_type": "must be a table of keys and values",
+}
+
 
 def quantity_of(field: FieldInfo) -> Quantity | None:
     """The numeric marker of a field: also of an optional one, or of the values of a table."""
@@ -59,6 +65,7 @@ def _input_error(failure: ValidationError, given: Any) -> InputError:
     if error["type"] == "union_tag_not_found":
         return InputError("is required", error["ctx"]["discriminator"].strip("'")).under(key)
     message = str(cause or error["msg"]).replace("Input should", "must")
+    message = _IN_TOML_WORDS.get(error["type"], message)
     return InputError(f"= {error['input']!r}: {message}", key)
 
 
@@ -164,6 +171,14 @@ def _nested_quantities(
     elif isinstance(value, list | tuple):
         for index, item in enumerate(value):
             yield from _nested_quantities(f"{key}[{index}]", None, item)
+
+
+def require_model(value: Any, kind: type[Model], key: str) -> None:
+    """Refuse an argument that is not of the class that a function takes."""
+    if not isinstance(value, kind):
+        given = f"is a {type(value).__name__}" if value is not None else "is None"
+        remedy = f", such as {kind.__name__}(**tables)" if isinstance(value, Mapping) else ""
+        raise InputError(f"{given}, but must be a polhode.{kind.__name__}{remedy}", key)
 
 
 def case_count(*models: Model | None) -> int | None:

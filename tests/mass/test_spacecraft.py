@@ -52,7 +52,7 @@ def test_every_table_is_optional_until_an_analysis_needs_it():
 
 
 def test_a_name_is_not_a_spacecraft():
-    with pytest.raises(InputError, match="'mms' is no Polhode input"):
+    with pytest.raises(InputError, match="spacecraft: is a str, but must be a polhode"):
         equilibrium("mms")
 
 
@@ -140,3 +140,9 @@ def test_bad_tables_are_refused(loads, message):
 def test_a_table_beside_a_body_is_refused():
     with pytest.raises(InputError, match="takes the place of body and tanks"):
         LOPSIDED.replace(fuel_table=[table_row(0.0), table_row(1.0)])
+
+
+def test_a_table_against_the_fuel_used_is_refused():
+    rows = [dict(table_row(load)) | {"fuel_fraction": 1 - load} for load in (0.0, 1.0)]
+    with pytest.raises(InputError, match=r"fuel_table\[1\].mass_kg .* must not be lighter"):
+        LOPSIDED.replace(body=None, tanks={}, fuel_table=rows)

@@ -1,12 +1,13 @@
 """The `[doppler]` table: where the measurements come from, and how to filter them."""
 
 import itertools
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from polhode._geometry import norm, require_direction
 from polhode._model import Model
@@ -25,6 +26,12 @@ def _listed(value: Any) -> Any:
 Files: TypeAlias = Annotated[
     list[Path], BeforeValidator(_listed, json_schema_input_type=list[Path] | Path)
 ]
+
+
+def _doppler_observable(code: str) -> str:
+    if not re.fullmatch("D[125][A-Z]?", code):
+        raise ValueError("must be a Doppler observable of L1, L2 or L5, such as D1C or D2")
+    return code
 
 
 class DopplerArc(Model):
@@ -76,7 +83,7 @@ class Doppler(Model):
     station_m: Vector3 | None = None
     """A ground station's ITRS position, in place of an orbit and an attitude. The body is then the
     Earth, with its origin at this point and its axes east, north and up."""
-    signal: Annotated[str, Field(pattern=r"^D[125][A-Z]?$")] | None = None
+    signal: Annotated[str, AfterValidator(_doppler_observable)] | None = None
     """The RINEX Doppler observable, such as D1C or D2; by default the file's first for GPS."""
     hand_off: bool = False
     """Give measurements that name no antenna to the one that faces their satellite."""

@@ -57,6 +57,18 @@ def _satellite_names(texts: NDArray[np.str_]) -> NDArray[np.str_]:
     return np.array(names)[which]
 
 
+def _refuse_repeats(rows: Rows, satellites: NDArray[np.str_], antennas: NDArray[np.int16]) -> None:
+    """A row that is there twice would shrink the covariance, and add nothing."""
+    if np.diff(np.sort(rows["doppler"])).all():  # as nearly always, and far quicker to find
+        return
+    columns = (rows["doppler"], antennas, satellites, rows["time"])
+    order = np.lexsort(columns)
+    same = np.all([column[order[1:]] == column[order[:-1]] for column in columns], axis=0)
+    if same.any():
+        first, again = (int(rows.lines[row]) for row in order[same.argmax() :][:2])
+        raise file_error(rows.path, again, f"repeats the measurement of line {first}; remove one")
+
+
 def _observed(rows: Rows, antennas: Sequence[str]) -> Observed:
     attitude, spacecraft, satellites = (
         rows.stack(*group) if group[0] in rows.columns else None for group in _GROUPS
@@ -77,6 +89,7 @@ def _observed(rows: Rows, antennas: Sequence[str]) -> Observed:
             satellites = np.column_stack([1e3 * satellites, drift])
     spacecraft = None if spacecraft is None else 1e3 * spacecraft
     names = _satellite_names(rows["sv"])
+    _refuse_repeats(rows, names, numbers)
     return Observed(rows["time"], names, numbers, rows["doppler"], attitude, spacecraft, satellites)
 
 

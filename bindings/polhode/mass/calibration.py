@@ -17,7 +17,7 @@ from polhode._geometry import (
 )
 from polhode._model import Model, case_count
 from polhode._quantity import Floats, Vector3, floats
-from polhode.errors import require
+from polhode.errors import InputError, require
 from polhode.mass.equilibrium import equilibrium
 from polhode.spacecraft import Body, Spacecraft
 
@@ -47,6 +47,9 @@ def calibrate_coning(model: Spacecraft | ArrayLike, spin_axis: ArrayLike) -> Spa
     if isinstance(model, Spacecraft):
         case_count(model, observed)
         return _calibrate_spacecraft(model, unit(observed.spin_axis))
+    if isinstance(model, Model):
+        kind = type(model).__name__
+        raise InputError(f"is a {kind}, but must be a Spacecraft or an inertia tensor", "model")
     body = Body(mass_kg=1.0, inertia_kg_m2=model)
     case_count(body, observed)
     return _calibrate_tensor(body.turned_inertia_kg_m2, unit(observed.spin_axis))

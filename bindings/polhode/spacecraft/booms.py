@@ -74,7 +74,7 @@ class Boom(Model):
     break_fraction: Fraction | None = None
     """The same as `break_m`, as a fraction of the deployed length."""
     deployed_m: NonNegative | None = None
-    """Root to tip of a boom that did not fully deploy. The rest stays at the root; 0 is all."""
+    """Root to tip of a boom that did not fully deploy. The rest is a point mass at the root."""
     deployed_fraction: Fraction | None = None
     """The same as `deployed_m`, as a fraction of the design's length."""
 

@@ -74,6 +74,13 @@ class Spacecraft(Model):
                 load,
                 "the rows' loads must rise throughout, or fall throughout",
             )
+            mass, mass_before = (floats(self.fuel_table[i].mass_kg) for i in (index, index - 1))
+            require(
+                (mass - mass_before) * (load - before) >= 0,
+                f"fuel_table[{index}].mass_kg",
+                mass,
+                "a fuller row must not be lighter; fuel_fraction is the share that is left",
+            )
         fuel = floats(self.fuel_fraction)
         require(
             (fuel - first) * (last - fuel) >= 0,

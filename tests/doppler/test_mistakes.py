@@ -1,0 +1,31 @@
+"""Wrong input that would otherwise pass for a good estimate."""
+
+import numpy as np
+import pytest
+
+import polhode
+from polhode_scenarios import run
+from tests.doppler.support import CRAFT, estimate, measurements, settings, write_table
+
+
+def test_a_repeated_row_is_refused(tmp_path):
+    table = write_table(tmp_path / "twice.csv", measurements()[np.r_[:50, 20]])
+    with pytest.raises(polhode.InputError, match="line 52: repeats the measurement of line 22"):
+        estimate(settings(observations=table), orbit=None)
+
+
+def test_a_sweep_counts_the_cases_whose_noise_is_understated(tmp_path):
+    overrides = {
+        "doppler.simulation.duration_s": 300,
+        "sweep.grid.doppler.noise": [1e-11, 1e-10, 1e-9, 1e-8],
+    }
+    summary = run("mms-doppler", tmp_path / "noise.h5", overrides=overrides).attrs["summary"]
+    assert "In 2 of 4 cases the residuals are well above doppler.noise" in summary
+
+
+@pytest.mark.parametrize("call", [polhode.estimate_cm, polhode.simulate_doppler])
+def test_arguments_of_the_wrong_class(call):
+    with pytest.raises(polhode.InputError, match="doppler: is a dict, but must be a polhode"):
+        call(CRAFT, {"noise": 1e-9})
+    with pytest.raises(polhode.InputError, match="spacecraft: is None"):
+        call(None, settings())
