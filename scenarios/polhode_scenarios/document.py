@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from polhode._keys import Steps, join_key, split_key
+from polhode._keys import Steps, join_key, split_key, within
 from polhode._model import unknown_key
 from polhode.errors import InputError
 from polhode.formats.text import file_error, read_text, shown
@@ -19,7 +19,12 @@ from polhode_scenarios.sweep.settings import SWEPT_TABLES, with_flat_keys
 log = logging.getLogger("polhode.run")
 
 # Of each pair, the key that is given later replaces the other.
-_PAIRS = ("duration_s", "duration_days"), ("rate_deg_s", "spin_rate_deg_s")
+_PAIRS = (
+    ("duration_s", "duration_days"),
+    ("rate_deg_s", "spin_rate_deg_s"),
+    ("break_m", "break_fraction"),
+    ("deployed_m", "deployed_fraction"),
+)
 _ALTERNATIVE = {key: other for pair in _PAIRS for key, other in (pair, pair[::-1])}
 
 
@@ -35,6 +40,10 @@ class Document:
     """The top-level keys that were not merely inherited."""
     idle_samples: bool = False
     """`sweep.samples` was given for draws that have since been taken out."""
+    over_cases: set[Steps] = field(default_factory=set)
+    """The values that were given in a layer above the one with `sweep.cases`."""
+    added: dict[str, list[str]] = field(default_factory=dict)
+    """For each key that a layer added to an inherited table, the names that were there before."""
 
     def folder_of(self, steps: Steps) -> Path:
         prefixes = (steps[:length] for length in range(len(steps), 0, -1))
@@ -66,7 +75,7 @@ class Document:
         if value is None:
             self._unset(steps)
         elif any(isinstance(step, int) for step in steps):
-            self._stop_sweeping(steps)
+            self._supersede(steps)
             self.folders[steps] = Path.cwd()
             self.elements[key] = value
         elif steps[0] in ("extends", "unset"):
@@ -104,18 +113,30 @@ class Document:
                 self._stop_sweeping(split_key(key), but_in=kind)
         if steps == ("sweep",) and "samples" in upper:
             self.idle_samples = False
+        if steps == ("sweep",) and "cases" in upper:
+            self.over_cases.clear()
+        inherited = list(lower)
         for name, value in upper.items():
             here = (*steps, name)
+            if inherited and name not in inherited:
+                self.added[join_key(here)] = inherited
             if _ALTERNATIVE.get(name, name) not in upper:
                 lower.pop(_ALTERNATIVE[name], None)
+                self._supersede((*steps, _ALTERNATIVE[name]))
             if isinstance(value, Mapping) and steps not in SWEPT_TABLES:
                 if not isinstance(lower.get(name), dict):
                     lower[name] = {}
                 self._merge(lower[name], value, here, folder)
                 continue
             if steps[:1] != ("sweep",):
-                self._stop_sweeping(here)
+                self._supersede(here)
             lower[name], self.folders[here] = value, folder
+
+    def _supersede(self, steps: Steps) -> None:
+        """A key that is given a value overrules what earlier layers said of it and its elements."""
+        self._stop_sweeping(steps)
+        self.over_cases.add(steps)
+        self.elements = {k: v for k, v in self.elements.items() if not within(_steps(k), steps)}
 
     def _stop_sweeping(self, steps: Steps, but_in: str = "") -> None:
         """A key that is given anew is no longer swept as it was underneath."""
@@ -124,7 +145,7 @@ class Document:
             table = self.tables["sweep"].get(kind)
             if kind == but_in or not isinstance(table, dict):
                 continue
-            for key in [key for key in table if split_key(key)[: len(steps)] == steps]:
+            for key in [key for key in table if within(split_key(key), steps)]:
                 del table[key]
                 if not but_in:
                     log.info("%s is given a value, so it is no longer swept", key)

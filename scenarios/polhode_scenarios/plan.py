@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from polhode._keys import AnyModel, Steps, join_key
+from polhode._keys import AnyModel, Steps, join_key, split_key, within
 from polhode._model import unknown_key
 from polhode._results import Result
 from polhode.errors import InputError
@@ -18,6 +18,7 @@ from polhode_scenarios import builtin, limits
 from polhode_scenarios.analyses import ANALYSES, scenario_class
 from polhode_scenarios.analyses.base import Scenario
 from polhode_scenarios.document import Document
+from polhode_scenarios.hints import with_hint
 from polhode_scenarios.inputs import InputFile, paths_in, with_paths
 from polhode_scenarios.outputs import Output
 from polhode_scenarios.sweep.cases import Cases
@@ -63,14 +64,18 @@ def load(
         document.override(key, value.tolist() if isinstance(value, np.ndarray) else value)
 
     analysis = _analysis(document.tables)
-    sweep = _table(Sweep, document, "sweep")
+    try:
+        sweep = _table(Sweep, document, "sweep")
+        output = _table(Output, document, "output")
+        scenario = _scenario(analysis, document, overrides or {})
+    except InputError as error:
+        raise with_hint(error, document) from None
     if document.idle_samples and not sweep.random:
         sweep = sweep.replace(samples=None)
-    output = _table(Output, document, "output")
-    scenario = _scenario(analysis, document, overrides or {})
     files = [*paths_in(scenario), *((("sweep", *steps), path) for steps, path in paths_in(sweep))]
     inputs = [InputFile.read(join_key(steps), path) for steps, path in files]
     cases = Cases(sweep, scenario)
+    _check_not_overruled(document, cases)
     check_sweep(cases, scenario)
     if case is not None:
         if not 0 <= case < cases.count:
@@ -144,6 +149,18 @@ def _check_foreign(name: str, analysis: str, overridden: bool) -> None:
         if name in known:
             return
     raise InputError(unknown_key(name, dict.fromkeys(known)), name)
+
+
+def _check_not_overruled(document: Document, cases: Cases) -> None:
+    """A value laid over a sweep must not be lost to a swept key that it cannot take out."""
+    elements = [split_key(key) for key in document.elements]
+    for key in cases.keys:
+        listed = key in cases.listed
+        for steps in sorted(document.over_cases, key=join_key) if listed else elements:
+            if within(steps, split_key(key)):
+                source = "the cases file has a column" if listed else "the sweep gives all of"
+                problem = f"cannot be set, because {source} {key}; change it there"
+                raise InputError(problem, join_key(steps))
 
 
 def _check_output(plan: Plan) -> None:

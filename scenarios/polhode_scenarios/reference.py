@@ -25,6 +25,16 @@ def reference_page(schema: Schema) -> str:
     return "\n".join(lines)
 
 
+def keys_by_table(schema: Schema) -> Iterator[tuple[str, list[str]]]:
+    """Where each table stands, such as `spacecraft.booms.NAME`, and its keys."""
+    pending = [("", schema)]
+    for place, table in pending:
+        yield place, list(table["properties"])
+        for name, key in table["properties"].items():
+            inner = _tables_in(f"{place}.{name}".removeprefix("."), key)
+            pending += [(path, schema["$defs"][reference]) for path, reference in inner]
+
+
 def _section(
     title: str, path: str, table: Schema, definitions: Schema, seen: dict[str, str]
 ) -> Iterator[str]:

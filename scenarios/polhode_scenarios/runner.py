@@ -30,6 +30,19 @@ from polhode_scenarios.summary import summarise
 
 log = logging.getLogger("polhode.run")
 
+_OTHER_FORMATS = (
+    ".csv",
+    ".txt",
+    ".json",
+    ".toml",
+    ".xlsx",
+    ".aem",
+    ".html",
+    ".png",
+    ".svg",
+    ".pdf",
+)
+
 
 def run(
     scenario: Source,
@@ -121,6 +134,9 @@ def _result_path(plan: Plan, output: str | os.PathLike[str] | None) -> Path:
     read = [*plan.sources, *(file.path for file in plan.inputs)]
     if path.exists() and any(path.samefile(source) for source in read):
         raise InputError(f"cannot write {path}: it is an input of this scenario")
+    if path.suffix.lower() in _OTHER_FORMATS:
+        remedy = f"name it {path.stem}.h5, and convert it with `polhode export`, `plot` or `report`"
+        raise InputError(f"cannot write {path}: a result is an HDF5 file; {remedy}")
     return path
 
 

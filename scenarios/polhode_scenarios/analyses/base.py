@@ -76,6 +76,10 @@ class Scenario(Model):
         """Roughly how large one case's output is, worked out without allocating it."""
         return 1024
 
+    def simulates_noise(self) -> bool:
+        """Whether cases with the same inputs differ, so that `sweep.samples` alone has a use."""
+        return False
+
     def unused_keys(self) -> tuple[str, ...]:
         """Keys or tables that cannot change the result, so that sweeping them is refused.
 

@@ -1,8 +1,10 @@
 """analysis = "doppler": the centre of mass from GPS Doppler."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polhode._quantity import Floats, floats
 from polhode.doppler.edits import CAUSES
@@ -52,6 +54,9 @@ class DopplerScenario(Scenario):
         state = self.doppler.keep_state * (_STATE_BYTES + _STATE_BYTES_PER_POINT * points)
         return 1024 + max(len(self.doppler.arcs), 1) * (_HISTORY_BYTES * points + state)
 
+    def simulates_noise(self) -> bool:
+        return self.doppler.simulation is not None
+
     def unused_keys(self) -> tuple[str, ...]:
         doppler = self.doppler
         unused = [
@@ -87,6 +92,20 @@ class DopplerScenario(Scenario):
         if self.doppler.simulation:
             error, expected = sample["normalised_error"].mean(), len(self.doppler.solve_for)
             yield f"Mean normalised squared error {error:.3f}; {expected} is expected."
+        if count := int(self._too_noisy(sample).sum()):
+            yield (
+                f"In {count:,} of {len(sample['cm_m']):,} cases the residuals are well above "
+                "doppler.noise, so the sigmas are too small: check the inputs."
+            )
+
+    def _too_noisy(self, sample: Sample) -> NDArray[np.bool_]:
+        """The cases whose residuals are far larger than the filter was told to expect."""
+        doppler, found = self.doppler, sample["noise_estimate"]
+        if doppler.assumed_noise is None:
+            return np.zeros(len(found), bool)
+        own = doppler.noise is not None or "doppler.noise" in sample
+        key = "doppler.noise" if own else "doppler.simulation.noise"
+        return found > 1.5 * floats(sample.get(key, doppler.assumed_noise))
 
     def _unobservable(self, sample: Sample) -> Iterator[str]:
         for axis, seen in zip(self.doppler.solve_for, sample["observable"].T, strict=False):
@@ -95,10 +114,9 @@ class DopplerScenario(Scenario):
                 why = "; it needs nutation" * (axis == "z" and self.doppler.station_m is None)
                 yield f"{axis} is unobservable in {where}, and rests on the prior{why}."
 
-    def _cautions(self, noise: float, edited_share: float) -> Iterator[str]:
+    def _cautions(self, sample: Sample, edited_share: float) -> Iterator[str]:
         doppler = self.doppler
-        assumed = doppler.assumed_noise
-        if assumed is not None and noise > 1.5 * floats(assumed).max():
+        if self._too_noisy(sample).any():
             yield "That is well above doppler.noise, so the sigmas are too small: check the inputs."
         if edited_share > 0.5:
             yield "The sigma edit rejected most of the data: check doppler.noise and the prior."
@@ -106,10 +124,12 @@ class DopplerScenario(Scenario):
             yield "So tight a sigma edit makes the sigmas optimistic."
 
     def _centimetres(self, values: Floats, sigmas: Floats | None = None) -> str:
+        least_cm = 1.0 if sigmas is None else 100 * sigmas[sigmas > 1e-9].min(initial=1.0)
+        places = max(3, 1 - math.floor(math.log10(least_cm)))  # two figures of every sigma
         return (
             ", ".join(
-                f"{axis} = {100 * values[i]:.3f}"
-                + ("" if sigmas is None else f" +- {100 * sigmas[i]:.3f}")
+                f"{axis} = {100 * values[i]:.{places}f}"
+                + ("" if sigmas is None else f" +- {100 * sigmas[i]:.{places}f}")
                 for i, axis in enumerate(self.doppler.solve_for)
             )
             + " cm"
@@ -128,11 +148,12 @@ class DopplerScenario(Scenario):
             yield f"The simulated truth is {self._centimetres(one('true_cm_m'))}."
         counts = {c: one(f"rejected_{c}") for c in (*CAUSES, "sigma", "outlier", "alone")}
         rejected = ", ".join(f"{n:,.0f} {c.replace('_', ' ')}" for c, n in counts.items() if n)
-        yield f"Used {one('measurements_used'):,.0f} measurements; rejected: {rejected or 'none'}."
-        noise = one("noise_estimate")
-        yield f"Residuals: {1e3 * one('residual_rms_m_s'):.1f} mm/s rms, a noise of {noise:.2g}."
-        edited_share = counts["sigma"] / (counts["sigma"] + one("measurements_used"))
-        yield from self._cautions(float(noise), float(edited_share))
+        used, noise = int(one("measurements_used")), one("noise_estimate")
+        yield f"Used {used:,} measurement{'s' * (used != 1)}; rejected: {rejected or 'none'}."
+        implied = f", a noise of {noise:.2g}" if np.isfinite(noise) else ""
+        yield f"Residuals: {1e3 * one('residual_rms_m_s'):.1f} mm/s rms{implied}."
+        edited_share = counts["sigma"] / (counts["sigma"] + used)
+        yield from self._cautions(sample, float(edited_share))
         if several:
             shift = self._centimetres(one("cm_shift_m"), one("cm_shift_sigma_m"))
             yield f"Shift along the trend through {len(doppler.arcs)} arcs: {shift}."

@@ -97,6 +97,9 @@ class LocateBreakScenario(Scenario):
         with_grid = full or self.locate_break.simulate is None
         return 8 * (32 + 10 * booms + 64 * booms * segments * with_grid)
 
+    def simulates_noise(self) -> bool:
+        return self.locate_break.simulate is not None
+
     def unused_keys(self) -> tuple[str, ...]:
         return massless_keys(self.spacecraft)
 

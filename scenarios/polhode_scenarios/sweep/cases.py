@@ -1,6 +1,7 @@
 """The values of the swept keys, for any range of cases."""
 
 import functools
+import itertools
 import math
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -8,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode._keys import swept_shape
+from polhode._keys import split_key, swept_shape, within
 from polhode._quantity import Floats, Quantity
 from polhode.errors import InputError, require
 from polhode_scenarios.analyses.base import Scenario
@@ -45,6 +46,9 @@ class Cases:
         for key in self.keys:
             if self.keys.count(key) > 1:
                 raise InputError("is swept twice; keep it in one of cases, grid and random", key)
+        for key, whole in itertools.permutations(self.keys, 2):
+            if within(split_key(key), split_key(whole)):
+                raise InputError(f"is swept twice, as it is also part of {whole}", key)
         self.rows = len(next(iter(self.listed.values()), [None]))
         self.grid_points = math.prod(map(len, self.grid.values()))
         self.count = self.rows * self.grid_points * self.samples
