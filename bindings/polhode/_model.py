@@ -173,12 +173,11 @@ def _nested_quantities(
             yield from _nested_quantities(f"{key}[{index}]", None, item)
 
 
-def require_model(value: Any, kind: type[Model], key: str) -> None:
-    """Refuse an argument that is not of the class that a function takes."""
-    if not isinstance(value, kind):
-        given = f"is a {type(value).__name__}" if value is not None else "is None"
-        remedy = f", such as {kind.__name__}(**tables)" if isinstance(value, Mapping) else ""
-        raise InputError(f"{given}, but must be a polhode.{kind.__name__}{remedy}", key)
+def require_kind(name: str, value: object, *kinds: type, optional: bool = False) -> None:
+    """Raise unless an argument is of one of these classes, which catches swapped arguments."""
+    if not (isinstance(value, kinds) or (optional and value is None)):
+        allowed = " or ".join(f"polhode.{kind.__name__}" for kind in kinds)
+        raise InputError(f"must be a {allowed}, not {type(value).__name__}", name)
 
 
 def case_count(*models: Model | None) -> int | None:

@@ -25,7 +25,7 @@ def test_a_sweep_counts_the_cases_whose_noise_is_understated(tmp_path):
 
 @pytest.mark.parametrize("call", [polhode.estimate_cm, polhode.simulate_doppler])
 def test_arguments_of_the_wrong_class(call):
-    with pytest.raises(polhode.InputError, match="doppler: is a dict, but must be a polhode"):
+    with pytest.raises(polhode.InputError, match="Doppler, not dict"):
         call(CRAFT, {"noise": 1e-9})
-    with pytest.raises(polhode.InputError, match="spacecraft: is None"):
+    with pytest.raises(polhode.InputError, match="Spacecraft, not NoneType"):
         call(None, settings())

@@ -52,7 +52,7 @@ def test_every_table_is_optional_until_an_analysis_needs_it():
 
 
 def test_a_name_is_not_a_spacecraft():
-    with pytest.raises(InputError, match="spacecraft: is a str, but must be a polhode"):
+    with pytest.raises(InputError, match=r"spacecraft: must be a .*Spacecraft, not str"):
         equilibrium("mms")
 
 

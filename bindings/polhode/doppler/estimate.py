@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode._model import case_count, require_model
+from polhode._model import case_count, require_kind
 from polhode._monitor import Monitor, Snapshot
 from polhode._quantity import Floats
 from polhode.doppler._picking import picker
@@ -57,8 +57,8 @@ def estimate_cm(
     Returns:
         A case with no usable measurement has `Status.NO_DATA` and NaN.
     """
-    require_model(spacecraft, Spacecraft, "spacecraft")
-    require_model(doppler, Doppler, "doppler")
+    require_kind("spacecraft", spacecraft, Spacecraft)
+    require_kind("doppler", doppler, Doppler)
     cases, monitor = case_count(spacecraft, doppler, orbit), monitor or Monitor()
     _check_source(doppler, measurements, resuming=resume is not None)
     states = _saved_states(doppler, resume, cases or 1)

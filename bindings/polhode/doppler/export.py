@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, TextIO
 
 import numpy as np
 
-from polhode._model import case_count, require_model
+from polhode._model import case_count, require_kind
 from polhode._quantity import floats
 from polhode.doppler.case import Case, SharedBlock
 from polhode.doppler.gps.precise import NODES
@@ -36,8 +36,8 @@ SP3_STEP_S, ORBIT_STEP_S, ATTITUDE_STEP_S = 300.0, 30.0, 1.0
 
 
 def _simulator(spacecraft: Spacecraft, doppler: Doppler, orbit: "Orbit | None") -> Simulator:
-    require_model(spacecraft, Spacecraft, "spacecraft")
-    require_model(doppler, Doppler, "doppler")
+    require_kind("spacecraft", spacecraft, Spacecraft)
+    require_kind("doppler", doppler, Doppler)
     if doppler.simulation is None:
         raise InputError("is required", "doppler.simulation")
     if case_count(spacecraft, doppler, orbit):

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pydantic import model_validator
 
 from polhode._geometry import angle_between, dot, toward, unit
-from polhode._model import Model, case_count, require_model
+from polhode._model import Model, case_count, require_kind
 from polhode._quantity import Floats, Number, Vector3, floats, per_case
 from polhode._results import Result, output
 from polhode.errors import InputError, require
@@ -76,7 +76,7 @@ def fuel_asymmetry(
     Returns:
         A case that needs more fuel than the tank holds has `Status.OUT_OF_RANGE` and NaN.
     """
-    require_model(spacecraft, Spacecraft, "spacecraft")
+    require_kind("spacecraft", spacecraft, Spacecraft)
     places = {"source": source, "target": target}
     transfer = _Transfer(
         **{key: _position(spacecraft, key, place) for key, place in places.items()},

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from polhode._model import Model, case_count, require_model
+from polhode._model import Model, case_count, require_kind
 from polhode._quantity import Floats, Positive, floats, per_case
 from polhode._results import output
 from polhode.mass.packing import INERTIA_ROWS, Packed, boom_rows, pack
@@ -67,7 +67,7 @@ def equilibrium(
         The state reached from the nominal axis. A case that is neutral or unstable there, such
         as an axisymmetric minor-axis spinner, has `Status.UNSTABLE` and NaN.
     """
-    require_model(spacecraft, Spacecraft, "spacecraft")
+    require_kind("spacecraft", spacecraft, Spacecraft)
     settings = EquilibriumSettings(method=method, spin_rate_deg_s=spin_rate_deg_s)
     cases = case_count(spacecraft, settings)
     packed = pack(spacecraft, cases or 1)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from polhode._model import case_count, require_model
+from polhode._model import case_count, require_kind
 from polhode._quantity import Floats, floats
 from polhode._results import output
 from polhode.mass.breaks.posterior import infer
@@ -80,7 +80,7 @@ def locate_break(
     Returns:
         If no single break fits, the case has `Status.NO_FIT` and NaN for all but `misfit_sigma`.
     """
-    require_model(spacecraft, Spacecraft, "spacecraft")
+    require_kind("spacecraft", spacecraft, Spacecraft)
     search = BreakSearch(
         spin_axis=spin_axis,
         spin_axis_sigma_deg=spin_axis_sigma_deg,

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from polhode._geometry import transverse_axes, unit
-from polhode._model import Model, case_count, require_model
+from polhode._model import Model, case_count, require_kind
 from polhode._quantity import Floats, NonNegative, floats
 from polhode._results import output
 from polhode.errors import InputError, require
@@ -71,7 +71,7 @@ def simulate_breaks(
         cm_shift_sigma_m: Also observe the CM shift, with this noise.
         uncertain: What the search does not know about the spacecraft.
     """
-    require_model(spacecraft, Spacecraft, "spacecraft")
+    require_kind("spacecraft", spacecraft, Spacecraft)
     truth = SimulatedBreak(boom=boom, break_m=break_m, observe_before=observe_before)
     search = BreakSearch(
         spin_axis_sigma_deg=spin_axis_sigma_deg,
