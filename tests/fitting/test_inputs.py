@@ -133,3 +133,13 @@ def test_an_exported_history_gives_back_its_inputs(tmp_path):
     scenario = {"extends": "tricom-1r", "analysis": "fit", "fit": fit}
     result = run(scenario, tmp_path / "b.h5", overrides={RATE: [0, 0, 1]})
     assert result["estimate"][0] == pytest.approx([17.0, 11.0, 600.0], abs=1e-4)
+
+
+def test_noiseless_telemetry_raises_no_alarm(tmp_path):
+    export_csv(run("tricom-1r", tmp_path / "true.h5"), tmp_path / "true.csv")
+    fit = {"telemetry": str(tmp_path / "true.csv"), "sigma_deg_s": 0.1, "compare": "spin-rate"}
+    fit |= {"parameters": {VISCOSITY: {"bounds": [1e-9, 1e-7]}}, "search_samples": 8, "starts": 1}
+    scenario = {"extends": "tricom-1r", "analysis": "fit", "fit": fit}
+    summary = run(scenario, tmp_path / "fit.h5").summary()
+    assert "far below the stated noise" in summary
+    assert "lacks something" not in summary

@@ -13,6 +13,7 @@ from polhode_scenarios.analyses.base import Job, Sample
 from polhode_scenarios.analyses.propagate import PropagateScenario
 
 _STRONG_CORRELATION = 0.95
+_FAR_BELOW_NOISE = 0.01  # in reduced chi-square
 _POOR_FIT = 1.5  # the factor by which the residuals widen the sigmas
 
 
@@ -89,12 +90,16 @@ def _cautions(keys: NDArray[np.str_], sample: Sample) -> Iterator[str]:
     if (ambiguous := sample["ambiguous"][0] == 1).any():
         members = _listed(keys[ambiguous])
         yield f"Another solution fits as well with a different {members}: see solution_value."
-    if (factor := sample["sigma_factor"][0]) > _POOR_FIT:
+    # Residuals far below the stated noise, as of noiseless data, are no cause for alarm.
+    if sample["reduced_chi_square"][0] < _FAR_BELOW_NOISE:
+        yield "The residuals are far below the stated noise, from which the sigmas come."
+    elif (factor := sample["sigma_factor"][0]) > _POOR_FIT:
         yield (
             f"The residuals are not just noise, so the sigmas were widened {factor:.2g} times: "
             "the model lacks something, or the search missed the best values."
         )
-    if (error := sample["averaging_rms_deg_s"][0]) > sample["residual_rms_deg_s"][0] / 2:
+    scatter = max(sample["residual_rms_deg_s"][0], np.nanmedian(sample["noise_deg_s"][0]))
+    if (error := sample["averaging_rms_deg_s"][0]) > scatter / 2:
         yield (
             f"Averaging is {error:.2g} deg/s off here, which may have misled the search: "
             'lower propagate.averaging_tolerance, or set propagate.method = "direct".'
