@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 
+from polhode._model import require_kind
 from polhode.attitude.settings import Propagation
 from polhode.attitude.table_store import TableStore
 from polhode.environment.atmosphere import Atmosphere
@@ -24,13 +25,6 @@ if TYPE_CHECKING:
 
 WINDOW_INTERVALS = 4096
 _NO_TABLE = Table(np.zeros((CHANNELS, 4, 1)), 0, 0.0)
-
-
-def require_kind(name: str, value: object, *kinds: type, optional: bool = False) -> None:
-    """Raise unless an argument is of one of these classes, which catches swapped arguments."""
-    if not (isinstance(value, kinds) or (optional and value is None)):
-        allowed = " or ".join(f"polhode.{kind.__name__}" for kind in kinds)
-        raise InputError(f"must be a {allowed}, not {type(value).__name__}", name)
 
 
 def require_environment(orbit: Orbit | None, atmosphere: Atmosphere | None, needed: bool) -> None:

@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from polhode._model import case_count
+from polhode._model import case_count, require_kind
 from polhode._monitor import Monitor
 from polhode.attitude.settings import Propagation
-from polhode.attitude.surroundings import require_inputs, require_kind
+from polhode.attitude.surroundings import require_inputs
 from polhode.environment.atmosphere import Atmosphere
 from polhode.environment.orbits import Orbit
 from polhode.environment.time import parse_time
