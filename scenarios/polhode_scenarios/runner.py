@@ -177,22 +177,26 @@ def _complete(plan: Plan, draft: Draft, attributes: dict[str, Any]) -> None:
     with h5py.File(draft.path, "r", locking=False) as file:
         datasets = datasets_of(file)
         sample = GoodCases(datasets)
-        attributes["finding"] = "\n".join(_finding(plan, sample))
+        attributes["finding"] = "\n".join(_finding(plan, datasets, sample))
         attributes["summary"] = "\n".join(summarise(datasets, attributes, sample, False))
     flushed.result()
     draft.write_skeleton(attributes)
     draft.flush()
 
 
-def _finding(plan: Plan, sample: GoodCases) -> list[str]:
+def _finding(plan: Plan, datasets: dict[str, Any], good: GoodCases) -> list[str]:
     lines: list[str] = []
-    if len(sample.rows):
-        scenario = plan.scenario
-        if len(plan.span) == 1:  # speak of this case's values, not the nominal ones
-            columns = plan.cases.columns(plan.span.start, plan.span.stop)
-            scenario = scenario.with_values({key: values[0] for key, values in columns.items()})
+    for code in sorted(good.counts):
         try:
-            for line in scenario.summary(sample):
+            if code:
+                found = plan.scenario.failure_summary(code, GoodCases(datasets, code=code))
+            elif len(plan.span) == 1:  # speak of this case's values, not the nominal ones
+                columns = plan.cases.columns(plan.span.start, plan.span.stop)
+                own = {key: values[0] for key, values in columns.items()}
+                found = plan.scenario.with_values(own).summary(good)
+            else:
+                found = plan.scenario.summary(good)
+            for line in found:
                 lines.append(line)
         except Exception as failure:  # no fault in a sentence is worth a finished campaign
             if not isinstance(failure, KeyError):  # which is a dataset that was not kept

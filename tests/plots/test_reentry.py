@@ -54,3 +54,11 @@ def test_bands_of_the_perigee_argument_pass_through_zero(tmp_path):
     panels = result.plot(figures="spin")["spin"].axes
     (panel,) = (axes for axes in panels if "perigee" in axes.get_ylabel())
     assert np.ptp(panel.get_ylim()) < 30
+
+
+def test_the_summary_says_when(tmp_path):
+    result = decayed(tmp_path, [50.0])
+    assert (
+        f"Re-entry came after {result['end_time_s'][0]:.6g} s, at 2018-03-01T" in result.summary()
+    )
+    assert "Until then, spin rate 600.34 -> " in result.summary()

@@ -93,3 +93,7 @@ class Scenario(Model):
         The lines end at the first dataset asked for that the user chose not to keep.
         """
         yield from ()
+
+    def failure_summary(self, status: int, sample: Sample) -> Iterator[str]:
+        """The same, of a sample of the cases that ended with `status`."""
+        yield from ()

@@ -44,10 +44,10 @@ class GoodCases(Mapping[str, NDArray[Any]]):
     """Datasets by name, read on first use, at the same good cases of an open file.
 
     Past `most` cases they are picked at random, since a stride would alias with grids and with
-    Sobol points.
+    Sobol points. With a `code`, they are the cases of that status instead.
     """
 
-    def __init__(self, datasets: Mapping[str, Any], most: int = MOST_CASES) -> None:
+    def __init__(self, datasets: Mapping[str, Any], most: int = MOST_CASES, code: int = 0) -> None:
         self._datasets = datasets
         self._loaded: dict[str, NDArray[Any]] = {}
         status = datasets["status"]
@@ -56,12 +56,12 @@ class GoodCases(Mapping[str, NDArray[Any]]):
         widest = max(
             _row_bytes(item) for item in datasets.values() if item.shape[:1] == status.shape
         )
-        good = self.counts.get(0, 0)
+        good = self.counts.get(code, 0)
         wanted = min(good, most, max(_MOST_BYTES // widest, 16))
         generator = np.random.default_rng(0) if wanted < good else None
         picked = [np.arange(0)]
         for start in range(0, len(status), 2**18):
-            rows = start + np.flatnonzero(status[start : start + 2**18] == 0)
+            rows = start + np.flatnonzero(status[start : start + 2**18] == code)
             if generator and len(rows):
                 share = round(wanted * len(rows) / good)
                 good, wanted = good - len(rows), wanted - share
