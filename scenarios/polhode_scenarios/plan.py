@@ -25,6 +25,9 @@ from polhode_scenarios.sweep.cases import Cases
 from polhode_scenarios.sweep.checks import check_sweep
 from polhode_scenarios.sweep.settings import Sweep
 
+if typing.TYPE_CHECKING:
+    from polhode.spacecraft import Spacecraft
+
 log = logging.getLogger("polhode.run")
 
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
@@ -51,10 +54,7 @@ class Plan:
         return range(self.cases.count) if alone is None else range(alone, alone + 1)
 
 
-def load(
-    source: Source, overrides: Mapping[str, Any] | None = None, case: int | None = None
-) -> Plan:
-    """Read, merge and validate a scenario. Raises InputError for anything wrong with it."""
+def _merged(source: Source, overrides: Mapping[str, Any] | None) -> Document:
     document = Document()
     if isinstance(source, Mapping):
         document.add(source, Path.cwd())
@@ -62,7 +62,24 @@ def load(
         document.add_file(builtin.find_scenario(os.fspath(source), Path()))
     for key, value in (overrides or {}).items():
         document.override(key, value.tolist() if isinstance(value, np.ndarray) else value)
+    return document
 
+
+def load_spacecraft(scenario: Source) -> "Spacecraft":
+    """The spacecraft of a scenario file or a built-in, for the Python API. Sweeps are left out."""
+    from polhode.spacecraft import Spacecraft
+
+    document = _merged(scenario, None)
+    if "spacecraft" not in document.tables:
+        raise InputError("is required", "spacecraft")
+    return _table(Spacecraft, document, "spacecraft")
+
+
+def load(
+    source: Source, overrides: Mapping[str, Any] | None = None, case: int | None = None
+) -> Plan:
+    """Read, merge and validate a scenario. Raises InputError for anything wrong with it."""
+    document = _merged(source, overrides)
     analysis = _analysis(document.tables)
     try:
         sweep = _table(Sweep, document, "sweep")

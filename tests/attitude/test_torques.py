@@ -172,3 +172,22 @@ def test_the_error_follows_the_tolerance_across_the_panels_kinks(rate_deg_s):
     )
     errors = np.abs(history.quaternion[:3, -1] - history.quaternion[3, -1]).max(axis=-1)
     assert (errors < tolerance[:3] * history.direct_steps[:3]).all()
+
+
+@pytest.mark.parametrize("rate_deg_s", [[0, 0, 0], [1e-6, 0, 0], [0.01, 0.05, 0]])
+def test_a_slow_body_s_motion_does_not_depend_on_the_output_step(rate_deg_s):
+    spacecraft = craft((1, 2, 0), box_m=[1, 1.5, 2]).with_values({"body.cm_m": [0.1, 0.0, -0.2]})
+    fine, coarse = (
+        spin(
+            spacecraft,
+            ORBIT.replace(mean_anomaly_deg=-20.0),
+            AIR,
+            rate_deg_s=rate_deg_s,
+            duration_s=600.0,
+            output_step_s=step,
+            torques=["aerodynamic"],
+        )
+        for step in (0.05, 600.0)
+    )
+    assert np.linalg.norm(fine.rate_deg_s, axis=-1).max() > 1.0
+    np.testing.assert_allclose(coarse.rate_deg_s[-1], fine.rate_deg_s[-1], atol=1e-6)

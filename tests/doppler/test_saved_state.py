@@ -93,7 +93,7 @@ def test_a_state_of_format_1_still_continues():
     path = Path(__file__).with_name("state-format-1.h5")
     found = estimate(settings(resume_from=path, **mode), measurements=data[600:])
     whole = estimate(settings(**mode), measurements=data)
-    assert found.rejected == whole.rejected | {"repeated": 60} and found.start == whole.start
+    assert found.rejected == whole.rejected | {"repeated": 60} and found.epoch == whole.epoch
     for name in ("cm_m", "covariance_m2", "history_cm_m", "history_time_s", "noise_estimate"):
         assert_allclose(getattr(found, name), getattr(whole, name), rtol=1e-9, err_msg=name)
 

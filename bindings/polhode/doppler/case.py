@@ -111,7 +111,7 @@ class Case:
         last = with_data[-1] if with_data else 0
         found = _estimate(arcs[last], doppler) | _totals(arcs) | _histories(arcs, doppler, start_s)
         start = format_time(add_seconds(TIME_ZERO, start_s), digits=6) + "Z"
-        found["start"] = start if np.isfinite(spans).any() else " " * len(start)
+        found["epoch"] = start if np.isfinite(spans).any() else " " * len(start)
         if len(arcs) > 1:
             shift = trend(found["arc_time_s"], found["arc_mean_cm_m"], found["arc_sigma_m"])
             found["cm_shift_m"], found["cm_shift_sigma_m"] = shift

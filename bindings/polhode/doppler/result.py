@@ -37,7 +37,7 @@ class CmEstimate(Result):
     residual_rms_m_s: Floats = output("m/s", "weighted rms of the post-fit range-rate residuals")
     noise_estimate: Floats = output("1", "fractional Doppler noise that those residuals imply")
 
-    start: NDArray[np.str_] = output("1", "UTC of the first measurement")
+    epoch: NDArray[np.str_] = output("1", "UTC of the first measurement")
     history_time_s: Floats = output("s", "time since the first measurement", "history")
     history_count: Floats = output("1", "measurements that the arc's filter has met", "history")
     history_cm_m: Floats = output("m", "the estimate at that point", "history", "xyz")

@@ -27,7 +27,7 @@ def _arc_count(view: View) -> int:
 
 
 def _time(view: View, name: str) -> tuple[Floats, str]:
-    return time_axis(view.one(name), str(view.one("start")) if "start" in view else "")
+    return time_axis(view.one(name), str(view.one("epoch")) if "epoch" in view else "")
 
 
 def _arcs(view: View) -> Iterator[tuple[int, slice]]:

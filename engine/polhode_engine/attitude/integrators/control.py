@@ -31,7 +31,8 @@ def smooth_step(
     craft: Craft, piece: Floats, time: Real, y: Vector, wanted: Real, room: Real
 ) -> Real:
     """An exact step that does not pass a kink in the torque."""
-    smooth = smooth_for(craft, body_sky(piece, time, y), section(y, RATE, 3))
+    sky, later = body_sky(piece, time, y), body_sky(piece, time + 1.0, y)
+    smooth = smooth_for(craft, sky, section(y, RATE, 3), later.airspeed)
     return exact_step(time, minimum(wanted, maximum(smooth, 1e-14 * time)), room)
 
 

@@ -59,10 +59,10 @@ def total_torque(craft: Any, sky: Any, rate: Any) -> Law:
 
 
 @specialised
-def smooth_for(craft: Any, sky: Any, rate: Any) -> Any:
+def smooth_for(craft: Any, sky: Any, rate: Any, flow_in_a_second: Any) -> Any:
     """Ready the torques for a step, and say how long they stay smooth."""
     laws = list(TORQUES.values())
     chosen = switched_on(craft[Craft._fields.index("torques")])
     if any(laws[index].environment == "air" for index in chosen):
         return kinks.hold_until_kink
-    return lambda craft, sky, rate: math.inf
+    return lambda craft, sky, rate, flow_in_a_second: math.inf

@@ -30,7 +30,7 @@ from polhode_engine.vectors import Vec3, cross, dot, norm, vector
 _KINK_ERROR = 2e-2  # of stepping over one, relative to the panel's impulse in a radian of spin
 _FURTHEST = 2.4  # the tangent of half the angle that a step may turn while a panel is held
 _WIDEST_MISS = 0.02  # rad
-_FLOW_TURNING = 1.3e-3  # rad/s, on the lowest orbit
+_LEAST_RATE = 1e-6  # rad/s
 
 
 @kernel
@@ -51,12 +51,16 @@ def _next_root(a: Real, half_b: Real, c: Real, after: Real, nearest: Real) -> Re
 
 
 @kernel
-def hold_until_kink(craft: Craft, sky: Sky, rate: Vec3) -> Real:
+def hold_until_kink(craft: Craft, sky: Sky, rate: Vec3, flow_in_a_second: Vec3) -> Real:
     """Hold each panel whose kinks matter on its side of the flow, and say for how long.
 
-    Under a constant rate, n . u = a + b cos(x) + d sin(x): a quadratic in t = tan(x / 2).
+    Under a constant rate relative to the flow, n . u = a + b cos(x) + d sin(x): a quadratic in
+    t = tan(x / 2).
     """
-    flow, per_square = sky.airspeed, 1.0 / dot(rate, rate)
+    flow, per_flow = sky.airspeed, 1.0 / fma(sky.speed, sky.speed, 1e-100)
+    veering = cross(flow, flow_in_a_second) * per_flow
+    relative = rate - veering
+    per_square = 1.0 / (dot(relative, relative) + _LEAST_RATE**2)
     strongest = craft.like
     for panel in range(PANELS, craft.panel_end, PANEL_ROWS):
         strongest = maximum(strongest, constant(craft, panel + LEVERAGE))
@@ -71,11 +75,13 @@ def hold_until_kink(craft: Craft, sky: Sky, rate: Vec3) -> Real:
         return craft.like + math.inf
 
     passed, per_radian = minimum(3.0 * sqrt(allowed / strongest), _WIDEST_MISS), sqrt(per_square)
-    along, turning = rate * (dot(rate, flow) * per_square), cross(flow, rate) * per_radian
+    along = relative * (dot(relative, flow) * per_square)
+    turning = cross(flow, relative) * per_radian
     # The rate does change, which bends n . u by at most this much times t^2.
     products = vector(rate[1] * rate[2], rate[2] * rate[0], rate[0] * rate[1])
     nutating = norm(triple(craft, GYROSCOPIC) * triple(craft, INVERSE_SHELL) * products)
-    change = fma(nutating, per_square, load * strongest)
+    swerving = sqrt(dot(veering, veering) * (dot(rate, rate) + dot(veering, veering)))
+    change = fma(nutating + swerving, per_square, load * strongest)
     bend, t = 2.0 * change * sky.speed, 0.5 * passed
     likely = possible = craft.like + _FURTHEST
     for panel in range(PANELS, craft.panel_end, PANEL_ROWS):
@@ -95,7 +101,4 @@ def hold_until_kink(craft: Craft, sky: Sky, rate: Vec3) -> Real:
     harmless = t * t / change
     harmless = sqrt(sqrt(harmless * sqrt(harmless)))
     angle = _twice_arctan(minimum(likely, maximum(possible, harmless)))
-    # The flow turns too. If that could make the step miss, stop short and aim again.
-    miss = angle * _FLOW_TURNING * per_radian
-    angle = where(miss > passed, angle - minimum(miss, 0.5 * angle), angle)
     return where(any_held, angle * per_radian, math.inf)
