@@ -1,6 +1,5 @@
-"""One core's limits, measured in the same run as the kernels that are set against them."""
+"""One core's limits, measured afresh beside each kernel that is set against them."""
 
-import functools
 import timeit
 
 import numpy as np
@@ -31,17 +30,15 @@ def _read(array, block):
 
 
 def _best(function):
-    return min(timeit.repeat(function, number=1, repeat=6))
+    return min(timeit.repeat(function, number=1, repeat=30))
 
 
-@functools.cache
 def peak_flops():
     """Floating-point operations per second, counting a fused multiply-add as two."""
     block, rounds = new_block(_CHAINS), 2_000_000
     return 2 * _CHAINS * WIDTH * rounds / _best(lambda: _multiply_add(block, rounds))
 
 
-@functools.cache
 def memory_bandwidth():
     """Bytes per second, reading an array far larger than the caches."""
     array, block = np.ones(2**25), new_block(8)

@@ -3,22 +3,26 @@
 import os
 import subprocess
 import sys
-import time
 
 POLHODE = (sys.executable, "-m", "polhode_scenarios")
+
+# A child's peak memory starts at its parent's, so a small process stands between it and pytest.
+LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def finish(*command, **environment):
     """Run a command, and give its seconds and its peak memory in bytes."""
-    start = time.perf_counter()
-    process = subprocess.Popen(
-        list(map(str, command)),
+    done = subprocess.run(
+        [sys.executable, "-c", LAUNCHER, *map(str, command)],
         env=os.environ | {name: str(value) for name, value in environment.items()},
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.PIPE,
+        capture_output=True,
+        text=True,
     )
-    with process:
-        messages = process.stderr.read().decode()
-        _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, messages
-    return time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    assert done.returncode == 0, done.stderr
+    seconds, memory = map(float, done.stdout.split())
+    return seconds, memory * (1 if sys.platform == "darwin" else 1024)

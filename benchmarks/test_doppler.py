@@ -126,7 +126,7 @@ def test_against_a_numpy_batch(bench, work):
     bench.figure("Doppler filter: Polhode, per measurement", own_s / work.count, "s")
     bench.figure("Doppler filter: NumPy in blocks, per measurement", blocked_s / work.count, "s")
     reading_s = BYTES * work.count / memory_bandwidth()
-    bench.figure("Doppler filter: share of the memory bandwidth", reading_s / own_s, "")
+    bench.figure("Doppler filter: share of the memory bandwidth", 100 * reading_s / own_s, "%")
     bench.figure(f"{label}: the most that the memory bandwidth allows", blocked_s / reading_s)
 
 
@@ -155,8 +155,8 @@ def test_lanes_against_one_measurement_at_a_time(bench, work):
     np.testing.assert_allclose(*totals.sum(axis=2), rtol=1e-9)
     wide_s, narrow_s = (bench.time(run, rounds=2000) for run in runs)
     bench.figure("Doppler filter: SIMD gain", narrow_s / wide_s, better="higher")
-    share = OPERATIONS * count / wide_s / peak_flops()
-    bench.figure("Doppler filter: share of the floating-point limit, in the cache", share, "")
+    share = 100 * OPERATIONS * count / wide_s / peak_flops()
+    bench.figure("Doppler filter: share of the floating-point limit, in the cache", share, "%")
 
 
 def test_monte_carlo_shares_the_geometry(bench, quick):

@@ -3,6 +3,8 @@
 import contextlib
 import os
 import time
+import timeit
+from functools import partial
 
 import h5py
 import pytest
@@ -56,7 +58,6 @@ def boom_process(output, cases):
 
 def test_a_million_boom_cases(bench, quick, output, monkeypatch):
     cases, kernel, rounds = 1000 if quick else 10**6, solver.boom_equilibria, []
-    paths = (output.with_name(f"{number}.h5") for number in range(100))
 
     def timed_kernel(*arguments):
         start = time.thread_time()
@@ -65,10 +66,10 @@ def test_a_million_boom_cases(bench, quick, output, monkeypatch):
 
     def sweep():
         rounds.append(0.0)
-        return run("mms-boom-break", next(paths), overrides={"sweep.samples": cases}, workers=1)
+        return run("mms-boom-break", output, overrides={"sweep.samples": cases}, workers=1)
 
     def raw_write(durable):
-        with h5py.File(next(paths), "w") as file:
+        with h5py.File(output, "w") as file:
             file.update(arrays)
             file.flush()
             if durable:
@@ -76,12 +77,17 @@ def test_a_million_boom_cases(bench, quick, output, monkeypatch):
 
     _, memory = boom_process(output, cases)
     monkeypatch.setattr(solver, "boom_equilibria", timed_kernel)
+    with h5py.File(output) as file:
+        arrays = {name: item[()] for name, item in file.items()}
+
+    def seconds(write):
+        output.unlink()  # so that each write finds the page cache as the others do
+        return timeit.timeit(write, number=1)
+
+    writes = sweep, partial(raw_write, durable=False), partial(raw_write, durable=True)
     with one_core():
-        whole_s = bench.time(sweep, rounds=3)
-        with h5py.File(output) as file:
-            arrays = {name: item[()] for name, item in file.items()}
-        cached_s = bench.time(lambda: raw_write(durable=False), rounds=3)
-        durable_s = bench.time(lambda: raw_write(durable=True), rounds=3)
+        by_turns = [[seconds(write) for write in writes] for _ in range(1 if quick else 6)]
+    whole_s, cached_s, durable_s = map(min, zip(*by_turns, strict=True))
     kernel_s, label = min(rounds), "1e6 boom cases"
     bench.figure(
         f"{label}: time over kernel + raw write", whole_s / (kernel_s + cached_s), at_most=3
