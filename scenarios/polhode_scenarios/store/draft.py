@@ -4,10 +4,11 @@ import collections
 import logging
 import os
 import shutil
-import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+
+from zlib_ng.zlib_ng import crc32  # the same sums as zlib, ten times as fast
 
 from polhode_scenarios import limits
 from polhode_scenarios.execution.chunks import Piece
@@ -73,7 +74,7 @@ class Draft:
         for name, values in self._layout.rows(piece).items():
             data = values.reshape(-1).view("u1").data
             self._write(self._offset(name, len(data) // len(span), span), data)
-            checksum = zlib.crc32(data, checksum)
+            checksum = crc32(data, checksum)
         entry = journal.Entry(span.start, span.stop, checksum, piece.rejected)
         journal.append(self._folder / JOURNAL, entry)
         self._entries[span] = entry
@@ -120,7 +121,7 @@ class Draft:
             data = data[self._file.write(data) :]
 
     def _first_checksum(self, span: range) -> int:
-        return zlib.crc32(f"{self._fingerprint} {span}".encode())
+        return crc32(f"{self._fingerprint} {span}".encode())
 
     def _stored_checksum(self, span: range) -> int | None:
         if self._layout is None or span.start < self.span.start or span.stop > self.span.stop:
@@ -129,5 +130,5 @@ class Draft:
         for name, row_bytes in self._layout.row_bytes().items():
             self._file.seek(self._offset(name, row_bytes, span))
             for remaining in range(row_bytes * len(span), 0, -_READ_BYTES):
-                checksum = zlib.crc32(self._file.read(min(remaining, _READ_BYTES)), checksum)
+                checksum = crc32(self._file.read(min(remaining, _READ_BYTES)), checksum)
         return checksum
