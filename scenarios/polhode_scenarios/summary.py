@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from polhode._display import aligned, brief
+from polhode._keys import join_key
 from polhode._quantity import Floats
 from polhode.status import Status
 from polhode_scenarios.sensitivity import Grouping
 from polhode_scenarios.store.sample import GoodCases, per_case
 
 PERCENTILES = (0, 5, 50, 95, 100)
+STATUS_NAMES = {status.value: status.name.lower().replace("_", " ") for status in Status}
 _MOST_ELEMENTS = 9
 _LEAST_SHARE = 0.02
 _MOST_DRIVERS = 3
@@ -46,9 +48,8 @@ def _outcomes(counts: dict[int, int], attributes: Mapping[str, Any]) -> Iterator
         yield title + "s, all good" * (total > 1)
         return
     yield f"{title}{'s' * (total > 1)}, {good:,} good, {total - good:,} failed"
-    names = {status.value: status.name.lower().replace("_", " ") for status in Status}
     for code in sorted(counts.keys() - {Status.OK}):
-        line = f"  {counts[code]:,} {names.get(code, 'unknown')} (status {code})"
+        line = f"  {counts[code]:,} {STATUS_NAMES.get(code, 'unknown')} (status {code})"
         if code == Status.OUT_OF_RANGE and (keys := json.loads(attributes["out_of_range"])):
             line += ": " + ", ".join(f"{key} ({count:,})" for key, count in keys.items())
         yield line
@@ -62,7 +63,7 @@ def _series(name: str, dataset: Any, sample: GoodCases) -> Iterator[tuple[str, F
         return
     values = sample[name][:, -1] if in_time else sample[name]
     for index in np.ndindex(values.shape[1:]):
-        label = name + "".join(f"[{i}]" for i in index) + " at the end" * in_time
+        label = name + join_key(index) + " at the end" * in_time
         yield label, np.ascontiguousarray(values[:, *index], dtype=np.float64)
 
 
@@ -75,7 +76,7 @@ def _spread(
 ) -> list[str]:
     groupings = {key: Grouping(sample[key]) for key in swept if key in sample}
     labels = _short_names(list(groupings))
-    rows = [["", "min", "5 %", "median", "95 %", "max", "driven by" if len(swept) > 1 else ""]]
+    rows = [["", "min", "5 %", "median", "95 %", "max", ""]]
     for name in [*(groupings if inputs_too else ()), *outputs]:
         for label, values in _series(name, datasets[name], sample):
             finite = np.sort(values[np.isfinite(values)])

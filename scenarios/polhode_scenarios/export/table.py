@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from polhode._keys import join_key
 from polhode._model import unknown_key
 from polhode.environment.time import Instant, add_seconds
 from polhode.errors import InputError
@@ -54,7 +55,7 @@ class _Source:
             axes = [axis, *(other for other in axes if other != axis)]
         values = np.broadcast_to(values, (len(cases), len(steps), *self.cell_shape(along)))
         for index in np.ndindex(self.cell_shape(along)):
-            yield self.name + "".join(f"[{i}]" for i in index), values[:, :, *index].ravel()
+            yield self.name + join_key(index), values[:, :, *index].ravel()
 
 
 def _row_axis(sources: Mapping[str, _Source], names: Sequence[str], along: str | None) -> str:

@@ -18,6 +18,7 @@ from polhode_scenarios.export.selection import rows_of
 from polhode_scenarios.results import StoredResult
 from polhode_scenarios.store import reading
 from polhode_scenarios.store.sample import GoodCases, per_case
+from polhode_scenarios.summary import STATUS_NAMES
 
 
 class _Rows(GoodCases):
@@ -29,8 +30,7 @@ class _Rows(GoodCases):
 
 
 def status_name(code: int) -> str:
-    names = {status.value: status.name.lower().replace("_", " ") for status in Status}
-    return names.get(code, f"status {code}")
+    return STATUS_NAMES.get(code, f"status {code}")
 
 
 class View:
