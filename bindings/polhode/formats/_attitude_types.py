@@ -7,10 +7,9 @@ was turned from, and the turned frame's angular velocity in its own axes.
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
-Floats = NDArray[np.float64]
+from polhode._quantity import Floats
 
 
 def quaternion_rate(quaternion: Floats, derivative: Floats) -> Floats:

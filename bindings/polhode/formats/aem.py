@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from polhode._quantity import Floats
 from polhode.environment.frames import frame_name
 from polhode.environment.time import Instants, seconds_since
 from polhode.errors import InputError, require
-from polhode.formats._attitude_types import Floats, euler_rate, misfit, quaternion_rate, spin
+from polhode.formats._attitude_types import euler_rate, misfit, quaternion_rate, spin
 from polhode.formats.ccsds import COMMON_KEYWORDS, Block, is_message, read_blocks
 from polhode.formats.description import Description, listed
 from polhode.formats.keywords import Keywords

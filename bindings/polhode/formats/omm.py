@@ -16,6 +16,7 @@ from polhode.formats.elements import ElementSet, describe_elements
 from polhode.formats.keywords import Keywords, is_remark
 from polhode.formats.table import Table
 from polhode.formats.text import FilePath, file_error, located, read_head, read_lines, read_text
+from polhode_engine.orbit.earth import MU
 
 _TEXTS = (
     "OBJECT_NAME",
@@ -30,7 +31,7 @@ _NUMBERS = (
     *("ARG_OF_PERICENTER", "MEAN_ANOMALY", "EPHEMERIS_TYPE", "NORAD_CAT_ID", "BSTAR"),
     *("MEAN_MOTION_DOT", "MEAN_MOTION_DDOT"),
 )
-_EARTH_GM_KM3_S2 = 398600.4418
+_EARTH_GM_KM3_S2 = MU / 1e9
 
 
 def recognises(head: str) -> bool:
