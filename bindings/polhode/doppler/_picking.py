@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from polhode._model import Model, quantity_of
+from polhode._model import Model, _markers
 
 Picker = Callable[[int], Any]
 
@@ -25,7 +25,7 @@ def _swept(node: Any, rank: int | None = None) -> Picker | None:
         return None
     parts: dict[Any, Any]
     if isinstance(node, Model):
-        markers = {name: quantity_of(field) for name, field in type(node).model_fields.items()}
+        markers = _markers(type(node))
         parts = {name: getattr(node, name) for name in markers}
         ranks = {name: len(marker.shape) for name, marker in markers.items() if marker}
     else:
