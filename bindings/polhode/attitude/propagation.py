@@ -81,7 +81,7 @@ class Run:
         self._place = np.zeros(2)  # the group in hand, and a time in its window
         self._next_report = 0.0
 
-    def finish(self) -> SpinHistory:
+    def advance(self) -> None:
         """Run to the end, from the monitor's snapshot if it has one."""
         if snapshot := self._monitor.resume():
             for name, array in self._arrays().items():
@@ -89,6 +89,10 @@ class Run:
         for group in itertools.islice(self._groups(), int(self._place[0]), None):
             self._finish_group(group)
             self._place[:] = self._place[0] + 1, 0.0
+
+    def finish(self) -> SpinHistory:
+        """Run to the end, and gather the outputs."""
+        self.advance()
         arrays = outputs.motion(self._fleet, self._nominal_axis, self._settings.method == "auto")
         if self._settings.check_windows:
             arrays |= check_windows(self._fleet, arrays, self._settings, self._groups, self._report)

@@ -60,7 +60,7 @@ class TrialRun(Run):
 
     def means(self) -> dict[str, Any]:
         """The motion as means over the nutation, also where it was integrated directly."""
-        self.finish()
+        self.advance()
         self._fleet.history[..., progress.AVERAGED_TIME] = 1.0
         return outputs.motion(self._fleet, self._nominal_axis, averaging=True)
 

@@ -36,6 +36,8 @@ PANEL_ROWS = 19
 
 # An error in the rate goes on turning the attitude, so it counts this many times more.
 RATE_WEIGHT = 100.0
+# Stands in for the size of the rate when a body is at rest; about a thousandth of an orbital rate.
+RATE_FLOOR = 1e-6
 
 
 class Craft(NamedTuple):

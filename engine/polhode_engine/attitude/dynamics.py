@@ -11,6 +11,7 @@ from polhode_engine.attitude.craft import (
     GYROSCOPIC,
     HAS_SLUG,
     INVERSE_SHELL,
+    RATE_FLOOR,
     RATE_WEIGHT,
     RELAXATION,
     VISCOSITY,
@@ -26,9 +27,6 @@ from polhode_engine.jit import kernel
 from polhode_engine.lanes import Real, fma
 from polhode_engine.rotations import rotation_matrix
 from polhode_engine.vectors import Vec3, Vector, dot, section, vector
-
-# Stands in for the size of the rate when a body is at rest; about a thousandth of an orbital rate.
-RATE_FLOOR = 1e-6
 
 
 @kernel

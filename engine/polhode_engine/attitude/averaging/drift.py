@@ -191,7 +191,7 @@ def drift_at(case: Case, time: float, mean: Vector, step: float, node_index: int
     else:
         log_rate = 0.0
     strain = maximum(strain, watch.pumping(motion, forcing.strength, damping))
-    if size > _DORMANT:  # a polhode that the span does not go round has no mean
-        strain = maximum(strain, 4.0 * math.pi / (motion.nutation * case.duration))
+    if size > _DORMANT:
+        strain = maximum(strain, watch.few_turns(motion, case.duration))
     ripple = forcing.strength / motion.spin
     return Drift(vector(forcing.torque, log_rate), forcing.error, strain, motion.spin, ripple)

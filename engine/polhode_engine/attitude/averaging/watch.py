@@ -29,6 +29,12 @@ def separatrix(motion: FreeMotion, log_rate: float, strength: float, momentum: f
 
 
 @kernel
+def few_turns(motion: FreeMotion, duration: float) -> float:
+    """A polhode that the span does not go round twice has no mean."""
+    return 4.0 * math.pi / (motion.nutation * duration)
+
+
+@kernel
 def slug_coupling(
     motion: FreeMotion, size: float, relaxation: float, free: float, slug: float, tolerance: float
 ) -> float:

@@ -15,6 +15,7 @@ from polhode_engine.attitude.craft import (
     NORMAL,
     PANEL_ROWS,
     PANELS,
+    RATE_FLOOR,
     RATE_WEIGHT,
     TOLERANCE,
     Craft,
@@ -30,7 +31,6 @@ from polhode_engine.vectors import Vec3, cross, dot, norm, vector
 _KINK_ERROR = 2e-2  # of stepping over one, relative to the panel's impulse in a radian of spin
 _FURTHEST = 2.4  # the tangent of half the angle that a step may turn while a panel is held
 _WIDEST_MISS = 0.02  # rad
-_LEAST_RATE = 1e-6  # rad/s
 
 
 @kernel
@@ -60,7 +60,7 @@ def hold_until_kink(craft: Craft, sky: Sky, rate: Vec3, flow_in_a_second: Vec3) 
     flow, per_flow = sky.airspeed, 1.0 / fma(sky.speed, sky.speed, 1e-100)
     veering = cross(flow, flow_in_a_second) * per_flow
     relative = rate - veering
-    per_square = 1.0 / (dot(relative, relative) + _LEAST_RATE**2)
+    per_square = 1.0 / (dot(relative, relative) + RATE_FLOOR**2)
     strongest = craft.like
     for panel in range(PANELS, craft.panel_end, PANEL_ROWS):
         strongest = maximum(strongest, constant(craft, panel + LEVERAGE))
