@@ -120,9 +120,7 @@ class Model(BaseModel):
 
     def select(self, cases: Any) -> Self:
         """The cases that an index, a slice or a mask picks."""
-        swept = {
-            k: v[cases] for k, marker, v in self.quantities() if np.ndim(v) > len(marker.shape)
-        }
+        swept = {k: v[cases] for k, marker, v in self.quantities() if marker.has_cases(v)}
         return self.with_values(swept) if swept else self
 
     def __eq__(self, other: object) -> bool:
@@ -187,7 +185,7 @@ def case_count(*models: Model | None) -> int | None:
         if not isinstance(model, Model):
             raise InputError(f"{reprlib.repr(model)} is no Polhode input, such as a Spacecraft")
         for key, marker, value in model.quantities():
-            if np.ndim(value) > len(marker.shape):
+            if marker.has_cases(value):
                 if count is not None and len(value) != count:
                     raise InputError(f"has {len(value)} cases, but {first_key} has {count}", key)
                 first_key, count = key, len(value)

@@ -49,6 +49,10 @@ class Quantity:
         """The bounds, in words."""
         return " and ".join(f"{words} {limit:g}" for words, _, _, limit in self._bounds())
 
+    def has_cases(self, value: Any) -> bool:
+        """Whether `value` has an axis of cases before this quantity's own."""
+        return np.ndim(value) > len(self.shape)
+
     def check(self, value: Any, key: str = "") -> Any:
         """`value` as a float or a read-only array, if it has the shape and keeps the bounds."""
         try:

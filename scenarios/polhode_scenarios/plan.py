@@ -148,7 +148,7 @@ def _scenario(analysis: str, document: Document, overrides: Mapping[str, Any]) -
     if document.elements:
         scenario = scenario.with_values(document.elements)
     for key, marker, value in scenario.quantities():
-        if np.ndim(value) > len(marker.shape):
+        if marker.has_cases(value):
             hint = f'for several cases, list the values under [sweep.grid] as "{key}"'
             raise InputError(f"= {np.asarray(value).tolist()}: must be {marker.form}; {hint}", key)
     return _placed(scenario, document)

@@ -126,7 +126,7 @@ def groups(
         np.reshape(value, (cases, -1))
         for model in (orbit, atmosphere)
         for _, marker, value in (model.quantities() if model else ())
-        if np.ndim(value) > len(marker.shape)
+        if marker.has_cases(value)
     ]
     labels = np.zeros(cases, np.int64)
     if columns:

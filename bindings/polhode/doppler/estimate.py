@@ -140,7 +140,7 @@ def _batches(doppler: Doppler, orbit: "Orbit | None", cases: int) -> list[list[i
         return [[0]]
     quantities = [entry for entry in doppler.quantities() if entry[0] in _GEOMETRY_KEYS]
     quantities += orbit.quantities() if orbit else []
-    swept = [value for _, marker, value in quantities if np.ndim(value) > len(marker.shape)]
+    swept = [value for _, marker, value in quantities if marker.has_cases(value)]
     alike: dict[bytes, list[int]] = {}
     for case in range(cases):
         alike.setdefault(b"".join(value[case].tobytes() for value in swept), []).append(case)
