@@ -190,3 +190,13 @@ def test_a_disk_that_fills(toy, start, monkeypatch):
             toy(tables, "a.h5", **ONE_AT_A_TIME)
         assert not Path("a.h5").exists()
     assert_identical(toy(tables, "a.h5"), toy(tables))
+
+
+def test_running_out_of_memory_is_named(cli, monkeypatch):
+    def exhausted(arguments):
+        raise MemoryError
+
+    monkeypatch.setattr("polhode_scenarios.cli._dispatch", exhausted)
+    status, _, messages = cli("run", "mms")
+    assert status == 1
+    assert "error: out of memory" in messages

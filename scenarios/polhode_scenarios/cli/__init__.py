@@ -72,7 +72,7 @@ def invoke(arguments: Sequence[str]) -> int:
         complain(f"error: {error}")
         return 2
     except (OSError, MemoryError) as failure:
-        complain(f"error: {failure or 'out of memory'}", *getattr(failure, "__notes__", ()))
+        complain(f"error: {str(failure) or 'out of memory'}", *getattr(failure, "__notes__", ()))
         return 1
     except StopRequested as stop:
         complain("stopped", *getattr(stop, "__notes__", ()))
