@@ -3,7 +3,7 @@ site_name: Polhode
 strict: true
 exclude_docs: /hooks/
 hooks: [docs/hooks/manual.py, docs/hooks/api.py, docs/hooks/local_search.py]
-watch: [README.md, bindings, scenarios]
+watch: [README.md, CHANGELOG.md, bindings, scenarios]
 
 validation:
   omitted_files: warn

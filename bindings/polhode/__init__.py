@@ -5,7 +5,4 @@ Names are imported on first use, so a program loads only the analyses that it ca
 
 import lazy_loader
 
-from polhode import _old_paths
-
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
-_old_paths.install()

@@ -3,6 +3,3 @@
 import lazy_loader
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
-
-# Last, since it extends `__getattr__` with the paths that earlier releases had.
-import polhode  # noqa: E402, F401

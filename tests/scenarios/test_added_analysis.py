@@ -1,4 +1,4 @@
-"""The analysis that docs/architecture.md adds, with today's imports and with the released ones."""
+"""The analysis that docs/architecture.md adds."""
 
 import re
 import sys
@@ -13,21 +13,18 @@ from polhode_scenarios.analyses import ANALYSES
 
 PAGE = (Path(__file__).parents[2] / "docs/architecture.md").read_text("utf-8")
 CODE = re.search(r"## Adding an analysis.*?```python\n(.*?)```", PAGE, re.S)[1]
-TODAY = "from polhode.core import Floats, Result, output"
-RELEASED = "from polhode._quantity import Floats\nfrom polhode._results import Result, output"
 
 
 def test_it_uses_only_public_names():
-    assert TODAY in CODE
+    assert "from polhode.core import Floats, Result, output" in CODE
     assert not re.search(r"\b_\w", CODE)
 
 
-@pytest.mark.parametrize("imports", [TODAY, RELEASED], ids=["today", "released"])
-def test_it_runs_a_sweep(imports, tmp_path, monkeypatch):
+def test_it_runs_a_sweep(tmp_path, monkeypatch):
     module = ModuleType("polhode_scenarios.analyses.margin")
     monkeypatch.setitem(sys.modules, module.__name__, module)
     monkeypatch.setattr(sys.modules["polhode_scenarios.analyses"], "margin", module, raising=False)
-    exec(CODE.replace(TODAY, imports), vars(module))
+    exec(CODE, vars(module))
     monkeypatch.setitem(ANALYSES, "margin", "margin:MarginScenario")
     overrides = {"analysis": "margin", "sweep.samples": 8}
     ratio = run("mms-boom-break", tmp_path / "margin.h5", overrides=overrides)["inertia_ratio"]

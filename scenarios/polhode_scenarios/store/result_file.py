@@ -36,12 +36,6 @@ class ResultFile(Mapping[str, NDArray[Any]]):
             self.attrs: dict[str, Any] = reading.attributes_of(file)
             self._names = list(reading.datasets_of(file))
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_original" in state:
-            vars(self).update(state)
-        else:  # version 0.1.0 pickled only where the file is
-            ResultFile.__init__(self, state["path"])
-
     @property
     def scenario(self) -> dict[str, Any]:
         """The resolved scenario's tables, which `run` takes as they are."""
