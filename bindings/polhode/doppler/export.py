@@ -82,18 +82,20 @@ def write_simulated_doppler(
     *,
     orbit: Orbit | None = None,
     form: Literal["table", "rinex"] = "table",
+    overwrite: bool = False,
 ) -> None:
     """Simulate one case and write it, block by block.
 
-    A "table" is one CSV file with all the geometry. "rinex" fills a new or empty folder with
-    ANTENNA.rnx for each antenna, gps.sp3, and for a spacecraft orbit.oem and attitude.aem.
+    A "table" is one CSV file with all the geometry, which replaces another only with `overwrite`.
+    "rinex" fills a new or empty folder with ANTENNA.rnx for each antenna, gps.sp3, and for a
+    spacecraft orbit.oem and attitude.aem.
     """
     require(form in ("table", "rinex"), "form", form, "must be 'table' or 'rinex'")
     simulator = _simulator(spacecraft, doppler, orbit)
     blocks = _measured(simulator, Case(spacecraft, doppler))
     if form == "table":
-        require_free(destination, (path for _, path in paths_in((doppler, orbit))))
-        write_table(destination, map(table_columns, blocks))
+        require_free(destination, (path for _, path in paths_in((doppler, orbit))), overwrite)
+        write_table(destination, map(table_columns, blocks), overwrite=overwrite)
         return
     for name in spacecraft.antennas_m:
         usable = bool(re.fullmatch(r"[\w -]+", name))

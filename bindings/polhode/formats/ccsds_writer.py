@@ -84,10 +84,14 @@ def _without_sign_flips(segment: AttitudeSegment) -> NDArray[Any]:
 
 
 def write_aem(
-    destination: Destination, segments: Sequence[AttitudeSegment], comments: Sequence[str] = ()
+    destination: Destination,
+    segments: Sequence[AttitudeSegment],
+    comments: Sequence[str] = (),
+    *,
+    overwrite: bool = False,
 ) -> None:
     """Write quaternions, and body rates where the segments have them, as an AEM."""
-    with writing(destination) as stream:
+    with writing(destination, overwrite) as stream:
         stream.write(_header("AEM", segments, comments))
         for segment in segments:
             frame, body = (_CCSDS_NAMES.get(n, n) for n in (segment.frame, segment.body_frame))
@@ -102,10 +106,14 @@ def write_aem(
 
 
 def write_oem(
-    destination: Destination, segments: Sequence[EphemerisSegment], comments: Sequence[str] = ()
+    destination: Destination,
+    segments: Sequence[EphemerisSegment],
+    comments: Sequence[str] = (),
+    *,
+    overwrite: bool = False,
 ) -> None:
     """Write positions and velocities as an OEM."""
-    with writing(destination) as stream:
+    with writing(destination, overwrite) as stream:
         stream.write(_header("OEM", segments, comments))
         for segment in segments:
             epoch = segment.frame_epoch

@@ -15,7 +15,7 @@ Destination: TypeAlias = FilePath | TextIO
 def require_free(
     destination: Destination,
     inputs: Iterable[Path] | Mapping[Path, str],
-    overwrite: bool = True,
+    overwrite: bool = False,
     note: str = "",
 ) -> None:
     """Refuse to write over an input under any of its names, or over another file unasked.
@@ -43,15 +43,26 @@ def require_free(
 
 
 @contextlib.contextmanager
-def writing(destination: Destination) -> Iterator[TextIO]:
+def drafting(
+    path: FilePath, overwrite: bool = False, inputs: Iterable[Path] = ()
+) -> Iterator[Path]:
+    """A name to write to, which becomes `path` if that is free and nothing is raised."""
+    require_free(path, inputs, overwrite)
+    if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device
+        yield Path(path)
+        return
+    with replacing(Path(os.path.realpath(path))) as draft:
+        yield draft
+        require_free(path, (), overwrite)  # another program may have made it meanwhile
+
+
+@contextlib.contextmanager
+def writing(destination: Destination, overwrite: bool = False) -> Iterator[TextIO]:
     """A UTF-8 stream. A failure leaves any earlier file of that name as it was."""
     if not isinstance(destination, str | os.PathLike):
         yield destination
         return
-    path = Path(destination)
-    in_place = path.exists() and not path.is_file()  # a pipe or a device cannot be replaced
-    place = contextlib.nullcontext(path) if in_place else replacing(Path(os.path.realpath(path)))
-    with place as draft:
+    with drafting(destination, overwrite) as draft:
         try:
             stream = draft.open("w", encoding="utf-8", errors="replace", newline="")
         except OSError as failure:

@@ -169,9 +169,11 @@ def _date(reading: np.datetime64) -> str:
     return "{:4} {:2} {:2} {:2} {:2} {:11.8f}".format(*calendar(reading))
 
 
-def write_sp3(destination: Destination, orbits: PreciseOrbits, comment: str = "") -> None:
+def write_sp3(
+    destination: Destination, orbits: PreciseOrbits, comment: str = "", *, overwrite: bool = False
+) -> None:
     """Write an SP3-d file, in GPS time."""
-    with writing(destination) as stream:
+    with writing(destination, overwrite) as stream:
         stream.writelines(f"{line}\n" for line in _lines(orbits, " ".join(comment.split())))
 
 

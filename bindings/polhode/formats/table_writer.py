@@ -32,7 +32,10 @@ def _cells(column: NDArray[Any]) -> Iterable[str]:
 
 
 def write_table(
-    destination: Destination, blocks: Mapping[str, ArrayLike] | Iterable[Mapping[str, ArrayLike]]
+    destination: Destination,
+    blocks: Mapping[str, ArrayLike] | Iterable[Mapping[str, ArrayLike]],
+    *,
+    overwrite: bool = False,
 ) -> int:
     """Write named columns, or successive blocks of them, and return the number of rows.
 
@@ -41,7 +44,7 @@ def write_table(
     """
     names: list[str] = []
     written = 0
-    with writing(destination) as stream:
+    with writing(destination, overwrite) as stream:
         for block in [blocks] if isinstance(blocks, Mapping) else blocks:
             if not names:
                 names = list(block)

@@ -49,5 +49,6 @@ def simulate(
         tables.doppler,
         orbit=tables.orbit,
         form="rinex" if rinex else "table",
+        overwrite=overwrite,
     )
     complain(f"wrote simulated measurements to {output}")

@@ -113,7 +113,7 @@ def _result_path(plan: Plan, output: str | os.PathLike[str] | None) -> Path:
         raise InputError(f"cannot write {path}: there is no folder {path.parent}")
     if path.exists() and not path.is_file():
         raise InputError(f"cannot write {path}: name a file, such as {path / plan.name}.h5")
-    require_free(path, plan.files_read)
+    require_free(path, plan.files_read, overwrite=True)  # other files are judged under the lock
     require_hdf5_name(path)
     return path
 

@@ -9,7 +9,7 @@ from polhode_scenarios.scenario.inputs import digest
 from polhode_scenarios.store.result_file import ResultFile
 
 
-def require_free_of(result: ResultFile, destination: Destination, overwrite: bool = True) -> None:
+def require_free_of(result: ResultFile, destination: Destination, overwrite: bool) -> None:
     """`require_free`, for the result itself and all that its run read, wherever that is now."""
     if not isinstance(destination, str | os.PathLike):
         return

@@ -97,7 +97,7 @@ class StoredResult(ResultFile, AnyResult):
         target = Path(path).expanduser()
         require_hdf5_name(target)
         require_free_of(self, target, overwrite)
-        with writing(target) as stream:
+        with writing(target, overwrite) as stream:
             shutil.copyfileobj(Reader(self._original), stream.buffer, 2**20)
         return target
 

@@ -49,7 +49,7 @@ def export_aem(
     epoch: str | None = None,
     object_name: str | None = None,
     object_id: str | None = None,
-    overwrite: bool = True,
+    overwrite: bool = False,
 ) -> int:
     """Write the message, and give its number of samples."""
     require_free_of(result, destination, overwrite)
@@ -104,5 +104,10 @@ def export_aem(
         quaternion=own["quaternion"][valid],
         rate_rad_s=rate,
     )
-    write_aem(destination, [segment], ["Simulated by Polhode", *(f"Warning: {d}" for d in doubts)])
+    write_aem(
+        destination,
+        [segment],
+        ["Simulated by Polhode", *(f"Warning: {d}" for d in doubts)],
+        overwrite=overwrite,
+    )
     return len(segment.times)

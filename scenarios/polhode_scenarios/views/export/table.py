@@ -139,7 +139,7 @@ def export_csv(
     along: str | None = None,
     case: int | None = None,
     epoch: str | None = None,
-    overwrite: bool = True,
+    overwrite: bool = False,
 ) -> int:
     """Write the table, and give its number of rows."""
     require_free_of(result, destination, overwrite)
@@ -147,7 +147,7 @@ def export_csv(
     with result.opened() as file:
         blocks = _table(file, datasets, along, case, start)
         try:
-            return write_table(destination, blocks)
+            return write_table(destination, blocks, overwrite=overwrite)
         except OSError as failure:  # in here, a full disk would pass for a damaged result
             unwritten = failure
     raise unwritten

@@ -34,7 +34,7 @@ def _animate(
         if not np.isfinite(view.one("boom_length_m")).any():
             raise InputError(f"the case failed at its start ({view.failure})")
         require_free_of(result, path, overwrite)
-        files.write(path, animation(view))
+        files.write(path, animation(view), overwrite)
         log.info("wrote %s", legible(str(path)))
         return files.Figures({BOOMS.name: BOOMS.render(view)[0]})
 
@@ -68,6 +68,6 @@ def plot(
             path.parent.mkdir(parents=True, exist_ok=True)
         except OSError as failure:
             raise InputError(f"cannot make the folder {path.parent}: {failure.strerror}") from None
-        files.write(path, files.encoded([figures[name] for name in held], form))
+        files.write(path, files.encoded([figures[name] for name in held], form), overwrite)
         log.info("wrote %s", legible(str(path)))
     return figures

@@ -85,7 +85,7 @@ def destinations(
     return suffix, {path: list(names)}
 
 
-def write(path: Path, contents: bytes) -> None:
+def write(path: Path, contents: bytes, overwrite: bool) -> None:
     """The file appears only once it is complete."""
-    with writing(path) as stream:
+    with writing(path, overwrite) as stream:
         stream.buffer.write(contents)

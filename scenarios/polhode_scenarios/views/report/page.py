@@ -69,5 +69,5 @@ def write_report(result: ResultFile, output: Path, overwrite: bool) -> None:
     require_free_of(result, output, overwrite)
     with viewed(result) as view:
         text = page(view, result.path.name)
-    with writing(output) as stream:
+    with writing(output, overwrite) as stream:
         stream.write(legible(text))
