@@ -67,5 +67,5 @@ from .spacecraft.solids import SurfaceCylinder as SurfaceCylinder
 from .spacecraft.solids import SurfaceSphere as SurfaceSphere
 from .spacecraft.surface import Panel as Panel
 from .spacecraft.surface import Surface as Surface
-from .time.given import TimeScaleWarning as TimeScaleWarning
 from .time.instants import as_instants as as_instants
+from .time.scales import TimeScaleWarning as TimeScaleWarning

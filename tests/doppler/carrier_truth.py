@@ -99,7 +99,7 @@ def write_orbits(folder, span_s):
     (folder / "attitude.aem").write_text(text)
 
     times = np.arange(-4500.0, span_s + 5400, 900.0)
-    ut1, x, y = earth_orientation(as_instants([_date(t).isoformat() for t in times], "GPS"))
+    ut1, x, y = earth_orientation(as_instants([_date(t).isoformat() for t in times], "GPS").tai)
     day, tai = 2457247.5, (4 * 3600 + 19 + times) / 86400
     fixed = erfa.c2t06a(day, tai + 32.184 / 86400, day, tai + ut1 / 86400, x, y)
     places = [erfa.rxp(fixed, next(gps(n, times))) / 1e3 for n in range(SATELLITES)]

@@ -81,7 +81,7 @@ def test_mms_attitude_and_orbit_files(data, tmp_path):
     given = arrays(measurements(**start, duration_s=610))
     utc = np.datetime_as_string(from_tai(given["time"], "UTC"), "ms")
     days = [f"2015-073{text[10:]}" for text in utc]
-    elapsed = (given["time"] - np.datetime64("1958-01-01")) / np.timedelta64(1, "s")
+    elapsed = (given["time"].tai - np.datetime64("1958-01-01")) / np.timedelta64(1, "s")
     attitude = [
         f"{day} {s:.3f} {' '.join(f'{x:.5f}' for x in q)} 0.000 0.000 18.600{' 0.000' * 11} EKF"
         for day, s, q in zip(days, elapsed, given["quaternion"], strict=True)

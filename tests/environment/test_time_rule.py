@@ -1,4 +1,4 @@
-"""A time means the same instant wherever it is passed, or the caller is told."""
+"""A time means the same instant wherever it is passed."""
 
 import copy
 import dataclasses
@@ -18,13 +18,12 @@ from polhode.environment.geomagnetic import magnetic_field
 from polhode.environment.orbits import orbit_states
 from polhode.environment.sun import sun_position
 from polhode.time.instants import (
+    Instant,
     add_seconds,
-    format_time,
     format_times,
     from_tai,
     julian_date,
     parse_time,
-    parse_times,
     seconds_since,
 )
 from polhode_scenarios import run
@@ -76,7 +75,9 @@ CLEAR = {
     "shifted": lambda t: t[:3] + np.timedelta64(200, "s"),
     "added": lambda t: add_seconds(t[0], SECONDS[ROWS]),
     "joined": lambda t: np.unique(np.concatenate([t[100:102], t[101:103]])),
-    "coarser": lambda t: t[ROWS].astype("M8[s]"),
+    "through NumPy": lambda t: np.array(t[ROWS]),
+    "through pandas": lambda t: pd.DataFrame({"t": t}).t[ROWS],
+    "through xarray": lambda t: xr.Dataset(coords={"t": t}).t[ROWS],
     "pickled": lambda t: pickle.loads(pickle.dumps(t[ROWS])),
     "zoned column": lambda t: zoned(),
     "zoned index": lambda t: pd.DatetimeIndex(zoned()),
@@ -115,40 +116,29 @@ def test_every_clear_kind_of_time_is_the_same_instant(segment, taker):
 
 @pytest.mark.parametrize("taker", TAKERS.values(), ids=TAKERS)
 @pytest.mark.parametrize("kind", BARE.values(), ids=BARE)
-def test_a_bare_time_stays_tai_and_the_calling_line_is_told_once(segment, taker, kind):
-    with pytest.warns(TimeScaleWarning, match="taken as TAI.*as_instants") as told:
-        found = taker(segment, kind(TAI[ROWS]))
-    assert [warning.filename for warning in told] == [__file__]
-    assert np.array_equal(found, taker(segment, TEXTS[ROWS]))
+def test_a_time_that_states_no_scale_is_utc(segment, taker, kind):
+    assert np.array_equal(taker(segment, kind(UTC[ROWS])), taker(segment, TEXTS[ROWS]))
 
 
-def test_readers_still_give_datetime64(segment, tmp_path):
-    times = segment.times
-    assert isinstance(times, np.ndarray) and times.dtype == "M8[ns]"
-    assert type(times[0]) is type(segment.start) is type(times.max()) is np.datetime64
-    for other in (np.diff(times), times > times[5], times.astype(np.int64), times.view("i8")):
-        assert type(other) is np.ndarray
-    np.save(tmp_path / "times.npy", times)
-    for kept in (np.load(tmp_path / "times.npy"), pd.Series(times), xr.DataArray(times)):
-        assert np.array_equal(kept, TAI)
-    assert pd.Series(SECONDS, index=times).resample("1h").max().tolist() == [2998.0]
+def test_readers_give_instants(segment):
+    assert type(segment.times) is type(segment.start) is type(segment.times.max()) is Instant
+    assert np.array_equal(segment.times.tai, TAI)
+    assert np.array_equal(segment.times.utc, UTC)
 
 
 def test_a_readers_element_is_an_epoch(segment):
     times = segment.times
     held = times[0]
-    assert sum(1 for _ in range(3) for _ in times) == 4500  # scalars that come and go
     copies = (copy.deepcopy(segment).start, pickle.loads(pickle.dumps(segment)).start)
     history = polhode.AttitudeHistory([segment])
     for epoch in (held, segment.start, times.min(), np.min(times), history.start, *copies):
         assert polhode.KeplerOrbit(**ELEMENTS, epoch=epoch).epoch == TEXTS[0] + "Z"
 
 
-@pytest.mark.parametrize("epoch", [TAI[0], pd.Timestamp(TAI[0])])
-def test_a_bare_epoch_stays_utc_with_a_warning(segment, epoch):
-    assert epoch == segment.start  # equal values do not share a scale
-    with pytest.warns(TimeScaleWarning, match="taken as UTC"):
-        assert polhode.KeplerOrbit(**ELEMENTS, epoch=epoch).epoch == "2023-02-23T00:00:37Z"
+@pytest.mark.parametrize("epoch", [UTC[0], pd.Timestamp(UTC[0]), datetime.datetime(2023, 2, 23)])
+def test_a_bare_epoch_is_utc(segment, epoch):
+    assert epoch == segment.start
+    assert polhode.KeplerOrbit(**ELEMENTS, epoch=epoch).epoch == "2023-02-23T00:00:00Z"
 
 
 def test_a_run_takes_an_instant_as_its_epoch(segment, tmp_path):
@@ -162,12 +152,14 @@ def test_a_leap_second_survives_as_an_epoch():
     assert polhode.KeplerOrbit(**ELEMENTS, epoch=instant).epoch == "2016-12-31T23:59:60.500Z"
 
 
-def test_utc_readings_and_joins_with_bare_values_are_not_instants(segment):
-    for bare in (from_tai(segment.times), np.concatenate([segment.times, UTC])):
-        with pytest.warns(TimeScaleWarning):
-            parse_times(bare)
-    with pytest.warns(TimeScaleWarning):
-        format_time(add_seconds(UTC[0], 1.0))
+def test_dates_are_not_taken_for_tai_by_from_tai():
+    with pytest.raises(InputError, match="as_instants"):
+        from_tai(TAI)
+
+
+def test_utc_before_there_was_any_is_warned_of():
+    with pytest.warns(TimeScaleWarning, match="1960"):
+        assert parse_time("1957-10-04") == parse_time("1957-10-04", "TAI")
 
 
 def test_the_magnetometer_axis_is_the_same_from_any_times(segment):
@@ -181,8 +173,7 @@ def test_the_magnetometer_axis_is_the_same_from_any_times(segment):
     assert error(pd.DatetimeIndex(UTC, tz="UTC")) < 1e-6
     assert error(SECONDS, epoch=segment.start) < 1e-6
     assert error(UTC - UTC[0]) < 1e-6
-    with pytest.warns(TimeScaleWarning, match="taken as UTC"):
-        assert error(pd.Series(UTC)) < 1e-6
+    assert error(pd.Series(UTC)) < 1e-6
 
 
 def test_the_spin_axis_is_the_same_from_dates_as_from_seconds(segment):
@@ -200,6 +191,8 @@ def test_the_spin_axis_is_the_same_from_dates_as_from_seconds(segment):
         (UTC, "MET", "cannot be tied"),
         (pd.Series([pd.NaT, UTC[0]]), "UTC", "missing"),
         (np.datetime64("2600-01-01"), "TAI", "outside the years"),
+        (pd.Series(np.array(["2610-01-01"], "M8[s]")).dt.tz_localize("UTC"), "UTC", "outside the"),
+        ([np.datetime64("2610-01-01"), UTC[0]], "UTC", "outside the years"),
         ([59000.5], "UTC", "not a date"),
     ],
 )

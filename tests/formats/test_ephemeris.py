@@ -67,7 +67,7 @@ def test_defeph_agrees_with_its_own_tai_column_and_the_published_orbit(data):
 def test_the_time_system_and_the_useable_span_are_applied(saved):
     (segment,) = read_ephemeris(saved(OEM))
     assert format_time(segment.start) == "2020-01-01T00:00:12"
-    assert segment.stop == np.datetime64("2020-01-01T00:01:19")
+    assert segment.stop.tai == np.datetime64("2020-01-01T00:01:19")
 
 
 def test_a_repeated_row_is_dropped_and_a_manoeuvre_starts_a_segment(saved):

@@ -23,7 +23,7 @@ from polhode.time.instants import (
     to_tai,
 )
 
-LAUNCH = np.datetime64("2018-02-23T17:03:37", "ns")  # 17:03:00 UTC
+LAUNCH = to_tai(np.datetime64("2018-02-23T17:03:37"), "TAI")  # 17:03:00 UTC
 
 
 @pytest.mark.parametrize(
@@ -136,7 +136,9 @@ def test_text_keeps_every_nanosecond(count, scale):
 def test_gps_time_began_at_utc_and_offsets_do_not_overflow():
     start = np.datetime64("1980-01-06")
     assert to_tai(start, "GPS") == to_tai(start, "UTC")
-    assert add_seconds(start, 2e9 + 0.25) == np.datetime64("2043-05-23T03:33:20.25")
+    assert add_seconds(to_tai(start, "TAI"), 2e9 + 0.25).tai == np.datetime64(
+        "2043-05-23T03:33:20.25"
+    )
     for seconds in (1e15, np.nan):
         with pytest.raises(InputError, match="outside the years"):
             add_seconds(start, seconds)

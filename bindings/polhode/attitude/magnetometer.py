@@ -68,8 +68,8 @@ def magnetometer_axis(
 
     Args:
         telemetry: A CSV with `time` (dates) or `time_s`, and `bx_nt`, `by_nt`, `bz_nt`; or a pair
-            of times (dates, or seconds) and body-frame fields `[n, 3]` in nanotesla. A
-            `datetime64` of unknown scale is taken as UTC, with a warning.
+            of times (dates, or seconds) and body-frame fields `[n, 3]` in nanotesla.
+            Dates are in UTC unless they state a scale.
         orbit: Where the samples were taken.
         body_axis: The spin axis in the sensor's frame.
         atmosphere: For an orbit that decays.
@@ -134,14 +134,13 @@ def magnetometer_axis(
 
 
 def _read(path: FilePath) -> tuple[ArrayLike, Floats]:
-    """Times as seconds or as UTC texts, and fields in nanotesla."""
+    """Times as seconds or as instants, and fields in nanotesla."""
     table = Telemetry(path, FIELD)
     if not (names := table.columns_of(FIELD)):
         raise table.refuse(
             f"there are no columns like bx_nt; the unit may be {', '.join(NANOTESLA)}"
         )
     times, rows = table.samples(names)
-    times = format_times(times) if times.dtype.kind == "M" else times
     return times, FIELD[names] * rows.stack(*names)
 
 
@@ -149,12 +148,9 @@ def _instants(times: Any, zero: Instant | None) -> Any:
     if (seconds := elapsed_seconds(times)) is not None:
         return add_seconds(zero, seconds)
     try:
-        instants = parse_times(times)
+        return parse_times(times)
     except InputError as error:
         raise error.under("telemetry") from None
-    if np.isnat(instants).any():
-        raise InputError("a time is missing (NaT)", "telemetry")
-    return instants
 
 
 def _check_strength(field_nt: Floats, reference_nt: Floats) -> None:

@@ -37,7 +37,7 @@ def split_into_arcs(
     if not doppler.arcs:
         yield 0, None
         return
-    edges = np.array([parse_time(end) for arc in doppler.arcs for end in (arc.start, arc.stop)])
+    edges = Instant([parse_time(end) for arc in doppler.arcs for end in (arc.start, arc.stop)])
     place = np.searchsorted(edges, time, "right")
     for inside in np.unique(place[place % 2 == 1]).tolist():
         yield inside // 2, place == inside

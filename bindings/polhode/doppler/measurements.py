@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from polhode.core.errors import InputError, require
 from polhode.core.quantity import Floats, floats
 from polhode.time.dated import Dated
-from polhode.time.instants import Instants, instants_of, seconds_since
+from polhode.time.instants import Instants, as_instants, seconds_since
 from polhode_engine.algebra.block import new_block
 from polhode_engine.compiler.cpu import WIDTH
 from polhode_engine.doppler import layout
@@ -19,7 +19,7 @@ from polhode_engine.doppler.layout import PADDING, Indices
 from polhode_engine.doppler.light_time import find_accelerations
 from polhode_engine.orbit.earth import MU
 
-TIME_ZERO = np.datetime64("2000-01-01", "ns")
+TIME_ZERO = as_instants(np.datetime64("2000-01-01"), "TAI")
 LARGEST_SHIFT = 1e-3  # 300 km/s: anything larger is in hertz or in metres per second
 
 
@@ -78,7 +78,6 @@ class DopplerMeasurements(Dated):
     """
 
     time: Instants
-    """Instants on TAI."""
     satellite: NDArray[np.str_]
     antenna_names: tuple[str, ...]
     padded_antenna: Indices | None  # None until the hand-off rule has chosen
@@ -105,8 +104,8 @@ class DopplerMeasurements(Dated):
     ) -> Self:
         """Measurements on the first axis; a value that all share may be given once.
 
-        `time` holds times of any kind; a `datetime64` of unknown scale is taken as TAI, with a
-        warning. `satellite` and `antenna` are names, and `doppler` is the fractional shift. The
+        `time` holds times of any kind, in UTC unless they state a scale.
+        `satellite` and `antenna` are names, and `doppler` is the fractional shift. The
         rate is in body axes; the other vectors are in GCRS.
         """
         count = np.size(doppler)
@@ -121,9 +120,10 @@ class DopplerMeasurements(Dated):
                 require(finite, key, array, "must be finite")
             return array
 
-        instants = instants_of(time, "time")
-        if np.isnat(instants).any():
-            raise InputError("a time is missing (NaT)", "time")
+        try:
+            instants = as_instants(time)
+        except InputError as error:
+            raise InputError(error.problem, "time") from None
         shift, attitude = column("doppler", doppler), column("quaternion", quaternion, 4)
         position = column("position_km", position_km, 3)
         far = column("satellite_position_km", satellite_position_km, 3)
@@ -138,7 +138,7 @@ class DopplerMeasurements(Dated):
         far_velocity = column("satellite_velocity_km_s", satellite_velocity_km_s, 3)
         drift = column("satellite_clock_drift", satellite_clock_drift)
         return cls.assemble(
-            column("time", instants, kind="M8[ns]"),
+            as_instants(column("time", instants.tai, kind="M8[ns]"), "TAI"),
             column("satellite", satellite, kind=np.str_),
             (tuple(names.tolist()), numbers),
             shift,

@@ -17,7 +17,7 @@ from polhode.formats.registry import detect
 from polhode.formats.rinex import file_type
 from polhode.formats.rinex_observation import CARRIER_HZ, ObservationFile
 from polhode.formats.text import file_error, located, read_head
-from polhode.time.instants import format_time
+from polhode.time.instants import as_instants, format_time
 from polhode_engine.doppler.geometry import LIGHT_SPEED
 
 _FEWEST_CHANGES = 2048
@@ -62,7 +62,7 @@ def _read(path: Path, doppler: Doppler, antennas: Sequence[str]) -> Iterator[Obs
     if doppler.signal == "phase" and not rinex:
         detect(path, ["rinex_observation"])
     ordered = doppler.needs_time_order or len(doppler.observations) > 1
-    before = np.empty(0, "M8[ns]")
+    before = as_instants([])
     for block in (
         _read_rinex(path, antennas, doppler.signal) if rinex else read_table(path, antennas)
     ):

@@ -8,13 +8,13 @@ import numpy as np
 
 from polhode.core.constants import DAY_S
 from polhode.core.quantity import Floats
-from polhode.time.instants import julian_date
+from polhode.time.instants import Instant, julian_date
 
 # Chords of six hours follow nutation within 0.2 milliarcseconds, and the Sun within 3e-6.
 _NODES_A_DAY = 4
 _GRID_NS = DAY_S * 10**9 // _NODES_A_DAY
 _DENSE = 16  # instants for each node, above which an unused node costs less than sorting
-_GRID_ZERO = julian_date(np.datetime64(0, "ns"), "TT")
+_GRID_ZERO = julian_date(Instant(np.datetime64(0, "ns"), "TAI"), "TT")
 
 OfJulianDate = Callable[[Any, Any], Floats]
 
@@ -34,9 +34,9 @@ def _distinct(node: Any) -> tuple[Iterable[int], Any]:
     return nodes.tolist(), np.searchsorted(nodes, node)
 
 
-def slowly(function: OfJulianDate, instants: Any) -> Floats:
+def slowly(function: OfJulianDate, instants: Instant) -> Floats:
     """`function` of a two-part TT Julian date; each value depends on its own instant alone."""
-    node, rest = np.divmod(np.asarray(instants, "M8[ns]").astype(np.int64), _GRID_NS)
+    node, rest = np.divmod(instants.tai.astype(np.int64), _GRID_NS)
     nodes, place = _distinct(node)
     before, after = (np.array([_at_node(function, n + k) for n in nodes]) for k in (0, 1))
     values = (after - before).take(place, axis=0)

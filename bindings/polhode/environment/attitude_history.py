@@ -20,7 +20,7 @@ from polhode.environment import frames
 from polhode.formats.reading import read_attitude
 from polhode.formats.segments import AttitudeSegment
 from polhode.formats.text import FilePath, located
-from polhode.time.instants import add_seconds, format_time, instants_of, seconds_since
+from polhode.time.instants import add_seconds, as_instants, format_time, seconds_since
 
 _LARGEST_TURN_WITHOUT_RATES = np.radians(120)
 _LARGEST_REMAINDER = np.radians(20)
@@ -121,8 +121,8 @@ class AttitudeHistory:
     """One body's attitude in GCRS at any instant that its samples truly determine.
 
     An interval longer than `max_gap_s` is a gap; the default is five times a segment's median
-    step. Where segments overlap, the later one is used. Times may be of any kind; a `datetime64`
-    of unknown scale is taken as TAI, with a warning.
+    step. Where segments overlap, the later one is used. Times may be of any kind, and are in UTC
+    unless they state a scale.
     """
 
     def __init__(self, segments: Sequence[AttitudeSegment], max_gap_s: float | None = None) -> None:
@@ -159,12 +159,12 @@ class AttitudeHistory:
 
     def covers(self, instants: Any) -> NDArray[np.bool_]:
         """Which instants `at` accepts."""
-        instants = instants_of(instants)
+        instants = as_instants(instants)
         return (self._choose(instants.ravel())[0] >= 0).reshape(instants.shape)
 
     def at(self, instants: Any) -> tuple[Floats, Floats]:
         """Quaternions (body to GCRS, scalar last) and body rates in rad/s."""
-        instants = instants_of(instants)
+        instants = as_instants(instants)
         flat = instants.ravel()
         chosen, fault = self._choose(flat)
         if (missing := chosen < 0).any():

@@ -17,7 +17,7 @@ from polhode.core.quantity import Floats, floats
 from polhode.environment._slow import slowly
 from polhode.formats.frame_names import frame_name
 from polhode.time.earth_orientation import earth_orientation
-from polhode.time.instants import instants_of, julian_date
+from polhode.time.instants import as_instants, julian_date
 
 _HALF_SECOND = np.timedelta64(500, "ms")
 
@@ -38,7 +38,7 @@ def _teme(*tt: Any) -> Floats:
 
 
 def _terrestrial(instants: Any, *, polar_motion: bool) -> Floats:
-    ut1_tai, x, y = earth_orientation(instants)
+    ut1_tai, x, y = earth_orientation(instants.tai)
     midnight, fraction = julian_date(instants, "TAI")
     angle = erfa.ufunc.era00(midnight, fraction + ut1_tai / DAY_S)
     turned = erfa.ufunc.rz(angle, slowly(_intermediate, instants))
@@ -63,7 +63,7 @@ _FROM_GCRS: dict[str, Callable[[Any], Floats]] = {
 
 def rotation(frame: str, instants: Any) -> Floats:
     """Matrices `[..., 3, 3]` that turn a vector's components in `frame` into GCRS ones."""
-    return _FROM_GCRS[frame_name(frame)](instants_of(instants)).swapaxes(-1, -2)
+    return _FROM_GCRS[frame_name(frame)](as_instants(instants)).swapaxes(-1, -2)
 
 
 def rotate(matrices: Floats, vectors: ArrayLike) -> Floats:
@@ -79,7 +79,7 @@ def to_gcrs(
     frame: str, instants: Any, position: ArrayLike, velocity: ArrayLike = (0.0, 0.0, 0.0)
 ) -> tuple[Floats, Floats]:
     """The GCRS position and velocity of a point that moves, or is at rest, in `frame`."""
-    instants = instants_of(instants)
+    instants = as_instants(instants)
     matrices = rotation(frame, instants)
     carried = rotate(_rotation_rate(frame, instants), position)
     return rotate(matrices, position), rotate(matrices, velocity) + carried
@@ -89,7 +89,7 @@ def from_gcrs(
     frame: str, instants: Any, position: ArrayLike, velocity: ArrayLike = (0.0, 0.0, 0.0)
 ) -> tuple[Floats, Floats]:
     """The inverse of `to_gcrs`."""
-    instants = instants_of(instants)
+    instants = as_instants(instants)
     inverse = rotation(frame, instants).swapaxes(-1, -2)
     local = rotate(inverse, position)
     return local, rotate(inverse, floats(velocity) - rotate(_rotation_rate(frame, instants), local))

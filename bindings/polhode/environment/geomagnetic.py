@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from polhode.core.quantity import Floats, floats
 from polhode.core.warn import warn_once
 from polhode.environment.frames import rotate, rotation
-from polhode.time.instants import instants_of, seconds_since
+from polhode.time.instants import as_instants, seconds_since
 from polhode_engine.algebra.block import new_block
 from polhode_engine.compiler.cpu import WIDTH
 from polhode_engine.orbit.harmonics import internal_field
@@ -43,10 +43,12 @@ def _models() -> tuple[Any, Floats]:
 
 def magnetic_field(instants: Any, position_m: ArrayLike) -> Floats:
     """The field in tesla at `n` instants and positions `[n, 3]`, both vectors in GCRS."""
-    instants = instants_of(instants)
+    instants = as_instants(instants)
     to_gcrs = rotation("ITRS", instants)
     position = rotate(to_gcrs.swapaxes(-1, -2), floats(position_m) / _REFERENCE_RADIUS_M)
-    return rotate(to_gcrs, _field(seconds_since(_models()[0][0], instants), position.T).T)
+    return rotate(
+        to_gcrs, _field(seconds_since(as_instants(_models()[0][0], "TAI"), instants), position.T).T
+    )
 
 
 def earth_fixed_field(times: Floats, position_m: Floats) -> Floats:
@@ -58,7 +60,7 @@ def earth_fixed_field(times: Floats, position_m: Floats) -> Floats:
 def _field(seconds: Floats, position: Floats) -> Floats:
     """At seconds from the first model, and Earth-fixed positions `[3, n]` in reference radii."""
     dates, gauss = _models()
-    knots = seconds_since(dates[0], dates)
+    knots = (dates - dates[0]) / np.timedelta64(1, "s")
     if np.any(seconds < 0) or np.any(seconds > knots[-1]):
         first, last = dates[[0, -1]].astype("M8[Y]")
         warn_once(f"IGRF covers {first} to {last}; outside that, the field is held as it was then.")

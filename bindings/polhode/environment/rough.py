@@ -13,6 +13,7 @@ import numpy as np
 
 from polhode.core.quantity import Floats, floats
 from polhode.time.clock import Clock
+from polhode.time.instant import Instant
 from polhode.time.leap_seconds import tai_minus_utc
 
 _DAY_S, _NODE_DAYS = 86400.0, 8
@@ -23,7 +24,7 @@ _TURNS_A_DAY = 1.00273781191135448
 
 def since_1970(clock: Clock, seconds: Floats) -> Floats:
     """Seconds from time zero as this module counts them."""
-    return floats(1e-9 * int(np.asarray(clock.zero, "M8[ns]").view(np.int64)) + seconds)
+    return floats(1e-9 * int(Instant(clock.zero).tai.view(np.int64)) + seconds)
 
 
 def _tt(node: int) -> tuple[float, float]:

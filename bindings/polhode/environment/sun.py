@@ -6,7 +6,7 @@ import erfa
 
 from polhode.core.quantity import Floats, floats
 from polhode.environment._slow import slowly
-from polhode.time.instants import instants_of
+from polhode.time.instants import as_instants
 
 
 def _geocentric(*tt: Any) -> Floats:
@@ -16,4 +16,4 @@ def _geocentric(*tt: Any) -> Floats:
 
 def sun_position(instants: Any) -> Floats:
     """The geometric vector `[..., 3]` from the Earth to the Sun, in metres and GCRS axes."""
-    return slowly(_geocentric, instants_of(instants))
+    return slowly(_geocentric, as_instants(instants))

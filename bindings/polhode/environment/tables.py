@@ -79,7 +79,7 @@ class Tabulator:
     ) -> None:
         self._shared: Shared = shared or (lambda _, make: make())
         require_one_case(orbit, atmosphere)
-        self.epoch = epoch if isinstance(epoch, np.datetime64) else time_zero(epoch, orbit)
+        self.epoch = time_zero(epoch, orbit)
         self._clock, self._field, self._sun = Clock(self.epoch), field, sun
         if field or sun:
             self._clock.require("the magnetic field" if field else "the Sun's position")

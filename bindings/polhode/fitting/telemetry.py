@@ -17,7 +17,7 @@ _ROUNDING_S = 1e-3  # files round their times
 def read_measurements(fit: Fit, epoch: Instant | None, span_s: float) -> Stack:
     """The samples within the span. Without an epoch, dates count from the earliest."""
     files = [(entry.file.name, *read_file(entry, fit)) for entry in fit.files]
-    firsts = [times.min() for _, times, _ in files if times.dtype.kind == "M"]
+    firsts = [times.min() for _, times, _ in files if isinstance(times, Instant)]
     if epoch is None and 0 < len(firsts) < len(files):
         problem = (
             "is required, since one telemetry file has dates and another counts from the start"
@@ -27,7 +27,7 @@ def read_measurements(fit: Fit, epoch: Instant | None, span_s: float) -> Stack:
     span += "" if epoch is None else f" from {format_time(epoch)}"
     parts: list[tuple[str, Measurements]] = []
     for name, times, all_series in files:
-        if times.dtype.kind == "M":
+        if isinstance(times, Instant):
             times = seconds_since(min(firsts) if epoch is None else epoch, times)
         present = np.any([np.isfinite(each.values).any(axis=1) for each in all_series], axis=0)
         inside = present & (times >= -_ROUNDING_S) & (times <= span_s + _ROUNDING_S)

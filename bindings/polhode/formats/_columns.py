@@ -19,7 +19,7 @@ _UNIX_DAY = datetime.date(1970, 1, 1).toordinal()
 
 @functools.lru_cache(maxsize=16)
 def _on_tai(minute: int, system: str) -> int:
-    return int(to_tai(np.datetime64(minute, "ns"), system).astype(np.int64))
+    return int(to_tai(np.datetime64(minute, "ns"), system).tai.astype(np.int64))
 
 
 class Lines:

@@ -12,10 +12,10 @@ from polhode.formats.header import column_key
 from polhode.formats.numbers import is_number
 from polhode.formats.table import Rows, Table
 from polhode.formats.text import file_error, located
+from polhode.time.instant import on_tai
 from polhode.time.instants import Instants, seconds_since
 from polhode.time.scales import scale_name
 from polhode.time.spellings import DateReader
-from polhode.time.tai import on_tai
 
 CLOCK_NAMES = (
     *("time", "utc", "time_utc", "epoch", "timestamp", "datetime", "date_time", "date"),
@@ -156,13 +156,13 @@ class Clock:
         if column.holds == "times of day" and self._day:
             texts, scale = rows[self._day.name] + " " + texts, scale or self._day.scale
         elif column.holds == "times of day" and near is not None:
-            texts = np.datetime_as_string(near, "D") + " " + texts
+            texts = np.datetime_as_string(near.utc, "D") + " " + texts
         # Beside a column that names no scale, a stated one is about that column.
         excused = scale and not column.local and any(not c.scale for c in self._clocks)
         source, stated = ("", None) if excused else self._stated(rows)
         if stated is None:
             return self._parse(column, texts, rows.lines, scale)
-        times = on_tai(np.empty(len(rows), "M8[ns]"))
+        tai = np.empty(len(rows), "M8[ns]")
         for value in np.unique(stated).tolist():
             chosen = stated == value
             own, lines, part = _scale(value), rows.lines[chosen], texts[chosen]
@@ -182,9 +182,8 @@ class Clock:
                 raise file_error(
                     rows.path, int(lines[0]), f"{source} = {value!r}: {problem}; {remedy}"
                 )
-            times[chosen] = self._parse(column, part, lines, own)
-        instants: Instants = on_tai(times)
-        return instants
+            tai[chosen] = self._parse(column, part, lines, own).tai
+        return on_tai(tai)
 
     def _stated(self, rows: Rows) -> tuple[str, NDArray[np.str_] | None]:
         """What states the scale of each row, and what it states."""

@@ -27,7 +27,7 @@ class Description(Dated):
     format: str
     objects: Sequence[str]
     start: Instant | None
-    """The first instant with data, on TAI."""
+    """The first instant with data."""
     stop: Instant | None
     frame: str
     time_system: str

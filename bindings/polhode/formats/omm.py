@@ -16,6 +16,7 @@ from polhode.formats.header import column_key
 from polhode.formats.keywords import Keywords, is_remark
 from polhode.formats.table import Table
 from polhode.formats.text import FilePath, file_error, located, read_head, read_lines, read_text
+from polhode.time.instant import on_tai
 from polhode.time.instants import Instant, Instants, parse_times
 from polhode_engine.orbit.earth import MU
 
@@ -111,8 +112,8 @@ def _epochs(path: FilePath, messages: list[Keywords]) -> Instants:
         alike = [message for message in messages if message.clock == clock]
         texts = [message.text("EPOCH")[:100] for message in alike]
         with located(path, [message.line_of("EPOCH") for message in alike], "EPOCH"):
-            epochs[clocks == clock] = parse_times(texts, clock)
-    return epochs
+            epochs[clocks == clock] = parse_times(texts, clock).tai
+    return on_tai(epochs)
 
 
 def _element_set(message: Keywords, epoch: Instant) -> ElementSet:

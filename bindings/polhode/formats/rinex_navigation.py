@@ -94,14 +94,14 @@ def read(path: FilePath) -> BroadcastOrbits:
         readings.append(lines.reading(indent - 1, indent + _WIDTH))
         records.append(_record(lines, indent))
     parameters = dict(zip(_FIELDS, np.reshape(records, (-1, len(_FIELDS))).T, strict=True))
-    clock = np.array(readings, "M8[ns]")
+    clock = to_tai(np.array(readings, "M8[ns]"), "GPS")
     # The week number is not trusted: writers disagree on its rollover and on the week's edge.
     lead = parameters["toe"] - seconds_since(GPS_ZERO, clock) % WEEK_S
     orbit = add_seconds(clock, np.rint((lead + WEEK_S / 2) % WEEK_S - WEEK_S / 2))
     return BroadcastOrbits(
         satellite=np.array(satellites, np.str_),
-        orbit_epoch=to_tai(orbit, "GPS"),
-        clock_epoch=to_tai(clock, "GPS"),
+        orbit_epoch=orbit,
+        clock_epoch=clock,
         parameters=parameters,
         version=version,
         other_records=dict(+others),

@@ -14,6 +14,7 @@ from polhode.formats.description import Description
 from polhode.formats.rinex import file_type
 from polhode.formats.text import FilePath, file_error
 from polhode.time.dated import Dated
+from polhode.time.instant import on_tai
 from polhode.time.instants import Instants, add_seconds, to_tai
 
 CARRIER_HZ = {
@@ -37,7 +38,7 @@ class Observations(Dated):
     """One row for each satellite at each epoch."""
 
     time: Instants
-    """The receiver's time tags less `clock_offset_s`, on TAI."""
+    """The receiver's time tags less `clock_offset_s`."""
     satellite: NDArray[np.str_]
     antenna: NDArray[np.str_]
     """The antenna number in the header."""
@@ -83,7 +84,7 @@ class ObservationFile:
         tags, offsets_s, satellites, antennas, values = zip(*records, strict=True)
         codes = dict.fromkeys(code for record in values for code in record if code[0] != _LOST)
         return Observations(
-            time=add_seconds(np.array(tags, "M8[ns]"), -np.array(offsets_s)),
+            time=add_seconds(on_tai(np.array(tags, "M8[ns]")), -np.array(offsets_s)),
             clock_offset_s=np.array(offsets_s),
             satellite=np.array(satellites),
             antenna=np.array(antennas),

@@ -14,7 +14,7 @@ from polhode.time.instants import Instant, Instants, from_tai
 _TICK = np.timedelta64(100, "ns")  # the resolution of a time tag
 
 
-def _readings(instants: Instants) -> Instants:
+def _readings(instants: Instants) -> NDArray[np.datetime64]:
     return np.asarray((from_tai(instants, "GPS") + _TICK // 2).astype("M8[100ns]"), "M8[ns]")
 
 

@@ -11,7 +11,7 @@ from polhode.formats.description import Description, distinct, listed
 from polhode.time.dated import Dated
 from polhode.time.instants import Instant, Instants, seconds_since
 
-_NOT_GIVEN: Any = np.datetime64("NaT", "ns")
+_NOT_GIVEN: Any = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -23,7 +23,7 @@ class Segment(Dated):
     frame: str
     """The reference frame, as the file names it, in upper case."""
     time_system: str = "UTC"
-    """What the file was written in. The instants here are all on TAI."""
+    """What the file was written in."""
     times: Instants
     start: Instant = _NOT_GIVEN
     """The first instant that may be used; samples before it only support interpolation."""
@@ -34,7 +34,7 @@ class Segment(Dated):
     def __post_init__(self) -> None:
         super().__post_init__()
         for name, default in (("start", self.times[0]), ("stop", self.times[-1])):
-            if np.isnat(getattr(self, name)):
+            if getattr(self, name) is None:
                 object.__setattr__(self, name, default)
 
     @property

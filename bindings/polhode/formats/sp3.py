@@ -16,9 +16,10 @@ from polhode.formats.description import Description
 from polhode.formats.output import Destination, writing
 from polhode.formats.text import FilePath, shown
 from polhode.time.dated import Dated
-from polhode.time.instants import Instants, from_tai, seconds_since
+from polhode.time.instant import on_tai
+from polhode.time.instants import Instant, Instants, from_tai, seconds_since
 
-GPS_ZERO = np.datetime64("1980-01-06", "ns")
+GPS_ZERO = Instant(np.datetime64("1980-01-06"), "GPS")
 WEEK_S = 604800
 _GPS_ZERO_MJD = 44244
 _NO_CLOCK_US = 999999.999999
@@ -135,7 +136,7 @@ def read(path: FilePath) -> PreciseOrbits:
     values = np.stack(epochs)
     return PreciseOrbits(
         satellites=tuple(satellites),
-        times=np.array(readings, "M8[ns]"),
+        times=on_tai(np.array(readings, "M8[ns]")),
         position_m=values[..., :3],
         clock_s=values[..., 3],
         manoeuvred=values[..., 4] == 1,
@@ -182,8 +183,8 @@ def _lines(orbits: PreciseOrbits, comment: str) -> Iterator[str]:
     for name in names:
         if not re.fullmatch(r"[A-Z]\d\d", name):
             raise InputError(f"SP3 needs a satellite's name to be like G07, not {name!r}")
-    since = float(seconds_since(GPS_ZERO, readings[0]))
-    step = float(seconds_since(readings[0], readings[:2][-1]))
+    since = float(seconds_since(GPS_ZERO, orbits.times[0]))
+    step = float(seconds_since(orbits.times[0], orbits.times[:2][-1]))
     (week, second), (day, fraction) = divmod(since, WEEK_S), divmod(since / DAY_S, 1)
     yield f"#dP{_date(readings[0])} {len(readings):7} ORBIT {orbits.frame:5.5} FIT PLHD"
     yield f"## {week:4.0f} {second:15.8f} {step:14.8f} {day + _GPS_ZERO_MJD:5.0f} {fraction:15.13f}"

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from polhode.formats.output import Destination, writing
-from polhode.time.instants import format_times
+from polhode.time.instants import Instant, format_times
 
 _CELLS_AT_ONCE = 2**17
 # A spreadsheet runs a cell that starts so, and in some languages a semicolon starts a new cell.
@@ -22,8 +22,12 @@ def _text_cell(value: Any) -> str:
     return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]|^#', text) else text
 
 
-def _cells(column: NDArray[Any]) -> Iterable[str]:
-    if column.dtype.kind == "M":
+def _column(values: ArrayLike) -> NDArray[Any] | Instant:
+    return values if isinstance(values, Instant) else np.asarray(values)
+
+
+def _cells(column: NDArray[Any] | Instant) -> Iterable[str]:
+    if isinstance(column, Instant) or column.dtype.kind == "M":
         return np.strings.add(format_times(column), "Z").tolist()
     if column.dtype.kind in "biuf":
         return map(repr, (column.astype(int) if column.dtype.kind == "b" else column).tolist())
@@ -39,7 +43,7 @@ def write_table(
 ) -> int:
     """Write named columns, or successive blocks of them, and return the number of rows.
 
-    Numbers read back exactly, and instants (on TAI) are written in UTC. Text that a spreadsheet
+    Numbers read back exactly, and instants are written in UTC. Text that a spreadsheet
     would run as a formula gets a leading apostrophe.
     """
     names: list[str] = []
@@ -49,7 +53,7 @@ def write_table(
             if not names:
                 names = list(block)
                 stream.write(",".join(map(_text_cell, names)) + "\n")
-            columns = [np.asarray(block[name]) for name in names]
+            columns = [_column(block[name]) for name in names]
             rows, step = max(map(len, columns)), max(_CELLS_AT_ONCE // len(columns), 1)
             for start in range(0, rows, step):
                 cells = (_cells(column[start : start + step]) for column in columns)

@@ -11,7 +11,7 @@ from polhode.formats.catalog_numbers import ALPHA_5
 from polhode.formats.description import Description
 from polhode.formats.elements import ElementSet, describe_elements
 from polhode.formats.text import FilePath, file_error, located, read_lines, shown
-from polhode.time.instants import to_tai
+from polhode.time.instants import Instant, to_tai
 
 _ELEMENT_LINE = re.compile(r"[12]\s+[0-9A-Z]\d{0,4}[A-Z]?\s.{20}")
 _CHECKSUM_VALUES = bytes(int(c) if c in "0123456789" else c == "-" for c in map(chr, range(256)))
@@ -104,9 +104,7 @@ def _epoch_utc_ns(fields: dict[str, str]) -> int:
     return (days * 10**8 + fraction) * 864_000
 
 
-def _element_set(
-    name: str, one: dict[str, str], two: dict[str, str], epoch: np.datetime64
-) -> ElementSet:
+def _element_set(name: str, one: dict[str, str], two: dict[str, str], epoch: Instant) -> ElementSet:
     numbers = [_catalog_number(fields["catalogue number"]) for fields in (one, two)]
     if numbers[0] != numbers[1]:
         raise InputError(f"is for object {numbers[1]}, but the line above is for {numbers[0]}")
@@ -158,7 +156,8 @@ def parse(text_lines: list[str], path: FilePath) -> list[ElementSet]:
     if not found or name:
         raise file_error(path, number if name else None, "no element lines follow")
     sets = []
-    for (number, name, one, two), epoch in zip(found, to_tai(epochs), strict=True):
+    instants = to_tai(np.array(epochs, "M8[ns]"))
+    for (number, name, one, two), epoch in zip(found, instants, strict=True):
         with located(path, number):
             sets.append(_element_set(name, one, two, epoch))
     return sets

@@ -133,9 +133,7 @@ def _seconds(times: Any) -> Any:
     if (seconds := elapsed_seconds(times)) is not None:
         return seconds
     try:
-        # Only differences matter here, so a bare `datetime64` needs no word about its scale.
-        scale = "UTC" if np.asarray(times).dtype.kind == "M" else None
-        instants = np.atleast_1d(parse_times(times, scale))
+        instants = np.atleast_1d(parse_times(times))
     except InputError as error:
         raise InputError(error.problem, "time_s") from None
     return seconds_since(instants[:1], instants)

@@ -1,7 +1,6 @@
 from .clock import Clock as Clock
-from .given import TimeScaleWarning as TimeScaleWarning
+from .instant import Instant as Instant
 from .instants import Epoch as Epoch
-from .instants import Instant as Instant
 from .instants import Instants as Instants
 from .instants import Time as Time
 from .instants import add_seconds as add_seconds
@@ -15,3 +14,4 @@ from .instants import parse_time as parse_time
 from .instants import parse_times as parse_times
 from .instants import seconds_since as seconds_since
 from .instants import to_tai as to_tai
+from .scales import TimeScaleWarning as TimeScaleWarning

@@ -3,23 +3,18 @@
 import dataclasses
 from typing import Any
 
-from polhode.time.instants import Instant, Instants, instants_of
-from polhode.time.tai import on_tai
-
-
-def _time_fields(record: Any) -> list[str]:
-    kinds = (Instant, Instant | None, Instants)
-    return [field.name for field in dataclasses.fields(record) if field.type in kinds]
+from polhode.core.errors import InputError
+from polhode.time.instant import Instant
 
 
 class Dated:
-    """A dataclass whose `Instant` and `Instants` fields take any kind of time, and give TAI."""
+    """A dataclass whose `Instant` fields take any kind of time."""
 
-    def __post_init__(self) -> None:
-        for name in _time_fields(self):
-            if (given := getattr(self, name)) is not None:
-                object.__setattr__(self, name, on_tai(instants_of(given, name)[()]))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A copied or unpickled scalar is a new object, whose scale must be noted again."""
-        vars(self).update(state, **{name: on_tai(state[name]) for name in _time_fields(self)})
+    def __post_init__(self: Any) -> None:
+        for field in dataclasses.fields(self):
+            given = getattr(self, field.name)
+            if field.type in (Instant, Instant | None) and given is not None:
+                try:
+                    object.__setattr__(self, field.name, Instant(given))
+                except InputError as error:
+                    raise InputError(error.problem, field.name) from None

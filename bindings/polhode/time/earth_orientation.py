@@ -32,10 +32,10 @@ def _table() -> tuple[Any, Floats, Floats]:
     return instants, (instants - instants[0]) / SECOND, columns
 
 
-def earth_orientation(instants: Any) -> tuple[Floats, Floats, Floats]:
-    """UT1 - TAI in seconds, and the pole's x and y in radians."""
+def earth_orientation(tai: Any) -> tuple[Floats, Floats, Floats]:
+    """UT1 - TAI in seconds, and the pole's x and y in radians, at readings of TAI."""
     days, knots, columns = _table()
-    seconds = (instants - days[0]) / SECOND
+    seconds = (tai - days[0]) / SECOND
     ut1_tai, x, y = (np.interp(seconds, knots, column) for column in columns)
     if np.any(seconds < 0) or np.any(seconds > knots[-1]):
         warn_once(
@@ -43,5 +43,5 @@ def earth_orientation(instants: Any) -> tuple[Floats, Floats, Floats]:
             f"{str(days[-1])[:10]}; outside that, Earth-fixed positions may be 1 km off. "
             "A newer astropy-iers-data reaches further."
         )
-        ut1_tai = np.where(seconds < 0, -tai_minus_utc(instants, on_tai=True), ut1_tai)
+        ut1_tai = np.where(seconds < 0, -tai_minus_utc(tai, on_tai=True), ut1_tai)
     return ut1_tai, x, y

@@ -1,97 +1,88 @@
-"""What the times that a program passes say about their own scale, and who is told if nothing."""
+"""The one rule for whatever a program passes as a time: it is UTC unless a scale is stated."""
 
-import sys
-import warnings
-from types import FrameType
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from polhode.core.errors import InputError
-from polhode.time.tai import is_tai
-
-Kind = Literal["instant", "zoned", "bare", "timestamp", "text", "mixed"]
-
-_OWN = ("polhode", "polhode_scenarios")
-_PASSING_ON = ("dataclasses", "pydantic")
-_CONSTRUCTORS = ("__init__", "__post_init__")
+from polhode.time.instant import Instant
+from polhode.time.leap_seconds import SECOND
+from polhode.time.scales import scale_name, tai_at
+from polhode.time.spellings import DateReader, refuse
 
 
-class TimeScaleWarning(UserWarning):
-    """A time could be in UTC or on TAI. `polhode.as_instants` states which."""
-
-
-def _kind_of_item(item: Any) -> Kind:
-    if isinstance(item, np.datetime64):
-        return "instant" if is_tai(item) else "bare"
-    if hasattr(item, "to_datetime64"):  # pandas.Timestamp
-        return "timestamp" if item.tzinfo is None else "zoned"
-    return "mixed" if np.iterable(item) and not isinstance(item, str | bytes) else "text"
-
-
-def _nanoseconds(dates: Any) -> Any:
-    converted = np.asarray(dates, "M8[ns]")
-    coarse = getattr(dates, "dtype", None) != converted.dtype and isinstance(dates, np.ndarray)
-    if coarse and (np.abs(dates.astype("M8[Y]") - np.datetime64("1970")).astype(int) > 290).any():
-        raise InputError("a time lies outside the years 1700 to 2250")
-    return converted
-
-
-def classify(times: Any) -> tuple[Kind, Any]:
-    """The kind of the times, and their readings, their texts or, if mixed, their items."""
-    if is_tai(times):
-        return "instant", _nanoseconds(np.asarray(times))
+def read_tai(times: Any, scale: str | None, dates: DateReader | None = None) -> Any:
+    """The times as `datetime64[ns]` readings of TAI. `scale` is for those that state none."""
+    if isinstance(times, Instant):
+        return times.tai
     if hasattr(times, "utc_iso"):  # Skyfield
-        return "text", times.utc_iso(places=9)
+        return _parse_texts(times.utc_iso(places=9), "UTC", None)
     if hasattr(times, "jd1"):  # Astropy
-        return "instant", np.asarray(times.tai.datetime64)
-    dtype = getattr(times, "dtype", None)
+        return _from_dates(times.tai.datetime64, "TAI")
+    if hasattr(times, "to_datetime64"):  # pandas.Timestamp
+        return _from_dates(times.to_datetime64(), scale, zoned=times.tzinfo is not None)
+    dtype: Any = getattr(times, "dtype", None)
     if getattr(dtype, "tz", None) is not None:
-        return "zoned", np.asarray(times, "M8[ns]")
-    # NumPy would turn a list's elements into one type, and forget which were instants.
-    array = None if isinstance(times, list | tuple) else np.asarray(times)
-    if array is not None and array.dtype.kind == "M":
-        return "bare", _nanoseconds(array)
-    if array is not None and array.dtype.kind != "O":
-        return "text", array
-    items, shape = (times, (len(times),)) if array is None else (array.ravel(), array.shape)
-    if all(isinstance(item, str) for item in items):
-        return "text", np.array(items, np.str_).reshape(shape)
-    kinds = set(map(_kind_of_item, items))
-    kind = kinds.pop()
-    if kinds or kind == "mixed" or any(hasattr(item, "tai") for item in items):
-        return "mixed", times if array is None else array.tolist()
-    if kind == "text":
-        return kind, np.array(items, np.str_).reshape(shape)
-    dates = [item if isinstance(item, np.datetime64) else item.to_datetime64() for item in items]
-    return kind, _nanoseconds(np.array(dates)).reshape(shape)
+        return _from_dates(np.asarray(times, f"M8[{dtype.unit}]"), scale, zoned=True)
+    # NumPy would turn a list's elements into one type, whatever each said of its scale.
+    if isinstance(times, list | tuple):
+        return _from_items(times, scale, dates)
+    array = np.asarray(times)
+    if array.dtype.kind == "M":
+        return _from_dates(array, scale)
+    if array.dtype.kind == "O" and (array.ndim or array[()] is not times):
+        return _from_items(array.ravel().tolist(), scale, dates).reshape(array.shape)
+    return _parse_texts(array, scale, dates)
 
 
-def _package(frame: FrameType) -> str:
-    return str(frame.f_globals.get("__name__")).partition(".")[0]
+def _from_items(items: Any, scale: str | None, dates: DateReader | None) -> Any:
+    """Items of one kind are read together, which is quick and shows if the day comes first."""
+    if items and all(isinstance(x, np.datetime64) and x.dtype == items[0].dtype for x in items):
+        return _from_dates(np.array(items), scale)
+    if all(_is_text(item) for item in items):
+        return _parse_texts(np.array(items, np.str_), scale, dates)
+    return np.array([read_tai(item, scale, dates) for item in items])
 
 
-def called_by_polhode() -> bool:
-    """Whether Polhode itself called the function whose argument the caller of this is reading."""
-    frame = sys._getframe(2)
-    constructing = frame.f_code.co_name in _CONSTRUCTORS
-    while frame.f_back is not None:
-        frame = frame.f_back
-        within = constructing and frame.f_code.co_name in _CONSTRUCTORS
-        if not (within or _package(frame) in _PASSING_ON):
-            break
-        constructing = frame.f_code.co_name == "__post_init__"
-    return _package(frame) in _OWN
+def _is_text(item: Any) -> bool:
+    """Python's own dates print as ISO text, with their zone."""
+    return isinstance(item, str) or hasattr(item, "toordinal")
 
 
-def warn_of_scale(name: str, taken_as: str) -> None:
-    """Tell the line of the user's program that passed the times."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back is not None and _package(frame) in _OWN + _PASSING_ON:
-        frame, level = frame.f_back, level + 1
-    message = (
-        f"{name}: a datetime64 or pandas time with no zone does not say its time scale, and is "
-        f"taken as {taken_as} here. TAI is 37 s ahead of UTC since 2017. State the scale with "
-        'polhode.as_instants(times, "UTC"), or "TAI" if the values came from a Polhode reader.'
-    )
-    warnings.warn(message, TimeScaleWarning, stacklevel=level)
+def _nanoseconds(readings: Any) -> Any:
+    readings = np.asarray(readings)
+    if np.isnat(readings).any():
+        raise InputError("a time is missing (NaT)")
+    if readings.dtype != "M8[ns]" and (np.abs(readings.astype("M8[Y]").view("i8")) > 290).any():
+        raise InputError("a time lies outside the years 1700 to 2250")
+    return readings.astype("M8[ns]")
+
+
+def _from_dates(readings: Any, scale: str | None, zoned: bool = False) -> Any:
+    if zoned and scale and scale_name(scale) != "UTC":
+        raise InputError(f"a time with a zone is in UTC, but the time system is {scale}")
+    return tai_at(_nanoseconds(readings), scale or "UTC")
+
+
+def _parse_texts(texts: ArrayLike, scale: str | None, dates: DateReader | None) -> Any:
+    given = np.asarray(texts, dtype=np.str_)
+    instants = np.empty(given.size, "M8[ns]")
+    if not given.size:
+        return instants.reshape(given.shape)
+    flat, stated = np.strings.strip(given.ravel()), scale and scale_name(scale)
+    for readings in (dates or DateReader()).read(flat):
+        own = stated or "UTC"
+        if readings.scale not in ("", "Z"):
+            try:
+                own = scale_name(readings.scale)
+            except InputError as failure:
+                refuse(flat, readings.rows, failure.problem)
+        if stated and own != stated:
+            refuse(flat, readings.rows, f"is in {own}, but the time system is {stated}")
+        tai = tai_at(readings.clock, own)
+        if readings.leap.any():
+            real = tai_at(readings.clock + SECOND, own) - tai > 1.05 * SECOND
+            refuse(flat, readings.rows[readings.leap & ~real], f"{own} had no leap second then")
+        instants[readings.rows] = tai + readings.leap * SECOND
+    return instants.reshape(given.shape)

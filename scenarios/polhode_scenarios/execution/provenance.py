@@ -16,6 +16,7 @@ from polhode.core.file_names import legible
 from polhode.core.keys import children
 from polhode.core.model import Model
 from polhode.core.result import Result
+from polhode.time.instant import Instant
 from polhode_scenarios.analyses import ANALYSES, scenario_class
 from polhode_scenarios.execution.plan import Plan
 from polhode_scenarios.scenario.inputs import digest
@@ -43,6 +44,8 @@ def _plain(value: Any, path_text: Callable[[Path], str]) -> Any:
         return [_plain(item, path_text) for item in value]
     if isinstance(value, np.ndarray | np.generic):
         return (value.astype(str) if value.dtype.kind == "M" else value).tolist()
+    if isinstance(value, Instant):
+        return str(value)
     value = path_text(value) if isinstance(value, Path) else value
     return legible(value) if isinstance(value, str) else value
 

@@ -10,7 +10,7 @@ from polhode.doppler.gps.base import STATE_SIZE, Constellation, in_gcrs
 from polhode.doppler.gps.broadcast import earth_fixed_state
 from polhode.formats.almanac import Almanac
 from polhode.formats.sp3 import GPS_ZERO, WEEK_S
-from polhode.time.instants import Instants, from_tai, seconds_since
+from polhode.time.instants import Instants, seconds_since
 
 _ROLLOVER_S = 1024 * WEEK_S
 _FRESH_S = 90 * 86400.0
@@ -29,7 +29,7 @@ class AlmanacConstellation(Constellation):
         self._parameters = own | dict.fromkeys(_LEFT_OUT, 0 * own["e"])
 
     def states(self, instants: Instants) -> Floats:
-        now, known = seconds_since(GPS_ZERO, from_tai(instants, "GPS"))[:, None], self._parameters
+        now, known = seconds_since(GPS_ZERO, instants)[:, None], self._parameters
         ages = now - (known["week"] * WEEK_S + known["toe"])
         ages -= _ROLLOVER_S * np.rint(ages / _ROLLOVER_S)
         if np.abs(ages).min(axis=1).max(initial=0.0) > _FRESH_S:

@@ -34,7 +34,7 @@ class ElementConstellation(Constellation):
         day, fraction = julian_date(instants, "UTC")
         states = np.full((len(instants), len(self.names), STATE_SIZE), np.nan)
         for column, name in enumerate(self.names):
-            epochs = np.array([elements.epoch for elements in self._sets[name]])
+            epochs = Instants([elements.epoch for elements in self._sets[name]])
             choice = nearest(epochs, instants)
             fresh = np.abs(instants - epochs[choice]) <= OLDEST
             for chosen in np.unique(choice[fresh]):

@@ -33,7 +33,7 @@ class NominalConstellation(Constellation):
 
     def states(self, instants: Instants) -> Floats:
         # Whole days are taken apart, or the rounding of the angle would jolt the positions.
-        days = instants.astype("M8[D]")
+        days = Instants(instants.tai.astype("M8[D]"), "TAI")
         angle = self._motion * seconds_since(TIME_ZERO, days) % math.tau
         angle = (angle + self._motion * seconds_since(days, instants))[:, None, None]
         return np.asarray(np.cos(angle) * self._cosine + np.sin(angle) * self._sine)

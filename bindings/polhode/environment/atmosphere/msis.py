@@ -107,7 +107,7 @@ class _MsisAir(Air):
     def log_density(self, seconds: Floats, chosen_at: Floats, position: Floats) -> Floats:
         from polhode.environment import frames
 
-        instants = np.asarray(self._clock.instants(seconds))
+        instants = self._clock.instants(seconds)
         to_itrs = frames.rotation("ITRS", instants).swapaxes(-1, -2)
         return self._earth_fixed(instants, chosen_at, frames.rotate(to_itrs, position.T))
 
@@ -115,7 +115,7 @@ class _MsisAir(Air):
         from polhode.environment.rough import EarthAxes, since_1970
 
         axes = EarthAxes(since_1970(self._clock, seconds))
-        instants = np.asarray(self._clock.instants(seconds))
+        instants = self._clock.instants(seconds)
         return self._earth_fixed(instants, chosen_at, axes.from_gcrs(position).T)
 
     def _earth_fixed(self, instants: Instants, chosen_at: Floats, position: Floats) -> Floats:
@@ -128,7 +128,7 @@ class _MsisAir(Air):
         lengths, chosen = np.diff(heads, append=len(instants)), self._utc(chosen_at[heads])
         # The time of day runs on, but a piece keeps its own day of the year.
         days = chosen.astype("M8[D]")
-        midnights = np.repeat(np.asarray(to_tai(days)), lengths)
+        midnights = np.repeat(to_tai(days), lengths)
         time_of_day = (instants - midnights).view(np.int64) // 10**9 % DAY_S
         dates = np.repeat(days.astype("M8[s]"), lengths) + time_of_day
         density = pymsis.calculate(

@@ -14,7 +14,7 @@ from polhode.environment.orbits.kepler import KeplerOrbit
 from polhode.environment.orbits.mean import MeanOrbit
 from polhode.environment.orbits.tle import TleOrbit
 from polhode.time.clock import Clock
-from polhode.time.instants import instants_of
+from polhode.time.instants import as_instants
 
 Orbit: TypeAlias = Annotated[
     KeplerOrbit | MeanOrbit | TleOrbit | EphemerisOrbit, Field(discriminator="model")
@@ -34,12 +34,12 @@ def orbit_states(
 ) -> tuple[Floats, Floats]:
     """GCRS positions and velocities `[..., 3]`, in SI units, at instants in any order.
 
-    Times may be of any kind; a `datetime64` of unknown scale is taken as TAI, with a warning.
+    Times may be of any kind, and are in UTC unless they state a scale.
     The velocity is the derivative of the position. Elements without an epoch hold at the earliest
     instant. Times that the orbit's data do not cover raise InputError.
     """
     require_one_case(orbit, atmosphere)
-    instants = instants_of(instants)
+    instants = as_instants(instants)
     shape = (*instants.shape, 3)
     if not instants.size:
         return np.empty(shape), np.empty(shape)

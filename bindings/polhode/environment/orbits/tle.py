@@ -69,7 +69,7 @@ class _Sgp4Motion(Trajectory):
 
     def __init__(self, sets: "list[ElementSet]", clock: Clock, max_age_days: float) -> None:
         self._clock, self._satrecs = clock, [each.satrec() for each in sets]
-        self._epochs = clock.seconds(np.array([each.epoch for each in sets]))
+        self._epochs = clock.seconds([each.epoch for each in sets])
         self._handovers = (self._epochs[:-1] + self._epochs[1:]) / 2
         age = min(max_age_days, 36525.0) * DAY_S  # a century, so that its ends are still dates
         self.coverage = Coverage(

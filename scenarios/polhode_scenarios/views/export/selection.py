@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from polhode.core.errors import Argument, InputError
 from polhode.time.instants import Instant, format_time, parse_time
 from polhode_scenarios.store.result_file import ResultFile
@@ -30,7 +28,7 @@ def start_of(result: ResultFile, epoch: str | None) -> Instant | None:
     if epoch is None:
         return start
     try:
-        given: np.datetime64 = parse_time(epoch)
+        given = parse_time(epoch)
     except InputError as failure:
         raise InputError(failure.problem, Argument("epoch")) from None
     if start is not None and given != start:
