@@ -44,27 +44,31 @@ def cubesat(inertia, viscosity=None, **surface):
     )
 
 
-def _directly(duration_s, tolerance, **start):
+def _directly(duration_s, tolerance, error_cases=0, **start):
+    """Without twins by default, since the peers do not measure their error either."""
     return polhode.Propagation(
         duration_s=duration_s,
         output_step_s=duration_s,
         method="direct",
         tolerance=tolerance,
+        error_cases=error_cases,
         **start,
     )
 
 
-def through_the_air(duration_s, tolerance, cases=None, torques=("aerodynamic",), start=FLAT_SPIN):
+def through_the_air(
+    duration_s, tolerance, cases=None, torques=("aerodynamic",), start=FLAT_SPIN, error_cases=0
+):
     """Polhode on a `basilisk_job`, or on an ensemble of it with spins up to 5 % faster."""
     if cases:
         start = start | {"rate_deg_s": np.outer(np.linspace(1, 1.05, cases), start["rate_deg_s"])}
-    settings = _directly(duration_s, tolerance, torques=list(torques), **start)
+    settings = _directly(duration_s, tolerance, error_cases, torques=list(torques), **start)
     return polhode.propagate(cubesat(TILTED), settings, ORBIT, AIR)
 
 
-def tumbling(duration_s, viscosity, tolerance):
+def tumbling(duration_s, viscosity, tolerance, error_cases=0):
     """Polhode on a `heyoka_job`."""
-    settings = _directly(duration_s, tolerance, rate_deg_s=TIP_OFF)
+    settings = _directly(duration_s, tolerance, error_cases, rate_deg_s=TIP_OFF)
     return polhode.propagate(cubesat(np.diag(MOMENTS), viscosity), settings)
 
 

@@ -79,7 +79,7 @@ def test_two_perigee_passes_against_basilisk(bench, quick):
     seconds, error = fastest(answers, reference, goal)
 
     def run(tolerance, rate=nominal):
-        settings = scenario.propagate.replace(tolerance=tolerance, rate_deg_s=rate)
+        settings = scenario.propagate.replace(tolerance=tolerance, rate_deg_s=rate, error_cases=0)
         return polhode.propagate(scenario.spacecraft, settings, scenario.orbit, scenario.atmosphere)
 
     matched, own = loosest(run, spinners.final_state(run(1e-14)), 1e-2)
@@ -103,12 +103,17 @@ def test_ninety_days_against_basilisk(bench, quick, basilisk, pass_s):
     )
 
     def run(method="auto"):
-        return polhode.propagate(spacecraft, settings.replace(method=method), ORBIT, AIR)
+        return polhode.propagate(spacecraft, by_method(settings, method), ORBIT, AIR)
 
     label = "90 days with aerodynamics, auto"
     seconds = min(answer["seconds"] for answer in basilisk[:: len(spinners.BASILISK_SETTINGS)])
     bench.speedup(f"{label}, against Basilisk", run, seconds * span / pass_s, at_least=13_500)
     algorithm_gain(bench, label, run)
+
+
+def by_method(settings, method):
+    """`auto` as it comes, and `direct` without twins, which would flatter the gain."""
+    return settings.replace(method=method, error_cases=0 if method == "direct" else None)
 
 
 def algorithm_gain(bench, label, run):
@@ -152,7 +157,7 @@ def test_the_flat_spin_against_heyoka(bench, quick, heyoka, tumble_s):
 
     def run(method="auto", viscosity=VISCOSITIES[:: CASES // 8]):
         spacecraft = cubesat(np.diag(spinners.MOMENTS), viscosity)
-        return polhode.propagate(spacecraft, settings.replace(method=method), None)
+        return polhode.propagate(spacecraft, by_method(settings, method), None)
 
     spin = run(viscosity=2e-8).spin_rate_deg_s
     seconds = heyoka[0] / CASES * span / tumble_s * spin.mean() / spin[0]
@@ -165,6 +170,17 @@ def test_the_flat_spin_against_heyoka(bench, quick, heyoka, tumble_s):
         f"{label}, one case, against heyoka", partial(run, viscosity=2e-8), seconds, at_least=100
     )
     algorithm_gain(bench, label, run)
+
+
+@pytest.mark.parametrize("work", FLOPS_PER_STEP)
+def test_the_cost_of_a_direct_runs_horizon(bench, work, pass_s, tumble_s):
+    """With `error_cases = 0` a run is the bare integration."""
+    if work == "six panels":
+        run = partial(spinners.through_the_air, 4 * pass_s, 1e-10)
+    else:
+        run = partial(spinners.tumbling, 10 * tumble_s, 2e-8, 1e-10)
+    cost = bench.time(partial(run, error_cases=None)) / bench.time(run)
+    bench.figure(f"direct, {work}: one case with its horizon, over one without", cost, at_most=3)
 
 
 @pytest.mark.parametrize("work", FLOPS_PER_STEP)

@@ -21,6 +21,7 @@ ROCKET_BODY = {
         "perigee_km": 550.0,
         "apogee_km": 600.0,
         "inclination_deg": 74.0,
+        "decay": False,
     },
     "atmosphere": {"model": "nrlmsise-00", "f107_sfu": 150.0, "ap": 12.0},
     "propagate": {
@@ -29,7 +30,7 @@ ROCKET_BODY = {
         "torques": ["aerodynamic", "gravity-gradient", "residual-dipole"],
     },
 }
-DECAYING = {"orbit.ballistic_coefficient_kg_m2": 80.0}
+DECAYING = {"orbit.decay": True, "orbit.ballistic_coefficient_kg_m2": 80.0}
 SWEEPS = {
     "density factor": ("atmosphere.density_factor", [0.5, 2.0], {}),
     "solar flux": ("atmosphere.f107_sfu", [100.0, 200.0], {}),

@@ -156,11 +156,11 @@ def test_rounded_positions_do_not_reach_the_velocity(tmp_path, step_s, method, l
     assert velocity_m_s < limit_m_s
 
 
-def test_velocities_that_disagree_with_the_positions_are_told(tmp_path, caplog):
+def test_velocities_that_disagree_with_the_positions_are_refused(tmp_path):
     instants, position, velocity = rows(np.arange(0, 1201, 60))
     file = write_oem(tmp_path / "a.oem", (instants, position, 0.95 * velocity))
-    errors(EphemerisOrbit(file=file), [100.0])
-    assert "differ from the motion of its positions" in caplog.text
+    with pytest.raises(InputError, match="differ from the motion of its positions"):
+        errors(EphemerisOrbit(file=file), [100.0])
     file = write_oem(tmp_path / "b.oem", (instants, 1e3 * position, 1e3 * velocity))
     with pytest.raises(InputError, match="must be in km and km/s"):
         errors(EphemerisOrbit(file=file), [100.0])

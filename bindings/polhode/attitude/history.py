@@ -27,8 +27,9 @@ def _extra(units: str, description: str, *dims: str) -> Any:
 class SpinHistory(Result):
     """The motion at each output time. Outputs after a case has ended are NaN.
 
-    Averaging loses the phases of spin and nutation. From then on `phase_known` is 0, and what
-    oscillates is given as its mean, with its least and greatest value in an envelope.
+    Averaging loses the phases of spin and nutation, and so does an attitude error of over 10 deg.
+    From then on `phase_known` is 0, and what oscillates is given as its mean. With `auto`, its
+    least and greatest value are in an envelope.
     """
 
     time_s: Floats = output("s", "time from the start", "time_s", shared=True)
@@ -56,7 +57,9 @@ class SpinHistory(Result):
     ra_deg: Floats | None = _extra("deg", "right ascension of the momentum in GCRS; NaN at rest")
     dec_deg: Floats | None = _extra("deg", "declination of the momentum in GCRS; NaN at rest")
 
-    phase_known: NDArray[np.int8] = _series("1", "1 until averaging first steps over the spin")
+    phase_known: NDArray[np.int8] = _series(
+        "1", "1 until the spin is first averaged, or the attitude's estimated error passes 10 deg"
+    )
     averaged_fraction: Floats = _series(
         "1", "share of the span since the last output that was averaged; the rest kept the phase"
     )
@@ -70,7 +73,7 @@ class SpinHistory(Result):
         "1", "estimated error of the momentum so far, relative to its size" + _SAMPLED
     )
     attitude_error_deg: Floats | None = _extra(
-        "deg", "estimated error of the quaternion so far, under torque" + _SAMPLED
+        "deg", "estimated error of the quaternion so far" + _SAMPLED
     )
     predictable_until_s: Floats | None = output(
         "s",
@@ -108,6 +111,9 @@ class SpinHistory(Result):
         optional=True,
     )
 
+    ballistic_coefficient_kg_m2: Floats | None = output(
+        "kg/m2", "m / (Cd A) of an orbit that decays, given or derived", optional=True
+    )
     perigee_km: Floats | None = _extra("km", "height of perigee" + _ELEMENT)
     apogee_km: Floats | None = _extra("km", "height of apogee" + _ELEMENT)
     raan_deg: Floats | None = _extra("deg", "right ascension of the ascending node" + _ELEMENT)

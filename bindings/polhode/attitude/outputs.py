@@ -1,6 +1,6 @@
 """From the kernels' recorded states to the arrays of a `SpinHistory`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,9 @@ from polhode.attitude.driver import time_reached
 from polhode.attitude.settings import Propagation
 from polhode.attitude.surroundings import Surroundings
 from polhode.core.geometry import dot, sky_angles_deg
-from polhode.core.quantity import Floats, per_case
+from polhode.core.quantity import Floats, floats, per_case
 from polhode.environment.orbits import Orbit
+from polhode.environment.orbits.mean import MeanOrbit
 from polhode.time.instants import format_time
 from polhode_engine.algebra.block import Integers
 from polhode_engine.attitude import craft, observe, progress
@@ -69,11 +70,24 @@ def as_observed(momentum: Floats, spin_rate_deg_s: Floats) -> dict[str, Floats]:
         return {"spin_period_s": 360.0 / spin_rate_deg_s, "ra_deg": ra, "dec_deg": dec}
 
 
-def motion(fleet: Fleet, nominal_axis: ArrayLike, averaging: bool) -> dict[str, Any]:
-    """Everything that follows from the states alone."""
+def _without_phase(fleet: Fleet, lost: NDArray[np.bool_]) -> Fleet:
+    """The fleet with these outputs marked as averaged, so that they are observed as means."""
+    history = fleet.history.copy()
+    history[lost, progress.AVERAGED_TIME] += 1.0
+    return fleet._replace(history=history)
+
+
+def motion(
+    fleet: Fleet, nominal_axis: ArrayLike, averaging: bool, lost: NDArray[np.bool_] | None = None
+) -> dict[str, Any]:
+    """Everything that follows from the states alone.
+
+    `lost[case, time]` marks the outputs whose phase is unknown, though they were not averaged.
+    """
     history, state, constants = fleet.history, fleet.progress, fleet.constants
     found = np.full((*history.shape[:2], observe.MOTION_COLUMNS), np.nan)
-    observe.observe_motion(fleet, _scratch(), found)
+    seen = _without_phase(fleet, lost) if lost is not None and lost.any() else fleet
+    observe.observe_motion(seen, _scratch(), found)
     swings = np.degrees(found[..., : observe.MOMENTUM]).reshape(*found.shape[:2], 3, -1)
     rate, spin_rate, nutation = swings[..., :3], swings[..., 3], swings[..., 4]
     nutation[nutation < _ROUNDING_DEG] = 0.0
@@ -96,15 +110,20 @@ def motion(fleet: Fleet, nominal_axis: ArrayLike, averaging: bool) -> dict[str, 
         "slug_rate_deg_s": np.degrees(found[..., observe.RELATIVE_SLUG_RATE :]),
         "principal_moments_kg_m2": constants[:, craft.INERTIA : craft.INERTIA + 3],
         "principal_axes": constants[:, craft.AXES : craft.AXES + 9].reshape(-1, 3, 3),
-        "phase_known": (averaged == 0.0).astype(np.int8),
+        "phase_known": (seen.history[..., progress.AVERAGED_TIME] == 0.0).astype(np.int8),
         "averaged_fraction": fraction.round(9),
         "direct_steps": state[:, progress.DIRECT_STEPS].astype(np.int64),
         "averaged_steps": state[:, progress.AVERAGED_STEPS].astype(np.int64),
     }
     arrays |= as_observed(arrays["momentum_n_m_s"], arrays["spin_rate_deg_s"])
+    if averaging or lost is not None:
+        known = history[..., progress.SENSE_LOST] == 0.0
+        if lost is not None and lost.any():
+            crossed = lost[:, 1:] & (np.abs(dot(axis[:, 1:], axis[:, :-1])) < 0.5)
+            known[:, 1:] &= ~np.logical_or.accumulate(crossed, axis=1)
+        arrays["spin_sense_known"] = known.astype(np.int8)
     if averaging:
         arrays |= {
-            "spin_sense_known": (history[..., progress.SENSE_LOST] == 0.0).astype(np.int8),
             "split_steps": state[:, progress.SPLIT_STEPS].astype(np.int64),
             "averaging_error": history[..., progress.AVERAGING_ERROR]
             + history[..., progress.RIPPLE],
@@ -119,7 +138,11 @@ class EnvironmentRecorder:
     """Collects the outputs that need the environment, while its table is at hand."""
 
     def __init__(
-        self, fleet: Fleet, settings: Propagation, has_orbit: bool, splines: Splines | None = None
+        self,
+        fleet: Fleet,
+        settings: Propagation,
+        orbit: Orbit | None,
+        splines: Splines | None = None,
     ) -> None:
         self._fleet, self._settings = fleet, settings
         self._attached = () if splines is None else (splines,)
@@ -127,7 +150,8 @@ class EnvironmentRecorder:
         passes = len(self._torques) or int("magnetometer" in settings.record)
         self.wanted, shape = passes > 0, fleet.history.shape[:2]
         self.arrays = {"observed": np.full((passes, *shape, 18), np.nan)}
-        if has_orbit:
+        self._orbit = orbit
+        if orbit is not None:
             self.arrays |= {name: np.full(shape, np.nan) for name in _ELEMENTS}
 
     def record_window(
@@ -150,6 +174,24 @@ class EnvironmentRecorder:
                 )
                 between_calls()
 
+    def record_means(
+        self,
+        lost: NDArray[np.bool_],
+        groups: Iterable[Surroundings],
+        between_calls: Callable[[], None],
+    ) -> None:
+        """Replace what was recorded at these outputs by its mean over spin and nutation."""
+        if not (self.wanted and lost.any()):
+            return
+        fleet = _without_phase(self._fleet, lost)
+        means = EnvironmentRecorder(fleet, self._settings, None, *self._attached)
+        for group in groups:
+            if len(cases := group.cases[lost[group.cases].any(axis=1)]):
+                first = fleet.times[lost[cases].any(axis=0)][0]
+                for table, end in group.at_outputs(fleet.times, first):
+                    means.record_window(cases, table, end, between_calls)
+        self.arrays["observed"][:, lost] = means.arrays["observed"][:, lost]
+
     def record_orbit(self, group: Surroundings) -> None:
         """The elements of a group's orbit, while it lasts."""
         times = self._fleet.times[self._fleet.times <= group.reentry_s]
@@ -161,6 +203,9 @@ class EnvironmentRecorder:
     def outputs(self) -> dict[str, Any]:
         """What was recorded, by the names of a `SpinHistory`."""
         arrays: dict[str, Any] = dict(self.arrays)
+        if isinstance(self._orbit, MeanOrbit) and self._orbit.decays:
+            given = floats(self._orbit.ballistic_coefficient_kg_m2)
+            arrays["ballistic_coefficient_kg_m2"] = np.full(len(self._fleet.history), given)
         observed = arrays.pop("observed")
         # To [case, time, statistic, pass, (torque, field), xyz].
         observed = np.moveaxis(observed.reshape(*observed.shape[:3], 3, 2, 3), 0, 3)

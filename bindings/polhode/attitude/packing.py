@@ -123,7 +123,7 @@ def pack_start(
     rows: Floats, spacecraft: Spacecraft, settings: Propagation, inertia: Floats, major_axis: Floats
 ) -> None:
     """Put the initial state, in body axes, and a first step into rows of `progress`."""
-    rate = initial_rate(spacecraft, settings, major_axis)
+    rate = initial_rate(spacecraft, settings, inertia, major_axis)
     _put(rows, progress.RATE, rate)
     if spacecraft.damper:
         _put(rows, progress.SLUG_RATE, np.radians(floats(settings.slug_rate_deg_s)))

@@ -6,8 +6,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polhode.attitude import outputs, twins
+from polhode.attitude.ballistics import with_drag
 from polhode.attitude.check import check_windows
 from polhode.attitude.driver import Driver, time_reached
 from polhode.attitude.history import SpinHistory
@@ -64,6 +66,7 @@ class Run:
         require_inputs(spacecraft, settings, orbit, atmosphere)
         self._count = case_count(spacecraft, settings, orbit, atmosphere)
         cases = self._count or 1
+        orbit = with_drag(spacecraft, orbit, atmosphere, settings.span_s)
         self._settings, self._monitor = settings, monitor or Monitor()
         self._orbit = orbit
         self._nominal_axis = spacecraft.nominal_axis
@@ -76,8 +79,9 @@ class Run:
         numbers, total = among or (np.arange(cases), cases)
         self._error_cases = settings.error_cases_among(total)
         checked = twins.spread_over(numbers[:cases], total, self._error_cases)
-        self._checked = np.flatnonzero(checked & bool(settings.torques))
         packed = pack(spacecraft, settings, times, cases)
+        self._needs_twins = twins.needed(packed) | bool(settings.torques)
+        self._checked = np.flatnonzero(checked & self._needs_twins)
         scale_air(packed.constants, density_factor)
         self._splines = pack_splines(spacecraft, settings, packed.constants)
         self._rows = twins.with_twins(packed, self._checked)
@@ -85,22 +89,21 @@ class Run:
         state, split = self._rows.progress, self._rows.constants[:, craft.TURN] > 0.0
         self._is_fast = split | (state[:, progress.FOLLOW_UNTIL] == 0.0)
         self._driver = Driver(self._rows, settings.torques or [], settings.span_s, self._splines)
-        self._recorder = outputs.EnvironmentRecorder(
-            self._fleet, settings, orbit is not None, self._splines
-        )
+        self._recorder = outputs.EnvironmentRecorder(self._fleet, settings, orbit, self._splines)
         self._place = np.zeros(3)  # the group in hand, its stage, and a time in its window
         self._next_report = 0.0
 
     def start_at(self, times: Floats) -> None:
         """Let the initial states be those at these times. Earlier outputs repeat them."""
-        state, earlier = self._fleet.progress, self._fleet.times <= times[:, None]
+        times = np.append(times, np.repeat(times[self._checked], twins.TWINS))
+        state, earlier = self._rows.progress, self._fleet.times <= times[:, None]
         state[:, progress.TIME], state[:, progress.NEXT_OUTPUT] = times, earlier.sum(axis=1)
-        self._fleet.history[earlier] = state[np.nonzero(earlier)[0], : progress.RECORDED]
+        self._rows.history[earlier] = state[np.nonzero(earlier)[0], : progress.RECORDED]
 
     def advance(self) -> None:
         """Run to the end, from the monitor's snapshot if it has one."""
         snapshot, arrays = self._monitor.resume(), self._arrays()
-        # An earlier release kept other columns. Its unfinished cases are begun again.
+        # Another version may have kept other rows or columns. Its unfinished cases start again.
         if snapshot and all(snapshot[name].shape == a.shape for name, a in arrays.items()):
             for name, array in arrays.items():
                 array[...] = snapshot[name]
@@ -111,8 +114,13 @@ class Run:
     def finish(self) -> SpinHistory:
         """Run to the end, and gather the outputs."""
         self.advance()
-        arrays = outputs.motion(self._fleet, self._nominal_axis, self._settings.method == "auto")
-        arrays |= self._errors(arrays)
+        errors = self._twin_errors()
+        lost = self._lost(errors)
+        averaging = self._settings.method == "auto"
+        arrays = outputs.motion(self._fleet, self._nominal_axis, averaging, lost)
+        arrays |= self._errors(errors, arrays)
+        if lost is not None:
+            self._recorder.record_means(lost, self._groups(), self._report)
         if self._settings.check_windows:
             arrays |= check_windows(
                 self._fleet, arrays, self._settings, self._groups, self._report, self._splines
@@ -123,16 +131,37 @@ class Run:
         history = SpinHistory(**arrays, **self._recorder.outputs(), epoch=epoch)
         return history if self._count else history.case(0)
 
-    def _errors(self, motion: dict[str, Any]) -> dict[str, Any]:
+    def _twin_errors(self) -> dict[str, Any]:
         if not self._error_cases:
             return {}
-        if not self._settings.torques:
-            return twins.measure_free(motion["momentum_n_m_s"])
         errors = twins.measure(self._rows, self._checked, len(self._fleet.progress))
+        if not self._needs_twins.all():
+            summed = twins.summed_tolerance_deg(self._fleet)
+            np.copyto(errors["attitude_error_deg"], summed, where=~self._needs_twins[:, None])
+        return errors
+
+    def _lost(self, errors: dict[str, Any]) -> NDArray[np.bool_] | None:
+        """The outputs whose attitude cannot be vouched for; None if the user waives that."""
+        if self._settings.error_cases == 0:
+            return None
+        # Splitting has no error control of its own, so only twins can vouch for its phase.
+        unmeasured = self._fleet.progress[:, progress.SPLIT_STEPS] > 0.0
+        unmeasured[self._checked] = False
+        lost = unmeasured[:, None] & (self._fleet.times > 0.0)
+        if errors:
+            lost |= errors["attitude_error_deg"] > twins.LOST_ATTITUDE_DEG
+        return np.asarray(lost & np.isfinite(self._fleet.history[..., progress.RATE]))
+
+    def _errors(self, errors: dict[str, Any], motion: dict[str, Any]) -> dict[str, Any]:
+        if not errors:
+            return {}
+        if not self._settings.torques:
+            return errors | twins.measure_free(motion["momentum_n_m_s"])
         if np.isfinite(errors["predictable_until_s"]).any():
             warn_once(_CHAOTIC)
         if "averaging_error" in motion:
-            measured = np.where(motion["phase_known"], 0.0, errors["momentum_error"])
+            averaged = self._fleet.history[..., progress.AVERAGED_TIME] != 0.0
+            measured = np.where(averaged, errors["momentum_error"], 0.0)
             errors["averaging_error"] = np.fmax(motion["averaging_error"], measured)
         return errors
 

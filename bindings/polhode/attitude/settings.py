@@ -34,11 +34,12 @@ class Propagation(Model):
     rate_deg_s: Rate | None = None
     """The initial body rate."""
     spin_rate_deg_s: Speed | None = None
-    """In place of `rate_deg_s`: a pure spin about the major axis's end nearest `nominal_axis`."""
+    """In place of `rate_deg_s`: a steady spin about the principal axis along `nominal_axis` if
+    that is given, and otherwise about the major axis."""
     spin_period_s: Annotated[ArrayLike, Quantity(at_least=360 / _FASTEST_DEG_S)] | None = None
     """In place of `spin_rate_deg_s`: the time of one turn, against the stars."""
     spin_axis: Vector3 | None = None
-    """The body direction that either of those two spins about, in place of the major axis."""
+    """The body direction that either of those two spins about, in place of a principal axis."""
     slug_rate_deg_s: Rate = (0.0, 0.0, 0.0)
     """The slug's initial rate relative to the body."""
     quaternion: Annotated[ArrayLike, Quantity((4,))] = (0.0, 0.0, 0.0, 1.0)
@@ -70,9 +71,9 @@ class Propagation(Model):
     """Relative error that `auto` aims to stay under. The default is 0.003 up to ten days, and grows
     as the square root of a longer span. Given, it lets slow spins be averaged too."""
     error_cases: Annotated[StrictInt, Field(ge=0)] | None = None
-    """How many cases, spread over a sweep, have `momentum_error` and `predictable_until_s`
-    measured. The default is 8 or one in 100, whichever is more; with `direct` or free booms,
-    none."""
+    """How many cases, spread over a sweep, have their errors and `predictable_until_s` measured.
+    The default is all of up to 8 cases, and one in 100 of more: at least 8 with `auto`, and 1 with
+    `direct`. With 0, nothing is measured and the attitude is stored unchecked."""
     record: list[Literal["torques", "magnetometer", "shape"]] = Field(default_factory=list)
     """Further histories to keep. `shape` is kept of one case, and anyway if it is tabulated."""
     check_windows: Annotated[StrictInt, Field(ge=0, le=1000)] = 0
@@ -149,8 +150,10 @@ class Propagation(Model):
         """`error_cases`, or its default for a sweep of this size."""
         if self.error_cases is not None:
             return self.error_cases
-        affordable = self.method == "auto" and self.output_count <= _MOST_CHECKED_OUTPUTS
-        return max(8, total // 100) * (affordable and self.booms == "frozen")
+        if self.booms == "free" or self.output_count > _MOST_CHECKED_OUTPUTS:
+            return 0
+        least = 8 if self.method == "auto" or total <= 8 else 1
+        return max(least, total // 100)
 
     @property
     def step_s(self) -> float:

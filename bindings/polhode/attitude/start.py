@@ -4,7 +4,7 @@ import numpy as np
 
 from polhode.attitude.outputs import sense_along
 from polhode.attitude.settings import Propagation
-from polhode.core.errors import InputError
+from polhode.core.errors import InputError, require
 from polhode.core.geometry import (
     across,
     angle_between,
@@ -17,19 +17,55 @@ from polhode.core.geometry import (
     unit,
 )
 from polhode.core.quantity import Floats, floats, per_case
+from polhode.mass.toppling import TOPPLED_DEG
 from polhode.spacecraft import Spacecraft
 
 _PARALLEL = 1e-15
+_EQUAL_MOMENTS = 1e-12
+_ALIGNED_DEG = 15.0  # a principal axis this near the nominal one is the axis that was meant
 
 
-def initial_rate(spacecraft: Spacecraft, settings: Propagation, major_axis: Floats) -> Floats:
+def _principal_axis_along(nominal: Floats, inertia: Floats) -> Floats:
+    """The principal axis nearest a direction. Equal moments offer a whole plane of them."""
+    moments, columns = np.linalg.eigh(np.nan_to_num(inertia))
+    along = dot(columns.mT, nominal[:, None])
+    nearest = np.take_along_axis(moments, np.abs(along).argmax(axis=1)[:, None], axis=1)
+    equal = np.abs(moments - nearest) <= _EQUAL_MOMENTS * nearest
+    return unit(times(columns, along * equal))
+
+
+def _steady_axis(spacecraft: Spacecraft, inertia: Floats, major_axis: Floats) -> Floats:
+    """What `spin_rate_deg_s` and `spin_period_s` spin about, unless `spin_axis` says."""
+    nominal = unit(per_case(spacecraft.nominal_axis, len(major_axis), (3,)))
+    axis = sense_along(major_axis, nominal)[:, None] * major_axis
+    if "nominal_axis" not in spacecraft.model_fields_set:
+        return axis
+    limit = TOPPLED_DEG  # booms have their equilibrium about the major axis alone
+    if not spacecraft.booms:
+        axis = _principal_axis_along(nominal, np.broadcast_to(inertia, (len(axis), 3, 3)))
+        limit = _ALIGNED_DEG
+    angle = np.degrees(angle_between(axis, nominal))
+    require(
+        ~(angle > limit),
+        "spacecraft.nominal_axis",
+        spacecraft.nominal_axis,
+        "the nearest axis of steady spin is {angle:.3g} deg from it; say what the spacecraft spins "
+        "about with propagate.spin_axis or rate_deg_s",
+        angle=angle,
+    )
+    return axis
+
+
+def initial_rate(
+    spacecraft: Spacecraft, settings: Propagation, inertia: Floats, major_axis: Floats
+) -> Floats:
     """Each case's body rate, in rad/s."""
     if settings.rate_deg_s is not None:
         return np.radians(per_case(settings.rate_deg_s, len(major_axis), (3,)))
     spin = np.radians(per_case(settings.given_rate_deg_s, len(major_axis)))
     if settings.spin_axis is not None:
         return spin[:, None] * unit(settings.spin_axis)
-    return (sense_along(major_axis, floats(spacecraft.nominal_axis)) * spin)[:, None] * major_axis
+    return spin[:, None] * _steady_axis(spacecraft, inertia, major_axis)
 
 
 def initial_attitude(

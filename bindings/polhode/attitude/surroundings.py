@@ -213,7 +213,7 @@ def _moments(tabulator: "Tabulator", edges: Floats) -> Table:
 
 
 def _decays(orbit: Orbit | None) -> bool:
-    return isinstance(orbit, MeanOrbit) and orbit.ballistic_coefficient_kg_m2 is not None
+    return isinstance(orbit, MeanOrbit) and orbit.decays
 
 
 def without_density_factor(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode.core.geometry import rotated
+from polhode.core.geometry import norm, rotated
 from polhode.core.quantity import Floats
 from polhode_engine.algebra.block import Integers
 from polhode_engine.attitude import craft, progress
@@ -17,6 +17,7 @@ from polhode_engine.attitude.fleet import Fleet
 
 RATE_OFFSET = 1e-4
 PARTED = 0.1
+LOST_ATTITUDE_DEG = 10.0
 
 _DIRECTIONS = np.array([[1, 2, 2], [2, -2, 1], [-2, -1, 2], [-1, 2, -2]]) / 3.0
 _TURNS = np.array([1.165, 1.03, 1.228])  # none makes a whole number of steps a turn
@@ -27,6 +28,7 @@ _UNSEEN = 4.0 / 3.0  # eight draws span three quarters of what a few dozen would
 # A resonance that scatters most runs this far, this abruptly, takes a few much farther.
 _SCATTERED, _ABRUPT = 0.04, 8.0
 _MARGIN = 2.0  # three twins may all fall near the case by chance
+_NEGLIGIBLE_RAD = 1e-3
 _BY_RATE, _BY_METHOD = slice(0, len(_DIRECTIONS)), slice(len(_DIRECTIONS), None)
 TWINS = len(_DIRECTIONS) + len(_TURNS)
 
@@ -34,6 +36,25 @@ TWINS = len(_DIRECTIONS) + len(_TURNS)
 def spread_over(numbers: Integers, total: int, count: int) -> NDArray[np.bool_]:
     """Which of these cases are among `count` spread evenly over all, from the first on."""
     return numbers * min(count, total) % total < count
+
+
+def _summed_tolerance(constants: Floats, spin_rad: Floats) -> Floats:
+    """The attitude error in radians, if a step of each radian erred by its whole tolerance."""
+    return constants[:, [craft.TOLERANCE]] * spin_rad * (2.0 + spin_rad / craft.RATE_WEIGHT)
+
+
+def needed(fleet: Fleet) -> NDArray[np.bool_]:
+    """Which cases, at time zero, could lose their attitude turn by turn even without torque."""
+    speed = norm(fleet.progress[:, None, progress.RATE : progress.RATE + 3])
+    error = _summed_tolerance(fleet.constants, speed * fleet.times[-1])[:, 0]
+    return np.asarray((error > _NEGLIGIBLE_RAD) & (fleet.progress[:, progress.FOLLOW_UNTIL] > 0.0))
+
+
+def summed_tolerance_deg(fleet: Fleet) -> Floats:
+    """`attitude_error_deg` of torque-free cases that need no twins."""
+    speed = norm(fleet.history[:, :1, progress.RATE : progress.RATE + 3])
+    error = np.degrees(_summed_tolerance(fleet.constants, speed * fleet.times))
+    return np.where(fleet.history[..., progress.AVERAGED_TIME] == 0.0, error, np.nan)
 
 
 def twin_rows(checked: Integers, cases: Integers, first: int) -> Integers:
@@ -119,7 +140,7 @@ def measure(fleet: Fleet, checked: Integers, cases: int) -> dict[str, Any]:
     error = np.fmax(_MARGIN * np.fmax.reduce(apart[:, _BY_METHOD], axis=1), weight * widest)
     error += own[..., progress.RIPPLE] + own[..., progress.AVERAGING_ERROR]
     attitude = slice(progress.ATTITUDE, progress.ATTITUDE + 4)
-    turn = _angle_deg(twins[:, _BY_METHOD, :, attitude], own[:, None, :, attitude])
+    turn = _MARGIN * _angle_deg(twins[:, _BY_METHOD, :, attitude], own[:, None, :, attitude])
     found = {
         "momentum_error": _so_far(error, size),
         "attitude_error_deg": _so_far(np.fmax.reduce(turn, axis=1), np.where(known, size, np.nan)),

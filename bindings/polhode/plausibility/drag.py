@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from polhode.core.errors import require
-from polhode.core.quantity import floats
+from polhode.core.quantity import Floats, floats
 from polhode.plausibility.doubt import doubt
 from polhode.plausibility.size import Size
 from polhode.spacecraft import Spacecraft
+from polhode_engine.orbit.earth import MU, RADIUS
 
 # Round figures for the quietest and the stormiest air, at these heights.
 _HEIGHTS_KM = (0, 100, 150, 200, 300, 500, 1000, 2500)
@@ -16,7 +17,24 @@ _THINNEST = np.log([1.1, 3e-7, 1.3e-9, 1e-10, 3e-12, 3e-14, 4e-16, 1e-17])
 _THICKEST = np.log([1.4, 8e-7, 3e-9, 6e-10, 1e-10, 1e-11, 2e-13, 2e-15])
 _MARGIN = np.log(30.0)
 _NO_ORBIT_KG_M3 = 1.0
-_DRAG_COEFFICIENT = 2.2
+DRAG_COEFFICIENT = 2.2  # the usual figure for a compact body in free-molecular flow
+_SCALE_HEIGHTS_KM = (8, 6, 18, 35, 48, 65, 200, 500)
+
+
+def rough_lifetime_s(perigee_km: Any, apogee_km: Any) -> Floats:
+    """How long an orbit lasts in average air, for each kg/m2 of ballistic coefficient.
+
+    This is the height to be lost over the first rate of fall. Within a scale height of a circle
+    that is the lifetime in exponential air; an eccentric orbit meets the air only near perigee.
+    """
+    perigee, apogee = floats(perigee_km), floats(apogee_km)
+    density = np.exp(np.interp(perigee, _HEIGHTS_KM, (_THINNEST + _THICKEST) / 2))
+    scale_m = 1e3 * np.interp(perigee, _HEIGHTS_KM, _SCALE_HEIGHTS_KM)
+    swing_m = 500.0 * (apogee - perigee)  # a e
+    share = 1 / np.sqrt(1 + 2 * np.pi * swing_m / scale_m)  # of the orbit that is in the air
+    radius_m = RADIUS + 1e3 * perigee
+    fall_m_s = density * share * np.sqrt(MU * radius_m) * (1 + swing_m / radius_m) ** 2
+    return np.asarray((scale_m + swing_m / 2) / fall_m_s)
 
 
 def check_exponential_air(air: Any, orbit: Any) -> None:
@@ -53,7 +71,7 @@ def check_ballistic_coefficient(given: Any, spacecraft: Spacecraft, size: Size) 
     if spacecraft.surface.mesh or spacecraft.surface.cylinders or spacecraft.surface.cones:
         return
     mean_area = sum(floats(panel.area_m2) for panel in spacecraft.surface.all_panels()) / 4
-    own = size.mass_kg / (_DRAG_COEFFICIENT * mean_area)
+    own = size.mass_kg / (DRAG_COEFFICIENT * mean_area)
     doubt(
         np.abs(np.log(given / own)) > np.log(100.0),
         "orbit.ballistic_coefficient_kg_m2",

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from polhode.attitude.ballistics import takes_own_drag
 from polhode.attitude.history import SpinHistory
 from polhode.attitude.methods import is_always_direct
 from polhode.attitude.run import Run
@@ -78,7 +79,8 @@ class PropagateScenario(Scenario):
             radians = max(radians, _SLOWEST_STEPS_RAD_S * settings.span_s) / _SPLITTING_GAIN
         work = radians + 10 * settings.output_count
         # A small sweep has all its checked cases in one chunk, and a large one no more than that.
-        checked = settings.error_cases_among(1) if settings.torques else 0
+        direct = settings.method == "direct"
+        checked = settings.error_cases_among(1) if settings.torques or direct else 0
         room = _TWIN_BYTES_PER_CHUNK / (_TWIN_BYTES_PER_OUTPUT * settings.output_count)
         cases = min(_RADIANS_PER_CHUNK / work, room if checked > room else math.inf)
         most = _SPLINES_PER_CHUNK // WIDTH if tabulated_surface(self.spacecraft, settings) else 64
@@ -97,11 +99,13 @@ class PropagateScenario(Scenario):
     def unused_keys(self) -> tuple[str, ...]:
         parts, torques = parts_read(self.propagate), self.propagate.torques or []
         assembled = bool(self.spacecraft.tanks or self.spacecraft.booms)
+        dragged = takes_own_drag(self.orbit, self.atmosphere)
         unused_unless = {
-            "spacecraft.body.mass_kg": assembled,
+            "orbit.ballistic_coefficient_kg_m2": getattr(self.orbit, "decay", None) is not False,
+            "spacecraft.body.mass_kg": assembled or dragged,
             "spacecraft.body.cm_m": assembled or bool(parts & {"air", "sun"}),
             "spacecraft.antennas_m": False,
-            "spacecraft.surface": bool(parts & {"air", "sun"}),
+            "spacecraft.surface": dragged or bool(parts & {"air", "sun"}),
             "spacecraft.surface*.sigma_*": "air" in parts,
             "spacecraft.surface*.exit_ratio": "air" in parts,
             "spacecraft.surface.speed_ratio": "air" in parts,
@@ -137,6 +141,7 @@ class PropagateScenario(Scenario):
                 place = ", at RA {:.2f}, Dec {:z.2f} deg".format(*sky_angles_deg(last[0]))
             turn = np.degrees(np.median(turn))
             yield f"The momentum ends {turn:.4g} deg from where it began{place}."
+        yield from self._drag(sample)
         if self.propagate.booms == "free":
             yield from swinging(sample, self.propagate)
         if "averaged_fraction" in sample:
@@ -151,9 +156,19 @@ class PropagateScenario(Scenario):
             )
         yield from errors(sample, self.propagate)
 
+    def _drag(self, sample: Sample) -> Iterator[str]:
+        if takes_own_drag(self.orbit, self.atmosphere) and "ballistic_coefficient_kg_m2" in sample:
+            own = sample["ballistic_coefficient_kg_m2"]
+            median = " (median)" if np.ptp(own) else ""
+            yield (
+                f"The orbit decays with a ballistic coefficient of {np.median(own):.3g} kg/m2"
+                f"{median}, from the mass and the surface."
+            )
+
     def failure_summary(self, status: int, sample: Sample) -> Iterator[str]:
         if status != Status.REENTERED:
             return
+        yield from self._drag(sample)
         ends = sample["end_time_s"]
         if not ends.any():
             yield "The orbit had re-entered before the start."

@@ -5,11 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from polhode.attitude.settings import RATE_KEYS, Propagation
-from polhode.attitude.twins import RATE_OFFSET
+from polhode.attitude.twins import LOST_ATTITUDE_DEG, RATE_OFFSET
 from polhode.core.quantity import Floats
 from polhode_scenarios.analyses.base import Sample
 
-_LOST_ATTITUDE_DEG = 10.0
 _LARGE_ERROR = 0.02
 
 
@@ -40,6 +39,12 @@ def methods(sample: Sample, settings: Propagation) -> Iterator[str]:
 
 def errors(sample: Sample, settings: Propagation) -> Iterator[str]:
     """The estimated errors and the horizon, or why there are none."""
+    if settings.error_cases != 0 and settings.booms == "frozen" and "split_steps" in sample:
+        unmeasured = not settings.error_cases_among(1)
+        if "predictable_until_s" in sample:
+            unmeasured = np.isnan(sample["predictable_until_s"]).any()
+        if unmeasured and sample["split_steps"].any():
+            yield "A case that was split keeps its attitude only if its error is measured."
     if not settings.error_cases_among(1):
         if settings.booms == "free":
             yield "Error and chaos are not measured with free booms."
@@ -66,11 +71,12 @@ def errors(sample: Sample, settings: Propagation) -> Iterator[str]:
             * bool(worst > _LARGE_ERROR and settings.method == "auto")
         )
     if "attitude_error_deg" in sample:
-        lost = (sample["attitude_error_deg"] > _LOST_ATTITUDE_DEG).any(axis=0)
+        lost = (sample["attitude_error_deg"] > LOST_ATTITUDE_DEG).any(axis=0)
         if lost.any():
             yield (
-                f"The attitude's estimated error passes {_LOST_ATTITUDE_DEG:g} deg after "
-                f"{length(sample['time_s'][lost][0])}{' at the earliest' * (len(every) > 1)}."
+                f"The attitude's estimated error passes {LOST_ATTITUDE_DEG:g} deg after "
+                f"{length(sample['time_s'][lost][0])}{' at the earliest' * (len(every) > 1)}; "
+                "from then on the quaternion is NaN, and the rates are means over the nutation."
             )
     if np.isfinite(horizon).any():
         yield from _chaos(horizon, len(every), settings)

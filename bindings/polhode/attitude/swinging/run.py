@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from polhode.attitude.ballistics import with_drag
 from polhode.attitude.history import SpinHistory
 from polhode.attitude.outputs import EnvironmentRecorder, epoch_of
 from polhode.attitude.run import REPORT_INTERVAL_S, Run
@@ -76,6 +77,7 @@ class SwingingRun:
             raise InputError('are required for propagate.booms = "free"', "spacecraft.booms")
         self._count = case_count(spacecraft, settings, orbit, atmosphere)
         cases = self._count or 1
+        orbit = with_drag(spacecraft, orbit, atmosphere, settings.span_s)
         self._spacecraft, self._settings, self._store = spacecraft, settings, store
         self._orbit, self._atmosphere, self._monitor = orbit, atmosphere, monitor or Monitor()
         air, density_factor = without_density_factor(orbit, atmosphere)
@@ -88,7 +90,7 @@ class SwingingRun:
         self._history = np.full((cases, len(self._times), columns), np.nan)
         fleet = Fleet(self._rigs.cases.constants, self._clock, self._history, self._times)
         plain = settings.replace(record=[]) if settings.record else settings
-        self._recorder = EnvironmentRecorder(fleet, plain, orbit is not None)
+        self._recorder = EnvironmentRecorder(fleet, plain, orbit)
         self._settled_from = np.full(cases, np.inf)
         self._groups_done, self._next_report = np.zeros(1), 0.0
         self._set_until(np.arange(cases))

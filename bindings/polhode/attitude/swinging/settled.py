@@ -72,7 +72,7 @@ def as_frozen(
     return spacecraft.replace(booms=booms), settings.select(cases).replace(
         booms="frozen",
         events={},
-        error_cases=0,
+        error_cases=0 if settings.error_cases == 0 else len(cases),
         **dict.fromkeys(("spin_rate_deg_s", "spin_period_s", "spin_axis", "ra_deg", "dec_deg")),
         rate_deg_s=np.degrees(steady),
         slug_rate_deg_s=(0.0, 0.0, 0.0),

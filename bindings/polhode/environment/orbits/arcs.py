@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from polhode.core.errors import require
+from polhode.core.errors import InputError, require
 from polhode.core.quantity import Floats
 from polhode.core.warn import warn_once
 from polhode.environment.orbits._polynomials import hermite, jump, lagrange
@@ -68,7 +68,7 @@ class Arc:
         found, check = (lagrange(times, self.states, middles, n) for n in (terms, other))
         apart, doubt = _sizes(joint.at(middles) - found)[1], 3 * _sizes(check - found)[1].max()
         if (usual := np.median(apart)) > doubt + 0.01 * np.median(_sizes(found)[1]):
-            warn_once(
+            raise InputError(
                 f"The velocities in {source} differ from the motion of its positions by about "
                 f"{usual:.2g} m/s; check their units and frame."
             )

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import model_validator
+from pydantic import StrictBool, model_validator
 
 from polhode.core.errors import require
 from polhode.core.model import Model
@@ -54,6 +54,9 @@ class ElementOrbit(OrbitModel):
     """Mean anomaly at the orbit's epoch; 0 is perigee."""
     epoch: Epoch | None = None
     """When the elements hold. Without it, they hold at the start of the run."""
+    decay: StrictBool | None = None
+    """`false` holds the orbit up, however low it is. Otherwise a `mean` orbit in air decays, and
+    one that cannot decay is refused if the spacecraft would plainly not last the span."""
 
     @model_validator(mode="after")
     def _check_apsides(self) -> Self:

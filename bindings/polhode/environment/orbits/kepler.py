@@ -1,10 +1,12 @@
 """A fixed ellipse about a point mass."""
 
 import math
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
+from pydantic import model_validator
 
+from polhode.core.errors import require
 from polhode.core.quantity import Floats
 from polhode.environment.air import Air
 from polhode.environment.elements import Elements, plane_axes
@@ -20,6 +22,11 @@ class KeplerOrbit(ElementOrbit):
 
     model: Literal["kepler"] = "kepler"
     """Selects this orbit model."""
+
+    @model_validator(mode="after")
+    def _check_decay(self) -> Self:
+        require(not self.decay, "decay", self.decay, 'needs model = "mean"')
+        return self
 
     def trajectory(self, clock: Clock, air: Air | None, until_s: float) -> Trajectory:
         return _Ellipse(self, self.epoch_s(clock))

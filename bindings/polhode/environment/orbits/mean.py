@@ -23,19 +23,29 @@ class MeanOrbit(ElementOrbit):
     model: Literal["mean"] = "mean"
     """Selects this orbit model."""
     ballistic_coefficient_kg_m2: Positive | None = None
-    """Mass over the product of drag coefficient and mean area. Without it, there is no decay."""
+    """Mass over the product of drag coefficient and mean area. By default, a propagation takes
+    it from the spacecraft's mass and surface."""
+
+    @property
+    def decays(self) -> bool:
+        """Whether it has a ballistic coefficient, and is not held up."""
+        return self.decay is not False and self.ballistic_coefficient_kg_m2 is not None
 
     def trajectory(self, clock: Clock, air: Air | None, until_s: float) -> Trajectory:
         inclination, *angles = self.angles()
         shape, start_s = np.array([*self.ellipse(), 0.0, inclination]), self.epoch_s(clock)
-        if self.ballistic_coefficient_kg_m2 is None:
+        in_vacuum = air is None and not (self.decay or self.decays)
+        if self.decay is False or in_vacuum:
             return _MeanMotion(drift(shape, np.array(angles), start_s))
         if air is None:
-            problem = "needs an [atmosphere] to decay in"
+            key = "ballistic_coefficient_kg_m2" if self.decays else "decay"
+            raise InputError("needs an [atmosphere] to decay in", f"orbit.{key}")
+        if self.ballistic_coefficient_kg_m2 is None:
+            problem = "is required for an orbit in air; orbit.decay = false holds it up instead"
             raise InputError(problem, "orbit.ballistic_coefficient_kg_m2")
         if start_s > 0:
             problem = f"= {self.epoch!r}: a decaying orbit is not followed back to {clock.text(0)}"
-            raise InputError(problem, "orbit.epoch")
+            raise InputError(f"{problem}; orbit.decay = false holds it up", "orbit.epoch")
         air.require(start_s, start_s)
         span = (start_s, min(until_s, air.covered_until(start_s)))
         ballistic = floats(self.ballistic_coefficient_kg_m2).item()
