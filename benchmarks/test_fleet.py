@@ -44,8 +44,8 @@ class Case:
 
     def direct_s(self, mean_spin, share):
         """Scaled up from a share of the span: by time or by turns, whichever gives less."""
-        self.run(1e-5, method="direct")  # compiles
-        part, seconds = spinners.timed(partial(self.run, share, method="direct"))
+        self.run(1e-5, method="direct", error_cases=0)  # compiles
+        part, seconds = spinners.timed(partial(self.run, share, method="direct", error_cases=0))
         return seconds / share * min(mean_spin / part["spin_rate_deg_s"].mean(), 1.0)
 
 
@@ -94,7 +94,10 @@ def test_the_fleet_against_basilisk(bench, quick, name):
     days = 6.0 if quick else scenario.propagate.duration_days
     settings = scenario.propagate.replace(duration_days=days, output_step_s=days * 86400 / 60)
     run = partial(polhode.propagate, scenario.spacecraft, orbit=orbit)
-    auto, direct = run(settings), run(settings.replace(method="direct", tolerance=1e-11))
+    auto, direct = (
+        run(settings),
+        run(settings.replace(method="direct", error_cases=0, tolerance=1e-11)),
+    )
     errors = momentum_error(auto.momentum_n_m_s, direct.momentum_n_m_s)
     goal = errors[auto.time_s <= auto.predictable_until_s].max()
 

@@ -33,6 +33,7 @@ STAGE = {
         "perigee_km": 450.0,
         "apogee_km": 500.0,
         "inclination_deg": 51.0,
+        "decay": False,
     },
     "atmosphere": {"model": "nrlmsise-00", "f107_sfu": 150.0, "ap": 12.0},
     "propagate": {
@@ -127,7 +128,11 @@ def test_density_factors_share_a_table_unless_the_orbit_decays(momentum, monkeyp
     calls = counted(monkeypatch, Tabulator, "window")
     momentum(grid, BRIEFLY_DIRECT, workers=1)
     assert len(calls) == 1
-    momentum(grid, BRIEFLY_DIRECT | {"orbit.ballistic_coefficient_kg_m2": 50.0}, workers=1)
+    momentum(
+        grid,
+        BRIEFLY_DIRECT | {"orbit.decay": True, "orbit.ballistic_coefficient_kg_m2": 50.0},
+        workers=1,
+    )
     assert len(calls) == 1 + 3
 
 

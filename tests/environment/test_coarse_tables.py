@@ -24,7 +24,9 @@ B = slice(FIELD, FIELD + 3)
 
 def mean(perigee_km, apogee_km, inclination_deg, ballistic=None, **keys):
     shape = {"perigee_km": perigee_km, "apogee_km": apogee_km, "inclination_deg": inclination_deg}
-    return MeanOrbit(**LAUNCH | shape | keys, ballistic_coefficient_kg_m2=ballistic)
+    return MeanOrbit(
+        **LAUNCH | shape | keys, ballistic_coefficient_kg_m2=ballistic, decay=bool(ballistic)
+    )
 
 
 CASES = {

@@ -69,7 +69,7 @@ def test_the_suggested_ensemble_runs_and_a_sample_is_measured(ran, tmp_path, cap
     assert "holds no estimate" in caplog.text
 
 
-def test_direct_integration_measures_only_if_asked(ran):
+def test_direct_integration_measures_unless_told_not_to(ran):
     direct = {"propagate.method": "direct"}
-    assert "were not measured" in ran(CHAOTIC, **direct).summary()
-    assert "is chaotic" in ran(CHAOTIC, **direct, **{"propagate.error_cases": 1}).summary()
+    assert "is chaotic" in ran(CHAOTIC, **direct).summary()
+    assert "were not measured" in ran(CHAOTIC, **direct, **{"propagate.error_cases": 0}).summary()
