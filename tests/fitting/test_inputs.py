@@ -101,10 +101,11 @@ def test_bare_bounds_are_explained():
         Fit(telemetry="a.csv", parameters={VISCOSITY: [0, 1]})
 
 
-def test_times_that_lost_their_seconds_get_a_warning(tmp_path, caplog):
+def test_times_that_lost_their_seconds_are_refused(tmp_path):
     rows = "".join(f"2017-01-01 00:0{row // 6},{row}\n" for row in range(12))
-    read_measurements(fit_of(saved(tmp_path, f"time,spin_rate_deg_s\n{rows}"), RANGE), EPOCH, 100.0)
-    assert "12 rows share 2 times" in caplog.text
+    fit = fit_of(saved(tmp_path, f"time,spin_rate_deg_s\n{rows}"), RANGE)
+    with pytest.raises(InputError, match="12 rows share 2 times"):
+        read_measurements(fit, EPOCH, 100.0)
 
 
 def test_an_orbit_that_ends_before_the_telemetry_is_explained(tmp_path):

@@ -56,8 +56,13 @@ def test_the_error_falls_as_the_fourth_power_of_the_step():
 
 def test_rates_count_the_turns_between_sparse_samples():
     assert errors_deg(10)[0] < 0.5  # 186 deg a step, where the shorter arc runs backward
-    assert errors_deg(60)[0] < 4  # three turns a step: a few times the nutation angle
+    assert errors_deg(60, nutation_deg=0.1)[0] < 0.4  # three turns: a few times the nutation
     assert (errors_deg(60, nutation_deg=0, spin_up=1e-3) < 1e-9).all()
+
+
+def test_samples_too_sparse_for_the_nutation_are_refused():
+    with pytest.raises(InputError, match="too far apart to follow the nutation"):
+        errors_deg(60)
 
 
 def test_without_rates_dense_samples_serve_and_sparse_ones_are_refused():

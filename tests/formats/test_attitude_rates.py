@@ -3,7 +3,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
+from polhode import AttitudeHistory
 from polhode.formats import inspect, read_attitude
+from polhode.time import add_seconds
 
 EULER = {"ATTITUDE_TYPE": "EULER_ANGLE/RATE", "EULER_ROT_SEQ": "312", "RATE_FRAME": "REF_FRAME_B"}
 ANGVEL = {"ATTITUDE_TYPE": "QUATERNION/ANGVEL", "ANGVEL_FRAME": "SC_BODY_1"}
@@ -81,8 +83,18 @@ def test_a_single_xml_record_names_the_axes_of_its_rates(saved, axes):
 def test_rates_that_disagree_with_the_attitudes_are_told(saved, caplog, spin, stated, count):
     seconds = np.arange(float(count))
     values = np.c_[about_z(spin * seconds), np.tile(stated, (count, 1))]
-    read_attitude(saved(kvn(2, ANGVEL, seconds, values)))
+    (segment,) = read_attitude(saved(kvn(2, ANGVEL, seconds, values)))
     assert "input.txt, line 2: the rates and the attitudes disagree" in caplog.text
+    times = add_seconds(segment.start, np.arange(0, count - 1, 0.5))
+    assert not AttitudeHistory([segment]).covers(times).any()
+
+
+def test_a_jump_in_attitude_costs_only_its_own_step(saved):
+    seconds = np.arange(20.0)
+    values = np.c_[about_z(18 * seconds + 5 * (seconds > 9)), np.tile([0, 0, 18], (20, 1))]
+    history = AttitudeHistory.read(saved(kvn(2, ANGVEL, seconds, values)))
+    covered = history.covers(add_seconds(history.start, [8.5, 9, 9.5, 10, 10.5]))
+    assert covered.tolist() == [True, True, False, True, True]
 
 
 @pytest.mark.parametrize("step", [0.1, 1, 60])

@@ -75,10 +75,11 @@ def test_a_repeated_row_is_dropped_and_a_manoeuvre_starts_a_segment(saved):
     assert [len(segment.times) for segment in read_ephemeris(saved(OEM + more))] == [2, 1]
 
 
-def test_a_misspelt_keyword_is_reported(saved, caplog):
-    read_ephemeris(saved(OEM.replace("USEABLE", "USABLE")))
-    assert "line 7: USABLE_START_TIME" in caplog.text
-    assert "did you mean USEABLE_START_TIME" in caplog.text
+def test_a_misspelt_keyword_is_refused_and_a_foreign_one_ignored(saved, caplog):
+    with pytest.raises(InputError, match=r"line 7: USABLE_START.*did you mean USEABLE_START_TIME"):
+        read_ephemeris(saved(OEM.replace("USEABLE", "USABLE")))
+    assert read_ephemeris(saved(OEM.replace("META_STOP", "OPERATOR = X\nMETA_STOP")))
+    assert "unknown keyword, ignored" in caplog.text
 
 
 def test_a_missions_own_clock_can_be_inspected_but_not_used(saved):

@@ -57,9 +57,11 @@ def test_a_stated_clock_offset_is_taken_off_once(saved, version, applied, second
     assert_allclose(seen.clock_offset_s, 0 if applied else -0.001)
 
 
-def test_a_clock_offset_at_only_some_epochs_is_told(saved, caplog):
-    read_rinex_observations(saved(rinex(3, epoch(3, offset=0.001) + epoch(3, second=1))))
-    assert "only some epochs state the receiver's clock offset" in caplog.text
+def test_a_clock_offset_at_only_some_epochs_is_refused_unless_negligible(saved):
+    with pytest.raises(InputError, match="only some epochs state the receiver's clock offset"):
+        read_rinex_observations(saved(rinex(3, epoch(3, offset=0.001) + epoch(3, second=1))))
+    seen = read_rinex_observations(saved(rinex(3, epoch(3, offset=1e-8) + epoch(3, second=1))))
+    assert_allclose(seen.clock_offset_s, [1e-8, 0])
 
 
 @both_versions

@@ -4,6 +4,7 @@ import pytest
 
 from polhode.core.errors import InputError
 from polhode.formats.table import Table
+from polhode.formats.telemetry import Telemetry
 
 ROWS = "time_s,x\n0,1.5\n1,2.5\n"
 
@@ -12,19 +13,28 @@ def read(path):
     return Table(path, ["time_s", "x", "y"]).read(numbers=["time_s", "x"])["x"].tolist()
 
 
+def test_a_row_that_is_commented_out_is_told(saved, caplog):
+    assert read(saved(ROWS + "#2,3.5\n# 3,4.5\n")) == [1.5, 2.5]
+    assert "line 4: looks like a row, but starts with #" in caplog.text
+
+
 @pytest.mark.parametrize(
-    ("content", "values", "warning"),
+    ("content", "message"),
     [
-        (ROWS + "#2,3.5\n# 3,4.5\n", [1.5, 2.5], "line 4: looks like a row, but starts with #"),
-        ("-1,0.5\n" + ROWS, [1.5, 2.5], "line 1: looks like a row, but is above the header"),
-        (ROWS + "time_s,x,y\n2,3.5,0\n", [3.5], "line 2: looks like a row, but is above"),
-        ("n,time_s,x\n1,0,1.5\n2,1,2.5\nMean,0.5,2\n", [1.5, 2.5, 2], "line 4: is marked 'Mean'"),
-        ('n,time_s,x\n",0,1.5\n",1,2.5\n', [2.5], "line 2: quotation marks make one row"),
+        ("-1,0.5\n" + ROWS, "line 1: looks like a row, but is above the header"),
+        (ROWS + "time_s,x,y\n2,3.5,0\n", "line 2: looks like a row, but is above"),
+        ("n,time_s,x\n1,0,1.5\n2,1,2.5\nMean,0.5,2\n", "line 4: is marked 'Mean'"),
+        ('n,time_s,x\n",0,1.5\n",1,2.5\n', "line 2: quotation marks make one row"),
     ],
 )
-def test_a_doubtful_line_is_told(saved, caplog, content, values, warning):
-    assert read(saved(content)) == values
-    assert warning in caplog.text
+def test_a_line_that_may_or_may_not_be_a_row_is_refused(saved, content, message):
+    with pytest.raises(InputError, match=message):
+        read(saved(content))
+
+
+def test_sensors_may_each_have_a_row_at_one_time(saved):
+    times, _ = Telemetry(saved("time_s,x,y\n0,1,\n0,,2\n1,3,\n1,,4\n")).samples(["x", "y"])
+    assert times.tolist() == [0, 0, 1, 1]
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,7 @@ from polhode.core.errors import InputError
 from polhode.core.geometry import norm
 from polhode.core.quantity import Floats
 from polhode.environment import frames
+from polhode.formats.rate_check import disagreement
 from polhode.formats.reading import read_attitude
 from polhode.formats.segments import AttitudeSegment
 from polhode.formats.text import FilePath, located
@@ -25,15 +26,17 @@ from polhode.time.instants import add_seconds, as_instants, format_time, seconds
 _LARGEST_TURN_WITHOUT_RATES = np.radians(120)
 _LARGEST_REMAINDER = np.radians(20)
 _RESOLVED_TURN = np.radians(270)
+_LARGEST_ERROR = np.radians(1)
 _CAUSES = (
     "",
     "lies outside the span of the attitude data, and is not extrapolated",
     "lies in a gap in the attitude data; max_gap_s allows bridging it",
     "lies next to an attitude sample that is flagged BAD",
     "lies between attitudes over 120 deg apart, with no rates to count the turns",
-    "lies between attitudes that the file's own rates miss by over 20 deg",
+    "lies between attitudes that the file's own rates miss; check their units, axes and sign",
+    "lies between attitudes too far apart to follow the nutation to about 1 deg; give denser samples",
 )
-_GOOD, _OUTSIDE, _GAP, _FLAGGED, _SPARSE, _INCONSISTENT = range(len(_CAUSES))
+_GOOD, _OUTSIDE, _GAP, _FLAGGED, _SPARSE, _INCONSISTENT, _UNRESOLVED = range(len(_CAUSES))
 
 
 def _jacobian(turn: Floats) -> Floats:
@@ -59,12 +62,12 @@ class _Spline:
         self.segment, self.steps = segment, seconds_since(segment.times[:-1], segment.times[1:])
         self.rotation = Rotation.from_quat(segment.quaternion)
         flags = segment.quality
-        self.flagged = np.zeros(len(segment.times), bool) if flags is None else flags == "BAD"
+        flagged = np.zeros(len(segment.times), bool) if flags is None else flags == "BAD"
         if max_gap_s is None:
             usual_s = np.quantile(self.steps, 0.5, method="lower") if len(self.steps) else 0.0
             max_gap_s = GAP_IN_STEPS * float(usual_s)
         fault = np.where(self.steps > max_gap_s, _GAP, _GOOD)
-        fault[self.flagged[:-1] | self.flagged[1:]] = _FLAGGED
+        fault[flagged[:-1] | flagged[1:]] = _FLAGGED
         turns = self.rotation[:-1].inv() * self.rotation[1:]
         if segment.rate_rad_s is None:
             fault[(fault == _GOOD) & (turns.magnitude() > _LARGEST_TURN_WITHOUT_RATES)] = _SPARSE
@@ -75,14 +78,30 @@ class _Spline:
         steady = Rotation.from_rotvec(self.mean_rate * self.steps[:, None])
         self.remainder = (steady.inv() * turns).as_rotvec()
         fault[(fault == _GOOD) & (norm(self.remainder) > _LARGEST_REMAINDER)] = _INCONSISTENT
+        missed = disagreement(segment)[0]
+        fault[(fault == _GOOD) & missed] = _INCONSISTENT
+        fault[(fault == _GOOD) & (self._estimated_error() > _LARGEST_ERROR)] = _UNRESOLVED
         self.fault = np.append(fault, _OUTSIDE)
+        self.sample_fault = np.where(flagged, _FLAGGED, _GOOD)
+        if missed.any():  # a sample stands if its rate agrees with a step on either side
+            beside = np.pad(missed, 1, "edge")
+            self.sample_fault[beside[:-1] & beside[1:]] = _INCONSISTENT
+
+    def _estimated_error(self) -> Floats:
+        """Each step's nutation, times the share that a cubic misses, which goes as the turn^4."""
+        first, last = np.nan_to_num(self.rate[:-1]), np.nan_to_num(self.rate[1:])
+        speed = np.maximum(norm(first), norm(last))
+        tilt = np.arctan2(norm(np.cross(first, last)), np.sum(first * last, axis=-1))
+        axis = self.mean_rate / np.maximum(norm(self.mean_rate), 1e-300)[:, None]
+        nutation = np.maximum(tilt, norm(np.cross(self.remainder, axis)))
+        return nutation * np.minimum(speed * self.steps / _RESOLVED_TURN, 1.0) ** 4
 
     def locate(self, instants: Any) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
         """The sample at or before each instant, and what stops interpolation there."""
         segment = self.segment
         index = np.maximum(np.searchsorted(segment.times, instants, side="right") - 1, 0)
         sampled = (segment.times[index] == instants) & ~np.isnan(self.rate[index, 0])
-        fault = np.where(sampled, _FLAGGED * self.flagged[index], self.fault[index])
+        fault = np.where(sampled, self.sample_fault[index], self.fault[index])
         inside = (instants >= segment.start) & (instants <= segment.stop)
         return index, np.where(inside, fault, _OUTSIDE)
 

@@ -13,7 +13,7 @@ from polhode.fitting.settings import Fit
 from polhode.formats.counted_time import counted_instants
 from polhode.formats.sensor_columns import SECONDS, SENSED
 from polhode.formats.table import Rows
-from polhode.formats.telemetry import Telemetry, warn_of_shared_times
+from polhode.formats.telemetry import Telemetry, check_shared_times
 from polhode.formats.text import located
 from polhode.time.instants import parse_time
 
@@ -123,7 +123,7 @@ def _timed(table: Telemetry, time: TimeColumn, names: list[str]) -> tuple[Any, R
             origin = parse_time(time.epoch) if time.epoch else time.format
             with located(table.path, rows.lines, time.column):
                 times = counted_instants(times, origin, time.scale or "UTC")
-    warn_of_shared_times(table.path, times)
+    check_shared_times(times, rows, names)
     return times, rows
 
 

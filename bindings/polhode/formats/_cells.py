@@ -76,12 +76,12 @@ class Splitter:
                     joined = lines[here - first : line - first]
                     if sum(self._is_like_row(text.replace('"', "")) for text in joined) > 1:
                         cause = f"quotation marks make one row of the lines up to {line - 1}"
-                        warn_of_line(self.path, here, f"{cause}, though they look like several")
+                        raise file_error(self.path, here, f"{cause}; delete the stray marks")
                 numbered.append(here)
                 kept.append(cells)
         except csv.Error as failure:
             raise file_error(self.path, line, f"cannot be split into cells: {failure}") from None
-        warn_of_left_out(self.path, left_out, "starts with #")
+        warn_of_left_out(self.path, left_out)
         return np.array(numbered, dtype=np.int64), list(zip(*kept, strict=False))
 
     def _require_width(self, line: int, cells: list[str]) -> None:

@@ -12,11 +12,11 @@ from polhode.core.errors import InputError, require
 from polhode.core.quantity import Floats
 from polhode.core.warn import warn_once
 from polhode.formats._attitude_types import euler_rate, quaternion_rate, spin
-from polhode.formats._rate_check import best_fitting, disagreement
 from polhode.formats.ccsds import COMMON_KEYWORDS, Block, is_message, read_blocks
 from polhode.formats.description import Description, listed
 from polhode.formats.frame_names import frame_name
 from polhode.formats.keywords import Keywords
+from polhode.formats.rate_check import best_fitting, disagreement
 from polhode.formats.segments import AttitudeSegment, describe_segments
 from polhode.formats.text import FilePath, file_error, located
 from polhode.formats.xml_tree import Node
@@ -172,7 +172,7 @@ def attitude_segments(
 ) -> Iterator[AttitudeSegment]:
     """A block's values of type `kind`, in Polhode's convention."""
     metadata = block.metadata
-    metadata.warn_of_unknown(_KEYWORDS)
+    metadata.check_unknown(_KEYWORDS)
     origin, target, body = _ends(metadata)
     rate: Floats | None
     if kind.startswith("SPIN"):  # these place the body's axis on the sky, whatever the direction
@@ -192,7 +192,7 @@ def attitude_segments(
             attitude_type=kind,
             quality=None if quality is None else quality[rows],
         )
-        if cause := disagreement(segment):
+        if cause := disagreement(segment)[1]:
             warn_once(str(file_error(metadata.path, metadata.line, cause)))
         yield segment
 

@@ -24,7 +24,6 @@ class ElementSet(Dated):
     """The international designator, such as 2018-016A, or nothing."""
     catalog_number: int | None
     epoch: Instant
-    """On TAI."""
     mean_motion_rev_day: float
     eccentricity: float
     inclination_deg: float

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from typing import Self
 
 from polhode.core.errors import InputError
@@ -12,6 +12,9 @@ from polhode.formats.text import FilePath, file_error, located, shown
 from polhode.formats.xml_tree import Node
 from polhode.time.instants import Instant, parse_time
 from polhode.time.scales import clock_of
+
+_MISSPELT = 0.8  # how alike two keywords are, as difflib measures it
+_ADVISORY = ("OBJECT_", "INTERPOLATION")
 
 _WITH_UNITS = re.compile(r"([^[]*)\[([^\]]*)\]")
 
@@ -112,9 +115,11 @@ class Keywords:
         """The scale in which to read the times."""
         return clock_of(self.name("TIME_SYSTEM", "UTC"))
 
-    def warn_of_unknown(self, known: Iterable[str]) -> None:
-        """A misspelt optional key would otherwise go unnoticed."""
-        names = list(known)
-        for key in (key for key in self._entries if key not in names):
-            hint = "".join(f"; did you mean {n}?" for n in difflib.get_close_matches(key, names, 1))
-            warn_once(str(self.error(key, f"unknown keyword, ignored{hint}")))
+    def check_unknown(self, known: Collection[str]) -> None:
+        """Refuse a misspelt key that may change the numbers, and tell of any other."""
+        absent = [key for key in known if key not in self]
+        for key in (key for key in self._entries if key not in known):
+            meant = difflib.get_close_matches(key, absent, 1, _MISSPELT)
+            if meant and not meant[0].startswith(_ADVISORY):
+                raise self.error(key, f"unknown keyword; did you mean {meant[0]}?")
+            warn_once(str(self.error(key, "unknown keyword, ignored")))

@@ -21,7 +21,7 @@ def _blocks(path: FilePath) -> list[Block]:
 
 def _segments(block: Block) -> Iterator[EphemerisSegment]:
     metadata = block.metadata
-    metadata.warn_of_unknown(_KEYWORDS)
+    metadata.check_unknown(_KEYWORDS)
     times, states_km = block.table(widths=(6, 9), kept=slice(6))  # accelerations are not used
     dated = "REF_FRAME_EPOCH" in metadata
     for rows, common in block.pieces(times, states_km):

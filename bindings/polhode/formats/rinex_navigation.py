@@ -35,7 +35,7 @@ class BroadcastOrbits(Dated):
 
     satellite: NDArray[np.str_]
     orbit_epoch: Instants
-    """The time of ephemeris, on TAI."""
+    """The time of ephemeris."""
     clock_epoch: Instants
     parameters: dict[str, NDArray[np.float64]]
     """By their names in IS-GPS-200, in metres, seconds and radians."""

@@ -7,12 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode.core.warn import warn_once
 from polhode.formats._columns import Lines
 from polhode.formats._rinex_header import ObservationHeader
 from polhode.formats.description import Description
 from polhode.formats.rinex import file_type
-from polhode.formats.text import FilePath, file_error
+from polhode.formats.text import FilePath
 from polhode.time.dated import Dated
 from polhode.time.instant import on_tai
 from polhode.time.instants import Instants, add_seconds, to_tai
@@ -28,6 +27,7 @@ _FIELDS_PER_LINE_2, _SATELLITES_PER_LINE_2 = 5, 12
 _POWER_FAILED, _CYCLE_SLIPS = 1, 6
 _ODD = ("1", "3", "5", "7")  # the lowest bit of the digit after a phase: lock was lost
 _LOST = "!"  # before a code, among a record's values
+_NEGLIGIBLE_OFFSET_S = 1e-6  # under a centimetre along an orbit
 _LARGEST_OFFSET_S = 100  # all that the field has room for
 
 Record = tuple[int, float, str, str, dict[str, float]]
@@ -65,7 +65,7 @@ class ObservationFile:
         self.lines = Lines(path)
         self.header = ObservationHeader(self.lines)
         self.epochs = self.events = 0
-        self._states_offsets: set[bool] = set()
+        self._offset_left_out = self._offset_matters = False
 
     def blocks(
         self, codes: Collection[str] | None = None, systems: str = "", rows: float = BLOCK_RECORDS
@@ -136,17 +136,17 @@ class ObservationFile:
         lines = self.lines
         if self.header.clock_offset_applied:
             return 0.0
-        stated = lines.text[start:].split()[:1]
-        self._states_offsets.add(bool(stated))
-        if len(self._states_offsets) > 1:
-            cause = "only some epochs state the receiver's clock offset; it is taken as 0 at others"
-            warn_once(str(file_error(lines.path, None, cause)))
-        if not stated:
-            return 0.0
-        stop = lines.text.index(stated[0], start) + len(stated[0])
-        offset_s = lines.real(start, stop, "the receiver's clock offset")
-        if abs(offset_s) >= _LARGEST_OFFSET_S:
-            raise lines.bad_field(start, stop, "the receiver's clock offset in seconds")
+        offset_s = 0.0
+        if stated := lines.text[start:].split()[:1]:
+            stop = lines.text.index(stated[0], start) + len(stated[0])
+            offset_s = lines.real(start, stop, "the receiver's clock offset")
+            if abs(offset_s) >= _LARGEST_OFFSET_S:
+                raise lines.bad_field(start, stop, "the receiver's clock offset in seconds")
+        self._offset_left_out |= not stated
+        self._offset_matters |= abs(offset_s) > _NEGLIGIBLE_OFFSET_S
+        if self._offset_left_out and self._offset_matters:
+            cause = "only some epochs state the receiver's clock offset"
+            raise lines.error(f"{cause}; state it at all, or delete the epochs that lack it")
         return offset_s
 
     def _listed(self, count: int) -> list[str]:

@@ -34,7 +34,6 @@ class PreciseOrbits(Dated):
 
     satellites: tuple[str, ...]
     times: Instants
-    """On TAI."""
     position_m: NDArray[np.float64]
     """In `frame`, which is nearly always Earth-fixed."""
     clock_s: NDArray[np.float64]

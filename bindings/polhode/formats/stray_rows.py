@@ -19,11 +19,11 @@ def warn_of_line(path: FilePath, line: int, cause: str) -> None:
     warn_once(str(file_error(path, line, cause)))
 
 
-def warn_of_left_out(path: FilePath, lines: Sequence[int], why: str) -> None:
-    """One warning for all the lines."""
+def warn_of_left_out(path: FilePath, lines: Sequence[int]) -> None:
+    """One warning for all the rows that were commented out."""
     if lines:
         more = f" (as are {len(lines) - 1:,} more, up to line {lines[-1]})" * (len(lines) > 1)
-        warn_of_line(path, lines[0], f"looks like a row, but {why} and is left out{more}")
+        warn_of_line(path, lines[0], f"looks like a row, but starts with # and is left out{more}")
 
 
 def _pattern(cells: Sequence[str]) -> list[str]:
@@ -48,11 +48,11 @@ def rows_in_title(
     return found
 
 
-def warn_of_summaries(path: FilePath, first: int, lines: Sequence[str], delimiter: str) -> None:
-    """Tell of last rows that alone are marked as a total or a mean."""
+def refuse_summaries(path: FilePath, first: int, lines: Sequence[str], delimiter: str) -> None:
+    """Refuse last rows that alone are marked as a total or a mean."""
     for row in range(max(len(lines) - _FOOTER_LINES, 1), len(lines)):
         for cell in [] if lines[row].lstrip().startswith("#") else split(lines[row], delimiter):
             marked = TOTAL.fullmatch(key := column_key(cell)) or STATISTIC.fullmatch(key)
             if marked and sum(cell in line for line in lines) == 1:
-                cause = f"is marked {shown(cell)}, but is read like any row; delete it if it is not"
-                warn_of_line(path, first + row, f"{cause} one")
+                cause = f"is marked {shown(cell)}; delete it, or that cell if the row is data"
+                raise file_error(path, first + row, cause)

@@ -23,9 +23,8 @@ from polhode.formats.header import SEARCHED_LINES, column_key, find_header, spli
 from polhode.formats.numbers import decimal_mark, parse_numbers
 from polhode.formats.registry import mistaken_format
 from polhode.formats.stray_rows import (
+    refuse_summaries,
     rows_in_title,
-    warn_of_left_out,
-    warn_of_summaries,
 )
 from polhode.formats.text import (
     MAX_BYTES,
@@ -92,7 +91,10 @@ class Table:
         self._unknown = set(self._keys).difference(map(column_key, known))
         self.title, self._sample = start[: found[0]], start[self.header_line :]
         above = rows_in_title(self.title, self._sample, self.delimiter, set(map(column_key, known)))
-        warn_of_left_out(path, above, f"is above the header of line {self.header_line}")
+        if above:
+            cause = f"looks like a row, but is above the header of line {self.header_line}"
+            remedy = "move it below, or start it with # to leave it out"
+            raise file_error(path, above[0], f"{cause}; {remedy}")
 
     def __contains__(self, name: str) -> bool:
         return column_key(name) in self._keys
@@ -135,7 +137,7 @@ class Table:
         rows: int = BLOCK_ROWS,
         limit: int = MAX_STREAMED_BYTES,
     ) -> Iterator[Rows]:
-        """Up to `rows` rows at a time: finite numbers, stripped texts, and instants on TAI.
+        """Up to `rows` rows at a time: finite numbers, stripped texts, and instants.
 
         Numbers in the `blank_allowed` columns may be missing, and are then NaN. Times are in
         `scale`, as for `parse_times`. `fractions` may be given in percent. `labels` are texts that
@@ -178,7 +180,7 @@ class Table:
                         )
                 columns[name] = column
             if not labels:
-                warn_of_summaries(self.path, first, lines, self.delimiter)
+                refuse_summaries(self.path, first, lines, self.delimiter)
             yield Rows(self.path, numbered, columns)
 
     def instants(

@@ -46,14 +46,22 @@ class Telemetry(Table):
             lag: Floats = rows["time_s"] - seconds_since(times[0], times)
             allowed = f"does not keep pace with the column {clock.name}; remove one of the two"
             rows.require(np.abs(lag - lag[0]) <= CLOCKS_AGREE_S, "time_s", allowed)
-        warn_of_shared_times(self.path, times)
+        check_shared_times(times, rows, names)
         return times, rows
 
 
-def warn_of_shared_times(path: FilePath, times: Any) -> None:
-    """If most rows repeat a time."""
-    if 2 * (distinct := len(np.unique(times))) <= len(times):
-        warn_once(
-            f"{path}: {len(times):,} rows share {distinct:,} times, and are taken at "
-            "those times; were the seconds or the time of day lost in saving?"
-        )
+def check_shared_times(times: Any, rows: Rows, names: Sequence[str]) -> None:
+    """Refuse a column whose readings mostly differ from others at the same time."""
+    distinct, epoch = np.unique(times, return_inverse=True)
+    if 2 * len(distinct) > len(times):
+        return
+    shared = f"{len(times):,} rows share {len(distinct):,} times"
+    for name in names:
+        given = np.isfinite(rows[name])
+        readings = np.unique(epoch[given] + 1j * rows[name][given])  # distinct pairs
+        if given.any() and len(readings) >= 2 * len(np.unique(epoch[given])):
+            remedy = (
+                "give the times with their seconds and decimals, and each sensor its own column"
+            )
+            raise file_error(rows.path, None, f"{shared}, but differ in {name}; {remedy}")
+    warn_once(f"{rows.path}: {shared}, and are taken at those times")

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
 from polhode.core.constants import GAP_IN_STEPS
@@ -45,11 +46,11 @@ def best_fitting(steps: Floats, rotation: Any, rates: list[Floats]) -> Floats:
     return rates[int(typical.argmin()) if 10 * typical.min() + 1e-9 < typical[0] else 0]
 
 
-def disagreement(segment: AttitudeSegment) -> str | None:
-    """Where the rates miss the attitudes by more than noise and the sampling can explain."""
+def disagreement(segment: AttitudeSegment) -> tuple[NDArray[np.bool_], str]:
+    """The steps whose rates miss by more than noise and sampling explain, and a message."""
     rate, times = segment.rate_rad_s, segment.times
     if rate is None or len(times) < 2:
-        return None
+        return np.zeros(len(times) - 1, bool), ""
     steps, rotation = seconds_since(times[:-1], times[1:]), Rotation.from_quat(segment.quaternion)
     judged = steps <= GAP_IN_STEPS * np.quantile(steps, 0.5, method="lower")
     judged &= (times[1:] > segment.start) & (times[:-1] < segment.stop)
@@ -69,10 +70,12 @@ def disagreement(segment: AttitudeSegment) -> str | None:
     missed = norm(_sums(rotation[1:].apply(misses), count))
     excess = missed - _sums(allowed, count) - _SCATTERS * scatter - _LEAST_MISS
     if excess[worst := int(excess.argmax())] <= 0:
-        return None
-    return (
+        return np.zeros(len(steps), bool), ""
+    stretches_failed = _sums(np.pad(excess > 0, count - 1), count)
+    return stretches_failed > 0, (
         f"the rates and the attitudes disagree: in the {_sums(steps, count)[worst]:g} s from "
         f"{format_time(times[worst])} UTC the rates turn the body by "
         f"{np.degrees(_sums(stated, count)[worst]):.4g} deg and miss its attitude by "
-        f"{np.degrees(missed[worst]):.3g} deg; check their units, axes and sign"
+        f"{np.degrees(missed[worst]):.3g} deg; check their units, axes and sign. "
+        "No attitude is interpolated where they disagree"
     )
