@@ -87,7 +87,7 @@ def test_it_prints_its_span():
 
 
 def test_nothing_is_extrapolated_or_bridged_unasked():
-    segments = [sampled([0, 1, 2, 3, 20, 21]), sampled([22, 23])]
+    segments = [sampled([0, 1, 2, 3, 20, 21], nutation_deg=0.1), sampled([22, 23])]
     history, seconds = AttitudeHistory(segments), [-1e-9, 0, 3, 10, 20, 21.5, 23, 23.1]
     assert history.covers(add_seconds(START, seconds)).tolist() == [0, 1, 1, 0, 1, 0, 1, 0]
     with pytest.raises(InputError, match="23:59:10 UTC lies in a gap"):

@@ -119,7 +119,7 @@ def read_table(path: FilePath, antennas: Sequence[str]) -> Iterator[Observed]:
         raise file_error(path, table.header_line, "there are no rows below the header")
 
 
-def table_columns(block: DopplerMeasurements) -> dict[str, NDArray[Any]]:
+def table_columns(block: DopplerMeasurements) -> dict[str, Any]:
     """Measurements under the names that `read_table` reads."""
     spacecraft = block.rows(layout.POSITION, 6)
     values = [

@@ -1,6 +1,5 @@
 """Tabulates the environment along an orbit, a window at a time, for the attitude kernels."""
 
-import datetime
 import hashlib
 import math
 from collections.abc import Callable, Hashable
@@ -23,7 +22,7 @@ from polhode.environment.orbits import Orbit, require_one_case
 from polhode.environment.orbits.base import time_zero
 from polhode.environment.trajectory import airspeed, altitude
 from polhode.time.clock import Clock
-from polhode.time.instants import Instant
+from polhode.time.instants import Time
 from polhode_engine.channels import AIRSPEED, CHANNELS, FIELD, LOG_DENSITY, POSITION, SUN
 from polhode_engine.orbit.cubics import REACH, fit_cubics
 from polhode_engine.orbit.earth import MU, RADIUS, ROTATION
@@ -70,7 +69,7 @@ class Tabulator:
         self,
         orbit: Orbit,
         atmosphere: Atmosphere | None,
-        epoch: Instant | str | datetime.date | None,
+        epoch: Time | None,
         duration_s: float,
         *,
         field: bool = False,

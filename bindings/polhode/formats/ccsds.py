@@ -79,7 +79,7 @@ class Block:
                 times.append(parse_times([row[0][:100] for row in rows], self.metadata.clock))
             with located(path, np.repeat(lines, len(cells) // len(rows)), "value"):
                 values.append(parse_numbers(cells).reshape(len(rows), -1))
-        return np.concatenate(times), np.concatenate(values)
+        return Instants(np.concatenate(times)), np.concatenate(values)
 
     def pieces(self, times: Instants, values: NDArray[Any]) -> Iterator[tuple[Any, dict[str, Any]]]:
         """The rows and the common fields of each run of increasing times.

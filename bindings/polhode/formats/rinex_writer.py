@@ -24,7 +24,7 @@ def header_lines(
     """The header. The antenna's name goes where its serial number belongs."""
     if not re.fullmatch(r"[!-~]([ -~]{0,18}[!-~])?", antenna):
         raise InputError(f"RINEX holds an antenna's name in 20 ASCII characters, not {antenna!r}")
-    *date, seconds = calendar(_readings(np.array([first]))[0])
+    *date, seconds = calendar(_readings(first.ravel())[0])
     created = "{:04}{:02}{:02} {:02}{:02}00 GPS".format(
         *date
     )  # fixed, so that files are repeatable

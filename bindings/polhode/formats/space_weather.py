@@ -92,7 +92,7 @@ def _data_lines(path: FilePath) -> list[tuple[int, str, str]]:
 
 def _from_fixed(path: FilePath) -> Rows:
     numbers, lines, kinds = zip(*_data_lines(path), strict=True)
-    columns: dict[str, NDArray[Any]] = {_KIND: np.array(kinds)}
+    columns: dict[str, Any] = {_KIND: np.array(kinds)}
     with located(path, numbers, "date"):
         columns["DATE"] = parse_times(["-".join(line[:10].split()) for line in lines])
     for name, place in _COLUMNS.items():

@@ -49,9 +49,10 @@ class Rows:
 
     path: FilePath
     lines: NDArray[np.int64]
-    columns: dict[str, NDArray[Any]]
+    columns: dict[str, Any]
+    """Arrays, or instants for a column of dates."""
 
-    def __getitem__(self, name: str) -> NDArray[Any]:
+    def __getitem__(self, name: str) -> Any:
         return self.columns[name]
 
     def __len__(self) -> int:
@@ -161,7 +162,7 @@ class Table:
                     name: mark or decimal_mark(cells[index[name]]) for name, mark in marks.items()
                 }
             columns = {}
-            column: NDArray[Any]
+            column: Any
             for name, i in index.items():
                 with located(self.path, numbered, name):
                     if name not in numbers:
