@@ -13,11 +13,14 @@ C = 299_792_458.0
 MMS = load("mms-doppler").scenario
 CRAFT = polhode.Spacecraft(antennas_m=MMS.spacecraft.antennas_m)
 TRUE_CM, PRIOR_CM = np.array([0.04, -0.04, 0.6]), np.array([0.0, 0.0, 0.6])
+PAPER = {"solve_for": "xy", "measurement_model": "paper", "receiver_clock": "known"}
+PAPER |= {"weighting": "uniform", "phase_centre_sigma_m": 0.0, "time_offset_sigma_s": 0.0}
+PAPER |= {"prior_sigma_m": 0.1, "solve_time_offset": False}
 
 
 def settings(**changes):
-    """Filter settings for recorded measurements."""
-    return polhode.Doppler(**{"prior_cm_m": PRIOR_CM, "noise": 1e-10} | changes)
+    """Filter settings for recorded measurements, under the paper's assumptions."""
+    return polhode.Doppler(**{"prior_cm_m": PRIOR_CM, "noise": 1e-10} | PAPER | changes)
 
 
 def simulated(truth=(), **changes):

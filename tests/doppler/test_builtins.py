@@ -32,7 +32,7 @@ def test_the_published_simulation_survives_outliers_when_robust(ran):
 
 @pytest.mark.parametrize(
     ("limit", "least", "most"),
-    [(None, 1.8, 2.2), pytest.param(1.5, 4.5, 6.0, marks=pytest.mark.slow)],
+    [(None, 1.8, 2.2), pytest.param(1.5, 1.5, 2.2, marks=pytest.mark.slow)],
 )
 def test_the_normalised_error_over_a_thousand_seeds(tmp_path, limit, least, most):
     changes = {"sweep.samples": 1000, "output.keep": ["normalised_error"]}
@@ -42,18 +42,21 @@ def test_the_normalised_error_over_a_thousand_seeds(tmp_path, limit, least, most
     assert least < found["normalised_error"].mean() < most
 
 
-def test_a_tight_sigma_edit_makes_the_covariance_optimistic():
-    found = estimate(simulated({"seed": np.arange(200)}, sigma_edit=1.5))
-    assert found.normalised_error.mean() > 3.5
+@pytest.mark.parametrize("clock", ["known", "per-epoch"])
+@pytest.mark.parametrize(("limit", "noise"), [(1.2, 1e-10), (1.5, 1e-10), (2, 1e-10), (3, 6e-11)])
+def test_the_covariance_allows_for_a_tight_sigma_edit(limit, noise, clock):
+    keys = {"sigma_edit": limit, "noise": noise, "receiver_clock": clock}
+    found = estimate(simulated({"seed": np.arange(200)}, **keys))
+    assert 1.2 < found.normalised_error.mean() < 2.6
 
 
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
         ({"solve_for": "xyz"}, "z is unobservable in this data"),
-        ({"simulation__clock_drift": 1e-7}, "the sigmas are too small"),
-        ({"sigma_edit": 1.5}, "optimistic"),
-        ({"sigma_edit": 3, "noise": 1e-11}, "rejected most of the data"),
+        ({"simulation__clock_drift": 1e-7}, "The model does not fit the data"),
+        ({}, "Taken as exact: z, the antennas' positions, the receiver's clock"),
+        ({"phase_centre_sigma_m": 0.02}, "An assumed error of 2 cm in each phase centre adds"),
     ],
 )
 def test_the_summary_warns(ran, changes, words):
@@ -89,7 +92,10 @@ def test_given_spin_axes_imply_less_fuel_with_free_booms(booms, deg_per_kg):
         for day, tilt in enumerate(tilts)
     ]
     fuel = {"source": "t2", "target": "t4", "height_m": 0.3, "booms": booms}
-    found = polhode.estimate_cm(MMS.spacecraft, simulated(arcs=arcs, fuel=fuel), orbit=MMS.orbit)
+    doppler, craft = simulated(arcs=arcs, fuel=fuel), load("mms-fuel-asymmetry").scenario.spacecraft
+    with pytest.raises(polhode.InputError, match="too little room"):
+        polhode.estimate_cm(MMS.spacecraft, doppler, orbit=MMS.orbit)
+    found = polhode.estimate_cm(craft, doppler, orbit=MMS.orbit)
     assert found.coning_fuel_kg == pytest.approx(0.016 / deg_per_kg, rel=0.04)
 
 
@@ -99,9 +105,14 @@ def test_arc_means_and_their_trend():
     found = polhode.estimate_cm(tables.spacecraft, tables.doppler, orbit=tables.orbit)
     for history, mean in zip(np.split(found.history_cm_m, 7), found.arc_mean_cm_m, strict=True):
         assert_allclose(history[np.isfinite(history[:, 0])][-500:].mean(axis=0), mean)
-    place = found.arc_time_s / np.ptp(found.arc_time_s)
-    for axis in range(2):
-        weights = 1 / found.arc_sigma_m[:, axis]
-        line, cov = np.polyfit(place, found.arc_mean_cm_m[:, axis], 1, w=weights, cov="unscaled")
-        assert found.cm_shift_m[axis] == pytest.approx(line[0])
-        assert found.cm_shift_sigma_m[axis] == pytest.approx(np.sqrt(cov[0, 0]))
+    line = np.polyfit(found.arc_time_s / np.ptp(found.arc_time_s), found.arc_mean_cm_m, 1)
+    assert (np.abs(found.cm_shift_m - line[0])[:2] < 0.5 * found.cm_shift_sigma_m[:2]).all()
+
+
+def test_the_covariance_of_the_shift_matches_its_scatter():
+    arcs = [
+        {"start": f"2015-08-13T04:{n}0:00Z", "stop": f"2015-08-13T04:{n}2:00Z"} for n in range(3)
+    ]
+    found = estimate(simulated({"seed": np.arange(200)}, arcs=arcs, last_estimates=700))
+    shift, covariance = found.cm_shift_m[:, :2, None], found.cm_shift_covariance_m2[:, :2, :2]
+    assert (shift.mT @ np.linalg.solve(covariance, shift)).mean() == pytest.approx(2, abs=0.45)

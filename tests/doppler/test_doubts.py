@@ -1,4 +1,4 @@
-"""A result that should not be believed says so, and its covariance allows for coloured noise."""
+"""A fit that fails has a status, and its covariance allows for coloured noise."""
 
 import numpy as np
 import pytest
@@ -17,13 +17,19 @@ def test_sound_data_raise_no_doubt():
 @pytest.mark.parametrize(
     ("keys", "told"),
     [
-        ({"noise": 1e-11}, "well above doppler.noise"),
+        ({"noise": 1e-11}, "over three times doppler.noise"),
         ({"prior_cm_m": [0.5, 0, 0.6], "prior_sigma_m": 0.02}, "five sigmas from its prior"),
     ],
 )
-def test_each_doubt_is_stored(keys, told):
+def test_a_misfit_has_a_status_and_no_estimate(keys, told):
     found = estimate(settings(**keys), measurements=measurements())
     assert not found.believable.any() and told in " ".join(found.warnings)
+    assert found.status == polhode.Status.NO_FIT and np.isnan(found.cm_m).all()
+
+
+def test_an_understated_noise_is_raised_to_that_of_the_residuals():
+    low, right = (estimate(settings(noise=n), measurements=measurements()) for n in (5e-11, 1e-10))
+    assert low.cm_sigma_m == pytest.approx(right.cm_sigma_m, rel=0.03)
 
 
 def test_errors_that_wander_with_the_spin_widen_the_sigmas_to_match():
@@ -58,11 +64,9 @@ def test_a_wrong_model_on_a_slow_spinner_is_not_believed():
     flown = polhode.Doppler(simulation=truth, measurement_model="precise")
     data = polhode.simulate_doppler(craft, flown, orbit=orbit)
     keys = {"receiver_clock": "per-epoch", "weighting": "robust", "prior_sigma_m": 1.0}
-    assert not polhode.estimate_cm(
-        craft, polhode.Doppler(**keys), measurements=data
-    ).believable.all()
-    right = polhode.Doppler(measurement_model="precise", **keys)
-    found = polhode.estimate_cm(craft, right, measurements=data)
+    wrong = polhode.Doppler(measurement_model="paper", **keys)
+    assert not polhode.estimate_cm(craft, wrong, measurements=data).believable.all()
+    found = polhode.estimate_cm(craft, polhode.Doppler(**keys), measurements=data)
     assert found.believable.all() and (np.abs(found.cm_m) <= 4 * found.cm_sigma_m).all()
 
 
@@ -74,7 +78,10 @@ def test_a_run_with_nothing_left_says_why(tmp_path):
 
 def test_nadir_pointing_shows_z():
     doppler = simulated(
-        {"noise": 1e-12, "duration_s": 6000, "step_s": 10}, pointing="nadir", noise=None
+        {"noise": 1e-12, "duration_s": 6000, "step_s": 10},
+        pointing="nadir",
+        noise=None,
+        solve_for="xyz",
     )
     orbit = MMS.orbit.replace(perigee_km=500, apogee_km=520)
     found = estimate(doppler, orbit=orbit)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from polhode import Status
 from polhode.doppler.edits import seconds_from_perigee
 from tests.doppler.support import (
     MMS,
@@ -83,7 +84,7 @@ def test_five_percent_of_gross_outliers_leave_the_estimate_within_three_sigma(de
     assert found.normalised_error.mean() == pytest.approx(2, abs=0.45)  # 3 sigma of that mean
     rejected = found.rejected["outlier"] + found.rejected["sigma"]
     assert rejected.mean() == pytest.approx(0.05 * 4200, rel=0.1)
-    assert np.median(estimate(simulated(truth, receiver_clock=clock)).normalised_error) > 1e4
+    assert (estimate(simulated(truth, receiver_clock=clock)).status == Status.NO_FIT).all()
 
 
 @pytest.mark.parametrize("noise", [1e-12, 2e-8])

@@ -80,8 +80,11 @@ def test_the_history_is_that_of_a_textbook_kalman_filter(axes, limit):
     offset, covariance, used = kalman(data, count, limit or np.inf)
     assert_allclose((found.history_cm_m - PRIOR_CM)[:1500, :count], offset, atol=1e-9)
     sigma = np.sqrt(np.einsum("nii->ni", covariance))
-    assert_allclose(found.history_sigma_m[:1500, :count], sigma, rtol=1e-8)
-    assert_allclose(found.covariance_m2[:count, :count], covariance[-1], atol=1e-12)
+    if limit:  # which the textbook's covariance does not allow for
+        assert (found.cm_sigma_m[:count] > 1.2 * sigma[-1]).all()
+    else:
+        assert_allclose(found.history_sigma_m[:1500, :count], sigma, rtol=1e-8)
+        assert_allclose(found.covariance_m2[:count, :count], covariance[-1], atol=1e-12)
     assert_array_equal(found.history_used[:1500], used)
     assert (found.measurements_used, found.rejected["sigma"]) == (used.sum(), (~used).sum())
     residual = -C * (data.doppler - shifts(data, found.cm_m))

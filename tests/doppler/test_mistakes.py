@@ -14,13 +14,13 @@ def test_a_repeated_row_is_refused(tmp_path):
         estimate(settings(observations=table), orbit=None)
 
 
-def test_a_sweep_counts_the_cases_whose_noise_is_understated(tmp_path):
+def test_cases_whose_noise_is_far_understated_have_a_status(tmp_path):
     overrides = {
         "doppler.simulation.duration_s": 300,
         "sweep.grid.doppler.noise": [1e-11, 1e-10, 1e-9, 1e-8],
     }
-    summary = run("mms-doppler", tmp_path / "noise.h5", overrides=overrides).attrs["summary"]
-    assert "In 2 of 4 cases the residuals are well above doppler.noise" in summary
+    found = run("mms-doppler", tmp_path / "noise.h5", overrides=overrides)
+    assert found["status"].tolist() == 2 * [polhode.Status.NO_FIT] + 2 * [polhode.Status.OK]
 
 
 @pytest.mark.parametrize("call", [polhode.estimate_cm, polhode.simulate_doppler])

@@ -25,6 +25,7 @@ def estimate(folder, antennas, paths, **keys):
     craft = polhode.Spacecraft(antennas_m={name: own[0] for name, own in antennas.items()})
     usual = {"signal": "phase", "prior_cm_m": [0, 0, 0.6], "observations": paths}
     usual |= {"gps": folder / "gps.sp3", "attitude": folder / "attitude.aem"}
+    usual["phase_centre_sigma_m"] = 0.0  # as they are simulated
     usual["boresights"] = {name: own[1] for name, own in antennas.items()}
     orbit = polhode.EphemerisOrbit(file=folder / "orbit.oem")
     return polhode.estimate_cm(craft, polhode.Doppler(**usual | keys), orbit=orbit)
@@ -68,18 +69,18 @@ def test_noiseless_phase_is_met_to_its_rounding_only_with_the_wind_up(folder):
 def test_an_offset_of_the_tags_is_told_considered_or_solved_for(folder):
     antennas, _ = LAYOUTS["tilted"]
     paths, _ = Receiver(antennas, 3 * SPAN_S, 4, late_s=0.02).write(folder, 1)
-    silent = estimate(folder, antennas, paths)
+    silent = estimate(folder, antennas, paths, time_offset_sigma_s=0)
     assert not silent.believable.all() and any("time tags" in text for text in silent.warnings)
     moved = 0.02 * silent.cm_per_time_offset_m_s
 
-    known = estimate(folder, antennas, paths, time_offset_s=0.02)
+    known = estimate(folder, antennas, paths, time_offset_s=0.02, time_offset_sigma_s=0)
     assert normalised_error(known) < 14 and known.believable.all()
-    assert silent.cm_m - known.cm_m == pytest.approx(moved, abs=0.2 * np.abs(moved).max())
+    unchecked = silent.history_cm_m[np.isfinite(silent.history_count)][-1]
+    assert unchecked - known.cm_m == pytest.approx(moved, abs=0.2 * np.abs(moved).max())
     considered = estimate(folder, antennas, paths, time_offset_sigma_s=0.02)
     assert normalised_error(considered) < 14
     for screen in {}, {"noise": 1.1e-11, "sigma_edit": 4}:
-        keys = {"time_offset_sigma_s": 0.05, "solve_time_offset": True} | screen
-        solved = estimate(folder, antennas, paths, **keys)
+        solved = estimate(folder, antennas, paths, **screen)
         assert abs(solved.time_offset_s - 0.02) < 4 * solved.time_offset_sigma_s < 1e-3
         assert normalised_error(solved) < 14 and solved.believable.all()
 
@@ -101,16 +102,19 @@ def test_a_doppler_that_the_receiver_averages(folder, tag, lag):
     found = estimate(folder, antennas, path, averaging_s=4, averaging_tag=tag, **keys)
     assert np.abs(found.cm_m - CM).max() < 1e-5
     instant = estimate(folder, antennas, path, **keys)
-    assert np.abs(instant.cm_m - CM).max() > 0.03 and not instant.believable.any()
+    assert instant.status == polhode.Status.NO_FIT
 
 
-def test_one_frequency_and_an_unknown_boresight_are_told(folder):
+def test_one_frequency_and_an_unknown_boresight_are_refused(folder):
     antennas, _ = LAYOUTS["tilted"]
     (path,), _ = Receiver(antennas, SPAN_S, 4).write(folder, 0)
     lines = path.read_text().splitlines()
     path.write_text("\n".join(line[:19] if line[1].isdigit() else line for line in lines))
-    told = " ".join(estimate(folder, antennas, path, boresights={}).warnings)
-    assert "ionosphere is not removed" in told and "boresights.a1 is not given" in told
+    with pytest.raises(polhode.InputError, match="ignore_ionosphere"):
+        estimate(folder, antennas, path)
+    assert estimate(folder, antennas, path, ignore_ionosphere=True).measurements_used
+    with pytest.raises(polhode.InputError, match=r"boresights\.a1.*is required"):
+        estimate(folder, antennas, path, boresights={}, ignore_ionosphere=True)
 
 
 @pytest.fixture(scope="module")
@@ -124,7 +128,7 @@ def grace(data):
 
 
 def test_grace_b_in_flight(grace):
-    found = grace()
+    found = grace(time_offset_sigma_s=0)
     print(f"\nGRACE-B: {found.cm_m} +- {found.cm_sigma_m} m, {found.residual_rms_m_s:.3g} m/s")
     assert found.residual_rms_m_s < 1e-3
     assert (np.abs(found.cm_m - [0, 0, 0.45]) < [0.05, 0.1, 0.03]).all()
@@ -141,6 +145,6 @@ def test_the_halves_of_the_day_agree(grace):
 
 @pytest.mark.slow
 def test_a_millisecond_in_the_tags_of_grace_b_is_found(grace):
-    assert not grace(time_offset_s=1e-3).believable[0]
-    found = grace(time_offset_s=1e-3, time_offset_sigma_s=0.01, solve_time_offset=True)
+    assert not grace(time_offset_s=1e-3, time_offset_sigma_s=0).believable[0]
+    found = grace(time_offset_s=1e-3)
     assert abs(found.time_offset_s) < 3 * found.time_offset_sigma_s < 1e-4

@@ -113,7 +113,9 @@ def test_a_state_of_each_format_still_continues(version):
     data, mode = old_flight()
     mode |= {"time_offset_sigma_s": 0.1, "solve_time_offset": True} if version > 1 else {}
     path = Path(__file__).with_name(f"state-format-{version}.h5")
-    found = estimate(settings(resume_from=path, **mode), measurements=data[600:])
+    as_released = polhode.Doppler(resume_from=path, prior_cm_m=[0, 0, 0.6], **mode)
+    found = estimate(as_released, measurements=data[600:])
+    assert not found.status and "z is still held" in " ".join(found.warnings)
     whole = estimate(settings(**mode), measurements=data)
     assert found.rejected == whole.rejected | {"repeated": 60} and found.epoch == whole.epoch
     for name in ("cm_m", "covariance_m2", "history_cm_m", "history_time_s", "noise_estimate"):

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from polhode.core.errors import InputError
 from polhode.core.geometry import dot, toward, unit
 from polhode.core.quantity import Floats, floats
+from polhode.core.status import Status
 from polhode.doppler.settings import Doppler, DopplerFuel
 from polhode.spacecraft import Spacecraft
 from polhode.time.instants import Instant, Instants, parse_time, seconds_since
@@ -43,26 +44,39 @@ def split_into_arcs(
         yield inside // 2, place == inside
 
 
-def mean_of_last(solution: "ArcSolution", count: float) -> Floats:
-    """The mean estimate over the last `count` measurements, as the history samples it."""
-    return floats(solution.cm_m[solution.count > solution.count[-1] - count].mean(axis=0))
+def mean_of_last(solution: "ArcSolution", count: float) -> tuple[Floats, Floats]:
+    """The mean of the history's estimates over the last `count` measurements, and its covariance.
+
+    The covariance between two sequential estimates is that of the later one.
+    """
+    chosen = solution.count > solution.count[-1] - count
+    points = np.count_nonzero(chosen)
+    shares = (2 * np.arange(points) + 1) / points**2
+    covariance = np.tensordot(shares, solution.covariance_m2[chosen], 1)
+    return floats(solution.cm_m[chosen].mean(axis=0)), covariance
 
 
-def trend(time_s: Floats, values: Floats, sigma: Floats) -> tuple[Floats, Floats]:
-    """How much a weighted line through each column changes from the first time to the last.
+def trend(time_s: Floats, values: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+    """How much a weighted line through the vectors changes from the first time to the last.
 
-    Rows with NaN are left out. A column with no uncertainty was not solved for, and gives 0 +- 0.
+    Returns the change and its covariance. Rows with NaN are left out. A component with no variance
+    was not solved for, and gives 0 +- 0.
     """
     known = np.isfinite(values).all(axis=1)
     if np.count_nonzero(known) < 2:
-        return np.full(3, np.nan), np.full(3, np.nan)
-    solved = (sigma[known] > 0).all(axis=0)
-    weight = np.where(solved, sigma[known], 1.0) ** -2.0
-    place = (time_s[known] / np.ptp(time_s[np.isfinite(time_s)]))[:, None]
-    place = place - np.average(place + 0 * weight, axis=0, weights=weight)
-    leverage = (weight * place**2).sum(axis=0)
-    change = (weight * place * (values[known] - values[known][0])).sum(axis=0) / leverage
-    return change * solved, leverage**-0.5 * solved
+        return np.full(3, np.nan), np.full((3, 3), np.nan)
+    solved = np.flatnonzero((np.einsum("nii->ni", covariance[known]) > 0).all(axis=0))
+    within: Any = np.ix_(solved, solved)
+    weight = np.linalg.inv(covariance[known][:, *within])
+    place = time_s[known] / np.ptp(time_s[np.isfinite(time_s)])
+    design = np.kron(np.column_stack([np.ones_like(place), place])[:, None], np.eye(len(solved)))
+    line_covariance = np.linalg.inv((design.mT @ weight @ design).sum(axis=0))
+    offsets = (values[known] - values[known][0])[:, solved, None]
+    line = line_covariance @ (design.mT @ weight @ offsets).sum(axis=0)
+    change, change_covariance = np.zeros(3), np.zeros((3, 3))
+    change[solved] = line[len(solved) :, 0]
+    change_covariance[within] = line_covariance[len(solved) :, len(solved) :]
+    return change, (change_covariance + change_covariance.T) / 2
 
 
 def move_fuel(spacecraft: Spacecraft, fuel: DopplerFuel, **measure: Any) -> "FuelAsymmetry":
@@ -83,6 +97,15 @@ def move_fuel(spacecraft: Spacecraft, fuel: DopplerFuel, **measure: Any) -> "Fue
         raise InputError(error.problem, "doppler.fuel." * ours + error.key) from None
 
 
+def require_room(moved: "FuelAsymmetry") -> None:
+    """Refuse a movement of fuel that the tanks do not allow."""
+    if np.any(moved.status == Status.OUT_OF_RANGE):
+        problem = "the source holds too little fuel, or the target has too little room for it"
+        raise InputError(
+            f"{problem}; check the tanks' capacity_kg and fuel_fraction", "doppler.fuel"
+        )
+
+
 def coning_outputs(
     spacecraft: Spacecraft, doppler: Doppler, time_s: Floats, simulated: Floats | None
 ) -> dict[str, Any]:
@@ -94,15 +117,17 @@ def coning_outputs(
         if axis is not None:
             axes[number] = toward(unit(axis), floats(spacecraft.nominal_axis))
     probe = move_fuel(spacecraft, doppler.fuel, moved_kg=[0.0, _PROBE_KG])
+    require_room(probe)
     response = probe.spin_axis[1] - probe.spin_axis[0]
     if np.linalg.norm(response) < 1e-13:
         problem = "fuel moved level with the centre of mass causes no coning; give its height"
         raise InputError(problem, "doppler.fuel.height_m")
     timed = np.where(np.isfinite(time_s)[:, None], axes, np.nan)
-    coning_deg = np.degrees(dot(trend(time_s, timed, np.ones_like(axes))[0], unit(response)))
+    change, _ = trend(time_s, timed, np.tile(np.eye(3), (len(axes), 1, 1)))
+    coning_deg = np.degrees(dot(change, unit(response)))
     moved_kg, shift_m = np.nan, np.full(3, np.nan)
     if np.isfinite(coning_deg):
-        implied = move_fuel(spacecraft, doppler.fuel, coning_deg=coning_deg)
+        implied = move_fuel(spacecraft, doppler.fuel, axis_change_deg=coning_deg)
         moved_kg, shift_m = float(implied.moved_kg), implied.cm_m - probe.cm_m[0]
     return {
         "arc_spin_axis": axes,

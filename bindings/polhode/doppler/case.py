@@ -11,16 +11,19 @@ from polhode.core.quantity import Floats, floats
 from polhode.core.status import Status
 from polhode.core.warn import warn_once
 from polhode.doppler.arcs import coning_outputs, mean_of_last, trend
+from polhode.doppler.defaults import completed
 from polhode.doppler.edits import CAUSES, EDIT_KEYS, edit
 from polhode.doppler.filter import ArcFilter, ArcSolution, Data
 from polhode.doppler.measurements import TIME_ZERO, DopplerMeasurements, padded
 from polhode.doppler.model import corrected, predicted, with_antennas
 from polhode.doppler.settings import Doppler
+from polhode.doppler.signature import Signature, signature
 from polhode.doppler.simulated_errors import true_antennas, true_arcs, with_errors
 from polhode.doppler.tracks import Lags, examine
-from polhode.doppler.verdict import believable, warn_of_no_data
+from polhode.doppler.verdict import believable, fits, warn_of_no_data
 from polhode.spacecraft import Spacecraft
 from polhode.time.instants import add_seconds, format_time, parse_time, seconds_since
+from polhode_engine.doppler import layout
 from polhode_engine.doppler.geometry import LIGHT_SPEED
 from polhode_engine.doppler.layout import PADDING
 
@@ -28,6 +31,14 @@ Value = TypeVar("Value")
 
 _MOST_EXAMINED = 100_000  # in memory; beyond, that would take many times the filter's own time
 _ALIKE = 0.3
+
+_ESTIMATES = ("cm_m", "cm_sigma_m", "covariance_m2", "consider_covariance_m2")
+_ARC_ESTIMATES = ("arc_cm_m", "arc_sigma_m", "arc_mean_cm_m")
+
+
+def require_antennas(spacecraft: Spacecraft) -> None:
+    if not spacecraft.antennas_m:
+        raise InputError("is required: name one or more antennas", "spacecraft.antennas_m")
 
 
 class SharedBlock:
@@ -47,18 +58,35 @@ class SharedBlock:
 class Case:
     """Takes blocks, with a filter for each arc."""
 
-    def __init__(self, spacecraft: Spacecraft, doppler: Doppler) -> None:
-        if not spacecraft.antennas_m:
-            raise InputError("is required: name one or more antennas", "spacecraft.antennas_m")
-        self._spacecraft, self._doppler = spacecraft, doppler
+    def __init__(
+        self,
+        spacecraft: Spacecraft,
+        doppler: Doppler,
+        first: SharedBlock | None = None,
+        saved: Floats | None = None,
+    ) -> None:
+        """Settings that are left open follow from the `saved` states, or the `first` block."""
         self._names = tuple(sorted(spacecraft.antennas_m))
         self._antennas = np.array([spacecraft.antennas_m[name] for name in self._names], np.float64)
+        self._stated_noise = doppler.assumed_noise
+        shown = None if doppler.simulation else self._signature(doppler, first)
+        doppler = completed(spacecraft, doppler, shown, None if saved is None else saved[0])
+        self._spacecraft, self._doppler = spacecraft, doppler
         self._arms = self._antennas - floats(doppler.prior_cm_m)
         self.filters = [ArcFilter(doppler, self._antennas) for _ in range(len(doppler.arcs) or 1)]
         self._simulated_axes = None
         if doppler.simulation:
             self._true_cm, self._simulated_axes = true_arcs(spacecraft, doppler)
             self._true_antennas = true_antennas(doppler.simulation, self._names, self._antennas)
+
+    def _signature(self, doppler: Doppler, first: SharedBlock | None) -> Signature:
+        if first is None or doppler.over_intervals:
+            return Signature()
+        return first.reuse(
+            "signature",
+            self._antennas.tobytes(),
+            lambda: signature(first.measurements, self._names, self._antennas),
+        )
 
     def resume(self, states: Floats) -> None:
         """Continue the first arcs; any further ones are new."""
@@ -74,21 +102,22 @@ class Case:
                 raise InputError(f"{problem}; arcs may only be lengthened or added at the end")
 
     def _model(self, shared: SharedBlock) -> tuple[Floats, Floats | None]:
-        return shared.reuse("model", (), lambda: corrected(shared.measurements, self._doppler))
+        model = self._doppler.measurement_model
+        return shared.reuse("model", model, lambda: corrected(shared.measurements, self._doppler))
 
     def measure(self, shared: SharedBlock) -> tuple[DopplerMeasurements, Floats]:
         """The block with this case's antennas, and its padded shifts, simulated if need be."""
-        layout = self._antennas.tobytes()
+        places = self._antennas.tobytes()
         block = shared.reuse(
             "antennas",
-            layout,
+            places,
             lambda: with_antennas(shared.measurements, self._names, self._antennas),
         )
         if self._doppler.simulation is None:
             return block, block.padded_shift
         arms = self._true_antennas - self._true_cm[shared.arc]
         truth = shared.reuse(
-            "truth", (layout, arms.tobytes()), lambda: predicted(block, self._model(shared), arms)
+            "truth", (places, arms.tobytes()), lambda: predicted(block, self._model(shared), arms)
         )
         return block, with_errors(self._doppler.simulation, shared.number, block.time, truth)
 
@@ -98,7 +127,10 @@ class Case:
         (block, shift), (table, correction) = self.measure(shared), self._model(shared)
         assert block.padded_antenna is not None
         antenna = block.padded_antenna
-        inputs = (*(getattr(doppler, key) for key in EDIT_KEYS), arc_filter.resumed_at)
+        if doppler.receiver_clock == "per-epoch" and not doppler.simulation:
+            _require_time_order(block, arc_filter)
+        keys = (*EDIT_KEYS, "measurement_model", "receiver_clock")
+        inputs = (*(getattr(doppler, key) for key in keys), arc_filter.resumed_at)
         keep, rejected = shared.reuse(
             "edits", inputs, lambda: edit(block, doppler, arc_filter.repeated(block))
         )
@@ -145,21 +177,28 @@ class Case:
         found = _estimate(arcs[last], doppler) | _totals(arcs) | _histories(arcs, doppler, start_s)
         start = format_time(add_seconds(TIME_ZERO, start_s), digits=6) + "Z"
         found["epoch"] = start if np.isfinite(spans).any() else " " * len(start)
+        found |= _assumptions(doppler)
+        means = found.pop("arc_mean_covariance_m2")
+        misfits = [n for n in with_data if not fits(arcs[n], doppler, self._stated_noise)]
+        for name in _ARC_ESTIMATES:
+            found[name][misfits] = np.nan
         if len(arcs) > 1:
-            shift = trend(found["arc_time_s"], found["arc_mean_cm_m"], found["arc_sigma_m"])
-            found["cm_shift_m"], found["cm_shift_sigma_m"] = shift
+            shift, covariance = trend(found["arc_time_s"], found["arc_mean_cm_m"], means)
+            found["cm_shift_m"], found["cm_shift_covariance_m2"] = shift, covariance
+            found["cm_shift_sigma_m"] = np.sqrt(covariance.diagonal())
         if doppler.fuel:
             times = found["arc_time_s"]
             found |= coning_outputs(self._spacecraft, doppler, times, self._simulated_axes)
         finite = np.isfinite(found["cm_m"]).all() and np.isfinite(found["covariance_m2"]).all()
         status = Status.NO_DATA if not with_data else Status.OK if finite else Status.NOT_FINITE
-        trusted = [believable(arcs[number], doppler) for number in with_data]
+        if misfits:
+            status = Status.NO_FIT
+        trusted = [believable(arcs[number]) for number in with_data if not status]
         found["believable"] = np.all([*trusted, np.full(3, not status)], axis=0)
         if not with_data:
             warn_of_no_data({cause: found[f"rejected.{cause}"] for cause in arcs[0].rejected})
         if status:
-            lost = ("cm_m", "cm_sigma_m", "covariance_m2", "consider_covariance_m2")
-            found |= {name: found[name] * np.nan for name in lost}
+            found |= {name: found[name] * np.nan for name in _ESTIMATES}
         if doppler.simulation:
             found |= self._against_truth(found, last)
         if doppler.keep_state:
@@ -179,13 +218,34 @@ class Case:
         }
 
 
+def _require_time_order(block: DopplerMeasurements, arc_filter: ArcFilter) -> None:
+    times = block.rows(layout.TIME, 1)[0]
+    late = not arc_filter.resumed_at and times[0] < arc_filter.state.span[1]
+    if late or (times[1:] < times[:-1]).any():
+        problem = "the measurements must be in order of time, as they show a receiver's clock"
+        raise InputError(problem, "doppler.receiver_clock")
+
+
+def _assumptions(doppler: Doppler) -> dict[str, Any]:
+    return {
+        "prior_cm_m": floats(doppler.prior_cm_m),
+        "prior_sigma_m": floats(doppler.prior_sigma_m),
+        "phase_centre_sigma_m": floats(doppler.phase_centre_sigma_m),
+        "precise_model": doppler.measurement_model == "precise",
+        "robust": doppler.weighting == "robust",
+        "clock_solved": doppler.receiver_clock == "per-epoch",
+        "time_offset_solved": bool(doppler.solve_time_offset),
+    }
+
+
 def _estimate(arc: ArcSolution, doppler: Doppler) -> dict[str, Any]:
     covariance, formal = arc.covariance_m2[-1] + arc.consider_m2, arc.sigma_m[-1]
-    solved = {
-        "time_offset_s": floats(doppler.time_offset_s) + arc.time_offset_s[0],
-        "time_offset_sigma_s": arc.time_offset_s[1],
-    }
-    return (solved if doppler.solve_time_offset else {}) | {
+    offset_s, offset_sigma_s = 0.0, floats(doppler.time_offset_sigma_s).item()
+    if doppler.solve_time_offset:
+        offset_s, offset_sigma_s = arc.time_offset_s
+    return {
+        "time_offset_s": floats(doppler.time_offset_s) + offset_s,
+        "time_offset_sigma_s": offset_sigma_s,
         "sigma_factor": arc.widening,
         "cm_per_time_offset_m_s": arc.cm_per_time_offset_m_s,
         "cm_m": arc.cm_m[-1],
@@ -210,12 +270,13 @@ def _totals(arcs: list[ArcSolution]) -> dict[str, Any]:
 def _histories(arcs: list[ArcSolution], doppler: Doppler, start_s: float) -> dict[str, Any]:
     history: Floats = np.full((len(arcs), doppler.history_points, 10), np.nan)
     each = np.full((len(arcs), 10), np.nan)
+    covariance = np.full((len(arcs), 3, 3), np.nan)
     for number, arc in enumerate(arcs):
         if arc.used:
             time_s, sigma = arc.time_s - start_s, arc.sigma_m
             columns = [time_s, arc.count, arc.residual_m_s, arc.weight, arc.cm_m, sigma]
             history[number, : len(time_s)] = np.column_stack(columns)
-            mean = mean_of_last(arc, floats(doppler.last_estimates).item())
+            mean, covariance[number] = mean_of_last(arc, floats(doppler.last_estimates).item())
             each[number] = (time_s[0] + time_s[-1]) / 2, *arc.cm_m[-1], *sigma[-1], *mean
     history = history.reshape(-1, 10)
     return {
@@ -229,4 +290,5 @@ def _histories(arcs: list[ArcSolution], doppler: Doppler, start_s: float) -> dic
         "arc_cm_m": each[:, 1:4],
         "arc_sigma_m": each[:, 4:7],
         "arc_mean_cm_m": each[:, 7:],
+        "arc_mean_covariance_m2": covariance,
     }

@@ -17,14 +17,13 @@ from polhode.core.quantity import Floats
 from polhode.core.result import keeping_warnings
 from polhode.core.selection import selector
 from polhode.doppler.arcs import split_into_arcs
-from polhode.doppler.case import Case, SharedBlock
+from polhode.doppler.case import Case, SharedBlock, require_antennas
 from polhode.doppler.flight import Flight
 from polhode.doppler.measurements import DopplerMeasurements
 from polhode.doppler.result import CmEstimate, read_states
 from polhode.doppler.settings import Doppler
 from polhode.doppler.simulation_settings import ATTITUDE_KEYS, TRACKING_KEYS
 from polhode.doppler.simulator import Simulator
-from polhode.doppler.state import FORMAT_VERSION
 from polhode.mass.checks import check_plausible
 from polhode.spacecraft import Spacecraft
 
@@ -65,24 +64,28 @@ def estimate_cm(
         monitor: Hears of progress, and may stop the work or resume it.
 
     Returns:
-        A case with no usable measurement has `Status.NO_DATA` and NaN.
+        A case with no usable measurement has `Status.NO_DATA` and NaN. One whose data the model
+        does not fit has `Status.NO_FIT` and NaN, and a warning says why.
     """
     require_kind("spacecraft", spacecraft, Spacecraft)
     require_kind("doppler", doppler, Doppler)
     cases, monitor = case_count(spacecraft, doppler, orbit), monitor or Monitor()
+    require_antennas(spacecraft)
     _check_source(doppler, measurements, resuming=resume is not None)
     check_plausible(spacecraft, doppler=doppler, orbit=orbit)
     states = _saved_states(doppler, resume, cases or 1)
     snapshot = dict(monitor.resume() or {})
-    if "states" in snapshot and snapshot["states"][0, 0] != FORMAT_VERSION:
-        snapshot = {}  # an earlier release kept other sums
     first_batch, blocks_done = snapshot.pop("position", (0, 0))
     unfinished, found = snapshot.pop("states", None), {k: v.copy() for k, v in snapshot.items()}
 
     craft_of, doppler_of, orbit_of = map(selector, (spacecraft, doppler, orbit))
     batches = _batches(spacecraft, doppler, orbit, cases or 1)
     for number, batch in itertools.islice(enumerate(batches), first_batch, None):
-        runs = [_start_case(craft_of(case), doppler_of(case), states, case) for case in batch]
+        blocks, expected = _blocks(
+            craft_of(batch[0]), doppler_of(batch[0]), orbit_of(batch[0]), measurements
+        )
+        first, blocks = (None, blocks) if doppler.simulation else _peek(blocks)
+        runs = [_start_case(craft_of(n), doppler_of(n), first, states, n) for n in batch]
         filters = [arc_filter for run in runs for arc_filter in run.filters]
         if unfinished is not None:
             for arc_filter, values in zip(filters, unfinished, strict=True):
@@ -93,9 +96,6 @@ def estimate_cm(
             finished = {name: values.copy() for name, values in found.items()}
             return finished | {"position": np.array(position), "states": now}
 
-        blocks, expected = _blocks(
-            craft_of(batch[0]), doppler_of(batch[0]), orbit_of(batch[0]), measurements
-        )
         for count, (arc, block) in itertools.islice(enumerate(blocks), blocks_done, None):
             shared = SharedBlock(arc, count, block)
             for run in runs if len(block) else ():
@@ -139,13 +139,33 @@ def _saved_states(
     return states
 
 
-def _start_case(spacecraft: Spacecraft, doppler: Doppler, states: Floats | None, case: int) -> Case:
-    run = Case(spacecraft, doppler)
-    if states is not None:
-        try:
-            run.resume(states[case % len(states)])
-        except InputError as error:
-            raise error.under("doppler.resume_from" if doppler.resume_from else "resume") from None
+def _peek(blocks: Blocks) -> tuple[SharedBlock | None, Blocks]:
+    """The first block that has measurements, and all the blocks still."""
+    met = []
+    for arc, block in blocks:
+        met.append((arc, block))
+        if len(block):
+            return SharedBlock(arc, 0, block), itertools.chain(met, blocks)
+    return None, iter(met)
+
+
+def _start_case(
+    spacecraft: Spacecraft,
+    doppler: Doppler,
+    first: SharedBlock | None,
+    states: Floats | None,
+    case: int,
+) -> Case:
+    if states is None:
+        return Case(spacecraft, doppler, first)
+    saved = states[case % len(states)]
+    try:
+        run = Case(spacecraft, doppler, first, saved)
+        run.resume(saved)
+    except InputError as error:
+        if error.key:  # of another input than the state
+            raise
+        raise error.under("doppler.resume_from" if doppler.resume_from else "resume") from None
     return run
 
 

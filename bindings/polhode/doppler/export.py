@@ -3,7 +3,9 @@
 import contextlib
 import dataclasses
 import math
+import os
 import re
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal, TextIO
@@ -12,10 +14,11 @@ import numpy as np
 
 from polhode.core.constants import DAY_S
 from polhode.core.errors import InputError, require
+from polhode.core.geometry import norm
 from polhode.core.keys import paths_in
 from polhode.core.model import case_count, require_kind
 from polhode.core.quantity import floats
-from polhode.doppler.case import Case, SharedBlock
+from polhode.doppler.case import Case, SharedBlock, require_antennas
 from polhode.doppler.gps.precise import NODES
 from polhode.doppler.measurements import DopplerMeasurements
 from polhode.doppler.settings import Doppler
@@ -35,6 +38,7 @@ from polhode.time.instants import Instants, add_seconds, from_tai, seconds_since
 
 LABEL = "SIMULATED data"
 SP3_STEP_S, ORBIT_STEP_S, ATTITUDE_STEP_S = 300.0, 30.0, 1.0
+_MOST_TURN_RAD = 1.0  # between attitudes, so that any reader interpolates them rightly
 _MOST_EPOCHS_IN_MEMORY = 2e7  # tens of gigabytes
 _MOST_RINEX_DAYS = 750  # their orbits and attitudes are made in one piece
 
@@ -46,6 +50,7 @@ def _simulator(spacecraft: Spacecraft, doppler: Doppler, orbit: Orbit | None) ->
         raise InputError("is required", "doppler.simulation")
     if case_count(spacecraft, doppler, orbit):
         raise InputError("measurements are made for one case; pick it with select()")
+    require_antennas(spacecraft)
     check_plausible(spacecraft, doppler=doppler, orbit=orbit)
     return Simulator(doppler, orbit)
 
@@ -86,15 +91,18 @@ def write_simulated_doppler(
 ) -> None:
     """Simulate one case and write it, block by block.
 
-    A "table" is one CSV file with all the geometry, which replaces another only with `overwrite`.
-    "rinex" fills a new or empty folder with ANTENNA.rnx for each antenna, gps.sp3, and for a
-    spacecraft orbit.oem and attitude.aem.
+    A "table" is one CSV file with all the geometry. "rinex" fills a folder with ANTENNA.rnx for
+    each antenna, gps.sp3, and for a spacecraft orbit.oem and attitude.aem; its model is the precise
+    one unless another is named. Without `overwrite`, the file must be new, and the folder empty.
     """
     require(form in ("table", "rinex"), "form", form, "must be 'table' or 'rinex'")
     simulator = _simulator(spacecraft, doppler, orbit)
+    if form == "rinex" and doppler.measurement_model == "auto":  # as such files are read
+        doppler = doppler.replace(measurement_model="precise")
     blocks = _measured(simulator, Case(spacecraft, doppler))
+    inputs = [path for _, path in paths_in((doppler, orbit))]
     if form == "table":
-        require_free(destination, (path for _, path in paths_in((doppler, orbit))), overwrite)
+        require_free(destination, inputs, overwrite)
         write_table(destination, map(table_columns, blocks), overwrite=overwrite)
         return
     for name in spacecraft.antennas_m:
@@ -107,21 +115,30 @@ def write_simulated_doppler(
             "write it in parts, or as a table",
             "doppler.simulation",
         )
-    folder = _empty_folder(destination)
-    _write_rinex(folder, blocks, doppler)
-    _write_sp3(folder / "gps.sp3", simulator)
-    if doppler.station_m is None:
-        _write_ccsds(folder, simulator)
+    folder = _folder(destination, overwrite)
+    with tempfile.TemporaryDirectory(".draft", ".", folder) as name:
+        drafts = Path(name)
+        _write_rinex(drafts, blocks, doppler)
+        _write_sp3(drafts / "gps.sp3", simulator)
+        if doppler.station_m is None:
+            _write_ccsds(drafts, simulator)
+        files = {draft: folder / draft.name for draft in drafts.iterdir()}
+        for path in files.values():
+            require_free(path, inputs, overwrite)
+        for draft, path in files.items():
+            draft.replace(path)
 
 
-def _empty_folder(path: FilePath | TextIO) -> Path:
+def _folder(path: FilePath | TextIO, overwrite: bool) -> Path:
     folder = Path(path)  # type: ignore[arg-type]
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as failure:
         raise file_error(folder, None, f"cannot be made: {failure.strerror}") from None
-    if any(folder.iterdir()):
-        raise file_error(folder, None, "is not empty; give a new folder")
+    if not overwrite and any(folder.iterdir()):
+        raise file_error(folder, None, "is not empty; give a new folder, or `overwrite=True`")
+    if not os.access(folder, os.W_OK):
+        raise file_error(folder, None, "cannot be written: Permission denied")
     return folder
 
 
@@ -179,7 +196,9 @@ def _write_ccsds(folder: Path, simulator: Simulator) -> None:
         orbits += [
             EphemerisSegment(**common, center="EARTH", position_m=position, velocity_m_s=velocity)
         ]
-        times, common = sampled(arc, max(ATTITUDE_STEP_S, simulator.step_s))
+        rate_rad_s = np.nanmax(norm(simulator.attitudes(arc, times)[:, 4:]), initial=1e-9)
+        step_s = min(max(ATTITUDE_STEP_S, simulator.step_s), _MOST_TURN_RAD / rate_rad_s)
+        times, common = sampled(arc, step_s)
         quaternion, rate = np.hsplit(simulator.attitudes(arc, times), [4])
         attitudes += [
             AttitudeSegment(

@@ -10,6 +10,7 @@ from polhode.core.quantity import Floats, floats
 from polhode.doppler.coloured import Coloured, coloured, normal_equations
 from polhode.doppler.edits import CAUSES
 from polhode.doppler.measurements import DopplerMeasurements, aligned_table, padded
+from polhode.doppler.noise import edit_widening, noise_ratio
 from polhode.doppler.settings import Doppler
 from polhode.doppler.state import LAST_EPOCH_SIZE, FilterState
 from polhode.doppler.tracks import Lags
@@ -40,6 +41,8 @@ class ArcSolution:
     rejected: dict[str, int]
     widening: Floats = field(default_factory=lambda: np.ones(3))
     """Of each sigma, for slow errors."""
+    noise_ratio: float = 1.0
+    """By which the stated noise was raised to that of the residuals."""
     time_offset_s: tuple[float, float] = (np.nan, np.nan)
     """What the data make of it, solved for or not, and its sigma."""
     cm_per_time_offset_m_s: Floats = field(default_factory=lambda: np.full(3, np.nan))
@@ -161,6 +164,14 @@ class ArcFilter:
             last[layout.MARK_SUMS :] = state.totals.sum(axis=1)
             count, marks = np.append(count, seen), np.column_stack([marks, last])
         sums, found = marks[layout.MARK_SUMS :], np.empty((13, len(count)))
+        used = sums[layout.USED, -1]
+        freedom = used - state.tallies[layout.CLOCKS] - len(doppler.solve_for)
+        freedom -= bool(doppler.solve_time_offset)
+        ratio = self._noise_ratio(sums[:, -1:], freedom)
+        if ratio > 1:
+            sums = sums / ratio**2
+            sums[layout.USED] = marks[layout.MARK_SUMS + layout.USED]
+            state.coupling[:] /= ratio**2
         reduced, lean = _without_time(sums, self._time_prior)
         solve_estimates(reduced, self._prior, found)
         covariance = found[3:12].T.reshape(-1, 3, 3)
@@ -171,11 +182,14 @@ class ArcFilter:
         leak = np.einsum("ij,ajk->aik", covariance[-1], coupling)
         consider = floats(doppler.phase_centre_sigma_m) ** 2 * np.einsum("aik,ajk->ij", leak, leak)
         residual, *gradient, weight = marks[layout.MARK_MEASUREMENT : layout.MARK_SUMS]
-        used, weights = sums[layout.USED, -1], sums[layout.WEIGHTS, -1]
-        freedom = used - state.tallies[layout.CLOCKS] - len(doppler.solve_for)
-        freedom -= doppler.solve_time_offset
         fit, timing, per_second = self._with_time(state, sums.T, found[12, -1] / max(freedom, 1.0))
-        if fit.changed:
+        if doppler.sigma_edit is not None:
+            variance = np.maximum(covariance[-1].diagonal(), np.finfo(float).eps ** 2)
+            gain = np.minimum(1 / (self._prior * variance), used)
+            factor = edit_widening(floats(doppler.sigma_edit).item() / ratio, gain)
+            last = fit.covariance[:3, :3] * np.outer(factor, factor)
+            covariance = self._rescaled(covariance, last)
+        elif fit.changed:
             covariance = self._rescaled(covariance, fit.covariance[:3, :3])
         if self._time_sigma and not doppler.solve_time_offset:
             consider = consider + self._time_sigma**2 * np.outer(per_second, per_second)
@@ -196,12 +210,21 @@ class ArcFilter:
             consider_m2=consider,
             used=int(used),
             freedom=freedom,
-            mean_square=found[12, -1] / weights if used else 0.0,
+            mean_square=found[12, -1] / sums[layout.WEIGHTS, -1] if used else 0.0,
             rejected={cause: int(number) for cause, number in rejected.items()},
             widening=fit.widening[:3],
+            noise_ratio=ratio,
             time_offset_s=timing,
             cm_per_time_offset_m_s=per_second,
         )
+
+    def _noise_ratio(self, sums: Floats, freedom: float) -> float:
+        doppler, found = self._doppler, np.empty((13, 1))
+        if doppler.weighting == "robust":
+            return 1.0
+        solve_estimates(_without_time(sums, self._time_prior)[0], self._prior, found)
+        edit = None if doppler.sigma_edit is None else floats(doppler.sigma_edit).item()
+        return noise_ratio(found[12, 0], freedom, edit, clock=doppler.receiver_clock != "known")
 
     def _with_time(
         self, state: FilterState, history: Floats, mean_square: float

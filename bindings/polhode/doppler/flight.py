@@ -108,7 +108,7 @@ class Flight:
         late = self._end(observed, stop)
         early = continuous(self._end(observed, at(0.0)), late, span_s)
         numbers, handed_off = self._antenna_numbers(observed, early, late)
-        rows = interval_rows(early, late, span_s, doppler.measurement_model == "precise")
+        rows = interval_rows(early, late, span_s, doppler.measurement_model != "paper")
         turns = wind_up_turns(early, late, span_s, self._boresights(late)[numbers], between)
         wavelength = _L1_M if observed.wavelength_m is None else observed.wavelength_m
         rows[layout.MEAN_RATE] += turns * wavelength / span_s
@@ -146,9 +146,10 @@ class Flight:
             if name in given:
                 found[number] = unit(given[name])
             elif (norm(end.attitude[:, 4:]) > _NOTABLE_TURN_RAD_S).any():
-                warn_once(
-                    f"doppler.boresights.{name} is not given, and the phase's wind-up depends on "
-                    "it: a wrong default can move the estimate by a centimetre"
+                raise InputError(
+                    "is required on a spinner: the phase's wind-up depends on the way that the "
+                    "antenna faces, and can move the estimate by a centimetre",
+                    f"doppler.boresights.{name}",
                 )
         return found
 
@@ -158,9 +159,10 @@ class Flight:
             raise InputError("is required: the measurements give no GPS orbits", "doppler.gps")
         found = load_constellation(self._doppler.gps)
         if found.coarse:
-            warn_once(
-                "doppler.gps: almanacs and TLEs are kilometres off, so they suit only measurements "
-                "that were simulated with them; real ones need SP3 or RINEX navigation"
+            raise InputError(
+                "almanacs and TLEs are kilometres off, so they serve only to simulate; give SP3 or "
+                "RINEX navigation files for recorded measurements",
+                "doppler.gps",
             )
         return found
 

@@ -206,17 +206,18 @@ class DopplerMeasurements(Dated):
 
     def __getitem__(self, chosen: slice | NDArray[Any]) -> Self:
         """A copy of the measurements that a slice, a mask or an array of indices picks."""
-        picks = np.arange(len(self))[chosen]
+        indices = isinstance(chosen, np.ndarray) and chosen.dtype.kind == "i"
+        picks: Any = chosen if indices else np.arange(len(self))[chosen]
         table = aligned_table(len(self.table), len(picks))
-        table[:, : len(picks)] = self.table.take(picks, axis=1)
+        table[:, : len(picks)] = self.table[:, : len(self)][:, picks]
         return dataclasses.replace(
             self,
             time=self.time[picks],
             satellite=self.satellite[picks],
             padded_antenna=None
             if self.padded_antenna is None
-            else padded(self.padded_antenna[picks]),
-            padded_shift=padded(self.padded_shift[picks]),
+            else padded(self.padded_antenna[:-PADDING][picks]),
+            padded_shift=padded(self.doppler[picks]),
             table=table,
             slipped=None if self.slipped is None else self.slipped[picks],
         )

@@ -43,8 +43,11 @@ def corrected(block: DopplerMeasurements, doppler: Doppler) -> tuple[Floats, Flo
     """The table that the paper's formula is applied to, and what the model adds to its result."""
     if doppler.over_intervals:
         return block.table[TABLE_ROWS:], None
-    if doppler.measurement_model == "paper":
-        return block.table, None
+    return (block.table, None) if doppler.measurement_model == "paper" else with_light_time(block)
+
+
+def with_light_time(block: DopplerMeasurements) -> tuple[Floats, Floats]:
+    """The same for the precise model of a rate at one instant."""
     table, correction = block.table.copy(), np.zeros_like(block.padded_shift)
     apply_light_time(table, len(block), MU, correction)
     return table, correction

@@ -23,11 +23,15 @@ from polhode_engine.doppler.geometry import LIGHT_SPEED
 _FEWEST_CHANGES = 2048
 
 
-def _read_rinex(path: Path, antennas: Sequence[str], signal: str | None) -> Iterator[Observed]:
+def _read_rinex(path: Path, antennas: Sequence[str], doppler: Doppler) -> Iterator[Observed]:
     if file_type(head := read_head(path).lstrip()) == "N" and not neighbour(head):
         raise file_error(path, None, "is not an observation file; navigation goes in doppler.gps")
     detect(path, ["rinex_observation"])
-    for block, names in phase_changes(path) if signal == "phase" else _doppler(path, signal):
+    if doppler.signal == "phase":
+        blocks = phase_changes(path, ignore_ionosphere=doppler.ignore_ionosphere)
+    else:
+        blocks = _doppler(path, doppler.signal)
+    for block, names in blocks:
         if np.isin(names, antennas).all():  # else it is only a serial number
             block = dataclasses.replace(block, antenna=antenna_numbers(names, antennas))
         yield block
@@ -63,9 +67,7 @@ def _read(path: Path, doppler: Doppler, antennas: Sequence[str]) -> Iterator[Obs
         detect(path, ["rinex_observation"])
     ordered = doppler.needs_time_order or len(doppler.observations) > 1
     before = as_instants([])
-    for block in (
-        _read_rinex(path, antennas, doppler.signal) if rinex else read_table(path, antennas)
-    ):
+    for block in _read_rinex(path, antennas, doppler) if rinex else read_table(path, antennas):
         if not doppler.over_intervals:  # so that tables and RINEX files can be merged
             block = dataclasses.replace(block, wavelength_m=None)
         if block.antenna[0] == NO_ANTENNA and len(antennas) > 1 and not doppler.hand_off:

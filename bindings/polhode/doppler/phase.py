@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polhode.core.quantity import Floats
-from polhode.core.warn import warn_once
 from polhode.doppler.measurements import LARGEST_SHIFT
 from polhode.doppler.table import NO_ANTENNA, Observed
 from polhode.formats.rinex_observation import (
@@ -23,7 +22,9 @@ _GAP_STEPS = 1.5
 _LONGEST_STEP_S = 300.0
 
 
-def phase_changes(path: Path) -> Iterator[tuple[Observed, NDArray[np.str_]]]:
+def phase_changes(
+    path: Path, *, ignore_ionosphere: bool
+) -> Iterator[tuple[Observed, NDArray[np.str_]]]:
     """Each satellite's change since the epoch before, with the header's antenna number for each."""
     file = ObservationFile(path)
     listed = [code for code, _ in file.header.observables("G")]
@@ -34,7 +35,7 @@ def phase_changes(path: Path) -> Iterator[tuple[Observed, NDArray[np.str_]]]:
         )
     found = False
     for block in _overlapping(file.blocks(codes, systems="G"), codes):
-        observed, rows = _changes(block, codes, path)
+        observed, rows = _changes(block, codes, path, ignore_ionosphere)
         if len(rows):
             found = True
             yield observed, block.antenna[rows]
@@ -67,7 +68,7 @@ def _overlapping(blocks: Iterator[Observations], codes: list[str]) -> Iterator[O
 
 
 def _changes(
-    block: Observations, codes: list[str], path: Path
+    block: Observations, codes: list[str], path: Path, ignore_ionosphere: bool
 ) -> tuple[Observed, NDArray[np.intp]]:
     epochs, epoch = np.unique(block.time, return_inverse=True)
     order = np.lexsort((epoch, block.satellite))
@@ -97,11 +98,13 @@ def _changes(
         hertz, lost = high + low, lost | also_lost  # a turn of both carriers is one of this
     else:
         metres, hertz, lost = on("125")
-        if np.isfinite(metres).any():
-            warn_once(
-                f"{path.name}: the phase has one frequency, so the ionosphere is not removed; in "
-                "low orbit it can move the estimate by decimetres"
+        if np.isfinite(metres).any() and not ignore_ionosphere:
+            cause = (
+                "has phase of one frequency, so the ionosphere cannot be removed, and in low orbit "
+                "it can move the estimate by decimetres; if it is negligible here, set "
+                "doppler.ignore_ionosphere = true"
             )
+            raise file_error(path, None, cause)
     offsets = np.asarray(block.clock_offset_s)
     shift = (offsets[late] - offsets[early] - metres / LIGHT_SPEED) / span_s
     lost |= np.abs(shift) >= LARGEST_SHIFT

@@ -38,7 +38,7 @@ class CmEstimate(Result):
     )
     believable: NDArray[np.bool_] | None = output(
         "1",
-        "false where a warning says that the estimate should not be believed",
+        "false where there is no estimate, or errors of the model set its sigma",
         "xyz",
         optional=True,
     )
@@ -53,6 +53,23 @@ class CmEstimate(Result):
     )
     time_offset_s: Floats | None = output("s", "what must be added to the time tags", optional=True)
     time_offset_sigma_s: Floats | None = output("s", "its 1 sigma", optional=True)
+    time_offset_solved: NDArray[np.bool_] | None = output(
+        "1", "whether that offset was estimated", optional=True
+    )
+    clock_solved: NDArray[np.bool_] | None = output(
+        "1", "whether a clock drift was solved for at each epoch", optional=True
+    )
+    precise_model: NDArray[np.bool_] | None = output(
+        "1", "whether the precise measurement model was used", optional=True
+    )
+    robust: NDArray[np.bool_] | None = output(
+        "1", "whether the weighting was robust", optional=True
+    )
+    prior_cm_m: Floats | None = output("m", "the prior that was used", "xyz", optional=True)
+    prior_sigma_m: Floats | None = output("m", "its 1 sigma", optional=True)
+    phase_centre_sigma_m: Floats | None = output(
+        "m", "assumed 1 sigma of each antenna's position, per axis", optional=True
+    )
     measurements_used: NDArray[np.int64] = output("1", "measurements given weight, in all arcs")
     rejected: dict[str, NDArray[np.int64]] = output("1", "measurements rejected, by cause")
     residual_rms_m_s: Floats = output("m/s", "weighted rms of the post-fit range-rate residuals")
@@ -62,7 +79,9 @@ class CmEstimate(Result):
     history_time_s: Floats = output("s", "time since the first measurement", "history")
     history_count: Floats = output("1", "measurements that the arc's filter has met", "history")
     history_cm_m: Floats = output("m", "the estimate at that point", "history", "xyz")
-    history_sigma_m: Floats = output("m", "its 1 sigma from the noise alone", "history", "xyz")
+    history_sigma_m: Floats = output(
+        "m", "its 1 sigma from the noise and the prior", "history", "xyz"
+    )
     history_residual_m_s: Floats = output(
         "m/s", "that measurement's range rate, observed less fitted", "history"
     )
@@ -72,12 +91,15 @@ class CmEstimate(Result):
         "s", "middle of each arc's data, since the first measurement", "arc"
     )
     arc_cm_m: Floats = output("m", "each arc's final estimate", "arc", "xyz")
-    arc_sigma_m: Floats = output("m", "its 1 sigma from the noise alone", "arc", "xyz")
+    arc_sigma_m: Floats = output("m", "its 1 sigma from the noise and the prior", "arc", "xyz")
     arc_mean_cm_m: Floats = output("m", "mean of each arc's last estimates", "arc", "xyz")
     cm_shift_m: Floats | None = output(
         "m", "change of the line through those means, first arc to last", "xyz", optional=True
     )
     cm_shift_sigma_m: Floats | None = output("m", "1 sigma of that change", "xyz", optional=True)
+    cm_shift_covariance_m2: Floats | None = output(
+        "m2", "covariance of that change", "row", "column", optional=True
+    )
     arc_spin_axis: Floats | None = output("1", "each arc's spin axis", "arc", "xyz", optional=True)
     coning_change_deg: Floats | None = output(
         "deg", "change of the line through those axes, the way that fuel moves it", optional=True
@@ -108,14 +130,18 @@ class CmEstimate(Result):
             raise InputError("must be true for the filter's state to be kept", "doppler.keep_state")
         return self.filter_state if self.filter_state.ndim == 3 else self.filter_state[None]
 
-    def save_state(self, path: FilePath) -> None:
+    def save_state(self, path: FilePath, *, overwrite: bool = False) -> None:
         """Write a file for `resume_from`. An earlier one is replaced only once this is whole.
 
-        That may be the saved state from which this estimate continued, but no other of its inputs.
+        It may replace the saved state from which this estimate continued. Any other file needs
+        `overwrite`, and the estimate's other inputs are never replaced.
         """
         import h5py
 
-        require_free(path, (file for file in self._files_read if not _is_saved_state(file)))
+        resumed = [file for file in self._files_read if _is_saved_state(file)]
+        continues = os.path.exists(path) and any(file.samefile(path) for file in resumed)
+        inputs = [file for file in self._files_read if file not in resumed]
+        require_free(path, inputs, overwrite or continues)
         states = self.states()
         try:
             with replacing(Path(path)) as draft:

@@ -80,8 +80,7 @@ class Doppler(Model):
     attitude: Files = Field(default_factory=list)
     """The attitude history: AEM or MMS DEFATT files."""
     pointing: Literal["nadir"] | None = None
-    """In place of `attitude`: +Z to the Earth's centre, +X forward, +Y against the orbit's normal.
-    `solve_for` is then "xyz" by default."""
+    """In place of `attitude`: +Z to the Earth's centre, +X forward, +Y against the orbit's normal."""
     max_attitude_step_s: Positive | None = None
     """Attitude samples further apart than this have a gap between them; by default, five times
     their usual step."""
@@ -90,45 +89,54 @@ class Doppler(Model):
     Earth, with its origin at this point and its axes east, north and up."""
     signal: Annotated[str, AfterValidator(_doppler_observable)] | None = None
     """The RINEX Doppler observable, such as D1C or D2; by default the file's first for GPS. Or
-    `phase`, for changes of range from the carrier, with other defaults: the precise model, a
-    per-epoch clock, skipped gaps, and robust weighting unless `noise` is given."""
+    `phase`, for changes of range from the carrier; gaps are then skipped by default."""
+    ignore_ionosphere: StrictBool = False
+    """Accept a phase of one frequency. In low orbit, that can move the estimate by decimetres."""
     averaging_s: Annotated[ArrayLike, Quantity(at_least=1e-3, at_most=300)] | None = None
     """The span over which the receiver averages its Doppler. By default it is instantaneous."""
     averaging_tag: Literal["end", "middle"] = "end"
     """Where in that span the time tag lies."""
     boresights: dict[str, Vector3] = Field(default_factory=dict)
     """The way that each antenna faces in the body, by name, for the wind-up of a phase or of an
-    averaged Doppler. By default: outward for several antennas; for one, -Z at nadir, else +Z."""
+    averaged Doppler. A spinner needs them. Otherwise they default to outward for several antennas,
+    and for one to -Z at nadir, else +Z."""
     time_offset_s: Annotated[ArrayLike, Quantity(at_least=-100, at_most=100)] = 0.0
     """What is added to the time tags of `observations`, as far as it is known."""
-    time_offset_sigma_s: Annotated[ArrayLike, Quantity(at_least=0, at_most=1)] = 0.0
-    """Its uncertainty. It is considered, as that of a phase centre is, unless it is solved for."""
-    solve_time_offset: StrictBool = False
-    """Estimate that offset too, with `time_offset_sigma_s` as its prior."""
+    time_offset_sigma_s: Annotated[ArrayLike, Quantity(at_least=0, at_most=1)] | None = None
+    """Its uncertainty; by default 0.01 for a receiver's data. If it is given, it is considered, as
+    that of a phase centre is, unless it is solved for."""
+    solve_time_offset: StrictBool | None = None
+    """Estimate that offset too, with `time_offset_sigma_s` as its prior. That is the default for a
+    receiver's data, unless `time_offset_sigma_s` is given."""
     hand_off: bool = False
     """Give measurements that name no antenna to the one that faces their satellite."""
     gaps: Literal["refuse", "skip"] = "refuse"
     """What to do with measurements that the orbit, attitude or GPS files do not cover. Skipped ones
     are counted."""
 
-    solve_for: Literal["xy", "xyz"] = "xy"
-    """The components to estimate. z shows only under nutation."""
-    prior_cm_m: Vector3 = (0.0, 0.0, 0.0)
-    """The centre of mass before any measurement, in the body frame."""
-    prior_sigma_m: Annotated[ArrayLike, Quantity(at_least=1e-9, at_most=1e6)] = 0.1
-    """Its uncertainty in each component."""
+    solve_for: Literal["xy", "xyz"] = "xyz"
+    """The components to estimate. `xy` takes z as exactly that of the prior."""
+    prior_cm_m: Vector3 | None = None
+    """The centre of mass before any measurement, in the body frame. By default it is that of the
+    spacecraft's mass properties, or else the origin."""
+    prior_sigma_m: Annotated[ArrayLike, Quantity(at_least=1e-9, at_most=1e6)] | None = None
+    """Its uncertainty in each component. By default it is 0.1, or if the centre of mass is not
+    given anywhere, 2 or the distance of the furthest antenna, whichever is more."""
     noise: Annotated[ArrayLike, Quantity(at_least=1e-18, at_most=1e-3)] | None = None
     """1 sigma of the fractional Doppler shift. In a simulation it defaults to the simulated noise.
-    Robust weighting finds it by itself."""
-    weighting: Literal["uniform", "robust"] = "uniform"
-    """`robust` takes the noise from the residuals, and gives outliers little or no weight."""
-    measurement_model: Literal["paper", "precise"] = "paper"
-    """`precise` adds light time, the satellite's clock drift, and relativity."""
-    receiver_clock: Literal["known", "per-epoch"] = "known"
-    """`per-epoch` solves for a clock drift at every epoch, which differences it out."""
-    phase_centre_sigma_m: NonNegative = 0.0
-    """Uncertainty of each antenna's position, per axis. It is considered: it widens the covariance
-    and leaves the estimate as it is."""
+    Without it, robust weighting finds the noise. If the residuals show more, that is used."""
+    weighting: Literal["auto", "uniform", "robust"] = "auto"
+    """`robust` takes the noise from the residuals, and gives outliers little or no weight. `auto`
+    is robust if there is no `noise`, or if the data have outliers and there is no `sigma_edit`."""
+    measurement_model: Literal["auto", "paper", "precise"] = "auto"
+    """`precise` adds light time, the satellite's clock drift, and relativity. `auto` is precise
+    for observations with `gps` files; for other recorded data, it is the model that fits."""
+    receiver_clock: Literal["auto", "known", "per-epoch"] = "auto"
+    """`per-epoch` solves for a clock drift at every epoch, which differences it out. `auto` does so
+    for observations with `gps` files, and for other data that show a drift."""
+    phase_centre_sigma_m: NonNegative | None = None
+    """Uncertainty of each antenna's position, per axis; by default 0.01 for a receiver's data. It
+    is considered: it widens the covariance and leaves the estimate as it is."""
 
     sigma_edit: Positive | None = None
     """Reject a residual over this many times its predicted spread."""
@@ -167,19 +175,15 @@ class Doppler(Model):
     @property
     def needs_time_order(self) -> bool:
         """Whether the filter must meet the measurements epoch by epoch."""
-        return self.receiver_clock != "known" or self.keep_state or self.resume_from is not None
+        joined = self.receiver_clock == "auto" and bool(self.observations and self.gps)
+        clock = joined or self.receiver_clock == "per-epoch"
+        return clock or self.keep_state or self.resume_from is not None
 
     @model_validator(mode="before")
     @classmethod
-    def _defaults_for_flight(cls, given: Any) -> Any:
-        if not isinstance(given, Mapping):
-            return given
-        usual: dict[str, Any] = {"solve_for": "xyz"} if given.get("pointing") else {}
-        if isinstance(given.get("signal"), str) and given["signal"] == "phase":
-            usual |= {"measurement_model": "precise", "receiver_clock": "per-epoch", "gaps": "skip"}
-            if given.get("noise") is None and given.get("sigma_edit") is None:
-                usual["weighting"] = "robust"
-        return usual | dict(given)
+    def _skip_gaps_in_phase(cls, given: Any) -> Any:
+        signal = given.get("signal") if isinstance(given, Mapping) else None
+        return {"gaps": "skip", **given} if isinstance(signal, str) and signal == "phase" else given
 
     @model_validator(mode="after")
     def _check_signal(self) -> Self:
@@ -196,8 +200,10 @@ class Doppler(Model):
                 raise InputError("needs observations: it has no effect on other measurements", key)
         for name, direction in self.boresights.items():
             require_direction(direction, f"boresights.{name}")
-        sigma, allowed = floats(self.time_offset_sigma_s), "must be above 0 for solve_time_offset"
-        require((sigma > 0) | (not self.solve_time_offset), "time_offset_sigma_s", sigma, allowed)
+        if self.solve_time_offset and self.time_offset_sigma_s is not None:
+            sigma = floats(self.time_offset_sigma_s)
+            allowed = "must be above 0 for solve_time_offset"
+            require(sigma > 0, "time_offset_sigma_s", sigma, allowed)
         return self
 
     @model_validator(mode="after")
@@ -237,7 +243,9 @@ class Doppler(Model):
                 raise InputError("robust weighting does its own editing; give one", "sigma_edit")
         elif self.noise is None:
             if self.simulation is None:
-                raise InputError('is required, unless weighting = "robust"', "noise")
+                if self.weighting == "uniform" or self.sigma_edit is not None:
+                    raise InputError("is required for uniform weighting or a sigma edit", "noise")
+                return self
             allowed = "must be above 0 to stand in for the filter's noise; set doppler.noise"
             simulated = floats(self.simulation.noise)
             require(simulated > 0, "simulation.noise", simulated, allowed)

@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from typing import Any
 
 import numpy as np
 
@@ -14,11 +15,11 @@ from polhode_engine.doppler import layout
 
 FORMAT_VERSION = 2
 LAST_EPOCH_SIZE = 256
-_CHOICES = {
-    "solve_for": "xyz",
-    "weighting": "robust",
-    "measurement_model": "precise",
-    "receiver_clock": "per-epoch",
+_CHOICES = {  # stored as 0 or 1
+    "solve_for": ("xy", "xyz"),
+    "weighting": ("uniform", "robust"),
+    "measurement_model": ("paper", "precise"),
+    "receiver_clock": ("known", "per-epoch"),
 }
 _NEW_SETTINGS = 8
 _NUMBERS = (
@@ -36,7 +37,7 @@ def _settings(doppler: Doppler, noise: float, antennas: Floats) -> list[tuple[st
     """What must stay the same for a state to be continued; first of all, what sets its size."""
     values: dict[str, list[float]] = {"spacecraft.antennas_m": [len(antennas)]}
     values |= {f"doppler.{key}": [getattr(doppler, key)] for key in _NUMBERS}
-    values |= {f"doppler.{key}": [getattr(doppler, key) == on] for key, on in _CHOICES.items()}
+    values |= {f"doppler.{key}": [getattr(doppler, key) == on] for key, (_, on) in _CHOICES.items()}
     values |= {"doppler.noise": [noise], "doppler.prior_cm_m": list(floats(doppler.prior_cm_m))}
     pairs = [(key, math.inf if v is None else v) for key, row in values.items() for v in row]
     pairs += [("spacecraft.antennas_m", value) for value in antennas.ravel()]
@@ -141,12 +142,7 @@ class FilterState:
 
     def restore(self, saved: Floats) -> None:
         """Take over a saved state, if it is whole and was made with the same settings."""
-        if len(saved) and saved[0] > FORMAT_VERSION:
-            raise InputError(
-                f"the filter state has format {saved[0]:g}; upgrade Polhode to read it"
-            )
-        if len(saved) < 2 or saved[0] not in (1, FORMAT_VERSION) or saved[1] != _checksum(saved):
-            raise InputError("the filter state is damaged: its checksum is wrong")
+        _require_whole(saved)
         before = saved[2:]
         if saved[0] == 1:
             before = np.append(before[: len(self._keys) - _NEW_SETTINGS], np.zeros(_NEW_SETTINGS))
@@ -184,6 +180,33 @@ class FilterState:
             ((counts >= [1, 0, 0]) & (counts <= [2**53, layout.LONGEST_GROUP, 2**53])).all()
             and ((antennas >= 0) & (antennas < len(self.coupling))).all()
         )
+
+
+def stored_settings(saved: Floats) -> dict[str, Any]:
+    """Of the settings that may be left open, those with which a state was made."""
+    _require_whole(saved)
+    choices = 3 + len(_NUMBERS)
+    prior = choices + len(_CHOICES) + 1
+    if len(saved) < prior or not 0 < saved[2] < (len(saved) - prior - 3 - _NEW_SETTINGS) / 3:
+        raise InputError("the filter state is damaged: its sizes do not agree")
+    end = prior + 3 + 3 * int(saved[2]) + _NEW_SETTINGS
+    numbers = dict(zip(_NUMBERS, saved[3:], strict=False))
+    time_sigma_s, solve_time = (0.0, 0.0) if saved[0] == 1 else saved[end - 2 : end]
+    stored = zip(_CHOICES.items(), saved[choices:], strict=False)
+    return {key: names[bool(on)] for (key, names), on in stored} | {
+        "prior_cm_m": saved[prior : prior + 3].copy(),
+        "prior_sigma_m": numbers["prior_sigma_m"],
+        "phase_centre_sigma_m": numbers["phase_centre_sigma_m"],
+        "time_offset_sigma_s": time_sigma_s,
+        "solve_time_offset": bool(solve_time),
+    }
+
+
+def _require_whole(saved: Floats) -> None:
+    if len(saved) and saved[0] > FORMAT_VERSION:
+        raise InputError(f"the filter state has format {saved[0]:g}; upgrade Polhode to read it")
+    if len(saved) < 2 or saved[0] not in (1, FORMAT_VERSION) or saved[1] != _checksum(saved):
+        raise InputError("the filter state is damaged: its checksum is wrong")
 
 
 def _checksum(values: Floats) -> int:

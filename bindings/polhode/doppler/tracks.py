@@ -18,7 +18,7 @@ _ROUNDS = 5
 _FIT_SPREADS, _SLIP_SPREADS = 4.0, 6.0
 _LEAST_SLIP_M = 0.02  # a fifth of what one cycle on both carriers makes
 _GAP_STEPS = 1.5
-_PRIOR_SIGMAS = np.array([10.0, 10.0, 10.0, 0.1])  # m and s: wide, but enough to hold what is open
+PRIOR_SIGMAS = np.array([10.0, 10.0, 10.0, 0.1])  # m and s: wide, but enough to hold what is open
 
 
 class Lags(NamedTuple):
@@ -59,16 +59,12 @@ def examine(
     epochs, epoch = np.unique(times, return_inverse=True)
     if count < (1 if slips else _FEWEST):
         return np.zeros(count, bool), np.zeros(LAG_SIZE)
-    work = aligned_table(layout.WEIGHT + 1, count)
-    linearise_all(data, count, arms, work, intervals or None)
-    rows, step = (
-        work[: layout.WEIGHT, :count],
-        np.median(np.diff(epochs)) if len(epochs) > 1 else np.inf,
-    )
-    error, spread = _robust_errors(rows, epoch if clock else None)
+    rows = linearised(data, arms, intervals=intervals)
+    step = np.median(np.diff(epochs)) if len(epochs) > 1 else np.inf
+    error, spread = robust_errors(rows, epoch if clock else None)
     good = np.abs(error) <= max(_SLIP_SPREADS * spread, _LEAST_SLIP_M / step * slips)
 
-    both = _centred(np.vstack([error, rows[1:]]), good, epoch if clock else None) * good
+    both = centred(np.vstack([error, rows[1:]]), good, epoch if clock else None) * good
     track = np.unique(satellite, return_inverse=True)[1] * len(arms) + data[2][:count]
     order = np.lexsort((epoch, track))
     early, late = order[:-1], order[1:]
@@ -88,14 +84,25 @@ def examine(
     return ~good & slips, np.concatenate([np.ravel(each) for each in sums])
 
 
-def _centred(rows: Floats, good: NDArray[np.bool_], epoch: NDArray[np.intp] | None) -> Floats:
+def linearised(
+    data: tuple[Floats, Floats, Indices], arms: Floats, *, intervals: bool = False
+) -> Floats:
+    """The residuals, and their gradients with the centre of mass and the time tags, in rows."""
+    count = len(data[1]) - PADDING
+    work = aligned_table(layout.WEIGHT + 1, count)
+    linearise_all(data, count, arms, work, intervals or None)
+    return work[: layout.WEIGHT, :count]
+
+
+def centred(rows: Floats, good: NDArray[np.bool_], epoch: NDArray[np.intp] | None) -> Floats:
+    """The rows less each epoch's mean over the good measurements."""
     if epoch is None:
         return rows
     counts = np.maximum(np.bincount(epoch, good), 1.0)
     return rows - np.array([np.bincount(epoch, row * good) / counts for row in rows])[:, epoch]
 
 
-def _robust_errors(rows: Floats, epoch: NDArray[np.intp] | None) -> tuple[Floats, float]:
+def robust_errors(rows: Floats, epoch: NDArray[np.intp] | None) -> tuple[Floats, float]:
     """The residuals of a fit that leaves out the far ones, and their spread."""
     x = np.zeros(4)
     for remaining in reversed(range(_ROUNDS)):
@@ -109,8 +116,8 @@ def _robust_errors(rows: Floats, epoch: NDArray[np.intp] | None) -> tuple[Floats
         )
         if remaining:
             good = np.abs(error) <= _FIT_SPREADS * spread
-            kept = _centred(rows, good, epoch)[:, good] / spread
-            design = kept[1:] * _PRIOR_SIGMAS[:, None]
+            kept = centred(rows, good, epoch)[:, good] / spread
+            design = kept[1:] * PRIOR_SIGMAS[:, None]
             normal = design @ design.T + np.eye(4)
-            x = _PRIOR_SIGMAS * np.linalg.lstsq(normal, design @ kept[0], rcond=1e-15)[0]
+            x = PRIOR_SIGMAS * np.linalg.lstsq(normal, design @ kept[0], rcond=1e-15)[0]
     return error, float(spread)

@@ -1,9 +1,9 @@
-"""Whether an estimate should be believed. Each doubt is a stored warning."""
+"""Whether the model fits the data. If it does not, the case has a status and no estimate."""
 
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from polhode.core.quantity import floats
 from polhode.core.warn import warn_once
@@ -11,16 +11,12 @@ from polhode.doppler.filter import ArcSolution
 from polhode.doppler.settings import Doppler
 from polhode_engine.doppler.geometry import LIGHT_SPEED
 
-TOO_NOISY = 1.5
-FAR_SIGMAS = 5.0
-_TOO_QUIET = 0.2
+_TOO_NOISY, _TOO_QUIET = 3.0, 0.2  # the residuals over the stated noise
+_FAR_SIGMAS = 5.0
 _NOT_WHITE, _MODEL_ERROR = 1.5, 3.0  # by which slow errors widen a sigma
 _MOVED_SIGMAS = 3.0
-_TAG_ERROR_S, _TAG_SIGMAS = 1e-3, 10.0
 _LINEAR_OFFSET_S = 0.05
 _FEWEST = 30
-_MOSTLY = 0.5
-_ALL, _NONE = np.ones(3, bool), np.zeros(3, bool)
 
 REJECTIONS = {
     "repeated": "the saved state had met already",
@@ -37,13 +33,33 @@ REJECTIONS = {
 }
 
 
-def believable(arc: ArcSolution, doppler: Doppler) -> NDArray[np.bool_]:
-    """Which components no doubt touches."""
-    trusted = _ALL & bool(arc.used)
-    for spoiled, doubt in _doubts(arc, doppler) if arc.used else ():
-        warn_once(doubt)
-        trusted &= ~spoiled
-    return trusted
+def fits(arc: ArcSolution, doppler: Doppler, stated_noise: ArrayLike | None) -> bool:
+    """Whether the arc's estimate may be given. Each reason against that is a stored warning."""
+    ratio = arc.noise_ratio
+    if stated_noise is not None and arc.freedom >= _FEWEST:
+        found = np.sqrt(arc.mean_square * arc.used / arc.freedom) / LIGHT_SPEED
+        ratio = max(ratio, found / floats(stated_noise).item())
+        quiet = found < _TOO_QUIET * floats(stated_noise)
+        if quiet and doppler.weighting == "uniform" and not doppler.simulation:
+            warn_once("the residuals are far below doppler.noise, so the sigmas are too large")
+    reasons = list(_misfits(arc, doppler, ratio))
+    for reason in reasons:
+        warn_once(f"there is no estimate where the status is no fit: {reason}")
+    if not reasons and arc.noise_ratio > 1:
+        warn_once("the residuals are above doppler.noise, and the sigmas were widened to match")
+    return not reasons
+
+
+def believable(arc: ArcSolution) -> NDArray[np.bool_]:
+    """The components whose sigma is set by noise rather than by errors of the model."""
+    for axis in np.flatnonzero(arc.widening > _MODEL_ERROR):
+        warn_once(
+            f"{'xyz'[axis]} is set by errors of the model, not by noise: its sigma was widened to "
+            "the scatter between stretches of the data, but a constant error would not show there"
+        )
+    if ((arc.widening > _NOT_WHITE) & (arc.widening <= _MODEL_ERROR)).any():
+        warn_once("the residuals are not white, and the sigmas were widened for that")
+    return arc.widening <= _MODEL_ERROR
 
 
 def warn_of_no_data(rejected: dict[str, int]) -> None:
@@ -53,55 +69,32 @@ def warn_of_no_data(rejected: dict[str, int]) -> None:
     warn_once(f"no measurement is left where the status is no data: {why}")
 
 
-def _doubts(arc: ArcSolution, doppler: Doppler) -> Iterator[tuple[NDArray[np.bool_], str]]:
-    """Each doubt, with the components that it spoils."""
+def _misfits(arc: ArcSolution, doppler: Doppler, noise_ratio: float) -> Iterator[str]:
     sigma = np.sqrt(arc.covariance_m2[-1].diagonal() + arc.consider_m2.diagonal())
-    solved = sigma > 0
-    if (stated := doppler.assumed_noise) is not None and arc.freedom >= _FEWEST:
-        ratio = np.sqrt(arc.mean_square * arc.used / arc.freedom) / LIGHT_SPEED / floats(stated)
-        if ratio > TOO_NOISY:
-            yield _ALL, "the residuals are well above doppler.noise, so the sigmas are too small"
-        elif ratio < _TOO_QUIET and not doppler.simulation:
-            yield _NONE, "the residuals are far below doppler.noise, so the sigmas are too large"
-    if arc.rejected["sigma"] + arc.rejected["slip"] > _MOSTLY * arc.used / (1 - _MOSTLY):
-        yield _ALL, "most measurements were rejected for their residuals or as slips"
+    if noise_ratio > _TOO_NOISY:
+        yield (
+            "the residuals are over three times doppler.noise; check it, or leave it out, and "
+            "check measurement_model, receiver_clock, weighting, the attitude and the orbit"
+        )
+    if arc.rejected["sigma"] + arc.rejected["slip"] > arc.used:
+        yield "most measurements were rejected by doppler.sigma_edit or as slips"
     spread = np.hypot(floats(doppler.prior_sigma_m), sigma)
-    far = np.abs(arc.cm_m[-1] - floats(doppler.prior_cm_m)) > FAR_SIGMAS * spread
-    if far.any():
+    if (np.abs(arc.cm_m[-1] - floats(doppler.prior_cm_m)) > _FAR_SIGMAS * spread).any():
         yield (
-            _ALL,
-            "the estimate is over five sigmas from its prior: the model does not fit these data, "
-            "or the prior is wrong; check measurement_model, the time tags and the antennas",
+            "the fit ends over five sigmas from its prior; check doppler.prior_cm_m and "
+            "prior_sigma_m, the antennas, the attitude and the orbit"
         )
-    for axis in np.flatnonzero(solved & (arc.widening > _MODEL_ERROR)):
-        yield (
-            np.arange(3) == axis,
-            f"{'xyz'[axis]} is set by errors of the model, not by noise: its sigma was widened to "
-            "the scatter between stretches of the data, but a constant error would not show there",
-        )
-    if (solved & (arc.widening > _NOT_WHITE) & (arc.widening <= _MODEL_ERROR)).any():
-        yield _NONE, "the residuals are not white, and the sigmas were widened for that"
-    yield from _doubts_of_time(arc, doppler, sigma)
-
-
-def _doubts_of_time(
-    arc: ArcSolution, doppler: Doppler, sigma: NDArray[np.float64]
-) -> Iterator[tuple[NDArray[np.bool_], str]]:
     (offset, its_sigma), allowed = arc.time_offset_s, floats(doppler.time_offset_sigma_s).item()
-    leak = np.abs(arc.cm_per_time_offset_m_s)
     if doppler.solve_time_offset:
-        if abs(offset) > _LINEAR_OFFSET_S:
-            yield _ALL, "the time offset is too large to solve in one go: set time_offset_s to it"
-    elif abs(offset) > max(FAR_SIGMAS * its_sigma, _MOVED_SIGMAS * allowed):
-        if (moved := leak * abs(offset) > _MOVED_SIGMAS * sigma).any():
+        if abs(offset) > max(_LINEAR_OFFSET_S, _MOVED_SIGMAS * its_sigma):
             yield (
-                moved,
-                "the data fit better with an offset of the time tags, which moves the estimate by "
-                "many sigmas: set doppler.solve_time_offset and time_offset_sigma_s",
+                "the time tags are too far off to solve in one go; set doppler.time_offset_s to "
+                "the result's time_offset_s, or doppler.averaging_s if the receiver averages"
             )
-    elif not (allowed or doppler.simulation) and (leak * _TAG_ERROR_S > _TAG_SIGMAS * sigma).any():
+    elif abs(offset) > max(_FAR_SIGMAS * its_sigma, _MOVED_SIGMAS * allowed) and np.any(
+        np.abs(arc.cm_per_time_offset_m_s * offset) > _MOVED_SIGMAS * sigma
+    ):
         yield (
-            _NONE,
-            "the time tags are taken as exact, though 1 ms would move the estimate by over ten "
-            "sigmas (see cm_per_time_offset_m_s): state doppler.time_offset_sigma_s",
+            "the data fit better with an offset of the time tags, which moves the estimate by "
+            "many sigmas; set doppler.solve_time_offset = true"
         )

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from polhode.core.quantity import Floats, floats
 from polhode.core.status import Status
@@ -12,7 +11,7 @@ from polhode.doppler.estimate import estimate_cm
 from polhode.doppler.result import CmEstimate, read_states
 from polhode.doppler.settings import Doppler
 from polhode.doppler.simulation_settings import ATTITUDE_KEYS
-from polhode.doppler.verdict import REJECTIONS, TOO_NOISY
+from polhode.doppler.verdict import REJECTIONS
 from polhode.environment.orbits import Orbit
 from polhode.spacecraft import Spacecraft
 from polhode_scenarios.analyses.base import Job, Sample, Scenario
@@ -26,7 +25,7 @@ class DopplerScenario(Scenario):
     """Estimates the centre of mass from recorded or simulated GPS Doppler."""
 
     spacecraft: Spacecraft
-    """Needs `antennas_m`, and mass properties only with `doppler.fuel`."""
+    """Needs `antennas_m`. Mass properties give the default prior, and `doppler.fuel` needs them."""
     doppler: Doppler
     """The measurements and the filter."""
     orbit: Orbit | None = None
@@ -67,9 +66,10 @@ class DopplerScenario(Scenario):
             "spacecraft.magnetics",
             "orbit.reentry_km",
         ]
-        if doppler.fuel is None:
+        if doppler.fuel is None and doppler.prior_cm_m is not None:
             parts = ("body", "tanks", "fuel_fraction", "fuel_table", "boom_designs", "booms")
             unused += [f"spacecraft.{part}" for part in (*parts, "nominal_axis")]
+        if doppler.fuel is None:
             unused += ["doppler.arcs*.spin_axis", "doppler.simulation.spin_axis_sigma_deg"]
         if doppler.weighting == "robust":
             unused += ["doppler.noise"]
@@ -81,6 +81,8 @@ class DopplerScenario(Scenario):
             unused += ["doppler.time_offset_s"]
         if not doppler.over_intervals:
             unused += ["doppler.boresights"]
+        if doppler.signal != "phase":
+            unused += ["doppler.ignore_ionosphere"]
         if not doppler.attitude:
             unused += ["doppler.max_attitude_step_s"]
         if doppler.station_m is not None:
@@ -101,26 +103,15 @@ class DopplerScenario(Scenario):
             yield f"Mean normalised squared error {error:.3f}; {expected} is expected."
         if "believable" in sample and (count := int((~sample["believable"].all(axis=1)).sum())):
             yield f"{count:,} of these estimates should not be believed: see the warnings."
-        if count := int(self._too_noisy(sample).sum()):
-            yield (
-                f"In {count:,} of {len(sample['cm_m']):,} cases the residuals are well above "
-                "doppler.noise, so the sigmas are too small: check the inputs."
-            )
 
     def failure_summary(self, status: int, sample: Sample) -> Iterator[str]:
+        if status == Status.NO_FIT:
+            rms = 1e3 * np.median(sample["residual_rms_m_s"])
+            yield f"The model does not fit the data, and leaves {rms:.1f} mm/s rms: see the warnings."
         if status == Status.NO_DATA:
             counts = {cause: sample[f"rejected_{cause}"].sum() for cause in REJECTIONS}
             yield "Rejected:" if any(counts.values()) else "No measurement lies in the span."
             yield from (f"  {n:,} {REJECTIONS[cause]}" for cause, n in counts.items() if n)
-
-    def _too_noisy(self, sample: Sample) -> NDArray[np.bool_]:
-        """The cases whose residuals are far larger than the filter was told to expect."""
-        doppler, found = self.doppler, sample["noise_estimate"]
-        if doppler.assumed_noise is None:
-            return np.zeros(len(found), bool)
-        own = doppler.noise is not None or "doppler.noise" in sample
-        key = "doppler.noise" if own else "doppler.simulation.noise"
-        return found > TOO_NOISY * floats(sample.get(key, doppler.assumed_noise))
 
     def _unobservable(self, sample: Sample) -> Iterator[str]:
         spins = self.doppler.station_m is None and not self.doppler.pointing
@@ -128,9 +119,9 @@ class DopplerScenario(Scenario):
         for axis, seen, sound in zip(
             self.doppler.solve_for, sample["observable"].T, trusted, strict=False
         ):
-            if sound and not seen.all():
+            if sound and not seen.all() and sample["cm_sigma_m"][:, "xyz".index(axis)].any():
                 where = "some cases" if seen.any() else "this data"
-                why = "; it needs nutation" * (axis == "z" and spins)
+                why = "; the part along a steady spin axis needs nutation" if spins else ""
                 yield f"{axis} is unobservable in {where}, and rests on the prior{why}."
 
     def _doubts(self, sample: Sample) -> Iterator[str]:
@@ -143,7 +134,7 @@ class DopplerScenario(Scenario):
         if (factors := sample["sigma_factor"][0][: len(doppler.solve_for)]).max() > 1:
             widened = ", ".join(f"{factor:.1f}" for factor in factors)
             yield f"Slow errors widened the sigmas by factors of {widened}."
-        if doppler.solve_time_offset:
+        if sample.get("time_offset_solved", [doppler.solve_time_offset])[0]:
             offset, sigma = (1e6 * sample[f"time_offset{part}_s"][0] for part in ("", "_sigma"))
             yield f"The time tags need {offset:+.1f} +- {sigma:.1f} microseconds."
         elif doppler.observations:
@@ -151,14 +142,31 @@ class DopplerScenario(Scenario):
             if (np.abs(moved) > sample["cm_sigma_m"][0]).any():
                 yield f"An error of 1 ms in the time tags would add {self._centimetres(moved)}."
 
-    def _cautions(self, sample: Sample, edited_share: float) -> Iterator[str]:
-        doppler = self.doppler
-        if self._too_noisy(sample).any():
-            yield "That is well above doppler.noise, so the sigmas are too small: check the inputs."
-        if edited_share > 0.5:
-            yield "The sigma edit rejected most of the data: check doppler.noise and the prior."
-        elif doppler.sigma_edit is not None and floats(doppler.sigma_edit).min() < 3:
-            yield "So tight a sigma edit makes the sigmas optimistic."
+    def _error_budget(self, sample: Sample) -> Iterator[str]:
+        """The two parts of the sigma, and what was taken as exact."""
+        if "phase_centre_sigma_m" not in sample:
+            return
+        considered = sample["consider_covariance_m2"][0].diagonal()
+        phase_centre_cm = 100 * sample["phase_centre_sigma_m"][0]
+        if considered.any():
+            from_data = np.sqrt(np.maximum(sample["cm_sigma_m"][0] ** 2 - considered, 0.0))
+            causes = [f"{phase_centre_cm:g} cm in each phase centre"] if phase_centre_cm else []
+            if (sigma_s := sample["time_offset_sigma_s"][0]) and not sample["time_offset_solved"][
+                0
+            ]:
+                causes.append(f"{sigma_s:g} s in the time tags")
+            yield f"The sigma from the noise and the prior is {self._centimetres(from_data)}."
+            yield (
+                f"An assumed error of {' and '.join(causes)} adds "
+                f"{self._centimetres(np.sqrt(considered))}, in quadrature."
+            )
+        exact = {
+            "z": not sample["cm_sigma_m"][0][2],
+            "the antennas' positions": not phase_centre_cm,
+            "the receiver's clock": not sample["clock_solved"][0],
+        }
+        if any(exact.values()):
+            yield f"Taken as exact: {', '.join(name for name, held in exact.items() if held)}."
 
     def _centimetres(self, values: Floats, sigmas: Floats | None = None) -> str:
         least_cm = 1.0 if sigmas is None else 100 * sigmas[sigmas > 1e-9].min(initial=1.0)
@@ -180,6 +188,7 @@ class DopplerScenario(Scenario):
 
         estimate = self._centimetres(one("cm_m"), one("cm_sigma_m"))
         yield f"Centre of mass from {source}{' in the last arc' * several}: {estimate} (1 sigma)."
+        yield from self._error_budget(sample)
         yield from self._unobservable(sample)
         yield from self._doubts(sample)
         if doppler.simulation:
@@ -191,12 +200,13 @@ class DopplerScenario(Scenario):
         implied = f", a noise of {noise:.2g}" if np.isfinite(noise) else ""
         rms = 1e3 * one("residual_rms_m_s")
         yield f"Residuals: {rms:.{1 if rms >= 1 else 2}f} mm/s rms{implied}."
-        edited_share = counts["sigma"] / (counts["sigma"] + used)
-        yield from self._cautions(sample, float(edited_share))
         if several:
             shift = self._centimetres(one("cm_shift_m"), one("cm_shift_sigma_m"))
             yield f"Shift along the trend through {len(doppler.arcs)} arcs: {shift}."
-        if doppler.fuel:
+        if doppler.fuel and not np.isfinite(one("coning_fuel_kg")):
+            change = one("coning_change_deg")
+            yield f"Coning changed by {change:.4f} deg, which no fuel in these tanks explains."
+        elif doppler.fuel:
             yield (
                 f"Coning changed by {one('coning_change_deg'):.4f} deg. With the booms "
                 f"{doppler.fuel.booms}, that implies {one('coning_fuel_kg'):.2f} kg of fuel moved "

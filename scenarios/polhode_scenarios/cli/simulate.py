@@ -28,7 +28,7 @@ def simulate(
     settings: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a key; repeatable.")
     ] = None,
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace an existing table.")] = False,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace existing files.")] = False,
 ) -> None:
     """Write a scenario's simulated GPS Doppler as the files that a mission would have."""
     from polhode.doppler.export import write_simulated_doppler
@@ -41,7 +41,7 @@ def simulate(
         raise InputError(f"= {plan.analysis!r}: must be 'doppler'", "analysis")
     if plan.cases.count > 1:
         raise InputError("measurements are written for one case; add --set sweep=", "sweep")
-    if not rinex:  # which takes only an empty folder
+    if not rinex:  # whose files have names of their own
         require_free(output, plan.files_read, overwrite)
     write_simulated_doppler(
         output,

@@ -18,7 +18,8 @@ _TRUTH: dict[str, Any] = {"color": RED, "label": "simulated truth"}
 
 
 def _solved(view: View) -> str:
-    return str(view.settings.get("doppler.solve_for", "xyz"))
+    sigma = view["cm_sigma_m"] if "cm_sigma_m" in view else view["arc_sigma_m"]
+    return "xyz" if (sigma[..., 2] > 0).any() else "xy"
 
 
 def _arc_count(view: View) -> int:
@@ -86,7 +87,7 @@ def _estimate(figure: Figure, view: View) -> str:
     plane.set(xlabel="body x (cm)", ylabel="body y (cm)", title=f"Final estimate{several}")
     figure.align_ylabels()
     return (
-        f"The estimate{several} as measurements come in, within 3 sigma from the noise alone. The "
+        f"The estimate{several} as measurements come in, within 3 sigma from noise and prior. The "
         "final sigmas and the ellipses also hold any uncertainty of the antennas' phase centres."
     )
 
