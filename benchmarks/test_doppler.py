@@ -1,5 +1,11 @@
 """The Doppler filter, geometry included, against filterpy and a batch solution in NumPy."""
 
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from filterpy.kalman import KalmanFilter
@@ -16,11 +22,18 @@ from polhode_engine.doppler.information import add_to_totals, sum_measurements
 from polhode_scenarios.execution.plan import load
 
 PRIOR_CM_M, PRIOR_SIGMA_M, NOISE = np.array([0.0, 0.0, 0.6]), 0.1, 1e-9
+ROOT, BASELINE_COMMIT = Path(__file__).parents[1], "981c335"
 
 # Per measurement. Operations: two rotations 57, the antenna's motion 15, the range rate 17, its
 # gradient 22, the sums 26. Bytes: 13 numbers of geometry, the shift and the antenna's number.
 # What the time tags add is not counted.
 OPERATIONS, BYTES = 137, 114
+
+
+def paper(**settings):
+    """The published filter, which the peers also solve."""
+    prior = {"prior_cm_m": PRIOR_CM_M, "prior_sigma_m": PRIOR_SIGMA_M, "solve_for": "xy"}
+    return polhode.Doppler(noise=NOISE, **prior | settings)
 
 
 class Work:
@@ -38,9 +51,7 @@ class Work:
         self.arms = (np.array(list(self.spacecraft.antennas_m.values())) - PRIOR_CM_M).T.copy()
 
     def estimator(self, **settings):
-        doppler = polhode.Doppler(
-            prior_cm_m=PRIOR_CM_M, prior_sigma_m=PRIOR_SIGMA_M, noise=NOISE, **settings
-        )
+        doppler = paper(**settings)
         return lambda: polhode.estimate_cm(self.spacecraft, doppler, measurements=self.measurements)
 
     def linearised(self, rows):
@@ -95,6 +106,31 @@ def work(quick):
     return Work(hours=0.2 if quick else 48)
 
 
+def test_the_default_filter_against_the_one_that_held_z_and_the_clock(bench, quick, tmp_path):
+    archive = subprocess.run(["git", "archive", BASELINE_COMMIT], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        pytest.skip(f"this copy has no commit {BASELINE_COMMIT}")
+    subprocess.run(["tar", "-x", "-C", tmp_path], input=archive.stdout, check=True)
+
+    def seconds(tree):
+        folders = os.pathsep.join(str(tree / name) for name in ("engine", "bindings", "scenarios"))
+        script = [
+            sys.executable,
+            ROOT / "benchmarks/doppler_default_cost.py",
+            "1" if quick else "48",
+        ]
+        found = json.loads(
+            subprocess.check_output(script, env=os.environ | {"PYTHONPATH": folders})
+        )
+        assert Path(found.pop("tree")).is_relative_to(tree)
+        return found
+
+    before = seconds(tmp_path)
+    for source, own_s in seconds(ROOT).items():
+        label = f"Default Doppler filter {source}: time over that of {BASELINE_COMMIT}"
+        bench.figure(label, own_s / before[source], at_most=1.3)
+
+
 def test_against_filterpy(bench, work, quick):
     """filterpy is given its residuals and gradients; Polhode works them out."""
     count = 200 if quick else 5000
@@ -108,8 +144,7 @@ def test_against_filterpy(bench, work, quick):
             peer.update(residual, H=row)
         return peer.x[:, 0]
 
-    doppler = polhode.Doppler(prior_cm_m=PRIOR_CM_M, prior_sigma_m=PRIOR_SIGMA_M, noise=NOISE)
-    ours = polhode.estimate_cm(work.spacecraft, doppler, measurements=work.measurements[:count])
+    ours = polhode.estimate_cm(work.spacecraft, paper(), measurements=work.measurements[:count])
     np.testing.assert_allclose(ours.cm_m[:2], update_loop(), atol=1e-10)
     label, sizes = "Doppler filter against filterpy", {"work": work.count, "baseline_work": count}
     bench.speedup(label, work.estimator(), update_loop, **sizes, at_least=1000, rounds=10)

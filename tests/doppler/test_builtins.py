@@ -46,7 +46,8 @@ def test_the_normalised_error_over_a_thousand_seeds(tmp_path, limit, least, most
 @pytest.mark.parametrize(("limit", "noise"), [(1.2, 1e-10), (1.5, 1e-10), (2, 1e-10), (3, 6e-11)])
 def test_the_covariance_allows_for_a_tight_sigma_edit(limit, noise, clock):
     keys = {"sigma_edit": limit, "noise": noise, "receiver_clock": clock}
-    found = estimate(simulated({"seed": np.arange(200)}, **keys))
+    from_prior = np.random.default_rng(0).normal([0, 0, 0.6], [0.1, 0.1, 0], (200, 3))
+    found = estimate(simulated({"seed": np.arange(200), "cm_m": from_prior}, **keys))
     assert 1.2 < found.normalised_error.mean() < 2.6
 
 

@@ -31,7 +31,9 @@ def test_a_spin_about_any_body_axis(turn_deg):
     given = arrays(data)
     quaternion = (Rotation.from_quat(given["quaternion"]) * turn.inv()).as_quat()
     data = changed(data, quaternion=quaternion, rate_deg_s=turn.apply(given["rate_deg_s"]))
-    craft = polhode.Spacecraft(antennas_m={k: turn.apply(v) for k, v in CRAFT.antennas_m.items()})
+    craft = polhode.Spacecraft(
+        antennas_m={k: turn.as_matrix() @ v for k, v in CRAFT.antennas_m.items()}
+    )
     found = polhode.estimate_cm(craft, polhode.Doppler(noise=1e-10), measurements=data)
     assert_honest(found, turn.apply(TRUE_CM))
 
@@ -83,7 +85,7 @@ def test_receiver_files_with_a_drifting_clock_late_tags_and_a_misplaced_antenna(
     found = estimate(polhode.Doppler(**files), orbit=orbit)
     assert_honest(found)
     assert abs(found.time_offset_s) < 4 * found.time_offset_sigma_s < 0.004
-    assert "An assumed error of 1 cm in each phase centre" in found.summary()
+    assert found.phase_centre_sigma_m == 0.01 and found.precise_model and found.clock_solved
 
 
 def test_a_saved_state_replaces_only_the_state_that_it_resumed(tmp_path):

@@ -141,7 +141,7 @@ def test_the_estimate_ignores_the_order_the_inertial_axes_and_quaternion_signs(s
 @given(st.tuples(*[st.floats(-0.5, 0.5)] * 3))
 def test_noiseless_data_gives_any_centre_of_mass_back(cm):
     data = measurements(nutation_deg=20, step_s=9)
-    doppler = settings(solve_for="xyz", noise=1e-16)
+    doppler = settings(solve_for="xyz", noise=1e-16, prior_sigma_m=1.0)
     found = estimate(doppler, measurements=changed(data, doppler=shifts(data, np.array(cm))))
     assert_allclose(found.cm_m, cm, atol=1e-8)
 

@@ -22,6 +22,8 @@ measurement_model = "precise"
 receiver_clock = "per-epoch"
 min_elevation_deg = 15.0
 noise = 3e-11
+weighting = "uniform"
+time_offset_sigma_s = 0.0
 """
 
 

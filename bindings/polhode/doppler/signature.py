@@ -14,7 +14,7 @@ from polhode_engine.doppler import layout
 _RUNS, _RUN_LENGTH = 8, 128
 _FEWEST = 30
 _OUTLIER_SPREADS = 8.0
-_CLOCK_SIGMAS, _MODEL_SIGMAS = 4.5, 3.0
+_CLOCK_SIGMAS, _STEADY_SIGMAS, _MODEL_SIGMAS = 4.5, 5.0, 3.0
 _LEAST_VARIANCE = 1e-18  # (m/s)^2: below this, residuals are rounding errors
 
 
@@ -41,17 +41,17 @@ def signature(block: DopplerMeasurements, names: tuple[str, ...], antennas: Floa
     error, spread = robust_errors(precise, epoch)
     good = np.abs(error) <= _OUTLIER_SPREADS * spread
 
-    ideal, clocked = (
-        [_squares(rows, good, groups) for rows in (paper, precise)] for groups in (None, epoch)
-    )
-    steady = min(_squares(rows, good, np.zeros_like(epoch)) for rows in (paper, precise))
+    models = paper / spread, precise / spread
+    ideal = [_squares(rows[:-1], good, None) for rows in models]  # the time tags are exact too
+    clocked = [_squares(rows, good, epoch) for rows in models]
+    steady = min(_squares(rows, good, np.zeros_like(epoch)) for rows in models)
     clocks = len(np.unique(epoch[good]))
     freedom = max(int(good.sum()) - clocks - len(PRIOR_SIGMAS), 1)
-    variance = max(min(clocked) / freedom, _LEAST_VARIANCE)
+    variance = max(min(clocked) / freedom, _LEAST_VARIANCE / spread**2)
     # Fisher's z: the logarithm of a ratio of variances is nearly normal.
     limit = np.exp(_CLOCK_SIGMAS * np.sqrt(2 / clocks + 2 / freedom))
     clock = min(ideal) - min(clocked) > limit * clocks * variance
-    clock = clock or min(ideal) - steady > _CLOCK_SIGMAS**2 * variance
+    clock = clock or min(ideal) - steady > _STEADY_SIGMAS**2 * variance
     margin = _MODEL_SIGMAS**2 * variance
     # Data with a clock are a real receiver's, so the precise model holds unless it fits worse.
     needs_precise = clocked[1] < clocked[0] + margin if clock else ideal[1] < ideal[0] - margin
@@ -66,8 +66,10 @@ def _sample(block: DopplerMeasurements) -> DopplerMeasurements:
 
 
 def _squares(rows: Floats, good: NDArray[np.bool_], epoch: NDArray[np.intp] | None) -> float:
-    """The sum of the squared residuals of a fit, with a clock drift for each epoch if given."""
+    """The least chi-square of rows in units of the noise, with a clock for each epoch if given."""
     kept = centred(rows, good, epoch)[:, good]
-    design = kept[1:].T * PRIOR_SIGMAS
-    residual = kept[0] - design @ np.linalg.lstsq(design, kept[0], rcond=1e-12)[0]
+    unknowns = len(rows) - 1
+    design = np.vstack([kept[1:].T, np.diag(1 / PRIOR_SIGMAS[:unknowns])])
+    measured = np.append(kept[0], np.zeros(unknowns))
+    residual = measured - design @ np.linalg.lstsq(design, measured)[0]
     return float(residual @ residual)

@@ -107,7 +107,7 @@ class DopplerScenario(Scenario):
     def failure_summary(self, status: int, sample: Sample) -> Iterator[str]:
         if status == Status.NO_FIT:
             rms = 1e3 * np.median(sample["residual_rms_m_s"])
-            yield f"The model does not fit the data, and leaves {rms:.1f} mm/s rms: see the warnings."
+            yield f"The model does not fit the data ({rms:.1f} mm/s rms): see the warnings."
         if status == Status.NO_DATA:
             counts = {cause: sample[f"rejected_{cause}"].sum() for cause in REJECTIONS}
             yield "Rejected:" if any(counts.values()) else "No measurement lies in the span."
