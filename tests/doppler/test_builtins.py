@@ -43,7 +43,7 @@ def test_the_normalised_error_over_a_thousand_seeds(tmp_path, limit, least, most
 
 
 @pytest.mark.parametrize("clock", ["known", "per-epoch"])
-@pytest.mark.parametrize(("limit", "noise"), [(1.2, 1e-10), (1.5, 1e-10), (2, 1e-10), (3, 6e-11)])
+@pytest.mark.parametrize(("limit", "noise"), [(1.2, 1e-10), (1.5, 1e-10), (2, 1e-10), (2.5, 8e-11)])
 def test_the_covariance_allows_for_a_tight_sigma_edit(limit, noise, clock):
     keys = {"sigma_edit": limit, "noise": noise, "receiver_clock": clock}
     from_prior = np.random.default_rng(0).normal([0, 0, 0.6], [0.1, 0.1, 0], (200, 3))

@@ -116,7 +116,7 @@ def test_cases_share_one_pass_over_the_geometry(monkeypatch):
 
 SWEEPS = {
     "prior_cm_m": [0.01, 0.0, 0.6],
-    "prior_sigma_m": 0.01,
+    "prior_sigma_m": 0.02,
     "noise": 1e-9,
     "phase_centre_sigma_m": 0.01,
     "max_range_km": 60_000,
@@ -135,11 +135,11 @@ SWEEPS = {
     "simulation.channels": 4,
     "simulation.blocking_height_km": 1e4,
     "simulation.beam_half_angle_deg": 30,
-    "simulation.noise": 1e-9,
+    "simulation.noise": 5e-11,
     "simulation.outlier_fraction": 0.2,
-    "simulation.outlier_sigma": 1e-8,
-    "simulation.clock_drift": 1e-9,
-    "simulation.clock_drift_sigma": 1e-9,
+    "simulation.outlier_sigma": 4e-10,
+    "simulation.clock_drift": 3e-11,
+    "simulation.clock_drift_sigma": 3e-11,
     "simulation.antenna_offset_sigma_m": 0.01,
 }
 
@@ -147,7 +147,7 @@ SWEEPS = {
 @pytest.mark.parametrize("key", SWEEPS)
 def test_every_swept_key_changes_the_result(key):
     truth = {"duration_s": 300, "nutation_deg": 5, "outlier_fraction": 0.01}
-    truth |= {"channels": 12, "beam_half_angle_deg": 50}
+    truth |= {"channels": 12, "beam_half_angle_deg": 50, "outlier_sigma": 2e-10}
     doppler = simulated(truth, max_range_km=1e6, perigee_window_s=0, min_elevation_deg=-90)
     usual = {name: value for name, _, value in doppler.quantities()}[key]
     found = estimate(doppler.with_values({key: [usual, SWEEPS[key]]}))

@@ -11,7 +11,7 @@ from polhode.doppler.filter import ArcSolution
 from polhode.doppler.settings import Doppler
 from polhode_engine.doppler.geometry import LIGHT_SPEED
 
-_TOO_NOISY, _TOO_QUIET = 3.0, 0.2  # the residuals over the stated noise
+_TOO_NOISY, _TOO_QUIET = 1.5, 0.2  # the residuals over the stated noise
 _FAR_SIGMAS = 5.0
 _NOT_WHITE, _MODEL_ERROR = 1.5, 3.0  # by which slow errors widen a sigma
 _MOVED_SIGMAS = 3.0
@@ -73,7 +73,7 @@ def _misfits(arc: ArcSolution, doppler: Doppler, noise_ratio: float) -> Iterator
     sigma = np.sqrt(arc.covariance_m2[-1].diagonal() + arc.consider_m2.diagonal())
     if noise_ratio > _TOO_NOISY:
         yield (
-            "the residuals are over three times doppler.noise; check it, or leave it out, and "
+            "the residuals are well above doppler.noise; check it, or leave it out, and "
             "check measurement_model, receiver_clock, weighting, the attitude and the orbit"
         )
     if arc.rejected["sigma"] + arc.rejected["slip"] > arc.used:
