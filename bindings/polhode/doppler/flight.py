@@ -82,7 +82,8 @@ class Flight:
         return DopplerMeasurements.assemble(*names, attitude, receiver, satellite, on_ground, rows)
 
     def _end(self, observed: Observed, times: Instants) -> End:
-        epochs, epoch = np.unique(times, return_inverse=True)
+        distinct, epoch = np.unique(times, return_inverse=True)
+        epochs = Instants(distinct)
         attitude, receiver, satellites = observed.attitude, observed.spacecraft, observed.satellites
         return End(
             self._motion.attitudes(epochs)[epoch] if attitude is None else attitude,
@@ -103,7 +104,7 @@ class Flight:
 
         def between(share: float) -> Floats:
             epochs, epoch = np.unique(at(share), return_inverse=True)
-            return self._motion.attitudes(epochs)[epoch, :4]
+            return self._motion.attitudes(Instants(epochs))[epoch, :4]
 
         late = self._end(observed, stop)
         early = continuous(self._end(observed, at(0.0)), late, span_s)
