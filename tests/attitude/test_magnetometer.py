@@ -5,7 +5,16 @@ import pytest
 from scipy.signal import lfilter
 from scipy.spatial.transform import Rotation
 
-from polhode import InputError, MeanOrbit, Status, magnetometer_axis
+from polhode import (
+    Body,
+    InputError,
+    MeanOrbit,
+    Propagation,
+    Spacecraft,
+    Status,
+    magnetometer_axis,
+    propagate,
+)
 from polhode.attitude._axis_fit import fit_axis
 from polhode.environment.geomagnetic import magnetic_field
 from polhode.environment.orbits import orbit_states
@@ -51,7 +60,7 @@ def test_errors_match_the_stated_covariance(igrf_nt, memory, fit_scale):
     for _ in range(100):
         axis = Rotation.random(rng=random).apply(X)
         noise = lfilter([1], [1, -memory], random.normal(0, 300, len(SECONDS)))
-        fit = fit_axis(igrf_nt, igrf_nt @ axis + 500 + noise, True, fit_scale)
+        fit = fit_axis(SECONDS, igrf_nt, igrf_nt @ axis + 500 + noise, True, fit_scale)
         miss = fit.axis - axis
         squares.append(miss @ np.linalg.pinv(fit.covariance, rcond=1e-9) @ miss)
     assert 1.4 < np.mean(squares) < 3.0  # two degrees of freedom
@@ -68,9 +77,35 @@ def test_spikes_and_blanks_are_left_out(igrf_nt):
 
 def test_the_scale_takes_up_gain_and_nutation(igrf_nt):
     field = 1.1 * in_body(igrf_nt, nutation_deg=10.0)
-    found = magnetometer_axis((SECONDS, field), ORBIT, body_axis=X, fit_scale=True)
+    found = magnetometer_axis((SECONDS, field), ORBIT, body_axis=X)
     assert found.scale == pytest.approx(1.1 * np.cos(np.radians(10)), abs=0.02)
-    assert error_deg(found.axis) < 3 * found.sigma_deg < 5
+    assert error_deg(found.axis) < 1e-3
+
+
+@pytest.mark.parametrize("inclination_deg", [20.0, 51.6, 98.0])
+@pytest.mark.parametrize(
+    ("moments", "rate", "step_s"),
+    [
+        ([3, 3, 5], [15, 0, 30], 5),
+        ([5, 5, 1], [8, 0, 30], 10),  # prolate, at 53 deg of nutation
+        ([3, 4, 5], [10, 5, 30], 5),
+        ([3, 3, 5], [0.03, 0, 0.06], 10),  # about one turn of the cone an orbit
+        ([3, 3, 5], [10.3, 0, 20.73], 10),  # the samples meet the cone at almost the same phase
+    ],
+)
+def test_a_nutating_body_gives_its_momentum(moments, rate, step_s, inclination_deg):
+    orbit = ORBIT.replace(perigee_km=600, apogee_km=600, inclination_deg=inclination_deg)
+    craft = Spacecraft(body=Body(mass_kg=4, inertia_kg_m2=0.01 * np.diag(moments)))
+    span = {"duration_s": 12000, "output_step_s": step_s, "torques": [], "record": ["magnetometer"]}
+    flight = propagate(craft, Propagation(rate_deg_s=rate, ra_deg=40, dec_deg=20, **span), orbit)
+    momentum = flight.momentum_n_m_s[0] / np.linalg.norm(flight.momentum_n_m_s[0])
+    random, ratios = np.random.default_rng(6), []
+    for _ in range(4):
+        field = 1.05 * flight.magnetometer_nt + random.normal(2000, 100, (len(flight.time_s), 3))
+        found = magnetometer_axis((flight.time_s, field), orbit, body_axis=[0, 0, 1])
+        ratios.append(error_deg(found.axis, momentum) / found.sigma_deg)
+    print(f"sigma {found.sigma_deg:.3f} deg; errors in sigmas {np.round(ratios, 2)}")
+    assert 0.2 < np.sqrt(np.mean(np.square(ratios))) < 2.5
 
 
 def test_windows_follow_an_axis_that_moves(igrf_nt):
@@ -86,7 +121,7 @@ def test_a_field_that_singles_out_no_direction_gives_no_answer():
     in_plane = 3e4 * np.column_stack([np.cos(angle), np.sin(angle), 0 * angle])
     for reference in (in_plane, in_plane[[0] * 200], in_plane * [1e-3, 1e-3, 1]):
         for free_scale in (False, True):
-            fit = fit_axis(reference, reference @ AXIS + noise, True, free_scale)
+            fit = fit_axis(SECONDS[:200], reference, reference @ AXIS + noise, True, free_scale)
             assert fit.status == Status.NO_FIT
 
 

@@ -8,12 +8,14 @@ from numpy.typing import NDArray
 from scipy.linalg import null_space
 from scipy.optimize import least_squares
 
+from polhode.attitude._coning import coning_terms
 from polhode.core.constants import NORMAL_MAD
 from polhode.core.quantity import Floats
 from polhode.core.status import Status
 
 _FEWEST_SAMPLES = 10
 _OUTLIER_SIGMAS = 5.0
+_MOST_EDITS = 8
 _RIVAL_SIGMAS = 5.0  # a second direction must fit this much worse to be ruled out
 _GREATEST_SIGMA = math.radians(20.0)  # beyond this, a linear covariance means little
 
@@ -61,26 +63,45 @@ def _variance(residuals: Floats, unknowns: int) -> float:
     return max(squares, float(sums @ sums) / lags) / (len(residuals) - unknowns)
 
 
-def fit_axis(reference: Floats, measured: Floats, free_bias: bool, free_scale: bool) -> AxisFit:
-    """Least squares over samples in time order, without those that are far off."""
-    used = np.ones(len(measured), dtype=bool)
-    for remaining in reversed(range(8)):
-        if used.sum() < _FEWEST_SAMPLES:
-            return AxisFit(Status.NO_DATA, used)
-        centre, level = free_bias * reference[used].mean(axis=0), free_bias * measured[used].mean()
-        design, target = reference - centre, measured - level
-        best, *rivals = _candidates(design[used], target[used], free_scale)
-        residuals = target - design @ best
+def _without(terms: Floats, values: Floats, used: NDArray[np.bool_]) -> Floats:
+    """The values less their least-squares fit by the columns of `terms`."""
+    return np.asarray(values - terms @ np.linalg.lstsq(terms[used], values[used])[0])
+
+
+def _inliers(
+    reference: Floats, measured: Floats, terms: Floats, used: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
+    """The samples that are not far from a linear fit, starting from those that are `used`."""
+    design = np.hstack([reference, terms])
+    for _ in range(_MOST_EDITS):
+        residuals = _without(design, measured, used)
         offsets = np.abs(residuals - np.median(residuals))
         spread = max(NORMAL_MAD * np.median(offsets), 1e-6 * np.abs(reference).max())
         near = offsets <= _OUTLIER_SIGMAS * spread
-        if np.array_equal(near, used) or not remaining:
+        if np.array_equal(near, used):
             break
         used = near
+    return used
 
-    design, target, residuals = design[used], target[used], residuals[used]
+
+def fit_axis(
+    time_s: Floats, reference: Floats, measured: Floats, free_bias: bool, free_scale: bool
+) -> AxisFit:
+    """Least squares over samples in time order, without those that are far off."""
+    used = np.ones(len(measured), dtype=bool)
+    terms = np.ones((len(measured), int(free_bias)))
+    if used.sum() >= _FEWEST_SAMPLES:
+        used = _inliers(reference, measured, terms, used)
+        terms = np.hstack([terms, coning_terms(time_s, reference, measured, used)])
+        used = _inliers(reference, measured, terms, used)
+    if used.sum() < _FEWEST_SAMPLES:
+        return AxisFit(Status.NO_DATA, used)
+
+    design, target = (_without(terms, each, used)[used] for each in (reference, measured))
+    best, *rivals = _candidates(design, target, free_scale)
+    residuals = target - design @ best
     scale = float(np.linalg.norm(best))
-    variance = _variance(residuals, 2 + free_bias + free_scale)
+    variance = _variance(residuals, 2 + terms.shape[1] + free_scale)
     if not scale > 0:
         return AxisFit(Status.NO_FIT, used)
     axis = best / scale
@@ -99,4 +120,6 @@ def fit_axis(reference: Floats, measured: Floats, free_bias: bool, free_scale: b
     if singular or covariance.trace() > _GREATEST_SIGMA**2 or any(map(is_plausible, rivals)):
         return AxisFit(Status.NO_FIT, used)
     rms = math.sqrt(np.mean(residuals**2))
-    return AxisFit(Status.OK, used, axis, covariance, float(level - centre @ best), scale, rms)
+    offsets = np.linalg.lstsq(terms[used], (measured - reference @ best)[used])[0]
+    bias = float(offsets[0]) if free_bias else 0.0
+    return AxisFit(Status.OK, used, axis, covariance, bias, scale, rms)

@@ -62,7 +62,7 @@ def magnetometer_axis(
     epoch: Time | None = None,
     window_s: float | None = None,
     fit_bias: bool = True,
-    fit_scale: bool = False,
+    fit_scale: bool = True,
 ) -> MagnetometerAxis:
     """Find where a spinning body's axis points in GCRS.
 
@@ -76,7 +76,8 @@ def magnetometer_axis(
         epoch: What times in seconds count from; by default the orbit's epoch.
         window_s: Solve for each span of this length on its own, to follow an axis that moves.
         fit_bias: Also solve for the sensor's offset along the axis.
-        fit_scale: Also solve for its gain, which takes up nutation too.
+        fit_scale: Also solve for its gain. False states that the gain is exactly 1, and that the
+            body does not nutate.
 
     Returns:
         The axis. A window with too few samples has `Status.NO_DATA`; one in which the field does
@@ -110,7 +111,10 @@ def magnetometer_axis(
     edges = np.r_[0, np.flatnonzero(np.diff(window)) + 1, len(seconds)]
     picks = [start + np.flatnonzero(present[start:stop]) for start, stop in pairwise(edges)]
     along = along / np.linalg.norm(along)
-    fits = [fit_axis(reference_nt[k], field_nt[k] @ along, fit_bias, fit_scale) for k in picks]
+    fits = [
+        fit_axis(seconds[k], reference_nt[k], field_nt[k] @ along, fit_bias, fit_scale)
+        for k in picks
+    ]
     status, used, *numbers = zip(*fits, strict=True)
     axis, covariance, bias, scale, rms = map(np.array, numbers)
     samples = np.array([each.sum() for each in used])
