@@ -19,6 +19,7 @@ def fitted(data, tmp_path):
         scenario = shutil.copy(SCENARIOS / f"{name}-fit.toml", tmp_path)
         result = run(scenario, tmp_path / "fit.h5", overrides=overrides)
         print("\n" + result.summary())
+        assert result["status"].tolist() == [0]
         return result
 
     return fit

@@ -28,7 +28,7 @@ from polhode.fitting.solver import NoTrialSurvives, Solver, refines
 from polhode.fitting.space import Space
 from polhode.fitting.stack import Stack
 from polhode.fitting.telemetry import read_measurements
-from polhode.fitting.verdict import warn_of
+from polhode.fitting.verdict import judged
 from polhode.mass.checks import check_plausible
 from polhode.plausibility.doubt import doubt
 from polhode.spacecraft import Spacecraft
@@ -67,6 +67,10 @@ def fit_spin(
         atmosphere: Needed by the aerodynamic torques, and by an orbit that decays.
         monitor: Hears of progress, may stop the fit, and may keep snapshots to resume it from.
         workers: How many cores to use; by default, all. The result does not depend on it.
+
+    Returns:
+        The estimates and the forecast. They are NaN in a case that misses the data grossly, which
+        has `Status.NO_FIT`, and in one that has `Status.NOT_CONVERGED`.
 
     Raises:
         InputError: A key cannot be fitted, the telemetry cannot be read, or no trial within the
@@ -125,7 +129,6 @@ def fit_spin(
                 at_fault = np.arange(count) == case if count else None
                 raise InputError(error.problem, error.key, at_fault) from None
     result = SpinFit(
-        status=np.zeros(len(cases), np.int8),
         parameter=np.array(space.keys),
         bounds=space.bounds,
         log_scale=space.log.astype(np.int8),
@@ -146,8 +149,7 @@ def _while_predictable(solver: Callable[[Stack], Solver], data: Stack, space: Sp
             break
         spent, found = found["propagations"], solver(shorter).solve()
         found["propagations"] += spent
-    warn_of(found, space.keys, data)
-    return found
+    return judged(found, space.keys, data.time_s)
 
 
 def _gathered(cases: list[Any]) -> Any:
@@ -178,6 +180,12 @@ def _require_usable(data: Stack, tables: Tables, fit: Fit, space: Space) -> None
         raise InputError(f"has {lack}", "fit.telemetry")
     if lack := _lack(data, space):
         raise InputError(f"leaves the fit {lack}", "fit.until" if fit.until else "fit.until_s")
+    for _, series in data.to_fit().by_series():
+        values = np.isfinite(series.values).sum()
+        if not series.sigma_known and values <= len(space.keys) + 1:
+            kind = data.kinds[series.series[0]].replace("_", " ")
+            problem = f"has {values} {kind} values, too few to tell their noise; give their sigma"
+            raise InputError(problem, "fit.telemetry")
     for sensor, errors in tables.fit:
         fitted = any(key.startswith(f"fit.{sensor}.") for key in space.keys)
         if (fitted or errors != type(errors)()) and sensor not in data.kinds:

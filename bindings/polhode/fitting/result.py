@@ -40,7 +40,7 @@ class SpinFit(Result):
     parameter: NDArray[np.str_] = output("1", "the fitted keys", "parameter", shared=True)
     bounds: Floats = output(_OWN, "the range searched", "parameter", "bound", shared=True)
     log_scale: NDArray[np.int8] = output("1", "1 if on a log scale", "parameter", shared=True)
-    estimate: Floats = output(_OWN, "the best value", "parameter")
+    estimate: Floats = output(_OWN, "the best value; NaN if the fit failed", "parameter")
     sigma: Floats = output(_OWN, "1 sigma, with the other parameters free", "parameter")
     averaging_shift: Floats = output(
         _OWN, "how far direct integration moved the estimate", "parameter"
@@ -56,7 +56,7 @@ class SpinFit(Result):
         "1", "parameters that the data cannot tell apart share a number above 0", "parameter"
     )
     ambiguous: NDArray[np.int8] = output(
-        "1", "1 if another solution fits as well with a value far outside the interval", "parameter"
+        "1", "1 if another solution fits as well with a far value, which sigma spans", "parameter"
     )
 
     time_s: Floats = output("s", "time of each sample from the start", "time_s", shared=True)

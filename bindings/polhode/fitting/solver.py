@@ -17,6 +17,7 @@ from polhode.core.quantity import Floats
 from polhode.fitting.descent import Residuals, Solution, descend, refine
 from polhode.fitting.effort import Effort
 from polhode.fitting.measurements import Measurements
+from polhode.fitting.misfit import is_gross_misfit
 from polhode.fitting.model import RateModel, Tables, batch_size
 from polhode.fitting.noise import Weighing, rough_weighing, weigh
 from polhode.fitting.outputs import case_outputs
@@ -99,9 +100,16 @@ class Solver:
         return outputs | {
             "search_value": self._space.values(points),
             "averaging_shift": outputs["estimate"] - self._space.values(solutions[0].point),
+            "gross_misfit": self._is_gross_misfit(data, best, weighing),
             "converged": np.int8(best.converged),
             "propagations": np.int64(sum(self._trials)),
         }
+
+    def _is_gross_misfit(self, data: Stack, best: Solution, weighing: Weighing) -> bool:
+        prediction = self._model.at(best.point, data)
+        residual = np.where(np.isnan(weighing.noise), np.nan, weighing.residual(data, prediction))
+        swing = prediction.swing * self._instants * ~weighing.matched[:, None]
+        return is_gross_misfit(data, residual, swing)
 
     def _begin_stage(self, start: float, end: float) -> None:
         self._stage = start, end, sum(self._trials), _USUAL_TRIALS * len(self._own)

@@ -31,12 +31,17 @@ def uncertainty(
     from_bounds = _BOUNDS_INFORMATION * (covariance**2).sum(axis=1)
     determined = from_bounds < _BOUNDS_SHARE * covariance.diagonal()
     sigma = np.sqrt(covariance.diagonal())
-    correlation = covariance / np.outer(sigma, sigma)
 
     points = np.array([each.point for each in solutions])
     excess = np.array([each.chi_square for each in solutions]) / sigma_factor**2
     excess -= excess[0]
-    far = np.abs(points[excess < _AS_GOOD] - points[0]) > _FAR_SIGMAS * sigma
+    rivals = points[excess < _AS_GOOD] - points[0]
+    far = np.abs(rivals) > _FAR_SIGMAS * sigma
+    for offset in rivals[far.any(axis=1)]:  # the interval must reach each that is not ruled out
+        if (np.abs(offset) > _SIGMAS_95 * sigma).any():
+            covariance = covariance + np.outer(offset, offset) / _SIGMAS_95**2
+            sigma = np.sqrt(covariance.diagonal())
+    correlation = covariance / np.outer(sigma, sigma)
     reach = np.where(determined, _SIGMAS_95 * sigma, 1.0)
     slopes = space.slopes(best.point)
     return {

@@ -1,20 +1,53 @@
-"""The warnings that a fit's result carries, wherever its numbers are not what they seem."""
+"""A fit's status, what a failed fit withholds, and the warnings of one that stands."""
 
 from typing import Any
 
 import numpy as np
 
+from polhode.core.quantity import Floats
+from polhode.core.status import Status
 from polhode.core.warn import warn_once
-from polhode.fitting.stack import Stack
 
 _FORECAST_SHARE = 0.75  # within two sigma, where 0.95 is due
+_ANSWERS = (
+    *("estimate", "sigma", "interval", "covariance", "correlation", "averaging_shift"),
+    *("curve", "curve_sigma", "curve_deg_s", "fitted_sigma"),
+    *("forecast_rms", "forecast_sigma", "forecast_share"),
+)
+_AT_SAMPLES = ("fitted", "fitted_deg_s", "residual", "residual_deg_s")
 
 
-def warn_of(found: dict[str, Any], keys: list[str], data: Stack) -> None:
-    """`found` holds one case's outputs."""
-    horizon = found["predictable_until_s"]
-    if not found["converged"]:
-        warn_once("the fit has not converged where `converged` is 0: its values are not the best")
+def judged(found: dict[str, Any], keys: list[str], time_s: Floats) -> dict[str, Any]:
+    """One case's outputs, with their status. A failed fit keeps only what shows how it failed."""
+    found = dict(found)
+    chaotic = found["predictable_until_s"] < found["fitted_until_s"]
+    if found.pop("gross_misfit") or chaotic:
+        status = Status.NO_FIT
+    elif not found["converged"]:
+        status = Status.NOT_CONVERGED
+    else:
+        _warn_of(found, keys)
+        return found | {"status": np.int8(Status.OK)}
+
+    later = time_s > found["fitted_until_s"]
+    for name in found.keys() & _ANSWERS:
+        found[name] = _blanked(found[name], ...)
+    for name in found.keys() & _AT_SAMPLES:
+        found[name] = _blanked(found[name], later)
+    found["determined"] = np.zeros_like(found["determined"])
+    return found | {"status": np.int8(status), "explained": np.int8(0)}
+
+
+def _blanked(output: Any, rows: Any) -> Any:
+    """A copy with NaN in those rows, also within a dictionary."""
+    if isinstance(output, dict):
+        return {name: _blanked(each, rows) for name, each in output.items()}
+    copy = np.array(output, dtype=np.float64)
+    copy[rows] = np.nan
+    return copy
+
+
+def _warn_of(found: dict[str, Any], keys: list[str]) -> None:
     if not found["explained"]:
         warn_once(
             "the model does not explain the data where `explained` is 0: the sigmas were widened, "
@@ -23,13 +56,8 @@ def warn_of(found: dict[str, Any], keys: list[str], data: Stack) -> None:
     for key in np.array(keys)[found["determined"] == 0]:
         warn_once(f"the data do not determine {key}: its estimate rests on its bounds")
     for key in np.array(keys)[found["ambiguous"] == 1]:
-        warn_once(f"another value of {key} fits as well: see solution_value")
-    if horizon < found["fitted_until_s"]:
-        warn_once(
-            "the fitted motion is chaotic from predictable_until_s on, before the last sample "
-            "fitted, so neither the estimate nor its sigma can be trusted: fit a shorter arc"
-        )
-    elif np.isfinite(horizon):
+        warn_once(f"another value of {key} fits as well and widens its sigma: see solution_value")
+    if np.isfinite(found["predictable_until_s"]):
         warn_once(
             "the fitted motion is chaotic from predictable_until_s on: later samples are not "
             "fitted, and the curve there is one of many and has no band"
@@ -37,7 +65,3 @@ def warn_of(found: dict[str, Any], keys: list[str], data: Stack) -> None:
     for name, share in found["forecast_share"].items():
         if share < _FORECAST_SHARE:
             warn_once(f"the samples of {name} that were not fitted stray from the predicted band")
-    for _, series in data.to_fit().by_series():
-        if not series.sigma_known and np.isfinite(series.values).sum() <= len(keys) + 1:
-            kind = data.kinds[series.series[0]].replace("_", " ")
-            warn_once(f"there are too few {kind} values to tell their noise: give their sigma")

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polhode.core.display import aligned
+from polhode.core.status import Status
 from polhode.core.units import units_of
 from polhode.fitting.kinds import QUANTITIES
 from polhode.fitting.result import FAR_BELOW_NOISE, POOR_FIT, SpinFit
@@ -57,6 +58,29 @@ class FitScenario(PropagateScenario):
         yield f"Residuals: {', '.join(_residuals(sample))}, reduced chi-square {chi_square:.3g}."
         yield from _forecast(sample)
         yield from _cautions(keys, sample)
+
+    def failure_summary(self, status: int, sample: Sample) -> Iterator[str]:
+        if status == Status.NOT_CONVERGED:
+            yield (
+                "The fit did not converge, so it gives no estimate. Narrow the bounds, start from "
+                "solution_value, or lower propagate.averaging_tolerance."
+            )
+        if status != Status.NO_FIT:
+            return
+        chaotic = sample["predictable_until_s"] < sample["fitted_until_s"]
+        if chaotic.any():
+            yield (
+                "The fitted motion turns chaotic before the last sample fitted, so the fit gives "
+                "no estimate. Set fit.until_s below predictable_until_s."
+            )
+        if not chaotic.all():
+            yield (
+                "The best values found miss the data grossly, so the fit gives no estimate. Narrow "
+                "or move the bounds, raise fit.search_samples and fit.starts, or add what the "
+                "model lacks. If the data are really this far off, give that as their sigma."
+            )
+        if len(chaotic) == 1:
+            yield f"Residuals: {', '.join(_residuals(sample))}."
 
 
 def _estimates(keys: NDArray[np.str_], sample: Sample) -> Iterator[tuple[str, ...]]:
@@ -162,5 +186,3 @@ def _cautions(keys: NDArray[np.str_], sample: Sample) -> Iterator[str]:
             f"Averaging is {errors} off here, which may have misled the search: "
             'lower propagate.averaging_tolerance, or set propagate.method = "direct".'
         )
-    if not sample["converged"][0]:
-        yield "The fit did not settle: narrow the bounds, or lower propagate.averaging_tolerance."

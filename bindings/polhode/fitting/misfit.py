@@ -1,0 +1,84 @@
+"""Whether a fit misses its data grossly, as against a model that is imperfect but useful.
+
+A noise level that is estimated from the residuals grows with the misfit, so chi-square cannot tell.
+The limits here are assumed. They were checked on the flown fits of docs/validation.md.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polhode.core.quantity import Floats
+from polhode.fitting.stack import Stack
+
+_FAR_ABOVE_STATED = 10.0  # a reduced chi-square of 100
+_ABOVE_NOISE = 3.0
+_UNEXPLAINED_SHARE = 1 / 3  # of the standard deviation of the data
+_NOTABLE_SHARE = 0.01  # of the size of the quantity
+_ANGLE_SIZE_DEG = 180.0
+# As shares of that size. A slow rate may be buried in a gyro's noise, so that has no limit.
+_GREATEST_NOISE = {
+    "spin_rate": 0.1,
+    "spin_period": 0.1,
+    "axis": 0.05,
+    "magnetometer": 0.05,
+    "quaternion": 0.015,
+}
+_FEW_VALUES = 10  # the floor of a short series is uncertain, and is raised by this over its length
+
+
+def is_gross_misfit(data: Stack, residual: Floats, swing: Floats) -> bool:
+    """Whether any series is missed. `residual` is NaN for a value that was not used.
+
+    `swing` is the scatter that is expected of readings at an unknown phase of the nutation.
+    """
+    return any(
+        _is_missed(series, residual[rows], swing[rows])
+        for rows, series in data.by_series()
+        if np.isfinite(residual[rows]).any()
+    )
+
+
+def _is_missed(series: Stack, residual: Floats, swing: Floats) -> bool:
+    kind, used = series.kinds[series.series[0]], np.isfinite(residual)
+    rms, size = _rms(residual[used]), _size(kind, series.values, used)
+    floors = [_white_noise(each[np.isfinite(each)]) for each in residual.T[used.any(axis=0)]]
+    # A gyro's axes are about equally noisy, so the quietest shows what is noise in the others.
+    floor = min(floors) if kind == "gyro" else _rms(np.array(floors))
+    floor = min(floor, _GREATEST_NOISE.get(kind, np.inf) * size)
+    stated = _rms(series.sigma_deg_s[used]) if series.sigma_known else 0.0
+    noise = np.hypot(max(floor, stated), _rms(swing[used]))
+
+    notable = rms > _NOTABLE_SHARE * size
+    unexplained = rms > max(_ABOVE_NOISE * noise, _UNEXPLAINED_SHARE * _spread(kind, series, used))
+    if series.sigma_known:
+        sigmas = residual / np.hypot(series.sigma_deg_s, swing)
+        if _rms(sigmas[used]) > _FAR_ABOVE_STATED:
+            return bool(notable or unexplained)
+    return bool(notable and unexplained)
+
+
+def _white_noise(residuals: Floats) -> float:
+    """From the median of the periodogram, which offsets, drifts and oscillations leave alone."""
+    window = np.hanning(len(residuals) + 2)[1:-1]
+    power = np.abs(np.fft.rfft(window * residuals)) ** 2 / (window @ window)
+    return float(np.sqrt(np.median(power) / np.log(2)) * (1 + _FEW_VALUES / len(residuals)))
+
+
+def _size(kind: str, values: Floats, used: NDArray[np.bool_]) -> float:
+    if kind in ("axis", "quaternion"):
+        return _ANGLE_SIZE_DEG
+    return float(np.sqrt(np.sum(values[used] ** 2) / used.any(axis=1).sum()))
+
+
+def _spread(kind: str, series: Stack, used: NDArray[np.bool_]) -> float:
+    """The rms residual of a constant. Attitudes have none: an aliased spin also follows them."""
+    if kind == "quaternion":
+        return 0.0
+    first = series.values[np.argmax(used.sum(axis=1))]
+    offsets = series.less(np.broadcast_to(first, used.shape))
+    columns = (each[known] for each, known in zip(offsets.T, used.T, strict=True) if known.any())
+    return _rms(np.concatenate([each - each.mean() for each in columns]))
+
+
+def _rms(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2)))

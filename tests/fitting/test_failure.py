@@ -1,0 +1,90 @@
+"""Fits that fail, on simulated telemetry."""
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from polhode import Body, InputError, Propagation, Spacecraft, Status, fit_spin
+from polhode.fitting import descent
+from polhode_scenarios import run
+from tests.fitting.support import GYRO, RATE, SPIN, fit_of, flown, motion, write
+
+BODY = {"mass_kg": 40.0, "inertia_kg_m2": np.diag([2.0, 3.0, 4.0]).tolist()}
+CRAFT, TRUTH = Spacecraft(body=Body(**BODY)), [3.0, 1.0, 20.0]
+
+
+def gyro_file(tmp_path, rate=TRUTH, samples=200, noise=0.02, seed=0):
+    flight = flown(CRAFT, motion(rate, 200.0, samples))
+    readings = np.random.default_rng(seed).normal(flight.rate_deg_s, noise)
+    return write(tmp_path / "gyro.csv", GYRO, flight.time_s, readings)
+
+
+def assert_withheld(found, status):
+    assert found.status == status
+    for output in found.estimate, found.sigma, found.interval, *found.curve.values():
+        assert np.isnan(output).all()
+    later = found.time_s > found.fitted_until_s
+    for values in found.fitted.values():
+        assert np.isnan(values[later]).all() and np.isfinite(values[~later]).all()
+
+
+@pytest.mark.parametrize("sigma", [0.1, None])
+def test_an_aliased_spin_is_no_fit(tmp_path, sigma):
+    flight = flown(CRAFT, motion(TRUTH, 2400.0, 40))
+    error = Rotation.from_rotvec(np.random.default_rng(0).normal(0, 0.1, (41, 3)), degrees=True)
+    attitude = (Rotation.from_quat(flight.quaternion) * error).as_quat()
+    path = write(tmp_path / "q.csv", "time_s,qx,qy,qz,qw", flight.time_s, attitude)
+    fit = fit_of([{"file": path, "quaternion": {"sigma": sigma}}], {RATE: (-16.0, 16.0)})
+    assert_withheld(fit_spin(CRAFT, motion([0, 0, 15], 2400.0, 40), fit), Status.NO_FIT)
+
+
+@pytest.mark.parametrize("sigma", [0.02, None])
+@pytest.mark.parametrize("bounds", [(5.0, 18.0), (-30.0, -10.0)])
+def test_bounds_that_exclude_the_truth_give_no_forecast(tmp_path, sigma, bounds):
+    fit = fit_of(gyro_file(tmp_path), {f"{RATE}[2]": bounds}, sigma_deg_s=sigma, until_s=150.0)
+    assert_withheld(fit_spin(CRAFT, motion(TRUTH, 400.0, 40), fit), Status.NO_FIT)
+
+
+def test_a_fit_that_is_cut_short_has_not_converged(tmp_path, monkeypatch):
+    monkeypatch.setattr(descent, "_MOST_ITERATIONS", 0)
+    fit = fit_of(gyro_file(tmp_path), {f"{RATE}[2]": (10.0, 30.0)})
+    assert_withheld(fit_spin(CRAFT, motion(TRUTH, 200.0, 40), fit), Status.NOT_CONVERGED)
+
+
+@pytest.mark.parametrize("sigma", [0.25, None])
+@pytest.mark.parametrize("samples", [4, 12, 200])
+def test_a_steady_spin_in_much_noise_is_a_fit(tmp_path, samples, sigma):
+    for seed in range(5):
+        path = gyro_file(tmp_path, [0, 0, 1.0], samples, noise=0.3, seed=seed)
+        fit = fit_of(path, {f"{RATE}[2]": (0.1, 3.0)}, sigma_deg_s=sigma, search_samples=4)
+        assert fit_spin(CRAFT, motion([0, 0, 2.0], 200.0, 4), fit).status == Status.OK
+
+
+def test_a_sweep_counts_the_fits_that_failed(tmp_path):
+    scenario = {
+        "analysis": "fit",
+        "spacecraft": {"body": BODY},
+        "propagate": {"rate_deg_s": TRUTH, "duration_s": 200},
+        "fit": {
+            "telemetry": str(gyro_file(tmp_path)),
+            "parameters": {f"{RATE}[2]": {"bounds": [10, 30]}},
+        },
+        "sweep": {"grid": {"spacecraft.body.inertia_kg_m2[2][2]": [4.0, 4.9]}},
+    }
+    result = run(scenario, tmp_path / "fit.h5", workers=1)
+    assert result["status"].tolist() == [Status.OK, Status.NO_FIT]
+    assert "1 good, 1 failed" in result.summary() and "miss the data grossly" in result.summary()
+
+
+def test_the_interval_reaches_a_solution_that_fits_as_well(tmp_path):
+    rates = np.random.default_rng(0).normal(20, 0.1, 50)
+    path = write(tmp_path / "spin.csv", SPIN, np.arange(50.0), rates)
+    settings = Propagation(rate_deg_s=[0, 0, 15], duration_s=50)
+    found = fit_spin(CRAFT, settings, fit_of(path, {f"{RATE}[2]": (-30.0, 30.0)}))
+    assert found.interval[0, 0] < -19.9 and found.interval[0, 1] > 19.9
+
+
+def test_too_few_values_to_tell_the_noise_are_refused(tmp_path):
+    path = write(tmp_path / "spin.csv", SPIN, [10.0, 20.0], [20.0, 20.001])
+    with pytest.raises(InputError, match="give their sigma"):
+        fit_spin(CRAFT, motion(TRUTH, 20.0, 2), fit_of(path, {f"{RATE}[2]": (10.0, 30.0)}))
