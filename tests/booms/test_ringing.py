@@ -112,10 +112,10 @@ def test_a_line_that_merges_with_a_harmonic_has_a_sigma_to_match():
         assert np.all(off < 3 * lines.frequency_ratio_sigma)
 
 
-def test_a_manoeuvre_and_sparse_samples_are_warned_of():
+def test_a_manoeuvre_is_warned_of_and_sparse_samples_are_refused():
     rate, heard = gyro(HOUR, np.random.default_rng(7)), []
     with warnings_to(heard.append):
         find_lines(HOUR, rate + np.outer(HOUR > 2500, [0, 0, 0.2]))
-        find_lines(HOUR[::10], rate[::10])
     assert "a manoeuvre" in heard[0]
-    assert "false frequencies" in heard[-1]
+    with pytest.raises(InputError, match=r"false frequencies; give samples at most 7\.7"):
+        find_lines(HOUR[::10], rate[::10])

@@ -69,9 +69,18 @@ def test_a_break_follows_the_deployment():
     assert equilibrium(cut, **start).spin_rate_deg_s == pytest.approx(in_turn, rel=1e-13)
 
 
-def test_a_rate_that_cannot_change_is_pointed_out():
-    found = equilibrium(MMS.with_values({"booms.sdp1.deployed_m": [5, 30]}), spin_rate_deg_s=18.6)
-    assert "deployed_before_m" in found.warnings[0]
+@pytest.mark.parametrize(
+    ("values", "before"),
+    [
+        ({"booms.sdp1.deployed_m": [5, 30]}, None),
+        ({"booms.sdp1.deployed_fraction": 0.5}, None),
+        ({"booms.sdp1.deployed_m": 30, "booms.sdp2.break_m": 20}, None),
+        ({"booms.sdp1.deployed_m": [5, 30]}, {"sdp2": 5.0}),
+    ],
+)
+def test_a_rate_at_an_unknown_length_is_refused(values, before):
+    with pytest.raises(InputError, match=r"deployed_before_m.*sdp1"):
+        equilibrium(MMS.with_values(values), spin_rate_deg_s=18.6, deployed_before_m=before)
 
 
 @pytest.mark.parametrize(

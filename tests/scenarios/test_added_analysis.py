@@ -6,7 +6,6 @@ from pathlib import Path
 from types import ModuleType
 
 import numpy as np
-import pytest
 
 from polhode_scenarios import run
 from polhode_scenarios.analyses import ANALYSES

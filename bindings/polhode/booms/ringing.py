@@ -13,6 +13,7 @@ from polhode.mass.telemetry import sample_seconds
 from polhode.mass.tones import Complexes, fit_tones
 
 _FEWEST_SAMPLES = 64
+_FEWEST_SAMPLES_A_SPIN = 2.5
 _FEWEST_SPINS = 4
 _ONSET_RATIO = 16.0  # of the variance after a break to that before it
 # Sigmas for what a finite swing adds, over its square; fitted to simulated breaks.
@@ -91,6 +92,13 @@ def find_lines(
     if (spins := turns[-1] - turns[first]) < _FEWEST_SPINS:
         problem = f"spans {spins:.2g} spins; must span {_FEWEST_SPINS} or more, with rates in deg/s"
         raise InputError(problem, "time_s")
+    step_s = np.median(np.diff(time))
+    if step_s > (longest_s := (time[-1] - time[0]) / spins / _FEWEST_SAMPLES_A_SPIN):
+        raise InputError(
+            f"has a step of {step_s:.3g} s, at which the modes near the spin rate show at false "
+            f"frequencies; give samples at most {longest_s:.3g} s apart",
+            "time_s",
+        )
 
     tones = fit_tones(time, rate)
     if not tones.steady:
@@ -112,16 +120,11 @@ def find_lines(
     shift = _shift_sigma(ratio, tones.strength / spin, tones.cell_rad_s / spin_rad_s)
     poles = 1j * tones.frequency_rad_s - tones.decay_per_s
     amplitude = tones.amplitude * np.exp(poles * (time[0] - tones.middle_s))[:, None]
-    highest = float(np.pi / np.median(np.diff(time)) / spin_rad_s)
+    highest = float(np.pi / step_s / spin_rad_s)
     if np.any(tones.noise > 2.5 * tones.white_noise):
         warn_once(
             "the ringing leaves far more of the gyro data unexplained than white noise would; "
             "does the stretch hold a manoeuvre or a second event?"
-        )
-    if highest < 1.25:
-        warn_once(
-            "the gyro is sampled fewer than 2.5 times a spin, so the modes near and above the "
-            "spin rate show at false frequencies"
         )
     return Lines(
         frequency_ratio=ratio[~overtone],

@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 from polhode.core.errors import InputError, require
 from polhode.core.geometry import norm, times
 from polhode.core.quantity import Floats, floats
-from polhode.core.warn import warn_once
 from polhode.mass.packing import INERTIA_ROWS, Packed, pack
 from polhode.mass.solver import Method, solve
 from polhode.spacecraft import Spacecraft
@@ -34,19 +33,19 @@ def deployment_ratio(
     return _spin_moment(before, method) / _spin_moment(packed, method)
 
 
-def warn_if_rate_is_unchanged(spacecraft: Spacecraft) -> None:
-    """A rate given with partly deployed booms and no break was probably meant for other lengths."""
-
-    def given(what: str) -> bool:
-        keys = (f"{what}_m", f"{what}_fraction")
-        return any(getattr(b, key) is not None for b in spacecraft.booms.values() for key in keys)
-
-    if given("deployed") and not given("break"):
-        warn_once(
-            "equilibrium.spin_rate_deg_s: no boom breaks, so this rate comes back unchanged at any "
-            f"deployed length; for the rate after a deployment, give {_KEY}, each boom's length "
-            "at that rate"
-        )
+def require_lengths_before(spacecraft: Spacecraft, lengths_m: Mapping[str, ArrayLike]) -> None:
+    """Refuse a spin rate unless it is clear at which deployed lengths it holds."""
+    for name, boom in spacecraft.booms.items():
+        length = boom.deployed_fraction if boom.deployed_m is None else boom.deployed_m
+        if length is None or name in lengths_m:
+            continue
+        if not lengths_m or floats(length).ndim:
+            raise InputError(
+                f"must give the length of {name} at spin_rate_deg_s, since paying a boom out "
+                f"changes the rate. Write deployed_before_m = {{ {name} = LENGTH }}, with its "
+                "present length if it has not moved",
+                _KEY,
+            )
 
 
 def _spin_moment(packed: Packed, method: Method) -> Floats:

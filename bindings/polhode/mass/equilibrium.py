@@ -10,7 +10,7 @@ from polhode.core.model import Model, case_count, require_kind
 from polhode.core.quantity import NonNegative, Positive, floats
 from polhode.core.result import keeping_warnings
 from polhode.mass.checks import check_plausible
-from polhode.mass.deployment import deployment_ratio, warn_if_rate_is_unchanged
+from polhode.mass.deployment import deployment_ratio, require_lengths_before
 from polhode.mass.packing import pack
 from polhode.mass.results import Equilibrium
 from polhode.mass.settling import settle
@@ -26,7 +26,8 @@ class EquilibriumSettings(Model):
     spin_rate_deg_s: Positive | None = None
     """The spin rate before any break or deployment. With it, the result has the rate afterwards."""
     deployed_before_m: dict[str, NonNegative] = Field(default_factory=dict)
-    """By boom, its length at `spin_rate_deg_s`, if it has since been paid out or wound in."""
+    """By boom, its length at `spin_rate_deg_s`, which is required beside that rate if a boom has
+    a deployed length."""
 
     @model_validator(mode="after")
     def _check_rate(self) -> Self:
@@ -52,6 +53,7 @@ def equilibrium(
             That rate is NaN if the unbroken spacecraft had no stable equilibrium.
         deployed_before_m: By boom, its length at `spin_rate_deg_s`, if it has since been paid
             out or wound in. The deployment keeps the momentum, and comes before any break.
+            It is required with `spin_rate_deg_s` if a boom has a deployed length.
 
     Returns:
         The state reached from the nominal axis. A case that is neutral or unstable there, such
@@ -65,6 +67,7 @@ def equilibrium(
     check_plausible(spacecraft, equilibrium=settings)
     packed, before = pack(spacecraft, cases or 1), None
     if spin_rate_deg_s is not None:
+        require_lengths_before(spacecraft, settings.deployed_before_m)
         whole = {"break_m": None, "break_fraction": None}
         booms = {name: boom.replace(**whole) for name, boom in spacecraft.booms.items()}
         unbroken = spacecraft.replace(booms=booms)
@@ -72,8 +75,6 @@ def equilibrium(
         if lengths := settings.deployed_before_m:
             slowing = deployment_ratio(unbroken, before, lengths, method)
             spin_rate_deg_s = floats(spin_rate_deg_s) * slowing
-        else:
-            warn_if_rate_is_unchanged(spacecraft)
     result = settle(spacecraft, packed, method, unbroken=before, spin_rate_deg_s=spin_rate_deg_s)
     tables = {"spacecraft": spacecraft, "equilibrium": settings}
     return (result if cases else result.case(0)).with_inputs("equilibrium", tables)
