@@ -148,21 +148,18 @@ def test_a_propagation_is_dated_by_its_orbit_and_keeps_its_momentum(tmp_path):
     np.testing.assert_allclose(momentum, result["momentum_n_m_s"][0, :2], atol=1e-4)
 
 
-def test_an_aem_stops_where_the_case_did_and_warns_of_coarse_steps(export, capsys):
-    assert (
-        export("-o", "a.aem", "--epoch", EPOCH, rate_deg_s=200, lost_from=3, status=int(Status(1)))
-        == 0
-    )
+def test_an_aem_stops_where_the_case_did(export, capsys):
+    assert export("-o", "a.aem", "--epoch", EPOCH, lost_from=3, status=int(Status.REENTERED)) == 0
     assert len(ccsds_ndm.Aem.from_file("a.aem").segments[0].data.attitude_states) == 3
     messages = capsys.readouterr().err
     assert "the AEM stops at 2 s" in messages
-    assert "over half a turn" in messages
 
 
 @pytest.mark.parametrize(
     ("arguments", "scenario", "message"),
     [
-        ("-o a.aem", {"epoch": EPOCH, "lost_from": 1}, "phase is not known at 4 of 5 times"),
+        ("-o a.aem", {"epoch": EPOCH, "lost_from": 1}, "fewer than two output times"),
+        ("-o a.aem", {"epoch": EPOCH, "status": 1}, "the case failed"),
         ("-o a.aem", {}, "--epoch: is required"),
         ("-o a.aem --epoch 2020-01-01", {"epoch": EPOCH}, "the run began at 2016"),
         ("-o a.aem", {"epoch": EPOCH, "sweep": SWEEP}, "--case: is required"),

@@ -19,7 +19,7 @@ from polhode.core.quantity import Floats
 from polhode.environment import frames
 from polhode.formats.rate_check import disagreement
 from polhode.formats.reading import read_attitude
-from polhode.formats.segments import AttitudeSegment
+from polhode.formats.segments import SPIN_FRAME, AttitudeSegment
 from polhode.formats.text import FilePath, located
 from polhode.time.instants import add_seconds, as_instants, format_time, seconds_since
 
@@ -165,6 +165,9 @@ class AttitudeHistory:
         """From AEM or MMS DEFATT files."""
         segments = [segment for path in paths for segment in read_attitude(path)]
         with located(", ".join(map(str, paths)), 0):
+            segments = [segment for segment in segments if segment.body_frame != SPIN_FRAME]
+            if paths and not segments:
+                raise InputError("gives only the spin axis and rate, and not the spin phase")
             return cls(segments, max_gap_s)
 
     def _choose(self, instants: Any) -> tuple[NDArray[np.intp], NDArray[np.intp]]:

@@ -4,11 +4,13 @@ Each function returns the rotation that takes vectors from the turned frame to t
 was turned from, and the turned frame's angular velocity in its own axes.
 """
 
+import warnings
 from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from polhode.core.geometry import norm, sky_angles_deg
 from polhode.core.quantity import Floats
 
 
@@ -47,6 +49,20 @@ def spin(attitude_type: str, values: Floats) -> tuple[Any, Floats]:
         momentum = _direction(momentum_alpha, momentum_delta)
         rate += circling[:, None] * rotation.apply(momentum, inverse=True)
     return rotation, rate
+
+
+def spin_values(rotation: Any, rate: Floats) -> tuple[str, Floats]:
+    """The type and the values from which `spin` gives back a steady spin.
+
+    SPIN turns about Z alone. About any other axis, Z circles that axis with no spin of its own.
+    """
+    with warnings.catch_warnings(action="ignore"):  # of gimbal lock, where any angles serve
+        node, tilt, angle = rotation.as_euler("ZXZ", degrees=True).T
+    angles = np.c_[(node - 90) % 360, 90 - tilt, angle % 360]
+    if not rate[:, :2].any():
+        return "SPIN", np.c_[angles, np.degrees(rate[:, 2])]
+    axis = np.column_stack(sky_angles_deg(rotation.apply(rate)))
+    return "SPIN/NUTATION_MOM", np.c_[angles, np.zeros(len(rate)), axis, np.degrees(norm(rate))]
 
 
 def _direction(longitude: Floats, latitude: Floats) -> Floats:

@@ -1,25 +1,38 @@
 """Writing OEM and AEM messages, in version 2.0 and KVN."""
 
+import dataclasses
 import datetime
+import itertools
 import logging
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 from anyascii import anyascii
 from numpy.typing import NDArray
+from scipy.spatial.transform import Rotation
 
+from polhode.core.constants import GAP_IN_STEPS
 from polhode.core.errors import InputError
 from polhode.core.file_names import legible
+from polhode.core.quantity import Floats
+from polhode.formats import sample_spacing as spacing
+from polhode.formats._attitude_types import spin_values
 from polhode.formats.output import Destination, writing
-from polhode.formats.segments import AttitudeSegment, EphemerisSegment, Segment
+from polhode.formats.segments import SPIN_FRAME, AttitudeSegment, EphemerisSegment, Segment
 from polhode.time.instants import format_time, format_times
 
 log = logging.getLogger("polhode.formats")
 
+AnySegment = TypeVar("AnySegment", bound=Segment)
+
 _ROWS_AT_ONCE = 8192
 _LONGEST_VALUE = 200  # the standard allows 254 characters a line
 _CCSDS_NAMES = {"GCRS": "GCRF", "ITRS": "ITRF", "J2000": "EME2000", "BCS": "SC_BODY_1"}
+_SPIN_FRAME_COMMENT = (
+    f"COMMENT {SPIN_FRAME} has Z along the angular momentum, and turns at the spin rate.\n"
+    "COMMENT It is not the body frame: the body's angle about Z is unknown.\n"
+)
 
 
 def _plain(value: object) -> str:
@@ -65,8 +78,6 @@ def _metadata(segment: Segment, frames: Mapping[str, object], rest: Mapping[str,
 
 
 def _rows(segment: Segment, values: NDArray[np.float64]) -> Iterator[str]:
-    if not np.isfinite(values).all() or (np.diff(segment.times).astype(np.int64) <= 0).any():
-        raise InputError(f"the samples of {segment.label} must be finite, at increasing times")
     template = "%s" + " % .15e" * values.shape[1] + "\n"  # the standard allows 16 digits
     for start in range(0, len(values), _ROWS_AT_ONCE):
         part = slice(start, start + _ROWS_AT_ONCE)
@@ -83,6 +94,64 @@ def _without_sign_flips(segment: AttitudeSegment) -> NDArray[Any]:
     return quaternion * np.cumprod(np.r_[1, np.where(flips, -1, 1)])[:, None]
 
 
+def attitude_form(segment: AttitudeSegment) -> tuple[Floats | None, Floats]:
+    """The rates of a spin type, or None for quaternions; and each step over the longest allowed."""
+    coarseness = spacing.quaternion_coarseness(segment)
+    only_axis = segment.body_frame == SPIN_FRAME
+    if segment.rate_rad_s is None or ((coarseness <= 1).all() and not only_axis):
+        return None, coarseness
+    if (rate := spacing.steady_rate(segment.rate_rad_s)) is not None:
+        as_spin = spacing.spin_coarseness(segment, rate)
+        if (as_spin <= 1).all() or only_axis:
+            return rate, as_spin
+    return None, coarseness
+
+
+def _rows_of(segment: AnySegment, rows: slice) -> AnySegment | None:
+    """Some of a segment's samples, unless none of them may be used."""
+    times = segment.times[rows]
+    start, stop = max(segment.start, times[0]), min(segment.stop, times[-1])
+    arrays = {k: v[rows] for k, v in vars(segment).items() if isinstance(v, np.ndarray)}
+    changes = arrays | {"times": times, "start": start, "stop": stop}
+    return dataclasses.replace(segment, **changes) if start <= stop else None
+
+
+def _interpolable(
+    segments: Sequence[AnySegment], coarseness_of: Callable[[AnySegment], Floats]
+) -> list[AnySegment]:
+    """The segments, cut at bad samples and at gaps that readers could not bridge."""
+    parts = []
+    for segment in segments:
+        steps = spacing.steps_of(segment)
+        arrays = (v for v in vars(segment).values() if isinstance(v, np.ndarray))
+        if (steps <= 0).any() or not all(np.isfinite(v).all() for v in arrays if v.ndim == 2):
+            raise InputError(f"the samples of {segment.label} must be finite, at increasing times")
+        quality = getattr(segment, "quality", None)
+        bad = np.zeros(len(segment.times), bool) if quality is None else quality == "BAD"
+        cut = bad[:-1] | bad[1:]
+        if len(steps):
+            gap = steps > GAP_IN_STEPS * np.quantile(steps, 0.5, method="lower")
+            if gap.any():
+                cut |= gap & (coarseness_of(segment) > 1)
+        for first, last in itertools.pairwise([0, *(np.flatnonzero(cut) + 1), len(bad)]):
+            if not bad[first] and (part := _rows_of(segment, slice(first, last))):
+                if last - first > 1 and (coarseness := coarseness_of(part)).max() > 1:
+                    raise spacing.sparse_samples(part, coarseness)
+                parts.append(part)
+    return parts
+
+
+def _attitude_values(segment: AttitudeSegment, body: str) -> tuple[Floats, dict[str, str]]:
+    """The columns of a segment, and the keywords that say what they are."""
+    if len(segment.times) > 1 and (steady := attitude_form(segment)[0]) is not None:
+        kind, values = spin_values(Rotation.from_quat(segment.quaternion), steady)
+        return values, {"ATTITUDE_TYPE": kind}
+    if segment.rate_rad_s is None:
+        return _without_sign_flips(segment), {"ATTITUDE_TYPE": "QUATERNION"}
+    values = np.c_[_without_sign_flips(segment), np.degrees(segment.rate_rad_s)]
+    return values, {"ATTITUDE_TYPE": "QUATERNION/ANGVEL", "ANGVEL_FRAME": body}
+
+
 def write_aem(
     destination: Destination,
     segments: Sequence[AttitudeSegment],
@@ -90,17 +159,25 @@ def write_aem(
     *,
     overwrite: bool = False,
 ) -> None:
-    """Write quaternions, and body rates where the segments have them, as an AEM."""
+    """Write attitudes, and body rates where the segments have them, as an AEM.
+
+    The samples are written as quaternions if readers can interpolate those within 1 deg, or else
+    in a spin type if the spin is steady. Samples that are flagged BAD are left out.
+
+    Raises:
+        InputError: If the samples are too far apart for either, or the file exists and
+            `overwrite` is not set.
+    """
+    segments = _interpolable(segments, lambda segment: attitude_form(segment)[1])
     with writing(destination, overwrite) as stream:
         stream.write(_header("AEM", segments, comments))
         for segment in segments:
             frame, body = (_CCSDS_NAMES.get(n, n) for n in (segment.frame, segment.body_frame))
-            values, form = _without_sign_flips(segment), {"ATTITUDE_TYPE": "QUATERNION"}
-            if segment.rate_rad_s is not None:
-                values = np.c_[values, np.degrees(segment.rate_rad_s)]
-                form = {"ATTITUDE_TYPE": "QUATERNION/ANGVEL", "ANGVEL_FRAME": body}
+            values, form = _attitude_values(segment, body)
             stream.write(_metadata(segment, {"REF_FRAME_A": frame, "REF_FRAME_B": body}, form))
             stream.write("DATA_START\n")
+            if body == SPIN_FRAME:
+                stream.write(_SPIN_FRAME_COMMENT)
             stream.writelines(_rows(segment, values))
             stream.write("DATA_STOP\n")
 
@@ -112,7 +189,13 @@ def write_oem(
     *,
     overwrite: bool = False,
 ) -> None:
-    """Write positions and velocities as an OEM."""
+    """Write positions and velocities as an OEM.
+
+    Raises:
+        InputError: If the samples are too far apart to interpolate, or the file exists and
+            `overwrite` is not set.
+    """
+    segments = _interpolable(segments, spacing.orbit_coarseness)
     with writing(destination, overwrite) as stream:
         stream.write(_header("OEM", segments, comments))
         for segment in segments:

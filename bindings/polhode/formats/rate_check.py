@@ -19,7 +19,7 @@ _GYRO_BIAS_RAD_S = np.radians(0.001)
 _SCATTERS = 5
 
 
-def _misses(steps: Floats, rotation: Any, rate: Floats) -> Floats:
+def unexplained_turns(steps: Floats, rotation: Any, rate: Floats) -> Floats:
     """The turn that each step's mean rate leaves unexplained, in body axes at the step's end."""
     turns = Rotation.from_rotvec((rate[1:] + rate[:-1]) / 2 * steps[:, None])
     return ((rotation[:-1] * turns).inv() * rotation[1:]).as_rotvec()
@@ -41,7 +41,7 @@ def best_fitting(steps: Floats, rotation: Any, rates: list[Floats]) -> Floats:
     if not len(steps):
         return rates[0]
     count = _stretch(norm(rates[0][1:]) * steps)
-    misses = (rotation[1:].apply(_misses(steps, rotation, rate)) for rate in rates)
+    misses = (rotation[1:].apply(unexplained_turns(steps, rotation, rate)) for rate in rates)
     typical = np.array([np.median(norm(_sums(miss, count))) for miss in misses])
     return rates[int(typical.argmin()) if 10 * typical.min() + 1e-9 < typical[0] else 0]
 
@@ -56,7 +56,7 @@ def disagreement(segment: AttitudeSegment) -> tuple[NDArray[np.bool_], str]:
     judged &= (times[1:] > segment.start) & (times[:-1] < segment.stop)
     if segment.quality is not None:
         judged &= (segment.quality[1:] != "BAD") & (segment.quality[:-1] != "BAD")
-    misses = _misses(steps, rotation, rate) * judged[:, None]
+    misses = unexplained_turns(steps, rotation, rate) * judged[:, None]
     if segment.attitude_type == "SPIN":  # it has no rate for the motion of the axis
         misses[:, :2] = 0
     stated = norm(rate[1:] + rate[:-1]) / 2 * steps

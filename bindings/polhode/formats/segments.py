@@ -13,6 +13,9 @@ from polhode.time.instants import Instant, Instants, seconds_since
 
 _NOT_GIVEN: Any = None
 
+SPIN_FRAME = "SPIN_AXIS_FRAME"
+"""Stands in for the body where only its spin axis and rate are known, and not its phase."""
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Segment(Dated):

@@ -1,17 +1,22 @@
 """One case of a propagation as a CCSDS Attitude Ephemeris Message."""
 
 import logging
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.integrate import cumulative_trapezoid
+from scipy.spatial.transform import Rotation
 
-from polhode.core.errors import InputError
+from polhode.core.errors import Argument, InputError
+from polhode.core.geometry import sky_angles_deg
 from polhode.core.quantity import Floats
 from polhode.core.status import Status
-from polhode.formats.ccsds_writer import write_aem
+from polhode.formats._attitude_types import spin
+from polhode.formats.ccsds_writer import attitude_form, write_aem
 from polhode.formats.output import Destination
-from polhode.formats.segments import AttitudeSegment
+from polhode.formats.sample_spacing import ATTITUDE_TOLERANCE_DEG, SparseSamplesError
+from polhode.formats.segments import SPIN_FRAME, AttitudeSegment
 from polhode.time.instants import add_seconds
 from polhode_scenarios.store.result_file import ResultFile
 from polhode_scenarios.views.destinations import require_free_of
@@ -19,26 +24,98 @@ from polhode_scenarios.views.export.selection import rows_of, start_of
 
 log = logging.getLogger("polhode.export")
 
-_PER_CASE = ("status", "quaternion", "rate_deg_s", "attitude_error_deg", "predictable_until_s")
-_LARGE_ERROR_DEG = 1.0
+_NEEDED = ("time_s", "quaternion", "rate_deg_s")
+_AXIS = ("momentum_n_m_s", "spin_rate_deg_s", "nutation_deg")
+_ERRORS = ("attitude_error_deg", "momentum_error", "predictable_until_s")
+_LOST_DEG = 10.0
 
 
-def _doubts(own: dict[str, Any], time_s: Floats, split: bool) -> Iterator[str]:
-    """What a reader of the message should know before relying on its attitude."""
-    error = own.get("attitude_error_deg", np.full(len(time_s), np.nan))
-    if (large := error > _LARGE_ERROR_DEG).any():
-        yield (
-            f"the attitude's estimated error passes {_LARGE_ERROR_DEG:g} deg at "
-            f"{time_s[large][0]:.0f} s and reaches {np.nanmax(error):.3g} deg; "
-            'propagate.method = "direct" is more exact'
+def _case(result: ResultFile, case: int | None) -> dict[str, Any]:
+    """The datasets of the one case, if its attitude can be relied on at all."""
+    if not all(name in result for name in _NEEDED):
+        raise InputError(
+            f"{result.path.name}: an AEM needs the datasets {', '.join(_NEEDED)}, which only a "
+            "propagation that kept its time series has"
         )
-    elif split and np.isnan(error).all():
-        yield (
-            "this attitude comes from the fast method, and the result holds no estimate of its "
-            'error, which may be large; propagate.method = "direct" is more exact'
+    with result.opened() as file:
+        rows = rows_of(file["case"], case)
+        if len(rows) > 1:
+            problem = f"is required: an AEM holds one of the {len(rows):,} cases"
+            raise InputError(problem, Argument("case"))
+        names = ("case", "status", "quaternion", "rate_deg_s", *_AXIS, *_ERRORS)
+        own = {name: file[name][rows[0]] for name in names if name in result}
+    if own["status"] not in (Status.OK, Status.REENTERED):
+        status = Status(own["status"]).name
+        raise InputError(f"{result.path.name}: the case failed ({status}), so it has no attitude")
+    settings, kept = result.scenario.get("propagate", {}), result.scenario.get("output", {})
+    if "predictable_until_s" in own:
+        passed_over = np.isnan(own["predictable_until_s"]) and len(result["case"]) > 1
+    else:
+        passed_over = "keep" in kept
+    if passed_over and settings.get("torques") and settings.get("error_cases") != 0:
+        raise InputError(
+            f"{result.path.name}: does not say for how long this case is predictable; export the "
+            f"result of `polhode run {result.path.name} --case {own['case']}`"
         )
-    if np.isfinite(horizon := own.get("predictable_until_s", np.inf)):
-        yield f"the motion is chaotic: after {horizon:.0f} s this is one history of many"
+    return own | {"time_s": result["time_s"]}
+
+
+def _leading(good: NDArray[np.bool_]) -> int:
+    """How many samples come before the first bad one."""
+    return int(np.logical_and.accumulate(good).sum())
+
+
+def _extents(own: dict[str, Any]) -> tuple[int, int, int]:
+    """The number of leading samples that are predictable, have an attitude, and have an axis."""
+    time_s = own["time_s"]
+    unknown = np.full(len(time_s), np.nan)
+    predictable = np.isfinite(own["rate_deg_s"]).all(axis=1)
+    predictable &= ~(time_s > own.get("predictable_until_s", np.inf))
+    attitude = predictable & np.isfinite(own["quaternion"]).all(axis=1)
+    attitude &= ~(own.get("attitude_error_deg", unknown) > _LOST_DEG)
+    axis = np.zeros_like(predictable)
+    if all(name in own for name in _AXIS):
+        axis = predictable & (own["nutation_deg"] <= ATTITUDE_TOLERANCE_DEG)
+        axis &= ~(np.degrees(own.get("momentum_error", unknown)) > _LOST_DEG)
+    phased = _leading(attitude)
+    # Nutation does not spoil the samples that have an attitude of their own.
+    return _leading(predictable), phased, _leading(axis | (np.arange(len(axis)) < phased - 1))
+
+
+def _spin_frame(own: dict[str, Any], rows: slice) -> dict[str, Any]:
+    """A frame with Z along the angular momentum, which turns at the spin rate from zero phase."""
+    rate_deg_s = own["spin_rate_deg_s"][rows]
+    ra_deg, dec_deg = sky_angles_deg(own["momentum_n_m_s"][rows])
+    zero = np.zeros_like(ra_deg)
+    despun, rate = spin("SPIN", np.c_[ra_deg, dec_deg, zero, rate_deg_s])
+    # The node from which the angle counts moves with the axis, and takes a part of the turn.
+    drift = (despun[:-1].inv() * despun[1:]).as_quat()
+    node_rad = np.r_[0.0, np.cumsum(2 * np.arctan2(drift[:, 2], drift[:, 3]))]
+    angle = cumulative_trapezoid(rate[:, 2], own["time_s"][rows], initial=0) - node_rad
+    rotation = despun * Rotation.from_rotvec(np.c_[zero, zero, angle])
+    return {"body_frame": SPIN_FRAME, "quaternion": rotation.as_quat(), "rate_rad_s": rate}
+
+
+def _ending(own: dict[str, Any], count: int, predictable: int) -> str:
+    """Why the message has only `count` samples."""
+    if count < predictable:
+        return "the attitude is lost after that"
+    if own["time_s"][count] > own.get("predictable_until_s", np.inf):
+        return "the motion is chaotic, and cannot be predicted further"
+    return "the spacecraft re-enters"
+
+
+def _accuracy(own: dict[str, Any], phased: int, count: int) -> list[str]:
+    errors: dict[str, Floats] = {}
+    if phased and "attitude_error_deg" in own:
+        errors["attitude"] = own["attitude_error_deg"][:phased]
+    if count > phased and "momentum_error" in own:
+        errors["spin axis"] = np.degrees(own["momentum_error"][:count])
+    return [
+        f"the estimated numerical error of the {name} reaches {np.nanmax(error):.2g} deg"
+        for name, error in errors.items()
+        if np.isfinite(error).any()
+    ]
 
 
 def export_aem(
@@ -53,61 +130,55 @@ def export_aem(
 ) -> int:
     """Write the message, and give its number of samples."""
     require_free_of(result, destination, overwrite)
-    if "quaternion" not in result or "time_s" not in result:
-        raise InputError(
-            f"{result.path.name}: an AEM needs the datasets time_s and quaternion, which only a "
-            "propagation that kept its time series has"
-        )
-    with result.opened() as file:
-        rows = rows_of(file["case"], case)
-        if len(rows) > 1:
-            raise InputError(f"is required: an AEM holds one of the {len(rows):,} cases", "--case")
-        time_s = file["time_s"][()]
-        own = {name: file[name][rows[0]] for name in _PER_CASE if name in result}
-        split = "split_steps" in result and bool(file["split_steps"][rows[0]])
-
-    valid = np.isfinite(own["quaternion"]).all(axis=1)
-    # A case that ends early is NaN from there on, and that is no loss of phase.
-    reached = np.isfinite(own["rate_deg_s"]).all(axis=1) if "rate_deg_s" in own else valid
-    unphased = ~valid & (reached | (own["status"] == 0))
-    if unphased.any():
-        raise InputError(
-            f"{result.path.name}: the spin phase is not known at {unphased.sum():,} of "
-            f"{len(valid):,} times, first at {time_s[unphased][0]:g} s, so there is no attitude "
-            'to write; run again with --set propagate.method="direct"'
-        )
-    if own["status"]:
-        ending = f"the case ended with status {Status(own['status']).name}"
-        if not valid.any():
-            raise InputError(f"{result.path.name}: {ending}, and has no attitude")
-        log.warning("%s; the AEM stops at %g s", ending, time_s[valid][-1])
+    own = _case(result, case)
     if (start := start_of(result, epoch)) is None:
-        raise InputError("is required: an AEM needs dates, and the scenario has none", "--epoch")
+        problem = "is required: an AEM needs dates, and the scenario has none"
+        raise InputError(problem, Argument("epoch"))
+    time_s = own["time_s"]
+    predictable, phased, with_axis = _extents(own)
 
-    rate = np.radians(own["rate_deg_s"][valid]) if "rate_deg_s" in own else None
-    if (
-        rate is not None
-        and (np.linalg.norm(rate[1:], axis=1) * np.diff(time_s[valid]) > np.pi).any()
-    ):
-        log.warning(
-            "the body makes over half a turn between samples, so most readers will interpolate "
-            "this AEM wrongly; a shorter propagate.output_step_s avoids that"
+    def segment(rows: slice, **motion: Any) -> AttitudeSegment:
+        names = {"name": object_name or result.path.stem, "object_id": object_id or ""}
+        times = add_seconds(start, time_s[rows])
+        return AttitudeSegment(**names, frame="GCRS", times=times, **motion)
+
+    count = max(phased, with_axis)
+    if count < 2:
+        raise InputError(
+            f"{result.path.name}: has an attitude at fewer than two output times; run it again "
+            'with propagate.method = "direct" and a shorter propagate.output_step_s'
         )
-    doubts = list(_doubts(own, time_s, split))
-    for doubt in doubts:
-        log.warning("%s", doubt)
-    segment = AttitudeSegment(
-        name=object_name or result.path.stem,
-        object_id=object_id or "",
-        frame="GCRS",
-        times=add_seconds(start, time_s[valid]),
-        quaternion=own["quaternion"][valid],
-        rate_rad_s=rate,
-    )
-    write_aem(
-        destination,
-        [segment],
-        ["Simulated by Polhode", *(f"Warning: {d}" for d in doubts)],
-        overwrite=overwrite,
-    )
-    return len(segment.times)
+    segments, notes = [], []
+    if phased > 1:
+        rate = np.radians(own["rate_deg_s"][:phased])
+        body = segment(slice(phased), quaternion=own["quaternion"][:phased], rate_rad_s=rate)
+        if count == phased or _can_be_interpolated(body):
+            segments.append(body)
+    if count > phased:
+        phased = phased if segments else 0
+        rows = slice(max(phased - 1, 0), count)
+        segments.append(segment(rows, **_spin_frame(own, rows)))
+        notes.append(
+            f"the spin phase is not known after {time_s[rows][0]:.0f} s, so from there the AEM "
+            f"gives the spin axis and rate alone, as the frame {SPIN_FRAME}"
+        )
+    if count < len(time_s):
+        notes.append(
+            f"the AEM stops at {time_s[count - 1]:.0f} s: {_ending(own, count, predictable)}"
+        )
+    notes += _accuracy(own, phased, count)
+    try:
+        write_aem(destination, segments, ["Simulated by Polhode", *notes], overwrite=overwrite)
+    except SparseSamplesError as sparse:
+        raise InputError(
+            f"{result.path.name}: readers would interpolate this attitude wrongly between samples "
+            f"{time_s[1] - time_s[0]:g} s apart; run it again with "
+            f"--set propagate.output_step_s={sparse.step_s:g}"
+        ) from None
+    for note in notes:
+        log.info("%s", note)
+    return sum(len(part.times) for part in segments)
+
+
+def _can_be_interpolated(segment: AttitudeSegment) -> bool:
+    return bool(attitude_form(segment)[1].max() <= 1)

@@ -81,6 +81,9 @@ def _choose(sources: Mapping[str, _Source], names: Sequence[str], along: str) ->
             log.info("left out %s; `along` %s gives them", ", ".join(long), axis)
         names = [name for name in names if name != "epoch" or along != "time_s"]  # in time_utc
     labels = [CASE_NAME] * (CASE_NAME in sources) + labels
+    horizon = sources.get("predictable_until_s")
+    if horizon and along == "time_s" and np.isfinite(horizon.dataset[()]).any():
+        names = [*names, horizon.name]  # like the status, it says which rows can be relied on
     chosen = [sources[name] for name in dict.fromkeys(["case", *labels, *names, "status"])]
     if (width := sum(source.width(along) for source in chosen)) > MAX_COLUMNS:
         cause = f"would make {width:,} columns, but the limit is {MAX_COLUMNS:,}"
