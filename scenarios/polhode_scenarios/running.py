@@ -3,13 +3,17 @@
 import numbers
 import os
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
+
+import h5py
 
 from polhode.core.errors import Argument, require
 from polhode.core.result import Result
 from polhode.core.warn import warnings_to
 from polhode_scenarios.execution.plan import Source, load
 from polhode_scenarios.execution.provenance import attributes_of_call
+from polhode_scenarios.execution.rerun import load_result
 from polhode_scenarios.execution.runner import completed
 from polhode_scenarios.scenario.limits import MAX_WORKERS
 from polhode_scenarios.store import whole
@@ -30,6 +34,10 @@ def _whole_number(
     return int(value)
 
 
+def _is_result(path: Path) -> bool:
+    return os.path.isfile(path) and os.access(path, os.R_OK) and h5py.is_hdf5(path)
+
+
 def run(
     scenario: Source,
     output: str | os.PathLike[str] | None = None,
@@ -45,7 +53,8 @@ def run(
     """Run a scenario, or carry on with it if an earlier run to `output` was stopped.
 
     Args:
-        scenario: A TOML file, the name of a built-in scenario, or the tables themselves.
+        scenario: A TOML file, the name of a built-in scenario, or the tables themselves. Given a
+            result file, its scenario is run again, once its input files are found unchanged.
         output: The result file. By default, the scenario's name with `.h5`, in the current folder.
         overrides: Values for dotted keys, as with `--set`. None removes a key.
         workers: Threads to use. By default, one for each core.
@@ -64,7 +73,11 @@ def run(
     require(alone, Argument("workers"), workers, "counts local threads, so omit it with Dask")
     warnings = WarningLog()
     with warnings_to(warnings.add):
-        plan = load(scenario, overrides, _whole_number("case", case))
+        case = _whole_number("case", case)
+        if not isinstance(scenario, Mapping) and _is_result(path := Path(scenario).expanduser()):
+            plan = load_result(path, overrides or {}, case)
+        else:
+            plan = load(scenario, overrides, case)
     with completed(
         plan,
         output,

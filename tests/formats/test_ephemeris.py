@@ -1,3 +1,5 @@
+import dataclasses
+
 import ccsds_ndm
 import numpy as np
 import pytest
@@ -40,7 +42,11 @@ def test_public_oems_agree_with_a_second_reader(data, name):
 
 
 def test_a_written_oem_is_accepted_by_a_second_reader_and_loses_nothing(data, tmp_path):
-    original = read_ephemeris(data / "ccsds/oem/OEMExampleWithHeaderComment.txt")
+    abridged = read_ephemeris(data / "ccsds/oem/OEMExampleWithHeaderComment.txt")
+    with pytest.raises(InputError, match="holds only gaps"):
+        write_oem(tmp_path / "out.oem", abridged)
+    (whole,) = read_ephemeris(data / "ccsds/oem/oempkg_LEO_60s.oem")
+    original = [dataclasses.replace(whole, start=whole.times[2], stop=whole.times[-3])]
     write_oem(tmp_path / "out.oem", original, ["two\nlines"])
     assert_read_alike(tmp_path / "out.oem")
     for before, after in zip(original, read_ephemeris(tmp_path / "out.oem"), strict=True):

@@ -91,7 +91,8 @@ def test_the_step_that_a_refusal_names_is_enough(tmp_path, rate):
     export_aem(propagated(step_s), tmp_path / "a.aem")
     (written,), fine = read_attitude(tmp_path / "a.aem"), propagated(step_s / 2)
     slerp = Slerp(seconds_since(START, written.times), Rotation.from_quat(written.quaternion))
-    assert 0.1 < apart_deg(slerp(fine.time_s[:-1]), Rotation.from_quat(fine.quaternion[:-1])) < 1
+    assert step_s * np.linalg.norm(rate) > 15  # and not needlessly short
+    assert apart_deg(slerp(fine.time_s[:-1]), Rotation.from_quat(fine.quaternion[:-1])) < 1
 
 
 def test_a_lost_phase_leaves_the_axis_in_a_frame_of_its_own(tmp_path):

@@ -51,7 +51,7 @@ def test_a_scenario_and_its_folder(encoding, shown, cli):
     assert f"<h1>{shown}</h1>" in Path(f"{name}.html").read_text("utf-8")
     assert cli("export", result, "-o", table, "--overwrite")[0] == 2
     assert open_result(result).to_xarray().attrs["name"] == shown
-    again = run(tomllib.loads(cli("show", result, "--scenario")[1]), "again.h5")
+    again = run(result, "again.h5")
     assert again.attrs["fingerprint"] == open_result(result).attrs["fingerprint"]
 
 

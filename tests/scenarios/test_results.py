@@ -9,11 +9,8 @@ import pytest
 import xarray
 
 from polhode import InputError
-from polhode.core.result import Dataset
 from polhode_scenarios import open_result
 from polhode_scenarios.analyses.base import Job
-from polhode_scenarios.store import skeleton
-from polhode_scenarios.store.sample import per_case
 from polhode_scenarios.views.sensitivity import Grouping
 from tests.scenarios.other_tools import assert_opens_everywhere
 from tests.scenarios.toy import ToyScenario
@@ -36,7 +33,7 @@ def test_the_file_is_flat_labelled_and_traceable(toy):
         assert all(item.attrs["units"] and item.attrs["description"] for item in file.values())
         assert file["rod.break_m"].attrs["units"] == "m"
         assert file["side"].asstr()[-1] == "äußere"
-        assert (file.attrs["format_version"], file.attrs["seed"]) == (2, 0)
+        assert (file.attrs["format_version"], file.attrs["seed"]) == (3, 0)
         assert json.loads(file.attrs["versions"])["numpy"] == np.__version__
         assert "scalar-last" in file.attrs["conventions"]
 
@@ -72,7 +69,7 @@ def test_what_is_not_a_result_is_refused(toy, cli):
     Path("text.h5").write_text("hello")
     h5py.File("other.h5", "w").close()
     with h5py.File(toy(output="newer.h5").path, "a") as file:
-        file.attrs["format_version"] = 3
+        file.attrs["format_version"] = 4
     with h5py.File(toy(output="linked.h5").path, "a") as file:
         file["more"] = h5py.ExternalLink("newer.h5", "left_m")
     with h5py.File(toy(output="edited.h5").path, "a") as file:
@@ -134,18 +131,3 @@ def test_the_second_format_always_opens(cli):
         assert dataset.coning_deg[0] > dataset.coning_deg[1] > 0
     assert result.warnings[0] in cli("show", path)[1]
     assert_opens_everywhere(path)
-
-
-def test_cases_lie_where_the_first_format_put_them():
-    """So a run that was stopped in that format carries on, and loses no case."""
-    result = open_result(Path(__file__).parent / "format-1.h5")
-    with result.opened() as file, result.to_xarray() as labelled:
-        stored = {name: file[name] for name in result}
-        datasets = {
-            name: Dataset(
-                item[()], item.attrs["units"], item.attrs["description"], labelled[name].dims
-            )
-            for name, item in stored.items()
-        }
-        offsets = {name: item.id.get_offset() for name, item in stored.items() if per_case(item)}
-    assert skeleton.build(datasets, 3).offsets == offsets

@@ -1,6 +1,5 @@
 """Nothing finished is lost, and the result never shows how the run went."""
 
-import dataclasses
 import resource
 import signal
 from pathlib import Path
@@ -57,19 +56,6 @@ def test_a_stopped_run_is_reported_and_carries_on(toy, cli, computed):
     resumed = toy(SWEEP, "a.h5", workers=2, chunk_cases=5)
     assert len(computed) <= 40 and not FOLDER.exists()
     assert_identical(resumed, toy(SWEEP))
-
-
-def test_a_run_begun_by_a_release_with_fewer_datasets_carries_on(toy, monkeypatch):
-    compute = ToyScenario.compute
-    with monkeypatch.context() as earlier:
-        earlier.setattr(
-            ToyScenario, "compute", lambda *args: dataclasses.replace(compute(*args), side=None)
-        )
-        interrupted(toy)
-    resumed, whole = toy(SWEEP, "a.h5"), toy(SWEEP)
-    assert set(whole) - set(resumed) == {"side"}
-    assert (resumed["walk_m"] == whole["walk_m"]).all()
-    assert "begun without side" in resumed.warnings[0]
 
 
 def test_a_stop_inside_one_long_case_keeps_its_progress(toy, monkeypatch):

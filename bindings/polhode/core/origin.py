@@ -3,11 +3,21 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from polhode.core.axes import Dataset
 from polhode.core.model import Model
 from polhode.core.units import units_of
+
+Stamp: TypeAlias = tuple[int, int] | None
+
+
+def stamp(path: Path) -> Stamp:
+    """A file's size and time of last change, or None if there is no such file."""
+    if not path.is_file():
+        return None
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
 
 
 @dataclass(frozen=True)
@@ -18,6 +28,8 @@ class Origin:
     """The inputs, by the dotted keys of their tables in a scenario."""
     files: Mapping[str, Path] = field(default_factory=dict)
     """The files that they name, by key."""
+    stamps: Mapping[str, Stamp] = field(default_factory=dict)
+    """How those files stood when they were read."""
     picks: tuple[Any, ...] = ()
     """The indices by which cases have since been picked."""
     warnings: tuple[str, ...] = ()

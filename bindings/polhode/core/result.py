@@ -16,7 +16,7 @@ from polhode.core.axes import with_component_labels, with_distinct_axes
 from polhode.core.display import as_html, as_text, brief
 from polhode.core.errors import require
 from polhode.core.keys import join_key, paths_in, unknown_key
-from polhode.core.origin import Origin, case_numbers
+from polhode.core.origin import Origin, case_numbers, stamp
 from polhode.core.warn import warn_once, warnings_to
 
 if TYPE_CHECKING:
@@ -51,7 +51,8 @@ class Result(AnyResult):
     def with_inputs(self, analysis: str, tables: Mapping[str, Any]) -> Self:
         """The same result, knowing its analysis and its inputs as a scenario's tables."""
         files = {join_key(steps): path.absolute() for steps, path in paths_in(tables)}
-        return _with_origin(self, Origin(analysis, tables, files))
+        stamps = {key: stamp(path) for key, path in files.items()}
+        return _with_origin(self, Origin(analysis, tables, files, stamps))
 
     @property
     def warnings(self) -> list[str]:

@@ -138,6 +138,8 @@ def _interpolable(
                 if last - first > 1 and (coarseness := coarseness_of(part)).max() > 1:
                     raise spacing.sparse_samples(part, coarseness)
                 parts.append(part)
+    if segments and not parts:
+        raise InputError(f"the useable span of {segments[0].label} holds only gaps and bad samples")
     return parts
 
 

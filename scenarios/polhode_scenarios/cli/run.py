@@ -17,12 +17,18 @@ EXAMPLES = """Examples:
   polhode run mms-boom-break
   polhode run mine.toml -o half.h5 --set spacecraft.fuel_fraction=0.5
   polhode run mms-boom-break --case 17
+  polhode run half.h5 -o again.h5
   polhode run mine.toml --scheduler tcp://head-node:8786
 """
 
 
 def run(
-    scenario: Annotated[str, Argument(metavar="SCENARIO", help="A TOML file, or a built-in name.")],
+    scenario: Annotated[
+        str,
+        Argument(
+            metavar="SCENARIO", help="A TOML file, a built-in name, or a result to run again."
+        ),
+    ],
     output: Annotated[
         Path | None,
         Option(

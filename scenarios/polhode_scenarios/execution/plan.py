@@ -23,6 +23,7 @@ from polhode_scenarios.analyses.schema.hints import with_hint
 from polhode_scenarios.execution.sweep_checks import check_sweep
 from polhode_scenarios.scenario import builtin, limits
 from polhode_scenarios.scenario.document import Document
+from polhode_scenarios.scenario.file_records import recorded_name, without_folders
 from polhode_scenarios.scenario.inputs import InputFile, with_paths
 from polhode_scenarios.scenario.outputs import Output
 from polhode_scenarios.sweep.cases import Cases
@@ -45,11 +46,17 @@ class Plan:
     inputs: list[InputFile]
     sources: list[Path]
     """The scenario's own file, and those that it extends."""
+    file_names: dict[Path, str]
+    """What a result calls each file that was read."""
     only_case: int | None = None
 
     @property
     def files_read(self) -> list[Path]:
         return [*self.sources, *(file.path for file in self.inputs)]
+
+    def without_folders(self, message: str) -> str:
+        """A message as a result may store it."""
+        return without_folders(message, self.file_names)
 
     @property
     def span(self) -> range:
@@ -101,9 +108,24 @@ def load(
             raise InputError(f"= {case}: must be from 0 to {cases.count - 1}", Argument("case"))
         output = Output()
     name = analysis if isinstance(source, Mapping) else Path(source).stem
-    plan = Plan(name, analysis, scenario, cases, output, inputs, document.files, case)
+    names = _file_names(source, document, inputs)
+    plan = Plan(name, analysis, scenario, cases, output, inputs, document.files, names, case)
     _check_output(plan)
     return plan
+
+
+def _file_names(source: Source, document: Document, inputs: list[InputFile]) -> dict[Path, str]:
+    """Paths count from the scenario's file. With none, only a relative path keeps its folders."""
+    paths = [*document.files, *(file.path for file in inputs)]
+    if not isinstance(source, Mapping) and document.files[0].parent != builtin.FOLDER:
+        folder = document.files[0].absolute().parent
+        return {
+            path: recorded_name(path, None if builtin.FOLDER in path.parents else folder)
+            for path in paths
+        }
+    given = {file.path for file in inputs if document.folder_of(split_key(file.key)) == Path.cwd()}
+    relative = given - document.absolute_paths
+    return {path: recorded_name(path, Path.cwd() if path in relative else None) for path in paths}
 
 
 def _analysis(tables: dict[str, Any]) -> str:
@@ -117,6 +139,8 @@ def _analysis(tables: dict[str, Any]) -> str:
 def _placed(model: AnyModel, document: Document, prefix: Steps = ()) -> AnyModel:
     def place(steps: Steps, path: Path) -> Path:
         beside = document.folder_of(prefix + steps) / path.expanduser()
+        if path.expanduser().is_absolute():
+            document.absolute_paths.add(beside)
         if os.path.exists(beside):
             return beside
         # A printed scenario still finds a name that is not UTF-8, and a built-in's own data.

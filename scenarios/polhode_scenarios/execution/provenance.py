@@ -1,6 +1,7 @@
 """The attributes that say how a result came about."""
 
 import dataclasses
+import functools
 import hashlib
 import inspect
 import json
@@ -13,12 +14,14 @@ import numpy as np
 import tomli_w
 
 from polhode.core.file_names import legible
-from polhode.core.keys import children
+from polhode.core.keys import children, join_key, paths_in
 from polhode.core.model import Model
+from polhode.core.origin import Stamp, stamp
 from polhode.core.result import Result
 from polhode.time.instant import Instant
 from polhode_scenarios.analyses import ANALYSES, scenario_class
 from polhode_scenarios.execution.plan import Plan
+from polhode_scenarios.scenario.file_records import recorded_name, without_folders
 from polhode_scenarios.scenario.inputs import digest
 from polhode_scenarios.store.layout import stored_name
 from polhode_scenarios.store.reading import FORMAT_VERSION
@@ -64,7 +67,7 @@ def _fields(kinds: Iterable[Any]) -> str:
     return json.dumps({trait: sorted(set(found)) for trait, found in names.items()})
 
 
-def resolved(plan: Plan, path_text: Callable[[Path], str] = str) -> str:
+def resolved(plan: Plan, path_text: Callable[[Path], str]) -> str:
     """The scenario as one TOML file, with everything inherited and every default spelt out."""
     own = {"sweep": plan.cases.sweep, "output": plan.output}
     return tomli_w.dumps(
@@ -78,9 +81,12 @@ def attributes(plan: Plan) -> dict[str, Any]:
     # By content, so that a campaign can move to another folder or machine and carry on.
     identity = [resolved(plan, hashes.__getitem__), plan.only_case, version("polhode")]
     packages = _PACKAGES + (_ENVIRONMENT_PACKAGES if hasattr(plan.scenario, "orbit") else ())
-    files = {file.key: {"path": str(file.path), "sha256": file.sha256} for file in plan.inputs}
+    files = {
+        file.key: {"path": plan.file_names[file.path], "sha256": file.sha256}
+        for file in plan.inputs
+    }
     sources = [
-        {"path": str(path.absolute()), "sha256": digest(path)}
+        {"path": plan.file_names[path], "sha256": digest(path)}
         for path in plan.sources
         if path.is_file()  # a pipe cannot be read twice
     ]
@@ -89,7 +95,7 @@ def attributes(plan: Plan) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "name": legible(plan.name),
         "analysis": plan.analysis,
-        "scenario": resolved(plan),
+        "scenario": resolved(plan, plan.file_names.__getitem__),
         "seed": plan.cases.sweep.seed,
         "swept": json.dumps(list(map(stored_name, plan.cases.keys))),
         "fields": _fields(typing.get_args(returned) or [returned]),
@@ -102,15 +108,29 @@ def attributes(plan: Plan) -> dict[str, Any]:
     }
 
 
+@functools.lru_cache(maxsize=256)  # each view of a result in memory asks again
+def _digest_as_read(path: Path, earlier: Stamp) -> str:
+    return digest(path) if earlier and stamp(path) == earlier else "unknown"
+
+
 def attributes_of_call(result: Result) -> dict[str, Any]:
     """What a file records of a result that no scenario made."""
     origin, kind, swept = result.provenance, type(result).__name__, result.swept
     tables: dict[str, Any] = {"analysis": origin.analysis} if origin.analysis else {}
-    for key, table in _plain(origin.picked(0), str).items():
+    names = {
+        path: recorded_name(path, None if path.is_absolute() else Path.cwd())
+        for _, path in paths_in(origin.tables)
+    }
+    for key, table in _plain(origin.picked(0), names.__getitem__).items():
         outer, _, name = key.rpartition(".")
         (tables[outer] if outer else tables)[name] = table
-    # A digest taken now might not be that of the bytes that were read.
-    files = {key: {"path": str(path), "sha256": "unknown"} for key, path in origin.files.items()}
+    files = {
+        (key := join_key(steps)): {
+            "path": names[path],
+            "sha256": _digest_as_read(origin.files[key], origin.stamps[key]),
+        }
+        for steps, path in paths_in(origin.tables)
+    }
     headline = scenario_class(origin.analysis).headline if origin.analysis in ANALYSES else ()
     return {
         "format_version": FORMAT_VERSION,
@@ -127,5 +147,5 @@ def attributes_of_call(result: Result) -> dict[str, Any]:
         "conventions": CONVENTIONS,
         "headline": json.dumps(headline),
         "out_of_range": "{}",
-        "warnings": json.dumps(result.warnings),
+        "warnings": json.dumps([without_folders(text, names) for text in result.warnings]),
     }

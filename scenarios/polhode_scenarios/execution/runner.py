@@ -78,7 +78,7 @@ def completed(
         try:
             _require_free(plan, path, overwrite, fingerprint)
             unfinished.claim(attributes, plan.span, overwrite)
-            warnings.keep_in(unfinished.folder, fingerprint)
+            warnings.keep_in(unfinished.folder, fingerprint, plan.without_folders)
             stack.callback(warnings.close)
             checkpoints = Checkpoints(unfinished.folder, fingerprint)
             stack.callback(checkpoints.close)
@@ -159,7 +159,7 @@ def _finish(
     with h5py.File(draft.path, "r", locking=False) as file:
         datasets = datasets_of(file)
         sample = GoodCases(datasets)
-        attributes["finding"] = "\n".join(_finding(plan, datasets, sample))
+        attributes["finding"] = plan.without_folders("\n".join(_finding(plan, datasets, sample)))
         if draft.rejected():
             _warn_of_rejected(plan, GoodCases(datasets, code=Status.OUT_OF_RANGE))
         attributes["warnings"] = json.dumps(warnings.messages)

@@ -51,6 +51,8 @@ class Document:
     """The values that were given in a layer above the one with `sweep.cases`."""
     added: dict[str, list[str]] = field(default_factory=dict)
     """For each key that a layer added to an inherited table, the names that were there before."""
+    absolute_paths: set[Path] = field(default_factory=set)
+    """The input files that were given by an absolute path, or by one from `~`."""
 
     def folder_of(self, steps: Steps) -> Path:
         prefixes = (steps[:length] for length in range(len(steps), 0, -1))

@@ -8,6 +8,7 @@ from pathlib import Path
 from polhode.core.errors import InputError
 from polhode.core.keys import Steps, join_key, paths_in
 from polhode.core.model import AnyModel
+from polhode.core.origin import Stamp, stamp
 from polhode.formats.mesh import self_contained
 
 
@@ -22,7 +23,7 @@ class InputFile:
     key: str
     path: Path
     sha256: str
-    stamp: tuple[int, int]
+    stamp: Stamp
 
     @classmethod
     def read(cls, key: str, path: Path) -> "InputFile":
@@ -30,12 +31,12 @@ class InputFile:
             cause = "is not a regular file" if path.exists() else "no such file"
             raise InputError(f"= {str(path)!r}: {cause}", key)
         try:
-            return cls(key, path, digest(path), _stamp(path))
+            return cls(key, path, digest(path), stamp(path))
         except OSError as failure:
             raise InputError(f"= {str(path)!r}: cannot be read: {failure.strerror}", key) from None
 
     def require_unchanged(self) -> None:
-        if not self.path.is_file() or _stamp(self.path) != self.stamp:
+        if stamp(self.path) != self.stamp:
             raise InputError(f"= {str(self.path)!r}: was changed during the run", self.key)
 
 
@@ -44,8 +45,3 @@ def digest(path: Path) -> str:
         return hashlib.sha256(self_contained(path)).hexdigest()
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _stamp(path: Path) -> tuple[int, int]:
-    status = path.stat()
-    return status.st_size, status.st_mtime_ns

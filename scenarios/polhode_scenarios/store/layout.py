@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from polhode.core.errors import InputError
 from polhode.core.origin import case_numbers, swept_input
 from polhode.core.result import Dataset
-from polhode.core.warn import warn_once
 from polhode_scenarios.store.files import load_arrays, save_arrays
 from polhode_scenarios.store.pieces import Piece, spread
 from polhode_scenarios.sweep.cases import CASE_NAME
@@ -53,8 +52,6 @@ def _datasets(piece: Piece) -> dict[str, Dataset]:
 class Layout:
     datasets: dict[str, Dataset]
     """Shared datasets in full, and the others with no cases."""
-    inherited: bool = False
-    """Whether an earlier run laid it out, whose release may have had fewer datasets."""
 
     @classmethod
     def of(cls, piece: Piece) -> "Layout":
@@ -76,7 +73,7 @@ class Layout:
         found = {
             n: Dataset(arrays[n], units, text, tuple(dims)) for n, (units, text, dims) in labels
         }
-        return cls(found, inherited=True)
+        return cls(found)
 
     def save(self, path: Path, fingerprint: str) -> None:
         labels = {name: (d.units, d.description, d.dims) for name, d in self.datasets.items()}
@@ -94,9 +91,6 @@ class Layout:
     def rows(self, piece: Piece) -> dict[str, NDArray[Any]]:
         """A piece's arrays exactly as they lie in the file."""
         given, rows = _datasets(piece), {}
-        if self.inherited and (added := sorted(given.keys() - self.datasets.keys())):
-            warn_once(f"the run was begun without {', '.join(added)}; run it afresh to have them")
-            given = {name: item for name, item in given.items() if name not in added}
         if piece.datasets and given.keys() != self.datasets.keys():
             raise _varies(min(given.keys() ^ self.datasets.keys()))
         for name, model in self.datasets.items():

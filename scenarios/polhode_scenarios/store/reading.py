@@ -16,7 +16,7 @@ from polhode_scenarios.store.original import UNREADABLE, Original, Reader
 
 log = logging.getLogger("polhode.results")
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _JSON_ATTRIBUTES = {"swept": list, "headline": list, "out_of_range": dict, "input_files": dict}
 
 

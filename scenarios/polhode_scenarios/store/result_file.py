@@ -38,7 +38,7 @@ class ResultFile(Mapping[str, NDArray[Any]]):
 
     @property
     def scenario(self) -> dict[str, Any]:
-        """The resolved scenario's tables, which `run` takes as they are."""
+        """The resolved scenario's tables. Its paths are relative to the scenario's file."""
         return tomllib.loads(self.attrs["scenario"])
 
     @property

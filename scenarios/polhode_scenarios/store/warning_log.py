@@ -2,6 +2,7 @@
 
 import logging
 import threading
+from collections.abc import Callable
 from pathlib import Path
 
 from polhode_scenarios.store.files import load_arrays, save_arrays
@@ -20,6 +21,7 @@ class WarningLog:
         self._kept: list[str] = []
         self._lock = threading.RLock()
         self._place: tuple[Path, str] | None = None
+        self._as_stored: Callable[[str], str] = str
 
     @property
     def messages(self) -> list[str]:
@@ -28,17 +30,23 @@ class WarningLog:
     def add(self, message: str) -> None:
         # A file's name need not be UTF-8, but the result's text must.
         message = message.encode(errors="backslashreplace").decode()
+        stored = self._as_stored(message)
         with self._lock:
-            if message in self._kept:
+            if stored in self._kept:
                 return
             if len(self._kept) < _MOST:
                 log.warning("%s", message)
-            self._kept = sorted([*self._kept, message])[: _MOST + 1]
-            if message in self._kept:
+            self._kept = sorted([*self._kept, stored])[: _MOST + 1]
+            if stored in self._kept:
                 self._save()
 
-    def keep_in(self, folder: Path, fingerprint: str) -> None:
-        """Take up what an earlier start of this run met, and save each new warning at once."""
+    def keep_in(self, folder: Path, fingerprint: str, as_stored: Callable[[str], str]) -> None:
+        """Take up what an earlier start of this run met, and save each new warning at once.
+
+        The user is told each message as it is, but it is kept as `as_stored` rewrites it.
+        """
+        self._as_stored = as_stored
+        self._kept = sorted(set(map(as_stored, self._kept)))
         _, about = load_arrays(folder / WARNINGS) or ({}, {})
         for message in about["warnings"] if about.get("fingerprint") == fingerprint else ():
             self.add(message)

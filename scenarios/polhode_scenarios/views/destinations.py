@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 from polhode.formats.output import Destination, require_free
+from polhode_scenarios.scenario.file_records import find
 from polhode_scenarios.scenario.inputs import digest
 from polhode_scenarios.store.result_file import ResultFile
 
@@ -24,13 +25,11 @@ def _was_read(result: ResultFile, target: Path) -> bool:
     sources = json.loads(result.attrs.get("scenario_files", "[]"))
     if "scenario_files" not in result.attrs and target.suffix.lower() == ".toml":
         return True  # an older result does not say which scenario files it came from
-    elsewhere = set()
-    for file in [*sources, *json.loads(result.attrs["input_files"]).values()]:
-        path = Path(file["path"])
-        found = os.path.exists(path)
-        if found and target.samefile(path):
-            return True
-        if not found or target.name in (path.name, path.resolve().name):
-            elsewhere.add(file["sha256"])
-    # An input that was moved, or copied along with its folder, is known by its content.
-    return bool(elsewhere) and digest(target) in elsewhere
+    records = [*sources, *json.loads(result.attrs["input_files"]).values()]
+    if records and digest(target) in {record["sha256"] for record in records}:
+        return True
+    # An input that has been edited since is known by its name and place.
+    searches = (find(record, result.path) for record in records)
+    return any(
+        target.samefile(other) for found, others in searches if not found for other in others
+    )

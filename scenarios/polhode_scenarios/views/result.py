@@ -19,6 +19,7 @@ from polhode_scenarios.store.files import require_hdf5_name
 from polhode_scenarios.store.original import Reader
 from polhode_scenarios.store.result_file import ResultFile
 from polhode_scenarios.store.sample import GoodCases, decoded, per_case
+from polhode_scenarios.store.shareable import shareable
 from polhode_scenarios.views.destinations import require_free_of
 from polhode_scenarios.views.export.table import data_frame
 from polhode_scenarios.views.series import axes_of
@@ -82,7 +83,9 @@ class StoredResult(ResultFile, AnyResult):
                 for name, item in reading.datasets_of(file).items()
             }
         of_all = ("summary", "finding", "fingerprint")
-        attributes = {name: value for name, value in self.attrs.items() if name not in of_all}
+        attributes = {
+            name: value for name, value in shareable(self.attrs).items() if name not in of_all
+        }
         image = whole.image(datasets, attributes | {"case_axis": 0, "out_of_range": "{}"})
         one = type(self)(self.path, _image=image)
         one.on_disk = self.on_disk  # so that nothing is saved over the whole result

@@ -17,6 +17,7 @@ from polhode.core.status import Status
 from polhode_scenarios.store import reading
 from polhode_scenarios.store.result_file import ResultFile
 from polhode_scenarios.store.sample import GoodCases, per_case
+from polhode_scenarios.store.shareable import shareable
 from polhode_scenarios.views.export.selection import rows_of
 from polhode_scenarios.views.series import axes_of
 from polhode_scenarios.views.summary import status_name
@@ -136,10 +137,9 @@ class View:
 @contextlib.contextmanager
 def viewed(result: ResultFile, case: int | None = None) -> Iterator[View]:
     with result.opened() as file:
-        view = View(reading.datasets_of(file), result.attrs, case)
         try:
-            view.settings  # noqa: B018 - damage is reported here, not from within a figure
+            result.scenario  # noqa: B018 - damage is reported here, not from within a figure
         except (KeyError, TypeError, tomllib.TOMLDecodeError):
             problem = "the attribute scenario is missing or damaged"
             raise InputError(f"{result.path}: {problem}") from None
-        yield view
+        yield View(reading.datasets_of(file), shareable(result.attrs), case)
