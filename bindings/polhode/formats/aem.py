@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from polhode.core.errors import InputError, require
 from polhode.core.quantity import Floats
 from polhode.core.warn import warn_once
-from polhode.formats._attitude_types import euler_rate, quaternion_rate, spin
+from polhode.formats.attitude_types import euler_rate, quaternion_rate, spin
 from polhode.formats.ccsds import COMMON_KEYWORDS, Block, is_message, read_blocks
 from polhode.formats.description import Description, listed
 from polhode.formats.frame_names import frame_name

@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 from polhode.core.errors import InputError
 from polhode.core.geometry import norm
 from polhode.core.quantity import Floats
-from polhode.formats._rate_check import unexplained_turns
+from polhode.formats.rate_check import unexplained_turns
 from polhode.formats.segments import SPIN_FRAME, AttitudeSegment, EphemerisSegment, Segment
 from polhode.time.instants import seconds_since
 
@@ -57,9 +57,9 @@ def quaternion_coarseness(segment: AttitudeSegment) -> Floats:
         turn = np.maximum(_larger_end(norm(rate)) * steps, norm(shown))
         error = norm(np.diff(rate, axis=0)) * steps / 8
         error += norm(unexplained_turns(steps, rotation, rate)) / 2
-        # Past half a turn the samples say nothing of the error, so scale it from the limit.
-        circling = _larger_end(norm(np.cross(rate, _spin_axis(rate)))) * steps * turn / 8
-        error = np.where(turn > np.pi, 2 * circling, error)
+        # Past half a turn the samples alias, so bound the change of rate by Euler's equations.
+        across = _larger_end(norm(np.cross(rate, _spin_axis(rate)))) * steps
+        error = np.where(turn > np.pi, np.minimum(across, turn / 2) * turn / 8, error)
     return np.maximum(turn / _LARGEST_TURN_RAD, np.sqrt(error / _TOLERANCE_RAD))
 
 

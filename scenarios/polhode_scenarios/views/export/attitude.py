@@ -12,7 +12,7 @@ from polhode.core.errors import Argument, InputError
 from polhode.core.geometry import sky_angles_deg
 from polhode.core.quantity import Floats
 from polhode.core.status import Status
-from polhode.formats._attitude_types import spin
+from polhode.formats.attitude_types import spin
 from polhode.formats.ccsds_writer import attitude_form, write_aem
 from polhode.formats.output import Destination
 from polhode.formats.sample_spacing import ATTITUDE_TOLERANCE_DEG, SparseSamplesError
