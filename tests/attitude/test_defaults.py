@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 import polhode
 from polhode import InputError, Status
 from polhode.attitude.ballistics import mean_projected_area_m2
-from polhode_scenarios import run
+from polhode_scenarios import open_result, run
 from tests.attitude.bodies import spin
 
 DAY = 86400.0
@@ -146,5 +146,5 @@ def test_a_nominal_axis_far_from_every_principal_axis_is_refused():
 def test_a_saved_result_spins_about_the_same_axis_when_run_again(given, tmp_path):
     found = spin(CUBESAT.replace(**given), spin_rate_deg_s=10.0, duration_s=10.0)
     found.save(tmp_path / "a.h5")
-    again = run(tmp_path / "a.h5", tmp_path / "b.h5", workers=1)
+    again = run(open_result(tmp_path / "a.h5").scenario, tmp_path / "b.h5", workers=1)
     assert again["rate_deg_s"][0] == pytest.approx(found.rate_deg_s)

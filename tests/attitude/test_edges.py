@@ -51,5 +51,12 @@ def test_a_case_that_would_take_days_to_compute_ends_with_a_status():
     sail = BODY.replace(surface=polhode.Surface(box_m=[3e5, 3e5, 3e5]))
     sail = sail.with_values({"body.cm_m": [0, 1e5, 0]})
     low = ORBIT.replace(mean_anomaly_deg=0.0)
-    history = spin(sail, low, AIR, rate_deg_s=[1, 2, 3], duration_s=1e6, torques=["aerodynamic"])
+    history = spin(
+        sail,
+        low.replace(decay=False),
+        AIR,
+        rate_deg_s=[1, 2, 3],
+        duration_s=1e6,
+        torques=["aerodynamic"],
+    )
     assert history.status == Status.STEP_TOO_SMALL

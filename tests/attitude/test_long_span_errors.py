@@ -28,7 +28,7 @@ def test_a_slow_tumble_has_the_horizon_that_direct_runs_show():
     assert 0 < auto.predictable_until_s < auto.time_s[-1] / 2
     assert auto.momentum_error[-1] > 0.1
     assert faults(auto.time_s, error, auto.momentum_error, auto.predictable_until_s, spread) == []
-    assert direct.momentum_error is None
+    assert direct.predictable_until_s[0] < auto.time_s[-1] / 2
 
 
 def test_an_averaged_run_states_its_error_and_has_no_horizon():
@@ -53,7 +53,9 @@ def test_a_sweep_measures_a_sample_of_its_cases_and_that_changes_none():
     assert np.flatnonzero(~np.isnan(few.predictable_until_s)).tolist() == [0, 4, 8]
     np.testing.assert_array_equal(few.momentum_error[0], usual.momentum_error[0])
     assert none.momentum_error is none.predictable_until_s is None
-    np.testing.assert_array_equal(none.quaternion, usual.quaternion)
+    np.testing.assert_array_equal(none.momentum_n_m_s, usual.momentum_n_m_s)
+    known = usual.phase_known == 1
+    np.testing.assert_array_equal(none.quaternion[known], usual.quaternion[known])
 
 
 def test_averaging_over_the_orbit_agrees_with_averaging_over_the_spin_alone(monkeypatch):

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from polhode.attitude.driver import time_reached
 from polhode.attitude.settings import Propagation
 from polhode.attitude.surroundings import Surroundings
-from polhode.core.geometry import dot, sky_angles_deg
+from polhode.core.geometry import dot, norm, sky_angles_deg
 from polhode.core.quantity import Floats, floats, per_case
 from polhode.environment.orbits import Orbit
 from polhode.environment.orbits.mean import MeanOrbit
@@ -30,6 +30,7 @@ _ELEMENTS = {
     "arg_perigee_deg": ("arg_perigee_rad", 180 / np.pi),
 }
 _ROUNDING_DEG = 1e-13
+_EQUAL = 1e-12
 _OBSERVED_AT_ONCE = 4096  # cases times outputs: a fraction of a second
 
 
@@ -70,11 +71,20 @@ def as_observed(momentum: Floats, spin_rate_deg_s: Floats) -> dict[str, Floats]:
         return {"spin_period_s": 360.0 / spin_rate_deg_s, "ra_deg": ra, "dec_deg": dec}
 
 
-def _without_phase(fleet: Fleet, lost: NDArray[np.bool_]) -> Fleet:
-    """The fleet with these outputs marked as averaged, so that they are observed as means."""
+def _without_phase(fleet: Fleet, lost: NDArray[np.bool_]) -> tuple[Fleet, NDArray[np.bool_]]:
+    """The fleet with these outputs marked as averaged, so that they are observed as means.
+
+    A steady spin between equal moments has no polhode to average over. Those outputs are left
+    as they are, and given too.
+    """
+    moments = fleet.constants[:, None, craft.INERTIA : craft.INERTIA + 3]
+    rate = fleet.history[..., progress.RATE : progress.RATE + 3]
+    equal = (-np.diff(moments) <= _EQUAL * moments[..., 1:]).any(axis=-1)
+    momentum = moments * rate
+    steady = lost & equal & (norm(np.cross(rate, momentum)) <= _EQUAL * dot(rate, momentum))
     history = fleet.history.copy()
-    history[lost, progress.AVERAGED_TIME] += 1.0
-    return fleet._replace(history=history)
+    history[lost & ~steady, progress.AVERAGED_TIME] += 1.0
+    return fleet._replace(history=history), steady
 
 
 def motion(
@@ -86,8 +96,13 @@ def motion(
     """
     history, state, constants = fleet.history, fleet.progress, fleet.constants
     found = np.full((*history.shape[:2], observe.MOTION_COLUMNS), np.nan)
-    seen = _without_phase(fleet, lost) if lost is not None and lost.any() else fleet
-    observe.observe_motion(seen, _scratch(), found)
+    phase_known = history[..., progress.AVERAGED_TIME] == 0.0
+    if lost is not None and lost.any():
+        observe.observe_motion(_without_phase(fleet, lost)[0], _scratch(), found)
+        found[lost, observe.QUATERNION :] = np.nan
+        phase_known &= ~lost
+    else:
+        observe.observe_motion(fleet, _scratch(), found)
     swings = np.degrees(found[..., : observe.MOMENTUM]).reshape(*found.shape[:2], 3, -1)
     rate, spin_rate, nutation = swings[..., :3], swings[..., 3], swings[..., 4]
     nutation[nutation < _ROUNDING_DEG] = 0.0
@@ -110,7 +125,7 @@ def motion(
         "slug_rate_deg_s": np.degrees(found[..., observe.RELATIVE_SLUG_RATE :]),
         "principal_moments_kg_m2": constants[:, craft.INERTIA : craft.INERTIA + 3],
         "principal_axes": constants[:, craft.AXES : craft.AXES + 9].reshape(-1, 3, 3),
-        "phase_known": (seen.history[..., progress.AVERAGED_TIME] == 0.0).astype(np.int8),
+        "phase_known": phase_known.astype(np.int8),
         "averaged_fraction": fraction.round(9),
         "direct_steps": state[:, progress.DIRECT_STEPS].astype(np.int64),
         "averaged_steps": state[:, progress.AVERAGED_STEPS].astype(np.int64),
@@ -183,7 +198,7 @@ class EnvironmentRecorder:
         """Replace what was recorded at these outputs by its mean over spin and nutation."""
         if not (self.wanted and lost.any()):
             return
-        fleet = _without_phase(self._fleet, lost)
+        fleet, steady = _without_phase(self._fleet, lost)
         means = EnvironmentRecorder(fleet, self._settings, None, *self._attached)
         for group in groups:
             if len(cases := group.cases[lost[group.cases].any(axis=1)]):
@@ -191,6 +206,7 @@ class EnvironmentRecorder:
                 for table, end in group.at_outputs(fleet.times, first):
                     means.record_window(cases, table, end, between_calls)
         self.arrays["observed"][:, lost] = means.arrays["observed"][:, lost]
+        self.arrays["observed"][:, steady] = np.nan
 
     def record_orbit(self, group: Surroundings) -> None:
         """The elements of a group's orbit, while it lasts."""

@@ -34,7 +34,8 @@ class Spacecraft(Model):
     hinge_damping_n_m_s: NonNegative = 0.0
     """Viscous torque at each boom's root, per rad/s of its swing relative to the hub."""
     nominal_axis: Vector3 = (0.0, 0.0, 1.0)
-    """The intended spin axis, from which coning is measured. Its length does not matter."""
+    """The intended spin axis, from which coning is measured. Its length does not matter. If it is
+    given, `propagate.spin_rate_deg_s` is about the principal axis along it."""
     damper: Damper | None = None
     """Internal dissipation."""
     surface: Surface | None = None

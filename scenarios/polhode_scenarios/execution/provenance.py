@@ -18,6 +18,7 @@ from polhode.core.keys import children, join_key, paths_in
 from polhode.core.model import Model
 from polhode.core.origin import Stamp, stamp
 from polhode.core.result import Result
+from polhode.spacecraft import Spacecraft
 from polhode.time.instant import Instant
 from polhode_scenarios.analyses import ANALYSES, scenario_class
 from polhode_scenarios.execution.plan import Plan
@@ -41,8 +42,10 @@ _FIRST_CASE = "# The inputs of the first case. The keys that vary are datasets o
 def _plain(value: Any, path_text: Callable[[Path], str]) -> Any:
     """Models and arrays as the tables and lists that TOML holds."""
     if isinstance(value, Model | Mapping):
-        items = children(value).items()
-        return {name: _plain(item, path_text) for name, item in items if item is not None}
+        items = children(value)
+        if isinstance(value, Spacecraft) and "nominal_axis" not in value.model_fields_set:
+            del items["nominal_axis"]  # spelt out, it would choose the axis of a spin
+        return {name: _plain(item, path_text) for name, item in items.items() if item is not None}
     if isinstance(value, list | tuple):
         return [_plain(item, path_text) for item in value]
     if isinstance(value, np.ndarray | np.generic):
