@@ -106,10 +106,10 @@ def test_what_loses_its_phase_is_given_as_mean_and_envelope():
         np.testing.assert_allclose(getattr(auto, f"{name}_envelope_{unit}")[-1], bounds, atol=0.01)
 
 
-def test_a_spin_too_slow_for_the_torque_keeps_its_phase():
+def test_a_spin_too_slow_for_the_torque_is_never_averaged():
     settings = {"rate_deg_s": [3.0, 0.5, 0.2], "duration_days": 50.0, "tolerance": 1e-6}
     history = spin(boxed(), ORBIT, AIR, **settings, **AERO)
-    assert history.phase_known.all()
+    assert not history.averaged_fraction.any()
     assert history.averaging_error[-1] == 0
 
 

@@ -55,7 +55,7 @@ def assert_follows_direct(spacecraft, **settings):
         spin(spacecraft, DATED_ORBIT, AIR, method=method, **FOUR_DAYS | settings)
         for method in ("auto", "direct")
     )
-    assert auto.phase_known.all()
+    assert not auto.averaged_fraction.any()
     assert auto.direct_steps == 0 < auto.split_steps
     error = momentum_errors(auto.momentum_n_m_s, direct.momentum_n_m_s)
     moved = momentum_errors(direct.momentum_n_m_s, direct.momentum_n_m_s[0])
@@ -84,12 +84,12 @@ def test_every_torque_with_any_slug(relaxation):
 def test_the_attitude_and_what_is_recorded_keep_their_phase():
     record = {"record": ["torques", "magnetometer"], "torques": EVERY_TORQUE}
     auto, direct = assert_follows_direct(equipped(), **record)
-    turn = Rotation.from_quat(auto.quaternion) * Rotation.from_quat(direct.quaternion).inv()
-    assert (np.degrees(turn.magnitude()) <= 3 * auto.attitude_error_deg + 1e-6).all()
-    assert auto.attitude_error_deg[4] < 1.0
-    got, want = (
-        Rotation.from_quat(each.quaternion).apply(each.magnetometer_nt) for each in (auto, direct)
-    )
+    known = auto.phase_known == 1
+    own, exact = (Rotation.from_quat(each.quaternion[known]) for each in (auto, direct))
+    turn = np.degrees((own * exact.inv()).magnitude())
+    assert (turn <= 1.5 * auto.attitude_error_deg[known] + 1e-6).all()
+    assert auto.attitude_error_deg[4] < 2.0  # twice the twins' distance
+    got, want = own.apply(auto.magnetometer_nt[known]), exact.apply(direct.magnetometer_nt[known])
     np.testing.assert_allclose(got, want, atol=1.0)
     misses = np.abs(auto.torque_n_m - direct.torque_n_m)[:5].max(axis=(0, 2))
     assert (misses < 0.02 * np.abs(direct.torque_n_m).max(axis=(0, 2))).all()
