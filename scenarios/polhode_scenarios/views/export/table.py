@@ -101,7 +101,7 @@ def _blocks(
     for case in range(0, len(cases), cases_at_once):
         for step in range(0, max(len(steps), 1), rows):
             spans = cases[case : case + cases_at_once], steps[step : step + rows]
-            block = {}
+            block: dict[str, Any] = {}
             for name, values in (c for source in sources for c in source.columns(along, *spans)):
                 block[name] = values
                 if name == "time_s" and start is not None:
