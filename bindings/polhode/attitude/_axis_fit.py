@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.linalg import null_space
 from scipy.optimize import least_squares
 
-from polhode.attitude._coning import coning_terms
+from polhode.attitude._coning import coning_terms, long_run_variance
 from polhode.core.constants import NORMAL_MAD
 from polhode.core.quantity import Floats
 from polhode.core.status import Status
@@ -54,15 +54,6 @@ def _candidates(reference: Floats, measured: Floats, free_scale: bool) -> list[F
     return [_unit(fit.x) @ right for fit in sorted(fits, key=lambda fit: fit.cost)]
 
 
-def _variance(residuals: Floats, unknowns: int) -> float:
-    """Per independent sample: errors that persist from one sample to the next count as fewer."""
-    squares = max(float(residuals @ residuals), 1e-300)
-    # A mean over lags sees a slow error beneath white noise, which the first lag alone would miss.
-    lags = math.isqrt(len(residuals))
-    sums = np.convolve(residuals, np.ones(lags))
-    return max(squares, float(sums @ sums) / lags) / (len(residuals) - unknowns)
-
-
 def _without(terms: Floats, values: Floats, used: NDArray[np.bool_]) -> Floats:
     """The values less their least-squares fit by the columns of `terms`."""
     return np.asarray(values - terms @ np.linalg.lstsq(terms[used], values[used])[0])
@@ -101,7 +92,7 @@ def fit_axis(
     best, *rivals = _candidates(design, target, free_scale)
     residuals = target - design @ best
     scale = float(np.linalg.norm(best))
-    variance = _variance(residuals, 2 + terms.shape[1] + free_scale)
+    variance = long_run_variance(residuals, 2 + terms.shape[1] + free_scale)
     if not scale > 0:
         return AxisFit(Status.NO_FIT, used)
     axis = best / scale

@@ -4,6 +4,7 @@ Each circular motion of frequency f adds `B . (p cos ft + q sin ft)`, which is l
 p and q. A symmetric body has one such motion, and a triaxial body a series of ever weaker ones.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from polhode.core.quantity import Floats
 _MOST_LINES = 6
 _SAMPLES_PER_LINE = 30
 _LEAST_GAIN = 0.2  # the share of the squared residuals that a line must remove
-_CHANCE_GAIN = 50.0  # in variances: more than the best line removes from white noise
+_CHANCE_GAIN = 50.0  # in variances: more than the best line removes from noise
 _PEAKS_TRIED = 3  # the turning of the field gives a line sidebands that may be as high
 _PADDING = 4
 _LONGEST_GRID = 2**21
@@ -62,17 +63,27 @@ def coning_terms(
         return _Coning(cycles, terms, residuals)
 
     found = _Coning(np.empty(0), np.empty((len(time_s), 0)), solve(field[:, :0])[0])
-    least_gain = max(_LEAST_GAIN, _CHANCE_GAIN / len(time))
     for _ in range(min(_MOST_LINES, len(time) // _SAMPLES_PER_LINE)):
         if found.residuals.std() < 1e-6 * np.abs(field).max():
             break
         peaks = span * _peak_frequencies(time, step, basis * found.residuals[:, None])
         trials = (refined(np.append(found.cycles, peak)) for peak in peaks)
         best = min(trials, key=lambda trial: trial.residuals.var(), default=found)
-        if best.residuals.var() >= (1 - least_gain) * found.residuals.var():
+        before, after = found.residuals @ found.residuals, best.residuals @ best.residuals
+        chance = _CHANCE_GAIN * long_run_variance(best.residuals, best.terms.shape[1])
+        if before - after <= max(_LEAST_GAIN * before, chance):
             break
         found = best
     return found.terms
+
+
+def long_run_variance(residuals: Floats, unknowns: int) -> float:
+    """Per independent sample: errors that persist from one sample to the next count as fewer."""
+    squares = max(float(residuals @ residuals), 1e-300)
+    # A mean over lags sees a slow error beneath white noise, which the first lag alone would miss.
+    lags = math.isqrt(len(residuals))
+    sums = np.convolve(residuals, np.ones(lags))
+    return max(squares, float(sums @ sums) / lags) / (len(residuals) - unknowns)
 
 
 def _slopes(phase: Floats, columns: Floats, coefficients: Floats) -> Floats:
