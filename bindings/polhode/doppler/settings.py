@@ -80,7 +80,7 @@ class Doppler(Model):
     attitude: Files = Field(default_factory=list)
     """The attitude history: AEM or MMS DEFATT files."""
     pointing: Literal["nadir"] | None = None
-    """In place of `attitude`: +Z to the Earth's centre, +X forward, +Y against the orbit's normal."""
+    """In place of `attitude`: +Z to the Earth's centre, +X forward, +Y against the orbit normal."""
     max_attitude_step_s: Positive | None = None
     """Attitude samples further apart than this have a gap between them; by default, five times
     their usual step."""

@@ -38,7 +38,7 @@ def signature(block: DopplerMeasurements, names: tuple[str, ...], antennas: Floa
     epoch = np.unique(sample.rows(layout.TIME, 1)[0], return_inverse=True)[1]
     if len(sample) - epoch.max() <= _FEWEST:  # too few share an epoch, so try one drift for all
         epoch = np.zeros_like(epoch)
-    error, spread = robust_errors(precise, epoch)
+    error, spread = robust_errors(precise, epoch, rounds=3)
     good = np.abs(error) <= _OUTLIER_SPREADS * spread
 
     models = paper / spread, precise / spread

@@ -102,10 +102,12 @@ def centred(rows: Floats, good: NDArray[np.bool_], epoch: NDArray[np.intp] | Non
     return rows - np.array([np.bincount(epoch, row * good) / counts for row in rows])[:, epoch]
 
 
-def robust_errors(rows: Floats, epoch: NDArray[np.intp] | None) -> tuple[Floats, float]:
+def robust_errors(
+    rows: Floats, epoch: NDArray[np.intp] | None, rounds: int = _ROUNDS
+) -> tuple[Floats, float]:
     """The residuals of a fit that leaves out the far ones, and their spread."""
     x = np.zeros(4)
-    for remaining in reversed(range(_ROUNDS)):
+    for remaining in reversed(range(rounds)):
         error = rows[0] - x @ rows[1:]
         if epoch is not None:
             ordered, sizes = error[np.lexsort((error, epoch))], np.bincount(epoch)
