@@ -145,6 +145,6 @@ def test_text_is_written_so_that_a_spreadsheet_keeps_it_as_text(tmp_path):
 def test_a_failed_write_keeps_the_earlier_file(saved):
     path = saved("earlier")
     with pytest.raises(ValueError, match="shorter"):
-        write_table(path, {"a": [1, 2], "b": [1]})
+        write_table(path, {"a": [1, 2], "b": [1]}, overwrite=True)
     assert path.read_text() == "earlier"
     assert list(path.parent.iterdir()) == [path]
