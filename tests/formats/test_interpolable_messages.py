@@ -72,7 +72,7 @@ def test_a_coarse_orbit_is_refused(tmp_path):
     turn = spinning((0, 0, 0.0618), seconds)
     states = {"position_m": turn.apply([7e6, 0, 0]), "velocity_m_s": turn.apply([0, 7546, 0])}
     orbit = EphemerisSegment(name="A", frame="GCRS", times=add_seconds(START, seconds), **states)
-    with pytest.raises(InputError, match="at most 400 s apart"):
+    with pytest.raises(InputError, match="at most 300 s apart"):
         write_oem(tmp_path / "a.oem", [orbit])
     assert not any(tmp_path.iterdir())
 
@@ -110,3 +110,42 @@ def test_a_lost_phase_leaves_the_axis_in_a_frame_of_its_own(tmp_path):
     assert z @ momentum / np.linalg.norm(momentum) > np.cos(np.radians(0.2))
     with pytest.raises(InputError, match=r"spin phase|outside the span"):
         AttitudeHistory.read(path).at(late)
+
+
+def test_six_months_of_free_spin_keep_their_phase(tmp_path):
+    body = {"mass_kg": 900.0, "inertia_kg_m2": np.diag([300.0, 320.0, 500.0])}
+    settings = {"epoch": EPOCH, "rate_deg_s": [0, 0, 18.6], "duration_days": 183}
+    tables = {"analysis": "propagate", "spacecraft": {"body": body}, "propagate": settings}
+    export_aem(run(tables, tmp_path / "a.h5"), tmp_path / "a.aem")
+    seconds = np.linspace(1.0, 1.58e7, 77)
+    found = AttitudeHistory.read(tmp_path / "a.aem").at(add_seconds(START, seconds))[0]
+    truth = spinning([0, 0, 18.6], seconds, Rotation.identity())
+    assert apart_deg(Rotation.from_quat(found), truth) < 1e-3
+
+
+def test_a_chaotic_tumble_ends_at_its_horizon(tmp_path):
+    inertia = np.diag([0.04, 0.048, 0.012])
+    tables = {
+        "analysis": "propagate",
+        "spacecraft": {
+            "body": {"mass_kg": 4.0, "inertia_kg_m2": inertia},
+            "magnetics": {"dipole_a_m2": [0.004, 0.002, 0.01]},
+        },
+        "orbit": {
+            "model": "mean",
+            "epoch": EPOCH,
+            "perigee_km": 550,
+            "apogee_km": 550,
+            "inclination_deg": 80,
+        },
+        "propagate": {
+            "rate_deg_s": [0.1, 0.3, 0.2],
+            "duration_days": 1,
+            "output_step_s": 10,
+            "torques": ["gravity-gradient", "residual-dipole"],
+        },
+    }
+    result = run(tables, tmp_path / "a.h5")
+    export_aem(result, tmp_path / "a.aem")
+    (written,) = read_attitude(tmp_path / "a.aem")
+    assert 1000 < seconds_since(START, written.stop) <= result.predictable_until_s < 86400

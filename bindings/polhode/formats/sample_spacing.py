@@ -25,7 +25,7 @@ class SparseSamplesError(InputError):
 
 def sparse_samples(segment: Segment, coarseness: Floats) -> SparseSamplesError:
     steps = steps_of(segment)
-    needed_s = 0.8 * np.min(steps / np.maximum(coarseness, 1e-9))  # new samples meet new extremes
+    needed_s = 0.6 * np.min(steps / np.maximum(coarseness, 1e-9))  # new samples meet new extremes
     digit = 10 ** np.floor(np.log10(needed_s))
     step_s = float(f"{needed_s // digit * digit:.1g}")
     error = SparseSamplesError(

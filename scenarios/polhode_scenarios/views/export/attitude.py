@@ -9,7 +9,7 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.spatial.transform import Rotation
 
 from polhode.core.errors import Argument, InputError
-from polhode.core.geometry import sky_angles_deg
+from polhode.core.geometry import norm, sky_angles_deg
 from polhode.core.quantity import Floats
 from polhode.core.status import Status
 from polhode.formats.attitude_types import spin
@@ -58,6 +58,25 @@ def _case(result: ResultFile, case: int | None) -> dict[str, Any]:
             f"result of `polhode run {result.path.name} --case {own['case']}`"
         )
     return own | {"time_s": result["time_s"]}
+
+
+def _with_uniform_phase(own: dict[str, Any]) -> dict[str, Any]:
+    """Averaging drops the phase even of a spin that never changes, which has a closed form."""
+    first = own["quaternion"][0]
+    if np.isfinite(own["quaternion"]).all() or not all(name in own for name in _AXIS):
+        return own
+    rate_deg_s, momentum = own["rate_deg_s"], own["momentum_n_m_s"]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        change = sum(
+            norm(values - values[0]).max() / norm(values[0]) for values in (rate_deg_s, momentum)
+        )
+    change += np.radians(own["nutation_deg"].max()) ** 2
+    drift_deg = change * norm(rate_deg_s[0]) * own["time_s"][-1]
+    if not (np.isfinite(first).all() and drift_deg < ATTITUDE_TOLERANCE_DEG / 10):
+        return own
+    turns = Rotation.from_rotvec(np.outer(own["time_s"], rate_deg_s[0]), degrees=True)
+    kept = {name: values for name, values in own.items() if name != "attitude_error_deg"}
+    return kept | {"quaternion": (Rotation.from_quat(first) * turns).as_quat()}
 
 
 def _leading(good: NDArray[np.bool_]) -> int:
@@ -130,7 +149,7 @@ def export_aem(
 ) -> int:
     """Write the message, and give its number of samples."""
     require_free_of(result, destination, overwrite)
-    own = _case(result, case)
+    own = _with_uniform_phase(_case(result, case))
     if (start := start_of(result, epoch)) is None:
         problem = "is required: an AEM needs dates, and the scenario has none"
         raise InputError(problem, Argument("epoch"))
