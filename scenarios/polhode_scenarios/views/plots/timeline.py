@@ -109,7 +109,8 @@ class Timeline:
         methods: bool = True,
     ) -> list[Axes]:
         """Axes row by row, under a strip of the methods if there was any averaging."""
-        strip = methods and self.averaged and "averaged_fraction" in self.view
+        strip = methods and "averaged_fraction" in self.view
+        strip = strip and bool((self.view["averaged_fraction"] > 0).any())
         heights = [0.13] * strip + [height_in] * rows
         figure.set_figheight(0.5 + 0.1 * len(heights) + sum(heights))
         grid = figure.subplots(
