@@ -42,31 +42,29 @@ def test_regular_motion_states_its_method_and_error(ran, tmp_path):
     assert float(next(rows)["predictable_until_s"]) == np.inf
 
 
-def test_chaos_is_told_everywhere(ran, tmp_path, caplog):
+def test_chaos_is_told_everywhere(ran, tmp_path):
     result = ran(CHAOTIC)
     assert "The motion is chaotic after" in result.summary()
     assert "error passes 10 deg" in result.summary()
     assert any("chaotic" in warning for warning in result.warnings)
     for figure in result.plot(figures=["spin", "error"]).values():
         assert "chaotic: one history of many" in words_in(figure)
-    export_aem(result, tmp_path / "case.aem")
-    for text in caplog.text, (tmp_path / "case.aem").read_text():
-        assert "estimated error passes 1 deg" in text
-        assert "one history of many" in text
+    assert np.isnan(result["quaternion"][0, -1]).all()
     given = load(tmp_path / "case.toml").scenario
     history = polhode.propagate(given.spacecraft, given.propagate, given.orbit)
     assert history.warnings == result.warnings
 
 
-def test_the_suggested_ensemble_runs_and_a_sample_is_measured(ran, tmp_path, caplog):
+def test_the_suggested_ensemble_runs_and_a_sample_is_measured(ran, tmp_path):
     lines = [line for line in ran(CHAOTIC).summary().splitlines() if line.startswith("  ")]
     result = ran(CHAOTIC + "\n".join(lines))
     assert "in a sample, 8 of 64 cases" in result.summary()
     assert "chaotic in 8 of 8 measured cases" in result.summary()
     (drawn,) = result.plot(figures="error")["error"].axes[0].lines
     assert drawn.get_ydata()[-1] == np.nanmax(result["momentum_error"][:, -1])
-    export_aem(result, tmp_path / "case.aem", case=1)
-    assert "holds no estimate" in caplog.text
+    assert "keeps its attitude only if its error is measured" in result.summary()
+    with pytest.raises(polhode.InputError, match="--case 1"):
+        export_aem(result, tmp_path / "case.aem", case=1)
 
 
 def test_direct_integration_measures_unless_told_not_to(ran):

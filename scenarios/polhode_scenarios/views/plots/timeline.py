@@ -218,7 +218,7 @@ class Timeline:
         """For a caption: how to read quantities that swing with the spin."""
         if self.averaged:
             return (
-                " Averaging loses the phase: from then on a value is the mean over spin and "
+                " Once the phase is lost, a value is the mean over spin and "
                 "nutation"
                 + ", within the envelope of its least and greatest" * self.view.single
                 + "."
