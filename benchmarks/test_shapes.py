@@ -55,7 +55,7 @@ def test_a_mesh_against_six_panels(bench, quick, mesh, name, light):
     damper = {"inertia_kg_m2": 1e-4, "viscosity_n_m_s": 1.0} if "stiff" in name else None
     air = polhode.ExponentialAtmosphere(density_kg_m3=2e-12, altitude_km=450, scale_height_km=60)
     seconds = []
-    for surface in {"mesh": mesh, "mesh_unit": "mm", "shadowing": True}, {"box_m": EDGES}:
+    for surface in {"mesh": mesh, "mesh_unit": "mm"}, {"box_m": EDGES}:
         craft = scenario.spacecraft.replace(surface=surface, damper=damper)
         seconds.append(
             bench.time(
@@ -77,7 +77,7 @@ def test_making_the_tables(bench, quick, mesh, tmp_path):
     scenario = f"""
         extends = "cubesat-3u"
         unset = ["spacecraft.surface"]
-        spacecraft.surface = {{ mesh = "{mesh}", mesh_unit = "mm", shadowing = true }}
+        spacecraft.surface = {{ mesh = "{mesh}", mesh_unit = "mm" }}
         propagate.duration_days = 0.01
     """
     (tmp_path / "mesh.toml").write_text(scenario)

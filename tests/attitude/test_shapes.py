@@ -79,9 +79,7 @@ def test_bodies_that_shade_themselves_against_rays(tmp_path, name, count):
         for way in toward
     ]
     for medium, expected in zip(("air", "sun"), np.swapaxes(rays, 0, 1), strict=True):
-        assert_within(
-            torque(toward, medium, cm, mesh=path, mesh_unit="m", shadowing=True), expected, 0.01
-        )
+        assert_within(torque(toward, medium, cm, mesh=path, mesh_unit="m"), expected, 0.01)
 
 
 @pytest.mark.parametrize("ratio", [None, 7.0, pytest.param(2.0, marks=pytest.mark.slow), 30.0])
@@ -98,9 +96,7 @@ def test_a_plate_at_an_angle(ratio):
         on_plate(TOWARD, area, sign * vector / area, place - CM, ratio or 1e6) for sign in (1, -1)
     )
     plate = {"position_m": place, "edges_m": edges}
-    assert_within(
-        torque(TOWARD, plates=[plate], shadowing=True, speed_ratio=ratio), sum(sides), 0.01
-    )
+    assert_within(torque(TOWARD, plates=[plate], speed_ratio=ratio), sum(sides), 0.01)
 
 
 @pytest.mark.parametrize("ratio", [None, 7.0])
@@ -209,7 +205,7 @@ def test_the_earths_heat_and_light_on_a_plate(tilt_deg):
         assert np.linalg.norm(found.torque_n_m[0, index] - expected) < 0.02 * face_on
 
 
-def test_plates_alone_are_panels_and_keep_every_torque():
+def test_a_lone_plate_is_two_panels():
     plate = {
         "position_m": [0.2, 0, 0],
         "edges_m": [[0.3, 0, 0], [0, 0.1, 0]],
@@ -217,12 +213,49 @@ def test_plates_alone_are_panels_and_keep_every_torque():
     }
     sides = [{"normal": [0, 0, 1]}, {"normal": [0, 0, -1], "sigma_n": 0.1}]
     panels = [{"area_m2": 0.03, "position_m": [0.2, 0, 0]} | side for side in sides]
-    keys = {"torques": ["aerodynamic", "aerodynamic-damping"], "duration_s": 300}
+    keys = {"torques": ["aerodynamic-as-printed"], "duration_s": 300}
     assert fly({"plates": [plate]}, **keys).rate_deg_s == pytest.approx(
         fly({"panels": panels}, **keys).rate_deg_s
     )
-    with pytest.raises(polhode.InputError, match="needs flat parts alone"):
-        fly({"plates": [plate], "shadowing": True}, **keys)
+    with pytest.raises(polhode.InputError, match="shadowing = false"):
+        fly({"plates": [plate], "box_m": EDGES}, **keys)
+
+
+def tile(x, y=0.0, z=0.0, edges=((1, 0, 0), (0, 1, 0))):
+    return {"position_m": [x, y, z], "edges_m": edges}
+
+
+@pytest.mark.parametrize(
+    ("keys", "shades"),
+    [
+        ({"box_m": EDGES}, False),
+        ({"box_m": EDGES, "panels": [{"area_m2": 1, "normal": CM, "position_m": EDGES}]}, False),
+        ({"plates": [tile(0), tile(1), tile(0.5, 1)]}, False),
+        ({"plates": [tile(0), tile(0.9, 0.9, edges=[[0.5, 0.5, 0], [-0.5, 0.5, 0]])]}, False),
+        ({"plates": [tile(0), tile(0.9)]}, True),
+        ({"plates": [tile(0), tile(2, z=0.01)]}, True),
+        ({"plates": [tile(0), tile(2, edges=[[1, 0, 0], [0, 0, 1]])]}, True),
+        ({"plates": [tile(0), tile(0) | {"position_m": [[2, 0, 0], [2, 0, 1]]}]}, True),
+        ({"box_m": EDGES, "plates": [tile(2)]}, True),
+    ],
+)
+def test_flat_parts_have_tables_only_if_they_can_shade_each_other(keys, shades):
+    assert polhode.Surface(**keys).is_tabulated == shades
+    assert not polhode.Surface(**keys, shadowing=False).is_tabulated
+
+
+def test_a_plate_hides_the_box_behind_it_by_default():
+    """The flow comes along +Y, at a screen that is centred on the centre of mass."""
+    screen = tile(0.3, 0.5, edges=[[1, 0, 0], [0, 0, 1]])
+    surface, body = {"box_m": EDGES, "plates": [screen]}, BODY.replace(cm_m=[0.3, 0, 0])
+    craft = polhode.Spacecraft(body=body, surface=surface)
+    keys = {"rate_deg_s": [0, 0, 0], "duration_s": 1, "method": "direct", "record": ["torques"]}
+    settings = polhode.Propagation(**keys, torques=["aerodynamic", "solar-pressure"])
+    shaded, unshaded = (
+        polhode.propagate(each, settings, ORBIT.replace(inclination_deg=0), AIR).torque_n_m[0, 0]
+        for each in (craft, craft.replace(surface=surface | {"shadowing": False}))
+    )
+    assert np.linalg.norm(shaded) < 0.01 * np.linalg.norm(unshaded)
 
 
 def test_a_wrong_unit_or_origin_is_told(box_file):
@@ -239,9 +272,10 @@ def test_a_wrong_unit_or_origin_is_told(box_file):
 
 def test_each_side_and_part_keeps_its_own_coefficients():
     edges, mirror = [[0.3, 0, 0], [0, 0.1, 0]], polhode.Material(specular=0.7)
-    plates = [{"position_m": [x, 0, 0], "edges_m": edges, "back": mirror} for x in (-0.2, 0.3)]
+    places = [-0.2, 0, 0], [0.3, 0, 1e-4]  # out of one plane, so that they are tabulated
+    plates = [{"position_m": place, "edges_m": edges, "back": mirror} for place in places]
     keys = {"method": "direct", "record": ["torques"], "quaternion": [0.3, 0.5, 0.1, 0.8]}
-    fly({"plates": plates, "shadowing": True}, **keys)  # whose tables serve the next
+    fly({"plates": plates}, **keys)  # whose tables serve the next
     plates[1]["back"] = {"specular": 0.0, "sigma_t": 0.1}
     tabulated, exact = (fly({"plates": plates, "shadowing": on}, **keys) for on in (True, False))
     for index in range(2):
@@ -249,15 +283,16 @@ def test_each_side_and_part_keeps_its_own_coefficients():
 
 
 @pytest.mark.slow
-def test_free_booms_feel_a_tabulated_surface_as_they_do_panels():
+def test_free_booms_feel_a_tabulated_surface_as_they_do_panels(tmp_path):
     from polhode_scenarios import load_spacecraft
 
     cut = {"cut": {"time_s": 50.0, "boom": "sdp1", "break_m": 20.0}}
     keys = {"spin_rate_deg_s": 18.6, "duration_s": 300, "booms": "free", "events": cut}
     settings = polhode.Propagation(**keys, torques=["aerodynamic"], method="direct")
     gained = []
-    for shadowing in True, False:
-        craft = load_spacecraft("mms").replace(surface={"box_m": [3, 3, 1], "shadowing": shadowing})
+    trimesh.creation.box([3, 3, 1]).export(path := tmp_path / "box.stl")
+    for surface in {"mesh": path, "mesh_unit": "m"}, {"box_m": [3, 3, 1]}:
+        craft = load_spacecraft("mms").replace(surface=surface)
         momentum = polhode.propagate(craft, settings, ORBIT, AIR).momentum_n_m_s
         gained.append(momentum[-1] - momentum[len(momentum) // 2])
     assert_within(*gained, 0.01)

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from polhode.attitude.methods import choose_methods
 from polhode.attitude.settings import Propagation
-from polhode.attitude.splines import tabulated_surface
+from polhode.attitude.splines import RATE_OVER_AIRSPEED, tabulated_surface
 from polhode.attitude.start import initial_attitude, initial_rate
 from polhode.core.quantity import Floats, floats, per_case
 from polhode.mass.properties import mass_properties
@@ -47,17 +47,21 @@ def pack_constants(
         _put(constants, craft.CENTRE, per_case(cm, len(axes), (3,)))
         constants[:, craft.AIR_GAIN] = 1.0
     if surface:
+        damped, edges = "aerodynamic-damping" in (settings.torques or []), surface.panel_edges()
         for index, panel in enumerate(panels):
             rows = constants[:, craft.PANELS + craft.PANEL_ROWS * index :]
             _pack_panel(rows, surface, panel, cm, axes)
+            if damped:
+                _pack_spread(rows, panel, edges[index], axes)
     return constants
 
 
 def scale_air(constants: Floats, density_factor: Floats) -> None:
     """Give the panels the torques that they would feel in air this many times as dense."""
+    scalars = craft.SHEAR, craft.REEMISSION, craft.REFLECTION, craft.LEVERAGE
     for panel in range(craft.PANELS, constants.shape[1], craft.PANEL_ROWS):
         shear = range(craft.SHEAR_ARM, craft.SHEAR_ARM + 3)
-        columns = panel + np.array([*shear, craft.REEMISSION, craft.REFLECTION, craft.LEVERAGE])
+        columns = panel + np.array([*shear, *scalars])
         constants[:, columns] *= density_factor.reshape(-1, 1)
 
 
@@ -112,11 +116,19 @@ def _pack_panel(rows: Floats, surface: Surface, panel: Panel, cm: Floats, axes: 
     _put(rows, craft.PRESSURE_ARM, area[:, None] * np.cross(arm, normal))
     arms = rows[:, craft.SHEAR_ARM : craft.PRESSURE_ARM + 3]
     rows[:, craft.LEVERAGE] = np.hypot.reduce(arms, axis=-1)
+    rows[:, craft.SHEAR] = sigma_t
     rows[:, craft.REEMISSION] = sigma_n * exit_ratio
     rows[:, craft.REFLECTION] = 2.0 - sigma_n - sigma_t
     rows[:, craft.ABSORBING_AREA] = area * (1.0 - specular)
     rows[:, craft.SPECULAR] = specular
     rows[:, craft.DIFFUSE] = diffuse
+
+
+def _pack_spread(rows: Floats, panel: Panel, edges: Floats, axes: Floats) -> None:
+    scale = np.sqrt(per_case(panel.area_m2, len(rows)) / 12)[:, None]
+    spread = np.hstack([scale * _turned(axes, edges[..., index, :]) for index in range(2)])
+    _put(rows, craft.SPREAD, spread)
+    rows[:, craft.LEVERAGE] += RATE_OVER_AIRSPEED * (spread * spread).sum(axis=-1)
 
 
 def pack_start(

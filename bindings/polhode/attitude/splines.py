@@ -1,5 +1,6 @@
 """The splines of a tabulated surface, and the switches that hand them to the kernels."""
 
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from polhode.attitude.settings import Propagation
 from polhode.core.errors import InputError
 from polhode.core.quantity import Floats, per_case
-from polhode.shape.torques import shapes, torque_spline, weights
+from polhode.shape.torques import damping_splines, shapes, torque_spline, weights
 from polhode.spacecraft import Spacecraft
 from polhode.spacecraft.surface import Surface
 from polhode_engine.attitude import craft
@@ -17,6 +18,7 @@ from polhode_engine.shape.cube import TERMS, Splines
 
 _ROWS = {"air": (craft.AIR_SPLINE, craft.AIR_PUSH), "sun": (craft.LIGHT_SPLINE, craft.LIGHT_PUSH)}
 _MOST_SPLINES = 3000  # 2 GB
+RATE_OVER_AIRSPEED = 0.01  # rad/m at most, which bounds the damping as a leverage
 
 
 def media(settings: Propagation) -> list[str]:
@@ -43,11 +45,13 @@ def pack_splines(
     if (surface := tabulated_surface(spacecraft, settings)) is None:
         return None
 
-    cases, wanted = len(constants), []
+    cases, wanted, torques = len(constants), [], settings.torques or []
+    damped = "aerodynamic-damping" in torques
+    counts = {"air": 4 if damped else 1, "sun": 1}
     cm, axes = (
         np.nan_to_num(constants[:, row:][:, :n]) for row, n in ((craft.CENTRE, 3), (craft.AXES, 9))
     )
-    for members, shape in shapes(surface, cases):
+    for members, shape in shapes(surface, cases, damped):
         for medium in media(settings):
             warm = surface.speed_ratio if medium == "air" else None
             ratio, factors = (
@@ -58,23 +62,29 @@ def pack_splines(
             labels = np.unique(inputs, axis=0, return_inverse=True)[1].ravel()
             for alike in (members[labels == label] for label in range(labels.max() + 1)):
                 wanted.append((alike, medium, shape, ratio[alike[0]] or None, factors[alike[0]]))
-    if len(wanted) > _MOST_SPLINES:
+    *numbers, total = accumulate((counts[medium] for _, medium, *_ in wanted), initial=0)
+    if total > _MOST_SPLINES:
         problem = (
-            f"would need {len(wanted):,} tables of torque at once; run fewer cases, or a sweep"
+            f"would need {total:,} tables of torque at once; run fewer cases, or a sweep. "
+            "Flat parts alone need none with shadowing = false"
         )
         raise InputError(problem, "spacecraft.surface")
-    splines = np.empty((len(wanted), TERMS, 4), np.float32)
-    for number, (alike, medium, shape, speed_ratio, own) in enumerate(wanted):
+    splines = np.empty((total, TERMS, 4), np.float32)
+    for number, (alike, medium, shape, speed_ratio, own) in zip(numbers, wanted, strict=True):
         case, (place, push) = alike[0], _ROWS[medium]
-        splines[number] = torque_spline(
-            shape.splines(speed_ratio), own, cm[case], axes[case].reshape(3, 3)
-        )
+        of_case = own, cm[case], axes[case].reshape(3, 3)
+        splines[number] = torque_spline(shape.splines(speed_ratio), *of_case)
         greatest = np.abs(splines[number].T.copy()).max(axis=1)[:3]
         constants[alike, place] = number * TERMS
-        turning = np.nan_to_num(greatest * constants[alike, craft.INVERSE_SHELL :][:, :3])
-        constants[alike, push] = turning.max(axis=1)
+        if medium == "sun" or "aerodynamic" in torques:  # damping alone earns a step no slack
+            turning = np.nan_to_num(greatest * constants[alike, craft.INVERSE_SHELL :][:, :3])
+            constants[alike, push] = turning.max(axis=1)
         if medium == "air":
-            constants[alike, craft.PANELS + craft.LEVERAGE] = (
-                greatest.sum() * constants[alike, craft.AIR_GAIN]
-            )
+            leverage = greatest.sum()
+            if damped:
+                derivative = damping_splines(shape.damping_splines(speed_ratio), *of_case)
+                splines[number + 1 : number + 4] = derivative
+                leverage += RATE_OVER_AIRSPEED * np.abs(derivative).max()
+            gain = constants[alike, craft.AIR_GAIN]
+            constants[alike, craft.PANELS + craft.LEVERAGE] = leverage * gain
     return splines.reshape(-1, 4)

@@ -70,11 +70,14 @@ def require_inputs(
             if table is None or operator.attrgetter(key)(spacecraft) is None:
                 raise InputError(reason, f"spacecraft.{key}")
         if (
-            name.startswith("aerodynamic-")
+            name == "aerodynamic-as-printed"
             and spacecraft.surface
             and spacecraft.surface.is_tabulated
         ):
-            problem = "needs flat parts alone, without a mesh, solids, shadowing or speed_ratio"
+            problem = (
+                "is a law for flat parts in a cold stream: give spacecraft.surface "
+                "shadowing = false, and no mesh, solids or speed_ratio"
+            )
             raise InputError(f"= {name!r}: {problem}", "propagate.torques")
 
 

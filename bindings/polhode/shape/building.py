@@ -8,13 +8,22 @@ import numpy as np
 from polhode.core.geometry import norm, transverse_axes, unit
 from polhode.core.quantity import Floats, floats
 from polhode.shape.drawing import drawn
-from polhode.shape.exposure import PROBES, Sides, as_parts, cosines, exposed, log, sums_over
+from polhode.shape.exposure import (
+    PROBES,
+    STATIC_SUMS,
+    Sides,
+    add_sums,
+    as_parts,
+    cosines,
+    exposed,
+    log,
+    no_sums,
+)
 from polhode.shape.facets import pieces, rectangle
 from polhode.shape.patches import patches
 from polhode.shape.repair import Sound, area_vectors, repaired
 from polhode.spacecraft.surface import Surface
 
-_NOTABLE_SHADE = 0.03  # of the sky, on average
 _NOTABLY_BURIED = 0.01
 _REPAIRS = {
     "degenerate": "{:,} facets without an area were left out",
@@ -24,25 +33,26 @@ _REPAIRS = {
 }
 
 
-def build(surface: Surface) -> dict[str, Any]:
+def build(surface: Surface, with_damping: bool) -> dict[str, Any]:
     """The fields of a `Shape`, for one case."""
     log.info("tabulating the surface (first use only)")
     materials, parts = len(surface.all_materials()), list(pieces(surface))
-    sums: Any = 0.0
+    sums = no_sums(materials, with_damping)
     notes = []
     picture = [np.empty((0, 3, 3)), np.empty(0, bool), unit([1.0, 1.0, 1.0])]
     if parts:
         sound = repaired(parts)
-        sums, sides = exposed(sound, patches(sound), surface.shadowing, materials)
+        sums, sides = exposed(sound, patches(sound), surface.shadowing, materials, with_damping)
         picture, notes = [*drawn(sound, sides)], [*_notes(surface, sound, sides)]
     if surface.panels:
         flat = _panels(surface)
-        sums = sums + sums_over(flat, cosines(flat.normal), materials)
+        add_sums(sums, flat, cosines(flat.normal))
         squares = [_square(*each) for each in zip(*flat[:3], strict=True)]
         picture[0] = np.concatenate([picture[0], *squares])
         picture[1] = np.append(picture[1], np.zeros(2 * len(squares), bool))
     return {
-        "parts": as_parts(np.asarray(sums)).astype(np.float32),
+        "parts": as_parts(sums).astype(np.float32),
+        "damping_sums": sums[:, STATIC_SUMS:].copy(),
         "triangles_m": picture[0].astype(np.float32),
         "shaded": picture[1],
         "shaded_from": picture[2],
@@ -71,12 +81,6 @@ def _notes(surface: Surface, sound: Sound, sides: Sides) -> Iterator[str]:
             done.append(f"{100 * buried:.0f} % of the area is inside other parts and was left out")
         if done:
             yield f"spacecraft.surface.mesh was repaired: {'; '.join(done)}"
-    shade = 1 - np.average(sides.openness, weights=sides.area_m2)
-    if shade > _NOTABLE_SHADE and not surface.shadowing:
-        yield (
-            "the parts of spacecraft.surface hide each other from some directions, which is left "
-            "out unless shadowing = true"
-        )
     if surface.shadowing and surface.panels:
         yield (
             "spacecraft.surface.panels have no outline, so they neither cast nor receive shadows: "

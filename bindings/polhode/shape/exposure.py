@@ -4,11 +4,12 @@ With d toward the flow or the light, c = n . d and A the area that is reached, t
 the force are the sums of A c d, A c n and A c^2 n. Moments are about the body's origin.
 """
 
+import functools
 import logging
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,16 +17,19 @@ from numpy.typing import NDArray
 from polhode.core.cores import available_cores
 from polhode.core.geometry import dot, unit
 from polhode.core.quantity import Floats
+from polhode.shape import damping
 from polhode.shape.directions import nodes
 from polhode.shape.patches import Patches
 from polhode.shape.repair import NO_SIDE, Sound, area_vectors
 from polhode_engine.algebra.block import Integers
-from polhode_engine.shape.visibility import Facets, look_round
+from polhode_engine.shape.visibility import Facets, Sky, look_round
 
 log = logging.getLogger("polhode.shape")
 
 PROBES = slice(17, None, 131)  # the nodes at which it is kept which patches are reached
-_BLOCK = 64
+STATIC_SUMS = 16
+_BLOCK, _TASK = 32, 512  # patches that are summed at once, and that a thread takes at once
+_GRAZING = 1e-6  # added to each cosine, so that a side that is edge-on counts as half exposed
 _TOUCHING = 2e-6  # of the size; single precision is a tenth of that
 _BURIED = 0.002  # of the sky
 _INNER = 0.3  # of what the other side sees: a side that sees less faces into an open shell
@@ -45,36 +49,56 @@ class Sides(NamedTuple):
     """From each of the PROBES."""
 
 
-def cosines(normal: Floats) -> NDArray[np.float32]:
+@functools.cache
+def _directions() -> Sky:
+    toward = nodes()[0].T
+    return np.vstack([toward, np.full(toward.shape[1], _GRAZING)]).astype(np.float32, order="C")
+
+
+def cosines(normal: Floats, out: Sky | None = None) -> Sky:
     """max(n . d, 0) as `[side, node]`."""
-    found = normal.astype(np.float32) @ nodes()[0].T.astype(np.float32)
-    return np.maximum(found, 0.0, out=found)
+    padded = np.column_stack([normal, np.ones(len(normal))]).astype(np.float32)
+    found: Sky = np.matmul(padded, _directions(), out=out)
+    return np.maximum(found, np.zeros_like(found[:1]), out=found)
 
 
-def sums_over(sides: Sides, weights: NDArray[np.float32], materials: int) -> Any:
-    """`[material, 16, node]`: of A c times 1, r, n and r x n; of A c^2 times the last two."""
-    normal, centre = sides.normal, sides.centre_m
-    factors = np.column_stack([np.ones(len(normal)), centre, normal, np.cross(centre, normal)])
-    factors = (sides.area_m2[:, None] * factors).astype(np.float32)
-    found = np.zeros((materials, 16, weights.shape[1]), np.float32)
-    for material in np.unique(sides.material):
-        own = factors.T * (sides.material == material)
-        found[material, :10], found[material, 10:] = own @ weights, own[4:] @ (weights * weights)
-    return found
+def no_sums(materials: int, with_damping: bool) -> Sky:
+    """Zeros, as `[material, sum, node]`."""
+    count = STATIC_SUMS + (damping.SUMS if with_damping else 0)
+    return np.zeros((materials, count, len(nodes()[1])), np.float32)
 
 
-def as_parts(sums: Floats) -> Floats:
-    """Those sums as `[material, part, force and moment, node]`."""
+def add_sums(total: Sky, sides: Sides, skies: Sky) -> None:
+    """Add those of A c times 1, r, n and r x n, of A c^2 times the last two, and any for damping.
+
+    `skies` holds c where a side is reached, and is used up.
+    """
+    normal, centre, area = sides.normal, sides.centre_m, sides.area_m2[:, None]
+    place = np.column_stack([np.ones(len(normal)), centre])
+    line = np.column_stack([normal, np.cross(centre, normal)])
+    factors = (area * np.hstack([place, line])).astype(np.float32)
+    starts = np.flatnonzero(np.diff(sides.material, prepend=-1))
+    for own in map(slice, starts, [*starts[1:], None]):
+        sums, sky = total[sides.material[own.start]], skies[own]
+        if len(sums) > STATIC_SUMS:
+            reached = np.minimum(sky * np.float32(0.5 / _GRAZING), np.float32(1.0))
+            damping.add_sums(sums[STATIC_SUMS:], area[own], place[own], line[own], reached, sky)
+        sums[:10] += factors[own].T @ sky
+        sums[10:STATIC_SUMS] += factors[own, 4:].T @ np.square(sky, out=sky)
+
+
+def as_parts(sums: Sky) -> Floats:
+    """The static sums as `[material, part, force and moment, node]`."""
     toward = nodes()[0].T
     moment = np.cross(sums[:, 1:4], toward[None], axis=1)
-    return np.concatenate([sums[:, :1] * toward, moment, sums[:, 4:]], 1).reshape(
+    return np.concatenate([sums[:, :1] * toward, moment, sums[:, 4:STATIC_SUMS]], 1).reshape(
         len(sums), 3, 6, -1
     )
 
 
 def exposed(
-    sound: Sound, patches: Patches, shadowing: bool, materials: int
-) -> tuple[Floats, Sides]:
+    sound: Sound, patches: Patches, shadowing: bool, materials: int, with_damping: bool
+) -> tuple[Sky, Sides]:
     """The sums over the surface, and its outer sides. Only `shadowing` hides any of those."""
     normals = unit(area_vectors(sound.corners))
     planes = np.column_stack([normals, dot(normals, sound.corners[:, 0])])
@@ -82,12 +106,14 @@ def exposed(
     facets = Facets(np.ascontiguousarray(sound.corners), planes, closed, touching)
     solid = (nodes()[1] / np.pi).astype(np.float32)
 
-    def look(first: int) -> tuple[Floats, Sides]:
-        own = Patches._make(each[first : first + _BLOCK] for each in patches)
-        patch, side = np.nonzero(own.sides != NO_SIDE)
+    by_material = np.lexsort(patches.sides.T)
+
+    def look(chosen: Integers, total: Sky, scratch: Sky) -> Sides:
+        own = Patches._make(each[chosen] for each in patches)
+        side, patch = np.nonzero(own.sides.T != NO_SIDE)
         sign = 1.0 - 2 * side[:, None]
         normal, covered = sign * own.normal[patch], np.zeros(len(patch), np.int64)
-        skies = cosines(normal)
+        skies = cosines(normal, scratch[: len(patch)])
         look_round(
             facets, own.point[patch], sign * own.upright[patch], own.facet[patch], skies, covered
         )
@@ -95,27 +121,33 @@ def exposed(
         both[patch, side] = openness
         least = _BURIED if shadowing else np.maximum(_BURIED, _INNER * both[patch, 1 - side])
         outer = openness > least
-        every = own.area_m2[patch], normal, own.centre_m[patch], own.sides[patch, side], openness
-        sides = Sides._make(each[outer] for each in (*every, skies[:, PROBES] > 0))
-        return sums_over(
-            sides, skies[outer] if shadowing else cosines(sides.normal), materials
-        ), sides
+        area, material = own.area_m2[patch] * outer, own.sides[patch, side]
+        sides = Sides(area, normal, own.centre_m[patch], material, openness, skies[:, PROBES] > 0)
+        add_sums(total, sides, skies if shadowing else cosines(normal, skies))
+        return Sides._make(each[outer] for each in sides)
 
-    total, found = np.zeros((materials, 16, len(solid))), []
-    for sums, sides in _told(look, range(0, len(patches.point), _BLOCK)):
+    def task(first: int) -> tuple[Sky, list[Sides]]:
+        sums, chosen = no_sums(materials, with_damping), by_material[first : first + _TASK]
+        size = 4 * _BLOCK if with_damping else _BLOCK  # whose many sums cost more to add to
+        scratch = np.empty((2 * size, len(solid)), np.float32)
+        blocks = np.split(chosen, range(size, len(chosen), size))
+        return sums, [look(block, sums, scratch) for block in blocks]
+
+    total, found = no_sums(materials, with_damping), []
+    for sums, sides in _told(task, range(0, len(by_material), _TASK)):
         total += sums
-        found.append(sides)
+        found += sides
     return total, Sides._make(map(np.concatenate, zip(*found, strict=True)))
 
 
 def _told(
-    look: Callable[[int], tuple[Floats, Sides]], firsts: range
-) -> Iterator[tuple[Floats, Sides]]:
+    task: Callable[[int], tuple[Sky, list[Sides]]], firsts: range
+) -> Iterator[tuple[Sky, list[Sides]]]:
     """In order, on all cores, since any other worker waits for these tables anyway."""
     cores, due = available_cores(), time.monotonic() + _TELL_EVERY_S
     with ThreadPoolExecutor(cores, "polhode-shape") as pool:
-        for start in range(0, len(firsts), 4 * cores):
-            yield from pool.map(look, firsts[start : start + 4 * cores])
+        for start in range(0, len(firsts), cores):
+            yield from pool.map(task, firsts[start : start + cores])
             if time.monotonic() > due:
                 log.info("tabulating the surface: %.0f %%", 100 * start / len(firsts))
                 due += _TELL_EVERY_S

@@ -6,11 +6,13 @@ import hashlib
 import threading
 import zipfile
 from collections import OrderedDict
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
 
 from polhode.core.errors import InputError
 from polhode.core.keys import leaves
@@ -20,36 +22,57 @@ from polhode.core.warn import warn_once
 from polhode.environment.read_once import read_once
 from polhode.formats.mesh import MAX_MESH_BYTES, self_contained
 from polhode.formats.text import file_error, read_bytes
+from polhode.shape import damping
 from polhode.shape.directions import coefficients
 from polhode.shape.thermal import blurred
 from polhode.spacecraft.surface import Surface, shapes_it
 from polhode_engine.compiler.cache import cache_folder
-from polhode_engine.shape.cube import Splines
+from polhode_engine.shape.cube import TERMS, Splines
 
 _MOST_MATERIALS = 32
 _KEPT = 8
+_POWERS = (2, 1, 2)  # of the speed in each part: momentum flux, or number flux for re-emission
+# The products are many and small, so BLAS's threads would spend their time waiting for each other.
+_one_blas_thread = functools.partial(threadpool_limits, 1, "blas")
 
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """`parts` are as `exposure.as_parts` gives them, and the rest is for a picture."""
+    """`parts` are as `exposure.as_parts` gives them, and `damping_sums` are empty unless they were
+    asked for. The rest is for a picture."""
 
     parts: NDArray[np.float32]
+    damping_sums: NDArray[np.float32]
     triangles_m: NDArray[np.float32]
     shaded: NDArray[np.bool_]
     shaded_from: Floats
     notes: NDArray[np.str_]
-    _splines: dict[float | None, Splines] = field(default_factory=dict)
+    _splines: dict[tuple[str, float | None], Splines] = field(default_factory=dict)
 
     def splines(self, speed_ratio: float | None = None) -> Splines:
         """`[material, part and channel, term]` in a cold stream, or in air of this speed ratio."""
+
+        def parts() -> Splines:
+            if speed_ratio is None:
+                return self.parts
+            return np.stack(blurred([*self.parts.swapaxes(0, 1)], _POWERS, speed_ratio), axis=1)
+
+        return self._kept(("static", speed_ratio), parts)
+
+    def damping_splines(self, speed_ratio: float | None = None) -> Splines:
+        """The same for the derivatives that `damping.as_parts` gives."""
+        parts = functools.partial(damping.as_parts, self.damping_sums, speed_ratio)
+        return self._kept(("damping", speed_ratio), parts)
+
+    def _kept(self, key: tuple[str, float | None], parts: Callable[[], Splines]) -> Splines:
         with _lock:
-            if speed_ratio not in self._splines:
-                parts = self.parts if speed_ratio is None else blurred(self.parts, speed_ratio)
+            if key not in self._splines:
                 if len(self._splines) > _KEPT:
                     self._splines.clear()
-                self._splines[speed_ratio] = coefficients(parts.reshape(-1, parts.shape[-1]))
-            return self._splines[speed_ratio]
+                with _one_blas_thread():
+                    by_material = [coefficients(each).reshape(-1, TERMS) for each in parts()]
+                self._splines[key] = np.concatenate(by_material)
+            return self._splines[key]
 
 
 _lock = threading.RLock()
@@ -98,10 +121,11 @@ def _from_cache(path: Path) -> Shape | None:
         return None
 
 
-def _made(surface: Surface, path: Path) -> Shape:
+def _made(surface: Surface, with_damping: bool, path: Path) -> Shape:
     from polhode.shape.building import build
 
-    arrays = build(surface)
+    with _one_blas_thread():
+        arrays = build(surface, with_damping)
     with contextlib.suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
         with replacing(path) as draft, draft.open("wb") as file:
@@ -109,18 +133,19 @@ def _made(surface: Surface, path: Path) -> Shape:
     return Shape(**arrays)
 
 
-def shape_of(surface: Surface) -> Shape:
+def shape_of(surface: Surface, with_damping: bool = False) -> Shape:
     """Of one case. Only its geometry counts, so no coefficient calls for a new one."""
     if (count := len(surface.all_materials())) > _MOST_MATERIALS:
         problem = (
-            f"has {count} parts with coefficients of their own; the limit is {_MOST_MATERIALS}"
+            f"has {count} parts with coefficients of their own; the limit is {_MOST_MATERIALS}. "
+            "Flat parts alone have no limit with shadowing = false"
         )
         raise InputError(problem, "spacecraft.surface")
-    name = _name(surface)
+    name = _name(surface) + ("-damping" if with_damping else "")
     with _lock:
         if name not in _shapes:
             path = cache_folder() / f"shape-{name}.npz"
-            _shapes[name] = _from_cache(path) or _made(surface, path)
+            _shapes[name] = _from_cache(path) or _made(surface, with_damping, path)
             if len(_shapes) > _KEPT:
                 _shapes.popitem(last=False)
         _shapes.move_to_end(name)

@@ -4,6 +4,8 @@ Molecules do not meet, so the force in a warm stream is the sum of those in cold
 Maxwell's distribution. On a flat panel that is Schaaf and Chambre's law; shadows get soft edges.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from polhode.core.geometry import angle_between, unit
@@ -14,7 +16,6 @@ from polhode_engine.shape.cube import NODES, Splines
 _TILE = 9  # nodes each way, which divides NODES
 _FAINTEST = 1e-5  # of the kernel's peak
 _STEPS = 16384
-_POWERS = (2, 1, 2)  # of the speed in each part: momentum flux, or number flux for re-emission
 
 
 def _kernel(ratio: float, cosines: Floats, power: int) -> Floats:
@@ -26,20 +27,23 @@ def _kernel(ratio: float, cosines: Floats, power: int) -> Floats:
     )
 
 
-def blurred(parts: Splines, ratio: float) -> Splines:
-    """`parts[material, part, channel, node]` in air of this speed ratio."""
+def blurred(parts: Sequence[Splines], powers: Sequence[int], ratio: float) -> list[Splines]:
+    """Each of `parts[..., node]`, which goes as a power of the speed, at this speed ratio."""
     (directions, solid), coarse = nodes(), np.linspace(0.0, np.pi, 721)
     profile = _kernel(ratio, np.cos(coarse), 1)
     reach = coarse[profile >= _FAINTEST * profile[0]][-1]
     cosines = np.linspace(np.cos(reach), 1.0, _STEPS)
-    kernels = {power: _kernel(ratio, cosines, power) for power in set(_POWERS)}
+    kernels = {power: _kernel(ratio, cosines, power) for power in set(powers)}
     count = NODES // _TILE
     tiles = np.arange(len(solid)).reshape(6, count, _TILE, count, _TILE).swapaxes(2, 3)
     tiles = tiles.reshape(-1, _TILE**2)
     middles = unit(directions[tiles].sum(axis=1))
     radii = angle_between(directions[tiles], middles[:, None]).max(axis=1)
-    sources = np.ascontiguousarray(np.moveaxis(parts * solid, (1, 3), (0, 1)), np.float32)
-    sources, found = sources.reshape(3, len(solid), -1), np.empty_like(parts)
+    sources = [
+        np.ascontiguousarray((part.reshape(-1, len(solid)) * solid.astype(np.float32)).T)
+        for part in parts
+    ]
+    found = [np.empty_like(source) for source in sources]
     single, per_step = directions.astype(np.float32), (_STEPS - 1) / (1 - cosines[0])
     for tile, middle, radius in zip(tiles, middles, radii, strict=True):
         near = np.flatnonzero(directions @ middle > np.cos(min(reach + radius, np.pi)))
@@ -50,7 +54,6 @@ def blurred(parts: Splines, ratio: float) -> Splines:
             weights = kernel.astype(np.float32).take(steps, mode="clip")
             # The nodes' own sum of the kernel is a little off at the cube's edges.
             scale = 2 * np.pi * np.trapezoid(kernel, cosines) / (weights @ solid[near].astype("f4"))
-            for part in np.flatnonzero(np.array(_POWERS) == power):
-                sums = (weights @ sources[part, near]) * scale[:, None]
-                found[:, part][..., tile] = sums.T.reshape(len(parts), -1, len(tile))
-    return found
+            for part in np.flatnonzero(np.array(powers) == power):
+                found[part][tile] = (weights @ sources[part][near]) * scale[:, None]
+    return [new.T.reshape(old.shape) for new, old in zip(found, parts, strict=True)]

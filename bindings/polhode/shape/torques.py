@@ -16,7 +16,9 @@ from polhode_engine.shape.cube import Splines
 _MANY_SHAPES = 8
 
 
-def shapes(surface: Surface, cases: int) -> Iterator[tuple[Integers, Shape]]:
+def shapes(
+    surface: Surface, cases: int, with_damping: bool = False
+) -> Iterator[tuple[Integers, Shape]]:
     """The cases that share a geometry, with its tables."""
     swept = [
         np.reshape(value, (cases, -1))
@@ -28,11 +30,12 @@ def shapes(surface: Surface, cases: int) -> Iterator[tuple[Integers, Shape]]:
         labels = np.unique(np.hstack(swept), axis=0, return_inverse=True)[1].ravel()
     if labels.max() >= _MANY_SHAPES - 1:
         warn_once(
-            "each size or place of a part of spacecraft.surface needs tables, which take seconds"
+            "each size or place of a part of spacecraft.surface needs tables, which take seconds; "
+            "flat parts alone need none with shadowing = false"
         )
     for label in range(labels.max() + 1):
         members = np.flatnonzero(labels == label)
-        yield members, shape_of(surface.select(members[0]))
+        yield members, shape_of(surface.select(members[0]), with_damping)
 
 
 def weights(surface: Surface, medium: str, cases: int) -> Floats:
@@ -51,8 +54,22 @@ def weights(surface: Surface, medium: str, cases: int) -> Floats:
     return -np.moveaxis(floats(found), -1, 0)
 
 
+def _about_cm(cm: Floats, axes: Floats) -> Floats:
+    """From force and moment to the torque about `cm` along the rows of `axes`, and a spare."""
+    matrix = np.zeros((6, 4))
+    matrix[:3, :3], matrix[3:, :3] = np.cross(np.eye(3), cm) @ axes.T, axes.T
+    return matrix
+
+
 def torque_spline(parts: Splines, factors: Floats, cm: Floats, axes: Floats) -> Splines:
     """The torque about `cm` along the rows of `axes`, for one case's `weights`."""
-    about_cm = np.zeros((6, 4))
-    about_cm[:3, :3], about_cm[3:, :3] = np.cross(np.eye(3), cm) @ axes.T, axes.T
-    return parts.T @ np.multiply.outer(factors.ravel(), about_cm).reshape(-1, 4).astype(np.float32)
+    combined = np.multiply.outer(factors.ravel(), _about_cm(cm, axes))
+    return parts.T @ combined.reshape(-1, 4).astype(np.float32)
+
+
+def damping_splines(parts: Splines, factors: Floats, cm: Floats, axes: Floats) -> Splines:
+    """Three more, per rho u: the torque for a unit rate about each of those axes."""
+    about_cm = _about_cm(cm, axes)  # which also gives the origin's velocity and rate from that rate
+    combined = np.einsum("p,ai,bj->pabji", factors.ravel(), about_cm, about_cm[:, :3])
+    splines = parts.T @ combined.reshape(-1, 12).astype(np.float32)
+    return np.ascontiguousarray(splines.reshape(-1, 3, 4).swapaxes(0, 1))

@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 from pydantic import model_validator
 
 from polhode.core.errors import require
-from polhode.core.geometry import norm
+from polhode.core.geometry import dot, norm, unit
 from polhode.core.model import Model
 from polhode.core.quantity import Floats, Fraction, NonNegative, Positive, Quantity, Vector3, floats
+from polhode.core.rounding import SINGLE_PRECISION
 
 
 class Material(Model):
@@ -42,6 +43,22 @@ class Plate(Material):
         """The front's normal, times the area."""
         edges = floats(self.edges_m)
         return np.cross(edges[..., 0, :], edges[..., 1, :])
+
+    def lies_beside(self, other: "Plate") -> bool:
+        """Whether the two are in one plane and do not overlap, in every case."""
+        edges = [floats(p.edges_m)[..., index, :] for p in (self, other) for index in range(2)]
+        offset, normal = floats(other.position_m) - self.position_m, unit(self.area_vector_m2)
+        slack = SINGLE_PRECISION * sum(norm(edge) for edge in edges)
+        off_plane = sum(np.abs(dot(each, normal)) for each in (offset, *edges[2:]))
+        if np.any(off_plane > slack):
+            return False
+        # Convex outlines are apart if a line along one of their edges separates them.
+        apart = np.False_
+        for edge in edges:
+            across = unit(np.cross(normal, edge))
+            reach = sum(np.abs(dot(each, across)) for each in edges) / 2
+            apart = apart | (np.abs(dot(offset, across)) >= reach - slack)
+        return bool(np.all(apart))
 
     @model_validator(mode="after")
     def _check(self) -> Self:

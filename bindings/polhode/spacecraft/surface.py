@@ -1,6 +1,7 @@
 """The outer surface that air and sunlight push on."""
 
 from collections.abc import Iterator
+from itertools import combinations
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -42,7 +43,8 @@ class Surface(Model):
     box_m: Annotated[ArrayLike, Quantity((3,), above=0)] | None = None
     """Edge lengths along x, y and z of a box centred on the body origin: six panels."""
     panels: list[Panel] = Field(default_factory=list)
-    """Further panels. A sheet that is open on both sides is two."""
+    """Further panels, which neither cast nor receive shadows. A sheet that is open on both sides
+    is two."""
     plates: list[Plate] = Field(default_factory=list)
     """Thin plates with two sides, which unlike panels have an outline."""
     cylinders: list[SurfaceCylinder] = Field(default_factory=list)
@@ -57,8 +59,9 @@ class Surface(Model):
     """The unit of its coordinates. It is required, since these files carry none."""
     materials: dict[str, Material] = Field(default_factory=dict)
     """Coefficients for parts of the mesh, by their names; `*` matches anything."""
-    shadowing: StrictBool = False
-    """Let the parts shade each other from air and light."""
+    shadowing: StrictBool = True
+    """Whether the parts shade each other from air and light. `panels` have no outline, and so
+    never do."""
     speed_ratio: Annotated[ArrayLike, Quantity(at_least=1, at_most=30)] | None = None
     """The airspeed over the molecules' most probable thermal speed, about 7 in low orbit. By
     default they have no thermal motion."""
@@ -110,7 +113,15 @@ class Surface(Model):
     def is_tabulated(self) -> bool:
         """Whether the torque comes from tables over all directions, not from a sum over panels."""
         curved = self.mesh or self.cylinders or self.cones or self.spheres
-        return bool(curved or self.shadowing or self.speed_ratio is not None)
+        if curved or self.speed_ratio is not None:
+            return True
+        return self.shadowing and self._flat_parts_shade()
+
+    def _flat_parts_shade(self) -> bool:
+        """A plate has two sides, so it shades or is shaded by whatever is not beside it."""
+        if self.plates and self.box_m is not None:
+            return True
+        return not all(one.lies_beside(other) for one, other in combinations(self.plates, 2))
 
     def all_materials(self) -> list[tuple[str, Material | None]]:
         """The surface's own, as None, then each part's that has one, with its keys' prefix."""
@@ -145,6 +156,18 @@ class Surface(Model):
                         Panel.model_construct(area_m2=area, normal=outward, position_m=position)
                     )
         return faces + self.panels + [side for plate in self.plates for side in _sides(plate)]
+
+    def panel_edges(self) -> list[Floats]:
+        """Two adjacent edges of each of `all_panels`; zeros for a panel without an outline."""
+        edges = []
+        if self.box_m is not None:
+            along_axes = floats(self.box_m)[..., None] * np.eye(3)
+            for axis in range(3):
+                edges += 2 * [np.delete(along_axes, axis, axis=-2)]
+        edges += len(self.panels) * [np.zeros((2, 3))]
+        for plate in self.plates:
+            edges += 2 * [floats(plate.edges_m)]
+        return edges
 
 
 def _has_coefficients(part: Material | None) -> bool:

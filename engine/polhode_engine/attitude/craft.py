@@ -44,12 +44,15 @@ SPECULAR = _panel.add()
 DIFFUSE = _panel.add()
 LEAST_INFLOW = _panel.add()  # the n . u above which it is in the flow; see `torques.kinks`
 LEVERAGE = _panel.add()  # the size of both arms together
+SHEAR = _panel.add()  # sigma_t
+SPREAD = _panel.add(6)  # two edges times sqrt(A / 12), whose squares sum to its second moment
 PANEL_ROWS = _panel.size
 
 # A tabulated surface takes the place of one panel, whose LEVERAGE is that of the whole.
 CENTRE = PANELS + ARM  # of mass, in the body frame
 AIR_GAIN = PANELS + REFLECTION  # on the density
 AIR_SPLINE, LIGHT_SPLINE = PANELS + SPECULAR, PANELS + DIFFUSE  # their first rows
+# With spin damping, three splines follow the air's: the torque for a rate about each axis.
 AIR_PUSH, LIGHT_PUSH = PANELS + NORMAL, PANELS + NORMAL + 1  # the most acceleration per pressure
 
 # An error in the rate goes on turning the attitude, so it counts this many times more.

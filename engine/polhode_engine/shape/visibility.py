@@ -62,15 +62,23 @@ def _is_outside(a: Vec3, b: Vec3, c: Vec3) -> bool:
     return False
 
 
-@subroutine
+@kernel
 def _hide(sky: Sky, face: int, a: Vec3, b: Vec3, c: Vec3) -> None:
     """Zero the nodes behind a triangle, given in the face's axes with the outward one first."""
     if _is_outside(a, b, c):
         return
     first, stop = 0, NODES
     if min(a[0], b[0], c[0]) > 0.0:
-        ua, ub, uc = a[1] / a[0], b[1] / b[0], c[1] / c[0]
-        first, stop = _nodes(min(ua, ub, uc), max(ua, ub, uc))
+        a, b, c = a * (1.0 / a[0]), b * (1.0 / b[0]), c * (1.0 / c[0])
+        first, stop = _nodes(min(a[1], b[1], c[1]), max(a[1], b[1], c[1]))
+        left, right = _nodes(min(a[2], b[2], c[2]), max(a[2], b[2], c[2]))
+        if first >= stop or left >= right:  # most facets of a fine mesh fall between the nodes
+            return
+    _fill(sky, face, first, stop, a, b, c)
+
+
+@subroutine
+def _fill(sky: Sky, face: int, first: int, stop: int, a: Vec3, b: Vec3, c: Vec3) -> None:
     across = cross(b, c)
     sign = math.copysign(1.0, dot(a, across))
     edges = sign * across, sign * cross(c, a), sign * cross(a, b)

@@ -5,7 +5,7 @@ F = -rho A c [sigma_t u + (sigma_n S |u| + (2 - sigma_n - sigma_t) c) n]
 
 from typing import Any
 
-from polhode_engine.algebra.lanes import Real, fma, where
+from polhode_engine.algebra.lanes import Real, fma, maximum, where
 from polhode_engine.algebra.vectors import Vec3, cross, dot, norm, vector
 from polhode_engine.attitude.craft import (
     ARM,
@@ -16,7 +16,9 @@ from polhode_engine.attitude.craft import (
     PRESSURE_ARM,
     REEMISSION,
     REFLECTION,
+    SHEAR,
     SHEAR_ARM,
+    SPREAD,
     Craft,
     constant,
     triple,
@@ -80,10 +82,38 @@ def _on_one_panel(craft: Craft, panel: int, airspeed: Vec3) -> Vec3:
 
 
 @kernel
-def spin_damping(craft: Craft, sky: Sky, rate: Vec3) -> Vec3:
-    """What each panel's own velocity w x r adds to the free-molecular torque."""
+def _along_edge(craft: Craft, panel: int, sky: Sky, rate: Vec3, edge: Vec3) -> Vec3:
+    """e x (dF/du) (w x e) over -rho: the couple from the change of velocity across a panel."""
+    normal, change = triple(craft, panel + NORMAL), cross(rate, edge)
+    facing, more_inflow = dot(normal, sky.airspeed), dot(normal, change)
+    more_speed = dot(sky.airspeed, change) / maximum(sky.speed, 1e-300)
+    shear = constant(craft, panel + SHEAR) * fma(more_inflow, sky.airspeed, facing * change)
+    push = constant(craft, panel + REEMISSION) * fma(more_inflow, sky.speed, facing * more_speed)
+    push += 2.0 * constant(craft, panel + REFLECTION) * facing * more_inflow
+    # Edge-on, the half of the panel that moves into the flow is struck.
+    share = where(facing == 0.0, 0.5, _if_exposed(craft, panel, facing, craft.like + 1.0))
+    return share * cross(edge, fma(push, normal, shear))
+
+
+@kernel
+def _damping_on_panels(craft: Craft, sky: Sky, rate: Vec3) -> Vec3:
     change = vector(craft.like, craft.like, craft.like)
     for panel in range(PANELS, craft.panel_end, PANEL_ROWS):
         moving = sky.airspeed + cross(rate, triple(craft, panel + ARM))
         change += _on_one_panel(craft, panel, moving) - _on_one_panel(craft, panel, sky.airspeed)
+        for edge in range(panel + SPREAD, panel + SPREAD + 6, 3):
+            change += _along_edge(craft, panel, sky, rate, triple(craft, edge))
     return -sky.density * change
+
+
+@specialised
+def _damping(craft: Any, sky: Any, rate: Any) -> Any:
+    law = tabulated.spin_damping if tabulated.is_tabulated(craft) else _damping_on_panels
+    return lambda craft, sky, rate: law(craft, sky, rate)
+
+
+@kernel
+def spin_damping(craft: Craft, sky: Sky, rate: Vec3) -> Vec3:
+    """What the velocity w x r of each point of the surface adds to the free-molecular torque."""
+    torque: Vec3 = _damping(craft, sky, rate)
+    return torque

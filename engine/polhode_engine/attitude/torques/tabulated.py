@@ -24,7 +24,7 @@ from polhode_engine.attitude.craft import (
 )
 from polhode_engine.attitude.sky import Sky
 from polhode_engine.compiler.jit import has_attachment, kernel
-from polhode_engine.shape.cube import spline_at
+from polhode_engine.shape.cube import TERMS, spline_at
 
 _IMPULSE_SHARE = 4e6  # times the tolerance; by default, it errs about as much as the tables do
 _MOST_SHARE = 1e-2
@@ -37,22 +37,32 @@ def is_tabulated(craft: Any) -> bool:
 
 
 @kernel
-def _from(craft: Craft, spline: int, direction: Vec3) -> Vec3:
+def _from(craft: Craft, first: Real, direction: Vec3) -> Vec3:
     axes = triple(craft, AXES), triple(craft, AXES + 3), triple(craft, AXES + 6)
-    return spline_at(craft.torques[-1], constant(craft, spline), transpose_times(axes, direction))
+    return spline_at(craft.torques[-1], first, transpose_times(axes, direction))
 
 
 @kernel
 def in_air(craft: Craft, sky: Sky) -> Vec3:
     """The free-molecular torque."""
     pressure = sky.density * sky.speed * sky.speed * constant(craft, AIR_GAIN)
-    return pressure * _from(craft, AIR_SPLINE, sky.airspeed)
+    return pressure * _from(craft, constant(craft, AIR_SPLINE), sky.airspeed)
+
+
+@kernel
+def spin_damping(craft: Craft, sky: Sky, rate: Vec3) -> Vec3:
+    """That torque's derivative with respect to the body rate, times the rate."""
+    first = constant(craft, AIR_SPLINE)
+    torque = rate[0] * _from(craft, first + float(TERMS), sky.airspeed)
+    torque += rate[1] * _from(craft, first + 2.0 * TERMS, sky.airspeed)
+    torque += rate[2] * _from(craft, first + 3.0 * TERMS, sky.airspeed)
+    return (sky.density * sky.speed * constant(craft, AIR_GAIN)) * torque
 
 
 @kernel
 def per_pressure(craft: Craft, toward: Vec3) -> Vec3:
     """The torque of light from one direction, for each unit of its pressure."""
-    return _from(craft, LIGHT_SPLINE, toward)
+    return _from(craft, constant(craft, LIGHT_SPLINE), toward)
 
 
 @kernel
