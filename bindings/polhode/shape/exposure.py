@@ -22,7 +22,7 @@ from polhode.shape.directions import nodes
 from polhode.shape.patches import Patches
 from polhode.shape.repair import NO_SIDE, Sound, area_vectors
 from polhode_engine.algebra.block import Integers
-from polhode_engine.shape.visibility import Facets, Sky, look_round
+from polhode_engine.shape.visibility import BOXED, Facets, Sky, look_round
 
 log = logging.getLogger("polhode.shape")
 
@@ -96,6 +96,13 @@ def as_parts(sums: Sky) -> Floats:
     )
 
 
+def _boxes(corners: Floats) -> Floats:
+    firsts = np.arange(0, len(corners), BOXED)
+    low = np.minimum.reduceat(corners.min(axis=1), firsts)
+    high = np.maximum.reduceat(corners.max(axis=1), firsts)
+    return np.hstack([high + low, high - low]).reshape(-1, 3) / 2
+
+
 def exposed(
     sound: Sound, patches: Patches, shadowing: bool, materials: int, with_damping: bool
 ) -> tuple[Sky, Sides]:
@@ -103,7 +110,9 @@ def exposed(
     normals = unit(area_vectors(sound.corners))
     planes = np.column_stack([normals, dot(normals, sound.corners[:, 0])])
     closed, touching = sound.sides[:, 1] == NO_SIDE, _TOUCHING * sound.size_m
-    facets = Facets(np.ascontiguousarray(sound.corners), planes, closed, touching)
+    facets = Facets(
+        np.ascontiguousarray(sound.corners), planes, closed, touching, _boxes(sound.corners)
+    )
     solid = (nodes()[1] / np.pi).astype(np.float32)
 
     by_material = np.lexsort(patches.sides.T)

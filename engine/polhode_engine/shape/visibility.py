@@ -17,6 +17,7 @@ from polhode_engine.shape.cube import CELLS, NODES
 
 Sky = NDArray[np.float32]
 
+BOXED = 32
 _EDGE = 1e-7  # of a cell: a node on an edge is hidden, so no light comes between two facets
 
 
@@ -28,6 +29,8 @@ class Facets(NamedTuple):
     closed: NDArray[np.bool_]
     touching: float
     """The distance within which two planes are one."""
+    boxes: Floats
+    """The centre and the half edges of the box round each BOXED facets in turn."""
 
 
 @kernel
@@ -116,26 +119,33 @@ def look_round(
 
     A point is `covered` by a facet after its `own` that lies on it, as where parts overlap.
     """
-    corners, planes, touching = facets.corners, facets.planes, facets.touching
+    corners, planes, _, touching, boxes = facets
     for index in range(len(points)):
         point, normal, sky = _row(points, index), _row(normals, index), skies[index]
-        for facet in range(len(corners)):
-            height = dot(_row(planes, facet), point) - planes[facet, 3]
-            if facets.closed[facet] and height > touching:  # its far side hides as much
+        slopes = vector(abs(normal[0]), abs(normal[1]), abs(normal[2]))
+        for box in range(len(boxes) // 2):
+            top = dot(_row(boxes, 2 * box) - point, normal) + dot(_row(boxes, 2 * box + 1), slopes)
+            if top < -touching:  # all of them are below the point's horizon
                 continue
-            three = corners[facet]
-            a, b, c = _row(three, 0) - point, _row(three, 1) - point, _row(three, 2) - point
-            if max(dot(a, normal), dot(b, normal), dot(c, normal)) <= touching:
-                alike = dot(_row(planes, facet), normal)
-                alike = alike if facets.closed[facet] else abs(alike)
-                if facet > own[index] and alike > 0.9999 and abs(height) <= touching:
-                    covered[index] |= _covers(a, b, c, normal)
-                continue
-            if abs(height) <= 1e-3 * touching:
-                continue
-            for axis in range(3):
-                if max(a[0], b[0], c[0]) > 0.0:
-                    _hide(sky, 2 * axis, a, b, c)
-                if min(a[0], b[0], c[0]) < 0.0:
-                    _hide(sky, 2 * axis + 1, _facing(a, -1.0), _facing(b, -1.0), _facing(c, -1.0))
-                a, b, c = _rolled(a), _rolled(b), _rolled(c)
+            for facet in range(box * BOXED, min((box + 1) * BOXED, len(corners))):
+                height = dot(_row(planes, facet), point) - planes[facet, 3]
+                if facets.closed[facet] and height > touching:  # its far side hides as much
+                    continue
+                three = corners[facet]
+                a, b, c = _row(three, 0) - point, _row(three, 1) - point, _row(three, 2) - point
+                if max(dot(a, normal), dot(b, normal), dot(c, normal)) <= touching:
+                    alike = dot(_row(planes, facet), normal)
+                    alike = alike if facets.closed[facet] else abs(alike)
+                    if facet > own[index] and alike > 0.9999 and abs(height) <= touching:
+                        covered[index] |= _covers(a, b, c, normal)
+                    continue
+                if abs(height) <= 1e-3 * touching:
+                    continue
+                for axis in range(3):
+                    if max(a[0], b[0], c[0]) > 0.0:
+                        _hide(sky, 2 * axis, a, b, c)
+                    if min(a[0], b[0], c[0]) < 0.0:
+                        _hide(
+                            sky, 2 * axis + 1, _facing(a, -1.0), _facing(b, -1.0), _facing(c, -1.0)
+                        )
+                    a, b, c = _rolled(a), _rolled(b), _rolled(c)
