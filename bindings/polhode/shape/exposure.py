@@ -87,7 +87,7 @@ def add_sums(total: Sky, sides: Sides, skies: Sky) -> None:
         sums[10:STATIC_SUMS] += factors[own, 4:].T @ np.square(sky, out=sky)
 
 
-def as_parts(sums: Sky) -> Floats:
+def as_parts(sums: Sky) -> NDArray[np.floating]:
     """The static sums as `[material, part, force and moment, node]`."""
     toward = nodes()[0].T
     moment = np.cross(sums[:, 1:4], toward[None], axis=1)

@@ -1,6 +1,6 @@
 """Simple parts of a surface, in the body frame. Coefficients that they omit are the surface's."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -47,13 +47,14 @@ class Plate(Material):
     def lies_beside(self, other: "Plate") -> bool:
         """Whether the two are in one plane and do not overlap, in every case."""
         edges = [floats(p.edges_m)[..., index, :] for p in (self, other) for index in range(2)]
-        offset, normal = floats(other.position_m) - self.position_m, unit(self.area_vector_m2)
+        offset = floats(other.position_m) - floats(self.position_m)
+        normal = unit(self.area_vector_m2)
         slack = SINGLE_PRECISION * sum(norm(edge) for edge in edges)
         off_plane = sum(np.abs(dot(each, normal)) for each in (offset, *edges[2:]))
         if np.any(off_plane > slack):
             return False
         # Convex outlines are apart if a line along one of their edges separates them.
-        apart = np.False_
+        apart: Any = False
         for edge in edges:
             across = unit(np.cross(normal, edge))
             reach = sum(np.abs(dot(each, across)) for each in edges) / 2
