@@ -16,7 +16,7 @@ from polhode.doppler.edits import CAUSES, EDIT_KEYS, edit
 from polhode.doppler.filter import ArcFilter, ArcSolution, Data
 from polhode.doppler.measurements import TIME_ZERO, DopplerMeasurements, padded
 from polhode.doppler.model import corrected, predicted, with_antennas
-from polhode.doppler.settings import Doppler
+from polhode.doppler.settings import CompleteDoppler, Doppler
 from polhode.doppler.signature import Signature, signature
 from polhode.doppler.simulated_errors import true_antennas, true_arcs, with_errors
 from polhode.doppler.tracks import Lags, examine
@@ -61,16 +61,16 @@ class Case:
     def __init__(
         self,
         spacecraft: Spacecraft,
-        doppler: Doppler,
+        given: Doppler,
         first: SharedBlock | None = None,
         saved: Floats | None = None,
     ) -> None:
         """Settings that are left open follow from the `saved` states, or the `first` block."""
         self._names = tuple(sorted(spacecraft.antennas_m))
         self._antennas = np.array([spacecraft.antennas_m[name] for name in self._names], np.float64)
-        self._stated_noise = doppler.assumed_noise
-        shown = None if doppler.simulation else self._signature(doppler, first)
-        doppler = completed(spacecraft, doppler, shown, None if saved is None else saved[0])
+        self._stated_noise = given.assumed_noise
+        shown = None if given.simulation else self._signature(given, first)
+        doppler = completed(spacecraft, given, shown, None if saved is None else saved[0])
         self._spacecraft, self._doppler = spacecraft, doppler
         self._arms = self._antennas - floats(doppler.prior_cm_m)
         self.filters = [ArcFilter(doppler, self._antennas) for _ in range(len(doppler.arcs) or 1)]
@@ -226,7 +226,7 @@ def _require_time_order(block: DopplerMeasurements, arc_filter: ArcFilter) -> No
         raise InputError(problem, "doppler.receiver_clock")
 
 
-def _assumptions(doppler: Doppler) -> dict[str, Any]:
+def _assumptions(doppler: CompleteDoppler) -> dict[str, Any]:
     return {
         "prior_cm_m": floats(doppler.prior_cm_m),
         "prior_sigma_m": floats(doppler.prior_sigma_m),
@@ -238,7 +238,7 @@ def _assumptions(doppler: Doppler) -> dict[str, Any]:
     }
 
 
-def _estimate(arc: ArcSolution, doppler: Doppler) -> dict[str, Any]:
+def _estimate(arc: ArcSolution, doppler: CompleteDoppler) -> dict[str, Any]:
     covariance, formal = arc.covariance_m2[-1] + arc.consider_m2, arc.sigma_m[-1]
     offset_s, offset_sigma_s = 0.0, floats(doppler.time_offset_sigma_s).item()
     if doppler.solve_time_offset:

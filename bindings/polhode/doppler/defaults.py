@@ -7,7 +7,7 @@ import numpy as np
 from polhode.core.geometry import norm
 from polhode.core.quantity import Floats, floats
 from polhode.core.warn import warn_once
-from polhode.doppler.settings import Doppler
+from polhode.doppler.settings import CompleteDoppler, Doppler
 from polhode.doppler.signature import Signature
 from polhode.doppler.state import stored_settings
 from polhode.spacecraft import Spacecraft
@@ -20,12 +20,13 @@ TIME_OFFSET_SIGMA_S = 0.01
 
 def completed(
     spacecraft: Spacecraft, doppler: Doppler, signature: Signature | None, saved: Floats | None
-) -> Doppler:
+) -> CompleteDoppler:
     """One case's settings with none left open. Recorded data have a `signature`."""
     if saved is not None:
         doppler = _continued(doppler, stored_settings(saved))
     found = _for_simulation(doppler) if signature is None else _for_recording(doppler, signature)
-    return _filled(doppler, found | _prior(spacecraft, doppler))
+    doppler = _filled(doppler, found | _prior(spacecraft, doppler))
+    return CompleteDoppler.model_construct(**vars(doppler))
 
 
 def _is_open(doppler: Doppler, key: str) -> bool:
@@ -60,7 +61,7 @@ def _prior(spacecraft: Spacecraft, doppler: Doppler) -> dict[str, Any]:
         stated = spacecraft.body is None or np.any(spacecraft.body.cm_m)
         if stated and np.isfinite(own).all():
             return {"prior_cm_m": own, "prior_sigma_m": KNOWN_CM_SIGMA_M}
-    reach = norm(floats(list(spacecraft.antennas_m.values()))).max()
+    reach = max(norm(floats(place)).item() for place in spacecraft.antennas_m.values())
     return {"prior_cm_m": np.zeros(3), "prior_sigma_m": max(UNKNOWN_CM_SIGMA_M, reach)}
 
 
@@ -70,7 +71,7 @@ def _for_simulation(doppler: Doppler) -> dict[str, Any]:
     assert truth
     drifts = truth.clock_drift or truth.clock_drift_sigma
     outliers = truth.outlier_fraction and doppler.sigma_edit is None
-    offset = np.abs(floats(list(truth.antenna_offsets_m.values()))).max(initial=0.0)
+    offset = np.abs([floats(each) for each in truth.antenna_offsets_m.values()]).max(initial=0.0)
     return _time_tags(doppler, receiver=False) | {
         "measurement_model": "paper",
         "receiver_clock": "per-epoch" if drifts else "known",

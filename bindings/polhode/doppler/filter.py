@@ -11,7 +11,7 @@ from polhode.doppler.coloured import Coloured, coloured, normal_equations
 from polhode.doppler.edits import CAUSES
 from polhode.doppler.measurements import DopplerMeasurements, aligned_table, padded
 from polhode.doppler.noise import edit_widening, noise_ratio
-from polhode.doppler.settings import Doppler
+from polhode.doppler.settings import CompleteDoppler
 from polhode.doppler.state import LAST_EPOCH_SIZE, FilterState
 from polhode.doppler.tracks import Lags
 from polhode_engine.doppler import layout
@@ -70,7 +70,7 @@ def new_work() -> Floats:
 class ArcFilter:
     """Takes measurements block by block, in memory that does not grow."""
 
-    def __init__(self, doppler: Doppler, antennas: Floats) -> None:
+    def __init__(self, doppler: CompleteDoppler, antennas: Floats) -> None:
         self._doppler, self._antennas = doppler, antennas
         self._noise = floats(doppler.assumed_noise or 1.0).item()
         self._arms = antennas - floats(doppler.prior_cm_m)

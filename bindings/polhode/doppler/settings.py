@@ -250,3 +250,13 @@ class Doppler(Model):
             simulated = floats(self.simulation.noise)
             require(simulated > 0, "simulation.noise", simulated, allowed)
         return self
+
+
+class CompleteDoppler(Doppler):
+    """One case's settings, once `defaults.completed` has filled those that were left open."""
+
+    prior_cm_m: Vector3
+    prior_sigma_m: Positive
+    phase_centre_sigma_m: NonNegative
+    time_offset_sigma_s: NonNegative
+    solve_time_offset: bool

@@ -9,7 +9,7 @@ import numpy as np
 from polhode.core.errors import InputError
 from polhode.core.quantity import Floats, floats
 from polhode.doppler.edits import CAUSES
-from polhode.doppler.settings import Doppler
+from polhode.doppler.settings import CompleteDoppler
 from polhode.doppler.tracks import LAG_SIZE
 from polhode_engine.doppler import layout
 
@@ -33,7 +33,7 @@ _NUMBERS = (
 )
 
 
-def _settings(doppler: Doppler, noise: float, antennas: Floats) -> list[tuple[str, float]]:
+def _settings(doppler: CompleteDoppler, noise: float, antennas: Floats) -> list[tuple[str, float]]:
     """What must stay the same for a state to be continued; first of all, what sets its size."""
     values: dict[str, list[float]] = {"spacecraft.antennas_m": [len(antennas)]}
     values |= {f"doppler.{key}": [getattr(doppler, key)] for key in _NUMBERS}
@@ -58,7 +58,7 @@ def _settings(doppler: Doppler, noise: float, antennas: Floats) -> list[tuple[st
 class FilterState:
     """Named views of `values`, in the order that docs/doppler-state.md gives."""
 
-    def __init__(self, doppler: Doppler, noise: float, antennas: Floats) -> None:
+    def __init__(self, doppler: CompleteDoppler, noise: float, antennas: Floats) -> None:
         self._keys, settings = zip(*_settings(doppler, noise, antennas), strict=True)
         shapes = [
             (2,),

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from polhode.core.quantity import floats
 from polhode.core.warn import warn_once
 from polhode.doppler.filter import ArcSolution
-from polhode.doppler.settings import Doppler
+from polhode.doppler.settings import CompleteDoppler
 from polhode_engine.doppler.geometry import LIGHT_SPEED
 
 _TOO_NOISY, _TOO_QUIET = 1.5, 0.2  # the residuals over the stated noise
@@ -33,7 +33,7 @@ REJECTIONS = {
 }
 
 
-def fits(arc: ArcSolution, doppler: Doppler, stated_noise: ArrayLike | None) -> bool:
+def fits(arc: ArcSolution, doppler: CompleteDoppler, stated_noise: ArrayLike | None) -> bool:
     """Whether the arc's estimate may be given. Each reason against that is a stored warning."""
     ratio = arc.noise_ratio
     if stated_noise is not None and arc.freedom >= _FEWEST:
@@ -69,7 +69,7 @@ def warn_of_no_data(rejected: dict[str, int]) -> None:
     warn_once(f"no measurement is left where the status is no data: {why}")
 
 
-def _misfits(arc: ArcSolution, doppler: Doppler, noise_ratio: float) -> Iterator[str]:
+def _misfits(arc: ArcSolution, doppler: CompleteDoppler, noise_ratio: float) -> Iterator[str]:
     sigma = np.sqrt(arc.covariance_m2[-1].diagonal() + arc.consider_m2.diagonal())
     if noise_ratio > _TOO_NOISY:
         yield (

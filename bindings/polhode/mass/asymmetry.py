@@ -117,7 +117,7 @@ def fuel_asymmetry(
         coning_deg=coning_deg,
         axis_change_deg=axis_change_deg,
     )
-    if distance:
+    if distance and transfer.cm_shift_m is not None:
         way = unit(floats(transfer.target) - floats(transfer.source))
         transfer = transfer.replace(cm_shift_m=floats(transfer.cm_shift_m) * way)
     cases = case_count(spacecraft, transfer)
@@ -133,6 +133,7 @@ def fuel_asymmetry(
     elif transfer.coning_deg is not None:
         moved = _from_coning(effects, per_case(transfer.coning_deg, packed.cases), probe)
     else:
+        assert transfer.axis_change_deg is not None
         goal = per_case(transfer.axis_change_deg, packed.cases)
         moved = _secant(lambda kg: effects(kg)["axis_change_deg"], goal, 0 * probe, probe)
     found = effects(moved) | ({} if sigma is None else {"moved_sigma_kg": sigma})
@@ -179,13 +180,14 @@ def _from_shift(
     def shift(moved: Floats) -> Floats:
         return floats(effects(moved)["cm_m"] - cm_before)
 
+    assert transfer.cm_shift_m is not None
     measured, covariance = floats(transfer.cm_shift_m), transfer.cm_shift_covariance_m2
     per_kg = shift(probe) / probe[:, None]
     if covariance is None:
         way = unit(floats(transfer.target) - floats(transfer.source))
         weight = way[..., None] * way[..., None, :]
     else:
-        weight = np.linalg.pinv(floats(covariance), hermitian=True)
+        weight = floats(np.linalg.pinv(floats(covariance), hermitian=True))
     weighted = np.einsum("...ij,...j->...i", weight, per_kg)
     information = np.where(norm(weighted) > 0, dot(weighted, per_kg), np.nan)
     gain = weighted / information[:, None]
