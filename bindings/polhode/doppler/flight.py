@@ -110,7 +110,7 @@ class Flight:
         early = continuous(self._end(observed, at(0.0)), late, span_s)
         numbers, handed_off = self._antenna_numbers(observed, early, late)
         rows = interval_rows(early, late, span_s, doppler.measurement_model != "paper")
-        turns = wind_up_turns(early, late, span_s, self._boresights(late)[numbers], between)
+        turns = wind_up_turns(early, late, span_s, self._boresights(late, numbers), between)
         wavelength = _L1_M if observed.wavelength_m is None else observed.wavelength_m
         rows[layout.MEAN_RATE] += turns * wavelength / span_s
 
@@ -140,19 +140,20 @@ class Flight:
         )
         return last, first != last
 
-    def _boresights(self, end: End) -> Floats:
+    def _boresights(self, end: End, numbers: NDArray[Any]) -> Floats:
+        """The way that each measurement's antenna faces."""
         given, found = self._doppler.boresights, self._outward.copy()
         found[norm(found) < 0.5] = 0.0, 0.0, -1.0 if self._doppler.pointing else 1.0
         for number, name in enumerate(self._antennas):
             if name in given:
                 found[number] = unit(given[name])
-            elif (norm(end.attitude[:, 4:]) > _NOTABLE_TURN_RAD_S).any():
+            elif (norm(end.attitude[numbers == number, 4:]) > _NOTABLE_TURN_RAD_S).any():
                 raise InputError(
                     "is required on a spinner: the phase's wind-up depends on the way that the "
                     "antenna faces, and can move the estimate by a centimetre",
                     f"doppler.boresights.{name}",
                 )
-        return found
+        return floats(found[numbers])
 
     @functools.cached_property
     def _constellation(self) -> Constellation:
