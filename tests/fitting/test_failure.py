@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from polhode import Body, InputError, Propagation, Spacecraft, Status, fit_spin
+from polhode import Body, InputError, MeanOrbit, Propagation, Spacecraft, Status, fit_spin
 from polhode.fitting import descent
 from polhode_scenarios import run
 from tests.fitting.support import GYRO, RATE, SPIN, fit_of, flown, motion, write
@@ -36,6 +36,19 @@ def test_an_aliased_spin_is_no_fit(tmp_path, sigma):
     path = write(tmp_path / "q.csv", "time_s,qx,qy,qz,qw", flight.time_s, attitude)
     fit = fit_of([{"file": path, "quaternion": {"sigma": sigma}}], {RATE: (-16.0, 16.0)})
     assert_withheld(fit_spin(CRAFT, motion([0, 0, 15], 2400.0, 40), fit), Status.NO_FIT)
+
+
+def test_an_aliased_spin_that_follows_most_of_a_magnetometer_is_no_fit(tmp_path):
+    low = {"perigee_km": 600, "apogee_km": 600, "inclination_deg": 51.6}
+    orbit = MeanOrbit(**low, epoch="2025-01-01T00:00:00Z")
+    settings = motion(TRUTH, 2400.0, 40).replace(torques=[])
+    flight = flown(CRAFT, settings.replace(record=["magnetometer"]), orbit)
+    field = np.random.default_rng(0).normal(flight.magnetometer_nt, 100)
+    path = write(tmp_path / "b.csv", "time_s,bx_nt,by_nt,bz_nt", flight.time_s, field)
+    ranges = {f"{RATE}[0]": (-2.0, 0.0), f"{RATE}[1]": (-2.0, 0.0), f"{RATE}[2]": (-28.0, -27.7)}
+    found = fit_spin(CRAFT, settings, fit_of(path, ranges), orbit)
+    assert max(found.residual_rms.values()) < 3000
+    assert_withheld(found, Status.NO_FIT)
 
 
 @pytest.mark.parametrize("sigma", [0.02, None])

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from polhode import KeplerOrbit, fit_spin
+from polhode import KeplerOrbit, Status, fit_spin
 from polhode_scenarios.execution.plan import load
 from tests.environment.support import DAY, ELLIPSE, EXPONENTIAL
 from tests.fitting.support import (
@@ -121,7 +121,8 @@ def test_a_key_without_effect_a_bound_and_a_mirror_image_are_reported(tmp_path):
     ranges = {VISCOSITY: (1e-8, 1e-7, "log"), f"{RATE}[0]": (200, 400)}
     found = fit_spin(craft(), LONG, fit_of(path, ranges, sigma_deg_s=0.3))
     assert found.at_bound.tolist() == [1, 0]
-    assert found.estimate[0] == pytest.approx(1e-7)
+    assert found.status == Status.NO_FIT
+    assert found.solution_value[0, 0] == pytest.approx(1e-7)
     assert found.sigma_factor > 10
 
 

@@ -15,6 +15,7 @@ _ABOVE_NOISE = 3.0
 _UNEXPLAINED_SHARE = 1 / 3  # of the standard deviation of the data
 _NOTABLE_SHARE = 0.01  # of the size of the quantity
 _ANGLE_SIZE_DEG = 180.0
+_SPARSE_DEG = 90.0  # of spin between samples
 # As shares of that size. A slow rate may be buried in a gyro's noise, so that has no limit.
 _GREATEST_NOISE = {
     "spin_rate": 0.1,
@@ -26,19 +27,22 @@ _GREATEST_NOISE = {
 _FEW_VALUES = 10  # the floor of a short series is uncertain, and is raised by this over its length
 
 
-def is_gross_misfit(data: Stack, residual: Floats, swing: Floats) -> bool:
+def is_gross_misfit(data: Stack, residual: Floats, swing: Floats, spin_deg_s: float) -> bool:
     """Whether any series is missed. `residual` is NaN for a value that was not used.
 
-    `swing` is the scatter that is expected of readings at an unknown phase of the nutation.
+    `swing` is the scatter that is expected of readings at an unknown phase of the nutation, and
+    `spin_deg_s` about how fast the body turns.
     """
+    measured_spin = np.isfinite(data.spin_deg_s).any()
+    unconfirmed_deg_s = 0.0 if measured_spin else spin_deg_s
     return any(
-        _is_missed(series, residual[rows], swing[rows])
+        _is_missed(series, residual[rows], swing[rows], unconfirmed_deg_s)
         for rows, series in data.by_series()
         if np.isfinite(residual[rows]).any()
     )
 
 
-def _is_missed(series: Stack, residual: Floats, swing: Floats) -> bool:
+def _is_missed(series: Stack, residual: Floats, swing: Floats, unconfirmed_deg_s: float) -> bool:
     kind, used = series.kinds[series.series[0]], np.isfinite(residual)
     rms, size = _rms(residual[used]), _size(kind, series.values, used)
     floors = [_white_noise(each[np.isfinite(each)]) for each in residual.T[used.any(axis=0)]]
@@ -49,7 +53,11 @@ def _is_missed(series: Stack, residual: Floats, swing: Floats) -> bool:
     noise = np.hypot(max(floor, stated), _rms(swing[used]))
 
     notable = rms > _NOTABLE_SHARE * size
-    unexplained = rms > max(_ABOVE_NOISE * noise, _UNEXPLAINED_SHARE * _spread(kind, series, used))
+    # A spin at an aliased rate follows most of the variation too, so that proves nothing.
+    turn_deg = unconfirmed_deg_s * np.median(np.diff(series.time_s, prepend=0.0))
+    may_alias = kind == "quaternion" or (kind == "magnetometer" and turn_deg > _SPARSE_DEG)
+    spread = 0.0 if may_alias else _spread(series, used)
+    unexplained = rms > max(_ABOVE_NOISE * noise, _UNEXPLAINED_SHARE * spread)
     if series.sigma_known:
         sigmas = residual / np.hypot(series.sigma_deg_s, swing)
         if _rms(sigmas[used]) > _FAR_ABOVE_STATED:
@@ -70,10 +78,8 @@ def _size(kind: str, values: Floats, used: NDArray[np.bool_]) -> float:
     return float(np.sqrt(np.sum(values[used] ** 2) / used.any(axis=1).sum()))
 
 
-def _spread(kind: str, series: Stack, used: NDArray[np.bool_]) -> float:
-    """The rms residual of a constant. Attitudes have none: an aliased spin also follows them."""
-    if kind == "quaternion":
-        return 0.0
+def _spread(series: Stack, used: NDArray[np.bool_]) -> float:
+    """The rms residual of a constant."""
     first = series.values[np.argmax(used.sum(axis=1))]
     offsets = series.less(np.broadcast_to(first, used.shape))
     columns = (each[known] for each, known in zip(offsets.T, used.T, strict=True) if known.any())

@@ -109,7 +109,8 @@ class Solver:
         prediction = self._model.at(best.point, data)
         residual = np.where(np.isnan(weighing.noise), np.nan, weighing.residual(data, prediction))
         swing = prediction.swing * self._instants * ~weighing.matched[:, None]
-        return is_gross_misfit(data, residual, swing)
+        spin = max(data.pace_deg_s, np.abs(self._tables.propagate.given_rate_deg_s).max())
+        return is_gross_misfit(data, residual, swing, spin)
 
     def _begin_stage(self, start: float, end: float) -> None:
         self._stage = start, end, sum(self._trials), _USUAL_TRIALS * len(self._own)

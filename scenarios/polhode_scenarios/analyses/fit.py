@@ -79,6 +79,9 @@ class FitScenario(PropagateScenario):
                 "or move the bounds, raise fit.search_samples and fit.starts, or add what the "
                 "model lacks. If the data are really this far off, give that as their sigma."
             )
+        if (held := sample["at_bound"].any(axis=0)).any():
+            keys = sample["parameter"].astype(str)
+            yield f"The search ended at a bound of {_listed(keys[held])}."
         if len(chaotic) == 1:
             yield f"Residuals: {', '.join(_residuals(sample))}."
 
