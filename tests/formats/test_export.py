@@ -158,7 +158,7 @@ def test_an_aem_stops_where_the_case_did(export, capsys):
 @pytest.mark.parametrize(
     ("arguments", "scenario", "message"),
     [
-        ("-o a.aem", {"epoch": EPOCH, "lost_from": 1}, "fewer than two output times"),
+        ("-o a.aem", {"epoch": EPOCH, "lost_from": 1}, "no attitude after its first output"),
         ("-o a.aem", {"epoch": EPOCH, "status": 1}, "the case failed"),
         ("-o a.aem", {}, "--epoch: is required"),
         ("-o a.aem --epoch 2020-01-01", {"epoch": EPOCH}, "the run began at 2016"),

@@ -38,7 +38,8 @@ def through_every_verb(cli):
             assert sorted({int(row["case"]) for row in csv.DictReader(table)}) == cases
         if "quaternion" in result:
             options = ("-o", f"{name}.aem", *last, "--epoch", EPOCH)
-            carry_out("export", stored, *options, unless=["has no attitude", "phase is not known"])
+            causes = ["has no attitude", "output_step_s=", "needs the datasets", "is predictable"]
+            carry_out("export", stored, *options, unless=causes)
         return result
 
     return check

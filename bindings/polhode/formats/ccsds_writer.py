@@ -112,7 +112,7 @@ def _rows_of(segment: AnySegment, rows: slice) -> AnySegment | None:
     times = segment.times[rows]
     start, stop = max(segment.start, times[0]), min(segment.stop, times[-1])
     arrays = {k: v[rows] for k, v in vars(segment).items() if isinstance(v, np.ndarray)}
-    changes = arrays | {"times": times, "start": start, "stop": stop}
+    changes: dict[str, Any] = arrays | {"times": times, "start": start, "stop": stop}
     return dataclasses.replace(segment, **changes) if start <= stop else None
 
 

@@ -72,7 +72,7 @@ def _places(name: str, result: Path) -> Iterator[Path]:
 
 def find(record: Mapping[str, str], result: Path) -> tuple[Path | None, list[Path]]:
     """The file that a result records, known by its content; and the others of its name."""
-    others = []
+    others: list[Path] = []
     own = builtin.FOLDER / Path(record["path"]).name
     for place in filter(os.path.isfile, itertools.chain([own], _places(record["path"], result))):
         if os.access(place, os.R_OK) and digest(place) == record["sha256"]:

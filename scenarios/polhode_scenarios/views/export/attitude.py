@@ -157,14 +157,17 @@ def export_aem(
     predictable, phased, with_axis = _extents(own)
 
     def segment(rows: slice, **motion: Any) -> AttitudeSegment:
-        names = {"name": object_name or result.path.stem, "object_id": object_id or ""}
+        names: dict[str, Any] = {
+            "name": object_name or result.path.stem,
+            "object_id": object_id or "",
+        }
         times = add_seconds(start, time_s[rows])
         return AttitudeSegment(**names, frame="GCRS", times=times, **motion)
 
     count = max(phased, with_axis)
     if count < 2:
         raise InputError(
-            f"{result.path.name}: has an attitude at fewer than two output times; run it again "
+            f"{result.path.name}: has no attitude after its first output time; run it again "
             'with propagate.method = "direct" and a shorter propagate.output_step_s'
         )
     segments, notes = [], []
