@@ -17,13 +17,8 @@ _NOTABLE_SHARE = 0.01  # of the size of the quantity
 _ANGLE_SIZE_DEG = 180.0
 _SPARSE_DEG = 90.0  # of spin between samples
 # As shares of that size. A slow rate may be buried in a gyro's noise, so that has no limit.
-_GREATEST_NOISE = {
-    "spin_rate": 0.1,
-    "spin_period": 0.1,
-    "axis": 0.05,
-    "magnetometer": 0.05,
-    "quaternion": 0.015,
-}
+_GREATEST_NOISE = {"spin_rate": 0.1, "spin_period": 0.1, "axis": 0.05, "magnetometer": 0.05}
+_GREATEST_ALIASED_NOISE = 0.01
 _FEW_VALUES = 10  # the floor of a short series is uncertain, and is raised by this over its length
 
 
@@ -45,17 +40,18 @@ def is_gross_misfit(data: Stack, residual: Floats, swing: Floats, spin_deg_s: fl
 def _is_missed(series: Stack, residual: Floats, swing: Floats, unconfirmed_deg_s: float) -> bool:
     kind, used = series.kinds[series.series[0]], np.isfinite(residual)
     rms, size = _rms(residual[used]), _size(kind, series.values, used)
+    # A spin at an aliased rate follows most of the variation, and leaves residuals like noise.
+    turn_deg = unconfirmed_deg_s * np.median(np.diff(series.time_s, prepend=0.0))
+    may_alias = kind == "quaternion" or (kind == "magnetometer" and turn_deg > _SPARSE_DEG)
     floors = [_white_noise(each[np.isfinite(each)]) for each in residual.T[used.any(axis=0)]]
     # A gyro's axes are about equally noisy, so the quietest shows what is noise in the others.
     floor = min(floors) if kind == "gyro" else _rms(np.array(floors))
-    floor = min(floor, _GREATEST_NOISE.get(kind, np.inf) * size)
+    greatest = _GREATEST_ALIASED_NOISE if may_alias else _GREATEST_NOISE.get(kind, np.inf)
+    floor = min(floor, greatest * size)
     stated = _rms(series.sigma_deg_s[used]) if series.sigma_known else 0.0
     noise = np.hypot(max(floor, stated), _rms(swing[used]))
 
     notable = rms > _NOTABLE_SHARE * size
-    # A spin at an aliased rate follows most of the variation too, so that proves nothing.
-    turn_deg = unconfirmed_deg_s * np.median(np.diff(series.time_s, prepend=0.0))
-    may_alias = kind == "quaternion" or (kind == "magnetometer" and turn_deg > _SPARSE_DEG)
     spread = 0.0 if may_alias else _spread(series, used)
     unexplained = rms > max(_ABOVE_NOISE * noise, _UNEXPLAINED_SHARE * spread)
     if series.sigma_known:
