@@ -10,7 +10,7 @@ from polhode.attitude.driver import time_reached
 from polhode.attitude.settings import Propagation
 from polhode.attitude.surroundings import Surroundings
 from polhode.core.geometry import dot, norm, sky_angles_deg
-from polhode.core.quantity import Floats, floats, per_case
+from polhode.core.quantity import Floats, per_case
 from polhode.environment.orbits import Orbit
 from polhode.environment.orbits.mean import MeanOrbit
 from polhode.time.instants import format_time
@@ -220,7 +220,7 @@ class EnvironmentRecorder:
         """What was recorded, by the names of a `SpinHistory`."""
         arrays: dict[str, Any] = dict(self.arrays)
         if isinstance(self._orbit, MeanOrbit) and self._orbit.decays:
-            given = floats(self._orbit.ballistic_coefficient_kg_m2)
+            given = np.asarray(self._orbit.ballistic_coefficient_kg_m2, float)
             arrays["ballistic_coefficient_kg_m2"] = np.full(len(self._fleet.history), given)
         observed = arrays.pop("observed")
         # To [case, time, statistic, pass, (torque, field), xyz].

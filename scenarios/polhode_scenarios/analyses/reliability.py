@@ -42,7 +42,7 @@ def errors(sample: Sample, settings: Propagation) -> Iterator[str]:
     if settings.error_cases != 0 and settings.booms == "frozen" and "split_steps" in sample:
         unmeasured = not settings.error_cases_among(1)
         if "predictable_until_s" in sample:
-            unmeasured = np.isnan(sample["predictable_until_s"]).any()
+            unmeasured = bool(np.isnan(sample["predictable_until_s"]).any())
         if unmeasured and sample["split_steps"].any():
             yield "A case that was split keeps its attitude only if its error is measured."
     if not settings.error_cases_among(1):
