@@ -69,7 +69,7 @@ def coning_terms(
         peaks = span * _peak_frequencies(time, step, basis * found.residuals[:, None])
         trials = (refined(np.append(found.cycles, peak)) for peak in peaks)
         best = min(trials, key=lambda trial: trial.residuals.var(), default=found)
-        before, after = found.residuals @ found.residuals, best.residuals @ best.residuals
+        before, after = (float(each.residuals @ each.residuals) for each in (found, best))
         chance = _CHANCE_GAIN * long_run_variance(best.residuals, best.terms.shape[1])
         if before - after <= max(_LEAST_GAIN * before, chance):
             break
