@@ -100,7 +100,7 @@ def assert_same(first, second, but=()):
 
 
 def write_table(path, data, columns=None):
-    from polhode.formats.table_writer import write_table
+    from polhode.formats.tables.writer import write_table
 
     everything = table_columns(data)
     write_table(path, [{name: everything[name] for name in columns or everything}])

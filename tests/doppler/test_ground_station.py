@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import polhode
-from polhode.formats.table_writer import write_table
+from polhode.formats.tables.writer import write_table
 from polhode_scenarios import run
 
 OBSERVATIONS = "ESBC00DNK_R_20201770000_02H_30S_MO.rnx"

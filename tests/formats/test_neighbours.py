@@ -4,7 +4,7 @@ from polhode import InputError, formats
 from polhode.doppler.gps import load_constellation
 from polhode.doppler.observations import read_observations
 from polhode.doppler.settings import Doppler
-from polhode.formats.table import Table
+from polhode.formats.tables.table import Table
 from polhode_scenarios.cli import invoke
 
 

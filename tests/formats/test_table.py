@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from polhode.core.errors import InputError
-from polhode.formats.table import Table
-from polhode.formats.table_writer import write_table
+from polhode.formats.tables.table import Table
+from polhode.formats.tables.writer import write_table
 from polhode.time.instants import format_times, parse_times
 
 CLEAN = "time,sv,x_km\n2020-06-25T00:00:00Z,G01,1234.5\n2020-06-25T00:00:30Z,G02,-2e-3\n"

@@ -3,7 +3,7 @@
 import pytest
 
 from polhode.core.errors import InputError
-from polhode.formats.table import Table
+from polhode.formats.tables.table import Table
 from polhode.formats.telemetry import Telemetry
 
 ROWS = "time_s,x\n0,1.5\n1,2.5\n"

@@ -4,8 +4,8 @@ import pytest
 
 from polhode.core.errors import InputError
 from polhode.formats import text
+from polhode.formats.ccsds.xml_tree import read_xml
 from polhode.formats.text import read_lines, read_text
-from polhode.formats.xml_tree import read_xml
 
 LINES = ["name = Tromsø", "", "angle = 5°"]
 

@@ -25,12 +25,12 @@ from polhode.doppler.settings import Doppler
 from polhode.doppler.simulator import Simulator
 from polhode.doppler.table import table_columns
 from polhode.environment.orbits import Orbit
-from polhode.formats import rinex_writer, sp3
-from polhode.formats.ccsds_writer import write_aem, write_oem
+from polhode.formats.ccsds.writer import write_aem, write_oem
+from polhode.formats.gnss import rinex_writer, sp3
+from polhode.formats.gnss.rinex_observation import CARRIER_HZ
 from polhode.formats.output import Destination, require_free, writing
-from polhode.formats.rinex_observation import CARRIER_HZ
 from polhode.formats.segments import AttitudeSegment, EphemerisSegment
-from polhode.formats.table_writer import write_table
+from polhode.formats.tables.writer import write_table
 from polhode.formats.text import FilePath, file_error
 from polhode.mass.checks import check_plausible
 from polhode.spacecraft import Spacecraft

@@ -23,7 +23,7 @@ from polhode.doppler.observations import read_observations
 from polhode.doppler.settings import Doppler
 from polhode.doppler.table import NO_ANTENNA, Observed
 from polhode.environment.orbits import Orbit
-from polhode.formats.rinex_observation import CARRIER_HZ
+from polhode.formats.gnss.rinex_observation import CARRIER_HZ
 from polhode.time.instants import Instants, add_seconds
 from polhode_engine.doppler import layout
 from polhode_engine.doppler.geometry import LIGHT_SPEED

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from polhode.core.quantity import Floats
 from polhode.doppler.measurements import LARGEST_SHIFT
 from polhode.doppler.table import NO_ANTENNA, Observed
-from polhode.formats.rinex_observation import (
+from polhode.formats.gnss.rinex_observation import (
     CARRIER_HZ,
     ObservationFile,
     Observations,

@@ -15,8 +15,8 @@ from polhode.doppler.measurements import (
     check_quaternions,
     check_shift,
 )
-from polhode.formats.clocks import Clock
-from polhode.formats.table import Rows, Table
+from polhode.formats.tables.clocks import Clock
+from polhode.formats.tables.table import Rows, Table
 from polhode.formats.text import FilePath, file_error, located
 from polhode.time.instants import Instants
 from polhode_engine.doppler import layout

@@ -12,7 +12,7 @@ from polhode.fitting.mapping import Columns, TelemetryFile, TimeColumn
 from polhode.fitting.settings import Fit
 from polhode.formats.counted_time import counted_instants
 from polhode.formats.sensor_columns import SECONDS, SENSED
-from polhode.formats.table import Rows
+from polhode.formats.tables.table import Rows
 from polhode.formats.telemetry import Telemetry, check_shared_times
 from polhode.formats.text import located
 from polhode.time.instants import parse_time

@@ -1,7 +1,11 @@
-from .ccsds_writer import write_aem as write_aem
-from .ccsds_writer import write_oem as write_oem
+from .ccsds.writer import write_aem as write_aem
+from .ccsds.writer import write_oem as write_oem
 from .description import Description as Description
-from .elements import ElementSet as ElementSet
+from .elements.element_set import ElementSet as ElementSet
+from .gnss.rinex_navigation import BroadcastOrbits as BroadcastOrbits
+from .gnss.rinex_observation import Observations as Observations
+from .gnss.sp3 import PreciseOrbits as PreciseOrbits
+from .gnss.sp3 import write_sp3 as write_sp3
 from .gyro import read_gyro as read_gyro
 from .reading import read_attitude as read_attitude
 from .reading import read_elements as read_elements
@@ -11,10 +15,6 @@ from .reading import read_rinex_observations as read_rinex_observations
 from .reading import read_sp3 as read_sp3
 from .reading import read_space_weather as read_space_weather
 from .registry import inspect as inspect
-from .rinex_navigation import BroadcastOrbits as BroadcastOrbits
-from .rinex_observation import Observations as Observations
 from .segments import AttitudeSegment as AttitudeSegment
 from .segments import EphemerisSegment as EphemerisSegment
-from .sp3 import PreciseOrbits as PreciseOrbits
-from .sp3 import write_sp3 as write_sp3
 from .space_weather import SpaceWeather as SpaceWeather

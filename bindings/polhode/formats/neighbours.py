@@ -2,8 +2,8 @@
 
 import re
 
-from polhode.formats.ccsds import is_message
-from polhode.formats.rinex import file_type
+from polhode.formats.ccsds.message import is_message
+from polhode.formats.gnss.rinex import file_type
 
 _RINEX = {
     "C": "RINEX clock",

@@ -15,17 +15,17 @@ from polhode.formats.neighbours import neighbour
 from polhode.formats.text import FilePath, file_error, read_head, shown
 
 FORMATS: dict[str, str] = {  # module: name in messages; tried in this order
-    "sp3": "SP3",
-    "rinex_observation": "RINEX observation",
-    "rinex_navigation": "RINEX navigation",
-    "almanac": "YUMA or SEM almanac",
-    "defatt": "MMS DEFATT",
-    "defeph": "MMS DEFEPH",
-    "oem": "OEM",
-    "omm": "OMM",
+    "gnss.sp3": "SP3",
+    "gnss.rinex_observation": "RINEX observation",
+    "gnss.rinex_navigation": "RINEX navigation",
+    "gnss.almanac": "YUMA or SEM almanac",
+    "ccsds.defatt": "MMS DEFATT",
+    "ccsds.defeph": "MMS DEFEPH",
+    "ccsds.oem": "OEM",
+    "elements.omm": "OMM",
     "space_weather": "CelesTrak space weather",
-    "tle": "TLE",
-    "aem": "AEM",
+    "elements.tle": "TLE",
+    "ccsds.aem": "AEM",
 }
 
 

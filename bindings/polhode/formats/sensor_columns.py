@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from polhode.formats.gyro import BODY_RATE, RATE_UNITS, rate_spellings
-from polhode.formats.header import column_key
+from polhode.formats.tables.header import column_key
 from polhode.formats.telemetry import Spellings
 
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "day": 86400.0}

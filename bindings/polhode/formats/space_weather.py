@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polhode.formats.description import Description
-from polhode.formats.header import column_key
 from polhode.formats.numbers import parse_numbers
-from polhode.formats.table import Rows, Table
+from polhode.formats.tables.header import column_key
+from polhode.formats.tables.table import Rows, Table
 from polhode.formats.text import FilePath, file_error, located, read_head, read_lines, shown
 from polhode.time.instants import from_tai, parse_times, to_tai
 

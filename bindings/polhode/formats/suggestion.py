@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from polhode.core.errors import InputError
-from polhode.formats.clocks import Clock
 from polhode.formats.counted_time import UNIX_DAY, counted_instants
 from polhode.formats.description import Description
-from polhode.formats.header import column_key
 from polhode.formats.numbers import is_number
 from polhode.formats.sensor_columns import SECONDS, SENSED
-from polhode.formats.table import Rows, Table
+from polhode.formats.tables.clocks import Clock
+from polhode.formats.tables.header import column_key
+from polhode.formats.tables.table import Rows, Table
 from polhode.formats.text import FilePath
 
 _WORDS = {  # a pattern that one word of the name matches

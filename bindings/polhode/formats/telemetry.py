@@ -8,8 +8,8 @@ import numpy as np
 from polhode.core.errors import InputError
 from polhode.core.quantity import Floats
 from polhode.core.warn import warn_once
-from polhode.formats.clocks import CLOCK_NAMES, CLOCKS_AGREE_S, Clock
-from polhode.formats.table import Rows, Table
+from polhode.formats.tables.clocks import CLOCK_NAMES, CLOCKS_AGREE_S, Clock
+from polhode.formats.tables.table import Rows, Table
 from polhode.formats.text import FilePath, file_error
 from polhode.time.instants import seconds_since
 

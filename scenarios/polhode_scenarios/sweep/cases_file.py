@@ -11,9 +11,9 @@ from polhode.core.keys import swept_shape
 from polhode.core.model import Model
 from polhode.core.quantity import Floats
 from polhode.core.units import units_of
-from polhode.formats.header import column_key
-from polhode.formats.stray_rows import STATISTIC, TOTAL, warn_of_line
-from polhode.formats.table import Rows, Table
+from polhode.formats.tables.header import column_key
+from polhode.formats.tables.stray_rows import STATISTIC, TOTAL, warn_of_line
+from polhode.formats.tables.table import Rows, Table
 from polhode.formats.text import located, read_head, shown
 
 _NAMES = ("name", "case_name", "label", "case", "id", "")

@@ -12,14 +12,24 @@ from polhode.doppler.gps.nominal import NominalConstellation
 from polhode.doppler.gps.precise import PreciseConstellation
 from polhode.formats.registry import detect
 
-_KINDS = {"sp3": "SP3", "rinex_navigation": "broadcast", "tle": "TLE", "omm": "TLE"}
-_KINDS["almanac"] = "almanac"
+_KINDS = {
+    "gnss.sp3": "SP3",
+    "gnss.rinex_navigation": "broadcast",
+    "gnss.almanac": "almanac",
+    "elements.tle": "TLE",
+    "elements.omm": "TLE",
+}
+    "gnss.rinex_navigation": "broadcast",
+    "elements.tle": "TLE",
+    "elements.omm": "TLE",
+}
+_KINDS["gnss.almanac"] = "gnss.almanac"
 
 
 def load_constellation(paths: Sequence[Path]) -> Constellation:
     """From files of one kind, or the built-in constellation if there are none."""
     readers = [detect(path, _KINDS) for path in paths]
-    kinds = sorted({_KINDS[reader.__name__.rpartition(".")[2]] for reader in readers})
+    kinds = sorted({_KINDS[reader.__name__.removeprefix("polhode.formats.")] for reader in readers})
     if len(kinds) > 1:
         raise InputError(f"mixes {' and '.join(kinds)} files; give one kind", "doppler.gps")
     contents = [reader.read(path) for reader, path in zip(readers, paths, strict=True)]

@@ -8,8 +8,8 @@ from polhode.core.quantity import Floats
 from polhode.core.warn import warn_once
 from polhode.doppler.gps.base import STATE_SIZE, Constellation, in_gcrs
 from polhode.doppler.gps.broadcast import earth_fixed_state
-from polhode.formats.almanac import Almanac
-from polhode.formats.sp3 import GPS_ZERO, WEEK_S
+from polhode.formats.gnss.almanac import Almanac
+from polhode.formats.gnss.sp3 import GPS_ZERO, WEEK_S
 from polhode.time.instants import Instants, seconds_since
 
 _ROLLOVER_S = 1024 * WEEK_S

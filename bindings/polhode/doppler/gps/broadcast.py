@@ -7,7 +7,7 @@ import numpy as np
 from polhode.core.errors import InputError
 from polhode.core.quantity import Floats
 from polhode.doppler.gps.base import STATE_SIZE, Constellation, in_gcrs, nearest
-from polhode.formats.rinex_navigation import BroadcastOrbits
+from polhode.formats.gnss.rinex_navigation import BroadcastOrbits
 from polhode.time.instants import Instants, seconds_since
 
 # The ephemerides are fitted with these two values, which are not quite today's.

@@ -7,7 +7,7 @@ import numpy as np
 
 from polhode.core.quantity import Floats
 from polhode.doppler.gps.base import STATE_SIZE, Constellation, in_gcrs, nearest
-from polhode.formats.elements import ElementSet
+from polhode.formats.elements.element_set import ElementSet
 from polhode.time.instants import Instants, julian_date
 
 OLDEST = np.timedelta64(30, "D")

@@ -8,7 +8,7 @@ from numpy.polynomial import chebyshev
 from polhode.core.errors import InputError
 from polhode.core.quantity import Floats
 from polhode.doppler.gps.base import STATE_SIZE, Constellation, in_gcrs
-from polhode.formats.sp3 import PreciseOrbits
+from polhode.formats.gnss.sp3 import PreciseOrbits
 from polhode.time.instants import Instants, seconds_since
 
 NODES = 10

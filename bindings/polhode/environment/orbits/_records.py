@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from polhode.core.errors import InputError
 from polhode.environment.read_once import read_once
-from polhode.formats.catalog_numbers import ALPHA_5
+from polhode.formats.elements.catalog_numbers import ALPHA_5
 
 Record = TypeVar("Record")
 

@@ -16,7 +16,7 @@ from polhode.environment.orbits._records import one_satellite, read_all
 from polhode.environment.orbits.base import OrbitModel
 from polhode.environment.trajectory import Trajectory
 from polhode.formats import read_elements
-from polhode.formats.tle import parse
+from polhode.formats.elements.tle import parse
 from polhode.time.clock import Clock
 from polhode.time.instants import Instant
 

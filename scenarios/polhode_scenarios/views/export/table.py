@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from polhode.core.errors import Argument, InputError
 from polhode.core.keys import join_key, unknown_key
 from polhode.formats.output import Destination
-from polhode.formats.table_writer import write_table
+from polhode.formats.tables.writer import write_table
 from polhode.time.instants import Instant, add_seconds, format_times
 from polhode_scenarios.store import reading
 from polhode_scenarios.store.result_file import ResultFile

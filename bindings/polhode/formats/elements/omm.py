@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from polhode.core.constants import DAY_S
-from polhode.formats.ccsds import is_message, xml_segments
+from polhode.formats.ccsds.keywords import Keywords, is_remark
+from polhode.formats.ccsds.message import is_message, xml_segments
 from polhode.formats.description import Description
-from polhode.formats.elements import ElementSet, describe_elements
-from polhode.formats.header import column_key
-from polhode.formats.keywords import Keywords, is_remark
-from polhode.formats.table import Table
+from polhode.formats.elements.element_set import ElementSet, describe_elements
+from polhode.formats.tables.header import column_key
+from polhode.formats.tables.table import Table
 from polhode.formats.text import FilePath, file_error, located, read_head, read_lines, read_text
 from polhode.time.instant import on_tai
 from polhode.time.instants import Instant, Instants, parse_times

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode.formats.keywords import Keywords, is_remark
+from polhode.formats.ccsds.keywords import Keywords, is_remark
+from polhode.formats.ccsds.xml_tree import Node, read_xml
 from polhode.formats.numbers import parse_numbers
 from polhode.formats.text import (
     MAX_BYTES,
@@ -20,7 +21,6 @@ from polhode.formats.text import (
     read_head,
     shown,
 )
-from polhode.formats.xml_tree import Node, read_xml
 from polhode.time.instants import Instants, parse_times
 
 COMMON_KEYWORDS = (

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polhode.core.errors import InputError
-from polhode.formats._columns import calendar
+from polhode.formats.gnss.columns import calendar
 from polhode.time.instants import Instant, Instants, from_tai
 
 _TICK = np.timedelta64(100, "ns")  # the resolution of a time tag

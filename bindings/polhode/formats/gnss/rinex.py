@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from polhode.formats._columns import Lines
+from polhode.formats.gnss.columns import Lines
 
 _FIRST_LINE = re.compile(r"\s*\d(?:\.\d+)?\s+(\w).*RINEX VERSION */ *TYPE", re.IGNORECASE)
 _SHIFTED_LABEL = re.compile(  # those that are read must not be missed

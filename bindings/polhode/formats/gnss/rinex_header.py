@@ -2,8 +2,8 @@
 
 import re
 
-from polhode.formats._columns import Lines
-from polhode.formats.rinex import header_labels, label, label_column, read_version
+from polhode.formats.gnss.columns import Lines
+from polhode.formats.gnss.rinex import header_labels, label, label_column, read_version
 
 _OWN_TIME = {"R": "GLO", "E": "GAL", "C": "BDT", "J": "QZS", "I": "IRN"}
 _DATE = "0123456789. "

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode.formats._columns import Lines
-from polhode.formats._rinex_header import ObservationHeader
 from polhode.formats.description import Description
-from polhode.formats.rinex import file_type
+from polhode.formats.gnss.columns import Lines
+from polhode.formats.gnss.rinex import file_type
+from polhode.formats.gnss.rinex_header import ObservationHeader
 from polhode.formats.text import FilePath
 from polhode.time.dated import Dated
 from polhode.time.instant import on_tai

@@ -2,9 +2,9 @@
 
 import re
 
-from polhode.formats.ccsds import Block
+from polhode.formats.ccsds.keywords import Keywords
+from polhode.formats.ccsds.message import Block
 from polhode.formats.description import Description
-from polhode.formats.keywords import Keywords
 from polhode.formats.segments import EphemerisSegment, describe_segments
 from polhode.formats.text import FilePath, file_error, read_lines
 

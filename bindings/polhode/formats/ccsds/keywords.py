@@ -7,9 +7,9 @@ from typing import Self
 
 from polhode.core.errors import InputError
 from polhode.core.warn import warn_once
+from polhode.formats.ccsds.xml_tree import Node
 from polhode.formats.numbers import parse_number
 from polhode.formats.text import FilePath, file_error, located, shown
-from polhode.formats.xml_tree import Node
 from polhode.time.instants import Instant, parse_time
 from polhode.time.scales import clock_of
 

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from polhode.core.constants import DAY_S
 from polhode.core.errors import InputError
-from polhode.formats.header import column_key
 from polhode.formats.numbers import is_number
-from polhode.formats.table import Rows, Table
+from polhode.formats.tables.header import column_key
+from polhode.formats.tables.table import Rows, Table
 from polhode.formats.text import file_error, located
 from polhode.time.instant import on_tai
 from polhode.time.instants import Instants, seconds_since

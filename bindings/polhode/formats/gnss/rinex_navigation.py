@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode.formats._columns import Lines
 from polhode.formats.description import Description
-from polhode.formats.rinex import file_type, header_labels, read_version
-from polhode.formats.sp3 import GPS_ZERO, WEEK_S
+from polhode.formats.gnss.columns import Lines
+from polhode.formats.gnss.rinex import file_type, header_labels, read_version
+from polhode.formats.gnss.sp3 import GPS_ZERO, WEEK_S
 from polhode.formats.text import FilePath
 from polhode.time.dated import Dated
 from polhode.time.instants import Instants, add_seconds, seconds_since, to_tai

@@ -11,15 +11,15 @@ from scipy.spatial.transform import Rotation
 from polhode.core.errors import InputError, require
 from polhode.core.quantity import Floats
 from polhode.core.warn import warn_once
-from polhode.formats.attitude_types import euler_rate, quaternion_rate, spin
-from polhode.formats.ccsds import COMMON_KEYWORDS, Block, is_message, read_blocks
+from polhode.formats.ccsds.attitude_types import euler_rate, quaternion_rate, spin
+from polhode.formats.ccsds.keywords import Keywords
+from polhode.formats.ccsds.message import COMMON_KEYWORDS, Block, is_message, read_blocks
+from polhode.formats.ccsds.rate_check import best_fitting, disagreement
+from polhode.formats.ccsds.xml_tree import Node
 from polhode.formats.description import Description, listed
 from polhode.formats.frame_names import frame_name
-from polhode.formats.keywords import Keywords
-from polhode.formats.rate_check import best_fitting, disagreement
 from polhode.formats.segments import AttitudeSegment, describe_segments
 from polhode.formats.text import FilePath, file_error, located
-from polhode.formats.xml_tree import Node
 from polhode.time.instants import Instants, seconds_since
 
 _KEYWORDS = (

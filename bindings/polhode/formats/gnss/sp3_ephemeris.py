@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from polhode.core.quantity import Floats
+from polhode.formats.gnss.sp3 import PreciseOrbits
 from polhode.formats.segments import EphemerisSegment
-from polhode.formats.sp3 import PreciseOrbits
 from polhode.time.instants import seconds_since
 
 _DEGREE = 9

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode.formats.header import column_key, split
 from polhode.formats.numbers import is_number
-from polhode.formats.stray_rows import warn_of_left_out, warn_of_line
+from polhode.formats.tables.header import column_key, split
+from polhode.formats.tables.stray_rows import warn_of_left_out, warn_of_line
 from polhode.formats.text import FilePath, file_error
 
 _SPREADSHEET_ERRORS = ("#N/A", "#VALUE!", "#REF!", "#DIV/0!", "#NUM!", "#NAME?")

@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 from polhode.core.errors import InputError
 from polhode.core.geometry import norm
 from polhode.core.quantity import Floats
-from polhode.formats.rate_check import unexplained_turns
+from polhode.formats.ccsds.rate_check import unexplained_turns
 from polhode.formats.segments import SPIN_FRAME, AttitudeSegment, EphemerisSegment, Segment
 from polhode.time.instants import seconds_since
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 
 from polhode.core.warn import warn_once
-from polhode.formats.header import column_key, split
 from polhode.formats.numbers import is_number
+from polhode.formats.tables.header import column_key, split
 from polhode.formats.text import FilePath, file_error, shown
 
 TOTAL = re.compile(r"(grand_|sub_?)?(totals?|totale|sums?|summe|somme|suma|gesamt)(_all)?")

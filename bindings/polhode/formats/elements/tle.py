@@ -7,9 +7,9 @@ import re
 import numpy as np
 
 from polhode.core.errors import InputError
-from polhode.formats.catalog_numbers import ALPHA_5
 from polhode.formats.description import Description
-from polhode.formats.elements import ElementSet, describe_elements
+from polhode.formats.elements.catalog_numbers import ALPHA_5
+from polhode.formats.elements.element_set import ElementSet, describe_elements
 from polhode.formats.text import FilePath, file_error, located, read_lines, shown
 from polhode.time.instants import Instant, to_tai
 

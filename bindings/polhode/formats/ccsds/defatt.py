@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from polhode.formats.ccsds import is_message, read_kvn
+from polhode.formats.ccsds.message import is_message, read_kvn
 from polhode.formats.description import Description
 from polhode.formats.segments import AttitudeSegment, describe_segments
 from polhode.formats.text import FilePath
@@ -22,7 +22,7 @@ def recognises(head: str) -> bool:
 
 
 def read(path: FilePath) -> list[AttitudeSegment]:
-    from polhode.formats.aem import attitude_segments  # SciPy is slow to import
+    from polhode.formats.ccsds.aem import attitude_segments  # SciPy is slow to import
 
     segments: list[AttitudeSegment] = []
     for block in read_kvn(path, "AEM", open_ended=True):

@@ -16,8 +16,8 @@ from polhode.core.constants import GAP_IN_STEPS
 from polhode.core.errors import InputError
 from polhode.core.file_names import legible
 from polhode.core.quantity import Floats
-from polhode.formats import sample_spacing as spacing
-from polhode.formats.attitude_types import spin_values
+from polhode.formats.ccsds import sample_spacing as spacing
+from polhode.formats.ccsds.attitude_types import spin_values
 from polhode.formats.output import Destination, writing
 from polhode.formats.segments import SPIN_FRAME, AttitudeSegment, EphemerisSegment, Segment
 from polhode.time.instants import format_time, format_times

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from polhode.core.constants import DAY_S
 from polhode.core.errors import InputError
-from polhode.formats._columns import Lines, calendar
 from polhode.formats.description import Description
+from polhode.formats.gnss.columns import Lines, calendar
 from polhode.formats.output import Destination, writing
 from polhode.formats.text import FilePath, shown
 from polhode.time.dated import Dated

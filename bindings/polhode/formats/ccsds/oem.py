@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from polhode.formats.ccsds import COMMON_KEYWORDS, Block, is_message, read_blocks
+from polhode.formats.ccsds.message import COMMON_KEYWORDS, Block, is_message, read_blocks
 from polhode.formats.description import Description, listed
 from polhode.formats.segments import EphemerisSegment, describe_segments
 from polhode.formats.text import FilePath

@@ -1,0 +1,1 @@
+"""Mean orbital elements: TLE and OMM."""

@@ -1,0 +1,1 @@
+"""GNSS files: RINEX, SP3 and almanacs."""
