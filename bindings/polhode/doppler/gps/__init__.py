@@ -19,11 +19,6 @@ _KINDS = {
     "elements.tle": "TLE",
     "elements.omm": "TLE",
 }
-    "gnss.rinex_navigation": "broadcast",
-    "elements.tle": "TLE",
-    "elements.omm": "TLE",
-}
-_KINDS["gnss.almanac"] = "gnss.almanac"
 
 
 def load_constellation(paths: Sequence[Path]) -> Constellation:
