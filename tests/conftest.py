@@ -17,6 +17,13 @@ def pytest_configure():
         raise pytest.UsageError(f"POLHODE_DATA_DIR = {GIVEN_DATA}: no such folder")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "data" in item.fixturenames:
+            item.add_marker("public_data")
+
+
 @pytest.fixture(scope="session")
 def data():
     """The public files that public-data.csv lists, read in place."""

@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 from functools import cache
 from pathlib import Path
 
@@ -59,12 +60,38 @@ def heavy_loads(name):
     return set().union(*map(heavy_loads, loaded))
 
 
+def imported_by_name(module, source):
+    """The modules that the strings of a file can name, if it imports by name as a registry does."""
+    if not re.search(r"\b(import_module|resolve_name)\b", source):
+        return set()
+    constants = (node.value for node in ast.walk(ast.parse(source)) if type(node) is ast.Constant)
+    names = {text.partition(":")[0] for text in constants if isinstance(text, str)}
+    packages = ["", *(f"{package}." for package in prefixes(module))]
+    found = {package + name for package in packages for name in names} & FILES.keys()
+    if module.startswith("polhode.core."):  # a result's views are a plug-in, loaded on first use
+        return {name for name in found if not name.startswith("polhode_scenarios.")}
+    return found
+
+
+def imported_lazily(module):
+    """The modules from which a package's stub takes its names."""
+    stub = FILES[module].with_suffix(".pyi")
+    lines = ast.parse(stub.read_text("utf-8")).body if stub.exists() else []
+    return {home(f"{module}.{line.module or line.names[0].name}") for line in lines}
+
+
 def test_no_circles():
-    graph = {
-        module: {home(name) for name, _ in imports} - {None, module}
-        for module, imports in IMPORTS.items()
-    }
+    graph = {}
+    for module, imports in IMPORTS.items():
+        needed = {home(name) for name, _ in imports} | imported_lazily(module)
+        needed |= imported_by_name(module, FILES[module].read_text("utf-8"))
+        graph[module] = needed - {None, module}
     graphlib.TopologicalSorter(graph).prepare()
+
+
+def test_a_registry_counts_as_importing_what_it_lists():
+    registry = 'KINDS = {"errors": 1}\nimportlib.import_module(f"{__package__}.{kind}")'
+    assert imported_by_name("polhode.core.registry", registry) == {"polhode.core.errors"}
 
 
 def test_an_import_inside_a_function_puts_off_a_heavy_library():
