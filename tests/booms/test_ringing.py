@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from polhode import InputError
-from polhode.booms.ringing import find_lines
 from polhode.core.warn import warnings_to
+from polhode.estimation.ringing import find_lines
 from polhode.formats.gyro import read_gyro
 
 SPIN = 18.6

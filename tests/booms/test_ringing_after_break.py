@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from polhode import Propagation, equilibrium, estimate_spin_axis, modes, propagate
 from polhode.booms.gyro import simulate_gyro
-from polhode.booms.ringing import find_lines
+from polhode.estimation.ringing import find_lines
 from tests.mass.craft import MMS
 
 BOOM = next(iter(MMS.booms))

@@ -3,8 +3,8 @@ import pytest
 from scipy.integrate import cumulative_trapezoid
 
 from polhode import InputError, ModelUncertainty, Status, equilibrium, locate_break
-from polhode.breaks.locate import locate
-from polhode.breaks.search import BreakSearch
+from polhode.anomalies.locate import locate
+from polhode.anomalies.search import BreakSearch
 from tests.mass.craft import LOPSIDED, MMS, TIP_M, broken
 
 SIGMA = 0.006
@@ -196,7 +196,7 @@ def test_every_number_of_a_search_can_be_swept_and_changes_the_result():
 
 
 def test_a_case_has_the_same_bits_alone_and_in_any_block(monkeypatch):
-    monkeypatch.setattr("polhode.breaks.posterior.block_cases", lambda *_: 512)
+    monkeypatch.setattr("polhode.anomalies.posterior.block_cases", lambda *_: 512)
     rng = np.random.default_rng(3)
     spacecraft = MMS.replace(fuel_fraction=rng.random(600))
     axes, sigma = axis_after(spacecraft, sdp2=58 * rng.random(600)), 10 ** rng.uniform(-7, -2, 600)

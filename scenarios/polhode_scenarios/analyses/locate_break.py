@@ -6,11 +6,11 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from polhode.breaks.locate import BreakLocation, locate
-from polhode.breaks.posterior import block_cases
-from polhode.breaks.prediction import candidates, segment_spans
-from polhode.breaks.search import OBSERVATIONS, BreakSearch
-from polhode.breaks.trials import BreakTrials, SimulatedBreak, run_trials
+from polhode.anomalies.locate import BreakLocation, locate
+from polhode.anomalies.posterior import block_cases
+from polhode.anomalies.prediction import candidates, segment_spans
+from polhode.anomalies.search import OBSERVATIONS, BreakSearch
+from polhode.anomalies.trials import BreakTrials, SimulatedBreak, run_trials
 from polhode.core.errors import InputError
 from polhode.core.model import case_count
 from polhode.core.status import Status

@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from polhode.booms.modes import modes
-from polhode.booms.ringing import find_lines
 from polhode.core.geometry import norm
 from polhode.core.quantity import Floats
-from polhode.mass.tones import Spectrum
+from polhode.estimation.ringing import find_lines
 from polhode.spacecraft import Spacecraft
+from polhode.statistics.spectral_lines import Spectrum
 from polhode_scenarios.views.plots.plot import Plot
 from polhode_scenarios.views.plots.style import COLOURS, INK, ORANGE, PURPLE, time_axis
 from polhode_scenarios.views.plots.view import View

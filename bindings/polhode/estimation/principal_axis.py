@@ -10,8 +10,8 @@ from polhode.core.errors import InputError, require
 from polhode.core.geometry import norm, require_direction, toward, transverse_axes, unit
 from polhode.core.quantity import Floats, Quantity, floats
 from polhode.core.result import Result, keeping_warnings, output
-from polhode.mass.overtones import overtones
-from polhode.mass.tones import fit_tones
+from polhode.statistics.overtones import overtones
+from polhode.statistics.spectral_lines import fit_tones
 from polhode.time.instants import elapsed_seconds, parse_times, seconds_since
 
 _BLOCKS = 32  # stretches whose scatter gives the uncertainty, so that errors may be correlated

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polhode.core.quantity import Floats
-from polhode.mass.tones import Tones
+from polhode.statistics.spectral_lines import Tones
 
 _MIXING = 10.0  # a tone of order n is weaker than its parents by (this x swing)^(n - 1) at least
 _MOST_PARENTS = 8

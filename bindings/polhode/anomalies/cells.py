@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode.breaks.belief import Belief, Fit
-from polhode.breaks.evidence import Evidence
-from polhode.breaks.lines import match_lines
-from polhode.breaks.uncertainty import deviate_count, uncertain_deviates
+from polhode.anomalies.belief import Belief, Fit
+from polhode.anomalies.evidence import Evidence
+from polhode.anomalies.lines import match_lines
+from polhode.anomalies.uncertainty import deviate_count, uncertain_deviates
 from polhode.core.quantity import Floats
 
 _PROBE = 0.45  # of a cell's width, either side of its middle

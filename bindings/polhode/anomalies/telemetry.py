@@ -7,12 +7,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polhode.booms.ringing import Lines, find_lines
-from polhode.breaks.search import BreakSearch, GyroSamples
+from polhode.anomalies.search import BreakSearch, GyroSamples
 from polhode.core.errors import InputError
 from polhode.core.quantity import Floats, floats
+from polhode.estimation.principal_axis import sample_seconds
+from polhode.estimation.ringing import Lines, find_lines
 from polhode.formats.gyro import read_gyro
-from polhode.mass.telemetry import sample_seconds
 
 Telemetry: TypeAlias = str | PathLike[str] | tuple[ArrayLike, ArrayLike]
 

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from polhode.core.errors import InputError, require
 from polhode.core.quantity import Floats, Quantity
 from polhode.core.warn import warn_once
-from polhode.mass.overtones import overtones
-from polhode.mass.telemetry import sample_seconds
-from polhode.mass.tones import Complexes, fit_tones
+from polhode.estimation.principal_axis import sample_seconds
+from polhode.statistics.overtones import overtones
+from polhode.statistics.spectral_lines import Complexes, fit_tones
 
 _FEWEST_SAMPLES = 64
 _FEWEST_SAMPLES_A_SPIN = 2.5

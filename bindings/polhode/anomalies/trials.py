@@ -8,18 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field
 
+from polhode.anomalies.locate import BreakLocation, locate
+from polhode.anomalies.prediction import candidates, cut, segment_spans
+from polhode.anomalies.search import BreakSearch
+from polhode.anomalies.uncertainty import ModelUncertainty, deviate_count, drawn
 from polhode.booms.gyro import simulate_gyro
-from polhode.booms.ringing import Lines, find_lines
-from polhode.breaks.locate import BreakLocation, locate
-from polhode.breaks.prediction import candidates, cut, segment_spans
-from polhode.breaks.search import BreakSearch
-from polhode.breaks.uncertainty import ModelUncertainty, deviate_count, drawn
 from polhode.core.errors import InputError, require
 from polhode.core.geometry import transverse_axes, unit
 from polhode.core.model import Model, case_count, require_kind
 from polhode.core.quantity import Floats, NonNegative, floats, per_case
 from polhode.core.result import keeping_warnings, output
 from polhode.core.status import Status
+from polhode.estimation.ringing import Lines, find_lines
 from polhode.mass.packing import pack
 from polhode.mass.settling import settle
 from polhode.spacecraft import Spacecraft

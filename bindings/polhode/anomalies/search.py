@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
-from polhode.breaks.uncertainty import ModelUncertainty
+from polhode.anomalies.uncertainty import ModelUncertainty
 from polhode.core.errors import InputError, require
 from polhode.core.geometry import dot, outer, require_direction, toward, transverse_axes, unit
 from polhode.core.model import Model

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode.booms.ringing import Lines
-from polhode.breaks.cells import fit, linearise, new_cells, visit
-from polhode.breaks.evidence import Evidence, gather
-from polhode.breaks.prediction import candidates, segment_spans
-from polhode.breaks.search import BreakSearch
-from polhode.breaks.uncertainty import deviate_sources, uncertain_deviates
+from polhode.anomalies.cells import fit, linearise, new_cells, visit
+from polhode.anomalies.evidence import Evidence, gather
+from polhode.anomalies.prediction import candidates, segment_spans
+from polhode.anomalies.search import BreakSearch
+from polhode.anomalies.uncertainty import deviate_sources, uncertain_deviates
 from polhode.core.errors import require
 from polhode.core.quantity import Floats, floats, per_case
 from polhode.core.status import Status
+from polhode.estimation.ringing import Lines
 from polhode.spacecraft import Spacecraft
 from polhode_engine.mass.posterior import SHOWN_POINTS
 

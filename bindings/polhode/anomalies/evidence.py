@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from polhode.anomalies.lines import SeenLines
+from polhode.anomalies.prediction import cut
+from polhode.anomalies.search import BreakSearch, observation, transverse
+from polhode.anomalies.uncertainty import deviate_count, drawn
 from polhode.booms.oscillations import frequency_ratios
-from polhode.booms.ringing import Lines
-from polhode.breaks.lines import SeenLines
-from polhode.breaks.prediction import cut
-from polhode.breaks.search import BreakSearch, observation, transverse
-from polhode.breaks.uncertainty import deviate_count, drawn
 from polhode.core.geometry import toward, unit
 from polhode.core.quantity import Floats, floats, per_case
+from polhode.estimation.ringing import Lines
 from polhode.mass.packing import INERTIA_ROWS, pack
 from polhode.mass.solver import solve
 from polhode.mass.spin_rate import moment_rows, spin_rate_ratio

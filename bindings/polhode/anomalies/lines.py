@@ -11,9 +11,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode.booms.ringing import Lines
-from polhode.breaks.belief import Fit
+from polhode.anomalies.belief import Fit
 from polhode.core.quantity import Floats
+from polhode.estimation.ringing import Lines
 
 _STRAY_DENSITY = 0.1  # a fifth of weak lines, spread over twice the spin rate
 _STRONG_SHARE = 0.25  # of the strongest line's amplitude

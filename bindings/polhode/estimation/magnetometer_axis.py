@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from polhode.attitude._axis_fit import fit_axis
 from polhode.attitude.surroundings import require_environment
 from polhode.core.errors import InputError
 from polhode.core.quantity import Floats, Quantity
@@ -21,6 +20,7 @@ from polhode.environment.atmosphere import Atmosphere
 from polhode.environment.geomagnetic import magnetic_field
 from polhode.environment.orbits import Orbit, orbit_states
 from polhode.environment.orbits.base import time_zero
+from polhode.estimation.axis_fit import fit_axis
 from polhode.formats.sensor_columns import FIELD, NANOTESLA
 from polhode.formats.telemetry import Telemetry
 from polhode.formats.text import FilePath

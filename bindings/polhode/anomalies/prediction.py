@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode.breaks.search import BreakSearch
-from polhode.breaks.uncertainty import linearised
+from polhode.anomalies.search import BreakSearch
+from polhode.anomalies.uncertainty import linearised
 from polhode.core.errors import InputError, require
 from polhode.core.geometry import transverse_axes, unit
 from polhode.core.model import case_count

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from scipy.linalg import null_space
 from scipy.optimize import least_squares
 
-from polhode.attitude._coning import coning_terms, long_run_variance
 from polhode.core.constants import NORMAL_MAD
 from polhode.core.quantity import Floats
 from polhode.core.status import Status
+from polhode.estimation.coning import coning_terms, long_run_variance
 
 _FEWEST_SAMPLES = 10
 _OUTLIER_SIGMAS = 5.0

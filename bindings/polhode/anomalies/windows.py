@@ -6,7 +6,7 @@ No series can follow the spin axis across such a place, but the observation usua
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode.breaks.prediction import Prediction, nodes
+from polhode.anomalies.prediction import Prediction, nodes
 from polhode.core.quantity import Floats
 
 _FAR_SIGMA = 10.0

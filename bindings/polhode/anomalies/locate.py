@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from polhode.anomalies.posterior import infer
+from polhode.anomalies.prediction import cut
+from polhode.anomalies.search import BreakSearch
+from polhode.anomalies.telemetry import Telemetry, as_key, read_ringing
+from polhode.anomalies.uncertainty import ModelUncertainty
 from polhode.booms.oscillations import frequency_ratios
-from polhode.booms.ringing import Lines
-from polhode.breaks.posterior import infer
-from polhode.breaks.prediction import cut
-from polhode.breaks.search import BreakSearch
-from polhode.breaks.telemetry import Telemetry, as_key, read_ringing
-from polhode.breaks.uncertainty import ModelUncertainty
 from polhode.core.model import case_count, require_kind
 from polhode.core.quantity import Floats
 from polhode.core.result import keeping_warnings, output
 from polhode.core.status import Status
+from polhode.estimation.ringing import Lines
 from polhode.mass.checks import check_plausible
 from polhode.mass.packing import pack
 from polhode.mass.results import Settled

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode.booms.ringing import Lines
-from polhode.breaks.prediction import Prediction, candidates, predict
-from polhode.breaks.refinement import refine
-from polhode.breaks.search import BreakSearch, observation
-from polhode.breaks.uncertainty import uncertain_deviates
-from polhode.breaks.windows import narrowed
+from polhode.anomalies.prediction import Prediction, candidates, predict
+from polhode.anomalies.refinement import refine
+from polhode.anomalies.search import BreakSearch, observation
+from polhode.anomalies.uncertainty import uncertain_deviates
+from polhode.anomalies.windows import narrowed
 from polhode.core.errors import require
 from polhode.core.quantity import Floats, floats
 from polhode.core.status import Status
+from polhode.estimation.ringing import Lines
 from polhode.spacecraft import Spacecraft
 from polhode_engine.mass import likelihood, posterior
 from polhode_engine.mass.posterior import Posteriors, Problems, break_posteriors

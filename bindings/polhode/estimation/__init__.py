@@ -1,0 +1,1 @@
+"""Telemetry, the sensors that give it, and what can be estimated from it directly."""

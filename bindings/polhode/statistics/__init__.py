@@ -1,0 +1,1 @@
+"""Noise, outliers, covariance and spectra: arrays in, arrays out."""
