@@ -78,7 +78,7 @@ def test_the_posterior_drawn_holds_95_percent_within_the_interval(builtin):
 def test_the_report_of_a_fit_leads_with_its_values(builtin, cli):
     result = builtin("tricom-fit")
     assert cli("report", result.path)[0] == 0
-    lead = f"FindingThe best fit has damper viscosity {result['estimate'][0, 0]:.5g} ± "
+    lead = f"ConclusionThe best fit has damper viscosity {result['estimate'][0, 0]:.5g} ± "
     assert lead in Page(Path("tricom-fit.html")).text
 
 
@@ -121,8 +121,8 @@ def test_polhodes_rebuilt_from_the_envelope_have_the_energy_of_the_run(builtin):
         timeline = Timeline(view)
         motion = Motion(view, timeline)
         ratios = 2 * view.one("energy_j") / (view.one("momentum_n_m_s") ** 2).sum(axis=1)
-    assert len(motion.rings) > 10
-    for time, points in motion.rings:
+    assert len(motion.polhodes) > 10
+    for time, points in motion.polhodes:
         ratio = (points**2 / motion.moments).sum(axis=1)
         assert np.ptp(ratio) < 1e-4 * ratio.mean()
         assert ratio.mean() == pytest.approx(np.interp(time, timeline.time, ratios), rel=0.02)

@@ -12,7 +12,7 @@ from polhode_scenarios.analyses.equilibrium import EquilibriumScenario
 from polhode_scenarios.store import reading
 from polhode_scenarios.store.warning_log import WarningLog
 from polhode_scenarios.views.plots.view import View
-from polhode_scenarios.views.report.finding import finding
+from polhode_scenarios.views.report.conclusion import conclusion
 
 BODY = {"mass_kg": 10.0, "inertia_kg_m2": np.diag([1.0, 1.2, 2.0]).tolist()}
 SWEEP = {
@@ -50,7 +50,7 @@ def test_a_readers_warning_is_kept_by_every_run_even_with_logging_off(orbiting, 
     assert "1 warning" in second.summary()
     with second.opened() as file:
         view = View(reading.datasets_of(file), second.attrs)
-        texts = [element.text for element in finding(view)]
+        texts = [element.text for element in conclusion(view)]
     assert sum("Windows-1252" in text for text in texts) == 1
 
 

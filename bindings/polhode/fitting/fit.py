@@ -30,7 +30,7 @@ from polhode.fitting.stack import Stack
 from polhode.fitting.telemetry import read_measurements
 from polhode.fitting.verdict import judged
 from polhode.mass.checks import check_plausible
-from polhode.plausibility.doubt import doubt
+from polhode.plausibility.warning import warn_if
 from polhode.spacecraft import Spacecraft
 from polhode.time.instants import Instant, parse_time, seconds_since
 
@@ -105,12 +105,12 @@ def fit_spin(
         tables = tables.with_values({"propagate.averaging_tolerance": _SEARCH_TOLERANCE})
     if follow_phase or settings.method == "direct":
         turns = data.pace_deg_s / 360 * data.to_fit().time_s[-1]
-        doubt(
+        warn_if(
             turns > _LONG_ARC_TURNS,
             "fit.follow_phase" if follow_phase else "propagate.method",
             "leave it out, or shorten the span",
-            "each of hundreds of trials follows about {turns:.1g} turns, which may take hours",
-            turns=turns,
+            "each of hundreds of trials follows about {:.1g} turns, which may take hours",
+            turns,
         )
 
     def report(case: int, done: float) -> None:

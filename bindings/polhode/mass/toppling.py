@@ -6,7 +6,7 @@ from polhode.core.geometry import dot, unit
 from polhode.core.status import Status
 from polhode.core.warn import warn_once
 from polhode.mass.properties import mass_properties
-from polhode.plausibility.doubt import doubt
+from polhode.plausibility.warning import warn_if
 from polhode.spacecraft import Spacecraft
 
 TOPPLED_DEG = 45.0
@@ -26,13 +26,13 @@ def check_upright(spacecraft: Spacecraft) -> None:
     angle = np.degrees(np.arccos(np.minimum(cosine, 1.0)))
     toppled = (mass.status == Status.OK) & (angle > TOPPLED_DEG) & (moments[:, 2] > 0)
     swept = any(marker.has_cases(value) for _, marker, value in spacecraft.quantities())
-    doubt(
+    warn_if(
         toppled if swept else toppled[0],
         "spacecraft.nominal_axis",
         "the spacecraft topples toward a flat spin, and this analysis starts from that state"
         if spacecraft.booms
         else "spin_rate_deg_s and spin_period_s are about the major axis, so this is a flat spin; "
         "for a spin about the nominal axis, give propagate.spin_axis or rate_deg_s",
-        "the spin axis settles {angle:.3g} deg from it",
-        angle=angle[0],
+        "the spin axis settles {:.3g} deg from it",
+        angle[0],
     )

@@ -6,8 +6,8 @@ import numpy as np
 
 from polhode.core.errors import require
 from polhode.core.quantity import Floats, floats
-from polhode.plausibility.doubt import doubt
 from polhode.plausibility.size import Size
+from polhode.plausibility.warning import warn_if
 from polhode.spacecraft import Spacecraft
 from polhode_engine.orbit.earth import MU, RADIUS
 
@@ -30,11 +30,11 @@ def rough_lifetime_s(perigee_km: Any, apogee_km: Any) -> Floats:
     perigee, apogee = floats(perigee_km), floats(apogee_km)
     density = np.exp(np.interp(perigee, _HEIGHTS_KM, (_THINNEST + _THICKEST) / 2))
     scale_m = 1e3 * np.interp(perigee, _HEIGHTS_KM, _SCALE_HEIGHTS_KM)
-    swing_m = 500.0 * (apogee - perigee)  # a e
-    share = 1 / np.sqrt(1 + 2 * np.pi * swing_m / scale_m)  # of the orbit that is in the air
+    ae_m = 500.0 * (apogee - perigee)  # the semi-major axis times the eccentricity
+    share = 1 / np.sqrt(1 + 2 * np.pi * ae_m / scale_m)  # of the orbit that is in the air
     radius_m = RADIUS + 1e3 * perigee
-    fall_m_s = density * share * np.sqrt(MU * radius_m) * (1 + swing_m / radius_m) ** 2
-    return np.asarray((scale_m + swing_m / 2) / fall_m_s)
+    fall_m_s = density * share * np.sqrt(MU * radius_m) * (1 + ae_m / radius_m) ** 2
+    return np.asarray((scale_m + ae_m / 2) / fall_m_s)
 
 
 def check_exponential_air(air: Any, orbit: Any) -> None:
@@ -52,16 +52,11 @@ def check_exponential_air(air: Any, orbit: Any) -> None:
         )
     least, most = (np.interp(height, _HEIGHTS_KM, edge) for edge in (_THINNEST, _THICKEST))
     # A curve that fits the heights of an orbit may be quoted at the ground, where it is far off.
-    odd = (height > 0) & ((density > most + _MARGIN) | (density < least - _MARGIN))
-    doubt(
-        odd,
-        "atmosphere.density_kg_m3",
-        "the Earth's air is nothing like that at altitude_km; is it in kg/m3?",
-        "it is {given:.3g}, where {least:.1g} to {most:.1g} is usual",
-        given=air.density_kg_m3,
-        least=np.exp(least),
-        most=np.exp(most),
-    )
+    unlikely = (height > 0) & ((density > most + _MARGIN) | (density < least - _MARGIN))
+    problem = "the Earth's air is nothing like that at altitude_km; is it in kg/m3?"
+    detail = "it is {:.3g}, where {:.1g} to {:.1g} is usual"
+    usual = np.exp([least, most])
+    warn_if(unlikely, "atmosphere.density_kg_m3", problem, detail, air.density_kg_m3, *usual)
 
 
 def check_ballistic_coefficient(given: Any, spacecraft: Spacecraft, size: Size) -> None:
@@ -72,21 +67,14 @@ def check_ballistic_coefficient(given: Any, spacecraft: Spacecraft, size: Size) 
         return
     mean_area = sum(floats(panel.area_m2) for panel in spacecraft.surface.all_panels()) / 4
     own = size.mass_kg / (DRAG_COEFFICIENT * mean_area)
-    doubt(
-        np.abs(np.log(given / own)) > np.log(100.0),
-        "orbit.ballistic_coefficient_kg_m2",
-        "it does not go with the mass and the surface; is it m / (Cd A), not its inverse or B*?",
-        "it is {given:.4g}, and the spacecraft's own is about {own:.2g}",
-        given=given,
-        own=own,
-    )
+    unlikely = np.abs(np.log(given / own)) > np.log(100.0)
+    problem = "it does not suit the mass and the surface; is it m / (Cd A), not its inverse or B*?"
+    detail = "it is {:.4g}, and the spacecraft's own is about {:.2g}"
+    warn_if(unlikely, "orbit.ballistic_coefficient_kg_m2", problem, detail, given, own)
 
 
 def check_air_at_perigee(perigee_km: Any) -> None:
     """Warn of an aerodynamic torque on what looks like a low orbit given by its radii."""
     perigee = floats(perigee_km)
-    doubt(
-        (perigee > 6450) & (perigee < 7900),
-        "orbit.perigee_km",
-        "there is no air so high; is it the height, not the distance from the Earth's centre?",
-    )
+    problem = "there is no air so high; is it the height, not the distance from the Earth's centre?"
+    warn_if((perigee > 6450) & (perigee < 7900), "orbit.perigee_km", problem)

@@ -4,8 +4,8 @@ import numpy as np
 
 from polhode.core.geometry import across, norm, unit
 from polhode.core.quantity import floats
-from polhode.plausibility.doubt import doubt, largest
 from polhode.plausibility.size import DENSEST_KG_M3, Size, ball_volume, checked_size
+from polhode.plausibility.warning import largest, warn_if
 from polhode.spacecraft import Body, Cylinder, Spacecraft, Wire
 from polhode.spacecraft.booms import Segment
 
@@ -39,13 +39,13 @@ def check_spacecraft(spacecraft: Spacecraft, surface_acts: bool = False) -> Size
     if ends is not None and spacecraft.surface and spacecraft.surface.mesh:
         width = ends[1] - ends[0]
         beyond = np.abs(size.cm_m - ends.mean(axis=0)) > 0.49 * width
-        doubt(
+        warn_if(
             (beyond & (width > 0.02 * width.max())).any(axis=-1) & np.isfinite(size.radius_m),
             "spacecraft.body.cm_m",
             "that is at the edge of the mesh or outside it; do they have the same origin?",
         )
     for name, position in spacecraft.antennas_m.items():
-        size.check_place(f"spacecraft.antennas_m.{name}", position)
+        size.check_position(f"spacecraft.antennas_m.{name}", position)
     _check_tanks(spacecraft, size)
     _check_booms(spacecraft, size)
     _check_panels(spacecraft, size)
@@ -53,12 +53,12 @@ def check_spacecraft(spacecraft: Spacecraft, surface_acts: bool = False) -> Size
     _check_magnetics(spacecraft, size)
     if damper := spacecraft.damper:
         rate = floats(damper.viscosity_n_m_s) / floats(damper.inertia_kg_m2)
-        doubt(
+        warn_if(
             rate > (_FASTEST_SWEPT_RELAXATION_PER_S if rate.ndim else _FASTEST_RELAXATION_PER_S),
             "spacecraft.damper.viscosity_n_m_s",
             "the slug is all but locked to the body; are this in N m s and its inertia in kg m2?",
-            "it stops the slug in {time:.2g} s",
-            time=1 / np.maximum(rate, _FASTEST_RELAXATION_PER_S),
+            "it stops the slug in {:.2g} s",
+            1 / np.maximum(rate, _FASTEST_RELAXATION_PER_S),
         )
     return size
 
@@ -67,12 +67,12 @@ def _check_tanks(spacecraft: Spacecraft, size: Size) -> None:
     for name, tank in spacecraft.tanks.items():
         key, fuel = f"spacecraft.tanks.{name}", floats(tank.capacity_kg)
         radius = floats(tank.radius_m)
-        size.check_place(f"{key}.position_m", tank.position_m)
+        size.check_position(f"{key}.position_m", tank.position_m)
         problem = "the tank is far larger than the body; is it in metres?"
-        doubt(radius > 10 * size.radius_m, f"{key}.radius_m", problem)
+        warn_if(radius > 10 * size.radius_m, f"{key}.radius_m", problem)
         dense = (radius > 0) & (fuel > _DENSEST_FUEL_KG_M3 * ball_volume(radius))
         problem = "that is too much fuel for the tank's radius or the body's mass; is it in kg?"
-        doubt(dense | (fuel > _MOST_FUEL * size.mass_kg), f"{key}.capacity_kg", problem)
+        warn_if(dense | (fuel > _MOST_FUEL * size.mass_kg), f"{key}.capacity_kg", problem)
 
 
 def _check_booms(spacecraft: Spacecraft, size: Size) -> None:
@@ -82,23 +82,21 @@ def _check_booms(spacecraft: Spacecraft, size: Size) -> None:
     axis = unit(spacecraft.nominal_axis)
     for name, boom in spacecraft.booms.items():
         key = f"spacecraft.booms.{name}.attach_m"
-        size.check_place(key, boom.attach_m)
+        size.check_position(key, boom.attach_m)
         lever = norm(across(floats(boom.attach_m) - size.cm_m, axis))
-        doubt(
-            lever < 0.1 * size.width_m,
-            key,
+        problem = (
             "a hinged boom cannot stand on the spin axis, and is laid out in the spin plane; "
-            "count a stiff axial boom in the body's mass and inertia",
-            "the root is only {lever:.2g} m from the axis",
-            lever=lever,
+            "count a stiff axial boom in the body's mass and inertia"
         )
+        detail = "the root is only {:.2g} m from the axis"
+        warn_if(lever < 0.1 * size.width_m, key, problem, detail, lever)
 
 
 def _check_segment(key: str, segment: Segment, size: Size) -> None:
     if isinstance(segment, Wire):
         mass = floats(segment.length_m) * floats(segment.density_kg_m)
         problem = "the wire outweighs the body; are its length in metres and its density in kg/m?"
-        doubt(mass > size.mass_kg, key, problem)
+        warn_if(mass > size.mass_kg, key, problem)
         return
     if isinstance(segment, Cylinder):
         radius = floats(segment.radius_m)
@@ -106,55 +104,43 @@ def _check_segment(key: str, segment: Segment, size: Size) -> None:
     else:
         radius = floats(segment.diameter_m) / 2
         volume = ball_volume(radius)
-    doubt(radius > 5 * size.radius_m, key, "it is far wider than the body; is it in metres?")
+    warn_if(radius > 5 * size.radius_m, key, "it is far wider than the body; is it in metres?")
     mass = floats(segment.mass_kg)
     # A light tip may be made tiny on purpose, to stand for a point mass.
     dense = (radius > 0) & (mass > DENSEST_KG_M3 * volume) & (mass > 0.02 * size.mass_kg)
     problem = "it is denser than any metal, or outweighs the body; is it in kg, not grams?"
-    doubt(dense | (mass > 3 * size.mass_kg), f"{key}.mass_kg", problem)
+    warn_if(dense | (mass > 3 * size.mass_kg), f"{key}.mass_kg", problem)
 
 
 def _check_panels(spacecraft: Spacecraft, size: Size) -> None:
     for index, panel in enumerate(spacecraft.surface.panels if spacecraft.surface else ()):
         key = f"spacecraft.surface.panels[{index}]"
-        size.check_place(f"{key}.position_m", panel.position_m)
-        doubt(
-            floats(panel.area_m2) > _MOST_AREA * size.radius_m**2,
-            f"{key}.area_m2",
-            "the panel is far too large for the body's inertia; is it in m2?",
-            "it is {area:.4g} m2, and the radius of gyration is {radius:.3g} m",
-            area=panel.area_m2,
-            radius=size.radius_m,
-        )
+        size.check_position(f"{key}.position_m", panel.position_m)
+        unlikely = floats(panel.area_m2) > _MOST_AREA * size.radius_m**2
+        problem = "the panel is far too large for the body's inertia; is it in m2?"
+        detail = "it is {:.4g} m2, and the radius of gyration is {:.3g} m"
+        warn_if(unlikely, f"{key}.area_m2", problem, detail, panel.area_m2, size.radius_m)
 
 
 def _check_reflections(spacecraft: Spacecraft) -> None:
     surface = spacecraft.surface
     for prefix, specular, diffuse, excess in surface.reflections() if surface else ():
-        doubt(
-            excess,
-            f"spacecraft.surface.{prefix}diffuse",
-            "more light leaves than arrives, which allow_excess_reflection accepts",
-            "with specular it makes {total:.4g}",
-            total=specular + diffuse,
-        )
+        key = f"spacecraft.surface.{prefix}diffuse"
+        problem = "more light leaves than arrives, which allow_excess_reflection accepts"
+        warn_if(excess, key, problem, "with specular it makes {:.4g}", specular + diffuse)
 
 
 def _check_magnetics(spacecraft: Spacecraft, size: Size) -> None:
     magnetics = spacecraft.magnetics
     if magnetics and magnetics.dipole_a_m2 is not None:
         dipole = norm(floats(magnetics.dipole_a_m2))
-        doubt(
-            dipole > _MOST_DIPOLE_A_M2_KG * size.mass_kg,
-            "spacecraft.magnetics.dipole_a_m2",
-            "much of the body would have to be a magnet; is it in A m2, not mA m2 or pole cm?",
-            "it is {dipole:.4g} A m2 in a body of {mass:.4g} kg",
-            dipole=dipole,
-            mass=size.mass_kg,
-        )
+        unlikely = dipole > _MOST_DIPOLE_A_M2_KG * size.mass_kg
+        problem = "much of the body would have to be a magnet; is it in A m2, not mA m2 or pole cm?"
+        detail = "it is {:.4g} A m2 in a body of {:.4g} kg"
+        warn_if(unlikely, "spacecraft.magnetics.dipole_a_m2", problem, detail, dipole, size.mass_kg)
     if magnetics and magnetics.eddy_tensor_s_m4 is not None:
         inertia = size.mass_kg * size.radius_m**2
-        doubt(
+        warn_if(
             largest(magnetics.eddy_tensor_s_m4, 2) > _MOST_EDDY_S_M2_KG * inertia,
             "spacecraft.magnetics.eddy_tensor_s_m4",
             "that is more than a body of solid aluminium with this inertia has; is it in S m4?",

@@ -6,10 +6,10 @@ import numpy as np
 
 from polhode.core.quantity import floats
 from polhode.plausibility import drag
-from polhode.plausibility.doubt import doubt, largest
 from polhode.plausibility.parts import check_spacecraft
 from polhode.plausibility.ranges import check_ranges
 from polhode.plausibility.size import Size
+from polhode.plausibility.warning import largest, warn_if
 from polhode.spacecraft import Spacecraft
 from polhode_engine.attitude.torques import TORQUES
 
@@ -30,37 +30,37 @@ def check_values(spacecraft: Spacecraft, **tables: Any) -> None:
     if hasattr(air, "density_kg_m3"):
         drag.check_exponential_air(air, orbit)
     on_ground = doppler is not None and doppler.station_m is not None
+    exempt = ("prior_cm_m", "simulation.cm_m") if on_ground else ()
+    torques = getattr(spin, "torques", None) or ()
     with np.errstate(all="ignore"):  # absurd values may overflow, and still compare rightly
         for name, model in {"spacecraft": spacecraft, **tables}.items():
             if model is not None:
-                check_ranges(name, model, ("prior_cm_m", "simulation.cm_m") * on_ground)
-        pushed = any(
-            TORQUES[n].spacecraft_key == "surface" for n in getattr(spin, "torques", None) or ()
-        )
-        if size := check_spacecraft(spacecraft, surface_acts=pushed):
+                check_ranges(name, model, exempt)
+        surface_acts = any(TORQUES[name].spacecraft_key == "surface" for name in torques)
+        if size := check_spacecraft(spacecraft, surface_acts):
             if (ballistic := getattr(orbit, "ballistic_coefficient_kg_m2", None)) is not None:
                 drag.check_ballistic_coefficient(ballistic, spacecraft, size)
             if doppler and not on_ground:
                 _check_centres(doppler, size)
             if search and search.cm_shift_m is not None:
-                odd = largest(search.cm_shift_m) > 3 * size.radius_m
+                unlikely = largest(search.cm_shift_m) > 3 * size.radius_m
                 problem = "that would move it out of the body; is it in metres?"
-                doubt(odd, "locate_break.cm_shift_m", problem)
+                warn_if(unlikely, "locate_break.cm_shift_m", problem)
     if doppler and orbit and not on_ground and hasattr(orbit, "perigee_km"):
         problem = "no orbit lasts so low; is it in km, not Earth radii?"
-        doubt(floats(orbit.perigee_km) < _LOWEST_PERIGEE_KM, "orbit.perigee_km", problem)
+        warn_if(floats(orbit.perigee_km) < _LOWEST_PERIGEE_KM, "orbit.perigee_km", problem)
     if spin and spin.spin_period_s is not None:
         problem = "no spacecraft spins so fast; is it in seconds?"
-        doubt(floats(spin.spin_period_s) < _SHORTEST_PERIOD_S, "propagate.spin_period_s", problem)
+        warn_if(floats(spin.spin_period_s) < _SHORTEST_PERIOD_S, "propagate.spin_period_s", problem)
     if spin and spin.method == "direct":
         _check_turns(spin)
-    if spin and orbit and hasattr(orbit, "perigee_km") and "aerodynamic" in (spin.torques or ()):
+    if orbit and hasattr(orbit, "perigee_km") and "aerodynamic" in torques:
         drag.check_air_at_perigee(orbit.perigee_km)
 
 
 def _check_turns(spin: Any) -> None:
     rate = np.abs(spin.given_rate_deg_s) if spin.rate_deg_s is None else largest(spin.rate_deg_s)
-    doubt(
+    warn_if(
         rate / 360 * spin.span_s > _MANY_TURNS,
         "propagate.method",
         f'following over {_MANY_TURNS:.0e} turns takes long; check the span, or use "auto"',
@@ -68,6 +68,6 @@ def _check_turns(spin: Any) -> None:
 
 
 def _check_centres(doppler: Any, size: Size) -> None:
-    size.check_place("doppler.prior_cm_m", doppler.prior_cm_m)
+    size.check_position("doppler.prior_cm_m", doppler.prior_cm_m)
     if doppler.simulation:
-        size.check_place("doppler.simulation.cm_m", doppler.simulation.cm_m)
+        size.check_position("doppler.simulation.cm_m", doppler.simulation.cm_m)

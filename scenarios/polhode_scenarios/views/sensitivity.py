@@ -4,12 +4,13 @@ This is the correlation ratio Var(E[y|x]) / Var(y), an estimate of the first-ord
 Unlike a correlation coefficient it also sees a dependence that rises and falls.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from polhode.core.quantity import Floats
 
-LEAST_SHARE = 0.02
-"""An input that explains less is not named as a driver."""
+_LEAST_SHARE = 0.02  # an input that explains less is not named as a driver
 _MOST_BINS = 32
 _LEAST_CASES_TO_BIN = 16
 
@@ -32,10 +33,9 @@ class Grouping:
 
     def share(self, output: Floats) -> float:
         """Of the variance of `output`, from 0 to 1."""
-        finite = np.isfinite(output)
-        groups, output = (
-            (self._groups, output) if finite.all() else (self._groups[finite], output[finite])
-        )
+        groups, finite = self._groups, np.isfinite(output)
+        if not finite.all():
+            groups, output = groups[finite], output[finite]
         if not self.usable or not len(output):
             return 0.0
         deviation = output - output.mean()
@@ -47,3 +47,9 @@ class Grouping:
         if self._binned:  # any grouping of few cases explains something by chance
             share = 1 - (1 - share) * (len(output) - 1) / (len(output) - int(filled.sum()))
         return max(share, 0.0)
+
+
+def main_drivers(names: Sequence[str], shares: Floats, most: int) -> list[str]:
+    """The inputs that explain the most variance, each with its percentage."""
+    ranked = np.argsort(-shares, kind="stable")[:most]
+    return [f"{names[i]} {100 * shares[i]:.0f} %" for i in ranked if shares[i] >= _LEAST_SHARE]

@@ -1,4 +1,4 @@
-"""A result in words: the finding, failed cases by cause, percentiles and what drives them."""
+"""A result in words: the conclusion, failed cases by cause, percentiles and what drives them."""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,7 +13,7 @@ from polhode.core.status import Status
 from polhode_scenarios.store.reading import stored_warnings
 from polhode_scenarios.store.sample import MOST_CASES, GoodCases, decoded, is_text
 from polhode_scenarios.sweep.cases import CASE_NAME
-from polhode_scenarios.views.sensitivity import LEAST_SHARE, Grouping
+from polhode_scenarios.views.sensitivity import Grouping, main_drivers
 from polhode_scenarios.views.series import (
     ROUNDING,
     elements,
@@ -23,13 +23,13 @@ from polhode_scenarios.views.series import (
 )
 
 PERCENTILES = (0, 5, 50, 95, 100)
-STATUS_NAMES = {status.value: status.name.lower().replace("_", " ") for status in Status}
+_STATUS_NAMES = {status.value: status.name.lower().replace("_", " ") for status in Status}
 _MOST_DRIVERS = 3
 _MOST_NAMES, _MOST_COLUMNS = 100, 6
 
 
 def status_name(code: int) -> str:
-    return STATUS_NAMES.get(code, f"status {code}")
+    return _STATUS_NAMES.get(code, f"status {code}")
 
 
 def summarise(
@@ -59,10 +59,12 @@ def summarise(
 def _outcomes(counts: dict[int, int], attributes: Mapping[str, Any]) -> Iterator[str]:
     total, good = sum(counts.values()), counts.get(Status.OK, 0)
     title = f"{attributes.get('name')} ({attributes.get('analysis')}): {total:,} case"
+    if total > 1:
+        title += "s"
     if good == total:
-        yield title + "s, all good" * (total > 1)
+        yield f"{title}, all good" if total > 1 else title
         return
-    yield f"{title}{'s' * (total > 1)}, {good:,} good, {total - good:,} failed"
+    yield f"{title}, {good:,} good, {total - good:,} failed"
     for code in sorted(counts.keys() - {Status.OK}):
         line = f"  {counts[code]:,} {status_name(code)} (status {code})"
         if code == Status.OUT_OF_RANGE and (keys := json.loads(attributes["out_of_range"])):
@@ -71,8 +73,9 @@ def _outcomes(counts: dict[int, int], attributes: Mapping[str, Any]) -> Iterator
 
 
 def _series(name: str, dataset: Any, sample: GoodCases) -> Iterator[tuple[str, Floats]]:
+    when = " at the end" if is_history(dataset) else ""
     for index, values in elements(name, dataset, sample):
-        yield name + join_key(index) + " at the end" * is_history(dataset), values
+        yield name + join_key(index) + when, values
 
 
 def _spread(
@@ -83,31 +86,28 @@ def _spread(
     inputs_too: bool,
 ) -> list[str]:
     groupings = {key: Grouping(sample[key]) for key in swept if key in sample}
-    labels = _short_names(list(groupings))
+    labels = [_short_name(key, list(groupings)) for key in groupings]
     rows = [["", "min", "5 %", "median", "95 %", "max", ""]]
     for name in [*(groupings if inputs_too else ()), *outputs]:
         for label, values in _series(name, datasets[name], sample):
-            finite = np.sort(values[np.isfinite(values)])
+            finite = values[np.isfinite(values)]
             if not len(finite):
                 continue
-            places = np.multiply(PERCENTILES, (len(finite) - 1) / 100)
-            points = np.interp(places, np.arange(len(finite)), finite)
-            varies = points[-1] - points[0] > ROUNDING * max(
-                np.abs(sample[name][0]).max(), *np.abs(points)
-            )
+            points = np.percentile(finite, PERCENTILES)
+            scale = max(np.abs(sample[name][0]).max(), *np.abs(points))
+            varies = np.ptp(points) > ROUNDING * scale
             drivers = ""
             if varies and name not in swept and (len(swept) > 1 or inputs_too):
-                drivers = _drivers(
-                    {labels[key]: group.share(values) for key, group in groupings.items()}
-                )
-            rows.append([label, *(f"{point:.6g}" for point in points), drivers])
+                shares = np.array([group.share(values) for group in groupings.values()])
+                drivers = ", ".join(main_drivers(labels, shares, _MOST_DRIVERS))
+            rows.append([label, *(f"{point:z.6g}" for point in points), drivers])
     rows[0][-1] = "driven by (share of variance)" if any(row[-1] for row in rows[1:]) else ""
     lines = aligned(rows) if len(rows) > 1 else []
     for name in outputs:
         if is_text(datasets[name]) and datasets[name].ndim == 1:
             texts, counts = np.unique(sample[name], return_counts=True)
-            shares = (f"{texts[i]} {counts[i] / counts.sum():.1%}" for i in np.argsort(-counts)[:8])
-            lines.append(f"  {name}: {', '.join(shares)}")
+            parts = (f"{texts[i]} {counts[i] / counts.sum():.1%}" for i in np.argsort(-counts)[:8])
+            lines.append(f"  {name}: {', '.join(parts)}")
     if len(sample.rows) < sample.counts[Status.OK]:
         lines.append(f"  (from a random {len(sample.rows):,} of the good cases)")
     return lines
@@ -128,7 +128,7 @@ def by_name(
     main = _headline(datasets, attributes) if len(sample.rows) else []
     series = [item for name in main for item in _series(name, datasets[name], sample)]
     series = series[:_MOST_COLUMNS]
-    median = "median " * (len(distinct) < len(datasets["status"]))
+    median = "median " if len(distinct) < len(datasets["status"]) else ""
     rows = [[CASE_NAME, "status", *(median + label for label, _ in series)]]
     for name in distinct[:_MOST_NAMES]:
         outcomes = (status_name(code) for code in np.unique(status[names == name]))
@@ -140,19 +140,9 @@ def by_name(
     return rows
 
 
-def _drivers(shares: dict[str, float]) -> str:
-    ranked = sorted(shares, key=shares.__getitem__, reverse=True)[:_MOST_DRIVERS]
-    return ", ".join(
-        f"{key} {100 * shares[key]:.0f} %" for key in ranked if shares[key] >= LEAST_SHARE
-    )
-
-
-def _short_names(keys: list[str]) -> dict[str, str]:
-    """The shortest ending of each dotted key that no other has."""
-    names = {}
-    for key in keys:
-        parts = key.split(".")
-        endings = (".".join(parts[-length:]) for length in range(1, len(parts)))
-        unique = (end for end in endings if sum(k.endswith(f".{end}") for k in keys) == 1)
-        names[key] = next(unique, key)
-    return names
+def _short_name(key: str, keys: list[str]) -> str:
+    """The shortest ending of a dotted key that no other has."""
+    parts = key.split(".")
+    endings = (".".join(parts[-length:]) for length in range(1, len(parts)))
+    unique = (end for end in endings if sum(k.endswith(f".{end}") for k in keys) == 1)
+    return next(unique, key)

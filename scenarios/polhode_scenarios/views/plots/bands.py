@@ -1,4 +1,4 @@
-"""Percentile bands, histograms and densities: many cases in a few marks."""
+"""Percentile bands, histograms and densities of many cases."""
 
 import warnings
 from typing import Any
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from polhode.core.quantity import Floats
 from polhode_scenarios.views.plots.scalars import Scalar
-from polhode_scenarios.views.plots.style import BLUE, DENSITY, GREY, INK, calm
+from polhode_scenarios.views.plots.style import BLUE, DENSITY, GREY, INK, widen_flat
 
 PERCENTILES = (1, 5, 25, 50, 75, 95, 99)
 _MOST_LEVELS = 128
@@ -26,14 +26,14 @@ def percentiles(values: Floats) -> Floats:
         return np.nanpercentile(values, PERCENTILES, axis=0)
 
 
-def draw_bands(axes: Axes, x: Floats, levels: Floats, colour: str = BLUE, marker: str = "") -> None:
+def draw_bands(axes: Axes, x: Floats, levels: Floats, marker: str = "") -> None:
     """The median within its bands, from `levels[percentile, x]`."""
-    axes.plot(x, levels[3], color=colour, marker=marker, label="median", zorder=3)
+    axes.plot(x, levels[3], color=BLUE, marker=marker, label="median", zorder=3)
     if (levels[-1] > levels[0]).any():
         for low, alpha in ((2, 0.3), (1, 0.2), (0, 0.1)):
             label = f"{PERCENTILES[low]} to {PERCENTILES[-1 - low]} %"
-            style: dict[str, Any] = {"color": colour, "alpha": alpha, "lw": 0, "label": label}
-            axes.fill_between(x, levels[low], levels[-1 - low], **style)
+            lower, upper = levels[low], levels[-1 - low]
+            axes.fill_between(x, lower, upper, color=BLUE, alpha=alpha, lw=0, label=label)
 
 
 class Bins:
@@ -44,7 +44,7 @@ class Bins:
         order = np.argsort(along.values)
         steps = np.flatnonzero(np.diff(along.values[order])) + 1
         repeated = len(steps) < len(order) / 2
-        self.on_grid = len(steps) < _MOST_LEVELS and (repeated or _chosen(along))
+        self.on_grid = len(steps) < _MOST_LEVELS and (repeated or _is_round(along))
         count = int(
             np.clip(min(len(order) ** 0.5, len(order) / least_each), min(8, len(order)), 250)
         )
@@ -52,29 +52,26 @@ class Bins:
             order, steps if self.on_grid else count
         )
         self.centres = np.array([along.values[group[len(group) // 2]] for group in self.groups])
+        self._marker = "o" if self.on_grid and len(self.groups) <= 20 else ""
 
     def means(self, values: Floats) -> Floats:
         return np.array([values[group].mean() for group in self.groups])
 
-    def draw(self, axes: Axes, values: Floats, colour: str = BLUE) -> None:
+    def draw(self, axes: Axes, values: Floats) -> None:
         """`values` against the input: bands, or where cases are few, the cases themselves."""
         if not self.on_grid and len(values) <= _MOST_DOTS:
-            draw_dots(axes, self.along.values, values, colour)
+            draw_dots(axes, self.along.values, values)
         elif len(self.groups) == len(values):
-            self.draw_line(axes, values, color=colour)
+            self.draw_line(axes, values, color=BLUE)
         else:
             levels = np.transpose([percentiles(values[group]) for group in self.groups])
             if len(values) < _LEAST_FOR_BANDS * len(self.groups) and self.on_grid:
-                draw_dots(axes, self.along.values, values, colour)
-                axes.plot(self.centres, levels[3], color=colour, label="median")
+                draw_dots(axes, self.along.values, values)
+                axes.plot(self.centres, levels[3], color=BLUE, label="median")
             else:
-                draw_bands(axes, self.centres, levels, colour, self._marker)
+                draw_bands(axes, self.centres, levels, self._marker)
         self.scale(axes)
-        calm(axes)
-
-    @property
-    def _marker(self) -> str:
-        return "o" if self.on_grid and len(self.groups) <= 20 else ""
+        widen_flat(axes)
 
     def draw_line(self, axes: Axes, values: Floats, **style: Any) -> None:
         """Through the cases whose value is not NaN, in order."""
@@ -90,14 +87,14 @@ class Bins:
             axes.set_xscale(self.along.scale)
 
 
-def _chosen(along: Scalar) -> bool:
-    """Whether distinct values look chosen rather than drawn: each has few significant digits."""
+def _is_round(along: Scalar) -> bool:
+    """Whether each value has few significant digits, as on a grid and unlike a random draw."""
     return all(float(f"{value:.8g}") == value for value in np.unique(along.values))
 
 
-def draw_dots(axes: Axes, x: Floats, y: Floats, colour: str = BLUE) -> None:
+def draw_dots(axes: Axes, x: Floats, y: Floats) -> None:
     few = len(x) < 100
-    axes.plot(x, y, "o", color=colour, ms=4 if few else 2.5, mew=0, alpha=0.9 if few else 0.55)
+    axes.plot(x, y, "o", color=BLUE, ms=4 if few else 2.5, mew=0, alpha=0.9 if few else 0.55)
 
 
 def edges(scalar: Scalar, count: int) -> Floats:
@@ -109,20 +106,18 @@ def edges(scalar: Scalar, count: int) -> Floats:
     return np.linspace(low - margin, high + margin, count + 1)
 
 
-def draw_histogram(axes: Axes, scalar: Scalar, marks: bool = True) -> Floats:
-    """The share of cases in each bin. Gives the bins' edges."""
+def draw_histogram(axes: Axes, scalar: Scalar) -> None:
+    """The share of cases in each bin, with the median and the central 90 % marked."""
     values = scalar.finite
     counts, bins = np.histogram(values, edges(scalar, int(np.clip(len(values) ** 0.5, 10, 70))))
     axes.stairs(100 * counts / len(values), bins, fill=True, color=BLUE, alpha=0.55)
-    if marks:
-        low, median, high = np.percentile(values, [5, 50, 95])
-        axes.axvline(median, color=INK, lw=1, label="median")
-        for place in (low, high):
-            axes.axvline(place, color=GREY, lw=0.9, ls="--", label="5 and 95 %")
+    low, median, high = np.percentile(values, [5, 50, 95])
+    axes.axvline(median, color=INK, lw=1, label="median")
+    for place in (low, high):
+        axes.axvline(place, color=GREY, lw=0.9, ls="--", label="5 and 95 %")
     axes.set(xscale=scalar.scale, xlabel=scalar.label, ylabel="cases in bin (%)")
     if scalar.scale == "linear":
         axes.locator_params(axis="x", nbins=4)
-    return np.asarray(bins)
 
 
 def draw_density(axes: Axes, x: Scalar, y: Scalar) -> None:

@@ -9,27 +9,22 @@ from polhode_scenarios.views.plots import sweeps
 from polhode_scenarios.views.plots.plot import Plot
 from polhode_scenarios.views.plots.view import View
 
-MODULES = {  # an analysis that is not listed has only the figures of any sweep
-    "equilibrium": "equilibrium",
-    "locate-break": "locate_break",
-    "modes": "modes",
-    "doppler": "doppler",
-    "propagate": "propagate",
-    "fit": "fit",
-}
+# Each has a module of its name. Any other analysis has only the figures of a sweep.
+ANALYSES = ("equilibrium", "locate-break", "modes", "doppler", "propagate", "fit")
 
 
 def survey(view: View) -> tuple[list[Plot], dict[str, str]]:
     """The figures that can be drawn, and why each other one that suits the result cannot."""
-    module = MODULES.get(str(view.attrs.get("analysis")))
-    own = importlib.import_module(f"{__package__}.{module}").PLOTS if module else ()
+    analysis = str(view.attrs.get("analysis"))
+    module = f"{__package__}.{analysis.replace('-', '_')}"
+    own = importlib.import_module(module).PLOTS if analysis in ANALYSES else ()
     possible, obstacles = [], {}
     for plot in (*own, *sweeps.PLOTS):
         if not plot.when(plot.shown(view)):
             continue
         if view.failure and not plot.partial:
             obstacles[plot.name] = f"the case failed ({view.failure})"
-        elif not len(plot.shown(view)) and plot is not sweeps.FAILURES:
+        elif not len(plot.shown(view)) and plot is not sweeps.failures:
             obstacles[plot.name] = "every case failed"
         elif absent := [name for name in plot.needs if name not in view]:
             obstacles[plot.name] = f"[output] did not keep {', '.join(absent)}"

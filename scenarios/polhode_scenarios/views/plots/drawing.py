@@ -1,42 +1,124 @@
-"""From a result to its figures, and on to files."""
+"""A result's figures as PNG, SVG, PDF or GIF: a file for each, or all in one."""
 
+import base64
+import html
+import io
 import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+import matplotlib.image
 import numpy as np
+from matplotlib.figure import Figure
 
 from polhode.core.errors import Argument, InputError, require
 from polhode.core.file_names import legible
+from polhode.formats.output import writing
 from polhode_scenarios.store.result_file import ResultFile
 from polhode_scenarios.views.destinations import require_free_of
-from polhode_scenarios.views.plots import catalogue, files
-from polhode_scenarios.views.plots.swinging import BOOMS, animation
+from polhode_scenarios.views.plots import catalogue
+from polhode_scenarios.views.plots.free_booms import animation, booms
+from polhode_scenarios.views.plots.style import WIDTH_IN, styled
 from polhode_scenarios.views.plots.view import viewed
 
 log = logging.getLogger("polhode.plot")
 
 
-def stem_of(result: ResultFile, case: int | None) -> str:
+FORMATS = ("png", "svg", "pdf")
+_SVG_PIXELS_PER_INCH = 96
+
+
+def encoded(figures: Sequence[Figure], form: str) -> bytes:
+    """One file's contents: a PDF has a page for each figure, and an image stacks them."""
+    stream = io.BytesIO()
+    with styled():
+        if form == "pdf":
+            from matplotlib.backends.backend_pdf import PdfPages
+
+            with PdfPages(stream, metadata={"CreationDate": None}) as pages:
+                for figure in figures:
+                    pages.savefig(figure, dpi=300)
+        elif len(figures) == 1:
+            options = {"metadata": {"Date": None}, "dpi": 200} if form == "svg" else {}
+            figures[0].savefig(stream, format=form, **options)  # type: ignore[arg-type]
+        elif form == "png":
+            images = [matplotlib.image.imread(io.BytesIO(encoded([f], form))) for f in figures]
+            matplotlib.image.imsave(stream, np.vstack(images), format=form, dpi=figures[0].dpi)
+        else:
+            return _stacked_svg(figures)
+    return stream.getvalue()
+
+
+def _stacked_svg(figures: Sequence[Figure]) -> bytes:
+    parts, top = [], 0.0
+    for figure in figures:
+        text = encoded([figure], "svg").decode()
+        parts.append(f'<g transform="translate(0 {top:.2f})">{text[text.index("<svg") :]}</g>')
+        top += _SVG_PIXELS_PER_INCH * figure.get_figheight()
+    size = f'width="{_SVG_PIXELS_PER_INCH * WIDTH_IN:g}" height="{top:.2f}"'
+    return f'<svg xmlns="http://www.w3.org/2000/svg" {size}>{"".join(parts)}</svg>\n'.encode()
+
+
+def data_uri(figure: Figure) -> str:
+    """The figure as the `src` of an image in a page."""
+    return "data:image/svg+xml;base64," + base64.b64encode(encoded([figure], "svg")).decode()
+
+
+class Figures(dict[str, Figure]):
+    """Matplotlib figures by name. A notebook shows them all."""
+
+    def _repr_html_(self) -> str:
+        image = '<img alt="{}" src="{}" style="display: block; max-width: 100%">'
+        return "".join(image.format(html.escape(n), data_uri(f)) for n, f in self.items())
+
+
+def _destinations(
+    output: str | os.PathLike[str], form: str | None, stem: str, names: Iterable[str]
+) -> tuple[str, dict[Path, list[str]]]:
+    """The format, and the figures that go in each file. A name with no suffix is a folder's."""
+    form = form and form.lower()
+    require(form in (None, *FORMATS), Argument("format"), form, "must be png, svg or pdf")
+    path = Path(output).expanduser()
+    if path.is_dir() or not path.suffix or os.fspath(output).endswith(("/", os.sep)):
+        if path.exists() and not path.is_dir():
+            raise InputError(f"{path}: is not a folder; a file must end in .png, .svg or .pdf")
+        form = form or FORMATS[0]
+        return form, {path / f"{stem}-{name}.{form}": [name] for name in names}
+    suffix = path.suffix[1:].lower()
+    require(
+        suffix in FORMATS, Argument("output"), str(path), "must end in .png, .svg or .pdf, or a /"
+    )
+    require(form in (None, suffix), Argument("format"), form, f"contradicts the suffix .{suffix}")
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {path.parent}")
+    return suffix, {path: list(names)}
+
+
+def _write(path: Path, contents: bytes, overwrite: bool) -> None:
+    with writing(path, overwrite) as stream:
+        stream.buffer.write(contents)
+    log.info("wrote %s", legible(str(path)))
+
+
+def _stem(result: ResultFile, case: int | None) -> str:
     """How the names of files made from a result begin."""
     return result.path.stem + ("" if case is None else f"-case-{case}")
 
 
 def _animate(
     result: ResultFile, path: Path, names: Sequence[str], case: int | None, overwrite: bool
-) -> files.Figures:
-    require(set(names) <= {BOOMS.name}, Argument("figures"), names, "only booms is animated")
+) -> Figures:
+    require(set(names) <= {booms.name}, Argument("figures"), names, "only booms is animated")
     with viewed(result, case) as view:
         allowed = 'an animation needs one case of a run with propagate.booms = "free"'
-        require(bool(BOOMS.when(view)), Argument("output"), str(path), allowed)
-        catalogue.choose(view, [BOOMS.name])  # raises if what it needs was not kept
+        require(bool(booms.when(view)), Argument("output"), str(path), allowed)
+        catalogue.choose(view, [booms.name])  # raises if what it needs was not kept
         if not np.isfinite(view.one("boom_length_m")).any():
             raise InputError(f"the case failed at its start ({view.failure})")
         require_free_of(result, path, overwrite)
-        files.write(path, animation(view), overwrite)
-        log.info("wrote %s", legible(str(path)))
-        return files.Figures({BOOMS.name: BOOMS.render(view)[0]})
+        _write(path, animation(view), overwrite)
+        return Figures({booms.name: booms.render(view)[0]})
 
 
 def plot(
@@ -46,28 +128,28 @@ def plot(
     case: int | None,
     form: str | None,
     overwrite: bool,
-) -> files.Figures:
+) -> Figures:
     """See `StoredResult.plot`. Nothing is drawn or written unless every file is free."""
     if output is not None and Path(output).suffix.lower() == ".gif":
         require(form is None, Argument("format"), form, "contradicts the suffix .gif")
         return _animate(result, Path(output).expanduser(), names, case, overwrite)
     with viewed(result, case) as view:
         plots = {plot.name: plot for plot in catalogue.choose(view, names)}
-        form, targets = files.destinations(
-            "." if output is None else output, form, stem_of(result, case), plots
+        form, targets = _destinations(
+            "." if output is None else output, form, _stem(result, case), plots
         )
         if output is None:
             targets = {}
         for path in targets:
             require_free_of(result, path, overwrite)
-        for line in [] if names else catalogue.explained(catalogue.survey(view)[1]):
-            log.info("not drawn: %s", line)
-        figures = files.Figures({name: plot.render(view)[0] for name, plot in plots.items()})
+        if not names:
+            for line in catalogue.explained(catalogue.survey(view)[1]):
+                log.info("not drawn: %s", line)
+        figures = Figures({name: plot.render(view)[0] for name, plot in plots.items()})
     for path, held in targets.items():
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
         except OSError as failure:
             raise InputError(f"cannot make the folder {path.parent}: {failure.strerror}") from None
-        files.write(path, files.encoded([figures[name] for name in held], form), overwrite)
-        log.info("wrote %s", legible(str(path)))
+        _write(path, encoded([figures[name] for name in held], form), overwrite)
     return figures

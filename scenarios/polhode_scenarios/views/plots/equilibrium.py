@@ -8,10 +8,16 @@ from matplotlib.figure import Figure
 
 from polhode.core.quantity import Floats
 from polhode_scenarios.views.plots.bands import Bins
-from polhode_scenarios.views.plots.plot import Plot, many_cases, one_case
+from polhode_scenarios.views.plots.plot import Plot, as_plot, many_cases, one_case
 from polhode_scenarios.views.plots.scalars import Scalar, inputs
 from polhode_scenarios.views.plots.spacecraft import NEEDS, draw_spacecraft, nominal_frame
-from polhode_scenarios.views.plots.style import COLOURS, calm, grid_shape, length_unit, with_units
+from polhode_scenarios.views.plots.style import (
+    COLOURS,
+    grid_shape,
+    length_unit,
+    widen_flat,
+    with_units,
+)
 from polhode_scenarios.views.plots.view import View
 
 _LENGTH_KEY = re.compile(r"spacecraft\.booms\.(.+)\.(break|deployed)_(?:m|fraction)")
@@ -35,7 +41,7 @@ def _effects(view: View, boom: str) -> Iterator[tuple[str, str, Floats]]:
     if boom in names and "boom_cm_m" in view:
         yield "Boom's CM from its root", "m", view["boom_cm_m"][:, names.index(boom)]
     if "cm_m" in view:
-        offset = np.hypot(*(nominal_frame(view)[0][:2] @ view["cm_m"].T))
+        offset = np.hypot(*(nominal_frame(view)[:2] @ view["cm_m"].T))
         name, scale = length_unit(offset.max())
         yield "CM off the nominal axis", name, scale * offset
     if "coning_deg" in view:
@@ -49,6 +55,11 @@ def _effects(view: View, boom: str) -> Iterator[tuple[str, str, Floats]]:
         yield "Spin rate afterwards", "deg/s", view["spin_rate_deg_s"]
 
 
+@as_plot(
+    "break",
+    "Mass properties against break location",
+    when=lambda view: (cut := swept_length(view)) and any(_effects(view, cut[1])),
+)
 def _against_break(figure: Figure, view: View) -> str:
     found = swept_length(view)
     assert found
@@ -64,7 +75,7 @@ def _against_break(figure: Figure, view: View) -> str:
             for level, colour in zip(levels, COLOURS, strict=False):
                 part = np.where(others[0].values == level, values, np.nan)
                 bins.draw_line(axes, part, color=colour, label=others[0].at(level))
-            calm(axes)
+            widen_flat(axes)
         else:
             bins.draw(axes, values)
         axes.set_title(with_units(title, units))
@@ -75,6 +86,9 @@ def _against_break(figure: Figure, view: View) -> str:
     return f"The settled state against the length left of boom {boom}.{spread}"
 
 
+@as_plot(
+    "spacecraft", "The spacecraft at its greatest coning", *NEEDS, "coning_deg", when=many_cases
+)
 def _worst_case(figure: Figure, view: View) -> str:
     worst = view.only(int(view["coning_deg"].argmax()))
     caption = draw_spacecraft(figure, worst)
@@ -83,19 +97,5 @@ def _worst_case(figure: Figure, view: View) -> str:
     return f"Case {worst.one('case')}, whose coning is the greatest of those drawn. {caption}"
 
 
-PLOTS = (
-    Plot("spacecraft", "The spacecraft in equilibrium", draw_spacecraft, NEEDS, one_case),
-    Plot(
-        "break",
-        "Mass properties against break location",
-        _against_break,
-        when=lambda view: (cut := swept_length(view)) and any(_effects(view, cut[1])),
-    ),
-    Plot(
-        "spacecraft",
-        "The spacecraft at its greatest coning",
-        _worst_case,
-        (*NEEDS, "coning_deg"),
-        many_cases,
-    ),
-)
+_one_case = Plot("spacecraft", "The spacecraft in equilibrium", draw_spacecraft, NEEDS, one_case)
+PLOTS = (_one_case, _against_break, _worst_case)

@@ -9,17 +9,19 @@ from scipy.interpolate import Akima1DInterpolator
 
 from polhode.core.quantity import Floats
 from polhode_scenarios.views.plots.bands import Bins
-from polhode_scenarios.views.plots.plot import Plot, one_case
-from polhode_scenarios.views.plots.ringing import OF_TELEMETRY
+from polhode_scenarios.views.plots.plot import Plot, as_plot, one_case
+from polhode_scenarios.views.plots.ringing import of_telemetry
 from polhode_scenarios.views.plots.scalars import Scalar
 from polhode_scenarios.views.plots.spacecraft import NEEDS, draw_spacecraft
 from polhode_scenarios.views.plots.style import BLUE, GREEN, GREY, INK, RED
 from polhode_scenarios.views.plots.view import View
 
 _MOST_BOOMS = 8
+_POSTERIOR = ("posterior_break_m", "posterior_per_m", "boom_probability", "no_break_probability")
+_ESTIMATE = ("boom_names", "break_m", "break_interval_m")
 
 
-def _chance(probability: float) -> str:
+def _percent(probability: float) -> str:
     if probability > 0.9999:
         return "> 99.99 %"
     return "< 0.01 %" if probability < 1e-4 else f"{100 * probability:.2f} %"
@@ -31,26 +33,30 @@ def _curve(view: View, boom: int) -> tuple[Floats, Floats]:
     known = np.isfinite(place) & np.isfinite(density)
     place, logarithm = place[known], np.log(np.maximum(density[known], 1e-300))
     curve = [np.array([[0.0, place[0]], [0.0, 0.0]])]
-    for piece in np.split(np.arange(len(place)), np.flatnonzero(np.diff(place) <= 0) + 1):
-        if len(piece) > 2:
-            fine = np.interp(np.arange(0, len(piece) - 0.99, 0.125), piece - piece[0], place[piece])
-            smooth = Akima1DInterpolator(place[piece], logarithm[piece], method="makima")
+    for segment in np.split(np.arange(len(place)), np.flatnonzero(np.diff(place) <= 0) + 1):
+        if len(segment) > 2:
+            fine = np.interp(
+                np.arange(0, len(segment) - 0.99, 0.125), segment - segment[0], place[segment]
+            )
+            smooth = Akima1DInterpolator(place[segment], logarithm[segment], method="makima")
             curve.append(np.array([fine, np.exp(smooth(fine))]))
     place, density = np.hstack(curve)
     return place, density
 
 
 def _which_boom(axes: Axes, view: View) -> None:
-    chances = view.one("boom_probability")
-    shown = np.sort(np.argsort(-chances)[:_MOST_BOOMS])
+    probabilities = view.one("boom_probability")
+    shown = np.sort(np.argsort(-probabilities)[:_MOST_BOOMS])
     names = [*view["boom_names"][shown], "no break"]
-    chances = np.append(chances[shown], view.one("no_break_probability"))
-    bars = axes.barh(range(len(names)), 100 * chances, 0.6, color=[BLUE] * len(shown) + [GREY])
-    for bar, chance in zip(bars, chances, strict=True):
-        inside = chance > 0.55
+    probabilities = np.append(probabilities[shown], view.one("no_break_probability"))
+    bars = axes.barh(
+        range(len(names)), 100 * probabilities, 0.6, color=[BLUE] * len(shown) + [GREY]
+    )
+    for bar, probability in zip(bars, probabilities, strict=True):
+        inside = probability > 0.55
         axes.annotate(
-            _chance(chance),
-            (100 * chance, bar.get_center()[1]),
+            _percent(probability),
+            (100 * probability, bar.get_center()[1]),
             xytext=(-4 if inside else 4, 0),
             textcoords="offset points",
             ha="right" if inside else "left",
@@ -63,6 +69,7 @@ def _which_boom(axes: Axes, view: View) -> None:
     axes.grid(axis="y", visible=False)
 
 
+@as_plot("posterior", "The posterior of the break", *_POSTERIOR, *_ESTIMATE, when=one_case)
 def _posterior(figure: Figure, view: View) -> str:
     figure.set_figheight(3.7)
     layout: list[Any] = [["boom", "near"], ["boom", "whole"]]
@@ -89,7 +96,7 @@ def _posterior(figure: Figure, view: View) -> str:
         digits = int(np.clip(2 - np.floor(np.log10(high - low)), 1, 9))
         found, start, end = (f"{x:.{digits}f}" for x in (view.one("break_m"), low, high))
         near.set_title(f"{name} at {found} m; 95 % interval {start} to {end} m")
-        for bound in view.one("axis_only_interval_m") if "axis_only_interval_m" in view else ():
+        for bound in view.get("axis_only_interval_m", ()):
             near.axvline(bound, color=GREEN, ls=":", label="interval without the CM shift")
             low, high = min(low, bound), max(high, bound)
     else:
@@ -104,6 +111,12 @@ def _posterior(figure: Figure, view: View) -> str:
     )
 
 
+@as_plot(
+    "accuracy",
+    "How well a break is located",
+    *("true_break_m", "error_m", "break_interval_m", "right_boom", "covered"),
+    when=lambda view: not view.single and view.simulated,
+)
 def _accuracy(figure: Figure, view: View) -> str:
     figure.set_figheight(5.4)
     errors, widths, rates = figure.subplots(3, sharex=True)
@@ -122,27 +135,10 @@ def _accuracy(figure: Figure, view: View) -> str:
     rates.set(xlabel=truth.label, ylabel="cases (%)")
     figure.align_ylabels()
     return (
-        "Simulated breaks, observed with noise and then located. Honest intervals hold the truth "
+        "Simulated breaks, observed with noise and then located. Correct intervals hold the truth "
         f"in 95 % of cases; each point of the lowest panel is about {len(bins.groups[0]):,} cases."
     )
 
 
-_POSTERIOR = ("posterior_break_m", "posterior_per_m", "boom_probability", "no_break_probability")
-PLOTS = (
-    Plot(
-        "posterior",
-        "The posterior of the break",
-        _posterior,
-        (*_POSTERIOR, "boom_names", "break_m", "break_interval_m"),
-        one_case,
-    ),
-    OF_TELEMETRY,
-    Plot("spacecraft", "The spacecraft at the best estimate", draw_spacecraft, NEEDS, one_case),
-    Plot(
-        "accuracy",
-        "How well a break is located",
-        _accuracy,
-        ("true_break_m", "error_m", "break_interval_m", "right_boom", "covered"),
-        lambda view: not view.single and view.simulated,
-    ),
-)
+_best = Plot("spacecraft", "The spacecraft at the best estimate", draw_spacecraft, NEEDS, one_case)
+PLOTS = (_posterior, of_telemetry, _best, _accuracy)

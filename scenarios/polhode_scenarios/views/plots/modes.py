@@ -7,14 +7,15 @@ from matplotlib.figure import Figure
 from polhode.core.geometry import transverse_axes
 from polhode.core.quantity import Floats
 from polhode_scenarios.views.plots.equilibrium import swept_length
-from polhode_scenarios.views.plots.plot import Plot, one_case
+from polhode_scenarios.views.plots.plot import as_plot, one_case
 from polhode_scenarios.views.plots.scalars import inputs
-from polhode_scenarios.views.plots.style import BLUE, COLOURS, FAINT, GREY, INK, RED, calm
+from polhode_scenarios.views.plots.style import BLUE, COLOURS, FAINT, GREY, INK, RED, widen_flat
 from polhode_scenarios.views.plots.view import View
 
 _SWING = 0.45  # rad, as drawn for the largest
 _VISIBLE = 0.03  # of the largest swing
 _MOST_PANELS = 25
+_SHAPE = ("frequency_ratio", "mode_name", "swing_deg", "swing_phase_deg")
 _COLOURS = (*COLOURS, "#8c510a")  # for the nine names that one cut boom brings
 
 
@@ -36,6 +37,9 @@ def _draw_shape(axes: Axes, azimuth: Floats, swing: Floats, names: list[str]) ->
     axes.set_axis_off()
 
 
+@as_plot(
+    "shapes", "Mode shapes", *_SHAPE, "spin_axis", "boom_names", "boom_direction", when=one_case
+)
 def _shapes(figure: Figure, view: View) -> str:
     ratios, names = view.one("frequency_ratio"), view.one("mode_name")
     shown = np.flatnonzero(np.isfinite(ratios))[:_MOST_PANELS]
@@ -58,6 +62,7 @@ def _shapes(figure: Figure, view: View) -> str:
     )
 
 
+@as_plot("frequencies", "Frequencies against break location", "frequency_ratio", when=swept_length)
 def _against_length(figure: Figure, view: View) -> str:
     found = swept_length(view)
     assert found
@@ -84,7 +89,7 @@ def _against_length(figure: Figure, view: View) -> str:
         if ratios[band].max() > 2 * usual > 0:
             axes.set_ylim(0.98 * ratios[band].min(), 1.2 * usual)
         axes.set_ylabel("frequency over the spin rate")
-        calm(axes)
+        widen_flat(axes)
     column[-1].set_xlabel(label)
     return (
         f"The frequencies in the body against the length left of boom {boom}, above the spin rate "
@@ -92,20 +97,4 @@ def _against_length(figure: Figure, view: View) -> str:
     )
 
 
-_SHAPE = ("frequency_ratio", "mode_name", "swing_deg", "swing_phase_deg")
-PLOTS = (
-    Plot(
-        "shapes",
-        "Mode shapes",
-        _shapes,
-        (*_SHAPE, "spin_axis", "boom_names", "boom_direction"),
-        one_case,
-    ),
-    Plot(
-        "frequencies",
-        "Frequencies against break location",
-        _against_length,
-        ("frequency_ratio",),
-        swept_length,
-    ),
-)
+PLOTS = (_shapes, _against_length)

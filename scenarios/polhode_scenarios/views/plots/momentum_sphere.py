@@ -11,17 +11,24 @@ from matplotlib.patches import Circle
 
 from polhode.core.geometry import norm, transverse_axes, unit
 from polhode.core.quantity import Floats
+from polhode_scenarios.views.plots.celestial_sphere import azimuthal_equidistant
 from polhode_scenarios.views.plots.style import GREY, INK, ORDERED, RED
 from polhode_scenarios.views.plots.thinning import spaced
-from polhode_scenarios.views.plots.timeline import Timeline, draw_ends, draw_path
+from polhode_scenarios.views.plots.timeline import (
+    Timeline,
+    draw_ends,
+    draw_path,
+    has_free_booms,
+    history_plot,
+)
 from polhode_scenarios.views.plots.view import View
 
 _NAMES = ("major", "intermediate", "minor")
 _TURN = np.linspace(0, 2 * np.pi, 361)
-_MOST_RINGS = 24
+_MOST_POLHODES = 24
 
 
-def ring(axis: int, sign: float, to_middle: float, to_other: float) -> Floats:
+def polhode_curve(axis: int, sign: float, to_middle: float, to_other: float) -> Floats:
     """A polhode about the major (0) or minor (2) axis, in principal axes.
 
     Seen down that axis it is an ellipse, whose semi-axes toward the intermediate axis and the
@@ -29,9 +36,8 @@ def ring(axis: int, sign: float, to_middle: float, to_other: float) -> Floats:
     """
     points = np.empty((len(_TURN), 3))
     points[:, 1], points[:, 2 - axis] = to_middle * np.cos(_TURN), to_other * np.sin(_TURN)
-    points[:, axis] = sign * np.sqrt(
-        np.maximum(1 - points[:, 1] ** 2 - points[:, 2 - axis] ** 2, 0)
-    )
+    along_squared = 1 - points[:, 1] ** 2 - points[:, 2 - axis] ** 2
+    points[:, axis] = sign * np.sqrt(np.maximum(along_squared, 0))
     return points
 
 
@@ -42,8 +48,9 @@ def _energy_curves(moments: Floats) -> tuple[list[Floats], list[Floats]]:
         flatness = np.sqrt((inverse[1] - inverse[axis]) / (inverse[2 - axis] - inverse[axis] or 1))
         for sign in (1, -1):
             sines = np.sin(np.radians(np.arange(10, 90, 10)))
-            curves += [ring(axis, sign, s / flatness, s) for s in sines if s < flatness]
-            separatrix += [ring(axis, sign, 1, flatness)] * (axis == 0)
+            curves += [polhode_curve(axis, sign, s / flatness, s) for s in sines if s < flatness]
+            if axis == 0:
+                separatrix.append(polhode_curve(axis, sign, 1, flatness))
     return curves, separatrix
 
 
@@ -53,71 +60,74 @@ class Motion:
     def __init__(self, view: View, timeline: Timeline) -> None:
         self.moments, self.axes = view.one("principal_moments_kg_m2"), view.one("principal_axes")
         momentum = view.one("rate_deg_s") @ self.axes.T * self.moments
-        alive, known = np.isfinite(momentum).all(axis=1), view.one("phase_known") != 0
-        exact = np.flatnonzero(alive & known & momentum.any(axis=1))
+        finite, known = np.isfinite(momentum).all(axis=1), view.one("phase_known") != 0
+        exact = np.flatnonzero(finite & known & momentum.any(axis=1))
         exact = exact[spaced(len(exact), 3000)]
         self.points, self.times = unit(momentum[exact]), timeline.time[exact]
-        self.joined = not timeline.coarse and bool((norm(np.diff(self.points, axis=0)) < 0.4).all())
-        circled = (view.one("spin_axis") * view.one("spin_sense")[:, None])[alive] @ self.axes.T
+        self.joined = not timeline.undersampled and bool(
+            (norm(np.diff(self.points, axis=0)) < 0.4).all()
+        )
+        circled = (view.one("spin_axis") * view.one("spin_sense")[:, None])[finite] @ self.axes.T
         self.pole = np.nan_to_num(circled[-1]).round() if len(circled) else np.zeros(3)
-        self.circles_last_pole = circled[np.cumsum(alive)[exact] - 1] @ self.pole > 0.5
-        self.rings: list[tuple[float, Floats]] = []
-        if "nutation_envelope_deg" in view and (lost := np.flatnonzero(~known[alive])).size:
-            angles, times = view.one("nutation_envelope_deg")[alive], timeline.time[alive]
+        self.circles_last_pole = circled[np.cumsum(finite)[exact] - 1] @ self.pole > 0.5
+        self.polhodes: list[tuple[float, Floats]] = []
+        if "nutation_envelope_deg" in view and (lost := np.flatnonzero(~known[finite])).size:
+            angles, times = view.one("nutation_envelope_deg")[finite], timeline.time[finite]
             # Evenly in how far the polhode has moved, so that a quick change is not skipped.
             moved = np.cumsum(np.abs(np.diff(angles[lost], axis=0, prepend=0)[1:]).sum(axis=1))
-            marks = np.searchsorted(
-                np.append(0, moved), np.linspace(0, moved[-1:].sum(), _MOST_RINGS)
-            )
+            levels = np.linspace(0, moved[-1:].sum(), _MOST_POLHODES)
+            marks = np.searchsorted(np.append(0, moved), levels)
             for index in lost[np.union1d(marks, [len(lost) - 1])]:
                 axis = 0 if abs(circled[index, 0]) >= abs(circled[index, 2]) else 2
                 least, greatest = np.sin(np.radians(angles[index]))
-                self.rings += [
-                    (times[index], ring(axis, np.sign(circled[index, axis]), greatest, least))
-                ]
+                curve = polhode_curve(axis, np.sign(circled[index, axis]), greatest, least)
+                self.polhodes.append((times[index], curve))
 
     def name(self, axis: int, sign: float) -> str:
         """Of an end of a principal axis, with the body axis that it lies near."""
         direction = sign * self.axes[axis]
         near = int(np.abs(direction).argmax())
         body = f" ({'+' if direction[near] > 0 else '-'}{'xyz'[near]})"
-        return _NAMES[axis] + body * bool(abs(direction[near]) > 0.95)
+        return _NAMES[axis] + body if abs(direction[near]) > 0.95 else _NAMES[axis]
 
 
 def _draw(axes: Axes, motion: Motion, camera: Floats, shades: ScalarMappable, angles: bool) -> None:
-    """The hemisphere that faces `camera[2]`, flat or, with `angles`, true in degrees from there."""
+    """The hemisphere that faces `camera[2]`, orthographic or, with `angles`, equidistant."""
 
-    def seen(points: Floats, side: int = 1) -> Floats:
-        x, y, z = camera @ points.T
-        size = np.maximum(np.hypot(x, y), 1e-300)
-        scale = np.degrees(np.arctan2(size, z)) / size if angles else 1.0
-        return np.where((side * z >= -1e-9)[:, None], np.transpose([x * scale, y * scale]), np.nan)
+    def projected(points: Floats, side: int = 1) -> Floats:
+        flat = azimuthal_equidistant(points, camera) if angles else points @ camera[:2].T
+        return np.where((side * points @ camera[2] >= -1e-9)[:, None], flat, np.nan)
 
     curves, separatrix = _energy_curves(motion.moments)
     for curve in curves:
-        axes.plot(*seen(curve).T, color="#c3c9d2", lw=0.5, label="constant energy")
+        axes.plot(*projected(curve).T, color="#c3c9d2", lw=0.5, label="constant energy")
     for curve in separatrix:
-        axes.plot(*seen(curve).T, color=RED, lw=0.7, ls="--", label="separatrix", zorder=2.5)
-    for time, curve in motion.rings:
-        axes.plot(*seen(curve).T, color=shades.to_rgba(np.array(time)), lw=1.2)
+        axes.plot(*projected(curve).T, color=RED, lw=0.7, ls="--", label="separatrix", zorder=2.5)
+    for time, curve in motion.polhodes:
+        axes.plot(*projected(curve).T, color=shades.to_rgba(np.array(time)), lw=1.2)
     if len(motion.points):
-        draw_path(axes, seen(motion.points), motion.times, shades.norm, motion.joined)
+        draw_path(axes, projected(motion.points), motion.times, shades.norm, motion.joined)
         if not angles:
-            axes.plot(*seen(motion.points, -1).T, ".", color=GREY, ms=1, alpha=0.25, zorder=1)
-        ends = seen(motion.points[[0, -1]])
-        draw_ends(axes, ends, last=not motion.rings)
+            axes.plot(*projected(motion.points, -1).T, ".", color=GREY, ms=1, alpha=0.25, zorder=1)
+        ends = projected(motion.points[[0, -1]])
+        draw_ends(axes, ends, last=not motion.polhodes)
 
 
-def draw_polhode(figure: Figure, view: View) -> str:
+@history_plot(
+    "polhode",
+    "The polhode on the momentum sphere",
+    *("rate_deg_s", "principal_moments_kg_m2", "principal_axes", "spin_axis", "spin_sense"),
+    "phase_known",
+    when=lambda view: view.single and not has_free_booms(view),
+)
+def polhode(figure: Figure, view: View) -> str:
     timeline = Timeline(view)
-    motion, shades = (
-        Motion(view, timeline),
-        ScalarMappable(Normalize(0, timeline.time[-1]), ORDERED),
-    )
+    motion = Motion(view, timeline)
+    shades = ScalarMappable(Normalize(0, timeline.time[-1]), ORDERED)
     figure.set_figheight(3.4)
     sphere, near = figure.subplots(1, 2, width_ratios=[1.5, 1])
 
-    visited = np.concatenate([motion.points, *(curve for _, curve in motion.rings)])
+    visited = np.concatenate([motion.points, *(curve for _, curve in motion.polhodes)])
     signs = np.where(motion.pole, motion.pole, np.where(visited.sum(axis=0) < -1e-6, -1, 1))
     eye = unit(signs * np.where(motion.pole, 1.0, [0.62, 0.5, 0.62]))
     # The principal axes are a right-handed set, so the picture is the body and not its mirror.
@@ -143,27 +153,25 @@ def draw_polhode(figure: Figure, view: View) -> str:
     camera = np.array([first, np.cross(pole, first), pole])
     _draw(near, motion, camera, shades, angles=True)
     # A nearly symmetric body has very thin polhodes, so each direction gets its own scale.
-    last = [curve for _, curve in motion.rings if (curve @ pole > 0).all()]
+    last = [curve for _, curve in motion.polhodes if (curve @ pole > 0).all()]
     close = np.concatenate([*last, motion.points[motion.circles_last_pole]])
-    reach = 1.2 * np.degrees(
-        np.arcsin(np.abs(close @ camera[:2].T).max(axis=0, initial=0).clip(0, 1))
-    )
-    reach = reach.clip(1e-3, 92)
+    sines = np.abs(close @ camera[:2].T).max(axis=0, initial=0).clip(0, 1)
+    reach = np.clip(1.2 * np.degrees(np.arcsin(sines)), 1e-3, 92)
     if reach.max() < 4 * reach.min():
         reach[:] = reach.max()
     near.set_box_aspect(1)
     toward = [int(np.abs(row).argmax()) for row in camera[:2]]
     x, y = (motion.name(i, row[i]) for i, row in zip(toward, camera, strict=False))
-    near.set(xlim=(-reach[0], reach[0]), ylim=(-reach[1], reach[1]), xlabel=f"deg toward {x}")
-    near.set(
-        ylabel=f"deg toward {y}",
-        title=f"Down the final axis: {motion.name(axis, signs[axis])}",
-    )
+    near.set(xlim=(-reach[0], reach[0]), ylim=(-reach[1], reach[1]))
+    near.set(xlabel=f"deg toward {x}", ylabel=f"deg toward {y}")
+    near.set_title(f"Down the final axis: {motion.name(axis, signs[axis])}")
     near.grid(False)
     near.locator_params(nbins=5)
     figure.colorbar(shades, ax=near, label=timeline.short_label, aspect=30, shrink=0.75)
-    averaged = " Once averaging has lost the phase, whole polhodes are drawn at selected times."
-    return (
+    caption = (
         "The direction of the body's angular momentum in its principal axes. Without torque or "
         "damping it would stay on one curve; damping carries it toward the major axis."
-    ) + averaged * bool(motion.rings)
+    )
+    if motion.polhodes:
+        caption += " Once averaging has lost the phase, whole polhodes are drawn at selected times."
+    return caption

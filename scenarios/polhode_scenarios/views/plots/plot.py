@@ -39,7 +39,7 @@ class Plot:
     partial: bool = False
     """Whether it also shows a lone case that failed part of the way, and any that re-entered."""
     coverage: Callable[[View], str] = View.coverage
-    """Which cases it shows, for its foot."""
+    """Which cases it shows, for its footer."""
 
     def shown(self, view: View) -> View:
         """The cases that it draws."""
@@ -53,6 +53,11 @@ class Plot:
             caption = self.draw(figure, view)
             _frame(figure, self, view)
         return figure, caption
+
+
+def as_plot(name: str, title: str, *needs: str, **options: Any) -> Callable[[Draw], Plot]:
+    """Make a `Plot` of a drawing function, so that its datasets are named beside their use."""
+    return lambda draw: Plot(name, title, draw, needs, **options)
 
 
 def one_case(view: View) -> bool:
@@ -79,8 +84,11 @@ def _frame(figure: Figure, plot: Plot, view: View) -> None:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
             entries.setdefault(label, handle)
     columns = _legend_columns(list(entries))
-    source = [str(view.attrs.get("name")), *["simulated data"] * view.simulated]
-    source += [plot.coverage(view)] * bool(view.total > 1 or view.swept or view.failure)
+    source = [str(view.attrs.get("name"))]
+    if view.simulated:
+        source.append("simulated data")
+    if view.total > 1 or view.swept or view.failure:
+        source.append(plot.coverage(view))
     footer = textwrap.wrap(" · ".join(source), _CHARACTERS_ACROSS, max_lines=3)
 
     above = _TITLE_IN + _LINE_IN * math.ceil(len(entries) / columns)
@@ -94,13 +102,8 @@ def _frame(figure: Figure, plot: Plot, view: View) -> None:
     figure.text(left, 0.07 / height, "\n".join(footer), va="bottom", size=7, color=GREY)
     if entries:
         corner = (left, 1 - _TITLE_IN / height)
-        place: dict[str, Any] = {
-            "loc": "upper left",
-            "bbox_to_anchor": corner,
-            "borderaxespad": 0,
-            "borderpad": 0,
-        }
-        figure.legend(entries.values(), entries, ncols=columns, **place)
+        place: dict[str, Any] = {"loc": "upper left", "borderaxespad": 0, "borderpad": 0}
+        figure.legend(entries.values(), entries, ncols=columns, bbox_to_anchor=corner, **place)
     for text in figure.findobj(Text):  # a name that a user chose is never a formula
         if "$" in text.get_text() and "\\mathdefault" not in text.get_text():
             text.set_parse_math(False)

@@ -1,6 +1,5 @@
 """The hub's ringing, and its spectrum with the modes marked."""
 
-import re
 import tomllib
 
 import numpy as np
@@ -14,76 +13,85 @@ from polhode.core.quantity import Floats
 from polhode.estimation.ringing import find_lines
 from polhode.spacecraft import Spacecraft
 from polhode.statistics.spectral_lines import Spectrum
-from polhode_scenarios.views.plots.plot import Plot
+from polhode_scenarios.views.plots.plot import as_plot
 from polhode_scenarios.views.plots.style import COLOURS, INK, ORANGE, PURPLE, time_axis
+from polhode_scenarios.views.plots.timeline import event_times_s, has_free_booms
 from polhode_scenarios.views.plots.view import View
 
 _FEWEST_SAMPLES = 64
 _SPINS_SHOWN = 30
 _DECADES = 6
-_EVENT_TIME = re.compile(r"propagate\.events\..+\.time_s")
-_FLIGHT = ("time_s", "rate_deg_s", "boom_length_m", "settled_from_s")
+_TITLE = "The ringing and its spectrum"
+_PROPAGATED = ("time_s", "rate_deg_s", "boom_length_m", "settled_from_s")
 
 
-def _draw(figure: Figure, time_s: Floats, rate_deg_s: Floats, marks: Floats) -> Axes:
+def _draw(figure: Figure, time_s: Floats, rate_deg_s: Floats, mode_ratios: Floats) -> Axes:
     """Draw the start of a ringing, and the spectrum of all of it; give the spectrum's axes.
 
-    `marks` are the modes' frequencies over the spin rate.
+    `mode_ratios` are the modes' frequencies over the spin rate.
     """
     figure.set_figheight(5.2)
     history, spectrum = figure.subplots(2, height_ratios=[1, 1.5])
     centre = np.median(rate_deg_s, axis=0)
-    spin, swing = float(norm(centre)), rate_deg_s - centre
-    usual = np.all(np.abs(swing) <= 4 * np.quantile(np.abs(swing), 0.9, axis=0) + 1e-12, axis=1)
-    time_s, swing = time_s[usual], swing[usual]  # one spike would raise the whole spectrum
+    spin, deviation = float(norm(centre)), rate_deg_s - centre
+    inliers = np.all(
+        np.abs(deviation) <= 4 * np.quantile(np.abs(deviation), 0.9, axis=0) + 1e-12, axis=1
+    )
+    time_s, deviation = (
+        time_s[inliers],
+        deviation[inliers],
+    )  # one spike would raise the whole spectrum
     shown = max(np.searchsorted(time_s, time_s[0] + _SPINS_SHOWN * 360 / spin), _FEWEST_SAMPLES)
     time, label = time_axis(time_s[:shown] - time_s[0])
-    for axis, values, colour in zip("xyz", swing[:shown].T, COLOURS, strict=False):
+    for axis, values, colour in zip("xyz", deviation[:shown].T, COLOURS, strict=False):
         history.plot(time, values, color=colour, lw=1, label=f"rate about {axis}")
     history.set(xlabel=label.replace("time", "time from the start of the ringing"))
     history.set(ylabel="rate less its median (deg/s)", xlim=(0, time[-1]))
 
-    # This window's sidelobes are 1e-5 of a line, so a faint stub shows beside the nutation.
+    # A Kaiser window with sidelobes of 1e-5, so a stub's faint line is not masked.
     window = np.i0(12 * np.sqrt(1 - np.interp(time_s, time_s[[0, -1]], [-1, 1]) ** 2))
-    swing -= np.average(swing, axis=0, weights=window)
+    deviation -= np.average(deviation, axis=0, weights=window)
     transform = Spectrum(time_s)
-    power = transform.power(swing * window[:, None]).sum(axis=1)
+    power = transform.power(deviation * window[:, None]).sum(axis=1)
     amplitude = np.maximum(2 * np.sqrt(power * len(window)) / window.sum(), 1e-15)
-    ratio, marks = np.degrees(transform.frequency_rad_s) / spin, marks[np.isfinite(marks)]
-    reach = 1.08 * marks.max(initial=1.1)
+    ratio, mode_ratios = (
+        np.degrees(transform.frequency_rad_s) / spin,
+        mode_ratios[np.isfinite(mode_ratios)],
+    )
+    reach = 1.08 * mode_ratios.max(initial=1.1)
     spectrum.semilogy(ratio[ratio <= reach], amplitude[ratio <= reach], color=INK, lw=0.8)
-    for mode in marks:
+    for mode in mode_ratios:
         spectrum.axvline(mode, color=ORANGE, lw=0.9, zorder=1, label="mode")
     spectrum.set(xlabel="frequency in the body over the spin rate", ylabel="amplitude (deg/s)")
     lowest = max(amplitude.max() / 10**_DECADES, np.median(amplitude) / 5)
     spectrum.set(xlim=(0, reach), ylim=(lowest, 3 * amplitude.max()))
     spectrum.grid(axis="x", visible=False)
-    if ratio[-1] < marks.max(initial=0.0):
+    if ratio[-1] < mode_ratios.max(initial=0.0):
         spectrum.axvspan(ratio[-1], reach, color=INK, alpha=0.08, lw=0)
         spectrum.set_title("The samples are too sparse for the shaded modes, which show as aliases")
     return spectrum
 
 
-def _last_stretch(view: View) -> NDArray[np.bool_]:
+def _after_last_event(view: View) -> NDArray[np.bool_]:
     """The outputs after the last event, while the booms were free."""
     time, length = view.one("time_s"), view.one("boom_length_m")
     chosen = np.isfinite(length).all(axis=1) & (time < view.one("settled_from_s"))
-    events = [at for key, at in view.settings.items() if _EVENT_TIME.fullmatch(key)]
+    events = event_times_s(view)
     changed = time[1:][(np.abs(np.diff(length, axis=0)) > 0).any(axis=1)]
     last = max([0.0, *changed, *(at for at in events if at < time[chosen].max(initial=0.0))])
     return np.asarray(chosen & (time >= last))
 
 
 def _rings(view: View) -> bool:
-    if not view.single or view.settings.get("propagate.booms") != "free":
+    if not view.single or not has_free_booms(view):
         return False
-    if any(name not in view for name in _FLIGHT):
+    if any(name not in view for name in _PROPAGATED):
         return True  # the missing datasets are then named
-    rate = view.one("rate_deg_s")[_last_stretch(view)]
+    rate = view.one("rate_deg_s")[_after_last_event(view)]
     return len(rate) >= _FEWEST_SAMPLES and np.ptp(rate, axis=0).max() > 1e-7 * np.abs(rate).max()
 
 
-def _as_it_ends(view: View, length_m: Floats) -> Spacecraft:
+def _final_spacecraft(view: View, length_m: Floats) -> Spacecraft:
     """The spacecraft of this case, with its booms at these lengths."""
     tables = tomllib.loads(view.attrs["scenario"])
     swept = [key for key in view.swept if key.startswith("spacecraft.")]
@@ -104,38 +112,36 @@ def _as_it_ends(view: View, length_m: Floats) -> Spacecraft:
     return spacecraft.with_values(changes)
 
 
-def _of_flight(figure: Figure, view: View) -> str:
-    chosen = _last_stretch(view)
+@as_plot("ringing", _TITLE, *_PROPAGATED, when=_rings, partial=True)
+def of_propagation(figure: Figure, view: View) -> str:
+    chosen = _after_last_event(view)
     rate, length = view.one("rate_deg_s")[chosen], view.one("boom_length_m")[chosen][-1]
     spin = norm(rate.mean(axis=0))
-    marks = modes(_as_it_ends(view, length), spin_rate_deg_s=spin).frequency_ratio
-    _draw(figure, view.one("time_s")[chosen], rate, marks)
+    mode_ratios = modes(_final_spacecraft(view, length), spin_rate_deg_s=spin).frequency_ratio
+    _draw(figure, view.one("time_s")[chosen], rate, mode_ratios)
     return (
         "The hub's rate after the last event, and its spectrum, with the modes of the spacecraft "
         "as it then is. Peaks between the modes are their harmonics, sums and differences."
     )
 
 
-def _of_telemetry(figure: Figure, view: View) -> str:
+@as_plot(
+    "ringing",
+    _TITLE,
+    *("gyro_time_s", "gyro_rate_deg_s", "line_frequency_ratio", "frequency_ratio"),
+    when=lambda view: view.single and "locate_break.telemetry" in view.settings,
+)
+def of_telemetry(figure: Figure, view: View) -> str:
     time, rate = view.one("gyro_time_s"), view.one("gyro_rate_deg_s")
     chosen = np.isfinite(rate).all(axis=1) & (time >= find_lines(time, rate).start_s)
     spectrum = _draw(figure, time[chosen], rate[chosen], view.one("frequency_ratio"))
     found = view.one("line_frequency_ratio")
     top = spectrum.get_xaxis_transform()
-    spectrum.plot(found, 0.97 + 0 * found, "v", color=PURPLE, transform=top, label="line found")
+    spectrum.plot(
+        found, np.full_like(found, 0.97), "v", color=PURPLE, transform=top, label="line found"
+    )
     return (
         "The gyro's readings and their spectrum, with the lines found in them and the modes at the "
         "best estimate. Other peaks are harmonics, sums and differences; a mode may be too faint "
         "to see."
     )
-
-
-_TITLE = "The ringing and its spectrum"
-OF_FLIGHT = Plot("ringing", _TITLE, _of_flight, _FLIGHT, _rings, partial=True)
-OF_TELEMETRY = Plot(
-    "ringing",
-    _TITLE,
-    _of_telemetry,
-    ("gyro_time_s", "gyro_rate_deg_s", "line_frequency_ratio", "frequency_ratio"),
-    lambda view: view.single and "locate_break.telemetry" in view.settings,
-)

@@ -8,16 +8,10 @@ import numpy as np
 from polhode.core.quantity import Floats
 from polhode.core.units import units_of
 from polhode_scenarios.store.sample import is_text
+from polhode_scenarios.views import series
 from polhode_scenarios.views.plots.style import pretty_units, with_units, words
 from polhode_scenarios.views.plots.view import View
 from polhode_scenarios.views.sensitivity import Grouping
-from polhode_scenarios.views.series import (
-    ROUNDING,
-    elements,
-    headline_names,
-    is_history,
-)
-from polhode_scenarios.views.series import output_names as stored_outputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,18 +50,19 @@ def scalars(view: View, names: Iterable[str]) -> Iterator[Scalar]:
     """Each element of these datasets that differs between cases; of a history, at its end."""
     for name in names:
         dataset, axes = view.datasets[name], view.axes(name)
-        in_time, series = is_history(dataset), dict(elements(name, dataset, view.cases))
-        sizes = np.abs(list(series.values()))
-        rounding = ROUNDING * sizes[np.isfinite(sizes)].max(initial=1e-3)
-        for index, values in series.items():
+        in_time = series.is_history(dataset)
+        elements = dict(series.elements(name, dataset, view.cases))
+        sizes = np.abs(list(elements.values()))
+        rounding = series.ROUNDING * sizes[np.isfinite(sizes)].max(initial=1e-3)
+        for index, values in elements.items():
             text, units = words(name, view.units(name)), view.units(name)
             for axis, place in zip(axes[in_time:], index, strict=True):
                 member = _member(view, axis, place)
                 if axis == "parameter":
                     units = units_of(member) if units == "as in the key" else units
                     member = words(member, units_of(member))
-                text += f"{',' * (len(member) > 1)} {member}"
-            found = Scalar(name, "final " * in_time + text, units, values)
+                text += f", {member}" if len(member) > 1 else f" {member}"
+            found = Scalar(name, f"final {text}" if in_time else text, units, values)
             if len(found.finite) and np.ptp(found.finite) > rounding:
                 yield found
 
@@ -86,15 +81,15 @@ def inputs(view: View) -> list[Scalar]:
 
 def ranked_outputs(view: View) -> list[str]:
     """The names of the outputs, with the analysis's main ones first."""
-    names = stored_outputs(view.datasets, view.attrs)
-    return list(dict.fromkeys([*headline_names(names, view.attrs), *names]))
+    names = series.output_names(view.datasets, view.attrs)
+    return list(dict.fromkeys([*series.headline_names(names, view.attrs), *names]))
 
 
 def main_outputs(view: View, most: int) -> list[Scalar]:
     """The analysis's main outputs, whole or reduced; if none of them varies, any that do."""
     names = ranked_outputs(view)
-    found = list(scalars(view, headline_names(names, view.attrs))) or list(scalars(view, names))
-    return found[:most]
+    found = list(scalars(view, series.headline_names(names, view.attrs)))
+    return (found or list(scalars(view, names)))[:most]
 
 
 def shares(drivers: list[Scalar], outputs: list[Scalar]) -> Floats:

@@ -16,50 +16,43 @@ NEEDS = ("spin_axis", "cm_m", "boom_names", "boom_root_m", "boom_direction", "bo
 _CM_MARK: dict[str, Any] = {"marker": "o", "ls": "", "mfc": "white", "mec": INK, "zorder": 5}
 
 
-def nominal_frame(view: View) -> tuple[Floats, tuple[str, str, str]]:
-    """Two axes across the nominal spin axis and that axis itself, as rows, with their names."""
+def nominal_frame(view: View) -> Floats:
+    """Two axes across the nominal spin axis, and that axis itself, as rows."""
     nominal = unit(view.settings.get("spacecraft.nominal_axis", [0.0, 0.0, 1.0]))
-    frame = np.array([*transverse_axes(nominal), nominal])
-
-    def name(axis: Floats) -> str:
-        index = int(np.abs(axis).argmax())
-        if abs(axis[index]) > 1 - 1e-12:
-            return f"body {'-' * bool(axis[index] < 0)}{'xyz'[index]}"
-        return "body [" + ", ".join(f"{part:z.2f}" for part in axis) + "]"
-
-    return frame, (name(frame[0]), name(frame[1]), name(frame[2]))
+    return np.array([*transverse_axes(nominal), nominal])
 
 
-def tilts_deg(axis: Floats) -> tuple[Floats, Floats]:
-    """The coning of an axis in the nominal frame, split between the two transverse axes."""
-    coning = np.degrees(np.arctan2(np.hypot(axis[..., 0], axis[..., 1]), axis[..., 2]))
-    azimuth = np.arctan2(axis[..., 1], axis[..., 0])
-    return coning * np.cos(azimuth), coning * np.sin(azimuth)
+def _axis_name(axis: Floats) -> str:
+    index = int(np.abs(axis).argmax())
+    if abs(axis[index]) > 1 - 1e-12:
+        return f"body {'-' if axis[index] < 0 else ''}{'xyz'[index]}"
+    return "body [" + ", ".join(f"{part:z.2f}" for part in axis) + "]"
 
 
-def segment_ends_m(view: View, boom: str) -> Floats:
-    """How far from the root each segment of a whole boom ends."""
+def _design_length_m(view: View, boom: str) -> float:
     design = view.settings.get(f"spacecraft.booms.{boom}.design")
     start = f"spacecraft.boom_designs.{design}["
     sizes = (".length_m", ".diameter_m")
     items = view.settings.items()
-    return np.cumsum([size for key, size in items if key.startswith(start) and key.endswith(sizes)])
+    return sum(size for key, size in items if key.startswith(start) and key.endswith(sizes))
 
 
 class _Shape:
     """One case's geometry in the nominal frame."""
 
     def __init__(self, view: View) -> None:
-        frame, self.axis_names = nominal_frame(view)
+        frame = nominal_frame(view)
+        self.axis_names = [_axis_name(axis) for axis in frame]
         self.names = view["boom_names"].tolist()
         self.axis, self.cm = frame @ view.one("spin_axis"), frame @ view.one("cm_m")
         self.roots = view.one("boom_root_m") @ frame.T
         directions, self.lengths = view.one("boom_direction") @ frame.T, view.one("boom_length_m")
-        whole = np.array([segment_ends_m(view, name).max(initial=0) for name in self.names])
+        whole = np.array([_design_length_m(view, name) for name in self.names])
         self.short = self.lengths < whole * (1 - 1e-9)
         self.tips = self.roots + directions * self.lengths[:, None]
         self.whole_tips = self.roots + directions * whole[:, None]
-        self.coning_deg = float(np.hypot(*tilts_deg(self.axis)))
+        self.coning_deg = float(np.degrees(np.arctan2(np.hypot(*self.axis[:2]), self.axis[2])))
+        self.azimuth = np.arctan2(self.axis[1], self.axis[0])
 
     def draw_booms(self, axes: Axes, plane: Floats) -> None:
         """Projected on the two rows of `plane`."""
@@ -90,7 +83,7 @@ def _from_above(axes: Axes, shape: _Shape) -> None:
 
 def _from_the_side(axes: Axes, shape: _Shape) -> None:
     tilted = shape.coning_deg > 1e-7
-    azimuth = np.arctan2(shape.axis[1], shape.axis[0]) if tilted else 0.0
+    azimuth = shape.azimuth if tilted else 0.0
     plane = np.array([[np.cos(azimuth), np.sin(azimuth), 0.0], [0.0, 0.0, 1.0]])
     shape.draw_booms(axes, plane)
     cm, axis = plane @ shape.cm, plane @ shape.axis
@@ -109,14 +102,15 @@ def _from_the_side(axes: Axes, shape: _Shape) -> None:
     axes.plot(*cm, label="CM", **_CM_MARK)
     axes.set_aspect(stretch, "datalim")
     azimuth_deg = round(np.degrees(azimuth)) % 360
-    axes.set_xlabel(f"{'toward the tilt, ' * tilted}at azimuth {azimuth_deg} deg (m)")
-    stretched = f", height and tilt stretched {stretch}-fold" * (stretch > 1)
+    toward = "toward the tilt, " if tilted else ""
+    axes.set_xlabel(f"{toward}at azimuth {azimuth_deg} deg (m)")
+    stretched = f", height and tilt stretched {stretch}-fold" if stretch > 1 else ""
     axes.set(ylabel=f"{shape.axis_names[2]} (m)", title=f"Side view{stretched}")
 
 
-def _offset(axes: Axes, x: float, y: float, names: tuple[str, ...], least: float) -> None:
+def _offset(axes: Axes, x: float, y: float, names: list[str]) -> None:
     """A small displacement from the nominal axis."""
-    reach = 1.35 * max(np.hypot(x, y), least)
+    reach = 1.35 * max(np.hypot(x, y), 0.01)
     axes.plot([0, x], [0, y], color=GREY, lw=0.8)
     axes.plot(0, 0, "+", color=INK, ms=8, label="nominal axis")
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
@@ -136,14 +130,14 @@ def draw_spacecraft(figure: Figure, view: View) -> str:
         figure.set_figheight(3.2)
         panels = figure.subplot_mosaic([["tilt", "cm"]])
     across = [name.removeprefix("body ") for name in shape.axis_names[:2]]
-    x, y = map(float, tilts_deg(shape.axis))
-    _offset(panels["tilt"], x, y, tuple(f"toward {name} (deg)" for name in across), 0.01)
+    x, y = shape.coning_deg * np.array([np.cos(shape.azimuth), np.sin(shape.azimuth)])
+    _offset(panels["tilt"], x, y, [f"toward {name} (deg)" for name in across])
     panels["tilt"].plot(x, y, "D", color=GREEN, ms=5, label="spin axis")
     panels["tilt"].set_title(f"Tilt {round(shape.coning_deg, 7):.4g} deg")
     offset_m = round(float(np.hypot(*shape.cm[:2])), 9)
     name, scale = length_unit(offset_m)
     x, y = scale * shape.cm[:2]
-    _offset(panels["cm"], x, y, tuple(f"{axis} ({name})" for axis in across), 0.01)
+    _offset(panels["cm"], x, y, [f"{axis} ({name})" for axis in across])
     panels["cm"].plot(x, y, label="CM", **_CM_MARK)
     panels["cm"].set_title(f"CM off by {scale * offset_m:.3g} {name}")
     return (

@@ -83,7 +83,8 @@ def words(name: str, units: str) -> str:
     suffix = re.escape(name_ending(units))
     parts = name.split(".")
     text = re.sub(rf"{suffix}s?(?=[_\[ ]|$)", "", " ".join(parts[1:][-2:] or parts))
-    text = "initial " * bool(re.match(r"propagate\.(\w*rate|quaternion)", name)) + text
+    if re.match(r"propagate\.(\w*rate|quaternion)", name):
+        text = f"initial {text}"
     text = re.sub(r"(?<!])\[([0-3])]$", lambda index: " " + "xyzw"[int(index[1])], text)
     return re.sub(r"\bcm\b", "CM", text.replace("_", " ").replace("simulate ", "simulated "))
 
@@ -107,7 +108,7 @@ def grid_shape(panels: int) -> tuple[int, int]:
     return -(-panels // columns), columns
 
 
-def calm(axes: Axes, least_span: float = 0.0) -> None:
+def widen_flat(axes: Axes, least_span: float = 0.0) -> None:
     """Widen the vertical axis so that a constant looks constant, and not like its rounding."""
     low, high = axes.get_ylim()
     middle = (low + high) / 2

@@ -8,16 +8,9 @@ from matplotlib.figure import Figure
 
 from polhode_scenarios.store.sample import MOST_CASES
 from polhode_scenarios.views.plots.bands import Bins, draw_density, draw_histogram, edges
-from polhode_scenarios.views.plots.plot import Plot
+from polhode_scenarios.views.plots.plot import Suits, as_plot
 from polhode_scenarios.views.plots.scalars import Scalar, inputs, main_outputs, shares
-from polhode_scenarios.views.plots.style import (
-    COLOURS,
-    GREY,
-    ORDERED,
-    grid_shape,
-    with_units,
-    words,
-)
+from polhode_scenarios.views.plots.style import COLOURS, GREY, ORDERED, grid_shape, words
 from polhode_scenarios.views.plots.view import View
 from polhode_scenarios.views.summary import status_name
 
@@ -25,6 +18,17 @@ _LEAST_FOR_HISTOGRAM = 30
 _MOST_INPUTS = 3
 
 
+def _varies(least_cases: int, least_inputs: int) -> Suits:
+    """Whether a sweep has that many cases and inputs, and an output that varies."""
+    return lambda view: (
+        not view.single
+        and len(view) >= least_cases
+        and len(inputs(view)) >= least_inputs
+        and main_outputs(view, 1)
+    )
+
+
+@as_plot("spread", "Spread of the main outputs", when=_varies(_LEAST_FOR_HISTOGRAM, 0))
 def _spread(figure: Figure, view: View) -> str:
     outputs = main_outputs(view, 6)
     rows, columns = grid_shape(len(outputs))
@@ -34,6 +38,7 @@ def _spread(figure: Figure, view: View) -> str:
     return "The distribution of each main output over the cases."
 
 
+@as_plot("trends", "Outputs against inputs", when=_varies(2, 1))
 def _trends(figure: Figure, view: View) -> str:
     outputs, drivers = main_outputs(view, 4), inputs(view)
     explained = shares(drivers, outputs)
@@ -56,7 +61,9 @@ def _trends(figure: Figure, view: View) -> str:
     caption = "The main outputs against the swept inputs."
     if len(drivers) > len(shown):
         caption += f" Of {len(drivers)} inputs, these {len(shown)} explain the most."
-    return caption + " The spread at one value comes from the other inputs." * (len(drivers) > 1)
+    if len(drivers) > 1:
+        caption += " The spread at one value comes from the other inputs."
+    return caption
 
 
 def _cells(driver: Scalar, count: int) -> np.ndarray:
@@ -71,6 +78,7 @@ def _cells(driver: Scalar, count: int) -> np.ndarray:
     return np.exp(middles) if log else middles
 
 
+@as_plot("density", "Density of the cases", when=_varies(_LEAST_FOR_HISTOGRAM, 2))
 def _density(figure: Figure, view: View) -> str:
     (output,), drivers = main_outputs(view, 1), inputs(view)
     first, second = (drivers[i] for i in np.argsort(-shares(drivers, [output])[:, 0])[:2])
@@ -95,7 +103,12 @@ def _density(figure: Figure, view: View) -> str:
     )
 
 
-def _failures(figure: Figure, view: View) -> str:
+def _failed_count(view: View) -> str:
+    return f"{view.failed:,} of {view.total:,} cases failed"
+
+
+@as_plot("failures", "Where cases failed", when=lambda view: view.failed, coverage=_failed_count)
+def failures(figure: Figure, view: View) -> str:
     picked = np.random.default_rng(0).choice(view.total, min(view.total, MOST_CASES), replace=False)
     cases = view.at(np.sort(picked))
     keys = [key for key in view.swept if cases[key].ndim == 1 and np.ptp(cases[key])] or ["case"]
@@ -114,37 +127,8 @@ def _failures(figure: Figure, view: View) -> str:
             axes.plot(bins.centres, share, "o-", color=colour, ms=2.5, label=status_name(code))
         bins.scale(axes)
         axes.set_xlabel(drivers[index].label)
-    row[0].set_ylabel(with_units("cases that failed", "%"))
+    row[0].set_ylabel("cases that failed (%)")
     return "The share of all cases that failed, by cause, along the inputs that best predict it."
 
 
-def _varies(view: View, least_cases: int, least_inputs: int) -> bool:
-    enough = not view.single and len(view) >= least_cases
-    return enough and len(inputs(view)) >= least_inputs and bool(main_outputs(view, 1))
-
-
-FAILURES = Plot(
-    "failures",
-    "Where cases failed",
-    _failures,
-    when=lambda view: not view.single and view.cases.counts.keys() - {0},
-    coverage=lambda view: (
-        f"{view.total - view.cases.counts.get(0, 0):,} of {view.total:,} cases failed"
-    ),
-)
-PLOTS = (
-    Plot(
-        "spread",
-        "Spread of the main outputs",
-        _spread,
-        when=lambda view: _varies(view, _LEAST_FOR_HISTOGRAM, 0),
-    ),
-    Plot("trends", "Outputs against inputs", _trends, when=lambda view: _varies(view, 2, 1)),
-    Plot(
-        "density",
-        "Density of the cases",
-        _density,
-        when=lambda view: _varies(view, _LEAST_FOR_HISTOGRAM, 2),
-    ),
-    FAILURES,
-)
+PLOTS = (_spread, _trends, _density, failures)

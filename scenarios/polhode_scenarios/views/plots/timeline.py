@@ -1,6 +1,8 @@
 """Histories along one time axis: of one case, of a few, or as bands over many."""
 
 import itertools
+from collections.abc import Callable
+from fnmatch import fnmatchcase
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from numpy.typing import NDArray
 
 from polhode.core.quantity import Floats
 from polhode_scenarios.views.plots.bands import draw_bands, percentiles
+from polhode_scenarios.views.plots.plot import Draw, Plot, Suits, always, as_plot
 from polhode_scenarios.views.plots.scalars import inputs
 from polhode_scenarios.views.plots.style import (
     BLUE,
@@ -18,9 +21,9 @@ from polhode_scenarios.views.plots.style import (
     INK,
     ORDERED,
     RED,
-    calm,
     name_ending,
     time_axis,
+    widen_flat,
 )
 from polhode_scenarios.views.plots.thinning import extremes, outline, spaced
 from polhode_scenarios.views.plots.view import View
@@ -29,7 +32,28 @@ _MOST_LINES = 12
 _MOST_BAND_POINTS = 600
 
 
-def case_lines(view: View) -> list[dict[str, Any]]:
+def history_plot(
+    name: str, title: str, *needs: str, when: Suits = always
+) -> Callable[[Draw], Plot]:
+    """`as_plot` for a history, which is drawn as far as each case got."""
+    return as_plot(name, title, *needs, "time_s", when=when, partial=True)
+
+
+def has_torques(view: View) -> bool:
+    return bool(view.settings.get("propagate.torques"))
+
+
+def has_free_booms(view: View) -> bool:
+    return view.settings.get("propagate.booms") == "free"
+
+
+def event_times_s(view: View) -> list[float]:
+    return [
+        at for key, at in view.settings.items() if fnmatchcase(key, "propagate.events.*.time_s")
+    ]
+
+
+def _case_styles(view: View) -> list[dict[str, Any]]:
     """The colour and label of each case, if they are few enough to be told apart."""
     if view.single or len(view) > _MOST_LINES:
         return []
@@ -37,7 +61,8 @@ def case_lines(view: View) -> list[dict[str, Any]]:
     labels = [", ".join(d.at(d.values[row]) for d in drivers) for row in range(len(view))]
     if not 0 < len(drivers) <= 2 or len(set(labels)) < len(view):
         labels = [f"case {number}" for number in view["case"]]
-    shades, dashes = ORDERED(np.linspace(0, 1, len(view))), ["-", "--"][: 1 + (len(view) > 5)]
+    shades = ORDERED(np.linspace(0, 1, len(view)))
+    dashes = ["-", "--"] if len(view) > 5 else ["-"]
     return [
         {"color": shade, "label": label, "ls": dash}
         for shade, label, dash in zip(shades, labels, itertools.cycle(dashes))
@@ -68,9 +93,10 @@ class Timeline:
     """The time axis of a propagation, and what is known of its phase along it."""
 
     def __init__(self, view: View) -> None:
-        self.view, self.lines = view, case_lines(view)
-        epoch = str(view["epoch"]) if "epoch" in view else ""
-        self.time, self.label = time_axis(view["time_s"], epoch)
+        self.view, self.lines = view, _case_styles(view)
+        self.individual = view.single or bool(self.lines)
+        """Whether each case has its own line, as opposed to percentile bands."""
+        self.time, self.label = time_axis(view["time_s"], str(view.get("epoch", "")))
         self.short_label = time_axis(view["time_s"])[1]
         direct = view.settings.get("propagate.method") == "direct"
         self.phase_known = np.full((len(view), len(self.time)), direct)
@@ -79,18 +105,15 @@ class Timeline:
             # A case that has ended has no phase, but lost none.
             end_s = view["end_time_s"][:, None] if "end_time_s" in view else np.inf
             self.phase_known = (view["phase_known"] != 0) | (view["time_s"] > end_s)
-        self.coarse = False
+        self.undersampled = False
         """Whether the body turns too far between outputs for a line to join them truthfully."""
         if name := next((n for n in ("spin_rate_deg_s", "rate_deg_s") if n in view), None):
             fastest = np.nanmax(np.abs(view[name]), initial=0)
-            self.coarse = bool(fastest * np.diff(view["time_s"]).max() > 90)
+            self.undersampled = bool(fastest * np.diff(view["time_s"]).max() > 90)
         horizons = view["predictable_until_s"] if "predictable_until_s" in view else np.empty(0)
         self.horizon_s = float(np.fmin.reduce(horizons, initial=np.inf))
         """The earliest time from which a case that is shown is chaotic."""
-
-    @property
-    def averaged(self) -> bool:
-        return not self.phase_known.all()
+        self.averaged = not self.phase_known.all()
 
     def _unaveraged(self) -> str:
         """How the spans that were not averaged were covered."""
@@ -111,7 +134,9 @@ class Timeline:
         """Axes row by row, under a strip of the methods if there was any averaging."""
         strip = methods and "averaged_fraction" in self.view
         strip = strip and bool((self.view["averaged_fraction"] > 0).any())
-        heights = [0.13] * strip + [height_in] * rows
+        heights = [height_in] * rows
+        if strip:
+            heights.insert(0, 0.13)
         figure.set_figheight(0.5 + 0.1 * len(heights) + sum(heights))
         grid = figure.subplots(
             len(heights), columns, sharex=True, height_ratios=heights, squeeze=False
@@ -123,11 +148,12 @@ class Timeline:
                 self._draw_methods(column[0])
         if strip:
             grid[0, 0].set_ylabel("method", rotation=0, ha="right", va="center")
+            grid = grid[1:]
         if methods and np.isfinite(self.horizon_s):
-            for axes in grid[strip:].flat:
+            for axes in grid.flat:
                 self._draw_horizon(axes)
-        figure.align_ylabels(grid[strip:, 0])
-        return list(grid[strip:].flat)
+        figure.align_ylabels(grid[:, 0])
+        return list(grid.flat)
 
     def _draw_horizon(self, axes: Axes) -> None:
         start = np.interp(self.horizon_s, self.view["time_s"], self.time)
@@ -142,19 +168,16 @@ class Timeline:
         totals = np.cumsum(
             [[0, *(steps * ran)], [0, *(steps * np.where(ran, 1 - share, 0))]], axis=1
         )
-        places = spaced(len(self.time), 1000)
-        both, direct = np.diff(totals[:, places]) / np.diff(self.time[places])
+        indices = spaced(len(self.time), 1000)
+        both, direct = np.diff(totals[:, indices]) / np.diff(self.time[indices])
         percent = 100 * totals[1, -1] / (totals[0, -1] or 1)
+        means = "" if self.view.single else ", giving means"
         for heights, colour, label in (
-            (
-                both,
-                FAINT,
-                f"averaged ({100 - percent:.4g} %)" + ", giving means" * (not self.view.single),
-            ),
+            (both, FAINT, f"averaged ({100 - percent:.4g} %){means}"),
             (direct, INK, f"{self._unaveraged()} ({percent:.4g} %)"),
         ):
             if heights.max() > 1e-12:
-                axes.stairs(heights, self.time[places], fill=True, color=colour, lw=0, label=label)
+                axes.stairs(heights, self.time[indices], fill=True, color=colour, lw=0, label=label)
         axes.set(ylim=(0, 1), yticks=[])
         axes.spines[:].set_visible(False)
         axes.tick_params(bottom=False)
@@ -162,20 +185,20 @@ class Timeline:
 
     def draw(self, axes: Axes, values: Floats, colour: str = BLUE) -> None:
         """A slow quantity, [case, time]."""
-        if self.view.single or self.lines:
+        if self.individual:
             for series, style in zip(values, self.lines or [{"color": colour}], strict=True):
-                places = extremes(series)
-                axes.plot(self.time[places], series[places], **style)
+                indices = extremes(series)
+                axes.plot(self.time[indices], series[indices], **style)
         else:
-            places = spaced(len(self.time), _MOST_BAND_POINTS)
-            draw_bands(axes, self.time[places], percentiles(values[:, places]))
-        calm(axes)
+            indices = spaced(len(self.time), _MOST_BAND_POINTS)
+            draw_bands(axes, self.time[indices], percentiles(values[:, indices]))
+        widen_flat(axes)
 
-    def draw_swinging(self, axes: Axes, name: str, *index: int) -> None:
-        """An element of a dataset that swings with the spin: a mean once the phase is lost."""
+    def draw_oscillating(self, axes: Axes, name: str, *index: int) -> None:
+        """An element that oscillates with the spin, or its mean once the phase is lost."""
         element: Any = (slice(None), slice(None), *index)
         values = self.view[name][element]
-        if not (self.view.single or self.lines):
+        if not self.individual:
             self.draw(axes, values)
             return
         suffix = name_ending(self.view.units(name))
@@ -191,16 +214,19 @@ class Timeline:
                 label = "mean" if "phase_known" in self.view else "value, or mean if averaged"
                 self._draw_part(axes, values[case], ~known, **({"label": label} | line))
             if np.isfinite(values[case, known][1:]).any():
-                self._draw_known(axes, values[case], known, line, dots=self.coarse and bool(index))
-        calm(axes)
+                self._draw_known(
+                    axes, values[case], known, line, dots=self.undersampled and bool(index)
+                )
+        widen_flat(axes)
 
     def _draw_known(
         self, axes: Axes, values: Floats, known: NDArray[np.bool_], line: dict[str, Any], dots: bool
     ) -> None:
         if not self.lines:
-            dots = self.coarse
-            label = "outputs, too sparse to follow each turn" if dots else "value" * self.averaged
-            line = {"color": INK if self.averaged else BLUE, "label": label}
+            dots = self.undersampled
+            line = {"color": INK, "label": "value"} if self.averaged else {"color": BLUE}
+            if dots:
+                line["label"] = "outputs, too sparse to follow each turn"
         if dots:
             size = 1.8 if known.sum() > 200 else 3.5
             line = line | {"ls": "", "marker": "o", "ms": size, "mew": 0}
@@ -208,20 +234,20 @@ class Timeline:
 
     def _draw_part(self, axes: Axes, values: Floats, part: NDArray[np.bool_], **style: Any) -> None:
         time, values = self.time[part], values[part]
-        places = spaced(len(values)) if "marker" in style else extremes(values)
-        shown = values[places][np.isfinite(values[places])]
+        indices = spaced(len(values)) if "marker" in style else extremes(values)
+        shown = values[indices][np.isfinite(values[indices])]
         if len(shown) and np.abs(np.diff(shown)).sum() > 60 * np.ptp(shown) > 0:
-            style |= {"lw": 0.4}  # so many swings would merge into a blot
-        axes.plot(time[places], values[places], **style)
+            style |= {"lw": 0.4}  # so many oscillations would otherwise merge
+        axes.plot(time[indices], values[indices], **style)
 
     def remark(self) -> str:
-        """For a caption: how to read quantities that swing with the spin."""
+        """For a caption: how to read quantities that oscillate with the spin."""
         if self.averaged:
-            return (
-                " Once the phase is lost, a value is the mean over spin and "
-                "nutation"
-                + ", within the envelope of its least and greatest" * self.view.single
-                + "."
-            )
-        dots = " The outputs do not follow each turn, so patterns in them may be aliases."
-        return f" {self._unaveraged().capitalize()} throughout." + dots * self.coarse
+            text = " Once the phase is lost, a value is the mean over spin and nutation"
+            if self.view.single:
+                text += ", within the envelope of its minimum and maximum"
+            return f"{text}."
+        text = f" {self._unaveraged().capitalize()} throughout."
+        if self.undersampled:
+            text += " The outputs do not follow each turn, so patterns in them may be aliases."
+        return text

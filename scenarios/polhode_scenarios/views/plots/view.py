@@ -23,14 +23,6 @@ from polhode_scenarios.views.series import axes_of
 from polhode_scenarios.views.summary import status_name
 
 
-class _Rows(GoodCases):
-    """The datasets at given rows, whatever their status."""
-
-    def __init__(self, datasets: Mapping[str, Any], rows: NDArray[np.int64]) -> None:
-        super().__init__(datasets, most=0)
-        self.rows = rows
-
-
 class View:
     """An open result. `view[name]` keeps the case axis, and `view.one(name)` drops it."""
 
@@ -46,21 +38,25 @@ class View:
             if self.single
             else GoodCases(datasets)
         )
+        self.failed = 0 if self.single else self.total - self.cases.counts.get(Status.OK, 0)
+        """How many cases of a sweep failed."""
         self.swept: list[str] = json.loads(attrs["swept"])
         self._with_reentered = False
 
     def at(self, rows: NDArray[np.int64]) -> GoodCases:
-        """The datasets at other rows of the file, in rising order."""
-        return _Rows(self.datasets, rows)
+        """The datasets at these rising rows of the file, whatever their status."""
+        cases = GoodCases(self.datasets, most=0)
+        cases.rows = rows
+        return cases
 
     @functools.cached_property
     def histories(self) -> "View":
         """This view with the cases that re-entered too, whose histories are good until then."""
         if self.single or Status.REENTERED not in self.cases.counts:
             return self
-        unflown = ~np.isin(self.datasets["status"], [Status.OK, Status.REENTERED])
+        failed = ~np.isin(self.datasets["status"], [Status.OK, Status.REENTERED])
         view = View(self.datasets, self.attrs)
-        view.cases = self.at(GoodCases({**self.datasets, "status": unflown}).rows)
+        view.cases = self.at(GoodCases({**self.datasets, "status": failed}).rows)
         view._with_reentered = True
         return view
 
@@ -79,6 +75,10 @@ class View:
 
     def one(self, name: str) -> Any:
         return self[name][0] if per_case(self.datasets[name]) else self[name]
+
+    def get(self, name: str, default: Any = None) -> Any:
+        """`one(name)`, or the default if the dataset was not kept."""
+        return self.one(name) if name in self else default
 
     def units(self, name: str) -> str:
         return str(self.datasets[name].attrs.get("units", "1"))
@@ -123,7 +123,8 @@ class View:
         good = counts.pop(Status.OK, 0)
         ended = counts.pop(Status.REENTERED) if self._with_reentered else 0
         good += ended
-        text = f"{good:,} {'good ' * bool(counts and not ended)}case{'s' * (good != 1)}"
+        noun = "good case" if counts and not ended else "case"
+        text = f"1 {noun}" if good == 1 else f"{good:,} {noun}s"
         if len(self) < good:
             text = f"a random {len(self):,} of {text}"
         if ended:

@@ -12,7 +12,7 @@ from polhode_scenarios.views.plots.scalars import inputs, ranked_outputs, scalar
 from polhode_scenarios.views.plots.style import pretty_units, with_units, words
 from polhode_scenarios.views.plots.view import View
 from polhode_scenarios.views.report.markup import table
-from polhode_scenarios.views.sensitivity import LEAST_SHARE
+from polhode_scenarios.views.sensitivity import main_drivers
 from polhode_scenarios.views.series import ROUNDING
 from polhode_scenarios.views.summary import PERCENTILES, by_name, status_name
 
@@ -47,7 +47,8 @@ def _is_small(axes: list[str]) -> bool:
 def one_case(view: View) -> Iterator[Element | None]:
     """Plain values, the two ends of each history, and a table along each short axis."""
     plain, along = [], dict[str, list[str]]()
-    for name in [CASE_NAME] * (CASE_NAME in view) + ranked_outputs(view):
+    labels = [CASE_NAME] if CASE_NAME in view else []
+    for name in labels + ranked_outputs(view):
         axes = view.axes(name)
         if _is_small(axes):
             plain.append(name)
@@ -95,7 +96,7 @@ def _along(view: View, axis: str, names: list[str]) -> Element | None:
 
 def many_cases(view: View) -> Iterator[Element | None]:
     """How the cases ended, and the percentiles of the good ones."""
-    if view.cases.counts.keys() - {0}:
+    if view.failed:
         rows = [
             ["good" if not code else status_name(code), f"{count:,}", f"{count / view.total:.2%}"]
             for code, count in view.cases.counts.items()
@@ -110,9 +111,9 @@ def many_cases(view: View) -> Iterator[Element | None]:
     names = [
         name
         for name in ranked_outputs(view)
-        if _is_small([a for a in view.axes(name) if a != "time_s"])
+        if _is_small([axis for axis in view.axes(name) if axis != "time_s"])
+        and (view.datasets[name].dtype.kind == "f" or not view.axes(name))
     ]
-    names = [name for name in names if view.datasets[name].dtype.kind == "f" or not view.axes(name)]
     drivers, outputs = inputs(view), list(scalars(view, names))
     explained = shares(drivers, outputs) if len(drivers) > 1 else np.empty((0, len(outputs)))
     header = ["", "least", "5 %", "median", "95 %", "greatest"]
@@ -126,7 +127,6 @@ def many_cases(view: View) -> Iterator[Element | None]:
     rows = [[output.label, *spread(output.finite)] for output in outputs]
     if len(explained):
         for row, column in zip(rows, explained.T, strict=True):
-            ranked = [index for index in np.argsort(-column)[:2] if column[index] >= LEAST_SHARE]
-            row.append("\n".join(f"{drivers[i].name} {100 * column[i]:.0f} %" for i in ranked))
+            row.append("\n".join(main_drivers([driver.name for driver in drivers], column, 2)))
         header = [*header, "share of variance"]
     yield table(f"Outputs that vary, over {len(view):,} good cases", header, rows)

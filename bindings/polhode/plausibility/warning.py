@@ -8,19 +8,21 @@ from numpy.typing import ArrayLike
 from polhode.core.warn import warn_once
 
 
-def doubt(odd: ArrayLike, key: str, problem: str, detail: str = "", **numbers: Any) -> None:
-    """Warn if `odd`, which is one truth value or one per case.
+def warn_if(unlikely: ArrayLike, key: str, problem: str, detail: str = "", *numbers: Any) -> None:
+    """Warn if `unlikely`, which is one truth value or one per case.
 
     `detail` has format fields for `numbers`. Arrays of cases go without it, so that the message
     is the same however they are cut into chunks.
     """
-    odd = np.asarray(odd)
-    if not odd.any():
+    unlikely = np.asarray(unlikely)
+    if not unlikely.any():
         return
-    if odd.ndim:
+    if unlikely.ndim:
         warn_once(f"{key}, in one case or more: {problem}")
+    elif detail:
+        warn_once(f"{key}: {detail.format(*numbers)}; {problem}")
     else:
-        warn_once(f"{key}: {detail.format(**numbers)}{'; ' * bool(detail)}{problem}")
+        warn_once(f"{key}: {problem}")
 
 
 def largest(value: ArrayLike, axes: int = 1) -> Any:

@@ -1,4 +1,4 @@
-"""The direction of the angular momentum among the stars."""
+"""The direction of the angular momentum on the celestial sphere."""
 
 from typing import Any
 
@@ -10,9 +10,15 @@ from matplotlib.patheffects import withStroke
 from polhode.core.geometry import angle_between, norm, sky_angles_deg, sky_direction
 from polhode.core.quantity import Floats
 from polhode_scenarios.views.plots.bands import draw_dots
-from polhode_scenarios.views.plots.style import FAINT, GREY, calm
+from polhode_scenarios.views.plots.style import FAINT, GREY, widen_flat
 from polhode_scenarios.views.plots.thinning import spaced
-from polhode_scenarios.views.plots.timeline import Timeline, draw_ends, draw_path
+from polhode_scenarios.views.plots.timeline import (
+    Timeline,
+    draw_ends,
+    draw_path,
+    has_torques,
+    history_plot,
+)
 from polhode_scenarios.views.plots.view import View
 
 _MOST_TRACKS, _MOST_ENDS = 40, 2000
@@ -25,33 +31,34 @@ def without_wraps(angle_deg: Floats) -> Floats:
     return np.where(jumps, np.nan, angle_deg)
 
 
+def azimuthal_equidistant(vectors: Floats, frame: Floats) -> Floats:
+    """Degrees from the last row of `frame`, toward each of its first two."""
+    across = vectors @ frame[:2].T
+    size = np.maximum(np.linalg.norm(across, axis=-1), 1e-300)
+    return across * (np.degrees(angle_between(vectors, frame[2])) / size)[..., None]
+
+
 class _Chart:
-    """The azimuthal equidistant chart about a direction, which has no trouble at the poles."""
+    """The azimuthal equidistant chart about a direction, which is regular at the poles."""
 
     def __init__(self, centre: Floats) -> None:
         self.ascension, self.declination = map(float, sky_angles_deg(centre))
         self.centre = sky_direction(self.ascension, self.declination)
         east = sky_direction(self.ascension + 90, 0)
-        self._axes = np.array([east, np.cross(self.centre, east)])
-
-    def __call__(self, vectors: Floats) -> Floats:
-        """Degrees east and north, on the last axis."""
-        across = vectors @ self._axes.T
-        size = np.maximum(np.linalg.norm(across, axis=-1), 1e-300)
-        return across * (np.degrees(angle_between(vectors, self.centre)) / size)[..., None]
+        self.frame = np.array([east, np.cross(self.centre, east), self.centre])
+        """East, north and the centre, as rows."""
 
     def draw_graticule(self, axes: Axes) -> None:
         turn = np.linspace(0, 360, 181)
         meridians = [sky_direction(a, turn / 2 - 90) for a in range(0, 360, 30)]
+        label = "every 30 deg of RA, 15 of Dec"
         for line in (*meridians, *(sky_direction(turn, d) for d in range(-75, 90, 15))):
-            points = self(line)
+            points = azimuthal_equidistant(line, self.frame)
             points[np.linalg.norm(points, axis=-1) > 165] = np.nan
-            axes.plot(
-                *points.T, color=FAINT, lw=0.6, zorder=0, label="every 30 deg of RA, 15 of Dec"
-            )
+            axes.plot(*points.T, color=FAINT, lw=0.6, zorder=0, label=label)
         halo = [withStroke(linewidth=2, foreground="white")]
         for name, sign in (("north", 1), ("south", -1)):
-            pole = tuple(self(np.array([0.0, 0.0, sign])))
+            pole = tuple(azimuthal_equidistant(np.array([0.0, 0.0, sign]), self.frame))
             axes.plot(*pole, "+", color=GREY)
             place: dict[str, Any] = {"xytext": (4, 4), "textcoords": "offset points"}
             axes.annotate(
@@ -59,17 +66,18 @@ class _Chart:
             )
 
 
-def draw_sky(figure: Figure, view: View) -> str:
+@history_plot("sky", "The spin axis on the sky", "momentum_n_m_s", when=has_torques)
+def sky(figure: Figure, view: View) -> str:
     timeline, momentum = Timeline(view), view["momentum_n_m_s"]
     figure.set_figheight(3.9)
     layout: list[Any] = [["chart", "ascension"], ["chart", "declination"]]
     panels = figure.subplot_mosaic(layout, width_ratios=[1.15, 1])
-    places = spaced(len(timeline.time), 3000 if view.single else 200)
-    directions = momentum[:, places] / np.maximum(norm(momentum[:, places]), 1e-300)[..., None]
+    indices = spaced(len(timeline.time), 3000 if view.single else 200)
+    directions = momentum[:, indices] / np.maximum(norm(momentum[:, indices]), 1e-300)[..., None]
     chart, axes = _Chart(np.nansum(directions, axis=(0, 1))), panels["chart"]
-    points = chart(directions)
+    points = azimuthal_equidistant(directions, chart.frame)
     if view.single:
-        path = draw_path(axes, points[0], timeline.time[places])
+        path = draw_path(axes, points[0], timeline.time[indices])
         figure.colorbar(path, ax=axes, label=timeline.short_label, aspect=35)
         draw_ends(axes, points[0])
     elif timeline.lines:
@@ -92,7 +100,7 @@ def draw_sky(figure: Figure, view: View) -> str:
     ascension, declination = sky_angles_deg(momentum)
     # About the centre, so that a track across 0 deg stays in one piece.
     ascension = ascension - chart.ascension + 180
-    ascension = without_wraps(ascension) if view.single or timeline.lines else ascension % 360
+    ascension = without_wraps(ascension) if timeline.individual else ascension % 360
     timeline.draw(panels["ascension"], ascension + chart.ascension - 180)
     timeline.draw(panels["declination"], declination)
     panels["ascension"].set_ylabel("right ascension (deg)")
@@ -101,9 +109,9 @@ def draw_sky(figure: Figure, view: View) -> str:
     panels["ascension"].sharex(panels["declination"])
     panels["declination"].set(xlabel=timeline.label, ylabel="declination (deg)")
     for name in ("ascension", "declination"):
-        calm(panels[name], 1e-6)
+        widen_flat(panels[name], 1e-6)
     figure.align_ylabels()
     return (
         "The direction of the angular momentum, which the spin axis circles at the nutation angle. "
-        "The chart is as seen from within the sky, and true in distance from its centre."
+        "The chart is azimuthal equidistant, as seen from inside the celestial sphere."
     )

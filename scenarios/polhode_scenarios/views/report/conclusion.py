@@ -45,7 +45,7 @@ def _fitted(view: View) -> list[str]:
     return [f"The best fit has {', '.join(parts)} (1 sigma)."]
 
 
-def finding(view: View) -> Iterator[Element]:
+def conclusion(view: View) -> Iterator[Element]:
     """The analysis's first sentence, then its others. Its indented lines are a table in text."""
     lines = str(view.attrs.get("finding", "")).replace("+-", "±").replace("->", "→").splitlines()
     lines = _fitted(view) + lines
@@ -55,8 +55,8 @@ def finding(view: View) -> Iterator[Element]:
             yield tag("pre", textwrap.dedent("\n".join(group)))
         else:
             yield from (tag("p", line) for line in group)
-    if len(view) and not view.single and (failed := view.total - view.cases.counts[0]):
-        text = f"{failed:,} of the {view.total:,} cases failed, and this finding leaves them out."
+    if len(view) and view.failed:
+        text = f"{view.failed:,} of the {view.total:,} cases failed, and are left out here."
         yield tag("p", text, kind="warning")
     for message in stored_warnings(view.attrs):
         yield tag("p", f"Warning: {message}", kind="warning")

@@ -7,30 +7,35 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from polhode.core.geometry import dot, transverse_axes, unit
+from polhode.core.geometry import dot
 from polhode.core.quantity import Floats
-from polhode_scenarios.views.plots.plot import Plot
+from polhode_scenarios.views.plots.spacecraft import nominal_frame
 from polhode_scenarios.views.plots.style import COLOURS, INK, styled
-from polhode_scenarios.views.plots.timeline import Timeline
+from polhode_scenarios.views.plots.timeline import (
+    Timeline,
+    event_times_s,
+    has_free_booms,
+    history_plot,
+)
 from polhode_scenarios.views.plots.view import View
 
 _MOST_FRAMES, _FRAME_MS, _FRAME_DPI = 300, 50, 100
 _SHOWN_SWING_RAD = 0.3
 
 
-def _frame(view: View) -> Floats:
-    """As rows, two axes across the nominal one, and that one."""
-    axis = unit(view.settings.get("spacecraft.nominal_axis", (0.0, 0.0, 1.0)))
-    return np.array([*transverse_axes(axis), axis])
-
-
 def _angles(view: View) -> tuple[Floats, Floats]:
     """Each boom's azimuth about the nominal axis, and its elevation: [time, boom]."""
-    x, y, z = (dot(view.one("boom_direction"), axis) for axis in _frame(view))
+    x, y, z = (dot(view.one("boom_direction"), axis) for axis in nominal_frame(view))
     return np.unwrap(np.arctan2(y, x), axis=0), np.arctan2(z, np.hypot(x, y))
 
 
-def _draw(figure: Figure, view: View) -> str:
+@history_plot(
+    "booms",
+    "The swing of the booms",
+    *("boom_direction", "boom_length_m", "boom_root_m", "boom_names"),
+    when=lambda view: view.single and has_free_booms(view),
+)
+def booms(figure: Figure, view: View) -> str:
     timeline = Timeline(view)
     panels = timeline.panels(figure, 2, 1.7)
     for axes, angle, where in zip(panels, _angles(view), ("in", "out of"), strict=True):
@@ -42,25 +47,11 @@ def _draw(figure: Figure, view: View) -> str:
     return "Each boom's angle from where it began, in the body frame."
 
 
-BOOMS = Plot(
-    "booms",
-    "The swing of the booms",
-    _draw,
-    ("boom_direction", "boom_length_m", "boom_root_m", "boom_names", "time_s"),
-    when=lambda view: view.single and view.settings.get("propagate.booms") == "free",
-    partial=True,
-)
-
-
 def _shown_outputs(view: View) -> slice:
     """Consecutive outputs from just before the first event: skipping any would alias the swing."""
-    starts = [
-        value
-        for key, value in view.settings.items()
-        if key.startswith("propagate.events.") and key.endswith(".time_s")
-    ]
+    start_s = min(event_times_s(view), default=0.0)
     reached = int(np.isfinite(view.one("boom_length_m")[:, 0]).sum())
-    first = min(int(np.searchsorted(view["time_s"], min(starts, default=0.0))), reached)
+    first = min(int(np.searchsorted(view["time_s"], start_s)), reached)
     first = max(first - _MOST_FRAMES // 30, 0)
     return slice(first, min(first + _MOST_FRAMES, reached))
 
@@ -73,7 +64,7 @@ def _lines(view: View, shown: slice) -> tuple[Floats, float]:
     azimuth, elevation = angles[:, :1] + gain * swing
     level = np.cos(elevation)
     along = np.stack([level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)], -1)
-    roots = np.broadcast_to(view.one("boom_root_m") @ _frame(view).T, along.shape)
+    roots = np.broadcast_to(view.one("boom_root_m") @ nominal_frame(view).T, along.shape)
     return np.stack([roots, roots + view.one("boom_length_m")[shown, :, None] * along], 2), gain
 
 
@@ -85,33 +76,31 @@ def animation(view: View) -> bytes:
     with styled():
         figure = Figure(figsize=(8.0, 4.3), dpi=_FRAME_DPI, layout="constrained")
         canvas, lines = FigureCanvasAgg(figure), []
-        enlarged = f", with their swing enlarged {gain:g} times" * bool(gain > 1)
+        enlarged = f", with their swing enlarged {gain:g} times" if gain > 1 else ""
         figure.suptitle(f"The booms in the body frame{enlarged}", weight="bold")
-        for axes, up, title in zip(
-            figure.subplots(1, 2), (1, 2), ("above", "the side"), strict=True
-        ):
+        above, side = figure.subplots(1, 2)
+        for axes, up, title in ((above, 1, "above"), (side, 2, "the side")):
             axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect=1, xlabel="m")
             axes.set_title(f"from {title}")
             for boom, name in enumerate(view["boom_names"]):
                 colour = COLOURS[boom % len(COLOURS)]
                 line = axes.plot([], [], "o-", c=colour, label=str(name), animated=True)[0]
                 lines.append((line, boom, up))
-        for text in figure.axes[1].legend(loc="lower center", ncols=4).get_texts():
+        for text in side.legend(loc="lower center", ncols=4).get_texts():
             text.set_parse_math(False)
         clock = figure.text(0.99, 0.02, "", ha="right", color=INK, animated=True)
         canvas.draw()
         background = canvas.copy_from_bbox(figure.bbox)
-        for time_s, booms in zip(view["time_s"][shown], points, strict=True):
+        for time_s, ends in zip(view["time_s"][shown], points, strict=True):
             canvas.restore_region(background)
             for line, boom, up in lines:
-                line.set_data(booms[boom, :, 0], booms[boom, :, up])
+                line.set_data(ends[boom, :, 0], ends[boom, :, up])
                 figure.draw_artist(line)
             clock.set_text(f"{time_s:.7g} s")
             figure.draw_artist(clock)
             pixels = np.asarray(canvas.buffer_rgba())
             images.append(Image.fromarray(pixels).quantize(64))
     stream = io.BytesIO()
-    images[0].save(
-        stream, "gif", save_all=True, append_images=images[1:], duration=_FRAME_MS, loop=0
-    )
+    first, *rest = images
+    first.save(stream, "gif", save_all=True, append_images=rest, duration=_FRAME_MS, loop=0)
     return stream.getvalue()
