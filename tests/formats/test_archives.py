@@ -64,7 +64,7 @@ def test_every_packing(tmp_path, packer, compact):
     [
         (zipped(RINEX, RINEX), r"archive of 2 files \(0.21o, 1.21o\)"),
         (hatanaka.rnx2crx(RINEX).replace(b"3&100000000000", b"7"), "compact RINEX is damaged"),
-        (b"\x1f\x9d\x90" + bytes(range(255, 0, -1)), "Unix compress data is damaged"),
+        (b"\x1f\x9d\x90" + bytes(range(255, 0, -1)), "cannot be unpacked"),
     ],
     ids=["two", "compact", "Z"],
 )

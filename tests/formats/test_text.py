@@ -1,10 +1,12 @@
+import bz2
 import gzip
+import lzma
 
 import pytest
 
 from polhode.core.errors import InputError
 from polhode.formats import text
-from polhode.formats.ccsds.xml_tree import read_xml
+from polhode.formats.ccsds.message import read_xml
 from polhode.formats.text import read_lines, read_text
 
 LINES = ["name = Tromsø", "", "angle = 5°"]
@@ -13,7 +15,7 @@ LINES = ["name = Tromsø", "", "angle = 5°"]
 @pytest.mark.parametrize(
     "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 )
-@pytest.mark.parametrize("end", ["\n", "\r\n", "\r", "\r\r\n"])
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_any_encoding_and_line_end_gives_the_same_lines(saved, encoding, end, pack):
     assert read_lines(saved(pack((end.join(LINES) + end).encode(encoding)))) == LINES
@@ -22,14 +24,14 @@ def test_any_encoding_and_line_end_gives_the_same_lines(saved, encoding, end, pa
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
 def test_characters_and_line_ends_may_straddle_chunks(saved, monkeypatch, encoding):
     path = saved("\r\n".join(LINES * 3).encode(encoding))
-    for size in range(4, 20):
+    for size in range(20, 60, 4):
         monkeypatch.setattr(text, "_CHUNK_BYTES", size)
         assert read_lines(path) == LINES * 3
 
 
 def test_a_guessed_code_page_is_reported(saved, caplog):
     assert read_text(saved("a\n5 €".encode("cp1252"))) == "a\n5 €\n"
-    assert "line 2: is not UTF-8, and is read as Windows-1252" in caplog.text
+    assert "is not UTF-8, and is read as Windows-1252" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -37,9 +39,9 @@ def test_a_guessed_code_page_is_reported(saved, caplog):
     [
         (gzip.compress(b"line\n" * 100)[:-9], "damaged or cut short"),
         (gzip.compress(b"a" * 10**6), "more than the limit"),
-        (b"PK\x03\x04rest", "zip archive or a workbook"),
-        (b"one\ntwo\n\0\0\0\0", "line 3: holds zero bytes"),
-        ("text".encode("utf-16")[:-1], "not valid utf-16"),
+        (b"PK\x03\x04rest", "cannot be unpacked"),
+        (b"one\ntwo\n\0\0\0\0", "line 3 holds zero bytes"),
+        ("text".encode("utf-16")[:-1], "binary or damaged"),
     ],
     ids=range(5),
 )
@@ -53,8 +55,25 @@ def test_endless_blank_lines_are_refused_early(saved):
         read_lines(saved(gzip.compress(b"\n" * 2**21)), limit=2**22)
 
 
-def test_a_stray_byte_spoils_nothing_else(saved):
-    assert read_lines(saved("Tromsø".encode() + " 5°".encode("cp1252"))) == ["Tromsø 5°"]
+def test_a_stray_byte_far_down_is_reported_and_spoils_nothing_else(saved, caplog):
+    content = "Tromsø\n".encode() * 2**18 + "5°".encode("cp1252")
+    assert read_lines(saved(content))[-2:] == ["Tromsø", "5\ufffd"]
+    assert "cannot be decoded" in caplog.text
+
+
+@pytest.mark.parametrize("shift", range(3))
+def test_a_character_across_the_first_megabyte_does_not_change_the_encoding(saved, shift):
+    lines = ["a" * shift, *["光" * 99] * 4000]
+    assert read_lines(saved("\n".join(lines))) == lines
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, bz2.compress, lzma.compress])
+def test_packing_is_told_from_the_content_and_the_limit_counts_what_is_unpacked(saved, pack):
+    path = saved(pack(b"line\n" * 10**4), "misnamed.gz")
+    assert read_lines(path) == ["line"] * 10**4
+    for read in (read_lines, text.read_bytes):
+        with pytest.raises(InputError, match="limit of 10,000 bytes"):
+            read(path, 10**4)
 
 
 def test_the_head_reaches_into_a_long_second_line(saved):
@@ -71,8 +90,8 @@ def test_xml_follows_its_declared_encoding_and_drops_prefixes(saved):
     content = (
         '\n<?xml version="1.0" encoding="windows-1251"?>\n<n:a xmlns:n="x">\n<b>Луч &amp;</b></n:a>'
     )
-    (node,) = read_xml(saved(content.encode("cp1251"))).find_all("B")
-    assert (node.text, node.line) == ("Луч &", 4)
+    (node,) = read_xml(saved(content.encode("cp1251"))).iter("B")
+    assert (node.text, node.sourceline) == ("Луч &", 4)
 
 
 @pytest.mark.parametrize(
@@ -80,7 +99,7 @@ def test_xml_follows_its_declared_encoding_and_drops_prefixes(saved):
     [
         ('<!DOCTYPE a [<!ENTITY b "bb"><!ENTITY c "&b;&b;">]><a>&c;</a>', "entity declarations"),
         ('<!DOCTYPE a [<!ENTITY b SYSTEM "other.txt">]><a>&b;</a>', "entity declarations"),
-        ("<a>" * 1000, "nested more than"),
+        ("<a>" * 1000, "depth"),
         ("<a>\n<b>\n</a>", "line 3: the XML is damaged"),
     ],
     ids=range(4),

@@ -12,10 +12,8 @@ from polhode.doppler.measurements import antenna_numbers, check_shift
 from polhode.doppler.phase import phase_changes
 from polhode.doppler.settings import Doppler
 from polhode.doppler.table import NO_ANTENNA, Observed, read_table
-from polhode.formats.gnss.rinex import file_type
 from polhode.formats.gnss.rinex_observation import CARRIER_HZ, ObservationFile
-from polhode.formats.neighbours import neighbour
-from polhode.formats.registry import detect
+from polhode.formats.signatures import detect, format_of, rinex_type
 from polhode.formats.text import file_error, located, read_head
 from polhode.time.instants import as_instants, format_time
 from polhode_engine.doppler.geometry import LIGHT_SPEED
@@ -24,9 +22,8 @@ _FEWEST_CHANGES = 2048
 
 
 def _read_rinex(path: Path, antennas: Sequence[str], doppler: Doppler) -> Iterator[Observed]:
-    if file_type(head := read_head(path).lstrip()) == "N" and not neighbour(head):
+    if format_of(path) == "RINEX navigation":
         raise file_error(path, None, "is not an observation file; navigation goes in doppler.gps")
-    detect(path, ["gnss.rinex_observation"])
     if doppler.signal == "phase":
         blocks = phase_changes(path, ignore_ionosphere=doppler.ignore_ionosphere)
     else:
@@ -62,9 +59,9 @@ def _doppler(path: Path, signal: str | None) -> Iterator[tuple[Observed, NDArray
 
 
 def _read(path: Path, doppler: Doppler, antennas: Sequence[str]) -> Iterator[Observed]:
-    rinex = file_type(read_head(path))
+    rinex = rinex_type(read_head(path))
     if doppler.signal == "phase" and not rinex:
-        detect(path, ["gnss.rinex_observation"])
+        detect(path, ["RINEX observation"])
     ordered = doppler.needs_time_order or len(doppler.observations) > 1
     before = as_instants([])
     for block in _read_rinex(path, antennas, doppler) if rinex else read_table(path, antennas):

@@ -1,6 +1,5 @@
 """CelesTrak's space-weather file, as CSV or in the older fixed columns."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +8,7 @@ from numpy.typing import NDArray
 
 from polhode.formats.description import Description
 from polhode.formats.numbers import parse_numbers
-from polhode.formats.tables.header import column_key
+from polhode.formats.signatures import FIXED_SPACE_WEATHER, detect, matches
 from polhode.formats.tables.table import Rows, Table
 from polhode.formats.text import FilePath, file_error, located, read_head, read_lines, shown
 from polhode.time.instants import from_tai, parse_times, to_tai
@@ -59,14 +58,8 @@ class SpaceWeather:
     """OBS (observed), INT (flux interpolated), PRD (daily forecast) or PRM (monthly forecast)."""
 
 
-def _is_fixed(head: str) -> bool:
-    return bool(
-        re.search(r"CssiSpaceWeather|^\s*BEGIN OBSERVED", head, re.IGNORECASE | re.MULTILINE)
-    )
-
-
-def recognises(head: str) -> bool:
-    return _is_fixed(head) or "f10_7_obs" in column_key(head)
+def _is_fixed(path: FilePath) -> bool:
+    return matches(read_head(path), FIXED_SPACE_WEATHER)
 
 
 def _data_lines(path: FilePath) -> list[tuple[int, str, str]]:
@@ -115,8 +108,10 @@ def _blank_fills(rows: Rows) -> None:
         rows[name][(rows[name] >= _LEAST_FILL) | (rows[name] < 0)] = np.nan
 
 
-def read(path: FilePath) -> SpaceWeather:
-    rows = _from_fixed(path) if _is_fixed(read_head(path)) else _from_csv(path)
+def read_space_weather(path: FilePath) -> SpaceWeather:
+    """The indices of a CelesTrak file, CSV or text."""
+    detect(path, ["CelesTrak space weather"])
+    rows = _from_fixed(path) if _is_fixed(path) else _from_csv(path)
     _blank_fills(rows)
     kind, days = np.strings.upper(rows[_KIND]), from_tai(rows["DATE"]).astype("M8[D]")
     rows.require(np.isin(kind, list(_KINDS)), _KIND, f"allowed: {', '.join(_KINDS)}")
@@ -141,7 +136,7 @@ def read(path: FilePath) -> SpaceWeather:
 
 
 def describe(path: FilePath) -> Description:
-    weather = read(path)
+    weather = read_space_weather(path)
     details = {}
     for kind, words in _KINDS.items():
         if len(days := weather.days[weather.kind == kind]):
@@ -150,7 +145,7 @@ def describe(path: FilePath) -> Description:
     if len(gaps := np.flatnonzero(np.diff(daily).astype(int) > 1)):
         details["gaps"] = f"{len(gaps)}, the first from {daily[gaps[0]]} to {daily[gaps[0] + 1]}"
     return Description(
-        format=f"CelesTrak space weather ({'text' if _is_fixed(read_head(path)) else 'CSV'})",
+        format=f"CelesTrak space weather ({'text' if _is_fixed(path) else 'CSV'})",
         objects=["F10.7", "ap"],
         start=to_tai(weather.days[0]),
         stop=to_tai(weather.days[-1]),

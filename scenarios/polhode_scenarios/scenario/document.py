@@ -11,7 +11,7 @@ from typing import Any
 from polhode.core.errors import InputError
 from polhode.core.file_names import legible
 from polhode.core.keys import Steps, join_key, split_key, unknown_key, within
-from polhode.formats.registry import mistaken_format
+from polhode.formats.signatures import mistaken_format
 from polhode.formats.text import file_error, read_text, shown
 from polhode_scenarios.scenario.builtin import find_scenario
 from polhode_scenarios.scenario.limits import MAX_EXTENDS_DEPTH, MAX_NESTING, MAX_SCENARIO_BYTES

@@ -10,30 +10,30 @@ from polhode.doppler.gps.broadcast import BroadcastConstellation
 from polhode.doppler.gps.elements import ElementConstellation
 from polhode.doppler.gps.nominal import NominalConstellation
 from polhode.doppler.gps.precise import PreciseConstellation
-from polhode.formats.registry import detect
+from polhode.formats import read_elements, read_rinex_navigation, read_sp3
+from polhode.formats.gnss.almanac import read_almanac
+from polhode.formats.signatures import detect
 
 _KINDS = {
-    "gnss.sp3": "SP3",
-    "gnss.rinex_navigation": "broadcast",
-    "gnss.almanac": "almanac",
-    "elements.tle": "TLE",
-    "elements.omm": "TLE",
+    "SP3": "SP3",
+    "RINEX navigation": "broadcast",
+    "YUMA or SEM almanac": "almanac",
+    "TLE": "TLE",
+    "OMM": "TLE",
 }
 
 
 def load_constellation(paths: Sequence[Path]) -> Constellation:
     """From files of one kind, or the built-in constellation if there are none."""
-    readers = [detect(path, _KINDS) for path in paths]
-    kinds = sorted({_KINDS[reader.__name__.removeprefix("polhode.formats.")] for reader in readers})
+    kinds = sorted({_KINDS[detect(path, _KINDS)] for path in paths})
     if len(kinds) > 1:
         raise InputError(f"mixes {' and '.join(kinds)} files; give one kind", "doppler.gps")
-    contents = [reader.read(path) for reader, path in zip(readers, paths, strict=True)]
     if kinds == ["SP3"]:
-        return PreciseConstellation(contents)
+        return PreciseConstellation([read_sp3(path) for path in paths])
     if kinds == ["broadcast"]:
-        return BroadcastConstellation(contents)
+        return BroadcastConstellation([read_rinex_navigation(path) for path in paths])
     if kinds == ["almanac"]:
-        return AlmanacConstellation(contents)
+        return AlmanacConstellation([read_almanac(path) for path in paths])
     if kinds == ["TLE"]:
-        return ElementConstellation([one for sets in contents for one in sets])
+        return ElementConstellation([one for path in paths for one in read_elements(path)])
     return NominalConstellation()

@@ -10,16 +10,14 @@ from scipy.spatial.transform import Rotation
 
 from polhode.core.errors import InputError, require
 from polhode.core.quantity import Floats
-from polhode.core.warn import warn_once
 from polhode.formats.ccsds.attitude_types import euler_rate, quaternion_rate, spin
-from polhode.formats.ccsds.keywords import Keywords
-from polhode.formats.ccsds.message import COMMON_KEYWORDS, Block, is_message, read_blocks
+from polhode.formats.ccsds.keywords import Keywords, XmlElement
+from polhode.formats.ccsds.message import COMMON_KEYWORDS, Block, read_blocks
 from polhode.formats.ccsds.rate_check import best_fitting, disagreement
-from polhode.formats.ccsds.xml_tree import Node
 from polhode.formats.description import Description, listed
 from polhode.formats.frame_names import frame_name
 from polhode.formats.segments import AttitudeSegment, describe_segments
-from polhode.formats.text import FilePath, file_error, located
+from polhode.formats.text import FilePath, file_warning, located
 from polhode.time.instants import Instants, seconds_since
 
 _KEYWORDS = (
@@ -53,26 +51,22 @@ _ON_THE_SPACECRAFT = re.compile(
 _NORM_TOLERANCE = 0.01  # published files have five decimals, and a few are typed by hand
 
 
-def recognises(head: str) -> bool:
-    return is_message(head, "AEM")
-
-
 def _attitude_type(metadata: Keywords) -> str:
     letters = re.sub(r"[ _/]", "", metadata.name("ATTITUDE_TYPE"))
     same = (name for name in _COLUMNS if re.sub(r"[_/]", "", name) == letters)
     return next(same, None) or metadata.choice("ATTITUDE_TYPE", _COLUMNS)
 
 
-def _xml_columns(block: Block, record: Node) -> dict[str, str]:
+def _xml_columns(block: Block, record: XmlElement) -> dict[str, str]:
     """Version 1 calls both angles and rates rotation1 to rotation3, so those are renamed.
 
     Rates that name their axes are put in the order that they would have in a KVN row.
     """
     order = _sequence(block.metadata) if "EULER_ROT_SEQ" in block.metadata else ""
     order = order if len(set(order)) == 3 else "XYZ"
-    for group in record.find_all("ROTATIONANGLES") + record.find_all("ROTATIONRATES"):
-        axes = [node.attributes.get("RATE", "")[:1].upper() for node in group.children]
-        for node, axis in zip(group.children, axes, strict=True):
+    for group in record.iter("ROTATIONANGLES", "ROTATIONRATES"):
+        axes = [node.get("RATE", "")[:1].upper() for node in group]
+        for node, axis in zip(group, axes, strict=True):
             place = order.index(axis) + 1 if sorted(axes) == list("XYZ") else node.tag[-1]
             node.tag = f"ANGLE_{place}" if group.tag == "ROTATIONANGLES" else f"RATE_{place}"
     return _COLUMNS[_attitude_type(block.metadata)]
@@ -193,7 +187,7 @@ def attitude_segments(
             quality=None if quality is None else quality[rows],
         )
         if cause := disagreement(segment)[1]:
-            warn_once(str(file_error(metadata.path, metadata.line, cause)))
+            file_warning(metadata.path, metadata.line, cause)
         yield segment
 
 

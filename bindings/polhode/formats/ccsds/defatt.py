@@ -1,11 +1,11 @@
 """MMS definitive attitude (DEFATT): an AEM's header over rows of the mission's own design."""
 
-import re
 from collections import Counter
 
 import numpy as np
 
-from polhode.formats.ccsds.message import is_message, read_kvn
+from polhode.formats.ccsds.aem import attitude_segments
+from polhode.formats.ccsds.message import read_kvn
 from polhode.formats.description import Description
 from polhode.formats.segments import AttitudeSegment, describe_segments
 from polhode.formats.text import FilePath
@@ -16,14 +16,7 @@ _WIDTHS = (20,)
 _QUATERNION_AND_RATE = slice(1, 8)
 
 
-def recognises(head: str) -> bool:
-    own_type = re.search(r"=\s*QUATERNION/RATE/SPIN", head, re.IGNORECASE)
-    return bool(own_type) and is_message(head, "AEM")
-
-
 def read(path: FilePath) -> list[AttitudeSegment]:
-    from polhode.formats.ccsds.aem import attitude_segments  # SciPy is slow to import
-
     segments: list[AttitudeSegment] = []
     for block in read_kvn(path, "AEM", open_ended=True):
         times, values = block.table(_WIDTHS, _QUATERNION_AND_RATE)

@@ -6,9 +6,9 @@ from polhode.formats.ccsds.keywords import Keywords
 from polhode.formats.ccsds.message import Block
 from polhode.formats.description import Description
 from polhode.formats.segments import EphemerisSegment, describe_segments
+from polhode.formats.signatures import DEFEPH_TITLES
 from polhode.formats.text import FilePath, file_error, read_lines
 
-_TITLES = re.compile(r"Epoch\s+\(UTC\)\s+Epoch\s+MMS\s+TAI(.*)", re.IGNORECASE)
 _COLUMNS = ["X", "Y", "Z", "VX", "VY", "VZ", "MASS"]
 _UNITS = ["KM"] * 3 + ["KM/SEC"] * 3 + ["KG"]
 _AS_IN_AN_OEM = {
@@ -17,16 +17,12 @@ _AS_IN_AN_OEM = {
 }
 
 
-def recognises(head: str) -> bool:
-    return bool(_TITLES.search(head))
-
-
 def read(path: FilePath) -> list[EphemerisSegment]:
     block = Block(Keywords(path, None), "", "text")
     header, columns = block.metadata, list[str]()
     header.add("TIME_SYSTEM", "UTC", None)
     for number, line in enumerate(map(str.strip, read_lines(path)), 1):
-        if titles := _TITLES.match(line):
+        if titles := re.match(DEFEPH_TITLES, line, re.IGNORECASE):
             columns = titles[1].upper().split()
             if columns not in (_COLUMNS, _COLUMNS[:6]):
                 raise file_error(path, number, f"expected the columns {' '.join(_COLUMNS)}")

@@ -3,15 +3,16 @@
 import difflib
 import re
 from collections.abc import Collection
-from typing import Self
+from typing import Any, Self, TypeAlias
 
 from polhode.core.errors import InputError
 from polhode.core.warn import warn_once
-from polhode.formats.ccsds.xml_tree import Node
 from polhode.formats.numbers import parse_number
 from polhode.formats.text import FilePath, file_error, located, shown
 from polhode.time.instants import Instant, parse_time
 from polhode.time.scales import clock_of
+
+XmlElement: TypeAlias = Any  # of lxml, which is imported only to read XML
 
 _MISSPELT = 0.8  # how alike two keywords are, as difflib measures it
 _ADVISORY = ("OBJECT_", "INTERPOLATION")
@@ -32,13 +33,14 @@ class Keywords:
         self._entries: dict[str, tuple[str, int | None]] = {}
 
     @classmethod
-    def from_xml(cls, path: FilePath, parent: Node) -> Self:
+    def from_xml(cls, path: FilePath, parent: XmlElement) -> Self:
         """All the values within an element, with their units in brackets as in KVN."""
-        keywords = cls(path, parent.line)
-        for node in parent.walk():
-            if node.tag not in ("COMMENT", "USER_DEFINED") and node.text:
-                units = node.attributes.get("UNITS")
-                keywords.add(node.tag, f"{node.text} [{units}]" if units else node.text, node.line)
+        keywords = cls(path, parent.sourceline)
+        for element in parent.iter("*"):
+            value, units = (element.text or "").strip(), element.get("UNITS")
+            if value and element.tag not in ("COMMENT", "USER_DEFINED"):
+                value = f"{value} [{units}]" if units else value
+                keywords.add(element.tag, value, element.sourceline)
         return keywords
 
     def add(self, key: str, value: str, line: int | None) -> None:

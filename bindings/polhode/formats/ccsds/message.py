@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode.formats.ccsds.keywords import Keywords, is_remark
-from polhode.formats.ccsds.xml_tree import Node, read_xml
+from polhode.formats.ccsds.keywords import Keywords, XmlElement, is_remark
 from polhode.formats.numbers import parse_numbers
 from polhode.formats.text import (
     MAX_BYTES,
@@ -19,6 +18,7 @@ from polhode.formats.text import (
     iter_lines,
     located,
     read_head,
+    read_text,
     shown,
 )
 from polhode.time.instants import Instants, parse_times
@@ -38,17 +38,6 @@ _NEXT = {
     "COVARIANCE_START": ("COVARIANCE_STOP",),
     "COVARIANCE_STOP": ("META_START", "header"),
 }
-
-
-def is_message(head: str, kind: str) -> bool:
-    """Whether a file starts as an OEM, AEM or OMM does, in KVN or XML."""
-    if head.startswith("<"):
-        return bool(re.search(rf"<(\w+:)?{kind}[\s>]", head, re.IGNORECASE))
-    return bool(re.search(rf"^[ \t]*CCSDS_{kind}_VERS\s*=", head, re.IGNORECASE | re.MULTILINE))
-
-
-def is_xml(path: FilePath) -> bool:
-    return read_head(path).lstrip().startswith("<")
 
 
 @dataclass
@@ -148,12 +137,32 @@ def read_kvn(path: FilePath, kind: str, *, open_ended: bool = False) -> list[Blo
     return blocks
 
 
-def xml_segments(path: FilePath, kind: str) -> list[tuple[str, Node]]:
+def read_xml(path: FilePath) -> XmlElement:
+    """The root element, with tags and attribute names in upper case and without namespaces."""
+    from lxml import etree
+
+    text = re.sub(r"<\?xml\s[^>]*>", "", read_text(path), count=1)  # it is decoded already
+    parser = etree.XMLParser(resolve_entities=False, no_network=True, remove_comments=True)
+    try:
+        root: XmlElement = etree.fromstring(text, parser)
+    except etree.XMLSyntaxError as failure:
+        raise file_error(path, failure.lineno, f"the XML is damaged: {failure.msg}") from None
+    dtd = root.getroottree().docinfo.internalDTD
+    if dtd is not None and (dtd.entities() or list(root.iter(etree.Entity))):
+        raise file_error(path, None, "XML entity declarations are not allowed; remove the DOCTYPE")
+    for element in root.iter(etree.Element):
+        element.tag = element.tag.rpartition("}")[2].upper()
+        for name, value in element.items():
+            element.set(name.rpartition("}")[2].upper(), value)
+    return root
+
+
+def xml_segments(path: FilePath, kind: str) -> list[tuple[str, XmlElement]]:
     """Each segment with the version of its message, also where an NDM holds several."""
     found = [
-        (message.attributes.get("VERSION", ""), segment)
-        for message in read_xml(path).find_all(kind)
-        for segment in message.find_all("SEGMENT")
+        (message.get("VERSION", ""), segment)
+        for message in read_xml(path).iter(kind)
+        for segment in message.iter("SEGMENT")
     ]
     if not found:
         raise file_error(path, None, f"has no {kind} segment")
@@ -161,20 +170,23 @@ def xml_segments(path: FilePath, kind: str) -> list[tuple[str, Node]]:
 
 
 def read_blocks(
-    path: FilePath, kind: str, record_tag: str, columns: Callable[[Block, Node], dict[str, str]]
+    path: FilePath,
+    kind: str,
+    record_tag: str,
+    columns: Callable[[Block, XmlElement], dict[str, str]],
 ) -> list[Block]:
     """The segments in either syntax. `columns` gives the tags and units of an XML record."""
-    if not is_xml(path):
+    if not read_head(path).lstrip().startswith("<"):
         return read_kvn(path, kind)
     blocks = []
     for version, segment in xml_segments(path, kind):
-        metadata = next(iter(segment.find_all("METADATA")), Node("", {}, segment.line))
+        metadata = next(segment.iter("METADATA"), segment.makeelement("METADATA"))
         block = Block(Keywords.from_xml(path, metadata), version, "XML")
-        for record in segment.find_all(record_tag):
+        for record in segment.iter(record_tag):
             wanted = columns(block, record)
             values = Keywords.from_xml(path, record)
             numbers = (repr(values.number(tag, units)) for tag, units in wanted.items())
             block.rows.append(" ".join([values.text("EPOCH"), *numbers]))
-            block.lines.append(record.line)
+            block.lines.append(record.sourceline)
         blocks.append(block)
     return blocks

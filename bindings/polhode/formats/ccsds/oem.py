@@ -2,17 +2,13 @@
 
 from collections.abc import Iterator
 
-from polhode.formats.ccsds.message import COMMON_KEYWORDS, Block, is_message, read_blocks
+from polhode.formats.ccsds.message import COMMON_KEYWORDS, Block, read_blocks
 from polhode.formats.description import Description, listed
 from polhode.formats.segments import EphemerisSegment, describe_segments
 from polhode.formats.text import FilePath
 
 _KEYWORDS = (*COMMON_KEYWORDS, "REF_FRAME", "REF_FRAME_EPOCH", "INTERPOLATION")
 _STATE = dict.fromkeys("XYZ", "km") | dict.fromkeys(["X_DOT", "Y_DOT", "Z_DOT"], "km/s")
-
-
-def recognises(head: str) -> bool:
-    return is_message(head, "OEM")
 
 
 def _blocks(path: FilePath) -> list[Block]:

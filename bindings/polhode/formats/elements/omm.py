@@ -10,9 +10,10 @@ import numpy as np
 
 from polhode.core.constants import DAY_S
 from polhode.formats.ccsds.keywords import Keywords, is_remark
-from polhode.formats.ccsds.message import is_message, xml_segments
+from polhode.formats.ccsds.message import xml_segments
 from polhode.formats.description import Description
 from polhode.formats.elements.element_set import ElementSet, describe_elements
+from polhode.formats.signatures import is_message
 from polhode.formats.tables.header import column_key
 from polhode.formats.tables.table import Table
 from polhode.formats.text import FilePath, file_error, located, read_head, read_lines, read_text
@@ -34,11 +35,6 @@ _NUMBERS = (
     *("MEAN_MOTION_DOT", "MEAN_MOTION_DDOT"),
 )
 _EARTH_GM_KM3_S2 = MU / 1e9
-
-
-def recognises(head: str) -> bool:
-    words = column_key(head)
-    return is_message(head, "OMM") or ("ra_of_asc_node" in words and "mean_motion" in words)
 
 
 def _from_kvn(path: FilePath) -> Iterator[Keywords]:

@@ -10,10 +10,10 @@ from polhode.core.errors import InputError
 from polhode.formats.description import Description
 from polhode.formats.elements.catalog_numbers import ALPHA_5
 from polhode.formats.elements.element_set import ElementSet, describe_elements
+from polhode.formats.signatures import TLE_LINE
 from polhode.formats.text import FilePath, file_error, located, read_lines, shown
 from polhode.time.instants import Instant, to_tai
 
-_ELEMENT_LINE = re.compile(r"[12]\s+[0-9A-Z]\d{0,4}[A-Z]?\s.{20}")
 _CHECKSUM_VALUES = bytes(int(c) if c in "0123456789" else c == "-" for c in map(chr, range(256)))
 _DECIMAL = r" *[-+]?\d*\.\d+ *"
 _EXPONENT = r"[-+ 0][ \d]{4}\d[-+ 0]\d|\d{5}-\d\d| *0?"
@@ -42,11 +42,6 @@ _FIELDS = {  # name, first and last column, pattern; the columns between fields 
         ("revolution number", 64, 68, r" *\d*"),
     ),
 }
-
-
-def recognises(head: str) -> bool:
-    lines = (line.strip() for line in head.split("\n", 200)[:200])
-    return any(_ELEMENT_LINE.match(line) and line.count(".") in (2, 5) for line in lines)
 
 
 @functools.cache
@@ -139,7 +134,7 @@ def parse(text_lines: list[str], path: FilePath) -> list[ElementSet]:
     lines = ((number, line) for number, line in enumerate(tidy, 1) if line[:1] not in ("", "#"))
     found, epochs, name = [], [], ""
     for number, line in lines:
-        if not _ELEMENT_LINE.match(line):
+        if not TLE_LINE.match(line):
             if len(line) > 50 and line.count(".") > 1 and sum(map(str.isdigit, line)) > 25:
                 raise file_error(path, number, f"{shown(line)} is a damaged element line")
             name = line.removeprefix("0 ").strip()

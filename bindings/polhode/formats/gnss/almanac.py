@@ -1,17 +1,15 @@
 """GPS almanacs, in the YUMA and SEM layouts of ICD-GPS-240."""
 
 import math
-import re
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from polhode.formats.description import Description
+from polhode.formats.signatures import YUMA, matches
 from polhode.formats.text import FilePath, file_error, read_lines, shown
 
-_YUMA = re.compile(r"\A\*+ *Week +\d+ +almanac|^ *Time of Applicability\(s\):", re.I | re.M)
-_SEM = re.compile(r"\A\d+( .*)?\n *\d+\s+\d+ *\n\s*(\d+ *\n\s*){3}\S+E\S+\s+\S+E\S+\s+\S+E", re.I)
 _YUMA_LABELS = {
     "id": "prn",
     "health": "health",
@@ -42,10 +40,6 @@ class Almanac:
     satellite: NDArray[np.str_]
     parameters: dict[str, NDArray[np.float64]]
     """By their names in IS-GPS-200, in SI and radians. `week` may have lost multiples of 1,024."""
-
-
-def recognises(head: str) -> bool:
-    return bool(_YUMA.search(head) or _SEM.match(head))
 
 
 def _number(path: FilePath, line: int, text: str) -> float:
@@ -89,9 +83,9 @@ def _sem(path: FilePath, lines: list[str]) -> list[dict[str, float]]:
     return records
 
 
-def read(path: FilePath) -> Almanac:
+def read_almanac(path: FilePath) -> Almanac:
     lines = read_lines(path)
-    layout = "YUMA" if _YUMA.search("\n".join(lines[:20]).lstrip()) else "SEM"
+    layout = "YUMA" if matches("\n".join(lines[:20]).lstrip(), YUMA) else "SEM"
     if not (records := (_yuma if layout == "YUMA" else _sem)(path, lines)):
         raise file_error(path, None, "holds no satellite")
     found = {name: np.array([each[name] for each in records]) for name in _YUMA_LABELS.values()}
@@ -103,7 +97,7 @@ def read(path: FilePath) -> Almanac:
 
 
 def describe(path: FilePath) -> Description:
-    almanac = read(path)
+    almanac = read_almanac(path)
     week, second = (almanac.parameters[name][0] for name in ("week", "toe"))
     return Description(
         format=f"{almanac.layout} almanac",

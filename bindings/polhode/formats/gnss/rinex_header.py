@@ -1,17 +1,54 @@
-"""The header of a RINEX observation file, which event records may later change."""
+"""The headers of RINEX observation and navigation files."""
 
 import re
+from collections.abc import Iterator
 
 from polhode.formats.gnss.columns import Lines
-from polhode.formats.gnss.rinex import header_labels, label, label_column, read_version
 
 _OWN_TIME = {"R": "GLO", "E": "GAL", "C": "BDT", "J": "QZS", "I": "IRN"}
 _DATE = "0123456789. "
 _ANY_SYSTEM = "*"  # version 2 has one list of observables for all
+_SHIFTED_LABEL = re.compile(  # those that are read must not be missed
+    r"(TIME OF (FIRST|LAST) OBS|(SYS */|OBS) *SCALE FACTOR|RCV CLOCK OFFS APPL|ANT # */ *TYPE"
+    r"|# */ *TYPES OF OBSERV|SYS */ *# */ *OBS TYPES|END OF HEADER"
+    r"|RINEX VERSION */ *TYPE|MARKER NAME|APPROX POSITION XYZ)$",
+    re.IGNORECASE,
+)
+
+
+def label_column(line: str) -> int:
+    """Where a header line's label starts: column 60, unless the line has been shifted."""
+    found = _SHIFTED_LABEL.search(line)
+    return found.start() if found else 60
+
+
+def label(line: str) -> str:
+    """A header line's label, without spaces, whose number varies between writers."""
+    return "".join(line[label_column(line) :].split()).upper()
+
+
+def read_version(lines: Lines, newest: int) -> float:
+    """The version on the first line, which stays the current one."""
+    first = next(iter(lines), "")
+    if label(first) != "RINEXVERSION/TYPE":
+        raise lines.bad_field(60, 80, "the label RINEX VERSION / TYPE")
+    try:
+        version = float(first[:9])
+    except ValueError:
+        raise lines.bad_field(0, 9, "the version") from None
+    if not 2 <= version < newest + 1:
+        raise lines.error(f"RINEX {version:g} is not supported; versions 2 to {newest} are")
+    return version
+
+
+def header_labels(lines: Lines) -> Iterator[str]:
+    """The label of each further header line, while that line is the current one."""
+    while (found := label(lines.demand("the header"))) != "ENDOFHEADER":
+        yield found
 
 
 class ObservationHeader:
-    """Reads the header, and keeps what is needed to read the records."""
+    """What is needed to read an observation file's records. Event records may change it."""
 
     def __init__(self, lines: Lines) -> None:
         self._lines = lines

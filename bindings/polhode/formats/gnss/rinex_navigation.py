@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from polhode.formats.description import Description
 from polhode.formats.gnss.columns import Lines
-from polhode.formats.gnss.rinex import file_type, header_labels, read_version
+from polhode.formats.gnss.rinex_header import header_labels, read_version
 from polhode.formats.gnss.sp3 import GPS_ZERO, WEEK_S
+from polhode.formats.signatures import detect
 from polhode.formats.text import FilePath
 from polhode.time.dated import Dated
 from polhode.time.instants import Instants, add_seconds, seconds_since, to_tai
@@ -47,10 +48,6 @@ class BroadcastOrbits(Dated):
         return f"<BroadcastOrbits: {len(self.satellite)} GPS ephemerides>"
 
 
-def recognises(head: str) -> bool:
-    return file_type(head) == "N"
-
-
 def _record(lines: Lines, indent: int) -> list[float]:
     values = {}
     for row, names in enumerate(_RECORD):
@@ -65,7 +62,9 @@ def _record(lines: Lines, indent: int) -> list[float]:
     return list(values.values())
 
 
-def read(path: FilePath) -> BroadcastOrbits:
+def read_rinex_navigation(path: FilePath) -> BroadcastOrbits:
+    """The GPS ephemerides of a RINEX navigation file."""
+    detect(path, ["RINEX navigation"])
     lines = Lines(path)
     version = read_version(lines, newest=4)
     for _ in header_labels(lines):
@@ -109,7 +108,7 @@ def read(path: FilePath) -> BroadcastOrbits:
 
 
 def describe(path: FilePath) -> Description:
-    orbits = read(path)
+    orbits = read_rinex_navigation(path)
     details: dict[str, object] = {
         "GPS ephemerides": len(orbits.satellite),
         "unhealthy": int(np.count_nonzero(orbits.parameters["health"])),

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from polhode.formats.description import Description
 from polhode.formats.gnss.columns import Lines
-from polhode.formats.gnss.rinex import file_type
 from polhode.formats.gnss.rinex_header import ObservationHeader
+from polhode.formats.signatures import detect
 from polhode.formats.text import FilePath
 from polhode.time.dated import Dated
 from polhode.time.instant import on_tai
@@ -54,14 +54,11 @@ class Observations(Dated):
         return f"<Observations: {len(self.time)} rows of {', '.join(self.values)}>"
 
 
-def recognises(head: str) -> bool:
-    return file_type(head) == "O"
-
-
 class ObservationFile:
     """An open file whose header has been read. Its records can be gone through once."""
 
     def __init__(self, path: FilePath) -> None:
+        detect(path, ["RINEX observation"])
         self.lines = Lines(path)
         self.header = ObservationHeader(self.lines)
         self.epochs = self.events = 0
@@ -183,7 +180,8 @@ class ObservationFile:
         return name, values
 
 
-def read(path: FilePath, codes: Collection[str] | None = None) -> Observations:
+def read_rinex_observations(path: FilePath, codes: Collection[str] | None = None) -> Observations:
+    """A whole RINEX observation file, or only some of its observables, such as D1C."""
     file = ObservationFile(path)
     for everything in file.blocks(codes, rows=math.inf):
         return everything

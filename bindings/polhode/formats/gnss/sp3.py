@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from polhode.core.constants import DAY_S
 from polhode.core.errors import InputError
-from polhode.formats.description import Description
 from polhode.formats.gnss.columns import Lines, calendar
 from polhode.formats.output import Destination, writing
+from polhode.formats.signatures import detect
 from polhode.formats.text import FilePath, shown
 from polhode.time.dated import Dated
 from polhode.time.instant import on_tai
@@ -56,10 +56,6 @@ class PreciseOrbits(Dated):
         return f"<PreciseOrbits of {len(self.satellites)} satellites at {len(self.times)} epochs>"
 
 
-def recognises(head: str) -> bool:
-    return bool(re.match(r"#[a-z][PV]\d{4} .*\n\s*##", head, re.IGNORECASE))
-
-
 def _header(lines: Lines) -> tuple[list[str], str]:
     """The satellites and the time system; it stops on the first epoch."""
     satellites: list[str] = []
@@ -93,7 +89,9 @@ def _record(lines: Lines) -> list[float]:
     ]
 
 
-def read(path: FilePath) -> PreciseOrbits:
+def read_sp3(path: FilePath) -> PreciseOrbits:
+    """The orbits and clocks of an SP3 file."""
+    detect(path, ["SP3"])
     lines = Lines(path)
     first = next(iter(lines), "")
     version, frame = first[1:2].lower(), first[46:51].strip()
@@ -144,24 +142,6 @@ def read(path: FilePath) -> PreciseOrbits:
         time_system=system,
         version=version,
         velocity_m_s=values[..., 6:] if with_velocities else None,
-    )
-
-
-def describe(path: FilePath) -> Description:
-    orbits = read(path)
-    absent = np.isnan(orbits.position_m[..., 0])
-    return Description(
-        format=f"SP3-{orbits.version}",
-        objects=orbits.satellites,
-        start=orbits.times[0],
-        stop=orbits.times[-1],
-        frame=f"{orbits.frame} ({'Earth-fixed' if orbits.earth_fixed else 'celestial'})",
-        time_system=orbits.time_system,
-        details={
-            "epochs": len(orbits.times),
-            "missing positions": int(absent.sum()),
-            "missing clocks": int(np.isnan(orbits.clock_s).sum()),
-        },
     )
 
 

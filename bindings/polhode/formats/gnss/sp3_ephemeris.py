@@ -1,12 +1,14 @@
-"""SP3 as a spacecraft's own orbit."""
+"""SP3 as a spacecraft's own ephemeris, and its description."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from polhode.core.quantity import Floats
-from polhode.formats.gnss.sp3 import PreciseOrbits
+from polhode.formats.description import Description
+from polhode.formats.gnss.sp3 import PreciseOrbits, read_sp3
 from polhode.formats.segments import EphemerisSegment
+from polhode.formats.text import FilePath, file_error
 from polhode.time.instants import seconds_since
 
 _DEGREE = 9
@@ -14,7 +16,31 @@ _FEWEST_ROWS = 6  # from which positions give a velocity
 _GAP_STEPS = 4.0
 
 
-def segments_of(orbits: PreciseOrbits) -> Iterator[EphemerisSegment]:
+def read(path: FilePath) -> list[EphemerisSegment]:
+    if segments := list(_segments(read_sp3(path))):
+        return segments
+    raise file_error(path, None, "has too few positions of any satellite to give an orbit")
+
+
+def describe(path: FilePath) -> Description:
+    orbits = read_sp3(path)
+    absent = np.isnan(orbits.position_m[..., 0])
+    return Description(
+        format=f"SP3-{orbits.version}",
+        objects=orbits.satellites,
+        start=orbits.times[0],
+        stop=orbits.times[-1],
+        frame=f"{orbits.frame} ({'Earth-fixed' if orbits.earth_fixed else 'celestial'})",
+        time_system=orbits.time_system,
+        details={
+            "epochs": len(orbits.times),
+            "missing positions": int(absent.sum()),
+            "missing clocks": int(np.isnan(orbits.clock_s).sum()),
+        },
+    )
+
+
+def _segments(orbits: PreciseOrbits) -> Iterator[EphemerisSegment]:
     """Each satellite's runs of rows between gaps and manoeuvres."""
     seconds = seconds_since(orbits.times[0], orbits.times)
     for column, name in enumerate(orbits.satellites):

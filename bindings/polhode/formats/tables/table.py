@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from polhode.core.errors import InputError, require
 from polhode.formats.numbers import decimal_mark, parse_numbers
-from polhode.formats.registry import mistaken_format
+from polhode.formats.signatures import mistaken_format
 from polhode.formats.tables.cells import Splitter
 from polhode.formats.tables.header import SEARCHED_LINES, column_key, find_header, split
 from polhode.formats.tables.stray_rows import (

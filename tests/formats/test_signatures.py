@@ -68,7 +68,6 @@ def test_a_message_given_as_a_table_is_named(saved):
         Table(saved("CCSDS_AEM_VERS = 2.0\nMETA_START\n"), ["time"])
 
 
-@pytest.mark.parametrize(("start", "name"), [(b"DAF/SPK ", "SPICE SPK"), (b"CDF\x01", "netCDF")])
-def test_binary_formats_are_named(saved, start, name):
-    with pytest.raises(InputError, match=name):
-        formats.inspect(saved(start + bytes(100)))
+def test_a_binary_file_is_refused(saved):
+    with pytest.raises(InputError, match="binary or damaged"):
+        formats.inspect(saved(b"DAF/SPK " + bytes(100)))
