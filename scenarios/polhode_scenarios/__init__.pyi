@@ -1,4 +1,4 @@
 from .execution.plan import load_spacecraft as load_spacecraft
 from .running import run as run
-from .views.result import StoredResult as StoredResult
-from .views.result import open_result as open_result
+from .store.result import StoredResult as StoredResult
+from .store.result import open_result as open_result

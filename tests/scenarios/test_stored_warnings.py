@@ -9,7 +9,6 @@ from polhode.core.warn import warn_once, warnings_to
 from polhode.environment.read_once import read_once
 from polhode_scenarios import run
 from polhode_scenarios.analyses.equilibrium import EquilibriumScenario
-from polhode_scenarios.store import reading
 from polhode_scenarios.store.warning_log import WarningLog
 from polhode_scenarios.views.plots.view import View
 from polhode_scenarios.views.report.conclusion import conclusion
@@ -48,8 +47,8 @@ def test_a_readers_warning_is_kept_by_every_run_even_with_logging_off(orbiting, 
     assert len(second.warnings) == 1
     assert second.summary(every_output=True).count("Windows-1252") == 1
     assert "1 warning" in second.summary()
-    with second.opened() as file:
-        view = View(reading.datasets_of(file), second.attrs)
+    with second.opened() as datasets:
+        view = View(datasets, second.attrs)
         texts = [element.text for element in conclusion(view)]
     assert sum("Windows-1252" in text for text in texts) == 1
 

@@ -1,4 +1,3 @@
-from .any_result import AnyResult as AnyResult
 from .errors import InputError as InputError
 from .errors import require as require
 from .model import Model as Model
@@ -15,6 +14,7 @@ from .quantity import Quantity as Quantity
 from .quantity import Vector3 as Vector3
 from .quantity import floats as floats
 from .quantity import per_case as per_case
+from .result import AnyResult as AnyResult
 from .result import Dataset as Dataset
 from .result import Result as Result
 from .result import keeping_warnings as keeping_warnings

@@ -1,29 +1,133 @@
-"""The base of every result: arrays that know their units, so that storing them needs no list."""
+"""The base classes of results: named arrays that declare their units and axes."""
 
+import abc
 import dataclasses
 import functools
-import pkgutil
-from collections.abc import Callable, Iterator, Mapping
+import importlib
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ParamSpec, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode.core.any_result import AnyResult
-from polhode.core.axes import Dataset as Dataset
-from polhode.core.axes import with_component_labels, with_distinct_axes
+from polhode.core.dataset import Dataset as Dataset
+from polhode.core.dataset import case_numbers, with_component_labels, with_distinct_axes
 from polhode.core.display import as_html, as_text, brief
 from polhode.core.errors import require
 from polhode.core.keys import join_key, paths_in, unknown_key
-from polhode.core.origin import Origin, case_numbers, stamp
+from polhode.core.provenance import Provenance, stamp
 from polhode.core.warn import warn_once, warnings_to
 
 if TYPE_CHECKING:
+    import pandas
     import xarray
+    from matplotlib.figure import Figure
 
-STORE = "polhode_scenarios.running:as_stored"
-"""The plug-in that gives a result the form of a file. It is loaded by the first view asked for."""
+VIEWS = "polhode_scenarios.running"
+"""The plug-in that saves, summarises and plots results. It is imported on first use."""
+
+
+class AnyResult(Mapping[str, NDArray[Any]]):
+    """Named arrays, with the cases on the first axis.
+
+    `result["cm_m"]` always has that axis, as in a file. `result.cm_m` has it only if the input had
+    cases. Two results are equal if they hold the same arrays, with NaN equal to NaN.
+    """
+
+    @property
+    @abc.abstractmethod
+    def warnings(self) -> list[str]:
+        """Every warning that the computation gave, once each."""
+
+    @property
+    @abc.abstractmethod
+    def swept(self) -> list[str]:
+        """The keys of the inputs that vary between cases. Each is a dataset."""
+
+    @abc.abstractmethod
+    def case(self, index: int) -> Self:
+        """The case at this position, whose attributes have no case axis."""
+
+    @abc.abstractmethod
+    def to_xarray(self) -> "xarray.Dataset":
+        """Every array, with its units and labelled axes."""
+
+    def to_dataframe(
+        self, datasets: str | Sequence[str] = (), *, along: str | None = None
+    ) -> "pandas.DataFrame":
+        """The table of `polhode export`: a row for each case, or for each case at each time.
+
+        Args:
+            datasets: Only these, beside `case`, `status` and the rows' labels. By default, all
+                that take no more than 36 columns.
+            along: The axis of the rows. By default `time_s`, or else `case`.
+        """
+        return _views().to_dataframe(self, _names(datasets), along)
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write the HDF5 file that `open_result` and the `polhode` command read, and give its path.
+
+        Args:
+            path: The file, which appears only once it is whole. It is never one of the inputs.
+            overwrite: Replace an existing file.
+        """
+        return Path(_views().save(self, path, overwrite))
+
+    def summary(self, every_output: bool = False) -> str:
+        """The text that ends a run, or with `every_output` the text of `polhode show`."""
+        return str(_views().summary(self, every_output))
+
+    def plot(
+        self,
+        output: str | os.PathLike[str] | None = None,
+        *,
+        figures: str | Sequence[str] = (),
+        case: int | None = None,
+        format: str | None = None,
+        overwrite: bool = False,
+    ) -> "dict[str, Figure]":
+        """The Matplotlib figures that suit this result, by name. A notebook shows them.
+
+        Args:
+            output: One .png, .svg or .pdf file for all of them, or a folder for a file of each.
+                By default, nothing is written.
+            figures: Draw only the figures of these names.
+            case: Draw this case of a sweep, instead of the sweep.
+            format: "png", "svg" or "pdf", for a folder's files.
+            overwrite: Replace existing files.
+        """
+        drawn: dict[str, Figure] = _views().plot(
+            self, output, _names(figures), case, format, overwrite
+        )
+        return drawn
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, AnyResult):
+            return NotImplemented
+        return self is other or (
+            set(self) == set(other) and all(_same(self[name], other[name]) for name in self)
+        )
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self))
+
+    def _ipython_key_completions_(self) -> list[str]:
+        return list(self)
+
+
+def _views() -> Any:
+    return importlib.import_module(VIEWS)
+
+
+def _names(given: str | Sequence[str]) -> Sequence[str]:
+    return [given] if isinstance(given, str) else given
+
+
+def _same(a: NDArray[Any], b: NDArray[Any]) -> bool:
+    return bool(np.array_equal(a, b, equal_nan=a.dtype.kind == b.dtype.kind == "f"))
 
 
 def output(
@@ -40,11 +144,11 @@ class Result(AnyResult):
     """A result in memory. A subclass declares its arrays with `output`, and inherits every view."""
 
     status: NDArray[np.int8] = output("1", "0 for a good case, else a polhode.Status")
-    provenance = Origin()  # not a field, so that the fields stay the outputs
+    provenance = Provenance()  # not a field, so that the fields stay the outputs
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        for name in ("__eq__", "__hash__", "__repr__"):  # which `dataclass` then leaves alone
+        for name in ("__eq__", "__hash__", "__repr__"):  # so that `dataclass` does not replace them
             if name not in vars(cls):
                 setattr(cls, name, getattr(cls, name))
 
@@ -52,7 +156,7 @@ class Result(AnyResult):
         """The same result, knowing its analysis and its inputs as a scenario's tables."""
         files = {join_key(steps): path.absolute() for steps, path in paths_in(tables)}
         stamps = {key: stamp(path) for key, path in files.items()}
-        return _with_origin(self, Origin(analysis, tables, files, stamps))
+        return _with_provenance(self, Provenance(analysis, tables, files, stamps))
 
     @property
     def warnings(self) -> list[str]:
@@ -62,11 +166,11 @@ class Result(AnyResult):
     def swept(self) -> list[str]:
         return list(self.provenance.swept())
 
-    def _outputs(self) -> list[tuple[str, Any, Any]]:
-        fields = ((f.name, getattr(self, f.name), f.metadata) for f in dataclasses.fields(self))
-        return [
-            (name, value, about) for name, value, about in fields if about and value is not None
-        ]
+    def _outputs(self) -> Iterator[tuple[str, Any, Any]]:
+        """The name, value and declaration of each output that was computed."""
+        for field in dataclasses.fields(self):
+            if field.metadata and (value := getattr(self, field.name)) is not None:
+                yield field.name, value, field.metadata
 
     def datasets(self) -> dict[str, Dataset]:
         """Every output by name, always with its case axis. A dict gives `field_key` arrays."""
@@ -76,7 +180,8 @@ class Result(AnyResult):
             for member, item in members:
                 values, dims = np.asarray(item), about["dims"]
                 if not about["shared"]:
-                    values, dims = values if np.ndim(self.status) else values[None], ("case", *dims)
+                    values = values if np.ndim(self.status) else values[None]
+                    dims = ("case", *dims)
                 description = about["description"] + (f": {member}" if member else "")
                 label = f"{name}_{member}" if member else name
                 found[label] = Dataset(values, about["units"], description, dims)
@@ -84,19 +189,18 @@ class Result(AnyResult):
 
     def case(self, index: int) -> Self:
         """One case of many, without the case axis."""
-
         require(bool(np.ndim(self.status)), "index", index, "this result is a single case already")
-
-        def pick(value: Any) -> Any:
-            return (
-                {k: v[index] for k, v in value.items()} if isinstance(value, dict) else value[index]
-            )
-
-        picked = {
-            name: pick(value) for name, value, about in self._outputs() if not about["shared"]
-        }
-        origin = dataclasses.replace(self.provenance, picks=(*self.provenance.picks, index))
-        return _with_origin(self, origin, **picked)
+        outputs = {}
+        for name, value, about in self._outputs():
+            if about["shared"]:
+                continue
+            if isinstance(value, dict):
+                outputs[name] = {member: values[index] for member, values in value.items()}
+            else:
+                outputs[name] = value[index]
+        selections = (*self.provenance.selections, index)
+        provenance = dataclasses.replace(self.provenance, selections=selections)
+        return _with_provenance(self, provenance, **outputs)
 
     def contents(self) -> dict[str, Dataset]:
         """All that a file of this result holds: case numbers, swept inputs and outputs."""
@@ -106,7 +210,7 @@ class Result(AnyResult):
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name not in (contents := self.contents()):
             raise KeyError(f"{name}: {unknown_key(str(name), contents)}")
-        return contents[name].values
+        return np.asarray(contents[name].values)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.contents())
@@ -114,36 +218,20 @@ class Result(AnyResult):
     def __len__(self) -> int:
         return len(self.contents())
 
-    def _stored(self) -> AnyResult:
-        stored: AnyResult = pkgutil.resolve_name(STORE)(self)
-        return stored
-
     def to_xarray(self) -> "xarray.Dataset":
         """The same arrays, named and labelled as in a result file."""
         import xarray
 
-        dataset = xarray.Dataset(
-            {
-                name: (
-                    item.dims,
-                    item.values,
-                    {"units": item.units, "description": item.description},
-                )
-                for name, item in with_distinct_axes(self.contents()).items()
-            }
-        )
+        dataset = xarray.Dataset()
+        for name, item in with_distinct_axes(self.contents()).items():
+            labels = {"units": item.units, "description": item.description}
+            dataset[name] = (item.dims, item.values, labels)
         return with_component_labels(dataset)
 
-    def _rows(self) -> list[tuple[str, str, str]]:
-        single = not np.ndim(self.status)
-        return [
-            (
-                name,
-                brief(item.values[0] if single and item.per_case else item.values),
-                item.description,
-            )
-            for name, item in self.datasets().items()
-        ]
+    def _rows(self) -> Iterator[tuple[str, str, str]]:
+        for name, item in self.datasets().items():
+            values = item[0] if item.per_case and not np.ndim(self.status) else item.values
+            yield name, brief(values), item.description
 
     def __repr__(self) -> str:
         return as_text(type(self).__name__, [row[:2] for row in self._rows()])
@@ -156,9 +244,9 @@ Arguments = ParamSpec("Arguments")
 Computed = TypeVar("Computed", bound=Result)
 
 
-def _with_origin(result: Computed, origin: Origin, **changes: Any) -> Computed:
+def _with_provenance(result: Computed, provenance: Provenance, **changes: Any) -> Computed:
     copy = dataclasses.replace(result, **changes)
-    object.__setattr__(copy, "provenance", origin)
+    object.__setattr__(copy, "provenance", provenance)
     return copy
 
 
@@ -175,7 +263,7 @@ def keeping_warnings(function: Callable[Arguments, Computed]) -> Callable[Argume
 
         with warnings_to(hear):
             result = function(*arguments, **keywords)
-        origin = dataclasses.replace(result.provenance, warnings=tuple(sorted(heard)))
-        return _with_origin(result, origin)
+        provenance = dataclasses.replace(result.provenance, warnings=tuple(sorted(heard)))
+        return _with_provenance(result, provenance)
 
     return kept

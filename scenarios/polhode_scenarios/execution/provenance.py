@@ -16,7 +16,7 @@ import tomli_w
 from polhode.core.file_names import legible
 from polhode.core.keys import children, join_key, paths_in
 from polhode.core.model import Model
-from polhode.core.origin import Stamp, stamp
+from polhode.core.provenance import Stamp, stamp
 from polhode.core.result import Result
 from polhode.spacecraft import Spacecraft
 from polhode.time.instant import Instant
@@ -124,7 +124,7 @@ def attributes_of_call(result: Result) -> dict[str, Any]:
         path: recorded_name(path, None if path.is_absolute() else Path.cwd())
         for _, path in paths_in(origin.tables)
     }
-    for key, table in _plain(origin.picked(0), names.__getitem__).items():
+    for key, table in _plain(origin.selected_tables(0), names.__getitem__).items():
         outer, _, name = key.rpartition(".")
         (tables[outer] if outer else tables)[name] = table
     files = {

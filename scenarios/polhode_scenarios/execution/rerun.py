@@ -10,7 +10,7 @@ from polhode.core.errors import InputError
 from polhode.core.keys import split_key, within
 from polhode_scenarios.execution.plan import Plan, load
 from polhode_scenarios.scenario.file_records import find, with_file_names
-from polhode_scenarios.store.result_file import ResultFile
+from polhode_scenarios.store.result import open_result
 
 
 def _unchanged(key: str, record: Mapping[str, str], result: Path) -> Path:
@@ -29,7 +29,7 @@ def _unchanged(key: str, record: Mapping[str, str], result: Path) -> Path:
 
 def load_result(path: Path, overrides: Mapping[str, Any], case: int | None) -> Plan:
     """The plan that gave a result. Each input file must be as it was, unless it is overridden."""
-    result = ResultFile(path)
+    result = open_result(path)
     tables = result.scenario
     if "analysis" not in tables or (result.swept and "sweep" not in tables):
         raise InputError(

@@ -10,9 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import h5py
-
 from polhode.core.cores import available_cores
+from polhode.core.dataset import Dataset
 from polhode.core.errors import InputError
 from polhode.core.file_names import legible
 from polhode.core.monitor import Monitor
@@ -31,7 +30,7 @@ from polhode_scenarios.store.checkpoints import Checkpoints
 from polhode_scenarios.store.draft import Draft
 from polhode_scenarios.store.files import require_hdf5_name
 from polhode_scenarios.store.pieces import Chunk
-from polhode_scenarios.store.reading import datasets_of, fingerprint_of
+from polhode_scenarios.store.reading import fingerprint_of
 from polhode_scenarios.store.sample import GoodCases
 from polhode_scenarios.store.unfinished import Unfinished
 from polhode_scenarios.store.warning_log import WarningLog
@@ -39,7 +38,7 @@ from polhode_scenarios.sweep.cases import CASE_NAME
 
 log = logging.getLogger("polhode.run")
 
-Summarise: TypeAlias = Callable[[Mapping[str, Any], Mapping[str, Any], GoodCases], list[str]]
+Summarise: TypeAlias = Callable[[Mapping[str, Dataset], Mapping[str, Any], GoodCases], list[str]]
 """From datasets, attributes and a sample of cases, the lines that are stored as `summary`."""
 
 
@@ -156,8 +155,7 @@ def _finish(
     }
     if plan.cases.row_names is not None:
         attributes["coordinates"] = CASE_NAME  # which has xarray label the cases
-    with h5py.File(draft.path, "r", locking=False) as file:
-        datasets = datasets_of(file)
+    with draft.opened() as datasets:
         sample = GoodCases(datasets)
         attributes["finding"] = plan.without_folders("\n".join(_finding(plan, datasets, sample)))
         if draft.rejected():
@@ -178,7 +176,7 @@ def _warn_of_rejected(plan: Plan, rejected: GoodCases) -> None:
     warn_once(f"some cases are out of range and flagged; for example, {complaint}")
 
 
-def _finding(plan: Plan, datasets: dict[str, Any], good: GoodCases) -> list[str]:
+def _finding(plan: Plan, datasets: dict[str, Dataset], good: GoodCases) -> list[str]:
     lines: list[str] = []
     for code in sorted(good.counts):
         try:

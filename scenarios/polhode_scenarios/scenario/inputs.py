@@ -8,7 +8,7 @@ from pathlib import Path
 from polhode.core.errors import InputError
 from polhode.core.keys import Steps, join_key, paths_in
 from polhode.core.model import AnyModel
-from polhode.core.origin import Stamp, stamp
+from polhode.core.provenance import Stamp, stamp
 from polhode.formats.mesh import self_contained
 
 

@@ -1,15 +1,19 @@
 """The result file while it is filled, with the journal that says which cases it holds."""
 
 import collections
+import contextlib
 import logging
 import os
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import h5py
 from zlib_ng.zlib_ng import crc32, crc32_combine  # the same sums as zlib, ten times as fast
 
+from polhode.core.dataset import Dataset, with_distinct_axes
 from polhode.core.seal import seal
 from polhode_scenarios.scenario import limits
 from polhode_scenarios.store import journal, skeleton
@@ -86,6 +90,14 @@ class Draft:
         journal.append(self._folder / JOURNAL, entry)
         self._entries[span] = entry
         self.cases_done += len(span)
+
+    @contextlib.contextmanager
+    def opened(self) -> Iterator[dict[str, Dataset]]:
+        """Within the `with` block, the datasets of a full draft."""
+        assert self._layout is not None
+        with h5py.File(self.path, "r", locking=False) as file:
+            datasets = self._layout.datasets.items()
+            yield with_distinct_axes({name: replace(d, values=file[name]) for name, d in datasets})
 
     def finish(self, attributes: Mapping[str, Any]) -> None:
         """Make a full draft into a sealed result. If that is cut short, `recover` undoes it."""

@@ -2,14 +2,15 @@
 
 import dataclasses
 import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from polhode.core.dataset import case_numbers, swept_input
 from polhode.core.errors import InputError
-from polhode.core.origin import case_numbers, swept_input
 from polhode.core.result import Dataset
 from polhode_scenarios.store.files import load_arrays, save_arrays
 from polhode_scenarios.store.pieces import Piece, spread
@@ -18,7 +19,7 @@ from polhode_scenarios.sweep.cases import CASE_NAME
 _LEAST_TEXT_BYTES = 64
 
 
-def storable(values: NDArray[Any]) -> NDArray[Any]:
+def _storable(values: NDArray[Any]) -> NDArray[Any]:
     if values.dtype.kind == "b":
         return values.astype(np.int8)
     if values.dtype.kind in "UOMT":
@@ -44,6 +45,14 @@ def stored_name(name: str) -> str:
     return name.replace("/", "_")
 
 
+def storable_datasets(datasets: Mapping[str, Dataset]) -> dict[str, Dataset]:
+    """The datasets with the names and types that they have in a file."""
+    return {
+        stored_name(name): dataclasses.replace(item, values=_storable(item.values))
+        for name, item in datasets.items()
+    }
+
+
 def _datasets(piece: Piece) -> dict[str, Dataset]:
     return {stored_name(name): item for name, item in (_inputs(piece) | piece.datasets).items()}
 
@@ -57,7 +66,7 @@ class Layout:
     def of(cls, piece: Piece) -> "Layout":
         datasets = {}
         for name, dataset in _datasets(piece).items():
-            values = storable(dataset.values[:0].copy() if dataset.per_case else dataset.values)
+            values = _storable(dataset.values[:0].copy() if dataset.per_case else dataset.values)
             if values.dtype.kind == "S":
                 width = max(dataset.values.itemsize, values.itemsize, _LEAST_TEXT_BYTES)
                 values = values.astype(f"S{width}")
@@ -94,8 +103,9 @@ class Layout:
         if piece.datasets and given.keys() != self.datasets.keys():
             raise _varies(min(given.keys() ^ self.datasets.keys()))
         for name, model in self.datasets.items():
-            dataset = given.get(name) or spread(name, model, np.arange(0), len(piece.chunk.span))
-            values = storable(dataset.values)
+            if (dataset := given.get(name)) is None:
+                dataset = spread(name, model, np.arange(0), len(piece.chunk.span))
+            values = _storable(dataset.values)
             if model.per_case:
                 cut = values.dtype.kind == "S" and values.itemsize > model.values.itemsize
                 if values.shape[1:] != model.values.shape[1:] or cut:

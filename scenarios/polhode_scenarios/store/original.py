@@ -26,14 +26,10 @@ class Original:
     Where the bytes are gone, as after a copy over the file, a read is refused.
     """
 
-    def __init__(self, path: Path, just_written: bool = False, image: bytes = b"") -> None:
-        """An `image` stands for a file that is only in memory."""
+    def __init__(self, path: Path, just_written: bool = False) -> None:
         self.path = path.absolute()
         self._lock = threading.Lock()
         self._file: IO[bytes] | None = None
-        if image:
-            self._file, self.size, self.sealed = io.BytesIO(image), len(image), True
-            return
         with contextlib.ExitStack() as stack:
             file: IO[bytes] = stack.enter_context(path.open("rb", buffering=0))
             self._stamp, self.size = _stamp(file), file.seek(0, io.SEEK_END)

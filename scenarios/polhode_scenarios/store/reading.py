@@ -10,7 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from polhode.core.axes import COMPONENTS
+from polhode.core.dataset import COMPONENTS, Dataset
 from polhode.core.errors import InputError
 from polhode_scenarios.store.original import UNREADABLE, Original, Reader
 
@@ -20,9 +20,9 @@ FORMAT_VERSION = 3
 _JSON_ATTRIBUTES = {"swept": list, "headline": list, "out_of_range": dict, "input_files": dict}
 
 
-def datasets_of(file: Any) -> dict[str, Any]:
-    """The datasets that hold values. Nothing that leads to another file is followed."""
-    found, read_only = {}, file.mode == "r"
+def _arrays_of(file: Any) -> dict[str, Any]:
+    """Every h5py dataset of a file. A link to another file is refused."""
+    found = {}
     for name in file:
         # The low-level calls take a fraction of the time of `file[name]` and its properties.
         link = name.encode() if isinstance(name, str) else name
@@ -30,10 +30,20 @@ def datasets_of(file: Any) -> dict[str, Any]:
         stored = h5py.h5o.open(file.id, link) if is_hard else None
         if not isinstance(stored, h5py.h5d.DatasetID) or _is_elsewhere(stored):
             raise InputError(f"{file.filename}: {name} is not a plain dataset of this file")
-        item = h5py.Dataset(stored, readonly=read_only)
-        if not (item.is_scale and _only_an_axis(item)):
-            found[name] = item
+        found[name] = h5py.Dataset(stored, readonly=True)
     return found
+
+
+def value_names(file: Any) -> list[str]:
+    """The names of the datasets that hold values, and do not merely label an axis."""
+    return [name for name, array in _arrays_of(file).items() if not _is_only_axis(array)]
+
+
+def dataset_of(array: Any) -> Dataset:
+    """An h5py dataset with its labels. An axis without a scale is named after the dataset."""
+    dims = tuple((dim[0] if len(dim) else array).name.lstrip("/") for dim in array.dims)
+    units, description = array.attrs.get("units", "1"), array.attrs.get("description", "")
+    return Dataset(array, str(units), str(description), dims)
 
 
 def _is_elsewhere(stored: Any) -> bool:
@@ -41,9 +51,11 @@ def _is_elsewhere(stored: Any) -> bool:
     return bool(settings.get_layout() == h5py.h5d.VIRTUAL or settings.get_external_count())
 
 
-def _only_an_axis(scale: Any) -> bool:
-    unlabelled = scale.attrs["NAME"].startswith(b"This is a netCDF dimension")
-    return bool(unlabelled or scale.attrs.get("description") == COMPONENTS)
+def _is_only_axis(array: Any) -> bool:
+    if not array.is_scale:
+        return False
+    unlabelled = array.attrs["NAME"].startswith(b"This is a netCDF dimension")
+    return bool(unlabelled or array.attrs.get("description") == COMPONENTS)
 
 
 def attributes_of(file: Any) -> dict[str, Any]:
@@ -98,8 +110,8 @@ def _version(file: Any, path: Path) -> int:
 
 
 def _read_structure(file: Any) -> None:
-    """Meet any damage to a file without a seal now, and not halfway through a verb."""
-    for item in datasets_of(file).values():
+    """Read all metadata of a file without a checksum, so that damage is found on opening."""
+    for item in _arrays_of(file).values():
         dict(item.attrs)
         for size, axis in zip(item.shape, item.dims, strict=True):
             if any(scale.shape != (size,) or not scale.name for scale in axis.values()):
@@ -107,9 +119,8 @@ def _read_structure(file: Any) -> None:
 
 
 @contextlib.contextmanager
-def opened(path: Path | Original) -> Iterator[Any]:
-    """The h5py file of a result, which is checked first unless it has been."""
-    original = path if isinstance(path, Original) else checked(path)
+def opened(original: Original) -> Iterator[Any]:
+    """The h5py file of a checked result."""
     try:
         with h5py.File(Reader(original), "r") as file:
             yield file
@@ -119,6 +130,6 @@ def opened(path: Path | Original) -> Iterator[Any]:
 
 def fingerprint_of(path: Path) -> str | None:
     """The fingerprint of the run that wrote a result, or None if there is no such result."""
-    with contextlib.suppress(InputError), opened(path) as file:
+    with contextlib.suppress(InputError), opened(checked(path)) as file:
         return str(file.attrs.get("fingerprint"))
     return None

@@ -7,6 +7,7 @@ HDF5 lock is taken on NFS, and what a kill or a full disk leaves is mended by wr
 Text has a fixed width in a draft. netCDF cannot read that, so `finish` gives it a variable length.
 """
 
+import io
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import IO, Any
@@ -14,8 +15,9 @@ from typing import IO, Any
 import h5py
 import numpy as np
 
-from polhode.core.axes import COMPONENTS, Dataset, component_labels, with_distinct_axes
-from polhode_scenarios.store.sample import blocks
+from polhode.core.dataset import COMPONENTS, Dataset, component_labels, with_distinct_axes
+from polhode.core.seal import seal
+from polhode_scenarios.store.sample import blocks, is_text
 from polhode_scenarios.store.sparse import Overlay, Recorder
 
 _PURE_AXIS = "This is a netCDF dimension but not a netCDF variable.{:10d}"  # netCDF-4's own mark
@@ -67,20 +69,19 @@ def finish(
     draft.raise_failure()
 
 
-def write_whole(
-    target: IO[bytes], datasets: Mapping[str, Dataset], attributes: Mapping[str, Any]
-) -> None:
-    """A result from datasets that hold all their cases, with no draft."""
-    datasets, stored = with_distinct_axes(datasets), {}
+def in_memory(datasets: Mapping[str, Dataset], attributes: Mapping[str, Any]) -> IO[bytes]:
+    """The bytes of a result file with its checksum, from datasets that hold all their cases."""
+    target, stored = io.BytesIO(), {}
     with h5py.File(target, "w", track_order=True) as file:
         for name, dataset in datasets.items():
-            values, dtype = dataset.values, None
-            if values.dtype.kind == "S":
-                values, dtype = values.astype(object), h5py.string_dtype()
-            stored[name] = file.create_dataset(name, data=values, dtype=dtype)
-            stored[name].attrs.update(units=dataset.units, description=dataset.description)
+            values = dataset.values.astype(_TEXT) if is_text(dataset) else dataset.values
+            stored[name] = file.create_dataset(name, data=values)
+            _label(stored[name], units=dataset.units, description=dataset.description)
         _attach_axes(file, datasets, stored)
         file.attrs.update(attributes)
+    seal(target)
+    target.seek(0)
+    return target
 
 
 def _variable_text(file: Any, name: str, fixed: Any, draft: Overlay) -> Any:
@@ -89,8 +90,8 @@ def _variable_text(file: Any, name: str, fixed: Any, draft: Overlay) -> Any:
     if not fixed.shape:
         text[()] = bytes(fixed[()])
     elif fixed.size:
-        for start, stop in blocks(fixed):
-            text[start:stop] = fixed[start:stop].astype(object)
+        for block in blocks(fixed):
+            text[block] = fixed[block].astype(object)
             draft.raise_failure()
     return text
 

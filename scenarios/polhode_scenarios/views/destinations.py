@@ -7,10 +7,10 @@ from pathlib import Path
 from polhode.formats.output import Destination, require_free
 from polhode_scenarios.scenario.file_records import find
 from polhode_scenarios.scenario.inputs import digest
-from polhode_scenarios.store.result_file import ResultFile
+from polhode_scenarios.store.result import StoredResult
 
 
-def require_free_of(result: ResultFile, destination: Destination, overwrite: bool) -> None:
+def require_free_of(result: StoredResult, destination: Destination, overwrite: bool) -> None:
     """`require_free`, for the result itself and all that its run read, wherever that is now."""
     if not isinstance(destination, str | os.PathLike):
         return
@@ -21,7 +21,7 @@ def require_free_of(result: ResultFile, destination: Destination, overwrite: boo
     require_free(destination, inputs, overwrite)
 
 
-def _was_read(result: ResultFile, target: Path) -> bool:
+def _was_read(result: StoredResult, target: Path) -> bool:
     sources = json.loads(result.attrs.get("scenario_files", "[]"))
     if "scenario_files" not in result.attrs and target.suffix.lower() == ".toml":
         return True  # an older result does not say which scenario files it came from

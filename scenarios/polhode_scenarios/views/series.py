@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from polhode.core.quantity import Floats
-from polhode_scenarios.store.sample import GoodCases, per_case
+from polhode_scenarios.store.sample import GoodCases
 from polhode_scenarios.sweep.cases import CASE_NAME
 
 ROUNDING = 1e-12
@@ -19,7 +19,7 @@ _MOST_ELEMENTS = 9
 def output_names(datasets: Mapping[str, Any], attributes: Mapping[str, Any]) -> list[str]:
     """The outputs that have a value for each case."""
     own = ("case", CASE_NAME, "status", *json.loads(attributes["swept"]))
-    return [name for name, item in datasets.items() if name not in own and per_case(item)]
+    return [name for name, item in datasets.items() if name not in own and item.per_case]
 
 
 def headline_names(names: list[str], attributes: Mapping[str, Any]) -> list[str]:
@@ -29,19 +29,14 @@ def headline_names(names: list[str], attributes: Mapping[str, Any]) -> list[str]
     return list(dict.fromkeys(found))
 
 
-def axes_of(dataset: Any) -> list[str]:
-    """The names of a dataset's axes. That of labels is their own."""
-    return [(dim[0] if len(dim) else dataset).name.lstrip("/") for dim in dataset.dims]
-
-
 def is_history(dataset: Any) -> bool:
-    return dataset.ndim > 1 and axes_of(dataset)[1].startswith("time")
+    return dataset.values.ndim > 1 and dataset.dims[1].startswith("time")
 
 
 def elements(name: str, dataset: Any, cases: GoodCases) -> Iterator[tuple[tuple[int, ...], Floats]]:
     """Each element of a small numeric dataset, with its index; of a history, at its end."""
     in_time = is_history(dataset)
-    if dataset.dtype.kind not in "iuf" or not dataset.size:
+    if dataset.values.dtype.kind not in "iuf" or not dataset.values.size:
         return
     if math.prod(dataset.shape[1 + in_time :]) > _MOST_ELEMENTS:
         return

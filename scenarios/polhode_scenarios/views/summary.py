@@ -104,7 +104,7 @@ def _spread(
     rows[0][-1] = "driven by (share of variance)" if any(row[-1] for row in rows[1:]) else ""
     lines = aligned(rows) if len(rows) > 1 else []
     for name in outputs:
-        if is_text(datasets[name]) and datasets[name].ndim == 1:
+        if is_text(datasets[name]) and datasets[name].values.ndim == 1:
             texts, counts = np.unique(sample[name], return_counts=True)
             parts = (f"{texts[i]} {counts[i] / counts.sum():.1%}" for i in np.argsort(-counts)[:8])
             lines.append(f"  {name}: {', '.join(parts)}")

@@ -18,7 +18,7 @@ from polhode.formats.ccsds.writer import attitude_form, write_aem
 from polhode.formats.output import Destination
 from polhode.formats.segments import SPIN_FRAME, AttitudeSegment
 from polhode.time.instants import add_seconds
-from polhode_scenarios.store.result_file import ResultFile
+from polhode_scenarios.store.result import StoredResult
 from polhode_scenarios.views.destinations import require_free_of
 from polhode_scenarios.views.export.selection import rows_of, start_of
 
@@ -30,20 +30,20 @@ _ERRORS = ("attitude_error_deg", "momentum_error", "predictable_until_s")
 _LOST_DEG = 10.0
 
 
-def _case(result: ResultFile, case: int | None) -> dict[str, Any]:
+def _case(result: StoredResult, case: int | None) -> dict[str, Any]:
     """The datasets of the one case, if its attitude can be relied on at all."""
     if not all(name in result for name in _NEEDED):
         raise InputError(
             f"{result.path.name}: an AEM needs the datasets {', '.join(_NEEDED)}, which only a "
             "propagation that kept its time series has"
         )
-    with result.opened() as file:
-        rows = rows_of(file["case"], case)
+    with result.opened() as stored:
+        rows = rows_of(stored["case"], case)
         if len(rows) > 1:
             problem = f"is required: an AEM holds one of the {len(rows):,} cases"
             raise InputError(problem, Argument("case"))
         names = ("case", "status", "quaternion", "rate_deg_s", *_AXIS, *_ERRORS)
-        own = {name: file[name][rows[0]] for name in names if name in result}
+        own = {name: stored[name][rows[0]] for name in names if name in result}
     if own["status"] not in (Status.OK, Status.REENTERED):
         status = Status(own["status"]).name
         raise InputError(f"{result.path.name}: the case failed ({status}), so it has no attitude")
@@ -138,7 +138,7 @@ def _accuracy(own: dict[str, Any], phased: int, count: int) -> list[str]:
 
 
 def export_aem(
-    result: ResultFile,
+    result: StoredResult,
     destination: Destination,
     *,
     case: int | None = None,

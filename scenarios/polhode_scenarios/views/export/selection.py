@@ -4,7 +4,7 @@ from typing import Any
 
 from polhode.core.errors import Argument, InputError
 from polhode.time.instants import Instant, format_time, parse_time
-from polhode_scenarios.store.result_file import ResultFile
+from polhode_scenarios.store.result import StoredResult
 
 
 def rows_of(numbers: Any, case: int | None) -> range:
@@ -18,7 +18,7 @@ def rows_of(numbers: Any, case: int | None) -> range:
     return range(case - first, case - first + 1)
 
 
-def start_of(result: ResultFile, epoch: str | None) -> Instant | None:
+def start_of(result: StoredResult, epoch: str | None) -> Instant | None:
     """The instant at which `time_s` is 0, from the result or else from `epoch`."""
     tables = result.scenario
     own = tables.get("propagate", tables.get(result.attrs["analysis"], {})).get("epoch")

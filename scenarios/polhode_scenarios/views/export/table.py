@@ -17,13 +17,11 @@ from polhode.core.keys import join_key, unknown_key
 from polhode.formats.output import Destination
 from polhode.formats.tables.writer import write_table
 from polhode.time.instants import Instant, add_seconds, format_times
-from polhode_scenarios.store import reading
-from polhode_scenarios.store.result_file import ResultFile
+from polhode_scenarios.store.result import StoredResult
 from polhode_scenarios.store.sample import decoded
 from polhode_scenarios.sweep.cases import CASE_NAME
 from polhode_scenarios.views.destinations import require_free_of
 from polhode_scenarios.views.export.selection import rows_of, start_of
-from polhode_scenarios.views.series import axes_of
 
 if TYPE_CHECKING:
     import pandas
@@ -40,7 +38,7 @@ class _Source:
 
     def __init__(self, name: str, dataset: Any) -> None:
         self.name, self.dataset = name, dataset
-        self.axes = dict(zip(axes_of(dataset), dataset.shape, strict=True))
+        self.axes = dict(zip(dataset.dims, dataset.shape, strict=True))
 
     def cell_shape(self, along: str) -> tuple[int, ...]:
         return tuple(size for axis, size in self.axes.items() if axis not in ("case", along))
@@ -110,24 +108,28 @@ def _blocks(
 
 
 def _table(
-    file: Any, names: Sequence[str], along: str | None, case: int | None, start: Instant | None
+    stored: Mapping[str, Any],
+    names: Sequence[str],
+    along: str | None,
+    case: int | None,
+    start: Instant | None,
 ) -> Iterator[dict[str, NDArray[Any]]]:
-    sources = {name: _Source(name, item) for name, item in reading.datasets_of(file).items()}
+    sources = {name: _Source(name, item) for name, item in stored.items()}
     for name in names:
         if name not in sources:
             raise InputError(
                 f"= {name!r}: {unknown_key(name, list(sources))}", Argument("datasets")
             )
     along = _row_axis(sources, names, along)
-    return _blocks(_choose(sources, names, along), along, rows_of(file["case"], case), start)
+    return _blocks(_choose(sources, names, along), along, rows_of(stored["case"], case), start)
 
 
-def data_frame(result: ResultFile, names: Sequence[str], along: str | None) -> "pandas.DataFrame":
+def data_frame(result: StoredResult, names: Sequence[str], along: str | None) -> "pandas.DataFrame":
     """The table in memory. Its dates are text, since pandas has no leap seconds."""
     import pandas
 
-    with result.opened() as file:
-        blocks = list(_table(file, names, along, None, start_of(result, None)))
+    with result.opened() as stored:
+        blocks = list(_table(stored, names, along, None, start_of(result, None)))
     columns = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
     if "time_utc" in columns:
         columns["time_utc"] = np.char.add(format_times(columns["time_utc"]), "Z")
@@ -135,7 +137,7 @@ def data_frame(result: ResultFile, names: Sequence[str], along: str | None) -> "
 
 
 def export_csv(
-    result: ResultFile,
+    result: StoredResult,
     destination: Destination,
     *,
     datasets: Sequence[str] = (),
@@ -147,8 +149,8 @@ def export_csv(
     """Write the table, and give its number of rows."""
     require_free_of(result, destination, overwrite)
     start = start_of(result, epoch)
-    with result.opened() as file:
-        blocks = _table(file, datasets, along, case, start)
+    with result.opened() as stored:
+        blocks = _table(stored, datasets, along, case, start)
         try:
             return write_table(destination, blocks, overwrite=overwrite)
         except OSError as failure:  # in here, a full disk would pass for a damaged result

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from polhode.core.errors import Argument, InputError, require
 from polhode.core.file_names import legible
 from polhode.formats.output import writing
-from polhode_scenarios.store.result_file import ResultFile
+from polhode_scenarios.store.result import StoredResult
 from polhode_scenarios.views.destinations import require_free_of
 from polhode_scenarios.views.plots import catalogue
 from polhode_scenarios.views.plots.free_booms import animation, booms
@@ -101,13 +101,13 @@ def _write(path: Path, contents: bytes, overwrite: bool) -> None:
     log.info("wrote %s", legible(str(path)))
 
 
-def _stem(result: ResultFile, case: int | None) -> str:
+def _stem(result: StoredResult, case: int | None) -> str:
     """How the names of files made from a result begin."""
     return result.path.stem + ("" if case is None else f"-case-{case}")
 
 
 def _animate(
-    result: ResultFile, path: Path, names: Sequence[str], case: int | None, overwrite: bool
+    result: StoredResult, path: Path, names: Sequence[str], case: int | None, overwrite: bool
 ) -> Figures:
     require(set(names) <= {booms.name}, Argument("figures"), names, "only booms is animated")
     with viewed(result, case) as view:
@@ -122,7 +122,7 @@ def _animate(
 
 
 def plot(
-    result: ResultFile,
+    result: StoredResult,
     output: str | os.PathLike[str] | None,
     names: Sequence[str],
     case: int | None,

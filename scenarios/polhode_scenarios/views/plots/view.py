@@ -10,16 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from polhode.core.dataset import Dataset
 from polhode.core.display import brief
 from polhode.core.errors import InputError
 from polhode.core.keys import join_key, leaves
 from polhode.core.status import Status
-from polhode_scenarios.store import reading
-from polhode_scenarios.store.result_file import ResultFile
-from polhode_scenarios.store.sample import GoodCases, per_case
+from polhode_scenarios.store.result import StoredResult
+from polhode_scenarios.store.sample import GoodCases
 from polhode_scenarios.store.shareable import shareable
 from polhode_scenarios.views.export.selection import rows_of
-from polhode_scenarios.views.series import axes_of
 from polhode_scenarios.views.summary import status_name
 
 
@@ -27,7 +26,7 @@ class View:
     """An open result. `view[name]` keeps the case axis, and `view.one(name)` drops it."""
 
     def __init__(
-        self, datasets: Mapping[str, Any], attrs: Mapping[str, Any], case: int | None = None
+        self, datasets: Mapping[str, Dataset], attrs: Mapping[str, Any], case: int | None = None
     ) -> None:
         self.datasets, self.attrs = datasets, attrs
         self.total = len(datasets["status"])
@@ -54,9 +53,10 @@ class View:
         """This view with the cases that re-entered too, whose histories are good until then."""
         if self.single or Status.REENTERED not in self.cases.counts:
             return self
-        failed = ~np.isin(self.datasets["status"], [Status.OK, Status.REENTERED])
+        failed = ~np.isin(self.datasets["status"][()], [Status.OK, Status.REENTERED])
         view = View(self.datasets, self.attrs)
-        view.cases = self.at(GoodCases({**self.datasets, "status": failed}).rows)
+        status = Dataset(failed, "1", "Failed, and not by re-entry", ("case",))
+        view.cases = self.at(GoodCases({**self.datasets, "status": status}).rows)
         view._with_reentered = True
         return view
 
@@ -74,19 +74,19 @@ class View:
         return len(self.cases.rows)
 
     def one(self, name: str) -> Any:
-        return self[name][0] if per_case(self.datasets[name]) else self[name]
+        return self[name][0] if self.datasets[name].per_case else self[name]
 
     def get(self, name: str, default: Any = None) -> Any:
         """`one(name)`, or the default if the dataset was not kept."""
         return self.one(name) if name in self else default
 
     def units(self, name: str) -> str:
-        return str(self.datasets[name].attrs.get("units", "1"))
+        return self.datasets[name].units
 
     def axes(self, name: str) -> list[str]:
         """The names of a dataset's axes after the case axis."""
         dataset = self.datasets[name]
-        return axes_of(dataset)[per_case(dataset) :]
+        return list(dataset.dims[1:] if dataset.per_case else dataset.dims)
 
     @functools.cached_property
     def settings(self) -> dict[str, Any]:
@@ -136,11 +136,11 @@ class View:
 
 
 @contextlib.contextmanager
-def viewed(result: ResultFile, case: int | None = None) -> Iterator[View]:
-    with result.opened() as file:
+def viewed(result: StoredResult, case: int | None = None) -> Iterator[View]:
+    with result.opened() as stored:
         try:
             result.scenario  # noqa: B018 - damage is reported here, not from within a figure
         except (KeyError, TypeError, tomllib.TOMLDecodeError):
             problem = "the attribute scenario is missing or damaged"
             raise InputError(f"{result.path}: {problem}") from None
-        yield View(reading.datasets_of(file), shareable(result.attrs), case)
+        yield View(stored, shareable(result.attrs), case)

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, tostring
 
 from polhode.core.file_names import legible
 from polhode.formats.output import writing
-from polhode_scenarios.store.result_file import ResultFile
+from polhode_scenarios.store.result import StoredResult
 from polhode_scenarios.store.versions import version
 from polhode_scenarios.views.destinations import require_free_of
 from polhode_scenarios.views.plots import catalogue
@@ -105,7 +105,7 @@ def page(view: View, file_name: str) -> str:
     return f"<!DOCTYPE html>\n{tostring(root, encoding='unicode', method='html')}\n"
 
 
-def write_report(result: ResultFile, output: Path, overwrite: bool) -> None:
+def write_report(result: StoredResult, output: Path, overwrite: bool) -> None:
     require_free_of(result, output, overwrite)
     with viewed(result) as view:
         text = page(view, result.path.name)

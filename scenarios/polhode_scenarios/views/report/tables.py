@@ -37,7 +37,7 @@ def formatted(value: Any, joint: str = ", ") -> str:
 
 
 def _description(view: View, name: str) -> str:
-    return str(view.datasets[name].attrs.get("description", ""))
+    return view.datasets[name].description
 
 
 def _is_small(axes: list[str]) -> bool:
@@ -112,7 +112,7 @@ def many_cases(view: View) -> Iterator[Element | None]:
         name
         for name in ranked_outputs(view)
         if _is_small([axis for axis in view.axes(name) if axis != "time_s"])
-        and (view.datasets[name].dtype.kind == "f" or not view.axes(name))
+        and (view.datasets[name].values.dtype.kind == "f" or not view.axes(name))
     ]
     drivers, outputs = inputs(view), list(scalars(view, names))
     explained = shares(drivers, outputs) if len(drivers) > 1 else np.empty((0, len(outputs)))

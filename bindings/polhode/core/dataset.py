@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from numpy.typing import NDArray
+from polhode.core.units import units_of
 
 if TYPE_CHECKING:
     import xarray
@@ -23,7 +23,8 @@ _LABELS = dict.fromkeys(["xyz", "row", "column"], ("x", "y", "z")) | {
 class Dataset:
     """One named array of a result. `dims` starts with "case" unless all cases share the values."""
 
-    values: NDArray[Any]
+    values: Any
+    """A NumPy array, or an h5py dataset, which is read only where it is indexed."""
     units: str
     description: str
     dims: tuple[str, ...]
@@ -31,6 +32,25 @@ class Dataset:
     @property
     def per_case(self) -> bool:
         return self.dims[:1] == ("case",)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.values.shape)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.values[index]
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+
+def case_numbers(numbers: Any) -> Dataset:
+    return Dataset(numbers, "1", "The case's number in the sweep", ("case",))
+
+
+def swept_input(key: str, values: Any) -> Dataset:
+    dims = ("case", *["element"] * (values.ndim - 1))
+    return Dataset(values, units_of(key), "Swept input", dims)
 
 
 def component_labels(axis: str, size: int) -> list[str]:
@@ -40,7 +60,7 @@ def component_labels(axis: str, size: int) -> list[str]:
 
 
 def with_component_labels(dataset: "xarray.Dataset") -> "xarray.Dataset":
-    """The same dataset, in which `.sel(xyz="z")` now works."""
+    """The same dataset with labelled components, for `.sel(xyz="z")`."""
     for axis, size in dict(dataset.sizes).items():
         if axis not in dataset.coords and (labels := component_labels(str(axis), size)):
             dataset.coords[axis] = (axis, labels, {"units": "1", "description": COMPONENTS})
