@@ -77,6 +77,7 @@ def imported_lazily(module):
     """The modules from which a package's stub takes its names."""
     stub = FILES[module].with_suffix(".pyi")
     lines = ast.parse(stub.read_text("utf-8")).body if stub.exists() else []
+    lines = [line for line in lines if isinstance(line, ast.ImportFrom)]
     return {home(f"{module}.{line.module or line.names[0].name}") for line in lines}
 
 

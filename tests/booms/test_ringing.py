@@ -6,7 +6,7 @@ import pytest
 from polhode import InputError
 from polhode.core.warn import warnings_to
 from polhode.estimation.ringing import find_lines
-from polhode.formats.gyro import read_gyro
+from polhode.formats import read_gyro
 
 SPIN = 18.6
 MEAN = SPIN * np.array([0.6, 0.0, 0.8])

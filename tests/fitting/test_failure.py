@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from polhode import Body, InputError, MeanOrbit, Propagation, Spacecraft, Status, fit_spin
-from polhode.fitting import descent
+from polhode.estimation import least_squares
 from polhode_scenarios import run
 from tests.fitting.support import GYRO, RATE, SPIN, fit_of, flown, motion, write
 
@@ -59,7 +59,7 @@ def test_bounds_that_exclude_the_truth_give_no_forecast(tmp_path, sigma, bounds)
 
 
 def test_a_fit_that_is_cut_short_has_not_converged(tmp_path, monkeypatch):
-    monkeypatch.setattr(descent, "_MOST_ITERATIONS", 0)
+    monkeypatch.setattr(least_squares, "_MOST_ITERATIONS", 0)
     fit = fit_of(gyro_file(tmp_path), {f"{RATE}[2]": (10.0, 30.0)})
     assert_withheld(fit_spin(CRAFT, motion(TRUTH, 200.0, 40), fit), Status.NOT_CONVERGED)
 

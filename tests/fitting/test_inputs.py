@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from polhode import Fit, InputError, KeplerOrbit, fit_spin
-from polhode.fitting.telemetry import read_measurements
 from polhode.time.instants import parse_time
 from polhode_scenarios import run
 from polhode_scenarios.scenario import builtin
@@ -35,10 +34,10 @@ def saved(tmp_path, text):
 )
 def test_spellings_of_the_same_telemetry(tmp_path, text):
     fit = fit_of(saved(tmp_path, text), RANGE, compare="spin-rate")
-    data = read_measurements(fit, EPOCH, 100.0)
+    data = fit.measurements(EPOCH, 100.0)
     assert data.time_s.tolist() == [0, 21]  # across a leap second
-    assert data.rate_deg_s.tolist() == [[60], [30]]
-    assert data.sigma_deg_s.tolist() == [[3], [6]]
+    assert data.values.tolist() == [[60], [30]]
+    assert data.sigma.tolist() == [[3], [6]]
 
 
 @pytest.mark.parametrize(
@@ -51,7 +50,7 @@ def test_spellings_of_the_same_telemetry(tmp_path, text):
 )
 def test_blank_rows_and_channels_are_told(tmp_path, caplog, rows, compare, times, told):
     path = saved(tmp_path, f"time_s,wx_deg_s,wy_deg_s,wz_deg_s\n{rows}\n")
-    data = read_measurements(fit_of(path, RANGE, compare=compare), EPOCH, 100.0)
+    data = fit_of(path, RANGE, compare=compare).measurements(EPOCH, 100.0)
     assert data.time_s.tolist() == times
     assert re.search(told, caplog.text)
 
@@ -105,7 +104,7 @@ def test_times_that_lost_their_seconds_are_refused(tmp_path):
     rows = "".join(f"2017-01-01 00:0{row // 6},{row}\n" for row in range(12))
     fit = fit_of(saved(tmp_path, f"time,spin_rate_deg_s\n{rows}"), RANGE)
     with pytest.raises(InputError, match="12 rows share 2 times"):
-        read_measurements(fit, EPOCH, 100.0)
+        fit.measurements(EPOCH, 100.0)
 
 
 def test_an_orbit_that_ends_before_the_telemetry_is_explained(tmp_path):

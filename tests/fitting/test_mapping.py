@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from polhode import Fit, InputError, formats
-from polhode.fitting.telemetry import read_measurements
 from polhode.time.instants import parse_time
 
 EPOCH = parse_time("2016-12-31T23:59:50Z")  # Unix time 1483228790, ten seconds before a leap second
@@ -17,7 +16,7 @@ RATE = {"spin_rate": {"columns": "Spin", "unit": "rpm"}}
 def read(tmp_path, text, epoch=EPOCH, **mapping):
     (path := tmp_path / "own.csv").write_text(text, encoding="utf-8")
     fit = Fit(telemetry=[{"file": path, **mapping}], parameters=RANGE)
-    return read_measurements(fit, epoch, 1000.0)
+    return fit.measurements(epoch, 1000.0)
 
 
 @pytest.mark.parametrize(
@@ -49,9 +48,9 @@ def test_units_gains_sigmas_and_conventions(tmp_path):
     )
     found = {data.kinds[series]: row for row, series in enumerate(data.series)}
     assert data.values[found["gyro"]] == pytest.approx([2, -1, 3])
-    assert data.sigma_deg_s[found["gyro"]] == pytest.approx(0.5)
+    assert data.sigma[found["gyro"]] == pytest.approx(0.5)
     assert data.values[found["axis"]] == pytest.approx([90, np.nan, np.nan], nan_ok=True)
-    assert data.sigma_deg_s[found["axis"], 0] == pytest.approx(1.5)
+    assert data.sigma[found["axis"], 0] == pytest.approx(1.5)
     assert data.values[found["quaternion"]] == pytest.approx([0, 0, -73.739795])
 
 
@@ -66,6 +65,9 @@ def test_fill_values_are_left_out_and_told(tmp_path, caplog, fill, rows):
     data = read(tmp_path, "".join(["time_s,wx_deg_s,wy_deg_s,wz_deg_s\n", *lines]))
     assert sorted(set(range(1, 41)) - set(data.time_s)) == [row + 1 for row in rows]
     assert f"{len(rows)} of 40 rows is a fill value" in caplog.text
+    times, rates = formats.read_gyro(tmp_path / "own.csv")
+    np.testing.assert_array_equal(times, data.time_s)
+    np.testing.assert_array_equal(rates, data.values)
 
 
 @pytest.mark.parametrize(
@@ -102,14 +104,25 @@ def test_a_wrong_mapping_is_explained(tmp_path, mapping, problem):
 def test_a_file_named_twice_is_refused(tmp_path):
     (path := tmp_path / "a.csv").write_text("time_s,spin_period_s\n1,5\n2,4\n")
     with pytest.raises(InputError, match="twice"):
-        read_measurements(Fit(telemetry=[path, path], parameters=RANGE), None, 10.0)
+        Fit(telemetry=[path, path], parameters=RANGE).measurements(None, 10.0)
 
 
-def test_a_lone_file_of_rates_gives_only_those(tmp_path, caplog):
+@pytest.mark.parametrize("compare", [None, "spin-rate"])
+def test_a_lone_file_gives_the_same_as_a_list_of_one(tmp_path, compare):
     (path := tmp_path / "a.csv").write_text("time_s,spin_rate_rpm,dec_deg\n1,5,3\n2,4,3\n")
-    for telemetry, kinds in (path, ("spin_rate",)), ([path], ("spin_rate", "axis")):
-        assert read_measurements(Fit(telemetry=telemetry, parameters=RANGE), None, 9).kinds == kinds
-    assert "only its rates are fitted, not its dec" in caplog.text
+    for telemetry in path, [path]:
+        data = Fit(telemetry=telemetry, parameters=RANGE, compare=compare).measurements(None, 9)
+        assert data.kinds == ("spin_rate", "axis")
+        np.testing.assert_array_equal(
+            data.values, [[30, np.nan], [np.nan, 3], [24, np.nan], [np.nan, 3]]
+        )
+
+
+def test_compare_needs_rates(tmp_path):
+    (path := tmp_path / "a.csv").write_text("time_s,dec_deg\n1,3\n2,3\n")
+    for telemetry in path, [path]:
+        with pytest.raises(InputError, match=r"fit\.compare.*needs telemetry with such rates"):
+            Fit(telemetry=telemetry, parameters=RANGE, compare="rate").measurements(None, 9)
 
 
 def test_the_mapping_that_inspect_suggests_reads_the_table(tmp_path):
@@ -117,6 +130,6 @@ def test_the_mapping_that_inspect_suggests_reads_the_table(tmp_path):
         "MJD;gyroX [rad/s];gyroY [rad/s];gyroZ [rad/s];Gyro temp\n57754,0;0,1;0,2;0,3;20\n"
     )
     entry = tomllib.loads("\n".join(formats.inspect(path).advice))["fit"]
-    data = read_measurements(Fit(**entry, parameters=RANGE), EPOCH, 100.0)
+    data = Fit(**entry, parameters=RANGE).measurements(EPOCH, 100.0)
     assert data.time_s == pytest.approx([11])
     assert data.values[0] == pytest.approx(np.degrees([0.1, 0.2, 0.3]))

@@ -4,7 +4,8 @@ import pytest
 
 from polhode.core.errors import InputError
 from polhode.doppler.table import read_table
-from polhode.formats.telemetry import Telemetry
+from polhode.estimation.sample_times import timed_rows
+from polhode.formats.tables.table import Table
 from polhode.time.instants import format_times
 
 DAY = "2018-02-03"
@@ -13,7 +14,7 @@ TT, JAPAN = f"{DAY}T20:04:09.184", "2018-02-04T05:03:00"
 
 
 def telemetry_times(saved, header, row):
-    return Telemetry(saved(f"{header},x\n{row},1\n"), {("x",): 1.0}).samples(["x"])[0]
+    return timed_rows(Table(saved(f"{header},x\n{row},1\n"), ["x"]), ["x"])[0]
 
 
 def doppler_times(saved, header, row):

@@ -3,8 +3,8 @@
 import pytest
 
 from polhode.core.errors import InputError
+from polhode.estimation.sample_times import timed_rows
 from polhode.formats.tables.table import Table
-from polhode.formats.telemetry import Telemetry
 
 ROWS = "time_s,x\n0,1.5\n1,2.5\n"
 
@@ -33,7 +33,7 @@ def test_a_line_that_may_or_may_not_be_a_row_is_refused(saved, content, message)
 
 
 def test_sensors_may_each_have_a_row_at_one_time(saved):
-    times, _ = Telemetry(saved("time_s,x,y\n0,1,\n0,,2\n1,3,\n1,,4\n")).samples(["x", "y"])
+    times, _ = timed_rows(Table(saved("time_s,x,y\n0,1,\n0,,2\n1,3,\n1,,4\n")), ["x", "y"])
     assert times.tolist() == [0, 0, 1, 1]
 
 

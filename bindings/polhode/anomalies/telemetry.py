@@ -12,7 +12,7 @@ from polhode.core.errors import InputError
 from polhode.core.quantity import Floats, floats
 from polhode.estimation.principal_axis import sample_seconds
 from polhode.estimation.ringing import Lines, find_lines
-from polhode.formats.gyro import read_gyro
+from polhode.estimation.telemetry import read_gyro
 
 Telemetry: TypeAlias = str | PathLike[str] | tuple[ArrayLike, ArrayLike]
 

@@ -21,8 +21,7 @@ from polhode.environment.geomagnetic import magnetic_field
 from polhode.environment.orbits import Orbit, orbit_states
 from polhode.environment.orbits.base import time_zero
 from polhode.estimation.axis_fit import fit_axis
-from polhode.formats.sensor_columns import FIELD, NANOTESLA
-from polhode.formats.telemetry import Telemetry
+from polhode.estimation.telemetry import read_observable
 from polhode.formats.text import FilePath
 from polhode.time.instants import (
     Instant,
@@ -92,7 +91,9 @@ def magnetometer_axis(
         if zero is None:
             raise InputError("is required to join the orbit with measurements", "orbit.epoch")
         orbit = orbit.replace(epoch=zero)
-    times, field_nt = _read(telemetry) if isinstance(telemetry, str | os.PathLike) else telemetry
+    if isinstance(telemetry, str | os.PathLike):
+        telemetry = read_observable(telemetry, "magnetometer")
+    times, field_nt = telemetry
     instants = _instants(times, zero)
     field_nt = np.asarray(field_nt, dtype=np.float64)
     if instants.ndim != 1 or not instants.size or field_nt.shape != (len(instants), 3):
@@ -135,17 +136,6 @@ def magnetometer_axis(
         rejected=np.diff(edges) - samples,
     )
     return result.case(0) if window_s is None else result
-
-
-def _read(path: FilePath) -> tuple[ArrayLike, Floats]:
-    """Times as seconds or as instants, and fields in nanotesla."""
-    table = Telemetry(path, FIELD)
-    if not (names := table.columns_of(FIELD)):
-        raise table.refuse(
-            f"there are no columns like bx_nt; the unit may be {', '.join(NANOTESLA)}"
-        )
-    times, rows = table.samples(names)
-    return times, FIELD[names] * rows.stack(*names)
 
 
 def _instants(times: Any, zero: Instant | None) -> Any:

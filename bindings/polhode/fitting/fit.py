@@ -17,24 +17,24 @@ from polhode.core.result import keeping_warnings
 from polhode.environment.atmosphere import Atmosphere
 from polhode.environment.orbits import Orbit
 from polhode.environment.orbits.base import time_zero
-from polhode.fitting.effort import Effort
-from polhode.fitting.kinds import KINDS
+from polhode.estimation.mapping import SENSORS, SensorErrors
+from polhode.estimation.measurements import Measurements
+from polhode.fitting.context import FitContext
 from polhode.fitting.model import Tables, table_store
 from polhode.fitting.outputs import shared_outputs
 from polhode.fitting.result import SpinFit
-from polhode.fitting.sensors import Sensors
 from polhode.fitting.settings import Fit
 from polhode.fitting.solver import NoTrialSurvives, Solver, refines
 from polhode.fitting.space import Space
-from polhode.fitting.stack import Stack
-from polhode.fitting.telemetry import read_measurements
-from polhode.fitting.verdict import judged
+from polhode.fitting.status import with_status
 from polhode.mass.checks import check_plausible
 from polhode.plausibility.warning import warn_if
 from polhode.spacecraft import Spacecraft
 from polhode.time.instants import Instant, parse_time, seconds_since
 
-_SEARCH_TOLERANCE = 0.1  # keeps poor trials averaged; the direct step removes the error
+_SEARCH_TOLERANCE = (
+    0.1  # loose, so that poor trials stay averaged; the refinement removes the error
+)
 _SHORT_ARC_TURNS = 3000
 _LONG_ARC_TURNS = 1e6
 _FEWEST_SAMPLES_A_TURN = 2
@@ -81,30 +81,23 @@ def fit_spin(
     require_inputs(spacecraft, settings, orbit, atmosphere)
     given: dict[str, Model | None] = {"spacecraft": spacecraft, "propagate": settings, "fit": fit}
     given |= {"orbit": orbit, "atmosphere": atmosphere}
-    sensors = Sensors(gyro=fit.gyro, magnetometer=fit.magnetometer)
+    sensors = SensorErrors(**{name: getattr(fit, name) for name in SensorErrors.model_fields})
     tables = Tables(
         spacecraft=spacecraft, propagate=settings, orbit=orbit, atmosphere=atmosphere, fit=sensors
     )
     count, space = case_count(tables), Space(fit.parameters, tables)
     check_plausible(spacecraft, propagate=settings, orbit=orbit, atmosphere=atmosphere)
     epoch = time_zero(settings.epoch, orbit)
-    data = read_measurements(fit, epoch, settings.span_s)
-    data = dataclasses.replace(data, until_s=_until_s(fit, epoch))
+    data = dataclasses.replace(
+        fit.measurements(epoch, settings.span_s), until_s=_until_s(fit, epoch)
+    )
     _require_usable(data, tables, fit, space)
-    follow_phase = _follows_phase(data.to_fit(), fit)
-    if settings.booms == "free":
-        follow_phase = True
-        if fit.follow_phase is False or fit.averaged or fit.bin_s:
-            problem = "are fitted turn by turn, so without averaged, bin_s or follow_phase = false"
-            raise InputError(f'= "free": free booms {problem}', "propagate.booms")
-    if (
-        settings.averaging_tolerance is None
-        and settings.torques
-        and refines(settings, fit, data.to_fit())
-    ):
+    follow_phase = _follows_phase(data.to_fit(), fit, settings)
+    default_tolerance = settings.torques and settings.averaging_tolerance is None
+    if default_tolerance and refines(settings, fit, data.to_fit()):
         tables = tables.with_values({"propagate.averaging_tolerance": _SEARCH_TOLERANCE})
     if follow_phase or settings.method == "direct":
-        turns = data.pace_deg_s / 360 * data.to_fit().time_s[-1]
+        turns = data.peak_rate_deg_s / 360 * data.to_fit().time_s[-1]
         warn_if(
             turns > _LONG_ARC_TURNS,
             "fit.follow_phase" if follow_phase else "propagate.method",
@@ -114,15 +107,14 @@ def fit_spin(
         )
 
     def report(case: int, done: float) -> None:
-        effort.done = max(effort.done, (case + done) / (count or 1))
-        effort.beat()
+        context.done = max(context.done, (case + done) / (count or 1))
+        context.report()
 
     cases, store = [], table_store(space)
-    with Effort(monitor, workers or available_cores()) as effort:
+    with FitContext(monitor, workers or available_cores()) as context:
         for case in range(count or 1):
-            shared = {"store": store, "report": partial(report, case), "effort": effort}
-            inputs = tables.select(case), fit, space
-            solver = partial(Solver, *inputs, follow_phase=follow_phase, case=case, **shared)  # type: ignore[arg-type]
+            inputs = tables.select(case), fit, space, follow_phase, store
+            solver = partial(Solver, *inputs, partial(report, case), context, case)
             try:
                 cases.append(_while_predictable(solver, data, space))
             except NoTrialSurvives as error:
@@ -135,27 +127,29 @@ def fit_spin(
         phase_followed=np.array(follow_phase, np.int8),
         curve_time_s=settings.output_times(),
         **shared_outputs(data),
-        **_gathered(cases),
+        **_stacked_cases(cases),
     )
     return (result if count else result.case(0)).with_inputs("fit", given)
 
 
-def _while_predictable(solver: Callable[[Stack], Solver], data: Stack, space: Space) -> Any:
+def _while_predictable(
+    solver: Callable[[Measurements], Solver], data: Measurements, space: Space
+) -> Any:
     """One case's outputs. If the fitted motion turns chaotic, the fit is redone up to there."""
     found = solver(data).solve()
     for _ in range(_MOST_SHORTENINGS):
         shorter = dataclasses.replace(data, until_s=_WITHIN_HORIZON * found["predictable_until_s"])
-        if not found["predictable_until_s"] < found["fitted_until_s"] or _lack(shorter, space):
+        if not found["predictable_until_s"] < found["fitted_until_s"] or _shortage(shorter, space):
             break
         spent, found = found["propagations"], solver(shorter).solve()
         found["propagations"] += spent
-    return judged(found, space.keys, data.time_s)
+    return with_status(found, space.keys, data.time_s)
 
 
-def _gathered(cases: list[Any]) -> Any:
+def _stacked_cases(cases: list[Any]) -> Any:
     """The cases along a first axis, also within dictionaries."""
     if isinstance(cases[0], dict):
-        return {name: _gathered([each[name] for each in cases]) for name in cases[0]}
+        return {name: _stacked_cases([each[name] for each in cases]) for name in cases[0]}
     return np.array(cases)
 
 
@@ -167,7 +161,7 @@ def _until_s(fit: Fit, epoch: Instant | None) -> float:
     return float(seconds_since(epoch, parse_time(fit.until)))
 
 
-def _lack(data: Stack, space: Space) -> str:
+def _shortage(data: Measurements, space: Space) -> str:
     """Why the samples to be fitted are too few, if they are."""
     fitted = data.to_fit()
     if (values := np.isfinite(fitted.values).sum()) <= len(space.keys):
@@ -175,15 +169,15 @@ def _lack(data: Stack, space: Space) -> str:
     return "" if fitted.time_s[-1] > 0 else "no samples after the start"
 
 
-def _require_usable(data: Stack, tables: Tables, fit: Fit, space: Space) -> None:
-    if lack := _lack(dataclasses.replace(data, until_s=np.inf), space):
-        raise InputError(f"has {lack}", "fit.telemetry")
-    if lack := _lack(data, space):
-        raise InputError(f"leaves the fit {lack}", "fit.until" if fit.until else "fit.until_s")
+def _require_usable(data: Measurements, tables: Tables, fit: Fit, space: Space) -> None:
+    if shortage := _shortage(dataclasses.replace(data, until_s=np.inf), space):
+        raise InputError(f"has {shortage}", "fit.telemetry")
+    if shortage := _shortage(data, space):
+        raise InputError(f"leaves the fit {shortage}", "fit.until" if fit.until else "fit.until_s")
     for _, series in data.to_fit().by_series():
         values = np.isfinite(series.values).sum()
         if not series.sigma_known and values <= len(space.keys) + 1:
-            kind = data.kinds[series.series[0]].replace("_", " ")
+            kind = series.sensor.name.replace("_", " ")
             problem = f"has {values} {kind} values, too few to tell their noise; give their sigma"
             raise InputError(problem, "fit.telemetry")
     for sensor, errors in tables.fit:
@@ -195,18 +189,22 @@ def _require_usable(data: Stack, tables: Tables, fit: Fit, space: Space) -> None
         raise InputError("is required to fit a magnetometer", "orbit")
 
 
-def _follows_phase(data: Stack, fit: Fit) -> bool:
+def _follows_phase(data: Measurements, fit: Fit, settings: Propagation) -> bool:
     """By default, if the samples show each turn, and there are few enough turns to follow."""
     means = fit.averaged or bool(fit.bin_s)
-    if phased := [kind for kind in data.kinds if KINDS[kind].needs_phase]:
-        if means or fit.follow_phase is False:
-            problem = "is fitted turn by turn, so without averaged, bin_s or follow_phase = false"
-            raise InputError(f"holds a {phased[0]}, which {problem}", "fit.telemetry")
-        return True
+    phased = [kind for kind in data.kinds if SENSORS[kind].needs_phase]
+    if phased or settings.booms == "free":
+        if not means and fit.follow_phase is not False:
+            return True
+        how = "fitted turn by turn, so without averaged, bin_s or follow_phase = false"
+        if phased:
+            raise InputError(f"holds a {phased[0]}, which is {how}", "fit.telemetry")
+        raise InputError(f'= "free": free booms are {how}', "propagate.booms")
     if fit.follow_phase is not None or means:
         return bool(fit.follow_phase)
     times = data.time_s[data.is_of("gyro") | data.is_of("spin_rate")]
     if not len(times):
         return False
-    dense = data.pace_deg_s / 360 * np.median(np.diff(times, prepend=0.0)) * _FEWEST_SAMPLES_A_TURN
-    return bool(dense < 1 and data.pace_deg_s / 360 * data.time_s[-1] < _SHORT_ARC_TURNS)
+    turns_per_s = data.peak_rate_deg_s / 360
+    dense = turns_per_s * np.median(np.diff(times, prepend=0.0)) * _FEWEST_SAMPLES_A_TURN < 1
+    return bool(dense and turns_per_s * data.time_s[-1] < _SHORT_ARC_TURNS)

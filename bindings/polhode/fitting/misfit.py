@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polhode.core.quantity import Floats
-from polhode.fitting.stack import Stack
+from polhode.estimation.measurements import Measurements
 
 _FAR_ABOVE_STATED = 10.0  # a reduced chi-square of 100
 _ABOVE_NOISE = 3.0
@@ -22,7 +22,7 @@ _GREATEST_ALIASED_NOISE = 0.01
 _FEW_VALUES = 10  # the floor of a short series is uncertain, and is raised by this over its length
 
 
-def is_gross_misfit(data: Stack, residual: Floats, swing: Floats, spin_deg_s: float) -> bool:
+def is_gross_misfit(data: Measurements, residual: Floats, swing: Floats, spin_deg_s: float) -> bool:
     """Whether any series is missed. `residual` is NaN for a value that was not used.
 
     `swing` is the scatter that is expected of readings at an unknown phase of the nutation, and
@@ -37,8 +37,10 @@ def is_gross_misfit(data: Stack, residual: Floats, swing: Floats, spin_deg_s: fl
     )
 
 
-def _is_missed(series: Stack, residual: Floats, swing: Floats, unconfirmed_deg_s: float) -> bool:
-    kind, used = series.kinds[series.series[0]], np.isfinite(residual)
+def _is_missed(
+    series: Measurements, residual: Floats, swing: Floats, unconfirmed_deg_s: float
+) -> bool:
+    kind, used = series.sensor.name, np.isfinite(residual)
     rms, size = _rms(residual[used]), _size(kind, series.values, used)
     # A spin at an aliased rate follows most of the variation, and leaves residuals like noise.
     turn_deg = unconfirmed_deg_s * np.median(np.diff(series.time_s, prepend=0.0))
@@ -48,14 +50,14 @@ def _is_missed(series: Stack, residual: Floats, swing: Floats, unconfirmed_deg_s
     floor = min(floors) if kind == "gyro" else _rms(np.array(floors))
     greatest = _GREATEST_ALIASED_NOISE if may_alias else _GREATEST_NOISE.get(kind, np.inf)
     floor = min(floor, greatest * size)
-    stated = _rms(series.sigma_deg_s[used]) if series.sigma_known else 0.0
+    stated = _rms(series.sigma[used]) if series.sigma_known else 0.0
     noise = np.hypot(max(floor, stated), _rms(swing[used]))
 
     notable = rms > _NOTABLE_SHARE * size
     spread = 0.0 if may_alias else _spread(series, used)
     unexplained = rms > max(_ABOVE_NOISE * noise, _UNEXPLAINED_SHARE * spread)
     if series.sigma_known:
-        sigmas = residual / np.hypot(series.sigma_deg_s, swing)
+        sigmas = residual / np.hypot(series.sigma, swing)
         if _rms(sigmas[used]) > _FAR_ABOVE_STATED:
             return bool(notable or unexplained)
     return bool(notable and unexplained)
@@ -74,10 +76,10 @@ def _size(kind: str, values: Floats, used: NDArray[np.bool_]) -> float:
     return float(np.sqrt(np.sum(values[used] ** 2) / used.any(axis=1).sum()))
 
 
-def _spread(series: Stack, used: NDArray[np.bool_]) -> float:
+def _spread(series: Measurements, used: NDArray[np.bool_]) -> float:
     """The rms residual of a constant."""
     first = series.values[np.argmax(used.sum(axis=1))]
-    offsets = series.less(np.broadcast_to(first, used.shape))
+    offsets = series.minus(np.broadcast_to(first, used.shape))
     columns = (each[known] for each, known in zip(offsets.T, used.T, strict=True) if known.any())
     return _rms(np.concatenate([each - each.mean() for each in columns]))
 

@@ -9,9 +9,8 @@ from scipy.optimize import minimize_scalar
 
 from polhode.core.constants import NORMAL_MAD
 from polhode.core.quantity import Floats
-from polhode.fitting.measurements import Measurements
+from polhode.estimation.measurements import Measurements
 from polhode.fitting.prediction import Prediction
-from polhode.fitting.stack import stacked
 
 _FINEST = 1e-8  # of the rate: no integration follows telemetry more closely
 WIDE_SIGMAS = 5.0  # on a polhode this wide, a reading shows its own phase
@@ -30,7 +29,7 @@ class Weighing(NamedTuple):
     def residual(self, data: Measurements, prediction: Prediction) -> Floats:
         """Measured minus fitted."""
         sensor = np.nan_to_num(self.noise[:, 0])
-        return stacked(data).less(prediction.fitted(data.rate_deg_s, self.matched, sensor))
+        return data.minus(prediction.fitted(data.values, self.matched, sensor))
 
     @property
     def freedom(self) -> Floats:
@@ -40,8 +39,8 @@ class Weighing(NamedTuple):
 
 def rough_weighing(data: Measurements, match: bool) -> Weighing:
     """For use before anything is known of the noise or the nutation."""
-    whole = stacked(data).is_of("gyro") & np.isfinite(data.rate_deg_s.sum(axis=1))
-    return Weighing(match & whole, 0 * data.rate_deg_s)
+    whole = data.is_of("gyro") & np.isfinite(data.values.sum(axis=1))
+    return Weighing(match & whole, 0 * data.values)
 
 
 def weigh(
@@ -53,7 +52,7 @@ def weigh(
 ) -> Weighing:
     """The weights that suit a prediction. Each series has a noise of its own."""
     found = rough_weighing(data, match)
-    for rows, series in stacked(data).by_series():
+    for rows, series in data.by_series():
         own = _weigh_series(series, prediction.rows(rows), match, unknowns, outlier_sigma)
         found.matched[rows], found.noise[rows] = own
     return found
@@ -70,7 +69,7 @@ def _weigh_series(
     weighing = rough_weighing(data, match)
     if weighing.matched.any():
         sensor = _reweighed(data, prediction, weighing, 0 * weighing.noise, unknowns, WIDE_SIGMAS)
-        typical = np.nanmedian(sensor.noise / data.sigma_deg_s) * data.sigma_deg_s
+        typical = np.nanmedian(sensor.noise / data.sigma) * data.sigma
         wide = prediction.width > WIDE_SIGMAS * typical[:, 0]
         weighing = Weighing(weighing.matched & wide, typical + weighing.noise)
     swing = prediction.swing * ~weighing.matched[:, None]
@@ -115,19 +114,19 @@ def _combined(
 ) -> Floats:
     """The sensor's noise, given or else the likeliest, together with the swing."""
     if data.sigma_known:
-        return np.hypot(data.sigma_deg_s, swing)
+        return np.hypot(data.sigma, swing)
     used = freedom > 0
-    shape, scatter, squares = (each[used] ** 2 for each in (data.sigma_deg_s, swing, residual))
+    shape, scatter, squares = (each[used] ** 2 for each in (data.sigma, swing, residual))
     left = freedom[used] * max(freedom.sum() - unknowns, 1.0) / freedom.sum()
 
     def unlikeliness(log_variance: float) -> float:
         variance = np.exp(log_variance) * shape + scatter
         return float(np.sum(left * np.log(variance) + squares / variance))
 
-    least = (_FINEST * max(np.nanmax(np.abs(data.rate_deg_s)), _FINEST)) ** 2
+    least = (_FINEST * max(np.nanmax(np.abs(data.values)), _FINEST)) ** 2
     limits = np.log([least, 2 * least + np.max(squares / shape / left)])
     likeliest = minimize_scalar(unlikeliness, bounds=limits).x
-    return np.hypot(np.exp(likeliest / 2) * data.sigma_deg_s, swing)
+    return np.hypot(np.exp(likeliest / 2) * data.sigma, swing)
 
 
 def autocorrelation(scaled: Floats) -> float:

@@ -1,27 +1,25 @@
 """From a solution to the arrays of a `SpinFit`."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from polhode.core.quantity import Floats
-from polhode.fitting.band import with_band
-from polhode.fitting.descent import Solution
-from polhode.fitting.kinds import KINDS
-from polhode.fitting.measurements import Measurements
-from polhode.fitting.model import RateModel
+from polhode.estimation.least_squares import Solution
+from polhode.estimation.mapping import SENSORS
+from polhode.estimation.measurements import Measurements
+from polhode.fitting.band import histories
+from polhode.fitting.model import ForwardModel
 from polhode.fitting.noise import Weighing, autocorrelation
 from polhode.fitting.residuals import leftover, widened
 from polhode.fitting.result import FAR_BELOW_NOISE, POOR_FIT
 from polhode.fitting.space import Space
-from polhode.fitting.stack import Rows, Stack, blank, stack
 from polhode.fitting.uncertainty import cube_covariance, uncertainty
 
 _RATE_CHANNELS = {f"{name}_deg_s": name for name in ("wx", "wy", "wz", "spin_rate")}
 
 
-def shared_outputs(whole: Stack) -> dict[str, Any]:
+def shared_outputs(whole: Measurements) -> dict[str, Any]:
     """What all cases have in common."""
     found: dict[str, Any] = {"time_s": whole.time_s, "measured": _named(whole, whole.values)}
     if rates := _rates(found["measured"]):
@@ -31,10 +29,10 @@ def shared_outputs(whole: Stack) -> dict[str, Any]:
 
 
 def case_outputs(
-    model: RateModel,
+    model: ForwardModel,
     space: Space,
-    whole: Stack,
-    data: Stack,
+    whole: Measurements,
+    data: Measurements,
     best: Solution,
     weighing: Weighing,
     solutions: list[Solution],
@@ -47,10 +45,10 @@ def case_outputs(
     residual = weighing.residual(data, model.at(best.point, data))
     left = leftover(data, residual, weighing, len(best.point))
     factors = np.broadcast_to(left.factor[:, None], residual.shape)[np.isfinite(data.values)]
-    honest, factor = widened(best, factors), left.factor.max()
+    inflated, factor = widened(best, factors), left.factor.max()
     # `uncertainty` divides by one factor, by which it also judges the other solutions.
     found = uncertainty(
-        space, honest._replace(jacobian=honest.jacobian * factor), solutions, factor
+        space, inflated._replace(jacobian=inflated.jacobian * factor), solutions, factor
     )
 
     used = np.isfinite(weighing.noise)
@@ -72,36 +70,37 @@ def case_outputs(
         later = len(whole.time_s) - len(array)
         return np.pad(array, ((0, later), (0, 0)), constant_values=np.nan)
 
-    weighed = extended(np.where(used, 0.0, np.nan))
-    averaging = _named(whole, extended(data.offset) + weighed)
-    unexplained = _named(whole, extended(left.systematic) + weighed)
+    nan_if_unused = extended(np.where(used, 0.0, np.nan))
+    averaging = _named(whole, extended(data.offset) + nan_if_unused)
+    unexplained = _named(whole, extended(left.systematic) + nan_if_unused)
     floor = {
         name: np.hypot(*np.nan_to_num([_rms(unexplained[name]), _rms(averaging[name])]))
         for name in averaging
     }
-    covariance = cube_covariance(honest.jacobian)
+    covariance = cube_covariance(inflated.jacobian)
     readings = weighing.matched if weighing.matched.any() else data.is_of("gyro")
     noise = _rms(weighing.noise[readings]) if match else np.nan
-    fitted, sigma, curve, curve_sigma = _histories(model, best.point, covariance, whole, noise)
-    residuals = whole.less(fitted)
+    (fitted, sigma), curves = histories(model, best.point, covariance, whole, noise)
+    residuals = whole.minus(fitted)
     residuals[: len(residual)] = residual
-    # Only now has a gyro reading found its phase, and the error of averaging been taken out.
-    plain = ~(whole.is_of("axis") | whole.is_of("quaternion"))[:, None] & np.isfinite(residuals)
-    fitted = np.where(plain, whole.values - residuals, fitted)
+    # These residuals hold the phase that each gyro reading found, and lack the averaging's error.
+    linear = np.array([SENSORS[kind].is_linear for kind in whole.kinds])[whole.series, None]
+    fitted = np.where(linear & np.isfinite(residuals), whole.values - residuals, fitted)
 
     def band(sigmas: dict[str, Floats], times: Floats) -> dict[str, Floats]:
-        lost = np.where(times > found["predictable_until_s"], np.nan, 0.0)
-        return {name: np.hypot(sigmas[name], floor[name]) + lost for name in floor}
+        nan_if_chaotic = np.where(times > found["predictable_until_s"], np.nan, 0.0)
+        return {name: np.hypot(sigmas[name], floor[name]) + nan_if_chaotic for name in floor}
 
+    curve_sigma = {name: each for name, (_, each) in curves.items()}
     found |= {
         "fitted": _named(whole, fitted),
         "fitted_sigma": band(_named(whole, sigma), whole.time_s),
         "residual": _named(whole, residuals),
         "noise": _named(whole, extended(weighing.noise)),
-        "curve": {name: curve[name] for name in floor},
+        "curve": {name: curve for name, (curve, _) in curves.items()},
         "curve_sigma": band(curve_sigma, model.tables.propagate.output_times()),
     }
-    kept = _named(whole, residuals + weighed)
+    kept = _named(whole, residuals + nan_if_unused)
     found["residual_rms"] = {name: _rms(values) for name, values in kept.items()}
     found["averaging_rms"] = {name: _rms(values) for name, values in averaging.items()}
     found |= _forecast(found, whole.time_s > data.time_s[-1])
@@ -111,30 +110,6 @@ def case_outputs(
         found["residual_rms_deg_s"] = _rms(np.array([*_rates(kept).values()]))
         found["averaging_rms_deg_s"] = _rms(np.array([*_rates(averaging).values()]))
     return found
-
-
-def _histories(
-    model: RateModel, point: Floats, covariance: Floats, whole: Stack, gyro_noise: float
-) -> tuple[Floats, Floats, dict[str, Floats], dict[str, Floats]]:
-    """The model and its sigma at the samples, and then by quantity at the output times."""
-    times, parts = model.tables.propagate.output_times(), []
-    for kind, rows, width in whole.by_kind():
-        at, values = whole.time_s[rows], whole.values[rows, :width]
-        parts.append((kind, Measurements(at, values, np.ones_like(values), True)))
-        parts.append(blank(kind, times))
-        # The nearest reading says which way the body turns, where the model cannot.
-        parts[-1][1].rate_deg_s[:] = values[np.searchsorted((at[1:] + at[:-1]) / 2, times)]
-    asked = stack(parts)
-    readings = asked.is_of("gyro") & (asked.series % 2 == 0) & np.isfinite(asked.values.sum(axis=1))
-    noise = np.where(readings, gyro_noise, np.nan)
-    both = np.array(with_band(model, point, covariance, asked, noise))
-    samples, curves = np.empty((2, *whole.values.shape)), {}
-    for index, (kind, rows, _) in enumerate(whole.by_kind()):
-        samples[:, rows] = both[:, asked.series == 2 * index]
-        for channel, name in enumerate(KINDS[kind].quantities):
-            curves[name] = both[:, asked.series == 2 * index + 1, channel]
-    curve, sigma = ({name: pair[side] for name, pair in curves.items()} for side in (0, 1))
-    return samples[0], samples[1], curve, sigma
 
 
 def _forecast(found: dict[str, Any], later: Any) -> dict[str, Any]:
@@ -150,18 +125,13 @@ def _forecast(found: dict[str, Any], later: Any) -> dict[str, Any]:
     return {"forecast_rms": errors, "forecast_sigma": bands, "forecast_share": shares}
 
 
-def _quantities(whole: Stack) -> Iterator[tuple[str, Rows, int]]:
-    for kind, rows, _ in whole.by_kind():
-        yield from ((name, rows, index) for index, name in enumerate(KINDS[kind].quantities))
-
-
-def _named(whole: Stack, array: Floats) -> dict[str, Floats]:
-    """A column for each quantity, which is NaN in the rows of other kinds."""
-    found = {}
-    for name, rows, channel in _quantities(whole):
-        found[name] = np.full(len(array), np.nan)
-        found[name][rows] = array[rows, channel]
-    return found
+def _named(whole: Measurements, array: Floats) -> dict[str, Floats]:
+    """A column for each channel, which is NaN in the rows of other sensors."""
+    return {
+        name: np.where(whole.is_of(sensor.name), array[:, index], np.nan)
+        for sensor, _, _ in whole.by_sensor()
+        for index, name in enumerate(sensor.channels)
+    }
 
 
 def _rates(named: dict[str, Floats]) -> dict[str, Floats]:

@@ -11,22 +11,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polhode.core.quantity import Floats
-from polhode.fitting.sensors import as_read, as_true
+from polhode.estimation.sensors.gyro import as_read, as_true
 
 _TINY = 1e-300
 _NODES = (np.arange(8) + 0.5) * np.pi / 16
-_REFINEMENTS = 4
-_NUDGE = 1e-4  # rad
+_NEWTON_STEPS = 4
+_STEP = 1e-4  # rad
 _NEAR_SEPARATRIX = 0.75  # m; beyond it, a slight change may turn the sense of the spin
 
 
 class Prediction(NamedTuple):
     """Arrays of `[..., sample, channel]` in each sample's unit; NaN once a case has failed."""
 
-    rate: Floats
+    values: Floats
     """At the instant if the phase is followed, else the mean."""
     swing: Floats
-    """The rms of the nutation's oscillation about that rate."""
+    """The rms of the nutation's oscillation about the mean."""
     sense_known: Floats
     """0 where the opposite rate is as likely."""
     along: Floats
@@ -34,7 +34,7 @@ class Prediction(NamedTuple):
     across: Floats
     m: Floats
     gyro: Floats | None = None
-    """The `response` of an imperfect gyro. `rate` is as it reads, but the polhode is the true."""
+    """The `response` of an imperfect gyro. It reads `values`; the polhode is the true one."""
 
     def case(self, index: int) -> "Prediction":
         """One case, without the case axis."""
@@ -47,23 +47,23 @@ class Prediction(NamedTuple):
     @property
     def width(self) -> Floats:
         """The lesser half-width of each polhode."""
-        return np.minimum(_size(self.middle), _size(self.across))
+        return np.linalg.norm([self.middle, self.across], axis=-1).min(axis=0)
 
-    def facing(self, measured: Floats) -> Floats:
-        """The rates, turned toward the measured ones wherever their sense is chance."""
+    def with_measured_sense(self, measured: Floats) -> Floats:
+        """The values, with the sign of the measured rates wherever the sense is unknown."""
         if not (self.sense_known == 0).any():
-            return self.rate
+            return self.values
         rest = 0.0 if self.gyro is None else self.gyro[..., None, :, 3]
-        rate = self.rate - rest
+        rate = self.values - rest
         opposed = np.nansum(rate * (measured - rest), axis=-1, keepdims=True) < 0
-        return np.where(opposed & (self.sense_known == 0), rest - rate, self.rate)
+        return np.where(opposed & (self.sense_known == 0), rest - rate, self.values)
 
     def fitted(self, measured: Floats, matched: NDArray[np.bool_], noise: Floats) -> Floats:
         """The nearest point of the polhode for the `matched` samples, and the rate for the rest.
 
         `noise` is the sensor's, for each sample.
         """
-        fitted = self.facing(measured).copy()
+        fitted = self.with_measured_sense(measured).copy()
         if matched.any():
             gyro, readings = self.gyro, measured[matched]
             rates = readings if gyro is None else as_true(gyro, readings)
@@ -74,7 +74,7 @@ class Prediction(NamedTuple):
     def nearest(self, measured: Floats, noise: Floats) -> Floats:
         """The point of each polhode from which the true rate `measured` likeliest came."""
         semi_axes = np.array([self.along, self.middle, self.across])
-        sizes, m = _size(semi_axes), self.m[..., 0]
+        sizes, m = np.linalg.norm(semi_axes, axis=-1), self.m[..., 0]
         axes = semi_axes / np.maximum(sizes, _TINY)[..., None]
         target = (axes * measured).sum(axis=-1)
         signs = np.where(target < 0, -1.0, 1.0)  # the curve is its own mirror image
@@ -86,13 +86,13 @@ class Prediction(NamedTuple):
             return sizes * [np.sqrt(np.maximum(1 - m * sine**2, 0.0)), sine, np.cos(phi) + 0 * m]
 
         phi = _NODES[np.argmin([((at(node) - target) ** 2).sum(axis=0) for node in _NODES], axis=0)]
-        for _ in range(_REFINEMENTS):
-            before, point, after = at(phi - _NUDGE), at(phi), at(phi + _NUDGE)
-            slope, bend = (after - before) / (2 * _NUDGE), (after - 2 * point + before) / _NUDGE**2
+        for _ in range(_NEWTON_STEPS):
+            before, point, after = at(phi - _STEP), at(phi), at(phi + _STEP)
+            slope, bend = (after - before) / (2 * _STEP), (after - 2 * point + before) / _STEP**2
             speed, miss = (slope**2).sum(axis=0) + _TINY, target - point
             stiffness = np.maximum(speed - (miss * bend).sum(axis=0), 0.2 * speed)
             step = np.clip((miss * slope).sum(axis=0) / stiffness, -_NODES[0], _NODES[0])
-            phi = np.clip(phi + step, _NUDGE, np.pi / 2 - _NUDGE)
+            phi = np.clip(phi + step, _STEP, np.pi / 2 - _STEP)
         # Noise leaves more readings outside a bend than inside, which would pass for nutation.
         curvature = (bend - slope * (bend * slope).sum(axis=0) / speed) / speed
         shift = (
@@ -101,11 +101,7 @@ class Prediction(NamedTuple):
         return np.asarray((axes * (signs * (at(phi) - shift))[..., None]).sum(axis=0))
 
 
-def _size(vectors: Floats) -> Floats:
-    return np.sqrt((vectors**2).sum(axis=-1))
-
-
-def polhodes_through(rate: Floats, moments: Floats, axes: Floats) -> list[Floats]:
+def polhodes_through(rate: Floats, moments: Floats, axes: Floats) -> dict[str, Floats]:
     """`along`, `middle`, `across` and `m`, from a rate in principal axes, the major first."""
     major = (moments * (moments - moments[..., 1:2]) * rate**2).sum(axis=-1, keepdims=True) >= 0
     wa, wb, wc = np.moveaxis(np.where(major, rate, rate[..., ::-1]), -1, 0)
@@ -117,4 +113,5 @@ def polhodes_through(rate: Floats, moments: Floats, axes: Floats) -> list[Floats
     sizes[0] = np.copysign(sizes[0], wa)
     ordered = np.moveaxis(np.where(major[..., None], axes, axes[..., ::-1, :]), -2, 0)
     m = np.minimum(bc * nutation / (ab * spin + _TINY), 1.0)
-    return [*(sizes[..., None] * ordered), m[..., None]]
+    along, middle, across = sizes[..., None] * ordered
+    return {"along": along, "middle": middle, "across": across, "m": m[..., None]}

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.stats import chi2
 
 from polhode.core.quantity import Floats
-from polhode.fitting.descent import Solution
+from polhode.estimation.least_squares import Solution
+from polhode.estimation.measurements import Measurements
 from polhode.fitting.noise import Weighing, autocorrelation, widening
-from polhode.fitting.stack import Stack
 
 _CHANCE = 1e-4  # with which white noise passes for correlated, at each length of window
 _FEWEST_WINDOWS = 4
@@ -23,7 +23,7 @@ class Leftover(NamedTuple):
     """For each channel, the rms of the part of the residuals that neighbours share."""
 
 
-def leftover(data: Stack, residual: Floats, weighing: Weighing, unknowns: int) -> Leftover:
+def leftover(data: Measurements, residual: Floats, weighing: Weighing, unknowns: int) -> Leftover:
     """Each series is judged alone, since one may be noise and another a fault of the model."""
     factor, systematic = np.ones(len(residual)), np.zeros_like(residual)
     freedom = weighing.freedom

@@ -9,9 +9,9 @@ from pydantic import Field, StrictBool, StrictFloat, StrictInt, field_validator,
 
 from polhode.core.errors import InputError, require
 from polhode.core.model import Model
-from polhode.fitting.mapping import TelemetryFile
-from polhode.fitting.sensors import GyroErrors, MagnetometerErrors
-from polhode.time.instants import Epoch
+from polhode.estimation.mapping import SensorErrors, TelemetryFile
+from polhode.estimation.measurements import Measurements, read_measurements
+from polhode.time.instants import Epoch, Instant
 
 _AboveZero = Annotated[StrictFloat, Field(gt=0)]
 
@@ -34,7 +34,7 @@ class FitParameter(Model):
         return self
 
 
-class Fit(Model):
+class Fit(SensorErrors):
     """The telemetry, and the keys to fit to it."""
 
     telemetry: Path | TelemetryFile | Annotated[list[Path | TelemetryFile], Field(min_length=1)]
@@ -58,10 +58,6 @@ class Fit(Model):
     """Fit only the samples up to this time from the start, and predict the rest."""
     until: Epoch | None = None
     """The same as a date."""
-    gyro: GyroErrors = Field(default_factory=GyroErrors)
-    """The gyro's errors, which can be given or fitted."""
-    magnetometer: MagnetometerErrors = Field(default_factory=MagnetometerErrors)
-    """The magnetometer's, likewise."""
     refine_directly: StrictBool = True
     """Finish by direct integration, which takes the averaging's error out of the estimate. Over
     120 days or 5 million turns, that error is only estimated."""
@@ -78,10 +74,18 @@ class Fit(Model):
         entries = self.telemetry if isinstance(self.telemetry, list) else [self.telemetry]
         return [TelemetryFile(file=each) if isinstance(each, Path) else each for each in entries]
 
+    def measurements(self, epoch: Instant | None, span_s: float) -> Measurements:
+        """The samples of the telemetry within a span."""
+        options = self.compare, self.sigma_deg_s, self.bin_s
+        data = read_measurements(self.files, epoch, span_s, *options)
+        usable = self.compare is None or bool({"gyro", "spin_rate", "spin_period"} & {*data.kinds})
+        require(usable, "fit.compare", self.compare, "needs telemetry with such rates")
+        return data
+
     @field_validator("telemetry", mode="before")
     @classmethod
     def _read_mappings(cls, given: Any) -> Any:
-        """Apart from the union, whose complaint would be that a mapping is no path."""
+        """Validate each mapping here, since the union would only say that it is not a path."""
         if not isinstance(given, list | tuple):
             return _entry(given)
         require(len(given) > 0, "", "[]", "must name a file")

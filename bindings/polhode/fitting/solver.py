@@ -14,24 +14,24 @@ from polhode.attitude.settings import Propagation
 from polhode.attitude.table_store import TableStore
 from polhode.core.errors import InputError
 from polhode.core.quantity import Floats
-from polhode.fitting.descent import Residuals, Solution, descend, refine
-from polhode.fitting.effort import Effort
-from polhode.fitting.measurements import Measurements
+from polhode.estimation.least_squares import Residuals, Solution, gauss_newton, levenberg_marquardt
+from polhode.estimation.measurements import Measurements
+from polhode.fitting.context import FitContext
 from polhode.fitting.misfit import is_gross_misfit
-from polhode.fitting.model import RateModel, Tables, batch_size
+from polhode.fitting.model import ForwardModel, Tables, batch_size
 from polhode.fitting.noise import Weighing, rough_weighing, weigh
 from polhode.fitting.outputs import case_outputs
+from polhode.fitting.prediction import Prediction
 from polhode.fitting.settings import Fit
 from polhode.fitting.space import Space
-from polhode.fitting.stack import Stack, stacked
 from polhode.fitting.starts import distinct, doubling_arcs, growing_arcs, spread_starts
 
-_SAMPLES_PER_PARAMETER = {False: 64, True: 16}  # by whether each trial covers months under torque
+_SEARCH_SAMPLES, _COSTLY_SEARCH_SAMPLES = 64, 16  # for each parameter
 _MOST_REWEIGHTINGS = 8
 _WEIGHTS_SETTLED = 0.05
 _LINEAR_STEP = 0.05  # in the cube
 _DIRECT_SPAN_S, _DIRECT_TURNS = 120 * 86400.0, 5e6  # under torque, about a minute a batch
-_SEARCH_SHARE, _DESCENT_END = 0.25, 0.9  # of the progress
+_SEARCH_SHARE, _LEAST_SQUARES_END = 0.25, 0.9  # of the progress
 _USUAL_TRIALS = 25  # in a stage, for each parameter
 
 
@@ -47,30 +47,33 @@ class Solver:
         tables: Tables,
         fit: Fit,
         space: Space,
-        data: Measurements,
         follow_phase: bool,
         store: TableStore,
         report: Callable[[float], None],
-        effort: Effort | None = None,
-        case: int = 0,
+        context: FitContext,
+        case: int,
+        data: Measurements,
     ) -> None:
-        self._whole = stacked(data)
+        self._whole = data
         data = self._whole.to_fit()
         self._tables, self._fit, self._space, self._data = tables, fit, space, data
-        self._effort, self._name = effort or Effort(), (case, self._whole.until_s)
-        years = bool(tables.propagate.torques) and data.time_s[-1] > _DIRECT_SPAN_S
-        self._searched = fit.search_samples or _SAMPLES_PER_PARAMETER[years] * len(space.keys)
-        self._instants = not fit.averaged and fit.bin_s is None
-        self._match = self._instants and not follow_phase and "gyro" in data.kinds
+        self._context, self._name = context, (case, self._whole.until_s)
+        costly = bool(tables.propagate.torques) and data.time_s[-1] > _DIRECT_SPAN_S
+        samples_each = _COSTLY_SEARCH_SAMPLES if costly else _SEARCH_SAMPLES
+        self._search_samples = fit.search_samples or samples_each * len(space.keys)
+        self._instantaneous = not fit.averaged and fit.bin_s is None
+        self._match = self._instantaneous and not follow_phase and "gyro" in data.kinds
         self._refine = not follow_phase and refines(tables.propagate, fit, data)
-        self._model = RateModel(
-            tables, space, len(data.channels), follow_phase, store, self._beat, self._effort
+        self._model = ForwardModel(
+            tables, space, follow_phase, store, self._report_progress, self._context
         )
-        arcs = growing_arcs if follow_phase else doubling_arcs if tables.propagate.torques else None
-        self._arcs = list(arcs(data, len(space.keys))) if arcs else [data]
-        self._report, self._own = report, space.point_of(tables)
+        self._arcs = [data]
+        if follow_phase or tables.propagate.torques:
+            arcs = growing_arcs if follow_phase else doubling_arcs
+            self._arcs = list(arcs(data, len(space.keys)))
+        self._report, self._nominal = report, space.point_of(tables)
         self._trials: list[int] = []  # appended to by several threads
-        self._stage = (0.0, _SEARCH_SHARE, 0, self._searched)
+        self._stage = (0.0, _SEARCH_SHARE, 0, self._search_samples)
 
     def solve(self) -> dict[str, Any]:
         """The outputs of a `SpinFit` that differ between cases."""
@@ -78,14 +81,14 @@ class Solver:
         misfits = self._search(self._arcs[0], points)
         starts = spread_starts(points, misfits, self._fit.starts)
         lengths = np.cumsum([0.0, *(arc.time_s[-1] for arc in self._arcs)])
-        ends = np.interp(lengths, lengths[[0, -1]], [_SEARCH_SHARE, _DESCENT_END])
+        ends = np.interp(lengths, lengths[[0, -1]], [_SEARCH_SHARE, _LEAST_SQUARES_END])
         for index, arc in enumerate(self._arcs[:-1]):
             self._begin_stage(*ends[index : index + 2])
             starts = self._starts_after(arc, starts)
         self._begin_stage(*ends[-2:])
         solutions, weighing = self._fit_all(starts)
         data, best = self._data, solutions[0]
-        self._begin_stage(_DESCENT_END, 1.0)
+        self._begin_stage(_LEAST_SQUARES_END, 1.0)
         if self._refine:
             data, best, weighing = self._refined(best, weighing)
         solutions += solutions[:1] * (self._fit.starts - len(solutions))
@@ -95,7 +98,7 @@ class Solver:
         if set(data.kinds) <= {"gyro", "spin_rate"}:
             outputs["search_misfit_deg_s"] = misfits
         else:
-            weight = np.mean(1 / self._arcs[0].sigma_deg_s[np.isfinite(self._arcs[0].values)])
+            weight = np.mean(1 / self._arcs[0].sigma[np.isfinite(self._arcs[0].values)])
             outputs["search_misfit"] = misfits * weight
         return outputs | {
             "search_value": self._space.values(points),
@@ -105,115 +108,127 @@ class Solver:
             "propagations": np.int64(sum(self._trials)),
         }
 
-    def _is_gross_misfit(self, data: Stack, best: Solution, weighing: Weighing) -> bool:
-        prediction = self._model.at(best.point, data)
+    def _is_gross_misfit(self, data: Measurements, best: Solution, weighing: Weighing) -> bool:
+        prediction = self._prediction(data, best.point)
         residual = np.where(np.isnan(weighing.noise), np.nan, weighing.residual(data, prediction))
-        swing = prediction.swing * self._instants * ~weighing.matched[:, None]
-        spin = max(data.pace_deg_s, np.abs(self._tables.propagate.given_rate_deg_s).max())
+        swing = np.where(weighing.matched[:, None], 0.0, prediction.swing)
+        spin = max(data.peak_rate_deg_s, np.abs(self._tables.propagate.given_rate_deg_s).max())
         return is_gross_misfit(data, residual, swing, spin)
 
     def _begin_stage(self, start: float, end: float) -> None:
-        self._stage = start, end, sum(self._trials), _USUAL_TRIALS * len(self._own)
+        self._stage = start, end, sum(self._trials), _USUAL_TRIALS * len(self._nominal)
 
-    def _beat(self) -> None:
-        """Within a stage it is a guess, since no one knows how many rounds that will take."""
+    def _report_progress(self) -> None:
+        """Within a stage this is an estimate, since the number of iterations is unknown."""
         start, end, before, usual = self._stage
         self._report(end - (end - start) * np.exp(-2 * (sum(self._trials) - before) / usual))
 
     def _search_points(self) -> Floats:
         """The scenario's own values, then a Sobol sequence."""
         with warnings.catch_warnings(action="ignore"):  # about counts that are no power of two
-            points = Sobol(len(self._space.keys), rng=self._fit.seed).random(self._searched - 1)
-        return np.vstack([self._own, points])
+            points = Sobol(len(self._space.keys), rng=self._fit.seed).random(
+                self._search_samples - 1
+            )
+        return np.vstack([self._nominal, points])
 
-    def _search(self, arc: Stack, points: Floats) -> Floats:
+    def _search(self, arc: Measurements, points: Floats) -> Floats:
         size = batch_size(arc)
         batches = (points[first : first + size] for first in range(0, len(points), size))
-        misfits = np.concatenate(self._effort.run_searches(partial(self._misfits, arc), batches))
-        if np.isnan(misfits).all() and self._model.drop_strays:
-            self._model.drop_strays = False
+        misfits = np.concatenate(self._context.run_searches(partial(self._misfits, arc), batches))
+        if np.isnan(misfits).all() and self._model.drop_divergent:
+            self._model.drop_divergent = False
             return self._search(arc, points)
         if np.isnan(misfits).all():
             problem = f"no trial within the bounds reaches the last sample: {self._model.failure}"
             raise NoTrialSurvives(problem, "fit.parameters")
         return misfits
 
-    def _misfits(self, arc: Stack, points: Floats) -> Floats:
+    def _misfits(self, arc: Measurements, points: Floats) -> Floats:
         """Mean absolute residuals, which a few spikes cannot mislead."""
-        weights = 1 / arc.sigma_deg_s[np.isfinite(arc.rate_deg_s)]
+        weights = 1 / arc.sigma[np.isfinite(arc.values)]
 
         def compute() -> Floats:
             errors = _errors(self._model, arc, rough_weighing(arc, self._match), points)
             return np.asarray(np.average(np.abs(errors), 1, weights))
 
-        key = *self._name, "misfits", len(arc.time_s), self._model.drop_strays, points
-        found = self._effort.kept(key, compute, lasting=True)
+        key = *self._name, "misfits", len(arc.time_s), self._model.drop_divergent, points
+        found = self._context.cached(key, compute, lasting=True)
         self._trials.append(len(points))
         return found
 
-    def _residuals(self, model: RateModel, arc: Stack, weighing: Weighing) -> Residuals:
-        weights = np.nan_to_num(1 / weighing.noise)[np.isfinite(arc.rate_deg_s)]
-        key = *self._name, model is self._model, model.drop_strays, *weighing
+    def _residuals(self, model: ForwardModel, arc: Measurements, weighing: Weighing) -> Residuals:
+        weights = np.nan_to_num(1 / weighing.noise)[np.isfinite(arc.values)]
+        key = *self._name, model is self._model, model.drop_divergent, *weighing
 
         def function(points: Floats) -> Floats:
             compute = partial(_errors, model, arc, weighing, points)
-            errors = self._effort.kept((*key, points), compute, lasting=False)
+            errors = self._context.cached((*key, points), compute, lasting=False)
             self._trials.append(len(points))
             return errors * weights
 
         return function
 
-    def _weighing_at(self, arc: Stack, point: Floats) -> Weighing:
-        prediction = self._model.at(point, arc)
-        prediction = prediction._replace(swing=prediction.swing * self._instants)
+    def _weighing_at(self, arc: Measurements, point: Floats) -> Weighing:
+        prediction = self._prediction(arc, point)
         return weigh(arc, prediction, self._match, len(point), self._fit.outlier_sigma)
 
-    def _starts_after(self, arc: Stack, starts: Floats) -> Floats:
-        """Where a beginning of the data leaves the starts."""
+    def _prediction(self, arc: Measurements, point: Floats) -> Prediction:
+        """Telemetry that is already averaged does not scatter with the nutation."""
+        prediction = self._model.at(point, arc)
+        if self._instantaneous:
+            return prediction
+        return prediction._replace(swing=np.zeros_like(prediction.swing))
+
+    def _starts_after(self, arc: Measurements, starts: Floats) -> Floats:
+        """Refine the starting points on the first part of the arc."""
         before = sum(self._trials)
 
         def compute() -> Floats:
             found = distinct(self._fit_arc(arc, starts)[0])
-            self._effort.forget_passing()
-            return np.append(found, [sum(self._trials), self._model.drop_strays])
+            self._context.clear_temporary()
+            return np.append(found, [sum(self._trials), self._model.drop_divergent])
 
-        *found, trials, dropping = self._effort.kept((*self._name, len(arc.time_s)), compute, True)
-        self._trials, self._model.drop_strays = [max(before, int(trials))], bool(dropping)
-        return np.reshape(found, (-1, len(self._own)))
+        *found, trials, dropping = self._context.cached(
+            (*self._name, len(arc.time_s)), compute, True
+        )
+        self._trials, self._model.drop_divergent = [max(before, int(trials))], bool(dropping)
+        return np.reshape(found, (-1, len(self._nominal)))
 
     def _fit_all(self, starts: Floats) -> tuple[list[Solution], Weighing]:
         """The fit to all the data, which is never worse than the scenario's own values."""
         solutions, weighing = self._fit_arc(self._data, starts)
         function = self._residuals(self._model, self._data, weighing)
-        if np.sum(function(self._own[None]) ** 2) < solutions[0].chi_square:
-            return self._fit_arc(self._data, self._own[None])
+        if np.sum(function(self._nominal[None]) ** 2) < solutions[0].chi_square:
+            return self._fit_arc(self._data, self._nominal[None])
         return solutions, weighing
 
-    def _fit_arc(self, arc: Stack, starts: Floats) -> tuple[list[Solution], Weighing]:
-        """Solutions, the best first, and their weights. These follow the best until they settle."""
-        # A beginning of the data may have led every start away from a good first guess.
-        misfits = self._search(arc, np.vstack([starts, self._own]))
+    def _fit_arc(self, arc: Measurements, starts: Floats) -> tuple[list[Solution], Weighing]:
+        """Iteratively reweighted least squares: the solutions, best first, and the weights."""
+        # The first part of the arc may have led every start away from a good first guess.
+        misfits = self._search(arc, np.vstack([starts, self._nominal]))
         if (best := int(np.nanargmin(misfits))) == len(starts):
-            starts, best = np.vstack([self._own, starts[: max(self._fit.starts - 1, 0)]]), 0
+            starts, best = np.vstack([self._nominal, starts[: max(self._fit.starts - 1, 0)]]), 0
         weighing, hint = self._weighing_at(arc, starts[best]), None
         for remaining in reversed(range(_MOST_REWEIGHTINGS)):
             function = self._residuals(self._model, arc, weighing)
-            first = descend(function, starts[0], jacobian=hint)
-            rival = partial(descend, function, to_beat=first.chi_square, known=first)
-            solutions = [first, *self._effort.run_searches(rival, starts[1:])]
+            first = levenberg_marquardt(function, starts[0], jacobian=hint)
+            rival = partial(levenberg_marquardt, function, to_beat=first.chi_square, known=first)
+            solutions = [first, *self._context.run_searches(rival, starts[1:])]
             solutions.sort(key=lambda each: each.chi_square)
             update = self._weighing_at(arc, solutions[0].point)
             if not remaining or _alike(weighing, update):
                 break
             if len(arc.kinds) > 1 and not self._match:
-                update = self._foreseen(arc, solutions[0], weighing, update)
+                update = self._reweighted_linearly(arc, solutions[0], weighing, update)
             change = np.nan_to_num(weighing.noise / update.noise)[np.isfinite(arc.values), None]
             hint = solutions[0].jacobian * change
             starts, weighing = distinct(_contenders(solutions)), update
         return solutions, weighing
 
-    def _foreseen(self, arc: Stack, best: Solution, old: Weighing, new: Weighing) -> Weighing:
-        """Where the weights settle if the model is linear. Series trade noise for many rounds."""
+    def _reweighted_linearly(
+        self, arc: Measurements, best: Solution, old: Weighing, new: Weighing
+    ) -> Weighing:
+        """One noise level per series converges slowly, so iterate on the linearised model."""
         present = np.isfinite(arc.values)
         noise = np.nan_to_num(old.noise)[present]
         slopes, errors = best.jacobian * noise[:, None], best.residuals * noise
@@ -224,17 +239,14 @@ class Solver:
                 break
             offset = np.zeros_like(arc.values)
             offset[present] = slopes @ (np.clip(best.point + step, 0.0, 1.0) - best.point)
-            prediction = self._model.at(best.point, arc)
-            prediction = prediction._replace(swing=prediction.swing * self._instants)
-            moved = dataclasses.replace(arc, offset=offset)
-            new = weigh(moved, prediction, False, len(step), self._fit.outlier_sigma)
+            new = self._weighing_at(dataclasses.replace(arc, offset=offset), best.point)
         return new
 
-    def _refined(self, rough: Solution, old: Weighing) -> tuple[Stack, Solution, Weighing]:
-        """The solution by direct integration, and the data less the averaging's error there."""
-        data, present = self._data, np.isfinite(self._data.rate_deg_s)
+    def _refined(self, rough: Solution, old: Weighing) -> tuple[Measurements, Solution, Weighing]:
+        """The solution by direct integration, with the averaging's error as the data's offset."""
+        data, present = self._data, np.isfinite(self._data.values)
         direct = self._model.direct(self._model.at(rough.point, data).sense_known)
-        best = refine(self._residuals(direct, data, old), rough)
+        best = gauss_newton(self._residuals(direct, data, old), rough)
         averaged, offset = self._model.at(best.point, data), np.zeros_like(data.values)
         error = best.residuals * old.noise[present] - old.residual(data, averaged)[present]
         offset[present] = np.nan_to_num(error)
@@ -245,18 +257,18 @@ class Solver:
         return data, best._replace(residuals=residuals, jacobian=jacobian), new
 
 
-def refines(settings: Propagation, fit: Fit, data: Stack) -> bool:
+def refines(settings: Propagation, fit: Fit, data: Measurements) -> bool:
     """Whether trials are averaged, and direct integration can then be afforded."""
     span = data.time_s[-1]
-    turns = max(data.pace_deg_s, np.abs(settings.given_rate_deg_s).max()) * span / 360
+    turns = max(data.peak_rate_deg_s, np.abs(settings.given_rate_deg_s).max()) * span / 360
     affordable = not settings.torques or (span <= _DIRECT_SPAN_S and turns <= _DIRECT_TURNS)
     averaged = settings.method == "auto" and not is_short(settings, 2 * np.pi * turns)
     return bool(fit.refine_directly and averaged and affordable)
 
 
-def _errors(model: RateModel, arc: Stack, weighing: Weighing, points: Floats) -> Floats:
+def _errors(model: ForwardModel, arc: Measurements, weighing: Weighing, points: Floats) -> Floats:
     """Measured minus fitted, as `[case, value]` without the blanks."""
-    batches, present = model.batches(points, arc, arc.rate_deg_s), np.isfinite(arc.rate_deg_s)
+    batches, present = model.batches(points, arc, may_drop=True), np.isfinite(arc.values)
     return np.concatenate([weighing.residual(arc, each)[:, present] for each in batches])
 
 

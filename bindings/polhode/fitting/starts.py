@@ -1,16 +1,12 @@
 """Where least squares starts: from which points, and on how much of the data."""
 
 from collections.abc import Iterator
-from typing import TypeVar
 
 import numpy as np
 
 from polhode.core.quantity import Floats
-from polhode.fitting.descent import Solution
-from polhode.fitting.measurements import Measurements
-from polhode.fitting.stack import stacked
-
-Arc = TypeVar("Arc", bound=Measurements)
+from polhode.estimation.least_squares import Solution
+from polhode.estimation.measurements import Measurements
 
 _APART = 0.2  # along some axis of the cube, between two starts
 _ARC_GROWTH = 4.0
@@ -18,10 +14,10 @@ _FIRST_ARC_DEG = 720.0
 _VALUES_EACH = 8  # for each parameter, in the first arc
 
 
-def growing_arcs(data: Arc, unknowns: int) -> Iterator[Arc]:
-    """Ever longer beginnings of the data, so that no whole turn is gained or lost on the way."""
-    turned = stacked(data).pace_deg_s * data.time_s
-    values = np.cumsum(np.isfinite(data.rate_deg_s).sum(axis=1))
+def growing_arcs(data: Measurements, unknowns: int) -> Iterator[Measurements]:
+    """Ever longer first parts of the data, so that no whole turn is gained or lost on the way."""
+    turned = data.peak_rate_deg_s * data.time_s
+    values = np.cumsum(np.isfinite(data.values).sum(axis=1))
     last = max(
         np.searchsorted(turned, _FIRST_ARC_DEG), np.searchsorted(values, _VALUES_EACH * unknowns)
     )
@@ -31,11 +27,11 @@ def growing_arcs(data: Arc, unknowns: int) -> Iterator[Arc]:
     yield data
 
 
-def doubling_arcs(data: Arc, unknowns: int) -> Iterator[Arc]:
+def doubling_arcs(data: Measurements, unknowns: int) -> Iterator[Measurements]:
     """A quarter, half and all of the span: a torque's effect starts out nearly linear."""
     for share in (0.25, 0.5):
         arc = data.rows(slice(np.searchsorted(data.time_s, share * data.time_s[-1])))
-        if np.isfinite(arc.rate_deg_s).sum() >= _VALUES_EACH * unknowns and arc.time_s[-1] > 0:
+        if np.isfinite(arc.values).sum() >= _VALUES_EACH * unknowns and arc.time_s[-1] > 0:
             yield arc
     yield data
 
@@ -51,7 +47,7 @@ def spread_starts(points: Floats, misfits: Floats, count: int) -> Floats:
 
 
 def distinct(solutions: list[Solution]) -> Floats:
-    """The points of the solutions, without those that have met a better one."""
+    """The points of the solutions, without those that coincide with a better one."""
     kept: list[Solution] = []
     for each in solutions:
         moves = ((each.point - other.point, other.jacobian) for other in kept)

@@ -13,7 +13,7 @@ from polhode.attitude.run import Run
 from polhode.core.geometry import norm
 from polhode.core.quantity import Floats
 from polhode.core.status import Status
-from polhode.fitting.effort import Effort
+from polhode.fitting.context import FitContext
 from polhode.fitting.prediction import polhodes_through
 from polhode_engine.algebra.block import Integers
 from polhode_engine.attitude import craft, progress
@@ -23,17 +23,17 @@ from polhode_engine.compiler.cpu import WIDTH
 _MOST_PARTS = 16
 _COSTLY_STEPS = 100_000  # direct ones, which take as long as months of averaging
 _SPLIT_COST = 0.1  # of a direct step
-_ASTRAY = 1.5  # times the measured spin rate, either way
+_DIVERGENCE = 1.5  # times the measured spin rate, either way
 _NEIGHBOURS = 5  # samples that set each limit, so that neither a spike nor the nutation narrows it
-_STRAY_SAMPLES = 3
+_DIVERGENT_SAMPLES = 3
 _LEAD = 0.9  # of the best cheap trial's error over the same samples, to be worth the cost
 
 
-def _astray(spin: Floats, measured: Floats) -> Any:
+def _diverges(spin: Floats, measured: Floats) -> Any:
     """Which cases have been far from the measured spin rate."""
-    low = minimum_filter1d(np.nan_to_num(measured, nan=0.0), _NEIGHBOURS) / _ASTRAY
-    high = maximum_filter1d(np.nan_to_num(measured, nan=np.inf), _NEIGHBOURS) * _ASTRAY
-    return ((spin < low) | (spin > high)).sum(axis=1) >= _STRAY_SAMPLES
+    low = minimum_filter1d(np.nan_to_num(measured, nan=0.0), _NEIGHBOURS) / _DIVERGENCE
+    high = maximum_filter1d(np.nan_to_num(measured, nan=np.inf), _NEIGHBOURS) * _DIVERGENCE
+    return ((spin < low) | (spin > high)).sum(axis=1) >= _DIVERGENT_SAMPLES
 
 
 def _lagging(spin: Floats, measured: Floats, rivals: Any) -> Any:
@@ -47,9 +47,9 @@ def _lagging(spin: Floats, measured: Floats, rivals: Any) -> Any:
 class _SharedDriver(Driver):
     """Shares each kernel call among threads, in parts that do not depend on how many there are."""
 
-    def __init__(self, effort: Effort, *inputs: Any) -> None:
+    def __init__(self, context: FitContext, *inputs: Any) -> None:
         super().__init__(*inputs)
-        self._make, self._effort = partial(Driver, *inputs), effort
+        self._make, self._context = partial(Driver, *inputs), context
         self._idle: list[Driver] = []  # each has its own workspace
 
     def _share(self, method: Callable[..., None], queue: Integers, size: int, *rest: Any) -> None:
@@ -61,7 +61,7 @@ class _SharedDriver(Driver):
             method(driver, queue[first : first + size], *rest)
             self._idle.append(driver)
 
-        self._effort.run_kernels(run, range(0, len(queue), size))
+        self._context.run_kernels(run, range(0, len(queue), size))
 
     def average(self, queue: Integers, table: Table, end: float) -> None:
         self._share(Driver.average, queue, max(len(queue) // _MOST_PARTS, 1), table, end)
@@ -83,11 +83,11 @@ class TrialRun(Run):
     measured_rad_s: Floats | None = None
     """The spin rate at each output time."""
 
-    def share_among(self, effort: Effort) -> None:
+    def share_among(self, context: FitContext) -> None:
         """Run the kernels on the fit's threads."""
         settings = self._settings
         inputs = self._rows, settings.torques or [], settings.span_s, self._splines
-        self._driver = _SharedDriver(effort, *inputs)
+        self._driver = _SharedDriver(context, *inputs)
 
     def _report(self) -> None:
         state = self._fleet.progress
@@ -99,7 +99,7 @@ class TrialRun(Run):
             spin = np.linalg.norm(self._rates(), axis=-1)
             cheap = (status == Status.OK) & ~going & (steps < _COSTLY_STEPS / 4)
             lagging = _lagging(spin, self.measured_rad_s, cheap)
-            status[costly & (lagging | _astray(spin, self.measured_rad_s))] = Status.NO_FIT
+            status[costly & (lagging | _diverges(spin, self.measured_rad_s))] = Status.NO_FIT
         super()._report()
 
     def _rates(self) -> Floats:
@@ -111,7 +111,7 @@ class TrialRun(Run):
         self._fleet.history[..., progress.AVERAGED_TIME] = 1.0
         return outputs.motion(self._fleet, self._nominal_axis, averaging=True)
 
-    def polhodes(self, motion: dict[str, Any]) -> list[Floats]:
+    def polhodes(self, motion: dict[str, Any]) -> dict[str, Floats]:
         """The polhode through each recorded state. A slug that slips freely is no part of it."""
         constants, moments = self._fleet.constants, motion["principal_moments_kg_m2"][:, None]
         momentum = np.linalg.norm(motion["momentum_n_m_s"], axis=-1)

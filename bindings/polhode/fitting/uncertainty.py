@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from polhode.core.quantity import Floats
-from polhode.fitting.descent import Solution
+from polhode.estimation.least_squares import Solution
 from polhode.fitting.space import Space
 
 _BOUNDS_INFORMATION = 12.0  # one over the variance of a value that is only known to be in bounds

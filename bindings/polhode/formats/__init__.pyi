@@ -1,3 +1,6 @@
+import polhode.estimation.inspection
+import polhode.estimation.telemetry
+
 from .ccsds.writer import write_aem as write_aem
 from .ccsds.writer import write_oem as write_oem
 from .description import Description as Description
@@ -9,8 +12,6 @@ from .gnss.rinex_observation import read_rinex_observations as read_rinex_observ
 from .gnss.sp3 import PreciseOrbits as PreciseOrbits
 from .gnss.sp3 import read_sp3 as read_sp3
 from .gnss.sp3 import write_sp3 as write_sp3
-from .gyro import read_gyro as read_gyro
-from .reading import inspect as inspect
 from .reading import read_attitude as read_attitude
 from .reading import read_elements as read_elements
 from .reading import read_ephemeris as read_ephemeris
@@ -18,3 +19,6 @@ from .segments import AttitudeSegment as AttitudeSegment
 from .segments import EphemerisSegment as EphemerisSegment
 from .space_weather import SpaceWeather as SpaceWeather
 from .space_weather import read_space_weather as read_space_weather
+
+inspect = polhode.estimation.inspection.inspect
+read_gyro = polhode.estimation.telemetry.read_gyro

@@ -3,11 +3,9 @@
 import importlib
 from typing import Any
 
-from polhode.formats import mesh
-from polhode.formats.description import Description
 from polhode.formats.elements.element_set import ElementSet
 from polhode.formats.segments import AttitudeSegment, EphemerisSegment
-from polhode.formats.signatures import FORMATS, detect, format_of
+from polhode.formats.signatures import FORMATS, detect
 from polhode.formats.text import FilePath, located
 from polhode.time.scales import scale_name
 
@@ -15,19 +13,6 @@ from polhode.time.scales import scale_name
 def reader_of(format_name: str) -> Any:
     """The module that reads a format. It is imported on first use."""
     return importlib.import_module(f"polhode.formats.{FORMATS[format_name][0]}")
-
-
-def inspect(path: FilePath) -> Description:
-    """Read a file of any known format, packed or not, and say what it holds."""
-    if mesh.mesh_kind(path):
-        return mesh.describe(path)
-    if format_of(path) is None:
-        tables = importlib.import_module("polhode.formats.suggestion")
-        if tables.is_table(path):
-            table: Description = tables.describe(path)
-            return table
-    description: Description = reader_of(detect(path, FORMATS)).describe(path)
-    return description
 
 
 def _read_dated(path: FilePath, *formats: str) -> list[Any]:

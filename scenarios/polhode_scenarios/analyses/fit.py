@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from polhode.core.display import aligned
 from polhode.core.status import Status
 from polhode.core.units import units_of
-from polhode.fitting.kinds import QUANTITIES
+from polhode.estimation.mapping import CHANNELS
 from polhode.fitting.result import FAR_BELOW_NOISE, POOR_FIT, SpinFit
 from polhode.fitting.settings import Fit
 from polhode_scenarios.analyses.base import Job, Sample
@@ -17,6 +17,7 @@ from polhode_scenarios.analyses.propagate import PropagateScenario
 
 _STRONG_CORRELATION = 0.95
 _NOTABLE_ERROR = 1e-4
+_AT_BOUND = {-1: "at its lower bound", 0: "", 1: "at its upper bound"}
 
 
 class FitScenario(PropagateScenario):
@@ -51,8 +52,9 @@ class FitScenario(PropagateScenario):
             yield "Fitted: " + ", ".join(f"estimate[{i}] = {key}" for i, key in enumerate(keys))
             return
         how = "turn by turn" if sample["phase_followed"] else "without the phase of the nutation"
-        outliers = f"; outliers left out: {sample['outliers'][0]:,}" * bool(sample["outliers"][0])
-        yield f"Fitted {sample['values_used'][0]:,} values {how}{outliers}."
+        fitted = f"Fitted {sample['values_used'][0]:,} values {how}"
+        outliers = sample["outliers"][0]
+        yield f"{fitted}; outliers left out: {outliers:,}." if outliers else f"{fitted}."
         yield from aligned(list(_estimates(keys, sample)))
         chi_square = sample["reduced_chi_square"][0]
         yield f"Residuals: {', '.join(_residuals(sample))}, reduced chi-square {chi_square:.3g}."
@@ -93,19 +95,13 @@ def _estimates(keys: NDArray[np.str_], sample: Sample) -> Iterator[tuple[str, ..
     ):
         digits = int(np.clip(2 + np.log10(max(abs(value), sigma) / sigma), 3, 12))
         error = f"+- {sigma:.2g}" if determined else "not determined"
-        yield (
-            key,
-            f"{value:.{digits}g}",
-            error,
-            ("", "at its upper bound", "at its lower bound")[bound],
-        )
+        yield key, f"{value:.{digits}g}", error, _AT_BOUND[bound]
 
 
 def _values(sample: Sample, output: str) -> dict[str, float]:
     """An output by quantity, wherever it is a number."""
-    found = {
-        name: sample[f"{output}_{name}"][0] for name in QUANTITIES if f"{output}_{name}" in sample
-    }
+    stored = [name for name in CHANNELS if f"{output}_{name}" in sample]
+    found = {name: sample[f"{output}_{name}"][0] for name in stored}
     return {name: value for name, value in found.items() if np.isfinite(value)}
 
 
@@ -118,8 +114,6 @@ def _residuals(sample: Sample) -> Iterator[str]:
 
 
 def _forecast(sample: Sample) -> Iterator[str]:
-    if "fitted_until_s" not in sample:
-        return
     if np.isfinite(horizon := sample["predictable_until_s"][0]):
         yield f"The fitted motion is predictable only until {horizon:.6g} s."
     elif (error := sample["momentum_error"][0]) > _NOTABLE_ERROR:
@@ -127,35 +121,27 @@ def _forecast(sample: Sample) -> Iterator[str]:
     if errors := _values(sample, "forecast_rms"):
         yield f"Predicted, not fitted, after {sample['fitted_until_s'][0]:.8g} s:"
         bands, shares = _values(sample, "forecast_sigma"), _values(sample, "forecast_share")
-        rows = [
-            (
-                name,
-                f"error {error:.3g} rms",
-                f"band +- {bands[name]:.3g}" if name in bands else "no band",
-                f"{100 * shares[name]:.0f} % within 2 sigma, with the scatter"
-                if name in shares
-                else "",
-            )
-            for name, error in errors.items()
-        ]
+        rows = []
+        for name, error in errors.items():
+            band = f"band +- {bands[name]:.3g}" if name in bands else "no band"
+            share = ""
+            if name in shares:
+                share = f"{100 * shares[name]:.0f} % within 2 sigma, with the scatter"
+            rows.append((name, f"error {error:.3g} rms", band, share))
         yield from aligned(rows)
 
 
 def _averaging_errors(sample: Sample) -> Iterator[str]:
     """Those that are not small beside the scatter."""
-    found = {
-        name: error
-        for name, error in _values(sample, "averaging_rms").items()
-        if units_of(name) != "deg/s"
-    }
+    errors = _values(sample, "averaging_rms")
+    found = {name: error for name, error in errors.items() if units_of(name) != "deg/s"}
     if "averaging_rms_deg_s" in sample:
         found["deg_s"] = sample["averaging_rms_deg_s"][0]
     for name, error in found.items():
-        if (
-            error > 0
-            and error
-            > max(sample[f"residual_rms_{name}"][0], np.nanmedian(sample[f"noise_{name}"][0])) / 2
-        ):
+        if error <= 0:
+            continue
+        scatter = max(sample[f"residual_rms_{name}"][0], np.nanmedian(sample[f"noise_{name}"][0]))
+        if error > scatter / 2:
             yield f"{error:.2g} {units_of(f'noise_{name}')}"
 
 

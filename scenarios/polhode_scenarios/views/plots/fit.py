@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from polhode.core.quantity import Floats
 from polhode.core.units import units_of
-from polhode.fitting.kinds import QUANTITIES
+from polhode.estimation.mapping import CHANNELS
 from polhode_scenarios.views.plots.plot import Plot, Suits
 from polhode_scenarios.views.plots.style import (
     BLUE,
@@ -53,7 +53,7 @@ class _Quantity:
 
 
 def _quantities(view: View, *outputs: str) -> list[_Quantity]:
-    found = [_Quantity(view, name) for name in QUANTITIES if f"measured_{name}" in view]
+    found = [_Quantity(view, name) for name in CHANNELS if f"measured_{name}" in view]
     if not found and "channel" in view:
         found = [_Quantity(view, f"{name}_deg_s", i) for i, name in enumerate(view["channel"])]
     kept = [each for each in found if all(each[output] is not None for output in outputs)]
@@ -70,9 +70,13 @@ def _column(figure: Figure, view: View, rows: int, span_s: float) -> tuple[Any, 
     return column, span[0] / span_s
 
 
+def _is_forecast(view: View) -> Any:
+    return view["time_s"] > (view.one("fitted_until_s") if "fitted_until_s" in view else np.inf)
+
+
 def _draw_samples(axes: Any, view: View, scale: float, values: Floats, noise: Floats) -> None:
     time = view["time_s"]
-    later = time > (view.one("fitted_until_s") if "fitted_until_s" in view else np.inf)
+    later = _is_forecast(view)
     for part, style in (
         (np.isfinite(noise), _DOTS | {"label": "telemetry"}),
         (later, _LATER),
@@ -99,7 +103,7 @@ def _telemetry(figure: Figure, view: View) -> str:
     time = view["time_s"]
     curve_time = view["curve_time_s"] if "curve_time_s" in view else time[:0]
     column, scale = _column(figure, view, len(quantities), max(time[-1], *curve_time[-1:], 1e-9))
-    label = "fitted model" + ", mean over the nutation" * (not followed)
+    label = "fitted model" if followed else "fitted model, mean over the nutation"
     for axes, each in zip(column, quantities, strict=True):
         _draw_samples(axes, view, scale, each["measured"], each["noise"])
         own = np.isfinite(each["measured"])
@@ -107,10 +111,11 @@ def _telemetry(figure: Figure, view: View) -> str:
         at_samples = each["curve"] is None or (
             followed and (curve_time < time[-1]).sum() < own.sum()
         )
-        pieces = [(time, "fitted", own)] * bool(at_samples)
+        segments = [(time, "fitted", own)] if at_samples else []
         if each["curve"] is not None and len(curve_time):
-            pieces.append((curve_time, "curve", curve_time >= time[-1] * at_samples))
-        for times, output, part in pieces:
+            start = time[-1] if at_samples else 0.0
+            segments.append((curve_time, "curve", curve_time >= start))
+        for times, output, part in segments:
             model, sigma, at = each[output][part], each[f"{output}_sigma"], scale * times[part]
             if len(at) > 1:
                 if sigma is not None and each.label.startswith("RA"):
@@ -137,8 +142,7 @@ def _residuals(figure: Figure, view: View) -> str:
         for size in (1, 3):
             shade = {"color": GREY, "alpha": 0.22 / size**0.7, "lw": 0, "label": f"±{size} sigma"}
             axes.fill_between(time[band], -size * noise[band], size * noise[band], **shade)
-        until = view.one("fitted_until_s") if "fitted_until_s" in view else np.inf
-        later = (view["time_s"] > until) & np.isfinite(residual)
+        later = _is_forecast(view) & np.isfinite(residual)
         if later.any() and sigma is not None:
             _draw_band(axes, time[later], 0 * time[later], sigma[later])
         sizes = np.concatenate([np.abs(residual[used]), 3 * noise[used], np.abs(residual[later])])
@@ -151,7 +155,7 @@ def _residuals(figure: Figure, view: View) -> str:
         rms = f"rms {view.one(name):.3g} deg/s; " if (name := "residual_rms_deg_s") in view else ""
         column[0].set_title(f"{rms}reduced chi-square {view.one('reduced_chi_square'):.3g}")
     return (
-        "Measured less fitted, against the noise that weighed each sample. A pattern in time means "
+        "Measured minus fitted, against the noise of each sample. A pattern in time means "
         "that the model lacks something. Far outliers are drawn at the edge."
     )
 

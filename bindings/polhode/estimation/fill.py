@@ -1,39 +1,34 @@
-"""Readings that no motion gave: what a sensor or a ground system writes when it has none."""
+"""Fill values: what a sensor or a ground system writes when it has no reading."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from polhode.core.quantity import Floats
+from polhode.estimation.sensors.base import Observable
 
-_USUAL = (999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 32767, 32768, 65535)
+_USUAL_MARKERS = (999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 32767, 32768, 65535)
 _MARKER_RATIO, _HUGE = 20.0, 1e20
 _GAP_RANGES = 10.0
 _GAP_SHARE = 0.5  # of the other readings' size, so that one step of a coarse sensor is no gap
 _MOST_SPIKES = 0.1  # of the readings, unless all are the same number
 _FEWEST_OTHERS = 5
-_UNIT_NORM = 0.05
 
 
-def impossible(quantity: str, values: Floats) -> NDArray[np.bool_]:
-    """Which rows of `values[row, column]`, in Polhode's units, the quantity cannot have."""
-    values = np.clip(values, -_HUGE, _HUGE)
-    size = np.linalg.norm(values, axis=1)
-    wrong = {
-        "spin_period": values[:, 0] <= 0,
-        "ra": size > 360.0 + 1e-3,
-        "dec": size > 90.0 + 1e-3,
-        "magnetometer": size == 0,
-        "quaternion": np.abs(size - 1) > _UNIT_NORM,
-    }
-    return np.asarray(wrong.get(quantity, False) | (np.abs(values) >= _HUGE).any(axis=1))
+def fill_rows(observable: Observable, raw: Floats, values: Floats) -> NDArray[np.bool_]:
+    """Which rows, in time order, hold no real reading. `values` is `raw` in Polhode's unit."""
+    found: NDArray[np.bool_] = (np.abs(values) >= _HUGE).any(axis=1)
+    found |= observable.impossible(np.clip(values, -_HUGE, _HUGE))
+    if not observable.bounded:
+        found |= _isolated(np.where(found[:, None], np.nan, raw))
+    return found
 
 
-def far_off(raw: Floats) -> NDArray[np.bool_]:
+def _isolated(raw: Floats) -> NDArray[np.bool_]:
     """Which rows, in time order, hold a value that a wide gap parts from all the ordinary ones."""
     found = np.zeros(len(raw), bool)
     if not np.isfinite(raw).any():
         return found
-    usual = np.isin(np.abs(raw), _USUAL)
+    usual = np.isin(np.abs(raw), _USUAL_MARKERS)
     sizes = np.abs(np.nan_to_num(raw[~usual.any(axis=1)])).max(axis=1)
     size = np.median(sizes) if len(sizes) else 0.0
     for column, marked in zip(raw.T, usual.T, strict=True):
@@ -52,6 +47,7 @@ def far_off(raw: Floats) -> NDArray[np.bool_]:
 
 
 def _ordinary_range(ordered: Floats, least_gap: float) -> tuple[float, float]:
+    """The range of sorted values, without the few at either end that lie beyond a wide gap."""
     count, gaps = len(ordered), np.diff(ordered)
     few = max(int(_MOST_SPIKES * count), 1)
     repeats = [int((ordered == ordered[end]).sum()) for end in (0, -1)]

@@ -1,4 +1,4 @@
-"""What a table of telemetry seems to hold, as a mapping for its owner to check."""
+"""`inspect`: what any file holds, and for a table of telemetry, a mapping to check."""
 
 import json
 import re
@@ -10,39 +10,44 @@ from typing import Any
 import numpy as np
 
 from polhode.core.errors import InputError
-from polhode.formats.counted_time import UNIX_DAY, counted_instants
+from polhode.estimation.mapping import OBSERVABLES, SENSORS
+from polhode.estimation.sample_times import UNIX_EPOCH_DAY, counted_instants
+from polhode.estimation.sensors.base import SECONDS
+from polhode.formats import mesh
 from polhode.formats.description import Description
 from polhode.formats.numbers import is_number
-from polhode.formats.sensor_columns import SECONDS, SENSED
+from polhode.formats.reading import reader_of
+from polhode.formats.signatures import FORMATS, detect, format_of
 from polhode.formats.tables.clocks import Clock
 from polhode.formats.tables.header import column_key
 from polhode.formats.tables.table import Rows, Table
 from polhode.formats.text import FilePath
 
-_WORDS = {  # a pattern that one word of the name matches
-    "magnetometer": r"mag\w*|mtm|mgm|tam|b|bfield|field",
-    "quaternion": r"quat\w*|q|att\w*",
-    "gyro": r"gyr\w*|omega|w|rates?|angvel|angular|imu",
-    "spin_period": r"periode?",
-    "spin_rate": r"spin\w*|frequency|rpm",
-    "ra": r"ra|alpha|ascension",
-    "dec": r"decl?|de|delta|declination",
-}
 _TIME_WORDS = r"t|\w*time\w*|rtc|clock|epoch|unix|posix|m?jd|met|obt|utc|sec\w*|elapsed|days?"
 _NOISE_WORDS = r"sig\w*|err\w*|std\w*|unc\w*|temp\w*"
 _PART = re.compile(r"(.*?)_?([xyzwcs0-4])")
-_PLAUSIBLE_UNIX_S = (6e8, 2.6e9)  # 1989 to 2052
+_EARLIEST_UNIX_S, _LATEST_UNIX_S = 6e8, 2.6e9  # 1989 to 2052
 _NO_UNIT = "?"
 
 
-def describe(path: FilePath) -> Description:
+def inspect(path: FilePath) -> Description:
+    """Read a file of any known format, packed or not, and say what it holds."""
+    if mesh.mesh_kind(path):
+        return mesh.describe(path)
+    if format_of(path) is None and _is_table(path):
+        return _describe_table(Table(path))
+    description: Description = reader_of(detect(path, FORMATS)).describe(path)
+    return description
+
+
+def _describe_table(table: Table) -> Description:
     """The table's size and span, and a `[[fit.telemetry]]` entry for it."""
-    table = Table(path)
     numeric = [name for name in table.headers if name and _holds_numbers(table, name)]
     clock = Clock(table)
     rows = table.read(numbers=numeric, texts=clock.columns, blank_allowed=numeric)
     numeric = [name for name in numeric if np.isfinite(rows[name]).any()]
-    lines = ["[[fit.telemetry]]", f"file = {json.dumps(Path(path).as_posix(), ensure_ascii=False)}"]
+    file = json.dumps(Path(table.path).as_posix(), ensure_ascii=False)
+    lines = ["[[fit.telemetry]]", f"file = {file}"]
     times = clock.instants(rows) if clock.name else None
     if times is None:
         line, times = _time_line(rows, numeric)
@@ -81,13 +86,14 @@ def _inline(**keys: Any) -> str:
 def _time_line(rows: Rows, numeric: list[str]) -> tuple[str, Any]:
     for name in (name for name in numeric if _has_word(name, _TIME_WORDS)):
         values = rows[name][np.isfinite(rows[name])]
-        middle, own = np.median(values), _has_word(name, "gps|met|obt|elapsed|since")
-        for origin, zero in UNIX_DAY.items():
+        middle = np.median(values)
+        has_own_epoch = _has_word(name, "gps|met|obt|elapsed|since")
+        for origin, zero in UNIX_EPOCH_DAY.items():
             if -4000 < middle - zero < 30000 and _has_word(name, "m?jd|days?|epoch|date"):
                 line = f"time = {_inline(column=name, format=origin)}"
                 return line, counted_instants(values, origin)
-        for unit in ("s", "ms", "us", "ns") * (not own):
-            if _PLAUSIBLE_UNIX_S[0] < middle * SECONDS[unit] < _PLAUSIBLE_UNIX_S[1]:
+        for unit in ("s", "ms", "us", "ns"):
+            if not has_own_epoch and _EARLIEST_UNIX_S < middle * SECONDS[unit] < _LATEST_UNIX_S:
                 line = f"time = {_inline(column=name, format='unix', unit=unit)}"
                 return line, counted_instants(values * SECONDS[unit], "unix")
         unit = next((u for u in SECONDS if _has_word(name, f"{u}|{u}s")), _NO_UNIT)
@@ -99,7 +105,7 @@ def _time_line(rows: Rows, numeric: list[str]) -> tuple[str, Any]:
 def _unit(quantity: str, name: str) -> tuple[str, str]:
     """The unit that a name ends in, and the name without it."""
     key = "_".join(_words(name))
-    for unit in sorted(SENSED[quantity].units, key=len, reverse=True):
+    for unit in sorted(OBSERVABLES[quantity].units, key=len, reverse=True):
         if key.endswith(ending := f"_{column_key(unit)}"):
             return unit.replace("_", "/"), key.removesuffix(ending)
     return _NO_UNIT, key
@@ -107,13 +113,14 @@ def _unit(quantity: str, name: str) -> tuple[str, str]:
 
 def _groups(quantity: str, names: list[str]) -> Iterator[list[str]]:
     """Columns that differ only in their axis, in Polhode's order as far as their names tell."""
-    width, found = SENSED[quantity].width, defaultdict(dict)  # type: ignore[var-annotated]
+    width, keywords = OBSERVABLES[quantity].width, OBSERVABLES[quantity].keywords
+    found: dict[str, dict[str, str]] = defaultdict(dict)
     for name in names:
         stem = _unit(quantity, name)[1]
         turned = re.sub(r"^([xyz])_(.*[^xyz])$", r"\2_\1", stem)
         parts = _PART.fullmatch(turned) if width > 1 else None
         stem, part = parts.groups() if parts else (stem, "")
-        if _has_word(stem, _WORDS[quantity]) and not _has_word(stem, _NOISE_WORDS):
+        if _has_word(stem, keywords) and not _has_word(stem, _NOISE_WORDS):
             found[stem][part] = name
     for members in found.values():
         if len(members) == width:
@@ -122,7 +129,9 @@ def _groups(quantity: str, names: list[str]) -> Iterator[list[str]]:
 
 def _quantity_lines(rows: Rows, numeric: list[str]) -> Iterator[str]:
     left, spin_chosen = list(numeric), False
-    for quantity in _WORDS:
+    # "spin" is a word in the names of other quantities too, so the spin rate chooses last.
+    sensors = sorted(SENSORS.values(), key=lambda s: (not s.needs_phase, s.name == "spin_rate"))
+    for sensor, quantity in ((each, key) for each in sensors for key in each.observables):
         groups = list(_groups(quantity, left))
         left = [name for name in left if not any(name in group for group in groups)]
         groups = [each for each in groups if np.nanmax(np.abs(rows.stack(*each))) > 0]
@@ -136,14 +145,16 @@ def _quantity_lines(rows: Rows, numeric: list[str]) -> Iterator[str]:
                 remark = "the scalar must come last, and the frame be GCRS"
             elif keys["unit"] == _NO_UNIT:
                 remark = f"give the unit; {remark}"
-            is_spin = quantity in ("gyro", "spin_period", "spin_rate")
-            # These two need an orbit or an attitude, which a first fit seldom has.
-            off = index or quantity in ("magnetometer", "quaternion") or (is_spin and spin_chosen)
+            line = f"{quantity} = {_inline(**keys)}  # {remark}"
+            is_spin = sensor.spin_deg_s is not None
+            # Following the phase needs an orbit or an attitude, which a first fit seldom has.
+            if index or sensor.needs_phase or (is_spin and spin_chosen):
+                line = f"# {line}"
             spin_chosen |= is_spin
-            yield f"{'# ' * bool(off)}{quantity} = {_inline(**keys)}  # {remark}"
+            yield line
 
 
-def is_table(path: FilePath) -> bool:
+def _is_table(path: FilePath) -> bool:
     """Whether the file has a header of several names above numbers."""
     try:
         return len(Table(path).headers) > 1

@@ -1,4 +1,4 @@
-"""A fit's status, what a failed fit withholds, and the warnings of one that stands."""
+"""A fit's status: the outputs that a failed fit withholds, and the warnings of a good one."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from polhode.core.status import Status
 from polhode.core.warn import warn_once
 
 _FORECAST_SHARE = 0.75  # within two sigma, where 0.95 is due
-_ANSWERS = (
+_WITHHELD = (
     *("estimate", "sigma", "interval", "covariance", "correlation", "averaging_shift"),
     *("curve", "curve_sigma", "curve_deg_s", "fitted_sigma"),
     *("forecast_rms", "forecast_sigma", "forecast_share"),
@@ -17,7 +17,7 @@ _ANSWERS = (
 _AT_SAMPLES = ("fitted", "fitted_deg_s", "residual", "residual_deg_s")
 
 
-def judged(found: dict[str, Any], keys: list[str], time_s: Floats) -> dict[str, Any]:
+def with_status(found: dict[str, Any], keys: list[str], time_s: Floats) -> dict[str, Any]:
     """One case's outputs, with their status. A failed fit keeps only what shows how it failed."""
     found = dict(found)
     chaotic = found["predictable_until_s"] < found["fitted_until_s"]
@@ -30,7 +30,7 @@ def judged(found: dict[str, Any], keys: list[str], time_s: Floats) -> dict[str, 
         return found | {"status": np.int8(Status.OK)}
 
     later = time_s > found["fitted_until_s"]
-    for name in found.keys() & _ANSWERS:
+    for name in found.keys() & _WITHHELD:
         found[name] = _blanked(found[name], ...)
     for name in found.keys() & _AT_SAMPLES:
         found[name] = _blanked(found[name], later)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from polhode import Monitor, fit_spin
-from polhode.fitting.model import RateModel
+from polhode.fitting.model import ForwardModel
 from tests.fitting.support import GYRO, RATE, VISCOSITY, craft, fit_of, flown, motion, write
 
 SETTINGS = motion([100.0, 20.0, -30.0], 100.0, 200)
@@ -51,9 +51,14 @@ def test_the_number_of_cores_does_not_matter(fit, whole):
 
 @pytest.mark.parametrize("at", [0.1, 0.4, 0.7, 0.9])
 def test_a_stopped_fit_resumes_without_repeating_its_trials(fit, whole, monkeypatch, at):
-    first, models, made = Stopping(at=at), [], RateModel.__init__
+    first, counts, predict = Stopping(at=at), [], ForwardModel._predict
     with pytest.raises(KeyboardInterrupt):
         fit_spin(craft(), SETTINGS, fit, workers=2, monitor=first)
-    monkeypatch.setattr(RateModel, "__init__", lambda m, *a: (made(m, *a), models.append(m))[0])
+
+    def counted(model, values, *rest):
+        counts.append(len(values))
+        return predict(model, values, *rest)
+
+    monkeypatch.setattr(ForwardModel, "_predict", counted)
     assert_same(whole, fit_spin(craft(), SETTINGS, fit, monitor=Stopping(first.snapshot)))
-    assert models[0].propagations < whole.propagations - 32
+    assert 0 < sum(counts) < whole.propagations - 32

@@ -13,12 +13,12 @@ from polhode.core.quantity import Floats
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
-_MOST_PASSING_BYTES = 2**26
-_PASSING = "passing_"
+_MOST_TEMPORARY_BYTES = 2**26
+_TEMPORARY = "temporary_"
 
 
-class Effort:
-    """A fit is deterministic, so it resumes by running again on the answers that it kept.
+class FitContext:
+    """A fit is deterministic, so it resumes by running again with its cache restored.
 
     Attributes:
         done: The fraction to report.
@@ -26,13 +26,13 @@ class Effort:
 
     def __init__(self, monitor: Monitor | None = None, workers: int = 1) -> None:
         self._monitor, self._lock = monitor or Monitor(), threading.RLock()
-        self._kept: Snapshot = dict(self._monitor.resume() or {})
+        self._cache: Snapshot = dict(self._monitor.resume() or {})
         # Searches only wait for kernels, so no more than `workers` cores are busy.
         self._kernels, self._searches = (
             ThreadPoolExecutor(workers, "polhode-fit") if workers > 1 else None for _ in range(2)
         )
         self._failure: BaseException | None = None
-        self.done, self._has_news = 0.0, False
+        self.done, self._changed = 0.0, False
 
     def __enter__(self) -> Self:
         return self
@@ -42,14 +42,14 @@ class Effort:
         for pool in filter(None, (self._searches, self._kernels)):
             pool.shutdown(cancel_futures=True)
 
-    def beat(self) -> None:
+    def report(self) -> None:
         """Tell the monitor, which may raise to stop every thread."""
         with self._lock:
             if self._failure:
                 raise self._failure
             try:
                 # A cluster pauses the work at a snapshot, so each must hold something new.
-                self._monitor.report(self.done, self._kept.copy if self._has_news else None)
+                self._monitor.report(self.done, self._cache.copy if self._changed else None)
             except BaseException as failure:
                 self._failure = failure
                 raise
@@ -58,7 +58,7 @@ class Effort:
         """Calls that release the GIL and wait for nothing, side by side."""
 
         def run(item: Item) -> None:
-            self.beat()
+            self.report()
             call(item)
 
         _mapped(self._kernels, run, items)
@@ -67,24 +67,26 @@ class Effort:
         """Calls that themselves run kernels, side by side."""
         return _mapped(self._searches, call, items)
 
-    def kept(self, key: tuple[Any, ...], compute: Callable[[], Floats], lasting: bool) -> Floats:
+    def cached(self, key: tuple[Any, ...], compute: Callable[[], Floats], lasting: bool) -> Floats:
         """What was computed under `key`, by this run or an earlier one, or else `compute()`."""
         parts = (
             part.tobytes() if hasattr(part, "tobytes") else repr(part).encode() for part in key
         )
-        name = _PASSING * (not lasting) + hashlib.sha256(b"|".join(parts)).hexdigest()[:32]
-        if (found := self._kept.get(name)) is None:
+        name = hashlib.sha256(b"|".join(parts)).hexdigest()[:32]
+        if not lasting:
+            name = _TEMPORARY + name
+        if (found := self._cache.get(name)) is None:
             found = compute()
             with self._lock:
-                size = sum(each.nbytes for each in self._kept.values()) + found.nbytes
-                if lasting or size < _MOST_PASSING_BYTES:
-                    self._kept[name], self._has_news = found, True
+                size = sum(each.nbytes for each in self._cache.values()) + found.nbytes
+                if lasting or size < _MOST_TEMPORARY_BYTES:
+                    self._cache[name], self._changed = found, True
         return found.copy()
 
-    def forget_passing(self) -> None:
-        """Once a lasting answer stands for them."""
+    def clear_temporary(self) -> None:
+        """Drop the temporary entries, once a lasting one makes them needless."""
         with self._lock:
-            self._kept = {n: each for n, each in self._kept.items() if not n.startswith(_PASSING)}
+            self._cache = {k: v for k, v in self._cache.items() if not k.startswith(_TEMPORARY)}
 
 
 def _mapped(

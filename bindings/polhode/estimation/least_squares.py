@@ -21,15 +21,15 @@ _FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 1e-3, 0.1, 1e-10
 _STEP_SIGMAS = 2.0
 _STEP_SHARE = 0.02  # of the residuals' length, far from the minimum
 _DAMPINGS = np.array([1e-2, 1e-1, 1.0, 1e1])  # tried together, relative to the last good one
-_ALIKE = 0.02  # of a step: so near, another step or its linear forecast is as good
+_ALIKE = 0.02  # of a step: within this, two steps are alike, and a linear prediction holds
 _SAME_BASIN = 0.2
-_SETTLED = 0.01  # a gain in chi-square that moves no parameter by over a tenth of its sigma
+_CONVERGED = 0.01  # a fall in chi-square that moves no parameter by over a tenth of its sigma
 _MOST_ITERATIONS = 60
-_MOST_REFUSALS = 3
+_MOST_REJECTIONS = 3
 _PATIENCE = 5  # iterations
 _MOST_REFINEMENTS = 5
 _LINEAR_SHARE = 0.3  # a step this far within the differences is trusted without another batch
-_OPEN = 6.0  # a direction with under this many sigmas across the cube is left as it is
+_UNOBSERVABLE = 6.0  # a direction with fewer sigmas across the cube is not moved along
 
 
 class Solution(NamedTuple):
@@ -49,8 +49,8 @@ def _squares(residuals: Floats) -> Floats:
 
 def _difference_steps(jacobian: Floats, change: float) -> Floats:
     """Rows along which the residuals move independently, each by about `change` sigmas."""
-    _, strengths, directions = np.linalg.svd(jacobian, full_matrices=False)
-    lengths = change / np.maximum(strengths, change / _LONGEST_STEP)
+    _, singular_values, directions = np.linalg.svd(jacobian, full_matrices=False)
+    lengths = change / np.maximum(singular_values, change / _LONGEST_STEP)
     return np.maximum(lengths, _SHORTEST_STEP)[:, None] * directions
 
 
@@ -90,87 +90,91 @@ def _step_to(point: Floats, triangle: Floats, target: Floats, damping: float) ->
     return np.where(step.active_mask, step.active_mask > 0, np.clip(point + step.x, 0.0, 1.0))
 
 
-def _promise(point: Floats, triangle: Floats, target: Floats) -> float:
-    """By how much the linear model's boldest step would lower chi-square."""
-    boldest = _step_to(point, triangle, target, 1.0)
-    return float(_squares(target) - _squares(target - triangle @ (boldest - point)))
+def _predicted_reduction(point: Floats, triangle: Floats, target: Floats) -> float:
+    """By how much the linear model's least damped step would lower chi-square."""
+    step = _step_to(point, triangle, target, 1.0) - point
+    return float(_squares(target) - _squares(target - triangle @ step))
 
 
-def _unlike(moves: Floats) -> list[int]:
-    """Which trials are worth a propagation, given how each would move the residuals."""
+def _best_trial(function: Residuals, trials: Floats, moves: Floats) -> tuple[int, Floats]:
+    """The best trial and its residuals. Of those with like `moves`, only one is run."""
     kept = [0]
     for index in range(1, len(moves)):
         if _squares(moves[index] - moves[kept[-1]]) > _ALIKE**2 * _squares(moves[index]):
             kept.append(index)
-    return kept
+    found = function(trials[kept])
+    best = np.argmin(_squares(found))
+    return kept[best], found[best]
 
 
-def _leads_to(known: Solution, point: Floats, residuals: Floats) -> bool:
-    """Whether the linear model about a minimum foresees these residuals."""
-    foreseen = known.jacobian @ (point - known.point)
-    miss = _squares(residuals - known.residuals - foreseen)
-    return bool(
-        _squares(residuals) > known.chi_square and miss < _SAME_BASIN**2 * _squares(foreseen)
-    )
+def _predicts(about: Solution, point: Floats, residuals: Floats, tolerance: float) -> bool:
+    """Whether the linear model `about` a point gives the change of the residuals to another."""
+    predicted = about.jacobian @ (point - about.point)
+    error = residuals - about.residuals - predicted
+    return bool(_squares(error) < tolerance**2 * _squares(predicted))
 
 
-def descend(
+def levenberg_marquardt(
     function: Residuals,
     point: Floats,
     to_beat: float = np.inf,
     jacobian: Floats | None = None,
     known: Solution | None = None,
 ) -> Solution:
-    """The nearest minimum, unless its pace shows that it will stay far above `to_beat`.
+    """The nearest minimum, unless the progress shows that it will stay far above `to_beat`.
 
-    A rough `jacobian`, as from other weights, saves the first batch. The way to a `known` minimum
-    is not followed to its end.
+    A rough `jacobian`, as from other weights, saves the first batch. The iteration stops early once
+    it is in the basin of a `known` minimum, and returns that.
     """
-    residuals, linear = function(point[None])[0], jacobian is not None
+    residuals = function(point[None])[0]
+    linear = jacobian is not None  # while the linear model holds, one damping is tried at a time
     if jacobian is None:
         _, jacobian = _linearised(function, point, _FIRST_STEP * np.eye(len(point)), residuals)
+    if not np.isfinite(residuals).all():
+        return Solution(point, residuals, jacobian, False)
     damping = 0.0
-    for iteration in range(_MOST_ITERATIONS * bool(np.isfinite(residuals).all())):
-        if known and iteration and _leads_to(known, point, residuals):
+    for iteration in range(_MOST_ITERATIONS):
+        chi_square = float(_squares(residuals))
+        worse_than_known = known and iteration > 0 and chi_square > known.chi_square
+        if known and worse_than_known and _predicts(known, point, residuals, _SAME_BASIN):
             return known
         change = max(_STEP_SIGMAS, _STEP_SHARE * _excess(residuals))
         _, jacobian = _linearised(function, point, _difference_steps(jacobian, change), residuals)
+        current = Solution(point, residuals, jacobian, True)
         basis, triangle = np.linalg.qr(jacobian)
-        before, promise = float(_squares(residuals)), _promise(point, triangle, -residuals @ basis)
-        enough = _SETTLED * max(before / len(residuals), 1.0)
-        if promise < enough:
-            return Solution(point, residuals, jacobian, True)
-        damping = damping or (1.0 if linear else 100.0) * promise
-        for _ in range(_MOST_REFUSALS):
-            dampings = np.maximum(damping * _DAMPINGS[: 1 if linear else None], 1e-2)
+        predicted = _predicted_reduction(point, triangle, -residuals @ basis)
+        tolerance = _CONVERGED * max(chi_square / len(residuals), 1.0)
+        if predicted < tolerance:
+            return current
+        if not damping:
+            damping = predicted if linear else 100.0 * predicted
+        for _ in range(_MOST_REJECTIONS):
+            dampings = np.maximum(damping * (_DAMPINGS[:1] if linear else _DAMPINGS), 1e-2)
             trials = np.array([_step_to(point, triangle, -residuals @ basis, d) for d in dampings])
-            kept = _unlike((trials - point) @ triangle.T)
-            found = np.full((len(trials), len(residuals)), np.nan)
-            found[kept] = function(trials[kept])
-            best = np.argmin(_squares(found))
-            if _squares(found[best]) < before:
-                foreseen = jacobian @ (trials[best] - point)
-                miss = _squares(found[best] - residuals - foreseen)
-                linear = bool(miss < _ALIKE**2 * _squares(foreseen))
-                point, residuals, damping = trials[best], found[best], dampings[best]
+            best, found = _best_trial(function, trials, (trials - point) @ triangle.T)
+            if _squares(found) < chi_square:
                 break
-            damping, linear = 100.0 * max(promise, damping) if linear else dampings[-1] * 1e3, False
+            damping = 100.0 * max(predicted, damping) if linear else 1e3 * dampings[-1]
+            linear = False
         else:
+            return current
+        point, residuals, damping = trials[best], found, dampings[best]
+        linear = _predicts(current, point, residuals, _ALIKE)
+        reduction = chi_square - float(_squares(residuals))
+        stalled = reduction < tolerance and predicted < 100 * tolerance
+        exhausted = linear and _predicted_reduction(point, triangle, -residuals @ basis) < tolerance
+        if stalled or exhausted:
             return Solution(point, residuals, jacobian, True)
-        gain = before - float(_squares(residuals))
-        if (gain < enough and promise < 100 * enough) or (
-            linear and _promise(point, triangle, -residuals @ basis) < enough
-        ):
-            return Solution(point, residuals, jacobian, True)
-        if iteration >= _PATIENCE and before - _PATIENCE * gain > 2 * to_beat + len(residuals):
+        extrapolated = chi_square - _PATIENCE * reduction
+        if iteration >= _PATIENCE and extrapolated > 2 * to_beat + len(residuals):
             break
     return Solution(point, residuals, jacobian, False)
 
 
-def refine(function: Residuals, rough: Solution) -> Solution:
+def gauss_newton(function: Residuals, rough: Solution) -> Solution:
     """Gauss-Newton on a costly function, from the minimum of a cheap one; often in one batch."""
     point, best = rough.point, None
-    # The phase of the spin at each perigee makes every residual jump, so each must move a sigma.
+    # The spin phase at each perigee adds noise to every residual, so the differences are wide.
     width = _STEP_SIGMAS * float(np.sqrt(len(rough.residuals)))
     for _ in range(_MOST_REFINEMENTS):
         steps = _difference_steps((best or rough).jacobian, width)
@@ -181,9 +185,9 @@ def refine(function: Residuals, rough: Solution) -> Solution:
             point = (point + best.point) / 2
             continue
         best = here
-        basis, strengths, directions = np.linalg.svd(here.jacobian, full_matrices=False)
-        held = strengths < _OPEN
-        system = np.where(held, 1e3, strengths)[:, None] * directions
+        basis, singular_values, directions = np.linalg.svd(here.jacobian, full_matrices=False)
+        held = singular_values < _UNOBSERVABLE
+        system = np.where(held, 1e3, singular_values)[:, None] * directions
         point = _step_to(point, system, np.where(held, 0.0, -here.residuals @ basis), 0.0)
         change = here.jacobian @ (point - here.point)
         if _squares(change) < (_LINEAR_SHARE * width) ** 2:

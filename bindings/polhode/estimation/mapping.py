@@ -1,4 +1,4 @@
-"""Which columns of a team's own table hold what: the entries of `fit.telemetry`."""
+"""Which columns of a table hold what. A field of `TelemetryFile` registers each sensor."""
 
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -7,7 +7,12 @@ from pydantic import BeforeValidator, Field, StrictBool, StrictFloat, model_vali
 
 from polhode.core.errors import InputError, require
 from polhode.core.model import Model
-from polhode.formats.sensor_columns import SENSED
+from polhode.estimation.sensors.base import Sensor
+from polhode.estimation.sensors.gyro import GYRO, SPIN_RATE, GyroErrors
+from polhode.estimation.sensors.magnetometer import MAGNETOMETER, MagnetometerErrors
+from polhode.estimation.sensors.quaternion import QUATERNION
+from polhode.estimation.sensors.spin_axis import SPIN_AXIS
+from polhode.estimation.sensors.spin_period import SPIN_PERIOD
 from polhode.time.instants import Epoch
 
 
@@ -67,19 +72,19 @@ class TelemetryFile(Model):
     """CSV or a relative of it."""
     time: TimeColumn | None = None
     """By default, a column of dates or `time_s`."""
-    gyro: Columns | None = None
+    gyro: Annotated[Columns | None, GYRO] = None
     """The three body rates."""
-    spin_rate: Columns | None = None
+    spin_rate: Annotated[Columns | None, SPIN_RATE] = None
     """The size of the body rate."""
-    spin_period: Columns | None = None
+    spin_period: Annotated[Columns | None, SPIN_PERIOD] = None
     """The time of one turn, against the stars."""
-    ra: Columns | None = None
-    """The right ascension of the momentum, in GCRS. Its sigma is an angle on the sky."""
-    dec: Columns | None = None
+    ra: Annotated[Columns | None, SPIN_AXIS] = None
+    """The right ascension of the momentum, in GCRS. Its sigma is multiplied by cos(dec)."""
+    dec: Annotated[Columns | None, SPIN_AXIS] = None
     """The declination of the momentum."""
-    magnetometer: Columns | None = None
+    magnetometer: Annotated[Columns | None, MAGNETOMETER] = None
     """The field in body axes."""
-    quaternion: Columns | None = None
+    quaternion: Annotated[Columns | None, QUATERNION] = None
     """The attitude, from the body to GCRS."""
     fill: _Numbers | None = None
     """Numbers that stand for no reading, as the file has them."""
@@ -87,7 +92,7 @@ class TelemetryFile(Model):
     @property
     def mapped(self) -> dict[str, Columns]:
         """The quantities that it names."""
-        return {name: getattr(self, name) for name in SENSED if getattr(self, name) is not None}
+        return {name: value for name, value in self if isinstance(value, Columns)}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -99,17 +104,33 @@ class TelemetryFile(Model):
         return self
 
 
+class SensorErrors(Model):
+    """The errors of the sensors, under their names."""
+
+    gyro: GyroErrors = Field(default_factory=GyroErrors)
+    """The gyro's errors, which can be given or fitted."""
+    magnetometer: MagnetometerErrors = Field(default_factory=MagnetometerErrors)
+    """The magnetometer's errors, which can be given or fitted."""
+
+
+_MARKERS = (marker for field in TelemetryFile.model_fields.values() for marker in field.metadata)
+SENSORS = {marker.name: marker for marker in _MARKERS if isinstance(marker, Sensor)}
+OBSERVABLES = {key: each for sensor in SENSORS.values() for key, each in sensor.observables.items()}
+CHANNELS = [name for sensor in SENSORS.values() for name in sensor.channels]
+
+
 def _check_columns(name: str, given: Columns) -> None:
-    sensed, names = SENSED[name], given.columns
-    units = f"must be one of {', '.join(unit.replace('_', '/') for unit in sensed.units)}"
+    observable, names = OBSERVABLES[name], given.columns
+    units = f"must be one of {', '.join(unit.replace('_', '/') for unit in observable.units)}"
     if names is not None:
-        whole = len(set(names)) == len(names) == sensed.width
-        require(whole, "columns", str(names), f"must be {sensed.width} different names")
-        if given.unit is None and name != "quaternion":
+        whole = len(set(names)) == len(names) == observable.width
+        require(whole, "columns", str(names), f"must be {observable.width} different names")
+        if given.unit is None and not observable.dimensionless:
             raise InputError(f"is required with columns, and {units}", "unit")
-    require(given.unit is None or bool(sensed.factor(given.unit)), "unit", given.unit, units)
+    if given.unit is not None:
+        require(bool(observable.factor(given.unit)), "unit", given.unit, units)
     if isinstance(gain := given.gain, list):
-        usable = len(gain) in (1, sensed.width) and all(gain)
+        usable = len(gain) in (1, observable.width) and all(gain)
         require(usable, "gain", str(gain), "must be one number, or one for each column, and not 0")
     once = not (given.sigma and given.sigma_column)
     require(once, "sigma", given.sigma, "give this or sigma_column, not both")

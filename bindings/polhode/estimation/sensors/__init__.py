@@ -1,0 +1,1 @@
+"""One file for each sensor: its columns, its errors and its measurement model."""

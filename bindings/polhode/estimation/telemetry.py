@@ -1,0 +1,201 @@
+"""The one path from a telemetry file to arrays, on the file's own clock."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from polhode.core.errors import InputError
+from polhode.core.quantity import Floats
+from polhode.core.warn import warn_once
+from polhode.estimation.fill import fill_rows
+from polhode.estimation.mapping import OBSERVABLES, SENSORS, Columns, TelemetryFile
+from polhode.estimation.sample_times import timed_rows
+from polhode.estimation.sensors.base import Sensor, Spellings
+from polhode.formats.tables.clocks import CLOCK_NAMES
+from polhode.formats.tables.table import Rows, Table
+from polhode.formats.text import FilePath, file_error
+
+# Of these only the first in a file is read, since one is usually computed from another.
+_SPIN_PREFERENCE = {
+    None: ("gyro", "spin_rate", "spin_period"),
+    "rate": ("gyro",),
+    "spin-rate": ("spin_rate", "gyro", "spin_period"),
+}
+
+
+class Readings(NamedTuple):
+    """`values[row, channel]` in the sensor's unit, NaN where there is no reading."""
+
+    values: Floats
+    sigma: Floats | None
+
+
+class _Source(NamedTuple):
+    """The columns of one observable, and the factor to its unit."""
+
+    names: tuple[str, ...]
+    factor: Floats
+    sigma_names: tuple[str, ...]
+    sigma: float | None
+    """The noise, or else the factor on its column."""
+
+
+def read_telemetry(
+    entry: TelemetryFile, compare: str | None = None, sigma_deg_s: float | None = None
+) -> tuple[Any, dict[str, Readings]]:
+    """The times, as instants or else as seconds, and the readings of each observable, by row.
+
+    `compare` and `sigma_deg_s` are as in `[fit]`. Fill values become NaN, with a warning.
+    """
+    known = ["time_s", *CLOCK_NAMES, *([entry.time.column] if entry.time else [])]
+    known += [name for each in entry.mapped.values() for name in each.columns or ()]
+    for each in OBSERVABLES.values():
+        known += [name for names in each.spellings | each.sigma_spellings for name in names]
+    table = Table(entry.file, known)
+    chosen = _chosen(table, entry, compare)
+    sources = {key: _source(table, key, given, sigma_deg_s) for key, given in chosen.items()}
+    names = [name for each in sources.values() for name in each.names + each.sigma_names]
+    times, rows = timed_rows(table, list(dict.fromkeys(names)), entry.time)
+    order, found = np.argsort(times, kind="stable"), {}
+    for key, source in sources.items():
+        values = _values(key, source, rows, order, entry.fill)
+        if chosen[key].inverse:
+            values = -values
+        if key == "gyro" and compare == "spin-rate":
+            values = np.linalg.norm(values, axis=1, keepdims=True)
+        present = np.isfinite(values).any(axis=1)
+        if not present.any():
+            raise _refusal(table, f"there are no values under {', '.join(source.names)}")
+        _warn_of_blanks(key, source.names, rows, present)
+        sigma = None if source.sigma is None else np.full(values.shape, source.sigma)
+        for column in source.sigma_names:
+            rows.require((rows[column] > 0) | ~present, column, "must be above 0")
+            sigma = sigma * rows[column][:, None]
+        found[key] = Readings(values, sigma)
+    return times, found
+
+
+def read_observable(path: FilePath, key: str) -> tuple[Any, Floats]:
+    """The times and values of one observable under its usual names, without its sigmas."""
+    mapping: dict[str, Any] = {key: Columns(sigma=1.0)}
+    times, found = read_telemetry(TelemetryFile(file=Path(path), **mapping))
+    return times, found[key].values
+
+
+def read_gyro(path: FilePath) -> tuple[Any, Floats]:
+    """The rising times, as instants or else as seconds, and the body rates in deg/s.
+
+    The columns are `time` or `time_s`, and `wx_deg_s`, `wy_deg_s` and `wz_deg_s`, or any other
+    spelling that a fit reads. As in a fit, a row of blanks or with a fill value is left out, and a
+    single blank is NaN. Rows may come in any order, and a repeated row counts once.
+    """
+    times, rate = read_observable(path, "gyro")
+    present = np.isfinite(rate).any(axis=1)
+    times, rate = times[present], rate[present]
+    _, first, same = np.unique(times, return_index=True, return_inverse=True)
+    agrees = np.isclose(rate, rate[first][same], rtol=0, atol=0, equal_nan=True).all(axis=1)
+    if not agrees.all():
+        when = times[np.argmin(agrees)]
+        raise file_error(path, None, f"a row repeats an earlier time, {when}, with other rates")
+    return times[first], rate[first]
+
+
+def by_sensor(found: dict[str, Readings]) -> dict[Sensor, Readings]:
+    """Each sensor's observables side by side. One that is missing is NaN, and sigmas are shared."""
+    joined = {}
+    for sensor in (each for key in found for each in SENSORS.values() if key in each.observables):
+        own = [found[key] for key in sensor.observables if key in found]
+        missing = Readings(np.full_like(own[0].values, np.nan), None)
+        parts = [found.get(key, missing) for key in sensor.observables]
+        sigma = next((each.sigma for each in own if each.sigma is not None), None)
+        if sigma is not None:
+            sigmas = [sigma if each.sigma is None else each.sigma for each in parts]
+            sigma = np.nan_to_num(np.hstack(sigmas), nan=1.0)
+        joined[sensor] = Readings(np.hstack([each.values for each in parts]), sigma)
+    return joined
+
+
+def _columns(table: Table, spellings: Spellings) -> tuple[str, ...]:
+    """The first spelling of which the table has any column, or none."""
+    return next((names for names in spellings if any(name in table for name in names)), ())
+
+
+def _refusal(table: Table, cause: str) -> InputError:
+    return file_error(table.path, table.header_line, f"{cause}; found: {', '.join(table.headers)}")
+
+
+def _chosen(table: Table, entry: TelemetryFile, compare: str | None) -> dict[str, Columns]:
+    """The observables of the sensors that the entry names, or else all that the table has."""
+    present = [key for key, each in OBSERVABLES.items() if _columns(table, each.spellings)]
+    if mapped := entry.mapped:
+        named = [each.observables for each in SENSORS.values() if mapped.keys() & each.observables]
+        return mapped | {k: Columns() for own in named for k in own.keys() - mapped if k in present}
+    spin = [key for key in _SPIN_PREFERENCE[compare] if key in present][:1]
+    if keys := spin + [key for key in present if key not in _SPIN_PREFERENCE[None]]:
+        return dict.fromkeys(keys, Columns())
+    cause = "there are no columns wx_deg_s, wy_deg_s and wz_deg_s"
+    if compare != "rate":
+        usual = (
+            next(iter(each.spellings))[0] for key, each in OBSERVABLES.items() if key != "gyro"
+        )
+        cause += f", nor {', '.join(usual)}"
+    raise _refusal(table, f"{cause} (`polhode inspect` suggests a mapping for other names)")
+
+
+def _source(table: Table, key: str, given: Columns, sigma_deg_s: float | None) -> _Source:
+    observable = OBSERVABLES[key]
+    names = tuple(given.columns or _columns(table, observable.spellings))
+    if not names:
+        usual, units = ", ".join(next(iter(observable.spellings))), ", ".join(observable.units)
+        remedy = f"rename them, or in a fit give {key}.columns. The unit may be {units}"
+        raise _refusal(table, f"there are no columns like {usual}: {remedy}")
+    stated = observable.factor(given.unit) if given.unit else None
+    named = None if observable.dimensionless else observable.spellings.get(names)
+    if stated and named and stated != named and not given.gain:
+        raise _refusal(table, f"{key}.unit = {given.unit!r} contradicts the name {names[0]}")
+    unit = stated or named or 1.0
+    factor = np.asarray(given.gain or 1.0) * (1.0 if observable.dimensionless else unit)
+    if given.sigma or given.sigma_column:
+        column = (given.sigma_column,) if given.sigma_column else ()
+        return _Source(names, factor, column, unit * (given.sigma or 1.0))
+    if sigma_deg_s and "deg_s" in observable.units:
+        return _Source(names, factor, (), sigma_deg_s)
+    if sigma_names := _columns(table, observable.sigma_spellings):
+        return _Source(names, factor, sigma_names, observable.sigma_spellings[sigma_names])
+    if "sigma" in table:
+        example = f"sigma_{next(iter(observable.units))}"
+        raise _refusal(table, f"the column 'sigma' needs a unit, as in {example}")
+    return _Source(names, factor, (), None)
+
+
+def _values(key: str, source: _Source, rows: Rows, order: Any, stated_fill: Any) -> Floats:
+    """One observable's channels, NaN in the rows with a fill value. `order` sorts them by time."""
+    raw = rows.stack(*source.names)
+    raw[np.isin(raw, stated_fill or [])] = np.nan
+    values, fill = raw * source.factor, np.zeros(len(rows), bool)
+    fill[order] = fill_rows(OBSERVABLES[key], raw[order], values[order])
+    if fill.any():
+        first = np.argmax(fill)
+        shown = f"line {rows.lines[first]}, with {', '.join(f'{each:g}' for each in raw[first])}"
+        distinct = len(np.unique(np.nan_to_num(raw[fill]), axis=0))
+        allowed = f"no {key} can be that, in {fill.sum():,} rows; check its columns and unit"
+        rows.require(~fill | (distinct < max(len(rows) / 4, 4)), source.names[0], allowed)
+        warn_once(
+            f"{Path(rows.path).name}: the {key} of {fill.sum():,} of {len(rows):,} rows is a fill "
+            f"value or far from all others, and is left out; the first is on {shown}."
+        )
+    values[fill] = np.nan
+    return OBSERVABLES[key].to_channels(values)
+
+
+def _warn_of_blanks(key: str, columns: tuple[str, ...], rows: Rows, present: Any) -> None:
+    file = Path(rows.path).name
+    if empty := [column for column in columns if np.isnan(rows[column]).all()]:
+        warn_once(f"{file}: there are no values under {', '.join(empty)}.")
+    if len(lines := rows.lines[~present & np.isnan(rows.stack(*columns)).any(axis=1)]):
+        what = "rate" if "deg_s" in OBSERVABLES[key].units else key
+        warn_once(
+            f"{file}: {len(lines):,} of {len(rows):,} rows lack a {what} and are left out, the "
+            f"first on line {lines[0]}."
+        )
