@@ -52,7 +52,7 @@ def calibrate_coning(model: Spacecraft | ArrayLike, spin_axis: ArrayLike) -> Spa
         raise InputError(f"is a {kind}, but must be a Spacecraft or an inertia tensor", "model")
     body = Body(mass_kg=1.0, inertia_kg_m2=model)
     case_count(body, observed)
-    return _calibrate_tensor(body.turned_inertia_kg_m2, unit(observed.spin_axis))
+    return _calibrate_tensor(body.rotated_inertia_kg_m2, unit(observed.spin_axis))
 
 
 def _calibrate_tensor(tensor: Floats, axis: Floats) -> Floats:

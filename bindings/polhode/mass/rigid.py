@@ -84,7 +84,7 @@ def _part(mass: Floats, position: Floats, own_inertia: Floats) -> Moments:
 
 
 def _body(body: Body, origin: Floats) -> Moments:
-    return _part(floats(body.mass_kg), floats(body.cm_m) - origin, body.turned_inertia_kg_m2)
+    return _part(floats(body.mass_kg), floats(body.cm_m) - origin, body.rotated_inertia_kg_m2)
 
 
 def _full_tank(tank: Tank, origin: Floats) -> Moments:

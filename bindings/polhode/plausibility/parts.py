@@ -20,15 +20,16 @@ _MOST_AREA = 2e3  # radii of gyration squared; sails have a few hundred at most
 
 def check_spacecraft(spacecraft: Spacecraft, surface_acts: bool = False) -> Size | None:
     """Warn of parts that do not go with the body, and give its size if there is one."""
-    extent_m = ends = None
+    extent_m = bounds = None
     if surface_acts and spacecraft.surface and spacecraft.surface.is_tabulated:
         from polhode.shape.tables import shape_of
 
         corners = shape_of(spacecraft.surface.select(0)).triangles_m.reshape(-1, 3)
-        ends = np.array([corners.T.copy().min(axis=1), corners.T.copy().max(axis=1)], float)
-        extent_m = float(norm(ends[1] - ends[0]))
+        bounds = np.array([corners.T.copy().min(axis=1), corners.T.copy().max(axis=1)], float)
+        extent_m = float(norm(bounds[1] - bounds[0]))
     bodies: dict[str, Body] = {f"fuel_table[{i}]": b for i, b in enumerate(spacecraft.fuel_table)}
-    bodies |= {"body": spacecraft.body} if spacecraft.body else {}
+    if spacecraft.body:
+        bodies["body"] = spacecraft.body
     sizes = [
         checked_size(f"spacecraft.{key}", b, spacecraft.surface, extent_m)
         for key, b in bodies.items()
@@ -36,9 +37,9 @@ def check_spacecraft(spacecraft: Spacecraft, surface_acts: bool = False) -> Size
     if not sizes:
         return None
     size = sizes[0]
-    if ends is not None and spacecraft.surface and spacecraft.surface.mesh:
-        width = ends[1] - ends[0]
-        beyond = np.abs(size.cm_m - ends.mean(axis=0)) > 0.49 * width
+    if bounds is not None and spacecraft.surface and spacecraft.surface.mesh:
+        width = bounds[1] - bounds[0]
+        beyond = np.abs(size.cm_m - bounds.mean(axis=0)) > 0.49 * width
         warn_if(
             (beyond & (width > 0.02 * width.max())).any(axis=-1) & np.isfinite(size.radius_m),
             "spacecraft.body.cm_m",
@@ -56,7 +57,7 @@ def check_spacecraft(spacecraft: Spacecraft, surface_acts: bool = False) -> Size
         warn_if(
             rate > (_FASTEST_SWEPT_RELAXATION_PER_S if rate.ndim else _FASTEST_RELAXATION_PER_S),
             "spacecraft.damper.viscosity_n_m_s",
-            "the slug is all but locked to the body; are this in N m s and its inertia in kg m2?",
+            "the slug is all but locked to the body; is this in N m s and its inertia in kg m2?",
             "it stops the slug in {:.2g} s",
             1 / np.maximum(rate, _FASTEST_RELAXATION_PER_S),
         )

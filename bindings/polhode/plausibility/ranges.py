@@ -97,9 +97,9 @@ def _check_degrees(key: str, value: ArrayLike, axes: int, *, typed: bool) -> Non
     if typed and not axes:
         unlikely |= size < _TURN and _typed_from_degrees(float(size))
     given = size[unlikely].max(initial=0.0)
-    unlikely = unlikely.any(axis=-1) if axes else unlikely
+    cases = unlikely.any(axis=-1) if axes else unlikely
     detail = "{:.6g} is just what {:.4g} degrees are in radians"
-    warn_if(unlikely, key, "is it in degrees, not radians?", detail, given, np.degrees(given))
+    warn_if(cases, key, "is it in degrees, not radians?", detail, given, np.degrees(given))
 
 
 def check_ranges(table: str, model: Model, exempt: tuple[str, ...] = ()) -> None:

@@ -26,7 +26,7 @@ class Size:
     radius_m: Floats
     """The greatest radius of gyration."""
     width_m: Floats
-    """The least."""
+    """The least radius of gyration."""
     cm_m: Floats
 
     def check_position(self, key: str, position_m: ArrayLike) -> None:
@@ -38,7 +38,7 @@ class Size:
 
 
 def ball_volume(radius: ArrayLike) -> Floats:
-    """Of a ball with this radius."""
+    """The volume of a ball with this radius."""
     radius = floats(radius)
     return 4 / 3 * np.pi * radius * radius * radius
 

@@ -13,7 +13,7 @@ from polhode.plausibility.warning import largest, warn_if
 from polhode.spacecraft import Spacecraft
 from polhode_engine.attitude.torques import TORQUES
 
-_LOWEST_PERIGEE_KM = 50.0  # a propagation ends there with a status, but a receiver flies on
+_LOWEST_PERIGEE_KM = 50.0  # a Doppler analysis, unlike a propagation, would not notice re-entry
 _SHORTEST_PERIOD_S = 0.036
 _MANY_TURNS = 1e8  # half a year at 2,000 deg/s
 

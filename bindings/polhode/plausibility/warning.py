@@ -1,4 +1,4 @@
-"""The wording of a warning about a value."""
+"""The warning about an unlikely value."""
 
 from typing import Any
 

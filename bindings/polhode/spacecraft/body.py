@@ -52,7 +52,7 @@ class Body(Model):
         return floats(np.linalg.eigvalsh(floats(self.inertia_kg_m2)))
 
     @property
-    def turned_inertia_kg_m2(self) -> Floats:
+    def rotated_inertia_kg_m2(self) -> Floats:
         """The tensor that the analyses use: `inertia_kg_m2` after `principal_rotation_deg`."""
         tensor = symmetric(floats(self.inertia_kg_m2))
         rotation = np.radians(floats(self.principal_rotation_deg))

@@ -88,12 +88,14 @@ class Boom(Model):
         return self
 
     def _deployed(self, design: Sequence[Segment]) -> Floats:
-        return _part(design_length(design), self.deployed_m, self.deployed_fraction)
+        return _length_within(design_length(design), self.deployed_m, self.deployed_fraction)
 
     def extent(self, design: Sequence[Segment]) -> tuple[Floats, Floats]:
         """The length that is stowed at the root, and the length that stands out from it."""
         deployed = self._deployed(design)
-        return design_length(design) - deployed, _part(deployed, self.break_m, self.break_fraction)
+        return design_length(design) - deployed, _length_within(
+            deployed, self.break_m, self.break_fraction
+        )
 
     def check_reach(self, design: Sequence[Segment]) -> None:
         """Refuse a break or a deployed length beyond the design's tip."""
@@ -109,7 +111,7 @@ def require_on_boom(key: str, distance: Floats, tip: Floats) -> None:
     require(distance <= tip * _ROUNDING, key, distance, allowed, tip=tip)
 
 
-def _part(whole: Floats, length: NonNegative | None, fraction: Fraction | None) -> Floats:
+def _length_within(whole: Floats, length: NonNegative | None, fraction: Fraction | None) -> Floats:
     if length is not None:
         return np.minimum(floats(length), whole)
     return whole if fraction is None else whole * floats(fraction)

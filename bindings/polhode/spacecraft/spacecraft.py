@@ -103,9 +103,8 @@ class Spacecraft(Model):
         for name, design in self.boom_designs.items():
             require(bool(design), f"boom_designs.{name}", design, "must have a segment or more")
         for name, boom in self.booms.items():
-            allowed = (
-                f"must be one of boom_designs ({', '.join(self.boom_designs) or 'none given'})"
-            )
+            designs = ", ".join(self.boom_designs) or "none given"
+            allowed = f"must be one of boom_designs ({designs})"
             require(boom.design in self.boom_designs, f"booms.{name}.design", boom.design, allowed)
             try:
                 boom.check_reach(self.boom_designs[boom.design])

@@ -102,11 +102,10 @@ class Surface(Model):
         return self
 
     def reflections(self) -> Iterator[tuple[str, Floats, Floats, Any]]:
-        """For each material: its keys' prefix, its shares, and whether they pass 1."""
-        for prefix, panel in self.all_materials():
-            specular, diffuse = (
-                floats(self.coefficient(panel, name)) for name in ("specular", "diffuse")
-            )
+        """For each material: its keys' prefix, its reflectances, and whether they sum past 1."""
+        for prefix, material in self.all_materials():
+            specular = floats(self.coefficient(material, "specular"))
+            diffuse = floats(self.coefficient(material, "diffuse"))
             yield prefix, specular, diffuse, specular + diffuse > 1 + SINGLE_PRECISION
 
     @property
@@ -115,26 +114,23 @@ class Surface(Model):
         curved = self.mesh or self.cylinders or self.cones or self.spheres
         if curved or self.speed_ratio is not None:
             return True
-        return self.shadowing and self._flat_parts_shade()
-
-    def _flat_parts_shade(self) -> bool:
-        """A plate has two sides, so it shades or is shaded by whatever is not beside it."""
+        if not self.shadowing:
+            return False
+        # A plate has two sides, so it shades or is shaded by whatever is not beside it.
         if self.plates and self.box_m is not None:
             return True
         return not all(one.lies_beside(other) for one, other in combinations(self.plates, 2))
 
     def all_materials(self) -> list[tuple[str, Material | None]]:
-        """The surface's own, as None, then each part's that has one, with its keys' prefix."""
-        parts: dict[str, Material | None] = {
-            f"materials.{n}.": m for n, m in self.materials.items()
-        }
+        """Each material with its keys' prefix: None for the surface's, then the parts' own."""
+        parts = {f"materials.{name}.": material for name, material in self.materials.items()}
         parts |= {f"{key}[{i}].": p for key in _LISTS for i, p in enumerate(getattr(self, key))}
         own = {key: part for key, part in parts.items() if _has_coefficients(part)}
         own |= {f"plates[{i}].back.": p.back for i, p in enumerate(self.plates) if p.back}
         return [("", None), *own.items()]
 
     def material_number(self, *keys: str) -> int:
-        """The place among `all_materials` of the first of these parts that has its own, else 0."""
+        """The index in `all_materials` of the first of these parts with its own, or else 0."""
         places = {prefix: number for number, (prefix, _) in enumerate(self.all_materials())}
         return next((places[f"{key}."] for key in keys if f"{key}." in places), 0)
 
@@ -151,10 +147,9 @@ class Surface(Model):
             for axis, normal in enumerate(np.eye(3)):
                 area = edges[..., axis - 1] * edges[..., axis - 2]
                 for outward in normal, -normal:
-                    position = 0.5 * edges * outward
-                    faces.append(
-                        Panel.model_construct(area_m2=area, normal=outward, position_m=position)
-                    )
+                    centre = 0.5 * edges * outward
+                    face = Panel.model_construct(area_m2=area, normal=outward, position_m=centre)
+                    faces.append(face)
         return faces + self.panels + [side for plate in self.plates for side in _sides(plate)]
 
     def panel_edges(self) -> list[Floats]:
@@ -170,7 +165,7 @@ class Surface(Model):
         return edges
 
 
-def _has_coefficients(part: Material | None) -> bool:
+def _has_coefficients(part: Material) -> bool:
     return any(getattr(part, name) is not None for name in Material.model_fields)
 
 
@@ -184,6 +179,6 @@ def _sides(plate: Plate) -> Iterator[Panel]:
 
 
 def shapes_it(steps: Steps) -> bool:
-    """Whether a key of a surface bears on its geometry. A mesh does so by its content."""
-    idle = {*Material.model_fields, "speed_ratio", "allow_excess_reflection", "mesh"}
-    return steps[-1] not in idle
+    """Whether a key of a surface sets its geometry. For a mesh the file does, not its path."""
+    others = {*Material.model_fields, "speed_ratio", "allow_excess_reflection", "mesh"}
+    return steps[-1] not in others

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
-from numpy.typing import NDArray
 
 from polhode.core.quantity import Floats
 from polhode_scenarios.views.plots.scalars import Scalar
@@ -45,12 +44,9 @@ class Bins:
         steps = np.flatnonzero(np.diff(along.values[order])) + 1
         repeated = len(steps) < len(order) / 2
         self.on_grid = len(steps) < _MOST_LEVELS and (repeated or _is_round(along))
-        count = int(
-            np.clip(min(len(order) ** 0.5, len(order) / least_each), min(8, len(order)), 250)
-        )
-        self.groups: list[NDArray[np.intp]] = np.array_split(
-            order, steps if self.on_grid else count
-        )
+        count = min(len(order) ** 0.5, len(order) / least_each)
+        count = int(np.clip(count, min(8, len(order)), 250))
+        self.groups = np.array_split(order, steps if self.on_grid else count)
         self.centres = np.array([along.values[group[len(group) // 2]] for group in self.groups])
         self._marker = "o" if self.on_grid and len(self.groups) <= 20 else ""
 

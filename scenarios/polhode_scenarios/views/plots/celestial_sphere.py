@@ -60,10 +60,8 @@ class _Chart:
         for name, sign in (("north", 1), ("south", -1)):
             pole = tuple(azimuthal_equidistant(np.array([0.0, 0.0, sign]), self.frame))
             axes.plot(*pole, "+", color=GREY)
-            place: dict[str, Any] = {"xytext": (4, 4), "textcoords": "offset points"}
-            axes.annotate(
-                f"{name} pole", pole, size=7, color=GREY, path_effects=halo, zorder=5, **place
-            )
+            text = axes.annotate(f"{name} pole", pole, (4, 4), textcoords="offset points")
+            text.set(size=7, color=GREY, path_effects=halo, zorder=5)
 
 
 @history_plot("sky", "The spin axis on the sky", "momentum_n_m_s", when=has_torques)

@@ -1,5 +1,7 @@
 """The figures of a propagation."""
 
+from collections.abc import Callable
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -21,7 +23,7 @@ from polhode_scenarios.views.plots.timeline import (
 from polhode_scenarios.views.plots.view import View
 
 _PURE_SPIN_DEG = 1e-4
-_CIRCULAR_KM = 50.0  # J2 alone parts the osculating apsides of a low orbit by up to 40 km
+_CIRCULAR_KM = 50.0  # J2 alone separates the osculating apsides of a low orbit by up to 40 km
 _TORQUE_UNITS = (("N m", 1.0), ("mN m", 1e-3), ("µN m", 1e-6), ("nN m", 1e-9), ("pN m", 1e-12))
 
 
@@ -38,7 +40,7 @@ def _recorded(view: View, what: str) -> bool:
 
 
 def _has_perigee(view: View) -> bool:
-    """Whether the orbit is elliptic enough for its perigee's place to mean something."""
+    """Whether the orbit is elliptic enough for its argument of perigee to be well defined."""
     if "apogee_km" not in view or "perigee_km" not in view:
         return True
     return bool((view["apogee_km"] - view["perigee_km"] > _CIRCULAR_KM).any())
@@ -60,7 +62,8 @@ def _sine_label(sine: Floats, spin: Floats) -> str:
 
 @history_plot("spin", "Spin rate", "spin_rate_deg_s")
 def _spin(figure: Figure, view: View) -> str:
-    timeline, perigee = Timeline(view), _changes(view, "arg_perigee_deg") and _has_perigee(view)
+    timeline = Timeline(view)
+    perigee = _changes(view, "arg_perigee_deg") and _has_perigee(view)
     nutation = "nutation_deg" in view and bool((view["nutation_deg"] > _PURE_SPIN_DEG).any())
     panels = timeline.panels(figure, 1 + perigee + nutation)
     timeline.draw_oscillating(panels[0], "spin_rate_deg_s")
@@ -136,6 +139,10 @@ def _magnetometer(figure: Figure, view: View) -> str:
     return f"The simulated geomagnetic field in the body frame.{remark}"
 
 
+def _ticks_in(unit: float) -> Callable[[float, int], str]:
+    return lambda value, _: f"{value / unit:z.4g}"
+
+
 def _records_torques(view: View) -> bool:
     return "torque_n_m" in view or (has_torques(view) and _recorded(view, "torques"))
 
@@ -153,7 +160,7 @@ def _torques(figure: Figure, view: View) -> str:
         size = max(np.abs(axes.get_ylim()).max() for axes in panels)
         unit, scale = next((u for u in _TORQUE_UNITS if size >= u[1]), _TORQUE_UNITS[-1])
         for axes in panels:
-            axes.yaxis.set_major_formatter(lambda y, _, scale=scale: f"{y / scale:z.4g}")
+            axes.yaxis.set_major_formatter(_ticks_in(scale))
             if columns == 1 or axes is panels[0]:
                 axes.set_ylabel(f"torque ({unit})")
     caption = "Each torque in the body frame, at the output times, which may miss a perigee's peak."
@@ -189,8 +196,10 @@ def _error(figure: Figure, view: View) -> str:
     panels = timeline.panels(figure, len(labels))
     for axes, (name, label) in zip(panels, labels.items(), strict=True):
         worst = np.fmax.reduce(view[name], axis=0)
-        places = spaced(len(worst), 1000)
-        axes.semilogy(timeline.time[places], np.where(worst > 0, worst, np.nan)[places], color=BLUE)
+        indices = spaced(len(worst), 1000)
+        axes.semilogy(
+            timeline.time[indices], np.where(worst > 0, worst, np.nan)[indices], color=BLUE
+        )
         axes.set_ylabel(label)
     caption = "The numerical error so far, estimated from twin runs. Model error is not included."
     if not view.single:
@@ -211,7 +220,5 @@ def _orbit(figure: Figure, view: View) -> str:
     return "The heights of apogee and perigee."
 
 
-PLOTS = (
-    *(_spin, _period, _rates, of_propagation, polhode, booms, sky),
-    *(_torques, _magnetometer, _energy, _error, _orbit, *shape.PLOTS),
-)
+PLOTS = [_spin, _period, _rates, of_propagation, polhode, booms, sky]
+PLOTS += [_torques, _magnetometer, _energy, _error, _orbit, *shape.PLOTS]

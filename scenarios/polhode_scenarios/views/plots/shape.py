@@ -51,9 +51,8 @@ def _draw_surface(axes: Any, view: View, eye: Floats) -> None:
     ):
         tip, arrow = base + 0.14 * size * (way @ screen) / scale, "->" if colour == INK else "<-"
         props = {"arrowstyle": arrow, "color": colour, "shrinkB": 0}
-        axes.annotate(
-            label, base, tip, arrowprops=props, color=colour, size=7, ha="center", va="center"
-        )
+        text: dict[str, Any] = {"color": colour, "size": 7, "ha": "center", "va": "center"}
+        axes.annotate(label, base, tip, arrowprops=props, **text)
         axes.update_datalim([base, tip])
     axes.autoscale_view()
     axes.set(aspect="equal", adjustable="datalim", xlabel=name)
@@ -88,9 +87,8 @@ def _torque_map(figure: Figure, view: View) -> str:
     arrows = slice(3, -2, 4), slice(2, None, 5)
     for index, axes in enumerate(figure.subplots(len(media), squeeze=False)[:, 0]):
         torque, (title, label) = view.one("torque_map_m3")[index], _MEDIA[str(media[index])]
-        mesh = axes.pcolormesh(
-            longitude, latitude, norm(torque), cmap=DENSITY, vmin=0, rasterized=True
-        )
+        size = norm(torque)
+        mesh = axes.pcolormesh(longitude, latitude, size, cmap=DENSITY, vmin=0, rasterized=True)
         figure.colorbar(mesh, ax=axes, label=label, aspect=25)
         drift = np.cross(toward, torque)
         if np.abs(drift).max() > 0:
@@ -108,8 +106,8 @@ def _torque_map(figure: Figure, view: View) -> str:
         axes.set(xlabel="longitude (deg)", ylabel="latitude (deg)", xticks=range(-180, 181, 90))
         axes.grid(False)
     return (
-        "The size of the torque. Arrows show which way it starts to move that direction across the "
-        "body; the other torques and the inertia are left out."
+        "The torque's magnitude. Arrows show which way it starts to move that direction across "
+        "the body; the other torques and the inertia are left out."
     )
 
 

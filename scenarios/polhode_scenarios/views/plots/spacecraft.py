@@ -73,9 +73,8 @@ def _from_above(axes: Axes, shape: _Shape) -> None:
         if len(shape.names) <= 12:
             side = 1 if tip[1] >= 0 else -1
             place: dict[str, Any] = {"xytext": (0, 17 * side), "textcoords": "offset points"}
-            axes.annotate(
-                f"{name}\n{round(length, 2):g} m", tip[:2], ha="center", va="center", **place
-            )
+            text = f"{name}\n{round(length, 2):g} m"
+            axes.annotate(text, tip[:2], ha="center", va="center", **place)
     reach = 1.3 * max(np.abs(shape.whole_tips[:, :2]).max(), hub_m, 1e-3)
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", title="From above")
     axes.set(xlabel=f"{shape.axis_names[0]} (m)", ylabel=f"{shape.axis_names[1]} (m)")
@@ -88,16 +87,15 @@ def _from_the_side(axes: Axes, shape: _Shape) -> None:
     shape.draw_booms(axes, plane)
     cm, axis = plane @ shape.cm, plane @ shape.axis
     reach = 1.1 * max(np.abs(shape.whole_tips[:, :2]).max(), 1e-3)
-    slope = max(
-        abs(axis[0] / axis[1]) / 0.25, np.abs(shape.roots[:, 2] - cm[1]).max() / (0.2 * reach)
-    )
+    height = np.abs(shape.roots[:, 2] - cm[1]).max()
+    slope = max(abs(axis[0] / axis[1]) / 0.25, height / (0.2 * reach))
     stretch = next((times for times in (50, 20, 10, 5, 2) if times * slope <= 1), 1)
     ends = cm + np.outer([-reach, reach], [axis[1], -axis[0]])
     axes.plot(*ends.T, "--", color=GREEN, lw=1, label="spin plane")
-    # Stretching would hide the axis's own tilt, so it is drawn square to the stretched plane.
-    for lean, colour in ((0.0, INK), (np.arctan2(stretch * axis[0], axis[1]), GREEN)):
+    # Stretching would hide the axis's own tilt, so it is drawn normal to the stretched plane.
+    tilt = np.arctan2(stretch * axis[0], axis[1])
+    for lean, colour, marker in ((0.0, INK, "+"), (tilt, GREEN, "D")):
         tip = cm + 0.5 * reach * np.array([np.sin(lean), np.cos(lean) / stretch])
-        marker = "D" if colour == GREEN else "+"
         axes.plot(*np.transpose([cm, tip]), color=colour, lw=1, marker=marker, markevery=[1], ms=5)
     axes.plot(*cm, label="CM", **_CM_MARK)
     axes.set_aspect(stretch, "datalim")

@@ -138,9 +138,8 @@ class Timeline:
         if strip:
             heights.insert(0, 0.13)
         figure.set_figheight(0.5 + 0.1 * len(heights) + sum(heights))
-        grid = figure.subplots(
-            len(heights), columns, sharex=True, height_ratios=heights, squeeze=False
-        )
+        spec = figure.add_gridspec(len(heights), columns, height_ratios=heights)
+        grid = spec.subplots(sharex=True, squeeze=False)
         label = self.label if columns == 1 else self.short_label
         for column in grid.T:
             column[-1].set(xlabel=label, xlim=(self.time[0], self.time[-1]))
@@ -165,9 +164,8 @@ class Timeline:
         share = shares.mean(axis=0).filled(np.nan)
         steps, ran = np.diff(self.time), np.isfinite(share)
         # Through running totals, so that merging outputs loses no short span.
-        totals = np.cumsum(
-            [[0, *(steps * ran)], [0, *(steps * np.where(ran, 1 - share, 0))]], axis=1
-        )
+        spans = steps * [ran, np.where(ran, 1 - share, 0)]
+        totals = np.cumsum(np.insert(spans, 0, 0, axis=1), axis=1)
         indices = spaced(len(self.time), 1000)
         both, direct = np.diff(totals[:, indices]) / np.diff(self.time[indices])
         percent = 100 * totals[1, -1] / (totals[0, -1] or 1)
@@ -214,23 +212,19 @@ class Timeline:
                 label = "mean" if "phase_known" in self.view else "value, or mean if averaged"
                 self._draw_part(axes, values[case], ~known, **({"label": label} | line))
             if np.isfinite(values[case, known][1:]).any():
-                self._draw_known(
-                    axes, values[case], known, line, dots=self.undersampled and bool(index)
-                )
+                style = self._known_style(line, known.sum(), is_component=bool(index))
+                self._draw_part(axes, values[case], known, **style)
         widen_flat(axes)
 
-    def _draw_known(
-        self, axes: Axes, values: Floats, known: NDArray[np.bool_], line: dict[str, Any], dots: bool
-    ) -> None:
+    def _known_style(self, line: dict[str, Any], count: int, is_component: bool) -> dict[str, Any]:
+        """The style while the phase is known: dots, if a line would miss whole turns."""
         if not self.lines:
-            dots = self.undersampled
             line = {"color": INK, "label": "value"} if self.averaged else {"color": BLUE}
-            if dots:
+            if self.undersampled:
                 line["label"] = "outputs, too sparse to follow each turn"
-        if dots:
-            size = 1.8 if known.sum() > 200 else 3.5
-            line = line | {"ls": "", "marker": "o", "ms": size, "mew": 0}
-        self._draw_part(axes, values, known, **line)
+        if self.undersampled and (is_component or not self.lines):
+            return line | {"ls": "", "marker": "o", "ms": 1.8 if count > 200 else 3.5, "mew": 0}
+        return line
 
     def _draw_part(self, axes: Axes, values: Floats, part: NDArray[np.bool_], **style: Any) -> None:
         time, values = self.time[part], values[part]
