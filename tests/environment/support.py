@@ -30,7 +30,7 @@ def made_up_tle(**keys):
 
 def sampled(tabulator, first, count, part):
     """The times that lie `part` of the way through each interval, and the channels there."""
-    cubics = tabulator.window(first, count).coefficients
+    cubics = tabulator.window(first, count)
     seconds = (first + part + np.arange(count)) * tabulator.step_s
     return seconds, np.einsum("cpk,p->ck", cubics, part ** np.arange(4))
 

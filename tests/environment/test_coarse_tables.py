@@ -63,7 +63,7 @@ def quadrature(edges):
 def fine(tabulator, seconds):
     count = int(seconds.max() / tabulator.step_s) + 1
     edges = tabulator.step_s * np.arange(count + 1)
-    return along(tabulator.window(0, count).coefficients, edges, seconds)
+    return along(tabulator.window(0, count), edges, seconds)
 
 
 def pressure(channels):
@@ -171,7 +171,7 @@ def test_the_last_window_ends_at_reentry():
 
 
 @pytest.mark.parametrize("duration_s", [0.0, 0.01, 100.0])
-def test_the_briefest_runs_have_a_window(duration_s):
+def test_the_shortest_runs_have_a_window(duration_s):
     tabulator = Tabulator(made_up_tle(), MSIS, None, duration_s, field=True, sun=True)
     cubics, edges = tabulator.coarse(tabulator.coarse_index(duration_s))
     assert edges[-1] >= duration_s
@@ -184,5 +184,5 @@ def test_the_survey_describes_the_orbit():
     assert tabulator.period_s == pytest.approx(37848, abs=5)
     assert tabulator.eccentricity == pytest.approx(0.7305, abs=1e-4)
     steps = np.diff(tabulator.coarse(0)[1])[2:-2]
-    assert steps.min() == pytest.approx(tabulator.briefest_s, rel=0.03)
+    assert steps.min() == pytest.approx(tabulator.shortest_s, rel=0.03)
     assert steps.max() <= 3840

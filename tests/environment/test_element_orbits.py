@@ -114,9 +114,9 @@ def test_lifetime_is_proportional_to_the_ballistic_coefficient():
 def test_an_orbit_that_fell_before_the_start_ends_the_case_at_once(caplog):
     orbit = MeanOrbit(**LAUNCH, ballistic_coefficient_kg_m2=0.5)
     air = MsisAtmosphere(f107_sfu=150.0, ap=15.0)
-    table = Tabulator(orbit, air, "2018-06-01", DAY).window(0, 10)
-    assert table.reentry_s == 0
-    assert np.isfinite(table.coefficients).all()
+    tabulator = Tabulator(orbit, air, "2018-06-01", DAY)
+    assert tabulator.reentry_s == 0
+    assert np.isfinite(tabulator.window(0, 50)).all()
     assert "before the run starts" in caplog.text
     with pytest.raises(InputError, match="has decayed by 2018-06-01"):
         orbit_states(orbit, parse_time("2018-06-01"), air)
@@ -133,9 +133,9 @@ def test_an_orbit_that_fell_before_the_start_ends_the_case_at_once(caplog):
 )
 def test_an_orbit_that_falls_at_once_leaves_a_finite_table(changes, air):
     orbit = MeanOrbit(**LAUNCH | {"ballistic_coefficient_kg_m2": 40.0} | changes)
-    table = Tabulator(orbit, air, None, DAY).window(0, 50)
-    assert table.reentry_s < 600
-    assert np.isfinite(table.coefficients).all()
+    tabulator = Tabulator(orbit, air, None, DAY)
+    assert tabulator.reentry_s < 600
+    assert np.isfinite(tabulator.window(0, 50)).all()
 
 
 def test_bad_orbits_are_explained():

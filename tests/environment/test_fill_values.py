@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from polhode.core.errors import InputError
-from polhode.environment.atmosphere.recorded import RecordedIndices
+from polhode.environment.atmosphere.indices import RecordedIndices
 from polhode_scenarios import run
 
 AP = [*(f"AP{n}" for n in range(1, 9)), "AP_AVG"]

@@ -46,7 +46,7 @@ def test_density_follows_pymsis_through_a_storm(
     weather_file, model, version, perigee_km, apogee_km, tilt, argument
 ):
     shape = {"perigee_km": perigee_km, "apogee_km": apogee_km, "inclination_deg": tilt}
-    orbit = MeanOrbit(**shape, arg_perigee_deg=argument, epoch="2015-03-17T11:00:00")
+    orbit = MeanOrbit(**shape, arg_perigee_deg=argument, epoch="2015-03-17T11:00:00", decay=False)
     tabulator = Tabulator(orbit, MsisAtmosphere(model=model, indices_file=weather_file), None, DAY)
     seconds, table = sampled(tabulator, 0, int(0.6 * DAY / tabulator.step_s), 0.4)
     instants = add_seconds(tabulator.epoch, seconds)
@@ -103,7 +103,7 @@ def test_a_long_gap_and_the_ends_of_the_file_are_refused(weather_file, tmp_path)
     for start, missing in [("2013-06-01",) * 2, ("2014-01-02",) * 2, ("2019-12-31", "2020-01-01")]:
         with pytest.raises(InputError, match=f"{missing}: it runs from 2014-01-01 to 2019-12-31"):
             Tabulator(ORBIT, air, start, 2 * DAY)
-    assert np.isfinite(Tabulator(ORBIT, air, "2019-12-31", DAY).window(1430, 20).coefficients).all()
+    assert np.isfinite(Tabulator(ORBIT, air, "2019-12-31", DAY).window(1430, 20)).all()
 
 
 def test_a_radio_burst_is_reported_and_replaced_unless_kept(weather_file, caplog):
@@ -119,7 +119,7 @@ def test_monthly_forecasts_need_an_ap(data, caplog):
     with pytest.raises(InputError, match=r"give atmosphere\.ap"):
         Tabulator(ORBIT, air, "2029-01-10", DAY)
     table = Tabulator(ORBIT, air.replace(ap=12.0), "2029-01-10", 100 * DAY).window(0, 10)
-    assert np.isfinite(table.coefficients).all()
+    assert np.isfinite(table).all()
     assert "only forecasts" in caplog.text
 
 

@@ -62,11 +62,11 @@ def test_an_interval_has_the_same_bits_in_any_window_thread_or_tabulator(weather
         air = MsisAtmosphere(indices_file=weather_file)
         return Tabulator(made_up_tle(), air, None, DAY, field=True, sun=True)
 
-    whole, other = build().window(0, 1440).coefficients, build()
+    whole, other = build().window(0, 1440), build()
     with ThreadPoolExecutor(2) as pool:
         parts = list(pool.map(other.window, [0, 1, 58, 237, 1001], [1, 57, 179, 764, 439]))
     assert whole.flags.c_contiguous
-    assert np.array_equal(np.concatenate([part.coefficients for part in parts], axis=2), whole)
+    assert np.array_equal(np.concatenate(list(parts), axis=2), whole)
 
 
 def test_memory_does_not_grow_with_the_span():
@@ -84,8 +84,8 @@ def test_memory_does_not_grow_with_the_span():
 
 def test_a_later_start_joins_the_orbit_where_it_has_got_to():
     orbit = MeanOrbit(**LAUNCH, ballistic_coefficient_kg_m2=50.0)
-    early = Tabulator(orbit, QUIET, None, 4 * DAY).window(3 * 1440, 100).coefficients
-    late = Tabulator(orbit, QUIET, "2018-02-06T05:03:00Z", DAY).window(0, 100).coefficients
+    early = Tabulator(orbit, QUIET, None, 4 * DAY).window(3 * 1440, 100)
+    late = Tabulator(orbit, QUIET, "2018-02-06T05:03:00Z", DAY).window(0, 100)
     assert late[:, 0] == pytest.approx(early[:, 0], abs=1e-3)
 
 
@@ -96,11 +96,9 @@ def test_reentry_is_reported_with_its_time_and_tables_stay_finite():
     anomaly = np.arccos((1 - 6478137.0 / a) / e)
     expected = (np.pi - anomaly + e * np.sin(anomaly)) * np.sqrt(a**3 / 3.986004418e14)
     last = int(expected / tabulator.step_s)
-    assert tabulator.window(0, last).reentry_s == np.inf
+    assert tabulator.reentry_s == pytest.approx(expected, abs=2e-3)
     for first in (last, last + 500):
-        table = tabulator.window(first, 100)
-        assert table.reentry_s == pytest.approx(expected, abs=2e-3)
-        assert np.isfinite(table.coefficients).all()
+        assert np.isfinite(tabulator.window(first, 100)).all()
     assert np.isnan(tabulator.elements([0.0, expected + 1]).perigee_m).tolist() == [False, True]
 
 

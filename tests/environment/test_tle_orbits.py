@@ -62,7 +62,7 @@ def test_the_last_element_set_of_tricom_ends_in_reentry(data):
     states = [satrec.sgp4_tsince(each) for each in minutes]
     flying = [not error and np.linalg.norm(position) > 6478.137 for error, position, _ in states]
     assert flying == [True] * 5000 + [False]
-    assert np.isfinite(tabulator.window(0, 10_000).coefficients).all()
+    assert np.isfinite(tabulator.window(0, 10_000)).all()
     for date in ("2018-08-30", "2019-06-01"):
         with pytest.raises(InputError, match="has decayed by"):
             Tabulator(orbit, None, date, DAY)

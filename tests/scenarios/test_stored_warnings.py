@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from polhode.core.warn import warn_once, warnings_to
-from polhode.environment.read_once import read_once
+from polhode.environment.file_cache import read_cached
 from polhode_scenarios import run
 from polhode_scenarios.analyses.equilibrium import EquilibriumScenario
 from polhode_scenarios.store.warning_log import WarningLog
@@ -100,9 +100,9 @@ def test_a_remembered_file_warns_again(tmp_path):
         reads.append(path)
         warn_once("odd")
 
-    read_once(reader, path)
+    read_cached(reader, path)
     with warnings_to(heard.append):
-        read_once(reader, path)
+        read_cached(reader, path)
     assert (reads, heard) == ([path], ["odd"])
 
 

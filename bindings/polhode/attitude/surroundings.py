@@ -135,7 +135,7 @@ class Surroundings:
             first = index * WINDOW_INTERVALS
             count = min(WINDOW_INTERVALS, intervals - first)
             edges = step * np.arange(first, first + count + 1.0)
-            return Table(tabulator.window(first, count).coefficients, edges, step, False)
+            return Table(tabulator.window(first, count), edges, step, False)
 
         first = min(int(start / step), intervals - 1) // WINDOW_INTERVALS
         return self._series("exact", make, first, stop)
@@ -147,15 +147,13 @@ class Surroundings:
             return
 
         def make(index: int) -> Table:
-            return Table(*tabulator.coarse(index), tabulator.briefest_s, False)
+            return Table(*tabulator.coarse(index), tabulator.shortest_s, False)
 
         # Chaos multiplies the first errors most, so the first day is read from an exact table.
         def make_first(_: int) -> Table:
             count = math.ceil(min(86400.0, self._span, max(self.reentry_s, 1.0)) / tabulator.step_s)
             edges = tabulator.step_s * np.arange(count + 1.0)
-            return Table(
-                tabulator.window(0, count).coefficients, edges, tabulator.briefest_s, False
-            )
+            return Table(tabulator.window(0, count), edges, tabulator.shortest_s, False)
 
         if start < 86400.0:
             table, start = next(self._series("first", make_first, 0, stop))
@@ -212,7 +210,7 @@ class Surroundings:
 def _moments(tabulator: "Tabulator", edges: Floats) -> Table:
     coefficients = tabulator.at(edges[:-1])
     coefficients[:, 1] *= np.diff(edges)
-    return Table(coefficients, edges, tabulator.briefest_s, True)
+    return Table(coefficients, edges, tabulator.shortest_s, True)
 
 
 def _decays(orbit: Orbit | None) -> bool:

@@ -39,7 +39,7 @@ _CAUSES = (
 _GOOD, _OUTSIDE, _GAP, _FLAGGED, _SPARSE, _INCONSISTENT, _UNRESOLVED = range(len(_CAUSES))
 
 
-def _jacobian(turn: Floats) -> Floats:
+def _right_jacobian(turn: Floats) -> Floats:
     """Matrices that take the derivative of a rotation vector to the angular velocity."""
     angle = np.maximum(norm(turn), 1e-4)[:, None, None]  # the factors are constant below this
     skew = np.cross(np.eye(3), turn[:, None])
@@ -66,29 +66,29 @@ class _Spline:
         if max_gap_s is None:
             usual_s = np.quantile(self.steps, 0.5, method="lower") if len(self.steps) else 0.0
             max_gap_s = GAP_IN_STEPS * float(usual_s)
-        fault = np.where(self.steps > max_gap_s, _GAP, _GOOD)
-        fault[flagged[:-1] | flagged[1:]] = _FLAGGED
+        status = np.where(self.steps > max_gap_s, _GAP, _GOOD)
+        status[flagged[:-1] | flagged[1:]] = _FLAGGED
         turns = self.rotation[:-1].inv() * self.rotation[1:]
         if segment.rate_rad_s is None:
-            fault[(fault == _GOOD) & (turns.magnitude() > _LARGEST_TURN_WITHOUT_RATES)] = _SPARSE
-            self.rate = _rates_from_turns(turns.as_rotvec(), self.steps, fault == _GOOD)
+            status[(status == _GOOD) & (turns.magnitude() > _LARGEST_TURN_WITHOUT_RATES)] = _SPARSE
+            self.rate = _rates_from_turns(turns.as_rotvec(), self.steps, status == _GOOD)
         else:
             self.rate = segment.rate_rad_s
         self.mean_rate = np.nan_to_num(self.rate[:-1] + self.rate[1:]) / 2
         steady = Rotation.from_rotvec(self.mean_rate * self.steps[:, None])
         self.remainder = (steady.inv() * turns).as_rotvec()
-        fault[(fault == _GOOD) & (norm(self.remainder) > _LARGEST_REMAINDER)] = _INCONSISTENT
+        status[(status == _GOOD) & (norm(self.remainder) > _LARGEST_REMAINDER)] = _INCONSISTENT
         missed = disagreement(segment)[0]
-        fault[(fault == _GOOD) & missed] = _INCONSISTENT
-        fault[(fault == _GOOD) & (self._estimated_error() > _LARGEST_ERROR)] = _UNRESOLVED
-        self.fault = np.append(fault, _OUTSIDE)
-        self.sample_fault = np.where(flagged, _FLAGGED, _GOOD)
-        if missed.any():  # a sample stands if its rate agrees with a step on either side
+        status[(status == _GOOD) & missed] = _INCONSISTENT
+        status[(status == _GOOD) & (self._estimated_error() > _LARGEST_ERROR)] = _UNRESOLVED
+        self.status = np.append(status, _OUTSIDE)
+        self.sample_status = np.where(flagged, _FLAGGED, _GOOD)
+        if missed.any():  # a sample is valid if its rate agrees with a step on either side
             beside = np.pad(missed, 1, "edge")
-            self.sample_fault[beside[:-1] & beside[1:]] = _INCONSISTENT
+            self.sample_status[beside[:-1] & beside[1:]] = _INCONSISTENT
 
     def _estimated_error(self) -> Floats:
-        """Each step's nutation, times the share that a cubic misses, which goes as the turn^4."""
+        """Each step's nutation, times a cubic's relative error, which goes as the angle^4."""
         first, last = np.nan_to_num(self.rate[:-1]), np.nan_to_num(self.rate[1:])
         speed = np.maximum(norm(first), norm(last))
         tilt = np.arctan2(norm(np.cross(first, last)), np.sum(first * last, axis=-1))
@@ -101,9 +101,9 @@ class _Spline:
         segment = self.segment
         index = np.maximum(np.searchsorted(segment.times, instants, side="right") - 1, 0)
         sampled = (segment.times[index] == instants) & ~np.isnan(self.rate[index, 0])
-        fault = np.where(sampled, self.sample_fault[index], self.fault[index])
+        status = np.where(sampled, self.sample_status[index], self.status[index])
         inside = (instants >= segment.start) & (instants <= segment.stop)
-        return index, np.where(inside, fault, _OUTSIDE)
+        return index, np.where(inside, status, _OUTSIDE)
 
     def at(self, instants: Any) -> tuple[Any, Floats]:
         index = self.locate(instants)[0]
@@ -118,21 +118,25 @@ class _Spline:
         first, last = self.rate[index], self.rate[index + 1]
         arriving = last - Rotation.from_rotvec(-end).apply(mean)
         slopes = np.array(
-            [first - mean, np.linalg.solve(_jacobian(end), arriving[..., None])[..., 0]]
+            [first - mean, np.linalg.solve(_right_jacobian(end), arriving[..., None])[..., 0]]
         )
-        bends = slopes * step - end
+        departures = slopes * step - end
         # Samples too sparse to follow the nutation still give the change of the spin rate.
         speed = norm(mean)[:, None]
         resolved = speed * step <= _RESOLVED_TURN
         axis = mean / np.where(resolved, 1.0, speed)
-        bends = np.where(resolved, bends, axis * np.sum(bends * axis, axis=-1, keepdims=True))
+        departures = np.where(
+            resolved, departures, axis * np.sum(departures * axis, axis=-1, keepdims=True)
+        )
 
         u = elapsed_s[:, None] / step
-        remainder = u * end + u * (1 - u) * ((1 - u) * bends[0] - u * bends[1])
-        slope = (end + (1 - u) * (1 - 3 * u) * bends[0] + u * (3 * u - 2) * bends[1]) / step
+        remainder = u * end + u * (1 - u) * ((1 - u) * departures[0] - u * departures[1])
+        slope = (
+            end + (1 - u) * (1 - 3 * u) * departures[0] + u * (3 * u - 2) * departures[1]
+        ) / step
         small = Rotation.from_rotvec(remainder)
         rotation = self.rotation[index] * Rotation.from_rotvec(mean * elapsed_s[:, None]) * small
-        rate = small.apply(mean, inverse=True) + frames.rotate(_jacobian(remainder), slope)
+        rate = small.apply(mean, inverse=True) + frames.rotate(_right_jacobian(remainder), slope)
         return rotation.as_quat(), np.where(resolved, rate, first + u * (last - first))
 
 
@@ -172,12 +176,12 @@ class AttitudeHistory:
 
     def _choose(self, instants: Any) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
         """The segment for each instant, and why there is none."""
-        chosen, fault = np.full(len(instants), -1), np.full(len(instants), _OUTSIDE)
+        chosen, status = np.full(len(instants), -1), np.full(len(instants), _OUTSIDE)
         for number, spline in enumerate(self._splines):
             own = spline.locate(instants)[1]
             chosen[own == _GOOD] = number
-            fault = np.maximum(fault, own)
-        return chosen, fault
+            status = np.maximum(status, own)
+        return chosen, status
 
     def covers(self, instants: Any) -> NDArray[np.bool_]:
         """Which instants `at` accepts."""
@@ -188,31 +192,30 @@ class AttitudeHistory:
         """Quaternions (body to GCRS, scalar last) and body rates in rad/s."""
         instants = as_instants(instants)
         flat = instants.ravel()
-        chosen, fault = self._choose(flat)
+        chosen, status = self._choose(flat)
         if (missing := chosen < 0).any():
             first = int(missing.argmax())
-            cause = f"{format_time(flat[first])} UTC {_CAUSES[fault[first]]}"
+            cause = f"{format_time(flat[first])} UTC {_CAUSES[status[first]]}"
             raise InputError(cause, cases=missing)
         quaternion, rate = np.empty((len(flat), 4)), np.empty((len(flat), 3))
         for number in np.unique(chosen):
             rows, spline = chosen == number, self._splines[number]
-            quaternion[rows], rate[rows] = _in_gcrs(
+            quaternion[rows], rate[rows] = attitude_in_gcrs(
                 spline.segment.frame, flat[rows], *spline.at(flat[rows])
             )
         return quaternion.reshape(*np.shape(instants), 4), rate.reshape(*np.shape(instants), 3)
 
 
-def _in_gcrs(frame: str, instants: Any, rotation: Any, rate: Floats) -> tuple[Floats, Floats]:
-    """The body also shares in the frame's own turning."""
+def attitude_in_gcrs(
+    frame: str, instants: Any, rotation: Any, rate: Floats
+) -> tuple[Floats, Floats]:
+    """Quaternions to GCRS and body rates, from those relative to a frame that may rotate."""
+
+    def frame_at(times: Any) -> Any:
+        return Rotation.from_matrix(frames.rotation(frame, times))
+
     if frames.frame_name(frame) in ("GCRS", "EME2000"):
-        return (
-            Rotation.from_matrix(frames.rotation(frame, instants[0])) * rotation
-        ).as_quat(), rate
-    before, now, after = (
-        Rotation.from_matrix(frames.rotation(frame, add_seconds(instants, shift_s)))
-        for shift_s in (-0.5, 0.0, 0.5)
-    )
-    rotation = now * rotation
-    return rotation.as_quat(), rate + rotation.apply(
-        (after * before.inv()).as_rotvec(), inverse=True
-    )
+        return (frame_at(instants[0]) * rotation).as_quat(), rate
+    before, now, after = (frame_at(add_seconds(instants, step_s)) for step_s in (-0.5, 0.0, 0.5))
+    rotation, frame_rate = now * rotation, (after * before.inv()).as_rotvec()
+    return rotation.as_quat(), rate + rotation.apply(frame_rate, inverse=True)

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from polhode.core.constants import DAY_S
 from polhode.core.quantity import Floats, floats
-from polhode.environment._slow import slowly
+from polhode.environment.time_grid import interpolated
 from polhode.formats.frame_names import frame_name
 from polhode.time.earth_orientation import earth_orientation
 from polhode.time.instants import as_instants, julian_date
@@ -41,7 +41,7 @@ def _terrestrial(instants: Any, *, polar_motion: bool) -> Floats:
     ut1_tai, x, y = earth_orientation(instants.tai)
     midnight, fraction = julian_date(instants, "TAI")
     angle = erfa.ufunc.era00(midnight, fraction + ut1_tai / DAY_S)
-    turned = erfa.ufunc.rz(angle, slowly(_intermediate, instants))
+    turned = erfa.ufunc.rz(angle, interpolated(_intermediate, instants))
     return floats(erfa.ufunc.rx(-y, erfa.ufunc.ry(-x, turned)) if polar_motion else turned)
 
 
@@ -52,10 +52,10 @@ def _fixed(matrix: Floats) -> Callable[[Any], Floats]:
 _FROM_GCRS: dict[str, Callable[[Any], Floats]] = {
     "GCRS": _fixed(np.eye(3)),
     "EME2000": _fixed(erfa.bp06(erfa.DJ00, 0.0)[0]),
-    "MOD": lambda instants: slowly(_mean_of_date, instants),
-    "TOD": lambda instants: slowly(erfa.pnm06a, instants),
-    "TEME": lambda instants: slowly(_teme, instants),
-    "CIRS": lambda instants: slowly(_intermediate, instants),
+    "MOD": lambda instants: interpolated(_mean_of_date, instants),
+    "TOD": lambda instants: interpolated(erfa.pnm06a, instants),
+    "TEME": lambda instants: interpolated(_teme, instants),
+    "CIRS": lambda instants: interpolated(_intermediate, instants),
     "TIRS": lambda instants: _terrestrial(instants, polar_motion=False),
     "ITRS": lambda instants: _terrestrial(instants, polar_motion=True),
 }

@@ -15,12 +15,17 @@ from numpy.typing import ArrayLike
 from polhode.core.quantity import Floats, floats
 from polhode.core.warn import warn_once
 from polhode.environment.frames import rotate, rotation
+from polhode.environment.low_precision import EarthAxes, since_1970
+from polhode.environment.trajectory import airspeed
+from polhode.time.clock import Clock
 from polhode.time.instants import as_instants, seconds_since
 from polhode_engine.algebra.block import new_block
 from polhode_engine.compiler.cpu import WIDTH
+from polhode_engine.orbit.earth import ROTATION
 from polhode_engine.orbit.harmonics import internal_field
 
 _REFERENCE_RADIUS_M = 6371.2e3
+_DIFFERENCE_S = 0.05
 
 
 @functools.cache
@@ -46,15 +51,31 @@ def magnetic_field(instants: Any, position_m: ArrayLike) -> Floats:
     instants = as_instants(instants)
     to_gcrs = rotation("ITRS", instants)
     position = rotate(to_gcrs.swapaxes(-1, -2), floats(position_m) / _REFERENCE_RADIUS_M)
-    return rotate(
-        to_gcrs, _field(seconds_since(as_instants(_models()[0][0], "TAI"), instants), position.T).T
-    )
+    seconds = seconds_since(as_instants(_models()[0][0], "TAI"), instants)
+    return rotate(to_gcrs, _field(seconds, position.T).T)
 
 
-def earth_fixed_field(times: Floats, position_m: Floats) -> Floats:
-    """The same for vectors `[3, n]` in the Earth's axes, at seconds of TAI since 1970."""
+def approximate_field(clock: Clock, seconds: Floats, position: Floats) -> Floats:
+    """The same for vectors `[3, n]`, with the Earth's axes of `low_precision`."""
+    axes = EarthAxes(clock, seconds)
+    return axes.to_gcrs(_earth_fixed_field(clock, seconds, axes.from_gcrs(position)))
+
+
+def approximate_field_and_rate(clock: Clock, seconds: Floats, states: Floats) -> Floats:
+    """`[3, 2, n]`: that field, and its derivative along the orbit by central differences."""
+    axes = EarthAxes(clock, seconds)
+    fixed = np.concatenate([axes.from_gcrs(states[:3]), axes.from_gcrs(states[3:])])
+    step = _DIFFERENCE_S * airspeed(fixed)
+    before, after = (_earth_fixed_field(clock, seconds, fixed[:3] + way) for way in (-step, step))
+    field, rate = (before + after) / 2, (after - before) / (2 * _DIFFERENCE_S)
+    rate[0] -= ROTATION * field[1]
+    rate[1] += ROTATION * field[0]
+    return np.stack([axes.to_gcrs(field), axes.to_gcrs(rate)], axis=1)
+
+
+def _earth_fixed_field(clock: Clock, seconds: Floats, position_m: Floats) -> Floats:
     first_s = _models()[0][0].astype("M8[s]").astype(np.int64)
-    return _field(times - first_s, position_m / _REFERENCE_RADIUS_M)
+    return _field(since_1970(clock, seconds) - first_s, position_m / _REFERENCE_RADIUS_M)
 
 
 def _field(seconds: Floats, position: Floats) -> Floats:

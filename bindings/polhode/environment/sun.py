@@ -5,7 +5,7 @@ from typing import Any
 import erfa
 
 from polhode.core.quantity import Floats, floats
-from polhode.environment._slow import slowly
+from polhode.environment.time_grid import interpolated
 from polhode.time.instants import as_instants
 
 
@@ -16,4 +16,4 @@ def _geocentric(*tt: Any) -> Floats:
 
 def sun_position(instants: Any) -> Floats:
     """The geometric vector `[..., 3]` from the Earth to the Sun, in metres and GCRS axes."""
-    return slowly(_geocentric, as_instants(instants))
+    return interpolated(_geocentric, as_instants(instants))

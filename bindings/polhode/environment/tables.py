@@ -3,7 +3,6 @@
 import hashlib
 import math
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -12,38 +11,26 @@ from numpy.typing import ArrayLike
 
 from polhode.core.quantity import Floats, floats
 from polhode.core.warn import warn_once
-from polhode.environment._knots import Knots, Spacing
-from polhode.environment._steep_air import tamed
-from polhode.environment._stencil import STRIDE, Stencil
 from polhode.environment.air import Air
 from polhode.environment.atmosphere import Atmosphere
+from polhode.environment.coarse_grid import Knots, Spacing, discontinuities, limit_density_range
 from polhode.environment.elements import Elements
 from polhode.environment.orbits import Orbit, require_one_case
 from polhode.environment.orbits.base import time_zero
+from polhode.environment.stencil import STRIDE, Stencil
 from polhode.environment.trajectory import airspeed, altitude
 from polhode.time.clock import Clock
 from polhode.time.instants import Time
 from polhode_engine.channels import AIRSPEED, CHANNELS, FIELD, LOG_DENSITY, POSITION, SUN
 from polhode_engine.orbit.cubics import REACH, fit_cubics
-from polhode_engine.orbit.earth import MU, RADIUS, ROTATION
+from polhode_engine.orbit.earth import MU, RADIUS
 
 _GREATEST_TURN = 0.08  # rad about the Earth in one interval, at which a cubic is within 2 m
 _THIN_AIR = 4.0  # this many times as high as perigee, density is below a thousandth of its peak
 _COARSE_INTERVALS = 4096  # about this many to a window
-_NUDGE_S = 0.05  # either way along the orbit, for the field's derivative
 
 Shared = Callable[[Hashable, Callable[[], Any]], Any]
 """`shared(key, make)` gives what `make()` does, or did for an equal key."""
-
-
-@dataclass(frozen=True)
-class Table:
-    """The environment over consecutive intervals."""
-
-    coefficients: Floats
-    """`[channel, power, interval]`, as `polhode_engine.channels` lays out."""
-    reentry_s: float
-    """The time of re-entry if it falls in or before this window, else inf."""
 
 
 class Tabulator:
@@ -59,7 +46,7 @@ class Tabulator:
         epoch: The instant of time zero, or None if nothing names one.
         step_s: The length of every interval.
         reentry_s: The time of re-entry; 0 if that came before the start, and inf if after the end.
-        briefest_s: The shortest coarse interval that perigee needs. Those at the ends of a window,
+        shortest_s: The shortest coarse interval that perigee needs. Those at the ends of a window,
             at a jump, or halved in steep air are shorter.
         period_s: The orbit's mean period over the run.
         eccentricity: Its greatest eccentricity.
@@ -86,48 +73,62 @@ class Tabulator:
         self._trajectory = path = orbit.trajectory(self._clock, self._air, duration_s)
 
         path.coverage.require(np.zeros(1), self._clock)
-        covered_s = path.coverage.reach()
-        scan = partial(path.reentry, orbit.floor_m, min(duration_s, covered_s))
-        self._fall_s: float = self._shared("fall", scan)
-        self._end_s = min(duration_s, self._fall_s)
-        self.reentry_s = max(self._fall_s, 0.0)
+        covered_s = path.coverage.end_s()
+        scan = partial(path.reentry, orbit.reentry_m, min(duration_s, covered_s))
+        self._reentry_s: float = self._shared("re-entry", scan)
+        self._end_s = min(duration_s, self._reentry_s)
+        self.reentry_s = max(self._reentry_s, 0.0)
         if self._end_s > covered_s:
             path.coverage.refuse(f"the run lasts until {self._clock.text(duration_s)}", self._clock)
         if self._air is not None:
             self._air.require(min(self._end_s, 0.0), self._end_s)
-        if self._fall_s <= 0:
+        if self._reentry_s <= 0:
             warn_once("The orbit has re-entered before the run starts.")
 
-        survey = path.elements(np.linspace(min(self._end_s, 0.0), self._end_s, 33))
-        low, high = RADIUS + survey.perigee_m, RADIUS + survey.apogee_m
+        elements = path.elements(np.linspace(min(self._end_s, 0.0), self._end_s, 33))
+        low, high = RADIUS + elements.perigee_m, RADIUS + elements.apogee_m
         fastest = np.sqrt(2 * MU / (1 + low / high) / np.maximum(low, RADIUS) ** 3).max()
         self.step_s = 60.0 if 60.0 * fastest <= _GREATEST_TURN else 30.0
-        self._thin_above_m = _THIN_AIR * max(survey.perigee_m.max(), 150e3)
+        self._thin_above_m = _THIN_AIR * max(elements.perigee_m.max(), 150e3)
 
-        self._spacing = spacing = Spacing.of(path, self._air, survey)
-        self.briefest_s, self.period_s = spacing.briefest_s, spacing.period_s
+        self._spacing = spacing = Spacing.of(path, self._air, elements)
+        self.shortest_s, self.period_s = spacing.shortest_s, spacing.period_s
         self.eccentricity = spacing.eccentricity
-        self._windows = max(math.ceil(self._end_s / (_COARSE_INTERVALS * spacing.usual_s)), 1)
+        self._windows = max(math.ceil(self._end_s / (_COARSE_INTERVALS * spacing.mean_s)), 1)
 
-        # Stencils overhang the end. They follow the model there, unless it is about to fail.
-        self._reach = REACH + (2 * STRIDE - 1 if self._air is not None and self._air.costly else 0)
+        # Stencils extend past the end. They follow the model there, or coast if it fails there.
+        self._reach = REACH + (
+            2 * STRIDE - 1 if self._air is not None and self._air.expensive else 0
+        )
         overhang = self._end_s + self.step_s * np.arange(self._reach + 2)
-        sound = np.isfinite(path.evaluate(overhang, np.full_like(overhang, self._end_s))).all()
-        self._coast_from_s = min(overhang[-1], self._fall_s) if sound else self._end_s
+        finite = np.isfinite(path.evaluate(overhang, np.full_like(overhang, self._end_s))).all()
+        self._coast_from_s = min(overhang[-1], self._reentry_s) if finite else self._end_s
 
     def elements(self, seconds: ArrayLike) -> Elements:
         """Elements at seconds from time zero, mean if the orbit's are; NaN after re-entry."""
         seconds = np.atleast_1d(floats(seconds))
         elements = self._trajectory.elements(np.minimum(seconds, self._end_s))
-        return Elements(*(np.where(seconds > self._fall_s, np.nan, each) for each in elements))
+        return Elements(*(np.where(seconds > self._reentry_s, np.nan, each) for each in elements))
 
-    def window(self, first: int, count: int) -> Table:
-        """Intervals `first` to `first + count - 1`; interval k starts at `k * step_s`."""
+    def window(self, first: int, count: int) -> Floats:
+        """Cubics `[channel, power, interval]` from interval `first` on; k starts at k * step_s."""
+        if not count:
+            return np.zeros((CHANNELS, 4, 0))
+        middles = self.step_s * (first + 0.5 + np.arange(count))
+        middles = np.minimum(middles, self._end_s - 1e-3)  # the data may stop there
+        jumps = discontinuities(self._trajectory, self._air, middles[0], middles[-1])
+        stencil = Stencil.over(first, middles, jumps, self._reach)
+        seconds = floats(self.step_s * stencil.knots)
+        key = "exact", self._coast_from_s, _digest(seconds, stencil.segment_s)
+        samples = self._shared(key, partial(self._exact_channels, seconds, stencil.segment_s))
+        if self._air is not None:
+            log_density = self._log_density(self._air, stencil, seconds, samples[POSITION])
+            samples = samples | {LOG_DENSITY: log_density[None]}
         cubics = np.zeros((CHANNELS, 4, count))
-        if count:
-            self._fill(first, cubics)
-        reached = self.reentry_s <= (first + count) * self.step_s
-        return Table(cubics, self.reentry_s if reached else math.inf)
+        for channel, rows in samples.items():
+            fitted = cubics[channel : channel + len(rows)]
+            fit_cubics(np.ascontiguousarray(rows), stencil.starts, fitted)
+        return cubics
 
     def coarse_index(self, seconds: float) -> int:
         """The coarse window that holds this time; beyond the run, the first or the last."""
@@ -147,9 +148,13 @@ class Tabulator:
         if self._end_s <= 0:
             return self.at([0.0]) * np.array([[1.0], [0.0], [0.0], [0.0]]), np.array([0.0, 1.0])
         ends = self._coarse_start(index), self._coarse_start(index + 1)
-        air = self._air  # which places the knots by its steepness and its jumps
-        placing = air and (type(air).__name__, air.scale_height_m, air.jumps(*ends).tobytes())
-        knots, samples = self._shared(("coarse", ends, placing), partial(self._at_knots, *ends))
+        air = self._air  # its scale height and its discontinuities affect the knots
+        air_key = air and (
+            type(air).__name__,
+            air.scale_height_m,
+            air.discontinuities(*ends).tobytes(),
+        )
+        knots, samples = self._shared(("coarse", ends, air_key), partial(self._at_knots, *ends))
         edges = knots.edges
         cubics = np.zeros((CHANNELS, 4, len(edges) - 1))
         if air is not None:
@@ -157,101 +162,68 @@ class Tabulator:
             samples = samples | {LOG_DENSITY: log_density[None]}
         for channel, rows in samples.items():
             knots.fit(rows, cubics[channel : channel + len(rows)])
-        return (cubics, edges) if self._air is None else tamed(cubics, edges)
+        return (cubics, edges) if self._air is None else limit_density_range(cubics, edges)
 
     def at(self, seconds: ArrayLike) -> Floats:
-        """`[channel, power, moment]`: the values, and in power 1 the field's change per second.
+        """`[channel, power, time]`: the values, and in power 1 the field's change per second.
 
-        Past the end of the run or re-entry, all stays as it was then.
+        Past the end of the run or re-entry, the values are held.
         """
         seconds = np.minimum(np.atleast_1d(floats(seconds)), self._end_s)
-        moments = np.zeros((CHANNELS, 4, len(seconds)))
+        values = np.zeros((CHANNELS, 4, len(seconds)))
         if not len(seconds):
-            return moments
-        chosen_at = np.minimum(seconds, self._end_s - 1e-3)  # the data may stop there
-        make = partial(self._at_moments, seconds, chosen_at)
-        moments[:, :2] = self._shared(("moments", _digest(seconds)), make)
+            return values
+        segment_s = np.minimum(seconds, self._end_s - 1e-3)  # the data may stop there
+        make = partial(self._at_times, seconds, segment_s)
+        values[:, :2] = self._shared(("values", _digest(seconds)), make)
         if self._air is not None:
-            position = np.ascontiguousarray(moments[POSITION : POSITION + 3, 0])
-            moments[LOG_DENSITY, 0] = self._air.roughly(seconds, chosen_at, position)
-        return moments
+            position = np.ascontiguousarray(values[POSITION : POSITION + 3, 0])
+            values[LOG_DENSITY, 0] = self._air.approximate(seconds, segment_s, position)
+        return values
 
     def _at_knots(self, start_s: float, stop_s: float) -> tuple[Knots, dict[int, Floats]]:
         knots = self._spacing.knots(start_s, stop_s)
-        states = self._trajectory.roughly(knots.seconds, knots.chosen_at)
-        samples = self._rough_channels(knots.seconds, states)
+        states = self._trajectory.approximate(knots.seconds, knots.segment_s)
+        samples = self._approximate_channels(knots.seconds, states)
         if self._field:
-            samples[FIELD] = self._rough_field(knots.seconds, states[:3])
+            from polhode.environment.geomagnetic import approximate_field
+
+            samples[FIELD] = approximate_field(self._clock, knots.seconds, states[:3])
         return knots, samples
 
-    def _at_moments(self, seconds: Floats, chosen_at: Floats) -> Floats:
-        moments = np.zeros((CHANNELS, 2, len(seconds)))
-        states = self._trajectory.roughly(seconds, chosen_at)
-        for channel, rows in self._rough_channels(seconds, states).items():
-            moments[channel : channel + len(rows), 0] = rows
+    def _at_times(self, seconds: Floats, segment_s: Floats) -> Floats:
+        values = np.zeros((CHANNELS, 2, len(seconds)))
+        states = self._trajectory.approximate(seconds, segment_s)
+        for channel, rows in self._approximate_channels(seconds, states).items():
+            values[channel : channel + len(rows), 0] = rows
         if self._field:
-            field = moments[FIELD : FIELD + 3]
-            field[:, 0], field[:, 1] = self._rough_field_and_rate(seconds, states)
-        return moments
+            from polhode.environment.geomagnetic import approximate_field_and_rate
+
+            values[FIELD : FIELD + 3] = approximate_field_and_rate(self._clock, seconds, states)
+        return values
 
     def _coarse_start(self, index: int) -> float:
         return self._end_s * (index / self._windows)
 
     def _sparse_log_density(self, air: Air, knots: Knots, position: Floats) -> Floats:
-        if not air.costly:
-            return air.roughly(knots.seconds, knots.chosen_at, position)
+        if not air.expensive:
+            return air.approximate(knots.seconds, knots.segment_s, position)
         taken = knots.sparse(altitude(position) > self._thin_above_m)
-        known = air.roughly(knots.seconds[taken], knots.chosen_at[taken], position[:, taken])
-        return knots.spread(taken, known)
+        known = air.approximate(knots.seconds[taken], knots.segment_s[taken], position[:, taken])
+        return knots.interpolate(taken, known)
 
-    def _rough_channels(self, seconds: Floats, states: Floats) -> dict[int, Floats]:
+    def _approximate_channels(self, seconds: Floats, states: Floats) -> dict[int, Floats]:
         """The rows of all but the air and the field, by their first channel."""
         samples = {POSITION: states[:3], AIRSPEED: airspeed(states)}
         if self._sun:
-            from polhode.environment.rough import since_1970, sun_position
+            from polhode.environment.low_precision import sun_position
 
-            samples[SUN] = sun_position(since_1970(self._clock, seconds))
+            samples[SUN] = sun_position(self._clock, seconds)
         return samples
 
-    def _rough_field(self, seconds: Floats, position: Floats) -> Floats:
-        from polhode.environment.geomagnetic import earth_fixed_field
-        from polhode.environment.rough import EarthAxes, since_1970
-
-        axes = EarthAxes(times := since_1970(self._clock, seconds))
-        return axes.to_gcrs(earth_fixed_field(times, axes.from_gcrs(position)))
-
-    def _rough_field_and_rate(self, seconds: Floats, states: Floats) -> tuple[Floats, Floats]:
-        from polhode.environment.geomagnetic import earth_fixed_field
-        from polhode.environment.rough import EarthAxes, since_1970
-
-        axes = EarthAxes(times := since_1970(self._clock, seconds))
-        fixed = np.concatenate([axes.from_gcrs(states[:3]), axes.from_gcrs(states[3:])])
-        nudge = _NUDGE_S * airspeed(fixed)
-        before, after = (earth_fixed_field(times, fixed[:3] + way * nudge) for way in (-1, 1))
-        field, rate = (before + after) / 2, (after - before) / (2 * _NUDGE_S)
-        rate[0] -= ROTATION * field[1]
-        rate[1] += ROTATION * field[0]
-        return axes.to_gcrs(field), axes.to_gcrs(rate)
-
-    def _fill(self, first: int, cubics: Floats) -> None:
-        air, path = self._air, self._trajectory
-        middles = self.step_s * (first + 0.5 + np.arange(cubics.shape[-1]))
-        middles = np.minimum(middles, self._end_s - 1e-3)  # the data may stop there
-        pieces = [path.piece(middles), 0 if air is None else air.piece(middles)]
-        stencil = Stencil.over(first, middles, pieces, self._reach)
-        seconds = floats(self.step_s * stencil.knots)
-        key = "exact", self._coast_from_s, _digest(seconds, stencil.chosen_at)
-        samples = self._shared(key, partial(self._exact_channels, seconds, stencil.chosen_at))
-        if air is not None:
-            log_density = self._log_density(air, stencil, seconds, samples[POSITION])
-            samples = samples | {LOG_DENSITY: log_density[None]}
-        for channel, rows in samples.items():
-            fitted = cubics[channel : channel + len(rows)]
-            fit_cubics(np.ascontiguousarray(rows), stencil.starts, fitted)
-
-    def _exact_channels(self, seconds: Floats, chosen_at: Floats) -> dict[int, Floats]:
+    def _exact_channels(self, seconds: Floats, segment_s: Floats) -> dict[int, Floats]:
         """The rows of all but the air, by their first channel."""
-        states = self._trajectory.until(self._coast_from_s, seconds, chosen_at)
+        states = self._trajectory.extended(self._coast_from_s, seconds, segment_s)
         samples = {POSITION: states[:3], AIRSPEED: airspeed(states)}
         if self._field:
             from polhode.environment.geomagnetic import magnetic_field
@@ -264,12 +236,12 @@ class Tabulator:
         return samples
 
     def _log_density(self, air: Air, stencil: Stencil, seconds: Floats, position: Floats) -> Floats:
-        if not air.costly:
-            return air.log_density(seconds, stencil.chosen_at, position)
+        if not air.expensive:
+            return air.log_density(seconds, stencil.segment_s, position)
         skipped = (altitude(position) > self._thin_above_m) & (stencil.knots % STRIDE != 0)
         taken, values = np.flatnonzero(~skipped), np.zeros(len(seconds))
         values[taken] = air.log_density(
-            seconds[taken], stencil.chosen_at[taken], position[:, taken]
+            seconds[taken], stencil.segment_s[taken], position[:, taken]
         )
         stencil.fill_between_strides(values, skipped)
         return values

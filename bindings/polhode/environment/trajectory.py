@@ -2,24 +2,75 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
+from polhode.core.errors import InputError
 from polhode.core.quantity import Floats
-from polhode.environment.coverage import Coverage
 from polhode.environment.elements import Elements, osculating
+from polhode.time.clock import Clock
 from polhode_engine.orbit.earth import J2, MU, RADIUS, ROTATION
 
+_TOLERANCE_S = 1e-3  # files round their times, and users their durations
 _COAST_S = 900.0  # longer than any table's stencil reaches
 _DIFFERENCE_S = 4.0
 _SCAN_S, _SCAN_STEPS = 3600.0, 4096
-_CLOSE_M = 60e3  # a perigee this far above the re-entry altitude does not reach it within a scan
-_GLANCE_HOURS = 48
-_FAR_M, _TIDAL = 200e3, 0.02  # nor does one this far, plus this share of apogee, between glances
-_HOURS_AT_ONCE, _LOOKS = 128, 60
-_RISE = 5.0  # m/s2: at most this times t^2 is gained in the time t from perigee
+_FINE_MARGIN_M = 60e3  # a perigee this far above the re-entry altitude cannot reach it in an hour
+_COARSE_SCAN_HOURS = 48
+_COARSE_MARGIN_M, _LUNISOLAR = 200e3, 0.02  # the same for two days, and a share of apogee besides
+_HOURS_AT_ONCE, _SAMPLES = 128, 60
+_CLIMB = 5.0  # m/s2: the height grows by at most this times t^2 from perigee
+
+
+class Coverage:
+    """A union of spans in seconds from time zero. `source` and `advice` go into messages."""
+
+    def __init__(self, spans: Iterable[tuple[float, float]], source: str, advice: str = "") -> None:
+        merged: list[list[float]] = []
+        for start, stop in sorted(spans):
+            if merged and start <= merged[-1][1] + _TOLERANCE_S:
+                merged[-1][1] = max(merged[-1][1], stop)
+            else:
+                merged.append([start, stop])
+        self._starts, self._stops = np.array(merged).T
+        self._source, self._advice = source, advice
+
+    def _span_at(self, seconds: Floats | float) -> Floats:
+        return np.maximum(
+            np.searchsorted(self._starts, seconds + _TOLERANCE_S, side="right") - 1, 0
+        )
+
+    def end_s(self) -> float:
+        """Where the span that holds time zero ends."""
+        return float(self._stops[self._span_at(0.0)]) + _TOLERANCE_S
+
+    def covers(self, seconds: Floats) -> NDArray[np.bool_]:
+        """Which of these times are covered."""
+        span = self._span_at(seconds)
+        early, late = self._starts[span] - _TOLERANCE_S, self._stops[span] + _TOLERANCE_S
+        return np.asarray((seconds >= early) & (seconds <= late))
+
+    def require(self, seconds: Floats, clock: Clock) -> None:
+        """Raise InputError unless all these times are covered."""
+        out = ~self.covers(seconds)
+        if out.any():
+            first = float(seconds[out].min())
+            self.refuse(f"a state is needed at {clock.text(first)}", clock, first)
+
+    def refuse(self, need: str, clock: Clock, near_s: float = 0.0) -> NoReturn:
+        """Raise InputError, listing the spans around `near_s`."""
+        first = int(self._span_at(near_s))
+        shown = range(first, min(first + 2, len(self._starts)))
+        spans = [f"{clock.text(self._starts[k])} to {clock.text(self._stops[k])}" for k in shown]
+        if others := len(self._starts) - len(shown):
+            spans.append("1 other span" if others == 1 else f"{others} other spans")
+        advice = f"; {self._advice}" if self._advice else ""
+        raise InputError(
+            f"{need}, but {self._source} covers only {' and '.join(spans)}{advice}", "orbit"
+        )
 
 
 def altitude(states: Floats) -> Floats:
@@ -36,13 +87,15 @@ def airspeed(states: Floats) -> Floats:
 
 
 def coast(state: Floats, seconds: Floats) -> Floats:
-    """Free flight from `state` under J2, for times of one sign; it stands still after minutes."""
+    """Free flight from `state` under J2, for times of one sign, which are clipped at 15 minutes."""
     from scipy.integrate import solve_ivp
 
     def motion(_: float, y: Floats) -> Floats:
         radius = max(float(np.linalg.norm(y[:3])), 0.9 * RADIUS)
-        bulge = 1.5 * J2 * (RADIUS / radius) ** 2 * (np.array([1, 1, 3]) - 5 * (y[2] / radius) ** 2)
-        return np.concatenate([y[3:], -MU / radius**3 * y[:3] * (1 + bulge)])
+        oblateness = (
+            1.5 * J2 * (RADIUS / radius) ** 2 * (np.array([1, 1, 3]) - 5 * (y[2] / radius) ** 2)
+        )
+        return np.concatenate([y[3:], -MU / radius**3 * y[:3] * (1 + oblateness)])
 
     span = (0.0, math.copysign(_COAST_S, seconds[0]))
     flight = solve_ivp(motion, span, state, "DOP853", dense_output=True, rtol=1e-11, atol=1e-6)
@@ -55,33 +108,31 @@ class Trajectory(ABC):
     exact_velocity = True
     """False for a truncated theory, whose velocity is not quite the derivative of its position."""
     manoeuvres = False
-    """Whether the orbit may change abruptly within a piece."""
+    """Whether the orbit may change abruptly within a segment."""
     coverage = Coverage([(-math.inf, math.inf)], "the orbit")
     """The times for which there are data."""
+    breakpoints: Floats = np.empty(0)
+    """The sorted times at which one smooth segment gives way to the next. States may jump there."""
 
     @abstractmethod
-    def evaluate(self, seconds: Floats, chosen_at: Floats) -> Floats:
-        """States from the pieces that are in force at `chosen_at`; NaN once the orbit is gone."""
+    def evaluate(self, seconds: Floats, segment_s: Floats) -> Floats:
+        """States from the segments that contain `segment_s`; NaN once the orbit has decayed."""
 
-    def roughly(self, seconds: Floats, chosen_at: Floats) -> Floats:
+    def approximate(self, seconds: Floats, segment_s: Floats) -> Floats:
         """Like `evaluate`, but in axes up to 2e-6 rad off if that is cheaper."""
-        return self.evaluate(seconds, chosen_at)
+        return self.evaluate(seconds, segment_s)
 
-    def jumps(self, start_s: float, stop_s: float) -> Floats:
-        """The times between these two at which the piece changes."""
-        return np.empty(0)
-
-    def piece(self, seconds: Floats) -> NDArray[np.int64] | int:
-        """Which smooth piece is in force. States may jump from one piece to the next."""
-        return 0
+    def discontinuities(self, start_s: float, stop_s: float) -> Floats:
+        """The breakpoints after the first time, up to and including the second."""
+        return self.breakpoints[(self.breakpoints > start_s) & (self.breakpoints <= stop_s)]
 
     def states(self, seconds: Floats) -> Floats:
         """States whose velocity is the derivative of their position."""
         states = self.evaluate(seconds, seconds)
         if not self.exact_velocity:
             near, far = (
-                self.evaluate(seconds + lag, seconds) - self.evaluate(seconds - lag, seconds)
-                for lag in (_DIFFERENCE_S, 2 * _DIFFERENCE_S)
+                self.evaluate(seconds + step, seconds) - self.evaluate(seconds - step, seconds)
+                for step in (_DIFFERENCE_S, 2 * _DIFFERENCE_S)
             )
             states[3:] = (8 * near[:3] - far[:3]) / (12 * _DIFFERENCE_S)
         return states
@@ -90,61 +141,63 @@ class Trajectory(ABC):
         """Mean elements where the model is made of them, else osculating ones."""
         return osculating(self.evaluate(seconds, seconds))
 
-    def until(self, end_s: float, seconds: Floats, chosen_at: Floats) -> Floats:
+    def extended(self, end_s: float, seconds: Floats, segment_s: Floats) -> Floats:
         """Like `evaluate`, but coasting after `end_s`, so that a table stays smooth and finite."""
         beyond = seconds > end_s
-        states = self.evaluate(np.minimum(seconds, end_s), chosen_at)
+        states = self.evaluate(np.minimum(seconds, end_s), segment_s)
         if beyond.any():
             end = np.array([end_s])
             states[:, beyond] = coast(self.evaluate(end, end)[:, 0], seconds[beyond] - end_s)
         return states
 
-    def reentry(self, floor_m: float, until_s: float) -> float:
-        """When the altitude first falls to `floor_m`, or inf if not between 0 and `until_s`."""
+    def reentry(self, reentry_m: float, until_s: float) -> float:
+        """When the altitude first falls to `reentry_m`, or inf if not between 0 and `until_s`."""
         scans = max(math.ceil(until_s / _SCAN_S), 1)
         for first in range(0, scans, _SCAN_STEPS):
             hours = np.arange(first, min(first + _SCAN_STEPS, scans) + 1)
             edges = np.minimum(hours * _SCAN_S, until_s)
-            if self._stays_high(floor_m, edges):
+            if self._stays_high(reentry_m, edges):
                 continue
-            safe = osculating(self.roughly(edges, edges)).perigee_m > floor_m + _CLOSE_M
-            for hour in self._low_hours(floor_m, edges, np.flatnonzero(~(safe[:-1] & safe[1:]))):
-                found = self._crossing(floor_m, edges[hour], edges[hour + 1])
+            safe = osculating(self.approximate(edges, edges)).perigee_m > reentry_m + _FINE_MARGIN_M
+            for hour in self._low_hours(reentry_m, edges, np.flatnonzero(~(safe[:-1] & safe[1:]))):
+                found = self._crossing(reentry_m, edges[hour], edges[hour + 1])
                 if found is not None:
                     return found
         return math.inf
 
-    def _stays_high(self, floor_m: float, hours: Floats) -> bool:
-        """Whether a glance every other day shows that these hours need no scan."""
-        if self.manoeuvres or len(self.jumps(hours[0], hours[-1])):
+    def _stays_high(self, reentry_m: float, hours: Floats) -> bool:
+        """Whether samples two days apart already rule out a re-entry in these hours."""
+        if self.manoeuvres or len(self.discontinuities(hours[0], hours[-1])):
             return False
-        glances = np.append(hours[::_GLANCE_HOURS], hours[-1])
-        orbit = osculating(self.roughly(glances, glances))
-        return bool((orbit.perigee_m > floor_m + _FAR_M + _TIDAL * orbit.apogee_m).all())
+        seconds = np.append(hours[::_COARSE_SCAN_HOURS], hours[-1])
+        orbit = osculating(self.approximate(seconds, seconds))
+        return bool(
+            (orbit.perigee_m > reentry_m + _COARSE_MARGIN_M + _LUNISOLAR * orbit.apogee_m).all()
+        )
 
-    def _low_hours(self, floor_m: float, edges: Floats, hours: NDArray[np.intp]) -> Iterator[int]:
-        """Those of the hours in which the height comes near the floor."""
+    def _low_hours(self, reentry_m: float, edges: Floats, hours: NDArray[np.intp]) -> Iterator[int]:
+        """Those of the hours in which the height comes near that of re-entry."""
         for first in range(0, len(hours), _HOURS_AT_ONCE):
             some = hours[first : first + _HOURS_AT_ONCE]
-            seconds = np.linspace(edges[some], edges[some + 1], _LOOKS + 1, axis=1).ravel()
-            lowest = altitude(self.roughly(seconds, seconds)).reshape(len(some), -1).min(axis=1)
-            yield from some[~(lowest > floor_m + _RISE * (_SCAN_S / _LOOKS) ** 2)].tolist()
+            seconds = np.linspace(edges[some], edges[some + 1], _SAMPLES + 1, axis=1).ravel()
+            lowest = altitude(self.approximate(seconds, seconds)).reshape(len(some), -1).min(axis=1)
+            yield from some[~(lowest > reentry_m + _CLIMB * (_SCAN_S / _SAMPLES) ** 2)].tolist()
 
-    def _crossing(self, floor_m: float, start_s: float, stop_s: float) -> float | None:
-        """The last time above the floor, to a millisecond, or None if it never goes below."""
+    def _crossing(self, reentry_m: float, start_s: float, stop_s: float) -> float | None:
+        """The time of re-entry to a millisecond, rounded down, or None if there is none."""
         seconds = np.linspace(start_s, stop_s, 181)
-        heights = altitude(self.evaluate(seconds, seconds)) - floor_m
+        heights = altitude(self.evaluate(seconds, seconds)) - reentry_m
         step = seconds[1] - seconds[0]
-        fallen = int(np.argmin(np.append(heights > 0, False)))
+        below = int(np.argmin(np.append(heights > 0, False)))
         if step < 1e-3:
-            return None if fallen == len(seconds) else float(seconds[max(fallen - 1, 0)])
-        # A perigee may dip under the floor between two samples that are both above it.
+            return None if below == len(seconds) else float(seconds[max(below - 1, 0)])
+        # A perigee may dip under the limit between two samples that are both above it.
         around = np.pad(heights, 1, constant_values=np.inf)
-        dips = (heights < around[:-2]) & (heights <= around[2:]) & (heights < _RISE * step**2)
-        for k in np.flatnonzero(dips[:fallen]):
-            found = self._crossing(floor_m, *seconds.take([k - 1, k + 1], mode="clip"))
+        dips = (heights < around[:-2]) & (heights <= around[2:]) & (heights < _CLIMB * step**2)
+        for k in np.flatnonzero(dips[:below]):
+            found = self._crossing(reentry_m, *seconds.take([k - 1, k + 1], mode="clip"))
             if found is not None:
                 return found
-        if fallen == len(seconds):
+        if below == len(seconds):
             return None
-        return self._crossing(floor_m, *seconds.take([fallen - 1, fallen], mode="clip"))
+        return self._crossing(reentry_m, *seconds.take([below - 1, below], mode="clip"))

@@ -19,7 +19,7 @@ from polhode.core.keys import leaves
 from polhode.core.quantity import Floats
 from polhode.core.replacing import replacing
 from polhode.core.warn import warn_once
-from polhode.environment.read_once import read_once
+from polhode.environment.file_cache import read_cached
 from polhode.formats.mesh import MAX_MESH_BYTES, self_contained
 from polhode.formats.text import file_error, read_bytes
 from polhode.shape import damping
@@ -108,7 +108,7 @@ def _name(surface: Surface) -> str:
     if surface.mesh is not None:
         whole = surface.mesh.suffix.lower() == ".gltf"  # whose buffers may change behind its back
         digest.update(
-            _mesh_digest(surface.mesh) if whole else read_once(_mesh_digest, surface.mesh)
+            _mesh_digest(surface.mesh) if whole else read_cached(_mesh_digest, surface.mesh)
         )
     return digest.hexdigest()[:32]
 

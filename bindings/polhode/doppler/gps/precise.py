@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from polhode.core.errors import InputError
 from polhode.core.quantity import Floats
 from polhode.doppler.gps.base import STATE_SIZE, Constellation, in_gcrs
+from polhode.environment.interpolation import lagrange_basis
 from polhode.formats.gnss.sp3 import PreciseOrbits
 from polhode.time.instants import Instants, seconds_since
 
@@ -26,7 +26,7 @@ class PreciseConstellation(Constellation):
         shape = (len(self._times), len(self.names))
         self._position, clock = np.full((*shape, 3), np.nan), np.full(shape, np.nan)
         jumped, usual_step = np.zeros(shape, bool), np.zeros(shape[0])
-        fired = np.zeros(shape, bool)
+        manoeuvred = np.zeros(shape, bool)
         for file in reversed(files):
             if not file.earth_fixed:
                 raise InputError(f"SP3 must be Earth-fixed, not in {file.frame}", "doppler.gps")
@@ -36,14 +36,12 @@ class PreciseConstellation(Constellation):
             for column, name in enumerate(file.satellites):
                 if name in self.names:
                     known = ~np.isnan(file.position_m[:, column, 0])
-                    fired[rows, self.names.index(name)] |= file.manoeuvred[:, column]
+                    manoeuvred[rows, self.names.index(name)] |= file.manoeuvred[:, column]
                     at = rows[known], self.names.index(name)
                     self._position[at] = file.position_m[known, column]
-                    clock[at], jumped[at] = (
-                        file.clock_s[known, column],
-                        file.clock_jumped[known, column],
-                    )
-        self._position[fired] = clock[fired] = np.nan  # whichever file has the flag
+                    clock[at] = file.clock_s[known, column]
+                    jumped[at] = file.clock_jumped[known, column]
+        self._position[manoeuvred] = clock[manoeuvred] = np.nan  # whichever file has the flag
         step = seconds_since(self._times[:-1], self._times[1:])
         self._drift = np.where(jumped[1:], np.nan, np.diff(clock, axis=0) / step[:, None])
         gap = step > np.minimum(1.5 * np.maximum(usual_step[:-1], usual_step[1:]), LONGEST_STEP_S)
@@ -54,20 +52,14 @@ class PreciseConstellation(Constellation):
         before = np.maximum(np.searchsorted(times, instants, "right") - 1, 0)
         first, end = (np.searchsorted(run, run[before], side) for side in ("left", "right"))
         covered = (instants >= times[first]) & (instants <= times[end - 1]) & (end - first >= NODES)
-        window = np.where(covered, np.clip(before - NODES // 2 + 1, first, end - NODES), -1)
+        inside = np.flatnonzero(covered)
+        starts = np.clip(before - NODES // 2 + 1, first, end - NODES)[inside]
+        nodes = seconds_since(instants[inside], times[starts + np.arange(NODES)[:, None]])
+        weights = np.array(list(lagrange_basis(nodes, np.zeros(len(inside))))).T
         states = np.full((len(instants), len(self.names), STATE_SIZE), np.nan)
-        for start in np.unique(window[covered]):
-            nodes, these = times[start : start + NODES], np.flatnonzero(window == start)
-            half = seconds_since(nodes[0], nodes[-1]) / 2
-            fit = np.linalg.inv(
-                chebyshev.chebvander(seconds_since(nodes[0], nodes) / half - 1, NODES - 1)
-            )
-            series = np.einsum("kn,nsx->ksx", fit, self._position[start : start + NODES])
-            slope = np.concatenate([chebyshev.chebder(series) / half, 0 * series[:1]])
-            terms = chebyshev.chebvander(
-                seconds_since(nodes[0], instants[these]) / half - 1, NODES - 1
-            )
-            both = np.concatenate([series, slope], axis=-1)
-            states[these, :, :6] = np.einsum("tk,ksx->tsx", terms, both)
-            states[these, :, 6] = self._drift[np.minimum(before, end - 2)[these]]
+        for start in np.unique(starts):
+            these = starts == start
+            found = np.tensordot(weights[these], self._position[start : start + NODES], 1)
+            states[inside[these], :, :3], states[inside[these], :, 3:6] = found[:, 0], found[:, 1]
+        states[inside, :, 6] = self._drift[np.minimum(before, end - 2)[inside]]
         return in_gcrs("ITRS", instants, states)

@@ -46,5 +46,5 @@ class _ExponentialAir(Air):
         rise = 1e3 * floats(model.altitude_km).item() / self.scale_height_m
         self._at_ground = math.log(floats(model.density_kg_m3).item()) + rise
 
-    def log_density(self, seconds: Floats, chosen_at: Floats, position: Floats) -> Floats:
+    def log_density(self, seconds: Floats, segment_s: Floats, position: Floats) -> Floats:
         return self._at_ground - np.maximum(altitude(position), 0.0) / self.scale_height_m

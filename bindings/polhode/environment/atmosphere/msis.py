@@ -13,9 +13,8 @@ from polhode.core.errors import InputError
 from polhode.core.model import Model
 from polhode.core.quantity import Floats, Positive, Quantity, floats
 from polhode.environment.air import Air
-from polhode.environment.atmosphere.indices import ConstantIndices, Indices
-from polhode.environment.atmosphere.recorded import RecordedIndices
-from polhode.environment.read_once import read_once
+from polhode.environment.atmosphere.indices import RecordedIndices
+from polhode.environment.file_cache import read_cached
 from polhode.time.clock import Clock
 from polhode.time.instants import Instants, from_tai, to_tai
 
@@ -61,26 +60,29 @@ class MsisAtmosphere(Model):
         clock.require(f"the {self.model} atmosphere")
         return _MsisAir(self, clock)
 
-    def indices(self) -> Indices:
-        """One case's solar and geomagnetic indices."""
-        flux, average, ap = (
-            math.nan if value is None else floats(value).item()
-            for value in (self.f107_sfu, self.f107_average_sfu, self.ap)
-        )
+    def indices(self) -> RecordedIndices | None:
+        """One case's solar and geomagnetic indices, if they come from a file."""
         if self.indices_file is None:
-            return ConstantIndices(flux, flux if math.isnan(average) else average, ap)
-        options = None if self.ap is None else ap, self.flux_outliers == "replace", self.ap_history
-        return read_once(RecordedIndices, self.indices_file, *options)
+            return None
+        ap = None if self.ap is None else floats(self.ap).item()
+        replace = self.flux_outliers == "replace"
+        return read_cached(RecordedIndices, self.indices_file, ap, replace, self.ap_history)
 
 
 class _MsisAir(Air):
-    costly = True
+    expensive = True
 
     def __init__(self, model: MsisAtmosphere, clock: Clock) -> None:
-        self._clock, self._indices, self._model = clock, model.indices(), model.model
+        self._clock, self._model, self._recorded = clock, model.model, model.indices()
+        flux, average, ap = (
+            None if value is None else floats(value).item()
+            for value in (model.f107_sfu, model.f107_average_sfu, model.ap)
+        )
+        self._constants = flux, average or flux, [ap] * 7
+        self._ap_history = model.ap_history and self._recorded is not None
         self._log_factor = math.log(floats(model.density_factor).item())
         # Even on constant indices the model steps at midnight, as it counts whole days of the year.
-        self._piece_unit = "M8[3h]" if self._indices.history else "M8[D]"
+        self._segment_unit = "M8[3h]" if self._ap_history else "M8[D]"
 
     def _utc(self, seconds: ArrayLike) -> NDArray[np.datetime64]:
         return np.asarray(from_tai(self._clock.instants(seconds)))
@@ -88,61 +90,64 @@ class _MsisAir(Air):
     def scale_height_at(self, height_m: Floats) -> Floats:
         return np.maximum(0.2 * (height_m - 80e3), 6e3)  # within a factor of two up to 1,500 km
 
-    def jumps(self, start_s: float, stop_s: float) -> Floats:
-        first, last = self.piece(np.array([start_s, stop_s]))
-        starts = np.arange(first + 1, last + 1).astype(self._piece_unit)
+    def discontinuities(self, start_s: float, stop_s: float) -> Floats:
+        first, last = self._utc([start_s, stop_s]).astype(self._segment_unit).view("i8")
+        starts = np.arange(first + 1, last + 1).astype(self._segment_unit)
         return floats(self._clock.seconds(to_tai(starts))) if len(starts) else np.empty(0)
 
-    def piece(self, seconds: Floats) -> NDArray[np.int64]:
-        return self._utc(seconds).astype(self._piece_unit).view("i8")
-
     def covered_until(self, start_s: float) -> float:
-        end = self._indices.covered_until(self._utc(start_s))
-        return math.inf if end is None else float(self._clock.seconds(to_tai(end)))
+        if self._recorded is None:
+            return math.inf
+        return float(self._clock.seconds(to_tai(self._recorded.covered_until(self._utc(start_s)))))
 
     def require(self, start_s: float, stop_s: float) -> None:
-        # A span may end on the stroke of the midnight at which the indices do.
-        self._indices.require(self._utc(start_s), self._utc(max(stop_s - 1e-3, start_s)))
+        # A span may end exactly at the midnight at which the indices end.
+        if self._recorded is not None:
+            self._recorded.require(self._utc(start_s), self._utc(max(stop_s - 1e-3, start_s)))
 
-    def log_density(self, seconds: Floats, chosen_at: Floats, position: Floats) -> Floats:
+    def log_density(self, seconds: Floats, segment_s: Floats, position: Floats) -> Floats:
         from polhode.environment import frames
 
         instants = self._clock.instants(seconds)
         to_itrs = frames.rotation("ITRS", instants).swapaxes(-1, -2)
-        return self._earth_fixed(instants, chosen_at, frames.rotate(to_itrs, position.T))
+        return self._earth_fixed(instants, segment_s, frames.rotate(to_itrs, position.T))
 
-    def roughly(self, seconds: Floats, chosen_at: Floats, position: Floats) -> Floats:
-        from polhode.environment.rough import EarthAxes, since_1970
+    def approximate(self, seconds: Floats, segment_s: Floats, position: Floats) -> Floats:
+        from polhode.environment.low_precision import EarthAxes
 
-        axes = EarthAxes(since_1970(self._clock, seconds))
+        axes = EarthAxes(self._clock, seconds)
         instants = self._clock.instants(seconds)
-        return self._earth_fixed(instants, chosen_at, axes.from_gcrs(position).T)
+        return self._earth_fixed(instants, segment_s, axes.from_gcrs(position).T)
 
-    def _earth_fixed(self, instants: Instants, chosen_at: Floats, position: Floats) -> Floats:
+    def _earth_fixed(self, instants: Instants, segment_s: Floats, position: Floats) -> Floats:
         import pymsis
 
         from polhode.environment.frames import geodetic
 
         longitude, latitude, height = geodetic(position)
-        heads = np.flatnonzero(np.diff(chosen_at, prepend=np.nan))
-        lengths, chosen = np.diff(heads, append=len(instants)), self._utc(chosen_at[heads])
-        # The time of day runs on, but a piece keeps its own day of the year.
+        firsts = np.flatnonzero(np.diff(segment_s, prepend=np.nan))
+        lengths, chosen = np.diff(firsts, append=len(instants)), self._utc(segment_s[firsts])
+        # The time of day runs on, but a segment keeps its own day of the year.
         days = chosen.astype("M8[D]")
         midnights = np.repeat(to_tai(days), lengths)
         time_of_day = (instants - midnights).view(np.int64) // 10**9 % DAY_S
         dates = np.repeat(days.astype("M8[s]"), lengths) + time_of_day
+        if self._recorded is None:
+            indices = [np.repeat(floats([each]), len(dates), axis=0) for each in self._constants]
+        else:
+            indices = [np.repeat(each, lengths, axis=0) for each in self._recorded.at(chosen)]
         density = pymsis.calculate(
             dates,
             np.degrees(longitude),
             np.degrees(latitude),
             1e-3 * np.maximum(height, 0.0),
-            *(np.repeat(each, lengths, axis=0) for each in self._indices.at(chosen)),
+            *indices,
             version=_VERSIONS[self._model],
-            geomagnetic_activity=-1 if self._indices.history else 1,
+            geomagnetic_activity=-1 if self._ap_history else 1,
         )[:, pymsis.Variable.MASS_DENSITY].astype(np.float64)
-        sound = np.isfinite(density) & (density > 0)
-        if not sound.all():
-            when = self._clock.text(self._clock.seconds(instants[np.argmin(sound)]))
+        valid = np.isfinite(density) & (density > 0)
+        if not valid.all():
+            when = self._clock.text(self._clock.seconds(instants[np.argmin(valid)]))
             problem = f"{self._model} gives no density at {when}: its indices are too extreme"
             raise InputError(problem, "atmosphere")
         return np.log(density) + self._log_factor

@@ -9,24 +9,24 @@ import numpy as np
 from polhode.core.errors import InputError, require
 from polhode.core.quantity import Floats
 from polhode.core.warn import warn_once
-from polhode.environment.orbits._polynomials import hermite, jump, lagrange
+from polhode.environment.interpolation import discontinuity, hermite, lagrange
 from polhode.environment.trajectory import coast
 from polhode_engine.orbit.earth import MU
 
 _ROWS = 4  # positions and velocities at four rows give a polynomial of degree seven
 _MOST_DEGREE = 15  # higher ones only amplify the rounding
-_ROUGH_M_S = 0.005  # the error from rounded positions at which Hermite interpolation is given up
-_MOST_PROBES = 2000
+_ROUNDING_LIMIT_M_S = 0.005  # the most velocity error that Hermite may take from rounded positions
+_MOST_MIDPOINTS = 2000
 _ROWS_AT_A_JOIN = 6  # on each side
 _SMOOTH_JOIN = np.array([100.0, 0.02])  # m and m/s, by which successive solutions may differ
 _GREATEST_TURN = 0.6  # rad between rows, at which that polynomial is a metre off in low orbit
 _WARNED_TURN_DEG = 80.0  # at which it is a kilometre off
 _REFUSED_TURN_DEG = 180.0  # beyond which it dives into the Earth, and fakes a re-entry
-_SURE_TURN = 0.1  # rad; however uneven the rows, interpolation is exact over this
+_SAFE_TURN = 0.1  # rad; however uneven the rows, interpolation is exact over this
 _UNEVEN = 4.0  # a step this many times its neighbours means that rows are missing
 
 
-def _sizes(states: Floats) -> Floats:
+def _magnitudes(states: Floats) -> Floats:
     """The lengths of the position and of the velocity."""
     return np.linalg.norm(states.reshape(2, 3, *states.shape[1:]), axis=1)
 
@@ -59,34 +59,37 @@ class Arc:
         """
         terms = int(np.clip(degree or 0, 2 * _ROWS - 1, _MOST_DEGREE)) + 1
         separate = stated.startswith(("LAGRANGE", "LINEAR"))
-        joint = replace(self, rows=_ROWS if separate else terms // 2)
+        by_hermite = replace(self, rows=_ROWS if separate else terms // 2)
         times, terms = self.times, min(terms, len(self.times))
         if terms < _ROWS:
-            return joint
-        middles = ((times[:-1] + times[1:]) / 2)[:: 1 + len(times) // _MOST_PROBES]
+            return by_hermite
+        middles = ((times[:-1] + times[1:]) / 2)[:: 1 + len(times) // _MOST_MIDPOINTS]
         other = terms + 2 if terms + 2 <= len(times) else terms - 2
         found, check = (lagrange(times, self.states, middles, n) for n in (terms, other))
-        apart, doubt = _sizes(joint.at(middles) - found)[1], 3 * _sizes(check - found)[1].max()
-        if (usual := np.median(apart)) > doubt + 0.01 * np.median(_sizes(found)[1]):
+        difference, tolerance = (
+            _magnitudes(by_hermite.at(middles) - found)[1],
+            3 * _magnitudes(check - found)[1].max(),
+        )
+        if (usual := np.median(difference)) > tolerance + 0.01 * np.median(_magnitudes(found)[1]):
             raise InputError(
                 f"The velocities in {source} differ from the motion of its positions by about "
                 f"{usual:.2g} m/s; check their units and frame."
             )
-        rough = apart.max() > doubt + (0 if separate else _ROUGH_M_S)
-        return replace(self, method=lagrange, rows=terms) if rough else joint
+        rounded = difference.max() > tolerance + (0 if separate else _ROUNDING_LIMIT_M_S)
+        return replace(self, method=lagrange, rows=terms) if rounded else by_hermite
 
     def split(self, max_step_s: float | None) -> "list[Arc]":
         """The parts between gaps: steps over `max_step_s`, or else too long for this orbit."""
         if len(self.times) < 2:
             return []
         steps = np.diff(self.times)
-        radius, speed = _sizes(self.states)
+        radius, speed = _magnitudes(self.states)
         rate = np.maximum(speed / radius, np.sqrt(MU / radius**3))
         turns = steps * np.maximum(rate[:-1], rate[1:])
         if max_step_s is None:
             beside = np.maximum(np.r_[0.0, steps[:-1]], np.r_[steps[1:], 0.0])
             uneven = steps > _UNEVEN * np.maximum(beside, np.median(steps))
-            gaps = (turns > _GREATEST_TURN) | (uneven & (turns > _SURE_TURN))
+            gaps = (turns > _GREATEST_TURN) | (uneven & (turns > _SAFE_TURN))
         else:
             gaps = steps > max_step_s + 1e-6
             widest = np.degrees(turns[~gaps].max(initial=0.0))
@@ -110,14 +113,17 @@ class Arc:
         """
         times = np.array([self.times[-1], following.times[0]])
         usual = max(self.times[-1] - self.times[-2], following.times[1] - following.times[0])
-        whole = times[0] == self.stop_s and times[1] == following.start_s
-        if not (whole and 0 < times[1] - times[0] <= 1.001 * usual):
+        adjoining = times[0] == self.stop_s and times[1] == following.start_s
+        if not (adjoining and 0 < times[1] - times[0] <= 1.001 * usual):
             return None
         side = min(_ROWS_AT_A_JOIN, len(self.times), len(following.times))
         near = np.r_[self.times[-side:], following.times[:side]]
         states = np.c_[self.states[:, -side:], following.states[:, :side]]
-        step, coarser = jump(near, states, side), jump(near[1:-1], states[:, 1:-1], side - 1)
-        if side > 2 and (_sizes(step) <= _SMOOTH_JOIN + _sizes(step - coarser)).all():
+        step, coarser = (
+            discontinuity(near, states, side),
+            discontinuity(near[1:-1], states[:, 1:-1], side - 1),
+        )
+        if side > 2 and (_magnitudes(step) <= _SMOOTH_JOIN + _magnitudes(step - coarser)).all():
             return Arc(near, states, times[0], times[1], lagrange, 2 * side)
         if max_step_s is None or times[1] - times[0] > max_step_s + 1e-6:
             return None

@@ -24,7 +24,7 @@ class OrbitModel(Model):
     """A case ends as re-entered on falling to this height over the equatorial radius."""
 
     @property
-    def floor_m(self) -> float:
+    def reentry_m(self) -> float:
         """One case's re-entry altitude."""
         return 1e3 * floats(self.reentry_km).item()
 

@@ -5,16 +5,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from polhode.core.errors import InputError
 from polhode.core.quantity import Floats, Positive, floats
 from polhode.environment.air import Air
-from polhode.environment.coverage import Coverage
-from polhode.environment.orbits._records import one_satellite, read_all
 from polhode.environment.orbits.arcs import Arc
 from polhode.environment.orbits.base import OrbitModel
-from polhode.environment.trajectory import Trajectory, altitude
+from polhode.environment.orbits.records import one_satellite, read_all
+from polhode.environment.trajectory import Coverage, Trajectory, altitude
 from polhode.formats import read_ephemeris
 from polhode.time.clock import Clock
 from polhode.time.instants import Instant
@@ -114,18 +112,13 @@ class _Interpolated(Trajectory):
             owners[slice(*np.searchsorted(edges, span))] = index
         free = np.flatnonzero(owners < 0)
         owners[free] = owners[free + np.where(free % 2, 1, -1)]
-        self._edges, self._owners = edges[1:-1], owners
+        changes = np.flatnonzero(np.diff(owners)) + 1
+        self.breakpoints, self._owners = edges[changes], owners[np.r_[0, changes]]
 
-    def jumps(self, start_s: float, stop_s: float) -> Floats:
-        changes = self._edges[np.diff(self._owners) != 0]
-        return changes[(changes > start_s) & (changes < stop_s)]
-
-    def piece(self, seconds: Floats) -> NDArray[np.int64]:
-        return self._owners[np.searchsorted(self._edges, seconds, side="right")]
-
-    def evaluate(self, seconds: Floats, chosen_at: Floats) -> Floats:
-        pieces, states = self.piece(chosen_at), np.empty((6, len(seconds)))
-        for piece in np.flatnonzero(np.bincount(pieces)):
-            these = pieces == piece
-            states[:, these] = self._arcs[piece].at(seconds[these])
+    def evaluate(self, seconds: Floats, segment_s: Floats) -> Floats:
+        owners = self._owners[np.searchsorted(self.breakpoints, segment_s, side="right")]
+        states = np.empty((6, len(seconds)))
+        for owner in np.flatnonzero(np.bincount(owners)):
+            these = owners == owner
+            states[:, these] = self._arcs[owner].at(seconds[these])
         return states

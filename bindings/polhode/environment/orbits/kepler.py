@@ -40,7 +40,7 @@ class _Ellipse(Trajectory):
         self._motion = math.sqrt(MU / self._a**3)
         self._anomaly = (mean_anomaly - self._motion * epoch_s) % math.tau
 
-    def evaluate(self, seconds: Floats, chosen_at: Floats) -> Floats:
+    def evaluate(self, seconds: Floats, segment_s: Floats) -> Floats:
         states = np.empty((6, len(seconds)))
         kepler_states(self._a, self._e, self._axes, self._anomaly + self._motion * seconds, states)
         return states
@@ -50,7 +50,7 @@ class _Ellipse(Trajectory):
         angles = [angle % math.tau for angle in self._orientation]
         return Elements(*(np.full(len(seconds), value) for value in heights + angles))
 
-    def reentry(self, floor_m: float, until_s: float) -> float:
-        if self._a * (1 - self._e) - RADIUS > floor_m:
+    def reentry(self, reentry_m: float, until_s: float) -> float:
+        if self._a * (1 - self._e) - RADIUS > reentry_m:
             return math.inf
-        return super().reentry(floor_m, until_s)
+        return super().reentry(reentry_m, until_s)

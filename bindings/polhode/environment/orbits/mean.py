@@ -1,20 +1,34 @@
-"""Mean elements that precess under J2 and decay under drag."""
+"""Mean elements, with J2's secular rates and drag averaged over a revolution.
+
+The shape of an orbit is (a, ex, ey, inclination). The eccentricity vector is measured from the line
+along which J2 alone would carry perigee, so a circular orbit is no special case. The angles are the
+node, that line's argument, and the mean anomaly counted from that line.
+"""
 
 import math
-from typing import Literal
+from dataclasses import dataclass
+from typing import Literal, Self
 
 import numpy as np
 
+from polhode.core.constants import DAY_S
 from polhode.core.errors import InputError
 from polhode.core.quantity import Floats, Positive, floats
 from polhode.environment.air import Air
-from polhode.environment.elements import Elements
+from polhode.environment.elements import Elements, plane_axes
 from polhode.environment.orbits.base import ElementOrbit
-from polhode.environment.orbits.decay import History, decay, drift
-from polhode.environment.trajectory import Trajectory
+from polhode.environment.trajectory import Trajectory, airspeed
 from polhode.time.clock import Clock
-from polhode_engine.orbit.earth import RADIUS
+from polhode_engine.orbit.earth import J2, MU, RADIUS
 from polhode_engine.orbit.oblate import oblate_states
+
+_LONGEST_STEP_S = float(DAY_S)
+_AIR_SAMPLES = (
+    8  # times within a step at which the air is sampled: one for each 3-hourly ap of a day
+)
+_STEP_DECAY = 0.04  # how far the orbit may decay in one step, in scale heights
+_NEGLIGIBLE_RISE = 100  # scale heights above perigee, past which the air is not sampled
+_EXTRAPOLATED_M = 20e3  # how far a's trend is followed past the ends, where stencils overhang
 
 
 class MeanOrbit(ElementOrbit):
@@ -36,7 +50,7 @@ class MeanOrbit(ElementOrbit):
         shape, start_s = np.array([*self.ellipse(), 0.0, inclination]), self.epoch_s(clock)
         in_vacuum = air is None and not (self.decay or self.decays)
         if self.decay is False or in_vacuum:
-            return _MeanMotion(drift(shape, np.array(angles), start_s))
+            return _MeanMotion(without_drag(shape, np.array(angles), start_s))
         if air is None:
             key = "ballistic_coefficient_kg_m2" if self.decays else "decay"
             raise InputError("needs an [atmosphere] to decay in", f"orbit.{key}")
@@ -49,18 +63,151 @@ class MeanOrbit(ElementOrbit):
         air.require(start_s, start_s)
         span = (start_s, min(until_s, air.covered_until(start_s)))
         ballistic = floats(self.ballistic_coefficient_kg_m2).item()
-        history = decay(shape, np.array(angles), span, air, ballistic, self.floor_m)
+        history = with_drag(shape, np.array(angles), span, air, ballistic, self.reentry_m)
         air.require(start_s, min(until_s, history.end_s))
         return _MeanMotion(history)
+
+
+def secular_rates(shape: Floats) -> Floats:
+    """The rates of the three angles, to second order in J2 (Brouwer, 1959)."""
+    a, ex, ey, inclination = shape.tolist()
+    eta2, c = 1 - ex * ex - ey * ey, math.cos(inclination)
+    eta, c2, gamma = math.sqrt(eta2), c * c, 0.5 * J2 * (RADIUS / (a * eta2)) ** 2
+
+    def second(*rows: tuple[int, int, int]) -> float:
+        return gamma**2 * sum(c2**k * (p + q * eta + r * eta2) for k, (p, q, r) in enumerate(rows))
+
+    node = c * (-3 * gamma + 3 / 8 * second((-5, 12, 9), (-35, -36, -5)))
+    perigee = 1.5 * gamma * (5 * c2 - 1)
+    perigee += 3 / 32 * second((-35, 24, 25), (90, -192, -126), (385, 360, 45))
+    anomaly = 1 + 1.5 * gamma * eta * (3 * c2 - 1)
+    anomaly += 3 / 32 * eta * second((-15, 16, 25), (30, -96, -90), (105, 144, 25))
+    return math.sqrt(MU / a**3) * np.array([node, perigee, anomaly])
+
+
+def drag_rates(shape: Floats, angles: Floats, times: Floats, air: Air, ballistic: float) -> Floats:
+    """The rates of the shape: Gauss's equations, averaged round the orbit and over `times`."""
+    a, ex, ey, inclination = shape.tolist()
+    e, e_angle = math.hypot(ex, ey), math.atan2(ey, ex)
+    # Drag peaks at perigee over this much eccentric anomaly; each time must sample the peak.
+    width = math.sqrt(air.scale_height_m / (a * e + air.scale_height_m))
+    count = len(times) * min(max(math.ceil(math.tau / (2.5 * width)), 5), 500)
+    anomaly = math.tau / count * np.arange(count)
+    low = a * e * (1 - np.cos(anomaly)) < _NEGLIGIBLE_RISE * air.scale_height_m
+    anomaly, seconds = anomaly[low], np.resize(times, count)[low]
+    sine, cosine, eta = np.sin(anomaly), np.cos(anomaly), math.sqrt(1 - e * e)
+    radius_ratio, argument = 1 - e * cosine, angles[1] + e_angle
+
+    elements, states = np.empty((2, 6, len(anomaly)))
+    elements[:5] = np.array([[a], [e], [inclination], [angles[0]], [argument]])
+    elements[5] = anomaly - e * sine
+    oblate_states(elements, states)
+    relative = airspeed(states)
+    density = np.exp(np.minimum(air.log_density(seconds, seconds, states[:3]), 0.0))
+    impulse = relative * (
+        -0.5 / (ballistic * count) * density * np.sqrt((relative**2).sum(0)) * radius_ratio
+    )
+
+    along, across = plane_axes(inclination, angles[0], argument)
+    s = math.sin(inclination)
+    normal = np.array([s * math.sin(angles[0]), -s * math.cos(angles[0]), math.cos(inclination)])
+    fx, fy, fz = np.array([along, across, normal]) @ impulse
+    x, y = a * (cosine - e), a * eta * sine
+    vx, vy = math.sqrt(MU / a) / radius_ratio * np.array([-sine, eta * cosine])
+    momentum, torque = math.sqrt(MU * a) * eta, x * fy - y * fx
+    e_rate = complex((fy * momentum + vy * torque).sum(), -(fx * momentum + vx * torque).sum())
+    e_rate *= complex(math.cos(e_angle), math.sin(e_angle)) / MU
+    i_rate = ((x * math.cos(argument) - y * math.sin(argument)) * fz).sum() / momentum
+    return np.array([2 * a * a / MU * (vx * fx + vy * fy).sum(), e_rate.real, e_rate.imag, i_rate])
+
+
+def _perigee(shape: Floats) -> float:
+    return float(shape[0] * (1 - math.hypot(shape[1], shape[2])) - RADIUS)
+
+
+@dataclass(frozen=True)
+class ElementHistory:
+    """Mean elements at a few hundred times. Between them, the shape and the rates are linear."""
+
+    times: Floats
+    shapes: Floats
+    angles: Floats
+    rates: Floats
+    end_s: float
+    """When the mean perigee reached the re-entry altitude, or inf."""
+
+    @classmethod
+    def of(cls, rows: list[tuple[float, Floats, Floats, Floats]], end_s: float = math.inf) -> Self:
+        """From one row for each time."""
+        times, shapes, angles, rates = (np.array(c).T.copy() for c in zip(*rows, strict=True))
+        return cls(times, shapes, angles, rates, end_s)
+
+    def at(self, seconds: Floats) -> Floats:
+        """Rows of a, e, inclination, node, argument of perigee and mean anomaly."""
+        k = np.clip(np.searchsorted(self.times, seconds) - 1, 0, len(self.times) - 2)
+        since = seconds - self.times[k]
+        part = since / np.diff(self.times)[k]
+        changes = np.diff(self.shapes)
+        beyond = (_EXTRAPOLATED_M / np.maximum(np.abs(changes[0]), 1e-9))[k]
+        part = np.clip(part, -beyond, 1 + beyond)
+        a, ex, ey, inclination = self.shapes.take(k, 1) + part * changes.take(k, 1)
+        mean_rates = self.rates.take(k, 1) + 0.5 * part * np.diff(self.rates).take(k, 1)
+        node, line, anomaly = self.angles.take(k, 1) + since * mean_rates
+        e_angle = np.arctan2(ey, ex)
+        e = np.sqrt(ex * ex + ey * ey)
+        return np.array([a, e, inclination, node, line + e_angle, anomaly - e_angle])
+
+
+def without_drag(shape: Floats, angles: Floats, start_s: float) -> ElementHistory:
+    """The history without drag, which holds at all times."""
+    rates = secular_rates(shape)
+    rows = [(start_s + step, shape, angles + step * rates, rates) for step in (0.0, 1.0)]
+    return ElementHistory.of(rows)
+
+
+def with_drag(
+    shape: Floats,
+    angles: Floats,
+    span_s: tuple[float, float],
+    air: Air,
+    ballistic: float,
+    reentry_m: float,
+) -> ElementHistory:
+    """The history over a span, or until perigee reaches `reentry_m`, by the midpoint rule."""
+    time, stop = span_s
+    rates, fractions = secular_rates(shape), (np.arange(_AIR_SAMPLES) + 0.5) / _AIR_SAMPLES
+    rows = [(time, shape, angles, rates)]
+    drag = drag_rates(shape, angles, np.full(_AIR_SAMPLES, time), air, ballistic)
+    while len(rows) == 1 or (time < stop and _perigee(shape) > reentry_m):
+        step = min(_step(shape, drag, air.scale_height_m), max(stop - time, 1e-3))
+        # The last step's rates are good enough to find this one's middle.
+        middle, times = shape + 0.5 * step * drag, time + step * fractions
+        drag = drag_rates(middle, angles + 0.5 * step * rates, times, air, ballistic)
+        step = min(step, 4 * _step(shape, drag, air.scale_height_m))  # if the drag has jumped
+        time, shape = time + step, shape + step * drag
+        before, rates = rates, secular_rates(shape)
+        angles = angles + 0.5 * step * (before + rates)
+        rows.append((time, shape, angles, rates))
+    return ElementHistory.of(rows, time if _perigee(shape) <= reentry_m else math.inf)
+
+
+def _step(shape: Floats, drag: Floats, scale_height_m: float) -> float:
+    """A step over which the drag changes by a few per cent."""
+    scale_height_m = min(max(scale_height_m, 5e3), 50e3)
+    length = shape[0] * math.hypot(shape[1], shape[2]) + scale_height_m
+    probe = 1e-3 * scale_height_m / max(abs(drag[0]), 1e-9)
+    perigee_rate = abs(_perigee(shape + probe * drag) - _perigee(shape)) / probe
+    relative_rate = max(perigee_rate / scale_height_m, abs(drag[0]) / length)
+    return float(_STEP_DECAY / max(relative_rate, _STEP_DECAY / _LONGEST_STEP_S))
 
 
 class _MeanMotion(Trajectory):
     exact_velocity = False
 
-    def __init__(self, history: History) -> None:
+    def __init__(self, history: ElementHistory) -> None:
         self._history = history
 
-    def evaluate(self, seconds: Floats, chosen_at: Floats) -> Floats:
+    def evaluate(self, seconds: Floats, segment_s: Floats) -> Floats:
         states = np.empty((6, len(seconds)))
         oblate_states(self._history.at(np.minimum(seconds, self._history.end_s)), states)
         states[:, seconds > self._history.end_s] = np.nan
@@ -71,7 +218,7 @@ class _MeanMotion(Trajectory):
         heights = a * (1 - e) - RADIUS, a * (1 + e) - RADIUS
         return Elements(*heights, inclination, node % math.tau, argument % math.tau)
 
-    def reentry(self, floor_m: float, until_s: float) -> float:
+    def reentry(self, reentry_m: float, until_s: float) -> float:
         if self._history.end_s <= 0:
             return self._history.end_s
-        return super().reentry(floor_m, until_s)
+        return super().reentry(reentry_m, until_s)

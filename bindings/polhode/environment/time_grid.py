@@ -1,4 +1,4 @@
-"""Costly functions of time that change slowly, evaluated on one fixed grid and interpolated."""
+"""Expensive, slowly changing functions of time, interpolated on one fixed grid."""
 
 import functools
 from collections.abc import Callable, Iterable
@@ -10,10 +10,10 @@ from polhode.core.constants import DAY_S
 from polhode.core.quantity import Floats
 from polhode.time.instants import Instant, julian_date
 
-# Chords of six hours follow nutation within 0.2 milliarcseconds, and the Sun within 3e-6.
+# Linear steps of six hours follow nutation to 0.2 milliarcseconds, and the Sun to 3e-6.
 _NODES_A_DAY = 4
 _GRID_NS = DAY_S * 10**9 // _NODES_A_DAY
-_DENSE = 16  # instants for each node, above which an unused node costs less than sorting
+_DENSE_INSTANTS = 16  # for each node; above this, unused nodes cost less than sorting
 _GRID_ZERO = julian_date(Instant(np.datetime64(0, "ns"), "TAI"), "TT")
 
 OfJulianDate = Callable[[Any, Any], Floats]
@@ -26,15 +26,15 @@ def _at_node(function: OfJulianDate, node: int) -> Floats:
 
 
 def _distinct(node: Any) -> tuple[Iterable[int], Any]:
-    """Nodes that take in all these, and the place of each among them."""
+    """Nodes that include all of these, and the index of each among them."""
     first, last = (int(node.min()), int(node.max())) if node.size else (0, 0)
-    if last - first <= node.size // _DENSE:
+    if last - first <= node.size // _DENSE_INSTANTS:
         return range(first, last + 1), node - first
     nodes = np.unique(node)
     return nodes.tolist(), np.searchsorted(nodes, node)
 
 
-def slowly(function: OfJulianDate, instants: Instant) -> Floats:
+def interpolated(function: OfJulianDate, instants: Instant) -> Floats:
     """`function` of a two-part TT Julian date; each value depends on its own instant alone."""
     node, rest = np.divmod(instants.tai.astype(np.int64), _GRID_NS)
     nodes, place = _distinct(node)

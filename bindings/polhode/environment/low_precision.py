@@ -1,7 +1,6 @@
-"""The Earth's axes and the Sun for coarse tables, at a small part of the cost of the full models.
+"""The Earth's axes and the Sun for coarse tables, far faster than the full models.
 
-Times are seconds of TAI since 1970. The pole and the Sun are within 2e-6 rad. UTC stands in for
-UT1, so a longitude may be 7e-5 rad off.
+The pole and the Sun are within 2e-6 rad. UTC stands in for UT1, so a longitude may be 7e-5 rad off.
 """
 
 import functools
@@ -11,24 +10,25 @@ from collections.abc import Callable
 import erfa
 import numpy as np
 
+from polhode.core.constants import DAY_S
 from polhode.core.quantity import Floats, floats
 from polhode.time.clock import Clock
 from polhode.time.instant import Instant
 from polhode.time.leap_seconds import tai_minus_utc
 
-_DAY_S, _NODE_DAYS = 86400.0, 8
-_NODE_S = _NODE_DAYS * _DAY_S
+_NODE_DAYS = 8
+_NODE_S = _NODE_DAYS * DAY_S
 _UNIX_JD, _TT_TAI_S = 2440587.5, 32.184
 _TURNS_A_DAY = 1.00273781191135448
 
 
 def since_1970(clock: Clock, seconds: Floats) -> Floats:
-    """Seconds from time zero as this module counts them."""
+    """Seconds from time zero, as seconds of TAI since 1970."""
     return floats(1e-9 * int(Instant(clock.zero).tai.view(np.int64)) + seconds)
 
 
 def _tt(node: int) -> tuple[float, float]:
-    return _UNIX_JD + _NODE_DAYS * node, _TT_TAI_S / _DAY_S
+    return _UNIX_JD + _NODE_DAYS * node, _TT_TAI_S / DAY_S
 
 
 @functools.lru_cache(maxsize=4096)
@@ -40,8 +40,8 @@ def _teme_at(node: int) -> Floats:
 @functools.lru_cache(maxsize=4096)
 def _earth_at(node: int) -> Floats:
     """The matrix from GCRS to the equator of date, and TAI - UTC."""
-    behind = tai_minus_utc(np.array(int(node * _NODE_S), "M8[s]").astype("M8[ns]"), on_tai=True)
-    return np.append(erfa.ufunc.c2i00b(*_tt(node)), behind)
+    tai_utc = tai_minus_utc(np.array(int(node * _NODE_S), "M8[s]").astype("M8[ns]"), on_tai=True)
+    return np.append(erfa.ufunc.c2i00b(*_tt(node)), tai_utc)
 
 
 @functools.lru_cache(maxsize=4096)
@@ -52,7 +52,7 @@ def _sun_at(node: int) -> Floats:
 
 
 def _around(function: Callable[[int], Floats], times: Floats) -> tuple[Floats, Floats, Floats]:
-    """Rows of values at the node before each time, their change to the next, and the part gone."""
+    """The values at the node before each time, their change to the next, and the fraction to it."""
     nodes = np.floor(times / _NODE_S)
     first = int(nodes.min())
     values = np.array([function(node) for node in range(first, int(nodes.max()) + 2)]).T
@@ -61,31 +61,32 @@ def _around(function: Callable[[int], Floats], times: Floats) -> tuple[Floats, F
 
 
 def _linear(function: Callable[[int], Floats], times: Floats) -> Floats:
-    values, change, part = _around(function, times)
-    change *= part
+    values, change, fraction = _around(function, times)
+    change *= fraction
     values += change
     return values
 
 
-def teme_to_gcrs(times: Floats, vectors: Floats) -> Floats:
-    """Turn `vectors[..., 3, n]`."""
-    matrices = _linear(_teme_at, times).reshape(3, 3, -1)
+def teme_to_gcrs(clock: Clock, seconds: Floats, vectors: Floats) -> Floats:
+    """Rotate `vectors[..., 3, n]`."""
+    matrices = _linear(_teme_at, since_1970(clock, seconds)).reshape(3, 3, -1)
     return floats(np.einsum("jin,...jn->...in", matrices, vectors))
 
 
-def sun_position(times: Floats) -> Floats:
+def sun_position(clock: Clock, seconds: Floats) -> Floats:
     """The vector `[3, n]` from the Earth to the Sun, in metres and GCRS axes."""
-    values, change, s = _around(_sun_at, times)
-    twist = 2 * (values[3:] - change[:3]) + change[3:]
-    return values[:3] + s * (values[3:] + s * (change[:3] - values[3:] + (s - 1) * twist))
+    values, change, s = _around(_sun_at, since_1970(clock, seconds))
+    cubic = 2 * (values[3:] - change[:3]) + change[3:]
+    return values[:3] + s * (values[3:] + s * (change[:3] - values[3:] + (s - 1) * cubic))
 
 
 class EarthAxes:
-    """Turns vectors `[3, n]` between GCRS and the Earth's own axes at `n` times."""
+    """Rotates vectors `[3, n]` between GCRS and the Earth's own axes at `n` times."""
 
-    def __init__(self, times: Floats) -> None:
+    def __init__(self, clock: Clock, seconds: Floats) -> None:
+        times = since_1970(clock, seconds)
         rows = _linear(_earth_at, times)
-        days = (times - rows[9]) / _DAY_S + (_UNIX_JD - erfa.DJ00)
+        days = (times - rows[9]) / DAY_S + (_UNIX_JD - erfa.DJ00)
         turns = 0.7790572732640 + _TURNS_A_DAY * days  # the Earth rotation angle
         angle = math.tau * (turns - np.rint(turns))
         cosine, sine = np.cos(angle), np.sin(angle)

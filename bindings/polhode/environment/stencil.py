@@ -13,34 +13,26 @@ STRIDE = 2  # knots between samples of negligible air
 
 @dataclass(frozen=True)
 class Stencil:
-    """Runs of intervals in one smooth piece, each run with knots of its own past both its ends."""
+    """Runs of intervals in one smooth segment, each with its own knots past both of its ends."""
 
     knots: NDArray[np.int64]
     """The knot of each sample, counted from time zero."""
-    chosen_at: Floats
-    """For each sample, a time in its run's piece."""
+    segment_s: Floats
+    """For each sample, a time in its run's segment."""
     starts: NDArray[np.int64]
     """For each interval, the sample at its start."""
 
     @classmethod
-    def over(
-        cls, first: int, middles: Floats, pieces: list[NDArray[np.int64] | int], reach: int
-    ) -> Self:
-        """For intervals from `first` on, given the pieces in force at their middles."""
-        opens = np.zeros(len(middles), dtype=bool)
-        opens[0] = True
-        for piece in pieces:
-            if isinstance(piece, np.ndarray):
-                opens[1:] |= piece[1:] != piece[:-1]
-        heads, extra = np.flatnonzero(opens), 2 * reach + 1
-        intervals, shifts = (
-            np.diff(heads, append=len(middles)),
-            reach + extra * np.arange(len(heads)),
-        )
+    def over(cls, first: int, middles: Floats, jumps: Floats, reach: int) -> Self:
+        """For intervals from `first` on, each in the segment that contains its middle."""
+        opens = np.diff(np.searchsorted(jumps, middles, side="right"), prepend=-1)
+        firsts, extra = np.flatnonzero(opens), 2 * reach + 1
+        intervals = np.diff(firsts, append=len(middles))
+        shifts = reach + extra * np.arange(len(firsts))
         samples = intervals + extra
         return cls(
             knots=first + np.arange(samples.sum()) - np.repeat(shifts, samples),
-            chosen_at=np.repeat(middles[heads], samples),
+            segment_s=np.repeat(middles[firsts], samples),
             starts=np.arange(len(middles)) + np.repeat(shifts, intervals),
         )
 
@@ -53,5 +45,5 @@ class Stencil:
         phase = self.knots[places] % STRIDE
         a, b, c, d = (values.take(places - phase + k * STRIDE, mode="clip") for k in (-1, 0, 1, 2))
         s = phase / STRIDE
-        bend = (2 - s) * (a - 2 * b + c) + (1 + s) * (b - 2 * c + d)
-        values[places] = b + s * (c - b) - s * (1 - s) / 6 * bend
+        curvature = (2 - s) * (a - 2 * b + c) + (1 + s) * (b - 2 * c + d)
+        values[places] = b + s * (c - b) - s * (1 - s) / 6 * curvature

@@ -12,23 +12,23 @@ Content = TypeVar("Content")
 
 @functools.lru_cache(maxsize=16)
 def _read(reader: Callable[..., Any], path: Path, stamp: Hashable, options: Any) -> Any:
-    heard: list[str] = []
+    warnings: list[str] = []
     try:
-        with warnings_to(heard.append):
-            return reader(path, *options), heard
+        with warnings_to(warnings.append):
+            return reader(path, *options), warnings
     finally:  # a warning may explain the refusal that follows it
-        for message in heard:
+        for message in warnings:
             warn_once(message)
 
 
-def read_once(reader: Callable[..., Content], path: Path, *options: Hashable) -> Content:
-    """`reader(path, *options)`, remembered with its warnings until the file changes."""
+def read_cached(reader: Callable[..., Content], path: Path, *options: Hashable) -> Content:
+    """`reader(path, *options)`, cached with its warnings until the file changes."""
     try:
         status = path.stat()
     except (OSError, ValueError):
         return reader(path, *options)  # which explains what is wrong
     stamp = (status.st_dev, status.st_ino, status.st_mtime_ns, status.st_size)
-    content, heard = _read(reader, path, stamp, options)
-    for message in heard:
+    content, warnings = _read(reader, path, stamp, options)
+    for message in warnings:
         warn_once(message)
     return cast(Content, content)

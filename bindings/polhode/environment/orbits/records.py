@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from polhode.core.errors import InputError
-from polhode.environment.read_once import read_once
+from polhode.environment.file_cache import read_cached
 from polhode.formats.elements.catalog_numbers import ALPHA_5
 
 Record = TypeVar("Record")
@@ -17,21 +17,21 @@ def read_all(reader: Callable[[Path], list[Record]], files: Path | list[Path]) -
     paths = files if isinstance(files, list) else [files]
     if not paths:
         raise InputError("= []: must name at least one file", "orbit.file")
-    return [record for path in paths for record in read_once(reader, path)]
+    return [record for path in paths for record in read_cached(reader, path)]
 
 
-def _plain(name: object) -> str:
+def _normalised(name: object) -> str:
     """Words and numbers, without punctuation, letter case or leading zeros."""
     words = re.findall(r"\d+|[^\W\d_]+", "" if name is None else str(name).casefold())
     return " ".join(word.lstrip("0") or "0" for word in words)
 
 
 def _names(record: Any) -> list[str]:
-    """What the record's object goes by, the surest first."""
+    """The identifiers of the record's object, the most reliable first."""
     number = getattr(record, "catalog_number", None)
-    names = [_plain(name) for name in (number, record.object_id, record.name)]
+    names = [_normalised(name) for name in (number, record.object_id, record.name)]
     if number is not None and 100_000 <= number < 340_000:  # as a TLE spells it, in Alpha-5
-        names.append(_plain(f"{ALPHA_5[number // 10_000]}{number % 10_000}"))
+        names.append(_normalised(f"{ALPHA_5[number // 10_000]}{number % 10_000}"))
     return [name for name in names if name and name != "unknown"] or [""]
 
 
@@ -40,11 +40,11 @@ def one_satellite(records: Sequence[Any], satellite: str | int | None) -> list[A
     objects: dict[str, list[Any]] = {}
     for record in records:
         objects.setdefault(_names(record)[0], []).append(record)
-    found, wanted = list(objects.values()), _plain(satellite)
+    found, wanted = list(objects.values()), _normalised(satellite)
     if satellite is not None:
         exact = [own for own in found if any(wanted in _names(record) for record in own)]
         found = exact or [
-            own for own in found if any(f" {wanted} " in f" {_plain(r.name)} " for r in own)
+            own for own in found if any(f" {wanted} " in f" {_normalised(r.name)} " for r in own)
         ]
     if len(found) == 1:
         return found[0]
