@@ -3,7 +3,7 @@
 import pytest
 
 from polhode.core.errors import InputError
-from polhode.estimation.sample_times import timed_rows
+from polhode.estimation.telemetry import timed_rows
 from polhode.formats.tables.table import Table
 
 ROWS = "time_s,x\n0,1.5\n1,2.5\n"

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from polhode import propagate
 from polhode.core.errors import InputError
 from polhode.core.keys import children, join_key
 from polhode.core.model import Model
@@ -20,10 +21,21 @@ from polhode_scenarios.execution.chunks import Work
 from polhode_scenarios.execution.plan import load
 from polhode_scenarios.execution.sweep_checks import is_unused
 from polhode_scenarios.store.pieces import Chunk
+from tests.fitting.support import GYRO, write
 
 SCENARIOS = tomllib.loads(Path(__file__).with_name("every_key.toml").read_text())
 LOW_FLIGHT = {"orbit.perigee_km": 150, "doppler.measurement_model": "precise"}
 GUARDS = ("max_age_days", "max_step_s", "max_attitude_step_s")  # their effect is a refusal
+
+
+def write_telemetry(scenario):
+    """Simulated readings of each sensor that has errors to sweep."""
+    tables = {name: table for name, table in scenario.items() if name != "fit"}
+    truth = load(tables, {"analysis": "propagate", "propagate.record": ["magnetometer"]}).scenario
+    flight = propagate(truth.spacecraft, truth.propagate, truth.orbit)
+    rng = np.random.default_rng(0)
+    readings = rng.normal(flight.rate_deg_s, 0.01), rng.normal(flight.magnetometer_nt, 100)
+    write(scenario["fit"]["telemetry"], f"{GYRO},bx_nt,by_nt,bz_nt", flight.time_s, *readings)
 
 
 @pytest.fixture(scope="module")
@@ -31,6 +43,7 @@ def plans(tmp_path_factory):
     with contextlib.chdir(tmp_path_factory.mktemp("flight")):
         low = load(SCENARIOS["receiver"], LOW_FLIGHT).scenario
         write_simulated_doppler(".", low.spacecraft, low.doppler, orbit=low.orbit, form="rinex")
+        write_telemetry(SCENARIOS["fitted"])
         return list(map(load, SCENARIOS.values()))
 
 
@@ -65,13 +78,15 @@ def changes_result(plan, key, value, once):
 
     nominal = outputs(value)
     assert nominal.get("status") == bytes([Status.OK]), key
+    if (plan.analysis, key) == ("fit", "orbit.reentry_km"):  # no trial reaches the last sample
+        return not outputs(value * 1.5)
     if key.endswith(GUARDS):
         return outputs(value * 1e-6) != nominal
     return any(other and other != nominal for other in map(outputs, changed_values(value)))
 
 
 @pytest.mark.parametrize(
-    "analysis", ["equilibrium", "locate-break", "modes", "doppler", "propagate"]
+    "analysis", ["equilibrium", "locate-break", "modes", "doppler", "propagate", "fit"]
 )
 def test_each_key_changes_the_result(plans, analysis):
     """In some scenario of the analysis, since one key may matter only through another."""
@@ -95,9 +110,6 @@ def test_the_scenarios_hold_every_sweepable_key(plans):
         for name, key in table.get("properties", {}).items()
         if "x-sweepable" in key
     }
-    tried |= {
-        key for key in declared if key.startswith(("GyroErrors", "MagnetometerErrors"))
-    }  # fitted in tests/fitting
     # Each geometry takes seconds, so tests/attitude/test_shapes.py holds these to closed forms.
     tried |= {
         key for key in declared if key.startswith(("Material", "Plate", "SurfaceC", "SurfaceS"))

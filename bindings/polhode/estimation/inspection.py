@@ -1,5 +1,6 @@
 """`inspect`: what any file holds, and for a table of telemetry, a mapping to check."""
 
+import contextlib
 import json
 import re
 from collections import defaultdict
@@ -11,8 +12,8 @@ import numpy as np
 
 from polhode.core.errors import InputError
 from polhode.estimation.mapping import OBSERVABLES, SENSORS
-from polhode.estimation.sample_times import UNIX_EPOCH_DAY, counted_instants
 from polhode.estimation.sensors.base import SECONDS
+from polhode.estimation.telemetry import UNIX_EPOCH_DAY, counted_instants
 from polhode.formats import mesh
 from polhode.formats.description import Description
 from polhode.formats.numbers import is_number
@@ -34,8 +35,12 @@ def inspect(path: FilePath) -> Description:
     """Read a file of any known format, packed or not, and say what it holds."""
     if mesh.mesh_kind(path):
         return mesh.describe(path)
-    if format_of(path) is None and _is_table(path):
-        return _describe_table(Table(path))
+    table = None
+    if format_of(path) is None:
+        with contextlib.suppress(InputError):  # `detect` then names the formats that are known
+            table = Table(path)
+    if table and len(table.headers) > 1:
+        return _describe_table(table)
     description: Description = reader_of(detect(path, FORMATS)).describe(path)
     return description
 
@@ -152,11 +157,3 @@ def _quantity_lines(rows: Rows, numeric: list[str]) -> Iterator[str]:
                 line = f"# {line}"
             spin_chosen |= is_spin
             yield line
-
-
-def _is_table(path: FilePath) -> bool:
-    """Whether the file has a header of several names above numbers."""
-    try:
-        return len(Table(path).headers) > 1
-    except InputError:
-        return False

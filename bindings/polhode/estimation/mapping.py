@@ -79,7 +79,7 @@ class TelemetryFile(Model):
     spin_period: Annotated[Columns | None, SPIN_PERIOD] = None
     """The time of one turn, against the stars."""
     ra: Annotated[Columns | None, SPIN_AXIS] = None
-    """The right ascension of the momentum, in GCRS. Its sigma is multiplied by cos(dec)."""
+    """The right ascension of the momentum, in GCRS. Its sigma includes the factor cos(dec)."""
     dec: Annotated[Columns | None, SPIN_AXIS] = None
     """The declination of the momentum."""
     magnetometer: Annotated[Columns | None, MAGNETOMETER] = None

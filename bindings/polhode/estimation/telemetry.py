@@ -1,20 +1,22 @@
 """The one path from a telemetry file to arrays, on the file's own clock."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from polhode.core.errors import InputError
+from polhode.core.constants import DAY_S
+from polhode.core.errors import InputError, require
 from polhode.core.quantity import Floats
 from polhode.core.warn import warn_once
-from polhode.estimation.fill import fill_rows
-from polhode.estimation.mapping import OBSERVABLES, SENSORS, Columns, TelemetryFile
-from polhode.estimation.sample_times import timed_rows
-from polhode.estimation.sensors.base import Sensor, Spellings
-from polhode.formats.tables.clocks import CLOCK_NAMES
+from polhode.estimation.mapping import OBSERVABLES, SENSORS, Columns, TelemetryFile, TimeColumn
+from polhode.estimation.sensors.base import SECONDS, Sensor, Spellings
+from polhode.formats.tables.clocks import CLOCK_NAMES, CLOCKS_AGREE_S, Clock
 from polhode.formats.tables.table import Rows, Table
-from polhode.formats.text import FilePath, file_error
+from polhode.formats.text import FilePath, file_error, located
+from polhode.time.instants import Instant, add_seconds, parse_time, seconds_since, to_tai
 
 # Of these only the first in a file is read, since one is usually computed from another.
 _SPIN_PREFERENCE = {
@@ -22,6 +24,14 @@ _SPIN_PREFERENCE = {
     "rate": ("gyro",),
     "spin-rate": ("spin_rate", "gyro", "spin_period"),
 }
+UNIX_EPOCH_DAY = {"mjd": 40587.0, "jd": 2440587.5}
+_SPACE_AGE_UNIX_S = (-4.1e8, 4.2e9)  # 1957 to 2103
+_USUAL_MARKERS = (999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 32767, 32768, 65535)
+_MARKER_RATIO, _HUGE = 20.0, 1e20
+_GAP_RANGES = 10.0
+_GAP_SHARE = 0.5  # of the other readings' size, so that one step of a coarse sensor is no gap
+_MOST_SPIKES = 0.1  # of the readings, unless all are the same number
+_FEWEST_OTHERS = 5
 
 
 class Readings(NamedTuple):
@@ -129,17 +139,16 @@ def _chosen(table: Table, entry: TelemetryFile, compare: str | None) -> dict[str
     """The observables of the sensors that the entry names, or else all that the table has."""
     present = [key for key, each in OBSERVABLES.items() if _columns(table, each.spellings)]
     if mapped := entry.mapped:
-        named = [each.observables for each in SENSORS.values() if mapped.keys() & each.observables]
-        return mapped | {k: Columns() for own in named for k in own.keys() - mapped if k in present}
+        sensors = [each for each in SENSORS.values() if mapped.keys() & each.observables]
+        others = [key for each in sensors for key in each.observables if key not in mapped]
+        return mapped | {key: Columns() for key in others if key in present}
     spin = [key for key in _SPIN_PREFERENCE[compare] if key in present][:1]
     if keys := spin + [key for key in present if key not in _SPIN_PREFERENCE[None]]:
         return dict.fromkeys(keys, Columns())
     cause = "there are no columns wx_deg_s, wy_deg_s and wz_deg_s"
     if compare != "rate":
-        usual = (
-            next(iter(each.spellings))[0] for key, each in OBSERVABLES.items() if key != "gyro"
-        )
-        cause += f", nor {', '.join(usual)}"
+        usual = [next(iter(each.spellings))[0] for each in OBSERVABLES.values()]
+        cause += f", nor {', '.join(usual[1:])}"
     raise _refusal(table, f"{cause} (`polhode inspect` suggests a mapping for other names)")
 
 
@@ -173,8 +182,11 @@ def _values(key: str, source: _Source, rows: Rows, order: Any, stated_fill: Any)
     """One observable's channels, NaN in the rows with a fill value. `order` sorts them by time."""
     raw = rows.stack(*source.names)
     raw[np.isin(raw, stated_fill or [])] = np.nan
-    values, fill = raw * source.factor, np.zeros(len(rows), bool)
-    fill[order] = fill_rows(OBSERVABLES[key], raw[order], values[order])
+    observable, values = OBSERVABLES[key], raw * source.factor
+    fill = (np.abs(values) >= _HUGE).any(axis=1)
+    fill |= observable.impossible(np.clip(values, -_HUGE, _HUGE))
+    if not observable.bounded:
+        fill[order] |= _isolated(np.where(fill[:, None], np.nan, raw)[order])
     if fill.any():
         first = np.argmax(fill)
         shown = f"line {rows.lines[first]}, with {', '.join(f'{each:g}' for each in raw[first])}"
@@ -186,7 +198,7 @@ def _values(key: str, source: _Source, rows: Rows, order: Any, stated_fill: Any)
             f"value or far from all others, and is left out; the first is on {shown}."
         )
     values[fill] = np.nan
-    return OBSERVABLES[key].to_channels(values)
+    return observable.to_channels(values)
 
 
 def _warn_of_blanks(key: str, columns: tuple[str, ...], rows: Rows, present: Any) -> None:
@@ -199,3 +211,105 @@ def _warn_of_blanks(key: str, columns: tuple[str, ...], rows: Rows, present: Any
             f"{file}: {len(lines):,} of {len(rows):,} rows lack a {what} and are left out, the "
             f"first on line {lines[0]}."
         )
+
+
+def timed_rows(
+    table: Table, names: Sequence[str], time: TimeColumn | None = None
+) -> tuple[Any, Rows]:
+    """The times, as instants or else as seconds, and the named columns, NaN where blank."""
+    if time is None:
+        times, rows = _by_usual_names(table, names)
+    elif time.format == "date":
+        rows = table.read(numbers=names, times=[time.column], scale=time.scale, blank_allowed=names)
+        times = rows[time.column]
+    else:
+        rows = table.read(numbers=[time.column, *names], blank_allowed=names)
+        times = rows[time.column] * SECONDS[time.unit or "s"]
+        if time.format != "count" or time.epoch:
+            origin = parse_time(time.epoch) if time.epoch else time.format
+            with located(table.path, rows.lines, time.column):
+                times = counted_instants(times, origin, time.scale or "UTC")
+    _check_shared_times(times, rows, names)
+    return times, rows
+
+
+def counted_instants(numbers: Floats, origin: Instant | str, scale: str = "UTC") -> Any:
+    """Instants from SI seconds since an instant, or from "unix" seconds or "mjd" or "jd" days."""
+    low, high = _SPACE_AGE_UNIX_S
+    if not isinstance(origin, str):
+        allowed = "s is over a century from its epoch; check the unit"
+        require(np.abs(numbers) < high, "", numbers, allowed)
+        return add_seconds(origin, numbers)
+    seconds = numbers if origin == "unix" else (numbers - UNIX_EPOCH_DAY[origin]) * DAY_S
+    allowed = f"is not between 1957 and 2103 as {origin} time; check the format and the unit"
+    require((low < seconds) & (seconds < high), "", numbers, allowed)
+    whole = np.floor(seconds)
+    nanoseconds = whole.astype(np.int64) * 10**9 + np.rint((seconds - whole) * 1e9).astype(np.int64)
+    return to_tai(nanoseconds.view("M8[ns]"), scale)
+
+
+def _by_usual_names(table: Table, names: Sequence[str]) -> tuple[Any, Rows]:
+    clock, counted = Clock(table), ["time_s"] if "time_s" in table else []
+    if not clock.name and not counted:
+        clock.refuse_unusable("; name a column of seconds from the start time_s")
+        raise _refusal(table, "there is no column time (dates) or time_s (seconds)")
+    texts = clock.columns if clock.name else []
+    rows = table.read(numbers=[*counted, *names], texts=texts, blank_allowed=names)
+    times = clock.instants(rows) if clock.name else rows["time_s"]
+    if clock.name and counted:  # catches a bare date beside the seconds of the day
+        lag: Floats = rows["time_s"] - seconds_since(times[0], times)
+        allowed = f"does not keep pace with the column {clock.name}; remove one of the two"
+        rows.require(np.abs(lag - lag[0]) <= CLOCKS_AGREE_S, "time_s", allowed)
+    return times, rows
+
+
+def _check_shared_times(times: Any, rows: Rows, names: Sequence[str]) -> None:
+    """Refuse a column whose readings mostly differ from others at the same time."""
+    distinct, epoch = np.unique(times, return_inverse=True)
+    if 2 * len(distinct) > len(times):
+        return
+    shared = f"{len(times):,} rows share {len(distinct):,} times"
+    remedy = "give the times with their seconds and decimals, and each sensor its own column"
+    for name in names:
+        given = np.isfinite(rows[name])
+        pairs = np.unique(epoch[given] + 1j * rows[name][given])  # of a time and a reading
+        if given.any() and len(pairs) >= 2 * len(np.unique(epoch[given])):
+            raise file_error(rows.path, None, f"{shared}, but differ in {name}; {remedy}")
+    warn_once(f"{rows.path}: {shared}, and are taken at those times")
+
+
+def _isolated(raw: Floats) -> NDArray[np.bool_]:
+    """Which rows, in time order, hold a value that a wide gap parts from all the ordinary ones."""
+    found = np.zeros(len(raw), bool)
+    if not np.isfinite(raw).any():
+        return found
+    usual = np.isin(np.abs(raw), _USUAL_MARKERS)
+    sizes = np.abs(np.nan_to_num(raw[~usual.any(axis=1)])).max(axis=1)
+    size = np.median(sizes) if len(sizes) else 0.0
+    for column, marked in zip(raw.T, usual.T, strict=True):
+        known = np.isfinite(column)
+        others = column[known & ~marked]
+        if len(others) >= _FEWEST_OTHERS:
+            found |= marked & (np.abs(column) > _MARKER_RATIO * np.abs(others).max())
+            low, high = _ordinary_range(np.sort(others), _GAP_SHARE * size)
+            beyond = ~marked & ((column < low) | (column > high))
+            # A fast change at either end of the record may be the motion's own.
+            if len(np.unique(column[beyond])) == beyond.sum():
+                inner = np.flatnonzero(known & ~beyond)
+                beyond[: inner[0]] = beyond[inner[-1] :] = False
+            found |= beyond
+    return found
+
+
+def _ordinary_range(ordered: Floats, least_gap: float) -> tuple[float, float]:
+    """The range of sorted values, without the few at either end that lie beyond a wide gap."""
+    count, gaps = len(ordered), np.diff(ordered)
+    few = max(int(_MOST_SPIKES * count), 1)
+    repeats = [int((ordered == ordered[end]).sum()) for end in (0, -1)]
+    below, above = (max(few, each if 2 * each < count else 0) for each in repeats)
+    if count - below - above < 3:
+        return -np.inf, np.inf
+    wide = np.flatnonzero(gaps > max(_GAP_RANGES * np.ptp(ordered[below:-above]), least_gap))
+    first = wide[wide < below].max(initial=-1) + 1
+    last = wide[wide >= count - above - 1].min(initial=count - 1)
+    return ordered[first], ordered[last]

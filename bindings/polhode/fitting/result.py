@@ -12,11 +12,10 @@ from polhode.core.units import units_of
 
 POOR_FIT = 1.5  # the factor by which the residuals widen the sigmas
 FAR_BELOW_NOISE = 0.01  # in reduced chi-square
-_KEY_UNIT = "as in the key"
-_NAME_UNIT = "as in the name"
+_KEYED, _NAMED = "as in the key", "as in the name"  # where an output's unit is found
 
 
-def _rates_at_samples(description: str, *, shared: bool = False) -> Any:
+def _rates(description: str, *, shared: bool = False) -> Any:
     return output("deg/s", description, "time_s", "channel", shared=shared, optional=True)
 
 
@@ -24,8 +23,8 @@ def _rate(description: str, *dims: str) -> Any:
     return output("deg/s", description, *dims, optional=True)
 
 
-def _by_channel(description: str, *dims: str, shared: bool = False) -> Any:
-    return output(_NAME_UNIT, description, *dims, shared=shared)
+def _each(description: str, *dims: str, shared: bool = False) -> Any:
+    return output(_NAMED, description, *dims, shared=shared)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -39,16 +38,14 @@ class SpinFit(Result):
     """
 
     parameter: NDArray[np.str_] = output("1", "the fitted keys", "parameter", shared=True)
-    bounds: Floats = output(_KEY_UNIT, "the range searched", "parameter", "bound", shared=True)
+    bounds: Floats = output(_KEYED, "the range searched", "parameter", "bound", shared=True)
     log_scale: NDArray[np.int8] = output("1", "1 if on a log scale", "parameter", shared=True)
-    estimate: Floats = output(_KEY_UNIT, "the best value; NaN if the fit failed", "parameter")
-    sigma: Floats = output(_KEY_UNIT, "1 sigma, with the other parameters free", "parameter")
+    estimate: Floats = output(_KEYED, "the best value; NaN if the fit failed", "parameter")
+    sigma: Floats = output(_KEYED, "1 sigma, with the other parameters free", "parameter")
     averaging_shift: Floats = output(
-        _KEY_UNIT, "how far direct integration moved the estimate", "parameter"
+        _KEYED, "how far direct integration moved the estimate", "parameter"
     )
-    interval: Floats = output(
-        _KEY_UNIT, "the 95 % interval, within the bounds", "parameter", "bound"
-    )
+    interval: Floats = output(_KEYED, "the 95 % interval, within the bounds", "parameter", "bound")
     covariance: Floats = output("as in the keys", "their covariance", "parameter", "parameter")
     correlation: Floats = output("1", "their correlation", "parameter", "parameter")
     at_bound: NDArray[np.int8] = output("1", "-1 at the lower bound, +1 at the upper", "parameter")
@@ -70,21 +67,15 @@ class SpinFit(Result):
     momentum_error: Floats = output(
         "1", "the method's relative error by the end of the span; NaN without torques"
     )
-    measured: dict[str, Floats] = _by_channel(
-        "the telemetry; NaN where blank", "time_s", shared=True
-    )
-    fitted: dict[str, Floats] = _by_channel("the model at each sample", "time_s")
-    fitted_sigma: dict[str, Floats] = _by_channel("its 1 sigma; NaN once unpredictable", "time_s")
-    residual: dict[str, Floats] = _by_channel("measured minus fitted", "time_s")
-    noise: dict[str, Floats] = _by_channel(
-        "1 sigma that weighs a sample; NaN if not fitted", "time_s"
-    )
-    residual_rms: dict[str, Floats] = _by_channel("root mean square of the residuals used")
-    averaging_rms: dict[str, Floats] = _by_channel(
-        "how far the averaged model is from the direct one"
-    )
-    forecast_rms: dict[str, Floats] = _by_channel("rms error at the samples after fitted_until_s")
-    forecast_sigma: dict[str, Floats] = _by_channel("rms of fitted_sigma at those samples")
+    measured: dict[str, Floats] = _each("the telemetry; NaN where blank", "time_s", shared=True)
+    fitted: dict[str, Floats] = _each("the model at each sample", "time_s")
+    fitted_sigma: dict[str, Floats] = _each("its 1 sigma; NaN once unpredictable", "time_s")
+    residual: dict[str, Floats] = _each("measured minus fitted", "time_s")
+    noise: dict[str, Floats] = _each("1 sigma that weighs a sample; NaN if not fitted", "time_s")
+    residual_rms: dict[str, Floats] = _each("root mean square of the residuals used")
+    averaging_rms: dict[str, Floats] = _each("how far the averaged model is from the direct one")
+    forecast_rms: dict[str, Floats] = _each("rms error at the samples after fitted_until_s")
+    forecast_sigma: dict[str, Floats] = _each("rms of fitted_sigma at those samples")
     forecast_share: dict[str, Floats] = output(
         "1", "share of them within 2 sigma of band and scatter together"
     )
@@ -92,14 +83,10 @@ class SpinFit(Result):
     channel: NDArray[np.str_] | None = output(
         "1", "wx, wy and wz, or spin_rate", "channel", shared=True, optional=True
     )
-    measured_deg_s: Floats | None = _rates_at_samples(
-        "the telemetry; NaN where it is blank", shared=True
-    )
-    fitted_deg_s: Floats | None = _rates_at_samples("the model at each sample")
-    residual_deg_s: Floats | None = _rates_at_samples("measured minus fitted")
-    noise_deg_s: Floats | None = _rates_at_samples(
-        "1 sigma that weighs a sample; NaN if it is not fitted"
-    )
+    measured_deg_s: Floats | None = _rates("the telemetry; NaN where it is blank", shared=True)
+    fitted_deg_s: Floats | None = _rates("the model at each sample")
+    residual_deg_s: Floats | None = _rates("measured minus fitted")
+    noise_deg_s: Floats | None = _rates("1 sigma that weighs a sample; NaN if it is not fitted")
     phase_followed: NDArray[np.int8] = output(
         "1", "1 if the model follows each turn, 0 if it ignores the phase", shared=True
     )
@@ -114,15 +101,13 @@ class SpinFit(Result):
     outliers: NDArray[np.int64] = output("1", "measured values left out as outliers")
 
     curve_time_s: Floats = output("s", "the output times of the span", "curve", shared=True)
-    curve: dict[str, Floats] = _by_channel("the model over the span", "curve")
-    curve_sigma: dict[str, Floats] = _by_channel("its 1 sigma; NaN once unpredictable", "curve")
+    curve: dict[str, Floats] = _each("the model over the span", "curve")
+    curve_sigma: dict[str, Floats] = _each("its 1 sigma; NaN once unpredictable", "curve")
     curve_deg_s: Floats | None = _rate(
         "the model over the span; its mean unless phase_followed", "curve", "channel"
     )
 
-    search_value: Floats = output(
-        _KEY_UNIT, "the points of the global search", "trial", "parameter"
-    )
+    search_value: Floats = output(_KEYED, "the points of the global search", "trial", "parameter")
     search_misfit: Floats | None = output(
         "1",
         "mean absolute residual of each over the noise, unless all are rates",
@@ -133,7 +118,7 @@ class SpinFit(Result):
         "mean absolute residual of each; NaN if it failed or was given up", "trial"
     )
     solution_value: Floats = output(
-        _KEY_UNIT, "where least squares ended from each start, best first", "start", "parameter"
+        _KEYED, "where least squares ended from each start, best first", "start", "parameter"
     )
     solution_excess: Floats = output("1", "chi-square of each, above the best", "start")
     converged: NDArray[np.int8] = output("1", "0 if least squares did not settle")
@@ -142,7 +127,7 @@ class SpinFit(Result):
 
     def datasets(self) -> dict[str, Dataset]:
         return {
-            name: replace(item, units=units_of(name)) if item.units == _NAME_UNIT else item
+            name: replace(item, units=units_of(name)) if item.units == _NAMED else item
             for name, item in super().datasets().items()
         }
 

@@ -92,7 +92,7 @@ def _require_apart(key: str, others: Mapping[str, FitParameter]) -> None:
 
 
 def _require_bounds(key: str, parameter: FitParameter, tables: Model) -> None:
-    """The bounds must suit the key itself. Trials that clash with other values are passed over."""
+    """The bounds must suit the key itself. A clash with another key fails only that trial."""
     own = floats(_value_at(tables, key) if parameter.factor else 1.0)
     ends = np.multiply.outer(parameter.bounds, own)
     try:

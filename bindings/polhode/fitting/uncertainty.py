@@ -1,4 +1,4 @@
-"""What the data say about each parameter, and what they leave open."""
+"""The covariance of the parameters, and which of them the data determine."""
 
 from typing import Any
 
@@ -11,16 +11,16 @@ from polhode.fitting.space import Space
 
 _BOUNDS_INFORMATION = 12.0  # one over the variance of a value that is only known to be in bounds
 _BOUNDS_SHARE = 0.25  # of a variance, above which the data do not determine the parameter
-_LINKED = 0.3  # correlation
-_AS_GOOD = 9.0  # a solution within this chi-square of the best is not ruled out
+_CONFOUNDED = 0.3  # correlation
+_NOT_REJECTED = 9.0  # a solution within this chi-square of the best is not ruled out
 _FAR_SIGMAS = 5.0
 _SIGMAS_95 = 1.96
 
 
 def cube_covariance(jacobian: Floats) -> Floats:
-    """The covariance within the unit cube, whose walls count as a weak prior."""
-    _, strengths, axes = np.linalg.svd(jacobian, full_matrices=False)
-    return np.asarray(axes.T / (strengths**2 + _BOUNDS_INFORMATION) @ axes)
+    """The covariance within the unit cube, whose bounds count as a weak prior."""
+    _, singular_values, axes = np.linalg.svd(jacobian, full_matrices=False)
+    return np.asarray(axes.T / (singular_values**2 + _BOUNDS_INFORMATION) @ axes)
 
 
 def uncertainty(
@@ -35,19 +35,21 @@ def uncertainty(
     points = np.array([each.point for each in solutions])
     excess = np.array([each.chi_square for each in solutions]) / sigma_factor**2
     excess -= excess[0]
-    rivals = points[excess < _AS_GOOD] - points[0]
-    far = np.abs(rivals) > _FAR_SIGMAS * sigma
-    for offset in rivals[far.any(axis=1)]:  # the interval must reach each that is not ruled out
+    alternatives = points[excess < _NOT_REJECTED] - points[0]
+    far = np.abs(alternatives) > _FAR_SIGMAS * sigma
+    for offset in alternatives[
+        far.any(axis=1)
+    ]:  # the interval must include each that is not ruled out
         if (np.abs(offset) > _SIGMAS_95 * sigma).any():
             covariance = covariance + np.outer(offset, offset) / _SIGMAS_95**2
             sigma = np.sqrt(covariance.diagonal())
     correlation = covariance / np.outer(sigma, sigma)
-    reach = np.where(determined, _SIGMAS_95 * sigma, 1.0)
+    half_width = np.where(determined, _SIGMAS_95 * sigma, 1.0)
     slopes = space.slopes(best.point)
     return {
         "estimate": space.values(best.point),
         "sigma": slopes * sigma,
-        "interval": space.values(best.point + np.array([-reach, reach])).T,
+        "interval": space.values(best.point + np.array([-half_width, half_width])).T,
         "covariance": covariance * np.outer(slopes, slopes),
         "correlation": correlation,
         "at_bound": (best.point >= 1).astype(np.int8) - (best.point <= 0).astype(np.int8),
@@ -59,9 +61,9 @@ def uncertainty(
     }
 
 
-def _groups(correlation: Floats, open_ones: Any) -> Any:
-    """A number from 1 for each set of open parameters that make up for each other; else 0."""
-    links = (np.abs(correlation) > _LINKED) & np.outer(open_ones, open_ones)
+def _groups(correlation: Floats, undetermined: Any) -> Any:
+    """A number from 1 for each set of undetermined parameters that are correlated; else 0."""
+    links = (np.abs(correlation) > _CONFOUNDED) & np.outer(undetermined, undetermined)
     labels = connected_components(links, directed=False)[1]
     shared = np.bincount(labels) > 1
     return (np.cumsum(shared) * shared)[labels].astype(np.int8)

@@ -43,8 +43,10 @@ class FitScenario(PropagateScenario):
         return 8.0 * (30 * rows + 9 * self.propagate.output_count + search)
 
     def unused_keys(self) -> tuple[str, ...]:
-        replaced = (key for key, each in self.fit.parameters.items() if not each.factor)
-        return (*super().unused_keys(), *replaced)
+        unused = [key for key, each in self.fit.parameters.items() if not each.factor]
+        if self.propagate.rate_deg_s is not None:  # it then only signs an output that a fit lacks
+            unused.append("spacecraft.nominal_axis")
+        return (*super().unused_keys(), *unused)
 
     def summary(self, sample: Sample) -> Iterator[str]:
         keys = sample["parameter"].astype(str)
@@ -89,10 +91,8 @@ class FitScenario(PropagateScenario):
 
 
 def _estimates(keys: NDArray[np.str_], sample: Sample) -> Iterator[tuple[str, ...]]:
-    names = ("estimate", "sigma", "at_bound", "determined")
-    for key, value, sigma, bound, determined in zip(
-        keys, *(sample[n][0] for n in names), strict=True
-    ):
+    columns = (sample[name][0] for name in ("estimate", "sigma", "at_bound", "determined"))
+    for key, value, sigma, bound, determined in zip(keys, *columns, strict=True):
         digits = int(np.clip(2 + np.log10(max(abs(value), sigma) / sigma), 3, 12))
         error = f"+- {sigma:.2g}" if determined else "not determined"
         yield key, f"{value:.{digits}g}", error, _AT_BOUND[bound]
@@ -152,10 +152,9 @@ def _listed(keys: NDArray[np.str_]) -> str:
 def _cautions(keys: NDArray[np.str_], sample: Sample) -> Iterator[str]:
     groups, determined = sample["confounded"][0], sample["determined"][0] == 1
     for group in range(1, groups.max() + 1):
-        members = _listed(keys[groups == group])
-        yield f"The data cannot tell apart {members}: fix one of them."
-    if (idle := ~determined & (groups == 0)).any():
-        yield f"The data say little more than the bounds about {_listed(keys[idle])}."
+        yield f"The data cannot tell apart {_listed(keys[groups == group])}: fix one of them."
+    if (unobserved := ~determined & (groups == 0)).any():
+        yield f"The data say little more than the bounds about {_listed(keys[unobserved])}."
     correlation = np.triu(sample["correlation"][0], 1) * np.outer(determined, determined)
     for pair in np.argwhere(np.abs(correlation) > _STRONG_CORRELATION):
         yield f"Correlation {correlation[*pair]:+.3f}: {' and '.join(keys[pair])}."

@@ -1,18 +1,10 @@
 """The right ascension and declination of the angular momentum. Either may come alone."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
+from polhode.core.geometry import sky_angles_deg
 from polhode.core.quantity import Floats
 from polhode.estimation.sensors.base import DEGREES, Observable, Sensor, sigma_spellings, spellings
-
-
-def _predict(motion: Mapping[str, Any]) -> Floats:
-    x, y, z = np.moveaxis(motion["momentum_n_m_s"], -1, 0)
-    ra, dec = np.arctan2(y, x) % (2 * np.pi), np.arctan2(z, np.hypot(x, y))
-    return np.degrees(np.stack([ra, dec], axis=-1))
 
 
 def _difference(measured: Floats, predicted: Floats) -> Floats:
@@ -41,8 +33,13 @@ def _angle(stem: str, keywords: str, limit_deg: float, **more_units: float) -> O
     )
 
 
-_RA = _angle("ra", r"ra|alpha|ascension", 360.0, h=15.0)
-_DEC = _angle("dec", r"decl?|de|delta|declination", 90.0)
 SPIN_AXIS = Sensor(
-    "axis", ("ra_deg", "dec_deg"), {"ra": _RA, "dec": _DEC}, _predict, difference=_difference
+    "axis",
+    ("ra_deg", "dec_deg"),
+    {
+        "ra": _angle("ra", r"ra|alpha|ascension", 360.0, h=15.0),
+        "dec": _angle("dec", r"decl?|de|delta|declination", 90.0),
+    },
+    predict=lambda motion: np.stack(sky_angles_deg(motion["momentum_n_m_s"]), axis=-1),
+    difference=_difference,
 )
