@@ -79,9 +79,9 @@ def rows_in(path="wheel.csv"):
         return list(csv.DictReader(file))
 
 
-@pytest.mark.parametrize("cells_at_once", [30, 150, 10**6])
-def test_csv_has_a_row_for_each_case_and_time(export, monkeypatch, capsys, cells_at_once):
-    monkeypatch.setattr(table, "_CELLS_AT_ONCE", cells_at_once)
+@pytest.mark.parametrize("cells_per_block", [30, 150, 10**6])
+def test_csv_has_a_row_for_each_case_and_time(export, monkeypatch, capsys, cells_per_block):
+    monkeypatch.setattr(table, "_CELLS_PER_BLOCK", cells_per_block)
     assert export(sweep=SWEEP, epoch=EPOCH) == 0
     rows = rows_in()
     assert [(int(r["case"]), float(r["time_s"])) for r in rows] == list(np.ndindex(3, 5))

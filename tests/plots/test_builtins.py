@@ -11,7 +11,7 @@ from polhode_scenarios.scenario.builtin import builtin_paths
 from polhode_scenarios.views.plots.momentum_sphere import Motion
 from polhode_scenarios.views.plots.plot import Plot
 from polhode_scenarios.views.plots.timeline import Timeline
-from polhode_scenarios.views.plots.view import viewed
+from polhode_scenarios.views.view import viewed
 from tests.plots.support import Page, line, words_in
 
 EXPECTED = {

@@ -10,8 +10,8 @@ from polhode.environment.file_cache import read_cached
 from polhode_scenarios import run
 from polhode_scenarios.analyses.equilibrium import EquilibriumScenario
 from polhode_scenarios.store.warning_log import WarningLog
-from polhode_scenarios.views.plots.view import View
 from polhode_scenarios.views.report.conclusion import conclusion
+from polhode_scenarios.views.view import View
 
 BODY = {"mass_kg": 10.0, "inertia_kg_m2": np.diag([1.0, 1.2, 2.0]).tolist()}
 SWEEP = {

@@ -54,7 +54,7 @@ def plot(
         stored.plot(output, figures=figures or (), case=case, format=form, overwrite=overwrite)
         return
     from polhode_scenarios.views.plots.catalogue import choose
-    from polhode_scenarios.views.plots.view import viewed
+    from polhode_scenarios.views.view import viewed
 
     with viewed(stored, case) as view:
         say("\n".join(aligned([(plot.name, plot.title) for plot in choose(view, figures or ())])))

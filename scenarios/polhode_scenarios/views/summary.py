@@ -1,7 +1,7 @@
 """A result in words: the conclusion, failed cases by cause, percentiles and what drives them."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,22 +14,11 @@ from polhode_scenarios.store.reading import stored_warnings
 from polhode_scenarios.store.sample import MOST_CASES, GoodCases, decoded, is_text
 from polhode_scenarios.sweep.cases import CASE_NAME
 from polhode_scenarios.views.sensitivity import Grouping, main_drivers
-from polhode_scenarios.views.series import (
-    ROUNDING,
-    elements,
-    headline_names,
-    is_history,
-    output_names,
-)
+from polhode_scenarios.views.view import ROUNDING, View, status_name
 
 PERCENTILES = (0, 5, 50, 95, 100)
-_STATUS_NAMES = {status.value: status.name.lower().replace("_", " ") for status in Status}
 _MOST_DRIVERS = 3
 _MOST_NAMES, _MOST_COLUMNS = 100, 6
-
-
-def status_name(code: int) -> str:
-    return _STATUS_NAMES.get(code, f"status {code}")
 
 
 def summarise(
@@ -39,17 +28,15 @@ def summarise(
     every_output: bool = False,
 ) -> list[str]:
     """The lines for an open file: short, as after a run, or with `every_output`."""
+    view = View(datasets, attributes, cases=sample)
     lines = [*_outcomes(sample.counts, attributes), *attributes.get("finding", "").splitlines()]
-    swept = json.loads(attributes.get("swept", "[]"))
-    outputs = output_names(datasets, attributes)
-    if len(sample.rows) and len(datasets["status"]) == 1:
+    if len(view) and view.single:
         if every_output or not attributes.get("finding"):
-            lines += aligned([(name, brief(sample[name][0])) for name in swept + outputs])
-    elif len(sample.rows):
-        names = outputs if every_output else _headline(datasets, attributes)
-        lines += _spread(datasets, sample, names, swept, inputs_too=every_output)
-    if every_output and CASE_NAME in datasets:
-        lines += ["", *aligned(by_name(datasets, attributes, sample))]
+            lines += aligned([(name, brief(view.one(name))) for name in view.swept + view.outputs])
+    elif len(view):
+        lines += _spread(view, every_output)
+    if every_output and CASE_NAME in view:
+        lines += ["", *aligned(by_name(view))]
     if (warnings := stored_warnings(attributes)) and not every_output:  # the run has just told them
         count = "1 warning" if len(warnings) == 1 else f"{len(warnings)} warnings"
         return [*lines, f"The run gave {count}, which `polhode show` lists."]
@@ -72,67 +59,57 @@ def _outcomes(counts: dict[int, int], attributes: Mapping[str, Any]) -> Iterator
         yield line
 
 
-def _series(name: str, dataset: Any, sample: GoodCases) -> Iterator[tuple[str, Floats]]:
-    when = " at the end" if is_history(dataset) else ""
-    for index, values in elements(name, dataset, sample):
+def _series(view: View, name: str) -> Iterator[tuple[str, Floats]]:
+    when = " at the end" if view.is_history(name) else ""
+    for index, values in view.elements(name):
         yield name + join_key(index) + when, values
 
 
-def _spread(
-    datasets: Mapping[str, Any],
-    sample: GoodCases,
-    outputs: Sequence[str],
-    swept: Sequence[str],
-    inputs_too: bool,
-) -> list[str]:
-    groupings = {key: Grouping(sample[key]) for key in swept if key in sample}
+def _spread(view: View, every_output: bool) -> list[str]:
+    outputs = view.outputs if every_output else _main_outputs(view)
+    groupings = {key: Grouping(view[key]) for key in view.swept if key in view}
     labels = [_short_name(key, list(groupings)) for key in groupings]
     rows = [["", "min", "5 %", "median", "95 %", "max", ""]]
-    for name in [*(groupings if inputs_too else ()), *outputs]:
-        for label, values in _series(name, datasets[name], sample):
-            finite = values[np.isfinite(values)]
+    for name in [*groupings, *outputs] if every_output else outputs:
+        for label, values in _series(view, name):
+            finite = np.sort(values[np.isfinite(values)])  # which makes the percentiles faster
             if not len(finite):
                 continue
             points = np.percentile(finite, PERCENTILES)
-            scale = max(np.abs(sample[name][0]).max(), *np.abs(points))
-            varies = np.ptp(points) > ROUNDING * scale
+            varies = np.ptp(points) > ROUNDING * max(np.abs(view[name][0]).max(), *np.abs(points))
             drivers = ""
-            if varies and name not in swept and (len(swept) > 1 or inputs_too):
+            if varies and name not in view.swept and (len(view.swept) > 1 or every_output):
                 shares = np.array([group.share(values) for group in groupings.values()])
                 drivers = ", ".join(main_drivers(labels, shares, _MOST_DRIVERS))
             rows.append([label, *(f"{point:z.6g}" for point in points), drivers])
     rows[0][-1] = "driven by (share of variance)" if any(row[-1] for row in rows[1:]) else ""
     lines = aligned(rows) if len(rows) > 1 else []
     for name in outputs:
-        if is_text(datasets[name]) and datasets[name].values.ndim == 1:
-            texts, counts = np.unique(sample[name], return_counts=True)
+        if is_text(view.datasets[name]) and not view.axes(name):
+            texts, counts = np.unique(view[name], return_counts=True)
             parts = (f"{texts[i]} {counts[i] / counts.sum():.1%}" for i in np.argsort(-counts)[:8])
             lines.append(f"  {name}: {', '.join(parts)}")
-    if len(sample.rows) < sample.counts[Status.OK]:
-        lines.append(f"  (from a random {len(sample.rows):,} of the good cases)")
+    if len(view) < view.cases.counts[Status.OK]:
+        lines.append(f"  (from a random {len(view):,} of the good cases)")
     return lines
 
 
-def _headline(datasets: Mapping[str, Any], attributes: Mapping[str, Any]) -> list[str]:
-    outputs = output_names(datasets, attributes)
-    return sorted(headline_names(outputs, attributes), key=outputs.index) or outputs[:3]
+def _main_outputs(view: View) -> list[str]:
+    return sorted(view.headline, key=view.outputs.index) or view.outputs[:3]
 
 
-def by_name(
-    datasets: Mapping[str, Any], attributes: Mapping[str, Any], sample: GoodCases
-) -> list[list[str]]:
+def by_name(view: View) -> list[list[str]]:
     """A header, and the main outputs for each name: medians, where cases share a name."""
-    step = -(-len(datasets["status"]) // MOST_CASES)
-    names, status = decoded(datasets[CASE_NAME][::step]), datasets["status"][::step]
+    step = -(-view.total // MOST_CASES)
+    names, status = decoded(view.datasets[CASE_NAME][::step]), view.datasets["status"][::step]
     distinct = list(dict.fromkeys(names.tolist()))
-    main = _headline(datasets, attributes) if len(sample.rows) else []
-    series = [item for name in main for item in _series(name, datasets[name], sample)]
-    series = series[:_MOST_COLUMNS]
-    median = "median " if len(distinct) < len(datasets["status"]) else ""
+    main = _main_outputs(view) if len(view) else []
+    series = [item for name in main for item in _series(view, name)][:_MOST_COLUMNS]
+    median = "median " if len(distinct) < view.total else ""
     rows = [[CASE_NAME, "status", *(median + label for label, _ in series)]]
     for name in distinct[:_MOST_NAMES]:
         outcomes = (status_name(code) for code in np.unique(status[names == name]))
-        own = (values[(sample[CASE_NAME] == name) & np.isfinite(values)] for _, values in series)
+        own = (values[(view[CASE_NAME] == name) & np.isfinite(values)] for _, values in series)
         cells = (f"{np.median(values):.6g}" if len(values) else "" for values in own)
         rows.append([" ".join(name.split()), ", ".join(outcomes), *cells])
     if len(distinct) > _MOST_NAMES:

@@ -30,7 +30,7 @@ _ERRORS = ("attitude_error_deg", "momentum_error", "predictable_until_s")
 _LOST_DEG = 10.0
 
 
-def _case(result: StoredResult, case: int | None) -> dict[str, Any]:
+def _read_case(result: StoredResult, case: int | None) -> dict[str, Any]:
     """The datasets of the one case, if its attitude can be relied on at all."""
     if not all(name in result for name in _NEEDED):
         raise InputError(
@@ -43,93 +43,95 @@ def _case(result: StoredResult, case: int | None) -> dict[str, Any]:
             problem = f"is required: an AEM holds one of the {len(rows):,} cases"
             raise InputError(problem, Argument("case"))
         names = ("case", "status", "quaternion", "rate_deg_s", *_AXIS, *_ERRORS)
-        own = {name: stored[name][rows[0]] for name in names if name in result}
-    if own["status"] not in (Status.OK, Status.REENTERED):
-        status = Status(own["status"]).name
+        data = {name: stored[name][rows[0]] for name in names if name in result}
+    if data["status"] not in (Status.OK, Status.REENTERED):
+        status = Status(data["status"]).name
         raise InputError(f"{result.path.name}: the case failed ({status}), so it has no attitude")
     settings, kept = result.scenario.get("propagate", {}), result.scenario.get("output", {})
-    if "predictable_until_s" in own:
-        passed_over = np.isnan(own["predictable_until_s"]) and len(result["case"]) > 1
+    if "predictable_until_s" in data:
+        unmeasured = np.isnan(data["predictable_until_s"]) and len(result["case"]) > 1
     else:
-        passed_over = "keep" in kept
-    if passed_over and settings.get("torques") and settings.get("error_cases") != 0:
+        unmeasured = "keep" in kept
+    if unmeasured and settings.get("torques") and settings.get("error_cases") != 0:
         raise InputError(
             f"{result.path.name}: does not say for how long this case is predictable; export the "
-            f"result of `polhode run {result.path.name} --case {own['case']}`"
+            f"result of `polhode run {result.path.name} --case {data['case']}`"
         )
-    return own | {"time_s": result["time_s"]}
+    return data | {"time_s": result["time_s"]}
 
 
-def _with_uniform_phase(own: dict[str, Any]) -> dict[str, Any]:
+def _with_uniform_phase(data: dict[str, Any]) -> dict[str, Any]:
     """Averaging drops the phase even of a spin that never changes, which has a closed form."""
-    first = own["quaternion"][0]
-    if np.isfinite(own["quaternion"]).all() or not all(name in own for name in _AXIS):
-        return own
-    rate_deg_s, momentum = own["rate_deg_s"], own["momentum_n_m_s"]
+    first = data["quaternion"][0]
+    if np.isfinite(data["quaternion"]).all() or not all(name in data for name in _AXIS):
+        return data
+    rate_deg_s, momentum = data["rate_deg_s"], data["momentum_n_m_s"]
     with np.errstate(invalid="ignore", divide="ignore"):
-        change = sum(
-            norm(values - values[0]).max() / norm(values[0]) for values in (rate_deg_s, momentum)
-        )
-    change += np.radians(own["nutation_deg"].max()) ** 2
-    drift_deg = change * norm(rate_deg_s[0]) * own["time_s"][-1]
+        change = sum(norm(v - v[0]).max() / norm(v[0]) for v in (rate_deg_s, momentum))
+    change += np.radians(data["nutation_deg"].max()) ** 2
+    drift_deg = change * norm(rate_deg_s[0]) * data["time_s"][-1]
     if not (np.isfinite(first).all() and drift_deg < ATTITUDE_TOLERANCE_DEG / 10):
-        return own
-    turns = Rotation.from_rotvec(np.outer(own["time_s"], rate_deg_s[0]), degrees=True)
-    kept = {name: values for name, values in own.items() if name != "attitude_error_deg"}
+        return data
+    turns = Rotation.from_rotvec(np.outer(data["time_s"], rate_deg_s[0]), degrees=True)
+    kept = {name: values for name, values in data.items() if name != "attitude_error_deg"}
     return kept | {"quaternion": (Rotation.from_quat(first) * turns).as_quat()}
 
 
-def _leading(good: NDArray[np.bool_]) -> int:
+def _count_leading(good: NDArray[np.bool_]) -> int:
     """How many samples come before the first bad one."""
     return int(np.logical_and.accumulate(good).sum())
 
 
-def _extents(own: dict[str, Any]) -> tuple[int, int, int]:
+def _extents(data: dict[str, Any]) -> tuple[int, int, int]:
     """The number of leading samples that are predictable, have an attitude, and have an axis."""
-    time_s = own["time_s"]
+    time_s = data["time_s"]
     unknown = np.full(len(time_s), np.nan)
-    predictable = np.isfinite(own["rate_deg_s"]).all(axis=1)
-    predictable &= ~(time_s > own.get("predictable_until_s", np.inf))
-    attitude = predictable & np.isfinite(own["quaternion"]).all(axis=1)
-    attitude &= ~(own.get("attitude_error_deg", unknown) > _LOST_DEG)
+    predictable = np.isfinite(data["rate_deg_s"]).all(axis=1)
+    predictable &= ~(time_s > data.get("predictable_until_s", np.inf))
+    attitude = predictable & np.isfinite(data["quaternion"]).all(axis=1)
+    attitude &= ~(data.get("attitude_error_deg", unknown) > _LOST_DEG)
     axis = np.zeros_like(predictable)
-    if all(name in own for name in _AXIS):
-        axis = predictable & (own["nutation_deg"] <= ATTITUDE_TOLERANCE_DEG)
-        axis &= ~(np.degrees(own.get("momentum_error", unknown)) > _LOST_DEG)
-    phased = _leading(attitude)
+    if all(name in data for name in _AXIS):
+        axis = predictable & (data["nutation_deg"] <= ATTITUDE_TOLERANCE_DEG)
+        axis &= ~(np.degrees(data.get("momentum_error", unknown)) > _LOST_DEG)
+    phased = _count_leading(attitude)
     # Nutation does not spoil the samples that have an attitude of their own.
-    return _leading(predictable), phased, _leading(axis | (np.arange(len(axis)) < phased - 1))
+    return (
+        _count_leading(predictable),
+        phased,
+        _count_leading(axis | (np.arange(len(axis)) < phased - 1)),
+    )
 
 
-def _spin_frame(own: dict[str, Any], rows: slice) -> dict[str, Any]:
+def _spin_frame(data: dict[str, Any], rows: slice) -> dict[str, Any]:
     """A frame with Z along the angular momentum, which turns at the spin rate from zero phase."""
-    rate_deg_s = own["spin_rate_deg_s"][rows]
-    ra_deg, dec_deg = sky_angles_deg(own["momentum_n_m_s"][rows])
+    rate_deg_s = data["spin_rate_deg_s"][rows]
+    ra_deg, dec_deg = sky_angles_deg(data["momentum_n_m_s"][rows])
     zero = np.zeros_like(ra_deg)
     despun, rate = spin("SPIN", np.c_[ra_deg, dec_deg, zero, rate_deg_s])
-    # The node from which the angle counts moves with the axis, and takes a part of the turn.
+    # The spin angle is measured from the node, whose motion with the axis is subtracted.
     drift = (despun[:-1].inv() * despun[1:]).as_quat()
     node_rad = np.r_[0.0, np.cumsum(2 * np.arctan2(drift[:, 2], drift[:, 3]))]
-    angle = cumulative_trapezoid(rate[:, 2], own["time_s"][rows], initial=0) - node_rad
+    angle = cumulative_trapezoid(rate[:, 2], data["time_s"][rows], initial=0) - node_rad
     rotation = despun * Rotation.from_rotvec(np.c_[zero, zero, angle])
     return {"body_frame": SPIN_FRAME, "quaternion": rotation.as_quat(), "rate_rad_s": rate}
 
 
-def _ending(own: dict[str, Any], count: int, predictable: int) -> str:
+def _reason_for_end(data: dict[str, Any], count: int, predictable: int) -> str:
     """Why the message has only `count` samples."""
     if count < predictable:
         return "the attitude is lost after that"
-    if own["time_s"][count] > own.get("predictable_until_s", np.inf):
+    if data["time_s"][count] > data.get("predictable_until_s", np.inf):
         return "the motion is chaotic, and cannot be predicted further"
     return "the spacecraft re-enters"
 
 
-def _accuracy(own: dict[str, Any], phased: int, count: int) -> list[str]:
+def _accuracy(data: dict[str, Any], phased: int, count: int) -> list[str]:
     errors: dict[str, Floats] = {}
-    if phased and "attitude_error_deg" in own:
-        errors["attitude"] = own["attitude_error_deg"][:phased]
-    if count > phased and "momentum_error" in own:
-        errors["spin axis"] = np.degrees(own["momentum_error"][:count])
+    if phased and "attitude_error_deg" in data:
+        errors["attitude"] = data["attitude_error_deg"][:phased]
+    if count > phased and "momentum_error" in data:
+        errors["spin axis"] = np.degrees(data["momentum_error"][:count])
     return [
         f"the estimated numerical error of the {name} reaches {np.nanmax(error):.2g} deg"
         for name, error in errors.items()
@@ -149,18 +151,15 @@ def export_aem(
 ) -> int:
     """Write the message, and give its number of samples."""
     require_free_of(result, destination, overwrite)
-    own = _with_uniform_phase(_case(result, case))
+    data = _with_uniform_phase(_read_case(result, case))
     if (start := start_of(result, epoch)) is None:
         problem = "is required: an AEM needs dates, and the scenario has none"
         raise InputError(problem, Argument("epoch"))
-    time_s = own["time_s"]
-    predictable, phased, with_axis = _extents(own)
+    time_s = data["time_s"]
+    predictable, phased, with_axis = _extents(data)
+    names: dict[str, Any] = {"name": object_name or result.path.stem, "object_id": object_id or ""}
 
     def segment(rows: slice, **motion: Any) -> AttitudeSegment:
-        names: dict[str, Any] = {
-            "name": object_name or result.path.stem,
-            "object_id": object_id or "",
-        }
         times = add_seconds(start, time_s[rows])
         return AttitudeSegment(**names, frame="GCRS", times=times, **motion)
 
@@ -172,23 +171,22 @@ def export_aem(
         )
     segments, notes = [], []
     if phased > 1:
-        rate = np.radians(own["rate_deg_s"][:phased])
-        body = segment(slice(phased), quaternion=own["quaternion"][:phased], rate_rad_s=rate)
+        rate = np.radians(data["rate_deg_s"][:phased])
+        body = segment(slice(phased), quaternion=data["quaternion"][:phased], rate_rad_s=rate)
         if count == phased or _can_be_interpolated(body):
             segments.append(body)
     if count > phased:
         phased = phased if segments else 0
         rows = slice(max(phased - 1, 0), count)
-        segments.append(segment(rows, **_spin_frame(own, rows)))
+        segments.append(segment(rows, **_spin_frame(data, rows)))
         notes.append(
             f"the spin phase is not known after {time_s[rows][0]:.0f} s, so from there the AEM "
             f"gives the spin axis and rate alone, as the frame {SPIN_FRAME}"
         )
     if count < len(time_s):
-        notes.append(
-            f"the AEM stops at {time_s[count - 1]:.0f} s: {_ending(own, count, predictable)}"
-        )
-    notes += _accuracy(own, phased, count)
+        reason = _reason_for_end(data, count, predictable)
+        notes.append(f"the AEM stops at {time_s[count - 1]:.0f} s: {reason}")
+    notes += _accuracy(data, phased, count)
     try:
         write_aem(destination, segments, ["Simulated by Polhode", *notes], overwrite=overwrite)
     except SparseSamplesError as sparse:

@@ -29,8 +29,8 @@ if TYPE_CHECKING:
 log = logging.getLogger("polhode.export")
 
 MAX_COLUMNS = 16_384  # what a spreadsheet holds
-_WIDEST_UNASKED = 36
-_CELLS_AT_ONCE = 2**18
+_MOST_DEFAULT_COLUMNS = 36
+_CELLS_PER_BLOCK = 2**18
 
 
 class _Source:
@@ -70,7 +70,7 @@ def _row_axis(sources: Mapping[str, _Source], names: Sequence[str], along: str |
 def _choose(sources: Mapping[str, _Source], names: Sequence[str], along: str) -> list[_Source]:
     labels = [name for name, source in sources.items() if list(source.axes) == [along] != ["case"]]
     if not names:
-        names = [name for name in sources if sources[name].width(along) <= _WIDEST_UNASKED]
+        names = [name for name in sources if sources[name].width(along) <= _MOST_DEFAULT_COLUMNS]
         left_out: dict[str, list[str]] = {}
         for name in (name for name in sources if name not in names):
             others = {a: size for a, size in sources[name].axes.items() if a not in ("case", along)}
@@ -78,7 +78,8 @@ def _choose(sources: Mapping[str, _Source], names: Sequence[str], along: str) ->
         for axis, long in left_out.items():
             log.info("left out %s; `along` %s gives them", ", ".join(long), axis)
         names = [name for name in names if name != "epoch" or along != "time_s"]  # in time_utc
-    labels = [CASE_NAME] * (CASE_NAME in sources) + labels
+    if CASE_NAME in sources:
+        labels.insert(0, CASE_NAME)
     horizon = sources.get("predictable_until_s")
     if horizon and along == "time_s" and np.isfinite(horizon.dataset[()]).any():
         names = [*names, horizon.name]  # like the status, it says which rows can be relied on
@@ -94,11 +95,11 @@ def _blocks(
 ) -> Iterator[dict[str, NDArray[Any]]]:
     sizes = (source.axes[along] for source in sources if along in source.axes and along != "case")
     steps = range(max(sizes, default=1))
-    rows = max(_CELLS_AT_ONCE // sum(source.width(along) for source in sources), 1)
-    cases_at_once = max(rows // max(len(steps), 1), 1)
-    for case in range(0, len(cases), cases_at_once):
+    rows = max(_CELLS_PER_BLOCK // sum(source.width(along) for source in sources), 1)
+    cases_per_block = max(rows // max(len(steps), 1), 1)
+    for case in range(0, len(cases), cases_per_block):
         for step in range(0, max(len(steps), 1), rows):
-            spans = cases[case : case + cases_at_once], steps[step : step + rows]
+            spans = cases[case : case + cases_per_block], steps[step : step + rows]
             block: dict[str, Any] = {}
             for name, values in (c for source in sources for c in source.columns(along, *spans)):
                 block[name] = values
@@ -117,9 +118,8 @@ def _table(
     sources = {name: _Source(name, item) for name, item in stored.items()}
     for name in names:
         if name not in sources:
-            raise InputError(
-                f"= {name!r}: {unknown_key(name, list(sources))}", Argument("datasets")
-            )
+            problem = unknown_key(name, list(sources))
+            raise InputError(f"= {name!r}: {problem}", Argument("datasets"))
     along = _row_axis(sources, names, along)
     return _blocks(_choose(sources, names, along), along, rows_of(stored["case"], case), start)
 
@@ -153,6 +153,6 @@ def export_csv(
         blocks = _table(stored, datasets, along, case, start)
         try:
             return write_table(destination, blocks, overwrite=overwrite)
-        except OSError as failure:  # in here, a full disk would pass for a damaged result
+        except OSError as failure:  # raised in this block, it would be blamed on the result
             unwritten = failure
     raise unwritten

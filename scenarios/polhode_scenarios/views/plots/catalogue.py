@@ -7,7 +7,7 @@ from polhode.core.errors import Argument, InputError
 from polhode.core.keys import unknown_key
 from polhode_scenarios.views.plots import sweeps
 from polhode_scenarios.views.plots.plot import Plot
-from polhode_scenarios.views.plots.view import View
+from polhode_scenarios.views.view import View
 
 # Each has a module of its name. Any other analysis has only the figures of a sweep.
 ANALYSES = ("equilibrium", "locate-break", "modes", "doppler", "propagate", "fit")
@@ -54,7 +54,6 @@ def choose(view: View, names: Sequence[str] = ()) -> list[Plot]:
             hint = "" if view.single else " (one case, picked with `case`, has others)"
             if name in ("torques", "magnetometer") and view.attrs.get("analysis") == "propagate":
                 unknown, hint = f'needs a run with propagate.record = ["{name}"]', ""
-            raise InputError(
-                f"= {name!r}: {obstacles.get(name, unknown + hint)}", Argument("figures")
-            )
+            problem = obstacles.get(name, unknown + hint)
+            raise InputError(f"= {name!r}: {problem}", Argument("figures"))
     return [by_name[name] for name in dict.fromkeys(names)] or possible

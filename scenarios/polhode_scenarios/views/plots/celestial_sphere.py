@@ -19,7 +19,7 @@ from polhode_scenarios.views.plots.timeline import (
     has_torques,
     history_plot,
 )
-from polhode_scenarios.views.plots.view import View
+from polhode_scenarios.views.view import View
 
 _MOST_TRACKS, _MOST_ENDS = 40, 2000
 

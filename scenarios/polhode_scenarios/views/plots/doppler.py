@@ -11,7 +11,7 @@ from polhode_scenarios.views.plots.bands import draw_density
 from polhode_scenarios.views.plots.plot import as_plot, many_cases, one_case
 from polhode_scenarios.views.plots.scalars import Scalar
 from polhode_scenarios.views.plots.style import BLUE, GREEN, GREY, INK, RED, length_unit, time_axis
-from polhode_scenarios.views.plots.view import View
+from polhode_scenarios.views.view import View
 
 _TRUTH: dict[str, Any] = {"color": RED, "label": "simulated truth"}
 _FINAL = ("cm_m", "cm_sigma_m", "covariance_m2")

@@ -20,10 +20,9 @@ from polhode_scenarios.views.destinations import require_free_of
 from polhode_scenarios.views.plots import catalogue
 from polhode_scenarios.views.plots.free_booms import animation, booms
 from polhode_scenarios.views.plots.style import WIDTH_IN, styled
-from polhode_scenarios.views.plots.view import viewed
+from polhode_scenarios.views.view import viewed
 
 log = logging.getLogger("polhode.plot")
-
 
 FORMATS = ("png", "svg", "pdf")
 _SVG_PIXELS_PER_INCH = 96
@@ -86,9 +85,8 @@ def _destinations(
         form = form or FORMATS[0]
         return form, {path / f"{stem}-{name}.{form}": [name] for name in names}
     suffix = path.suffix[1:].lower()
-    require(
-        suffix in FORMATS, Argument("output"), str(path), "must end in .png, .svg or .pdf, or a /"
-    )
+    allowed = "must end in .png, .svg or .pdf, or a /"
+    require(suffix in FORMATS, Argument("output"), str(path), allowed)
     require(form in (None, suffix), Argument("format"), form, f"contradicts the suffix .{suffix}")
     if not path.parent.is_dir():
         raise InputError(f"cannot write {path}: there is no folder {path.parent}")
@@ -99,11 +97,6 @@ def _write(path: Path, contents: bytes, overwrite: bool) -> None:
     with writing(path, overwrite) as stream:
         stream.buffer.write(contents)
     log.info("wrote %s", legible(str(path)))
-
-
-def _stem(result: StoredResult, case: int | None) -> str:
-    """How the names of files made from a result begin."""
-    return result.path.stem + ("" if case is None else f"-case-{case}")
 
 
 def _animate(
@@ -135,9 +128,8 @@ def plot(
         return _animate(result, Path(output).expanduser(), names, case, overwrite)
     with viewed(result, case) as view:
         plots = {plot.name: plot for plot in catalogue.choose(view, names)}
-        form, targets = _destinations(
-            "." if output is None else output, form, _stem(result, case), plots
-        )
+        stem = result.path.stem if case is None else f"{result.path.stem}-case-{case}"
+        form, targets = _destinations("." if output is None else output, form, stem, plots)
         if output is None:
             targets = {}
         for path in targets:

@@ -18,7 +18,7 @@ from polhode_scenarios.views.plots.style import (
     widen_flat,
     with_units,
 )
-from polhode_scenarios.views.plots.view import View
+from polhode_scenarios.views.view import View
 
 _LENGTH_KEY = re.compile(r"spacecraft\.booms\.(.+)\.(break|deployed)_(?:m|fraction)")
 

@@ -23,7 +23,7 @@ from polhode_scenarios.views.plots.style import (
     words,
 )
 from polhode_scenarios.views.plots.thinning import extremes, spaced
-from polhode_scenarios.views.plots.view import View
+from polhode_scenarios.views.view import View
 
 _DOTS: dict[str, Any] = {"ls": "", "marker": "o", "ms": 3, "mew": 0, "color": BLUE, "alpha": 0.7}
 _LATER = _DOTS | {"color": ORANGE, "label": "not fitted: to be predicted"}

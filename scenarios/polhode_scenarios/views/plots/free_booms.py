@@ -17,7 +17,7 @@ from polhode_scenarios.views.plots.timeline import (
     has_free_booms,
     history_plot,
 )
-from polhode_scenarios.views.plots.view import View
+from polhode_scenarios.views.view import View
 
 _MOST_FRAMES, _FRAME_MS, _FRAME_DPI = 300, 50, 100
 _SHOWN_SWING_RAD = 0.3

@@ -14,7 +14,7 @@ from polhode_scenarios.views.plots.ringing import of_telemetry
 from polhode_scenarios.views.plots.scalars import Scalar
 from polhode_scenarios.views.plots.spacecraft import NEEDS, draw_spacecraft
 from polhode_scenarios.views.plots.style import BLUE, GREEN, GREY, INK, RED
-from polhode_scenarios.views.plots.view import View
+from polhode_scenarios.views.view import View
 
 _MOST_BOOMS = 8
 _POSTERIOR = ("posterior_break_m", "posterior_per_m", "boom_probability", "no_break_probability")

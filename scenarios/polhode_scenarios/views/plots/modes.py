@@ -10,7 +10,7 @@ from polhode_scenarios.views.plots.equilibrium import swept_length
 from polhode_scenarios.views.plots.plot import as_plot, one_case
 from polhode_scenarios.views.plots.scalars import inputs
 from polhode_scenarios.views.plots.style import BLUE, COLOURS, FAINT, GREY, INK, RED, widen_flat
-from polhode_scenarios.views.plots.view import View
+from polhode_scenarios.views.view import View
 
 _SWING = 0.45  # rad, as drawn for the largest
 _VISIBLE = 0.03  # of the largest swing

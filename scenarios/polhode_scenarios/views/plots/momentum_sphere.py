@@ -21,7 +21,7 @@ from polhode_scenarios.views.plots.timeline import (
     has_free_booms,
     history_plot,
 )
-from polhode_scenarios.views.plots.view import View
+from polhode_scenarios.views.view import View
 
 _NAMES = ("major", "intermediate", "minor")
 _TURN = np.linspace(0, 2 * np.pi, 361)

@@ -12,7 +12,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
 
 from polhode_scenarios.views.plots.style import GREY, WIDTH_IN, styled
-from polhode_scenarios.views.plots.view import View
+from polhode_scenarios.views.view import View
 
 _MARGIN_IN, _TITLE_IN, _LINE_IN = 0.1, 0.36, 0.19
 _CHARACTERS_ACROSS = 132

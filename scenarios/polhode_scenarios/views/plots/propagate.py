@@ -20,7 +20,7 @@ from polhode_scenarios.views.plots.timeline import (
     has_torques,
     history_plot,
 )
-from polhode_scenarios.views.plots.view import View
+from polhode_scenarios.views.view import View
 
 _PURE_SPIN_DEG = 1e-4
 _CIRCULAR_KM = 50.0  # J2 alone separates the osculating apsides of a low orbit by up to 40 km
@@ -139,7 +139,7 @@ def _magnetometer(figure: Figure, view: View) -> str:
     return f"The simulated geomagnetic field in the body frame.{remark}"
 
 
-def _ticks_in(unit: float) -> Callable[[float, int], str]:
+def _ticks_in(unit: float) -> Callable[[float, float], str]:
     return lambda value, _: f"{value / unit:z.4g}"
 
 

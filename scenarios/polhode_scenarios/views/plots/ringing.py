@@ -16,7 +16,7 @@ from polhode.statistics.spectral_lines import Spectrum
 from polhode_scenarios.views.plots.plot import as_plot
 from polhode_scenarios.views.plots.style import COLOURS, INK, ORANGE, PURPLE, time_axis
 from polhode_scenarios.views.plots.timeline import event_times_s, has_free_booms
-from polhode_scenarios.views.plots.view import View
+from polhode_scenarios.views.view import View
 
 _FEWEST_SAMPLES = 64
 _SPINS_SHOWN = 30

@@ -8,10 +8,9 @@ import numpy as np
 from polhode.core.quantity import Floats
 from polhode.core.units import units_of
 from polhode_scenarios.store.sample import is_text
-from polhode_scenarios.views import series
 from polhode_scenarios.views.plots.style import pretty_units, with_units, words
-from polhode_scenarios.views.plots.view import View
 from polhode_scenarios.views.sensitivity import Grouping
+from polhode_scenarios.views.view import ROUNDING, View
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,14 +48,13 @@ class Scalar:
 def scalars(view: View, names: Iterable[str]) -> Iterator[Scalar]:
     """Each element of these datasets that differs between cases; of a history, at its end."""
     for name in names:
-        dataset, axes = view.datasets[name], view.axes(name)
-        in_time = series.is_history(dataset)
-        elements = dict(series.elements(name, dataset, view.cases))
+        in_time, elements = view.is_history(name), dict(view.elements(name))
+        axes = view.axes(name)[1:] if in_time else view.axes(name)
         sizes = np.abs(list(elements.values()))
-        rounding = series.ROUNDING * sizes[np.isfinite(sizes)].max(initial=1e-3)
+        rounding = ROUNDING * sizes[np.isfinite(sizes)].max(initial=1e-3)
         for index, values in elements.items():
             text, units = words(name, view.units(name)), view.units(name)
-            for axis, place in zip(axes[in_time:], index, strict=True):
+            for axis, place in zip(axes, index, strict=True):
                 member = _member(view, axis, place)
                 if axis == "parameter":
                     units = units_of(member) if units == "as in the key" else units
@@ -81,15 +79,13 @@ def inputs(view: View) -> list[Scalar]:
 
 def ranked_outputs(view: View) -> list[str]:
     """The names of the outputs, with the analysis's main ones first."""
-    names = series.output_names(view.datasets, view.attrs)
-    return list(dict.fromkeys([*series.headline_names(names, view.attrs), *names]))
+    return list(dict.fromkeys([*view.headline, *view.outputs]))
 
 
 def main_outputs(view: View, most: int) -> list[Scalar]:
     """The analysis's main outputs, whole or reduced; if none of them varies, any that do."""
-    names = ranked_outputs(view)
-    found = list(scalars(view, series.headline_names(names, view.attrs)))
-    return (found or list(scalars(view, names)))[:most]
+    found = list(scalars(view, view.headline)) or list(scalars(view, view.outputs))
+    return found[:most]
 
 
 def shares(drivers: list[Scalar], outputs: list[Scalar]) -> Floats:

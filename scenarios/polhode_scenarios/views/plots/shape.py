@@ -11,7 +11,7 @@ from polhode.core.geometry import dot, norm, sky_angles_deg, sky_direction, unit
 from polhode.core.quantity import Floats
 from polhode_scenarios.views.plots.plot import as_plot
 from polhode_scenarios.views.plots.style import BLUE, DENSITY, GREY, INK, ORANGE, RED, length_unit
-from polhode_scenarios.views.plots.view import View
+from polhode_scenarios.views.view import View
 
 _CORNERS_DEG = np.repeat([55, 125, 235, 305], 2), np.tile([25, -25], 4)  # from where to look
 _LIT, _SHADED, _AWAY = np.array([to_rgb(colour) for colour in (ORANGE, BLUE, "#c9ced6")])

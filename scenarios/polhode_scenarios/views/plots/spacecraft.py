@@ -10,7 +10,7 @@ from matplotlib.patches import Circle
 from polhode.core.geometry import transverse_axes, unit
 from polhode.core.quantity import Floats
 from polhode_scenarios.views.plots.style import BLUE, FAINT, GREEN, GREY, INK, RED, length_unit
-from polhode_scenarios.views.plots.view import View
+from polhode_scenarios.views.view import View
 
 NEEDS = ("spin_axis", "cm_m", "boom_names", "boom_root_m", "boom_direction", "boom_length_m")
 _CM_MARK: dict[str, Any] = {"marker": "o", "ls": "", "mfc": "white", "mec": INK, "zorder": 5}

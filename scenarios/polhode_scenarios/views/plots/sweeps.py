@@ -11,8 +11,7 @@ from polhode_scenarios.views.plots.bands import Bins, draw_density, draw_histogr
 from polhode_scenarios.views.plots.plot import Suits, as_plot
 from polhode_scenarios.views.plots.scalars import Scalar, inputs, main_outputs, shares
 from polhode_scenarios.views.plots.style import COLOURS, GREY, ORDERED, grid_shape, words
-from polhode_scenarios.views.plots.view import View
-from polhode_scenarios.views.summary import status_name
+from polhode_scenarios.views.view import View, status_name
 
 _LEAST_FOR_HISTOGRAM = 30
 _MOST_INPUTS = 3

@@ -26,7 +26,7 @@ from polhode_scenarios.views.plots.style import (
     widen_flat,
 )
 from polhode_scenarios.views.plots.thinning import extremes, outline, spaced
-from polhode_scenarios.views.plots.view import View
+from polhode_scenarios.views.view import View
 
 _MOST_LINES = 12
 _MOST_BAND_POINTS = 600

@@ -11,8 +11,8 @@ from polhode.core.units import units_of
 from polhode_scenarios.store.reading import stored_warnings
 from polhode_scenarios.views.plots.scalars import main_outputs
 from polhode_scenarios.views.plots.style import pretty_units, words
-from polhode_scenarios.views.plots.view import View
 from polhode_scenarios.views.report.markup import tag
+from polhode_scenarios.views.view import View
 
 _FIT = ("parameter", "estimate", "sigma", "determined")
 

@@ -13,10 +13,10 @@ from polhode_scenarios.store.versions import version
 from polhode_scenarios.views.destinations import require_free_of
 from polhode_scenarios.views.plots import catalogue
 from polhode_scenarios.views.plots.drawing import data_uri
-from polhode_scenarios.views.plots.view import View, viewed
 from polhode_scenarios.views.report import tables
 from polhode_scenarios.views.report.conclusion import conclusion
 from polhode_scenarios.views.report.markup import table, tag
+from polhode_scenarios.views.view import View, viewed
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 

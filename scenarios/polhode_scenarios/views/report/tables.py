@@ -10,11 +10,10 @@ import numpy as np
 from polhode_scenarios.sweep.cases import CASE_NAME
 from polhode_scenarios.views.plots.scalars import inputs, ranked_outputs, scalars, shares
 from polhode_scenarios.views.plots.style import pretty_units, with_units, words
-from polhode_scenarios.views.plots.view import View
 from polhode_scenarios.views.report.markup import table
 from polhode_scenarios.views.sensitivity import main_drivers
-from polhode_scenarios.views.series import ROUNDING
-from polhode_scenarios.views.summary import PERCENTILES, by_name, status_name
+from polhode_scenarios.views.summary import PERCENTILES, by_name
+from polhode_scenarios.views.view import ROUNDING, View, status_name
 
 _COMPONENT_AXES = ("xyz", "row", "column", "bound", "principal", "element")
 _WORKING_AXES = ("history", "start", "trial")
@@ -103,7 +102,7 @@ def many_cases(view: View) -> Iterator[Element | None]:
         ]
         yield table("Outcomes", ["status", "cases", "share"], rows)
     if CASE_NAME in view:
-        header, *rows = by_name(view.datasets, view.attrs, view.cases)
+        header, *rows = by_name(view)
         yield table("Cases by name", header, rows)
     if not len(view):
         return
@@ -115,18 +114,16 @@ def many_cases(view: View) -> Iterator[Element | None]:
         and (view.datasets[name].values.dtype.kind == "f" or not view.axes(name))
     ]
     drivers, outputs = inputs(view), list(scalars(view, names))
-    explained = shares(drivers, outputs) if len(drivers) > 1 else np.empty((0, len(outputs)))
     header = ["", "least", "5 %", "median", "95 %", "greatest"]
 
     def spread(values: Any) -> list[str]:
         return [f"{value:z.5g}" for value in np.percentile(values, PERCENTILES)]
 
-    yield table(
-        "Swept inputs, in the good cases", header, ([d.label, *spread(d.finite)] for d in drivers)
-    )
+    rows = [[driver.label, *spread(driver.finite)] for driver in drivers]
+    yield table("Swept inputs, in the good cases", header, rows)
     rows = [[output.label, *spread(output.finite)] for output in outputs]
-    if len(explained):
-        for row, column in zip(rows, explained.T, strict=True):
+    if len(drivers) > 1:
+        for row, column in zip(rows, shares(drivers, outputs).T, strict=True):
             row.append("\n".join(main_drivers([driver.name for driver in drivers], column, 2)))
         header = [*header, "share of variance"]
     yield table(f"Outputs that vary, over {len(view):,} good cases", header, rows)

@@ -1,8 +1,9 @@
-"""What a figure or a report sees of a result: one case, or a sample of the good ones."""
+"""What a summary, a figure or a report sees of a result: one case, or a sample of the good ones."""
 
 import contextlib
 import functools
 import json
+import math
 import tomllib
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -14,29 +15,41 @@ from polhode.core.dataset import Dataset
 from polhode.core.display import brief
 from polhode.core.errors import InputError
 from polhode.core.keys import join_key, leaves
+from polhode.core.quantity import Floats
 from polhode.core.status import Status
 from polhode_scenarios.store.result import StoredResult
 from polhode_scenarios.store.sample import GoodCases
 from polhode_scenarios.store.shareable import shareable
+from polhode_scenarios.sweep.cases import CASE_NAME
 from polhode_scenarios.views.export.selection import rows_of
-from polhode_scenarios.views.summary import status_name
+
+ROUNDING = 1e-12
+"""Beside the largest number of a dataset, a smaller share than this is rounding error."""
+_MOST_ELEMENTS = 9
+_STATUS_NAMES = {status.value: status.name.lower().replace("_", " ") for status in Status}
+
+
+def status_name(code: int) -> str:
+    return _STATUS_NAMES.get(code, f"status {code}")
 
 
 class View:
     """An open result. `view[name]` keeps the case axis, and `view.one(name)` drops it."""
 
     def __init__(
-        self, datasets: Mapping[str, Dataset], attrs: Mapping[str, Any], case: int | None = None
+        self,
+        datasets: Mapping[str, Dataset],
+        attrs: Mapping[str, Any],
+        case: int | None = None,
+        cases: GoodCases | None = None,
     ) -> None:
         self.datasets, self.attrs = datasets, attrs
         self.total = len(datasets["status"])
         self.single = case is not None or self.total == 1
         """Whether one case is shown, which may be a failed one."""
-        self.cases = (
-            self.at(np.array(rows_of(datasets["case"], case)))
-            if self.single
-            else GoodCases(datasets)
-        )
+        if cases is None and self.single:
+            cases = self.at(np.array(rows_of(datasets["case"], case)))
+        self.cases = GoodCases(datasets) if cases is None else cases
         self.failed = 0 if self.single else self.total - self.cases.counts.get(Status.OK, 0)
         """How many cases of a sweep failed."""
         self.swept: list[str] = json.loads(attrs["swept"])
@@ -54,9 +67,9 @@ class View:
         if self.single or Status.REENTERED not in self.cases.counts:
             return self
         failed = ~np.isin(self.datasets["status"][()], [Status.OK, Status.REENTERED])
-        view = View(self.datasets, self.attrs)
         status = Dataset(failed, "1", "Failed, and not by re-entry", ("case",))
-        view.cases = self.at(GoodCases({**self.datasets, "status": status}).rows)
+        rows = GoodCases({**self.datasets, "status": status}).rows
+        view = View(self.datasets, self.attrs, cases=self.at(rows))
         view._with_reentered = True
         return view
 
@@ -87,6 +100,32 @@ class View:
         """The names of a dataset's axes after the case axis."""
         dataset = self.datasets[name]
         return list(dataset.dims[1:] if dataset.per_case else dataset.dims)
+
+    @property
+    def outputs(self) -> list[str]:
+        """The outputs that have a value for each case."""
+        others = ("case", CASE_NAME, "status", *self.swept)
+        return [key for key, item in self.datasets.items() if key not in others and item.per_case]
+
+    @property
+    def headline(self) -> list[str]:
+        """The analysis's main outputs, whole or reduced, in its own order."""
+        mains, names = json.loads(self.attrs["headline"]), self.outputs
+        found = (name for main in mains for name in names if f"{name}_".startswith(f"{main}_"))
+        return list(dict.fromkeys(found))
+
+    def is_history(self, name: str) -> bool:
+        dims = self.datasets[name].dims
+        return len(dims) > 1 and dims[1].startswith("time")
+
+    def elements(self, name: str) -> Iterator[tuple[tuple[int, ...], Floats]]:
+        """Each element of a small numeric dataset, with its index; of a history, at its end."""
+        stored, in_time = self.datasets[name].values, self.is_history(name)
+        shape = stored.shape[2:] if in_time else stored.shape[1:]
+        if stored.dtype.kind in "iuf" and stored.size and math.prod(shape) <= _MOST_ELEMENTS:
+            values = self[name][:, -1] if in_time else self[name]
+            for index in np.ndindex(shape):
+                yield index, np.ascontiguousarray(values[:, *index], np.float64)
 
     @functools.cached_property
     def settings(self) -> dict[str, Any]:
