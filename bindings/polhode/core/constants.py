@@ -2,4 +2,3 @@
 
 DAY_S = 86400
 GAP_IN_STEPS = 5  # an attitude file has a gap where rows are this many usual steps apart
-NORMAL_MAD = 1.4826  # a Gaussian's standard deviation over its median absolute deviation

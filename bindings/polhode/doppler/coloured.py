@@ -1,7 +1,7 @@
 """The covariance when errors are correlated in time.
 
-Two things show that. A residual's likeness to the next on its track gives the short correlation,
-as of changes of phase that share an epoch. The scatter between stretches of the arc gives the slow.
+The lag-one autocorrelation along each track gives the short correlation, as of phase differences
+that share an epoch. Batch means over the arc give the slow one.
 """
 
 from typing import Any, NamedTuple
@@ -10,6 +10,7 @@ import numpy as np
 
 from polhode.core.quantity import Floats
 from polhode.doppler.tracks import Lags
+from polhode.statistics.noise import chi_square_limit, lag_one_spectrum
 from polhode_engine.doppler import layout
 
 _A, _C = layout.INFORMATION, layout.TIME_COUPLING
@@ -22,11 +23,12 @@ _MATRIX = np.array(
     ]
 )
 _VECTOR = [*range(layout.PROJECTION, layout.PROJECTION + 3), layout.TIME_PROJECTION]
-_STRETCHES = (64, 16)
-_FEWEST_STRETCHES, _FEWEST_EACH = 4, 8
-_SIGNIFICANT = {False: 4.5, True: 2.5}  # in sigmas; a phase is seldom free of slow errors
-_WHITE_PHASE = -0.5
-_MOST_LIKENESS = 0.99
+_BATCH_COUNTS = (64, 16)
+_FEWEST_BATCHES, _FEWEST_PER_BATCH = 4, 8
+_DOPPLER_SIGMAS = 4.5  # at which an excess of variance is significant
+_PHASE_SIGMAS = 2.5  # lower, since carrier phase is seldom free of slow errors
+_WHITE_PHASE = -0.5  # the correlation of differences of white noise
+_MOST_CORRELATION = 0.99
 
 
 class Coloured(NamedTuple):
@@ -61,26 +63,25 @@ def coloured(history: Floats, priors: Floats, mean_square: float, lags: Lags | N
     x, white = formal @ projection[solved], formal @ information @ formal
     noise, edge = white, 0.0
     if lags and lags.pairs:
-        likeness = _likeness(lags)
-        noise = formal @ _shaped(information, lags, within, likeness) @ formal
-        edge = -2 * min(likeness, 0.0) / lags.epochs  # what each cut between stretches adds
+        correlation = _correlation(lags)
+        noise = formal @ _coloured_information(information, lags, within, correlation) @ formal
+        edge = -2 * min(correlation, 0.0) / lags.epochs  # what each cut between batches adds
 
     excess, usual = np.zeros(len(solved)), noise.diagonal()
-    for wanted in _STRETCHES:
-        count = int(min(wanted, len(history) // 2, history[-1, layout.USED] / _FEWEST_EACH))
-        if count >= _FEWEST_STRETCHES:
+    for wanted in _BATCH_COUNTS:
+        count = int(min(wanted, len(history) // 2, history[-1, layout.USED] / _FEWEST_PER_BATCH))
+        if count >= _FEWEST_BATCHES:
             ends = history[(np.arange(1, count + 1) * len(history)) // count - 1]
             matrices, vectors = normal_equations(np.diff(ends, axis=0, prepend=0.0))
             matrices = matrices[:, *within]
-            pulls = (vectors[:, solved] - matrices @ x) @ formal
+            influence = (vectors[:, solved] - matrices @ x) @ formal
             shares = np.einsum("ij,njk,ki->ni", formal, matrices, formal)
             shares /= shares.sum(axis=0) + np.finfo(float).tiny
-            pulls -= shares * pulls.sum(axis=0)  # the prior's own
+            influence -= shares * influence.sum(axis=0)  # less the influence of the prior
             freedom = np.maximum(1 / np.maximum((shares**2).sum(axis=0), 1e-9) - 1, 1.0)
-            found = (pulls**2).sum(axis=0) * (freedom + 1) / freedom
+            found = (influence**2).sum(axis=0) * (freedom + 1) / freedom
             expected = (usual + edge * count * white.diagonal()) * max(mean_square, 1.0)
-            third = 2 / (9 * freedom)  # Wilson and Hilferty's form of chi-square
-            limit = (1 - third + _SIGNIFICANT[bool(lags)] * np.sqrt(third)) ** 3
+            limit = chi_square_limit(freedom, _PHASE_SIGMAS if lags else _DOPPLER_SIGMAS)
             excess = np.maximum(excess, np.where(found > limit * expected, found - expected, 0.0))
 
     plain = noise + (formal * prior) @ formal
@@ -91,14 +92,16 @@ def coloured(history: Floats, priors: Floats, mean_square: float, lags: Lags | N
     return Coloured(estimate, covariance, widening, noise is not white or bool(excess.any()))
 
 
-def _likeness(lags: Lags) -> float:
-    """Near its limit the covariance is very sensitive to it, so that is taken if it may hold."""
+def _correlation(lags: Lags) -> float:
+    """That of white phase noise if the data allow it, since the covariance is sensitive there."""
     found = lags.correlation
     return _WHITE_PHASE if found < _WHITE_PHASE + 2 / np.sqrt(lags.pairs) else found
 
 
-def _shaped(information: Floats, lags: Lags, within: Any, likeness: float) -> Floats:
-    """The information, times the noise's spectrum at the pace of each combination of gradients."""
+def _coloured_information(
+    information: Floats, lags: Lags, within: Any, correlation: float
+) -> Floats:
+    """The information, times the noise's spectrum at the frequency of each principal gradient."""
 
     def root(matrix: Floats) -> Floats:
         size = np.sqrt(matrix.diagonal()) + 1e-100
@@ -107,10 +110,6 @@ def _shaped(information: Floats, lags: Lags, within: Any, likeness: float) -> Fl
 
     whitening = np.linalg.inv(root(lags.gradients[within]))
     cosines, axes = np.linalg.eigh(whitening @ lags.gradient_pairs[within] @ whitening.T)
-    cosines, likeness = np.clip(cosines, -1.0, 1.0), min(likeness, _MOST_LIKENESS)
-    if likeness < 0:  # a moving average, and otherwise an autoregression
-        spectrum = 1 + 2 * likeness * cosines
-    else:
-        spectrum = (1 - likeness**2) / (1 - 2 * likeness * cosines + likeness**2)
+    spectrum = lag_one_spectrum(min(correlation, _MOST_CORRELATION), np.clip(cosines, -1.0, 1.0))
     axes = root(information) @ axes
     return np.asarray(axes * spectrum @ axes.T)

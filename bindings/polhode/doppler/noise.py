@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from polhode.core.quantity import Floats, floats
+from polhode.statistics.noise import chi_square_limit
 
 _SIGNIFICANT_SIGMAS = 4.5
 _TIGHTEST_EDIT = 0.1
@@ -23,11 +24,10 @@ def noise_ratio(chi_square: float, freedom: float, edit: float | None, *, clock:
     """The true over the stated noise, if the residuals show that it is above 1; otherwise 1."""
     if freedom < 1:
         return 1.0
-    found, third = chi_square / freedom, 2 / (9 * freedom)
+    found = chi_square / freedom
     # An edit about each epoch's median cuts less off the residuals than one about the estimate.
     expected = 1.0 if edit is None or clock else _kept_variance(edit)
-    limit = (1 - third + _SIGNIFICANT_SIGMAS * np.sqrt(third)) ** 3  # Wilson and Hilferty
-    if not found > limit * expected:
+    if not found > chi_square_limit(freedom, _SIGNIFICANT_SIGMAS) * expected:
         return 1.0
     if edit is None:
         return float(np.sqrt(found))

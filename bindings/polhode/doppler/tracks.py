@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode.core.constants import NORMAL_MAD
 from polhode.core.quantity import Floats
 from polhode.doppler.measurements import aligned_table
+from polhode.statistics.outliers import robust_sigma
 from polhode_engine.doppler import layout
 from polhode_engine.doppler.filter import linearise_all
 from polhode_engine.doppler.layout import PADDING, Indices
@@ -113,9 +113,7 @@ def robust_errors(
             ordered, sizes = error[np.lexsort((error, epoch))], np.bincount(epoch)
             first = np.cumsum(sizes) - sizes
             error -= (ordered[first + (sizes - 1) // 2] + ordered[first + sizes // 2])[epoch] / 2
-        spread = (
-            max(NORMAL_MAD * np.median(np.abs(error[error != 0])), 1e-9) if error.any() else 1.0
-        )
+        spread = max(robust_sigma(error[error != 0]), 1e-9) if error.any() else 1.0
         if remaining:
             good = np.abs(error) <= _FIT_SPREADS * spread
             kept = centred(rows, good, epoch)[:, good] / spread

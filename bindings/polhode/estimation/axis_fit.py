@@ -8,15 +8,16 @@ from numpy.typing import NDArray
 from scipy.linalg import null_space
 from scipy.optimize import least_squares
 
-from polhode.core.constants import NORMAL_MAD
+from polhode.core.geometry import unit
 from polhode.core.quantity import Floats
 from polhode.core.status import Status
-from polhode.estimation.coning import coning_terms, long_run_variance
+from polhode.estimation.coning import coning_terms, effective_variance
+from polhode.statistics.outliers import is_outlier, robust_sigma
 
 _FEWEST_SAMPLES = 10
 _OUTLIER_SIGMAS = 5.0
-_MOST_EDITS = 8
-_RIVAL_SIGMAS = 5.0  # a second direction must fit this much worse to be ruled out
+_MOST_ROUNDS = 8
+_AMBIGUITY_SIGMAS = 5.0  # a second direction must fit this much worse to be ruled out
 _GREATEST_SIGMA = math.radians(20.0)  # beyond this, a linear covariance means little
 
 
@@ -32,29 +33,23 @@ class AxisFit(NamedTuple):
     rms: float = math.nan
 
 
-def _unit(vector: Floats) -> Floats:
-    return vector / np.linalg.norm(vector)
-
-
 def _candidates(reference: Floats, measured: Floats, free_scale: bool) -> list[Floats]:
     """Scaled axes that minimise the residuals, the best first.
 
     A reference that keeps near one plane leaves two, mirrored in that plane.
     """
-    left, strengths, right = np.linalg.svd(reference, full_matrices=False)
+    left, singular, right = np.linalg.svd(reference, full_matrices=False)
     target = left.T @ measured
-    linear = target / np.maximum(
-        strengths, 1e-12 * (strengths[0] + np.linalg.norm(target)) + 1e-300
-    )
+    linear = target / np.maximum(singular, 1e-12 * (singular[0] + np.linalg.norm(target)) + 1e-300)
     if free_scale:
         return [linear @ right]
     lift = math.sqrt(max(1 - linear[0] ** 2 - linear[1] ** 2, 0.01))
-    starts = (_unit(np.r_[linear[:2], side * lift]) for side in (1, -1))
-    fits = [least_squares(lambda v: strengths * _unit(v) - target, s, method="lm") for s in starts]
-    return [_unit(fit.x) @ right for fit in sorted(fits, key=lambda fit: fit.cost)]
+    starts = (unit(np.r_[linear[:2], side * lift]) for side in (1, -1))
+    fits = [least_squares(lambda v: singular * unit(v) - target, s, method="lm") for s in starts]
+    return [unit(fit.x) @ right for fit in sorted(fits, key=lambda fit: fit.cost)]
 
 
-def _without(terms: Floats, values: Floats, used: NDArray[np.bool_]) -> Floats:
+def _residuals(terms: Floats, values: Floats, used: NDArray[np.bool_]) -> Floats:
     """The values less their least-squares fit by the columns of `terms`."""
     return np.asarray(values - terms @ np.linalg.lstsq(terms[used], values[used])[0])
 
@@ -64,11 +59,11 @@ def _inliers(
 ) -> NDArray[np.bool_]:
     """The samples that are not far from a linear fit, starting from those that are `used`."""
     design = np.hstack([reference, terms])
-    for _ in range(_MOST_EDITS):
-        residuals = _without(design, measured, used)
-        offsets = np.abs(residuals - np.median(residuals))
-        spread = max(NORMAL_MAD * np.median(offsets), 1e-6 * np.abs(reference).max())
-        near = offsets <= _OUTLIER_SIGMAS * spread
+    for _ in range(_MOST_ROUNDS):
+        residuals = _residuals(design, measured, used)
+        residuals -= np.median(residuals)
+        sigma = max(robust_sigma(residuals), 1e-6 * np.abs(reference).max())
+        near = ~is_outlier(residuals, sigma, _OUTLIER_SIGMAS)
         if np.array_equal(near, used):
             break
         used = near
@@ -88,27 +83,27 @@ def fit_axis(
     if used.sum() < _FEWEST_SAMPLES:
         return AxisFit(Status.NO_DATA, used)
 
-    design, target = (_without(terms, each, used)[used] for each in (reference, measured))
-    best, *rivals = _candidates(design, target, free_scale)
+    design, target = (_residuals(terms, each, used)[used] for each in (reference, measured))
+    best, *others = _candidates(design, target, free_scale)
     residuals = target - design @ best
     scale = float(np.linalg.norm(best))
-    variance = long_run_variance(residuals, 2 + terms.shape[1] + free_scale)
+    variance = effective_variance(residuals, 2 + terms.shape[1] + int(free_scale))
     if not scale > 0:
         return AxisFit(Status.NO_FIT, used)
     axis = best / scale
     across = null_space(axis[None])
-    jacobian = design @ np.column_stack([scale * across, *[axis] * free_scale])
-    _, strengths, right = np.linalg.svd(jacobian, full_matrices=False)
-    root = across @ right.T[:2] / np.maximum(strengths, 1e-100)
+    directions = np.column_stack([scale * across, axis]) if free_scale else scale * across
+    _, singular, right = np.linalg.svd(design @ directions, full_matrices=False)
+    root = across @ right.T[:2] / np.maximum(singular, 1e-100)
     covariance = variance * root @ root.T
 
-    def is_plausible(rival: Floats) -> bool:
-        distinct = np.linalg.norm(rival - axis) > max(3 * math.sqrt(covariance.trace()), 1e-3)
-        excess = np.sum((target - design @ rival) ** 2) - residuals @ residuals
-        return bool(distinct and excess < _RIVAL_SIGMAS**2 * variance)
+    def is_plausible(other: Floats) -> bool:
+        distinct = np.linalg.norm(other - axis) > max(3 * math.sqrt(covariance.trace()), 1e-3)
+        excess = np.sum((target - design @ other) ** 2) - residuals @ residuals
+        return bool(distinct and excess < _AMBIGUITY_SIGMAS**2 * variance)
 
-    singular = strengths[-1] <= 1e-9 * np.abs(reference).max()
-    if singular or covariance.trace() > _GREATEST_SIGMA**2 or any(map(is_plausible, rivals)):
+    degenerate = singular[-1] <= 1e-9 * np.abs(reference).max()
+    if degenerate or covariance.trace() > _GREATEST_SIGMA**2 or any(map(is_plausible, others)):
         return AxisFit(Status.NO_FIT, used)
     rms = math.sqrt(np.mean(residuals**2))
     offsets = np.linalg.lstsq(terms[used], (measured - reference @ best)[used])[0]

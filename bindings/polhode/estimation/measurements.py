@@ -7,13 +7,13 @@ from typing import Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode.core.constants import NORMAL_MAD
 from polhode.core.errors import InputError
 from polhode.core.quantity import Floats
 from polhode.core.warn import warn_once
 from polhode.estimation.mapping import SENSORS, TelemetryFile
 from polhode.estimation.sensors.base import Sensor
 from polhode.estimation.telemetry import by_sensor, read_telemetry
+from polhode.statistics.outliers import robust_sigma
 from polhode.time.instants import Instant, format_time, seconds_since
 
 Indices: TypeAlias = NDArray[np.int64]
@@ -142,7 +142,7 @@ def _first_sigma(part: Measurements) -> Floats:
         return part.sigma
     steps = np.abs(part.sensor.difference(part.values[1:], part.values[:-1])) / part.sigma[1:]
     steps = steps[steps > 0]
-    return part.sigma * (NORMAL_MAD * np.median(steps) / np.sqrt(2) if len(steps) else 1.0)
+    return part.sigma * (robust_sigma(steps) / np.sqrt(2) if len(steps) else 1.0)
 
 
 def read_measurements(

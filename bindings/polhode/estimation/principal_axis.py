@@ -10,15 +10,16 @@ from polhode.core.errors import InputError, require
 from polhode.core.geometry import norm, require_direction, toward, transverse_axes, unit
 from polhode.core.quantity import Floats, Quantity, floats
 from polhode.core.result import Result, keeping_warnings, output
+from polhode.statistics.noise import long_run_variance
 from polhode.statistics.overtones import overtones
-from polhode.statistics.spectral_lines import fit_tones
+from polhode.statistics.periodogram import Periodogram
+from polhode.statistics.spectral_lines import fit_spectral_lines
 from polhode.time.instants import elapsed_seconds, parse_times, seconds_since
 
-_BLOCKS = 32  # stretches whose scatter gives the uncertainty, so that errors may be correlated
-_MOST_BINS = 1 << 22
+_BATCHES = 32  # for the batch means that give the sigma, so that errors may be correlated
 _LONGEST_TURN_RAD = 2.0  # over a longer step, the rates at its ends do not tell the turn
 _LARGEST_MISMATCH = 0.25
-# Swinging booms are lopsided springs, so the path's centre is off the axis on which it will settle.
+# The booms' restoring torque is asymmetric, so the path's centre is off the equilibrium axis.
 _OFF_CENTRE = 0.1  # 1 sigma, over the swing squared; fitted to simulated breaks
 
 
@@ -60,14 +61,14 @@ def estimate_spin_axis(
     nominal = Quantity((3,)).check(nominal_axis, "nominal_axis")
     require_direction(nominal, "nominal_axis")
     to_inertial = Rotation.from_quat(attitude).as_matrix()
-    # In space the rate circles the momentum. The fit removes what a part circle leaves over.
+    # In space the rate circles the momentum. The fit removes the bias of a partial circle.
     momentum = unit(np.einsum("kij,kj->i", to_inertial, rate))
     in_body = momentum @ to_inertial
     rough_axis = unit(in_body.mean(axis=0))
     across = np.array(transverse_axes(rough_axis))
     path = in_body @ across.T
-    leak = across @ to_inertial.mT @ np.array(transverse_axes(momentum)).T
-    steady = np.concatenate([np.broadcast_to(np.eye(2), leak.shape), leak], axis=2)
+    by_momentum = across @ to_inertial.mT @ np.array(transverse_axes(momentum)).T
+    steady = np.concatenate([np.broadcast_to(np.eye(2), by_momentum.shape), by_momentum], axis=2)
 
     def design(frequency: float) -> Floats:
         return np.concatenate([steady, _waves(frequency * time, np.ones_like(time))], axis=2)
@@ -76,7 +77,8 @@ def estimate_spin_axis(
         return float(np.sum(_fit(design(frequency), path)[1] ** 2))
 
     # A rigid body nutates no faster than it spins.
-    peak = _strongest_frequency(time, _fit(steady, path)[1], 1.1 * norm(rate).mean())
+    peaks = Periodogram(time).peaks(_fit(steady, path)[1])
+    peak = next(iter(peaks[peaks <= 1.1 * norm(rate).mean()]), 0.0)
     cycle = 2 * np.pi / np.ptp(time)
     trials = np.maximum(peak + cycle * np.linspace(-1, 1, 9), cycle / 2)
     start = min(trials, key=misfit)
@@ -93,7 +95,7 @@ def estimate_spin_axis(
     along = (in_body @ rough_axis).mean()
     swing = np.sqrt(np.sum(solution[4:] ** 2) / 2)
     centre = solution[:2]
-    ringing = _ringing_centre(time, path - leak @ solution[2:4], norm(rate).mean())
+    ringing = _ringing_centre(time, path - by_momentum @ solution[2:4], norm(rate).mean())
     unexplained = np.hypot(sigma, residual.std())
     smooth = np.mean(np.diff(residual, axis=0) ** 2) < 0.2 * residual.var()
     if ringing and frequency > 2 * cycle and ringing[1] < unexplained:
@@ -113,15 +115,15 @@ def estimate_spin_axis(
 def _ringing_centre(
     time: Floats, path: Floats, spin_rad_s: float
 ) -> tuple[Floats, float, float] | None:
-    """The path's centre, its sigma and the rms swing, unless a rigid body could have drawn it."""
-    tones = fit_tones(time, path)
-    swing = float(np.linalg.norm(tones.strength) / np.sqrt(2))
+    """The path's centre, its sigma and the rms swing, or None if it shows a single mode."""
+    lines = fit_spectral_lines(time, path)
+    swing = float(np.linalg.norm(lines.rms_amplitude) / np.sqrt(2))
     # An error in the momentum's direction, or a torque, shows at the spin rate.
-    at_spin = np.abs(tones.frequency_rad_s - spin_rad_s) < tones.cell_rad_s / 2
-    if np.sum(~overtones(tones, swing)[0] & ~at_spin) < 2:
+    at_spin = np.abs(lines.frequency_rad_s - spin_rad_s) < lines.resolution_rad_s / 2
+    if np.sum(~overtones(lines, swing)[0] & ~at_spin) < 2:
         return None
-    noise = np.sqrt(np.mean(tones.mean_sigma**2))
-    return tones.mean, float(np.hypot(noise, _OFF_CENTRE * swing**2)), swing
+    noise = np.sqrt(np.mean(lines.mean_sigma**2))
+    return lines.mean, float(np.hypot(noise, _OFF_CENTRE * swing**2)), swing
 
 
 def sample_seconds(time_s: ArrayLike) -> Floats:
@@ -149,8 +151,8 @@ def _checked(
     for key, values in (("quaternion", attitude), ("rate_deg_s", rate)):
         if len(values) != len(time):
             raise InputError(f"has {len(values)} rows, but time_s has {len(time)}", key)
-    if len(time) < 2 * _BLOCKS:
-        raise InputError(f"has {len(time)} samples; must have {2 * _BLOCKS} or more", "time_s")
+    if len(time) < 2 * _BATCHES:
+        raise InputError(f"has {len(time)} samples; must have {2 * _BATCHES} or more", "time_s")
     require(np.diff(time) > 0, "time_s", time[1:], "must be later than the time before it")
     length = np.linalg.norm(attitude, axis=1)
     require(np.abs(length - 1) < 1e-3, "quaternion", attitude, "must have length 1")
@@ -197,23 +199,13 @@ def _fit(terms: Floats, path: Floats) -> tuple[Floats, Floats]:
     return floats(solution), path - (flat @ solution).reshape(path.shape)
 
 
-def _strongest_frequency(time: Floats, path: Floats, highest: float) -> float:
-    """The peak of the spectrum in rad/s, from samples dropped into even bins."""
-    step = max(float(np.median(np.diff(time))), np.ptp(time) / _MOST_BINS)
-    bins = np.rint((time - time[0]) / step).astype(np.intp)
-    size = 4 << int(bins[-1]).bit_length()
-    power = sum(np.abs(np.fft.rfft(np.bincount(bins, part), size)) ** 2 for part in path.T)
-    frequencies = 2 * np.pi * np.fft.rfftfreq(size, step)
-    return float(frequencies[np.argmax(np.where(frequencies <= highest, power, 0.0))])
-
-
 def _sigma_of_mean(terms: Floats, residual: Floats) -> float:
-    """The first two terms' uncertainty, from how much each stretch of the data moves them."""
+    """The first two terms' uncertainty, from the long-run variance of each sample's influence."""
     normal = np.einsum("kij,kil->jl", terms, terms)
     weights = np.linalg.inv(normal + 1e-9 * np.eye(len(normal)))[:2]
     if np.trace(weights) * len(terms) > 1e4:
         problem = "the samples do not go round the spin and the nutation; use more, or another step"
         raise InputError(problem, "time_s")
     influence = np.einsum("kij,ki->kj", terms, residual) @ weights.T
-    moves = np.array([block.sum(axis=0) for block in np.array_split(influence, _BLOCKS)])
-    return float(np.sqrt(np.sum(moves**2) / 2 * _BLOCKS / (_BLOCKS - 2)))
+    variance, _ = long_run_variance(influence, len(influence) // _BATCHES)
+    return float(np.sqrt(variance * len(influence) * _BATCHES / (_BATCHES - 2)))

@@ -9,14 +9,15 @@ from polhode.core.errors import InputError, require
 from polhode.core.quantity import Floats, Quantity
 from polhode.core.warn import warn_once
 from polhode.estimation.principal_axis import sample_seconds
+from polhode.statistics.outliers import spike_free
 from polhode.statistics.overtones import overtones
-from polhode.statistics.spectral_lines import Complexes, fit_tones
+from polhode.statistics.spectral_lines import Complexes, fit_spectral_lines
 
 _FEWEST_SAMPLES = 64
 _FEWEST_SAMPLES_A_SPIN = 2.5
 _FEWEST_SPINS = 4
 _ONSET_RATIO = 16.0  # of the variance after a break to that before it
-# Sigmas for what a finite swing adds, over its square; fitted to simulated breaks.
+# Sigmas of the nonlinear shifts, over the swing squared; fitted to simulated breaks.
 _RATIO_SHIFT = 0.3  # relative
 _RESONANT_SHIFT = 0.15  # relative, over the relative gap between two lines
 _SPIN_SHIFT = 0.2  # relative
@@ -42,7 +43,7 @@ class Lines:
         spin_axis: Its direction, with `spin_axis_sigma_deg` for each transverse component.
         start_s: The first time used, which is just after the break if the stretch holds it.
         rate_before_deg_s: The steady rate before that break, or NaN.
-        noise_deg_s: What the fit leaves of each axis, rms.
+        noise_deg_s: The rms residual of each axis.
         resolution_ratio: Modes much closer than this may show as one line.
         highest_ratio: Half the sampling rate. A faster mode shows at a false frequency.
     """
@@ -100,28 +101,28 @@ def find_lines(
             "time_s",
         )
 
-    tones = fit_tones(time, rate)
-    if not tones.steady:
+    fitted = fit_spectral_lines(time, rate)
+    if not fitted.steady:
         raise InputError(
             "does not ring steadily; give a stretch without a manoeuvre or a second event, "
             "or a longer one",
             "rate_deg_s",
         )
-    spin = float(np.linalg.norm(tones.mean))
-    axis, spin_rad_s = tones.mean / spin, np.radians(spin)
-    swing = float(np.linalg.norm(tones.strength)) / spin
-    spin_sigma = np.linalg.norm([*(tones.mean_sigma * axis), bias_sigma_deg_s, scale_sigma * spin])
-    across = np.sqrt(np.sum(tones.mean_sigma**2 * (1 - axis**2)) / 2 + bias_sigma_deg_s**2)
-    ratio = tones.frequency_rad_s / spin_rad_s
-    overtone, blend = overtones(tones, swing)
+    spin = float(np.linalg.norm(fitted.mean))
+    axis, spin_rad_s = fitted.mean / spin, np.radians(spin)
+    swing = float(np.linalg.norm(fitted.rms_amplitude)) / spin
+    spin_sigma = np.linalg.norm([*(fitted.mean_sigma * axis), bias_sigma_deg_s, scale_sigma * spin])
+    across = np.sqrt(np.sum(fitted.mean_sigma**2 * (1 - axis**2)) / 2 + bias_sigma_deg_s**2)
+    ratio = fitted.frequency_rad_s / spin_rad_s
+    overtone, blend = overtones(fitted, swing)
     ratio_sigma = np.hypot(
-        np.hypot(tones.frequency_sigma_rad_s, blend) / spin_rad_s, ratio * spin_sigma / spin
+        np.hypot(fitted.frequency_sigma_rad_s, blend) / spin_rad_s, ratio * spin_sigma / spin
     )
-    shift = _shift_sigma(ratio, tones.strength / spin, tones.cell_rad_s / spin_rad_s)
-    poles = 1j * tones.frequency_rad_s - tones.decay_per_s
-    amplitude = tones.amplitude * np.exp(poles * (time[0] - tones.middle_s))[:, None]
+    shift = _shift_sigma(ratio, fitted.rms_amplitude / spin, fitted.resolution_rad_s / spin_rad_s)
+    poles = 1j * fitted.frequency_rad_s - fitted.decay_per_s
+    amplitude = fitted.amplitude * np.exp(poles * (time[0] - fitted.middle_s))[:, None]
     highest = float(np.pi / step_s / spin_rad_s)
-    if np.any(tones.noise > 2.5 * tones.white_noise):
+    if np.any(fitted.noise > 2.5 * fitted.white_noise):
         warn_once(
             "the ringing leaves far more of the gyro data unexplained than white noise would; "
             "does the stretch hold a manoeuvre or a second event?"
@@ -130,8 +131,8 @@ def find_lines(
         frequency_ratio=ratio[~overtone],
         frequency_ratio_sigma=np.hypot(ratio_sigma, shift)[~overtone],
         amplitude_deg_s=amplitude[~overtone],
-        amplitude_sigma_deg_s=tones.amplitude_sigma[~overtone],
-        decay_per_s=tones.decay_per_s[~overtone],
+        amplitude_sigma_deg_s=fitted.amplitude_sigma[~overtone],
+        decay_per_s=fitted.decay_per_s[~overtone],
         overtone_ratio=ratio[overtone],
         overtone_amplitude_deg_s=amplitude[overtone],
         spin_rate_deg_s=spin,
@@ -141,8 +142,8 @@ def find_lines(
         start_s=float(time[0]),
         rate_before_deg_s=before,
         rate_before_sigma_deg_s=before_sigma,
-        noise_deg_s=tones.noise,
-        resolution_ratio=float(tones.cell_rad_s / spin_rad_s),
+        noise_deg_s=fitted.noise,
+        resolution_ratio=float(fitted.resolution_rad_s / spin_rad_s),
         highest_ratio=highest,
     )
 
@@ -168,15 +169,15 @@ def _checked(time_s: ArrayLike, rate_deg_s: ArrayLike) -> tuple[Floats, Floats]:
         problem = f"has the shape {rate.shape}; must be ({len(time)}, 3), a row for each time"
         raise InputError(problem, "rate_deg_s")
     require(np.diff(time) > 0, "time_s", time[1:], "must be later than the time before it")
-    whole = np.isfinite(rate).all(axis=1)
-    if whole.sum() < _FEWEST_SAMPLES:
-        problem = f"has {whole.sum()} whole samples; must have {_FEWEST_SAMPLES} or more"
+    complete = np.isfinite(rate).all(axis=1)
+    if complete.sum() < _FEWEST_SAMPLES:
+        problem = f"has {complete.sum()} whole samples; must have {_FEWEST_SAMPLES} or more"
         raise InputError(problem, "rate_deg_s")
-    return time[whole], rate[whole]
+    return time[complete], rate[complete]
 
 
 def _onset(turns: Floats, rate: Floats) -> int:
-    """The first sample after the break, where the variance leaps; 0 if it does not."""
+    """The first sample after the break, where the variance jumps; 0 if it does not."""
     from scipy.ndimage import median_filter
 
     smooth = np.array([median_filter(axis, 5, mode="mirror") for axis in rate.T]).T
@@ -191,10 +192,10 @@ def _onset(turns: Floats, rate: Floats) -> int:
     early, late = running_variance(smooth)[split - 1], running_variance(smooth[::-1])[::-1][split]
     cost = split * np.log(early) + (len(rate) - split) * np.log(late)
     # A short piece of a slow ringing varies little too, but by more than the noise.
-    leaps = (late > _ONSET_RATIO * early) & ((early < 2 * noise) | (turns[split] > _FEWEST_SPINS))
-    if not leaps.any():
+    jumps = (late > _ONSET_RATIO * early) & ((early < 2 * noise) | (turns[split] > _FEWEST_SPINS))
+    if not jumps.any():
         return 0
-    first = int(split[leaps][np.argmin(cost[leaps])]) + 2
+    first = int(split[jumps][np.argmin(cost[jumps])]) + 2
     if len(rate) - first < _FEWEST_SAMPLES:
         problem = f"starts to ring only {len(rate) - first} samples before its end; give more"
         raise InputError(problem, "rate_deg_s")
@@ -204,8 +205,7 @@ def _onset(turns: Floats, rate: Floats) -> int:
 def _steady_rate(rate: Floats) -> tuple[Floats, Floats]:
     """The mean and its sigma, if the samples are noise about a constant."""
     if len(rate) >= 16:
-        off = np.abs(rate - np.median(rate, axis=0))
-        rate = rate[np.all(off <= 4 * np.quantile(off, 0.9, axis=0), axis=1)]
+        rate = rate[spike_free(rate)]
         variance = rate.var(axis=0, ddof=1)
         if variance.sum() <= np.diff(rate, axis=0).var(axis=0).sum() + 1e-24:
             return rate.mean(axis=0), np.sqrt(variance / len(rate))

@@ -1,24 +1,24 @@
-"""How much each measured value counts, given what a fit leaves over."""
+"""The weight of each measured value, and the factor on the sigmas, from a fit's residuals."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import median_filter
 from scipy.optimize import minimize_scalar
 
-from polhode.core.constants import NORMAL_MAD
 from polhode.core.quantity import Floats
 from polhode.estimation.measurements import Measurements
 from polhode.fitting.prediction import Prediction
+from polhode.statistics.noise import significant_autocorrelation, variance_inflation
+from polhode.statistics.outliers import is_outlier, robust_sigma
 
-_FINEST = 1e-8  # of the rate: no integration follows telemetry more closely
+_LEAST_NOISE = 1e-8  # of the values: no integration follows telemetry more closely
 WIDE_SIGMAS = 5.0  # on a polhode this wide, a reading shows its own phase
 _SPIKE_SIGMAS = 10.0
-_SPIKE_NEIGHBOURS = 7
+_SPIKE_WINDOW = 7
 
 
-class Weighing(NamedTuple):
+class Weighting(NamedTuple):
     """How the samples are compared with a prediction."""
 
     matched: NDArray[np.bool_]
@@ -33,14 +33,14 @@ class Weighing(NamedTuple):
 
     @property
     def freedom(self) -> Floats:
-        """Each value's degrees of freedom. A sample that finds its own phase gives up one."""
+        """Each value's degrees of freedom. A sample whose phase is fitted loses one."""
         return np.isfinite(self.noise) * (1 - self.matched[:, None] / 3)
 
 
-def rough_weighing(data: Measurements, match: bool) -> Weighing:
+def initial_weighting(data: Measurements, match: bool) -> Weighting:
     """For use before anything is known of the noise or the nutation."""
     whole = data.is_of("gyro") & np.isfinite(data.values.sum(axis=1))
-    return Weighing(match & whole, 0 * data.values)
+    return Weighting(match & whole, 0 * data.values)
 
 
 def weigh(
@@ -49,9 +49,9 @@ def weigh(
     match: bool,
     unknowns: int,
     outlier_sigma: float | None,
-) -> Weighing:
+) -> Weighting:
     """The weights that suit a prediction. Each series has a noise of its own."""
-    found = rough_weighing(data, match)
+    found = initial_weighting(data, match)
     for rows, series in data.by_series():
         own = _weigh_series(series, prediction.rows(rows), match, unknowns, outlier_sigma)
         found.matched[rows], found.noise[rows] = own
@@ -64,78 +64,90 @@ def _weigh_series(
     match: bool,
     unknowns: int,
     outlier_sigma: float | None,
-) -> Weighing:
+) -> Weighting:
     """A reading at an unknown phase scatters about the mean, which adds to the sensor's noise."""
-    weighing = rough_weighing(data, match)
-    if weighing.matched.any():
-        sensor = _reweighed(data, prediction, weighing, 0 * weighing.noise, unknowns, WIDE_SIGMAS)
+    weighting = initial_weighting(data, match)
+    if weighting.matched.any():
+        sensor = _without_outliers(
+            data, prediction, weighting, 0 * weighting.noise, unknowns, WIDE_SIGMAS
+        )
         typical = np.nanmedian(sensor.noise / data.sigma) * data.sigma
         wide = prediction.width > WIDE_SIGMAS * typical[:, 0]
-        weighing = Weighing(weighing.matched & wide, typical + weighing.noise)
-    swing = prediction.swing * ~weighing.matched[:, None]
-    return _reweighed(data, prediction, weighing, swing, unknowns, outlier_sigma)
+        weighting = Weighting(weighting.matched & wide, typical + weighting.noise)
+    swing = prediction.swing * ~weighting.matched[:, None]
+    return _without_outliers(data, prediction, weighting, swing, unknowns, outlier_sigma)
 
 
-def _reweighed(
+def _without_outliers(
     data: Measurements,
     prediction: Prediction,
-    weighing: Weighing,
+    weighting: Weighting,
     swing: Floats,
     unknowns: int,
     outlier_sigma: float | None,
-) -> Weighing:
-    residual, freedom = weighing.residual(data, prediction), weighing.freedom
+) -> Weighting:
+    residual, freedom = weighting.residual(data, prediction), weighting.freedom
     used = np.isfinite(residual)
-    noise = _combined(data, residual, swing, freedom * used, unknowns)
+    noise = _total_noise(data, residual, swing, freedom * used, unknowns)
     for _ in range(2):  # spikes inflate the first estimate of the noise
-        offsets = np.abs(residual) / noise
-        usual = NORMAL_MAD * np.nanmedian(offsets / np.sqrt(freedom))
-        far = offsets > (outlier_sigma or _SPIKE_SIGMAS) * max(usual, data.sigma_known)
-        if outlier_sigma is None and far.any():
-            far &= _alone(offsets)
-        far |= (weighing.matched & far.any(axis=1))[:, None]  # its phase is spoiled too
+        scaled = residual / noise
+        sigma = robust_sigma(scaled / np.sqrt(freedom))
+        if data.sigma_known:
+            sigma = max(sigma, 1.0)
+        if outlier_sigma is None:
+            far = is_outlier(scaled, sigma, _SPIKE_SIGMAS, _SPIKE_WINDOW)
+        else:
+            far = is_outlier(scaled, sigma, outlier_sigma)
+        far |= (weighting.matched & far.any(axis=1))[:, None]  # an outlier spoils the phase too
         near = np.isfinite(residual) & ~far
         used = near if freedom[near].sum() > unknowns else used
-        noise = _combined(data, residual, swing, freedom * used, unknowns)
-    return Weighing(weighing.matched, np.where(used, noise, np.nan))
+        noise = _total_noise(data, residual, swing, freedom * used, unknowns)
+    return Weighting(weighting.matched, np.where(used, noise, np.nan))
 
 
-def _alone(offsets: Floats) -> NDArray[np.bool_]:
-    """Which tower over their neighbours, as a spike does and a fault of the model does not."""
-    around = np.full_like(offsets, np.nan)
-    for channel, known in enumerate(np.isfinite(offsets).T):
-        own = offsets[known, channel]
-        around[known, channel] = median_filter(own, _SPIKE_NEIGHBOURS, mode="mirror")
-    return offsets > _SPIKE_SIGMAS / 2 * around
-
-
-def _combined(
+def _total_noise(
     data: Measurements, residual: Floats, swing: Floats, freedom: Floats, unknowns: int
 ) -> Floats:
-    """The sensor's noise, given or else the likeliest, together with the swing."""
+    """The sensor's noise, stated or by maximum likelihood, combined with the nutation's scatter."""
     if data.sigma_known:
         return np.hypot(data.sigma, swing)
     used = freedom > 0
     shape, scatter, squares = (each[used] ** 2 for each in (data.sigma, swing, residual))
-    left = freedom[used] * max(freedom.sum() - unknowns, 1.0) / freedom.sum()
+    remaining = freedom[used] * max(freedom.sum() - unknowns, 1.0) / freedom.sum()
 
-    def unlikeliness(log_variance: float) -> float:
+    def cost(log_variance: float) -> float:
         variance = np.exp(log_variance) * shape + scatter
-        return float(np.sum(left * np.log(variance) + squares / variance))
+        return float(np.sum(remaining * np.log(variance) + squares / variance))
 
-    least = (_FINEST * max(np.nanmax(np.abs(data.values)), _FINEST)) ** 2
-    limits = np.log([least, 2 * least + np.max(squares / shape / left)])
-    likeliest = minimize_scalar(unlikeliness, bounds=limits).x
-    return np.hypot(np.exp(likeliest / 2) * data.sigma, swing)
-
-
-def autocorrelation(scaled: Floats) -> float:
-    """The correlation of each residual in `scaled[sample, channel]` with its channel's next."""
-    series = [column[np.isfinite(column)] for column in scaled.T]
-    return sum(float(each[1:] @ each[:-1]) for each in series) / (np.nansum(scaled**2) or 1.0)
+    least = (_LEAST_NOISE * max(np.nanmax(np.abs(data.values)), _LEAST_NOISE)) ** 2
+    limits = np.log([least, 2 * least + np.max(squares / shape / remaining)])
+    best = minimize_scalar(cost, bounds=limits).x
+    return np.hypot(np.exp(best / 2) * data.sigma, swing)
 
 
-def widening(reduced_chi_square: float, correlation: float, count: int) -> float:
-    """The factor on the sigmas, for residuals that exceed the noise or are not independent."""
-    persistent = min(correlation, 1 - 2 / count) if correlation > 3 / np.sqrt(count) else 0.0
-    return float(np.sqrt(max(reduced_chi_square, 1.0) * (1 + persistent) / (1 - persistent)))
+class ResidualStatistics(NamedTuple):
+    """Arrays with one entry for each row of the data."""
+
+    factor: Floats
+    """By which large or correlated residuals in the row's series widen the sigmas."""
+    systematic: Floats
+    """For each channel, the rms of the correlated part of the residuals."""
+
+
+def residual_statistics(
+    data: Measurements, residual: Floats, weighting: Weighting, unknowns: int
+) -> ResidualStatistics:
+    """Each series is judged alone, since one may be noise and another a fault of the model."""
+    factor, systematic = np.ones(len(residual)), np.zeros_like(residual)
+    freedom = weighting.freedom
+    share = max(freedom.sum() - unknowns, 1.0) / freedom.sum()
+    for rows, _ in data.by_series():
+        scaled = residual[rows] / weighting.noise[rows]
+        used = np.isfinite(scaled)
+        if used.any():
+            reduced = np.nansum(scaled**2) / max(share * freedom[rows].sum(), 1.0)
+            factor[rows] = np.sqrt(max(reduced, 1.0) * variance_inflation(scaled))
+            squares = np.where(used, residual[rows] ** 2, 0.0).sum(axis=0)
+            mean_square = squares / np.maximum(used.sum(axis=0), 1)
+            systematic[rows] = np.sqrt(significant_autocorrelation(scaled) * mean_square)
+    return ResidualStatistics(factor, systematic)

@@ -10,11 +10,11 @@ from polhode.estimation.mapping import SENSORS
 from polhode.estimation.measurements import Measurements
 from polhode.fitting.band import histories
 from polhode.fitting.model import ForwardModel
-from polhode.fitting.noise import Weighing, autocorrelation
-from polhode.fitting.residuals import leftover, widened
+from polhode.fitting.noise import Weighting, residual_statistics
 from polhode.fitting.result import FAR_BELOW_NOISE, POOR_FIT
 from polhode.fitting.space import Space
 from polhode.fitting.uncertainty import cube_covariance, uncertainty
+from polhode.statistics.noise import autocorrelation, sandwich_jacobian
 
 _RATE_CHANNELS = {f"{name}_deg_s": name for name in ("wx", "wy", "wz", "spin_rate")}
 
@@ -34,7 +34,7 @@ def case_outputs(
     whole: Measurements,
     data: Measurements,
     best: Solution,
-    weighing: Weighing,
+    weighting: Weighting,
     solutions: list[Solution],
     match: bool,
 ) -> dict[str, Any]:
@@ -42,18 +42,16 @@ def case_outputs(
 
     With `match`, gyro readings find their own phase.
     """
-    residual = weighing.residual(data, model.at(best.point, data))
-    left = leftover(data, residual, weighing, len(best.point))
+    residual = weighting.residual(data, model.at(best.point, data))
+    left = residual_statistics(data, residual, weighting, len(best.point))
     factors = np.broadcast_to(left.factor[:, None], residual.shape)[np.isfinite(data.values)]
-    inflated, factor = widened(best, factors), left.factor.max()
+    jacobian, factor = sandwich_jacobian(best.jacobian, factors), left.factor.max()
     # `uncertainty` divides by one factor, by which it also judges the other solutions.
-    found = uncertainty(
-        space, inflated._replace(jacobian=inflated.jacobian * factor), solutions, factor
-    )
+    found = uncertainty(space, best._replace(jacobian=jacobian * factor), solutions, factor)
 
-    used = np.isfinite(weighing.noise)
-    reduced = best.chi_square / max(weighing.freedom.sum() - len(best.point), 1.0)
-    scaled = residual / weighing.noise
+    used = np.isfinite(weighting.noise)
+    reduced = best.chi_square / max(weighting.freedom.sum() - len(best.point), 1.0)
+    scaled = residual / weighting.noise
     parts = [(autocorrelation(scaled[rows]), used[rows].sum()) for rows, _ in data.by_series()]
     found |= {
         "reduced_chi_square": reduced,
@@ -77,9 +75,9 @@ def case_outputs(
         name: np.hypot(*np.nan_to_num([_rms(unexplained[name]), _rms(averaging[name])]))
         for name in averaging
     }
-    covariance = cube_covariance(inflated.jacobian)
-    readings = weighing.matched if weighing.matched.any() else data.is_of("gyro")
-    noise = _rms(weighing.noise[readings]) if match else np.nan
+    covariance = cube_covariance(jacobian)
+    readings = weighting.matched if weighting.matched.any() else data.is_of("gyro")
+    noise = _rms(weighting.noise[readings]) if match else np.nan
     (fitted, sigma), curves = histories(model, best.point, covariance, whole, noise)
     residuals = whole.minus(fitted)
     residuals[: len(residual)] = residual
@@ -96,7 +94,7 @@ def case_outputs(
         "fitted": _named(whole, fitted),
         "fitted_sigma": band(_named(whole, sigma), whole.time_s),
         "residual": _named(whole, residuals),
-        "noise": _named(whole, extended(weighing.noise)),
+        "noise": _named(whole, extended(weighting.noise)),
         "curve": {name: curve for name, (curve, _) in curves.items()},
         "curve_sigma": band(curve_sigma, model.tables.propagate.output_times()),
     }

@@ -19,7 +19,7 @@ from polhode.estimation.measurements import Measurements
 from polhode.fitting.context import FitContext
 from polhode.fitting.misfit import is_gross_misfit
 from polhode.fitting.model import ForwardModel, Tables, batch_size
-from polhode.fitting.noise import Weighing, rough_weighing, weigh
+from polhode.fitting.noise import Weighting, initial_weighting, weigh
 from polhode.fitting.outputs import case_outputs
 from polhode.fitting.prediction import Prediction
 from polhode.fitting.settings import Fit
@@ -86,14 +86,14 @@ class Solver:
             self._begin_stage(*ends[index : index + 2])
             starts = self._starts_after(arc, starts)
         self._begin_stage(*ends[-2:])
-        solutions, weighing = self._fit_all(starts)
+        solutions, weighting = self._fit_all(starts)
         data, best = self._data, solutions[0]
         self._begin_stage(_LEAST_SQUARES_END, 1.0)
         if self._refine:
-            data, best, weighing = self._refined(best, weighing)
+            data, best, weighting = self._refined(best, weighting)
         solutions += solutions[:1] * (self._fit.starts - len(solutions))
         outputs = case_outputs(
-            self._model, self._space, self._whole, data, best, weighing, solutions, self._match
+            self._model, self._space, self._whole, data, best, weighting, solutions, self._match
         )
         if set(data.kinds) <= {"gyro", "spin_rate"}:
             outputs["search_misfit_deg_s"] = misfits
@@ -103,15 +103,15 @@ class Solver:
         return outputs | {
             "search_value": self._space.values(points),
             "averaging_shift": outputs["estimate"] - self._space.values(solutions[0].point),
-            "gross_misfit": self._is_gross_misfit(data, best, weighing),
+            "gross_misfit": self._is_gross_misfit(data, best, weighting),
             "converged": np.int8(best.converged),
             "propagations": np.int64(sum(self._trials)),
         }
 
-    def _is_gross_misfit(self, data: Measurements, best: Solution, weighing: Weighing) -> bool:
+    def _is_gross_misfit(self, data: Measurements, best: Solution, weighting: Weighting) -> bool:
         prediction = self._prediction(data, best.point)
-        residual = np.where(np.isnan(weighing.noise), np.nan, weighing.residual(data, prediction))
-        swing = np.where(weighing.matched[:, None], 0.0, prediction.swing)
+        residual = np.where(np.isnan(weighting.noise), np.nan, weighting.residual(data, prediction))
+        swing = np.where(weighting.matched[:, None], 0.0, prediction.swing)
         spin = max(data.peak_rate_deg_s, np.abs(self._tables.propagate.given_rate_deg_s).max())
         return is_gross_misfit(data, residual, swing, spin)
 
@@ -148,7 +148,7 @@ class Solver:
         weights = 1 / arc.sigma[np.isfinite(arc.values)]
 
         def compute() -> Floats:
-            errors = _errors(self._model, arc, rough_weighing(arc, self._match), points)
+            errors = _errors(self._model, arc, initial_weighting(arc, self._match), points)
             return np.asarray(np.average(np.abs(errors), 1, weights))
 
         key = *self._name, "misfits", len(arc.time_s), self._model.drop_divergent, points
@@ -156,19 +156,19 @@ class Solver:
         self._trials.append(len(points))
         return found
 
-    def _residuals(self, model: ForwardModel, arc: Measurements, weighing: Weighing) -> Residuals:
-        weights = np.nan_to_num(1 / weighing.noise)[np.isfinite(arc.values)]
-        key = *self._name, model is self._model, model.drop_divergent, *weighing
+    def _residuals(self, model: ForwardModel, arc: Measurements, weighting: Weighting) -> Residuals:
+        weights = np.nan_to_num(1 / weighting.noise)[np.isfinite(arc.values)]
+        key = *self._name, model is self._model, model.drop_divergent, *weighting
 
         def function(points: Floats) -> Floats:
-            compute = partial(_errors, model, arc, weighing, points)
+            compute = partial(_errors, model, arc, weighting, points)
             errors = self._context.cached((*key, points), compute, lasting=False)
             self._trials.append(len(points))
             return errors * weights
 
         return function
 
-    def _weighing_at(self, arc: Measurements, point: Floats) -> Weighing:
+    def _weighting_at(self, arc: Measurements, point: Floats) -> Weighting:
         prediction = self._prediction(arc, point)
         return weigh(arc, prediction, self._match, len(point), self._fit.outlier_sigma)
 
@@ -194,40 +194,40 @@ class Solver:
         self._trials, self._model.drop_divergent = [max(before, int(trials))], bool(dropping)
         return np.reshape(found, (-1, len(self._nominal)))
 
-    def _fit_all(self, starts: Floats) -> tuple[list[Solution], Weighing]:
+    def _fit_all(self, starts: Floats) -> tuple[list[Solution], Weighting]:
         """The fit to all the data, which is never worse than the scenario's own values."""
-        solutions, weighing = self._fit_arc(self._data, starts)
-        function = self._residuals(self._model, self._data, weighing)
+        solutions, weighting = self._fit_arc(self._data, starts)
+        function = self._residuals(self._model, self._data, weighting)
         if np.sum(function(self._nominal[None]) ** 2) < solutions[0].chi_square:
             return self._fit_arc(self._data, self._nominal[None])
-        return solutions, weighing
+        return solutions, weighting
 
-    def _fit_arc(self, arc: Measurements, starts: Floats) -> tuple[list[Solution], Weighing]:
+    def _fit_arc(self, arc: Measurements, starts: Floats) -> tuple[list[Solution], Weighting]:
         """Iteratively reweighted least squares: the solutions, best first, and the weights."""
         # The first part of the arc may have led every start away from a good first guess.
         misfits = self._search(arc, np.vstack([starts, self._nominal]))
         if (best := int(np.nanargmin(misfits))) == len(starts):
             starts, best = np.vstack([self._nominal, starts[: max(self._fit.starts - 1, 0)]]), 0
-        weighing, hint = self._weighing_at(arc, starts[best]), None
+        weighting, hint = self._weighting_at(arc, starts[best]), None
         for remaining in reversed(range(_MOST_REWEIGHTINGS)):
-            function = self._residuals(self._model, arc, weighing)
+            function = self._residuals(self._model, arc, weighting)
             first = levenberg_marquardt(function, starts[0], jacobian=hint)
             rival = partial(levenberg_marquardt, function, to_beat=first.chi_square, known=first)
             solutions = [first, *self._context.run_searches(rival, starts[1:])]
             solutions.sort(key=lambda each: each.chi_square)
-            update = self._weighing_at(arc, solutions[0].point)
-            if not remaining or _alike(weighing, update):
+            update = self._weighting_at(arc, solutions[0].point)
+            if not remaining or _alike(weighting, update):
                 break
             if len(arc.kinds) > 1 and not self._match:
-                update = self._reweighted_linearly(arc, solutions[0], weighing, update)
-            change = np.nan_to_num(weighing.noise / update.noise)[np.isfinite(arc.values), None]
+                update = self._reweighted_linearly(arc, solutions[0], weighting, update)
+            change = np.nan_to_num(weighting.noise / update.noise)[np.isfinite(arc.values), None]
             hint = solutions[0].jacobian * change
-            starts, weighing = distinct(_contenders(solutions)), update
-        return solutions, weighing
+            starts, weighting = distinct(_contenders(solutions)), update
+        return solutions, weighting
 
     def _reweighted_linearly(
-        self, arc: Measurements, best: Solution, old: Weighing, new: Weighing
-    ) -> Weighing:
+        self, arc: Measurements, best: Solution, old: Weighting, new: Weighting
+    ) -> Weighting:
         """One noise level per series converges slowly, so iterate on the linearised model."""
         present = np.isfinite(arc.values)
         noise = np.nan_to_num(old.noise)[present]
@@ -239,10 +239,10 @@ class Solver:
                 break
             offset = np.zeros_like(arc.values)
             offset[present] = slopes @ (np.clip(best.point + step, 0.0, 1.0) - best.point)
-            new = self._weighing_at(dataclasses.replace(arc, offset=offset), best.point)
+            new = self._weighting_at(dataclasses.replace(arc, offset=offset), best.point)
         return new
 
-    def _refined(self, rough: Solution, old: Weighing) -> tuple[Measurements, Solution, Weighing]:
+    def _refined(self, rough: Solution, old: Weighting) -> tuple[Measurements, Solution, Weighting]:
         """The solution by direct integration, with the averaging's error as the data's offset."""
         data, present = self._data, np.isfinite(self._data.values)
         direct = self._model.direct(self._model.at(rough.point, data).sense_known)
@@ -251,7 +251,7 @@ class Solver:
         error = best.residuals * old.noise[present] - old.residual(data, averaged)[present]
         offset[present] = np.nan_to_num(error)
         data = dataclasses.replace(data, offset=offset)
-        new = self._weighing_at(data, best.point)
+        new = self._weighting_at(data, best.point)
         jacobian = best.jacobian * np.nan_to_num(old.noise / new.noise)[present, None]
         residuals = np.nan_to_num(new.residual(data, averaged) / new.noise)[present]
         return data, best._replace(residuals=residuals, jacobian=jacobian), new
@@ -266,10 +266,10 @@ def refines(settings: Propagation, fit: Fit, data: Measurements) -> bool:
     return bool(fit.refine_directly and averaged and affordable)
 
 
-def _errors(model: ForwardModel, arc: Measurements, weighing: Weighing, points: Floats) -> Floats:
+def _errors(model: ForwardModel, arc: Measurements, weighting: Weighting, points: Floats) -> Floats:
     """Measured minus fitted, as `[case, value]` without the blanks."""
     batches, present = model.batches(points, arc, may_drop=True), np.isfinite(arc.values)
-    return np.concatenate([weighing.residual(arc, each)[:, present] for each in batches])
+    return np.concatenate([weighting.residual(arc, each)[:, present] for each in batches])
 
 
 def _contenders(solutions: list[Solution]) -> list[Solution]:
@@ -280,7 +280,7 @@ def _contenders(solutions: list[Solution]) -> list[Solution]:
     ]
 
 
-def _alike(old: Weighing, new: Weighing) -> bool:
+def _alike(old: Weighting, new: Weighting) -> bool:
     """Whether the same values count, and nearly all of them about as much."""
     moved = np.abs(new.noise / old.noise - 1) > _WEIGHTS_SETTLED
     same = np.array_equal(np.isnan(old.noise), np.isnan(new.noise))

@@ -1,7 +1,7 @@
 """Damped sinusoids that several channels share, found in samples at any times.
 
-The peaks of what is still unexplained join the fit, strongest first, and all frequencies are then
-refined together. So a weak tone shows beside a strong one, and two may be closer than the
+The peaks in the spectrum of the residuals join the fit, strongest first, and all frequencies are
+then refined together. So a weak line shows beside a strong one, and two may be closer than the
 spectrum resolves.
 """
 
@@ -12,31 +12,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polhode.core.quantity import Floats
+from polhode.statistics.outliers import is_outlier, robust_sigma
+from polhode.statistics.periodogram import Periodogram
 
 Complexes: TypeAlias = NDArray[np.complex128]
 
-_MOST_TONES = 60
-_MOST_VALUES = 10_000_000  # samples times tones, which bounds the memory
+_MOST_LINES = 60
+_MOST_VALUES = 10_000_000  # samples times lines, which bounds the memory
 _MOST_ROUNDS = 16
-_MOST_BINS = 1 << 21
-_FALSE_ALARM = 1e-3  # the chance that noise alone gives a tone
+_FALSE_ALARM = 1e-3  # the chance that noise alone gives a line
 _SPIKE_SIGMAS = 6.0
-_NEIGHBOURS = 101  # a burst of spikes may fill a quarter of so many samples
-_BAND_CELLS = 100  # the noise is taken as white over this many cells of the spectrum
-_WALK_CELLS = 16  # the lowest cells, in which a wandering bias shows
-_DYNAMIC_RANGE = 5e-4  # cleaner data count as this noisy, relative to their swing
-_CLOSEST_CELLS = 0.15  # nearer tones cannot be told from one whose amplitude changes
-_MOST_CANCELLING = 10.0  # the tones' power apart, over that of their sum
+_SPIKE_WINDOW = 101
+_SPIKE_BURST = 0.25  # the share of that window which spikes may fill
+_DYNAMIC_RANGE = 5e-4  # cleaner data count as this noisy, relative to their amplitude
+_LEAST_SEPARATION = 0.15  # in resolutions; closer lines look like one whose amplitude changes
+_MOST_CANCELLATION = 10.0  # the sum of the lines' powers, over the power of their sum
 _STEADY_TERMS = 2  # a mean and a drift
 
 
 @dataclass(frozen=True)
-class Tones:
+class SpectralLines:
     """values = mean + drift + sum of Re(amplitude exp((i frequency - decay) (t - middle)))."""
 
     middle_s: float
-    cell_rad_s: float
-    """The resolution of the spectrum."""
+    resolution_rad_s: float
     mean: Floats
     mean_sigma: Floats
     frequency_rad_s: Floats
@@ -45,52 +44,16 @@ class Tones:
     amplitude: Complexes
     amplitude_sigma: Floats
     noise: Floats
-    """What the fit leaves, rms."""
+    """The rms residual."""
     white_noise: Floats
     steady: bool
-    """False if the tones largely cancel, as they must to mimic a step or a second event."""
+    """False if the lines largely cancel, as they must to mimic a step or a second event."""
 
     @property
-    def strength(self) -> Floats:
-        """Each tone's amplitude over all channels, as the rms over the span."""
-        fall = np.maximum(np.abs(self.decay_per_s) * 2 * np.pi / self.cell_rad_s, 1e-9)
+    def rms_amplitude(self) -> Floats:
+        """Each line's amplitude over all channels, as the rms over the span."""
+        fall = np.maximum(np.abs(self.decay_per_s) * 2 * np.pi / self.resolution_rad_s, 1e-9)
         return np.asarray(np.linalg.norm(self.amplitude, axis=1) * np.sqrt(np.sinh(fall) / fall))
-
-
-class Spectrum:
-    """Transforms of samples at fixed times, which are dropped into even bins."""
-
-    def __init__(self, time_s: Floats) -> None:
-        from scipy.fft import next_fast_len
-
-        span, steps = float(np.ptp(time_s)), np.diff(time_s)
-        typical = float(np.median(steps))
-        even = np.abs(steps / typical - np.rint(steps / typical)).sum() < 0.1
-        step = max(typical if even else typical / 8, span / _MOST_BINS)
-        self._bins = np.rint((time_s - time_s[0]) / step).astype(np.intp)
-        self._size = next_fast_len(4 * int(self._bins[-1] + 1), real=True)
-        every = 2 * np.pi * np.fft.rfftfreq(self._size, step)
-        self.frequency_rad_s: Floats = every[every <= np.pi / typical]
-        self.cell_rad_s = 2 * np.pi / span
-
-    def power(self, values: Floats) -> Floats:
-        """(frequency, channel); for white noise its mean is the variance."""
-        binned = np.array([np.bincount(self._bins, channel) for channel in values.T])
-        transform = np.fft.rfft(binned, self._size)[:, : len(self.frequency_rad_s)]
-        return np.asarray((transform.real**2 + transform.imag**2).T / len(values))
-
-    def floor(self, power: Floats) -> Floats:
-        """The noise under the peaks: white, or a band's own or a random walk if clearly more."""
-        count = max(1, round(self.frequency_rad_s[-1] / self.cell_rad_s / _BAND_CELLS))
-        width = len(power) // count
-        bands = np.median(power[: count * width].reshape(count, width, -1), axis=1) / np.log(2)
-        white = np.median(bands, axis=0)
-        bands = np.where(bands > 1.4 * white, bands, white)
-        cells = np.maximum(self.frequency_rad_s / self.cell_rad_s, 1.0)[:, None]
-        low = cells[:, 0] < _WALK_CELLS
-        walk = np.median((power[low] / np.log(2) - 2 * white) * cells[low] ** 2, axis=0)
-        banded = bands[np.minimum(np.arange(len(power)) // width, count - 1)]
-        return np.asarray(np.maximum(banded, white + walk / cells**2))
 
 
 class _Fit:
@@ -108,69 +71,72 @@ class _Fit:
         self.inverse = np.linalg.inv(normal + 1e-11 * np.diag(np.diag(normal)))
         self.solution = self.inverse @ (self._terms.T @ values[kept])
         self.residual = values - terms @ self.solution
-        self._left = self.residual[kept]
-        waving = self.solution[_STEADY_TERMS:]
-        self.amplitude = waving[:count] + 1j * waving[count:]
+        self._kept_residual = self.residual[kept]
+        coefficients = self.solution[_STEADY_TERMS:]
+        self.amplitude = coefficients[:count] + 1j * coefficients[count:]
         # Decay by a factor e over half the span costs as much as one sample that is 2 sigma off.
         self._prior = np.repeat([4.0, 0.1], count)
-        self.cost = float(np.sum(self._left**2) + 4.0 * np.sum(poles.real**2))
+        self.cost = float(np.sum(self._kept_residual**2) + 4.0 * np.sum(poles.real**2))
 
     def linearised(self) -> tuple[Complexes, Floats, Floats]:
         """The step, the covariance of (growth, frequency), and each mean's variance."""
         count = len(self.poles)
-        sloped = self._terms[:, _STEADY_TERMS:] * self._time[:, None]
-        cross = self._terms.T @ sloped
+        derivatives = self._terms[:, _STEADY_TERMS:] * self._time[:, None]
+        cross = self._terms.T @ derivatives
         absorbed = self.inverse @ cross
-        free = sloped.T @ sloped - cross.T @ absorbed
-        real, imag = (np.eye(count) * part.T[:, None] for part in _parts(self.amplitude))
-        by_pole = np.block([[real, -imag], [imag, real]])  # (channel, term, parameter)
+        free = derivatives.T @ derivatives - cross.T @ absorbed
+        diagonal = np.eye(count) * self.amplitude.T[:, None]
+        # [channel, term, parameter]
+        by_pole = np.block([[diagonal.real, -diagonal.imag], [diagonal.imag, diagonal.real]])
         scale = np.outer(self._prior, self._prior) ** -0.5
         gains, directions = np.linalg.eigh((by_pole.mT @ free @ by_pole).sum(axis=0) * scale)
-        # Rounding can leave a gain below zero where two tones are nearly one.
+        # Rounding can leave a gain below zero where two lines are nearly one.
         covariance = (directions / (1 + np.maximum(gains, 0))) @ directions.T * scale
-        pull = np.einsum("ctp,tc->p", by_pole, sloped.T @ self._left)
-        pull[:count] -= self._prior[:count] * self.poles.real
-        step = covariance @ pull
+        gradient = np.einsum("ctp,tc->p", by_pole, derivatives.T @ self._kept_residual)
+        gradient[:count] -= self._prior[:count] * self.poles.real
+        step = covariance @ gradient
         moved = absorbed[0] @ by_pole
         variance = self.inverse[0, 0] + np.einsum("cp,pq,cq->c", moved, covariance, moved)
         return step[:count] + 1j * step[count:], covariance, variance
 
     def significance(self) -> Floats:
-        """By how much the cost would rise without each tone."""
+        """By how much the cost would rise without each line."""
         count = len(self.poles)
         pairs = np.arange(_STEADY_TERMS, _STEADY_TERMS + 2 * count).reshape(2, count).T
         blocks, parts = self.inverse[pairs[:, :, None], pairs[:, None]], self.solution[pairs]
         return np.asarray(np.sum(parts * np.linalg.solve(blocks, parts), axis=(1, 2)))
 
 
-def fit_tones(time_s: Floats, values: Floats) -> Tones:
-    """Find the tones in `values` (sample, channel) at the rising times `time_s`."""
+def fit_spectral_lines(time_s: Floats, values: Floats) -> SpectralLines:
+    """Find the lines in `values` (sample, channel) at the rising times `time_s`."""
     from scipy.special import chdtri
 
     middle, half = (time_s[0] + time_s[-1]) / 2, np.ptp(time_s) / 2
-    time, spectrum = (time_s - middle) / half, Spectrum(time_s)
+    time, spectrum = (time_s - middle) / half, Periodogram(time_s)
     frequencies = spectrum.frequency_rad_s * half
     centre = np.median(values, axis=0)
     values = values - centre
-    least = max(_DYNAMIC_RANGE * _spread(values).max(), 1e-13 * np.abs(centre).max(), 1e-15)
+    amplitude = robust_sigma(values, 0.9, axis=0).max()
+    least = max(_DYNAMIC_RANGE * amplitude, 1e-13 * np.abs(centre).max(), 1e-15)
     threshold = chdtri(2 * values.shape[1], _FALSE_ALARM / len(frequencies))
     window = spectrum.power(np.ones((len(time), 1)))[:, 0] / len(time)
     alias = np.argmax(np.where(frequencies > np.pi, window, 0.0))
     sidelobe = min(2 * window[alias], 1.0)
-    most = min(_MOST_TONES, len(time) // 10, max(_MOST_VALUES // len(time), 4))
+    most = min(_MOST_LINES, len(time) // 10, max(_MOST_VALUES // len(time), 4))
 
     residual, poles, tried = values, np.zeros(0, complex), np.zeros(0)
     for round_ in range(_MOST_ROUNDS + 1):
-        kept = _no_spikes(residual, least)
+        sigma = np.maximum(robust_sigma(residual, 0.9, axis=0), least)
+        kept = ~is_outlier(residual, sigma, _SPIKE_SIGMAS, _SPIKE_WINDOW, _SPIKE_BURST).any(axis=1)
         power = spectrum.power((residual - residual[kept].mean(axis=0)) * kept[:, None])
-        floor = np.maximum(spectrum.floor(power), least**2)
+        floor = np.maximum(spectrum.noise_floor(power), least**2)
         noise = np.sqrt(floor.min(axis=0))
         peaks = frequencies[_peaks(power, floor, threshold, sidelobe, frequencies, tried)]
         peaks = peaks[: most - len(poles) if round_ < _MOST_ROUNDS else 0]
         if round_ and not len(peaks):
             break
         fit = _refined(time, values / noise, kept, np.append(poles, 1j * peaks), steps=5)
-        if len(poles := _distinct(fit, threshold / 2, frequencies[-1])) < len(fit.poles):
+        if len(poles := _significant_poles(fit, threshold / 2, frequencies[-1])) < len(fit.poles):
             tried = np.append(tried, peaks[_distance(peaks, poles.imag) > np.pi / 2])
             fit = _refined(time, values / noise, kept, poles, steps=2)
         poles, residual = fit.poles, fit.residual * noise
@@ -179,7 +145,7 @@ def fit_tones(time_s: Floats, values: Floats) -> Tones:
     fit = _Fit(time, values / noise, kept, poles[np.argsort(poles.imag)])
     _, covariance, mean_variance = fit.linearised()
     count, residual = len(poles), fit.residual * noise
-    # The fit has taken its share of the noise, and took it where the tones are.
+    # Correct the noise for the fitted parameters, and take its level at each line's frequency.
     unbiased = kept.sum() / (kept.sum() - 3 * count - _STEADY_TERMS) * len(time) / kept.sum()
     colour = unbiased * floor / noise**2
     local = colour[np.searchsorted(frequencies[:-1], fit.poles.imag)]
@@ -187,43 +153,25 @@ def fit_tones(time_s: Floats, values: Floats) -> Tones:
     excess = np.sum(local * share, axis=1) / share.sum(axis=1)
     amplitude_variance = np.diag(fit.inverse)[_STEADY_TERMS:].reshape(2, count).mean(axis=0)
     frequency_sigma = np.sqrt(np.diag(covariance)[count:] * excess)
-    # Long gaps give each tone a twin, which fits a weak one as well.
-    twinned = (window[alias] > 0.5) & (fit.significance() / excess * (1 - window[alias]) < 40)
+    # Long gaps give each line an alias, which fits a weak line just as well.
+    ambiguous = (window[alias] > 0.5) & (fit.significance() / excess * (1 - window[alias]) < 40)
+    alias_sigma = np.where(ambiguous, frequencies[alias], 0.0)
     waves = np.exp(2 * np.outer(time[:: 1 + len(time) // 500], fit.poles.real)).mean(axis=0)
     apart = waves @ np.sum(np.abs(fit.amplitude * noise) ** 2, axis=1) / 2
-    return Tones(
+    return SpectralLines(
         middle_s=float(middle),
-        cell_rad_s=spectrum.cell_rad_s,
+        resolution_rad_s=spectrum.resolution_rad_s,
         mean=centre + fit.solution[0] * noise,
         mean_sigma=np.sqrt(mean_variance * colour[0]) * noise,
         frequency_rad_s=fit.poles.imag / half,
-        frequency_sigma_rad_s=np.hypot(frequency_sigma, twinned * frequencies[alias]) / half,
+        frequency_sigma_rad_s=np.hypot(frequency_sigma, alias_sigma) / half,
         decay_per_s=-fit.poles.real / half,
         amplitude=fit.amplitude * noise,
         amplitude_sigma=np.sqrt(amplitude_variance * (local * noise**2).max(axis=1)),
         noise=np.sqrt(unbiased * np.sum(residual[kept] ** 2, axis=0) / len(time)),
         white_noise=noise,
-        steady=bool(apart <= _MOST_CANCELLING * values[kept].var(axis=0).sum()),
+        steady=bool(apart <= _MOST_CANCELLATION * values[kept].var(axis=0).sum()),
     )
-
-
-def _parts(values: Complexes) -> tuple[Floats, Floats]:
-    return values.real, values.imag
-
-
-def _spread(values: Floats) -> Floats:
-    """Each channel's standard deviation about zero, were it normal and free of spikes."""
-    return np.asarray(np.quantile(np.abs(values), 0.9, axis=0) / 1.645)
-
-
-def _no_spikes(residual: Floats, least: float) -> NDArray[np.bool_]:
-    """A spike stands out from its neighbours too, unlike the start of a fast decay."""
-    from scipy.ndimage import percentile_filter
-
-    size = np.abs(residual)
-    near = np.array([percentile_filter(channel, 75, _NEIGHBOURS) for channel in size.T]).T
-    usual = np.maximum(np.maximum(_spread(residual), near / 2), least)
-    return np.asarray(np.all(size <= _SPIKE_SIGMAS * usual, axis=1))
 
 
 def _distance(these: Floats, those: Floats) -> Floats:
@@ -248,9 +196,9 @@ def _refined(
 ) -> _Fit:
     fit = _Fit(time, values, kept, poles)
     for _ in range(steps if len(poles) else 0):
-        step, covariance, _variance = fit.linearised()
+        step, covariance, _ = fit.linearised()
         sigma = np.sqrt(np.diag(covariance)).reshape(2, -1)
-        if np.all(np.abs(_parts(step)) < 0.3 * sigma):
+        if np.all(np.abs([step.real, step.imag]) < 0.3 * sigma):
             break
         step /= np.maximum(np.abs(step) / (1 + np.abs(fit.poles.real) / 2), 1.0)  # within its peak
         trials = (_Fit(time, values, kept, fit.poles + part * step) for part in (1.0, 0.3, 0.05))
@@ -260,13 +208,13 @@ def _refined(
     return fit
 
 
-def _distinct(fit: _Fit, threshold: float, highest: float) -> Complexes:
-    """The poles without those that explain nothing, or have run into a stronger one."""
-    poles, strength = fit.poles, np.linalg.norm(fit.amplitude, axis=1)
+def _significant_poles(fit: _Fit, threshold: float, highest: float) -> Complexes:
+    """The poles without those that are insignificant or have merged with a stronger one."""
+    poles, rms_amplitude = fit.poles, np.linalg.norm(fit.amplitude, axis=1)
     apart = np.abs(poles[:, None] - poles)
-    weaker = strength[:, None] < strength
-    merged = np.any(weaker & (apart < _CLOSEST_CELLS * np.pi), axis=1)
+    weaker = rms_amplitude[:, None] < rms_amplitude
+    merged = np.any(weaker & (apart < _LEAST_SEPARATION * np.pi), axis=1)
     # Of two neighbours that can stand in for each other, the stronger stays.
-    idle = fit.significance() < threshold
-    idle &= ~np.any(weaker.T & (apart < np.pi) & idle, axis=1)
-    return poles[~merged & ~idle & (poles.imag > 1.0) & (poles.imag < highest)]
+    insignificant = fit.significance() < threshold
+    insignificant &= ~np.any(weaker.T & (apart < np.pi) & insignificant, axis=1)
+    return poles[~merged & ~insignificant & (poles.imag > 1.0) & (poles.imag < highest)]

@@ -12,7 +12,8 @@ from polhode.core.geometry import norm
 from polhode.core.quantity import Floats
 from polhode.estimation.ringing import find_lines
 from polhode.spacecraft import Spacecraft
-from polhode.statistics.spectral_lines import Spectrum
+from polhode.statistics.outliers import spike_free
+from polhode.statistics.periodogram import Periodogram
 from polhode_scenarios.views.plots.plot import as_plot
 from polhode_scenarios.views.plots.style import COLOURS, INK, ORANGE, PURPLE, time_axis
 from polhode_scenarios.views.plots.timeline import event_times_s, has_free_booms
@@ -34,13 +35,8 @@ def _draw(figure: Figure, time_s: Floats, rate_deg_s: Floats, mode_ratios: Float
     history, spectrum = figure.subplots(2, height_ratios=[1, 1.5])
     centre = np.median(rate_deg_s, axis=0)
     spin, deviation = float(norm(centre)), rate_deg_s - centre
-    inliers = np.all(
-        np.abs(deviation) <= 4 * np.quantile(np.abs(deviation), 0.9, axis=0) + 1e-12, axis=1
-    )
-    time_s, deviation = (
-        time_s[inliers],
-        deviation[inliers],
-    )  # one spike would raise the whole spectrum
+    inliers = spike_free(rate_deg_s)  # one spike would raise the whole spectrum
+    time_s, deviation = time_s[inliers], deviation[inliers]
     shown = max(np.searchsorted(time_s, time_s[0] + _SPINS_SHOWN * 360 / spin), _FEWEST_SAMPLES)
     time, label = time_axis(time_s[:shown] - time_s[0])
     for axis, values, colour in zip("xyz", deviation[:shown].T, COLOURS, strict=False):
@@ -51,7 +47,7 @@ def _draw(figure: Figure, time_s: Floats, rate_deg_s: Floats, mode_ratios: Float
     # A Kaiser window with sidelobes of 1e-5, so a stub's faint line is not masked.
     window = np.i0(12 * np.sqrt(1 - np.interp(time_s, time_s[[0, -1]], [-1, 1]) ** 2))
     deviation -= np.average(deviation, axis=0, weights=window)
-    transform = Spectrum(time_s)
+    transform = Periodogram(time_s)
     power = transform.power(deviation * window[:, None]).sum(axis=1)
     amplitude = np.maximum(2 * np.sqrt(power * len(window)) / window.sum(), 1e-15)
     ratio, mode_ratios = (
