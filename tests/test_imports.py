@@ -15,7 +15,7 @@ FILES = {
 HEAVY = {
     *("astropy_iers_data", "distributed", "erfa", "h5py", "importlib.metadata", "matplotlib"),
     *("numba", "numpy", "pandas", "ppigrf", "pydantic", "pymsis", "rich", "scipy", "sgp4"),
-    *("ncompress", "trimesh", "xarray"),
+    *("filelock", "ncompress", "trimesh", "xarray"),
 }
 
 

@@ -19,11 +19,11 @@ from polhode_scenarios.execution.provenance import attributes_of_call
 from polhode_scenarios.execution.rerun import load_result
 from polhode_scenarios.execution.runner import completed
 from polhode_scenarios.scenario.limits import MAX_WORKERS
-from polhode_scenarios.store.files import require_hdf5_name
+from polhode_scenarios.store.checkpoints import RunWarnings
 from polhode_scenarios.store.layout import storable_datasets
 from polhode_scenarios.store.result import StoredResult
 from polhode_scenarios.store.sample import GoodCases
-from polhode_scenarios.store.warning_log import WarningLog
+from polhode_scenarios.store.writing import require_hdf5_name
 from polhode_scenarios.views.destinations import require_free_of
 from polhode_scenarios.views.export.table import data_frame
 from polhode_scenarios.views.summary import summarise
@@ -68,7 +68,7 @@ def run(
         client: A `dask.distributed.Client`, or a scheduler's address, to compute on instead.
         overwrite: Replace an existing result, and discard an unfinished run of another scenario.
         case: Compute only this case of the sweep, with every output.
-        chunk_cases: Cases in each piece of work. Like `workers`, it never changes the result.
+        chunk_cases: Cases in each chunk of work. Like `workers`, it never changes the result.
         progress: Called often with the number of cases done and the number in all.
 
     Raises:
@@ -78,8 +78,8 @@ def run(
     chunk_cases = _whole_number("chunk_cases", chunk_cases, 1)
     alone = client is None or workers is None
     require(alone, Argument("workers"), workers, "counts local threads, so omit it with Dask")
-    warnings = WarningLog()
-    with warnings_to(warnings.add):
+    warnings = RunWarnings()
+    with warnings_to(warnings):
         case = _whole_number("case", case)
         if not isinstance(scenario, Mapping) and _is_result(path := Path(scenario).expanduser()):
             plan = load_result(path, overrides or {}, case)

@@ -1,11 +1,11 @@
 import pytest
 
-from polhode.core.warn import warn_once
+from polhode.core.warn import process_log
 
 
 @pytest.fixture(autouse=True)
 def _forget_warnings():
-    warn_once.cache_clear()
+    process_log.messages.clear()
 
 
 @pytest.fixture(scope="session")

@@ -9,7 +9,7 @@ import pytest
 
 from polhode import InputError
 from polhode_scenarios import open_result
-from polhode_scenarios.store import original
+from polhode_scenarios.store import pinned_file
 from tests.scenarios.helpers import assert_identical, stop_after
 
 SWEEP = {"sweep": {"samples": 4096, "random": {"rod.break_m": {"uniform": [1, 9]}}}}
@@ -80,9 +80,9 @@ def test_a_result_that_another_program_added_to_opens_with_a_warning(toy, caplog
 @pytest.fixture(params=["copied", "held"])
 def keeping(request, monkeypatch):
     if request.param == "held":
-        if not original._MOST_HELD:
+        if not pinned_file._MOST_HELD:
             pytest.skip("this system holds no files open")
-        monkeypatch.setattr(original, "_MOST_COPIED_BYTES", 0)
+        monkeypatch.setattr(pinned_file, "_MOST_COPIED_BYTES", 0)
 
 
 def test_an_opened_result_outlasts_its_file(toy, keeping):
@@ -97,7 +97,7 @@ def test_an_opened_result_outlasts_its_file(toy, keeping):
 
 
 def test_a_large_result_that_was_copied_over_is_refused(toy, monkeypatch):
-    monkeypatch.setattr(original, "_MOST_COPIED_BYTES", 0)
+    monkeypatch.setattr(pinned_file, "_MOST_COPIED_BYTES", 0)
     first = toy({"rod": {"break_m": 2}}, "a.h5")
     sent = pickle.loads(pickle.dumps(first))
     first.path.touch()

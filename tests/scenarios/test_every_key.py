@@ -20,7 +20,7 @@ from polhode_scenarios.analyses.schema.json_schema import scenario_schema
 from polhode_scenarios.execution.chunks import Work
 from polhode_scenarios.execution.plan import load
 from polhode_scenarios.execution.sweep_checks import is_unused
-from polhode_scenarios.store.pieces import Chunk
+from polhode_scenarios.store.layout import Chunk
 from tests.fitting.support import GYRO, write
 
 SCENARIOS = tomllib.loads(Path(__file__).with_name("every_key.toml").read_text())

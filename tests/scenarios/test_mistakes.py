@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from polhode import InputError
-from polhode.core.warn import warn_once
+from polhode.core.warn import process_log
 from polhode_scenarios import run
 from polhode_scenarios.execution.plan import load
 
@@ -66,7 +66,7 @@ def test_a_fraction_replaces_a_length_that_is_set_or_swept():
     [("mms", True), ("mms-locate-break", True), ("mms-doppler", False), ("mms-boom-break", False)],
 )
 def test_samples_with_nothing_to_draw(name, warned, caplog):
-    warn_once.cache_clear()
+    process_log.messages.clear()
     load(name, {"sweep.samples": 4})
     assert ("nothing is drawn" in caplog.text) == warned
 

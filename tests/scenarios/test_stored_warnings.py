@@ -9,7 +9,7 @@ from polhode.core.warn import warn_once, warnings_to
 from polhode.environment.file_cache import read_cached
 from polhode_scenarios import run
 from polhode_scenarios.analyses.equilibrium import EquilibriumScenario
-from polhode_scenarios.store.warning_log import WarningLog
+from polhode_scenarios.store.checkpoints import RunWarnings
 from polhode_scenarios.views.report.conclusion import conclusion
 from polhode_scenarios.views.view import View
 
@@ -53,12 +53,13 @@ def test_a_readers_warning_is_kept_by_every_run_even_with_logging_off(orbiting, 
     assert sum("Windows-1252" in text for text in texts) == 1
 
 
-def test_workers_report_under_the_users_own_file_name(orbiting, tmp_path):
+def test_workers_report_under_the_users_own_file_name(orbiting, tmp_path, caplog):
     distributed = pytest.importorskip("distributed")
     with distributed.Client(processes=False, n_workers=1, dashboard_address=None) as client:
         remote = run(orbiting, tmp_path / "remote.h5", client=client)
+    assert f"{tmp_path / 'sat.tle'}: is not UTF-8" in caplog.text
     assert remote.warnings == run(orbiting, tmp_path / "local.h5").warnings
-    assert str(tmp_path / "sat.tle") in remote.warnings[0]
+    assert remote.warnings[0].startswith("sat.tle: ")
 
 
 def test_chunks_do_not_change_the_warnings(tmp_path):
@@ -107,9 +108,9 @@ def test_a_remembered_file_warns_again(tmp_path):
 
 
 def test_a_flood_of_warnings_is_cut_alike_in_any_order():
-    messages, logs = [f"case {n}" for n in range(500)], (WarningLog(), WarningLog())
+    messages, logs = [f"case {n}" for n in range(500)], (RunWarnings(), RunWarnings())
     for forward, backward in zip(messages, reversed(messages), strict=True):
-        logs[0].add(forward)
-        logs[1].add(backward)
-    assert logs[0].messages == logs[1].messages
-    assert "not kept" in logs[0].messages[-1]
+        logs[0](forward)
+        logs[1](backward)
+    assert logs[0].for_result() == logs[1].for_result()
+    assert "not kept" in logs[0].for_result()[-1]

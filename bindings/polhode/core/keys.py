@@ -1,6 +1,7 @@
 """Dotted keys such as `spacecraft.body.cm_m[2]`: splitting them, and setting values by them."""
 
 import difflib
+import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -32,7 +33,7 @@ def join_key(steps: Steps) -> str:
 
 
 def unknown_key(key: object, known: Iterable[object]) -> str:
-    """The complaint about a key, with the nearest known one."""
+    """The message for an unknown key, which suggests the nearest known one."""
     names = [str(name) for name in known]
     nearest = difflib.get_close_matches(str(key), names, n=1, cutoff=0.5)
     hint = f"did you mean {nearest[0]}? " if nearest else ""
@@ -46,8 +47,8 @@ def within(steps: Steps, whole: Steps) -> bool:
 
 def leaves(node: Any, steps: Steps = ()) -> Iterator[tuple[Steps, Any]]:
     """Every value that is set, at any depth. A list of plain numbers or names is one value."""
-    plain = isinstance(node, list | tuple) and all(isinstance(i, str | float | int) for i in node)
-    if isinstance(node, BaseModel | Mapping | list | tuple) and not plain:
+    flat = isinstance(node, list | tuple) and all(isinstance(i, str | float | int) for i in node)
+    if isinstance(node, BaseModel | Mapping | list | tuple) and not flat:
         for step, child in children(node).items():
             yield from leaves(child, (*steps, step))
     elif node is not None:
@@ -154,3 +155,17 @@ def _changed_elements(array: Any, changes: dict[Steps, Any], shape: tuple[int, .
                     f"= {value!r}: must be a number, or one for each case", join_key(steps)
                 ) from None
     return result
+
+
+def plain(value: Any, arrays: bool = False) -> Any:
+    """`value` in Python's own types, at any depth. With `arrays`, arrays become lists too."""
+    if isinstance(value, np.generic | np.ndarray):
+        convertible = value.dtype.kind in "biufU" and (arrays or not value.ndim)
+        return value.tolist() if convertible else value
+    if isinstance(value, os.PathLike):
+        return Path(value)
+    if type(value) in (list, tuple):
+        return type(value)(plain(item, arrays) for item in value)
+    if isinstance(value, dict) or (arrays and isinstance(value, Mapping)):
+        return {key: plain(item, arrays) for key, item in value.items()}
+    return value

@@ -2,19 +2,24 @@
 
 import reprlib
 import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Self, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
-from polhode.core.complaints import input_error
 from polhode.core.display import as_html, as_text, brief
 from polhode.core.errors import InputError
-from polhode.core.keys import children, join_key, leaves, unknown_key, with_values
-from polhode.core.plain import plain
+from polhode.core.keys import Steps, children, join_key, leaves, plain, unknown_key, with_values
 from polhode.core.quantity import Quantity, markers
-from polhode.core.selection import selector
+
+_IN_TOML_WORDS = {
+    "list_type": "must be a list, in square brackets",
+    "dict_type": "must be a table of names and values",
+    "model_type": "must be a table of keys and values",
+}
+
+Selector = Callable[[Any], Any]
 
 
 class Model(BaseModel):
@@ -35,7 +40,7 @@ class Model(BaseModel):
             try:
                 super().__init__(**fields)
             except ValidationError as failure:
-                raise input_error(failure, fields) from None
+                raise _input_error(failure, fields) from None
 
     @model_validator(mode="before")
     @classmethod
@@ -138,3 +143,67 @@ def case_count(*models: Model | None) -> int | None:
                     raise InputError(f"has {len(value)} cases, but {first_key} has {count}", key)
                 first_key, count = key, len(value)
     return count
+
+
+def _input_error(failure: ValidationError, given: Any) -> InputError:
+    """The first of pydantic's errors, under the dotted key that the user wrote."""
+    error = failure.errors(include_url=False)[0]
+    key, place = "", given
+    for position, step in enumerate(error["loc"]):
+        if isinstance(step, int) and isinstance(place, list | tuple):
+            key, place = f"{key}[{step}]", place[step] if step < len(place) else None
+        elif isinstance(place, Mapping) and step in place:
+            key, place = f"{key}.{step}", place[step]
+        elif error["type"] == "missing" and position == len(error["loc"]) - 1:
+            key = f"{key}.{step}"
+        # Anything else is pydantic's label for the member of a union.
+    key = key.lstrip(".")
+    cause = error.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        return cause.under(key)
+    if error["type"] == "missing":
+        return InputError("is required", key)
+    if error["type"] == "union_tag_invalid":
+        about, selector = error["ctx"], error["ctx"]["discriminator"].strip("'")
+        problem = f"= {about['tag']!r}: must be one of {about['expected_tags']}"
+        return InputError(problem, selector).under(key)
+    if error["type"] == "union_tag_not_found":
+        return InputError("is required", error["ctx"]["discriminator"].strip("'")).under(key)
+    message = str(cause or error["msg"]).replace("Input should", "must")
+    message = _IN_TOML_WORDS.get(error["type"], message)
+    return InputError(f"= {error['input']!r}: {message}", key)
+
+
+def selector(model: BaseModel | None) -> Selector:
+    """`model.select`, with the swept keys looked up once. It validates no table again."""
+    return _selector(model, None, ()) or (lambda cases: model)
+
+
+def _selector(node: Any, marker: Quantity | None, steps: Steps) -> Selector | None:
+    """None if nothing in `node` is swept."""
+    if isinstance(node, np.ndarray):
+        return _array_selector(node, marker, steps) if marker and marker.has_cases(node) else None
+    parts = children(node)
+    own = markers(type(node)) if isinstance(node, BaseModel) else dict.fromkeys(parts, marker)
+    swept = {
+        step: pick
+        for step, part in parts.items()
+        if (pick := _selector(part, own[step], (*steps, step)))
+    }
+
+    def rebuilt(cases: Any) -> Any:
+        picked = parts | {step: pick(cases) for step, pick in swept.items()}
+        if isinstance(node, BaseModel):
+            return node.model_construct(node.model_fields_set, **picked)
+        return picked if isinstance(node, Mapping) else type(node)(picked.values())
+
+    return rebuilt if swept else None
+
+
+def _array_selector(values: Any, marker: Quantity, steps: Steps) -> Selector:
+    def pick(cases: Any) -> Any:
+        if type(cases) is not int:  # a mask may pick nothing, or add an axis
+            return marker.check(values[cases], join_key(steps))
+        return values[cases] if marker.shape else float(values[cases])
+
+    return pick

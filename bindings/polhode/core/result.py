@@ -19,7 +19,7 @@ from polhode.core.display import as_html, as_text, brief
 from polhode.core.errors import require
 from polhode.core.keys import join_key, paths_in, unknown_key
 from polhode.core.provenance import Provenance, stamp
-from polhode.core.warn import warn_once, warnings_to
+from polhode.core.warn import WarningLog, listener, warnings_to
 
 if TYPE_CHECKING:
     import pandas
@@ -255,15 +255,9 @@ def keeping_warnings(function: Callable[Arguments, Computed]) -> Callable[Argume
 
     @functools.wraps(function)
     def kept(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Computed:
-        tell, heard = warn_once.listener(), set()
-
-        def hear(message: str) -> None:
-            heard.add(message)
-            tell(message)
-
-        with warnings_to(hear):
+        with warnings_to(log := WarningLog(listener.get())):
             result = function(*arguments, **keywords)
-        provenance = dataclasses.replace(result.provenance, warnings=tuple(sorted(heard)))
+        provenance = dataclasses.replace(result.provenance, warnings=tuple(sorted(log.messages)))
         return _with_provenance(result, provenance)
 
     return kept

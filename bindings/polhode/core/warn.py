@@ -5,39 +5,56 @@ hides. A message must not depend on which cases were computed together.
 """
 
 import contextlib
-import functools
 import logging
+import math
+import threading
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import TypeAlias
 
 Listener: TypeAlias = Callable[[str], object]
 
-_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
+class WarningLog:
+    """A listener that keeps each distinct message, and passes it on the first time.
 
-class _Warner:
-    def __init__(self) -> None:
-        self._log = functools.lru_cache(maxsize=1024)(logging.getLogger("polhode").warning)
-        self.cache_clear = self._log.cache_clear
+    Past `limit` messages it keeps the alphabetically first, so their order does not matter.
+    """
+
+    def __init__(self, listener: Listener, limit: float = math.inf) -> None:
+        self.messages: set[str] = set()
+        self._listener, self._limit = listener, limit
+        self._lock = threading.RLock()
 
     def __call__(self, message: str) -> None:
-        """Tell this thread's listener. Without one, log `message` unless this process has."""
-        self.listener()(message)
+        if self._keep(message):
+            self._listener(message)
 
-    def listener(self) -> Listener:
-        """Where this thread's warnings go, for handing on to another thread."""
-        return _listener.get() or self._log
+    def _keep(self, message: str) -> bool:
+        """Whether the message was added."""
+        with self._lock:
+            if message in self.messages:
+                return False
+            self.messages.add(message)
+            if len(self.messages) > self._limit:
+                self.messages.remove(max(self.messages))
+            return message in self.messages
 
 
-warn_once = _Warner()
+process_log = WarningLog(logging.getLogger("polhode").warning)
+listener: ContextVar[Listener] = ContextVar("listener", default=process_log)
+
+
+def warn_once(message: str) -> None:
+    """Tell this thread's listener, which by default logs each message once in a process."""
+    listener.get()(message)
 
 
 @contextlib.contextmanager
-def warnings_to(listener: Listener) -> Iterator[None]:
-    """Within the block, this thread's warnings go to `listener` alone, repeats included."""
-    token = _listener.set(listener)
+def warnings_to(target: Listener) -> Iterator[None]:
+    """Within the block, this thread's warnings go to `target` alone, repeats included."""
+    token = listener.set(target)
     try:
         yield
     finally:
-        _listener.reset(token)
+        listener.reset(token)

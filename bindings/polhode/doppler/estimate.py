@@ -11,11 +11,10 @@ from numpy.typing import NDArray
 
 from polhode.core.errors import InputError
 from polhode.core.keys import paths_in
-from polhode.core.model import case_count, require_kind
+from polhode.core.model import case_count, require_kind, selector
 from polhode.core.monitor import Monitor, Snapshot
 from polhode.core.quantity import Floats
 from polhode.core.result import keeping_warnings
-from polhode.core.selection import selector
 from polhode.doppler.arcs import split_into_arcs
 from polhode.doppler.case import Case, SharedBlock, require_antennas
 from polhode.doppler.flight import Flight

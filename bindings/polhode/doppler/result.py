@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from polhode.core.checksum import append_checksum, verify_checksum
 from polhode.core.errors import InputError
 from polhode.core.quantity import Floats
 from polhode.core.replacing import replacing
 from polhode.core.result import Result, output
-from polhode.core.seal import seal, verify
 from polhode.formats.output import require_free
 from polhode.formats.text import FilePath, file_error
 
@@ -148,7 +148,7 @@ class CmEstimate(Result):
                 with h5py.File(draft, "w", locking=False) as file:
                     file.create_dataset(STATE_DATASET, data=states, compression="gzip")
                 with draft.open("rb+") as written:
-                    seal(written)
+                    append_checksum(written)
                     written.flush()
                     os.fsync(written.fileno())
         except OSError as failure:
@@ -169,7 +169,7 @@ def _is_saved_state(path: Path) -> bool:
 def _verify_once(path: Path, *stamp: int) -> None:
     """Each chunk of a sweep reads its states from the same file, which may be large."""
     with path.open("rb") as file:
-        verify(file, f"{path}: cannot be read")
+        verify_checksum(file, f"{path}: cannot be read")
 
 
 def read_states(path: FilePath, cases: NDArray[np.int64]) -> Floats:

@@ -8,8 +8,7 @@ import typer
 
 from polhode.core.errors import InputError
 from polhode_engine.compiler.errors import SettingError
-from polhode_scenarios.cli.console import complain, messages_shown
-from polhode_scenarios.cli.flags import with_flags
+from polhode_scenarios.cli.console import messages_shown, print_message, with_flags
 from polhode_scenarios.cli.signals import StopRequested
 
 COMMANDS = (  # each is the function of that name in the module of that name
@@ -65,12 +64,14 @@ def invoke(arguments: Sequence[str]) -> int:
     except SystemExit as leaving:
         return int(leaving.code or 0)
     except (InputError, SettingError) as error:
-        complain(f"error: {with_flags(error)}")
+        print_message(f"error: {with_flags(error)}")
         return 2
     except (OSError, MemoryError) as failure:
-        complain(f"error: {str(failure) or 'out of memory'}", *getattr(failure, "__notes__", ()))
+        print_message(
+            f"error: {str(failure) or 'out of memory'}", *getattr(failure, "__notes__", ())
+        )
         return 1
     except StopRequested as stop:
-        complain("stopped", *getattr(stop, "__notes__", ()))
+        print_message("stopped", *getattr(stop, "__notes__", ()))
         return 1
     return 0

@@ -10,13 +10,15 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from polhode.core.errors import Argument, InputError
 from polhode.core.file_names import legible
-from polhode.core.warn import warn_once
-from polhode_scenarios.cli.flags import with_flags
+from polhode.core.warn import WarningLog, warn_once
 
 _BAR_AFTER_S = 0.5
 _LINE_EVERY_S = 10.0
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_FLAGS = {"client": "--scheduler", "datasets": "--dataset", "figures": "--figure"}
+_MENTION = re.compile(r"`(overwrite|output|case|along)(?:=True)?`")
 
 
 def _printable(text: str, stream: Any) -> str:
@@ -26,7 +28,7 @@ def _printable(text: str, stream: Any) -> str:
     return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
-def say(text: str) -> None:
+def print_output(text: str) -> None:
     print(_printable(text, sys.stdout))
 
 
@@ -36,20 +38,18 @@ def print_as_file() -> None:
         sys.stdout.reconfigure(encoding="utf-8")
 
 
-def complain(*lines: str) -> None:
+def print_message(*lines: str) -> None:
     print(_printable("polhode: " + "\n".join(lines), sys.stderr), file=sys.stderr)
 
 
 class _Messages(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
-        self._said: set[str] = set()
+        self._print_once = WarningLog(print_message)  # every chunk may log the same note
 
     def emit(self, record: logging.LogRecord) -> None:
-        text = "warning: " * (record.levelno >= logging.WARNING) + with_flags(record.getMessage())
-        if text not in self._said:  # every chunk would repeat it
-            self._said.add(text)
-            complain(text)
+        text = with_flags(record.getMessage())
+        self._print_once(f"warning: {text}" if record.levelno >= logging.WARNING else text)
 
 
 @contextlib.contextmanager
@@ -81,7 +81,7 @@ def progress_shown() -> Iterator[Callable[[float, int], None]]:
             return
         text = f"{int(done):,} of {total:,} cases"
         if not sys.stderr.isatty() and bar is None:
-            complain(f"{100 * done / total:.0f} %, {text}, after {now - start:.0f} s")
+            print_message(f"{100 * done / total:.0f} %, {text}, after {now - start:.0f} s")
             due = now + max(_LINE_EVERY_S, (now - start) / 10)
             return
         if bar is None:
@@ -94,3 +94,14 @@ def progress_shown() -> Iterator[Callable[[float, int], None]]:
 
     with contextlib.ExitStack() as stack:
         yield report
+
+
+def _flag(argument: str) -> str:
+    return _FLAGS.get(argument, "--" + argument.replace("_", "-"))
+
+
+def with_flags(message: str | Exception) -> str:
+    """The message with command-line flags in place of the Python arguments that it names."""
+    if isinstance(message, InputError) and isinstance(message.key, Argument):
+        message = InputError(message.problem, _flag(message.key))
+    return _MENTION.sub(lambda found: _flag(found[1]), str(message))

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Argument
 
 from polhode.core.display import aligned
-from polhode_scenarios.cli.console import say
+from polhode_scenarios.cli.console import print_output
 from polhode_scenarios.scenario import builtin
 
 EXAMPLES = """Examples:
@@ -22,6 +22,6 @@ def examples(
     """List the built-in scenarios, or print one to start from."""
     if name is None:
         rows = [(name, builtin.description(path)) for name, path in builtin.builtin_paths().items()]
-        say("\n".join(line.strip() for line in aligned(rows)))
+        print_output("\n".join(line.strip() for line in aligned(rows)))
     else:
-        say(builtin.find_builtin(name).read_text(encoding="utf-8").rstrip("\n"))
+        print_output(builtin.find_builtin(name).read_text(encoding="utf-8").rstrip("\n"))

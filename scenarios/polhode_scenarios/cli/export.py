@@ -5,11 +5,12 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 import polhode_scenarios
 from polhode.core.errors import InputError
-from polhode_scenarios.cli.console import complain, print_as_file
+from polhode_scenarios.cli.console import print_as_file, print_message
+from polhode_scenarios.cli.options import Overwrite, ResultPath, output_option
 
 EXAMPLES = """Examples:
 
@@ -33,14 +34,11 @@ def _format_of(output: Path | None) -> Format:
 
 
 def export(
-    result: Annotated[Path, Argument(metavar="RESULT.h5", help="A finished result.")],
+    result: ResultPath,
     output: Annotated[
         Path | None,
-        Option(
-            "--output",
-            "-o",
-            metavar="FILE",
-            help="By default, the result's name with .csv or .aem; - is standard output.",
+        output_option(
+            "FILE", "By default, the result's name with .csv or .aem; - is standard output."
         ),
     ] = None,
     form: Annotated[
@@ -65,7 +63,7 @@ def export(
     object_id: Annotated[
         str | None, Option(metavar="ID", help="AEM: the international designator.")
     ] = None,
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace an existing file.")] = False,
+    overwrite: Overwrite = False,
 ) -> None:
     """Write a result as CSV, or one case's attitude as a CCSDS AEM."""
     from polhode_scenarios.views.export.attitude import export_aem
@@ -104,4 +102,4 @@ def export(
             overwrite=overwrite,
         )
     if not piped:
-        complain(f"wrote {rows:,} {'row' if rows == 1 else 'rows'} to {output}")
+        print_message(f"wrote {rows:,} {'row' if rows == 1 else 'rows'} to {output}")

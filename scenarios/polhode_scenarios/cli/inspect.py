@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument
 
 from polhode import formats
-from polhode_scenarios.cli.console import say
+from polhode_scenarios.cli.console import print_output
 
 EXAMPLES = """Examples:
 
@@ -25,7 +25,8 @@ def inspect(
     The format is told from the content. The whole file is read, so damage is reported too.
     For a table of telemetry, it suggests the mapping that a fit needs.
     """
-
     for number, path in enumerate(files):
-        heading = "\n" * bool(number) + f"{path}\n" if len(files) > 1 else ""
-        say(f"{heading}{formats.inspect(path)}")
+        description = formats.inspect(path)
+        if number:
+            print_output("")
+        print_output(f"{path}\n{description}" if len(files) > 1 else str(description))

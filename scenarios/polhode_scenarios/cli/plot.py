@@ -1,13 +1,13 @@
 """`polhode plot`."""
 
-from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 import polhode_scenarios
 from polhode.core.display import aligned
-from polhode_scenarios.cli.console import say
+from polhode_scenarios.cli.console import print_output
+from polhode_scenarios.cli.options import Overwrite, ResultPath, output_option
 
 EXAMPLES = """Examples:
 
@@ -21,16 +21,13 @@ EXAMPLES = """Examples:
 
 
 def plot(
-    result: Annotated[Path, Argument(metavar="RESULT.h5", help="A finished result.")],
+    result: ResultPath,
     output: Annotated[
         str,
-        Option(
-            "--output",
-            "-o",
-            metavar="FILE|FOLDER",
-            help="One .png, .svg or .pdf file for all the figures, or a folder for a file of "
+        output_option(
+            "FILE|FOLDER",
+            "One .png, .svg or .pdf file for all the figures, or a folder for a file of "
             "each. By default, the current folder. A .gif file animates free booms.",
-            show_default=False,
         ),
     ] = ".",
     figures: Annotated[
@@ -45,10 +42,9 @@ def plot(
     listing: Annotated[
         bool, Option("--list", help="Name this result's figures, and draw nothing.")
     ] = False,
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace existing files.")] = False,
+    overwrite: Overwrite = False,
 ) -> None:
     """Draw a result's figures, as PNG, SVG or PDF."""
-
     stored = polhode_scenarios.open_result(result)
     if not listing:
         stored.plot(output, figures=figures or (), case=case, format=form, overwrite=overwrite)
@@ -57,4 +53,6 @@ def plot(
     from polhode_scenarios.views.view import viewed
 
     with viewed(stored, case) as view:
-        say("\n".join(aligned([(plot.name, plot.title) for plot in choose(view, figures or ())])))
+        print_output(
+            "\n".join(aligned([(plot.name, plot.title) for plot in choose(view, figures or ())]))
+        )

@@ -3,11 +3,10 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
-
 import polhode_scenarios
 from polhode.core.errors import require
-from polhode_scenarios.cli.console import complain
+from polhode_scenarios.cli.console import print_message
+from polhode_scenarios.cli.options import Overwrite, ResultPath, output_option
 
 EXAMPLES = """Examples:
 
@@ -18,20 +17,16 @@ EXAMPLES = """Examples:
 
 
 def report(
-    result: Annotated[Path, Argument(metavar="RESULT.h5", help="A finished result.")],
+    result: ResultPath,
     output: Annotated[
-        Path | None,
-        Option(
-            "--output", "-o", metavar="PAGE.html", help="By default, the result's name with .html."
-        ),
+        Path | None, output_option("PAGE.html", "By default, the result's name with .html.")
     ] = None,
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace an existing file.")] = False,
+    overwrite: Overwrite = False,
 ) -> None:
     """Write one self-contained HTML page for a review.
 
     It holds the finding, the figures, tables of the results, the inputs and their provenance.
     """
-
     stored = polhode_scenarios.open_result(result)
     output = output or Path(f"{result.stem}.html")
     allowed = "must end in .html; for a PDF, print the page from a browser"
@@ -40,4 +35,4 @@ def report(
     from polhode_scenarios.views.report.page import write_report  # loads Matplotlib
 
     write_report(stored, output, overwrite)
-    complain(f"wrote {output}")
+    print_message(f"wrote {output}")

@@ -8,7 +8,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 import polhode_scenarios
-from polhode_scenarios.cli.console import progress_shown, say
+from polhode_scenarios.cli.console import print_output, progress_shown
+from polhode_scenarios.cli.options import Overwrite, Settings, output_option
 from polhode_scenarios.scenario.limits import size_text
 
 EXAMPLES = """Examples:
@@ -30,27 +31,21 @@ def run(
         ),
     ],
     output: Annotated[
-        Path | None,
-        Option(
-            "--output", "-o", metavar="RESULT.h5", help="By default, the scenario's name with .h5."
-        ),
+        Path | None, output_option("RESULT.h5", "By default, the scenario's name with .h5.")
     ] = None,
-    settings: Annotated[
-        list[str] | None,
-        Option("--set", metavar="KEY=VALUE", help="Override a key; repeatable. KEY= unsets it."),
-    ] = None,
+    settings: Settings = None,
     workers: Annotated[
         int | None, Option(metavar="N", help="Threads. By default, one for each core.")
     ] = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Compute on this Dask scheduler's workers.")
     ] = None,
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace an existing result.")] = False,
+    overwrite: Overwrite = False,
     case: Annotated[
         int | None, Option(metavar="N", help="Run only this case, with every output.")
     ] = None,
     chunk_cases: Annotated[
-        int | None, Option(metavar="N", help="Cases in each piece of work.")
+        int | None, Option(metavar="N", help="Cases in each chunk of work.")
     ] = None,
 ) -> None:
     """Run a scenario into an HDF5 file.
@@ -72,6 +67,6 @@ def run(
             chunk_cases=chunk_cases,
             progress=progress,
         )
-    say(result.summary())
+    print_output(result.summary())
     size, elapsed = size_text(os.path.getsize(result.path)), time.monotonic() - start
-    say(f"Wrote {output or result.path.name} ({size}) in {elapsed:.1f} s")
+    print_output(f"Wrote {output or result.path.name} ({size}) in {elapsed:.1f} s")

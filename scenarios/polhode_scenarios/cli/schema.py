@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from polhode_scenarios.cli.console import say
+from polhode_scenarios.cli.console import print_output
 
 EXAMPLES = """Save it, and name it in the first line of a scenario for completion in an editor:
 
@@ -23,4 +23,4 @@ def schema(
     from polhode_scenarios.analyses.schema.reference import reference_page
 
     found = scenario_schema()
-    say(reference_page(found) if markdown else json.dumps(found, indent=2))
+    print_output(reference_page(found) if markdown else json.dumps(found, indent=2))

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import polhode_scenarios
-from polhode_scenarios.cli.console import print_as_file, say
+from polhode_scenarios.cli.console import print_as_file, print_output
 
 EXAMPLES = """Examples:
 
@@ -31,9 +31,9 @@ def show(
         result = result.with_suffix("")
     unfinished = Unfinished(result)
     if unfinished.folder.is_dir() and not result.exists():
-        say((scenario and unfinished.manifest().get("scenario")) or unfinished.report())
+        print_output((scenario and unfinished.manifest().get("scenario")) or unfinished.report())
         return
     stored = polhode_scenarios.open_result(result)
-    say(stored.attrs["scenario"] if scenario else stored.summary(every_output=True))
+    print_output(stored.attrs["scenario"] if scenario else stored.summary(every_output=True))
     if unfinished.folder.is_dir() and not scenario:
-        say(f"\nA run that is to replace this result has begun.\n{unfinished.report()}")
+        print_output(f"\nA run that is to replace this result has begun.\n{unfinished.report()}")

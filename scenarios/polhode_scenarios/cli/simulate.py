@@ -7,7 +7,8 @@ from typer import Argument, Option
 
 from polhode.core.errors import InputError
 from polhode.formats.output import require_free
-from polhode_scenarios.cli.console import complain
+from polhode_scenarios.cli.console import print_message
+from polhode_scenarios.cli.options import Overwrite, Settings, output_option
 
 EXAMPLES = """Examples:
 
@@ -19,16 +20,12 @@ EXAMPLES = """Examples:
 
 def simulate(
     scenario: Annotated[str, Argument(metavar="SCENARIO", help="One with [doppler.simulation].")],
-    output: Annotated[
-        Path, Option("--output", "-o", metavar="PATH", help="A CSV file, or a folder for --rinex.")
-    ],
+    output: Annotated[Path, output_option("PATH", "A CSV file, or a folder for --rinex.")],
     rinex: Annotated[
         bool, Option("--rinex", help="Write RINEX, SP3, OEM and AEM files in place of one table.")
     ] = False,
-    settings: Annotated[
-        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a key; repeatable.")
-    ] = None,
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace existing files.")] = False,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Write a scenario's simulated GPS Doppler as the files that a mission would have."""
     from polhode.doppler.export import write_simulated_doppler
@@ -51,4 +48,4 @@ def simulate(
         form="rinex" if rinex else "table",
         overwrite=overwrite,
     )
-    complain(f"wrote simulated measurements to {output}")
+    print_message(f"wrote simulated measurements to {output}")

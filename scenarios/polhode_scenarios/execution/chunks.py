@@ -1,7 +1,8 @@
-"""One chunk of cases, from its swept columns to the datasets that are stored."""
+"""Computing one chunk of cases, and what a run needs of an executor of chunks."""
 
 import warnings
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -10,11 +11,13 @@ from polhode.core.monitor import Monitor
 from polhode.core.warn import warn_once
 from polhode_scenarios.analyses.base import Job, Memo, Scenario
 from polhode_scenarios.scenario.outputs import Output
-from polhode_scenarios.store.pieces import Chunk, Piece, spread
+from polhode_scenarios.store.layout import Chunk, ComputedChunk, with_rejected_cases
+
+POLL_S = 0.1
 
 
 class _ArithmeticLog:
-    """Hears of NumPy's overflows and the like before the caller's warning filters do."""
+    """Records NumPy's floating-point warnings, whatever the caller's warning filters hide."""
 
     def write(self, line: str) -> None:
         message = line.removeprefix("Warning: ").strip()
@@ -32,10 +35,13 @@ class Work:
     full: bool
     total: int
 
-    def compute(self, chunk: Chunk, monitor: Monitor, once: Memo, workers: int = 1) -> Piece:
+    def compute(
+        self, chunk: Chunk, monitor: Monitor, once: Memo, workers: int = 1
+    ) -> ComputedChunk:
         numbers, columns = np.arange(chunk.span.start, chunk.span.stop), chunk.columns
         rejected: dict[str, int] = {}
-        complaint, cores = "", workers if self.full else max(workers // self.total, 1)
+        first_error = ""
+        cores = workers if self.full else max(workers // self.total, 1)
         while len(numbers):
             try:
                 scenario = self.scenario.with_values(columns) if columns else self.scenario
@@ -46,13 +52,31 @@ class Work:
                 if not columns or error.cases is None or error.cases.shape != numbers.shape:
                     raise
                 rejected[error.key] = rejected.get(error.key, 0) + int(error.cases.sum())
-                complaint, good = complaint or str(error), ~error.cases
+                first_error = first_error or str(error)
+                good = ~error.cases
                 numbers, columns = numbers[good], {k: v[good] for k, v in columns.items()}
             else:
                 rows = numbers - chunk.span.start
                 datasets = {
-                    name: spread(name, dataset, rows, len(chunk.span))
+                    name: with_rejected_cases(name, dataset, rows, len(chunk.span))
                     for name, dataset in self.output.apply(result.datasets()).items()
                 }
-                return Piece(chunk, datasets, rejected, complaint)
-        return Piece(chunk, {}, rejected, complaint)
+                return ComputedChunk(chunk, datasets, rejected, first_error)
+        return ComputedChunk(chunk, {}, rejected, first_error)
+
+
+class Executor(Protocol):
+    fractions: dict[range, float]
+    """The chunks in hand, and how much of each is done."""
+
+    @property
+    def workers(self) -> int:
+        """How many chunks can be computed at once."""
+
+    def submit(self, chunk: Chunk) -> None: ...
+
+    def collect(self) -> ComputedChunk | None:
+        """A finished chunk, after waiting at most `POLL_S` for one."""
+
+    def stop(self) -> list[ComputedChunk]:
+        """End all work within about a second, and hand over whatever was finished."""

@@ -21,11 +21,10 @@ from polhode.core.monitor import Snapshot
 from polhode.core.warn import warn_once
 from polhode.formats.mesh import self_contained
 from polhode_scenarios.execution import remote
-from polhode_scenarios.execution.chunks import Work
-from polhode_scenarios.execution.executor import POLL_S
+from polhode_scenarios.execution.chunks import POLL_S, Work
 from polhode_scenarios.scenario import limits
 from polhode_scenarios.store.checkpoints import Checkpoints
-from polhode_scenarios.store.pieces import Chunk, Piece
+from polhode_scenarios.store.layout import Chunk, ComputedChunk
 from polhode_scenarios.store.versions import version
 
 log = logging.getLogger("polhode.run")
@@ -54,11 +53,11 @@ def connected(address: str) -> Iterator[Any]:
             client.close(timeout=0.5)
 
 
-def _outcome(future: Any) -> Piece | remote.Paused:
+def _outcome(future: Any) -> ComputedChunk | remote.Paused:
     from distributed import KilledWorker
 
     try:
-        outcome: Piece | remote.Paused = future.result()
+        outcome: ComputedChunk | remote.Paused = future.result()
     except KilledWorker:
         raise OSError("one chunk killed several workers in turn; they may lack memory") from None
     except CancelledError:
@@ -78,9 +77,9 @@ class Cluster:
         size = sum(path.stat().st_size for path in paths)
         what, remedy = "the input files to send to the workers", "run without a scheduler"
         limits.require_size(size, limits.MAX_SHIPPED_BYTES, what, remedy)
-        parcel = pickle.dumps((work, {path: self_contained(path) for path in paths}))
+        payload = pickle.dumps((work, {path: self_contained(path) for path in paths}))
         # A task, not scattered data: the scheduler can make it again when its holder dies.
-        self._parcel = self._task(remote.receive, parcel, version("polhode"))
+        self._payload = self._task(remote.receive, payload, version("polhode"))
 
     @property
     def workers(self) -> int:
@@ -95,7 +94,7 @@ class Cluster:
         self.fractions[chunk.span] = 0.0
         self._start_slice(chunk, self._checkpoints.load(chunk.span))
 
-    def collect(self) -> Piece | None:
+    def collect(self) -> ComputedChunk | None:
         try:
             future = self._finished.get(timeout=POLL_S)
         except queue.Empty:
@@ -103,7 +102,7 @@ class Cluster:
         chunk, outcome = self._running.pop(future), _outcome(future)
         for message in outcome.warnings:
             warn_once(message)
-        if isinstance(outcome, Piece):
+        if isinstance(outcome, ComputedChunk):
             del self.fractions[chunk.span]
             return outcome
         self.fractions[chunk.span] = outcome.fraction_done
@@ -111,14 +110,14 @@ class Cluster:
         self._start_slice(chunk, outcome.snapshot)
         return None
 
-    def stop(self) -> list[Piece]:
-        for future in [*self._running, self._parcel]:
+    def stop(self) -> list[ComputedChunk]:
+        for future in [*self._running, self._payload]:
             future.release()
         return []
 
     def _start_slice(self, chunk: Chunk, snapshot: Snapshot | None) -> None:
-        order = pickle.dumps((chunk, snapshot, SLICE_S))
-        future = self._task(remote.compute_slice, self._run, self._parcel, order)
+        request = pickle.dumps((chunk, snapshot, SLICE_S))
+        future = self._task(remote.compute_slice, self._run, self._payload, request)
         self._running[future] = chunk
         future.add_done_callback(self._finished.put)
 

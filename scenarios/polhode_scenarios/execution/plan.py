@@ -12,9 +12,8 @@ import numpy as np
 
 from polhode.core.errors import Argument, InputError
 from polhode.core.file_names import from_legible
-from polhode.core.keys import Steps, join_key, paths_in, split_key, unknown_key, within
+from polhode.core.keys import Steps, join_key, paths_in, plain, split_key, unknown_key, within
 from polhode.core.model import AnyModel
-from polhode.core.plain import plain
 from polhode.core.result import Result
 from polhode.spacecraft import Spacecraft
 from polhode_scenarios.analyses import ANALYSES, scenario_class
@@ -23,8 +22,7 @@ from polhode_scenarios.analyses.schema.hints import with_hint
 from polhode_scenarios.execution.sweep_checks import check_sweep
 from polhode_scenarios.scenario import builtin, limits
 from polhode_scenarios.scenario.document import Document
-from polhode_scenarios.scenario.file_records import recorded_name, without_folders
-from polhode_scenarios.scenario.inputs import InputFile, with_paths
+from polhode_scenarios.scenario.inputs import InputFile, recorded_name, with_paths, without_folders
 from polhode_scenarios.scenario.outputs import Output
 from polhode_scenarios.sweep.cases import Cases
 from polhode_scenarios.sweep.settings import Sweep
@@ -96,7 +94,7 @@ def load(
         scenario = _scenario(analysis, document, overrides or {})
     except InputError as error:
         raise with_hint(error, document) from None
-    if document.idle_samples and not sweep.random:
+    if document.samples_unused and not sweep.random:
         sweep = sweep.replace(samples=None)
     files = [*paths_in(scenario), *((("sweep", *steps), path) for steps, path in paths_in(sweep))]
     inputs = [InputFile.read(join_key(steps), path) for steps, path in files]
@@ -136,7 +134,7 @@ def _analysis(tables: dict[str, Any]) -> str:
     return analysis
 
 
-def _placed(model: AnyModel, document: Document, prefix: Steps = ()) -> AnyModel:
+def _with_resolved_paths(model: AnyModel, document: Document, prefix: Steps = ()) -> AnyModel:
     def place(steps: Steps, path: Path) -> Path:
         beside = document.folder_of(prefix + steps) / path.expanduser()
         if path.expanduser().is_absolute():
@@ -155,7 +153,7 @@ def _table(model: type[AnyModel], document: Document, name: str) -> AnyModel:
     if not isinstance(given, Mapping):
         raise InputError(f"= {given!r}: must be a table", name)
     try:
-        return _placed(model(**given), document, (name,))
+        return _with_resolved_paths(model(**given), document, (name,))
     except InputError as error:
         raise error.under(name) from None
 
@@ -177,7 +175,7 @@ def _scenario(analysis: str, document: Document, overrides: Mapping[str, Any]) -
         if marker.has_cases(value):
             hint = f'for several cases, list the values under [sweep.grid] as "{key}"'
             raise InputError(f"= {np.asarray(value).tolist()}: must be {marker.form}; {hint}", key)
-    return _placed(scenario, document)
+    return _with_resolved_paths(scenario, document)
 
 
 def _check_foreign(name: str, analysis: str, overridden: bool) -> None:
@@ -195,11 +193,11 @@ def _check_foreign(name: str, analysis: str, overridden: bool) -> None:
 
 
 def _check_not_overruled(document: Document, cases: Cases) -> None:
-    """A value laid over a sweep must not be lost to a swept key that it cannot take out."""
+    """Refuse an override that a swept key would silently replace."""
     elements = [split_key(key) for key in document.elements]
     for key in cases.keys:
         listed = key in cases.listed
-        for steps in sorted(document.over_cases, key=join_key) if listed else elements:
+        for steps in sorted(document.set_after_cases, key=join_key) if listed else elements:
             if within(steps, split_key(key)):
                 source = "the cases file has a column" if listed else "the sweep gives all of"
                 problem = f"cannot be set, because {source} {key}; change it there"

@@ -22,14 +22,13 @@ from polhode.spacecraft import Spacecraft
 from polhode.time.instant import Instant
 from polhode_scenarios.analyses import ANALYSES, scenario_class
 from polhode_scenarios.execution.plan import Plan
-from polhode_scenarios.scenario.file_records import recorded_name, without_folders
-from polhode_scenarios.scenario.inputs import digest
+from polhode_scenarios.scenario.inputs import digest, recorded_name, without_folders
 from polhode_scenarios.store.layout import stored_name
 from polhode_scenarios.store.reading import FORMAT_VERSION
 from polhode_scenarios.store.versions import version
 
 CONVENTIONS = (
-    "Each name ends in its unit. Positions are in the body frame, from its origin. An inertia is "
+    "Each name ends in its unit. Positions are in the body frame, from its call. An inertia is "
     "the tensor about the part's own centre of mass; off-diagonals are minus the products. "
     "Quaternions are scalar-last and turn body vectors into GCRS. The spin axis has the sign "
     "nearest the nominal axis."
@@ -57,7 +56,7 @@ def _plain(value: Any, path_text: Callable[[Path], str]) -> Any:
 
 
 def _fields(kinds: Iterable[Any]) -> str:
-    """What the datasets do not show of a result's attributes."""
+    """Which outputs are boolean, tables or optional, which the datasets do not show."""
     classes = filter(dataclasses.is_dataclass, kinds)
     outputs = [field for kind in classes for field in dataclasses.fields(kind) if field.metadata]
     names = {
@@ -118,29 +117,29 @@ def _digest_as_read(path: Path, earlier: Stamp) -> str:
 
 def attributes_of_call(result: Result) -> dict[str, Any]:
     """What a file records of a result that no scenario made."""
-    origin, kind, swept = result.provenance, type(result).__name__, result.swept
-    tables: dict[str, Any] = {"analysis": origin.analysis} if origin.analysis else {}
+    call, kind, swept = result.provenance, type(result).__name__, result.swept
+    tables: dict[str, Any] = {"analysis": call.analysis} if call.analysis else {}
     names = {
         path: recorded_name(path, None if path.is_absolute() else Path.cwd())
-        for _, path in paths_in(origin.tables)
+        for _, path in paths_in(call.tables)
     }
-    for key, table in _plain(origin.selected_tables(0), names.__getitem__).items():
+    for key, table in _plain(call.selected_tables(0), names.__getitem__).items():
         outer, _, name = key.rpartition(".")
         (tables[outer] if outer else tables)[name] = table
     files = {
         (key := join_key(steps)): {
             "path": names[path],
-            "sha256": _digest_as_read(origin.files[key], origin.stamps[key]),
+            "sha256": _digest_as_read(call.files[key], call.stamps[key]),
         }
-        for steps, path in paths_in(origin.tables)
+        for steps, path in paths_in(call.tables)
     }
-    headline = scenario_class(origin.analysis).headline if origin.analysis in ANALYSES else ()
+    headline = scenario_class(call.analysis).headline if call.analysis in ANALYSES else ()
     return {
         "format_version": FORMAT_VERSION,
         "name": kind,
         "fields": _fields([type(result)]),
-        "analysis": origin.analysis or "Python API",
-        "scenario": _FIRST_CASE * bool(swept) + tomli_w.dumps(tables),
+        "analysis": call.analysis or "Python API",
+        "scenario": (_FIRST_CASE if swept else "") + tomli_w.dumps(tables),
         "seed": tables.get("sweep", {}).get("seed", 0),
         "swept": json.dumps(list(map(stored_name, swept))),
         "case_axis": np.ndim(result.status),

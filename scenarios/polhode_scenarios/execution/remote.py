@@ -13,7 +13,7 @@ from polhode.core.monitor import Monitor, Snapshot
 from polhode.core.warn import warnings_to
 from polhode_scenarios.analyses.base import Memo
 from polhode_scenarios.scenario.inputs import with_paths
-from polhode_scenarios.store.pieces import Piece
+from polhode_scenarios.store.layout import ComputedChunk
 from polhode_scenarios.store.versions import version
 
 _RUNS_KEPT = 4
@@ -50,8 +50,8 @@ class _SliceMonitor(Monitor):
 class _Unpacked:
     """A run's work on this worker, with its input files in a folder that goes when it does."""
 
-    def __init__(self, parcel: bytes) -> None:
-        work, contents = pickle.loads(parcel)
+    def __init__(self, payload: bytes) -> None:
+        work, contents = pickle.loads(payload)
         self._folder = tempfile.TemporaryDirectory(prefix="polhode-")
         self.copies = {}
         for number, (path, content) in enumerate(contents.items()):
@@ -72,29 +72,29 @@ _unpacked: dict[str, _Unpacked] = {}
 _lock = threading.Lock()
 
 
-def receive(parcel: bytes, client_version: str) -> tuple[bytes, str]:
-    """Hold a run's parcel on the cluster, so that it is not sent with every chunk."""
-    return parcel, client_version
+def receive(payload: bytes, client_version: str) -> tuple[bytes, str]:
+    """Hold a run's payload on the cluster, so that it is not sent with every chunk."""
+    return payload, client_version
 
 
-def compute_slice(run: str, received: tuple[bytes, str], order: bytes) -> Piece | Paused:
+def compute_slice(run: str, received: tuple[bytes, str], request: bytes) -> ComputedChunk | Paused:
     with _lock:
         if run not in _unpacked:
-            parcel, wanted = received
+            payload, wanted = received
             if (found := version("polhode")) != wanted:
                 raise RuntimeError(f"a worker has Polhode {found}, but this run needs {wanted}")
             if len(_unpacked) >= _RUNS_KEPT:
                 del _unpacked[next(iter(_unpacked))]
-            _unpacked[run] = _Unpacked(parcel)
+            _unpacked[run] = _Unpacked(payload)
         unpacked = _unpacked[run]
-    chunk, snapshot, length_s = pickle.loads(order)
-    heard: set[str] = set()
-    outcome: Piece | Paused
+    chunk, snapshot, length_s = pickle.loads(request)
+    messages: set[str] = set()
+    outcome: ComputedChunk | Paused
     try:
-        with warnings_to(heard.add):
+        with warnings_to(messages.add):
             outcome = unpacked.work.compute(chunk, _SliceMonitor(snapshot, length_s), unpacked.once)
     except _SliceEndedError as ended:
         outcome = ended.args[0]
     except InputError as error:
         raise InputError(unpacked.with_own_names(error.problem), error.key) from None
-    return replace(outcome, warnings=tuple(map(unpacked.with_own_names, sorted(heard))))
+    return replace(outcome, warnings=tuple(map(unpacked.with_own_names, sorted(messages))))

@@ -9,7 +9,7 @@ from typing import Any
 from polhode.core.errors import InputError
 from polhode.core.keys import split_key, within
 from polhode_scenarios.execution.plan import Plan, load
-from polhode_scenarios.scenario.file_records import find, with_file_names
+from polhode_scenarios.scenario.inputs import find, with_file_names
 from polhode_scenarios.store.result import open_result
 
 

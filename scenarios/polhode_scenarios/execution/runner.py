@@ -20,20 +20,18 @@ from polhode.core.warn import warn_once, warnings_to
 from polhode.formats.output import require_free
 from polhode_scenarios.analyses.base import Memo
 from polhode_scenarios.execution import provenance
-from polhode_scenarios.execution.chunks import Work
+from polhode_scenarios.execution.chunks import Executor, Work
 from polhode_scenarios.execution.cluster import Cluster, connected
-from polhode_scenarios.execution.executor import Executor
 from polhode_scenarios.execution.plan import Plan
 from polhode_scenarios.execution.schedule import chunk_size, fill
 from polhode_scenarios.execution.threads import Threads
-from polhode_scenarios.store.checkpoints import Checkpoints
+from polhode_scenarios.store.checkpoints import Checkpoints, RunWarnings
 from polhode_scenarios.store.draft import Draft
-from polhode_scenarios.store.files import require_hdf5_name
-from polhode_scenarios.store.pieces import Chunk
+from polhode_scenarios.store.layout import Chunk
 from polhode_scenarios.store.reading import fingerprint_of
 from polhode_scenarios.store.sample import GoodCases
 from polhode_scenarios.store.unfinished import Unfinished
-from polhode_scenarios.store.warning_log import WarningLog
+from polhode_scenarios.store.writing import require_hdf5_name
 from polhode_scenarios.sweep.cases import CASE_NAME
 
 log = logging.getLogger("polhode.run")
@@ -46,7 +44,7 @@ Summarise: TypeAlias = Callable[[Mapping[str, Dataset], Mapping[str, Any], GoodC
 def completed(
     plan: Plan,
     output: str | os.PathLike[str] | None,
-    warnings: WarningLog,
+    warnings: RunWarnings,
     summarise: Summarise,
     *,
     workers: int | None,
@@ -62,11 +60,11 @@ def completed(
     if not unfinished.folder.exists():
         _require_free(plan, path, overwrite, fingerprint)
 
-    with contextlib.ExitStack() as stack, warnings_to(warnings.add):
+    with contextlib.ExitStack() as stack, warnings_to(warnings):
         try:
             unfinished.lock()
         except OSError as failure:
-            if failure.errno in (errno.ENOSPC, errno.EIO):  # no fault of the path's
+            if failure.errno in (errno.ENOSPC, errno.EIO):  # these are no input errors
                 raise
             raise InputError(f"cannot write {failure.filename}: {failure.strerror}") from None
         stack.callback(unfinished.unlock)
@@ -112,14 +110,15 @@ def _result_path(plan: Plan, output: str | os.PathLike[str] | None) -> Path:
         raise InputError(f"cannot write {path}: there is no folder {path.parent}")
     if path.exists() and not path.is_file():
         raise InputError(f"cannot write {path}: name a file, such as {path / plan.name}.h5")
-    require_free(path, plan.files_read, overwrite=True)  # other files are judged under the lock
+    require_free(path, plan.files_read, overwrite=True)  # other files are checked under the lock
     require_hdf5_name(path)
     return path
 
 
 def _require_free(plan: Plan, path: Path, overwrite: bool, fingerprint: str) -> None:
     same = not overwrite and fingerprint_of(path) == fingerprint
-    require_free(path, plan.files_read, overwrite, ", complete, from this same scenario" * same)
+    note = ", complete, from this same scenario" if same else ""
+    require_free(path, plan.files_read, overwrite, note)
 
 
 def _work(plan: Plan) -> Work:
@@ -143,9 +142,13 @@ def _executor(
 
 
 def _finish(
-    plan: Plan, draft: Draft, attributes: dict[str, Any], warnings: WarningLog, summarise: Summarise
+    plan: Plan,
+    draft: Draft,
+    attributes: dict[str, Any],
+    warnings: RunWarnings,
+    summarise: Summarise,
 ) -> None:
-    """Add the summary to a full draft, and see all of it onto the disk."""
+    """Add the summary to a full draft, and flush it to the disk."""
     pool = ThreadPoolExecutor(1)  # Ctrl-C cannot interrupt a flush, but can a wait for one
     flushed = pool.submit(draft.flush)
     pool.shutdown(wait=False)
@@ -154,13 +157,13 @@ def _finish(
         "out_of_range": json.dumps(draft.rejected()),
     }
     if plan.cases.row_names is not None:
-        attributes["coordinates"] = CASE_NAME  # which has xarray label the cases
+        attributes["coordinates"] = CASE_NAME  # xarray then labels the cases
     with draft.opened() as datasets:
         sample = GoodCases(datasets)
         attributes["finding"] = plan.without_folders("\n".join(_finding(plan, datasets, sample)))
         if draft.rejected():
             _warn_of_rejected(plan, GoodCases(datasets, code=Status.OUT_OF_RANGE))
-        attributes["warnings"] = json.dumps(warnings.messages)
+        attributes["warnings"] = json.dumps(warnings.for_result())
         attributes["summary"] = "\n".join(summarise(datasets, attributes, sample))
     flushed.result()
     draft.finish(attributes)
@@ -171,9 +174,11 @@ def _warn_of_rejected(plan: Plan, rejected: GoodCases) -> None:
     """Try one case again, so that the example does not depend on the chunks or on a restart."""
     number = plan.span[rejected.rows[0]]
     chunk = Chunk(range(number, number + 1), plan.cases.columns(number, number + 1))
-    piece = _work(plan).compute(chunk, Monitor(), Memo())
-    complaint = plan.cases.origin(number, next(iter(piece.rejected), "")) + piece.complaint
-    warn_once(f"some cases are out of range and flagged; for example, {complaint}")
+    computed = _work(plan).compute(chunk, Monitor(), Memo())
+    first_error = (
+        plan.cases.origin(number, next(iter(computed.rejected), "")) + computed.first_error
+    )
+    warn_once(f"some cases are out of range and flagged; for example, {first_error}")
 
 
 def _finding(plan: Plan, datasets: dict[str, Dataset], good: GoodCases) -> list[str]:
@@ -182,7 +187,7 @@ def _finding(plan: Plan, datasets: dict[str, Dataset], good: GoodCases) -> list[
         try:
             if code:
                 found = plan.scenario.failure_summary(code, GoodCases(datasets, code=code))
-            elif len(plan.span) == 1:  # speak of this case's values, not the nominal ones
+            elif len(plan.span) == 1:  # report this case's values, not the nominal ones
                 columns = plan.cases.columns(plan.span.start, plan.span.stop)
                 own = {key: values[0] for key, values in columns.items()}
                 found = plan.scenario.with_values(own).summary(good)
@@ -190,7 +195,7 @@ def _finding(plan: Plan, datasets: dict[str, Dataset], good: GoodCases) -> list[
                 found = plan.scenario.summary(good)
             for line in found:
                 lines.append(line)
-        except Exception as failure:  # no fault in a sentence is worth a finished campaign
-            if not isinstance(failure, KeyError):  # which is a dataset that was not kept
+        except Exception as failure:  # a faulty summary must not lose a finished campaign
+            if not isinstance(failure, KeyError):  # a KeyError is a dataset that was not kept
                 warn_once(f"the summary is incomplete: {failure!r}")
     return lines

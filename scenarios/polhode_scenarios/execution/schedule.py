@@ -1,16 +1,16 @@
-"""Cutting the missing cases into chunks, and seeing each through an executor into the draft."""
+"""Cutting the missing cases into chunks, and storing each one that the executor computes."""
 
 import contextlib
 import itertools
 from collections.abc import Callable, Iterator
 
 from polhode.core.errors import InputError
-from polhode_scenarios.execution.executor import Executor
+from polhode_scenarios.execution.chunks import Executor
 from polhode_scenarios.execution.plan import Plan
 from polhode_scenarios.store import journal
 from polhode_scenarios.store.checkpoints import Checkpoints
 from polhode_scenarios.store.draft import Draft
-from polhode_scenarios.store.pieces import Chunk, Piece
+from polhode_scenarios.store.layout import Chunk, ComputedChunk
 
 _MOST_CHUNK_BYTES = 2**27
 _WHOLE_LANES = 8
@@ -44,16 +44,16 @@ def fill(
     size: int,
     progress: Callable[[float, int], None],
 ) -> None:
-    """Compute every case that the draft lacks. However this ends, finished pieces are kept."""
-    complaint = ""
+    """Compute every case that the draft lacks. However this ends, finished chunks are kept."""
+    first_error = ""
 
-    def keep(piece: Piece) -> None:
-        nonlocal complaint
+    def keep(computed: ComputedChunk) -> None:
+        nonlocal first_error
         for file in plan.inputs:
             file.require_unchanged()
-        draft.add(piece)
-        checkpoints.discard(piece.chunk.span)
-        complaint = complaint or piece.complaint
+        draft.add(computed)
+        checkpoints.discard(computed.chunk.span)
+        first_error = first_error or computed.first_error
 
     try:
         # A second pass stores chunks that were wholly out of range before the layout was known.
@@ -66,13 +66,13 @@ def fill(
                     executor.submit(Chunk(span, plan.cases.columns(*ends), plan.cases.names(*ends)))
                 if not executor.fractions:
                     break
-                if piece := executor.collect():
-                    keep(piece)
+                if computed := executor.collect():
+                    keep(computed)
                 under_way = sum(len(span) * part for span, part in list(executor.fractions.items()))
                 progress(draft.cases_done + under_way, len(plan.span))
             if not draft.has_layout:
-                raise InputError(f"no case is in range; for example, {complaint}", "sweep")
+                raise InputError(f"no case is in range; for example, {first_error}", "sweep")
     finally:
-        for piece in executor.stop():
-            with contextlib.suppress(OSError, InputError):  # the cause is already on its way up
-                keep(piece)
+        for computed in executor.stop():
+            with contextlib.suppress(OSError, InputError):  # the first error is the one to raise
+                keep(computed)

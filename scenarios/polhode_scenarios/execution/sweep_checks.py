@@ -1,4 +1,4 @@
-"""Refusing, before any work, a sweep that cannot mean what its author wanted.
+"""Checks of a sweep that are made before any case is computed.
 
 What a user typed (grid values, bounds, choices) must be in range. Single draws need not be: they
 are flagged as they come.

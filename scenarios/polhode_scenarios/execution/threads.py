@@ -6,12 +6,11 @@ from collections.abc import Callable
 from concurrent import futures
 
 from polhode.core.monitor import Monitor, Snapshot
-from polhode.core.warn import warn_once, warnings_to
+from polhode.core.warn import listener, warnings_to
 from polhode_scenarios.analyses.base import Memo
-from polhode_scenarios.execution.chunks import Work
-from polhode_scenarios.execution.executor import POLL_S
+from polhode_scenarios.execution.chunks import POLL_S, Work
 from polhode_scenarios.store.checkpoints import Checkpoints
-from polhode_scenarios.store.pieces import Chunk, Piece
+from polhode_scenarios.store.layout import Chunk, ComputedChunk
 
 CHECKPOINT_EVERY_S = 1.0
 CHECKPOINT_SHARE = 0.02
@@ -29,29 +28,29 @@ class Threads:
         self.fractions: dict[range, float] = {}
         self.stopping = threading.Event()
         self._work, self._once = work, Memo()
-        self._listener = warn_once.listener()
+        self._listener = listener.get()
         self._pool = futures.ThreadPoolExecutor(workers, thread_name_prefix="polhode")
-        self._running: set[futures.Future[Piece]] = set()
+        self._running: set[futures.Future[ComputedChunk]] = set()
 
     def submit(self, chunk: Chunk) -> None:
         self.fractions[chunk.span] = 0.0
         monitor = _ChunkMonitor(self, chunk.span)
         self._running.add(self._pool.submit(self._compute, chunk, monitor))
 
-    def _compute(self, chunk: Chunk, monitor: Monitor) -> Piece:
+    def _compute(self, chunk: Chunk, monitor: Monitor) -> ComputedChunk:
         with warnings_to(self._listener):
             return self._work.compute(chunk, monitor, self._once, self.workers)
 
-    def collect(self) -> Piece | None:
+    def collect(self) -> ComputedChunk | None:
         done, _ = futures.wait(self._running, POLL_S, futures.FIRST_COMPLETED)
         if not done:
             return None
-        piece = (future := done.pop()).result()
+        computed = (future := done.pop()).result()
         self._running.remove(future)
-        del self.fractions[piece.chunk.span]
-        return piece
+        del self.fractions[computed.chunk.span]
+        return computed
 
-    def stop(self) -> list[Piece]:
+    def stop(self) -> list[ComputedChunk]:
         self.stopping.set()
         started = [future for future in self._running if not future.cancel()]
         self._pool.shutdown(wait=False)

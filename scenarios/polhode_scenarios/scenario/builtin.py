@@ -16,12 +16,12 @@ def description(path: Path) -> str:
     return path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
 
 
-def find_builtin(name: str, complaint: str = "is not a built-in scenario") -> Path:
+def find_builtin(name: str, problem: str = "is not a built-in scenario") -> Path:
     known = builtin_paths()
     if name not in known:
         nearest = difflib.get_close_matches(name.lower(), known, n=1)
         hint = f"did you mean {nearest[0]}? " if nearest else ""
-        raise InputError(f"{name!r} {complaint}; {hint}Built in: {', '.join(known)}")
+        raise InputError(f"{name!r} {problem}; {hint}Built in: {', '.join(known)}")
     return known[name]
 
 

@@ -3,7 +3,7 @@
 import logging
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,10 +15,10 @@ from polhode.formats.signatures import mistaken_format
 from polhode.formats.text import file_error, read_text, shown
 from polhode_scenarios.scenario.builtin import find_scenario
 from polhode_scenarios.scenario.limits import MAX_EXTENDS_DEPTH, MAX_NESTING, MAX_SCENARIO_BYTES
-from polhode_scenarios.scenario.swept_keys import SWEPT_TABLES, with_flat_keys
 
 log = logging.getLogger("polhode.run")
 
+_SWEPT_TABLES = (("sweep", "grid"), ("sweep", "random"))
 # Of each pair, the key that is given later replaces the other.
 _PAIRS = (
     ("duration_s", "duration_days"),
@@ -45,9 +45,9 @@ class Document:
     """Overrides such as `cm_m[2]`, which wait until the array's default is known."""
     own_tables: set[str] = field(default_factory=set)
     """The top-level keys that were not merely inherited."""
-    idle_samples: bool = False
+    samples_unused: bool = False
     """`sweep.samples` was given for draws that have since been taken out."""
-    over_cases: set[Steps] = field(default_factory=set)
+    set_after_cases: set[Steps] = field(default_factory=set)
     """The values that were given in a layer above the one with `sweep.cases`."""
     added: dict[str, list[str]] = field(default_factory=dict)
     """For each key that a layer added to an inherited table, the names that were there before."""
@@ -72,7 +72,7 @@ class Document:
         sweep = layer.pop("sweep", None)
         self._merge(self.tables, layer, (), folder)
         if sweep is not None:  # last, so that the layer's own plain values do not cancel it
-            self._merge(self.tables, {"sweep": with_flat_keys(sweep)}, (), folder)
+            self._merge(self.tables, {"sweep": _with_flat_keys(sweep)}, (), folder)
 
     def add_file(self, path: Path, chain: tuple[Path, ...] = ()) -> None:
         self.files.append(path)
@@ -120,13 +120,14 @@ class Document:
             raise InputError(f"has tables nested deeper than {MAX_NESTING}", join_key(steps[:3]))
         if "model" in upper and lower.get("model", upper["model"]) != upper["model"]:
             lower.clear()  # another model has other keys
-        for _, kind in SWEPT_TABLES if steps == ("sweep",) else ():
-            for key in upper[kind] if isinstance(upper.get(kind), Mapping) else ():
-                self._stop_sweeping(split_key(key), but_in=kind)
-        if steps == ("sweep",) and "samples" in upper:
-            self.idle_samples = False
-        if steps == ("sweep",) and "cases" in upper:
-            self.over_cases.clear()
+        if steps == ("sweep",):
+            for kind, table in _swept_tables(upper).items():
+                for key in table:
+                    self._stop_sweeping(split_key(key), but_in=kind)
+            if "samples" in upper:
+                self.samples_unused = False
+            if "cases" in upper:
+                self.set_after_cases.clear()
         inherited = list(lower)
         for name, value in upper.items():
             here = (*steps, name)
@@ -137,7 +138,7 @@ class Document:
                 if other not in upper:
                     lower.pop(other, None)
                     self._supersede((*steps, other))
-            if isinstance(value, Mapping) and steps not in SWEPT_TABLES:
+            if isinstance(value, Mapping) and steps not in _SWEPT_TABLES:
                 if not isinstance(lower.get(name), dict):
                     lower[name] = {}
                 self._merge(lower[name], value, here, folder)
@@ -149,21 +150,19 @@ class Document:
     def _supersede(self, steps: Steps) -> None:
         """A key that is given a value overrules what earlier layers said of it and its elements."""
         self._stop_sweeping(steps)
-        self.over_cases.add(steps)
+        self.set_after_cases.add(steps)
         self.elements = {k: v for k, v in self.elements.items() if not within(_steps(k), steps)}
 
     def _stop_sweeping(self, steps: Steps, but_in: str = "") -> None:
         """A key that is given anew is no longer swept as it was underneath."""
-        sweep = self.tables.get("sweep")
-        for _, kind in SWEPT_TABLES if isinstance(sweep, dict) else ():
-            table = self.tables["sweep"].get(kind)
-            if kind == but_in or not isinstance(table, dict):
+        for kind, table in _swept_tables(self.tables.get("sweep")).items():
+            if kind == but_in:
                 continue
             for key in [key for key in table if within(split_key(key), steps)]:
                 del table[key]
                 if not but_in:
                     log.info("%s is given a value, so it is no longer swept", key)
-                self.idle_samples |= kind == "random"
+                self.samples_unused |= kind == "random"
 
     def _unset(self, steps: Steps) -> None:
         table = self.tables
@@ -179,7 +178,7 @@ class Document:
 def _steps(key: str) -> Steps:
     """A dotted key's steps. What follows a table of keys, such as `sweep.grid`, is one name."""
     key = re.sub("[\"']", "", key).strip()
-    for table in (*SWEPT_TABLES, ("fit", "parameters")):
+    for table in (*_SWEPT_TABLES, ("fit", "parameters")):
         if key.startswith(prefix := join_key(table) + "."):
             return (*table, key.removeprefix(prefix))
     return split_key(key)
@@ -218,3 +217,27 @@ def _number_or_text(text: str) -> float | str:
         return float(text)  # TOML does not allow .5 or 5.
     except ValueError:
         return text
+
+
+def _with_flat_keys(sweep: Any) -> Any:
+    """The table with whole dotted keys, which TOML splits into tables unless they are quoted."""
+    flat = {kind: dict(_flattened(table, kind)) for kind, table in _swept_tables(sweep).items()}
+    return dict(sweep) | flat if flat else sweep
+
+
+def _swept_tables(sweep: Any) -> dict[str, Any]:
+    """The tables `grid` and `random` of a `[sweep]` that has not been validated."""
+    if not isinstance(sweep, Mapping):
+        return {}
+    return {kind: sweep[kind] for _, kind in _SWEPT_TABLES if isinstance(sweep.get(kind), Mapping)}
+
+
+def _flattened(table: Mapping[str, Any], kind: str, depth: int = 0) -> Iterator[tuple[str, Any]]:
+    if depth > MAX_NESTING:
+        raise InputError(f"has tables nested deeper than {MAX_NESTING}", f"sweep.{kind}")
+    for name, value in table.items():
+        inner = value.values() if isinstance(value, Mapping) else ()
+        if inner and (kind == "grid" or all(isinstance(item, Mapping) for item in inner)):
+            yield from ((f"{name}.{key}", item) for key, item in _flattened(value, kind, depth + 1))
+        else:
+            yield name, value

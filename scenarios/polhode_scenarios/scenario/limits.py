@@ -1,4 +1,4 @@
-"""Limits, set well above real use, that turn a slip of the finger into a quick refusal."""
+"""Limits, set well above real use, that refuse a mistyped size before any work is done."""
 
 from polhode.core.errors import InputError
 

@@ -13,13 +13,11 @@ from typing import Any
 import h5py
 from zlib_ng.zlib_ng import crc32, crc32_combine  # the same sums as zlib, ten times as fast
 
+from polhode.core.checksum import append_checksum
 from polhode.core.dataset import Dataset, with_distinct_axes
-from polhode.core.seal import seal
 from polhode_scenarios.scenario import limits
-from polhode_scenarios.store import journal, skeleton
-from polhode_scenarios.store.layout import Layout
-from polhode_scenarios.store.pieces import Piece
-from polhode_scenarios.store.sparse import Overlay
+from polhode_scenarios.store import journal, writing
+from polhode_scenarios.store.layout import ComputedChunk, Layout
 
 log = logging.getLogger("polhode.run")
 
@@ -29,7 +27,7 @@ _LEAST_SUMMED_BYTES = 2**14  # a smaller part is cheaper to read again than to r
 
 
 class Draft:
-    """Takes pieces in any order. On opening, it keeps those that match their checksums."""
+    """Takes chunks in any order. On opening, it keeps those that match their checksums."""
 
     def __init__(self, folder: Path, span: range, fingerprint: str) -> None:
         self.path, self.span = folder / DATA, span
@@ -49,7 +47,7 @@ class Draft:
                 span = range(entry.start, entry.stop)
                 if span not in self._entries and self._stored_checksum(span) == entry.checksum:
                     self._entries[span] = entry
-            # Pieces overlap if one was damaged and then made again within others.
+            # Chunks overlap if one was damaged, and its cases were recomputed in other chunks.
             position = self.span.start
             for span in sorted(self._entries, key=lambda span: span.start):
                 if span.start < position:
@@ -72,21 +70,21 @@ class Draft:
             counts.update(entry.rejected)
         return dict(sorted(counts.items()))
 
-    def add(self, piece: Piece) -> None:
-        """Store a piece. One without datasets cannot be stored before some other has been."""
-        if self._layout is None and piece.datasets:
-            self._adopt(Layout.of(piece))
+    def add(self, computed: ComputedChunk) -> None:
+        """Store a chunk. One without datasets is skipped until the layout is known."""
+        if self._layout is None and computed.datasets:
+            self._set_layout(Layout.of(computed))
         if self._layout is None:
             return
-        span, checksum = piece.chunk.span, self._first_checksum(piece.chunk.span)
-        for name, values in self._layout.rows(piece).items():
+        span, checksum = computed.chunk.span, self._initial_checksum(computed.chunk.span)
+        for name, values in self._layout.rows(computed).items():
             data = values.reshape(-1).view("u1").data
             offset, part = self._offset(name, len(data) // len(span), span), crc32(data)
             self._write(offset, data)
             checksum = crc32_combine(checksum, part, len(data))
             if len(data) >= _LEAST_SUMMED_BYTES and values.dtype.kind != "S":  # `finish` moves text
                 self._summed.append((offset, len(data), part))
-        entry = journal.Entry(span.start, span.stop, checksum, piece.rejected)
+        entry = journal.Entry(span.start, span.stop, checksum, computed.rejected)
         journal.append(self._folder / JOURNAL, entry)
         self._entries[span] = entry
         self.cases_done += len(span)
@@ -100,17 +98,17 @@ class Draft:
             yield with_distinct_axes({name: replace(d, values=file[name]) for name, d in datasets})
 
     def finish(self, attributes: Mapping[str, Any]) -> None:
-        """Make a full draft into a sealed result. If that is cut short, `recover` undoes it."""
+        """Make a full draft into a finished result. If that is cut short, `recover` undoes it."""
         assert self._layout is not None
-        overlay = Overlay(self._file, self._write)
-        skeleton.finish(overlay, self._layout.datasets, len(self.span), attributes)
+        overlay = writing.Overlay(self._file, self._write)
+        writing.finish(overlay, self._layout.datasets, len(self.span), attributes)
         self._file.truncate(overlay.size)
-        seal(self._file, self._summed)
+        append_checksum(self._file, self._summed)
 
     def write_skeleton(self, attributes: Mapping[str, Any] | None = None) -> None:
         """Write all but the cases, which mends any damage there."""
         assert self._layout is not None
-        built = skeleton.build(self._layout.datasets, len(self.span), attributes)
+        built = writing.build(self._layout.datasets, len(self.span), attributes)
         if self._offsets and built.offsets != self._offsets:
             raise RuntimeError("this HDF5 library does not place datasets reproducibly")
         self._offsets = built.offsets
@@ -124,7 +122,7 @@ class Draft:
     def close(self) -> None:
         self._file.close()
 
-    def _adopt(self, layout: Layout) -> None:
+    def _set_layout(self, layout: Layout) -> None:
         size = sum(layout.row_bytes().values()) * len(self.span)
         limits.require_result_size(size)
         if size > (free := shutil.disk_usage(self._folder).free):
@@ -147,13 +145,13 @@ class Draft:
         while data:
             data = data[self._file.write(data) :]
 
-    def _first_checksum(self, span: range) -> int:
+    def _initial_checksum(self, span: range) -> int:
         return crc32(f"{self._fingerprint} {span}".encode())
 
     def _stored_checksum(self, span: range) -> int | None:
         if self._layout is None or span.start < self.span.start or span.stop > self.span.stop:
             return None
-        checksum = self._first_checksum(span)
+        checksum = self._initial_checksum(span)
         for name, row_bytes in self._layout.row_bytes().items():
             self._file.seek(self._offset(name, row_bytes, span))
             for remaining in range(row_bytes * len(span), 0, -_READ_BYTES):

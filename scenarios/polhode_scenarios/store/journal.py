@@ -1,4 +1,4 @@
-"""The record of finished pieces: a line is added once a piece's bytes are in the file."""
+"""The record of finished chunks: a line is added once a chunk's bytes are in the file."""
 
 import json
 import zlib
@@ -11,7 +11,7 @@ class Entry(NamedTuple):
     start: int
     stop: int
     checksum: int
-    """Of the piece's bytes, and the run's fingerprint."""
+    """Of the chunk's bytes, and the run's fingerprint."""
     rejected: dict[str, int]
 
 

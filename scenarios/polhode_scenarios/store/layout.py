@@ -1,8 +1,9 @@
-"""The datasets of a result, as the first computed piece shows them."""
+"""Chunks of cases, and the layout of the datasets that they fill."""
 
 import dataclasses
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,48 @@ from numpy.typing import NDArray
 from polhode.core.dataset import case_numbers, swept_input
 from polhode.core.errors import InputError
 from polhode.core.result import Dataset
-from polhode_scenarios.store.files import load_arrays, save_arrays
-from polhode_scenarios.store.pieces import Piece, spread
-from polhode_scenarios.sweep.cases import CASE_NAME
+from polhode.core.status import Status
+from polhode_scenarios.store.checkpoints import load_arrays, save_arrays
+from polhode_scenarios.sweep.cases import CASE_NAME, Columns
 
 _LEAST_TEXT_BYTES = 64
+
+
+@dataclass(frozen=True)
+class Chunk:
+    span: range
+    columns: Columns
+    names: NDArray[np.bytes_] | None = None
+
+
+@dataclass(frozen=True)
+class ComputedChunk:
+    """A computed chunk. It has no datasets if none of its cases was in range."""
+
+    chunk: Chunk
+    datasets: dict[str, Dataset]
+    rejected: dict[str, int] = field(default_factory=dict)
+    """How many cases each key put out of range."""
+    first_error: str = ""
+    """The error of one of those cases."""
+    warnings: tuple[str, ...] = ()
+    """The warnings of a worker in another process."""
+
+
+def with_rejected_cases(
+    name: str, dataset: Dataset, rows: NDArray[np.int64], count: int
+) -> Dataset:
+    """The dataset at `rows` of `count` cases, with the other cases marked as out of range."""
+    values: NDArray[Any] = dataset.values
+    if not dataset.per_case or len(values) == len(rows) == count:
+        return dataset
+    whole = np.zeros((count, *values.shape[1:]), values.dtype)
+    if name == "status":
+        whole[...] = Status.OUT_OF_RANGE
+    elif values.dtype.kind == "f":
+        whole[...] = np.nan
+    whole[rows] = values
+    return dataclasses.replace(dataset, values=whole)
 
 
 def _storable(values: NDArray[Any]) -> NDArray[Any]:
@@ -27,17 +65,6 @@ def _storable(values: NDArray[Any]) -> NDArray[Any]:
             values.shape
         )
     return values
-
-
-def _inputs(piece: Piece) -> dict[str, Dataset]:
-    span = piece.chunk.span
-    numbers = np.arange(span.start, span.stop)
-    datasets = {"case": case_numbers(numbers)}
-    if (names := piece.chunk.names) is not None:
-        datasets[CASE_NAME] = Dataset(names, "1", "The case's name in the cases file", ("case",))
-    for key, values in piece.chunk.columns.items():
-        datasets[key] = swept_input(key, values)
-    return datasets
 
 
 def stored_name(name: str) -> str:
@@ -53,19 +80,28 @@ def storable_datasets(datasets: Mapping[str, Dataset]) -> dict[str, Dataset]:
     }
 
 
-def _datasets(piece: Piece) -> dict[str, Dataset]:
-    return {stored_name(name): item for name, item in (_inputs(piece) | piece.datasets).items()}
+def _datasets(computed: ComputedChunk) -> dict[str, Dataset]:
+    """The inputs and outputs of a chunk, under their stored names."""
+    chunk = computed.chunk
+    datasets = {"case": case_numbers(np.arange(chunk.span.start, chunk.span.stop))}
+    if (names := chunk.names) is not None:
+        datasets[CASE_NAME] = Dataset(names, "1", "The case's name in the cases file", ("case",))
+    for key, values in chunk.columns.items():
+        datasets[key] = swept_input(key, values)
+    return {stored_name(name): item for name, item in (datasets | computed.datasets).items()}
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclass(frozen=True)
 class Layout:
+    """The datasets of a result, as the first computed chunk shows them."""
+
     datasets: dict[str, Dataset]
     """Shared datasets in full, and the others with no cases."""
 
     @classmethod
-    def of(cls, piece: Piece) -> "Layout":
+    def of(cls, computed: ComputedChunk) -> "Layout":
         datasets = {}
-        for name, dataset in _datasets(piece).items():
+        for name, dataset in _datasets(computed).items():
             values = _storable(dataset.values[:0].copy() if dataset.per_case else dataset.values)
             if values.dtype.kind == "S":
                 width = max(dataset.values.itemsize, values.itemsize, _LEAST_TEXT_BYTES)
@@ -75,8 +111,8 @@ class Layout:
 
     @classmethod
     def load(cls, path: Path, fingerprint: str) -> "Layout | None":
-        arrays, about = load_arrays(path) or ({}, {})
-        if about.get("fingerprint") != fingerprint:
+        arrays, about = load_arrays(path, fingerprint)
+        if not about:
             return None
         labels = about["labels"].items()
         found = {
@@ -97,21 +133,23 @@ class Layout:
             if dataset.per_case
         }
 
-    def rows(self, piece: Piece) -> dict[str, NDArray[Any]]:
-        """A piece's arrays exactly as they lie in the file."""
-        given, rows = _datasets(piece), {}
-        if piece.datasets and given.keys() != self.datasets.keys():
+    def rows(self, computed: ComputedChunk) -> dict[str, NDArray[Any]]:
+        """A chunk's arrays exactly as they lie in the file."""
+        given, rows = _datasets(computed), {}
+        if computed.datasets and given.keys() != self.datasets.keys():
             raise _varies(min(given.keys() ^ self.datasets.keys()))
-        for name, model in self.datasets.items():
+        for name, template in self.datasets.items():
             if (dataset := given.get(name)) is None:
-                dataset = spread(name, model, np.arange(0), len(piece.chunk.span))
+                dataset = with_rejected_cases(
+                    name, template, np.arange(0), len(computed.chunk.span)
+                )
             values = _storable(dataset.values)
-            if model.per_case:
-                cut = values.dtype.kind == "S" and values.itemsize > model.values.itemsize
-                if values.shape[1:] != model.values.shape[1:] or cut:
+            if template.per_case:
+                cut = values.dtype.kind == "S" and values.itemsize > template.values.itemsize
+                if values.shape[1:] != template.values.shape[1:] or cut:
                     raise _varies(name)
-                rows[name] = np.ascontiguousarray(values, model.values.dtype)
-            elif not np.array_equal(values, model.values, equal_nan=values.dtype.kind == "f"):
+                rows[name] = np.ascontiguousarray(values, template.values.dtype)
+            elif not np.array_equal(values, template.values, equal_nan=values.dtype.kind == "f"):
                 raise _varies(name)
         return rows
 

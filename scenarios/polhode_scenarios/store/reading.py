@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import logging
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -12,9 +11,8 @@ import numpy as np
 
 from polhode.core.dataset import COMPONENTS, Dataset
 from polhode.core.errors import InputError
-from polhode_scenarios.store.original import UNREADABLE, Original, Reader
-
-log = logging.getLogger("polhode.results")
+from polhode.core.warn import warn_once
+from polhode_scenarios.store.pinned_file import UNREADABLE, PinnedFile, Reader
 
 FORMAT_VERSION = 3
 _JSON_ATTRIBUTES = {"swept": list, "headline": list, "out_of_range": dict, "input_files": dict}
@@ -74,27 +72,27 @@ def stored_warnings(attributes: Mapping[str, Any]) -> list[str]:
     return [str(message) for message in json.loads(attributes.get("warnings", "[]"))]
 
 
-def checked(path: Path, just_written: bool = False) -> Original:
+def checked(path: Path, just_written: bool = False) -> PinnedFile:
     """A finished result of a known format, with no damage that can be found."""
     if not path.is_file():
         raise InputError(f"{path}: {'is not a file' if path.exists() else 'no such file'}")
     try:
-        original = Original(path, just_written)
+        pinned = PinnedFile(path, just_written)
     except OSError as failure:
         raise InputError(f"{path}: cannot be read: {failure.strerror}") from None
     try:
-        with h5py.File(Reader(original), "r") as file:
+        with h5py.File(Reader(pinned), "r") as file:
             version = _version(file, path)
-            if not original.sealed:
+            if not pinned.has_checksum:
                 _read_structure(file)
     except InputError:
         raise
     except Exception as failure:  # damage can fail in any way that h5py can
         kind = "it is damaged, or another kind of file"
         raise InputError(f"{path}: {UNREADABLE}: {kind} ({failure})") from None
-    if version > 1 and not original.sealed:
-        log.warning("%s was written to by another program, so damage to it cannot be found", path)
-    return original
+    if version > 1 and not pinned.has_checksum:
+        warn_once(f"{path} was written to by another program, so damage to it cannot be found")
+    return pinned
 
 
 def _version(file: Any, path: Path) -> int:
@@ -119,13 +117,13 @@ def _read_structure(file: Any) -> None:
 
 
 @contextlib.contextmanager
-def opened(original: Original) -> Iterator[Any]:
+def opened(pinned: PinnedFile) -> Iterator[Any]:
     """The h5py file of a checked result."""
     try:
-        with h5py.File(Reader(original), "r") as file:
+        with h5py.File(Reader(pinned), "r") as file:
             yield file
     except OSError as failure:
-        raise InputError(f"{original.path}: {UNREADABLE} ({failure})") from None
+        raise InputError(f"{pinned.path}: {UNREADABLE} ({failure})") from None
 
 
 def fingerprint_of(path: Path) -> str | None:

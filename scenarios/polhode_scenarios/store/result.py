@@ -20,8 +20,8 @@ from polhode.core.display import as_html
 from polhode.core.errors import InputError
 from polhode.core.keys import unknown_key
 from polhode.core.result import AnyResult
-from polhode_scenarios.store import reading, skeleton
-from polhode_scenarios.store.original import Original, Reader
+from polhode_scenarios.store import reading, writing
+from polhode_scenarios.store.pinned_file import PinnedFile, Reader
 from polhode_scenarios.store.sample import MOST_CASES, GoodCases, decoded
 from polhode_scenarios.store.shareable import shareable
 from polhode_scenarios.store.unfinished import Unfinished
@@ -42,7 +42,7 @@ class StoredResult(AnyResult):
     attrs: dict[str, Any]
     """Its attributes: the analysis, the resolved scenario, the seed and so on."""
     _names: list[str]
-    _source: Original | dict[str, Dataset]
+    _source: PinnedFile | dict[str, Dataset]
     on_disk: bool = True
     """Whether `path` is a real file, over which nothing may be saved."""
 
@@ -86,7 +86,7 @@ class StoredResult(AnyResult):
     def as_file(self) -> IO[bytes] | io.RawIOBase:
         """The bytes of the result file, to be read from their start."""
         if isinstance(self._source, dict):
-            return skeleton.in_memory(self._source, self.attrs)
+            return writing.in_memory(self._source, self.attrs)
         return Reader(self._source)
 
     def case(self, index: int) -> Self:

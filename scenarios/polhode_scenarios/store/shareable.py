@@ -9,7 +9,7 @@ from typing import Any
 import tomli_w
 
 from polhode.core.file_names import legible
-from polhode_scenarios.scenario.file_records import with_file_names, without_folders
+from polhode_scenarios.scenario.inputs import with_file_names, without_folders
 from polhode_scenarios.store.reading import stored_warnings
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 import os
 import time
 import tomllib
@@ -14,11 +15,11 @@ from polhode.core.errors import InputError
 from polhode.core.keys import join_key, leaves
 from polhode.core.replacing import DRAFTS
 from polhode_scenarios.store import journal
-from polhode_scenarios.store.checkpoints import Checkpoints
+from polhode_scenarios.store.checkpoints import WARNINGS, Checkpoints, load_arrays, save_arrays
 from polhode_scenarios.store.draft import DATA, JOURNAL, LAYOUT
-from polhode_scenarios.store.files import load_arrays, save_arrays, try_lock
 from polhode_scenarios.store.reading import fingerprint_of
-from polhode_scenarios.store.warning_log import WARNINGS
+
+log = logging.getLogger("polhode.run")
 
 SUFFIX = ".unfinished"
 _MANIFEST, _LOCK = "manifest.npz", "lock"
@@ -35,8 +36,7 @@ class Unfinished:
 
     def manifest(self) -> dict[str, Any]:
         """The attributes of the run that is here, and its span; empty if they are damaged."""
-        found: dict[str, Any] = (load_arrays(self.folder / _MANIFEST) or ({}, {}))[1]
-        return found
+        return load_arrays(self.folder / _MANIFEST)[1]
 
     def holds_work(self) -> bool:
         return (self.folder / JOURNAL).exists() or any(self.folder.glob("checkpoint-*.npz"))
@@ -45,7 +45,7 @@ class Unfinished:
         for _ in range(_LOCK_ATTEMPTS):  # `show` holds the lock for an instant
             self.folder.mkdir(exist_ok=True)
             with contextlib.suppress(FileNotFoundError):
-                self._lock = try_lock(self.folder / _LOCK)
+                self._lock = _try_lock(self.folder / _LOCK)
             if self._lock:
                 return
             time.sleep(0.05)
@@ -67,7 +67,7 @@ class Unfinished:
                 "Undo that to carry on, choose another `output`, "
                 "or add `overwrite=True` to discard the run"
             )
-        if earlier:  # otherwise the checksums, which cover the fingerprint, sort out the pieces
+        if earlier:  # without a manifest, the checksums reject the chunks of another run
             self._empty()
         save_arrays(self.folder / _MANIFEST, {}, {**attributes, "span": [span.start, span.stop]})
 
@@ -113,17 +113,33 @@ class Unfinished:
         for span in sorted(under_way, key=lambda span: span.start)[:10]:
             cases = f"cases {span.start} to {span[-1]}" if len(span) > 1 else f"case {span.start}"
             lines.append(f"  {cases}: saved at {100 * under_way[span]:.0f} %")
-        _, met = load_arrays(self.folder / WARNINGS) or ({}, {})
-        lines += (f"Warning: {message}" for message in met.get("warnings", ()))
+        _, saved = load_arrays(self.folder / WARNINGS)
+        lines += (f"Warning: {message}" for message in saved.get("warnings", ()))
         stopped = "It is stopped: the same `polhode run` command carries on from here."
         return "\n".join([*lines, "It is still running." if self._running() else stopped])
 
     def _running(self) -> bool:
         with contextlib.suppress(OSError):
-            if not (lock := try_lock(self.folder / _LOCK)):
+            if not (lock := _try_lock(self.folder / _LOCK)):
                 return True
             lock.close()
         return False
+
+
+def _try_lock(path: Path) -> IO[bytes] | None:
+    """The open file that holds the lock until it is closed, or None if another holds it."""
+    from filelock import lock_descriptor
+
+    file, locked = path.open("ab"), True
+    try:
+        locked = lock_descriptor(file.fileno(), blocking=False)
+    except OSError:
+        log.warning("this file system has no locks, so start no second run on the same output")
+    # The run that held it may have finished, and removed the file, since it was opened.
+    if locked and path.exists() and os.path.samestat(os.fstat(file.fileno()), path.stat()):
+        return file
+    file.close()
+    return None
 
 
 def _difference(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> str:

@@ -62,7 +62,7 @@ def _key(header: str, scenario: Model) -> str:
 
 
 def _without_totals(rows: Rows, values: Floats, labels: list[str]) -> NDArray[np.bool_]:
-    """Which rows are cases. A sure total is not, and what may be a summary is, with a warning."""
+    """Which rows are cases. A labelled total is dropped; a possible summary gets a warning."""
     kept, ordinary = np.ones(len(rows), bool), np.ones(len(rows), bool)
     marks = {
         row: text
@@ -78,10 +78,10 @@ def _without_totals(rows: Rows, values: Floats, labels: list[str]) -> NDArray[np
             kept[row] = False
             warn_of_line(rows.path, line, f"{shown(marks[row])} sums the rows above; left out")
         elif (
-            # Honest cases are named min, mean and max too, and 5, 10, 15 is no total.
+            # Real cases are named min, mean and max too, and 5, 10, 15 is no total.
             (mark and (found or not mark.startswith(("min", "max", "mean", "median", "av"))))
             or (unnamed and found & {"sum", "mean"})
-            or ("sum" in found and row == len(rows) - 1 and _no_accident(values[row], above))
+            or ("sum" in found and row == len(rows) - 1 and _is_exact_sum(values[row], above))
         ):
             what = shown(marks[row]) if mark else f"this {min(found & {'sum', 'mean'})}"
             cause = f"{what} looks like no case but is run as one; delete the row if it is not one"
@@ -106,6 +106,6 @@ def _statistics(row: Floats, above: Floats) -> set[str]:
     return {kind for kind, of in statistics.items() if np.allclose(row, of, _ROUNDING, 0.0)}
 
 
-def _no_accident(row: Floats, above: Floats) -> bool:
+def _is_exact_sum(row: Floats, above: Floats) -> bool:
     exact = np.allclose(row, above.sum(axis=0), 1e-9, 0.0)
     return bool(exact and row.any() and np.count_nonzero(above) >= 3)

@@ -1,4 +1,4 @@
-"""Points in the unit cube, made block by block: any sample is at hand, in constant memory."""
+"""Points in the unit cube, made block by block: any sample is reached in constant memory."""
 
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -53,7 +53,7 @@ class Sampler:
                 self._engine = pool.submit(Sobol, self._dimensions, **options).result()
         if self._engine.num_generated > start:
             self._engine.reset()
-        while skipped := min(start - self._engine.num_generated, 2**24):  # Ctrl-C is heard between
+        while skipped := min(start - self._engine.num_generated, 2**24):  # so that Ctrl-C works
             self._engine.fast_forward(skipped)
         with warnings.catch_warnings(action="ignore"):  # about counts that are no power of two
             points: Floats = self._engine.random(count)

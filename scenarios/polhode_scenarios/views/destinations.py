@@ -5,8 +5,7 @@ import os
 from pathlib import Path
 
 from polhode.formats.output import Destination, require_free
-from polhode_scenarios.scenario.file_records import find
-from polhode_scenarios.scenario.inputs import digest
+from polhode_scenarios.scenario.inputs import digest, find
 from polhode_scenarios.store.result import StoredResult
 
 

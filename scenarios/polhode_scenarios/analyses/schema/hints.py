@@ -1,4 +1,4 @@
-"""What was probably meant, where a complaint about one table cannot tell."""
+"""Hints for input errors whose cause lies outside the table at fault."""
 
 import re
 

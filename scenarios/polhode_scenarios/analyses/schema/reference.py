@@ -55,7 +55,7 @@ def _section(
             elif seen[reference] != place and f"`{seen[reference]}`" not in meaning:
                 meaning += f" Its keys are those of `{seen[reference]}`."
         cells = [
-            f"`{name}`{' ~' * ('x-sweepable' in key)}",
+            f"`{name}` ~" if "x-sweepable" in key else f"`{name}`",
             _value(key),
             "required" if "x-required" in key else default,
             meaning.strip(),

@@ -24,7 +24,7 @@ def _damaged(refusal: str, cause: str) -> InputError:
     return InputError(f"{refusal}: it is damaged ({cause}); restore a copy, or make it again")
 
 
-def seal(file: IO[bytes], known: Iterable[tuple[int, int, int]] = ()) -> None:
+def append_checksum(file: IO[bytes], known: Iterable[tuple[int, int, int]] = ()) -> None:
     """Add the line to a finished file. Parts `known` by offset, size and CRC-32 are not read."""
     checksum = position = 0
     for offset, size, part in [*sorted(known), (file.seek(0, io.SEEK_END), 0, 0)]:
@@ -35,8 +35,8 @@ def seal(file: IO[bytes], known: Iterable[tuple[int, int, int]] = ()) -> None:
         line = line[file.write(line) :]
 
 
-def verify(file: IO[bytes], refusal: str) -> bool:
-    """Whether the file has a seal. Damage raises an InputError that starts with `refusal`."""
+def verify_checksum(file: IO[bytes], refusal: str) -> bool:
+    """Whether the file has a checksum. Damage raises an InputError that starts with `refusal`."""
     size = file.seek(0, io.SEEK_END)
     if (line := _last_line(file)).startswith(_MARK):
         if line != _LINE % _checksum(file, size - _LINE_BYTES):
@@ -52,12 +52,12 @@ def verify(file: IO[bytes], refusal: str) -> bool:
     return False
 
 
-def identity(file: IO[bytes], trust_seal: bool = False) -> bytes:
-    """What tells one content from another. A trusted seal saves reading the file."""
+def content_checksum(file: IO[bytes], trust_stored: bool = False) -> bytes:
+    """The checksum line of the content. Trusting a stored one saves reading the file."""
     size, line = file.seek(0, io.SEEK_END), _last_line(file)
     if not line.startswith(_MARK):
         return _LINE % _checksum(file, size)
-    return line if trust_seal else _LINE % _checksum(file, size - _LINE_BYTES)
+    return line if trust_stored else _LINE % _checksum(file, size - _LINE_BYTES)
 
 
 def _last_line(file: IO[bytes]) -> bytes:

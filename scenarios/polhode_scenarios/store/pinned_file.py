@@ -1,4 +1,8 @@
-"""The bytes that a file had when it was opened, whatever is put at its path afterwards."""
+"""The bytes that a file had when it was opened, whatever is put at its path afterwards.
+
+An open `h5py.File` would not do: it reads the new bytes of a file that is written over in place,
+cannot be pickled, and keeps its own process from opening the file for writing.
+"""
 
 import contextlib
 import io
@@ -10,20 +14,20 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
-from polhode.core import seal
+from polhode.core.checksum import content_checksum, verify_checksum
 from polhode.core.errors import InputError
 
 UNREADABLE = "is not a readable HDF5 result"
 _MOST_COPIED_BYTES = 2**20
 # Processes may open few files, and Windows cannot replace one that is open.
 _MOST_HELD = 0 if sys.platform == "win32" else 128
-_held: "weakref.WeakSet[Original]" = weakref.WeakSet()
+_held: "weakref.WeakSet[PinnedFile]" = weakref.WeakSet()
 
 
-class Original:
+class PinnedFile:
     """A small file is copied to memory and a larger one held open, which outlasts a rename.
 
-    Where the bytes are gone, as after a copy over the file, a read is refused.
+    A read is refused if the bytes are gone, as after a copy over the file.
     """
 
     def __init__(self, path: Path, just_written: bool = False) -> None:
@@ -36,8 +40,8 @@ class Original:
             if self.size <= _MOST_COPIED_BYTES:
                 file.seek(0)
                 self._file = file = io.BytesIO(file.read())
-            self.sealed = just_written or seal.verify(file, f"{path}: {UNREADABLE}")
-            self._identity = seal.identity(file, trust_seal=True)
+            self.has_checksum = just_written or verify_checksum(file, f"{path}: {UNREADABLE}")
+            self._checksum = content_checksum(file, trust_stored=True)
             if self._file is None and len(_held) < _MOST_HELD:
                 self._file = file
                 _held.add(self)
@@ -49,7 +53,7 @@ class Original:
             while count < len(view) and (more := _read_at(file, view[count:], offset + count)):
                 count += more
             if not isinstance(file, io.BytesIO) and (stamp := _stamp(file)) != self._stamp:
-                if seal.identity(file) != self._identity:
+                if content_checksum(file) != self._checksum:
                     raise InputError(f"{self.path}: has changed since it was opened; open it again")
                 self._stamp = stamp
         return count
@@ -75,8 +79,8 @@ class Reader(io.RawIOBase):
 
     mode = "rb"
 
-    def __init__(self, original: Original) -> None:
-        self._original, self._position = original, 0
+    def __init__(self, pinned: PinnedFile) -> None:
+        self._pinned, self._position = pinned, 0
 
     def readable(self) -> bool:
         return True
@@ -85,20 +89,20 @@ class Reader(io.RawIOBase):
         return True
 
     def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> int:
-        self._position = offset + (0, self._position, self._original.size)[whence]
+        self._position = offset + (0, self._position, self._pinned.size)[whence]
         return self._position
 
     def readinto(self, buffer: Any, /) -> int:
-        count = self._original.read_into(buffer, self._position)
+        count = self._pinned.read_into(buffer, self._position)
         self._position += count
         return count
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Reader, (self._original,)
+        return Reader, (self._pinned,)
 
     def __repr__(self) -> str:
         """h5py takes this for the file's name."""
-        return str(self._original.path).encode(errors="replace").decode()
+        return str(self._pinned.path).encode(errors="replace").decode()
 
 
 def _read_at(file: Any, view: memoryview, offset: int) -> int:

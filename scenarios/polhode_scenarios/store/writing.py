@@ -1,4 +1,4 @@
-"""The bytes of a result file other than its cases.
+"""Writing the HDF5 structure of a result file, around its cases.
 
 Datasets are contiguous and placed when they are created, so each case has a fixed offset. Cases are
 then written with plain file calls. The HDF5 library never opens the file itself for writing, so no
@@ -8,21 +8,93 @@ Text has a fixed width in a draft. netCDF cannot read that, so `finish` gives it
 """
 
 import io
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import IO, Any
 
 import h5py
 import numpy as np
 
+from polhode.core.checksum import append_checksum
 from polhode.core.dataset import COMPONENTS, Dataset, component_labels, with_distinct_axes
-from polhode.core.seal import seal
+from polhode.core.errors import InputError
 from polhode_scenarios.store.sample import blocks, is_text
-from polhode_scenarios.store.sparse import Overlay, Recorder
 
 _PURE_AXIS = "This is a netCDF dimension but not a netCDF variable.{:10d}"  # netCDF-4's own mark
 _TEXT, _SCALAR = h5py.string_dtype(), h5py.h5s.create(h5py.h5s.SCALAR)
 _TEXT_IN_FILE, _TEXT_IN_MEMORY = h5py.h5t.py_create(_TEXT, logical=True), h5py.h5t.py_create(_TEXT)
+_OTHER_FORMATS = {"csv", "txt", "json", "toml", "xlsx", "aem", "html", "png", "svg", "pdf"}
+
+
+def require_hdf5_name(path: Path) -> None:
+    """Refuse a name that promises another format."""
+    if path.suffix.lower()[1:] in _OTHER_FORMATS:
+        remedy = f"name it {path.stem}.h5, and convert it with `polhode export`, `plot` or `report`"
+        raise InputError(f"cannot write {path}: a result is an HDF5 file; {remedy}")
+
+
+class Recorder(io.RawIOBase):
+    """A sparse file in memory, which records what the HDF5 library writes."""
+
+    def __init__(self) -> None:
+        self.patches: list[tuple[int, bytes]] = []
+        self.size = self._position = 0
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> int:
+        self._position = offset + (0, self._position, self.size)[whence]
+        return self._position
+
+    def truncate(self, size: int | None = None, /) -> int:
+        self.size = self._position if size is None else size
+        return self.size
+
+    def write(self, data: Any, /) -> int:
+        data = bytes(data)
+        self._keep(self._position, data)
+        self.size = max(self.size, self.seek(len(data), io.SEEK_CUR))
+        return len(data)
+
+    def readinto(self, buffer: Any, /) -> int:
+        start, found = self._position, self._read_file(self._position, len(buffer))
+        for offset, data in self.patches:
+            low, high = max(offset, start), min(offset + len(data), start + len(found))
+            if low < high:
+                found[low - start : high - start] = data[low - offset : high - offset]
+        memoryview(buffer).cast("B")[:] = found
+        self._position += len(found)
+        return len(found)
+
+    def _keep(self, offset: int, data: bytes) -> None:
+        self.patches.append((offset, data))
+
+    def _read_file(self, offset: int, count: int) -> bytearray:
+        return bytearray(count)
+
+
+class Overlay(Recorder):
+    """Passes writes on to a file. It defers a failure, after which HDF5 could not close."""
+
+    def __init__(self, file: IO[bytes], write: Callable[[int, memoryview], None]) -> None:
+        super().__init__()
+        self._file, self._write = file, write
+        self._failure: OSError | None = None
+
+    def raise_failure(self) -> None:
+        if self._failure:
+            raise self._failure
+
+    def _keep(self, offset: int, data: bytes) -> None:
+        if not self._failure:
+            try:
+                return self._write(offset, memoryview(data))
+            except OSError as failure:
+                self._failure = failure
+        super()._keep(offset, data)
+
+    def _read_file(self, offset: int, count: int) -> bytearray:
+        self._file.seek(offset)
+        return bytearray(self._file.read(count).ljust(count, b"\0"))
 
 
 @dataclass(frozen=True)
@@ -56,7 +128,7 @@ def finish(
     datasets = with_distinct_axes(datasets)
     with h5py.File(draft, "w", track_order=True) as file:
         drafted = {name: _create(file, name, dataset, cases) for name, dataset in datasets.items()}
-        stored = dict(drafted)  # while `drafted` is open, its space goes to nothing else
+        stored = dict(drafted)  # while `drafted` is open, its space is not reused
         for name, item in drafted.items():
             del file[name]  # each is linked anew, to keep their order
             if item.dtype.kind == "S":
@@ -79,7 +151,7 @@ def in_memory(datasets: Mapping[str, Dataset], attributes: Mapping[str, Any]) ->
             _label(stored[name], units=dataset.units, description=dataset.description)
         _attach_axes(file, datasets, stored)
         file.attrs.update(attributes)
-    seal(target)
+    append_checksum(target)
     target.seek(0)
     return target
 
@@ -115,7 +187,7 @@ def _create(file: Any, name: str, dataset: Dataset, cases: int) -> Any:
 
 
 def _label(item: Any, **texts: str) -> None:
-    """The bytes that `item.attrs.update` writes of new attributes, without its overhead."""
+    """Add text attributes as `item.attrs.update` would, but faster."""
     for name, text in texts.items():
         attribute = h5py.h5a.create(item.id, name.encode(), _TEXT_IN_FILE, _SCALAR)
         attribute.write(np.array(text, _TEXT), mtype=_TEXT_IN_MEMORY)
