@@ -17,7 +17,7 @@ from polhode.formats.output import writing
 from polhode_scenarios.execution.plan import Source, load
 from polhode_scenarios.execution.provenance import attributes_of_call
 from polhode_scenarios.execution.rerun import load_result
-from polhode_scenarios.execution.runner import completed
+from polhode_scenarios.execution.runner import run_plan
 from polhode_scenarios.scenario.limits import MAX_WORKERS
 from polhode_scenarios.store.checkpoints import RunWarnings
 from polhode_scenarios.store.layout import storable_datasets
@@ -85,7 +85,7 @@ def run(
             plan = load_result(path, overrides or {}, case)
         else:
             plan = load(scenario, overrides, case)
-    with completed(
+    return run_plan(
         plan,
         output,
         warnings,
@@ -95,8 +95,7 @@ def run(
         overwrite=overwrite,
         chunk_cases=chunk_cases,
         progress=progress,
-    ) as (path, just_written):
-        return StoredResult.read(path, just_written)
+    )
 
 
 def _as_stored(result: Result | StoredResult) -> StoredResult:

@@ -29,6 +29,7 @@ from polhode_scenarios.store.checkpoints import Checkpoints, RunWarnings
 from polhode_scenarios.store.draft import Draft
 from polhode_scenarios.store.layout import Chunk
 from polhode_scenarios.store.reading import fingerprint_of
+from polhode_scenarios.store.result import StoredResult
 from polhode_scenarios.store.sample import GoodCases
 from polhode_scenarios.store.unfinished import Unfinished
 from polhode_scenarios.store.writing import require_hdf5_name
@@ -40,8 +41,7 @@ Summarise: TypeAlias = Callable[[Mapping[str, Dataset], Mapping[str, Any], GoodC
 """From datasets, attributes and a sample of cases, the lines that are stored as `summary`."""
 
 
-@contextlib.contextmanager
-def completed(
+def run_plan(
     plan: Plan,
     output: str | os.PathLike[str] | None,
     warnings: RunWarnings,
@@ -52,8 +52,8 @@ def completed(
     overwrite: bool,
     chunk_cases: int | None,
     progress: Callable[[float, int], None] | None,
-) -> Iterator[tuple[Path, bool]]:
-    """Compute what is missing of a result. Gives its path, and whether this run wrote it."""
+) -> StoredResult:
+    """Compute what is missing of a result, and open it."""
     path = _result_path(plan, output)
     attributes = provenance.attributes(plan)
     fingerprint, unfinished = attributes["fingerprint"], Unfinished(path)
@@ -70,8 +70,7 @@ def completed(
         stack.callback(unfinished.unlock)
         if unfinished.was_published(fingerprint):
             unfinished.remove()
-            yield path, False
-            return
+            return StoredResult.read(path)
         try:
             _require_free(plan, path, overwrite, fingerprint)
             unfinished.claim(attributes, plan.span, overwrite)
@@ -85,7 +84,7 @@ def completed(
                     done = f"{draft.cases_done:,} of {len(plan.span):,} cases"
                     folder = legible(str(unfinished.folder))
                     log.info("carrying on from %s, with %s finished", folder, done)
-                executor = _executor(plan, checkpoints, workers, client, stack)
+                executor = stack.enter_context(_executor(_work(plan), checkpoints, workers, client))
                 size = chunk_cases or chunk_size(plan, executor.workers)
                 fill(plan, draft, checkpoints, executor, size, progress or (lambda *_: None))
                 _finish(plan, draft, attributes, warnings, summarise)
@@ -98,7 +97,7 @@ def completed(
                 unfinished.remove()
             raise
         unfinished.publish(overwrite)
-        yield path, True
+        return StoredResult.read(path, just_written=True)
 
 
 def _result_path(plan: Plan, output: str | os.PathLike[str] | None) -> Path:
@@ -126,19 +125,17 @@ def _work(plan: Plan) -> Work:
     return Work(plan.scenario, plan.output, plan.cases.sweep.seed, alone, plan.cases.count)
 
 
+@contextlib.contextmanager
 def _executor(
-    plan: Plan,
-    checkpoints: Checkpoints,
-    workers: int | None,
-    client: Any,
-    stack: contextlib.ExitStack,
-) -> Executor:
-    work = _work(plan)
+    work: Work, checkpoints: Checkpoints, workers: int | None, client: Any
+) -> Iterator[Executor]:
     if client is None:
-        return Threads(work, checkpoints, workers or available_cores())
-    if isinstance(client, str):
-        client = stack.enter_context(connected(client))
-    return Cluster(work, checkpoints, client)
+        yield Threads(work, checkpoints, workers or available_cores())
+    elif isinstance(client, str):
+        with connected(client) as connection:
+            yield Cluster(work, checkpoints, connection)
+    else:
+        yield Cluster(work, checkpoints, client)
 
 
 def _finish(
@@ -175,10 +172,8 @@ def _warn_of_rejected(plan: Plan, rejected: GoodCases) -> None:
     number = plan.span[rejected.rows[0]]
     chunk = Chunk(range(number, number + 1), plan.cases.columns(number, number + 1))
     computed = _work(plan).compute(chunk, Monitor(), Memo())
-    first_error = (
-        plan.cases.origin(number, next(iter(computed.rejected), "")) + computed.first_error
-    )
-    warn_once(f"some cases are out of range and flagged; for example, {first_error}")
+    example = plan.cases.origin(number, next(iter(computed.rejected), "")) + computed.first_error
+    warn_once(f"some cases are out of range and flagged; for example, {example}")
 
 
 def _finding(plan: Plan, datasets: dict[str, Dataset], good: GoodCases) -> list[str]:
@@ -193,8 +188,7 @@ def _finding(plan: Plan, datasets: dict[str, Dataset], good: GoodCases) -> list[
                 found = plan.scenario.with_values(own).summary(good)
             else:
                 found = plan.scenario.summary(good)
-            for line in found:
-                lines.append(line)
+            lines.extend(found)  # keeps the lines before a failure
         except Exception as failure:  # a faulty summary must not lose a finished campaign
             if not isinstance(failure, KeyError):  # a KeyError is a dataset that was not kept
                 warn_once(f"the summary is incomplete: {failure!r}")

@@ -35,7 +35,8 @@ def load_arrays(
 ) -> tuple[dict[str, NDArray[Any]], dict[str, Any]]:
     """What `save_arrays` wrote. Both are empty if it is absent, damaged or of another run."""
     # Damage can raise anything that unzipping and parsing can.
-    with contextlib.suppress(Exception), path.open("rb") as file, np.load(file) as archive:
+    with contextlib.suppress(Exception), path.open("rb") as file:
+        archive = np.load(file, allow_pickle=False)
         note = json.loads(str(archive["arr_0"]))
         if fingerprint in (None, note["about"]["fingerprint"]):
             if note_only:
@@ -91,9 +92,9 @@ class RunWarnings(WarningLog):
 
     def for_result(self) -> list[str]:
         messages = sorted(self.messages)
-        return (
-            messages if len(messages) <= _MOST_WARNINGS else [*messages[:_MOST_WARNINGS], _TOO_MANY]
-        )
+        if len(messages) > _MOST_WARNINGS:
+            messages[-1] = _TOO_MANY
+        return messages
 
     def __call__(self, message: str) -> None:
         # A file's name need not be UTF-8, but the result's text must.

@@ -42,7 +42,7 @@ class Draft:
 
     def recover(self) -> None:
         if self._layout:
-            self.write_skeleton()
+            self._write_skeleton()
             for entry in reversed(list(journal.read(self._folder / JOURNAL))):
                 span = range(entry.start, entry.stop)
                 if span not in self._entries and self._stored_checksum(span) == entry.checksum:
@@ -105,10 +105,10 @@ class Draft:
         self._file.truncate(overlay.size)
         append_checksum(self._file, self._summed)
 
-    def write_skeleton(self, attributes: Mapping[str, Any] | None = None) -> None:
+    def _write_skeleton(self) -> None:
         """Write all but the cases, which mends any damage there."""
         assert self._layout is not None
-        built = writing.build(self._layout.datasets, len(self.span), attributes)
+        built = writing.build(self._layout.datasets, len(self.span))
         if self._offsets and built.offsets != self._offsets:
             raise RuntimeError("this HDF5 library does not place datasets reproducibly")
         self._offsets = built.offsets
@@ -132,7 +132,7 @@ class Draft:
         layout.save(self._folder / LAYOUT, self._fingerprint)
         self._layout = layout
         try:
-            self.write_skeleton()
+            self._write_skeleton()
         except BaseException:
             self._layout = None
             raise

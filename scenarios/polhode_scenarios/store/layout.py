@@ -136,13 +136,12 @@ class Layout:
     def rows(self, computed: ComputedChunk) -> dict[str, NDArray[Any]]:
         """A chunk's arrays exactly as they lie in the file."""
         given, rows = _datasets(computed), {}
+        count = len(computed.chunk.span)
         if computed.datasets and given.keys() != self.datasets.keys():
             raise _varies(min(given.keys() ^ self.datasets.keys()))
         for name, template in self.datasets.items():
             if (dataset := given.get(name)) is None:
-                dataset = with_rejected_cases(
-                    name, template, np.arange(0), len(computed.chunk.span)
-                )
+                dataset = with_rejected_cases(name, template, np.arange(0), count)
             values = _storable(dataset.values)
             if template.per_case:
                 cut = values.dtype.kind == "S" and values.itemsize > template.values.itemsize

@@ -10,7 +10,6 @@ import os
 import sys
 import threading
 import weakref
-from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
@@ -22,6 +21,7 @@ _MOST_COPIED_BYTES = 2**20
 # Processes may open few files, and Windows cannot replace one that is open.
 _MOST_HELD = 0 if sys.platform == "win32" else 128
 _held: "weakref.WeakSet[PinnedFile]" = weakref.WeakSet()
+_lock = threading.Lock()
 
 
 class PinnedFile:
@@ -32,51 +32,42 @@ class PinnedFile:
 
     def __init__(self, path: Path, just_written: bool = False) -> None:
         self.path = path.absolute()
-        self._lock = threading.Lock()
+        self._copy: bytes | None = None
         self._file: IO[bytes] | None = None
         with contextlib.ExitStack() as stack:
             file: IO[bytes] = stack.enter_context(path.open("rb", buffering=0))
-            self._stamp, self.size = _stamp(file), file.seek(0, io.SEEK_END)
+            self._stamp, self.size = _stamp(file), os.fstat(file.fileno()).st_size
             if self.size <= _MOST_COPIED_BYTES:
-                file.seek(0)
-                self._file = file = io.BytesIO(file.read())
+                self._copy = file.read()
+                file = io.BytesIO(self._copy)
             self.has_checksum = just_written or verify_checksum(file, f"{path}: {UNREADABLE}")
             self._checksum = content_checksum(file, trust_stored=True)
-            if self._file is None and len(_held) < _MOST_HELD:
+            if self._copy is None and len(_held) < _MOST_HELD:
                 self._file = file
                 _held.add(self)
                 weakref.finalize(self, stack.pop_all().close)
 
+    def reader(self) -> Any:
+        """A file object for h5py, which then shares no lock or cache with other readers."""
+        return _Reader(self) if self._copy is None else io.BytesIO(self._copy)
+
     def read_into(self, buffer: Any, offset: int) -> int:
         view, count = memoryview(buffer).cast("B"), 0
-        with self._lock, self._opened() as file:
+        with _lock, contextlib.ExitStack() as stack:
+            file = self._file or stack.enter_context(self.path.open("rb", buffering=0))
             while count < len(view) and (more := _read_at(file, view[count:], offset + count)):
                 count += more
-            if not isinstance(file, io.BytesIO) and (stamp := _stamp(file)) != self._stamp:
+            if (stamp := _stamp(file)) != self._stamp:
                 if content_checksum(file) != self._checksum:
                     raise InputError(f"{self.path}: has changed since it was opened; open it again")
                 self._stamp = stamp
         return count
 
-    @contextlib.contextmanager
-    def _opened(self) -> Iterator[IO[bytes]]:
-        if self._file is not None:
-            yield self._file
-        else:
-            with self.path.open("rb", buffering=0) as file:
-                yield file
-
     def __getstate__(self) -> dict[str, Any]:
-        copied = self._file if isinstance(self._file, io.BytesIO) else None
-        return vars(self) | {"_file": copied, "_lock": None}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.Lock())
+        return vars(self) | {"_file": None}
 
 
-class Reader(io.RawIOBase):
-    """A file object for h5py, which then shares no lock or cache with other users of the path."""
-
+class _Reader(io.RawIOBase):
     mode = "rb"
 
     def __init__(self, pinned: PinnedFile) -> None:
@@ -98,15 +89,11 @@ class Reader(io.RawIOBase):
         return count
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Reader, (self._pinned,)
-
-    def __repr__(self) -> str:
-        """h5py takes this for the file's name."""
-        return str(self._pinned.path).encode(errors="replace").decode()
+        return _Reader, (self._pinned,)
 
 
 def _read_at(file: Any, view: memoryview, offset: int) -> int:
-    if isinstance(file, io.FileIO) and hasattr(os, "preadv"):  # forked processes share a position
+    if hasattr(os, "preadv"):  # forked processes share a position
         return os.preadv(file.fileno(), [view], offset)
     file.seek(offset)
     return int(file.readinto(view))

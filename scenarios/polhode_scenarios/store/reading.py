@@ -2,7 +2,7 @@
 
 import contextlib
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +12,13 @@ import numpy as np
 from polhode.core.dataset import COMPONENTS, Dataset
 from polhode.core.errors import InputError
 from polhode.core.warn import warn_once
-from polhode_scenarios.store.pinned_file import UNREADABLE, PinnedFile, Reader
+from polhode_scenarios.store.pinned_file import UNREADABLE, PinnedFile
 
 FORMAT_VERSION = 3
 _JSON_ATTRIBUTES = {"swept": list, "headline": list, "out_of_range": dict, "input_files": dict}
 
 
-def _arrays_of(file: Any) -> dict[str, Any]:
+def _arrays_of(file: Any, path: Path) -> dict[str, Any]:
     """Every h5py dataset of a file. A link to another file is refused."""
     found = {}
     for name in file:
@@ -27,14 +27,9 @@ def _arrays_of(file: Any) -> dict[str, Any]:
         is_hard = file.id.links.get_info(link).type == h5py.h5l.TYPE_HARD
         stored = h5py.h5o.open(file.id, link) if is_hard else None
         if not isinstance(stored, h5py.h5d.DatasetID) or _is_elsewhere(stored):
-            raise InputError(f"{file.filename}: {name} is not a plain dataset of this file")
+            raise InputError(f"{path}: {name} is not a plain dataset of this file")
         found[name] = h5py.Dataset(stored, readonly=True)
     return found
-
-
-def value_names(file: Any) -> list[str]:
-    """The names of the datasets that hold values, and do not merely label an axis."""
-    return [name for name, array in _arrays_of(file).items() if not _is_only_axis(array)]
 
 
 def dataset_of(array: Any) -> Dataset:
@@ -56,14 +51,14 @@ def _is_only_axis(array: Any) -> bool:
     return bool(unlabelled or array.attrs.get("description") == COMPONENTS)
 
 
-def attributes_of(file: Any) -> dict[str, Any]:
+def _attributes_of(file: Any, path: Path) -> dict[str, Any]:
     items = file.attrs.items()
     found = {name: item.item() if isinstance(item, np.generic) else item for name, item in items}
     for name, kind in _JSON_ATTRIBUTES.items():
         with contextlib.suppress(KeyError, TypeError, ValueError):
             if isinstance(json.loads(found[name]), kind):
                 continue
-        raise InputError(f"{file.filename}: the attribute {name} is missing or damaged")
+        raise InputError(f"{path}: the attribute {name} is missing or damaged")
     return found
 
 
@@ -72,8 +67,8 @@ def stored_warnings(attributes: Mapping[str, Any]) -> list[str]:
     return [str(message) for message in json.loads(attributes.get("warnings", "[]"))]
 
 
-def checked(path: Path, just_written: bool = False) -> PinnedFile:
-    """A finished result of a known format, with no damage that can be found."""
+def read_header(path: Path, just_written: bool) -> tuple[PinnedFile, dict[str, Any], list[str]]:
+    """A result's file, attributes and dataset names, if its format is known and it is undamaged."""
     if not path.is_file():
         raise InputError(f"{path}: {'is not a file' if path.exists() else 'no such file'}")
     try:
@@ -81,10 +76,13 @@ def checked(path: Path, just_written: bool = False) -> PinnedFile:
     except OSError as failure:
         raise InputError(f"{path}: cannot be read: {failure.strerror}") from None
     try:
-        with h5py.File(Reader(pinned), "r") as file:
+        with h5py.File(pinned.reader(), "r") as file:
             version = _version(file, path)
+            arrays = _arrays_of(file, path)
             if not pinned.has_checksum:
-                _read_structure(file)
+                _read_structure(arrays)
+            names = [name for name, array in arrays.items() if not _is_only_axis(array)]
+            attributes = _attributes_of(file, path)
     except InputError:
         raise
     except Exception as failure:  # damage can fail in any way that h5py can
@@ -92,7 +90,7 @@ def checked(path: Path, just_written: bool = False) -> PinnedFile:
         raise InputError(f"{path}: {UNREADABLE}: {kind} ({failure})") from None
     if version > 1 and not pinned.has_checksum:
         warn_once(f"{path} was written to by another program, so damage to it cannot be found")
-    return pinned
+    return pinned, attributes, names
 
 
 def _version(file: Any, path: Path) -> int:
@@ -107,27 +105,17 @@ def _version(file: Any, path: Path) -> int:
     return int(found)
 
 
-def _read_structure(file: Any) -> None:
+def _read_structure(arrays: Mapping[str, Any]) -> None:
     """Read all metadata of a file without a checksum, so that damage is found on opening."""
-    for item in _arrays_of(file).values():
+    for item in arrays.values():
         dict(item.attrs)
         for size, axis in zip(item.shape, item.dims, strict=True):
             if any(scale.shape != (size,) or not scale.name for scale in axis.values()):
                 raise ValueError(f"{item.name[1:]} does not fit its axes")
 
 
-@contextlib.contextmanager
-def opened(pinned: PinnedFile) -> Iterator[Any]:
-    """The h5py file of a checked result."""
-    try:
-        with h5py.File(Reader(pinned), "r") as file:
-            yield file
-    except OSError as failure:
-        raise InputError(f"{pinned.path}: {UNREADABLE} ({failure})") from None
-
-
 def fingerprint_of(path: Path) -> str | None:
     """The fingerprint of the run that wrote a result, or None if there is no such result."""
-    with contextlib.suppress(InputError), opened(checked(path)) as file:
-        return str(file.attrs.get("fingerprint"))
+    with contextlib.suppress(InputError):
+        return read_header(path, just_written=False)[1].get("fingerprint")
     return None

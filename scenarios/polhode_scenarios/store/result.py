@@ -3,15 +3,15 @@
 import contextlib
 import dataclasses
 import html
-import io
 import json
 import operator
 import os
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
+import h5py
 import numpy as np
 from numpy.typing import NDArray
 
@@ -20,8 +20,9 @@ from polhode.core.display import as_html
 from polhode.core.errors import InputError
 from polhode.core.keys import unknown_key
 from polhode.core.result import AnyResult
-from polhode_scenarios.store import reading, writing
-from polhode_scenarios.store.pinned_file import PinnedFile, Reader
+from polhode_scenarios.store import writing
+from polhode_scenarios.store.pinned_file import UNREADABLE, PinnedFile
+from polhode_scenarios.store.reading import dataset_of, read_header, stored_warnings
 from polhode_scenarios.store.sample import MOST_CASES, GoodCases, decoded
 from polhode_scenarios.store.shareable import shareable
 from polhode_scenarios.store.unfinished import Unfinished
@@ -48,9 +49,8 @@ class StoredResult(AnyResult):
 
     @classmethod
     def read(cls, path: Path, just_written: bool = False) -> Self:
-        source = reading.checked(path, just_written)
-        with reading.opened(source) as file:
-            return cls(source.path, reading.attributes_of(file), reading.value_names(file), source)
+        source, attributes, names = read_header(path, just_written)
+        return cls(source.path, attributes, names, source)
 
     @property
     def scenario(self) -> dict[str, Any]:
@@ -66,7 +66,7 @@ class StoredResult(AnyResult):
     @property
     def warnings(self) -> list[str]:
         """Every warning that the run gave, once each."""
-        return reading.stored_warnings(self.attrs)
+        return stored_warnings(self.attrs)
 
     @contextlib.contextmanager
     def opened(self, *names: str) -> Iterator[dict[str, Dataset]]:
@@ -74,8 +74,11 @@ class StoredResult(AnyResult):
         if isinstance(self._source, dict):
             yield self._source
             return
-        with reading.opened(self._source) as file:
-            yield {name: reading.dataset_of(file[name]) for name in names or self}
+        try:
+            with h5py.File(self._source.reader(), "r") as file:
+                yield {name: dataset_of(file[name]) for name in names or self}
+        except OSError as failure:
+            raise InputError(f"{self.path}: {UNREADABLE} ({failure})") from None
 
     @contextlib.contextmanager
     def sample(self, most: int = MOST_CASES) -> Iterator[GoodCases]:
@@ -83,11 +86,11 @@ class StoredResult(AnyResult):
         with self.opened() as datasets:
             yield GoodCases(datasets, most)
 
-    def as_file(self) -> IO[bytes] | io.RawIOBase:
-        """The bytes of the result file, to be read from their start."""
+    def as_file(self) -> Any:
+        """A file object that reads the result file from its start."""
         if isinstance(self._source, dict):
             return writing.in_memory(self._source, self.attrs)
-        return Reader(self._source)
+        return self._source.reader()
 
     def case(self, index: int) -> Self:
         one = {}

@@ -106,10 +106,8 @@ class Skeleton:
     """Where the first case of each dataset goes."""
 
 
-def build(
-    datasets: Mapping[str, Dataset], cases: int, attributes: Mapping[str, Any] | None = None
-) -> Skeleton:
-    """Lay out a draft for `cases` cases shaped like `datasets`. Attributes move no offset."""
+def build(datasets: Mapping[str, Dataset], cases: int) -> Skeleton:
+    """Lay out a draft for `cases` cases shaped like `datasets`."""
     recorder, datasets = Recorder(), with_distinct_axes(datasets)
     with h5py.File(recorder, "w", track_order=True) as file:
         stored = {name: _create(file, name, dataset, cases) for name, dataset in datasets.items()}
@@ -117,7 +115,6 @@ def build(
             name: stored[name].id.get_offset() or 0 for name in stored if datasets[name].per_case
         }
         _attach_axes(file, datasets, stored)
-        file.attrs.update(attributes or {})
     return Skeleton(recorder.size, recorder.patches, offsets)
 
 
