@@ -90,10 +90,11 @@ def test_the_axis_has_the_sign_of_the_nominal_one(axis):
 
 def test_a_case_has_the_same_bits_alone_and_among_others():
     spacecraft = random_spacecraft(5, 3, cases=41)
-    together = equilibrium(spacecraft, spin_rate_deg_s=10.0)
+    before = {"spin_rate_deg_s": 10.0, "deployed_before_m": dict.fromkeys(spacecraft.booms, 0.1)}
+    together = equilibrium(spacecraft, **before)
     assert together.outer_iterations.max() > 16  # some went by way of the plain iteration
     for case in range(41):
-        alone = equilibrium(spacecraft.select(case), spin_rate_deg_s=10.0).datasets()
+        alone = equilibrium(spacecraft.select(case), **before).datasets()
         for name, dataset in together.case(case).datasets().items():
             np.testing.assert_array_equal(alone[name].values, dataset.values, name)
 
