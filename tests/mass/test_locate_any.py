@@ -1,5 +1,7 @@
 """Breaks located from any observation, with the description uncertain."""
 
+import functools
+
 import numpy as np
 import pytest
 
@@ -146,14 +148,23 @@ def test_intervals_cover_with_the_description_uncertain(spacecraft, uncertain):
     assert 0.93 < trials.covered.mean() < 0.97
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("uncertain", [None, UNCERTAIN], ids=["known", "uncertain"])
-def test_an_hour_of_ringing_places_a_break_to_a_hands_breadth(uncertain):
-    trials = simulate_breaks(
+@functools.cache
+def ringing_trials(known):
+    uncertain = None if known else UNCERTAIN
+    return simulate_breaks(
         MMS, spin_rate_deg_s=RATE, gyro_noise_deg_s=1e-3, trials=200, uncertain=uncertain
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("known", [True, False], ids=["known", "uncertain"])
+def test_an_hour_of_ringing_places_a_break_to_a_hands_breadth(known):
+    trials = ringing_trials(known)
     assert np.nanmedian(np.diff(trials.break_interval_m)) < 0.3
-    covered = trials.covered.mean()  # 95 %, give or take 2.6 sigma of 200 trials
-    assert covered > 0.91
-    if covered >= 0.99:
-        pytest.xfail(f"the intervals are wider than they need be: {covered:.1%} hold the truth")
+    assert trials.covered.mean() > 0.91  # 95 %, give or take 2.6 sigma of 200 trials
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("known", [True, False], ids=["known", "uncertain"])
+def test_the_intervals_from_ringing_are_no_wider_than_they_need_be(known):
+    assert ringing_trials(known).covered.mean() < 0.99

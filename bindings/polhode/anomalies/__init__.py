@@ -1,1 +1,1 @@
-"""From what a damaged spinner shows back to the break that caused it."""
+"""Boom anomalies, located from the observations of a spinning spacecraft."""

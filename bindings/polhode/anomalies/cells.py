@@ -1,7 +1,7 @@
-"""The probability of a break within a short stretch of a boom, whatever the uncertain parameters.
+"""The probability of a break within a cell of a boom, marginalised over the uncertain parameters.
 
 The model is linearised about the parameters that best fit a break there, and integrated over them
-and the stretch (Laplace's method). Each visit to a cell is one Gauss-Newton step toward them.
+and the cell (Laplace's method). Each iteration is one Gauss-Newton step toward them.
 """
 
 from dataclasses import dataclass
@@ -9,25 +9,26 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode.anomalies.belief import Belief, Fit
-from polhode.anomalies.evidence import Evidence
+from polhode.anomalies.gaussian_state import CellFit, GaussianState
 from polhode.anomalies.lines import match_lines
+from polhode.anomalies.observation_model import ObservationModel
 from polhode.anomalies.uncertainty import deviate_count, uncertain_deviates
 from polhode.core.quantity import Floats
 
-_PROBE = 0.45  # of a cell's width, either side of its middle
+_OFFSET = 0.45  # of a cell's width, either side of its middle
 _STEP = 1e-3  # of a parameter's sigma, for its derivative
-_FIRST_DOUBT = 0.2  # of the parameters' whole effect, before a step has shown the true error
+_FIRST_MODEL_ERROR = 0.2  # of the parameters' whole effect, before a step has shown the true error
 _LONGEST_STEP = 2.0
-_SETTLED = 0.04
-_MOST_VISITS = 10
+_TOLERANCE = 0.04
+_MOST_ITERATIONS = 10
 
 
 def new_cells(count: int, parameters: int) -> NDArray[np.void]:
     """A table of cells. The one with `boom` past the last stands for no break, and has no width."""
-    whole = [(name, np.intp) for name in ("case", "boom", "visits")]
-    flags = [(name, np.bool_) for name in ("settled", "toppled", "brink")]
-    numbers = ("start_m", "width_m", "log_prior", "log_mass", "hope", "chi_squared", "sharpness")
+    whole = [(name, np.intp) for name in ("case", "boom", "iterations")]
+    flags = [(name, np.bool_) for name in ("converged", "unstable", "partly_unstable")]
+    numbers = ["start_m", "width_m", "log_prior", "log_mass", "log_mass_bound"]
+    numbers += ["chi_squared", "information"]
     vectors = [(name, float, (parameters,)) for name in ("deviates", "step")]
     return np.zeros(count, [*whole, *flags, *((name, float) for name in numbers), *vectors])
 
@@ -39,93 +40,96 @@ class Linearised:
     value: Floats
     effects: Floats
     """`[cell, column, deviate]`: of the place within the cell, and then of each parameter."""
-    doubt: Floats
-    """The variance that stands for what is not linear."""
-    toppled: NDArray[np.bool_]
-    """The middle of the cell has no stable equilibrium, or none to spare."""
-    brink: NDArray[np.bool_]
+    model_variance: Floats
+    """The variance of the error of linearisation."""
+    unstable: NDArray[np.bool_]
+    """The middle of the cell has no stable equilibrium."""
+    partly_unstable: NDArray[np.bool_]
     """Some of the cell has one, and some has not."""
 
 
-def linearise(evidence: Evidence, cells: NDArray[np.void]) -> Linearised:
+def linearise(problem: ObservationModel, cells: NDArray[np.void]) -> Linearised:
     """About each cell's middle and its present deviates."""
-    active = uncertain_deviates(evidence.spacecraft, evidence.search.uncertain)
-    count, variants = len(active), len(active) + 3 + bool(active)
-    shares = np.r_[0.5, 0.5 - _PROBE, 0.5 + _PROBE, np.full(variants - 3, 0.5)]
-    deviates = np.zeros((len(cells), variants, deviate_count(evidence.spacecraft)))
+    active = uncertain_deviates(problem.spacecraft, problem.search.uncertain)
+    count = len(active)
+    variants = count + 4 if active else 3
+    shares = np.r_[0.5, 0.5 - _OFFSET, 0.5 + _OFFSET, np.full(variants - 3, 0.5)]
+    deviates = np.zeros((len(cells), variants, deviate_count(problem.spacecraft)))
     deviates[..., active] = cells["deviates"][:, None]
     deviates[:, 3 + np.arange(count), active] += _STEP
-    if active:  # halfway back along the last step, to see how far from straight that was
+    if active:  # halfway back along the last step, to measure the curvature
         deviates[:, -1, active] -= cells["step"] / 2
     places = cells["start_m"][:, None] + cells["width_m"][:, None] * shares
-    found = evidence.predicted(cells["case"], cells["boom"], places, deviates)
+    found = problem.predicted(cells["case"], cells["boom"], places, deviates)
 
     lost = np.isnan(found[..., 0])
     value = found[:, 0]
     changes = np.nan_to_num(found - value[:, None])
     slopes = changes[:, 3 : 3 + count].mT / _STEP
-    along = (changes[:, 2] - changes[:, 1]) / (2 * _PROBE * np.sqrt(12))
-    doubt = ((changes[:, 1] + changes[:, 2]) / 2) ** 2
+    along = (changes[:, 2] - changes[:, 1]) / (2 * _OFFSET * np.sqrt(12))
+    variance = ((changes[:, 1] + changes[:, 2]) / 2) ** 2
     if active:
-        bend = changes[:, -1] + (slopes @ cells["step"][..., None])[..., 0] / 2
-        first = _FIRST_DOUBT**2 * np.vecdot(slopes, slopes)
-        doubt += np.where(cells["step"].any(axis=1, keepdims=True), (2 * bend) ** 2, first)
+        curvature = changes[:, -1] + (slopes @ cells["step"][..., None])[..., 0] / 2
+        first = _FIRST_MODEL_ERROR**2 * np.vecdot(slopes, slopes)
+        variance += np.where(cells["step"].any(axis=1, keepdims=True), (2 * curvature) ** 2, first)
     effects = np.concatenate([along[..., None], slopes], axis=-1)
-    brink = lost[:, :3].any(axis=1) & ~lost[:, :3].all(axis=1)
-    return Linearised(np.nan_to_num(value), effects, doubt, lost[:, 0], np.asarray(brink))
+    boundary = lost[:, :3].any(axis=1) & ~lost[:, :3].all(axis=1)
+    return Linearised(np.nan_to_num(value), effects, variance, lost[:, 0], np.asarray(boundary))
 
 
-def fit(evidence: Evidence, cells: NDArray[np.void], model: Linearised) -> Fit:
+def fit(problem: ObservationModel, cells: NDArray[np.void], model: Linearised) -> CellFit:
     """Update the prior of the place and the parameters with every observation."""
     count, size = len(cells), model.effects.shape[-1]
     at_zero = model.value - (model.effects[..., 1:] @ cells["deviates"][..., None])[..., 0]
-    belief = Belief(
+    state = GaussianState(
         np.concatenate([at_zero, np.zeros((count, size))], axis=1),
         np.concatenate([model.effects, np.broadcast_to(np.eye(size), (count, size, size))], axis=1),
     )
-    log_likelihood, chi_squared, blur = np.zeros((3, count))
+    log_likelihood, chi_squared, loss = np.zeros((3, count))
     weights, every = np.zeros_like(at_zero), np.arange(count)
-    for column, observed in enumerate(evidence.observed[cells["case"]].T):
-        noise = 1 + model.doubt[:, column]
-        misfit, variance = belief.observe(every, column, observed, noise)
+    for column, observed in enumerate(problem.observed[cells["case"]].T):
+        noise = 1 + model.model_variance[:, column]
+        misfit, variance = state.update(every, column, observed, noise)
         log_likelihood -= (misfit + np.log(variance)) / 2
         chi_squared += misfit
-        blur += np.log(noise) / 2
+        loss += np.log(noise) / 2
         weights[:, column] = 1.0
-    found = Fit(belief, log_likelihood, chi_squared, blur, weights)
-    if evidence.lines is not None:
-        modes = slice(evidence.observed.shape[1], at_zero.shape[1])
-        match_lines(evidence.lines, cells["case"], found, modes, model.doubt[:, modes])
+    found = CellFit(state, log_likelihood, chi_squared, loss, weights)
+    if problem.lines is not None:
+        modes = slice(problem.observed.shape[1], at_zero.shape[1])
+        match_lines(problem.lines, cells["case"], found, modes, model.model_variance[:, modes])
     return found
 
 
-def visit(evidence: Evidence, cells: NDArray[np.void]) -> NDArray[np.void]:
-    """The same cells, weighed anew and with their parameters one step nearer the best."""
-    model = linearise(evidence, cells)
-    found, count = fit(evidence, cells, model), cells["deviates"].shape[1]
-    log_mass = np.where(model.toppled, -np.inf, cells["log_prior"] + found.log_likelihood)
-    step = found.belief.mean[:, found.belief.mean.shape[1] - count :] - cells["deviates"]
+def iterate(problem: ObservationModel, cells: NDArray[np.void]) -> NDArray[np.void]:
+    """The same cells, with new probabilities and their parameters one step nearer the optimum."""
+    model = linearise(problem, cells)
+    found, count = fit(problem, cells, model), cells["deviates"].shape[1]
+    log_mass = np.where(model.unstable, -np.inf, cells["log_prior"] + found.log_likelihood)
+    step = found.state.mean[:, found.state.mean.shape[1] - count :] - cells["deviates"]
     length = np.linalg.norm(step, axis=1, keepdims=True)
-    # Steps shorten as visits go by, which ends a swing from one side of the best to the other.
-    damping = np.where(cells["visits"] > 3, 0.5, 1.0)[:, None]
+    # Later steps are damped, so that they cannot oscillate about the optimum.
+    damping = np.where(cells["iterations"] > 3, 0.5, 1.0)[:, None]
     step *= damping * _LONGEST_STEP / np.maximum(length, _LONGEST_STEP)
-    step[model.toppled] = -cells["step"][model.toppled] / 2
+    step[model.unstable] = -cells["step"][model.unstable] / 2
     tried = cells["step"].any(axis=1)
     with np.errstate(invalid="ignore"):
-        steady = tried & (cells["visits"] > 0) & (abs(log_mass - cells["log_mass"]) < _SETTLED)
-    steady |= tried & (length[:, 0] < 0.05) & (found.blur < _SETTLED) & ~model.toppled
-    stuck = ~step.any(axis=1) & (model.toppled | (count == 0))
+        steady = (
+            tried & (cells["iterations"] > 0) & (abs(log_mass - cells["log_mass"]) < _TOLERANCE)
+        )
+    steady |= tried & (length[:, 0] < 0.05) & (found.nonlinear_loss < _TOLERANCE) & ~model.unstable
+    stuck = ~step.any(axis=1) & (model.unstable | (count == 0))
 
-    place = found.belief.effects[:, -count - 1]
+    place = found.state.effects[:, -count - 1]
     new = cells.copy()
-    new["visits"] += 1
-    new["settled"] = steady | stuck | (new["visits"] >= _MOST_VISITS)
-    new["toppled"], new["brink"] = model.toppled, model.brink
-    new["log_mass"], new["hope"] = log_mass, log_mass + found.blur
-    new["chi_squared"] = np.where(model.toppled, np.inf, found.chi_squared)
-    new["sharpness"] = 1 / np.vecdot(place, place) - 1
+    new["iterations"] += 1
+    new["converged"] = steady | stuck | (new["iterations"] >= _MOST_ITERATIONS)
+    new["unstable"], new["partly_unstable"] = model.unstable, model.partly_unstable
+    new["log_mass"], new["log_mass_bound"] = log_mass, log_mass + found.nonlinear_loss
+    new["chi_squared"] = np.where(model.unstable, np.inf, found.chi_squared)
+    new["information"] = 1 / np.vecdot(place, place) - 1
     new["deviates"] += step
-    new["step"] = np.where(model.toppled[:, None], -step, step)
-    if count:  # a step of nothing still counts as tried
-        new["step"][~model.toppled & ~step.any(axis=1)] = _STEP**2
+    new["step"] = np.where(model.unstable[:, None], -step, step)
+    if count:  # a zero step must still mark the cell as tried
+        new["step"][~model.unstable & ~step.any(axis=1)] = _STEP**2
     return new

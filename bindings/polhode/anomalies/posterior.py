@@ -1,6 +1,6 @@
 """The posterior of blocks of cases.
 
-An axis seen on a well-known spacecraft goes to a kernel, with series as long as each case needs.
+An observed axis with no uncertain parameter goes to a kernel, as a Chebyshev series.
 Every other search goes to `refinement`.
 """
 
@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode.anomalies.prediction import Prediction, candidates, predict
+from polhode.anomalies.prediction import Prediction, candidates, plausible_windows, predict
 from polhode.anomalies.refinement import refine
 from polhode.anomalies.search import BreakSearch, observation
 from polhode.anomalies.uncertainty import uncertain_deviates
-from polhode.anomalies.windows import narrowed
 from polhode.core.errors import require
 from polhode.core.quantity import Floats, floats
 from polhode.core.status import Status
@@ -32,23 +31,23 @@ _BLOCK_VARIANTS = 1 << 13
 
 def block_cases(spacecraft: Spacecraft, search: BreakSearch) -> int:
     """How many cases make a fraction of a second's work, in some tens of megabytes."""
-    if _follows_series(spacecraft, search):
-        return max(_BLOCK_SERIES // _pieces(spacecraft), 1)
+    if _uses_series(spacecraft, search):
+        return max(_BLOCK_SERIES // _segment_count(spacecraft), 1)
     return _refined_cases(spacecraft, search)
 
 
 def _refined_cases(spacecraft: Spacecraft, search: BreakSearch) -> int:
     variants = 4 + len(uncertain_deviates(spacecraft, search.uncertain))
-    return max(_BLOCK_VARIANTS // (variants * _pieces(spacecraft)), 1)
+    return max(_BLOCK_VARIANTS // (variants * _segment_count(spacecraft)), 1)
 
 
-def _pieces(spacecraft: Spacecraft) -> int:
+def _segment_count(spacecraft: Spacecraft) -> int:
     designs = spacecraft.boom_designs
     return max(sum(len(designs[boom.design]) for boom in spacecraft.booms.values()), 16)
 
 
-def _follows_series(spacecraft: Spacecraft, search: BreakSearch) -> bool:
-    """Judged by the sigmas, which a search that is yet to be simulated has too."""
+def _uses_series(spacecraft: Spacecraft, search: BreakSearch) -> bool:
+    """Judged by the sigmas, since a simulated search has no observations yet."""
     return (
         search.spin_axis_sigma_deg is not None
         and search.telemetry is None
@@ -66,7 +65,7 @@ def infer(
     ringing: Sequence[Lines] | None = None,
 ) -> dict[str, NDArray[Any]]:
     """The fields of the kernel's `Posteriors` and a status; with a CM shift, `axis_only_m` too."""
-    if ringing is not None or not _follows_series(spacecraft, search):
+    if ringing is not None or not _uses_series(spacecraft, search):
         return _refined(spacecraft, search, cases, ringing, keep_grid)
     found: dict[str, NDArray[Any]] = {}
     block = block_cases(spacecraft, search)
@@ -74,10 +73,11 @@ def infer(
         pending, windows = np.arange(first, min(first + block, cases)), None
         for orders in _ORDERS:
             whole = len(pending) == cases
-            craft = spacecraft if whole else spacecraft.select(pending)
-            seen = search if whole else search.select(pending)
-            prediction = predict(craft, seen, orders, windows)
-            part, again, windows = _infer_block(craft, seen, prediction, len(pending), keep_grid)
+            inputs = (spacecraft, search)
+            if not whole:
+                inputs = spacecraft.select(pending), search.select(pending)
+            prediction = predict(*inputs, orders, windows)
+            part, retry, windows = _infer_block(*inputs, prediction, len(pending), keep_grid)
             if whole:
                 found = part
             else:
@@ -85,7 +85,7 @@ def infer(
                     if name not in found:
                         found[name] = np.empty((cases, *values.shape[1:]), values.dtype)
                     found[name][pending] = values
-            pending = pending[again]
+            pending = pending[retry]
             if not pending.size:
                 break
     return found
@@ -101,9 +101,8 @@ def _refined(
     block, parts = _refined_cases(spacecraft, search), []
     for first in range(0, cases, block):
         own = np.arange(first, min(first + block, cases))
-        craft, seen = spacecraft.select(own), search.select(own)
         lines = None if ringing is None else ringing[first : first + block]
-        parts.append(refine(craft, seen, len(own), lines, keep_grid=keep_grid))
+        parts.append(refine(spacecraft.select(own), search.select(own), len(own), lines, keep_grid))
     found = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     if search.cm_shift_m is not None and (ringing or len(search.observations) > 1):
         rest = search.replace(cm_shift_m=None, cm_shift_sigma_m=None)
@@ -126,15 +125,15 @@ def _infer_block(
 
     tail = np.maximum(abs(prediction.series[..., -2]), abs(prediction.series[..., -1])).max(axis=1)
     allowed = _SERIES_ERROR * np.sqrt(np.diagonal(noise, axis1=1, axis2=2))
-    rough = ~(tail <= allowed[..., None]).all(axis=1)
-    coarse = rough.any(axis=1)
+    inaccurate = ~(tail <= allowed[..., None]).all(axis=1)
+    unconverged = inaccurate.any(axis=1)
     fits = found["misfit"] <= floats(search.max_misfit_sigma)
-    faults = [np.broadcast_to(prediction.status != 0, cases), coarse, ~fits]
-    status = np.select(faults, [prediction.status, Status.NOT_CONVERGED, Status.NO_FIT])
-    again = coarse & ~rough[:, -1]  # nothing helps a spacecraft that had no equilibrium before
-    narrow = again.any() and prediction.series.shape[-1] == likelihood.MOST_ORDERS
-    windows = narrowed(prediction, rough, observed, noise)[again] if narrow else None
-    return found | {"status": status.astype(np.int8)}, again, windows
+    failures = [np.broadcast_to(prediction.status != 0, cases), unconverged, ~fits]
+    status = np.select(failures, [prediction.status, Status.NOT_CONVERGED, Status.NO_FIT])
+    retry = unconverged & ~inaccurate[:, -1]  # unless there was no equilibrium before
+    narrow = retry.any() and prediction.series.shape[-1] == likelihood.MOST_ORDERS
+    windows = plausible_windows(prediction, inaccurate, observed, noise)[retry] if narrow else None
+    return found | {"status": status.astype(np.int8)}, retry, windows
 
 
 def _prior(prediction: Prediction, possible: list[bool], no_break: Floats, cases: int) -> Floats:
@@ -148,10 +147,10 @@ def _prior(prediction: Prediction, possible: list[bool], no_break: Floats, cases
 
 
 def _run(problems: Problems, booms: int, keep_grid: bool) -> Posteriors:
-    cases, pieces = problems.prior.shape
-    grid = (cases, pieces - 1 if keep_grid else 0, posterior.SHOWN_POINTS)
+    cases, segments = problems.prior.shape
+    grid = (cases, segments - 1 if keep_grid else 0, posterior.SHOWN_POINTS)
     found = Posteriors(*map(np.empty, ((cases, booms + 1), (cases, 3), cases, grid, grid)))
-    state = np.zeros((pieces, posterior.STATE_COLUMNS))
+    state = np.zeros((segments, posterior.STATE_COLUMNS))
     work = np.zeros((likelihood.WORK_ROWS, posterior.PADDED_POINTS))
     break_posteriors(problems, found, state, work)
     return found

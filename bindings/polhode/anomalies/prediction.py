@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polhode.anomalies.search import BreakSearch
-from polhode.anomalies.uncertainty import linearised
 from polhode.core.errors import InputError, require
 from polhode.core.geometry import transverse_axes, unit
 from polhode.core.model import case_count
@@ -19,23 +18,25 @@ from polhode.spacecraft.booms import segment_length
 from polhode_engine.mass import rows
 from polhode_engine.mass.assembly import boom_row
 
+_FAR_SIGMAS = 10.0
+
 
 @dataclass(frozen=True)
 class Prediction:
     """For each case, or for all at once if they share a spacecraft."""
 
     series: Floats
-    """`[case, term, observed component, piece, order]`, as the engine's `likelihood` has it."""
+    """`[case, 1, observed component, segment, order]`, as the engine's `likelihood` has it."""
     values: Floats
-    """The same at the `nodes`, which the series passes through; NaN without an equilibrium."""
+    """`[case, observed component, segment, node]`: at the `nodes`; NaN without an equilibrium."""
     spans_m: Floats
-    """`[case, piece, end]`. The last piece, for no break, has no length."""
+    """`[case, segment, end]`. The last segment, for no break, has no length."""
     length_m: Floats
-    """`[case, boom]`: all that stands out, whatever the pieces cover."""
+    """`[case, boom]`: the deployed length, whatever the spans cover."""
     reference: Floats
     """`[case, xyz]`: the axis before the event. Other axes count by their components across it."""
     status: NDArray[np.int8]
-    """Not 0 if some break within the pieces leaves no stable equilibrium."""
+    """Not 0 if some break within the segments leaves no stable equilibrium."""
 
 
 def candidates(spacecraft: Spacecraft, search: BreakSearch) -> list[bool]:
@@ -49,7 +50,7 @@ def candidates(spacecraft: Spacecraft, search: BreakSearch) -> list[bool]:
 
 
 def segment_spans(spacecraft: Spacecraft, cases: int) -> Floats:
-    """`[case, boom, segment, end]`: where each segment lies. One that is not out has no length."""
+    """`[case, boom, segment, end]`: where each segment lies. A stowed one has no length."""
     designs = [spacecraft.boom_designs[boom.design] for boom in spacecraft.booms.values()]
     edges = np.zeros((cases, len(designs), max(map(len, designs)) + 1))
     for index, (boom, design) in enumerate(zip(spacecraft.booms.values(), designs, strict=True)):
@@ -62,7 +63,7 @@ def segment_spans(spacecraft: Spacecraft, cases: int) -> Floats:
 
 
 def cut(packed: Packed, boom: NDArray[np.intp], break_m: Floats) -> Packed:
-    """Each case with one boom broken; a number that is no boom's leaves the case whole."""
+    """Each case with one boom broken; an index past the last boom breaks none."""
     places = [boom_row(index) + rows.LENGTH for index in range(len(packed.segment_rows))]
     return packed.with_rows(
         {row: np.where(boom == i, break_m, packed.values[row]) for i, row in enumerate(places)}
@@ -70,7 +71,7 @@ def cut(packed: Packed, boom: NDArray[np.intp], break_m: Floats) -> Packed:
 
 
 def nodes(orders: int) -> Floats:
-    """Chebyshev's nodes as shares of a piece's length, from its outer end inward."""
+    """Chebyshev's nodes as shares of a segment's length, from its outer end inward."""
     return (1 + np.cos(_angles(orders))) / 2
 
 
@@ -82,38 +83,35 @@ def predict(
     spacecraft: Spacecraft, search: BreakSearch, orders: int, windows: Floats | None = None
 ) -> Prediction:
     """Solve for the equilibrium at `orders` breaks along every segment, or along its window."""
-    cases = (case_count(spacecraft, search.uncertain) or 1) if windows is None else len(windows)
+    cases = (case_count(spacecraft) or 1) if windows is None else len(windows)
     possible, spans = candidates(spacecraft, search), segment_spans(spacecraft, cases)
     tips = spans[:, :, -1:, 1:]
     if windows is not None:
         spans = windows[:, :-1].reshape(spans.shape)
     lengths = np.diff(spans)
     places = np.where(lengths > 0, spans[..., :1], tips) + lengths * nodes(orders)
-    variants = [pack(variant, cases) for variant in linearised(spacecraft, search.uncertain)]
-    reference = unit(np.nan_to_num(solve(variants[0], {})["spin_axis"], nan=1.0))
+    packed = pack(spacecraft, cases)
+    reference = unit(np.nan_to_num(solve(packed, {})["spin_axis"], nan=1.0))
 
-    size, pieces = 2 if search.cm_shift_m is None else 5, spans[0].size // 2 + 1
-    values, status = np.zeros((cases, len(variants), size, pieces, orders)), np.zeros(cases)
-    for term, variant in enumerate(variants):
-        shown = values[:, term].reshape(cases, size, -1)
-        status = np.maximum(status, _observe(variant, places, possible, reference, shown))
+    size = 2 if search.cm_shift_m is None else 5
+    values = np.zeros((cases, size, spans[0].size // 2 + 1, orders))
+    status = _observe(packed, places, possible, reference, values.reshape(cases, size, -1))
     changes = slice(2 if search.spin_axis_before is None else 0, None)
-    values[:, :, changes] -= values[:, :, changes, -1:].copy()
-    values[:, 1:] -= values[:, :1]
+    values[:, changes] -= values[:, changes, -1:].copy()
 
     transform = np.cos(np.arange(orders)[:, None] * _angles(orders)) * (2 / orders)
     transform[0] /= 2
-    series = values @ transform.T
+    series = values[:, None] @ transform.T
     spans = np.concatenate([spans.reshape(cases, -1, 2), np.zeros((cases, 1, 2))], axis=1)
     return Prediction(series, values, spans, tips[..., 0, 0], reference, status.astype(np.int8))
 
 
 def _observe(
-    packed: Packed, places: Floats, possible: Sequence[bool], reference: Floats, shown: Floats
+    packed: Packed, places: Floats, possible: Sequence[bool], reference: Floats, out: Floats
 ) -> Floats:
-    """Fill `shown[case, component, place]` boom by boom, then for no break; return the status."""
+    """Fill `out[case, component, place]` boom by boom, then for no break; return the status."""
     cases, per_boom = packed.cases, places[0, 0].size
-    wanted = {"cm": rows.CM + np.arange(3)} if shown.shape[1] > 2 else {}
+    wanted = {"cm": rows.CM + np.arange(3)} if out.shape[1] > 2 else {}
     frame = np.stack([*transverse_axes(reference), reference], axis=-2)
     repeated = packed.take(np.repeat(np.arange(cases), per_boom))
     trials = {
@@ -123,7 +121,7 @@ def _observe(
     status = np.zeros(cases)
     for boom, trial in (trials | {len(possible): packed}).items():
         found = {k: v.reshape(cases, -1, *v.shape[1:]) for k, v in solve(trial, wanted).items()}
-        part = shown[:, :, boom * per_boom : (boom + 1) * per_boom]
+        part = out[:, :, boom * per_boom : (boom + 1) * per_boom]
         axes = frame @ found["spin_axis"].mT
         part[:, :2] = axes[:, :2]
         if (opposed := axes[:, 2:] < 0).any():
@@ -132,3 +130,26 @@ def _observe(
             part[:, 2:] = found["cm"].mT
         status = np.maximum(status, found["status"].max(axis=1))
     return status
+
+
+def plausible_windows(
+    prediction: Prediction, inaccurate: NDArray[np.bool_], observed: Floats, noise: Floats
+) -> Floats:
+    """The spans, with each `inaccurate` one cut down to what could fit the observation.
+
+    No series can follow the axis across a break that topples the spacecraft, but the observation
+    usually rules that break out.
+    """
+    axes, spans = prediction.values[:, :2], prediction.spans_m
+    sigma = np.sqrt(noise[:, 0, 0] + noise[:, 1, 1])[:, None, None]
+    # Between two nodes the axis may come nearer. The shorter step is the one without a jump.
+    steps = np.linalg.norm(np.diff(axes, prepend=np.nan, append=np.nan), axis=1)
+    slack = 2 * np.fmin(steps[..., :-1], steps[..., 1:])
+    distance = np.linalg.norm(axes - observed[:, :2, None, None], axis=1)
+    near = distance <= _FAR_SIGMAS * sigma + slack
+
+    shares = np.r_[1.0, nodes(near.shape[-1]), 0.0]
+    outer = np.where(near, shares[:-2], 0.0).max(axis=-1)
+    inner = np.where(near, shares[2:], outer[..., None]).min(axis=-1)
+    windows = spans[..., :1] + np.diff(spans) * np.stack([inner, outer], axis=-1)
+    return np.where(inaccurate[..., None], windows, spans)

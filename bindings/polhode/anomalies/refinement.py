@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode.anomalies.cells import fit, linearise, new_cells, visit
-from polhode.anomalies.evidence import Evidence, gather
+from polhode.anomalies.cells import fit, iterate, linearise, new_cells
+from polhode.anomalies.observation_model import ObservationModel, observation_model
 from polhode.anomalies.prediction import candidates, segment_spans
 from polhode.anomalies.search import BreakSearch
 from polhode.anomalies.uncertainty import deviate_sources, uncertain_deviates
@@ -22,10 +22,10 @@ _FIRST_CELLS = 12  # along a boom
 _MOST_ROUNDS = 200
 _FINEST_M = 1e-10
 _SMALL_M = 0.1
-_FINEST_BRINK_M = 1e-4
+_FINEST_BOUNDARY_M = 1e-4
 _FAR_OFF = 20.0  # times the largest misfit that counts as a fit
-# Logarithms of a cell's share of the probability, above which it gets more work.
-_HOPELESS, _FAINT, _HEAVY = -20.0, -8.0, -3.0
+# Logarithms of a cell's share of the probability, above which it is refined further.
+_NEGLIGIBLE, _MINOR, _MAJOR = -20.0, -8.0, -3.0
 # A cell's variance over the posterior's: 0.005 is a width of a quarter of a standard deviation.
 _COARSE, _FINE = 0.5, 0.005
 
@@ -35,33 +35,34 @@ def refine(
     search: BreakSearch,
     cases: int,
     ringing: Sequence[Lines] | None,
-    *,
     keep_grid: bool,
 ) -> dict[str, NDArray[Any]]:
     """As `posterior.infer` for one block, and each source's `share_` of the variance."""
-    evidence = gather(spacecraft, search, cases, ringing)
+    problem = observation_model(spacecraft, search, cases, ringing)
     spans = segment_spans(spacecraft, cases)
-    cells = _first_cells(evidence, spans)
+    cells = _first_cells(problem, spans)
     for _ in range(_MOST_ROUNDS):
-        due = (cells["visits"] == 0) | (~cells["settled"] & (_hope(cells, cases) > _HOPELESS))
-        due |= ~cells["settled"] & cells["toppled"]
+        due = (cells["iterations"] == 0) | (
+            ~cells["converged"] & (_log_share_bound(cells, cases) > _NEGLIGIBLE)
+        )
+        due |= ~cells["converged"] & cells["unstable"]
         if not due.any():
             break
-        cells[due] = visit(evidence, cells[due])
+        cells[due] = iterate(problem, cells[due])
         cells = _split(cells, cases)
     unfinished = np.isin(np.arange(cases), cells["case"][due])
 
     found, middles = _summarise(cells, spans, keep_grid)
     fits = found["misfit"] <= floats(search.max_misfit_sigma)
-    # Without ringing, no finer cell closes so wide a gap.
-    hopeless = (found["misfit"] > _FAR_OFF * floats(search.max_misfit_sigma)) & (ringing is None)
-    faults = [evidence.status != 0, unfinished & ~hopeless, ~fits]
-    status = np.select(faults, [evidence.status, Status.NOT_CONVERGED, Status.NO_FIT])
-    return found | _variance_shares(evidence, cells[middles]) | {"status": status.astype(np.int8)}
+    # Without ringing, finer cells cannot remove so large a misfit.
+    no_fit = (found["misfit"] > _FAR_OFF * floats(search.max_misfit_sigma)) & (ringing is None)
+    failures = [problem.status != 0, unfinished & ~no_fit, ~fits]
+    status = np.select(failures, [problem.status, Status.NOT_CONVERGED, Status.NO_FIT])
+    return found | _variance_shares(problem, cells[middles]) | {"status": status.astype(np.int8)}
 
 
-def _first_cells(evidence: Evidence, spans: Floats) -> NDArray[np.void]:
-    spacecraft, search = evidence.spacecraft, evidence.search
+def _first_cells(problem: ObservationModel, spans: Floats) -> NDArray[np.void]:
+    spacecraft, search = problem.spacecraft, problem.search
     cases, booms, _, _ = spans.shape
     lengths = np.diff(spans)[..., 0] * np.array(candidates(spacecraft, search))[:, None]
     total = lengths.sum(axis=(1, 2))
@@ -70,15 +71,15 @@ def _first_cells(evidence: Evidence, spans: Floats) -> NDArray[np.void]:
     case, boom, segment = np.nonzero(lengths)
     parameters = len(uncertain_deviates(spacecraft, search.uncertain))
 
-    pieces, whole = new_cells(len(case), parameters), new_cells(cases, parameters)
-    pieces["case"], pieces["boom"] = case, boom
-    pieces["start_m"], pieces["width_m"] = spans[case, boom, segment, 0], lengths[lengths > 0]
-    pieces["log_prior"] = np.log((1 - no_break[case]) * pieces["width_m"] / total[case])
-    whole["case"], whole["boom"] = np.arange(cases), booms
+    broken, intact = new_cells(len(case), parameters), new_cells(cases, parameters)
+    broken["case"], broken["boom"] = case, boom
+    broken["start_m"], broken["width_m"] = spans[case, boom, segment, 0], lengths[lengths > 0]
+    broken["log_prior"] = np.log((1 - no_break[case]) * broken["width_m"] / total[case])
+    intact["case"], intact["boom"] = np.arange(cases), booms
     with np.errstate(divide="ignore"):
-        whole["log_prior"] = np.log(no_break)
-    parts = np.ceil(_FIRST_CELLS * pieces["width_m"] / spans[case, boom, -1, 1]).astype(np.intp)
-    cells = np.concatenate([_divided(pieces, np.maximum(parts, 2)), whole])
+        intact["log_prior"] = np.log(no_break)
+    parts = np.ceil(_FIRST_CELLS * broken["width_m"] / spans[case, boom, -1, 1]).astype(np.intp)
+    cells = np.concatenate([_divided(broken, np.maximum(parts, 2)), intact])
     return cells[np.argsort(cells["case"], kind="stable")]
 
 
@@ -91,23 +92,23 @@ def _shares(cells: NDArray[np.void], cases: int) -> tuple[Floats, Floats]:
     return mass / total[cells["case"]], (best + np.log(total))[cells["case"]]
 
 
-def _hope(cells: NDArray[np.void], cases: int) -> Floats:
-    return floats(cells["hope"] - _shares(cells, cases)[1])
+def _log_share_bound(cells: NDArray[np.void], cases: int) -> Floats:
+    return floats(cells["log_mass_bound"] - _shares(cells, cases)[1])
 
 
 def _split(cells: NDArray[np.void], cases: int) -> NDArray[np.void]:
-    hope, sharpness = _hope(cells, cases), cells["sharpness"]
+    bound, information = _log_share_bound(cells, cases), cells["information"]
     with np.errstate(invalid="ignore"):
-        blur = cells["hope"] - cells["log_mass"]
+        loss = cells["log_mass_bound"] - cells["log_mass"]
     mass = np.log(np.maximum(_shares(cells, cases)[0], 1e-300))
-    coarse = (hope > _HOPELESS) & ((sharpness > _COARSE) | (blur > 1))
-    rough = ((hope > _FAINT) & ((sharpness > _FINE) | (blur > 0.05))) | (mass > _HEAVY)
-    # A small cell that is blurred is so by its parameters, and splitting cannot help.
-    helped = (sharpness > _FINE) | (cells["width_m"] > _SMALL_M) | (mass > _HEAVY)
-    parts = np.where(coarse | (sharpness > 8 * _FINE), 4, 2)
-    wanted = (coarse | rough) & helped & (cells["width_m"] > _FINEST_M)
-    wanted |= cells["brink"] & (cells["width_m"] > _FINEST_BRINK_M)
-    return _divided(cells, np.where(wanted & cells["settled"], parts, 1))
+    coarse = (bound > _NEGLIGIBLE) & ((information > _COARSE) | (loss > 1))
+    significant = ((bound > _MINOR) & ((information > _FINE) | (loss > 0.05))) | (mass > _MAJOR)
+    # In a small cell only the parameters are nonlinear, so splitting cannot help.
+    helped = (information > _FINE) | (cells["width_m"] > _SMALL_M) | (mass > _MAJOR)
+    parts = np.where(coarse | (information > 8 * _FINE), 4, 2)
+    wanted = (coarse | significant) & helped & (cells["width_m"] > _FINEST_M)
+    wanted |= cells["partly_unstable"] & (cells["width_m"] > _FINEST_BOUNDARY_M)
+    return _divided(cells, np.where(wanted & cells["converged"], parts, 1))
 
 
 def _divided(cells: NDArray[np.void], parts: NDArray[np.intp]) -> NDArray[np.void]:
@@ -116,9 +117,9 @@ def _divided(cells: NDArray[np.void], parts: NDArray[np.intp]) -> NDArray[np.voi
     new["start_m"] += new["width_m"] * (
         np.arange(len(new)) - np.repeat(parts.cumsum() - parts, parts)
     )
-    for name in ("log_prior", "log_mass", "hope"):
+    for name in ("log_prior", "log_mass", "log_mass_bound"):
         new[name] -= np.log(each)
-    new["visits"][each > 1], new["settled"][each > 1] = 0, False
+    new["iterations"][each > 1], new["converged"][each > 1] = 0, False
     return new
 
 
@@ -135,16 +136,13 @@ def _summarise(
     np.minimum.at(least, cells["case"], cells["chi_squared"])
     quantiles, middles = np.full((cases, 3), np.nan), firsts[: -1 : booms + 1].copy()
     points = segments * SHOWN_POINTS
-    grid, density = np.zeros((2, cases, booms * keep_grid, points))
+    grid, density = np.zeros((2, cases, booms if keep_grid else 0, points))
     levels = 1 / (1 + np.exp(np.linspace(10, -10, points * 3 // 4)))
     for case, likeliest in enumerate(probability[:, :-1].argmax(axis=1)):
         for boom in range(booms) if keep_grid else [likeliest]:
             own = slice(*firsts[case * (booms + 1) + boom :][:2])
-            tip, start, width = (
-                spans[case, boom, -1, 1],
-                cells["start_m"][own],
-                cells["width_m"][own],
-            )
+            tip = spans[case, boom, -1, 1]
+            start, width = cells["start_m"][own], cells["width_m"][own]
             if probability[case, boom] < 1e-200:
                 if keep_grid:
                     grid[case, boom] = np.linspace(0, tip, points)
@@ -162,17 +160,17 @@ def _summarise(
     return found | {"grid_m": grid, "density_per_m": density}, middles
 
 
-def _variance_shares(evidence: Evidence, cells: NDArray[np.void]) -> dict[str, Floats]:
-    """How much of the error of the best linear estimate, at these cells, each source makes."""
-    model = linearise(evidence, cells)
-    effects = model.effects * np.sqrt(fit(evidence, cells, model).weights)[..., None]
+def _variance_shares(problem: ObservationModel, cells: NDArray[np.void]) -> dict[str, Floats]:
+    """Each source's share of the variance of the best linear estimate, at these cells."""
+    model = linearise(problem, cells)
+    effects = model.effects * np.sqrt(fit(problem, cells, model).weights)[..., None]
     along, slopes = effects[..., :1], effects[..., 1:]
     gain = np.linalg.pinv(np.eye(slopes.shape[1]) + slopes @ slopes.mT, hermitian=True) @ along
     parts = np.concatenate([gain, slopes.mT @ gain], axis=1)[..., 0] ** 2
     parts /= np.maximum(parts.sum(axis=1, keepdims=True), 1e-300)
-    named = deviate_sources(evidence.spacecraft)
-    active = uncertain_deviates(evidence.spacecraft, evidence.search.uncertain)
-    sources = [*evidence.sources, *(named[index] for index in active)]
+    named = deviate_sources(problem.spacecraft)
+    active = uncertain_deviates(problem.spacecraft, problem.search.uncertain)
+    sources = [*problem.sources, *(named[index] for index in active)]
     return {
         f"share_{name}": parts[:, np.equal(sources, name)].sum(axis=1)
         for name in dict.fromkeys(sources)

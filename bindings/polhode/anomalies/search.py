@@ -1,4 +1,4 @@
-"""What was observed, and how to weigh it."""
+"""The observations from which a break is located, and their covariance."""
 
 from pathlib import Path
 from typing import Annotated, Self
@@ -71,7 +71,7 @@ class BreakSearch(Model):
         return self
 
     def check_observed(self) -> None:
-        """Refuse a search that lacks an observation, or has half of one."""
+        """Refuse a search that lacks an observation, or gives only part of one."""
         if not self.observations:
             raise InputError(f"is required, or one of {', '.join(OBSERVATIONS[1:])}", "spin_axis")
         for key, other in (
@@ -115,7 +115,7 @@ def observation(search: BreakSearch, reference: Floats, cases: int) -> tuple[Flo
             tilt = transverse(toward(unit(axis), reference), reference)
             variance = np.radians(np.asarray(sigma_deg, float))[..., None, None] ** 2
             observed[:, :2] += sign * tilt
-            # Noise across a tilted axis is seen at a slant, down to its second order edge-on.
+            # Noise across a tilted axis is foreshortened; at 90 deg only its second order remains.
             noise[:, :2, :2] += variance * ((1 + variance) * np.eye(2) - outer(tilt, tilt))
     if search.cm_shift_m is not None and search.cm_shift_sigma_m is not None:
         sigma = per_case(search.cm_shift_sigma_m, cases, (3,))

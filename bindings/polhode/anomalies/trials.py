@@ -67,7 +67,7 @@ class SimulatedBreak(Model):
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class BreakTrials(BreakLocation):
-    """Simulated breaks, beside what the search made of them."""
+    """Simulated breaks, beside the search's estimates."""
 
     true_boom: NDArray[np.str_] = output("1", "the boom that broke (simulated)")
     true_break_m: Floats = output("m", "where it broke (simulated)")
@@ -170,29 +170,31 @@ def run_trials(
     before, rate = settle(actual, packed), search.spin_rate_deg_s
     after = settle(actual, cut(packed, boom, break_m), unbroken=packed, spin_rate_deg_s=rate)
 
-    seen: dict[str, Any] = {}
+    observed: dict[str, Any] = {}
     if search.spin_axis_sigma_deg is not None:
-        seen["spin_axis"] = _observed(after.spin_axis, search.spin_axis_sigma_deg, axis_noise)
+        observed["spin_axis"] = _observed(after.spin_axis, search.spin_axis_sigma_deg, axis_noise)
     if search.spin_rate_change_sigma_deg_s is not None:
         noise = ndtri(_uniform(seed, numbers, 1, _RATE_STREAM)[:, 0])
         change = np.nan_to_num(np.asarray(after.spin_rate_deg_s, float) - np.asarray(rate, float))
-        seen["spin_rate_change_deg_s"] = (
+        observed["spin_rate_change_deg_s"] = (
             change + floats(search.spin_rate_change_sigma_deg_s) * noise
         )
     if truth.observe_before:
-        seen["spin_axis_before"] = _observed(
+        observed["spin_axis_before"] = _observed(
             before.spin_axis, search.before_sigma_deg, before_noise
         )
     if search.cm_shift_sigma_m is not None:
         shift = np.nan_to_num(after.cm_m - before.cm_m)
-        seen["cm_shift_m"] = shift + floats(search.cm_shift_sigma_m) * cm_noise
-    ringing, unread = None, np.zeros(cases, bool)
+        observed["cm_shift_m"] = shift + floats(search.cm_shift_sigma_m) * cm_noise
+    ringing, no_lines = None, np.zeros(cases, bool)
     if truth.gyro_noise_deg_s is not None:
-        ringing, unread = _ringing(actual, search, truth, boom, break_m, numbers, seed)
-    found = locate(spacecraft, search.replace(**seen), cases, keep_grid=keep_grid, ringing=ringing)
+        ringing, no_lines = _simulated_lines(actual, search, truth, boom, break_m, numbers, seed)
+    found = locate(
+        spacecraft, search.replace(**observed), cases, keep_grid=keep_grid, ringing=ringing
+    )
 
     true_boom, status = found.boom_names[boom], np.maximum(before.status, after.status)
-    status = np.where(unread & (status == 0), Status.NOT_CONVERGED, status).astype(np.int8)
+    status = np.where(no_lines & (status == 0), Status.NOT_CONVERGED, status).astype(np.int8)
     right = (found.boom == true_boom) & (status == 0)
     low, high = found.break_interval_m.T
     fields: dict[str, Any] = {f.name: getattr(found, f.name) for f in dataclasses.fields(found)}
@@ -207,7 +209,7 @@ def run_trials(
     )
 
 
-def _ringing(
+def _simulated_lines(
     actual: Spacecraft,
     search: BreakSearch,
     truth: SimulatedBreak,
@@ -223,7 +225,7 @@ def _ringing(
     from scipy.spatial.transform import Rotation
 
     rate_before, found = per_case(np.asarray(search.spin_rate_deg_s, float), len(boom)), {}
-    unread = np.zeros(len(boom), bool)
+    no_lines = np.zeros(len(boom), bool)
     for index, name in enumerate(actual.booms):
         broken = np.flatnonzero(boom == index)
         for first in range(0, len(broken), _GYRO_CASES):
@@ -247,16 +249,18 @@ def _ringing(
                     found[case] = find_lines(time, read, scale_sigma=search.gyro_scale_sigma)
                 except InputError:  # if the samples are too few, this raises it again
                     spin = rate_before[case] * np.array([0.0, 0.0, 1.0])
-                    found[case], unread[case] = find_lines(time, spin + noise), True
-    return [found[case] for case in range(len(boom))], unread
+                    found[case], no_lines[case] = find_lines(time, spin + noise), True
+    return [found[case] for case in range(len(boom))], no_lines
 
 
 def _uniform(seed: int, numbers: NDArray[np.int64], count: int, stream: int = _STREAM) -> Floats:
-    """`count` draws in (0, 1) for each trial, from its own stretch of a counter-based stream."""
-    ticks = -(-count // 4)
+    """`count` draws in (0, 1) for each trial, from its own part of a counter-based stream."""
+    counters = -(-count // 4)
     runs = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1)
-    streams = [(np.random.Philox([seed, stream], counter=int(run[0]) * ticks), run) for run in runs]
-    bits = np.concatenate([source.random_raw((len(run), 4 * ticks)) for source, run in streams])
+    streams = [
+        (np.random.Philox([seed, stream], counter=int(run[0]) * counters), run) for run in runs
+    ]
+    bits = np.concatenate([source.random_raw((len(run), 4 * counters)) for source, run in streams])
     return floats(((bits[:, :count] >> 12) + 0.5) / 2.0**52)
 
 

@@ -1,15 +1,10 @@
 """Eigenvalues and eigenvectors of many small matrices."""
 
-from typing import TypeAlias
-
 import numpy as np
-from numpy.typing import NDArray
 
-from polhode.core.quantity import Floats
+from polhode.core.quantity import Complexes, Floats
 from polhode_engine.algebra import eigen
 from polhode_engine.algebra.block import new_block
-
-Complexes: TypeAlias = NDArray[np.complex128]
 
 
 def eigensystems(matrices: Floats) -> tuple[Complexes, Complexes]:

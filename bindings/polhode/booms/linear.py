@@ -1,8 +1,9 @@
 """The motion of hub, booms and slug, linearised about an equilibrium.
 
 Time is in radians of spin, and vectors are in a frame (x, y, s) whose third axis is the spin's.
-Each boom swings by two angles: forward in the spin plane, and out of it toward s. The state is the
-momentum across s (its size is constant), the angles, their rates, and the slug's relative rate.
+Each boom swings by two angles: lag, forward in the spin plane, and flap, out of it toward s. The
+state is the momentum across s (its size is constant), the angles, their rates, and the slug's
+relative rate.
 """
 
 import dataclasses
@@ -22,7 +23,7 @@ from polhode_engine.mass import rows
 
 # No root may be much faster, per radian of spin, or its rounding errors would swamp the others.
 # A boom or a slug that its damper stops so quickly only creeps, whatever its inertia.
-_FASTEST = 1e6
+_FASTEST_ROOT = 1e6
 _ACROSS_SPIN = np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 0]])  # s x
 
 
@@ -50,8 +51,8 @@ class Spinner:
     @property
     def swings(self) -> NDArray[np.bool_]:
         """Which booms do: not one of no length, nor a stump that is wider than it is long."""
-        pull = self.first_moment * self.radius
-        return (pull > 0) & (self.swing_inertia > pull / _FASTEST**2)
+        centrifugal = self.first_moment * self.radius
+        return (centrifugal > 0) & (self.swing_inertia > centrifugal / _FASTEST_ROOT**2)
 
     def take(self, cases: Any, booms: Any) -> Self:
         """Some of the cases, with only some of the booms free."""
@@ -84,7 +85,7 @@ def settled_spinner(spacecraft: Spacecraft, packed: Packed, spin_rate_deg_s: Arr
         status=found["status"].astype(np.int8),
         frame=frame,
         mass=found["mass"],
-        inertia=frame @ found["inertia"] @ _transposed(frame),
+        inertia=frame @ found["inertia"] @ frame.mT,
         outward=outward,
         radius=(arm * outward).sum(axis=1),
         height=arm[:, 2],
@@ -96,12 +97,14 @@ def settled_spinner(spacecraft: Spacecraft, packed: Packed, spin_rate_deg_s: Arr
 
 
 class LinearMotion:
-    """The matrices of spinners whose booms all swing. The in-plane angles come first.
+    """The matrices of spinners whose booms all swing. Lag angles come before flap angles.
 
     With w the hub's extra rate, a the angles and z their rates followed by the slug's,
 
-        momentum = I w + tilting a + carrying z         momentum' = s x (J w - momentum)
-        carrying^T w' + mass z' = tilting^T w - stiffness a - (gyroscopic + damping) z
+        momentum = I w + G a + C z                momentum' = s x (J w - momentum)
+        C^T w' + mass z' = G^T w - stiffness a - (gyroscopic + damping) z
+
+    G is the `gradient` of the momentum with the angles, and C the inertial `coupling`.
     """
 
     def __init__(self, spinner: Spinner) -> None:
@@ -109,47 +112,47 @@ class LinearMotion:
         p, q, outward = spinner.first_moment, spinner.swing_inertia, spinner.outward
         cases, booms = p.shape
         speeds = 2 * booms + (3 if spinner.slug.size else 0)
-        level, up, slug = slice(booms), slice(booms, 2 * booms), slice(2 * booms, speeds)
+        lag, flap, slug = slice(booms), slice(booms, 2 * booms), slice(2 * booms, speeds)
         self.angles, self.speeds = slice(2, 2 + 2 * booms), slice(2 + 2 * booms, None)
 
         forward = _ACROSS_SPIN @ outward
-        pull, lean = p * spinner.radius, (p * spinner.height)[:, None]
-        lever = (pull + q)[:, None]
-        self.tilting = np.concatenate([-lean * forward, -lever * outward], axis=2)
-        self.carrying = np.zeros((cases, 3, speeds))
-        self.carrying[..., level], self.carrying[..., up] = -lean * outward, -lever * forward
-        self.carrying[:, 2, level] = pull + q
+        centrifugal, axial = p * spinner.radius, (p * spinner.height)[:, None]
+        lever = (centrifugal + q)[:, None]
+        self.gradient = np.concatenate([-axial * forward, -lever * outward], axis=2)
+        self.coupling = np.zeros((cases, 3, speeds))
+        self.coupling[..., lag], self.coupling[..., flap] = -axial * outward, -lever * forward
+        self.coupling[:, 2, lag] = centrifugal + q
 
         # The hub recoils from each swing, since the centre of mass stays where it is.
         share = p / np.sqrt(spinner.mass)[:, None]
         recoil = share[:, None] * forward
-        sideways = _transposed(recoil) @ recoil
-        self.stiffness = _diagonal(np.concatenate([pull, pull + q], axis=1))
-        self.stiffness[:, level, level] += sideways
+        recoil_mass = recoil.mT @ recoil
+        self.stiffness = _diagonal(np.concatenate([centrifugal, centrifugal + q], axis=1))
+        self.stiffness[:, lag, lag] += recoil_mass
         self.damping, own_mass = np.empty((2, cases, speeds))
-        self.damping[:, level] = self.damping[:, up] = spinner.hinge_damping
-        own_mass[:, level] = own_mass[:, up] = np.maximum(q, spinner.hinge_damping / _FASTEST)
+        self.damping[:, lag] = self.damping[:, flap] = spinner.hinge_damping
+        own_mass[:, lag] = own_mass[:, flap] = np.maximum(q, spinner.hinge_damping / _FASTEST_ROOT)
         self.gyroscopic = np.zeros((cases, speeds, speeds))
-        self.gyroscopic[:, level, level] = -2 * _transposed(recoil) @ (_ACROSS_SPIN @ recoil)
+        self.gyroscopic[:, lag, lag] = -2 * recoil.mT @ (_ACROSS_SPIN @ recoil)
         self.loss = self.damping.copy()
-        """The power that is lost for the square of each of z."""
+        """The power dissipated, over the square of each component of z."""
         if spinner.slug.size:
             inertia, viscosity = spinner.slug[:, :1], spinner.slug[:, 1:]
             # Beyond the limit, the slip and with it the loss fall as the viscosity rises.
-            excess = np.maximum(viscosity / (_FASTEST * inertia), 1.0)
+            excess = np.maximum(viscosity / (_FASTEST_ROOT * inertia), 1.0)
             own_mass[:, slug], self.damping[:, slug] = inertia, viscosity / excess
             self.loss[:, slug] = viscosity / excess**2
-            self.carrying[..., slug] = inertia[..., None] * np.eye(3)
+            self.coupling[..., slug] = inertia[..., None] * np.eye(3)
             self.gyroscopic[:, slug, slug] = inertia[..., None] * _ACROSS_SPIN
         self.mass = _diagonal(own_mass)
-        self.mass[:, level, level] -= sideways
-        self.mass[:, up, up] -= share[:, :, None] * share[:, None]
+        self.mass[:, lag, lag] -= recoil_mass
+        self.mass[:, flap, flap] -= share[:, :, None] * share[:, None]
 
         self.spin_moment = spinner.inertia[:, 2, 2]
         self._compliance = np.linalg.inv(spinner.inertia)
         momentum = np.broadcast_to(np.eye(3, 2), (cases, 3, 2))
         self.hub_rate = self._compliance @ np.concatenate(
-            [momentum, -self.tilting, -self.carrying], axis=2
+            [momentum, -self.gradient, -self.coupling], axis=2
         )
         """w from the state."""
         springs = np.diagonal(self.stiffness, axis1=1, axis2=2)
@@ -160,37 +163,33 @@ class LinearMotion:
     def state_matrix(self) -> Floats:
         """The rate of the scaled state, from the scaled state."""
         cases, size = self.scale.shape
-        angles, speeds, swings = self.angles, self.speeds, self.tilting.shape[2]
+        angles, speeds, swings = self.angles, self.speeds, self.gradient.shape[2]
         swing_rates = slice(speeds.start, speeds.start + swings)
         matrix = np.zeros((cases, size, size))
         turning = _ACROSS_SPIN @ (self.spin_moment[:, None, None] * self.hub_rate - np.eye(3, size))
         matrix[:, :2] = turning[:, :2]
         matrix[:, angles, swing_rates] = np.eye(swings)
 
-        turning[..., swing_rates] -= self.tilting
-        reaction = _transposed(self.carrying) @ self._compliance
+        turning[..., swing_rates] -= self.gradient
+        reaction = self.coupling.mT @ self._compliance
         force = -reaction @ turning
-        force[:, :swings] += _transposed(self.tilting) @ self.hub_rate
+        force[:, :swings] += self.gradient.mT @ self.hub_rate
         force[:, :swings, angles] -= self.stiffness
         force[..., speeds] -= self.gyroscopic + _diagonal(self.damping)
         # Scaled before it is inverted, since a stub's inertia may be 1e-20 of a whole boom's.
         weight = 1 / self.scale[:, speeds, None]
-        mass = (self.mass - reaction @ self.carrying) * (weight * _transposed(weight))
+        mass = (self.mass - reaction @ self.coupling) * (weight * weight.mT)
         matrix *= self.scale[:, :, None]
         matrix[:, speeds] = np.linalg.inv(mass) @ (weight * force)
         matrix /= self.scale[:, None]
         return matrix
 
-    def spare_inertia(self) -> Floats:
-        """The spin moment less the largest across it, with the booms following a tilted axis."""
-        tilting = self.tilting[:, :2]
-        following = tilting @ np.linalg.solve(self.stiffness, _transposed(tilting))
-        (xx, xy), (_, yy) = np.moveaxis(self.spinner.inertia[:, :2, :2] + following, 0, -1)
+    def stability_margin(self) -> Floats:
+        """The spin moment less the largest across it, with the booms of_booms a tilted axis."""
+        gradient = self.gradient[:, :2]
+        of_booms = gradient @ np.linalg.solve(self.stiffness, gradient.mT)
+        (xx, xy), (_, yy) = np.moveaxis(self.spinner.inertia[:, :2, :2] + of_booms, 0, -1)
         return floats(self.spin_moment - (xx + yy) / 2 - np.hypot((xx - yy) / 2, xy))
-
-
-def _transposed(matrices: Floats) -> Floats:
-    return np.swapaxes(matrices, -1, -2)
 
 
 def _diagonal(values: Floats) -> Floats:

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from polhode.booms.eigen import Complexes
 from polhode.booms.linear import LinearMotion, settled_spinner
-from polhode.booms.mode_names import name_numbers, vocabulary
-from polhode.booms.oscillations import Oscillations, alike_cases, oscillations, squared
-from polhode.core.geometry import dot, norm, unit
+from polhode.booms.mode_names import mode_names, name_indices
+from polhode.booms.oscillations import Oscillations, case_groups, oscillations, squared
+from polhode.core.geometry import angle_between, unit
 from polhode.core.model import Model, case_count, require_kind
-from polhode.core.quantity import Floats, Positive, per_case
+from polhode.core.quantity import Complexes, Floats, Positive, per_case
 from polhode.core.result import Result, keeping_warnings, output
 from polhode.core.status import Status
 from polhode.core.warn import warn_once
@@ -105,15 +104,13 @@ def _modes(spacecraft: Spacecraft, rate: Floats) -> Modes:
     frequency, in_space, decay = np.full((3, count, size), np.nan)
     swing, swing_phase = np.full((2, count, size, len(spacecraft.booms), 2), np.nan)
     hub_rate, hub_phase = np.full((2, count, size, 3), np.nan)
-    spare, names = np.full(count, np.nan), np.zeros((count, size), np.intp)
-    for cases, booms in alike_cases(spinner):
+    margin, names = np.full(count, np.nan), np.zeros((count, size), np.intp)
+    for cases, booms in case_groups(spinner):
         motion = LinearMotion(spinner.take(cases, booms))
         found, own = oscillations(motion), (cases, slice(2 * len(booms) + 1))
         frequency[own], decay[own] = found.frequency, found.decay
-        names[own], spare[cases] = (
-            name_numbers(motion.spinner, found, booms),
-            motion.spare_inertia(),
-        )
+        names[own] = name_indices(motion.spinner, found, booms)
+        margin[cases] = motion.stability_margin()
         scale = 1 / _largest_angle(found)
         in_space[own] = _space_frequency(found.frequency, found.tilt * scale)
         shape = np.zeros((*found.frequency.shape, *swing.shape[2:]), complex)
@@ -132,15 +129,15 @@ def _modes(spacecraft: Spacecraft, rate: Floats) -> Modes:
             period_s=turn / frequency,
             space_period_s=turn / in_space,
             decay_time_s=turn / (2 * np.pi * decay),
-            mode_name=vocabulary(list(spacecraft.booms))[names],
+            mode_name=mode_names(list(spacecraft.booms))[names],
             swing_deg=swing,
             swing_phase_deg=swing_phase,
             hub_rate_deg_s=hub_rate,
             hub_rate_phase_deg=hub_phase,
-            stability_margin=spare / spinner.inertia[:, 2, 2],
-            stability_margin_kg_m2=spare,
+            stability_margin=margin / spinner.inertia[:, 2, 2],
+            stability_margin_kg_m2=margin,
             spin_axis=axis,
-            coning_deg=np.degrees(np.arctan2(norm(np.cross(axis, nominal)), dot(axis, nominal))),
+            coning_deg=np.degrees(angle_between(axis, nominal)),
             boom_names=np.array(list(spacecraft.booms), np.str_),
             boom_direction=np.swapaxes(spinner.outward, 1, 2) @ spinner.frame,
         )

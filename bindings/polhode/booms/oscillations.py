@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from polhode.booms.eigen import Complexes, eigensystems
+from polhode.booms.eigen import eigensystems
 from polhode.booms.linear import LinearMotion, Spinner, settled_spinner
-from polhode.core.quantity import Floats
+from polhode.core.quantity import Complexes, Floats
 from polhode.core.status import Status
 from polhode.mass.packing import Packed
 from polhode.spacecraft import Spacecraft
@@ -32,7 +32,7 @@ class Oscillations:
     """`[case, mode, plane, boom]`."""
 
 
-def alike_cases(spinner: Spinner) -> Iterator[tuple[NDArray[np.intp], NDArray[np.intp]]]:
+def case_groups(spinner: Spinner) -> Iterator[tuple[NDArray[np.intp], NDArray[np.intp]]]:
     """The good cases in small groups, each with the booms that swing in all of its cases."""
     left, swings = np.flatnonzero(spinner.status == Status.OK), spinner.swings
     while left.size:
@@ -50,13 +50,13 @@ def oscillations(motion: LinearMotion) -> Oscillations:
     frequency = np.where(real, 0.0, roots.imag)
     rank = np.where(frequency < 0, -np.inf, np.where(real, -np.abs(roots.real), frequency))
     if motion.spinner.slug.size:
-        # Of a pair that is only half the slug's, the root that counts is the one to keep.
+        # If only one root of a pair is to be dropped, keep the one of positive frequency.
         share = _slug_share(motion, scaled) * np.where(frequency < 0, 1.001, 1.0)
         np.put_along_axis(rank, np.argsort(share, axis=1)[:, -3:], -np.inf, axis=1)
     chosen = np.arange(cases)[:, None], np.argsort(rank, axis=1)[:, -(2 * booms + 1) :]
     frequency[np.isnan(roots).any(axis=1)] = np.nan
     state = scaled[chosen] * (1 / motion.scale[:, None])
-    hub_rate = _applied(motion.hub_rate, state)
+    hub_rate = _real_matvec(motion.hub_rate, state)
     return Oscillations(
         frequency=frequency[chosen],
         decay=_decay(motion, state, hub_rate),
@@ -70,35 +70,35 @@ def frequency_ratios(spacecraft: Spacecraft, packed: Packed, spin_rate_deg_s: Ar
     """`Modes.frequency_ratio` alone, with no checks. Only the dampers are `spacecraft`'s."""
     spinner = settled_spinner(spacecraft, packed, spin_rate_deg_s)
     ratios = np.full((packed.cases, 2 * len(spacecraft.booms) + 1), np.nan)
-    for cases, booms in alike_cases(spinner):
+    for cases, booms in case_groups(spinner):
         found = oscillations(LinearMotion(spinner.take(cases, booms)))
         ratios[cases, : 2 * len(booms) + 1] = found.frequency
     return ratios
 
 
 def squared(values: Complexes) -> Floats:
-    """The square of each one's size."""
+    """The squared moduli."""
     return values.real**2 + values.imag**2
 
 
-def _applied(matrix: Floats, vectors: Complexes) -> Complexes:
+def _real_matvec(matrix: Floats, vectors: Complexes) -> Complexes:
     """Each case's real matrix times each of its vectors, with no complex copy of the matrix."""
-    columns = np.ascontiguousarray(np.swapaxes(vectors, 1, 2))
-    return np.swapaxes((matrix @ columns.view(float)).view(complex), 1, 2)
+    columns = np.ascontiguousarray(vectors.mT)
+    return (matrix @ columns.view(float)).view(complex).mT
 
 
 def _decay(motion: LinearMotion, state: Complexes, hub_rate: Complexes) -> Floats:
-    """The power lost over twice the energy. Unlike a root's real part, it is good when tiny."""
+    """The power lost over twice the energy. Unlike a root's real part, it is accurate if tiny."""
     if not motion.damping.any():
         return np.zeros(state.shape[:2])
     angles, speeds = state[..., motion.angles], state[..., motion.speeds]
 
     def product(left: Complexes, matrix: Floats, right: Complexes) -> Floats:
-        return np.vecdot(left, _applied(matrix, right)).real
+        return np.vecdot(left, _real_matvec(matrix, right)).real
 
     twice_energy = (
         product(hub_rate, motion.spinner.inertia, hub_rate)
-        + 2 * product(hub_rate, motion.carrying, speeds)
+        + 2 * product(hub_rate, motion.coupling, speeds)
         + product(speeds, motion.mass, speeds)
         + product(angles, motion.stiffness, angles)
         - squared(state[..., :2]).sum(axis=2) / motion.spin_moment[:, None]
@@ -111,6 +111,6 @@ def _slug_share(motion: LinearMotion, scaled: Complexes) -> Floats:
     """Large for the slug's own three roots. In others it follows the hub or the momentum."""
     state = scaled * (1 / motion.scale[:, None])
     slip = state[..., -3:]
-    stray = slip + _applied(motion.hub_rate, state)
-    stray[..., :2] -= state[..., :2] / motion.spin_moment[:, None, None]
-    return np.minimum(squared(slip).sum(axis=2), squared(stray).sum(axis=2))
+    departure = slip + _real_matvec(motion.hub_rate, state)
+    departure[..., :2] -= state[..., :2] / motion.spin_moment[:, None, None]
+    return np.minimum(squared(slip).sum(axis=2), squared(departure).sum(axis=2))

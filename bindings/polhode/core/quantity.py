@@ -14,6 +14,7 @@ from pydantic_core import core_schema
 from polhode.core.errors import InputError, require
 
 Floats: TypeAlias = NDArray[np.float64]
+Complexes: TypeAlias = NDArray[np.complex128]
 
 
 def _holds_truth_value(value: Any) -> bool:

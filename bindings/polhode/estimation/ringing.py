@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from polhode.core.errors import InputError, require
-from polhode.core.quantity import Floats, Quantity
+from polhode.core.quantity import Complexes, Floats, Quantity
 from polhode.core.warn import warn_once
 from polhode.estimation.principal_axis import sample_seconds
 from polhode.statistics.outliers import spike_free
 from polhode.statistics.overtones import overtones
-from polhode.statistics.spectral_lines import Complexes, fit_spectral_lines
+from polhode.statistics.spectral_lines import fit_spectral_lines
 
 _FEWEST_SAMPLES = 64
 _FEWEST_SAMPLES_A_SPIN = 2.5

@@ -118,24 +118,24 @@ def fuel_asymmetry(
         axis_change_deg=axis_change_deg,
     )
     if distance and transfer.cm_shift_m is not None:
-        way = unit(floats(transfer.target) - floats(transfer.source))
-        transfer = transfer.replace(cm_shift_m=floats(transfer.cm_shift_m) * way)
+        direction = unit(floats(transfer.target) - floats(transfer.source))
+        transfer = transfer.replace(cm_shift_m=floats(transfer.cm_shift_m) * direction)
     cases = case_count(spacecraft, transfer)
     packed = pack(spacecraft, cases or 1)
     before = settle(spacecraft, packed)
     effects = _effects(spacecraft, packed, before, transfer)
 
-    probe, sigma, misfit = 1e-4 * before.mass_kg, None, np.zeros(packed.cases, bool)
+    step_kg, sigma, misfit = 1e-4 * before.mass_kg, None, np.zeros(packed.cases, bool)
     if transfer.moved_kg is not None:
         moved = per_case(transfer.moved_kg, packed.cases)
     elif transfer.cm_shift_m is not None:
-        moved, sigma, misfit = _from_shift(effects, transfer, before.cm_m, probe)
+        moved, sigma, misfit = _from_shift(effects, transfer, before.cm_m, step_kg)
     elif transfer.coning_deg is not None:
-        moved = _from_coning(effects, per_case(transfer.coning_deg, packed.cases), probe)
+        moved = _from_coning(effects, per_case(transfer.coning_deg, packed.cases), step_kg)
     else:
         assert transfer.axis_change_deg is not None
         goal = per_case(transfer.axis_change_deg, packed.cases)
-        moved = _secant(lambda kg: effects(kg)["axis_change_deg"], goal, 0 * probe, probe)
+        moved = _secant(lambda kg: effects(kg)["axis_change_deg"], goal, 0 * step_kg, step_kg)
     found = effects(moved) | ({} if sigma is None else {"moved_sigma_kg": sigma})
 
     source_fuel, source_room = _fuel_and_room(spacecraft, source, before.mass_kg)
@@ -173,7 +173,7 @@ def _fuel_and_room(
 
 
 def _from_shift(
-    effects: Effects, transfer: _Transfer, cm_before: Floats, probe: Floats
+    effects: Effects, transfer: _Transfer, cm_before: Floats, step_kg: Floats
 ) -> tuple[Floats, Floats | None, NDArray[np.bool_]]:
     """The mass by weighted least squares, its sigma, and whether the shift contradicts it."""
 
@@ -182,16 +182,16 @@ def _from_shift(
 
     assert transfer.cm_shift_m is not None
     measured, covariance = floats(transfer.cm_shift_m), transfer.cm_shift_covariance_m2
-    per_kg = shift(probe) / probe[:, None]
+    per_kg = shift(step_kg) / step_kg[:, None]
     if covariance is None:
-        way = unit(floats(transfer.target) - floats(transfer.source))
-        weight = way[..., None] * way[..., None, :]
+        direction = unit(floats(transfer.target) - floats(transfer.source))
+        weight = direction[..., None] * direction[..., None, :]
     else:
         weight = floats(np.linalg.pinv(floats(covariance), hermitian=True))
     weighted = np.einsum("...ij,...j->...i", weight, per_kg)
     information = np.where(norm(weighted) > 0, dot(weighted, per_kg), np.nan)
     gain = weighted / information[:, None]
-    moved = _secant(lambda kg: dot(gain, shift(kg)), dot(gain, measured), 0 * probe, probe)
+    moved = _secant(lambda kg: dot(gain, shift(kg)), dot(gain, measured), 0 * step_kg, step_kg)
     if covariance is None:
         return moved, None, np.zeros(len(moved), bool)
     residual = measured - shift(moved)
@@ -199,10 +199,10 @@ def _from_shift(
     return moved, information**-0.5, chi_square > _MISFIT_SIGMAS**2
 
 
-def _from_coning(effects: Effects, goal: Floats, probe: Floats) -> Floats:
+def _from_coning(effects: Effects, goal: Floats, step_kg: Floats) -> Floats:
     """The one positive mass that raises the coning to `goal`; NaN if that is no rise."""
-    initial = effects(0 * probe)["coning_deg"]
-    per_kg = effects(probe)["axis_change_deg"] / probe
+    initial = effects(0 * step_kg)["coning_deg"]
+    per_kg = effects(step_kg)["axis_change_deg"] / step_kg
     # The coning is convex in the mass, so the search comes down from beyond the root.
     beyond = (goal + initial) / np.where(per_kg > 0, per_kg, np.nan)
     moved = _secant(lambda kg: effects(kg)["coning_deg"], goal, 1.01 * beyond, beyond)
@@ -215,8 +215,8 @@ def _effects(
 ) -> Effects:
     """The fields of the result, as a function of the mass moved."""
     nominal, core = unit(spacecraft.nominal_axis), rigid_core(spacecraft)
-    lift = floats(transfer.height_m)[..., None] * nominal
-    source, target = floats(transfer.source) + lift, floats(transfer.target) + lift
+    offset = floats(transfer.height_m)[..., None] * nominal
+    source, target = floats(transfer.source) + offset, floats(transfer.target) + offset
 
     def change(moved: Floats, origin: Floats) -> Moments:
         return Moments.point(target - origin) * moved + Moments.point(source - origin) * -moved
@@ -249,10 +249,10 @@ def _secant(function: Callable[[Floats], Floats], goal: Floats, last: Floats, x:
     x = np.where(last_value == goal, last, x)
     for _ in range(_SECANT_ROUNDS):
         value = function(x)
-        open_ = np.abs(value - goal) > 1e-12 + 1e-10 * np.abs(goal)
-        if not open_.any():
+        pending = np.abs(value - goal) > 1e-12 + 1e-10 * np.abs(goal)
+        if not pending.any():
             return x
         rise = np.where(value != last_value, value - last_value, np.nan)
-        step = np.where(open_, (goal - value) * (x - last) / rise, 0.0)
+        step = np.where(pending, (goal - value) * (x - last) / rise, 0.0)
         last, last_value, x = x, value, x + step
-    return np.where(open_, np.nan, x)
+    return np.where(pending, np.nan, x)

@@ -21,8 +21,8 @@ from polhode.core.quantity import Floats, Vector3, floats
 from polhode.mass.equilibrium import equilibrium
 from polhode.spacecraft import Body, Spacecraft
 
-_NUDGE_DEG = 1e-4
-_CLOSE_ENOUGH = 1e-11  # rad
+_STEP_DEG = 1e-4
+_TOLERANCE_RAD = 1e-11
 _MOST_ROUNDS = 30
 
 
@@ -68,31 +68,28 @@ def _calibrate_tensor(tensor: Floats, axis: Floats) -> Floats:
 
 def _calibrate_spacecraft(spacecraft: Spacecraft, axis: Floats) -> Spacecraft:
     """Newton's method on the two rotations across the axis."""
-    bodies: dict[str, Body] = {
-        f"fuel_table[{i}]": row for i, row in enumerate(spacecraft.fuel_table)
-    }
-    bodies = {"body": spacecraft.body} if spacecraft.body else bodies
+    rows = {f"fuel_table[{i}]": row for i, row in enumerate(spacecraft.fuel_table)}
+    bodies = {"body": spacecraft.body} if spacecraft.body else rows
 
     def rotated(turn_deg: Floats) -> Spacecraft:
-        return spacecraft.with_values(
-            {
-                f"{key}.principal_rotation_deg": floats(body.principal_rotation_deg) + turn_deg
-                for key, body in bodies.items()
-            }
-        )
+        changes = {
+            f"{key}.principal_rotation_deg": floats(body.principal_rotation_deg) + turn_deg
+            for key, body in bodies.items()
+        }
+        return spacecraft.with_values(changes)
 
-    def miss(turn_deg: Floats) -> Floats:
+    def axis_error(turn_deg: Floats) -> Floats:
         return across(equilibrium(rotated(turn_deg)).spin_axis, axis)
 
     x, y = transverse_axes(axis)
     turn = np.zeros(3)
     for _ in range(_MOST_ROUNDS):
-        error = miss(turn)
-        done = norm(error) <= _CLOSE_ENOUGH
+        error = axis_error(turn)
+        done = norm(error) <= _TOLERANCE_RAD
         if (done | np.isnan(error[..., 0])).all():
             break
-        slopes = np.stack([miss(turn + _NUDGE_DEG * e) - error for e in (x, y)], axis=-1)
-        inverse = np.linalg.pinv(np.nan_to_num(slopes) / _NUDGE_DEG)
+        slopes = np.stack([axis_error(turn + _STEP_DEG * e) - error for e in (x, y)], axis=-1)
+        inverse = np.linalg.pinv(np.nan_to_num(slopes) / _STEP_DEG)
         step = -(inverse @ np.nan_to_num(error)[..., None])[..., 0].clip(-10.0, 10.0)
         turn = turn + np.where(done[..., None], 0.0, step[..., :1] * x + step[..., 1:] * y)
     require(done, "spin_axis", axis, "no rotation of the body's inertia makes it a stable axis")

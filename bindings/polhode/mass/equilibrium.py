@@ -10,11 +10,11 @@ from polhode.core.model import Model, case_count, require_kind
 from polhode.core.quantity import NonNegative, Positive, floats
 from polhode.core.result import keeping_warnings
 from polhode.mass.checks import check_plausible
-from polhode.mass.deployment import deployment_ratio, require_lengths_before
 from polhode.mass.packing import pack
 from polhode.mass.results import Equilibrium
 from polhode.mass.settling import settle
 from polhode.mass.solver import Method
+from polhode.mass.spin_rate import deployment_ratio, require_lengths_before
 from polhode.spacecraft import Spacecraft
 
 
@@ -73,8 +73,8 @@ def equilibrium(
         unbroken = spacecraft.replace(booms=booms)
         before = pack(unbroken, packed.cases)
         if lengths := settings.deployed_before_m:
-            slowing = deployment_ratio(unbroken, before, lengths, method)
-            spin_rate_deg_s = floats(spin_rate_deg_s) * slowing
+            ratio = deployment_ratio(unbroken, before, lengths, method)
+            spin_rate_deg_s = floats(spin_rate_deg_s) * ratio
     result = settle(spacecraft, packed, method, unbroken=before, spin_rate_deg_s=spin_rate_deg_s)
     tables = {"spacecraft": spacecraft, "equilibrium": settings}
     return (result if cases else result.case(0)).with_inputs("equilibrium", tables)

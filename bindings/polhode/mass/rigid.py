@@ -1,4 +1,4 @@
-"""The rigid core of a spacecraft: body and fuel, as moments that simply add."""
+"""The rigid core of a spacecraft: body and fuel, as additive moments of mass."""
 
 import itertools
 from dataclasses import dataclass
@@ -47,7 +47,7 @@ class Moments:
         return cm, self.inertia - self.mass[..., None, None] * point_inertia(cm)
 
 
-NOTHING = Moments(floats(0.0), np.zeros(3), np.zeros((3, 3)))
+_ZERO = Moments(floats(0.0), np.zeros(3), np.zeros((3, 3)))
 
 
 @dataclass(frozen=True)
@@ -66,11 +66,11 @@ def rigid_core(spacecraft: Spacecraft) -> RigidCore:
     """All but the booms, about the body's own centre of mass so that a bare body stays exact."""
     if spacecraft.fuel_table:
         origin = floats(spacecraft.fuel_table[0].cm_m)
-        return RigidCore(origin, _from_table(spacecraft, origin), NOTHING)
+        return RigidCore(origin, _from_table(spacecraft, origin), _ZERO)
     if spacecraft.body is None:
         raise InputError("is required, or else spacecraft.fuel_table", "spacecraft.body")
     origin = floats(spacecraft.body.cm_m)
-    fixed, fuel = _body(spacecraft.body, origin), NOTHING
+    fixed, fuel = _body(spacecraft.body, origin), _ZERO
     for tank in spacecraft.tanks.values():
         if tank.fuel_fraction is None:
             fuel += _full_tank(tank, origin)
@@ -80,7 +80,7 @@ def rigid_core(spacecraft: Spacecraft) -> RigidCore:
 
 
 def _part(mass: Floats, position: Floats, own_inertia: Floats) -> Moments:
-    return Moments.point(position) * mass + Moments(NOTHING.mass, NOTHING.first, own_inertia)
+    return Moments.point(position) * mass + Moments(_ZERO.mass, _ZERO.first, own_inertia)
 
 
 def _body(body: Body, origin: Floats) -> Moments:

@@ -1,4 +1,4 @@
-"""Runs the equilibrium kernels, and sees through the cases that Newton's method declines."""
+"""Runs the equilibrium kernels, with a fallback for the cases in which Newton's method fails."""
 
 from collections.abc import Callable, Mapping
 from typing import Literal, TypeAlias
@@ -17,7 +17,7 @@ Method: TypeAlias = Literal["accelerated", "plain"]
 
 NEWTON_ROUNDS = 16
 PLAIN_ROUNDS = 10_000
-_PLAIN_STRETCHES = (16, 64, 256, 1024, PLAIN_ROUNDS)
+_PLAIN_STAGES = (16, 64, 256, 1024, PLAIN_ROUNDS)
 
 _COUNTS = {"outer_iterations": rows.OUTER_ROUNDS, "inner_iterations": rows.INNER_ROUNDS}
 ALWAYS_WANTED: dict[str, ArrayLike] = {
@@ -39,7 +39,7 @@ def solve(
     if not found["status"].any():
         return found
     if method != "plain":
-        _approach_plainly(packed, wanted, found)
+        _restart_from_plain(packed, wanted, found)
     bad = found["status"] != Status.OK
     for name in wanted.keys() - {"status", *_COUNTS}:
         found[name][bad] = np.nan
@@ -57,14 +57,14 @@ def _run(
     return found
 
 
-def _approach_plainly(
+def _restart_from_plain(
     packed: Packed, wanted: Mapping[str, ArrayLike], found: dict[str, Floats]
 ) -> None:
-    """Far from a maximum, follow the plain iteration, and try Newton's method along its way."""
+    """Far from a maximum, run the plain iteration, and restart Newton's method at stages."""
     cases = np.flatnonzero(found["status"])
     packed = packed.take(cases)
-    for stretch in _PLAIN_STRETCHES:
-        for kernel, rounds in ((plain_boom_equilibria, stretch), (boom_equilibria, NEWTON_ROUNDS)):
+    for stage in _PLAIN_STAGES:
+        for kernel, rounds in ((plain_boom_equilibria, stage), (boom_equilibria, NEWTON_ROUNDS)):
             part = _run(kernel, rounds, packed, wanted)
             for name, values in part.items():
                 found[name][cases] = values + found[name][cases] if name in _COUNTS else values

@@ -1,16 +1,21 @@
-"""The spin rate after a break, from the angular momentum that stays behind."""
+"""The spin rate after a break or a deployment, from the conservation of angular momentum."""
 
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from polhode.core.errors import InputError, require
 from polhode.core.geometry import across, dot, norm, times
-from polhode.core.quantity import Floats
-from polhode.mass.packing import INERTIA_ROWS, Packed, boom_rows
+from polhode.core.quantity import Floats, floats
+from polhode.mass.packing import INERTIA_ROWS, Packed, boom_rows, pack
 from polhode.mass.rigid import point_inertia
 from polhode.mass.solver import Method, solve
+from polhode.spacecraft import Spacecraft
+from polhode.spacecraft.booms import design_length, require_on_boom
 from polhode_engine.mass import rows
+
+_KEY = "equilibrium.deployed_before_m"
 
 
 def moment_rows(booms: int) -> NDArray[np.intp]:
@@ -19,12 +24,12 @@ def moment_rows(booms: int) -> NDArray[np.intp]:
 
 
 def spin_rate_ratio(
-    before: Packed, after: Packed | Mapping[str, Floats], method: Method = "accelerated"
+    before: Packed, after: Mapping[str, Floats], method: Method = "accelerated"
 ) -> Floats:
-    """The settled rate over the rate before the booms were cut. `after` may be solved already.
+    """The settled rate over the rate before the booms were cut. `after` is the solved state.
 
-    The cut gives no impulse: what remains turns on for an instant as it did, and keeps the
-    momentum that it then has about its own centre of mass.
+    The cut gives no impulse: what remains keeps its velocities, and so its angular
+    momentum about its own centre of mass.
     """
     booms = len(before.segment_rows)
     wanted = {
@@ -34,17 +39,49 @@ def spin_rate_ratio(
         "directions": boom_rows(booms, rows.DIRECTION)[:, None] + np.arange(3),
         "moments": moment_rows(booms),
     }
-    left = {"mass_kg": np.array(rows.MASS), "inertia_kg_m2": INERTIA_ROWS}
     old = solve(before, wanted, method)
-    new = solve(after, wanted | left, method) if isinstance(after, Packed) else after
     axis = old["spin_axis"]
     momentum, lost_first_moment = times(old["inertia"], axis), np.zeros(3)
     for boom in range(booms):
-        mass, first, second, radial = (old["moments"] - new["moments"])[:, boom].T[..., None]
+        mass, first, second, radial = (old["moments"] - after["moments"])[:, boom].T[..., None]
         arm, direction = old["roots"][:, boom] - old["cm"], old["directions"][:, boom]
         height, radius = dot(arm, axis)[:, None], norm(across(arm, axis))[:, None]
         along_axis = (mass * radius + 2 * first) * radius + second + radial
         momentum = momentum - along_axis * axis + height * (mass * radius + first) * direction
         lost_first_moment = lost_first_moment + mass * arm + first * direction
-    momentum -= times(point_inertia(lost_first_moment), axis) / new["mass_kg"][:, None]
-    return norm(momentum) / norm(times(new["inertia_kg_m2"], new["spin_axis"]))
+    momentum -= times(point_inertia(lost_first_moment), axis) / after["mass_kg"][:, None]
+    return norm(momentum) / norm(times(after["inertia_kg_m2"], after["spin_axis"]))
+
+
+def deployment_ratio(
+    spacecraft: Spacecraft, packed: Packed, lengths_m: Mapping[str, ArrayLike], method: Method
+) -> Floats:
+    """The settled rate of `spacecraft`, as `packed`, over its rate with booms at those lengths."""
+    booms = dict(spacecraft.booms)
+    for name, length in lengths_m.items():
+        require(name in booms, _KEY, name, f"must name a boom ({', '.join(booms) or 'none given'})")
+        whole_length = design_length(spacecraft.boom_designs[booms[name].design])
+        require_on_boom(f"{_KEY}.{name}", floats(length), whole_length)
+        booms[name] = booms[name].replace(deployed_m=length, deployed_fraction=None)
+    before = pack(spacecraft.replace(booms=booms), packed.cases)
+    return _spin_moment(before, method) / _spin_moment(packed, method)
+
+
+def require_lengths_before(spacecraft: Spacecraft, lengths_m: Mapping[str, ArrayLike]) -> None:
+    """Refuse a spin rate unless it is clear at which deployed lengths it holds."""
+    for name, boom in spacecraft.booms.items():
+        length = boom.deployed_fraction if boom.deployed_m is None else boom.deployed_m
+        if length is None or name in lengths_m:
+            continue
+        if not lengths_m or floats(length).ndim:
+            raise InputError(
+                f"must give the length of {name} at spin_rate_deg_s, since paying a boom out "
+                f"changes the rate. Write deployed_before_m = {{ {name} = LENGTH }}, with its "
+                "present length if it has not moved",
+                _KEY,
+            )
+
+
+def _spin_moment(packed: Packed, method: Method) -> Floats:
+    found = solve(packed, {"inertia": INERTIA_ROWS}, method)
+    return norm(times(found["inertia"], found["spin_axis"]))

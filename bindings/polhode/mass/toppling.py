@@ -1,4 +1,4 @@
-"""A spin that is not about the nominal axis, in analyses whose outputs would not show it."""
+"""The warning of a flat spin, for analyses whose outputs would not show one."""
 
 import numpy as np
 

@@ -6,16 +6,13 @@ spectrum resolves.
 """
 
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode.core.quantity import Floats
+from polhode.core.quantity import Complexes, Floats
 from polhode.statistics.outliers import is_outlier, robust_sigma
 from polhode.statistics.periodogram import Periodogram
-
-Complexes: TypeAlias = NDArray[np.complex128]
 
 _MOST_LINES = 60
 _MOST_VALUES = 10_000_000  # samples times lines, which bounds the memory

@@ -29,7 +29,7 @@ _UNRESOLVED = 0.85  # an interval that takes in this much of a segment says noth
 _BANDS = 6
 _RINGING_CASES = 16
 _POOR_FIT_SIGMA = 3.5
-_SURE = 0.99  # below this probability, the other explanations are listed
+_CONFIDENT = 0.99  # below this probability, the other explanations are listed
 
 
 class LocateBreakSettings(BreakSearch):
@@ -101,7 +101,8 @@ class LocateBreakScenario(Scenario):
         booms = len(self.spacecraft.booms)
         segments = max(map(len, self.spacecraft.boom_designs.values()))
         with_grid = full or self.locate_break.simulate is None
-        return 8 * (32 + 10 * booms + 64 * booms * segments * with_grid)
+        grid = 64 * booms * segments if with_grid else 0
+        return 8 * (32 + 10 * booms + grid)
 
     def simulates_noise(self) -> bool:
         return self.locate_break.simulate is not None
@@ -111,10 +112,10 @@ class LocateBreakScenario(Scenario):
 
     def summary(self, sample: Sample) -> Iterator[str]:
         if len(sample["boom"]) == 1:
-            yield from self._finding(sample)
+            yield from self._estimate_lines(sample)
         elif self.locate_break.simulate is not None:
             yield from _trial_table(sample)
-            yield from _limits(sample)
+            yield from _variance_lines(sample)
         else:
             booms = sample["boom"]
             shares = (
@@ -122,11 +123,11 @@ class LocateBreakScenario(Scenario):
             )
             yield f"The boom named is {', '.join(shares)} of the cases."
 
-    def _finding(self, sample: Sample) -> Iterator[str]:
+    def _estimate_lines(self, sample: Sample) -> Iterator[str]:
         boom, names = str(sample["boom"][0]), list(self.spacecraft.booms)
         chances = dict(zip(names, sample["boom_probability"][0], strict=True))
         chances["none"] = sample["no_break_probability"][0]
-        if chances[boom] < _SURE:
+        if chances[boom] < _CONFIDENT:
             ranked = sorted(chances, key=lambda name: -chances[name])
             listed = ", ".join(f"{n} {chances[n]:.3f}" for n in ranked if chances[n] >= 5e-4)
             yield f"The data leave open which boom broke, if any: {listed}. The best estimate:"
@@ -142,7 +143,7 @@ class LocateBreakScenario(Scenario):
                 if min(high, end) - max(low, start) > _UNRESOLVED * (end - start):
                     segment = f"the segment from {start:g} to {end:g} m"
                     yield f"The data cannot place it within {segment}."
-            yield from _limits(sample)
+            yield from _variance_lines(sample)
             if "narrowing" in sample:
                 yield f"The CM shift narrows the interval by {100 * sample['narrowing'][0]:z.0f} %."
         else:
@@ -160,7 +161,7 @@ def _in_scenario(error: InputError, table: str = "locate_break") -> InputError:
     return error if error.key.startswith("spacecraft") else error.under(table)
 
 
-def _limits(sample: Sample) -> Iterator[str]:
+def _variance_lines(sample: Sample) -> Iterator[str]:
     prefix, located = "variance_share_", np.isfinite(sample["break_m"])
     if "limited_by" in sample and located.any():
         shares = {

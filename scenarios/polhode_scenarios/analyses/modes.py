@@ -49,11 +49,13 @@ class ModesScenario(Scenario):
         rows = [["mode", "over the spin", "period", "in space", "decay time"]]
         for name, ratio, *times in zip(*(sample[column][0] for column in columns), strict=True):
             if name:
-                rows.append([name, f"{ratio:.5f}" if ratio else "overdamped", *map(_span, times)])
+                rows.append(
+                    [name, f"{ratio:.5f}" if ratio else "overdamped", *map(_duration, times)]
+                )
         yield from aligned(rows)
 
 
-def _span(seconds: float) -> str:
+def _duration(seconds: float) -> str:
     if not np.isfinite(seconds):
         return "-"
     unit, size = next((unit for unit in _UNITS if seconds >= 3 * unit[1]), ("s", 1.0))

@@ -1,4 +1,4 @@
-"""A Gaussian belief in many linear predictions, updated by one observation at a time."""
+"""A Gaussian state of many linear predictions, updated by one observation at a time."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from polhode.core.quantity import Floats
 
 
 @dataclass
-class Belief:
+class GaussianState:
     """For each cell, rows that equal `mean + effects @ (independent standard normals)`."""
 
     mean: Floats
@@ -17,12 +17,12 @@ class Belief:
     effects: Floats
     """`[cell, row, deviate]`."""
 
-    def observe(
+    def update(
         self, cells: NDArray[np.intp], row: NDArray[np.intp] | int, value: Floats, noise: Floats
     ) -> tuple[Floats, Floats]:
-        """Take in a value with a `noise` variance; return its chi-squared and its whole variance.
+        """Update with a value of variance `noise`; return chi-squared and the innovation variance.
 
-        This is Potter's square-root update, which stays accurate however sharp the data are.
+        This is Potter's square-root update, which stays accurate however precise the data are.
         """
         own, effects = self.effects[cells, row], self.effects[cells]
         residual, variance = value - self.mean[cells, row], np.vecdot(own, own) + noise
@@ -34,14 +34,14 @@ class Belief:
 
 
 @dataclass(frozen=True)
-class Fit:
-    """What the observations make of each cell."""
+class CellFit:
+    """The state of each cell after the observations."""
 
-    belief: Belief
+    state: GaussianState
     """Its last rows are the place within the cell and the parameters, in standard deviations."""
     log_likelihood: Floats
     chi_squared: Floats
-    blur: Floats
+    nonlinear_loss: Floats
     """How much higher the log-likelihood might be if the model were linear across the cell."""
     weights: Floats
     """`[cell, column]`: one over the noise variance of each prediction that was observed."""

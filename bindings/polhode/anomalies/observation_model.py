@@ -1,4 +1,4 @@
-"""The observations of a search side by side, and what a given break would make of them."""
+"""The observations of a search side by side, and their prediction for a given break."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode.anomalies.lines import SeenLines
+from polhode.anomalies.lines import ObservedLines
 from polhode.anomalies.prediction import cut
 from polhode.anomalies.search import BreakSearch, observation, transverse
 from polhode.anomalies.uncertainty import deviate_count, drawn
@@ -22,7 +22,7 @@ from polhode_engine.mass import rows
 
 
 @dataclass(frozen=True)
-class Evidence:
+class ObservationModel:
     """For a block of cases. Observations are whitened, so that each has a noise of 1."""
 
     spacecraft: Spacecraft
@@ -36,7 +36,7 @@ class Evidence:
     observed: Floats
     whitening: Floats
     """`[case, column, column]`, without the modes."""
-    lines: SeenLines | None = None
+    lines: ObservedLines | None = None
     ringing_rate_deg_s: Floats | None = None
 
     def predicted(
@@ -45,17 +45,17 @@ class Evidence:
         """`[cell, variant, column]`, from `[cell, variant]` breaks with their `drawn` deviates."""
         search, variants = self.search, break_m.shape[1]
         each = np.repeat(case, variants)
-        craft = drawn(
+        sampled = drawn(
             self.spacecraft.select(each),
             search.uncertain.select(each),
             deviates.reshape(-1, deviate_count(self.spacecraft)),
         )
-        before = pack(craft, len(each))
+        before = pack(sampled, len(each))
         after = cut(before, np.repeat(boom, variants), break_m.ravel())
         wanted = {"cm": rows.CM + np.arange(3)}
         if search.spin_rate_change_deg_s is not None:
             wanted |= {"mass_kg": np.array(rows.MASS), "inertia_kg_m2": INERTIA_ROWS}
-            wanted["moments"] = moment_rows(len(craft.booms))
+            wanted["moments"] = moment_rows(len(sampled.booms))
         new, reference = solve(after, wanted), self.reference[each]
         compared = search.spin_axis_before is not None or search.cm_shift_m is not None
         old = solve(before, wanted) if compared else {}
@@ -77,22 +77,22 @@ class Evidence:
         values = values @ self.whitening[case].mT
         if self.ringing_rate_deg_s is None:
             return floats(values)
-        ratios = frequency_ratios(craft, after, self.ringing_rate_deg_s[each])
+        ratios = frequency_ratios(sampled, after, self.ringing_rate_deg_s[each])
         return np.concatenate([values, ratios.reshape(len(case), variants, -1)], axis=2)
 
 
-def gather(
+def observation_model(
     spacecraft: Spacecraft, search: BreakSearch, cases: int, ringing: Sequence[Lines] | None
-) -> Evidence:
+) -> ObservationModel:
     """Whatever the search has observed."""
     whole = solve(pack(spacecraft, cases), {})
     reference = unit(np.nan_to_num(whole["spin_axis"], nan=1.0))
-    seen, noise = observation(search, reference, cases)
+    vector, noise = observation(search, reference, cases)
     parts: dict[str, tuple[Floats, Floats]] = {}
     if search.spin_axis is not None:
-        parts["spin_axis"] = seen[:, :2], noise[:, :2, :2]
+        parts["spin_axis"] = vector[:, :2], noise[:, :2, :2]
     if search.cm_shift_m is not None:
-        parts["cm_shift"] = seen[:, 2:], noise[:, 2:, 2:]
+        parts["cm_shift"] = vector[:, 2:], noise[:, 2:, 2:]
     if search.spin_rate_change_deg_s is not None:
         change = per_case(floats(search.spin_rate_change_deg_s), cases, ())
         sigma = per_case(np.asarray(search.spin_rate_change_sigma_deg_s, float), cases, ())
@@ -114,7 +114,7 @@ def gather(
     status = whole["status"].astype(np.int8)
     common = spacecraft, search, reference, status, sources, np.concatenate(observed, 1), whitening
     if ringing is None:
-        return Evidence(*common)
+        return ObservationModel(*common)
     sources += ["ringing"] * (2 * len(spacecraft.booms) + 1)
     rates = floats([lines.spin_rate_deg_s for lines in ringing])
-    return Evidence(*common, SeenLines.of(ringing), rates)
+    return ObservationModel(*common, ObservedLines.of(ringing), rates)
