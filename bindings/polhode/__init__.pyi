@@ -22,7 +22,7 @@ from .doppler.result import CmEstimate as CmEstimate
 from .doppler.settings import Doppler as Doppler
 from .doppler.settings import DopplerArc as DopplerArc
 from .doppler.settings import DopplerFuel as DopplerFuel
-from .doppler.simulation_settings import DopplerSimulation as DopplerSimulation
+from .doppler.settings import DopplerSimulation as DopplerSimulation
 from .environment.atmosphere import ExponentialAtmosphere as ExponentialAtmosphere
 from .environment.atmosphere import MsisAtmosphere as MsisAtmosphere
 from .environment.attitude_history import AttitudeHistory as AttitudeHistory

@@ -83,18 +83,12 @@ def move_fuel(spacecraft: Spacecraft, fuel: DopplerFuel, **measure: Any) -> "Fue
     """`fuel_asymmetry` for one case, with its errors under this table's keys."""
     from polhode.mass.asymmetry import fuel_asymmetry
 
+    options = {"booms": fuel.booms, "height_m": fuel.height_m} | measure
     try:
-        return fuel_asymmetry(
-            spacecraft,
-            fuel.source,
-            fuel.target,
-            booms=fuel.booms,
-            height_m=fuel.height_m,
-            **measure,
-        )
+        return fuel_asymmetry(spacecraft, fuel.source, fuel.target, **options)
     except InputError as error:
-        ours = error.key in DopplerFuel.model_fields
-        raise InputError(error.problem, "doppler.fuel." * ours + error.key) from None
+        key = f"doppler.fuel.{error.key}" if error.key in DopplerFuel.model_fields else error.key
+        raise InputError(error.problem, key) from None
 
 
 def require_room(moved: "FuelAsymmetry") -> None:
@@ -109,7 +103,7 @@ def require_room(moved: "FuelAsymmetry") -> None:
 def coning_outputs(
     spacecraft: Spacecraft, doppler: Doppler, time_s: Floats, simulated: Floats | None
 ) -> dict[str, Any]:
-    """The trend of the spin axis along the way that the fuel would move it, and what it implies."""
+    """The spin axis's trend in the direction that the fuel would move it, and what it implies."""
     assert doppler.fuel
     given: Sequence[Any] = [arc.spin_axis for arc in doppler.arcs]
     axes = np.full((len(given), 3), np.nan) if simulated is None else simulated.copy()

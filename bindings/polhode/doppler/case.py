@@ -1,5 +1,6 @@
 """One case of an estimate: its filters, how a block reaches them, and its outputs."""
 
+import functools
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
@@ -11,16 +12,15 @@ from polhode.core.quantity import Floats, floats
 from polhode.core.status import Status
 from polhode.core.warn import warn_once
 from polhode.doppler.arcs import coning_outputs, mean_of_last, trend
-from polhode.doppler.defaults import completed
+from polhode.doppler.defaults import ModelChoice, completed, select_model
 from polhode.doppler.edits import CAUSES, EDIT_KEYS, edit
 from polhode.doppler.filter import ArcFilter, ArcSolution, Data
+from polhode.doppler.fit_checks import believable, model_fits, warn_of_no_data
 from polhode.doppler.measurements import TIME_ZERO, DopplerMeasurements, padded
 from polhode.doppler.model import corrected, predicted, with_antennas
 from polhode.doppler.settings import CompleteDoppler, Doppler
-from polhode.doppler.signature import Signature, signature
-from polhode.doppler.simulated_errors import true_antennas, true_arcs, with_errors
+from polhode.doppler.simulator import true_antennas, true_arcs, with_errors
 from polhode.doppler.tracks import Lags, examine
-from polhode.doppler.verdict import believable, fits, warn_of_no_data
 from polhode.spacecraft import Spacecraft
 from polhode.time.instants import add_seconds, format_time, parse_time, seconds_since
 from polhode_engine.doppler import layout
@@ -29,8 +29,8 @@ from polhode_engine.doppler.layout import PADDING
 
 Value = TypeVar("Value")
 
-_MOST_EXAMINED = 100_000  # in memory; beyond, that would take many times the filter's own time
-_ALIKE = 0.3
+_MOST_SCREENED = 100_000  # measurements in memory; screening more would far outlast the filter
+_WHITE_CORRELATION = 0.3  # the most that passes for white noise
 
 _ESTIMATES = ("cm_m", "cm_sigma_m", "covariance_m2", "consider_covariance_m2")
 _ARC_ESTIMATES = ("arc_cm_m", "arc_sigma_m", "arc_mean_cm_m")
@@ -56,7 +56,7 @@ class SharedBlock:
 
 
 class Case:
-    """Takes blocks, with a filter for each arc."""
+    """The filters of one case, one for each arc."""
 
     def __init__(
         self,
@@ -65,12 +65,12 @@ class Case:
         first: SharedBlock | None = None,
         saved: Floats | None = None,
     ) -> None:
-        """Settings that are left open follow from the `saved` states, or the `first` block."""
+        """Settings that are not given follow from the `saved` states, or the `first` block."""
         self._names = tuple(sorted(spacecraft.antennas_m))
         self._antennas = np.array([spacecraft.antennas_m[name] for name in self._names], np.float64)
         self._stated_noise = given.assumed_noise
-        shown = None if given.simulation else self._signature(given, first)
-        doppler = completed(spacecraft, given, shown, None if saved is None else saved[0])
+        choice = None if given.simulation else self._model_choice(given, first)
+        doppler = completed(spacecraft, given, choice, None if saved is None else saved[0])
         self._spacecraft, self._doppler = spacecraft, doppler
         self._arms = self._antennas - floats(doppler.prior_cm_m)
         self.filters = [ArcFilter(doppler, self._antennas) for _ in range(len(doppler.arcs) or 1)]
@@ -79,14 +79,11 @@ class Case:
             self._true_cm, self._simulated_axes = true_arcs(spacecraft, doppler)
             self._true_antennas = true_antennas(doppler.simulation, self._names, self._antennas)
 
-    def _signature(self, doppler: Doppler, first: SharedBlock | None) -> Signature:
+    def _model_choice(self, doppler: Doppler, first: SharedBlock | None) -> ModelChoice:
         if first is None or doppler.over_intervals:
-            return Signature()
-        return first.reuse(
-            "signature",
-            self._antennas.tobytes(),
-            lambda: signature(first.measurements, self._names, self._antennas),
-        )
+            return ModelChoice()
+        select = functools.partial(select_model, first.measurements, self._names, self._antennas)
+        return first.reuse("model choice", self._antennas.tobytes(), select)
 
     def resume(self, states: Floats) -> None:
         """Continue the first arcs; any further ones are new."""
@@ -107,21 +104,18 @@ class Case:
 
     def measure(self, shared: SharedBlock) -> tuple[DopplerMeasurements, Floats]:
         """The block with this case's antennas, and its padded shifts, simulated if need be."""
-        places = self._antennas.tobytes()
-        block = shared.reuse(
-            "antennas",
-            places,
-            lambda: with_antennas(shared.measurements, self._names, self._antennas),
-        )
+        antennas = self._antennas.tobytes()
+        number = functools.partial(with_antennas, shared.measurements, self._names, self._antennas)
+        block = shared.reuse("antennas", antennas, number)
         if self._doppler.simulation is None:
             return block, block.padded_shift
         arms = self._true_antennas - self._true_cm[shared.arc]
         truth = shared.reuse(
-            "truth", (places, arms.tobytes()), lambda: predicted(block, self._model(shared), arms)
+            "truth", (antennas, arms.tobytes()), lambda: predicted(block, self._model(shared), arms)
         )
         return block, with_errors(self._doppler.simulation, shared.number, block.time, truth)
 
-    def take(self, shared: SharedBlock) -> None:
+    def process(self, shared: SharedBlock) -> None:
         """Edit a block and filter what is left."""
         doppler, arc_filter = self._doppler, self.filters[shared.arc]
         (block, shift), (table, correction) = self.measure(shared), self._model(shared)
@@ -140,28 +134,28 @@ class Case:
             table = shared.reuse("kept", inputs, lambda: padded(table[:, : len(keep)][:, keep]))
             shift, antenna = padded(shift[:-PADDING][keep]), padded(antenna[:-PADDING][keep])
         data = table, shift, antenna
-        if not doppler.simulation and (doppler.observations or len(block) <= _MOST_EXAMINED):
+        if not doppler.simulation and (doppler.observations or len(block) <= _MOST_SCREENED):
             satellite = block.satellite if keep is None else block.satellite[keep]
             key = *inputs, self._arms.tobytes()
-            data, slips, lags = shared.reuse("tracks", key, lambda: self._examined(data, satellite))
-            rejected = rejected + slips * (np.array(CAUSES) == "slip")
+            data, slips, lags = shared.reuse("tracks", key, lambda: self._screened(data, satellite))
+            arc_filter.state.rejected[CAUSES.index("slip")] += slips
             arc_filter.state.lags += lags
-        arc_filter.note(block, rejected)
+        arc_filter.record(block, rejected)
         arc_filter.update(*data)
 
-    def _examined(
+    def _screened(
         self, data: Data, satellite: NDArray[np.str_]
     ) -> tuple[Data, int, Floats | float]:
-        """The data less a phase's slips, how many those are, and a phase's `Lags`."""
+        """The data without cycle slips, the number of slips, and for phase the flat `Lags`."""
         doppler, phase = self._doppler, self._doppler.signal == "phase"
         options = {"clock": doppler.receiver_clock != "known", "intervals": doppler.over_intervals}
         slipped, lags = examine(data, satellite, self._arms, slips=phase, **options)
         if not phase:
             found = Lags.of(lags)
-            if abs(found.correlation) > _ALIKE + 5 / np.sqrt(found.pairs + 1):
+            if abs(found.correlation) > _WHITE_CORRELATION + 5 / np.sqrt(found.pairs + 1):
                 warn_once(
-                    "the residuals are far from white: each is like the next of its satellite. The "
-                    "sigmas allow for what shows between stretches of the data; check the model"
+                    "the residuals are far from white along each satellite's track. The sigmas "
+                    "allow for the scatter between parts of the data; check the model"
                 )
             return data, 0, 0.0
         table, shift, antenna = (padded(each[..., : len(slipped)][..., ~slipped]) for each in data)
@@ -179,7 +173,7 @@ class Case:
         found["epoch"] = start if np.isfinite(spans).any() else " " * len(start)
         found |= _assumptions(doppler)
         means = found.pop("arc_mean_covariance_m2")
-        misfits = [n for n in with_data if not fits(arcs[n], doppler, self._stated_noise)]
+        misfits = [n for n in with_data if not model_fits(arcs[n], doppler, self._stated_noise)]
         for name in _ARC_ESTIMATES:
             found[name][misfits] = np.nan
         if len(arcs) > 1:
@@ -190,13 +184,14 @@ class Case:
             times = found["arc_time_s"]
             found |= coning_outputs(self._spacecraft, doppler, times, self._simulated_axes)
         finite = np.isfinite(found["cm_m"]).all() and np.isfinite(found["covariance_m2"]).all()
-        status = Status.NO_DATA if not with_data else Status.OK if finite else Status.NOT_FINITE
+        status = Status.OK if finite else Status.NOT_FINITE
         if misfits:
             status = Status.NO_FIT
-        trusted = [believable(arcs[number]) for number in with_data if not status]
-        found["believable"] = np.all([*trusted, np.full(3, not status)], axis=0)
         if not with_data:
+            status = Status.NO_DATA
             warn_of_no_data({cause: found[f"rejected.{cause}"] for cause in arcs[0].rejected})
+        reliable = [believable(arcs[number]) for number in with_data if not status]
+        found["believable"] = np.all([*reliable, np.full(3, not status)], axis=0)
         if status:
             found |= {name: found[name] * np.nan for name in _ESTIMATES}
         if doppler.simulation:
@@ -209,12 +204,12 @@ class Case:
         assert self._doppler.simulation
         solved = slice(len(self._doppler.solve_for))
         error = (found["cm_m"] - self._true_cm[last])[solved]
+        covariance = found["covariance_m2"][solved, solved]
         return {
             "seed": np.int64(floats(self._doppler.simulation.seed)),
             "true_cm_m": self._true_cm[last],
             "arc_true_cm_m": self._true_cm,
-            "normalised_error": error
-            @ np.linalg.solve(found["covariance_m2"][solved, solved], error),
+            "normalised_error": error @ np.linalg.solve(covariance, error),
         }
 
 

@@ -12,17 +12,21 @@ from polhode.doppler.settings import Doppler
 from polhode_engine.doppler import layout
 from polhode_engine.orbit.earth import MU
 
-# A measurement is counted under the first cause that applies. Saved states hold this order.
-CAUSES = (
-    "repeated",
-    "no_orbit",
-    "no_attitude",
-    "no_satellite",
-    "range",
-    "perigee",
-    "elevation",
-    "slip",
-)
+# A measurement is counted under the first cause that applies.
+REJECTIONS = {
+    "repeated": "already in the saved state",
+    "no_orbit": "outside the orbit",
+    "no_attitude": "outside the attitude",
+    "no_satellite": "of a satellite that doppler.gps lacks at that time",
+    "range": "beyond max_range_km",
+    "perigee": "within perigee_window_s",
+    "elevation": "below min_elevation_deg",
+    "slip": "across a cycle slip or a change of antenna",
+    "sigma": "beyond sigma_edit",
+    "outlier": "outliers, or too few to estimate the noise",
+    "alone": "alone in their epoch, where they determine only the receiver's clock",
+}
+CAUSES = tuple(REJECTIONS)[:8]  # those before the filter, in the order that saved states hold
 EDIT_KEYS = ("max_range_km", "perigee_window_s", "min_elevation_deg")
 
 
@@ -38,7 +42,7 @@ def seconds_from_perigee(position: Floats, velocity: Floats) -> Floats:
         return floats(np.abs(anomaly - sine) / np.sqrt(MU * size**3))
 
 
-def _faults(
+def _rejections(
     block: DopplerMeasurements, doppler: Doppler
 ) -> Iterator[tuple[str, NDArray[np.bool_]]]:
     position, sight = block.rows(layout.POSITION).T, block.rows(layout.SIGHT).T
@@ -67,7 +71,9 @@ def edit(
     counts = np.zeros(len(CAUSES))
     keep = None if repeated is None else ~repeated
     counts[0] = 0 if repeated is None else np.count_nonzero(repeated)
-    for cause, faulty in _faults(block, doppler):
-        counts[CAUSES.index(cause)] += np.count_nonzero(faulty if keep is None else faulty & keep)
-        keep = ~faulty if keep is None else keep & ~faulty
+    for cause, rejected in _rejections(block, doppler):
+        counts[CAUSES.index(cause)] += np.count_nonzero(
+            rejected if keep is None else rejected & keep
+        )
+        keep = ~rejected if keep is None else keep & ~rejected
     return keep if counts.any() else None, counts

@@ -4,7 +4,7 @@ import functools
 import itertools
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,14 +20,11 @@ from polhode.doppler.case import Case, SharedBlock, require_antennas
 from polhode.doppler.flight import Flight
 from polhode.doppler.measurements import DopplerMeasurements
 from polhode.doppler.result import CmEstimate, read_states
-from polhode.doppler.settings import Doppler
-from polhode.doppler.simulation_settings import ATTITUDE_KEYS, TRACKING_KEYS
+from polhode.doppler.settings import ATTITUDE_KEYS, TRACKING_KEYS, Doppler
 from polhode.doppler.simulator import Simulator
+from polhode.environment.orbits import Orbit
 from polhode.mass.checks import check_plausible
 from polhode.spacecraft import Spacecraft
-
-if TYPE_CHECKING:
-    from polhode.environment.orbits import Orbit
 
 FILTERS_AT_ONCE = 512  # about 90 MB of state
 _GEOMETRY_KEYS = {
@@ -46,7 +43,7 @@ def estimate_cm(
     spacecraft: Spacecraft,
     doppler: Doppler,
     *,
-    orbit: "Orbit | None" = None,
+    orbit: Orbit | None = None,
     measurements: DopplerMeasurements | None = None,
     resume: CmEstimate | Floats | None = None,
     monitor: Monitor | None = None,
@@ -60,7 +57,7 @@ def estimate_cm(
         measurements: Data in memory, in place of `doppler.observations`.
         resume: An estimate made with `keep_state`, or its `filter_state`, to continue from. The
             answer is exactly that of one run over all the data.
-        monitor: Hears of progress, and may stop the work or resume it.
+        monitor: Is told of progress, and may stop the work or resume it.
 
     Returns:
         A case with no usable measurement has `Status.NO_DATA` and NaN. One whose data the model
@@ -77,14 +74,14 @@ def estimate_cm(
     first_batch, blocks_done = snapshot.pop("position", (0, 0))
     unfinished, found = snapshot.pop("states", None), {k: v.copy() for k, v in snapshot.items()}
 
-    craft_of, doppler_of, orbit_of = map(selector, (spacecraft, doppler, orbit))
+    spacecraft_of, doppler_of, orbit_of = map(selector, (spacecraft, doppler, orbit))
     batches = _batches(spacecraft, doppler, orbit, cases or 1)
     for number, batch in itertools.islice(enumerate(batches), first_batch, None):
         blocks, expected = _blocks(
-            craft_of(batch[0]), doppler_of(batch[0]), orbit_of(batch[0]), measurements
+            spacecraft_of(batch[0]), doppler_of(batch[0]), orbit_of(batch[0]), measurements
         )
         first, blocks = (None, blocks) if doppler.simulation else _peek(blocks)
-        runs = [_start_case(craft_of(n), doppler_of(n), first, states, n) for n in batch]
+        runs = [_start_case(spacecraft_of(n), doppler_of(n), first, states, n) for n in batch]
         filters = [arc_filter for run in runs for arc_filter in run.filters]
         if unfinished is not None:
             for arc_filter, values in zip(filters, unfinished, strict=True):
@@ -97,8 +94,9 @@ def estimate_cm(
 
         for count, (arc, block) in itertools.islice(enumerate(blocks), blocks_done, None):
             shared = SharedBlock(arc, count, block)
-            for run in runs if len(block) else ():
-                run.take(shared)
+            if len(block):
+                for run in runs:
+                    run.process(shared)
             done = (number + (count + 1) / expected) / len(batches)
             monitor.report(done, functools.partial(checkpoint, number, count + 1))
         for case, run in zip(batch, runs, strict=True):
@@ -139,13 +137,13 @@ def _saved_states(
 
 
 def _peek(blocks: Blocks) -> tuple[SharedBlock | None, Blocks]:
-    """The first block that has measurements, and all the blocks still."""
-    met = []
+    """The first block that has measurements, and an iterator over all the blocks."""
+    read = []
     for arc, block in blocks:
-        met.append((arc, block))
+        read.append((arc, block))
         if len(block):
-            return SharedBlock(arc, 0, block), itertools.chain(met, blocks)
-    return None, iter(met)
+            return SharedBlock(arc, 0, block), itertools.chain(read, blocks)
+    return None, iter(read)
 
 
 def _start_case(
@@ -169,9 +167,9 @@ def _start_case(
 
 
 def _batches(
-    spacecraft: Spacecraft, doppler: Doppler, orbit: "Orbit | None", cases: int
+    spacecraft: Spacecraft, doppler: Doppler, orbit: Orbit | None, cases: int
 ) -> list[list[int]]:
-    """The cases, in runs that have the same orbit, attitude and tracking."""
+    """The cases, in batches that have the same orbit, attitude and tracking."""
     if cases == 1:
         return [[0]]
     quantities = [entry for entry in doppler.quantities() if entry[0] in _GEOMETRY_KEYS]
@@ -180,20 +178,20 @@ def _batches(
         own = (*spacecraft.quantities(), *doppler.quantities())
         quantities += [entry for entry in own if entry[0].startswith(("antennas_m", "boresights"))]
     swept = [value for _, marker, value in quantities if marker.has_cases(value)]
-    alike: dict[bytes, list[int]] = {}
+    groups: dict[bytes, list[int]] = {}
     for case in range(cases):
-        alike.setdefault(b"".join(value[case].tobytes() for value in swept), []).append(case)
+        groups.setdefault(b"".join(value[case].tobytes() for value in swept), []).append(case)
     size = max(FILTERS_AT_ONCE // max(len(doppler.arcs), 1), 1)
-    return [same[at : at + size] for same in alike.values() for at in range(0, len(same), size)]
+    return [same[at : at + size] for same in groups.values() for at in range(0, len(same), size)]
 
 
 def _blocks(
     spacecraft: Spacecraft,
     doppler: Doppler,
-    orbit: "Orbit | None",
+    orbit: Orbit | None,
     measurements: DopplerMeasurements | None,
 ) -> tuple[Blocks, float]:
-    """The data, and how many blocks it has; files do not tell."""
+    """The data, and its number of blocks, which for files is unknown and given as infinite."""
     if measurements is not None:
         arcs = split_into_arcs(doppler, measurements.time)
         parts = ((arc, measurements if rows is None else measurements[rows]) for arc, rows in arcs)

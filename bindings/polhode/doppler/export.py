@@ -168,7 +168,8 @@ def _write_sp3(path: Path, simulator: Simulator) -> None:
     states = simulator.constellation.states(times)
     # The simulator knows only the clocks' drifts, so each clock starts at zero.
     middle = simulator.constellation.states(add_seconds(times, -SP3_STEP_S / 2))
-    clock_s = np.nancumsum(middle[..., 6] * SP3_STEP_S, axis=0) + 0 * states[..., 6]
+    clock_s = np.nancumsum(middle[..., 6] * SP3_STEP_S, axis=0)
+    clock_s[np.isnan(states[..., 6])] = np.nan
     unknown = np.isnan(middle[..., 6])
     orbits = sp3.PreciseOrbits(
         satellites=simulator.constellation.names,
@@ -193,17 +194,13 @@ def _write_ccsds(folder: Path, simulator: Simulator) -> None:
     for arc in range(len(simulator.spans)):
         times, common = sampled(arc, ORBIT_STEP_S)
         position, velocity = np.hsplit(simulator.motion.states(times), 2)
-        orbits += [
-            EphemerisSegment(**common, center="EARTH", position_m=position, velocity_m_s=velocity)
-        ]
+        common["center"] = "EARTH"
+        orbits.append(EphemerisSegment(**common, position_m=position, velocity_m_s=velocity))
         rate_rad_s = np.nanmax(norm(simulator.attitudes(arc, times)[:, 4:]), initial=1e-9)
         step_s = min(max(ATTITUDE_STEP_S, simulator.step_s), _MOST_TURN_RAD / rate_rad_s)
         times, common = sampled(arc, step_s)
         quaternion, rate = np.hsplit(simulator.attitudes(arc, times), [4])
-        attitudes += [
-            AttitudeSegment(
-                **common, body_frame="SC_BODY_1", quaternion=quaternion, rate_rad_s=rate
-            )
-        ]
+        common["body_frame"] = "SC_BODY_1"
+        attitudes.append(AttitudeSegment(**common, quaternion=quaternion, rate_rad_s=rate))
     write_oem(folder / "orbit.oem", orbits, [LABEL])
     write_aem(folder / "attitude.aem", attitudes, [LABEL])

@@ -1,14 +1,14 @@
 """The filter of one case over one arc. Its answer does not depend on how the data is cut."""
 
 import zlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from polhode.core.quantity import Floats, floats
 from polhode.doppler.coloured import Coloured, coloured, normal_equations
-from polhode.doppler.edits import CAUSES
+from polhode.doppler.edits import CAUSES, REJECTIONS
 from polhode.doppler.measurements import DopplerMeasurements, aligned_table, padded
 from polhode.doppler.noise import edit_widening, noise_ratio
 from polhode.doppler.settings import CompleteDoppler
@@ -21,7 +21,7 @@ from polhode_engine.doppler.information import solve_estimates
 from polhode_engine.doppler.layout import FILTER_ROWS, PADDING, Indices
 
 Data = tuple[Floats, Floats, Indices]
-_OPEN_TIME_S, _NOTABLE_SIGMAS = 1.0, 3.0
+_WIDE_TIME_PRIOR_S, _SIGNIFICANT_SIGMAS = 1.0, 3.0
 
 
 @dataclass(frozen=True)
@@ -39,13 +39,13 @@ class ArcSolution:
     freedom: float
     mean_square: float
     rejected: dict[str, int]
-    widening: Floats = field(default_factory=lambda: np.ones(3))
-    """Of each sigma, for slow errors."""
-    noise_ratio: float = 1.0
-    """By which the stated noise was raised to that of the residuals."""
-    time_offset_s: tuple[float, float] = (np.nan, np.nan)
-    """What the data make of it, solved for or not, and its sigma."""
-    cm_per_time_offset_m_s: Floats = field(default_factory=lambda: np.full(3, np.nan))
+    widening: Floats
+    """The factor by which slow errors widen each sigma."""
+    noise_ratio: float
+    """The factor by which the stated noise was raised to that of the residuals."""
+    time_offset_s: tuple[float, float]
+    """The offset of the time tags that fits best, whether solved for or not, and its sigma."""
+    cm_per_time_offset_m_s: Floats
 
     @property
     def sigma_m(self) -> Floats:
@@ -53,8 +53,8 @@ class ArcSolution:
         return np.sqrt(np.einsum("nii->ni", self.covariance_m2))
 
 
-def _identities(block: DopplerMeasurements, rows: NDArray[np.intp]) -> list[int]:
-    """A number that tells the measurements of one epoch apart."""
+def _hashes(block: DopplerMeasurements, rows: NDArray[np.intp]) -> list[int]:
+    """A hash of each satellite and antenna, which tells the measurements of one epoch apart."""
     assert block.padded_antenna is not None
     names = zip(block.satellite[rows].tolist(), block.padded_antenna[rows].tolist(), strict=True)
     return [1 + zlib.crc32(f"{satellite} {antenna}".encode()) for satellite, antenna in names]
@@ -86,31 +86,31 @@ class ArcFilter:
         self.resumed_at = (self.state.span[1], *self.state.last_epoch[self.state.last_epoch > 0])
 
     def repeated(self, block: DopplerMeasurements) -> NDArray[np.bool_] | None:
-        """Which measurements the resumed state has already met."""
+        """Which measurements the resumed state has already processed."""
         if not self.resumed_at:
             return None
-        times, (end, *met) = block.rows(layout.TIME, 1)[0], self.resumed_at
+        times, (end, *processed) = block.rows(layout.TIME, 1)[0], self.resumed_at
         old, at_end = times < end, np.flatnonzero(times == end)
-        old[at_end] = np.isin(_identities(block, at_end), met)
+        old[at_end] = np.isin(_hashes(block, at_end), processed)
         return np.asarray(old)
 
-    def note(self, block: DopplerMeasurements, rejected: Floats) -> None:
+    def record(self, block: DopplerMeasurements, rejected: Floats) -> None:
         """Record a block's span, its last epoch and its rejections, before it is edited."""
         state, times = self.state, block.rows(layout.TIME, 1)[0]
         state.rejected[:] += rejected
         state.span[0] = min(state.span[0], times[0])
         if times[-1] >= state.span[1]:
             tail = np.arange(max(len(times) - LAST_EPOCH_SIZE, 0), len(times))
-            met = set(_identities(block, tail[times[tail] == times[-1]]))
+            processed = set(_hashes(block, tail[times[tail] == times[-1]]))
             if times[-1] == state.span[1]:
-                met |= set(state.last_epoch[state.last_epoch > 0].tolist())
+                processed |= set(state.last_epoch[state.last_epoch > 0].tolist())
             state.span[1], state.last_epoch[:] = times[-1], 0.0
-            state.last_epoch[: len(met)] = sorted(met)[:LAST_EPOCH_SIZE]
+            state.last_epoch[: len(processed)] = sorted(processed)[:LAST_EPOCH_SIZE]
 
     def update(self, table: Floats, shift: Floats, antenna: Indices) -> None:
         """Take in padded arrays. What does not fill a group waits for the next call."""
         state, data, count, start = self.state, (table, shift, antenna), len(shift) - PADDING, 0
-        state.make_room(count)
+        state.thin_history(count)
         if waiting := state.waiting_count:
             head = _rows(data, 0, min(count, layout.LONGEST_GROUP + 1))
             joined = np.hstack([state.waiting[:, :waiting], head])
@@ -157,32 +157,37 @@ class ArcFilter:
         doppler, state = self._doppler, self._flushed()
         seen = int(state.tallies[layout.SEEN])
         count = np.arange(state.stride, seen + 1, state.stride)
-        marks = state.history[:, : len(count)]
+        points = state.history[:, : len(count)]
         if not seen or seen % state.stride:
             last = np.full(layout.MARK_ROWS, np.nan)
             last[layout.MARK_TIME] = state.waiting[layout.TIME, state.waiting_count - 1]
             last[layout.MARK_SUMS :] = state.totals.sum(axis=1)
-            count, marks = np.append(count, seen), np.column_stack([marks, last])
-        sums, found = marks[layout.MARK_SUMS :], np.empty((13, len(count)))
+            count, points = np.append(count, seen), np.column_stack([points, last])
+        sums, found = points[layout.MARK_SUMS :], np.empty((13, len(count)))
         used = sums[layout.USED, -1]
         freedom = used - state.tallies[layout.CLOCKS] - len(doppler.solve_for)
-        freedom -= bool(doppler.solve_time_offset)
+        if doppler.solve_time_offset:
+            freedom -= 1
         ratio = self._noise_ratio(sums[:, -1:], freedom)
         if ratio > 1:
             sums = sums / ratio**2
-            sums[layout.USED] = marks[layout.MARK_SUMS + layout.USED]
+            sums[layout.USED] = points[layout.MARK_SUMS + layout.USED]
             state.coupling[:] /= ratio**2
-        reduced, lean = _without_time(sums, self._time_prior)
+        reduced, time_gain = _eliminate_time(sums, self._time_prior)
         solve_estimates(reduced, self._prior, found)
         covariance = found[3:12].T.reshape(-1, 3, 3)
         covariance = (covariance + covariance.mT) / 2
         if doppler.solve_for == "xy":
             covariance[:, 2, 2] = 0.0
-        coupling = state.coupling[:, :3] - lean[:, None] * state.coupling[:, 3:]
-        leak = np.einsum("ij,ajk->aik", covariance[-1], coupling)
-        consider = floats(doppler.phase_centre_sigma_m) ** 2 * np.einsum("aik,ajk->ij", leak, leak)
-        residual, *gradient, weight = marks[layout.MARK_MEASUREMENT : layout.MARK_SUMS]
-        fit, timing, per_second = self._with_time(state, sums.T, found[12, -1] / max(freedom, 1.0))
+        coupling = state.coupling[:, :3] - time_gain[:, None] * state.coupling[:, 3:]
+        sensitivity = np.einsum("ij,ajk->aik", covariance[-1], coupling)
+        consider = floats(doppler.phase_centre_sigma_m) ** 2 * np.einsum(
+            "aik,ajk->ij", sensitivity, sensitivity
+        )
+        residual, *gradient, weight = points[layout.MARK_MEASUREMENT : layout.MARK_SUMS]
+        fit, timing, per_second = self._covariance_and_time_offset(
+            state, sums.T, found[12, -1] / max(freedom, 1.0)
+        )
         if doppler.sigma_edit is not None:
             variance = np.maximum(covariance[-1].diagonal(), np.finfo(float).eps ** 2)
             gain = np.minimum(1 / (self._prior * variance), used)
@@ -194,14 +199,12 @@ class ArcFilter:
         if self._time_sigma and not doppler.solve_time_offset:
             consider = consider + self._time_sigma**2 * np.outer(per_second, per_second)
         screened = state.tallies[layout.SCREENED]
-        rejected = dict(zip(CAUSES, state.rejected, strict=True)) | {
-            "sigma": screened * (doppler.weighting == "uniform"),
-            "outlier": screened * (doppler.weighting == "robust"),
-            "alone": state.tallies[layout.ALONE],
-        }
+        rejected = dict.fromkeys(REJECTIONS, 0) | dict(zip(CAUSES, state.rejected, strict=True))
+        rejected["outlier" if doppler.weighting == "robust" else "sigma"] = screened
+        rejected["alone"] = state.tallies[layout.ALONE]
         return ArcSolution(
             count=count,
-            time_s=marks[layout.MARK_TIME],
+            time_s=points[layout.MARK_TIME],
             cm_m=floats(doppler.prior_cm_m) + found[:3].T,
             covariance_m2=covariance,
             residual_m_s=residual
@@ -222,14 +225,14 @@ class ArcFilter:
         doppler, found = self._doppler, np.empty((13, 1))
         if doppler.weighting == "robust":
             return 1.0
-        solve_estimates(_without_time(sums, self._time_prior)[0], self._prior, found)
+        solve_estimates(_eliminate_time(sums, self._time_prior)[0], self._prior, found)
         edit = None if doppler.sigma_edit is None else floats(doppler.sigma_edit).item()
         return noise_ratio(found[12, 0], freedom, edit, clock=doppler.receiver_clock != "known")
 
-    def _with_time(
+    def _covariance_and_time_offset(
         self, state: FilterState, history: Floats, mean_square: float
     ) -> tuple[Coloured, tuple[float, float], Floats]:
-        """The covariance, the time offset that the data prefer, and the CM's slope with that."""
+        """The covariance, the time offset that fits best, and the CM's sensitivity to it."""
         size = len(self._doppler.solve_for)
         priors = np.array([*[self._prior] * size, *[np.inf] * (3 - size), self._time_prior])
         if not np.isfinite(history[-1]).all():
@@ -239,38 +242,39 @@ class ArcFilter:
         if not state.has_time_sums:
             return fit, (np.nan, np.nan), np.nan * per_second
         information, projection = normal_equations(history[-1])
-        shared = information[:size, 3]
+        cross = information[:size, 3]
         held = information[:size, :size] + self._prior * np.eye(size)
-        per_second[:size] = np.linalg.lstsq(held, shared, rcond=1e-15)[0]
-        timed = fit
+        per_second[:size] = np.linalg.lstsq(held, cross, rcond=1e-15)[0]
+        with_offset = fit
         if not self._doppler.solve_time_offset:
-            priors[3] = _OPEN_TIME_S**-2
-            known = max(information[3, 3] - shared @ per_second[:size], 0.0) + priors[3]
-            offset = (projection[3] - projection[:size] @ per_second[:size]) / known
-            if offset**2 * known < _NOTABLE_SIGMAS**2:  # as nearly always, and far quicker
-                return fit, (offset, known**-0.5), per_second
-            timed = coloured(history, priors, mean_square, lags)
-        return fit, (timed.estimate[3], np.sqrt(timed.covariance[3, 3])), per_second
+            priors[3] = _WIDE_TIME_PRIOR_S**-2
+            time_information = max(information[3, 3] - cross @ per_second[:size], 0.0) + priors[3]
+            offset = (projection[3] - projection[:size] @ per_second[:size]) / time_information
+            if (
+                offset**2 * time_information < _SIGNIFICANT_SIGMAS**2
+            ):  # as nearly always, and far quicker
+                return fit, (offset, time_information**-0.5), per_second
+            with_offset = coloured(history, priors, mean_square, lags)
+        return fit, (with_offset.estimate[3], np.sqrt(with_offset.covariance[3, 3])), per_second
 
     def _rescaled(self, history: Floats, last: Floats) -> Floats:
         """The covariances of the history, scaled as the last is, but never past the prior."""
         variance = np.maximum(np.einsum("nii->ni", history), np.finfo(float).tiny)
-        scale = np.sqrt(
-            np.minimum(last.diagonal() / variance[-1] * variance, 1 / self._prior) / variance
-        )
+        widened = np.minimum(last.diagonal() / variance[-1] * variance, 1 / self._prior)
+        scale = np.sqrt(widened / variance)
         return np.concatenate([(history * scale[:, None] * scale[..., None])[:-1], last[None]])
 
 
-def _without_time(sums: Floats, prior: float) -> tuple[Floats, Floats]:
-    """The sums with the time offset solved out, and how far the CM makes up for it at the end."""
+def _eliminate_time(sums: Floats, prior: float) -> tuple[Floats, Floats]:
+    """The Schur complement of the time offset in the sums, and its last gain on the CM."""
     reduced = np.array(sums, order="C")
     if np.isinf(prior):
         return reduced, np.zeros(3)
-    shared, late = sums[layout.TIME_COUPLING :][:3], sums[layout.TIME_PROJECTION]
+    cross, time_projection = sums[layout.TIME_COUPLING :][:3], sums[layout.TIME_PROJECTION]
     variance, (row, column) = 1 / (sums[layout.TIME_INFORMATION] + prior), np.triu_indices(3)
-    taken = np.vstack([shared[row] * shared[column], shared * late, late**2])
-    reduced[layout.INFORMATION : layout.SQUARES + 1] -= taken * variance
-    return reduced, (shared * variance)[:, -1]
+    removed = np.vstack([cross[row] * cross[column], cross * time_projection, time_projection**2])
+    reduced[layout.INFORMATION : layout.SQUARES + 1] -= removed * variance
+    return reduced, (cross * variance)[:, -1]
 
 
 def _rows(data: Data, start: int, stop: int) -> Floats:

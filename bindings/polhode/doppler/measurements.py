@@ -25,14 +25,14 @@ LARGEST_SHIFT = 1e-3  # 300 km/s: anything larger is in hertz or in metres per s
 
 def padded(values: NDArray[Any]) -> NDArray[Any]:
     """A dense copy with room for the last lanes to overrun."""
-    roomy = np.empty((*values.shape[:-1], values.shape[-1] + PADDING), values.dtype)
-    roomy[..., :-PADDING], roomy[..., -PADDING:] = values, 0
-    return roomy
+    copy = np.empty((*values.shape[:-1], values.shape[-1] + PADDING), values.dtype)
+    copy[..., :-PADDING], copy[..., -PADDING:] = values, 0
+    return copy
 
 
 def aligned_table(rows: int, count: int) -> Floats:
     """Zeros with padding, whose rows start on a cache line so that no load straddles two."""
-    blocks = -(-(count + PADDING) // WIDTH)
+    blocks = (count + PADDING + WIDTH - 1) // WIDTH
     return new_block(rows * blocks).reshape(rows, -1)
 
 
@@ -49,6 +49,11 @@ def antenna_numbers(names: NDArray[np.str_], known: Sequence[str]) -> Indices:
     allowed = f"must be one of spacecraft.antennas_m: {', '.join(known)}"
     require(numbers >= 0, "antenna", names, allowed)
     return numbers
+
+
+def require_antenna(name: str, known: Sequence[str], key: str) -> None:
+    """Refuse a name that is not that of an antenna."""
+    require(name in known, key, name, f"must be one of spacecraft.antennas_m: {', '.join(known)}")
 
 
 def check_shift(shift: Floats, key: str = "doppler") -> None:
@@ -84,7 +89,7 @@ class DopplerMeasurements(Dated):
     padded_shift: Floats
     table: Floats  # NaN where an input had a gap
     has_gaps: bool = False
-    slipped: NDArray[np.bool_] | None = None  # which changes of phase span a slip
+    slipped: NDArray[np.bool_] | None = None  # which delta ranges span a cycle slip
 
     @classmethod
     def from_arrays(
@@ -126,16 +131,16 @@ class DopplerMeasurements(Dated):
             raise InputError(error.problem, "time") from None
         shift, attitude = column("doppler", doppler), column("quaternion", quaternion, 4)
         position = column("position_km", position_km, 3)
-        far = column("satellite_position_km", satellite_position_km, 3)
+        sv_position = column("satellite_position_km", satellite_position_km, 3)
         try:
             check_shift(shift)
             check_quaternions(attitude)
-            check_apart(position, far, "satellite_position_km")
+            check_apart(position, sv_position, "satellite_position_km")
         except InputError as error:  # these rows are measurements, not cases
             raise InputError(error.problem, error.key) from None
         names, numbers = np.unique(column("antenna", antenna, kind=np.str_), return_inverse=True)
         velocity = column("velocity_km_s", velocity_km_s, 3)
-        far_velocity = column("satellite_velocity_km_s", satellite_velocity_km_s, 3)
+        sv_velocity = column("satellite_velocity_km_s", satellite_velocity_km_s, 3)
         drift = column("satellite_clock_drift", satellite_clock_drift)
         return cls.assemble(
             as_instants(column("time", instants.tai, kind="M8[ns]"), "TAI"),
@@ -144,7 +149,7 @@ class DopplerMeasurements(Dated):
             shift,
             np.vstack([attitude.T, np.radians(column("rate_deg_s", rate_deg_s, 3)).T]),
             1e3 * np.vstack([position.T, velocity.T]),
-            np.vstack([1e3 * far.T, 1e3 * far_velocity.T, drift]),
+            np.vstack([1e3 * sv_position.T, 1e3 * sv_velocity.T, drift]),
         )
 
     @classmethod
@@ -162,11 +167,10 @@ class DopplerMeasurements(Dated):
     ) -> Self:
         """From SI rows: quaternion and rate; position and velocity; those and the clock drift.
 
-        `intervals` are the further rows of a change of range, but for the time.
+        `intervals` are the extra rows of a delta range, whose time is filled in here.
         """
-        table = aligned_table(
-            layout.TABLE_ROWS + layout.FILTER_ROWS * (intervals is not None), len(time)
-        )
+        extra_rows = 0 if intervals is None else layout.FILTER_ROWS
+        table = aligned_table(layout.TABLE_ROWS + extra_rows, len(time))
         rows = table[:, : len(time)]
         rows[: layout.RATE_BODY] = attitude[:4] / np.sqrt((attitude[:4] ** 2).sum(axis=0))
         rows[layout.RATE_BODY : layout.SIGHT] = attitude[4:]
@@ -208,15 +212,13 @@ class DopplerMeasurements(Dated):
         """A copy of the measurements that a slice, a mask or an array of indices picks."""
         indices = isinstance(chosen, np.ndarray) and chosen.dtype.kind == "i"
         picks: Any = chosen if indices else np.arange(len(self))[chosen]
-        table = aligned_table(len(self.table), len(picks))
+        antenna, table = self.padded_antenna, aligned_table(len(self.table), len(picks))
         table[:, : len(picks)] = self.table[:, : len(self)][:, picks]
         return dataclasses.replace(
             self,
             time=self.time[picks],
             satellite=self.satellite[picks],
-            padded_antenna=None
-            if self.padded_antenna is None
-            else padded(self.padded_antenna[:-PADDING][picks]),
+            padded_antenna=None if antenna is None else padded(antenna[:-PADDING][picks]),
             padded_shift=padded(self.doppler[picks]),
             table=table,
             slipped=None if self.slipped is None else self.slipped[picks],

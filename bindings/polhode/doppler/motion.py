@@ -1,4 +1,4 @@
-"""Where the receiver is and how it is turned: a spacecraft, or a station on the turning Earth."""
+"""The receiver's orbit and attitude: those of a spacecraft, or of a ground station."""
 
 import contextlib
 import functools
@@ -12,15 +12,14 @@ from numpy.typing import NDArray
 from polhode.core.errors import InputError
 from polhode.core.geometry import norm, transverse_axes, unit
 from polhode.core.quantity import Floats, floats
-from polhode.doppler.settings import SKIP_ADVICE, Doppler
-from polhode.doppler.simulation_settings import DopplerSimulation
+from polhode.doppler.settings import SKIP_ADVICE, Doppler, DopplerSimulation
+from polhode.environment.orbits import Orbit
+from polhode.environment.trajectory import Trajectory
 from polhode.time.clock import Clock
-from polhode.time.instants import Instant, Instants, add_seconds
+from polhode.time.instants import Instant, Instants
 
 if TYPE_CHECKING:
-    from polhode.doppler.attitude_files import AttitudeFiles
-    from polhode.environment.orbits import Orbit
-    from polhode.environment.trajectory import Trajectory
+    from polhode.environment.attitude_history import AttitudeFiles
 
 
 def spinner_attitude(simulation: DopplerSimulation, seconds: Floats) -> Floats:
@@ -32,25 +31,24 @@ def spinner_attitude(simulation: DopplerSimulation, seconds: Floats) -> Floats:
     turn = np.radians(floats(simulation.spin_phase_deg))
     turn = turn + (spin - precession * np.cos(tilt)) * seconds
     momentum = unit(simulation.momentum_direction)
-    sky = Rotation.from_matrix(np.column_stack([*transverse_axes(momentum), momentum]))
+    momentum_frame = Rotation.from_matrix(np.column_stack([*transverse_axes(momentum), momentum]))
     angles = np.column_stack([precession * seconds, np.full_like(seconds, tilt), turn])
     across = precession * np.sin(tilt)
     rates = [across * np.sin(turn), across * np.cos(turn), np.full_like(seconds, spin)]
-    return np.column_stack([(sky * Rotation.from_euler("ZXZ", angles)).as_quat(), *rates])
+    return np.column_stack(
+        [(momentum_frame * Rotation.from_euler("ZXZ", angles)).as_quat(), *rates]
+    )
 
 
 def _station_attitude(station: Floats, instants: Instants) -> Floats:
     from scipy.spatial.transform import Rotation
 
-    from polhode.environment import frames
+    from polhode.environment.attitude_history import attitude_in_gcrs
+    from polhode.environment.frames import geodetic
 
-    longitude, latitude, _ = frames.geodetic(station)
+    longitude, latitude, _ = geodetic(station)
     local = Rotation.from_euler("ZX", [longitude + np.pi / 2, np.pi / 2 - latitude])
-    before, now, after = (
-        Rotation.from_matrix(frames.rotation("ITRS", add_seconds(instants, lag_s))) * local
-        for lag_s in (-0.5, 0.0, 0.5)
-    )
-    return np.column_stack([now.as_quat(), (before.inv() * after).as_rotvec()])
+    return np.hstack(attitude_in_gcrs("ITRS", instants, local, np.zeros(3)))
 
 
 def nadir_attitude(states: Floats) -> Floats:
@@ -58,7 +56,7 @@ def nadir_attitude(states: Floats) -> Floats:
     position, momentum = states[:, :3], np.cross(states[:, :3], states[:, 3:])
     y, z = -unit(momentum), -unit(position)
     axes = np.stack([np.cross(y, z), y, z], axis=-1)
-    # 4 q q', of which the row with the greatest diagonal is the surest. SciPy takes long to import.
+    # Shepperd's method, from the best row of 4 q q'. It is here because SciPy is slow to import.
     trace, skew = np.einsum("nii->n", axes), (axes - axes.mT)[:, [2, 0, 1], [1, 2, 0]]
     outer = np.empty((len(axes), 4, 4))
     outer[:, :3, :3] = axes + axes.mT + (1 - trace)[:, None, None] * np.eye(3)
@@ -77,14 +75,14 @@ def _with_gaps(covered: NDArray[np.bool_], found: Floats) -> Floats:
 class Motion:
     """The receiver's orbit and attitude at any instants. Gaps are refused, or come back as NaN."""
 
-    def __init__(self, doppler: Doppler, orbit: "Orbit | None", start: Instant | None) -> None:
+    def __init__(self, doppler: Doppler, orbit: Orbit | None, start: Instant | None) -> None:
         """Orbital elements without an epoch hold at `start`."""
         self._doppler, self._orbit, self._start = doppler, orbit, start
         self._station = None if doppler.station_m is None else floats(doppler.station_m)
         self._skip = doppler.gaps == "skip"
 
     @functools.cached_property
-    def _trajectory(self) -> tuple[Clock, "Trajectory"]:
+    def _trajectory(self) -> tuple[Clock, Trajectory]:
         if self._orbit is None:
             raise InputError("is required: the measurements do not give the receiver's", "orbit")
         if getattr(self._orbit, "ballistic_coefficient_kg_m2", None) is not None:
@@ -98,15 +96,14 @@ class Motion:
 
     @functools.cached_property
     def _attitude_files(self) -> "AttitudeFiles":
-        from polhode.doppler.attitude_files import AttitudeFiles
+        from polhode.environment.attitude_history import AttitudeFiles
 
         if not self._doppler.attitude:
             problem = 'is required: the measurements do not give it; or set pointing = "nadir"'
             raise InputError(problem, "doppler.attitude")
         longest = self._doppler.max_attitude_step_s
-        return AttitudeFiles(
-            self._doppler.attitude, None if longest is None else floats(longest).item()
-        )
+        max_gap_s = None if longest is None else floats(longest).item()
+        return AttitudeFiles(self._doppler.attitude, max_gap_s)
 
     def states(self, instants: Instants) -> Floats:
         """GCRS positions and velocities, (n, 6)."""
@@ -118,11 +115,11 @@ class Motion:
         seconds = clock.seconds(instants)
         covered = trajectory.coverage.covers(seconds)
         if not self._skip:
-            with _advising():
+            with _with_gap_advice():
                 trajectory.coverage.require(seconds, clock)
         found = trajectory.states(seconds[covered]).T if covered.any() else np.empty((0, 6))
-        if not self._skip and (gone := np.isnan(found[:, 0])).any():
-            raise InputError(f"has decayed by {clock.text(seconds[gone][0])}", "orbit")
+        if not self._skip and (decayed := np.isnan(found[:, 0])).any():
+            raise InputError(f"has decayed by {clock.text(seconds[decayed][0])}", "orbit")
         return _with_gaps(covered, found)
 
     def attitudes(self, instants: Instants) -> Floats:
@@ -134,12 +131,12 @@ class Motion:
             return _with_gaps(covered, nadir_attitude(states[covered]))
         history = self._attitude_files.around(instants)
         covered = history.covers(instants) if self._skip else np.full(len(instants), True)
-        with _advising("doppler.attitude"):
+        with _with_gap_advice("doppler.attitude"):
             return _with_gaps(covered, np.hstack(history.at(instants[covered])))
 
 
 @contextlib.contextmanager
-def _advising(key: str = "") -> Iterator[None]:
+def _with_gap_advice(key: str = "") -> Iterator[None]:
     try:
         yield
     except InputError as error:

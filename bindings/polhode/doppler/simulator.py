@@ -1,27 +1,31 @@
-"""The geometry of simulated measurements, which cases can share."""
+"""Simulated measurements: a geometry that cases can share, and each case's truth and errors."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from polhode.core.errors import require
+from polhode.core.geometry import across, unit
 from polhode.core.quantity import Floats, floats
 from polhode.core.steps import steps_in
 from polhode.core.warn import warn_once
-from polhode.doppler.arcs import simulated_spans
+from polhode.doppler.arcs import move_fuel, require_room, simulated_spans
 from polhode.doppler.gps import load_constellation
-from polhode.doppler.measurements import DopplerMeasurements
+from polhode.doppler.measurements import DopplerMeasurements, require_antenna
 from polhode.doppler.motion import Motion, spinner_attitude
-from polhode.doppler.settings import Doppler
+from polhode.doppler.settings import Doppler, DopplerSimulation
 from polhode.environment.orbits import Orbit
+from polhode.spacecraft import Spacecraft
 from polhode.time.instants import Instants, add_seconds, seconds_since
+from polhode_engine.doppler.layout import PADDING
 from polhode_engine.doppler.tracking import track_satellites
 from polhode_engine.orbit.earth import RADIUS
 
 BLOCK_EPOCHS = 4096  # random draws restart with each block, so this is part of what a seed means
 MOST_EPOCHS = 1e9
 _MANY_EPOCHS = 5e7  # a year and a half at 1 Hz
+_NOISE, _OUTLIER_CHOICE, _OUTLIER_SIZE, _CLOCK, _ANTENNAS, _AXES = range(6)
 
 
 class Simulator:
@@ -84,3 +88,54 @@ class Simulator:
             satellites[epoch, number].T,
             self._doppler.station_m is not None,
         )
+
+
+def _generator(simulation: DopplerSimulation, *purpose: int) -> np.random.Generator:
+    entropy = np.random.SeedSequence(int(floats(simulation.seed)), spawn_key=purpose)
+    return np.random.Generator(np.random.SFC64(entropy))
+
+
+def true_antennas(simulation: DopplerSimulation, names: Sequence[str], nominal: Floats) -> Floats:
+    """Where the antennas really are."""
+    positions = nominal.copy()
+    for name, offset in simulation.antenna_offsets_m.items():
+        require_antenna(name, names, "doppler.simulation.antenna_offsets_m")
+        positions[names.index(name)] += floats(offset)
+    if sigma := floats(simulation.antenna_offset_sigma_m):
+        positions += sigma * _generator(simulation, _ANTENNAS).standard_normal(nominal.shape)
+    return positions
+
+
+def true_arcs(spacecraft: Spacecraft, doppler: Doppler) -> tuple[Floats, Floats | None]:
+    """Each arc's true centre of mass and, if fuel moves, its spin axis as it would be measured."""
+    simulation, spans = doppler.simulation, simulated_spans(doppler)
+    assert simulation
+    if doppler.fuel is None:
+        return np.tile(floats(simulation.cm_m), (len(spans), 1)), None
+    middle = np.array([seconds_since(spans[0][0], start) + length / 2 for start, length in spans])
+    moved_kg = floats(simulation.moved_fuel_kg) * (middle - middle[0]) / (middle[-1] - middle[0])
+    effect = move_fuel(spacecraft, doppler.fuel, moved_kg=moved_kg)
+    require_room(effect)
+    errors = _generator(simulation, _AXES).standard_normal(effect.spin_axis.shape)
+    errors = across(errors, effect.spin_axis) * np.radians(floats(simulation.spin_axis_sigma_deg))
+    return floats(simulation.cm_m) + effect.cm_m - effect.cm_m[0], unit(effect.spin_axis + errors)
+
+
+def with_errors(simulation: DopplerSimulation, block: int, time: Instants, truth: Floats) -> Floats:
+    """The padded shifts as the receiver reports them."""
+    shift = _generator(simulation, _NOISE, block).standard_normal(len(truth))
+    shift *= floats(simulation.noise)
+    shift += truth
+    if share := floats(simulation.outlier_fraction):
+        draws = _generator(simulation, _OUTLIER_CHOICE, block).random(len(time))
+        hit = np.flatnonzero(draws < share)
+        size = _generator(simulation, _OUTLIER_SIZE, block).standard_normal(len(hit))
+        shift[hit] += floats(simulation.outlier_sigma) * size
+    drift = floats(simulation.clock_drift)
+    if sigma := floats(simulation.clock_drift_sigma):
+        epoch = np.cumsum(np.r_[False, time[1:] != time[:-1]])
+        draws = _generator(simulation, _CLOCK, block).standard_normal(epoch[-1] + 1)
+        drift = drift + sigma * draws[epoch]
+    if drift.any():
+        shift[:-PADDING] -= drift  # against a fast clock, every carrier seems low
+    return shift

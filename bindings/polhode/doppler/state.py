@@ -21,7 +21,7 @@ _CHOICES = {  # stored as 0 or 1
     "measurement_model": ("paper", "precise"),
     "receiver_clock": ("known", "per-epoch"),
 }
-_NEW_SETTINGS = 8
+_ADDED_SETTINGS = 8  # by format 2
 _NUMBERS = (
     "history_points",
     "prior_sigma_m",
@@ -34,7 +34,7 @@ _NUMBERS = (
 
 
 def _settings(doppler: CompleteDoppler, noise: float, antennas: Floats) -> list[tuple[str, float]]:
-    """What must stay the same for a state to be continued; first of all, what sets its size."""
+    """What must stay the same for a state to be continued; what sets its size comes first."""
     values: dict[str, list[float]] = {"spacecraft.antennas_m": [len(antennas)]}
     values |= {f"doppler.{key}": [getattr(doppler, key)] for key in _NUMBERS}
     values |= {f"doppler.{key}": [getattr(doppler, key) == on] for key, (_, on) in _CHOICES.items()}
@@ -47,7 +47,7 @@ def _settings(doppler: CompleteDoppler, noise: float, antennas: Floats) -> list[
         "averaging_s": doppler.averaging_s or 0.0,
         "averaging_tag": doppler.averaging_tag == "middle",
         "pointing": bool(doppler.pointing),
-        "boresights": zlib.crc32(repr(boresights).encode()) * bool(boresights),
+        "boresights": zlib.crc32(repr(boresights).encode()) if boresights else 0,
         "time_offset_s": doppler.time_offset_s,
         "time_offset_sigma_s": doppler.time_offset_sigma_s,
         "solve_time_offset": doppler.solve_time_offset,
@@ -88,7 +88,7 @@ class FilterState:
             self.history,
             self.waiting,
             self.lags,
-            self._untimed,
+            self._from_format_1,
         ) = (
             self.values[end - math.prod(shape) : end].reshape(shape)
             for end, shape in zip(ends, shapes, strict=True)
@@ -108,15 +108,15 @@ class FilterState:
 
     @property
     def span(self) -> Floats:
-        """The times of the first and the last measurement met, rejected ones included."""
+        """The times of the first and the last measurement read, rejected ones included."""
         return self._progress[2:]
 
     @property
     def has_time_sums(self) -> bool:
-        """False if it goes on from format 1, which kept nothing about the time tags."""
-        return not self._untimed[0]
+        """False if it continues one of format 1, which kept nothing about the time tags."""
+        return not self._from_format_1[0]
 
-    def make_room(self, incoming: int) -> None:
+    def thin_history(self, incoming: int) -> None:
         """Thin the history until it can hold the measurements to come."""
         total = int(self.tallies[layout.SEEN]) + self.waiting_count + incoming
         points, factor = self.history.shape[1], 1
@@ -141,22 +141,24 @@ class FilterState:
         return values
 
     def restore(self, saved: Floats) -> None:
-        """Take over a saved state, if it is whole and was made with the same settings."""
-        _require_whole(saved)
+        """Load a saved state, if it is intact and was made with the same settings."""
+        _require_intact(saved)
         before = saved[2:]
         if saved[0] == 1:
-            before = np.append(before[: len(self._keys) - _NEW_SETTINGS], np.zeros(_NEW_SETTINGS))
+            before = np.append(
+                before[: len(self._keys) - _ADDED_SETTINGS], np.zeros(_ADDED_SETTINGS)
+            )
         for key, now, then in zip(self._keys, self._settings, before, strict=False):
             if now != then:
                 raise InputError(f"{key} has changed since the filter state was saved")
         whole = len(saved) == len(self.values) and saved[0] == FORMAT_VERSION
         if whole:
             self.values[2:] = saved[2:]
-        if not ((whole or self._take_format_1(saved)) and self._indices_fit()):
+        if not ((whole or self._load_format_1(saved)) and self._indices_fit()):
             raise InputError("the filter state is damaged: its sizes do not agree")
 
-    def _take_format_1(self, saved: Floats) -> bool:
-        """Its parts, in their order, into those of today. False if they are not all there."""
+    def _load_format_1(self, saved: Floats) -> bool:
+        """Copy a state of format 1 into the present layout. False if its size is wrong."""
         mark, timed = layout.MARK_MEASUREMENT + 4, layout.TIME_COUPLING
         parts = [
             *(self.totals[:timed], self.tallies, self.rejected[:-1], self.coupling[:, :3]),
@@ -164,12 +166,12 @@ class FilterState:
             *(self.history[:mark], self.history[mark + 1 : layout.MARK_SUMS + timed]),
             *(self.waiting[: layout.ACCELERATION], self.waiting[layout.FILTER_ROWS :]),
         ]
-        ends = 2 + len(self._keys) - _NEW_SETTINGS + np.cumsum([part.size for part in parts])
+        ends = 2 + len(self._keys) - _ADDED_SETTINGS + np.cumsum([part.size for part in parts])
         if saved[0] != 1 or len(saved) != ends[-1]:
             return False
         for part, end in zip(parts, ends, strict=True):
             part[...] = saved[end - part.size : end].reshape(part.shape)
-        self._untimed[0] = 1.0
+        self._from_format_1[0] = 1.0
         return True
 
     def _indices_fit(self) -> bool:
@@ -183,13 +185,13 @@ class FilterState:
 
 
 def stored_settings(saved: Floats) -> dict[str, Any]:
-    """Of the settings that may be left open, those with which a state was made."""
-    _require_whole(saved)
+    """The settings with which a state was made, for those that have defaults."""
+    _require_intact(saved)
     choices = 3 + len(_NUMBERS)
     prior = choices + len(_CHOICES) + 1
-    if len(saved) < prior or not 0 < saved[2] < (len(saved) - prior - 3 - _NEW_SETTINGS) / 3:
+    if len(saved) < prior or not 0 < saved[2] < (len(saved) - prior - 3 - _ADDED_SETTINGS) / 3:
         raise InputError("the filter state is damaged: its sizes do not agree")
-    end = prior + 3 + 3 * int(saved[2]) + _NEW_SETTINGS
+    end = prior + 3 + 3 * int(saved[2]) + _ADDED_SETTINGS
     numbers = dict(zip(_NUMBERS, saved[3:], strict=False))
     time_sigma_s, solve_time = (0.0, 0.0) if saved[0] == 1 else saved[end - 2 : end]
     stored = zip(_CHOICES.items(), saved[choices:], strict=False)
@@ -202,7 +204,7 @@ def stored_settings(saved: Floats) -> dict[str, Any]:
     }
 
 
-def _require_whole(saved: Floats) -> None:
+def _require_intact(saved: Floats) -> None:
     if len(saved) and saved[0] > FORMAT_VERSION:
         raise InputError(f"the filter state has format {saved[0]:g}; upgrade Polhode to read it")
     if len(saved) < 2 or saved[0] not in (1, FORMAT_VERSION) or saved[1] != _checksum(saved):

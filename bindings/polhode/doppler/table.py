@@ -43,9 +43,9 @@ class Observed:
     spacecraft: Floats | None = None
     satellites: Floats | None = None
     wavelength_m: Floats | None = None
-    """By which one turn of the antenna lengthens the phase, if the file tells the carrier."""
+    """The range that one cycle of wind-up adds, if the file names the carrier."""
     span_s: Floats | None = None
-    """Of a change of phase, the time since the epoch before."""
+    """For a phase difference, the time since the epoch before."""
     slipped: NDArray[np.bool_] | None = None
 
     def __getitem__(self, chosen: Any) -> "Observed":
@@ -102,10 +102,11 @@ def _observed(rows: Rows, antennas: Sequence[str]) -> Observed:
 def read_table(path: FilePath, antennas: Sequence[str]) -> Iterator[Observed]:
     """Block by block. Of each group of columns, all must be there or none."""
     table = Table(path, KNOWN)
-    numbers = ["doppler", *[DRIFT] * (DRIFT in table)]
+    numbers = ["doppler", DRIFT] if DRIFT in table else ["doppler"]
     for group in _GROUPS:
-        numbers += group if any(name in table for name in group) else ()
-    texts = ["sv", *["antenna"] * ("antenna" in table)]
+        if any(name in table for name in group):
+            numbers += group
+    texts = ["sv", "antenna"] if "antenna" in table else ["sv"]
     clock, empty = Clock(table), True
     if not clock.name:
         clock.refuse_unusable()

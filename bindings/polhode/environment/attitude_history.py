@@ -6,6 +6,7 @@ that meets both samples' attitudes and rates. The signs of the quaternions play 
 """
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -20,8 +21,8 @@ from polhode.environment import frames
 from polhode.formats.ccsds.rate_check import disagreement
 from polhode.formats.reading import read_attitude
 from polhode.formats.segments import SPIN_FRAME, AttitudeSegment
-from polhode.formats.text import FilePath, located
-from polhode.time.instants import add_seconds, as_instants, format_time, seconds_since
+from polhode.formats.text import FilePath, file_error, located
+from polhode.time.instants import Instants, add_seconds, as_instants, format_time, seconds_since
 
 _LARGEST_TURN_WITHOUT_RATES = np.radians(120)
 _LARGEST_REMAINDER = np.radians(20)
@@ -219,3 +220,33 @@ def attitude_in_gcrs(
     before, now, after = (frame_at(add_seconds(instants, step_s)) for step_s in (-0.5, 0.0, 0.5))
     rotation, frame_rate = now * rotation, (after * before.inv()).as_rotvec()
     return rotation.as_quat(), rate + rotation.apply(frame_rate, inverse=True)
+
+
+class AttitudeFiles:
+    """Many files, of which only those in use are held. Each is read once more for its span."""
+
+    def __init__(self, paths: Sequence[Path], max_gap_s: float | None) -> None:
+        self._max_gap_s, self._spans, bodies = max_gap_s, {}, set()
+        self._held: dict[Path, list[AttitudeSegment]] = {}
+        self._history: AttitudeHistory | None = None
+        for path in paths:
+            self._held = {path: (segments := read_attitude(path))}
+            self._spans[path] = min(s.start for s in segments), max(s.stop for s in segments)
+            bodies |= {f"{segment.body_frame} of {segment.label}" for segment in segments}
+            if len(bodies) > 1:
+                raise file_error(path, None, f"one body is needed, not {', '.join(sorted(bodies))}")
+
+    def around(self, instants: Instants) -> AttitudeHistory:
+        """A history of just the files that cover these instants."""
+        needed = [
+            path
+            for path, (start, stop) in self._spans.items()
+            if np.any((instants >= start) & (instants <= stop))
+        ] or list(self._held)
+        if self._history is None or needed != list(self._held):
+            self._history = None
+            self._held = {path: self._held.get(path) or read_attitude(path) for path in needed}
+            segments = [segment for own in self._held.values() for segment in own]
+            with located(", ".join(map(str, needed)), 0):
+                self._history = AttitudeHistory(segments, self._max_gap_s)
+        return self._history

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -88,32 +87,23 @@ class Knots:
         return values
 
 
-@dataclass(frozen=True)
 class Spacing:
-    """How long the steps are along one orbit."""
+    """How long the steps are along one orbit, from elements at times throughout the run."""
 
-    path: Trajectory
-    air: Air | None
-    shortest_s: float
-    mean_s: float
-    """The step averaged over a revolution, for the revolution in which that is shortest."""
-    uniform: bool
-    period_s: float
-    eccentricity: float
-
-    @classmethod
-    def of(cls, path: Trajectory, air: Air | None, elements: Elements) -> Self:
-        """From elements at times throughout the run."""
+    def __init__(self, path: Trajectory, air: Air | None, elements: Elements) -> None:
+        self.path, self.air = path, air
         low = RADIUS + np.maximum(elements.perigee_m, 0.0)
         high = np.clip(RADIUS + elements.apogee_m, low, 1e3 * low)  # an escape has no apogee
         a, e = (high + low) / 2, (high - low) / (high + low)
         radius_ratio = 1 - e * np.cos(np.linspace(0.0, math.pi, 33))[:, None]
         rates = _step_rate(a * radius_ratio, low, e, air)
-        uniform = bool(rates.max() < _UNIFORM_RATIO * rates.min())
-        shortest = 1 / float(rates.max())
-        mean = shortest if uniform else 1 / float((rates * radius_ratio).mean(axis=0).max())
-        period = math.tau * float(np.sqrt(a**3 / MU).mean())
-        return cls(path, air, shortest, mean, uniform, period, float(e.max()))
+        self.uniform = bool(rates.max() < _UNIFORM_RATIO * rates.min())
+        self.shortest_s = 1 / float(rates.max())
+        # The mean step over a revolution, for the revolution in which that is shortest.
+        mean_s = 1 / float((rates * radius_ratio).mean(axis=0).max())
+        self.mean_s = self.shortest_s if self.uniform else mean_s
+        self.period_s = math.tau * float(np.sqrt(a**3 / MU).mean())
+        self.eccentricity = float(e.max())
 
     def knots(self, start_s: float, stop_s: float) -> Knots:
         """From one time to another, in runs that end where the orbit or the air jumps."""
@@ -221,10 +211,8 @@ def limit_density_range(cubics: Floats, edges: Floats) -> tuple[Floats, Floats]:
     middle, deviation = _about_middle(cubics[LOG_DENSITY])
     if deviation.max() <= _LOG_DENSITY_RANGE:
         return cubics, edges
-    near = sliding_window_view(
-        np.pad(middle, _PERIGEE_INTERVALS, mode="edge"), 2 * _PERIGEE_INTERVALS + 1
-    )
-    floor = near.max(axis=1) - _NEGLIGIBLE
+    padded = np.pad(middle, _PERIGEE_INTERVALS, mode="edge")
+    floor = sliding_window_view(padded, 2 * _PERIGEE_INTERVALS + 1).max(axis=1) - _NEGLIGIBLE
     for _ in range(_MOST_HALVINGS):
         steep = (deviation > _LOG_DENSITY_RANGE) & (middle + deviation > floor)
         if not steep.any():

@@ -27,10 +27,6 @@ def _intermediate(*tt: float) -> Floats:
     return floats(erfa.ufunc.c2i06a(*tt))
 
 
-def _mean_of_date(*tt: Any) -> Floats:
-    return floats(erfa.pmat06(*tt))
-
-
 def _teme(*tt: Any) -> Floats:
     # The two angles turn alike, so their difference hardly depends on the time scale.
     angle = erfa.ufunc.era00(*tt) - erfa.ufunc.gmst82(*tt)
@@ -52,7 +48,7 @@ def _fixed(matrix: Floats) -> Callable[[Any], Floats]:
 _FROM_GCRS: dict[str, Callable[[Any], Floats]] = {
     "GCRS": _fixed(np.eye(3)),
     "EME2000": _fixed(erfa.bp06(erfa.DJ00, 0.0)[0]),
-    "MOD": lambda instants: interpolated(_mean_of_date, instants),
+    "MOD": lambda instants: interpolated(erfa.pmat06, instants),
     "TOD": lambda instants: interpolated(erfa.pnm06a, instants),
     "TEME": lambda instants: interpolated(_teme, instants),
     "CIRS": lambda instants: interpolated(_intermediate, instants),
@@ -81,8 +77,8 @@ def to_gcrs(
     """The GCRS position and velocity of a point that moves, or is at rest, in `frame`."""
     instants = as_instants(instants)
     matrices = rotation(frame, instants)
-    carried = rotate(_rotation_rate(frame, instants), position)
-    return rotate(matrices, position), rotate(matrices, velocity) + carried
+    transport = rotate(_rotation_rate(frame, instants), position)
+    return rotate(matrices, position), rotate(matrices, velocity) + transport
 
 
 def from_gcrs(

@@ -1,8 +1,5 @@
 """Where to sample the models so that no cubic is fitted across a jump in them."""
 
-from dataclasses import dataclass
-from typing import Self
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,30 +8,23 @@ from polhode.core.quantity import Floats
 STRIDE = 2  # knots between samples of negligible air
 
 
-@dataclass(frozen=True)
 class Stencil:
-    """Runs of intervals in one smooth segment, each with its own knots past both of its ends."""
+    """Runs of intervals in one smooth segment, each with its own knots past both of its ends.
 
-    knots: NDArray[np.int64]
-    """The knot of each sample, counted from time zero."""
-    segment_s: Floats
-    """For each sample, a time in its run's segment."""
-    starts: NDArray[np.int64]
-    """For each interval, the sample at its start."""
+    For each sample, `knots` counts steps from time zero, and `segment_s` is a time in its run's
+    segment. For each interval, `starts` is the sample at its start.
+    """
 
-    @classmethod
-    def over(cls, first: int, middles: Floats, jumps: Floats, reach: int) -> Self:
+    def __init__(self, first: int, middles: Floats, jumps: Floats, reach: int) -> None:
         """For intervals from `first` on, each in the segment that contains its middle."""
-        opens = np.diff(np.searchsorted(jumps, middles, side="right"), prepend=-1)
-        firsts, extra = np.flatnonzero(opens), 2 * reach + 1
+        segments = np.searchsorted(jumps, middles, side="right")
+        firsts, extra = np.flatnonzero(np.diff(segments, prepend=-1)), 2 * reach + 1
         intervals = np.diff(firsts, append=len(middles))
         shifts = reach + extra * np.arange(len(firsts))
         samples = intervals + extra
-        return cls(
-            knots=first + np.arange(samples.sum()) - np.repeat(shifts, samples),
-            segment_s=np.repeat(middles[firsts], samples),
-            starts=np.arange(len(middles)) + np.repeat(shifts, intervals),
-        )
+        self.knots = first + np.arange(samples.sum()) - np.repeat(shifts, samples)
+        self.segment_s = np.repeat(middles[firsts], samples)
+        self.starts = np.arange(len(middles)) + np.repeat(shifts, intervals)
 
     def fill_between_strides(self, values: Floats, skipped: NDArray[np.bool_]) -> None:
         """Set the skipped values from the cubic through the four nearest multiples of STRIDE.

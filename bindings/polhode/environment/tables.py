@@ -91,7 +91,7 @@ class Tabulator:
         self.step_s = 60.0 if 60.0 * fastest <= _GREATEST_TURN else 30.0
         self._thin_above_m = _THIN_AIR * max(elements.perigee_m.max(), 150e3)
 
-        self._spacing = spacing = Spacing.of(path, self._air, elements)
+        self._spacing = spacing = Spacing(path, self._air, elements)
         self.shortest_s, self.period_s = spacing.shortest_s, spacing.period_s
         self.eccentricity = spacing.eccentricity
         self._windows = max(math.ceil(self._end_s / (_COARSE_INTERVALS * spacing.mean_s)), 1)
@@ -117,7 +117,7 @@ class Tabulator:
         middles = self.step_s * (first + 0.5 + np.arange(count))
         middles = np.minimum(middles, self._end_s - 1e-3)  # the data may stop there
         jumps = discontinuities(self._trajectory, self._air, middles[0], middles[-1])
-        stencil = Stencil.over(first, middles, jumps, self._reach)
+        stencil = Stencil(first, middles, jumps, self._reach)
         seconds = floats(self.step_s * stencil.knots)
         key = "exact", self._coast_from_s, _digest(seconds, stencil.segment_s)
         samples = self._shared(key, partial(self._exact_channels, seconds, stencil.segment_s))

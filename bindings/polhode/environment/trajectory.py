@@ -39,9 +39,8 @@ class Coverage:
         self._source, self._advice = source, advice
 
     def _span_at(self, seconds: Floats | float) -> Floats:
-        return np.maximum(
-            np.searchsorted(self._starts, seconds + _TOLERANCE_S, side="right") - 1, 0
-        )
+        following = np.searchsorted(self._starts, seconds + _TOLERANCE_S, side="right")
+        return np.maximum(following - 1, 0)
 
     def end_s(self) -> float:
         """Where the span that holds time zero ends."""
@@ -92,9 +91,8 @@ def coast(state: Floats, seconds: Floats) -> Floats:
 
     def motion(_: float, y: Floats) -> Floats:
         radius = max(float(np.linalg.norm(y[:3])), 0.9 * RADIUS)
-        oblateness = (
-            1.5 * J2 * (RADIUS / radius) ** 2 * (np.array([1, 1, 3]) - 5 * (y[2] / radius) ** 2)
-        )
+        latitude_term = np.array([1, 1, 3]) - 5 * (y[2] / radius) ** 2
+        oblateness = 1.5 * J2 * (RADIUS / radius) ** 2 * latitude_term
         return np.concatenate([y[3:], -MU / radius**3 * y[:3] * (1 + oblateness)])
 
     span = (0.0, math.copysign(_COAST_S, seconds[0]))

@@ -7,11 +7,10 @@ import numpy as np
 
 from polhode.core.quantity import Floats, floats
 from polhode.core.status import Status
+from polhode.doppler.edits import REJECTIONS
 from polhode.doppler.estimate import estimate_cm
 from polhode.doppler.result import CmEstimate, read_states
-from polhode.doppler.settings import Doppler
-from polhode.doppler.simulation_settings import ATTITUDE_KEYS
-from polhode.doppler.verdict import REJECTIONS
+from polhode.doppler.settings import ATTITUDE_KEYS, Doppler
 from polhode.environment.orbits import Orbit
 from polhode.spacecraft import Spacecraft
 from polhode_scenarios.analyses.base import Job, Sample, Scenario
@@ -34,7 +33,6 @@ class DopplerScenario(Scenario):
     headline = ("cm_m", "cm_sigma_m", "residual_rms_m_s")
 
     def compute(self, job: Job) -> CmEstimate:
-
         doppler = self.doppler
         if doppler.simulation and not np.ndim(doppler.simulation.seed):
             first = int(floats(doppler.simulation.seed)) + int(job.seed) * _PER_SWEEP
@@ -51,7 +49,7 @@ class DopplerScenario(Scenario):
 
     def bytes_per_case(self, full: bool) -> float:
         points = self.doppler.history_points
-        state = self.doppler.keep_state * (_STATE_BYTES + _STATE_BYTES_PER_POINT * points)
+        state = _STATE_BYTES + _STATE_BYTES_PER_POINT * points if self.doppler.keep_state else 0
         return 1024 + max(len(self.doppler.arcs), 1) * (_HISTORY_BYTES * points + state)
 
     def simulates_noise(self) -> bool:
@@ -115,22 +113,21 @@ class DopplerScenario(Scenario):
 
     def _unobservable(self, sample: Sample) -> Iterator[str]:
         spins = self.doppler.station_m is None and not self.doppler.pointing
-        trusted = np.atleast_1d(sample.get("believable", sample["observable"] | True).all(axis=0))
-        for axis, seen, sound in zip(
-            self.doppler.solve_for, sample["observable"].T, trusted, strict=False
-        ):
-            if sound and not seen.all() and sample["cm_sigma_m"][:, "xyz".index(axis)].any():
+        for column, axis in enumerate(self.doppler.solve_for):
+            seen = sample["observable"][:, column]
+            believable = "believable" not in sample or sample["believable"][:, column].all()
+            if believable and not seen.all() and sample["cm_sigma_m"][:, column].any():
                 where = "some cases" if seen.any() else "this data"
                 why = "; the part along a steady spin axis needs nutation" if spins else ""
                 yield f"{axis} is unobservable in {where}, and rests on the prior{why}."
 
-    def _doubts(self, sample: Sample) -> Iterator[str]:
+    def _systematic_errors(self, sample: Sample) -> Iterator[str]:
         doppler = self.doppler
         if "believable" not in sample:
             return
         pairs = zip(doppler.solve_for, sample["believable"][0], strict=False)
-        if doubted := [axis for axis, sound in pairs if not sound]:
-            yield f"Do not believe {', '.join(doubted)} to that sigma: the warnings say why."
+        if biased := [axis for axis, believable in pairs if not believable]:
+            yield f"Do not believe {', '.join(biased)} to that sigma: the warnings say why."
         if (factors := sample["sigma_factor"][0][: len(doppler.solve_for)]).max() > 1:
             widened = ", ".join(f"{factor:.1f}" for factor in factors)
             yield f"Slow errors widened the sigmas by factors of {widened}."
@@ -151,9 +148,8 @@ class DopplerScenario(Scenario):
         if considered.any():
             from_data = np.sqrt(np.maximum(sample["cm_sigma_m"][0] ** 2 - considered, 0.0))
             causes = [f"{phase_centre_cm:g} cm in each phase centre"] if phase_centre_cm else []
-            if (sigma_s := sample["time_offset_sigma_s"][0]) and not sample["time_offset_solved"][
-                0
-            ]:
+            sigma_s = sample["time_offset_sigma_s"][0]
+            if sigma_s and not sample["time_offset_solved"][0]:
                 causes.append(f"{sigma_s:g} s in the time tags")
             yield f"The sigma from the noise and the prior is {self._centimetres(from_data)}."
             yield (
@@ -171,14 +167,11 @@ class DopplerScenario(Scenario):
     def _centimetres(self, values: Floats, sigmas: Floats | None = None) -> str:
         least_cm = 1.0 if sigmas is None else 100 * sigmas[sigmas > 1e-9].min(initial=1.0)
         places = max(3, 1 - math.floor(math.log10(least_cm)))  # two figures of every sigma
-        return (
-            ", ".join(
-                f"{axis} = {100 * values[i]:.{places}f}"
-                + ("" if sigmas is None else f" +- {100 * sigmas[i]:.{places}f}")
-                for i, axis in enumerate(self.doppler.solve_for)
-            )
-            + " cm"
-        )
+        parts = []
+        for i, axis in enumerate(self.doppler.solve_for):
+            sigma = "" if sigmas is None else f" +- {100 * sigmas[i]:.{places}f}"
+            parts.append(f"{axis} = {100 * values[i]:.{places}f}{sigma}")
+        return f"{', '.join(parts)} cm"
 
     def _one_case(self, source: str, sample: Sample) -> Iterator[str]:
         doppler, several = self.doppler, len(self.doppler.arcs) > 1
@@ -187,16 +180,18 @@ class DopplerScenario(Scenario):
             return floats(sample[name][0])
 
         estimate = self._centimetres(one("cm_m"), one("cm_sigma_m"))
-        yield f"Centre of mass from {source}{' in the last arc' * several}: {estimate} (1 sigma)."
+        where = " in the last arc" if several else ""
+        yield f"Centre of mass from {source}{where}: {estimate} (1 sigma)."
         yield from self._error_budget(sample)
         yield from self._unobservable(sample)
-        yield from self._doubts(sample)
+        yield from self._systematic_errors(sample)
         if doppler.simulation:
             yield f"The simulated truth is {self._centimetres(one('true_cm_m'))}."
         counts = {c: one(f"rejected_{c}") for c in REJECTIONS if f"rejected_{c}" in sample}
         rejected = ", ".join(f"{n:,.0f} {c.replace('_', ' ')}" for c, n in counts.items() if n)
         used, noise = int(one("measurements_used")), one("noise_estimate")
-        yield f"Used {used:,} measurement{'s' * (used != 1)}; rejected: {rejected or 'none'}."
+        noun = "measurement" if used == 1 else "measurements"
+        yield f"Used {used:,} {noun}; rejected: {rejected or 'none'}."
         implied = f", a noise of {noise:.2g}" if np.isfinite(noise) else ""
         rms = 1e3 * one("residual_rms_m_s")
         yield f"Residuals: {rms:.{1 if rms >= 1 else 2}f} mm/s rms{implied}."

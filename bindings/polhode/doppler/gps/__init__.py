@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from polhode.core.errors import InputError
-from polhode.doppler.gps.almanac import AlmanacConstellation
 from polhode.doppler.gps.base import Constellation
-from polhode.doppler.gps.broadcast import BroadcastConstellation
+from polhode.doppler.gps.broadcast import AlmanacConstellation, BroadcastConstellation
 from polhode.doppler.gps.elements import ElementConstellation
 from polhode.doppler.gps.nominal import NominalConstellation
 from polhode.doppler.gps.precise import PreciseConstellation

@@ -38,7 +38,7 @@ class Constellation(ABC):
 
 
 def in_gcrs(frame: str, instants: Instants, states: Floats) -> Floats:
-    """Turn such states, in place, from the frame that they were given in."""
+    """Convert such states, in place, from the frame that they were given in."""
     from polhode.environment.frames import to_gcrs
 
     position, velocity = to_gcrs(frame, instants[:, None], states[..., :3], states[..., 3:6])

@@ -32,7 +32,7 @@ class NominalConstellation(Constellation):
             self._sine[number, :6] = *ahead, *(-self._motion * out)
 
     def states(self, instants: Instants) -> Floats:
-        # Whole days are taken apart, or the rounding of the angle would jolt the positions.
+        # Whole days are reduced separately, so that rounding adds no noise to the positions.
         days = Instants(instants.tai.astype("M8[D]"), "TAI")
         angle = self._motion * seconds_since(TIME_ZERO, days) % math.tau
         angle = (angle + self._motion * seconds_since(days, instants))[:, None, None]

@@ -6,8 +6,7 @@ node, that line's argument, and the mean anomaly counted from that line.
 """
 
 import math
-from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Literal
 
 import numpy as np
 
@@ -23,9 +22,7 @@ from polhode_engine.orbit.earth import J2, MU, RADIUS
 from polhode_engine.orbit.oblate import oblate_states
 
 _LONGEST_STEP_S = float(DAY_S)
-_AIR_SAMPLES = (
-    8  # times within a step at which the air is sampled: one for each 3-hourly ap of a day
-)
+_AIR_SAMPLES = 8  # times within a step: one for each 3-hourly ap of a day
 _STEP_DECAY = 0.04  # how far the orbit may decay in one step, in scale heights
 _NEGLIGIBLE_RISE = 100  # scale heights above perigee, past which the air is not sampled
 _EXTRAPOLATED_M = 20e3  # how far a's trend is followed past the ends, where stencils overhang
@@ -50,7 +47,7 @@ class MeanOrbit(ElementOrbit):
         shape, start_s = np.array([*self.ellipse(), 0.0, inclination]), self.epoch_s(clock)
         in_vacuum = air is None and not (self.decay or self.decays)
         if self.decay is False or in_vacuum:
-            return _MeanMotion(without_drag(shape, np.array(angles), start_s))
+            return without_drag(shape, np.array(angles), start_s)
         if air is None:
             key = "ballistic_coefficient_kg_m2" if self.decays else "decay"
             raise InputError("needs an [atmosphere] to decay in", f"orbit.{key}")
@@ -63,9 +60,9 @@ class MeanOrbit(ElementOrbit):
         air.require(start_s, start_s)
         span = (start_s, min(until_s, air.covered_until(start_s)))
         ballistic = floats(self.ballistic_coefficient_kg_m2).item()
-        history = with_drag(shape, np.array(angles), span, air, ballistic, self.reentry_m)
-        air.require(start_s, min(until_s, history.end_s))
-        return _MeanMotion(history)
+        motion = with_drag(shape, np.array(angles), span, air, ballistic, self.reentry_m)
+        air.require(start_s, min(until_s, motion.end_s))
+        return motion
 
 
 def secular_rates(shape: Floats) -> Floats:
@@ -125,24 +122,34 @@ def _perigee(shape: Floats) -> float:
     return float(shape[0] * (1 - math.hypot(shape[1], shape[2])) - RADIUS)
 
 
-@dataclass(frozen=True)
-class ElementHistory:
+class _MeanMotion(Trajectory):
     """Mean elements at a few hundred times. Between them, the shape and the rates are linear."""
 
-    times: Floats
-    shapes: Floats
-    angles: Floats
-    rates: Floats
-    end_s: float
-    """When the mean perigee reached the re-entry altitude, or inf."""
+    exact_velocity = False
 
-    @classmethod
-    def of(cls, rows: list[tuple[float, Floats, Floats, Floats]], end_s: float = math.inf) -> Self:
-        """From one row for each time."""
-        times, shapes, angles, rates = (np.array(c).T.copy() for c in zip(*rows, strict=True))
-        return cls(times, shapes, angles, rates, end_s)
+    def __init__(self, rows: list[tuple[float, Floats, Floats, Floats]], end_s: float) -> None:
+        """`end_s` is when the mean perigee reached the re-entry altitude, or inf."""
+        columns = (np.array(column).T.copy() for column in zip(*rows, strict=True))
+        self.times, self.shapes, self.angles, self.rates = columns
+        self.end_s = end_s
 
-    def at(self, seconds: Floats) -> Floats:
+    def evaluate(self, seconds: Floats, segment_s: Floats) -> Floats:
+        states = np.empty((6, len(seconds)))
+        oblate_states(self._mean_elements(np.minimum(seconds, self.end_s)), states)
+        states[:, seconds > self.end_s] = np.nan
+        return states
+
+    def elements(self, seconds: Floats) -> Elements:
+        a, e, inclination, node, argument, _ = self._mean_elements(seconds)
+        heights = a * (1 - e) - RADIUS, a * (1 + e) - RADIUS
+        return Elements(*heights, inclination, node % math.tau, argument % math.tau)
+
+    def reentry(self, reentry_m: float, until_s: float) -> float:
+        if self.end_s <= 0:
+            return self.end_s
+        return super().reentry(reentry_m, until_s)
+
+    def _mean_elements(self, seconds: Floats) -> Floats:
         """Rows of a, e, inclination, node, argument of perigee and mean anomaly."""
         k = np.clip(np.searchsorted(self.times, seconds) - 1, 0, len(self.times) - 2)
         since = seconds - self.times[k]
@@ -158,11 +165,11 @@ class ElementHistory:
         return np.array([a, e, inclination, node, line + e_angle, anomaly - e_angle])
 
 
-def without_drag(shape: Floats, angles: Floats, start_s: float) -> ElementHistory:
-    """The history without drag, which holds at all times."""
+def without_drag(shape: Floats, angles: Floats, start_s: float) -> _MeanMotion:
+    """The motion without drag, which holds at all times."""
     rates = secular_rates(shape)
     rows = [(start_s + step, shape, angles + step * rates, rates) for step in (0.0, 1.0)]
-    return ElementHistory.of(rows)
+    return _MeanMotion(rows, math.inf)
 
 
 def with_drag(
@@ -172,8 +179,8 @@ def with_drag(
     air: Air,
     ballistic: float,
     reentry_m: float,
-) -> ElementHistory:
-    """The history over a span, or until perigee reaches `reentry_m`, by the midpoint rule."""
+) -> _MeanMotion:
+    """The motion over a span, or until perigee reaches `reentry_m`, by the midpoint rule."""
     time, stop = span_s
     rates, fractions = secular_rates(shape), (np.arange(_AIR_SAMPLES) + 0.5) / _AIR_SAMPLES
     rows = [(time, shape, angles, rates)]
@@ -188,7 +195,7 @@ def with_drag(
         before, rates = rates, secular_rates(shape)
         angles = angles + 0.5 * step * (before + rates)
         rows.append((time, shape, angles, rates))
-    return ElementHistory.of(rows, time if _perigee(shape) <= reentry_m else math.inf)
+    return _MeanMotion(rows, time if _perigee(shape) <= reentry_m else math.inf)
 
 
 def _step(shape: Floats, drag: Floats, scale_height_m: float) -> float:
@@ -199,26 +206,3 @@ def _step(shape: Floats, drag: Floats, scale_height_m: float) -> float:
     perigee_rate = abs(_perigee(shape + probe * drag) - _perigee(shape)) / probe
     relative_rate = max(perigee_rate / scale_height_m, abs(drag[0]) / length)
     return float(_STEP_DECAY / max(relative_rate, _STEP_DECAY / _LONGEST_STEP_S))
-
-
-class _MeanMotion(Trajectory):
-    exact_velocity = False
-
-    def __init__(self, history: ElementHistory) -> None:
-        self._history = history
-
-    def evaluate(self, seconds: Floats, segment_s: Floats) -> Floats:
-        states = np.empty((6, len(seconds)))
-        oblate_states(self._history.at(np.minimum(seconds, self._history.end_s)), states)
-        states[:, seconds > self._history.end_s] = np.nan
-        return states
-
-    def elements(self, seconds: Floats) -> Elements:
-        a, e, inclination, node, argument, _ = self._history.at(seconds)
-        heights = a * (1 - e) - RADIUS, a * (1 + e) - RADIUS
-        return Elements(*heights, inclination, node % math.tau, argument % math.tau)
-
-    def reentry(self, reentry_m: float, until_s: float) -> float:
-        if self._history.end_s <= 0:
-            return self._history.end_s
-        return super().reentry(reentry_m, until_s)

@@ -9,7 +9,7 @@ from polhode_scenarios import run
 from tests.doppler.support import MMS, TRUE_CM, changed, estimate, measurements, settings, simulated
 
 
-def test_sound_data_raise_no_doubt():
+def test_good_data_give_no_warning():
     found = estimate(simulated({"seed": np.arange(300)}))
     assert found.believable.all() and (found.sigma_factor == 1).all() and not found.warnings
 

@@ -7,33 +7,20 @@ from numpy.typing import ArrayLike, NDArray
 
 from polhode.core.quantity import floats
 from polhode.core.warn import warn_once
+from polhode.doppler.edits import REJECTIONS
 from polhode.doppler.filter import ArcSolution
 from polhode.doppler.settings import CompleteDoppler
 from polhode_engine.doppler.geometry import LIGHT_SPEED
 
 _TOO_NOISY, _TOO_QUIET = 1.5, 0.2  # the residuals over the stated noise
-_FAR_SIGMAS = 5.0
-_NOT_WHITE, _MODEL_ERROR = 1.5, 3.0  # by which slow errors widen a sigma
-_MOVED_SIGMAS = 3.0
+_SIGNIFICANT_SIGMAS = 5.0
+_NOT_WHITE, _MODEL_ERROR = 1.5, 3.0  # the factors by which slow errors widen a sigma
+_BIAS_SIGMAS = 3.0
 _LINEAR_OFFSET_S = 0.05
 _FEWEST = 30
 
-REJECTIONS = {
-    "repeated": "the saved state had met already",
-    "no_orbit": "outside the orbit",
-    "no_attitude": "outside the attitude",
-    "no_satellite": "of a satellite that doppler.gps lacks at that time",
-    "range": "beyond max_range_km",
-    "perigee": "within perigee_window_s",
-    "elevation": "below min_elevation_deg",
-    "slip": "across a slip of the phase or a change of antenna",
-    "sigma": "beyond sigma_edit",
-    "outlier": "outliers, or too few to tell the noise",
-    "alone": "alone in their epoch, where the receiver's clock takes up all",
-}
 
-
-def fits(arc: ArcSolution, doppler: CompleteDoppler, stated_noise: ArrayLike | None) -> bool:
+def model_fits(arc: ArcSolution, doppler: CompleteDoppler, stated_noise: ArrayLike | None) -> bool:
     """Whether the arc's estimate may be given. Each reason against that is a stored warning."""
     ratio = arc.noise_ratio
     if stated_noise is not None and arc.freedom >= _FEWEST:
@@ -55,7 +42,7 @@ def believable(arc: ArcSolution) -> NDArray[np.bool_]:
     for axis in np.flatnonzero(arc.widening > _MODEL_ERROR):
         warn_once(
             f"{'xyz'[axis]} is set by errors of the model, not by noise: its sigma was widened to "
-            "the scatter between stretches of the data, but a constant error would not show there"
+            "the scatter between parts of the data, but a constant error would not show there"
         )
     if ((arc.widening > _NOT_WHITE) & (arc.widening <= _MODEL_ERROR)).any():
         warn_once("the residuals are not white, and the sigmas were widened for that")
@@ -78,21 +65,23 @@ def _misfits(arc: ArcSolution, doppler: CompleteDoppler, noise_ratio: float) -> 
         )
     if arc.rejected["sigma"] + arc.rejected["slip"] > arc.used:
         yield "most measurements were rejected by doppler.sigma_edit or as slips"
-    spread = np.hypot(floats(doppler.prior_sigma_m), sigma)
-    if (np.abs(arc.cm_m[-1] - floats(doppler.prior_cm_m)) > _FAR_SIGMAS * spread).any():
+    total_sigma = np.hypot(floats(doppler.prior_sigma_m), sigma)
+    if (
+        np.abs(arc.cm_m[-1] - floats(doppler.prior_cm_m)) > _SIGNIFICANT_SIGMAS * total_sigma
+    ).any():
         yield (
             "the fit ends over five sigmas from its prior; check doppler.prior_cm_m and "
             "prior_sigma_m, the antennas, the attitude and the orbit"
         )
-    (offset, its_sigma), allowed = arc.time_offset_s, floats(doppler.time_offset_sigma_s).item()
+    (offset, offset_sigma), allowed = arc.time_offset_s, floats(doppler.time_offset_sigma_s).item()
     if doppler.solve_time_offset:
-        if abs(offset) > max(_LINEAR_OFFSET_S, _MOVED_SIGMAS * its_sigma):
+        if abs(offset) > max(_LINEAR_OFFSET_S, _BIAS_SIGMAS * offset_sigma):
             yield (
-                "the time tags are too far off to solve in one go; set doppler.time_offset_s to "
+                "the time tags are too far off to solve in one run; set doppler.time_offset_s to "
                 "the result's time_offset_s, or doppler.averaging_s if the receiver averages"
             )
-    elif abs(offset) > max(_FAR_SIGMAS * its_sigma, _MOVED_SIGMAS * allowed) and np.any(
-        np.abs(arc.cm_per_time_offset_m_s * offset) > _MOVED_SIGMAS * sigma
+    elif abs(offset) > max(_SIGNIFICANT_SIGMAS * offset_sigma, _BIAS_SIGMAS * allowed) and np.any(
+        np.abs(arc.cm_per_time_offset_m_s * offset) > _BIAS_SIGMAS * sigma
     ):
         yield (
             "the data fit better with an offset of the time tags, which moves the estimate by "
