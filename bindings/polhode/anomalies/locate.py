@@ -3,27 +3,33 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from polhode.anomalies.posterior import infer
 from polhode.anomalies.prediction import cut
-from polhode.anomalies.search import BreakSearch
-from polhode.anomalies.telemetry import Telemetry, as_key, read_ringing
+from polhode.anomalies.search import BreakSearch, GyroSamples
 from polhode.anomalies.uncertainty import ModelUncertainty
 from polhode.booms.oscillations import frequency_ratios
+from polhode.core.errors import InputError
 from polhode.core.model import case_count, require_kind
-from polhode.core.quantity import Floats
+from polhode.core.quantity import Floats, floats
 from polhode.core.result import keeping_warnings, output
 from polhode.core.status import Status
-from polhode.estimation.ringing import Lines
+from polhode.estimation.principal_axis import sample_seconds
+from polhode.estimation.ringing import Lines, find_lines
+from polhode.estimation.telemetry import read_gyro
 from polhode.mass.checks import check_plausible
 from polhode.mass.packing import pack
 from polhode.mass.results import Settled
 from polhode.mass.settling import settle
 from polhode.spacecraft import Spacecraft
+
+Telemetry: TypeAlias = str | PathLike[str] | tuple[ArrayLike, ArrayLike]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -127,7 +133,7 @@ def locate_break(
         spin_rate_deg_s=spin_rate_deg_s,
         spin_rate_change_deg_s=spin_rate_change_deg_s,
         spin_rate_change_sigma_deg_s=spin_rate_change_sigma_deg_s,
-        telemetry=as_key(telemetry),
+        telemetry=_telemetry_setting(telemetry),
         gyro_alignment_sigma_deg=gyro_alignment_sigma_deg,
         gyro_scale_sigma=gyro_scale_sigma,
         uncertain=uncertain or ModelUncertainty(),
@@ -157,7 +163,8 @@ def locate(
         search.check_observed()
     gyro: dict[str, Any] = {}
     if search.telemetry is not None:
-        gyro["gyro_time_s"], gyro["gyro_rate_deg_s"], lines = read_ringing(search)
+        time, rate, lines = _read_ringing(search.telemetry, search.gyro_scale_sigma)
+        gyro = {"gyro_time_s": time, "gyro_rate_deg_s": rate}
         gyro["line_frequency_ratio"] = np.tile(lines.frequency_ratio, (cases, 1))
         search, ringing = search.replace(telemetry=None), [lines] * cases
     check_plausible(spacecraft, locate_break=search)
@@ -201,3 +208,28 @@ def locate(
         }
     judged = (status == Status.OK) | (status == Status.NO_FIT)
     return BreakLocation(misfit_sigma=np.where(judged, found["misfit"], np.nan), **fields, **gyro)
+
+
+def _telemetry_setting(telemetry: Telemetry | None) -> Any:
+    """The value of `BreakSearch.telemetry` for a path, or for times and rates."""
+    if not isinstance(telemetry, tuple | list):
+        return telemetry
+    try:
+        times, rates = telemetry
+        time, rate = sample_seconds(times), floats(rates)
+        whole = np.isfinite(rate).all(axis=1)
+        return GyroSamples(time_s=time[whole].tolist(), rate_deg_s=rate[whole].tolist())
+    except (IndexError, TypeError, ValueError):
+        problem = "must be a file, or a pair of times and rates, with three rates for each time"
+        raise InputError(problem, "telemetry") from None
+
+
+def _read_ringing(given: Path | GyroSamples, scale_sigma: float) -> tuple[Floats, Floats, Lines]:
+    """The times, the rates and the spectral lines of gyro telemetry."""
+    time, rate = read_gyro(given) if isinstance(given, Path) else (given.time_s, given.rate_deg_s)
+    try:
+        time = sample_seconds(time)
+        lines = find_lines(time, rate, scale_sigma=scale_sigma)
+    except InputError as error:
+        raise error.under("telemetry") from None
+    return time, floats(rate), lines

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, Self, TypeVar
 
+from polhode.attitude.table_store import TableStore
 from polhode.core.monitor import Monitor, Snapshot
 from polhode.core.quantity import Floats
 
@@ -17,22 +18,26 @@ _MOST_TEMPORARY_BYTES = 2**26
 _TEMPORARY = "temporary_"
 
 
-class FitContext:
+class FitContext(Monitor):
     """A fit is deterministic, so it resumes by running again with its cache restored.
 
     Attributes:
-        done: The fraction to report.
+        store: The tables of the environment.
+        case: The case that is being fitted.
+        progress: Estimates the fraction of that case that is done.
     """
 
-    def __init__(self, monitor: Monitor | None = None, workers: int = 1) -> None:
-        self._monitor, self._lock = monitor or Monitor(), threading.RLock()
+    def __init__(self, monitor: Monitor, workers: int, cases: int, store: TableStore) -> None:
+        self.store, self.case, self._cases = store, 0, cases
+        self.progress: Callable[[], float] = lambda: 0.0
+        self._monitor, self._lock = monitor, threading.RLock()
         self._cache: Snapshot = dict(self._monitor.resume() or {})
         # Searches only wait for kernels, so no more than `workers` cores are busy.
         self._kernels, self._searches = (
             ThreadPoolExecutor(workers, "polhode-fit") if workers > 1 else None for _ in range(2)
         )
         self._failure: BaseException | None = None
-        self.done, self._changed = 0.0, False
+        self._done, self._changed = 0.0, False
 
     def __enter__(self) -> Self:
         return self
@@ -42,14 +47,15 @@ class FitContext:
         for pool in filter(None, (self._searches, self._kernels)):
             pool.shutdown(cancel_futures=True)
 
-    def report(self) -> None:
-        """Tell the monitor, which may raise to stop every thread."""
+    def report(self, fraction_done: float = 0.0, snapshot: object = None) -> None:
+        """Report the fit's progress, not one propagation's. The monitor may stop every thread."""
         with self._lock:
             if self._failure:
                 raise self._failure
+            self._done = max(self._done, (self.case + self.progress()) / self._cases)
             try:
                 # A cluster pauses the work at a snapshot, so each must hold something new.
-                self._monitor.report(self.done, self._cache.copy if self._changed else None)
+                self._monitor.report(self._done, self._cache.copy if self._changed else None)
             except BaseException as failure:
                 self._failure = failure
                 raise
@@ -69,9 +75,7 @@ class FitContext:
 
     def cached(self, key: tuple[Any, ...], compute: Callable[[], Floats], lasting: bool) -> Floats:
         """What was computed under `key`, by this run or an earlier one, or else `compute()`."""
-        parts = (
-            part.tobytes() if hasattr(part, "tobytes") else repr(part).encode() for part in key
-        )
+        parts = (p.tobytes() if hasattr(p, "tobytes") else repr(p).encode() for p in key)
         name = hashlib.sha256(b"|".join(parts)).hexdigest()[:32]
         if not lasting:
             name = _TEMPORARY + name

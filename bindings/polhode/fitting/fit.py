@@ -9,6 +9,7 @@ import numpy as np
 
 from polhode.attitude.settings import Propagation
 from polhode.attitude.surroundings import require_inputs
+from polhode.attitude.table_store import TableStore
 from polhode.core.cores import available_cores
 from polhode.core.errors import InputError, require
 from polhode.core.model import Model, case_count, require_kind
@@ -20,21 +21,19 @@ from polhode.environment.orbits.base import time_zero
 from polhode.estimation.mapping import SENSORS, SensorErrors
 from polhode.estimation.measurements import Measurements
 from polhode.fitting.context import FitContext
-from polhode.fitting.model import Tables, table_store
-from polhode.fitting.outputs import shared_outputs
+from polhode.fitting.model import Tables
+from polhode.fitting.outputs import shared_outputs, with_status
 from polhode.fitting.result import SpinFit
 from polhode.fitting.settings import Fit
 from polhode.fitting.solver import NoTrialSurvives, Solver, refines
 from polhode.fitting.space import Space
-from polhode.fitting.status import with_status
 from polhode.mass.checks import check_plausible
 from polhode.plausibility.warning import warn_if
 from polhode.spacecraft import Spacecraft
 from polhode.time.instants import Instant, parse_time, seconds_since
 
-_SEARCH_TOLERANCE = (
-    0.1  # loose, so that poor trials stay averaged; the refinement removes the error
-)
+_SEARCH_TOLERANCE = 0.1  # keeps poor trials averaged; direct refinement removes the error
+_WINDOWS_KEPT = 256  # a year of the environment, in at most 440 MB
 _SHORT_ARC_TURNS = 3000
 _LONG_ARC_TURNS = 1e6
 _FEWEST_SAMPLES_A_TURN = 2
@@ -88,9 +87,8 @@ def fit_spin(
     count, space = case_count(tables), Space(fit.parameters, tables)
     check_plausible(spacecraft, propagate=settings, orbit=orbit, atmosphere=atmosphere)
     epoch = time_zero(settings.epoch, orbit)
-    data = dataclasses.replace(
-        fit.measurements(epoch, settings.span_s), until_s=_until_s(fit, epoch)
-    )
+    data = fit.measurements(epoch, settings.span_s)
+    data = dataclasses.replace(data, until_s=_until_s(fit, epoch))
     _require_usable(data, tables, fit, space)
     follow_phase = _follows_phase(data.to_fit(), fit, settings)
     default_tolerance = settings.torques and settings.averaging_tolerance is None
@@ -106,15 +104,14 @@ def fit_spin(
             turns,
         )
 
-    def report(case: int, done: float) -> None:
-        context.done = max(context.done, (case + done) / (count or 1))
-        context.report()
-
-    cases, store = [], table_store(space)
-    with FitContext(monitor, workers or available_cores()) as context:
+    cases, workers = [], workers or available_cores()
+    # Trials share the environment's tables, unless each has its own orbit or air.
+    shared = not any(key.startswith(("orbit.", "atmosphere.")) for key in space.keys)
+    store = TableStore(windows=_WINDOWS_KEPT if shared else 1)
+    with FitContext(monitor or Monitor(), workers, count or 1, store) as context:
         for case in range(count or 1):
-            inputs = tables.select(case), fit, space, follow_phase, store
-            solver = partial(Solver, *inputs, partial(report, case), context, case)
+            context.case = case
+            solver = partial(Solver, tables.select(case), fit, space, follow_phase, context)
             try:
                 cases.append(_while_predictable(solver, data, space))
             except NoTrialSurvives as error:
@@ -132,9 +129,7 @@ def fit_spin(
     return (result if count else result.case(0)).with_inputs("fit", given)
 
 
-def _while_predictable(
-    solver: Callable[[Measurements], Solver], data: Measurements, space: Space
-) -> Any:
+def _while_predictable(solver: Callable[..., Solver], data: Measurements, space: Space) -> Any:
     """One case's outputs. If the fitted motion turns chaotic, the fit is redone up to there."""
     found = solver(data).solve()
     for _ in range(_MOST_SHORTENINGS):

@@ -1,7 +1,7 @@
 """What the sensors would read, for whole batches of trial values."""
 
 import copy
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -10,10 +10,8 @@ from pydantic import Field
 from polhode.attitude.run import Run
 from polhode.attitude.settings import Propagation
 from polhode.attitude.swinging.run import SwingingRun
-from polhode.attitude.table_store import TableStore
 from polhode.core.errors import InputError
 from polhode.core.model import Model
-from polhode.core.monitor import Monitor, Snapshot
 from polhode.core.quantity import Floats, per_case
 from polhode.core.status import Status
 from polhode.core.warn import warnings_to
@@ -31,7 +29,6 @@ from polhode_engine.compiler.cpu import WIDTH
 
 _OUTPUTS_AT_ONCE = 50_000  # cases times samples: about 100 MB
 _MOST_BLOCKS = 8  # of lanes in a batch, so that a search reports its progress
-_WINDOWS_KEPT = 256  # a year of the environment, in at most 440 MB
 _ENVELOPES = {"gyro": "rate_envelope_deg_s", "spin_rate": "spin_rate_envelope_deg_s"}
 _ARRAYS = 7  # in a Prediction, over samples and channels
 
@@ -46,16 +43,6 @@ class Tables(Model):
     fit: SensorErrors = Field(default_factory=SensorErrors)
 
 
-class _ProgressOnly(Monitor):
-    """Passes on a propagation's reports, so that it can be stopped, but not its snapshots."""
-
-    def __init__(self, report: Callable[[], None]) -> None:
-        self._report = report
-
-    def report(self, fraction_done: float, snapshot: Callable[[], Snapshot] | None = None) -> None:
-        self._report()
-
-
 class ForwardModel:
     """Propagates points of the unit cube. All its calls share one set of environment tables.
 
@@ -66,21 +53,13 @@ class ForwardModel:
     """
 
     def __init__(
-        self,
-        tables: Tables,
-        space: Space,
-        follow_phase: bool,
-        store: TableStore,
-        report: Callable[[], None],
-        context: FitContext,
+        self, tables: Tables, space: Space, follow_phase: bool, context: FitContext
     ) -> None:
         settings = tables.propagate.replace(record=[], check_windows=0)
         if follow_phase:
             settings = settings.replace(method="direct")
         self.tables = tables.replace(propagate=settings)
-        self._space, self._follow_phase = space, follow_phase
-        self._store, self._monitor = store, _ProgressOnly(report)
-        self._context = context
+        self._space, self._follow_phase, self._context = space, follow_phase, context
         self.sense_known: Floats | float = 1.0
         self.failure = ""
         self.drop_divergent = not follow_phase
@@ -104,14 +83,9 @@ class ForwardModel:
             yield known
             return
         size = batch_size(asked)
-        distinct, places = np.unique(asked.time_s, return_inverse=True)
-        spin = None
-        if self.drop_divergent and may_drop:
-            spin = np.full(len(distinct), np.nan)
-            np.fmax.at(spin, places, np.radians(asked.spin_deg_s))
         for first in range(0, len(points), size):
             values = self._space.values(points[first : first + size])
-            prediction = self._predict(values, asked, spin)
+            prediction = self._predict(values, asked, may_drop and self.drop_divergent)
             yield prediction._replace(sense_known=prediction.sense_known * self.sense_known)
 
     def at(self, point: Floats, asked: Measurements) -> Prediction:
@@ -131,17 +105,17 @@ class ForwardModel:
         settings = tables.propagate.replace(error_cases=1, output_step_s=None)
         inputs = tables.spacecraft, settings, tables.orbit, tables.atmosphere
         with warnings_to(lambda _: None):  # the fit gives its own warnings about chaos
-            history = Run(*inputs, self._store, self._monitor).finish()
+            history = Run(*inputs, self._context.store, self._context).finish()
         return {name: float(np.fmax.reduce(getattr(history, name), None)) for name in found}
 
-    def _predict(self, values: Floats, asked: Measurements, spin: Floats | None) -> Prediction:
+    def _predict(self, values: Floats, asked: Measurements, drop: bool) -> Prediction:
         found = np.full((_ARRAYS, len(values), *asked.values.shape), np.nan)
         gyro = np.tile(np.eye(3, 4), (len(values), 1, 1))
         cases, perfect = np.arange(len(values)), True
         while len(cases):
             try:
                 tables = self._space.applied(self.tables, values[cases])
-                found[:, cases] = self._read(tables, values[cases], asked, spin)
+                found[:, cases] = self._read(tables, values[cases], asked, drop)
                 gyro[cases] = tables.fit.gyro.response(len(cases))
                 perfect = tables.fit.gyro == GyroErrors()
                 break
@@ -151,11 +125,13 @@ class ForwardModel:
                 cases, self.failure = cases[~error.cases], str(error)
         return Prediction._make([*found, None if perfect or "gyro" not in asked.kinds else gyro])
 
-    def _read(
-        self, tables: Tables, values: Floats, asked: Measurements, spin: Floats | None
-    ) -> Floats:
+    def _read(self, tables: Tables, values: Floats, asked: Measurements, drop: bool) -> Floats:
         """The arrays of a `Prediction`."""
         times, places = np.unique(asked.time_s, return_inverse=True)
+        spin = None
+        if drop:
+            spin = np.full(len(times), np.nan)
+            np.fmax.at(spin, places, np.radians(asked.spin_deg_s))
         dynamic = [not key.startswith("fit.") for key in self._space.keys]
         cases = unique = np.arange(len(values))
         if not all(dynamic):  # trials that differ only in their sensors share a propagation
@@ -191,17 +167,17 @@ class ForwardModel:
         )
         inputs = tables.spacecraft, settings, tables.orbit, tables.atmosphere
         if settings.booms == "free":
-            motion = vars(SwingingRun(*inputs, self._store, self._monitor, times).finish())
+            motion = vars(SwingingRun(*inputs, self._context.store, self._context, times).finish())
         else:
-            run = TrialRun(*inputs, self._store, self._monitor, times)
+            run = TrialRun(*inputs, self._context.store, self._context, times)
             run.measured_rad_s = spin
             run.share_among(self._context)
             motion = vars(run.finish()) if self._follow_phase else run.means()
             if "gyro" in kinds and not self._follow_phase:
                 motion["polhodes"] = run.polhodes(motion)
-        for case in np.flatnonzero(motion["status"])[:1]:
-            cause = Status(motion["status"][case]).name.lower().replace("_", " ")
-            self.failure = f"{cause} at {motion['end_time_s'][case]:g} s"
+        if len(failed := np.flatnonzero(motion["status"])):
+            cause = Status(motion["status"][failed[0]]).name.lower().replace("_", " ")
+            self.failure = f"{cause} at {motion['end_time_s'][failed[0]]:g} s"
         return motion
 
 
@@ -212,9 +188,3 @@ def batch_size(asked: Measurements) -> int:
 
 def _key(point: Floats, asked: Measurements) -> tuple[bytes, ...]:
     return point.tobytes(), asked.time_s.tobytes(), asked.series.tobytes()
-
-
-def table_store(space: Space) -> TableStore:
-    """Room for the whole environment, unless each trial has its own."""
-    shared = not any(key.startswith(("orbit.", "atmosphere.")) for key in space.keys)
-    return TableStore(windows=_WINDOWS_KEPT if shared else 1)

@@ -46,7 +46,7 @@ class Prediction(NamedTuple):
 
     @property
     def width(self) -> Floats:
-        """The lesser half-width of each polhode."""
+        """The semi-minor axis of each polhode."""
         return np.linalg.norm([self.middle, self.across], axis=-1).min(axis=0)
 
     def with_measured_sense(self, measured: Floats) -> Floats:
@@ -82,8 +82,8 @@ class Prediction(NamedTuple):
         target *= signs
 
         def at(phi: Floats) -> Floats:
-            sine = np.sin(phi) + 0 * m
-            return sizes * [np.sqrt(np.maximum(1 - m * sine**2, 0.0)), sine, np.cos(phi) + 0 * m]
+            sine, cosine, _ = np.broadcast_arrays(np.sin(phi), np.cos(phi), m)
+            return sizes * [np.sqrt(np.maximum(1 - m * sine**2, 0.0)), sine, cosine]
 
         phi = _NODES[np.argmin([((at(node) - target) ** 2).sum(axis=0) for node in _NODES], axis=0)]
         for _ in range(_NEWTON_STEPS):
@@ -93,7 +93,7 @@ class Prediction(NamedTuple):
             stiffness = np.maximum(speed - (miss * bend).sum(axis=0), 0.2 * speed)
             step = np.clip((miss * slope).sum(axis=0) / stiffness, -_NODES[0], _NODES[0])
             phi = np.clip(phi + step, _STEP, np.pi / 2 - _STEP)
-        # Noise leaves more readings outside a bend than inside, which would pass for nutation.
+        # Noise puts more readings outside a curve than inside, which would bias the nutation.
         curvature = (bend - slope * (bend * slope).sum(axis=0) / speed) / speed
         shift = (
             0.5 * noise**2 * curvature / np.hypot(1.0, noise * np.linalg.norm(curvature, axis=0))

@@ -2,7 +2,6 @@
 
 import dataclasses
 import warnings
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -11,7 +10,6 @@ from scipy.stats.qmc import Sobol
 
 from polhode.attitude.methods import is_short
 from polhode.attitude.settings import Propagation
-from polhode.attitude.table_store import TableStore
 from polhode.core.errors import InputError
 from polhode.core.quantity import Floats
 from polhode.estimation.least_squares import Residuals, Solution, gauss_newton, levenberg_marquardt
@@ -40,7 +38,7 @@ class NoTrialSurvives(InputError):
 
 
 class Solver:
-    """`report` hears the fraction done, and may raise to stop the work."""
+    """Fits the case that `context` names."""
 
     def __init__(
         self,
@@ -48,32 +46,28 @@ class Solver:
         fit: Fit,
         space: Space,
         follow_phase: bool,
-        store: TableStore,
-        report: Callable[[float], None],
         context: FitContext,
-        case: int,
         data: Measurements,
     ) -> None:
         self._whole = data
         data = self._whole.to_fit()
         self._tables, self._fit, self._space, self._data = tables, fit, space, data
-        self._context, self._name = context, (case, self._whole.until_s)
+        self._context, self._name = context, (context.case, self._whole.until_s)
         costly = bool(tables.propagate.torques) and data.time_s[-1] > _DIRECT_SPAN_S
         samples_each = _COSTLY_SEARCH_SAMPLES if costly else _SEARCH_SAMPLES
         self._search_samples = fit.search_samples or samples_each * len(space.keys)
         self._instantaneous = not fit.averaged and fit.bin_s is None
         self._match = self._instantaneous and not follow_phase and "gyro" in data.kinds
         self._refine = not follow_phase and refines(tables.propagate, fit, data)
-        self._model = ForwardModel(
-            tables, space, follow_phase, store, self._report_progress, self._context
-        )
+        self._model = ForwardModel(tables, space, follow_phase, context)
         self._arcs = [data]
         if follow_phase or tables.propagate.torques:
             arcs = growing_arcs if follow_phase else doubling_arcs
             self._arcs = list(arcs(data, len(space.keys)))
-        self._report, self._nominal = report, space.point_of(tables)
+        self._nominal = space.point_of(tables)
         self._trials: list[int] = []  # appended to by several threads
         self._stage = (0.0, _SEARCH_SHARE, 0, self._search_samples)
+        context.progress = self._progress
 
     def solve(self) -> dict[str, Any]:
         """The outputs of a `SpinFit` that differ between cases."""
@@ -118,17 +112,16 @@ class Solver:
     def _begin_stage(self, start: float, end: float) -> None:
         self._stage = start, end, sum(self._trials), _USUAL_TRIALS * len(self._nominal)
 
-    def _report_progress(self) -> None:
+    def _progress(self) -> float:
         """Within a stage this is an estimate, since the number of iterations is unknown."""
         start, end, before, usual = self._stage
-        self._report(end - (end - start) * np.exp(-2 * (sum(self._trials) - before) / usual))
+        return float(end - (end - start) * np.exp(-2 * (sum(self._trials) - before) / usual))
 
     def _search_points(self) -> Floats:
         """The scenario's own values, then a Sobol sequence."""
+        sobol = Sobol(len(self._space.keys), rng=self._fit.seed)
         with warnings.catch_warnings(action="ignore"):  # about counts that are no power of two
-            points = Sobol(len(self._space.keys), rng=self._fit.seed).random(
-                self._search_samples - 1
-            )
+            points = sobol.random(self._search_samples - 1)
         return np.vstack([self._nominal, points])
 
     def _search(self, arc: Measurements, points: Floats) -> Floats:
@@ -188,9 +181,8 @@ class Solver:
             self._context.clear_temporary()
             return np.append(found, [sum(self._trials), self._model.drop_divergent])
 
-        *found, trials, dropping = self._context.cached(
-            (*self._name, len(arc.time_s)), compute, True
-        )
+        key = *self._name, len(arc.time_s)
+        *found, trials, dropping = self._context.cached(key, compute, lasting=True)
         self._trials, self._model.drop_divergent = [max(before, int(trials))], bool(dropping)
         return np.reshape(found, (-1, len(self._nominal)))
 
@@ -212,17 +204,19 @@ class Solver:
         for remaining in reversed(range(_MOST_REWEIGHTINGS)):
             function = self._residuals(self._model, arc, weighting)
             first = levenberg_marquardt(function, starts[0], jacobian=hint)
-            rival = partial(levenberg_marquardt, function, to_beat=first.chi_square, known=first)
-            solutions = [first, *self._context.run_searches(rival, starts[1:])]
+            from_start = partial(
+                levenberg_marquardt, function, to_beat=first.chi_square, known=first
+            )
+            solutions = [first, *self._context.run_searches(from_start, starts[1:])]
             solutions.sort(key=lambda each: each.chi_square)
             update = self._weighting_at(arc, solutions[0].point)
-            if not remaining or _alike(weighting, update):
+            if not remaining or _weights_converged(weighting, update):
                 break
             if len(arc.kinds) > 1 and not self._match:
                 update = self._reweighted_linearly(arc, solutions[0], weighting, update)
             change = np.nan_to_num(weighting.noise / update.noise)[np.isfinite(arc.values), None]
             hint = solutions[0].jacobian * change
-            starts, weighting = distinct(_contenders(solutions)), update
+            starts, weighting = distinct(_candidates(solutions)), update
         return solutions, weighting
 
     def _reweighted_linearly(
@@ -272,15 +266,13 @@ def _errors(model: ForwardModel, arc: Measurements, weighting: Weighting, points
     return np.concatenate([weighting.residual(arc, each)[:, present] for each in batches])
 
 
-def _contenders(solutions: list[Solution]) -> list[Solution]:
+def _candidates(solutions: list[Solution]) -> list[Solution]:
     """Those that new weights could still make the best."""
-    best = solutions[0]
-    return [
-        each for each in solutions if each.chi_square <= 2 * best.chi_square + len(best.residuals)
-    ]
+    limit = 2 * solutions[0].chi_square + len(solutions[0].residuals)
+    return [each for each in solutions if each.chi_square <= limit]
 
 
-def _alike(old: Weighting, new: Weighting) -> bool:
+def _weights_converged(old: Weighting, new: Weighting) -> bool:
     """Whether the same values count, and nearly all of them about as much."""
     moved = np.abs(new.noise / old.noise - 1) > _WEIGHTS_SETTLED
     same = np.array_equal(np.isnan(old.noise), np.isnan(new.noise))

@@ -166,9 +166,11 @@ def _correlations(figure: Figure, view: View) -> str:
     figure.set_figheight(min(1.0 + 0.45 * count, 7))
     axes = figure.subplots()
     mesh = axes.pcolormesh(matrix, cmap="RdBu_r", vmin=-1, vmax=1, edgecolors="white", lw=1)
-    for (row, column), value in np.ndenumerate(matrix if count <= 14 else np.empty((0, 0))):
-        text, colour = f"{value:z.2f}", "white" if abs(value) > 0.6 else INK
-        axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", color=colour, size=8)
+    if count <= 14:
+        centred: dict[str, Any] = {"ha": "center", "va": "center", "size": 8}
+        for (row, column), value in np.ndenumerate(matrix):
+            colour = "white" if abs(value) > 0.6 else INK
+            axes.text(column + 0.5, row + 0.5, f"{value:z.2f}", color=colour, **centred)
     slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if count > 4 else {}
     axes.set_xticks(np.arange(count) + 0.5, names, **slant)
     axes.set_yticks(np.arange(count) + 0.5, names)
