@@ -45,7 +45,7 @@ def cubesat(inertia, viscosity=None, **surface):
 
 
 def _directly(duration_s, tolerance, error_cases=0, **start):
-    """Without twins by default, since the peers do not measure their error either."""
+    """Without an error estimate by default, since the peers make none either."""
     return polhode.Propagation(
         duration_s=duration_s,
         output_step_s=duration_s,

@@ -95,7 +95,7 @@ def test_two_perigee_passes_against_basilisk(bench, quick):
 
 
 def test_ninety_days_against_basilisk(bench, quick, basilisk, pass_s):
-    """Basilisk's time is scaled up from one orbit. Polhode adds a slug, lift and its twins."""
+    """Basilisk's time is scaled up from one orbit. Polhode adds a slug, lift and its checks."""
     span = (2 if quick else 90) * DAY
     spacecraft = cubesat(TILTED, 2e-8, sigma_n=0.8, sigma_t=0.6, exit_ratio=0.05)
     settings = polhode.Propagation(
@@ -112,7 +112,7 @@ def test_ninety_days_against_basilisk(bench, quick, basilisk, pass_s):
 
 
 def by_method(settings, method):
-    """`auto` as it comes, and `direct` without twins, which would flatter the gain."""
+    """`auto` as it comes, and `direct` without error estimates, which would flatter the gain."""
     return settings.replace(method=method, error_cases=0 if method == "direct" else None)
 
 

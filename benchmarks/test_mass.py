@@ -11,7 +11,7 @@ from polhode.mass.settling import wanted_rows
 from polhode.mass.solver import ALWAYS_WANTED, NEWTON_ROUNDS, PLAIN_ROUNDS
 from polhode_engine.compiler.cpu import WIDTH
 from polhode_engine.compiler.jit import entry
-from polhode_engine.mass.equilibrium import accelerate, boom_equilibria, plain_boom_equilibria
+from polhode_engine.mass.equilibrium import boom_equilibria, plain_boom_equilibria, solve_by_newton
 from tests.mass.craft import MMS, broken
 
 OUTPUTS = wanted_rows(len(MMS.booms)) | ALWAYS_WANTED
@@ -19,7 +19,7 @@ OUTPUTS = wanted_rows(len(MMS.booms)) | ALWAYS_WANTED
 
 @entry
 def one_by_one(batch, most_rounds):
-    accelerate(0.0, batch, most_rounds)
+    solve_by_newton(0.0, batch, most_rounds)
 
 
 @pytest.fixture(scope="module")

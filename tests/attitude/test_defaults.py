@@ -32,8 +32,10 @@ def angle_deg(first, second):
 
 def test_an_orbit_in_air_decays_with_each_cases_own_mass_and_surface():
     mass, side = np.array([4.0, 8.0, 4.0]), np.array([0.1, 0.1, 0.2])
-    craft = CUBESAT.with_values({"body.mass_kg": mass, "surface.box_m": np.outer(side, [1, 1, 1])})
-    found = spin(craft, LOW, AIR, **DRIFTING)
+    spacecraft = CUBESAT.with_values(
+        {"body.mass_kg": mass, "surface.box_m": np.outer(side, [1, 1, 1])}
+    )
+    found = spin(spacecraft, LOW, AIR, **DRIFTING)
     ballistic = mass / (2.2 * 1.5 * side**2)
     assert found.ballistic_coefficient_kg_m2 == pytest.approx(ballistic)
     # The lifetime of a circular orbit in still, exponential air is H B / (rho sqrt(mu a)).
@@ -131,8 +133,8 @@ def test_the_attitude_can_be_lost_without_torque():
 )
 def test_a_spin_rate_is_about_the_nominal_axis_if_that_is_given(moments, nominal, axis):
     given = {} if nominal is None else {"nominal_axis": nominal}
-    craft = polhode.Spacecraft(body=BODY.replace(inertia_kg_m2=np.diag(moments)), **given)
-    found = spin(craft, spin_rate_deg_s=10.0, duration_s=10.0)
+    spacecraft = polhode.Spacecraft(body=BODY.replace(inertia_kg_m2=np.diag(moments)), **given)
+    found = spin(spacecraft, spin_rate_deg_s=10.0, duration_s=10.0)
     assert found.rate_deg_s[-1] == pytest.approx(10.0 * np.array(axis))
     assert bool(found.warnings) == (nominal is None)
 

@@ -55,9 +55,9 @@ def test_random_bodies_in_air(seed, count):
         rate = one.pop("rate_deg_s")
         rates = rate + 1e-4 * np.linalg.norm(rate) * np.vstack([np.eye(3), -np.eye(3)])
         settings = {"duration_days": 2.0, "method": "direct", "rate_deg_s": rates} | AERO | one
-        twins = spin(spacecraft.select(case), ORBIT, AIR, **settings).momentum_n_m_s
+        copies = spin(spacecraft.select(case), ORBIT, AIR, **settings).momentum_n_m_s
         want = direct.momentum_n_m_s[case]
-        spread = (np.linalg.norm(twins - want, axis=-1) / np.linalg.norm(want, axis=-1)).max()
+        spread = (np.linalg.norm(copies - want, axis=-1) / np.linalg.norm(want, axis=-1)).max()
         print(f"case {case}: error {errors[case]:.1e}, spread {spread:.1e}")
         assert errors[case] < 3 * spread
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import polhode
-from polhode.attitude import driver, run, surroundings
+from polhode.attitude import driver, environments, run
 from tests.attitude.bodies import AIR, DATED_ORBIT, EVERY_TORQUE, assert_identical, equipped, spin
 from tests.attitude.soundness import faults, momentum_errors
 from tests.monitors import Keeper
@@ -62,7 +62,7 @@ def test_averaging_over_the_orbit_agrees_with_averaging_over_the_spin_alone(monk
     settings = {"rate_deg_s": [200.0, 10.0, 5.0], **TORQUED, "duration_days": 200.0, **RECORD}
     settings["output_step_s"] = 864000.0
     twice = spin(heavy(), HIGH_ORBIT, AIR, **settings)
-    monkeypatch.setattr(surroundings, "_MANY_REVOLUTIONS", np.inf)
+    monkeypatch.setattr(environments, "_MANY_REVOLUTIONS", np.inf)
     once = spin(heavy(), HIGH_ORBIT, AIR, **settings)
     error = momentum_errors(twice.momentum_n_m_s, once.momentum_n_m_s)
     assert twice.averaged_steps < once.averaged_steps / 20
@@ -78,8 +78,8 @@ def test_averaging_over_the_orbit_agrees_with_averaging_over_the_spin_alone(monk
 @pytest.fixture
 def mixed(monkeypatch):
     """Cases averaged over the orbit, averaged over the spin, split, and integrated directly."""
-    monkeypatch.setattr(surroundings, "_MANY_REVOLUTIONS", 10)
-    monkeypatch.setattr(surroundings, "WINDOW_INTERVALS", 64)
+    monkeypatch.setattr(environments, "_MANY_REVOLUTIONS", 10)
+    monkeypatch.setattr(environments, "WINDOW_INTERVALS", 64)
     settings = polhode.Propagation(
         rate_deg_s=[[3000.0, 30, 20], [100.0, 10, 5], [3.0, 1, 0.5], [4.0, 0, 1], [0.5, 0.1, 0]],
         averaging_tolerance=[1e-2, 1e-3, 3e-3, 3e-3, 1e-5],

@@ -95,9 +95,11 @@ def test_the_scale_takes_up_gain_and_nutation(igrf_nt):
 )
 def test_a_nutating_body_gives_its_momentum(moments, rate, step_s, inclination_deg):
     orbit = ORBIT.replace(perigee_km=600, apogee_km=600, inclination_deg=inclination_deg)
-    craft = Spacecraft(body=Body(mass_kg=4, inertia_kg_m2=0.01 * np.diag(moments)))
+    spacecraft = Spacecraft(body=Body(mass_kg=4, inertia_kg_m2=0.01 * np.diag(moments)))
     span = {"duration_s": 12000, "output_step_s": step_s, "torques": [], "record": ["magnetometer"]}
-    flight = propagate(craft, Propagation(rate_deg_s=rate, ra_deg=40, dec_deg=20, **span), orbit)
+    flight = propagate(
+        spacecraft, Propagation(rate_deg_s=rate, ra_deg=40, dec_deg=20, **span), orbit
+    )
     momentum = flight.momentum_n_m_s[0] / np.linalg.norm(flight.momentum_n_m_s[0])
     random, ratios = np.random.default_rng(6), []
     for _ in range(4):

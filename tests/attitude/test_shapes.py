@@ -125,8 +125,8 @@ def test_a_cylinder_with_a_cone_and_their_own_coefficients():
 def fly(surface, body=BODY, air=AIR, **keys):
     usual = {"rate_deg_s": [3.0, 1, -2], "duration_s": 3000, "output_step_s": 300}
     usual["torques"] = ["aerodynamic", "solar-pressure"]
-    craft = polhode.Spacecraft(body=body, surface=COEFFICIENTS | surface)
-    return polhode.propagate(craft, polhode.Propagation(**usual | keys), ORBIT, air)
+    spacecraft = polhode.Spacecraft(body=body, surface=COEFFICIENTS | surface)
+    return polhode.propagate(spacecraft, polhode.Propagation(**usual | keys), ORBIT, air)
 
 
 @pytest.mark.parametrize(
@@ -248,12 +248,12 @@ def test_a_plate_hides_the_box_behind_it_by_default():
     """The flow comes along +Y, at a screen that is centred on the centre of mass."""
     screen = tile(0.3, 0.5, edges=[[1, 0, 0], [0, 0, 1]])
     surface, body = {"box_m": EDGES, "plates": [screen]}, BODY.replace(cm_m=[0.3, 0, 0])
-    craft = polhode.Spacecraft(body=body, surface=surface)
+    spacecraft = polhode.Spacecraft(body=body, surface=surface)
     keys = {"rate_deg_s": [0, 0, 0], "duration_s": 1, "method": "direct", "record": ["torques"]}
     settings = polhode.Propagation(**keys, torques=["aerodynamic", "solar-pressure"])
     shaded, unshaded = (
         polhode.propagate(each, settings, ORBIT.replace(inclination_deg=0), AIR).torque_n_m[0, 0]
-        for each in (craft, craft.replace(surface=surface | {"shadowing": False}))
+        for each in (spacecraft, spacecraft.replace(surface=surface | {"shadowing": False}))
     )
     assert np.linalg.norm(shaded) < 0.01 * np.linalg.norm(unshaded)
 
@@ -292,8 +292,8 @@ def test_free_booms_feel_a_tabulated_surface_as_they_do_panels(tmp_path):
     gained = []
     trimesh.creation.box([3, 3, 1]).export(path := tmp_path / "box.stl")
     for surface in {"mesh": path, "mesh_unit": "m"}, {"box_m": [3, 3, 1]}:
-        craft = load_spacecraft("mms").replace(surface=surface)
-        momentum = polhode.propagate(craft, settings, ORBIT, AIR).momentum_n_m_s
+        spacecraft = load_spacecraft("mms").replace(surface=surface)
+        momentum = polhode.propagate(spacecraft, settings, ORBIT, AIR).momentum_n_m_s
         gained.append(momentum[-1] - momentum[len(momentum) // 2])
     assert_within(*gained, 0.01)
 
@@ -306,8 +306,8 @@ def test_a_coefficient_of_a_mesh_is_fitted(box_file, tmp_path):
     np.savetxt(tmp_path / "gyro.csv", rows, delimiter=",", header=header, comments="")
     ranges = {"spacecraft.surface.sigma_t": {"bounds": [0, 1]}}
     fit = polhode.Fit(telemetry=tmp_path / "gyro.csv", parameters=ranges, search_samples=8)
-    craft = polhode.Spacecraft(body=BODY, surface=COEFFICIENTS | box_file)
+    spacecraft = polhode.Spacecraft(body=BODY, surface=COEFFICIENTS | box_file)
     settings = polhode.Propagation(rate_deg_s=[3.0, 1, -2], duration_s=3000, **keys)
-    assert polhode.fit_spin(craft, settings, fit, ORBIT, AIR).estimate == pytest.approx(
+    assert polhode.fit_spin(spacecraft, settings, fit, ORBIT, AIR).estimate == pytest.approx(
         0.55, abs=0.01
     )

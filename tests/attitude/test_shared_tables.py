@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from polhode.attitude import surroundings
-from polhode.attitude.table_store import Recent, TableStore
+from polhode.attitude import environments
+from polhode.attitude.table_store import LruCache, TableStore
 from polhode.environment import geomagnetic
 from polhode.environment.tables import Tabulator
 from polhode_scenarios import run
@@ -68,7 +68,7 @@ def counted(monkeypatch, owner, name):
 
 
 def test_threads_wait_for_the_one_that_makes_a_value():
-    recent, made = Recent(2), []
+    recent, made = LruCache(2), []
 
     def make():
         made.append(time.sleep(0.05))
@@ -80,7 +80,7 @@ def test_threads_wait_for_the_one_that_makes_a_value():
 
 
 def test_a_failure_leaves_the_value_to_be_made_again():
-    recent = Recent(2)
+    recent = LruCache(2)
     with pytest.raises(ZeroDivisionError):
         recent.get(0, lambda: 1 / 0)
     assert recent.get(0, lambda: 5) == 5
@@ -89,7 +89,7 @@ def test_a_failure_leaves_the_value_to_be_made_again():
 @pytest.mark.parametrize(("has_disk", "times_made"), [(True, 1), (False, 3)])
 def test_what_memory_cannot_hold_comes_back(has_disk, times_made, monkeypatch, tmp_path):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path if has_disk else tmp_path / "absent"))
-    recent, made = Recent(2, shelve=True), Counter()
+    recent, made = LruCache(2, spill=True), Counter()
     for key in [*range(5)] * 3:
         value = recent.get(key, lambda key=key: made.update([key]) or np.full(9, key))
         assert value.tolist() == [key] * 9
@@ -113,7 +113,7 @@ def test_chunks_tabulate_each_window_once(workers, momentum, monkeypatch):
 @pytest.mark.parametrize("key", ["atmosphere.density_factor", "atmosphere.ap"])
 def test_a_sweep_over_the_air_makes_the_field_once(key, overrides, momentum, monkeypatch):
     calls = counted(
-        monkeypatch, geomagnetic, "magnetic_field" if overrides else "earth_fixed_field"
+        monkeypatch, geomagnetic, "magnetic_field" if overrides else "_earth_fixed_field"
     )
     alone = momentum(None, overrides | {key: 3.0})
     once = len(calls)
@@ -139,12 +139,12 @@ def test_density_factors_share_a_table_unless_the_orbit_decays(momentum, monkeyp
 def test_a_factor_on_the_panels_equals_one_on_the_air(momentum, monkeypatch):
     overrides = BRIEFLY_DIRECT | {"atmosphere.density_factor": 4.0}
     on_panels, plain = momentum(None, overrides), momentum(None, BRIEFLY_DIRECT)
-    monkeypatch.setattr(surroundings, "_decays", lambda orbit: True)
+    monkeypatch.setattr(environments, "_decays", lambda orbit: True)
     on_air = momentum(None, overrides)
     assert np.abs(on_panels - on_air).max() < 1e-7 * np.abs(on_air - plain).max()
 
 
-def test_chunks_grow_with_splitting_and_shrink_for_the_twins():
+def test_chunks_grow_with_splitting_and_shrink_for_perturbed_copies():
     def cases(**changes):
         changes = {"duration_days": 60.0} | changes
         return load(STAGE, {f"propagate.{k}": v for k, v in changes.items()}).scenario.chunk_cases()

@@ -75,10 +75,10 @@ def test_a_panel_in_warm_air_against_schaaf_and_chambre():
 def test_a_plate_that_turns_about_its_own_centre_is_braked():
     """Face-on, the pressure rho (u + w x)^2 has the moment 2 rho u w times the integral of x^2."""
     plate = {"position_m": CM, "edges_m": [[2, 0, 0], [0, 0, 0.5]]}
-    craft = polhode.Spacecraft(body=BODY, surface={"plates": [plate], "exit_ratio": 0})
+    spacecraft = polhode.Spacecraft(body=BODY, surface={"plates": [plate], "exit_ratio": 0})
     keys = {"rate_deg_s": [0, 0, np.degrees(1)], "duration_s": 1, "record": ["torques"]}
     settings = polhode.Propagation(**keys, torques=DAMPING, method="direct")
-    found = polhode.propagate(craft, settings, ORBIT.replace(inclination_deg=0), AIR)
+    found = polhode.propagate(spacecraft, settings, ORBIT.replace(inclination_deg=0), AIR)
     radius, axis = 6678137.0, 6688137.0
     airspeed = np.sqrt(3.986004418e14 * (2 / radius - 1 / axis)) - 7.292115e-5 * radius
     expected = -2 * 2e-11 * airspeed * 0.5 * 2**3 / 12
@@ -115,8 +115,8 @@ def test_free_booms_are_braked_by_a_mesh_as_by_panels(tmp_path):
     settings, gained = polhode.Propagation(**keys, torques=DAMPING), []
     trimesh.creation.box([3, 3, 1]).export(path := tmp_path / "box.stl")
     for surface in {"mesh": path, "mesh_unit": "m"}, {"box_m": [3, 3, 1]}:
-        craft = load_spacecraft("mms").replace(surface=surface)
-        momentum = polhode.propagate(craft, settings, ORBIT, AIR).momentum_n_m_s
+        spacecraft = load_spacecraft("mms").replace(surface=surface)
+        momentum = polhode.propagate(spacecraft, settings, ORBIT, AIR).momentum_n_m_s
         gained.append(momentum[-1] - momentum[0])
     assert_within(*gained, 0.01)
 

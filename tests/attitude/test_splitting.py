@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 import polhode
 from polhode_engine.algebra.block import get_vector, put
-from polhode_engine.attitude.splitting.free_turn import free_turn
+from polhode_engine.attitude.integrators.splitting.free_rotation import free_rotation
 from tests.attitude.bodies import AIR, DATED_ORBIT, EVERY_TORQUE, equipped, spin
 from tests.attitude.reference_motion import follow
 from tests.attitude.soundness import momentum_errors
@@ -17,7 +17,7 @@ FOUR_DAYS = {"rate_deg_s": [9.0, 2.0, -1.5], "duration_days": 4.0, "output_step_
 
 @numba.njit
 def turn_freely(inverse, momentum, seconds, out):
-    turn, scale = free_turn(
+    turn, scale = free_rotation(
         get_vector(0.0, inverse, 0, 3), get_vector(0.0, momentum, 0, 3), seconds / 2
     )
     put(out, 0, scale * turn)
@@ -88,7 +88,7 @@ def test_the_attitude_and_what_is_recorded_keep_their_phase():
     own, exact = (Rotation.from_quat(each.quaternion[known]) for each in (auto, direct))
     turn = np.degrees((own * exact.inv()).magnitude())
     assert (turn <= 1.5 * auto.attitude_error_deg[known] + 1e-6).all()
-    assert auto.attitude_error_deg[4] < 2.0  # twice the twins' distance
+    assert auto.attitude_error_deg[4] < 2.0  # twice the copies' distance
     got, want = own.apply(auto.magnetometer_nt[known]), exact.apply(direct.magnetometer_nt[known])
     np.testing.assert_allclose(got, want, atol=1.0)
     misses = np.abs(auto.torque_n_m - direct.torque_n_m)[:5].max(axis=(0, 2))

@@ -23,7 +23,7 @@ TOGETHER += ["residual-dipole", "eddy-current", "solar-pressure"]
 DIPOLE, EDDY = np.array([0.1, -0.2, 0.3]), 40.0
 
 
-def craft(normal=(0, 1, 0), panel=None, **surface):
+def with_panel(normal=(0, 1, 0), panel=None, **surface):
     """One panel of 2 m2, half a metre up the Z axis from the centre of mass."""
     plate = polhode.Panel(area_m2=2.0, normal=normal, position_m=[0, 0, 0.5], **(panel or {}))
     return polhode.Spacecraft(
@@ -56,42 +56,42 @@ def assert_close(got, want, tolerance=1e-5):
 
 def test_drag_on_a_panel_above_the_centre_of_mass_tips_it_backward():
     # The force is along -Y and acts at +Z, and Z x -Y = +X.
-    torque = at_start(craft(exit_ratio=0.0))["aerodynamic"]
+    torque = at_start(with_panel(exit_ratio=0.0))["aerodynamic"]
     assert_close(torque, [0.5 * 2.0 * PRESSURE, 0, 0])
 
 
 def test_a_mirror_at_45_degrees_turns_the_flow_through_a_right_angle():
     stream = PRESSURE * 2.0 / np.sqrt(2)  # momentum that meets the panel each second
-    torque = at_start(craft((1, 1, 0), sigma_n=0.0, sigma_t=0.0))["aerodynamic"]
+    torque = at_start(with_panel((1, 1, 0), sigma_n=0.0, sigma_t=0.0))["aerodynamic"]
     assert_close(torque, np.cross([0, 0, 0.5], [-stream, -stream, 0]))
 
 
 def test_a_panel_s_own_coefficients_replace_the_surface_s():
     own = {"sigma_n": 1.0, "sigma_t": 1.0, "exit_ratio": 0.25}
-    torque = at_start(craft(panel=own, sigma_n=0.0, sigma_t=0.0))["aerodynamic"]
+    torque = at_start(with_panel(panel=own, sigma_n=0.0, sigma_t=0.0))["aerodynamic"]
     assert_close(torque, [1.25 * PRESSURE, 0, 0])
 
 
 def test_a_panel_that_faces_away_feels_no_air():
-    assert not at_start(craft((0.5, -1, 0)))["aerodynamic"].any()
+    assert not at_start(with_panel((0.5, -1, 0)))["aerodynamic"].any()
 
 
 def test_the_printed_law_ignores_the_angle_of_attack():
-    slanted, name = craft((3, 1, 0), exit_ratio=0.0), "aerodynamic-as-printed"
+    slanted, name = with_panel((3, 1, 0), exit_ratio=0.0), "aerodynamic-as-printed"
     assert_close(at_start(slanted, torques=[name])[name], [PRESSURE, 0, 0])
     assert_close(at_start(slanted)["aerodynamic"], [PRESSURE / np.sqrt(10), 0, 0])
 
 
 def test_a_panel_that_swings_into_the_wind_is_braked():
     rate = -2.0  # rad/s about X, which moves the panel toward +Y at 1 m/s
-    found = at_start(craft(exit_ratio=0.0), rate_deg_s=np.degrees([rate, 0, 0]))
+    found = at_start(with_panel(exit_ratio=0.0), rate_deg_s=np.degrees([rate, 0, 0]))
     extra = 2e-11 * ((AIRSPEED + 1.0) ** 2 - AIRSPEED**2)
     assert_close(found["aerodynamic-damping"], [extra, 0, 0])
 
 
 def test_gravity_turns_the_axis_of_least_inertia_toward_the_vertical():
     yaw = np.radians(20.0)
-    found = at_start(craft(), quaternion=Rotation.from_rotvec([0, 0, yaw]).as_quat())
+    found = at_start(with_panel(), quaternion=Rotation.from_rotvec([0, 0, yaw]).as_quat())
     restoring = -1.5 * MU / RADIUS_M**3 * (4.0 - 3.0) * np.sin(2 * yaw)
     assert_close(found["gravity-gradient"], [0, 0, restoring])
 
@@ -99,19 +99,19 @@ def test_gravity_turns_the_axis_of_least_inertia_toward_the_vertical():
 def test_a_dipole_turns_toward_the_field_and_a_sphere_is_braked_across_it():
     rate = np.array([0.3, 1.0, -0.5])
     turned = Rotation.from_rotvec([0.4, -1.0, 0.7])
-    found = at_start(craft(), rate_deg_s=np.degrees(rate), quaternion=turned.as_quat())
+    found = at_start(with_panel(), rate_deg_s=np.degrees(rate), quaternion=turned.as_quat())
     field = found["field"]
     assert 2e-5 < np.linalg.norm(field) < 4e-5
     assert turned.apply(field)[2] > 0.7 * np.linalg.norm(field)  # northward, at the equator
     assert_close(found["residual-dipole"], np.cross(DIPOLE, field))
     across = rate - field * (rate @ field) / (field @ field)
-    at_rest = at_start(craft(), quaternion=turned.as_quat())["eddy-current"]
+    at_rest = at_start(with_panel(), quaternion=turned.as_quat())["eddy-current"]
     assert_close(found["eddy-current"] - at_rest, -EDDY * (field @ field) * across)
 
 
 def test_a_conductor_at_rest_is_dragged_round_by_the_turning_field():
     history = spin(
-        craft(),
+        with_panel(),
         CIRCLE.replace(inclination_deg=80.0),
         THICK,
         rate_deg_s=[0, 0, 0],
@@ -146,18 +146,20 @@ def test_sunlight_on_a_black_a_mirrored_and_a_white_panel(finish, push):
     sun = sun_position(parse_time(EPOCH)).ravel() - [RADIUS_M, 0, 0]
     distance = np.linalg.norm(sun)
     force = -push * 2.0 * 1361 / 299792458 * (149597870700 / distance) ** 2 * sun / distance
-    assert_close(at_start(craft(sun, **finish))["solar-pressure"], np.cross([0, 0, 0.5], force))
+    assert_close(
+        at_start(with_panel(sun, **finish))["solar-pressure"], np.cross([0, 0, 0.5], force)
+    )
 
 
 def test_the_earth_s_shadow_ends_at_its_limb():
     limb = 180 - np.degrees(np.arcsin(6378137 / RADIUS_M)) + 0.05  # the Sun stands at RA 0.05 deg
     lit, half, dark = (
-        at_start(craft((1, 0, 0)), CIRCLE.replace(mean_anomaly_deg=limb + past))["solar-pressure"][
-            1
-        ]
+        at_start(with_panel((1, 0, 0)), CIRCLE.replace(mean_anomaly_deg=limb + past))[
+            "solar-pressure"
+        ][1]
         for past in (-0.4, 0.0, 0.4)
     )
-    assert lit == pytest.approx(at_start(craft((1, 0, 0)))["solar-pressure"][1], rel=1e-3)
+    assert lit == pytest.approx(at_start(with_panel((1, 0, 0)))["solar-pressure"][1], rel=1e-3)
     assert half == pytest.approx(lit / 2, rel=0.2)
     assert dark == 0
 
@@ -183,14 +185,14 @@ def test_the_shadow_is_that_of_one_disc_on_another(height_km, offset):
     rays = sun - place + 6.957e8 * np.stack([0 * y, y, z], axis=-1)[y * y + z * z <= 1]
     clear = np.linalg.norm(np.cross(place, rays), axis=-1) > 6378137 * np.linalg.norm(rays, axis=-1)
     full = 1361 / 299792458 * (149597870700 / np.linalg.norm(sun - place)) ** 2
-    torque = at_start(craft(sun - place), orbit)["solar-pressure"]
+    torque = at_start(with_panel(sun - place), orbit)["solar-pressure"]
     assert np.linalg.norm(torque) / full == pytest.approx(clear.mean(), abs=1e-3)
 
 
 def test_the_momentum_changes_by_the_impulse_of_the_recorded_torques():
     turned = BODY.replace(principal_rotation_deg=[20, -30, 40], cm_m=[0.05, 0.0, -0.1])
     history = spin(
-        craft((1, 1, 0), box_m=[1, 2, 1.5]).replace(body=turned),
+        with_panel((1, 1, 0), box_m=[1, 2, 1.5]).replace(body=turned),
         ORBIT.replace(epoch=EPOCH, mean_anomaly_deg=-30.0),
         AIR,
         rate_deg_s=[3, -2, 5],
@@ -232,7 +234,9 @@ def test_the_error_follows_the_tolerance_across_the_panels_kinks(rate_deg_s):
 
 @pytest.mark.parametrize("rate_deg_s", [[0, 0, 0], [1e-6, 0, 0], [0.01, 0.05, 0]])
 def test_a_slow_body_s_motion_does_not_depend_on_the_output_step(rate_deg_s):
-    spacecraft = craft((1, 2, 0), box_m=[1, 1.5, 2]).with_values({"body.cm_m": [0.1, 0.0, -0.2]})
+    spacecraft = with_panel((1, 2, 0), box_m=[1, 1.5, 2]).with_values(
+        {"body.cm_m": [0.1, 0.0, -0.2]}
+    )
     fine, coarse = (
         spin(
             spacecraft,
@@ -251,7 +255,7 @@ def test_a_slow_body_s_motion_does_not_depend_on_the_output_step(rate_deg_s):
 
 def test_leaving_out_thin_air_stays_within_the_tolerance():
     """A dipole of nothing changes no torque, but has the air worked out all round the orbit."""
-    spacecraft = craft().replace(magnetics=polhode.Magnetics(dipole_a_m2=[0, 0, 0]))
+    spacecraft = with_panel().replace(magnetics=polhode.Magnetics(dipole_a_m2=[0, 0, 0]))
     orbit = CIRCLE.replace(apogee_km=3000.0, mean_anomaly_deg=180.0)
     settings = {"rate_deg_s": [3, 4, 20], "duration_s": 7200.0, "method": "direct"}
     settings["tolerance"] = np.array([1e-7, 1e-10])

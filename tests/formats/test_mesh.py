@@ -9,7 +9,7 @@ import trimesh
 from polhode import InputError, Surface, formats
 from polhode.core.warn import warnings_to
 from polhode.formats.mesh import read_mesh
-from polhode.shape.facets import Piece, pieces
+from polhode.shape.facets import SurfacePart, surface_parts
 from polhode.shape.repair import NO_SIDE, area_vectors, repaired
 from polhode.shape.tables import shape_of
 from polhode_scenarios import run
@@ -52,12 +52,12 @@ def test_every_format(tmp_path, kind):
     assert formats.inspect(path).details["facets"] == "24"
     if kind in ("stl_ascii", "obj", "glb", "gltf"):
         surface = Surface(mesh=path, mesh_unit="cm", materials={"wing*": {"specular": 1}})
-        bus, wing = pieces(surface)
+        bus, wing = surface_parts(surface)
         assert (bus.front, wing.front) == (0, 1) and wing.corners[..., 0].min() == pytest.approx(
             0.045
         )
         with pytest.raises(InputError, match="no part of the mesh; did you mean bus"):
-            list(pieces(surface.replace(materials={"buss": {"specular": 1}})))
+            list(surface_parts(surface.replace(materials={"buss": {"specular": 1}})))
     content = path.read_bytes()
     if kind != "obj":  # which has no end
         path.write_bytes(content[: len(content) * 9 // 10])
@@ -106,7 +106,7 @@ def spoiled():
 
 
 def test_repairs():
-    sound = repaired([Piece(spoiled(), 0, 0)])
+    sound = repaired([SurfacePart(spoiled(), 0, 0)])
     assert sound.repairs == {"degenerate": 2, "repeated": 2, "flipped": 3, "open": 0}
     assert ((area_vectors(sound.corners) * sound.corners.mean(axis=1)).sum(axis=1) > 0).all()
     assert (sound.sides[:, 1] == NO_SIDE).all()

@@ -18,7 +18,7 @@ from polhode.spacecraft import Spacecraft
 from polhode.spacecraft.surface import Surface
 
 _LIFETIME_MARGIN = 2.0  # for the roughness of the estimate
-_LIGHTEST_KG_M2 = 0.1  # a drag sail; what even that outlasts needs no look at the surface
+_LIGHTEST_KG_M2 = 0.1  # a drag sail; if even that outlasts the span, any spacecraft does
 
 
 def mean_projected_area_m2(surface: Surface) -> Floats:

@@ -7,30 +7,30 @@ import numpy as np
 
 from polhode.attitude import outputs
 from polhode.attitude.driver import Driver
+from polhode.attitude.environments import EnvironmentGroup
 from polhode.attitude.settings import Propagation
-from polhode.attitude.surroundings import Surroundings
 from polhode.core.steps import steps_in
-from polhode_engine.attitude import craft, progress
-from polhode_engine.attitude.fleet import Fleet
+from polhode_engine.attitude import layout, progress
+from polhode_engine.attitude.batch import Batch
 from polhode_engine.shape.cube import Splines
 
 
 def check_windows(
-    fleet: Fleet,
+    batch: Batch,
     averaged: dict[str, Any],
     settings: Propagation,
-    groups: Callable[[], Iterable[Surroundings]],
+    groups: Callable[[], Iterable[EnvironmentGroup]],
     between_calls: Callable[[], None],
     splines: Splines | None = None,
 ) -> dict[str, Any]:
     """Each rerun starts from a state with the averaged momentum and energy, at arbitrary phases."""
-    last = len(fleet.times) - 1
+    last = len(batch.times) - 1
     length = min(steps_in(settings.check_window_s, settings.step_s), last)
     middles = (np.arange(settings.check_windows) + 0.5) / settings.check_windows
     starts = np.unique(np.rint(middles * (last - length)).astype(int))
-    momentum, energy = np.empty((2, len(fleet.progress), len(starts)))
+    momentum, energy = np.empty((2, len(batch.progress), len(starts)))
     for window, start in enumerate(starts):
-        rerun = _restarted(fleet, start, start + length)
+        rerun = _restarted(batch, start, start + length)
         driver = Driver(rerun, settings.torques or [], settings.span_s, splines)
         for group in groups():
             for table, end in group.windows(*rerun.times):
@@ -41,18 +41,18 @@ def check_windows(
             got = averaged[name][:, start + length].reshape(want.shape)
             size = np.maximum(np.linalg.norm(want, axis=-1), np.finfo(float).tiny)
             errors[:, window] = np.linalg.norm(got - want, axis=-1) / size
-    bounds = fleet.times[np.stack([starts, starts + length], axis=-1)]
+    bounds = batch.times[np.stack([starts, starts + length], axis=-1)]
     return {"check_time_s": bounds, "check_momentum_error": momentum, "check_energy_error": energy}
 
 
-def _restarted(fleet: Fleet, first: int, last: int) -> Fleet:
-    state = np.zeros_like(fleet.progress)
-    state[:, : progress.STATE_SIZE] = fleet.history[:, first, : progress.STATE_SIZE]
+def _restarted(batch: Batch, first: int, last: int) -> Batch:
+    state = np.zeros_like(batch.progress)
+    state[:, : progress.STATE_SIZE] = batch.history[:, first, : progress.STATE_SIZE]
     state[:, progress.STATUS] = np.isnan(state[:, progress.RATE])
-    state[:, progress.TIME] = fleet.times[first]
+    state[:, progress.TIME] = batch.times[first]
     state[:, progress.STEP] = 0.01
-    state[:, progress.FOLLOW_UNTIL] = np.inf
+    state[:, progress.RESOLVE_UNTIL] = np.inf
     history = np.full((len(state), 2, progress.RECORDED), np.nan)
-    constants = fleet.constants.copy()
-    constants[:, craft.TURN] = 0.0
-    return Fleet(constants, state, history, fleet.times[[first, last]])
+    constants = batch.constants.copy()
+    constants[:, layout.SPLIT_ANGLE] = 0.0
+    return Batch(constants, state, history, batch.times[[first, last]])

@@ -1,4 +1,4 @@
-"""Takes a fleet of cases through a window, by turns averaging and following every turn."""
+"""Takes a batch of cases through a window, alternating averaged and resolved motion."""
 
 from collections.abc import Callable
 
@@ -7,14 +7,14 @@ import numpy as np
 from polhode.attitude.splines import torque_switches
 from polhode.core.quantity import Floats
 from polhode_engine.algebra.block import Integers
-from polhode_engine.attitude import craft
-from polhode_engine.attitude.averaging import drift
-from polhode_engine.attitude.averaging.stepping import average_long_spans
-from polhode_engine.attitude.fleet import Fleet, workspace
+from polhode_engine.attitude import layout
+from polhode_engine.attitude.batch import Batch, workspace
+from polhode_engine.attitude.environment import Table
 from polhode_engine.attitude.integrators import direct
-from polhode_engine.attitude.progress import FOLLOW_UNTIL, OVER_ORBIT, RATE, REACHED, STATUS, TIME
-from polhode_engine.attitude.sky import Table
-from polhode_engine.attitude.splitting.stepping import split_long_spans
+from polhode_engine.attitude.integrators.averaging import drift
+from polhode_engine.attitude.integrators.averaging.stepping import average_long_spans
+from polhode_engine.attitude.integrators.splitting.stepping import split_long_spans
+from polhode_engine.attitude.progress import OVER_ORBIT, RATE, REACHED, RESOLVE_UNTIL, STATUS, TIME
 from polhode_engine.attitude.torques import TORQUES
 from polhode_engine.compiler.jit import switches
 from polhode_engine.shape.cube import Splines
@@ -37,28 +37,29 @@ class Driver:
     """Chooses each case's integrator from its own initial state, so neighbours cannot matter."""
 
     def __init__(
-        self, fleet: Fleet, torques: list[str], duration: float, splines: Splines | None = None
+        self, batch: Batch, torques: list[str], duration: float, splines: Splines | None = None
     ) -> None:
-        self._fleet, self._duration = fleet, duration
+        self._batch, self._duration = batch, duration
         self._torques = torque_switches(torques, splines)
         # The edges of an eclipse need shorter steps than the other torques do.
         sunlit = any(TORQUES[name].environment == "sun" for name in torques)
         self._orbit_angle = 0.1 if sunlit else 0.25
-        constants, rows = fleet.constants, fleet.constants.shape[1]
+        constants, rows = batch.constants, batch.constants.shape[1]
         self._work, self._averaging_work = workspace(rows, direct.STAGE_ROWS), drift.workspace(rows)
-        self._weight = 1 + len(torques) * (rows - craft.PANELS) // (12 * craft.PANEL_ROWS)
+        self._weight = 1 + len(torques) * (rows - layout.PANELS) // (12 * layout.PANEL_ROWS)
         self._weight *= 1 + 4 * sum(name.startswith("earth-") for name in torques)
 
-        drag = constants[:, craft.VISCOSITY] * constants[:, craft.INVERSE_SHELL + 2]
-        spin = np.linalg.norm(fleet.progress[:, RATE : RATE + 3], axis=-1)
-        stiff = constants[:, craft.RELAXATION] + drag > _STIFF * np.maximum(spin, 1e-3)
+        drag = constants[:, layout.VISCOSITY] * constants[:, layout.INVERSE_SHELL + 2]
+        spin = np.linalg.norm(batch.progress[:, RATE : RATE + 3], axis=-1)
+        stiff = constants[:, layout.RELAXATION] + drag > _STIFF * np.maximum(spin, 1e-3)
         self._members = {"stiff": stiff, "dop853" if torques else "taylor": ~stiff}
-        self._is_split = constants[:, craft.TURN] > 0.0
-        self._damped = switches(["damped"], ["damped"] * bool(constants[:, craft.HAS_SLUG].any()))
+        self._is_split = constants[:, layout.SPLIT_ANGLE] > 0.0
+        has_slug = constants[:, layout.HAS_SLUG].any()
+        self._damped = switches(["damped"], ["damped"] if has_slug else [])
 
     def waiting(self, cases: Integers, end: float, over_orbit: bool = False) -> Integers:
         """Those of `cases` that have yet to reach `end`, and may be averaged over the orbit."""
-        state = self._fleet.progress[cases]
+        state = self._batch.progress[cases]
         going = (state[:, STATUS] == 0) & (time_reached(state) < end)
         return cases[going & (state[:, OVER_ORBIT] > 0.0) if over_orbit else going]
 
@@ -66,13 +67,13 @@ class Driver:
         self, cases: Integers, table: Table, end: float, between_calls: Callable[[], None]
     ) -> None:
         """Take `cases` to `end`. They may be interrupted and resumed between any two calls."""
-        state, on_lanes = self._fleet.progress, len(cases) >= _FEWEST_FOR_LANES
-        time, follow_until = state[:, TIME], state[:, FOLLOW_UNTIL]
+        state, on_lanes = self._batch.progress, len(cases) >= _FEWEST_FOR_LANES
+        time, resolve_until = state[:, TIME], state[:, RESOLVE_UNTIL]
         while len(queue := self.waiting(cases, end, table.samples)):
-            if len(free := queue[follow_until[queue] <= time[queue]]):
+            if len(free := queue[resolve_until[queue] <= time[queue]]):
                 self.average(free, table, end)
                 queue = self.waiting(cases, end, table.samples)
-            queue = queue[follow_until[queue] > time[queue]]
+            queue = queue[resolve_until[queue] > time[queue]]
             if len(split := queue[self._is_split[queue]]):
                 self.split(split, table, end)
             self.integrate(queue[~self._is_split[queue]], table, end, on_lanes)
@@ -82,15 +83,15 @@ class Driver:
         limits = end, self._duration, self._orbit_angle
         budget = 1 + _AVERAGED_STEPS // self._weight // (10 if table.samples else 1)
         average_long_spans(
-            self._torques, self._fleet, queue, table, *limits, self._averaging_work, budget
+            self._torques, self._batch, queue, table, *limits, self._averaging_work, budget
         )
 
     def split(self, queue: Integers, table: Table, end: float) -> None:
-        # Lanes wait for the fastest among them, so like goes with like.
-        rates = self._fleet.progress[queue, RATE : RATE + 3]
+        # Lanes wait for the fastest among them, so sort the cases by rate.
+        rates = self._batch.progress[queue, RATE : RATE + 3]
         queue, budget = queue[np.argsort((rates * rates).sum(-1))], 1 + _SPLIT_STEPS // self._weight
         split_long_spans(
-            self._torques, self._damped, self._fleet, queue, table, end, self._work, budget
+            self._torques, self._damped, self._batch, queue, table, end, self._work, budget
         )
 
     def integrate(self, cases: Integers, table: Table, end: float, on_lanes: bool) -> None:
@@ -98,4 +99,4 @@ class Driver:
         for name, members in self._members.items():
             if len(queue := cases[members[cases]]):
                 method, budget = switches(direct.METHODS, [name]), 1 + _DIRECT_STEPS // self._weight
-                integrate(self._torques, method, self._fleet, queue, table, end, self._work, budget)
+                integrate(self._torques, method, self._batch, queue, table, end, self._work, budget)

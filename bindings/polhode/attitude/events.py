@@ -33,7 +33,7 @@ class Event(Model):
     speed_m_s: Positive | None = None
     """How fast it pays out."""
     impulse_n_s: Vector3 | None = None
-    """A blow, in body axes: on the hub at `position_m`, or on `boom` at `distance_m`."""
+    """An impulse, in body axes: on the hub at `position_m`, or on `boom` at `distance_m`."""
     position_m: Vector3 | None = None
     """Where the hub is struck."""
     distance_m: NonNegative | None = None

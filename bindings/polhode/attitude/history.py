@@ -1,6 +1,7 @@
 """The result of a propagation."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ _MEAN = "; its mean over spin and nutation where phase_known is 0"
 _ELEMENT = "; osculating if the orbit comes from element sets or an ephemeris"
 _SAMPLED = "; NaN in cases that propagate.error_cases leaves out"
 _NAN = "; NaN where phase_known is 0"
+_optional = partial(output, optional=True)
+_label = partial(output, shared=True, optional=True)
 
 
 def _series(units: str, description: str, *dims: str) -> Any:
@@ -33,8 +36,8 @@ class SpinHistory(Result):
     """
 
     time_s: Floats = output("s", "time from the start", "time_s", shared=True)
-    epoch: NDArray[np.str_] | None = output(
-        "1", "the start in UTC, if the settings or the orbit give one", shared=True, optional=True
+    epoch: NDArray[np.str_] | None = _label(
+        "1", "the start in UTC, if the settings or the orbit give one"
     )
     end_time_s: Floats = output(
         "s", "when the case ended: with the span, at re-entry, or on failing"
@@ -64,8 +67,8 @@ class SpinHistory(Result):
         "1", "share of the span since the last output that was averaged; the rest kept the phase"
     )
     direct_steps: NDArray[np.int64] = output("1", "steps of direct integration, with rejected ones")
-    split_steps: NDArray[np.int64] | None = output(
-        "1", "steps of free motion between kicks of the torque", optional=True
+    split_steps: NDArray[np.int64] | None = _optional(
+        "1", "steps of free motion between kicks of the torque"
     )
     averaged_steps: NDArray[np.int64] = output("1", "steps of the averaged equations")
 
@@ -75,11 +78,10 @@ class SpinHistory(Result):
     attitude_error_deg: Floats | None = _extra(
         "deg", "estimated error of the quaternion so far" + _SAMPLED
     )
-    predictable_until_s: Floats | None = output(
+    predictable_until_s: Floats | None = _optional(
         "s",
         "until when runs whose initial rate differs by 1e-4 stay within 10 % of the momentum; "
         "infinite if they always do" + _SAMPLED,
-        optional=True,
     )
     spin_sense_known: NDArray[np.int8] | None = _extra(
         "1", "0 once the separatrix was crossed without the phase: spin_sense is then chance"
@@ -97,31 +99,27 @@ class SpinHistory(Result):
         "deg", "least and greatest nutation angle", "bound"
     )
 
-    boom_names: NDArray[np.str_] | None = output(
-        "1", "name of each boom, if they are free", "booms", shared=True, optional=True
+    boom_names: NDArray[np.str_] | None = _label(
+        "1", "name of each boom, if they are free", "booms"
     )
-    boom_root_m: Floats | None = output("m", "root of each boom", "booms", "xyz", optional=True)
+    boom_root_m: Floats | None = _optional("m", "root of each boom", "booms", "xyz")
     boom_direction: Floats | None = _extra(
         "1", "unit vector from root to tip, in body axes", "booms", "xyz"
     )
     boom_length_m: Floats | None = _extra("m", "length that stands out from the root", "booms")
-    settled_from_s: Floats | None = output(
-        "s",
-        "when the ringing had died and the free booms were frozen; infinite if they never were",
-        optional=True,
+    settled_from_s: Floats | None = _optional(
+        "s", "when the ringing had died and the free booms were frozen; infinite if they never were"
     )
 
-    ballistic_coefficient_kg_m2: Floats | None = output(
-        "kg/m2", "m / (Cd A) of an orbit that decays, given or derived", optional=True
+    ballistic_coefficient_kg_m2: Floats | None = _optional(
+        "kg/m2", "m / (Cd A) of an orbit that decays, given or derived"
     )
     perigee_km: Floats | None = _extra("km", "height of perigee" + _ELEMENT)
     apogee_km: Floats | None = _extra("km", "height of apogee" + _ELEMENT)
     raan_deg: Floats | None = _extra("deg", "right ascension of the ascending node" + _ELEMENT)
     arg_perigee_deg: Floats | None = _extra("deg", "argument of perigee" + _ELEMENT)
 
-    torque: NDArray[np.str_] | None = output(
-        "1", "the torques that act", "torque", shared=True, optional=True
-    )
+    torque: NDArray[np.str_] | None = _label("1", "the torques that act", "torque")
     torque_n_m: Floats | None = _extra(
         "N m", "each torque in the body frame" + _MEAN, "torque", "xyz"
     )
@@ -135,58 +133,36 @@ class SpinHistory(Result):
         "nT", "least and greatest field", "xyz", "bound"
     )
 
-    shape_triangles_m: Floats | None = output(
-        "m", "the outer surface, for a picture", "facet", "corner", "xyz", optional=True
+    shape_triangles_m: Floats | None = _optional(
+        "m", "the outer surface, for a picture", "facet", "corner", "xyz"
     )
-    shape_shaded: NDArray[np.int8] | None = output(
-        "1", "1 where other parts hide a facet from shape_shaded_from", "facet", optional=True
+    shape_shaded: NDArray[np.int8] | None = _optional(
+        "1", "1 where other parts hide a facet from shape_shaded_from", "facet"
     )
-    shape_shaded_from: Floats | None = output(
-        "1", "the direction with the most shade", "xyz", optional=True
+    shape_shaded_from: Floats | None = _optional("1", "the direction with the most shade", "xyz")
+    shape_cm_m: Floats | None = _optional("m", "the centre of mass", "xyz")
+    medium: NDArray[np.str_] | None = _label("1", "air or sun", "medium")
+    map_longitude_deg: Floats | None = _label(
+        "deg", "of a direction in the body, from +X toward +Y", "longitude"
     )
-    shape_cm_m: Floats | None = output("m", "the centre of mass", "xyz", optional=True)
-    medium: NDArray[np.str_] | None = output(
-        "1", "air or sun", "medium", shared=True, optional=True
-    )
-    map_longitude_deg: Floats | None = output(
-        "deg",
-        "of a direction in the body, from +X toward +Y",
-        "longitude",
-        shared=True,
-        optional=True,
-    )
-    map_latitude_deg: Floats | None = output(
-        "deg", "of the same, toward +Z", "latitude", shared=True, optional=True
-    )
-    torque_map_m3: Floats | None = output(
+    map_latitude_deg: Floats | None = _label("deg", "of the same, toward +Z", "latitude")
+    torque_map_m3: Floats | None = _optional(
         "m3",
         "torque over rho u^2 in flight toward a direction, or over the pressure of light from it",
         *("medium", "latitude", "longitude", "xyz"),
-        optional=True,
     )
-    stable_direction: Floats | None = output(
+    stable_direction: Floats | None = _optional(
         "1",
         "those to which the torque turns the body back; spare rows are NaN",
         "medium",
         "stable",
         "xyz",
-        optional=True,
     )
 
-    check_time_s: Floats | None = output(
-        "s",
-        "start and end of each window rerun directly",
-        "window",
-        "bound",
-        shared=True,
-        optional=True,
+    check_time_s: Floats | None = _label(
+        "s", "start and end of each window rerun directly", "window", "bound"
     )
-    check_momentum_error: Floats | None = output(
-        "1",
-        "relative difference from the direct rerun at the window's end",
-        "window",
-        optional=True,
+    check_momentum_error: Floats | None = _optional(
+        "1", "relative difference from the direct rerun at the window's end", "window"
     )
-    check_energy_error: Floats | None = output(
-        "1", "the same for the energy", "window", optional=True
-    )
+    check_energy_error: Floats | None = _optional("1", "the same for the energy", "window")

@@ -4,13 +4,13 @@ import numpy as np
 
 from polhode.attitude.settings import Propagation
 from polhode.core.quantity import Floats
-from polhode_engine.attitude import craft, progress
+from polhode_engine.attitude import layout, progress
 
 # Direct integration of this much spin, or of this much orbit, takes about a tenth of a second.
 _SHORT_SPIN_RAD = 2e5
 _SHORT_SPAN_S = 3 * 86400.0
 # Splitting costs in proportion to the spin and assumes nothing, so below these, averaging is
-# used only while it plainly holds.
+# used only within strict limits.
 _FAST_SPIN_RAD_S = 1.5
 _LONG_SPIN_RAD = 1e7
 # Of a turn in one step. No low harmonic of the spin comes near the kicks' frequency.
@@ -32,28 +32,30 @@ def is_always_direct(settings: Propagation, spin_rad: float) -> bool:
 
 
 def choose_methods(constants: Floats, state: Floats, settings: Propagation, span: float) -> None:
-    """Set each case's TURN, which is 0 if it is never split, and when averaging is first tried."""
+    """Set each case's SPLIT_ANGLE (0 if it is never split), and when averaging is first tried."""
     speed = np.linalg.norm(state[:, progress.RATE : progress.RATE + 3], axis=-1)
-    tolerance, spin = constants[:, craft.AVERAGING_TOLERANCE], speed * span
+    tolerance, spin = constants[:, layout.AVERAGING_TOLERANCE], speed * span
     direct = (spin < _SHORT_SPIN_RAD) | (settings.method == "direct")
     averaged = ~direct
     if settings.torques and settings.method == "auto":
         direct = (direct & (span < _SHORT_SPAN_S)) | (tolerance < _LEAST_TOLERANCE)
         if settings.averaging_tolerance is None:
-            constants[:, craft.WARY] = (speed < _FAST_SPIN_RAD_S) & (spin < _LONG_SPIN_RAD)
+            slow = (speed < _FAST_SPIN_RAD_S) & (spin < _LONG_SPIN_RAD)
+            constants[:, layout.STRICT_LIMITS] = slow
         # Kicks sample a torque, which fails for one that jumps as a panel enters the flow.
         jumps = "aerodynamic-as-printed" in settings.torques
         if jumps:
-            direct |= ~averaged | (constants[:, craft.WARY] > 0.0)
+            direct |= ~averaged | (constants[:, layout.STRICT_LIMITS] > 0.0)
         averaged &= ~direct
         turn = _TURN_RAD * np.sqrt(np.sqrt(np.minimum(tolerance / _USUAL_TOLERANCE, 1.0)))
-        constants[:, craft.TURN] = np.where(direct | jumps, 0.0, turn)
-        tolerance[constants[:, craft.WARY] > 0.0] = _USUAL_TOLERANCE
-    state[:, progress.FOLLOW_UNTIL] = np.where(averaged, 0.0, np.inf)
+        constants[:, layout.SPLIT_ANGLE] = np.where(direct | jumps, 0.0, turn)
+        tolerance[constants[:, layout.STRICT_LIMITS] > 0.0] = _USUAL_TOLERANCE
+    state[:, progress.RESOLVE_UNTIL] = np.where(averaged, 0.0, np.inf)
     state[:, progress.OVER_ORBIT] = averaged & bool(settings.torques)
 
     # The slug is locked as far as it relaxes faster than the body turns.
-    slug, relaxation = constants[:, craft.SLUG], constants[:, craft.RELAXATION] ** 2
-    constants[:, craft.LOCKED_SLUG] = locked = slug * relaxation / (relaxation + speed**2 + 1e-300)
-    carrier = constants[:, craft.INERTIA : craft.INERTIA + 3] - (slug - locked)[:, None]
-    constants[:, craft.INVERSE_CARRIER : craft.INVERSE_CARRIER + 3] = 1.0 / carrier
+    slug, relaxation = constants[:, layout.SLUG], constants[:, layout.RELAXATION] ** 2
+    locked = slug * relaxation / (relaxation + speed**2 + 1e-300)
+    constants[:, layout.LOCKED_SLUG] = locked
+    split_inertia = constants[:, layout.INERTIA : layout.INERTIA + 3] - (slug - locked)[:, None]
+    constants[:, layout.INVERSE_SPLIT : layout.INVERSE_SPLIT + 3] = 1.0 / split_inertia

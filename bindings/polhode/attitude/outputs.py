@@ -7,18 +7,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from polhode.attitude.driver import time_reached
+from polhode.attitude.environments import EnvironmentGroup
 from polhode.attitude.settings import Propagation
-from polhode.attitude.surroundings import Surroundings
 from polhode.core.geometry import dot, norm, sky_angles_deg
 from polhode.core.quantity import Floats, per_case
 from polhode.environment.orbits import Orbit
 from polhode.environment.orbits.mean import MeanOrbit
 from polhode.time.instants import format_time
 from polhode_engine.algebra.block import Integers
-from polhode_engine.attitude import craft, observe, progress
-from polhode_engine.attitude.averaging.polhode import NODE_ROWS
-from polhode_engine.attitude.fleet import Fleet
-from polhode_engine.attitude.sky import PIECE_ROWS, Table
+from polhode_engine.attitude import layout, observe, progress
+from polhode_engine.attitude.batch import Batch
+from polhode_engine.attitude.environment import INTERVAL_ROWS, Table
+from polhode_engine.attitude.integrators.averaging.polhode import NODE_ROWS
 from polhode_engine.attitude.torques import TORQUES
 from polhode_engine.compiler.jit import switches
 from polhode_engine.shape.cube import Splines
@@ -35,7 +35,7 @@ _OBSERVED_AT_ONCE = 4096  # cases times outputs: a fraction of a second
 
 
 def _scratch() -> observe.Scratch:
-    return observe.Scratch(np.zeros(progress.COLUMNS), np.zeros(NODE_ROWS), np.zeros(PIECE_ROWS))
+    return observe.Scratch(np.zeros(progress.COLUMNS), np.zeros(NODE_ROWS), np.zeros(INTERVAL_ROWS))
 
 
 def _envelope(statistics: Floats) -> Floats:
@@ -71,48 +71,48 @@ def as_observed(momentum: Floats, spin_rate_deg_s: Floats) -> dict[str, Floats]:
         return {"spin_period_s": 360.0 / spin_rate_deg_s, "ra_deg": ra, "dec_deg": dec}
 
 
-def _without_phase(fleet: Fleet, lost: NDArray[np.bool_]) -> tuple[Fleet, NDArray[np.bool_]]:
-    """The fleet with these outputs marked as averaged, so that they are observed as means.
+def _without_phase(batch: Batch, lost: NDArray[np.bool_]) -> tuple[Batch, NDArray[np.bool_]]:
+    """The batch with these outputs marked as averaged, so that they are observed as means.
 
     A steady spin between equal moments has no polhode to average over. Those outputs are left
     as they are, and given too.
     """
-    moments = fleet.constants[:, None, craft.INERTIA : craft.INERTIA + 3]
-    rate = fleet.history[..., progress.RATE : progress.RATE + 3]
+    moments = batch.constants[:, None, layout.INERTIA : layout.INERTIA + 3]
+    rate = batch.history[..., progress.RATE : progress.RATE + 3]
     equal = (-np.diff(moments) <= _EQUAL * moments[..., 1:]).any(axis=-1)
     momentum = moments * rate
     steady = lost & equal & (norm(np.cross(rate, momentum)) <= _EQUAL * dot(rate, momentum))
-    history = fleet.history.copy()
+    history = batch.history.copy()
     history[lost & ~steady, progress.AVERAGED_TIME] += 1.0
-    return fleet._replace(history=history), steady
+    return batch._replace(history=history), steady
 
 
 def motion(
-    fleet: Fleet, nominal_axis: ArrayLike, averaging: bool, lost: NDArray[np.bool_] | None = None
+    batch: Batch, nominal_axis: ArrayLike, averaging: bool, lost: NDArray[np.bool_] | None = None
 ) -> dict[str, Any]:
     """Everything that follows from the states alone.
 
     `lost[case, time]` marks the outputs whose phase is unknown, though they were not averaged.
     """
-    history, state, constants = fleet.history, fleet.progress, fleet.constants
+    history, state, constants = batch.history, batch.progress, batch.constants
     found = np.full((*history.shape[:2], observe.MOTION_COLUMNS), np.nan)
     phase_known = history[..., progress.AVERAGED_TIME] == 0.0
     if lost is not None and lost.any():
-        observe.observe_motion(_without_phase(fleet, lost)[0], _scratch(), found)
+        observe.observe_motion(_without_phase(batch, lost)[0], _scratch(), found)
         found[lost, observe.QUATERNION :] = np.nan
         phase_known &= ~lost
     else:
-        observe.observe_motion(fleet, _scratch(), found)
-    swings = np.degrees(found[..., : observe.MOMENTUM]).reshape(*found.shape[:2], 3, -1)
-    rate, spin_rate, nutation = swings[..., :3], swings[..., 3], swings[..., 4]
+        observe.observe_motion(batch, _scratch(), found)
+    statistics = np.degrees(found[..., : observe.MOMENTUM]).reshape(*found.shape[:2], 3, -1)
+    rate, spin_rate, nutation = statistics[..., :3], statistics[..., 3], statistics[..., 4]
     nutation[nutation < _ROUNDING_DEG] = 0.0
     axis = found[..., observe.SPIN_AXIS : observe.QUATERNION]
     sense = sense_along(axis, per_case(nominal_axis, len(state), (3,))[:, None])
     averaged = history[..., progress.AVERAGED_TIME]
-    fraction = np.diff(averaged, prepend=0.0) / np.diff(fleet.times, prepend=-1.0)
+    fraction = np.diff(averaged, prepend=0.0) / np.diff(batch.times, prepend=-1.0)
     arrays = {
         "status": state[:, progress.STATUS].astype(np.int8),
-        "time_s": fleet.times,
+        "time_s": batch.times,
         "end_time_s": time_reached(state),
         "momentum_n_m_s": found[..., observe.MOMENTUM : observe.ENERGY],
         "energy_j": found[..., observe.ENERGY],
@@ -123,8 +123,8 @@ def motion(
         "nutation_deg": nutation[:, :, 0],
         "quaternion": found[..., observe.QUATERNION : observe.RELATIVE_SLUG_RATE],
         "slug_rate_deg_s": np.degrees(found[..., observe.RELATIVE_SLUG_RATE :]),
-        "principal_moments_kg_m2": constants[:, craft.INERTIA : craft.INERTIA + 3],
-        "principal_axes": constants[:, craft.AXES : craft.AXES + 9].reshape(-1, 3, 3),
+        "principal_moments_kg_m2": constants[:, layout.INERTIA : layout.INERTIA + 3],
+        "principal_axes": constants[:, layout.AXES : layout.AXES + 9].reshape(-1, 3, 3),
         "phase_known": phase_known.astype(np.int8),
         "averaged_fraction": fraction.round(9),
         "direct_steps": state[:, progress.DIRECT_STEPS].astype(np.int64),
@@ -154,16 +154,16 @@ class EnvironmentRecorder:
 
     def __init__(
         self,
-        fleet: Fleet,
+        batch: Batch,
         settings: Propagation,
         orbit: Orbit | None,
         splines: Splines | None = None,
     ) -> None:
-        self._fleet, self._settings = fleet, settings
+        self._batch, self._settings = batch, settings
         self._attached = () if splines is None else (splines,)
         self._torques = (settings.torques or []) if "torques" in settings.record else []
         passes = len(self._torques) or int("magnetometer" in settings.record)
-        self.wanted, shape = passes > 0, fleet.history.shape[:2]
+        self.wanted, shape = passes > 0, batch.history.shape[:2]
         self.arrays = {"observed": np.full((passes, *shape, 18), np.nan)}
         self._orbit = orbit
         if orbit is not None:
@@ -175,7 +175,7 @@ class EnvironmentRecorder:
         """The torques and the field at the outputs that a window covers."""
         if not self.wanted:
             return
-        times = self._fleet.times
+        times = self._batch.times
         outputs = np.flatnonzero((times >= table.edges[0]) & (times <= end))
         block = max(1, _OBSERVED_AT_ONCE // len(cases))
         compiled = dict(zip(TORQUES, switches(TORQUES, self._torques), strict=True))
@@ -184,33 +184,33 @@ class EnvironmentRecorder:
             only = tuple(on and name == self._torques[index] for name, on in compiled.items())
             for first in range(0, len(outputs), block):
                 some = outputs[first : first + block]
-                observe.observe_surroundings(
-                    only + self._attached, self._fleet, cases, table, some, _scratch(), found
+                observe.observe_environment(
+                    only + self._attached, self._batch, cases, table, some, _scratch(), found
                 )
                 between_calls()
 
     def record_means(
         self,
         lost: NDArray[np.bool_],
-        groups: Iterable[Surroundings],
+        groups: Iterable[EnvironmentGroup],
         between_calls: Callable[[], None],
     ) -> None:
         """Replace what was recorded at these outputs by its mean over spin and nutation."""
         if not (self.wanted and lost.any()):
             return
-        fleet, steady = _without_phase(self._fleet, lost)
-        means = EnvironmentRecorder(fleet, self._settings, None, *self._attached)
+        batch, steady = _without_phase(self._batch, lost)
+        means = EnvironmentRecorder(batch, self._settings, None, *self._attached)
         for group in groups:
             if len(cases := group.cases[lost[group.cases].any(axis=1)]):
-                first = fleet.times[lost[cases].any(axis=0)][0]
-                for table, end in group.at_outputs(fleet.times, first):
+                first = batch.times[lost[cases].any(axis=0)][0]
+                for table, end in group.at_outputs(batch.times, first):
                     means.record_window(cases, table, end, between_calls)
         self.arrays["observed"][:, lost] = means.arrays["observed"][:, lost]
         self.arrays["observed"][:, steady] = np.nan
 
-    def record_orbit(self, group: Surroundings) -> None:
+    def record_orbit(self, group: EnvironmentGroup) -> None:
         """The elements of a group's orbit, while it lasts."""
-        times = self._fleet.times[self._fleet.times <= group.reentry_s]
+        times = self._batch.times[self._batch.times <= group.reentry_s]
         if group.tabulator is not None and len(times):
             elements = group.tabulator.elements(times)
             for name, (source, scale) in _ELEMENTS.items():
@@ -221,7 +221,7 @@ class EnvironmentRecorder:
         arrays: dict[str, Any] = dict(self.arrays)
         if isinstance(self._orbit, MeanOrbit) and self._orbit.decays:
             given = np.asarray(self._orbit.ballistic_coefficient_kg_m2, float)
-            arrays["ballistic_coefficient_kg_m2"] = np.full(len(self._fleet.history), given)
+            arrays["ballistic_coefficient_kg_m2"] = np.full(len(self._batch.history), given)
         observed = arrays.pop("observed")
         # To [case, time, statistic, pass, (torque, field), xyz].
         observed = np.moveaxis(observed.reshape(*observed.shape[:3], 3, 2, 3), 0, 3)

@@ -11,12 +11,12 @@ from polhode.core.quantity import Floats, floats, per_case
 from polhode.mass.properties import mass_properties
 from polhode.spacecraft import Spacecraft
 from polhode.spacecraft.surface import Panel, Surface
-from polhode_engine.attitude import craft, progress
-from polhode_engine.attitude.fleet import Fleet
+from polhode_engine.attitude import layout, progress
+from polhode_engine.attitude.batch import Batch
 from polhode_engine.attitude.observe import turn_to_principal_axes
 
 
-def pack(spacecraft: Spacecraft, settings: Propagation, times: Floats, cases: int) -> Fleet:
+def pack(spacecraft: Spacecraft, settings: Propagation, times: Floats, cases: int) -> Batch:
     """The cases at time zero, with room for their outputs at `times`."""
     mass = mass_properties(spacecraft)
     good = np.broadcast_to(mass.status, cases) == 0
@@ -27,40 +27,40 @@ def pack(spacecraft: Spacecraft, settings: Propagation, times: Floats, cases: in
     state[:, progress.STATUS] = mass.status
     choose_methods(constants, state, settings, times[-1])
     turn_to_principal_axes(constants, state)
-    return Fleet(constants, state, np.full((cases, len(times), progress.RECORDED), np.nan), times)
+    return Batch(constants, state, np.full((cases, len(times), progress.RECORDED), np.nan), times)
 
 
 def pack_constants(
     spacecraft: Spacecraft, settings: Propagation, cm: Floats, moments: Floats, axes: Floats
 ) -> Floats:
-    """The rows of `craft`, along these axes and about this centre of mass."""
+    """The rows of `layout`, along these axes and about this centre of mass."""
     surface = spacecraft.surface if settings.torques else None
     tabulated = tabulated_surface(spacecraft, settings) is not None
     panels = surface.all_panels() if surface and not tabulated else []
 
-    constants = np.zeros((len(axes), craft.PANELS + craft.PANEL_ROWS * (len(panels) + tabulated)))
+    constants = np.zeros((len(axes), layout.PANELS + layout.PANEL_ROWS * (len(panels) + tabulated)))
     _pack_body(constants, spacecraft, moments, axes)
-    constants[:, craft.TOLERANCE] = settings.tolerance
-    constants[:, craft.AVERAGING_TOLERANCE] = settings.averaging_tolerance_in_use
-    constants[:, [craft.STRIDE, craft.TORQUE_FACTOR]] = 1.0
+    constants[:, layout.TOLERANCE] = settings.tolerance
+    constants[:, layout.AVERAGING_TOLERANCE] = settings.averaging_tolerance_in_use
+    constants[:, [layout.STEP_FACTOR, layout.TORQUE_FACTOR]] = 1.0
     if tabulated:
-        _put(constants, craft.CENTRE, per_case(cm, len(axes), (3,)))
-        constants[:, craft.AIR_GAIN] = 1.0
+        _put(constants, layout.CENTRE, per_case(cm, len(axes), (3,)))
+        constants[:, layout.AIR_GAIN] = 1.0
     if surface:
         damped, edges = "aerodynamic-damping" in (settings.torques or []), surface.panel_edges()
         for index, panel in enumerate(panels):
-            rows = constants[:, craft.PANELS + craft.PANEL_ROWS * index :]
+            rows = constants[:, layout.PANELS + layout.PANEL_ROWS * index :]
             _pack_panel(rows, surface, panel, cm, axes)
             if damped:
-                _pack_spread(rows, panel, edges[index], axes)
+                _pack_edges(rows, panel, edges[index], axes)
     return constants
 
 
 def scale_air(constants: Floats, density_factor: Floats) -> None:
-    """Give the panels the torques that they would feel in air this many times as dense."""
-    scalars = craft.SHEAR, craft.REEMISSION, craft.REFLECTION, craft.LEVERAGE
-    for panel in range(craft.PANELS, constants.shape[1], craft.PANEL_ROWS):
-        shear = range(craft.SHEAR_ARM, craft.SHEAR_ARM + 3)
+    """Give the panels the torques that they would have in air this many times as dense."""
+    scalars = layout.SHEAR, layout.REEMISSION, layout.REFLECTION, layout.AREA_MOMENT
+    for panel in range(layout.PANELS, constants.shape[1], layout.PANEL_ROWS):
+        shear = range(layout.SHEAR_ARM, layout.SHEAR_ARM + 3)
         columns = panel + np.array([*shear, *scalars])
         constants[:, columns] *= density_factor.reshape(-1, 1)
 
@@ -85,21 +85,21 @@ def _put(rows: Floats, first: int, values: Floats) -> None:
 
 def _pack_body(rows: Floats, spacecraft: Spacecraft, moments: Floats, axes: Floats) -> None:
     if damper := spacecraft.damper:
-        rows[:, craft.SLUG] = damper.inertia_kg_m2
-        rows[:, craft.VISCOSITY] = damper.viscosity_n_m_s
-        rows[:, craft.RELAXATION] = rows[:, craft.VISCOSITY] / rows[:, craft.SLUG]
-        rows[:, craft.HAS_SLUG] = 1.0
-    _put(rows, craft.INERTIA, moments)
-    _put(rows, craft.INVERSE_SHELL, 1.0 / (moments - rows[:, [craft.SLUG]]))
-    _put(rows, craft.GYROSCOPIC, moments[:, [1, 2, 0]] - moments[:, [2, 0, 1]])
-    _put(rows, craft.AXES, axes.reshape(-1, 9))
+        rows[:, layout.SLUG] = damper.inertia_kg_m2
+        rows[:, layout.VISCOSITY] = damper.viscosity_n_m_s
+        rows[:, layout.RELAXATION] = rows[:, layout.VISCOSITY] / rows[:, layout.SLUG]
+        rows[:, layout.HAS_SLUG] = 1.0
+    _put(rows, layout.INERTIA, moments)
+    _put(rows, layout.INVERSE_SHELL, 1.0 / (moments - rows[:, [layout.SLUG]]))
+    _put(rows, layout.GYROSCOPIC, moments[:, [1, 2, 0]] - moments[:, [2, 0, 1]])
+    _put(rows, layout.AXES, axes.reshape(-1, 9))
     if magnetics := spacecraft.magnetics:
         if magnetics.dipole_a_m2 is not None:
-            _put(rows, craft.DIPOLE, _turned(axes, magnetics.dipole_a_m2))
+            _put(rows, layout.DIPOLE, _turned(axes, magnetics.dipole_a_m2))
         if magnetics.eddy_tensor_s_m4 is not None:
             for row in range(3):
                 column = _turned(floats(magnetics.eddy_tensor_s_m4), axes[:, row])
-                _put(rows, craft.EDDY + 3 * row, _turned(axes, column))
+                _put(rows, layout.EDDY + 3 * row, _turned(axes, column))
 
 
 def _pack_panel(rows: Floats, surface: Surface, panel: Panel, cm: Floats, axes: Floats) -> None:
@@ -110,25 +110,25 @@ def _pack_panel(rows: Floats, surface: Surface, panel: Panel, cm: Floats, axes: 
     area = per_case(panel.area_m2, len(rows))
     normal, arm = _turned(axes, panel.normal), _turned(axes, floats(panel.position_m) - cm)
     normal /= np.linalg.norm(normal, axis=-1, keepdims=True)
-    _put(rows, craft.NORMAL, normal)
-    _put(rows, craft.ARM, arm)
-    _put(rows, craft.SHEAR_ARM, (sigma_t * area)[:, None] * arm)
-    _put(rows, craft.PRESSURE_ARM, area[:, None] * np.cross(arm, normal))
-    arms = rows[:, craft.SHEAR_ARM : craft.PRESSURE_ARM + 3]
-    rows[:, craft.LEVERAGE] = np.hypot.reduce(arms, axis=-1)
-    rows[:, craft.SHEAR] = sigma_t
-    rows[:, craft.REEMISSION] = sigma_n * exit_ratio
-    rows[:, craft.REFLECTION] = 2.0 - sigma_n - sigma_t
-    rows[:, craft.ABSORBING_AREA] = area * (1.0 - specular)
-    rows[:, craft.SPECULAR] = specular
-    rows[:, craft.DIFFUSE] = diffuse
+    _put(rows, layout.NORMAL, normal)
+    _put(rows, layout.ARM, arm)
+    _put(rows, layout.SHEAR_ARM, (sigma_t * area)[:, None] * arm)
+    _put(rows, layout.PRESSURE_ARM, area[:, None] * np.cross(arm, normal))
+    arms = rows[:, layout.SHEAR_ARM : layout.PRESSURE_ARM + 3]
+    rows[:, layout.AREA_MOMENT] = np.hypot.reduce(arms, axis=-1)
+    rows[:, layout.SHEAR] = sigma_t
+    rows[:, layout.REEMISSION] = sigma_n * exit_ratio
+    rows[:, layout.REFLECTION] = 2.0 - sigma_n - sigma_t
+    rows[:, layout.ABSORBING_AREA] = area * (1.0 - specular)
+    rows[:, layout.SPECULAR] = specular
+    rows[:, layout.DIFFUSE] = diffuse
 
 
-def _pack_spread(rows: Floats, panel: Panel, edges: Floats, axes: Floats) -> None:
+def _pack_edges(rows: Floats, panel: Panel, edges: Floats, axes: Floats) -> None:
     scale = np.sqrt(per_case(panel.area_m2, len(rows)) / 12)[:, None]
     spread = np.hstack([scale * _turned(axes, edges[..., index, :]) for index in range(2)])
-    _put(rows, craft.SPREAD, spread)
-    rows[:, craft.LEVERAGE] += RATE_OVER_AIRSPEED * (spread * spread).sum(axis=-1)
+    _put(rows, layout.SCALED_EDGES, spread)
+    rows[:, layout.AREA_MOMENT] += RATE_OVER_AIRSPEED * (spread * spread).sum(axis=-1)
 
 
 def pack_start(

@@ -1,10 +1,10 @@
 """`propagate`: the spin of one spacecraft, or of arrays of them, over any span."""
 
+from polhode.attitude.free_booms.run import FreeBoomRun
 from polhode.attitude.history import SpinHistory
 from polhode.attitude.run import Run
 from polhode.attitude.settings import Propagation
 from polhode.attitude.shape_outputs import with_shape
-from polhode.attitude.swinging.run import SwingingRun
 from polhode.attitude.table_store import TableStore
 from polhode.core.model import require_kind
 from polhode.core.monitor import Monitor
@@ -40,7 +40,7 @@ def propagate(
     """
     require_kind("spacecraft", spacecraft, Spacecraft)
     require_kind("settings", settings, Propagation)
-    kind = SwingingRun if settings.booms == "free" else Run
+    kind = FreeBoomRun if settings.booms == "free" else Run
     run = kind(spacecraft, settings, orbit, atmosphere, TableStore(windows=1), monitor)
     check_plausible(spacecraft, propagate=settings, orbit=orbit, atmosphere=atmosphere)
     tables = {"spacecraft": spacecraft, "propagate": settings}

@@ -35,8 +35,8 @@ def with_shape(history: SpinHistory, spacecraft: Spacecraft, settings: Propagati
     grid = sky_direction(*np.meshgrid(LONGITUDES_DEG, LATITUDES_DEG))
     maps, stable = [], []
     for medium in acting:
-        warm = surface.speed_ratio if medium == "air" else None
-        parts = shape.splines(None if warm is None else floats(warm).item())
+        speed_ratio = surface.speed_ratio if medium == "air" else None
+        parts = shape.splines(None if speed_ratio is None else floats(speed_ratio).item())
         spline = torque_spline(parts, weights(surface, medium, 1)[0], cm, np.eye(3))
         maps.append(values_at(spline, grid))
         stable.append(_stable(lambda toward, own=spline: values_at(own, toward), maps[-1]))
@@ -48,9 +48,8 @@ def with_shape(history: SpinHistory, spacecraft: Spacecraft, settings: Propagati
         "torque_map_m3": np.array(maps),
         "stable_direction": np.array(stable),
     }
-    own = {
-        name: values[None] if np.ndim(history.status) else values for name, values in own.items()
-    }
+    if np.ndim(history.status):
+        own = {name: values[None] for name, values in own.items()}
     own |= {"map_longitude_deg": LONGITUDES_DEG, "map_latitude_deg": LATITUDES_DEG}
     return dataclasses.replace(history, medium=np.array(acting), **own)
 
@@ -61,16 +60,16 @@ def _stable(torque: Any, sampled: Floats) -> Floats:
     if not scale > 0:
         return found
 
-    def pull(toward: Floats) -> Floats:
+    def restoring(toward: Floats) -> Floats:
         return np.cross(toward, torque(toward)) / scale
 
     count = np.arange(_STARTS)
     toward = sky_direction(137.508 * count, np.degrees(np.arcsin(2 * (count + 0.5) / _STARTS - 1)))
     for step in np.geomspace(0.3, 0.03, _DESCENTS):
-        toward = unit(toward + step * pull(toward))
+        toward = unit(toward + step * restoring(toward))
     sides = np.array([sign * axis for axis in transverse_axes(toward) for sign in (1, -1)])
-    back = (across(pull(unit(toward + _SAME / 2 * sides)), toward) * sides).sum(axis=-1)
-    toward = toward[(norm(pull(toward)) < 1e-3) & (back.max(axis=0) < -1e-4)]
+    back = (across(restoring(unit(toward + _SAME / 2 * sides)), toward) * sides).sum(axis=-1)
+    toward = toward[(norm(restoring(toward)) < 1e-3) & (back.max(axis=0) < -1e-4)]
     for row in range(_MOST_STABLE):
         if len(toward):
             found[row], toward = toward[0], toward[norm(toward - toward[0]) > _SAME]

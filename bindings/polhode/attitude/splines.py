@@ -11,18 +11,21 @@ from polhode.core.quantity import Floats, per_case
 from polhode.shape.torques import damping_splines, shapes, torque_spline, weights
 from polhode.spacecraft import Spacecraft
 from polhode.spacecraft.surface import Surface
-from polhode_engine.attitude import craft
+from polhode_engine.attitude import layout
 from polhode_engine.attitude.torques import TORQUES
 from polhode_engine.compiler.jit import switches
 from polhode_engine.shape.cube import TERMS, Splines
 
-_ROWS = {"air": (craft.AIR_SPLINE, craft.AIR_PUSH), "sun": (craft.LIGHT_SPLINE, craft.LIGHT_PUSH)}
+_ROWS = {
+    "air": (layout.AIR_SPLINE, layout.AIR_RESPONSE),
+    "sun": (layout.LIGHT_SPLINE, layout.LIGHT_RESPONSE),
+}
 _MOST_SPLINES = 3000  # 2 GB
-RATE_OVER_AIRSPEED = 0.01  # rad/m at most, which bounds the damping as a leverage
+RATE_OVER_AIRSPEED = 0.01  # rad/m at most, which bounds the damping as an area moment
 
 
 def media(settings: Propagation) -> list[str]:
-    """Which of "air" and "sun" push on the surface."""
+    """Which of "air" and "sun" act on the surface."""
     acting = [TORQUES[name] for name in settings.torques or []]
     return sorted({torque.environment for torque in acting if torque.spacecraft_key == "surface"})
 
@@ -48,16 +51,13 @@ def pack_splines(
     cases, wanted, torques = len(constants), [], settings.torques or []
     damped = "aerodynamic-damping" in torques
     counts = {"air": 4 if damped else 1, "sun": 1}
-    cm, axes = (
-        np.nan_to_num(constants[:, row:][:, :n]) for row, n in ((craft.CENTRE, 3), (craft.AXES, 9))
-    )
+    cm = np.nan_to_num(constants[:, layout.CENTRE : layout.CENTRE + 3])
+    axes = np.nan_to_num(constants[:, layout.AXES : layout.AXES + 9])
     for members, shape in shapes(surface, cases, damped):
         for medium in media(settings):
-            warm = surface.speed_ratio if medium == "air" else None
-            ratio, factors = (
-                per_case(0.0 if warm is None else warm, cases),
-                weights(surface, medium, cases),
-            )
+            given_ratio = surface.speed_ratio if medium == "air" else None
+            ratio = per_case(0.0 if given_ratio is None else given_ratio, cases)
+            factors = weights(surface, medium, cases)
             inputs = np.column_stack([ratio, factors.reshape(cases, -1), cm, axes])[members]
             labels = np.unique(inputs, axis=0, return_inverse=True)[1].ravel()
             for alike in (members[labels == label] for label in range(labels.max() + 1)):
@@ -71,20 +71,20 @@ def pack_splines(
         raise InputError(problem, "spacecraft.surface")
     splines = np.empty((total, TERMS, 4), np.float32)
     for number, (alike, medium, shape, speed_ratio, own) in zip(numbers, wanted, strict=True):
-        case, (place, push) = alike[0], _ROWS[medium]
+        case, (place, response) = alike[0], _ROWS[medium]
         of_case = own, cm[case], axes[case].reshape(3, 3)
         splines[number] = torque_spline(shape.splines(speed_ratio), *of_case)
         greatest = np.abs(splines[number].T.copy()).max(axis=1)[:3]
         constants[alike, place] = number * TERMS
-        if medium == "sun" or "aerodynamic" in torques:  # damping alone earns a step no slack
-            turning = np.nan_to_num(greatest * constants[alike, craft.INVERSE_SHELL :][:, :3])
-            constants[alike, push] = turning.max(axis=1)
+        if medium == "sun" or "aerodynamic" in torques:  # damping alone loosens no tolerance
+            turning = np.nan_to_num(greatest * constants[alike, layout.INVERSE_SHELL :][:, :3])
+            constants[alike, response] = turning.max(axis=1)
         if medium == "air":
-            leverage = greatest.sum()
+            area_moment = greatest.sum()
             if damped:
                 derivative = damping_splines(shape.damping_splines(speed_ratio), *of_case)
                 splines[number + 1 : number + 4] = derivative
-                leverage += RATE_OVER_AIRSPEED * np.abs(derivative).max()
-            gain = constants[alike, craft.AIR_GAIN]
-            constants[alike, craft.PANELS + craft.LEVERAGE] = leverage * gain
+                area_moment += RATE_OVER_AIRSPEED * np.abs(derivative).max()
+            gain = constants[alike, layout.AIR_GAIN]
+            constants[alike, layout.PANELS + layout.AREA_MOMENT] = area_moment * gain
     return splines.reshape(-1, 4)

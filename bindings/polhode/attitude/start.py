@@ -87,9 +87,5 @@ def initial_attitude(
     pivot = unit(np.where(norm(pivot)[:, None] > _PARALLEL, pivot, transverse_axes(now)[0]))
     half = 0.5 * angle_between(now, wanted)[:, None]
     vector, scalar = np.sin(half) * pivot, np.cos(half)
-    return np.column_stack(
-        [
-            scalar * given[..., :3] + given[..., 3:] * vector + np.cross(vector, given[..., :3]),
-            scalar[:, 0] * given[..., 3] - dot(vector, given),
-        ]
-    )
+    axis = scalar * given[..., :3] + given[..., 3:] * vector + np.cross(vector, given[..., :3])
+    return np.column_stack([axis, scalar[:, 0] * given[..., 3] - dot(vector, given)])

@@ -11,13 +11,13 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import IO, Any, TypeVar
 
-Kept = TypeVar("Kept")
+Value = TypeVar("Value")
 
-_MOST_SHELVED_BYTES = 2**31
+_MOST_SPILLED_BYTES = 2**31
 _SHARE_OF_FREE_SPACE = 0.25
 
 
-class _Shelf:
+class _SpillFile:
     """Values in a temporary file that has no name. What finds no room is left out."""
 
     def __init__(self) -> None:
@@ -29,7 +29,7 @@ class _Shelf:
         with self._lock, contextlib.suppress(OSError):
             if self._file is None:
                 free = shutil.disk_usage(tempfile.gettempdir()).free
-                self._room = min(_MOST_SHELVED_BYTES, _SHARE_OF_FREE_SPACE * free)
+                self._room = min(_MOST_SPILLED_BYTES, _SHARE_OF_FREE_SPACE * free)
                 self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
                 weakref.finalize(self, self._file.close)
             if (place := self._file.seek(0, io.SEEK_END)) < self._room:
@@ -45,27 +45,27 @@ class _Shelf:
             return pickle.load(self._file)
 
 
-class Recent:
+class LruCache:
     """The values last asked for, by key. While one thread makes a value, the others wait for it."""
 
-    def __init__(self, limit: int, shelve: bool = False) -> None:
-        self._limit, self._shelf = limit, _Shelf() if shelve else None
+    def __init__(self, limit: int, spill: bool = False) -> None:
+        self._limit, self._spill_file = limit, _SpillFile() if spill else None
         self._kept: OrderedDict[Hashable, Any] = OrderedDict()
-        self._in_hand: set[Hashable] = set()
+        self._in_progress: set[Hashable] = set()
         self._changed = threading.Condition()
-        self._to_shelve: set[Hashable] = set()
+        self._to_spill: set[Hashable] = set()
 
-    def get(self, key: Hashable, make: Callable[[], Kept], lasting: bool = True) -> Kept:
-        """What is kept under `key`, or else `make()`. Only `lasting` values go to the shelf."""
+    def get(self, key: Hashable, make: Callable[[], Value], lasting: bool = True) -> Value:
+        """What is kept under `key`, or else `make()`. Only `lasting` values spill to disk."""
         with self._changed:
-            self._changed.wait_for(lambda: key not in self._in_hand)
+            self._changed.wait_for(lambda: key not in self._in_progress)
             if key in self._kept:
                 self._kept.move_to_end(key)
-                kept: Kept = self._kept[key]
+                kept: Value = self._kept[key]
                 return kept
-            self._in_hand.add(key)
+            self._in_progress.add(key)
         try:
-            value: Kept | None = self._shelf.take(key) if self._shelf else None
+            value: Value | None = self._spill_file.take(key) if self._spill_file else None
             is_new = value is None
             if value is None:
                 value = make()
@@ -73,19 +73,19 @@ class Recent:
             return value
         finally:
             with self._changed:
-                self._in_hand.remove(key)
+                self._in_progress.remove(key)
                 self._changed.notify_all()
 
-    def _keep(self, key: Hashable, value: Any, shelve: bool) -> None:
+    def _keep(self, key: Hashable, value: Any, spill: bool) -> None:
         with self._changed:
             self._kept[key] = value
-            if shelve:
-                self._to_shelve.add(key)
+            if spill:
+                self._to_spill.add(key)
             if len(self._kept) > self._limit:
                 oldest, its_value = self._kept.popitem(last=False)
-                if self._shelf and oldest in self._to_shelve:
-                    self._shelf.put(oldest, its_value)
-                self._to_shelve.discard(oldest)
+                if self._spill_file and oldest in self._to_spill:
+                    self._spill_file.put(oldest, its_value)
+                self._to_spill.discard(oldest)
 
 
 class TableStore:
@@ -97,5 +97,5 @@ class TableStore:
     """
 
     def __init__(self, windows: int = 64, revisited: bool = False) -> None:  # at most 110 MB
-        self.tabulators, self.windows = Recent(8), Recent(windows, shelve=revisited)
-        self.along_orbits = Recent(32, shelve=True)
+        self.tabulators, self.windows = LruCache(8), LruCache(windows, spill=revisited)
+        self.along_orbits = LruCache(32, spill=True)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from polhode.attitude.surroundings import require_environment
+from polhode.attitude.environments import require_environment
 from polhode.core.errors import InputError
 from polhode.core.quantity import Floats, Quantity
 from polhode.core.result import Result, keeping_warnings, output

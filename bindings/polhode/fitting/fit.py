@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from polhode.attitude.environments import require_inputs
 from polhode.attitude.settings import Propagation
-from polhode.attitude.surroundings import require_inputs
 from polhode.attitude.table_store import TableStore
 from polhode.core.cores import available_cores
 from polhode.core.errors import InputError, require

@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field
 
+from polhode.attitude.free_booms.run import FreeBoomRun
 from polhode.attitude.run import Run
 from polhode.attitude.settings import Propagation
-from polhode.attitude.swinging.run import SwingingRun
 from polhode.core.errors import InputError
 from polhode.core.model import Model
 from polhode.core.quantity import Floats, per_case
@@ -167,7 +167,7 @@ class ForwardModel:
         )
         inputs = tables.spacecraft, settings, tables.orbit, tables.atmosphere
         if settings.booms == "free":
-            motion = vars(SwingingRun(*inputs, self._context.store, self._context, times).finish())
+            motion = vars(FreeBoomRun(*inputs, self._context.store, self._context, times).finish())
         else:
             run = TrialRun(*inputs, self._context.store, self._context, times)
             run.measured_rad_s = spin

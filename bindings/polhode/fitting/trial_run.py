@@ -16,8 +16,8 @@ from polhode.core.status import Status
 from polhode.fitting.context import FitContext
 from polhode.fitting.prediction import polhodes_through
 from polhode_engine.algebra.block import Integers
-from polhode_engine.attitude import craft, progress
-from polhode_engine.attitude.sky import Table
+from polhode_engine.attitude import layout, progress
+from polhode_engine.attitude.environment import Table
 from polhode_engine.compiler.cpu import WIDTH
 
 _MOST_PARTS = 16
@@ -67,7 +67,7 @@ class _SharedDriver(Driver):
         self._share(Driver.average, queue, max(len(queue) // _MOST_PARTS, 1), table, end)
 
     def split(self, queue: Integers, table: Table, end: float) -> None:
-        queue = queue[np.argsort(norm(self._fleet.progress[queue, progress.RATE :][:, :3]))]
+        queue = queue[np.argsort(norm(self._batch.progress[queue, progress.RATE :][:, :3]))]
         self._share(Driver.split, queue, WIDTH, table, end)
 
     def integrate(self, cases: Integers, table: Table, end: float, on_lanes: bool) -> None:
@@ -90,10 +90,10 @@ class TrialRun(Run):
         self._driver = _SharedDriver(context, *inputs)
 
     def _report(self) -> None:
-        state = self._fleet.progress
+        state = self._batch.progress
         status = state[:, progress.STATUS]
         steps = state[:, progress.DIRECT_STEPS] + _SPLIT_COST * state[:, progress.SPLIT_STEPS]
-        going = (status == Status.OK) & (time_reached(state) < self._fleet.times[-1])
+        going = (status == Status.OK) & (time_reached(state) < self._batch.times[-1])
         costly = going & (steps > _COSTLY_STEPS)
         if self.measured_rad_s is not None and costly.any():
             spin = np.linalg.norm(self._rates(), axis=-1)
@@ -103,20 +103,20 @@ class TrialRun(Run):
         super()._report()
 
     def _rates(self) -> Floats:
-        return self._fleet.history[..., progress.RATE : progress.RATE + 3]
+        return self._batch.history[..., progress.RATE : progress.RATE + 3]
 
     def means(self) -> dict[str, Any]:
         """The motion as means over the nutation, also where it was integrated directly."""
         self.advance()
-        self._fleet.history[..., progress.AVERAGED_TIME] = 1.0
-        return outputs.motion(self._fleet, self._nominal_axis, averaging=True)
+        self._batch.history[..., progress.AVERAGED_TIME] = 1.0
+        return outputs.motion(self._batch, self._nominal_axis, averaging=True)
 
     def polhodes(self, motion: dict[str, Any]) -> dict[str, Floats]:
         """The polhode through each recorded state. A slug that slips freely is no part of it."""
-        constants, moments = self._fleet.constants, motion["principal_moments_kg_m2"][:, None]
+        constants, moments = self._batch.constants, motion["principal_moments_kg_m2"][:, None]
         momentum = np.linalg.norm(motion["momentum_n_m_s"], axis=-1)
-        free = constants[:, [craft.RELAXATION]] * moments[..., 1] < momentum
-        moments = moments - (free * constants[:, [craft.SLUG]])[..., None]
+        free = constants[:, [layout.RELAXATION]] * moments[..., 1] < momentum
+        moments = moments - (free * constants[:, [layout.SLUG]])[..., None]
         return polhodes_through(
             np.degrees(self._rates()), moments, motion["principal_axes"][:, None]
         )

@@ -16,8 +16,8 @@ from polhode.spacecraft.booms import Segment, segment_length
 from polhode_engine.algebra.block import new_block
 from polhode_engine.mass import rows
 from polhode_engine.mass.assembly import boom_row
+from polhode_engine.mass.copy_out import COPY_ROWS
 from polhode_engine.mass.equilibrium import BLOCKS, Batch
-from polhode_engine.mass.taps import TAP_ROWS
 
 _TENSOR_ORDER = ((0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1))
 INERTIA_ROWS = rows.INERTIA + np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])
@@ -62,25 +62,25 @@ class Packed:
             varies = any(row in own or row in design for row in fed)
             booms[boom] = design.start, len(design) // rows.SEGMENT_ROWS, varies
 
-        taps, found, arrays = _tapped(wanted, self.cases, padded)
-        return Batch(self.cases, blocks, booms, np.array(fed, np.intp), feed, taps, found), arrays
+        copies, found, arrays = _plan_copies(wanted, self.cases, padded)
+        return Batch(self.cases, blocks, booms, np.array(fed, np.intp), feed, copies, found), arrays
 
 
-def _tapped(
+def _plan_copies(
     wanted: Mapping[str, ArrayLike], cases: int, padded: int
 ) -> tuple[NDArray[np.intp], Floats, dict[str, Floats]]:
-    """The kernel's taps, the memory that they write to, and each output's part of it."""
+    """The kernel's copies, the memory that they write to, and each output's part of it."""
     sources = {name: np.asarray(source) for name, source in wanted.items()}
-    found = np.empty(sum(padded * source.size + TAP_ROWS for source in sources.values()))
-    taps, arrays, offset = [], {}, 0
+    found = np.empty(sum(padded * source.size + COPY_ROWS for source in sources.values()))
+    copies, arrays, offset = [], {}, 0
     for name, source in sources.items():
-        size, filled = source.size, source.ravel().tolist() + [0] * TAP_ROWS
-        # The last tap goes first, since its excess lands on the next case's first values.
-        starts = reversed(range(0, size, TAP_ROWS))
-        taps += [(offset + start, size, *filled[start : start + TAP_ROWS]) for start in starts]
+        size, filled = source.size, source.ravel().tolist() + [0] * COPY_ROWS
+        # The last copy goes first, since its excess lands on the next case's first values.
+        starts = reversed(range(0, size, COPY_ROWS))
+        copies += [(offset + start, size, *filled[start : start + COPY_ROWS]) for start in starts]
         arrays[name] = found[offset : offset + size * cases].reshape(cases, *source.shape)
-        offset += size * padded + TAP_ROWS
-    return np.array(taps, np.intp), found, arrays
+        offset += size * padded + COPY_ROWS
+    return np.array(copies, np.intp), found, arrays
 
 
 def vector_rows(first: int, vector: Floats) -> dict[int, Floats]:

@@ -19,9 +19,9 @@ from polhode.shape.exposure import (
     log,
     no_sums,
 )
-from polhode.shape.facets import pieces, rectangle
+from polhode.shape.facets import rectangle, surface_parts
 from polhode.shape.patches import patches
-from polhode.shape.repair import Sound, area_vectors, repaired
+from polhode.shape.repair import Mesh, area_vectors, repaired
 from polhode.spacecraft.surface import Surface
 
 _NOTABLY_BURIED = 0.01
@@ -36,14 +36,14 @@ _REPAIRS = {
 def build(surface: Surface, with_damping: bool) -> dict[str, Any]:
     """The fields of a `Shape`, for one case."""
     log.info("tabulating the surface (first use only)")
-    materials, parts = len(surface.all_materials()), list(pieces(surface))
+    materials, parts = len(surface.all_materials()), list(surface_parts(surface))
     sums = no_sums(materials, with_damping)
     notes = []
     picture = [np.empty((0, 3, 3)), np.empty(0, bool), unit([1.0, 1.0, 1.0])]
     if parts:
-        sound = repaired(parts)
-        sums, sides = exposed(sound, patches(sound), surface.shadowing, materials, with_damping)
-        picture, notes = [*drawn(sound, sides)], [*_notes(surface, sound, sides)]
+        mesh = repaired(parts)
+        sums, sides = exposed(mesh, patches(mesh), surface.shadowing, materials, with_damping)
+        picture, notes = [*drawn(mesh, sides)], [*_notes(surface, mesh, sides)]
     if surface.panels:
         flat = _panels(surface)
         add_sums(sums, flat, cosines(flat.normal))
@@ -72,11 +72,11 @@ def _square(area: float, normal: Floats, centre: Floats) -> Floats:
     return rectangle(centre, np.sqrt(area) * np.array([first, np.cross(normal, first)]))
 
 
-def _notes(surface: Surface, sound: Sound, sides: Sides) -> Iterator[str]:
+def _notes(surface: Surface, mesh: Mesh, sides: Sides) -> Iterator[str]:
     if surface.mesh is not None:
-        repairs = sound.repairs | {"open": sound.repairs["open"] - 4 * len(surface.plates)}
+        repairs = mesh.repairs | {"open": mesh.repairs["open"] - 4 * len(surface.plates)}
         done = [_REPAIRS[kind].format(count) for kind, count in repairs.items() if count > 0]
-        buried = 1 - sides.area_m2.sum() / norm(area_vectors(sound.corners)).sum()
+        buried = 1 - sides.area_m2.sum() / norm(area_vectors(mesh.corners)).sum()
         if buried > _NOTABLY_BURIED:
             done.append(f"{100 * buried:.0f} % of the area is inside other parts and was left out")
         if done:

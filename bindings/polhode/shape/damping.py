@@ -12,8 +12,8 @@ import numpy as np
 
 from polhode.core.quantity import Floats
 from polhode.shape.directions import nodes
-from polhode.shape.thermal import blurred
-from polhode_engine.shape.visibility import Sky
+from polhode.shape.thermal import convolved
+from polhode_engine.shape.visibility import AtNodes
 
 # J is the sum of these, times (1, x, y, z).
 _JACOBIAN = np.zeros((4, 3, 6), np.float32)
@@ -29,7 +29,9 @@ _WITH_STEP = sum(_COUNTS[:2])
 SUMS = sum(_COUNTS)
 
 
-def add_sums(total: Sky, area: Floats, place: Floats, line: Floats, reached: Sky, sky: Sky) -> None:
+def add_sums(
+    total: AtNodes, area: Floats, place: Floats, line: Floats, reached: AtNodes, visible: AtNodes
+) -> None:
     """For sides with these p and m, given H and c as `[side, node]`."""
     products = [
         (place[:, :, None] * line[:, None]).reshape(len(area), -1),
@@ -38,10 +40,10 @@ def add_sums(total: Sky, area: Floats, place: Floats, line: Floats, reached: Sky
     ]
     factors = (area * np.hstack(products)).astype(np.float32).T
     total[:_WITH_STEP] += factors[:_WITH_STEP] @ reached
-    total[_WITH_STEP:] += factors @ sky
+    total[_WITH_STEP:] += factors @ visible
 
 
-def as_parts(sums: Sky, speed_ratio: float | None) -> Sky:
+def as_parts(sums: AtNodes, speed_ratio: float | None) -> AtNodes:
     """Those sums as `[material, part, force and moment, velocity and rate, node]`."""
     step_pm, step_mm, cosine_pm, cosine_mm, cosine_pp = np.split(sums, np.cumsum(_COUNTS[:-1]), 1)
     along = np.einsum("kia,ni->kan", _JACOBIAN, nodes()[0].astype(np.float32))
@@ -49,8 +51,8 @@ def as_parts(sums: Sky, speed_ratio: float | None) -> Sky:
     shear = np.einsum("kan,mkbn->mabn", along, step_pm.reshape(len(sums), 4, 6, -1))
     shear = shear.reshape(len(sums), 36, -1) + squared @ cosine_pp
     if speed_ratio is not None:
-        # Molecules leave at a share of the airspeed, so the d of that part stays out of the blur.
-        shear, step_mm, cosine_pm, cosine_mm = blurred(
+        # Molecules leave at a share of the airspeed, so that part's d is not convolved.
+        shear, step_mm, cosine_pm, cosine_mm = convolved(
             [shear, step_mm, cosine_pm, cosine_mm], (1, 0, 1, 1), speed_ratio
         )
     faster = np.einsum("mkan,kbn->mabn", cosine_pm.reshape(len(sums), 4, 6, -1), along)

@@ -29,7 +29,7 @@ def _through_nodes() -> Floats:
     system = np.zeros((SIDE, SIDE))
     for node in range(NODES):
         system[node, node : node + 3] = 1 / 8, 3 / 4, 1 / 8
-    system[-2, :4] = system[-1, -4:] = 1, -3, 3, -1  # the end pieces are one parabola
+    system[-2, :4] = system[-1, -4:] = 1, -3, 3, -1  # the end cells are one parabola
     return np.asarray(np.linalg.inv(system)[:, :NODES], np.float64)
 
 

@@ -17,10 +17,10 @@ from polhode_engine.algebra.block import Integers
 
 _AROUND, _RINGS = 96, 48
 # So that a polygon has the perimeter, and so the mean width, of its circle.
-_ROUNDER = np.pi / _AROUND / np.sin(np.pi / _AROUND)
+_RADIUS_FACTOR = np.pi / _AROUND / np.sin(np.pi / _AROUND)
 
 
-class Piece(NamedTuple):
+class SurfacePart(NamedTuple):
     """Triangles that are one part, and the materials of their fronts and backs."""
 
     corners: Floats
@@ -30,7 +30,7 @@ class Piece(NamedTuple):
 
 def _revolved(start: Floats, axis: Floats, heights: Floats, radii: Floats) -> Floats:
     turn, (x, y) = np.arange(_AROUND) * (2 * np.pi / _AROUND), transverse_axes(unit(axis))
-    circle = _ROUNDER * (np.outer(np.cos(turn), x) + np.outer(np.sin(turn), y))
+    circle = _RADIUS_FACTOR * (np.outer(np.cos(turn), x) + np.outer(np.sin(turn), y))
     rings = start + heights[:, None, None] * axis + radii[:, None, None] * circle
     onward = np.roll(rings, -1, axis=1)
     lower = np.stack([rings[:-1], onward[:-1], onward[1:]], axis=2)[radii[:-1] > 0]
@@ -75,26 +75,25 @@ def _materials_of(parts: list[Part], surface: Surface) -> Integers:
     return found
 
 
-def pieces(surface: Surface) -> Iterator[Piece]:
+def surface_parts(surface: Surface) -> Iterator[SurfacePart]:
     """Where two lie in one plane, the later is on top."""
     if surface.box_m is not None:
-        yield Piece(_box(floats(surface.box_m)), 0, 0)
+        yield SurfacePart(_box(floats(surface.box_m)), 0, 0)
     if surface.mesh is not None and surface.mesh_unit is not None:
         parts = read_mesh(surface.mesh)
         numbers = _materials_of(parts, surface)
         for index in np.argsort(numbers, kind="stable"):
-            yield Piece(
-                parts[index].corners * METRES[surface.mesh_unit], *[int(numbers[index])] * 2
-            )
+            material = int(numbers[index])
+            yield SurfacePart(parts[index].corners * METRES[surface.mesh_unit], material, material)
     for kind in "cylinders", "cones":
         for number, tube in enumerate(getattr(surface, kind)):
-            yield Piece(_tube(tube), *[surface.material_number(f"{kind}[{number}]")] * 2)
+            yield SurfacePart(_tube(tube), *[surface.material_number(f"{kind}[{number}]")] * 2)
     for number, sphere in enumerate(surface.spheres):
         angles, radius = np.linspace(0.0, np.pi, _RINGS + 1), floats(sphere.radius_m)
         profile = -np.cos(angles), radius * np.append(np.sin(angles[:-1]), 0.0)
         corners = _revolved(floats(sphere.position_m), np.array([0.0, 0.0, radius]), *profile)
-        yield Piece(corners, *[surface.material_number(f"spheres[{number}]")] * 2)
+        yield SurfacePart(corners, *[surface.material_number(f"spheres[{number}]")] * 2)
     for number, plate in enumerate(surface.plates):
         key = f"plates[{number}]"
         sides = surface.material_number(key), surface.material_number(f"{key}.back", key)
-        yield Piece(rectangle(floats(plate.position_m), floats(plate.edges_m)), *sides)
+        yield SurfacePart(rectangle(floats(plate.position_m), floats(plate.edges_m)), *sides)

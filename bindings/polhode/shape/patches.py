@@ -10,27 +10,27 @@ import numpy as np
 
 from polhode.core.geometry import dot, norm, rotated, unit
 from polhode.core.quantity import Floats
-from polhode.shape.repair import Sound, area_vectors, labels_of
+from polhode.shape.repair import Mesh, area_vectors, labels_of
 from polhode_engine.algebra.block import Integers
 
 _CELLS = 10_000  # that the area would fill; their edges cut it into about twice as many patches
 _SAMPLES = 600_000
 _MOST_PATCHES = 60_000
 _NORMAL_BINS = 5.0  # in a radian
-# The cells are askew, or all the patches along an edge would enter a shadow together.
-_ASKEW = np.array([0.31, 0.47, 0.17, 0.81]) / np.linalg.norm([0.31, 0.47, 0.17, 0.81])
+# The grid is rotated, or all the patches along an edge would enter a shadow together.
+_GRID_ROTATION = np.array([0.31, 0.47, 0.17, 0.81]) / np.linalg.norm([0.31, 0.47, 0.17, 0.81])
 _LATTICE = np.array([0.7548776662466927, 0.5698402909980532])  # fills a square evenly at any count
 
 
 class Patches(NamedTuple):
-    """The fronts. `point`, on the facet `facet` with the normal `upright`, looks for each."""
+    """The fronts. `point`, on the facet `facet` with `facet_normal`, gives each one's view."""
 
     area_m2: Floats
     normal: Floats
     centre_m: Floats
     sides: Integers
     point: Floats
-    upright: Floats
+    facet_normal: Floats
     facet: Integers
 
 
@@ -51,22 +51,22 @@ def _sums(labels: Integers, values: Floats) -> Floats:
     return np.column_stack([np.bincount(labels, column) for column in values.T])
 
 
-def patches(sound: Sound) -> Patches:
+def patches(mesh: Mesh) -> Patches:
     """Facets share a patch if they are near, nearly parallel, alike, and of one shell."""
-    vectors, sides = area_vectors(sound.corners), sound.sides
+    vectors, sides = area_vectors(mesh.corners), mesh.sides
     areas = norm(vectors)
     normals, cell = vectors / areas[:, None], float(np.sqrt(areas.sum() / _CELLS))
-    points, facet, counts = _samples(sound.corners, areas, cell)
-    bins = np.rint(_NORMAL_BINS * rotated(_ASKEW, normals)).astype(np.int64)
-    askew = rotated(_ASKEW, points)
-    for by_shell, growth in (1, 1.0), (0, 1.0), (0, 2.0), (0, 4.0):  # for a soup, or a thicket
-        kind = labels_of(np.column_stack([bins, sides, by_shell * sound.shell]))
-        cells = np.floor(askew / (growth * cell)).astype(np.int64)
+    points, facet, counts = _samples(mesh.corners, areas, cell)
+    bins = np.rint(_NORMAL_BINS * rotated(_GRID_ROTATION, normals)).astype(np.int64)
+    in_grid = rotated(_GRID_ROTATION, points)
+    for by_shell, growth in (1, 1.0), (0, 1.0), (0, 2.0), (0, 4.0):  # coarser until few enough
+        kind = labels_of(np.column_stack([bins, sides, by_shell * mesh.shell]))
+        cells = np.floor(in_grid / (growth * cell)).astype(np.int64)
         patch = labels_of(np.column_stack([cells, kind[facet]]))
         if patch.max() < _MOST_PATCHES:
             break
     weight = (areas / counts)[facet, None]
-    off_centre = _sums(facet, points) / counts[:, None] - sound.corners.mean(axis=1)
+    off_centre = _sums(facet, points) / counts[:, None] - mesh.corners.mean(axis=1)
     vector = _sums(patch, weight * normals[facet])
     centre = _sums(patch, weight * (points - off_centre[facet])) / _sums(patch, weight)
     away = points - centre[patch]

@@ -1,4 +1,4 @@
-"""Triangles as they came, made into facets that are sound, and outward wherever they enclose."""
+"""Repairs a mesh: drops degenerate and repeated facets, and orients closed shells outward."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -11,14 +11,14 @@ from scipy.sparse.csgraph import connected_components
 from polhode.core.errors import InputError
 from polhode.core.geometry import dot, norm
 from polhode.core.quantity import Floats
-from polhode.shape.facets import Piece
+from polhode.shape.facets import SurfacePart
 from polhode_engine.algebra.block import Integers
 
 _WELD = 1e-6  # of the size: corners this close are one
 NO_SIDE = -1
 
 
-class Sound(NamedTuple):
+class Mesh(NamedTuple):
     """Facets, with the material of each side. The back of a closed shell's is NO_SIDE."""
 
     corners: Floats
@@ -41,9 +41,9 @@ def labels_of(columns: NDArray[np.integer]) -> Integers:
     return labels
 
 
-def repaired(pieces: Iterable[Piece]) -> Sound:
+def repaired(surface_parts: Iterable[SurfacePart]) -> Mesh:
     """The normals that a file states are never used."""
-    parts = list(pieces)
+    parts = list(surface_parts)
     corners = np.concatenate([part.corners for part in parts])
     sides = np.repeat([part[1:] for part in parts], [len(part.corners) for part in parts], axis=0)
     finite = np.isfinite(corners).all(axis=(1, 2))
@@ -56,9 +56,9 @@ def repaired(pieces: Iterable[Piece]) -> Sound:
     ordered = np.sort(vertex, axis=1)
     solid = np.diff(ordered, axis=1).all(axis=1)
     last = np.zeros(len(corners), np.int64)
-    twin = labels_of(ordered)
-    last[twin] = np.arange(len(corners))
-    single = last[twin] == np.arange(len(corners))
+    duplicate = labels_of(ordered)
+    last[duplicate] = np.arange(len(corners))
+    single = last[duplicate] == np.arange(len(corners))
     kept = solid & single
     corners, sides, vertex = corners[kept], sides[kept], vertex[kept]
     # A sliver has no area, but closes its shell, so it goes only now.
@@ -74,7 +74,7 @@ def repaired(pieces: Iterable[Piece]) -> Sound:
         "flipped": int((flip & closed & ~flat).sum()),
         "open": open_edges,
     }
-    return Sound(corners[~flat], sides[~flat], shell[~flat], size, repairs)
+    return Mesh(corners[~flat], sides[~flat], shell[~flat], size, repairs)
 
 
 def _shells(
@@ -97,9 +97,4 @@ def _shells(
     volumes = dot(corners[:, 0] - corners.mean(axis=(0, 1)), area_vectors(corners)) * (1 - 2 * flip)
     volume = np.bincount(shell, volumes)
     closed = (np.bincount(shell, loose) == 0) & (np.abs(volume) > 1e-9 * np.abs(volumes).sum())
-    return (
-        shell,
-        flip ^ (volume < 0)[shell],
-        closed[shell],
-        int((uses == 1).sum()),
-    )
+    return shell, flip ^ (volume < 0)[shell], closed[shell], int((uses == 1).sum())

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import hashlib
+import inspect
 import threading
 import zipfile
 from collections import OrderedDict
@@ -24,7 +25,7 @@ from polhode.formats.mesh import MAX_MESH_BYTES, self_contained
 from polhode.formats.text import file_error, read_bytes
 from polhode.shape import damping
 from polhode.shape.directions import coefficients
-from polhode.shape.thermal import blurred
+from polhode.shape.thermal import convolved
 from polhode.spacecraft.surface import Surface, shapes_it
 from polhode_engine.compiler.cache import cache_folder
 from polhode_engine.shape.cube import TERMS, Splines
@@ -55,7 +56,7 @@ class Shape:
         def parts() -> Splines:
             if speed_ratio is None:
                 return self.parts
-            return np.stack(blurred([*self.parts.swapaxes(0, 1)], _POWERS, speed_ratio), axis=1)
+            return np.stack(convolved([*self.parts.swapaxes(0, 1)], _POWERS, speed_ratio), axis=1)
 
         return self._kept(("static", speed_ratio), parts)
 
@@ -81,11 +82,8 @@ _shapes: OrderedDict[str, Shape] = OrderedDict()
 
 @functools.cache
 def _sources_digest() -> bytes:
-    sources = [
-        *sorted(Path(__file__).parent.glob("*.py")),
-        Path(__file__).parents[1] / "formats/mesh.py",
-    ]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources if path.exists())).digest()
+    sources = [*sorted(Path(__file__).parent.glob("*.py")), Path(inspect.getfile(self_contained))]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).digest()
 
 
 def _mesh_digest(path: Path) -> bytes:
@@ -93,20 +91,18 @@ def _mesh_digest(path: Path) -> bytes:
         cause = f"is over the limit of {MAX_MESH_BYTES:,} bytes for a mesh; export it more coarsely"
         raise file_error(path, None, cause)
     whole = path.suffix.lower() == ".gltf"
-    return hashlib.sha256(
-        self_contained(path) if whole else read_bytes(path, MAX_MESH_BYTES)
-    ).digest()
+    content = self_contained(path) if whole else read_bytes(path, MAX_MESH_BYTES)
+    return hashlib.sha256(content).digest()
 
 
 def _name(surface: Surface) -> str:
     """A digest of the geometry, and of which parts have a material of their own."""
     geometry = [(s, np.asarray(v).tolist()) for s, v in leaves(surface) if shapes_it(s)]
     owners = [key for key, _ in surface.all_materials()]
-    digest = hashlib.sha256(
-        _sources_digest() + repr((geometry, owners, [*surface.materials])).encode()
-    )
+    described = repr((geometry, owners, [*surface.materials]))
+    digest = hashlib.sha256(_sources_digest() + described.encode())
     if surface.mesh is not None:
-        whole = surface.mesh.suffix.lower() == ".gltf"  # whose buffers may change behind its back
+        whole = surface.mesh.suffix.lower() == ".gltf"  # whose buffer files may change alone
         digest.update(
             _mesh_digest(surface.mesh) if whole else read_cached(_mesh_digest, surface.mesh)
         )

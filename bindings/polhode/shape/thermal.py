@@ -1,4 +1,4 @@
-"""The thermal motion of the air, as a blur over directions.
+"""The thermal motion of the air, as a convolution over directions.
 
 Molecules do not meet, so the force in a warm stream is the sum of those in cold ones, over
 Maxwell's distribution. On a flat panel that is Schaaf and Chambre's law; shadows get soft edges.
@@ -14,7 +14,7 @@ from polhode.shape.directions import nodes
 from polhode_engine.shape.cube import NODES, Splines
 
 _TILE = 9  # nodes each way, which divides NODES
-_FAINTEST = 1e-5  # of the kernel's peak
+_KERNEL_CUTOFF = 1e-5  # of the kernel's peak
 _STEPS = 16384
 
 
@@ -22,16 +22,15 @@ def _kernel(ratio: float, cosines: Floats, power: int) -> Floats:
     """The integral of speed^power over the molecules from each solid angle, at unit airspeed."""
     speed = np.linspace(max(1 - 6 / ratio, 0.0), 1 + 6 / ratio, 200)
     density = np.exp(-(ratio**2) * (speed**2 + 1 - 2 * np.outer(cosines, speed)))
-    return np.asarray(
-        (ratio**2 / np.pi) ** 1.5 * np.trapezoid(density * speed ** (2 + power), speed)
-    )
+    integral = np.trapezoid(density * speed ** (2 + power), speed)
+    return np.asarray((ratio**2 / np.pi) ** 1.5 * integral)
 
 
-def blurred(parts: Sequence[Splines], powers: Sequence[int], ratio: float) -> list[Splines]:
+def convolved(parts: Sequence[Splines], powers: Sequence[int], ratio: float) -> list[Splines]:
     """Each of `parts[..., node]`, which goes as a power of the speed, at this speed ratio."""
     (directions, solid), coarse = nodes(), np.linspace(0.0, np.pi, 721)
     profile = _kernel(ratio, np.cos(coarse), 1)
-    reach = coarse[profile >= _FAINTEST * profile[0]][-1]
+    reach = coarse[profile >= _KERNEL_CUTOFF * profile[0]][-1]
     cosines = np.linspace(np.cos(reach), 1.0, _STEPS)
     kernels = {power: _kernel(ratio, cosines, power) for power in set(powers)}
     count = NODES // _TILE
@@ -47,9 +46,8 @@ def blurred(parts: Sequence[Splines], powers: Sequence[int], ratio: float) -> li
     single, per_step = directions.astype(np.float32), (_STEPS - 1) / (1 - cosines[0])
     for tile, middle, radius in zip(tiles, middles, radii, strict=True):
         near = np.flatnonzero(directions @ middle > np.cos(min(reach + radius, np.pi)))
-        steps = ((single[tile] @ single[near].T - np.float32(cosines[0])) * per_step).astype(
-            np.int32
-        )
+        above = single[tile] @ single[near].T - np.float32(cosines[0])
+        steps = (above * per_step).astype(np.int32)
         for power, kernel in kernels.items():
             weights = kernel.astype(np.float32).take(steps, mode="clip")
             # The nodes' own sum of the kernel is a little off at the cube's edges.

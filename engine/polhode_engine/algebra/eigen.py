@@ -2,7 +2,7 @@
 
 Plane rotations bring each to Hessenberg form, and shifted QR steps to a complex triangle (Golub and
 Van Loan, chapter 7). The shift is explicit, so that a matrix which splits needs no path of its own.
-A lane that has converged turns by exactly nothing while the others go on.
+A lane that has converged rotates by exactly nothing while the others go on.
 """
 
 from typing import Any, TypeAlias
@@ -13,7 +13,7 @@ from polhode_engine.algebra.vectors import Vec3, Vector, dot, norm, vector
 from polhode_engine.compiler.jit import entry, kernel, subroutine
 
 Complex: TypeAlias = Vector
-Turn: TypeAlias = Vec3  # a real cosine and a complex sine
+Givens: TypeAlias = Vec3  # a real cosine and a complex sine
 
 _ROUNDING = 2e-16
 _TINY = 1e-200
@@ -58,18 +58,18 @@ def _over(a: Complex, b: Complex, floor: Real) -> Complex:
 
 
 @kernel
-def _clearing(a: Complex, b: Complex, active: Mask) -> Turn:
-    """The turn that takes (a, b) to (r, 0)."""
+def _givens(a: Complex, b: Complex, active: Mask) -> Givens:
+    """The rotation that takes (a, b) to (r, 0)."""
     aa, bb = dot(a, a), dot(b, b)
     per_length, size = 1.0 / sqrt(aa + bb), sqrt(aa)
     phase = where(aa > _TINY, a * (1.0 / size), vector(1.0, 0.0))
-    turn = vector(size, _times(phase, _conjugate(b))) * per_length
-    return where(active & (bb > _TINY), turn, vector(1.0, 0.0, 0.0))
+    givens = vector(size, _times(phase, _conjugate(b))) * per_length
+    return where(active & (bb > _TINY), givens, vector(1.0, 0.0, 0.0))
 
 
 @kernel
-def _turn_pairs(block: Any, turn: Turn, first: int, apart: int, stride: int, count: int) -> None:
-    cosine, sine, back = turn[0], vector(turn[1], turn[2]), vector(-turn[1], turn[2])
+def _rotate(block: Any, givens: Givens, first: int, apart: int, stride: int, count: int) -> None:
+    cosine, sine, back = givens[0], vector(givens[1], givens[2]), vector(-givens[1], givens[2])
     for pair in range(count):
         row = first + pair * stride
         x, y = get_vector(cosine, block, row, 2), get_vector(cosine, block, row + apart, 2)
@@ -78,17 +78,17 @@ def _turn_pairs(block: Any, turn: Turn, first: int, apart: int, stride: int, cou
 
 
 @kernel
-def _turn_rows(block: Any, size: int, turn: Turn, row: int, column: int) -> None:
-    """Turn `row` and the next, from `column` on."""
-    _turn_pairs(block, turn, place(size, row, column), 2 * size, 2, size - column)
+def _rotate_rows(block: Any, size: int, givens: Givens, row: int, column: int) -> None:
+    """Rotate `row` and the next, from `column` on."""
+    _rotate(block, givens, place(size, row, column), 2 * size, 2, size - column)
 
 
 @kernel
-def _turn_columns(block: Any, size: int, turn: Turn, column: int, rows: int) -> None:
+def _rotate_columns(block: Any, size: int, givens: Givens, column: int, rows: int) -> None:
     """Complete the similarity, on the first `rows` of `column` and the next, and on the basis."""
-    inverse = vector(turn[0], turn[1], -turn[2])
-    _turn_pairs(block, inverse, place(size, 0, column), 2, 2 * size, rows)
-    _turn_pairs(block, inverse, place(size, size + column, 0), 2 * size, 2, size)
+    inverse = vector(givens[0], givens[1], -givens[2])
+    _rotate(block, inverse, place(size, 0, column), 2, 2 * size, rows)
+    _rotate(block, inverse, place(size, size + column, 0), 2 * size, 2, size)
 
 
 @subroutine
@@ -96,9 +96,9 @@ def _to_hessenberg(like: Real, block: Any, size: int) -> None:
     for column in range(size - 2):
         for row in range(size - 2, column, -1):
             a, b = _at(like, block, size, row, column), _at(like, block, size, row + 1, column)
-            turn = _clearing(a, b, like <= like)
-            _turn_rows(block, size, turn, row, column)
-            _turn_columns(block, size, turn, row, size)
+            givens = _givens(a, b, like <= like)
+            _rotate_rows(block, size, givens, row, column)
+            _rotate_columns(block, size, givens, row, size)
 
 
 @kernel
@@ -122,35 +122,35 @@ def _add_to_diagonal(block: Any, size: int, count: int, value: Complex) -> None:
 
 @kernel
 def _qr_step(block: Any, size: int, last: int, shift: Complex, active: Mask) -> None:
-    like, turns = shift[0], place(size, 2 * size, 0)
+    like, rotations = shift[0], place(size, 2 * size, 0)
     _add_to_diagonal(block, size, last + 1, -shift)
     for row in range(last):
         a, b = _at(like, block, size, row, row), _at(like, block, size, row + 1, row)
-        turn = _clearing(a, b, active)
-        _turn_rows(block, size, turn, row, row)
-        put(block, turns + 3 * row, turn)
+        givens = _givens(a, b, active)
+        _rotate_rows(block, size, givens, row, row)
+        put(block, rotations + 3 * row, givens)
     for row in range(last):
-        _turn_columns(block, size, get_vector(like, block, turns + 3 * row, 3), row, row + 2)
+        _rotate_columns(block, size, get_vector(like, block, rotations + 3 * row, 3), row, row + 2)
     _add_to_diagonal(block, size, last + 1, shift)
 
 
 @subroutine
 def _to_triangle(block: Any, size: int, negligible: Real) -> Real:
     """Returns 0, or NaN where the steps did not converge."""
-    flaw = 0.0 * negligible
+    failure = 0.0 * negligible
     for last in range(size - 1, 0, -1):
         for step in range(1, _MOST_STEPS + 1):
-            below = _at(flaw, block, size, last, last - 1)
+            below = _at(failure, block, size, last, last - 1)
             active = dot(below, below) > negligible
             if not any_lane(active):
                 break
             if step == _MOST_STEPS:
-                flaw = where(active, float("nan"), flaw)
-            shift = _wilkinson_shift(flaw, block, size, last)
+                failure = where(active, float("nan"), failure)
+            shift = _wilkinson_shift(failure, block, size, last)
             if step % 10 == 0:  # breaks a cycle
                 shift += norm(below) * vector(0.75, 0.4)
             _qr_step(block, size, last, where(active, shift, 0.0), active)
-    return flaw
+    return failure
 
 
 @subroutine
@@ -205,11 +205,11 @@ def eigensystems(matrices: Any, block: Any, found: Any) -> None:
     for first in range(0, len(matrices), step):
         negligible = _load(like, block, matrices, first)
         _to_hessenberg(like, block, size)
-        flaw = _to_triangle(block, size, negligible)
+        failure = _to_triangle(block, size, negligible)
         for root in range(size):
             _eigenvector(block, size, root, negligible)
-            put(block, result + 2 * size, _at(like, block, size, root, root) + flaw)
+            put(block, result + 2 * size, _at(like, block, size, root, root) + failure)
             for lane in range(min(step, len(matrices) - first)):
                 for part in range(2 * size + 2):
-                    # Adding zero drops the sign of a zero, which an idle turn may have changed.
+                    # Adding zero drops the sign of a zero, which an idle rotation may have changed.
                     found[first + lane, root, part] = block[(result + part) * step + lane] + 0.0

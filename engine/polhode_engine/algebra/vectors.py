@@ -18,6 +18,7 @@ __all__ = [
     "dot",
     "load_vector",
     "norm",
+    "pair_products",
     "section",
     "store_vector",
     "times",
@@ -57,6 +58,12 @@ def norm(v: Vector) -> Real:
 def unit(v: Vector) -> Vector:
     """v scaled to length one."""
     return v * (1.0 / sqrt(dot(v, v)))
+
+
+@kernel
+def pair_products(v: Vec3) -> Vec3:
+    """For each component, the product of the other two."""
+    return vector(v[1] * v[2], v[2] * v[0], v[0] * v[1])
 
 
 @kernel

@@ -1,1 +1,1 @@
-"""Rotation of a rigid body with a slug damper. Body vectors are in principal axes, major first."""
+"""Rotation with a slug damper. A rigid body's vectors are in principal axes, major first."""

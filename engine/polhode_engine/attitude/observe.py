@@ -23,11 +23,24 @@ from polhode_engine.algebra.vectors import (
     unit,
     vector,
 )
-from polhode_engine.attitude.averaging.mean_state import carried_momentum, polhode_of, to_mean
-from polhode_engine.attitude.averaging.polhode import MOST_NODES, Polhode, frame_at, node, trace
-from polhode_engine.attitude.averaging.ring import momentum_frame, torque_at, turned
-from polhode_engine.attitude.craft import AXES, INERTIA, SLUG, Craft
-from polhode_engine.attitude.fleet import Fleet
+from polhode_engine.attitude.batch import Batch
+from polhode_engine.attitude.environment import (
+    Table,
+    environment_at,
+    in_frame,
+    interval_index,
+    load_interval,
+)
+from polhode_engine.attitude.integrators.averaging import mean_state, spin_average
+from polhode_engine.attitude.integrators.averaging.polhode import (
+    MOST_NODES,
+    Polhode,
+    frame_at,
+    node,
+    trace,
+)
+from polhode_engine.attitude.layout import AXES, INERTIA, SLUG
+from polhode_engine.attitude.parameters import Parameters
 from polhode_engine.attitude.progress import (
     ATTITUDE,
     AVERAGED_TIME,
@@ -36,7 +49,6 @@ from polhode_engine.attitude.progress import (
     RECORDED,
     SLUG_RATE,
 )
-from polhode_engine.attitude.sky import Table, interval_at, load_piece, seen_from, sky_at
 from polhode_engine.compiler.jit import entry, kernel, subroutine
 
 # Columns of `observe_motion`: three each for the mean, least and greatest of five quantities
@@ -47,16 +59,16 @@ MOMENTUM, ENERGY, SPIN_AXIS = _motion.add(3), _motion.add(), _motion.add(3)
 QUATERNION, RELATIVE_SLUG_RATE = _motion.add(4), _motion.add(3)
 MOTION_COLUMNS = _motion.size
 
-_RING = 24
+_SPIN_PHASES = 24
 _EQUAL = 1e-13  # moments that differ by less than this, relatively
 
 
 class Scratch(NamedTuple):
-    """A row of `progress`, the polhode's nodes, and a piece of the table."""
+    """A row of `progress`, the polhode's nodes, and an interval of the table."""
 
     progress: Floats
     nodes: Floats
-    piece: Floats
+    interval: Floats
 
 
 @kernel
@@ -72,9 +84,8 @@ def turn_to_principal_axes(constants: Floats, progress: Floats) -> None:
     for case in range(len(progress)):
         axes, row = _axes(constants[case]), progress[case]
         turn = quaternion_of(axes)
-        attitude = compose(
-            unit(get_vector(0.0, row, ATTITUDE, 4)), vector(-section(turn, 0, 3), turn[3])
-        )
+        inverse = vector(-section(turn, 0, 3), turn[3])
+        attitude = compose(unit(get_vector(0.0, row, ATTITUDE, 4)), inverse)
         rate, slug_rate = get_vector(0.0, row, RATE, 3), get_vector(0.0, row, SLUG_RATE, 3)
         put(row, RATE, vector(times(axes, rate), times(axes, slug_rate), attitude))
 
@@ -84,12 +95,12 @@ def _family_of(constants: Floats, state: Floats, scratch: Scratch) -> tuple[Polh
     """The polhode through a state and its inertial momentum, traced if the phase is lost."""
     for column in range(RECORDED):
         scratch.progress[column] = state[column]
-    to_mean(constants, scratch.progress)
+    mean_state.to_mean(constants, scratch.progress)
     mean = get_vector(0.0, scratch.progress, MEAN, 7)
-    polhode = polhode_of(constants, scratch.progress, mean)
+    polhode = mean_state.polhode_of(constants, scratch.progress, mean)
     if state[AVERAGED_TIME] > 0.0:
         trace(polhode, MOST_NODES, 0.0, scratch.nodes)
-    return polhode, carried_momentum(scratch.progress, mean)
+    return polhode, mean_state.polhode_momentum(scratch.progress, mean)
 
 
 @kernel
@@ -104,28 +115,28 @@ def _spin_axis(polhode: Polhode, rate: Vec3) -> Vec3:
 
 @kernel
 def _oscillating(axes: Mat3, polhode: Polhode, rate: Vec3) -> Vector:
-    momentum, axis = rate / polhode.inverse, _spin_axis(polhode, rate)
-    nutation = math.atan2(norm(cross(momentum, axis)), abs(dot(momentum, axis)))
+    body_momentum, axis = rate / polhode.inverse, _spin_axis(polhode, rate)
+    nutation = math.atan2(norm(cross(body_momentum, axis)), abs(dot(body_momentum, axis)))
     return vector(transpose_times(axes, rate), norm(rate), nutation)
 
 
 @entry
-def observe_motion(fleet: Fleet, scratch: Scratch, found: Floats) -> None:
+def observe_motion(batch: Batch, scratch: Scratch, found: Floats) -> None:
     """Fill found[case, output, column] for every output that was reached."""
     for case in range(len(found)):
-        constants = fleet.constants[case]
+        constants = batch.constants[case]
         axes, slug = _axes(constants), constants[SLUG]
-        for output in range(len(fleet.times)):
-            state, row = fleet.history[case, output], found[case, output]
+        for output in range(len(batch.times)):
+            state, row = batch.history[case, output], found[case, output]
             if math.isnan(state[RATE]):
                 break
             rate, slug_rate = get_vector(0.0, state, RATE, 3), get_vector(0.0, state, SLUG_RATE, 3)
-            polhode, carried = _family_of(constants, state, scratch)
+            polhode, momentum = _family_of(constants, state, scratch)
             mean = least = greatest = _oscillating(axes, polhode, rate)
             if state[AVERAGED_TIME] > 0.0:
                 mean = 0.0 * mean
                 for index in range(MOST_NODES):
-                    sampled = norm(carried) * polhode.inverse * node(scratch.nodes, index)
+                    sampled = norm(momentum) * polhode.inverse * node(scratch.nodes, index)
                     value = _oscillating(axes, polhode, sampled)
                     mean += value / MOST_NODES
                     least, greatest = minimum(least, value), maximum(greatest, value)
@@ -134,17 +145,15 @@ def observe_motion(fleet: Fleet, scratch: Scratch, found: Floats) -> None:
                 put(row, QUATERNION, vector(attitude, transpose_times(axes, slug_rate)))
             body = dot(rate, get_vector(0.0, constants, INERTIA, 3) * rate)
             energy = 0.5 * body + slug * dot(slug_rate, rate + 0.5 * slug_rate)
-            momentum, axis = (
-                get_vector(0.0, scratch.progress, MEAN, 3),
-                transpose_times(axes, _spin_axis(polhode, rate)),
-            )
-            put(row, 0, vector(mean, least, greatest, momentum, energy, axis))
+            body_momentum = get_vector(0.0, scratch.progress, MEAN, 3)
+            axis = transpose_times(axes, _spin_axis(polhode, rate))
+            put(row, 0, vector(mean, least, greatest, body_momentum, energy, axis))
 
 
 @entry
-def observe_surroundings(
+def observe_environment(
     torques: Any,
-    fleet: Fleet,
+    batch: Batch,
     queue: Integers,
     table: Table,
     outputs: Integers,
@@ -153,38 +162,31 @@ def observe_surroundings(
 ) -> None:
     """Fill found[case, output] with the mean, least and greatest of the torque and the field."""
     for case in queue:
-        constants = fleet.constants[case]
-        craft, axes = Craft(0.0, constants, len(constants), torques), _axes(constants)
+        constants = batch.constants[case]
+        params, axes = Parameters(0.0, constants, len(constants), torques), _axes(constants)
         for output in outputs:
-            state, time = fleet.history[case, output], fleet.times[output]
+            state, time = batch.history[case, output], batch.times[output]
             if math.isnan(state[RATE]):
                 break
-            load_piece(table, interval_at(table, time), scratch.piece, 1, 0)
-            sky, rate = sky_at(scratch.piece, time), get_vector(0.0, state, RATE, 3)
+            load_interval(table, interval_index(table, time), scratch.interval, 1, 0)
+            env, rate = environment_at(scratch.interval, time), get_vector(0.0, state, RATE, 3)
             attitude = rotation_matrix(get_vector(0.0, state, ATTITUDE, 4))
-            polhode, carried = _family_of(constants, state, scratch)
+            polhode, momentum = _family_of(constants, state, scratch)
             samples = 1
             if state[AVERAGED_TIME] > 0.0:
-                sky, samples = (
-                    seen_from(momentum_frame(unit(carried), carried), sky),
-                    MOST_NODES * _RING,
-                )
+                env = in_frame(spin_average.momentum_frame(unit(momentum), momentum), env)
+                samples = MOST_NODES * _SPIN_PHASES
             mean = vector(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
             least, greatest = mean + math.inf, mean - math.inf
             for sample in range(samples):
-                if samples > 1:  # each node's ring starts a little further on
-                    direction, angle = (
-                        node(scratch.nodes, sample % MOST_NODES),
-                        2.0 * math.pi * sample / samples,
-                    )
-                    attitude = turned(
-                        frame_at(polhode, direction), math.cos(angle), math.sin(angle)
-                    )
-                    rate = norm(carried) * polhode.inverse * direction
-                torque, field = (
-                    torque_at(craft, sky, attitude, rate),
-                    transpose_times(attitude, sky.field),
-                )
+                if samples > 1:  # each node's spin phases are offset a little
+                    direction = node(scratch.nodes, sample % MOST_NODES)
+                    angle = 2.0 * math.pi * sample / samples
+                    frame = frame_at(polhode, direction)
+                    attitude = spin_average.turned(frame, math.cos(angle), math.sin(angle))
+                    rate = norm(momentum) * polhode.inverse * direction
+                torque = spin_average.torque_at(params, env, attitude, rate)
+                field = transpose_times(attitude, env.field)
                 value = vector(transpose_times(axes, torque), transpose_times(axes, field))
                 mean += value / samples
                 least, greatest = minimum(least, value), maximum(greatest, value)

@@ -19,7 +19,7 @@ RECORDED = _fields.size  # the columns up to here are copied out at each output 
 
 TIME = _fields.add()
 STEP = _fields.add()  # the direct integrator's next step
-FOLLOW_UNTIL = _fields.add()  # every turn is followed until then, and averaging tried after
+RESOLVE_UNTIL = _fields.add()  # the spin is resolved until then, and averaging tried after
 NEXT_OUTPUT = _fields.add()
 STATUS = _fields.add()
 DIRECT_STEPS = _fields.add()
@@ -28,10 +28,10 @@ AVERAGED_STEPS = _fields.add()
 # Splitting.
 SPLIT_STEP = _fields.add()  # the next step; 0 at the start of a stretch
 SPLIT_STEPS = _fields.add()
-PEAK_PUSH = _fields.add()  # the greatest square of the angular acceleration that torques gave
+PEAK_ACCELERATION = _fields.add()  # the greatest squared angular acceleration from torques
 REACHED = _fields.add()  # all before this time is done, though the last step ended at TIME
-CARRIED_SIZE = 19
-CARRIED = _fields.add(CARRIED_SIZE)  # a `splitting.kick.Carried`
+SPLIT_STATE_SIZE = 19
+SPLIT_STATE = _fields.add(SPLIT_STATE_SIZE)  # a `splitting.kick.SplitState`
 
 # Averaging.
 AVERAGING = _fields.add()  # 1 while the mean state below, rather than the state, is current
@@ -46,7 +46,7 @@ HANDOVERS = _fields.add()  # how often averaging has handed the case over
 HANDED_OVER = _fields.add()  # when it last did
 COLUMNS = _fields.size
 
-ASLEEP = -1  # the STATUS of a twin that is not needed until its leader is handed over
+DEFERRED = -1  # the STATUS of a perturbed copy that starts at its leader's hand-over
 
 
 @kernel

@@ -26,7 +26,7 @@ from polhode_engine.doppler.layout import (
     Array,
     Indices,
 )
-from polhode_engine.doppler.screening import weigh_robustly
+from polhode_engine.doppler.screening import reweight_robustly
 from polhode_engine.doppler.sigma_edit import edit_by_sigma
 
 
@@ -151,7 +151,7 @@ def filter_doppler(
         if sigma_limit is not None:
             edit_by_sigma(work, times, before, (prior, time_prior), sigma_limit, clock is not None)
         if robust is not None:
-            weigh_robustly(work, times, before, (prior, time_prior), clock is not None, tallies)
+            reweight_robustly(work, times, before, (prior, time_prior), clock is not None, tallies)
         if sigma_limit is not None or robust is not None:
             tallies[SCREENED] += unweighted(work, count)
         if clock is not None:

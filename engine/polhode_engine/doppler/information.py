@@ -45,10 +45,8 @@ def _add_plain(sums: Vector, like: Real, work: Array, column: int, w: Real) -> V
 
 @kernel
 def _add_timed(sums: Vector, like: Real, work: Array, column: int, w: Real) -> Vector:
-    y, gradient = (
-        load(like, work, (RESIDUAL, column)),
-        load_vector(like, work, (GRADIENT, column), 4),
-    )
+    y = load(like, work, (RESIDUAL, column))
+    gradient = load_vector(like, work, (GRADIENT, column), 4)
     return fma(vector(gradient, y), w * gradient[3], sums)
 
 
@@ -141,20 +139,20 @@ def misfit(sums: Vector, x: Vec3) -> float:
 def estimate(sums: Vector, priors: tuple[float, float]) -> Estimate:
     """`priors` are inverse variances, of the CM and of the time offset: infinite to hold that."""
     variance, c = 1.0 / (sums[TIME_INFORMATION] + priors[1]), section(sums, TIME_COUPLING, 3)
-    lean, late = c * variance, sums[TIME_PROJECTION]
-    shared = vector(lean[0] * c, lean[1] * c[1], lean[1] * c[2], lean[2] * c[2], lean * late)
+    gain, by_time = c * variance, sums[TIME_PROJECTION]
+    shared = vector(gain[0] * c, gain[1] * c[1], gain[1] * c[2], gain[2] * c[2], gain * by_time)
     reduced = section(sums, INFORMATION, 9) - shared
     factors = factorise(reduced, priors[0])
     x = offset(reduced, factors)
-    return vector(x, variance * late - dot(lean, x)), factors, lean, variance
+    return vector(x, variance * by_time - dot(gain, x)), factors, gain, variance
 
 
 @kernel
 def predicted_variance(found: Estimate, gradient: Vector) -> Real:
     """H P H' for a gradient of four."""
-    _, (lower, scale), lean, variance = found
+    _, (lower, scale), gain, variance = found
     t = gradient[3]
-    h = section(gradient, 0, 3) - lean * t
+    h = section(gradient, 0, 3) - gain * t
     second = h[1] - lower[0] * h[0]
     rotated = vector(h[0], second, h[2] - lower[1] * h[0] - lower[2] * second)
     return dot(rotated, rotated * scale) + variance * t * t

@@ -18,12 +18,7 @@ from polhode_engine.algebra.vectors import Vector
 from polhode_engine.compiler.cpu import WIDTH
 from polhode_engine.compiler.jit import kernel, subroutine
 from polhode_engine.doppler.epochs import about_medians, centre_epochs, find_errors
-from polhode_engine.doppler.information import (
-    estimate,
-    group_sums,
-    squares_explained,
-    squares_left,
-)
+from polhode_engine.doppler.information import estimate, group_sums, squares_explained, squares_left
 from polhode_engine.doppler.layout import COLUMN, ERROR, NOISE, SPARE, WEIGHT, WEIGHTS, Array
 from polhode_engine.doppler.medians import spare_median
 
@@ -32,12 +27,12 @@ SIGMA_PER_MEDIAN = 1.482602218505602  # for the absolute value of a Gaussian
 LEAST_NOISE = 1e-6  # m/s; keeps the weights of noiseless data finite
 MEMORY = 32.0  # a group with fewer residuals makes them up with the noise of the group before
 ROUNDS = 20
-_STILL = 0.01  # of the spread: residuals that move less, rms, need no further round
+_RMS_CHANGE = 0.01  # of the spread: residuals that move less, rms, need no further round
 
 
 @kernel
 def hampel_weight(sigmas: Real) -> Real:
-    """A measurement's pull grows with its residual, then falls linearly to nothing."""
+    """A measurement's influence grows with its residual, then falls linearly to nothing."""
     falling = (NO_WEIGHT_SIGMAS - sigmas) / (NO_WEIGHT_SIGMAS - FULL_WEIGHT_SIGMAS)
     return minimum(maximum(falling * FULL_WEIGHT_SIGMAS / sigmas, 0.0), 1.0)
 
@@ -59,7 +54,7 @@ def median_spread(work: Array, count: int, noise_before: float) -> float:
 
 
 @subroutine
-def weigh_robustly(
+def reweight_robustly(
     work: Array,
     times: Array,
     before: Vector,
@@ -83,8 +78,10 @@ def weigh_robustly(
         clocks = centre_epochs(work, times, 0, count) if clock else 0
         sums = group_sums(work, count)
         x, x_before = estimate(before + sums / (spread * spread), priors)[0], x
-        still = squares_explained(sums, x - x_before) < sums[WEIGHTS] * (_STILL * spread) ** 2
-        if still or abs(spread - spread_before) < 0.02 * spread:
+        converged = (
+            squares_explained(sums, x - x_before) < sums[WEIGHTS] * (_RMS_CHANGE * spread) ** 2
+        )
+        if converged or abs(spread - spread_before) < 0.02 * spread:
             break
 
     freedom = sums[WEIGHTS] - clocks

@@ -13,9 +13,8 @@ from polhode_engine.doppler.layout import QUATERNION, SIGHT, Array, Indices
 def in_view(position: Vec3, satellite: Vec3, blocking_radius: float, beam_cosine: float) -> bool:
     """Whether the line between them clears the Earth and lies in the satellite's downward beam."""
     sight = satellite - position
-    nearest = position + sight * minimum(
-        maximum(-dot(position, sight) / dot(sight, sight), 0.0), 1.0
-    )
+    share = minimum(maximum(-dot(position, sight) / dot(sight, sight), 0.0), 1.0)
+    nearest = position + sight * share
     clear = dot(nearest, nearest) >= minimum(blocking_radius**2, dot(position, position))
     return clear and dot(satellite, sight) >= beam_cosine * norm(satellite) * norm(sight)
 
@@ -47,10 +46,8 @@ def track_satellites(
                 position, satellite, blocking_radius, beam_cosine
             ):
                 while place > 0 and distance < ranges[place - 1]:
-                    tracked[epoch, place], ranges[place] = (
-                        tracked[epoch, place - 1],
-                        ranges[place - 1],
-                    )
+                    tracked[epoch, place] = tracked[epoch, place - 1]
+                    ranges[place] = ranges[place - 1]
                     place -= 1
                 tracked[epoch, place], ranges[place] = number, distance
 

@@ -33,13 +33,13 @@ def assemble_hub(like: Real, block: Any, booms: int) -> None:
         get_vector(like, block, rows.FUEL_MOMENTS, 10),
         get_vector(like, block, rows.FIXED_MOMENTS, 10),
     )
-    girth = 0.0
+    radial = 0.0
     for boom in range(booms):
         row = boom_row(boom)
         root = get_vector(like, block, row + rows.ROOT, 3) - origin
         mass = get(like, block, row + rows.BOOM_MASS)
         moments += vector(mass, mass * root, inertia_product(mass * root, root))
-        girth += 2.0 * get(like, block, row + rows.RADIAL_MOMENT)
+        radial += 2.0 * get(like, block, row + rows.RADIAL_MOMENT)
     first = section(moments, 1, 3)
     offset = first * (1.0 / moments[0])
     cm = origin + offset
@@ -48,7 +48,7 @@ def assemble_hub(like: Real, block: Any, booms: int) -> None:
         arm = get_vector(like, block, row + rows.ROOT, 3) - cm
         put(block, row + rows.ARM, arm)
     inertia = section(moments, 4, 6) - inertia_product(first, offset)
-    inertia += vector(girth, girth, girth, 0.0, 0.0, 0.0)
+    inertia += vector(radial, radial, radial, 0.0, 0.0, 0.0)
     put(block, rows.HUB, vector(moments[0], cm, inertia))
 
 
@@ -62,14 +62,14 @@ def hub_of(like: Real, block: Any) -> Hub:
 @kernel
 def point_booms(block: Any, booms: int, hub: Hub, axis: Vec3, shift: Vec3) -> Vec3:
     """Point each boom away from `axis` through `hub.cm + shift`; return the shift that results."""
-    pull = vector(0.0, 0.0, 0.0)
+    first_moment = vector(0.0, 0.0, 0.0)
     for boom in range(booms):
         row = boom_row(boom)
         arm = get_vector(hub.mass, block, row + rows.ARM, 3) - shift
         direction = unit(fma(-dot(arm, axis), axis, arm))
         put(block, row + rows.DIRECTION, direction)
-        pull = fma(get(hub.mass, block, row + rows.FIRST_MOMENT), direction, pull)
-    return pull * (1.0 / hub.mass)
+        first_moment = fma(get(hub.mass, block, row + rows.FIRST_MOMENT), direction, first_moment)
+    return first_moment * (1.0 / hub.mass)
 
 
 @kernel

@@ -10,7 +10,7 @@ from polhode_engine.mass import rows
 
 
 @kernel
-def moved(moments: Vector, distance: Real) -> Vector:
+def translated(moments: Vector, distance: Real) -> Vector:
     """Integrals of (1, x, x^2, y^2) dm, after moving the mass outward by `distance`."""
     first = fma(moments[0], distance, moments[1])
     return vector(moments[0], first, fma(moments[1] + first, distance, moments[2]), moments[3])
@@ -44,19 +44,19 @@ def chain_moments(block: Any, first_row: int, segments: int, reach: Real) -> Vec
             part = cap_moments(density, length, h)
         else:
             part = rod_moments(density, get(reach, block, row + rows.RADIUS), h)
-        total += moved(part, start)
+        total += translated(part, start)
         start += length
     return total
 
 
 @kernel
-def weigh_boom(like: Real, block: Any, row: int, first_row: int, segments: int) -> None:
+def find_boom_moments(like: Real, block: Any, row: int, first_row: int, segments: int) -> None:
     """Fill in a boom's moments about its root, where whatever is stowed lies as a point."""
     extent = get_vector(like, block, row + rows.STOWED, 2)
     stowed, length = extent[0], extent[1]
     moments = chain_moments(block, first_row, segments, stowed + length)
     mass = moments[0]
     if any_lane(stowed > 0.0):
-        moments = moved(moments - chain_moments(block, first_row, segments, stowed), -stowed)
+        moments = translated(moments - chain_moments(block, first_row, segments, stowed), -stowed)
     put(block, row + rows.BOOM_MASS, vector(mass, moments[1], moments[2], moments[3]))
     put(block, row + rows.BOOM_CM, where(mass > 0.0, moments[1] / mass, 0.0))

@@ -1,4 +1,4 @@
-"""Equilibria of many cases: feed the blocks, iterate, and tap the results."""
+"""Equilibria of many cases: load the blocks, iterate, and copy out the results."""
 
 from typing import Any, NamedTuple
 
@@ -8,10 +8,10 @@ from polhode_engine.algebra.vectors import cross, dot, norm, vector
 from polhode_engine.compiler.jit import entry, kernel
 from polhode_engine.mass import rows
 from polhode_engine.mass.assembly import assemble_hub, boom_row, hub_of, point_booms, total_inertia
-from polhode_engine.mass.booms import weigh_boom
+from polhode_engine.mass.booms import find_boom_moments
+from polhode_engine.mass.copy_out import copy_out
 from polhode_engine.mass.newton import Solution, newton_round, newton_solution, start_newton
 from polhode_engine.mass.plain import iterate_plain
-from polhode_engine.mass.taps import copy_out
 
 # A round is one long chain of dependent operations. Blocks take turns, so that the chains overlap.
 BLOCKS = 2
@@ -24,26 +24,26 @@ class Batch(NamedTuple):
     blocks: Any
     """`BLOCKS` blocks, filled alike."""
     booms: Any
-    fed_rows: Any
+    swept_rows: Any
     """The rows of a block that differ from case to case."""
-    feed: Any
-    """Their values, `[fed row, case]`, padded to whole lanes."""
-    taps: Any
-    """The rows that are wanted, as `taps` describes them."""
+    swept_values: Any
+    """Their values, `[swept row, case]`, padded to whole lanes."""
+    copies: Any
+    """The rows that are wanted, as `copy_out` describes them."""
     found: Any
     """It too has room for whole lanes."""
 
 
 @kernel
 def load_cases(like: Real, batch: Batch, block: Any, first: int) -> None:
-    """Bring in the cases from `first` on. Booms that no sweep touches are weighed only once."""
+    """Bring in the cases from `first` on. The moments of unswept booms are found only once."""
     booms = batch.booms
-    for fed in range(len(batch.fed_rows)):
-        put(block, batch.fed_rows[fed], load(like, batch.feed, (fed, first)))
+    for swept in range(len(batch.swept_rows)):
+        put(block, batch.swept_rows[swept], load(like, batch.swept_values, (swept, first)))
     for boom in range(len(booms)):
         if booms[boom, rows.VARIES] or first < BLOCKS * width(like):
             first_row, segments = booms[boom, rows.FIRST_SEGMENT], booms[boom, rows.SEGMENTS]
-            weigh_boom(like, block, boom_row(boom), first_row, segments)
+            find_boom_moments(like, block, boom_row(boom), first_row, segments)
     assemble_hub(like, block, len(booms))
 
 
@@ -57,35 +57,35 @@ def finish_cases(like: Real, block: Any, booms: int, solution: Solution) -> None
     cosine = dot(solution.axis, nominal)
     axis = solution.axis * copysign(1.0, cosine)
     tangent = norm(cross(axis, nominal)) / abs(cosine)
-    course = vector(solution.outer_rounds, solution.inner_rounds, solution.status)
-    put(block, rows.MASS, vector(hub.mass, hub.cm + shift, inertia, axis, tangent, course))
+    outcome = vector(solution.outer_rounds, solution.inner_rounds, solution.status)
+    put(block, rows.MASS, vector(hub.mass, hub.cm + shift, inertia, axis, tangent, outcome))
 
 
 @kernel
-def accelerate(like: Real, batch: Batch, most_rounds: int) -> None:
+def solve_by_newton(like: Real, batch: Batch, most_rounds: int) -> None:
     """Newton's method on every case, on lanes or one by one."""
     blocks, booms, step = batch.blocks, len(batch.booms), width(like)
     for first in range(0, batch.cases, BLOCKS * step):
         used = min(BLOCKS, (batch.cases - first + step - 1) // step)
-        for turn in range(used):
-            load_cases(like, batch, blocks[turn], first + turn * step)
-            start_newton(like, blocks[turn])
+        for index in range(used):
+            load_cases(like, batch, blocks[index], first + index * step)
+            start_newton(like, blocks[index])
         for _ in range(most_rounds):
             busy = False
-            for turn in range(used):
-                busy |= newton_round(like, blocks[turn], booms)
+            for index in range(used):
+                busy |= newton_round(like, blocks[index], booms)
             if not busy:
                 break
-        for turn in range(used):
-            finish_cases(like, blocks[turn], booms, newton_solution(like, blocks[turn]))
-        for turn in range(used):
-            copy_out(like, blocks[turn], batch.taps, batch.found, first + turn * step)
+        for index in range(used):
+            finish_cases(like, blocks[index], booms, newton_solution(like, blocks[index]))
+        for index in range(used):
+            copy_out(like, blocks[index], batch.copies, batch.found, first + index * step)
 
 
 @entry
 def boom_equilibria(batch: Batch, most_rounds: int) -> None:
     """The accelerated iteration, on lanes."""
-    accelerate(lanes(0.0), batch, most_rounds)
+    solve_by_newton(lanes(0.0), batch, most_rounds)
 
 
 @entry
@@ -97,4 +97,4 @@ def plain_boom_equilibria(batch: Batch, most_rounds: int) -> None:
         start = get_vector(0.0, block, rows.START_AXIS, 3)
         solution = iterate_plain(block, booms, hub_of(0.0, block), start, most_rounds)
         finish_cases(0.0, block, booms, solution)
-        copy_out(0.0, block, batch.taps, batch.found, case)
+        copy_out(0.0, block, batch.copies, batch.found, case)

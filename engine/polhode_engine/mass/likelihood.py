@@ -1,8 +1,8 @@
 """How well a break at some place explains an observation.
 
-A piece is one segment of one boom, with places u from -1 to 1. Along it, what would be observed is
-a Chebyshev series, `series[term, observed component, piece, order]`. Term 0 is the prediction, and
-each further term is the change that one standard deviation of one uncertain parameter makes.
+Each segment of each boom has a coordinate u from -1 to 1. Along it, what would be observed is
+a Chebyshev series, `series[term, observed component, segment, order]`. Term 0 is the prediction.
+Each further term is the change that one standard deviation of one uncertain parameter makes.
 """
 
 from typing import Any, NamedTuple
@@ -37,10 +37,10 @@ class Evidence(NamedTuple):
 
 
 @kernel
-def _summed(series: Any, term: int, component: int, piece: int, work: Any) -> Real:
+def _summed(series: Any, term: int, component: int, segment: int, work: Any) -> Real:
     total = lanes(0.0)
     for order in range(series.shape[3]):
-        coefficient = load(0.0, series, (term, component, piece, order))
+        coefficient = load(0.0, series, (term, component, segment, order))
         total = fma(coefficient, load(total, work, (_BASIS + order, 0)), total)
     return total
 
@@ -51,7 +51,9 @@ def _factor(row: int, column: int) -> tuple[int, int]:
 
 
 @subroutine
-def whiten(evidence: Evidence, piece: int, low: float, high: float, points: int, work: Any) -> None:
+def whiten(
+    evidence: Evidence, segment: int, low: float, high: float, points: int, work: Any
+) -> None:
     """Fill `work` at even places from `low` to `high`, the uncertain parameters integrated out."""
     series, size, like = evidence.series, len(evidence.observed), lanes(0.0)
     for point in range(points):
@@ -69,7 +71,7 @@ def whiten(evidence: Evidence, piece: int, low: float, high: float, points: int,
                 store(work, _factor(i, j), lanes(load(0.0, evidence.noise, (i, j))))
         for term in range(1, len(series)):
             for i in range(size):
-                effect = _summed(series, term, i, piece, work)
+                effect = _summed(series, term, i, segment, work)
                 store(work, (_EFFECT + i, 0), effect)
                 for j in range(i + 1):
                     other = load(like, work, (_EFFECT + j, 0))
@@ -78,7 +80,7 @@ def whiten(evidence: Evidence, piece: int, low: float, high: float, points: int,
         # C = L L', with the diagonal of L kept inverted, and L residual = observed - predicted
         chi_squared, scale = lanes(0.0), lanes(1.0)
         for i in range(size):
-            residual = evidence.observed[i] - _summed(series, 0, i, piece, work)
+            residual = evidence.observed[i] - _summed(series, 0, i, segment, work)
             for j in range(i + 1):
                 rest = load(like, work, _factor(i, j))
                 for k in range(j):

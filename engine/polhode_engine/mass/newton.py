@@ -67,27 +67,27 @@ def newton_step(
     spin_moment, xx = dot(momentum, axis), dot(about_x, x)
     yy = hub.inertia[0] + hub.inertia[1] + hub.inertia[2] - spin_moment - xx
 
-    # Derivatives of J / 2: `torque` and -`stiffness` by tilt, `force` and `drag` by shift.
+    # Derivatives of J / 2: `torque` and -`stiffness` by tilt, `force` and its Hessian by shift.
     torque, force = vector(dot(momentum, x), dot(momentum, y)), hub.mass * shift
     stiffness = vector(spin_moment - xx, spin_moment - yy, -dot(about_x, y))
-    drag, coupling = vector(hub.mass, hub.mass, 0.0), vector(0.0, 0.0, 0.0)
+    shift_hessian, coupling = vector(hub.mass, hub.mass, 0.0), vector(0.0, 0.0, 0.0)
     for boom in range(booms):
         row = boom_row(boom)
         arm = times(frame, get_vector(hub.mass, block, row + rows.ARM, 3))
         radial, height = section(arm, 0, 2) - shift, arm[2]
         per_square = 1.0 / dot(radial, radial)
-        pull = get(hub.mass, block, row + rows.FIRST_MOMENT) * sqrt(per_square) * radial
+        load = get(hub.mass, block, row + rows.FIRST_MOMENT) * sqrt(per_square) * radial
         turn = radial * per_square
-        swing = vector(pull[1] * turn[1], pull[0] * turn[0], -pull[0] * turn[1])
-        force -= pull
-        torque = fma(-height, pull, torque)
-        drag += swing
-        coupling = fma(height, swing, coupling)
-        stiffness = fma(vector(pull, pull[0]), vector(arm[0], arm[1], arm[1]), stiffness)
-        stiffness = fma(-height * height, swing, stiffness)
+        curvature = vector(load[1] * turn[1], load[0] * turn[0], -load[0] * turn[1])
+        force -= load
+        torque = fma(-height, load, torque)
+        shift_hessian += curvature
+        coupling = fma(height, curvature, coupling)
+        stiffness = fma(vector(load, load[0]), vector(arm[0], arm[1], arm[1]), stiffness)
+        stiffness = fma(-height * height, curvature, stiffness)
 
     # Eliminating the shift lets the centre of mass follow the tilt, as the inner iteration does.
-    compliance = plane_inverse(drag)
+    compliance = plane_inverse(shift_hessian)
     along_x, along_y = vector(coupling[0], coupling[2]), vector(coupling[2], coupling[1])
     follow_x, follow_y = plane_times(compliance, along_x), plane_times(compliance, along_y)
     stiffness += vector(dot(along_x, follow_x), dot(along_y, follow_y), dot(along_x, follow_y))
@@ -137,5 +137,5 @@ def newton_round(like: Real, block: Any, booms: int) -> bool:
 def newton_solution(like: Real, block: Any) -> Solution:
     """Where the rounds so far have led."""
     (x, y, axis), shift = _state(like, block)
-    course = get_vector(like, block, rows.OUTER_ROUNDS, 3)
-    return Solution(axis, fma(shift[0], x, shift[1] * y), course[0], course[1], course[2])
+    outcome = get_vector(like, block, rows.OUTER_ROUNDS, 3)
+    return Solution(axis, fma(shift[0], x, shift[1] * y), outcome[0], outcome[1], outcome[2])

@@ -1,6 +1,6 @@
 """The block that holds the cases being solved: inputs, working values and results.
 
-The caller fills it once. Only swept rows are fed in for each case, and only wanted rows tapped.
+The caller fills it once. Only swept rows are loaded for each case, and only wanted rows copied out.
 """
 
 from polhode_engine.algebra.block import Fields

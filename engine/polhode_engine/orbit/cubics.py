@@ -1,8 +1,6 @@
 """Piecewise cubics through samples."""
 
-import numpy as np
-from numpy.typing import NDArray
-
+from polhode_engine.algebra.block import Floats, Integers
 from polhode_engine.compiler.jit import entry, subroutine
 
 REACH = 2  # samples needed on each side beyond an interval's own two
@@ -11,9 +9,7 @@ _SHARPENING = 11 / 105  # cancels the bias of sixth order too
 
 
 @entry
-def fit_cubics(
-    samples: NDArray[np.float64], starts: NDArray[np.int64], cubics: NDArray[np.float64]
-) -> None:
+def fit_cubics(samples: Floats, starts: Integers, cubics: Floats) -> None:
     """Fill `cubics[row, power, k]` for the interval from `samples[row, starts[k]]` to the next.
 
     Each is the Hermite cubic whose end slopes are five-point differences, so neighbours join
@@ -41,7 +37,7 @@ def _place(knot: int, count: int) -> float:
 
 
 @subroutine
-def _slope_weights(knot: int, first: int, size: int, count: int, out: NDArray[np.float64]) -> None:
+def _slope_weights(knot: int, first: int, size: int, count: int, out: Floats) -> None:
     """Weights for the slope at `knot` of the polynomial through `size` knots from `first`."""
     here = _place(knot, count)
     for j in range(first, first + size):
@@ -56,10 +52,10 @@ def _slope_weights(knot: int, first: int, size: int, count: int, out: NDArray[np
 
 @subroutine
 def _slopes(
-    times: NDArray[np.float64],
-    y: NDArray[np.float64],
-    weights: NDArray[np.float64],
-    out: NDArray[np.float64],
+    times: Floats,
+    y: Floats,
+    weights: Floats,
+    out: Floats,
 ) -> None:
     """dy/dt at each knot of a run. Both are differenced by step, in which they are smoothest."""
     count = len(times)
@@ -68,23 +64,23 @@ def _slopes(
         first = min(max(knot - size // 2, 0), count - size)
         if not 6 < knot < count - 6:
             _slope_weights(knot, first, size, count, weights)
-        pace = 0.0
+        rate = 0.0
         for j in range(size):
-            pace += weights[j] * (times[first + j] - times[knot])
+            rate += weights[j] * (times[first + j] - times[knot])
         for row in range(len(y)):
             rise = 0.0
             for j in range(size):
                 rise += weights[j] * (y[row, first + j] - y[row, knot])
-            out[row, knot] = rise / pace
+            out[row, knot] = rise / rate
 
 
 @entry
 def fit_unbiased_cubics(
-    times: NDArray[np.float64],
-    samples: NDArray[np.float64],
-    heads: NDArray[np.int64],
-    work: NDArray[np.float64],
-    cubics: NDArray[np.float64],
+    times: Floats,
+    samples: Floats,
+    heads: Integers,
+    work: Floats,
+    cubics: Floats,
 ) -> None:
     """Fill `cubics[row, power, k]` between uneven knots, in runs from `heads[r]` to `heads[r + 1]`.
 
@@ -98,9 +94,9 @@ def fit_unbiased_cubics(
     for run in range(len(heads) - 1):
         head, tail = heads[run], heads[run + 1]
         t, count = times[head:tail], tail - head
-        jerk, lack, raised, slopes = work[0], work[1], work[2], work[3:]
+        jerk, bias, raised, slopes = work[0], work[1], work[2], work[3:]
         _slopes(t, samples[:, head:tail], raised, slopes)
-        lack[0] = lack[count - 1] = 0.0
+        bias[0] = bias[count - 1] = 0.0
         for row in range(len(samples)):
             y, slope = samples[row, head:tail], slopes[row]
             for k in range(count - 1):
@@ -108,10 +104,10 @@ def fit_unbiased_cubics(
                 jerk[k] = 6.0 * (h * (slope[k] + slope[k + 1]) - 2.0 * (y[k + 1] - y[k])) / h**3
             for k in range(1, count - 1):
                 fourth = 2.0 * (jerk[k] - jerk[k - 1]) / (t[k + 1] - t[k - 1])
-                lack[k] = ((t[k] - t[k - 1]) * (t[k + 1] - t[k])) ** 2 * fourth * (1.0 / 720.0)
+                bias[k] = ((t[k] - t[k - 1]) * (t[k + 1] - t[k])) ** 2 * fourth * (1.0 / 720.0)
             raised[0], raised[count - 1] = y[0], y[-1]
             for k in range(1, count - 1):
-                raised[k] = y[k] + lack[k] - _SHARPENING * (lack[k - 1] - 2 * lack[k] + lack[k + 1])
+                raised[k] = y[k] + bias[k] - _SHARPENING * (bias[k - 1] - 2 * bias[k] + bias[k + 1])
             for k in range(count - 1):
                 h = t[k + 1] - t[k]
                 slope_in, slope_out = h * slope[k], h * slope[k + 1]

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from polhode_engine.algebra.block import Floats
 from polhode_engine.compiler.jit import entry, subroutine
 from polhode_engine.orbit.earth import MU
 
@@ -30,17 +30,17 @@ def eccentric_anomaly(mean_anomaly: float, e: float) -> tuple[float, float]:
 def kepler_states(
     a: float,
     e: float,
-    axes: NDArray[np.float64],
-    mean_anomaly: NDArray[np.float64],
-    states: NDArray[np.float64],
+    axes: Floats,
+    mean_anomaly: Floats,
+    states: Floats,
 ) -> None:
     """Fill `states[6, n]`. `axes` holds the unit vectors to perigee and a quarter turn past it."""
     minor = math.sqrt(1.0 - e * e)
     speed = math.sqrt(MU / a)
     for k in range(len(mean_anomaly)):
         sine, cosine = eccentric_anomaly(mean_anomaly[k], e)
-        pace = speed / (1.0 - e * cosine)
+        rate = speed / (1.0 - e * cosine)
         for axis in range(3):
             along, across = axes[0, axis], minor * axes[1, axis]
             states[axis, k] = a * ((cosine - e) * along + sine * across)
-            states[3 + axis, k] = pace * (cosine * across - sine * along)
+            states[3 + axis, k] = rate * (cosine * across - sine * along)

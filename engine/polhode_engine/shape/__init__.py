@@ -1,1 +1,1 @@
-"""Surfaces of any shape: what each patch sees of the sky, and tables over all directions."""
+"""Surfaces of any shape: the visibility of each patch, and tables over all directions."""

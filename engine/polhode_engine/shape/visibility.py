@@ -1,4 +1,4 @@
-"""What a point on the surface sees of the sky: every facet is drawn onto the cube about it.
+"""The directions that a surface point can see: every facet is drawn onto the cube about it.
 
 That takes points times facets, where a picture for each direction would take far more. It
 needs no depths, and keeps the same points for every direction, so the tables come out smooth.
@@ -15,9 +15,9 @@ from polhode_engine.algebra.vectors import Vec3, cross, dot, vector
 from polhode_engine.compiler.jit import entry, kernel, subroutine
 from polhode_engine.shape.cube import CELLS, NODES
 
-Sky = NDArray[np.float32]
+AtNodes = NDArray[np.float32]
 
-BOXED = 32
+FACETS_PER_BOX = 32
 _EDGE = 1e-7  # of a cell: a node on an edge is hidden, so no light comes between two facets
 
 
@@ -30,7 +30,7 @@ class Facets(NamedTuple):
     touching: float
     """The distance within which two planes are one."""
     boxes: Floats
-    """The centre and the half edges of the box round each BOXED facets in turn."""
+    """The centre and the half edges of the box round each FACETS_PER_BOX facets in turn."""
 
 
 @kernel
@@ -39,7 +39,7 @@ def _row(array: Floats, index: int) -> Vec3:
 
 
 @kernel
-def _narrowed(span: tuple[float, float], edge: Vec3, u: float) -> tuple[float, float]:
+def _clipped(span: tuple[float, float], edge: Vec3, u: float) -> tuple[float, float]:
     """The part of a row on the inner side of the plane through the point and an edge."""
     level = edge[0] + edge[1] * u
     if edge[2] > 0.0:
@@ -66,7 +66,7 @@ def _is_outside(a: Vec3, b: Vec3, c: Vec3) -> bool:
 
 
 @kernel
-def _hide(sky: Sky, face: int, a: Vec3, b: Vec3, c: Vec3) -> None:
+def _hide(visible: AtNodes, face: int, a: Vec3, b: Vec3, c: Vec3) -> None:
     """Zero the nodes behind a triangle, given in the face's axes with the outward one first."""
     if _is_outside(a, b, c):
         return
@@ -77,26 +77,26 @@ def _hide(sky: Sky, face: int, a: Vec3, b: Vec3, c: Vec3) -> None:
         left, right = _nodes(min(a[2], b[2], c[2]), max(a[2], b[2], c[2]))
         if first >= stop or left >= right:  # most facets of a fine mesh fall between the nodes
             return
-    _fill(sky, face, first, stop, a, b, c)
+    _fill(visible, face, first, stop, a, b, c)
 
 
 @subroutine
-def _fill(sky: Sky, face: int, first: int, stop: int, a: Vec3, b: Vec3, c: Vec3) -> None:
+def _fill(visible: AtNodes, face: int, first: int, stop: int, a: Vec3, b: Vec3, c: Vec3) -> None:
     across = cross(b, c)
     sign = math.copysign(1.0, dot(a, across))
     edges = sign * across, sign * cross(c, a), sign * cross(a, b)
     for row in range(first, stop):
         u, span = row * (2.0 / CELLS) - 1.0, (-1.0, 1.0)
-        span = _narrowed(_narrowed(_narrowed(span, edges[0], u), edges[1], u), edges[2], u)
+        span = _clipped(_clipped(_clipped(span, edges[0], u), edges[1], u), edges[2], u)
         start, end = _nodes(*span)
         offset = (face * NODES + row) * NODES
         for node in range(offset + start, offset + end):
-            sky[node] = 0.0
+            visible[node] = 0.0
 
 
 @kernel
-def _facing(v: Vec3, sign: float) -> Vec3:
-    return vector(sign * v[0], v[1], v[2])
+def _mirrored(v: Vec3) -> Vec3:
+    return vector(-v[0], v[1], v[2])
 
 
 @kernel
@@ -112,22 +112,27 @@ def _covers(a: Vec3, b: Vec3, c: Vec3, normal: Vec3) -> bool:
 
 
 @entry
-def look_round(
-    facets: Facets, points: Floats, normals: Floats, own: Integers, skies: Sky, covered: Integers
+def mask_hidden(
+    facets: Facets,
+    points: Floats,
+    normals: Floats,
+    own: Integers,
+    visibility: AtNodes,
+    covered: Integers,
 ) -> None:
-    """Zero each `skies[point, node]` that a facet hides.
+    """Zero each `visibility[point, node]` that a facet hides.
 
     A point is `covered` by a facet after its `own` that lies on it, as where parts overlap.
     """
     corners, planes, _, touching, boxes = facets
     for index in range(len(points)):
-        point, normal, sky = _row(points, index), _row(normals, index), skies[index]
+        point, normal, visible = _row(points, index), _row(normals, index), visibility[index]
         slopes = vector(abs(normal[0]), abs(normal[1]), abs(normal[2]))
         for box in range(len(boxes) // 2):
             top = dot(_row(boxes, 2 * box) - point, normal) + dot(_row(boxes, 2 * box + 1), slopes)
             if top < -touching:  # all of them are below the point's horizon
                 continue
-            for facet in range(box * BOXED, min((box + 1) * BOXED, len(corners))):
+            for facet in range(box * FACETS_PER_BOX, min((box + 1) * FACETS_PER_BOX, len(corners))):
                 height = dot(_row(planes, facet), point) - planes[facet, 3]
                 if facets.closed[facet] and height > touching:  # its far side hides as much
                     continue
@@ -143,9 +148,7 @@ def look_round(
                     continue
                 for axis in range(3):
                     if max(a[0], b[0], c[0]) > 0.0:
-                        _hide(sky, 2 * axis, a, b, c)
+                        _hide(visible, 2 * axis, a, b, c)
                     if min(a[0], b[0], c[0]) < 0.0:
-                        _hide(
-                            sky, 2 * axis + 1, _facing(a, -1.0), _facing(b, -1.0), _facing(c, -1.0)
-                        )
+                        _hide(visible, 2 * axis + 1, _mirrored(a), _mirrored(b), _mirrored(c))
                     a, b, c = _rolled(a), _rolled(b), _rolled(c)

@@ -36,7 +36,7 @@ class ModesScenario(Scenario):
 
     def unused_keys(self) -> tuple[str, ...]:
         outside = (f"spacecraft.{part}" for part in ("surface", "magnetics", "antennas_m"))
-        return (*outside, *idle_keys(self.spacecraft, swinging=True))
+        return (*outside, *idle_keys(self.spacecraft, free_booms=True))
 
     def summary(self, sample: Sample) -> Iterator[str]:
         margin = sample["stability_margin_kg_m2"]

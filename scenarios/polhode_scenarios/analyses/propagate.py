@@ -7,14 +7,14 @@ from typing import ClassVar
 import numpy as np
 
 from polhode.attitude.ballistics import takes_own_drag
+from polhode.attitude.environments import parts_read
+from polhode.attitude.free_booms.run import FreeBoomRun
 from polhode.attitude.history import SpinHistory
 from polhode.attitude.methods import is_always_direct
 from polhode.attitude.run import Run
 from polhode.attitude.settings import Propagation
 from polhode.attitude.shape_outputs import with_shape
 from polhode.attitude.splines import tabulated_surface
-from polhode.attitude.surroundings import parts_read
-from polhode.attitude.swinging.run import SwingingRun
 from polhode.attitude.table_store import TableStore
 from polhode.core.geometry import sky_angles_deg
 from polhode.core.status import Status
@@ -25,15 +25,15 @@ from polhode.spacecraft import Spacecraft
 from polhode.time.instants import add_seconds, format_time, parse_time
 from polhode_engine.compiler.cpu import WIDTH
 from polhode_scenarios.analyses.base import Job, Sample, Scenario
-from polhode_scenarios.analyses.reliability import errors, length, methods
-from polhode_scenarios.analyses.swinging import swinging
+from polhode_scenarios.analyses.free_booms import free_booms
+from polhode_scenarios.analyses.reliability import errors, format_span, methods
 from polhode_scenarios.analyses.unused import idle_keys
 
 _RADIANS_PER_CHUNK = 4e6  # of direct integration: a few seconds
 _SPLINES_PER_CHUNK = 32  # each case may have its own, of 0.7 MB
 _SPLITTING_GAIN = 20.0
 _SLOWEST_STEPS_RAD_S = 0.02  # below this spin, the orbit sets the step
-_TWIN_BYTES_PER_CHUNK, _TWIN_BYTES_PER_OUTPUT = 2**27, 2**11  # the latter of each checked case
+_COPY_BYTES_PER_CHUNK, _COPY_BYTES_PER_OUTPUT = 2**27, 2**11  # the latter of each checked case
 
 
 class PropagateScenario(Scenario):
@@ -65,7 +65,7 @@ class PropagateScenario(Scenario):
         settings = self._settings(job.full)
         inputs = self.spacecraft, settings, self.orbit, self.atmosphere
         if settings.booms == "free":
-            history = SwingingRun(*inputs, store, job.monitor).finish()
+            history = FreeBoomRun(*inputs, store, job.monitor).finish()
         else:
             history = Run(*inputs, store, job.monitor, among=among).finish()
         return history if among and among[1] > 1 else with_shape(history, self.spacecraft, settings)
@@ -81,7 +81,7 @@ class PropagateScenario(Scenario):
         # A small sweep has all its checked cases in one chunk, and a large one no more than that.
         direct = settings.method == "direct"
         checked = settings.error_cases_among(1) if settings.torques or direct else 0
-        room = _TWIN_BYTES_PER_CHUNK / (_TWIN_BYTES_PER_OUTPUT * settings.output_count)
+        room = _COPY_BYTES_PER_CHUNK / (_COPY_BYTES_PER_OUTPUT * settings.output_count)
         cases = min(_RADIANS_PER_CHUNK / work, room if checked > room else math.inf)
         most = _SPLINES_PER_CHUNK // WIDTH if tabulated_surface(self.spacecraft, settings) else 64
         return WIDTH * int(np.clip(cases / WIDTH, 1, most))
@@ -89,12 +89,9 @@ class PropagateScenario(Scenario):
     def bytes_per_case(self, full: bool) -> float:
         settings = self._settings(full)
         torques = len(settings.torques or []) if "torques" in settings.record else 0
-        booms = len(self.spacecraft.booms) * (settings.booms == "free")
-        return (
-            8.0
-            * settings.output_count
-            * (47 + 4 * booms + 9 * torques + 2 * bool(settings.error_cases_among(1)))
-        )
+        booms = len(self.spacecraft.booms) if settings.booms == "free" else 0
+        estimates = 2 if settings.error_cases_among(1) else 0
+        return 8.0 * settings.output_count * (47 + 4 * booms + 9 * torques + estimates)
 
     def unused_keys(self) -> tuple[str, ...]:
         parts, torques = parts_read(self.propagate), self.propagate.torques or []
@@ -117,7 +114,7 @@ class PropagateScenario(Scenario):
             "propagate.averaging_tolerance": self.propagate.method == "auto",
         }
         unused = (key for key, used in unused_unless.items() if not used)
-        return (*unused, *idle_keys(self.spacecraft, swinging=self.propagate.booms == "free"))
+        return (*unused, *idle_keys(self.spacecraft, free_booms=self.propagate.booms == "free"))
 
     def summary(self, sample: Sample) -> Iterator[str]:
         spin, nutation = sample["spin_rate_deg_s"], sample["nutation_deg"]
@@ -125,7 +122,7 @@ class PropagateScenario(Scenario):
         start, end = np.median(spin[:, [0, -1]], axis=0)
         span = self.propagate.span_s
         yield (
-            f"{several}pin rate {start:.5g} -> {end:.5g} deg/s over {length(span)} "
+            f"{several}pin rate {start:.5g} -> {end:.5g} deg/s over {format_span(span)} "
             f"(least {spin.min():.5g}, greatest {spin.max():.5g}); "
             f"nutation {np.median(nutation[:, 0]):.3g} -> {np.median(nutation[:, -1]):.3g} deg."
         )
@@ -143,7 +140,7 @@ class PropagateScenario(Scenario):
             yield f"The momentum ends {turn:.4g} deg from where it began{place}."
         yield from self._drag(sample)
         if self.propagate.booms == "free":
-            yield from swinging(sample, self.propagate)
+            yield from free_booms(sample, self.propagate)
         if "averaged_fraction" in sample:
             yield from methods(sample, self.propagate)
         if self.propagate.check_windows:
@@ -173,13 +170,13 @@ class PropagateScenario(Scenario):
         if not ends.any():
             yield "The orbit had re-entered before the start."
         elif len(ends) > 1:
-            first, median, last = map(length, np.percentile(ends, [0, 50, 100]))
+            first, median, last = map(format_span, np.percentile(ends, [0, 50, 100]))
             yield f"Re-entry came after {first} to {last} (median {median})."
         else:
             date = ""
             if "epoch" in sample:
                 instant = add_seconds(parse_time(str(sample["epoch"])), ends[0].round())
                 date = f", at {format_time(instant)[:19]} UTC"
-            yield f"Re-entry came after {length(ends[0])}{date}."
+            yield f"Re-entry came after {format_span(ends[0])}{date}."
             spin = sample["spin_rate_deg_s"][0, sample["time_s"] <= ends[0]]
             yield f"Until then, spin rate {spin[0]:.5g} -> {spin[-1]:.5g} deg/s."

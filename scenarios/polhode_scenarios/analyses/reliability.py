@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from polhode.attitude.perturbed import LOST_ATTITUDE_DEG, RATE_OFFSET
 from polhode.attitude.settings import RATE_KEYS, Propagation
-from polhode.attitude.twins import LOST_ATTITUDE_DEG, RATE_OFFSET
 from polhode.core.quantity import Floats
 from polhode_scenarios.analyses.base import Sample
 
 _LARGE_ERROR = 0.02
 
 
-def length(seconds: float) -> str:
+def format_span(seconds: float) -> str:
     """A span in a unit that suits it."""
     return f"{seconds / 86400:.4g} days" if seconds >= 172800 else f"{seconds:.6g} s"
 
@@ -63,19 +63,19 @@ def errors(sample: Sample, settings: Propagation) -> Iterator[str]:
     if len(horizon) and "momentum_error" in sample:
         claimed = sample["time_s"] <= horizon[:, None]
         worst = np.nanmax(sample["momentum_error"][measured], where=claimed, initial=0.0)
-        yield (
-            f"Estimated error of the momentum: {'up to ' * (len(every) > 1)}{worst:.1e} (relative)"
-            + " while it is predictable" * bool(np.isfinite(horizon).any())
-            + "."
-            + ' propagate.method = "direct" is more exact.'
-            * bool(worst > _LARGE_ERROR and settings.method == "auto")
-        )
+        bound = "up to " if len(every) > 1 else ""
+        until = " while it is predictable" if np.isfinite(horizon).any() else ""
+        text = f"Estimated error of the momentum: {bound}{worst:.1e} (relative){until}."
+        if worst > _LARGE_ERROR and settings.method == "auto":
+            text += ' propagate.method = "direct" is more exact.'
+        yield text
     if "attitude_error_deg" in sample:
         lost = (sample["attitude_error_deg"] > LOST_ATTITUDE_DEG).any(axis=0)
         if lost.any():
+            earliest = " at the earliest" if len(every) > 1 else ""
             yield (
                 f"The attitude's estimated error passes {LOST_ATTITUDE_DEG:g} deg after "
-                f"{length(sample['time_s'][lost][0])}{' at the earliest' * (len(every) > 1)}; "
+                f"{format_span(sample['time_s'][lost][0])}{earliest}; "
                 "from then on the quaternion is NaN, and the rates are means over the nutation."
             )
     if np.isfinite(horizon).any():
@@ -83,7 +83,7 @@ def errors(sample: Sample, settings: Propagation) -> Iterator[str]:
 
 
 def _chaos(horizon: Floats, cases: int, settings: Propagation) -> Iterator[str]:
-    when = f"after {length(horizon.min())}" if horizon.min() else "before the first output"
+    when = f"after {format_span(horizon.min())}" if horizon.min() else "before the first output"
     if cases > 1:
         yield (
             f"The motion is chaotic in {np.isfinite(horizon).sum():,} of {len(horizon):,} measured "
@@ -94,7 +94,8 @@ def _chaos(horizon: Floats, cases: int, settings: Propagation) -> Iterator[str]:
     key = next(key for key in RATE_KEYS if getattr(settings, key) is not None)
     rate = np.asarray(getattr(settings, key), float).ravel()
     axis = np.abs(rate).argmax()
-    key += f"[{axis}]" * (key == "rate_deg_s")
+    if key == "rate_deg_s":
+        key += f"[{axis}]"
     sigma = RATE_OFFSET * (np.linalg.norm(rate) or 1.0)
     yield "For their spread, run an ensemble, with your own uncertainty in the rate:"
     yield "  [sweep]"

@@ -1,1 +1,1 @@
-"""Direct integration: a driver that feeds cases to lanes, and one module per method."""
+"""Direct integration with one module for each one-step method; splitting; and averaging."""

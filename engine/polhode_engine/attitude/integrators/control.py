@@ -5,10 +5,10 @@ from typing import NamedTuple
 from polhode_engine.algebra.block import Floats
 from polhode_engine.algebra.lanes import Real, maximum, minimum, sqrt, where
 from polhode_engine.algebra.vectors import Vector, section
-from polhode_engine.attitude.craft import Craft
-from polhode_engine.attitude.dynamics import body_sky
+from polhode_engine.attitude.bodies.rigid import body_environment
+from polhode_engine.attitude.parameters import Parameters
 from polhode_engine.attitude.progress import RATE
-from polhode_engine.attitude.torques import smooth_for
+from polhode_engine.attitude.torques import smooth_duration
 from polhode_engine.compiler.jit import kernel
 
 
@@ -28,16 +28,16 @@ def exact_step(time: Real, wanted: Real, room: Real) -> Real:
 
 @kernel
 def smooth_step(
-    craft: Craft, piece: Floats, time: Real, y: Vector, wanted: Real, room: Real
+    params: Parameters, interval: Floats, time: Real, y: Vector, wanted: Real, room: Real
 ) -> Real:
     """An exact step that does not pass a kink in the torque."""
-    sky, later = body_sky(piece, time, y), body_sky(piece, time + 1.0, y)
-    smooth = smooth_for(craft, sky, section(y, RATE, 3), later.airspeed)
+    env, later = body_environment(interval, time, y), body_environment(interval, time + 1.0, y)
+    smooth = smooth_duration(params, env, section(y, RATE, 3), later.airspeed)
     return exact_step(time, minimum(wanted, maximum(smooth, 1e-14 * time)), room)
 
 
 @kernel
-def judge(state: Vector, step: Real, wanted: Real, error: Real) -> Attempt:
+def control_step(state: Vector, step: Real, wanted: Real, error: Real) -> Attempt:
     """Accept a step whose error, in tolerances, is at most one. A NaN rejects and shrinks it."""
     accepted = error <= 1.0
     proposed = step * minimum(maximum(0.2, 0.85 / sqrt(sqrt(sqrt(error)))), 4.0)

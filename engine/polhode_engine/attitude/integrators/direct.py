@@ -5,14 +5,15 @@ from typing import Any
 from polhode_engine.algebra.block import Floats, Integers, get, get_vector, put
 from polhode_engine.algebra.lanes import any_lane, lanes, minimum, where, width
 from polhode_engine.algebra.vectors import section, unit, vector
-from polhode_engine.attitude.craft import Craft
-from polhode_engine.attitude.fleet import Fleet, Workspace, gets_on
+from polhode_engine.attitude.batch import Batch, Workspace, is_progressing
+from polhode_engine.attitude.environment import Table, interval_index, load_interval
 from polhode_engine.attitude.integrators import dop853, extrapolation, taylor
+from polhode_engine.attitude.parameters import Parameters
 from polhode_engine.attitude.progress import (
     ATTITUDE,
     DIRECT_STEPS,
-    FOLLOW_UNTIL,
     RATE,
+    RESOLVE_UNTIL,
     STATE_SIZE,
     STATUS,
     STEP,
@@ -20,7 +21,6 @@ from polhode_engine.attitude.progress import (
     next_stop,
     record,
 )
-from polhode_engine.attitude.sky import Table, interval_at, load_piece
 from polhode_engine.compiler.jit import entry, kernel, specialised, switched_on
 from polhode_engine.status import Status
 
@@ -28,8 +28,8 @@ METHODS = {"taylor": taylor.attempt, "dop853": dop853.attempt, "stiff": extrapol
 STAGE_ROWS = taylor.ORDER * STATE_SIZE
 
 # The lanes' block holds the columns of `progress` up to DIRECT_STEPS, with the next stop in place
-# of FOLLOW_UNTIL. An idle lane's stop is _IDLE.
-_STOP = FOLLOW_UNTIL
+# of RESOLVE_UNTIL. An idle lane's stop is _IDLE.
+_STOP = RESOLVE_UNTIL
 _IDLE = -1.0
 _FLUSH = 1e-100  # adding and removing this zeroes a decayed rate before it turns subnormal and slow
 
@@ -51,13 +51,13 @@ def _unload(progress: Floats, block: Floats, stride: int, lane: int, span: float
     progress[DIRECT_STEPS] = block[DIRECT_STEPS * stride + lane]
     if not size < 1e100:
         progress[STATUS] = Status.NOT_FINITE.value
-    elif not gets_on(progress[TIME], progress[STEP], progress[DIRECT_STEPS], span):
+    elif not is_progressing(progress[TIME], progress[STEP], progress[DIRECT_STEPS], span):
         progress[STATUS] = Status.STEP_TOO_SMALL.value
 
 
 @kernel
-def _attend(
-    fleet: Fleet,
+def _schedule(
+    batch: Batch,
     queue: Integers,
     waiting: int,
     table: Table,
@@ -69,26 +69,26 @@ def _attend(
     for lane in range(stride):
         case, block = int(work.cases[lane]), work.progress
         if case >= 0:
-            _unload(fleet.progress[case], block, stride, lane, fleet.times[len(fleet.times) - 1])
-            on_its_way = block[TIME * stride + lane] < block[_STOP * stride + lane]
-            if on_its_way and fleet.progress[case, STATUS] == 0:
+            _unload(batch.progress[case], block, stride, lane, batch.times[len(batch.times) - 1])
+            under_way = block[TIME * stride + lane] < block[_STOP * stride + lane]
+            if under_way and batch.progress[case, STATUS] == 0:
                 continue
         while case >= 0 or waiting < len(queue):
             if case < 0:
                 case, waiting = queue[waiting], waiting + 1
-                for row in range(fleet.constants.shape[1]):
-                    work.constants[row * stride + lane] = fleet.constants[case, row]
+                for row in range(batch.constants.shape[1]):
+                    work.constants[row * stride + lane] = batch.constants[case, row]
                 for row in range(DIRECT_STEPS + 1):
-                    block[row * stride + lane] = fleet.progress[case, row]
-            progress = fleet.progress[case]
+                    block[row * stride + lane] = batch.progress[case, row]
+            progress = batch.progress[case]
             if progress[STATUS] == 0:
-                record(progress, fleet.times, fleet.history[case])
-                stop = next_stop(progress, fleet.times, minimum(end, progress[FOLLOW_UNTIL]))
+                record(progress, batch.times, batch.history[case])
+                stop = next_stop(progress, batch.times, minimum(end, progress[RESOLVE_UNTIL]))
                 if progress[TIME] < stop:
                     if len(table.edges):
-                        interval = interval_at(table, progress[TIME])
-                        load_piece(table, interval, work.piece, stride, lane)
-                        stop = minimum(stop, table.edges[interval + 1])
+                        index = interval_index(table, progress[TIME])
+                        load_interval(table, index, work.interval, stride, lane)
+                        stop = minimum(stop, table.edges[index + 1])
                     block[_STOP * stride + lane] = stop
                     break
             case = -1
@@ -100,20 +100,20 @@ def _attend(
 
 @kernel
 def _advance(
-    craft: Craft,
+    params: Parameters,
     method: Any,
-    fleet: Fleet,
+    batch: Batch,
     queue: Integers,
     table: Table,
     end: float,
     work: Workspace,
     budget: int,
 ) -> None:
-    like, block = craft.like, work.progress
+    like, block = params.like, work.progress
     put(work.cases, 0, like - 1.0)
-    waiting, span = 0, fleet.times[len(fleet.times) - 1]
+    waiting, span = 0, batch.times[len(batch.times) - 1]
     while True:
-        waiting = _attend(fleet, queue, waiting, table, end, work, width(like))
+        waiting = _schedule(batch, queue, waiting, table, end, work, width(like))
         stop = get(like, block, _STOP)
         active = stop > _IDLE
         if budget <= 0 or not any_lane(active):
@@ -123,14 +123,14 @@ def _advance(
         while budget > 0:
             room = stop - time
             state, taken, wanted = _attempt(
-                method, craft, work.piece, work.stages, time, y, wanted, room
+                method, params, work.interval, work.stages, time, y, wanted, room
             )
             rates = (section(state, RATE, 6) + _FLUSH) - _FLUSH
             y = where(taken > 0.0, vector(rates, unit(section(state, ATTITUDE, 4))), y)
             time = where(taken == room, stop, time + taken)
             steps += 1.0
             budget -= 1
-            if any_lane(active & ~((time < stop) & gets_on(time, wanted, steps, span))):
+            if any_lane(active & ~((time < stop) & is_progressing(time, wanted, steps, span))):
                 break
         put(block, RATE, y)
         put(block, TIME, vector(time, wanted))
@@ -141,23 +141,23 @@ def _advance(
 def integrate_one_case(
     torques: Any,
     method: Any,
-    fleet: Fleet,
+    batch: Batch,
     queue: Integers,
     table: Table,
     end: float,
     work: Workspace,
     budget: int,
 ) -> None:
-    """Take the queued cases in turn to `end` or their FOLLOW_UNTIL, in at most `budget` steps."""
-    craft = Craft(0.0, work.constants, fleet.constants.shape[1], torques)
-    _advance(craft, method, fleet, queue, table, end, work, budget)
+    """Take the queued cases in turn to `end` or their RESOLVE_UNTIL, in at most `budget` steps."""
+    params = Parameters(0.0, work.constants, batch.constants.shape[1], torques)
+    _advance(params, method, batch, queue, table, end, work, budget)
 
 
 @entry
 def integrate_on_lanes(
     torques: Any,
     method: Any,
-    fleet: Fleet,
+    batch: Batch,
     queue: Integers,
     table: Table,
     end: float,
@@ -165,5 +165,5 @@ def integrate_on_lanes(
     budget: int,
 ) -> None:
     """The same, to the same bits, with a case on every lane."""
-    craft = Craft(lanes(0.0), work.constants, fleet.constants.shape[1], torques)
-    _advance(craft, method, fleet, queue, table, end, work, budget)
+    params = Parameters(lanes(0.0), work.constants, batch.constants.shape[1], torques)
+    _advance(params, method, batch, queue, table, end, work, budget)

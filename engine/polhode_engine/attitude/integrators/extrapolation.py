@@ -11,25 +11,17 @@ import numpy as np
 from polhode_engine.algebra.block import Floats
 from polhode_engine.algebra.lanes import Real, fma, sqrt
 from polhode_engine.algebra.vectors import Vector, section, vector
-from polhode_engine.attitude.craft import (
-    INERTIA,
-    INVERSE_SHELL,
-    RELAXATION,
-    SLUG,
-    VISCOSITY,
-    Craft,
-    constant,
-    triple,
-)
-from polhode_engine.attitude.dynamics import derivative, no_products, squared_error
-from polhode_engine.attitude.integrators.control import Attempt, judge, smooth_step
+from polhode_engine.attitude.bodies.rigid import derivative, no_products, squared_error
+from polhode_engine.attitude.integrators.control import Attempt, control_step, smooth_step
+from polhode_engine.attitude.layout import INERTIA, INVERSE_SHELL, RELAXATION, SLUG, VISCOSITY
+from polhode_engine.attitude.parameters import Parameters, constant, triple
 from polhode_engine.attitude.progress import ATTITUDE, RATE, SLUG_RATE
 from polhode_engine.attitude.torques import step_tolerance
 from polhode_engine.compiler.jit import kernel
 
 _ORDER = 8
-_JUMPIER = 2.5  # than an explicit step's, this error estimate on a rough torque
-_PASSING = 1e-4  # the weight of an error that does not accumulate
+_ROUGHNESS_FACTOR = 2.5  # than an explicit step's, this error estimate on a rough torque
+_TRANSIENT_WEIGHT = 1e-4  # the weight of an error that does not accumulate
 
 
 def _weights(counts: range) -> list[float]:
@@ -42,37 +34,45 @@ _ERROR = _SOLUTION - np.array([0.0, *_weights(range(2, _ORDER + 1))])
 
 
 @kernel
-def _lasting(craft: Craft, error: Vector) -> Vector:
+def _persistent_error(params: Parameters, error: Vector) -> Vector:
     """An error in the slug's rate dies away within the step, and its momentum goes to the body."""
     slug = section(error, SLUG_RATE, 3)
-    body = fma(constant(craft, SLUG) / triple(craft, INERTIA), slug, section(error, RATE, 3))
-    return vector(body, _PASSING * slug, section(error, ATTITUDE, 4))
+    body = fma(constant(params, SLUG) / triple(params, INERTIA), slug, section(error, RATE, 3))
+    return vector(body, _TRANSIENT_WEIGHT * slug, section(error, ATTITUDE, 4))
 
 
 @kernel
 def attempt(
-    craft: Craft, piece: Floats, work: Floats, time: Real, y: Vector, wanted: Real, room: Real
+    params: Parameters,
+    interval: Floats,
+    work: Floats,
+    time: Real,
+    y: Vector,
+    wanted: Real,
+    room: Real,
 ) -> Attempt:
     """One step, crossed in 1, 2, ... 8 substeps."""
-    step = smooth_step(craft, piece, time, y, wanted, room)
-    drag = constant(craft, VISCOSITY) * triple(craft, INVERSE_SHELL)
-    decay = drag + constant(craft, RELAXATION)
-    change = error = first_slope = no_products(craft.like)
+    step = smooth_step(params, interval, time, y, wanted, room)
+    drag = constant(params, VISCOSITY) * triple(params, INVERSE_SHELL)
+    decay = drag + constant(params, RELAXATION)
+    change = error = first_slope = no_products(params.like)
     for level in range(_ORDER):
         substep = step * (1.0 / (level + 1))
         implicit = substep / fma(substep, decay, 1.0)
-        moved = no_products(craft.like)
+        increment = no_products(params.like)
         for index in range(level + 1):
             slope = first_slope
             if index > 0 or level == 0:
-                slope = derivative(craft, piece, fma(index, substep, time), y + moved)
+                slope = derivative(params, interval, fma(index, substep, time), y + increment)
             if level == 0:
                 first_slope = slope
             slug = implicit * section(slope, SLUG_RATE, 3)
             body = substep * fma(drag, slug, section(slope, RATE, 3))
-            moved += vector(body, slug, substep * section(slope, ATTITUDE, 4))
-        change = fma(_SOLUTION[level], moved, change)
-        error = fma(_ERROR[level], moved, error)
-    size = sqrt(squared_error(_lasting(craft, error), y + change))
-    tolerance = step_tolerance(craft, piece, time, section(y, RATE, 3), _JUMPIER * step)
-    return judge(y + change, step, wanted, size / tolerance)
+            increment += vector(body, slug, substep * section(slope, ATTITUDE, 4))
+        change = fma(_SOLUTION[level], increment, change)
+        error = fma(_ERROR[level], increment, error)
+    size = sqrt(squared_error(_persistent_error(params, error), y + change))
+    tolerance = step_tolerance(
+        params, interval, time, section(y, RATE, 3), _ROUGHNESS_FACTOR * step
+    )
+    return control_step(y + change, step, wanted, size / tolerance)

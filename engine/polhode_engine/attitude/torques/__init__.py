@@ -1,4 +1,4 @@
-"""External torques. Each is a kernel of (craft, sky, rate), all in the body frame."""
+"""External torques. Each is a kernel of (params, env, rate), all in the body frame."""
 
 import functools
 import math
@@ -6,8 +6,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from polhode_engine.algebra.vectors import Vec3, vector
-from polhode_engine.attitude.craft import TOLERANCE, Craft, constant
-from polhode_engine.attitude.sky import Sky, sky_at
+from polhode_engine.attitude.environment import Environment, environment_at
+from polhode_engine.attitude.layout import TOLERANCE
+from polhode_engine.attitude.parameters import Parameters, constant
 from polhode_engine.attitude.torques import (
     aerodynamic,
     earthshine,
@@ -20,7 +21,7 @@ from polhode_engine.attitude.torques import (
 )
 from polhode_engine.compiler.jit import kernel, specialised, switched_on
 
-Law = Callable[[Craft, Sky, Vec3], Vec3]
+Law = Callable[[Parameters, Environment, Vec3], Vec3]
 
 
 class Torque(NamedTuple):
@@ -45,57 +46,62 @@ TORQUES = {
 
 
 @kernel
-def _nothing(craft: Craft, sky: Sky, rate: Vec3) -> Vec3:
-    return vector(craft.like, craft.like, craft.like)
+def _nothing(params: Parameters, env: Environment, rate: Vec3) -> Vec3:
+    return vector(params.like, params.like, params.like)
 
 
 def _plus(earlier: Law, index: int) -> Law:
     law = list(TORQUES.values())[index].law
 
     @kernel
-    def total(craft: Craft, sky: Sky, rate: Vec3) -> Vec3:
-        torque = earlier(craft, sky, rate)
-        if craft.torques[index]:
-            torque += law(craft, sky, rate)
+    def total(params: Parameters, env: Environment, rate: Vec3) -> Vec3:
+        torque = earlier(params, env, rate)
+        if params.torques[index]:
+            torque += law(params, env, rate)
         return torque
 
     return total
 
 
+def _chosen(params: Any) -> Any:
+    """The indices of the torques that are switched on, from the Numba type of the parameters."""
+    return switched_on(params[Parameters._fields.index("torques")])
+
+
 @specialised
-def total_torque(craft: Any, sky: Any, rate: Any) -> Law:
+def total_torque(params: Any, env: Any, rate: Any) -> Law:
     """The sum of the torques that are switched on."""
     nothing: Law = _nothing
-    return functools.reduce(_plus, switched_on(craft[Craft._fields.index("torques")]), nothing)
+    return functools.reduce(_plus, _chosen(params), nothing)
+
+
+def _parts_read(params: Any) -> set[str]:
+    return {list(TORQUES.values())[index].environment for index in _chosen(params)}
 
 
 @specialised
-def smooth_for(craft: Any, sky: Any, rate: Any, flow_in_a_second: Any) -> Any:
+def smooth_duration(params: Any, env: Any, rate: Any, next_airspeed: Any) -> Any:
     """Ready the torques for a step, and say how long they stay smooth."""
-    if tabulated.is_tabulated(craft):
+    if tabulated.is_tabulated(params):
         return tabulated.longest_step
-    laws = list(TORQUES.values())
-    chosen = switched_on(craft[Craft._fields.index("torques")])
-    if any(laws[index].environment == "air" for index in chosen):
+    if "air" in _parts_read(params):
         return kinks.hold_until_kink
-    return lambda craft, sky, rate, flow_in_a_second: math.inf
+    return lambda params, env, rate, next_airspeed: math.inf
 
 
 @specialised
-def step_tolerance(craft: Any, piece: Any, time: Any, rate: Any, step: Any) -> Any:
+def step_tolerance(params: Any, interval: Any, time: Any, rate: Any, step: Any) -> Any:
     """The error that a direct step may make."""
-    if tabulated.is_tabulated(craft):
-        return lambda craft, piece, time, rate, step: tabulated.tolerance_for(
-            craft, sky_at(piece, time), rate, step
+    if tabulated.is_tabulated(params):
+        return lambda params, interval, time, rate, step: tabulated.tolerance_for(
+            params, environment_at(interval, time), rate, step
         )
-    return lambda craft, piece, time, rate, step: constant(craft, TOLERANCE)
+    return lambda params, interval, time, rate, step: constant(params, TOLERANCE)
 
 
 @specialised
-def torque_is_felt(craft: Any, piece: Any, rate: Any, step: Any) -> Any:
+def torque_is_significant(params: Any, interval: Any, rate: Any, step: Any) -> Any:
     """Whether the torques matter in a step. Only the air's, acting alone, may not."""
-    laws = list(TORQUES.values())
-    chosen = switched_on(craft[Craft._fields.index("torques")])
-    if chosen and all(laws[index].environment == "air" for index in chosen):
-        return thin_air.air_is_felt
-    return lambda craft, piece, rate, step: craft.like == 0.0
+    if _parts_read(params) == {"air"}:
+        return thin_air.air_is_significant
+    return lambda params, interval, rate, step: params.like == 0.0

@@ -1,12 +1,13 @@
 """The gravity gradient of a point-mass Earth."""
 
 from polhode_engine.algebra.vectors import Vec3, cross
-from polhode_engine.attitude.craft import INERTIA, Craft, triple
-from polhode_engine.attitude.sky import Sky
+from polhode_engine.attitude.environment import Environment
+from polhode_engine.attitude.layout import INERTIA
+from polhode_engine.attitude.parameters import Parameters, triple
 from polhode_engine.compiler.jit import kernel
 
 
 @kernel
-def gravity_gradient(craft: Craft, sky: Sky, rate: Vec3) -> Vec3:
+def gravity_gradient(params: Parameters, env: Environment, rate: Vec3) -> Vec3:
     """3 mu / r^5 (r x I r)."""
-    return sky.tide * cross(sky.position, triple(craft, INERTIA) * sky.position)
+    return env.gradient * cross(env.position, triple(params, INERTIA) * env.position)

@@ -18,33 +18,20 @@ from polhode_engine.algebra.lanes import (
     sqrt,
     where,
 )
-from polhode_engine.algebra.vectors import Vec3, cross, dot, norm, vector
-from polhode_engine.attitude.craft import (
-    GYROSCOPIC,
-    INVERSE_SHELL,
-    LEAST_INFLOW,
-    LEVERAGE,
-    NORMAL,
-    PANEL_ROWS,
-    PANELS,
-    RATE_FLOOR,
-    RATE_WEIGHT,
-    TOLERANCE,
-    Craft,
-    constant,
-    triple,
-)
-from polhode_engine.attitude.sky import Sky
+from polhode_engine.algebra.vectors import Vec3, cross, dot, norm, pair_products
+from polhode_engine.attitude import layout
+from polhode_engine.attitude.environment import Environment
+from polhode_engine.attitude.parameters import Parameters, constant, triple
 from polhode_engine.compiler.jit import kernel
 
 _KINK_ERROR = 2e-2  # of stepping over one, relative to the panel's impulse in a radian of spin
-_FURTHEST = 2.4  # the tangent of half the angle that a step may turn while a panel is held
-_WIDEST_MISS = 0.02  # rad
+_MAX_HALF_TANGENT = 2.4  # the tangent of half the angle that a step may turn while a panel is held
+_MAX_OVERSHOOT = 0.02  # rad
 
 
 @kernel
 def _twice_arctan(t: Real) -> Real:
-    """To 2e-5, up to _FURTHEST."""
+    """To 2e-5, up to _MAX_HALF_TANGENT."""
     half = t / (1.0 + sqrt(fma(t, t, 1.0)))
     s = half * half
     return 4.0 * half * fma(s, fma(s, 64.0, 735.0), 945.0) / fma(s, fma(s, 225.0, 1050.0), 945.0)
@@ -60,43 +47,47 @@ def _next_root(a: Real, half_b: Real, c: Real, after: Real, nearest: Real) -> Re
 
 
 @kernel
-def hold_until_kink(craft: Craft, sky: Sky, rate: Vec3, flow_in_a_second: Vec3) -> Real:
+def hold_until_kink(params: Parameters, env: Environment, rate: Vec3, next_airspeed: Vec3) -> Real:
     """Hold each panel whose kinks matter on its side of the flow, and say for how long.
 
     Under a constant rate relative to the flow, n . u = a + b cos(x) + d sin(x): a quadratic in
     t = tan(x / 2).
     """
-    flow, per_flow = sky.airspeed, 1.0 / fma(sky.speed, sky.speed, 1e-100)
-    veering = cross(flow, flow_in_a_second) * per_flow
-    relative = rate - veering
-    per_square = 1.0 / (dot(relative, relative) + RATE_FLOOR**2)
-    strongest = craft.like
-    for panel in range(PANELS, craft.panel_end, PANEL_ROWS):
-        strongest = maximum(strongest, constant(craft, panel + LEVERAGE))
+    flow, per_flow = env.airspeed, 1.0 / fma(env.speed, env.speed, 1e-100)
+    flow_rate = cross(flow, next_airspeed) * per_flow
+    relative = rate - flow_rate
+    per_square = 1.0 / (dot(relative, relative) + layout.RATE_FLOOR**2)
+    strongest = params.like
+    for panel in range(layout.PANELS, params.panel_end, layout.PANEL_ROWS):
+        strongest = maximum(strongest, constant(params, panel + layout.AREA_MOMENT))
     # The relative change of rate in a radian of spin, for each unit of arm.
-    load = sky.density * dot(flow, flow) * constant(craft, INVERSE_SHELL + 2) * per_square
-    allowed = constant(craft, TOLERANCE) / (RATE_WEIGHT * load)
+    load = env.density * dot(flow, flow) * constant(params, layout.INVERSE_SHELL + 2) * per_square
+    allowed = constant(params, layout.TOLERANCE) / (layout.RATE_WEIGHT * load)
     least_arm = allowed * (1.0 / _KINK_ERROR)
     any_held = strongest > least_arm
     if not any_lane(any_held):
-        for panel in range(PANELS, craft.panel_end, PANEL_ROWS):
-            put(craft.rows, panel + LEAST_INFLOW, craft.like)
-        return craft.like + math.inf
+        for panel in range(layout.PANELS, params.panel_end, layout.PANEL_ROWS):
+            put(params.rows, panel + layout.LEAST_INFLOW, params.like)
+        return params.like + math.inf
 
-    passed, per_radian = minimum(3.0 * sqrt(allowed / strongest), _WIDEST_MISS), sqrt(per_square)
+    overshoot = minimum(3.0 * sqrt(allowed / strongest), _MAX_OVERSHOOT)
+    per_radian = sqrt(per_square)
     along = relative * (dot(relative, flow) * per_square)
     turning = cross(flow, relative) * per_radian
     # The rate does change, which bends n . u by at most this much times t^2.
-    products = vector(rate[1] * rate[2], rate[2] * rate[0], rate[0] * rate[1])
-    nutating = norm(triple(craft, GYROSCOPIC) * triple(craft, INVERSE_SHELL) * products)
-    swerving = sqrt(dot(veering, veering) * (dot(rate, rate) + dot(veering, veering)))
-    change = fma(nutating + swerving, per_square, load * strongest)
-    bend, t = 2.0 * change * sky.speed, 0.5 * passed
-    likely = possible = craft.like + _FURTHEST
-    for panel in range(PANELS, craft.panel_end, PANEL_ROWS):
-        held, least = constant(craft, panel + LEVERAGE) > least_arm, craft.like
+    nutating = norm(
+        triple(params, layout.GYROSCOPIC)
+        * triple(params, layout.INVERSE_SHELL)
+        * pair_products(rate)
+    )
+    flow_curvature = sqrt(dot(flow_rate, flow_rate) * (dot(rate, rate) + dot(flow_rate, flow_rate)))
+    change = fma(nutating + flow_curvature, per_square, load * strongest)
+    bend, t = 2.0 * change * env.speed, 0.5 * overshoot
+    likely = possible = params.like + _MAX_HALF_TANGENT
+    for panel in range(layout.PANELS, params.panel_end, layout.PANEL_ROWS):
+        held, least = constant(params, panel + layout.AREA_MOMENT) > least_arm, params.like
         if any_lane(held):
-            normal = triple(craft, panel + NORMAL)
+            normal = triple(params, panel + layout.NORMAL)
             now, slope = dot(normal, flow), dot(normal, turning)
             opposite = 2.0 * dot(normal, along) - now
             soon = fma(t, fma(t, opposite, 2.0 * slope), now)
@@ -104,7 +95,7 @@ def hold_until_kink(craft: Craft, sky: Sky, rate: Vec3, flow_in_a_second: Vec3) 
             worst = opposite - copysign(bend, soon)
             possible = _next_root(now, slope, worst, where(held, t, math.inf), possible)
             least = where(held, copysign(math.inf, -soon), least)
-        put(craft.rows, panel + LEAST_INFLOW, least)
+        put(params.rows, panel + layout.LEAST_INFLOW, least)
 
     # Within about the cube root of this, the bend does no harm.
     harmless = t * t / change

@@ -8,74 +8,69 @@ from typing import Any
 
 from polhode_engine.algebra.lanes import Real, minimum, sqrt
 from polhode_engine.algebra.vectors import Vec3, dot, norm, transpose_times
-from polhode_engine.attitude.craft import (
-    AIR_GAIN,
-    AIR_PUSH,
-    AIR_SPLINE,
-    AXES,
-    LIGHT_PUSH,
-    LIGHT_SPLINE,
-    RATE_FLOOR,
-    RATE_WEIGHT,
-    TOLERANCE,
-    Craft,
-    constant,
-    triple,
-)
-from polhode_engine.attitude.sky import Sky
+from polhode_engine.attitude import layout
+from polhode_engine.attitude.environment import Environment
+from polhode_engine.attitude.parameters import Parameters, constant, triple
 from polhode_engine.compiler.jit import has_attachment, kernel
 from polhode_engine.shape.cube import TERMS, spline_at
 
 _IMPULSE_SHARE = 4e6  # times the tolerance; by default, it errs about as much as the tables do
 _MOST_SHARE = 1e-2
-_LONGEST_TURN = 0.6  # rad in a step, so that the free motion gains no slack from that
+_LONGEST_TURN = 0.6  # rad in a step, so that the free motion stays as accurate
 
 
-def is_tabulated(craft: Any) -> bool:
-    """Of the Numba type of a `Craft`."""
-    return has_attachment(craft[Craft._fields.index("torques")])
-
-
-@kernel
-def _from(craft: Craft, first: Real, direction: Vec3) -> Vec3:
-    axes = triple(craft, AXES), triple(craft, AXES + 3), triple(craft, AXES + 6)
-    return spline_at(craft.torques[-1], first, transpose_times(axes, direction))
+def is_tabulated(params: Any) -> bool:
+    """Of the Numba type of a `Parameters`."""
+    return has_attachment(params[Parameters._fields.index("torques")])
 
 
 @kernel
-def in_air(craft: Craft, sky: Sky) -> Vec3:
+def _look_up(params: Parameters, first: Real, direction: Vec3) -> Vec3:
+    axes = (
+        triple(params, layout.AXES),
+        triple(params, layout.AXES + 3),
+        triple(params, layout.AXES + 6),
+    )
+    return spline_at(params.torques[-1], first, transpose_times(axes, direction))
+
+
+@kernel
+def in_air(params: Parameters, env: Environment) -> Vec3:
     """The free-molecular torque."""
-    pressure = sky.density * sky.speed * sky.speed * constant(craft, AIR_GAIN)
-    return pressure * _from(craft, constant(craft, AIR_SPLINE), sky.airspeed)
+    pressure = env.density * env.speed * env.speed * constant(params, layout.AIR_GAIN)
+    return pressure * _look_up(params, constant(params, layout.AIR_SPLINE), env.airspeed)
 
 
 @kernel
-def spin_damping(craft: Craft, sky: Sky, rate: Vec3) -> Vec3:
+def spin_damping(params: Parameters, env: Environment, rate: Vec3) -> Vec3:
     """That torque's derivative with respect to the body rate, times the rate."""
-    first = constant(craft, AIR_SPLINE)
-    torque = rate[0] * _from(craft, first + float(TERMS), sky.airspeed)
-    torque += rate[1] * _from(craft, first + 2.0 * TERMS, sky.airspeed)
-    torque += rate[2] * _from(craft, first + 3.0 * TERMS, sky.airspeed)
-    return (sky.density * sky.speed * constant(craft, AIR_GAIN)) * torque
+    first = constant(params, layout.AIR_SPLINE)
+    torque = rate[0] * _look_up(params, first + float(TERMS), env.airspeed)
+    torque += rate[1] * _look_up(params, first + 2.0 * TERMS, env.airspeed)
+    torque += rate[2] * _look_up(params, first + 3.0 * TERMS, env.airspeed)
+    return (env.density * env.speed * constant(params, layout.AIR_GAIN)) * torque
 
 
 @kernel
-def per_pressure(craft: Craft, toward: Vec3) -> Vec3:
+def per_pressure(params: Parameters, toward: Vec3) -> Vec3:
     """The torque of light from one direction, for each unit of its pressure."""
-    return _from(craft, constant(craft, LIGHT_SPLINE), toward)
+    return _look_up(params, constant(params, layout.LIGHT_SPLINE), toward)
 
 
 @kernel
-def tolerance_for(craft: Craft, sky: Sky, rate: Vec3, step: Real) -> Real:
+def tolerance_for(params: Parameters, env: Environment, rate: Vec3, step: Real) -> Real:
     """The error that a direct step may make."""
-    air = sky.density * sky.speed * sky.speed * constant(craft, AIR_GAIN)
-    push = air * constant(craft, AIR_PUSH) + sky.sunlight * constant(craft, LIGHT_PUSH)
-    tolerance = constant(craft, TOLERANCE)
+    air = env.density * env.speed * env.speed * constant(params, layout.AIR_GAIN)
+    acceleration = air * constant(params, layout.AIR_RESPONSE)
+    acceleration += env.sunlight * constant(params, layout.LIGHT_RESPONSE)
+    tolerance = constant(params, layout.TOLERANCE)
     share = minimum(_IMPULSE_SHARE * tolerance, _MOST_SHARE)
-    return tolerance + RATE_WEIGHT * share * push * step / sqrt(dot(rate, rate) + RATE_FLOOR**2)
+    return tolerance + layout.RATE_WEIGHT * share * acceleration * step / sqrt(
+        dot(rate, rate) + layout.RATE_FLOOR**2
+    )
 
 
 @kernel
-def longest_step(craft: Craft, sky: Sky, rate: Vec3, flow_in_a_second: Vec3) -> Real:
+def longest_step(params: Parameters, env: Environment, rate: Vec3, next_airspeed: Vec3) -> Real:
     """In seconds."""
     return _LONGEST_TURN / norm(rate)

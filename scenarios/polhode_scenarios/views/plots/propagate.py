@@ -201,7 +201,7 @@ def _error(figure: Figure, view: View) -> str:
             timeline.time[indices], np.where(worst > 0, worst, np.nan)[indices], color=BLUE
         )
         axes.set_ylabel(label)
-    caption = "The numerical error so far, estimated from twin runs. Model error is not included."
+    caption = "The numerical error so far, from perturbed copies. Model error is not included."
     if not view.single:
         count = np.isfinite(view["momentum_error"][:, 0]).sum()
         caption += f" The line is the worst of the {count:,} measured among the cases shown."

@@ -1,0 +1,56 @@
+"""A hub with hinged booms, as rows. Vectors are in body axes.
+
+The hub is all that is rigid, with each boom's mass at its root. Positions are from its centre.
+"""
+
+from polhode_engine.algebra.block import Fields
+
+# The model: what only an event changes, or a boom that is paying out.
+_hub = Fields()
+MASS = _hub.add()  # of the whole spacecraft
+INERTIA = _hub.add(6)  # xx, yy, zz, yz, xz, xy; without the slug
+SLUG = _hub.add()  # J
+RELAXATION = _hub.add()  # delta / J
+# The part of the mass matrix that the booms' directions leave alone; see `hinged_booms.prepare`.
+BASE_MASS, BASE_FIRST, BASE_INERTIA = _hub.add(), _hub.add(3), _hub.add(6)
+FIRST_BOOM = _hub.size  # then BOOM_ROWS for each boom, and the segments of each
+
+_boom = Fields()
+ROOT = _boom.add(3)  # r
+FIRST = _boom.add()  # p; 0 for a stub that is part of the hub
+SECOND = _boom.add()  # Q = q - y; 0 for such a stub
+ISOTROPIC = _boom.add()  # y
+FIRST_RATE = _boom.add()  # dp/dt
+INVERSE_SECOND = _boom.add()  # 1 / Q, or 0
+DAMPING = _boom.add()
+REMAINING = _boom.add()  # the length of the design that no break has cut off
+STOWED = _boom.add()  # how much of it lay at the root at the time SINCE
+SINCE = _boom.add()
+SPEED = _boom.add()  # of paying out
+WHOLE = _boom.add(4)  # the moments of all that is left, about the design's inner end
+BOOM_ROWS = _boom.size
+
+# The state, in groups of GROUP rows: two for the hub, and one for each boom.
+GROUP = 6
+MOMENTUM, SLUG_RATE, ATTITUDE = 0, 3, 6  # h, about the centre of mass; the slug's rate in space
+HUB_STATE = 2 * GROUP
+DIRECTION, BOOM_MOMENTUM = 0, 3  # u; l, the boom's angular momentum about its root
+
+# The motion, which follows from the state.
+_motion = Fields()
+RATE = _motion.add(3)  # w
+VELOCITY = _motion.add(3)  # V, of the hub's centre, seen from the centre of mass
+HUB_MOTION = _motion.size  # then each boom's v, the rate of change of u in space
+
+_clock = Fields()
+TIME, STEP, STEPS = _clock.add(), _clock.add(), _clock.add()
+UNTIL = _clock.add()  # the case waits there, for an event
+NEXT_OUTPUT, STATUS = _clock.add(), _clock.add()
+STOP = _clock.add()  # the time at which the kernel next stops
+CLOCK_ROWS = _clock.size
+
+# An output: the hub's state up to its attitude, then these, then BOOM_OUTPUTS for each boom.
+_output = Fields(after=ATTITUDE + 4)
+OUTPUT_RATE, OUTPUT_ENERGY = _output.add(3), _output.add()
+HUB_OUTPUTS = _output.size
+OUTPUT_STOWED, OUTPUT_REMAINING, BOOM_OUTPUTS = 3, 4, 5  # after the direction

@@ -1,1 +1,0 @@
-"""A free hub with hinged booms: its rows, its equations, and their integration."""

@@ -1,0 +1,216 @@
+"""The rates of the slow variables. With h the polhode's momentum and w' the rate across it,
+
+H' = <T>        d' = (2 / h^2) (<T . w'> - delta <slip^2>)
+"""
+
+import math
+from typing import NamedTuple
+
+from polhode_engine.algebra.block import Floats, new_block
+from polhode_engine.algebra.lanes import maximum, minimum, sqrt
+from polhode_engine.algebra.vectors import Vec3, Vector, norm, times, vector
+from polhode_engine.attitude.environment import (
+    INTERVAL_ROWS,
+    Table,
+    environment_at,
+    in_frame,
+    interval_index,
+    load_interval,
+)
+from polhode_engine.attitude.integrators.averaging import spin_average, validity
+from polhode_engine.attitude.integrators.averaging.forced_spin import (
+    HARMONIC_ROWS,
+    ForcedSpin,
+    forced_spin,
+)
+from polhode_engine.attitude.integrators.averaging.free_motion import FreeMotion, free_motion, slip
+from polhode_engine.attitude.integrators.averaging.mean_state import polhode_momentum, polhode_of
+from polhode_engine.attitude.integrators.averaging.polhode import LOG_LIMIT, NODE_ROWS, amplitude
+from polhode_engine.attitude.layout import (
+    AVERAGING_TOLERANCE,
+    COPY_NUMBER,
+    INJECT_ERROR,
+    RELAXATION,
+    SLUG,
+    STRICT_LIMITS,
+    TORQUE_FACTOR,
+    VISCOSITY,
+)
+from polhode_engine.attitude.parameters import Parameters
+from polhode_engine.attitude.progress import AVERAGED_STEPS, FREE_SLUG
+from polhode_engine.compiler.cpu import WIDTH
+from polhode_engine.compiler.jit import kernel, specialised, subroutine, switched_on
+
+_FEWEST_SAMPLES = max(8, WIDTH)
+_MOST_SAMPLES = 128
+_BANDWIDTH = 2.0  # the highest frequency in the environment that matters, times its time scale
+_NEGLIGIBLE_AMPLITUDE = 1e-3  # below this amplitude, nutation does not alter the mean torque
+
+
+class Workspace(NamedTuple):
+    """One case's constants on every lane, and scratch."""
+
+    constants: Floats
+    interval: Floats
+    nodes: Floats
+    harmonics: Floats
+
+
+def workspace(constant_rows: int) -> Workspace:
+    """Scratch for one thread."""
+    return Workspace(*map(new_block, (constant_rows, INTERVAL_ROWS, NODE_ROWS, HARMONIC_ROWS)))
+
+
+class Case(NamedTuple):
+    """All that the averaging of one case reads. `duration` is that of the whole run."""
+
+    params: Parameters
+    constants: Floats
+    progress: Floats
+    table: Table
+    work: Workspace
+    duration: float
+
+
+class Drift(NamedTuple):
+    """The rates of H and u; their estimated error, and the largest ratio to a validity limit."""
+
+    rates: Vector
+    error: float
+    violation: float
+    spin: float
+    ripple: float
+
+
+class _Sample(NamedTuple):
+    time: float
+    step: float
+    h: Vec3
+    amplitude: float
+    offset: float
+
+
+class _Forcing(NamedTuple):
+    torque: Vec3
+    transverse_power: float
+    strength: float
+    displacement: float
+    error: float
+
+
+@kernel
+def working_tolerance(case: Case) -> float:
+    """For errors that are cheap to avoid, so that a loose tolerance only keeps a case averaged."""
+    return minimum(case.constants[AVERAGING_TOLERANCE], 3e-3)
+
+
+@kernel
+def _samples(impulse: float, tolerance: float) -> int:
+    """A panel's edge-on kink leaves an error of about impulse / N^2, of changing sign."""
+    count = _FEWEST_SAMPLES
+    while count < _MOST_SAMPLES and impulse > 0.03 * tolerance * count * count:
+        count *= 2
+    return count
+
+
+@kernel
+def _under_torque(case: Case, sample: _Sample, motion: FreeMotion, damping: float) -> _Forcing:
+    params, work, polhode = case.params, case.work, motion.polhode
+    time, step, h, size, offset = sample
+    momentum, tolerance = norm(h), working_tolerance(case)
+    load_interval(case.table, interval_index(case.table, time), work.interval, 1, 0)
+    inertial = environment_at(work.interval, time)
+    frame = spin_average.momentum_frame(h / momentum, inertial.airspeed)
+    env = in_frame(frame, inertial)
+
+    # A coarse average gives the torque's size, which sets the number of samples.
+    used_nodes = 1 if size < _NEGLIGIBLE_AMPLITUDE else motion.nodes
+    mean = spin_average.average_torque(
+        params, env, polhode, momentum, work.nodes, used_nodes, _FEWEST_SAMPLES, offset
+    )
+    strength = mean.rms / momentum
+    count = _samples(step * strength, tolerance)
+    # A bound on the turn that the torque forces, and so on the second order's share of it.
+    displacement = strength * (1.0 / motion.spin + 1.0 / (momentum * polhode.g12))
+    significant = strength * displacement * case.duration > 0.1 * tolerance
+    on_axis = significant and size < _NEGLIGIBLE_AMPLITUDE
+    power = mean.transverse_power if used_nodes > 1 else 0.0
+    refine = count > 2 * _FEWEST_SAMPLES and not on_axis
+    if refine or (used_nodes == 1 and strength > 0.1 * maximum(damping, 1.0 / case.duration)):
+        samples = count // 2 if refine else _FEWEST_SAMPLES
+        mean = spin_average.average_torque(
+            params, env, polhode, momentum, work.nodes, motion.nodes, samples, offset
+        )
+        power = mean.transverse_power
+
+    torque, error, injected = mean.torque, 0.0, case.constants[INJECT_ERROR]
+    if significant:
+        if size < 0.7:
+            samples = count if count > 16 else max(16, WIDTH)
+            forced: ForcedSpin = forced_spin(
+                params, env, polhode, momentum, work.harmonics, samples, offset
+            )
+            displacement = forced.displacement
+            uncertainty = 2.0 * displacement + 3.0 * size * size
+            weight = 1.0 - 2.0 * size * size + injected * uncertainty
+            torque = (forced.first if on_axis else torque) + weight * forced.second
+            error = norm(forced.second) / momentum * uncertainty
+        else:
+            displacement = strength / motion.spin
+        neglected = validity.neglected_drift(motion, size, strength, _BANDWIDTH / step)
+        torque += (injected * neglected / strength) * mean.torque
+        error += neglected
+    torque *= case.constants[TORQUE_FACTOR]
+    return _Forcing(times(frame, torque), power, strength, displacement, error)
+
+
+@specialised
+def _forcing(torques: object, *args: object) -> object:
+    if switched_on(torques):
+        return lambda torques, *args: _under_torque(*args)
+    return lambda torques, *args: _Forcing(vector(0.0, 0.0, 0.0), 0.0, 0.0, 0.0, 0.0)
+
+
+@subroutine
+def drift_at(case: Case, time: float, mean: Vector, step: float, node_index: int) -> Drift:
+    """The drift at one quadrature node of a step; `step` is the environment's time scale."""
+    constants, progress = case.constants, case.progress
+    polhode, h = polhode_of(constants, progress, mean), polhode_momentum(progress, mean)
+    momentum, size, tolerance = norm(h), amplitude(polhode), constants[AVERAGING_TOLERANCE]
+    # The samples move on at every node, so that quadrature errors cancel rather than add up.
+    count = 2.0 * progress[AVERAGED_STEPS] + node_index + 0.37 * constants[COPY_NUMBER]
+    offset, phase = count * spin_average.GOLDEN, count * sqrt(2.0)
+    motion = free_motion(polhode, momentum, phase - math.floor(phase), case.work.nodes)
+
+    traced = motion.polhode
+    per_power = 2.0 * traced.family * traced.g12 / (traced.depth * traced.gap * momentum * momentum)
+    dissipation = (
+        constants[VISCOSITY] * motion.transverse_squared * slip(motion, constants[RELAXATION])
+    )
+    damping = per_power * dissipation
+    sample = _Sample(time, step, h, size, offset - math.floor(offset))
+    forcing = _forcing(case.params.torques, case, sample, motion, damping)
+    log_rate = per_power * momentum * forcing.transverse_power - damping
+
+    violation = maximum(
+        validity.separatrix(motion, log_rate, forcing.strength, momentum),
+        validity.forcing(
+            polhode, motion, forcing.strength, forcing.displacement, damping < 0.0, tolerance
+        ),
+    )
+    if mean[3] > -LOG_LIMIT:
+        coupling = validity.slug_coupling(
+            motion, size, constants[RELAXATION], progress[FREE_SLUG], constants[SLUG], tolerance
+        )
+        violation = maximum(violation, coupling)
+    else:
+        log_rate = 0.0
+    if forcing.strength > 0.0:
+        resonance = validity.resonance(motion, forcing.strength, damping, _BANDWIDTH / step)
+        violation = maximum(violation, resonance)
+    if size > _NEGLIGIBLE_AMPLITUDE:
+        violation = maximum(violation, validity.too_few_periods(motion, case.duration))
+    ripple = forcing.strength / motion.spin
+    if constants[STRICT_LIMITS]:
+        violation = maximum(violation, validity.strict_limits(size, ripple))
+    return Drift(vector(forcing.torque, log_rate), forcing.error, violation, motion.spin, ripple)

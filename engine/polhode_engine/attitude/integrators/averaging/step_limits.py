@@ -1,0 +1,56 @@
+"""How long an averaged step may be, and whether its error is within the tolerance."""
+
+import math
+
+from polhode_engine.algebra.lanes import maximum, minimum, sqrt
+from polhode_engine.algebra.vectors import Vector, dot
+from polhode_engine.attitude.environment import Table, interval_index
+from polhode_engine.attitude.integrators.averaging.drift import Case, Drift
+from polhode_engine.attitude.integrators.averaging.mean_state import relative_speed
+from polhode_engine.attitude.layout import AVERAGING_TOLERANCE
+from polhode_engine.attitude.progress import AVERAGING_ERROR, PATH, TIME
+from polhode_engine.channels import LOG_DENSITY, POSITION
+from polhode_engine.compiler.jit import kernel, subroutine
+from polhode_engine.orbit import earth
+
+MAX_CHANGE = 0.04  # of the state in a step; a larger one could skip a resonance
+_MIN_SPIN_ANGLE = 10.0  # of spin in a step; a shorter one neither averages nor saves time
+_INITIAL_ERROR_SHARE = 0.1  # of the tolerance, allowed from the start
+
+
+@subroutine
+def time_scale(table: Table, time: float, orbit_angle: float) -> float:
+    """A step that resolves the orbit and the density peak at perigee."""
+    if not len(table.edges):
+        return math.inf
+    if table.samples:
+        return table.perigee_step
+    cubics, column = table.coefficients, interval_index(table, time)
+    length, radius, speed = table.edges[column + 1] - table.edges[column], 0.0, 0.0
+    for axis in range(POSITION, POSITION + 3):
+        radius += cubics[axis, 0, column] ** 2
+        speed += (cubics[axis, 1, column] / length) ** 2
+    orbit_rate = sqrt(maximum(speed, earth.MU / sqrt(radius)) / radius)
+    density_rate = sqrt(2.0 * abs(cubics[LOG_DENSITY, 2, column])) / length
+    return maximum(1.0 / maximum(orbit_rate / orbit_angle, density_rate / 1.3), 0.3 * length)
+
+
+@kernel
+def state_speed(mean: Vector, rates: Vector) -> float:
+    """How fast the slow variables move. Small nutation has a steady rate, so it counts less."""
+    weight = minimum(100.0 * math.exp(minimum(mean[3], 0.0)), 1.0)
+    if rates[3] > 0.0:
+        weight = maximum(weight, MAX_CHANGE)
+    return maximum(relative_speed(mean, rates), weight * abs(rates[3]))
+
+
+@kernel
+def worst_violation(case: Case, mean: Vector, drift: Drift, scale: float) -> float:
+    """The largest ratio to a limit. The allowed error grows with time and with path length."""
+    progress, span = case.progress, minimum(scale, MAX_CHANGE / state_speed(mean, drift.rates))
+    share = _INITIAL_ERROR_SHARE + progress[TIME] / case.duration + math.log1p(progress[PATH])
+    left = case.constants[AVERAGING_TOLERANCE] * share - progress[AVERAGING_ERROR]
+    violation = maximum(drift.violation, _MIN_SPIN_ANGLE / (drift.spin * span))
+    if drift.error > 0.0:
+        violation = maximum(violation, span * drift.error / maximum(left, 1e-300))
+    return violation if math.isfinite(dot(drift.rates, drift.rates) + drift.error) else math.inf

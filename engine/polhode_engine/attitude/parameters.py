@@ -1,0 +1,29 @@
+"""The parameters of the cases on the lanes, as the kernels read them."""
+
+from typing import Any, NamedTuple
+
+from polhode_engine.algebra.block import Floats, get, get_vector
+from polhode_engine.algebra.lanes import Real
+from polhode_engine.algebra.vectors import Vec3
+from polhode_engine.compiler.jit import kernel
+
+
+class Parameters(NamedTuple):
+    """A block of `layout` rows, and the `switches` of the torques that act, then any splines."""
+
+    like: Real
+    rows: Floats
+    panel_end: int
+    torques: Any
+
+
+@kernel
+def constant(params: Parameters, row: int) -> Real:
+    """One row."""
+    return get(params.like, params.rows, row)
+
+
+@kernel
+def triple(params: Parameters, row: int) -> Vec3:
+    """Three rows."""
+    return get_vector(params.like, params.rows, row, 3)

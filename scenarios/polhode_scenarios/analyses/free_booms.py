@@ -1,0 +1,33 @@
+"""What free booms did in a propagation, in words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from polhode.attitude.settings import Propagation
+from polhode.core.geometry import dot
+from polhode_scenarios.analyses.base import Sample
+from polhode_scenarios.analyses.reliability import format_span
+
+
+def free_booms(sample: Sample, settings: Propagation) -> Iterator[str]:
+    """Which booms changed, which swung farthest, and when the ringing had died."""
+    names = list(sample["boom_names"]) if "boom_names" in sample else []
+    if names and "boom_length_m" in sample:
+        start, end = np.median(sample["boom_length_m"][:, [0, -1]], axis=0)
+        median = " (median)" if len(sample["boom_length_m"]) > 1 else ""
+        for boom in np.flatnonzero(start != end):
+            yield f"Boom {names[boom]} went from {start[boom]:.5g} to {end[boom]:.5g} m{median}."
+    if names and "boom_direction" in sample:
+        direction = sample["boom_direction"]
+        cosine = dot(direction, direction[:, :1]).min(axis=(0, 1))
+        angle = np.degrees(np.arccos(np.clip(cosine.min(), -1.0, 1.0)))
+        which = f" ({names[cosine.argmin()]} farthest)" if angle > 1e-3 else ""
+        yield f"At the outputs, the booms stood up to {angle:.3g} deg from where they began{which}."
+    if "settled_from_s" in sample and np.isfinite(times := sample["settled_from_s"]).any():
+        some = times[np.isfinite(times)]
+        among = f" in {len(some):,} of {len(times):,} cases (median)" if len(times) > 1 else ""
+        yield (
+            f"The ringing had died after {format_span(float(np.median(some)))}{among}; "
+            "from there the settled spacecraft went on as a rigid body."
+        )
