@@ -159,4 +159,4 @@ def test_an_epoch_field_takes_toml_values_and_survives_revalidation():
 
 def test_the_manuals_example():
     page = Path(__file__).parents[2] / "docs/time.md"
-    assert doctest.testfile(str(page), module_relative=False) == (0, 10)
+    assert doctest.testfile(str(page), module_relative=False) == (0, 14)

@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from polhode.core.errors import InputError, require
 from polhode.core.quantity import Floats, floats
-from polhode.time.dated import Dated
-from polhode.time.instants import Instants, as_instants, seconds_since
+from polhode.time.instants import Dated, Instants, as_instants, seconds_since
 from polhode_engine.algebra.block import new_block
 from polhode_engine.compiler.cpu import WIDTH
 from polhode_engine.doppler import layout

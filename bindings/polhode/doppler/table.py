@@ -15,7 +15,7 @@ from polhode.doppler.measurements import (
     check_quaternions,
     check_shift,
 )
-from polhode.formats.tables.clocks import Clock
+from polhode.formats.tables.clocks import TimeColumns
 from polhode.formats.tables.table import Rows, Table
 from polhode.formats.text import FilePath, file_error, located
 from polhode.time.instants import Instants
@@ -107,7 +107,7 @@ def read_table(path: FilePath, antennas: Sequence[str]) -> Iterator[Observed]:
         if any(name in table for name in group):
             numbers += group
     texts = ["sv", "antenna"] if "antenna" in table else ["sv"]
-    clock, empty = Clock(table), True
+    clock, empty = TimeColumns(table), True
     if not clock.name:
         clock.refuse_unusable()
         cause = f"there is no column 'time'; found: {', '.join(table.headers)}"

@@ -16,7 +16,7 @@ from polhode.core.constants import DAY_S
 from polhode.core.quantity import Floats, floats
 from polhode.environment.time_grid import interpolated
 from polhode.formats.frame_names import frame_name
-from polhode.time.earth_orientation import earth_orientation
+from polhode.time.iers import earth_orientation
 from polhode.time.instants import as_instants, julian_date
 
 _HALF_SECOND = np.timedelta64(500, "ms")

@@ -19,7 +19,7 @@ from polhode.formats.description import Description
 from polhode.formats.numbers import is_number
 from polhode.formats.reading import reader_of
 from polhode.formats.signatures import FORMATS, detect, format_of
-from polhode.formats.tables.clocks import Clock
+from polhode.formats.tables.clocks import TimeColumns
 from polhode.formats.tables.header import column_key
 from polhode.formats.tables.table import Rows, Table
 from polhode.formats.text import FilePath
@@ -48,7 +48,7 @@ def inspect(path: FilePath) -> Description:
 def _describe_table(table: Table) -> Description:
     """The table's size and span, and a `[[fit.telemetry]]` entry for it."""
     numeric = [name for name in table.headers if name and _holds_numbers(table, name)]
-    clock = Clock(table)
+    clock = TimeColumns(table)
     rows = table.read(numbers=numeric, texts=clock.columns, blank_allowed=numeric)
     numeric = [name for name in numeric if np.isfinite(rows[name]).any()]
     file = json.dumps(Path(table.path).as_posix(), ensure_ascii=False)

@@ -13,7 +13,7 @@ from polhode.core.quantity import Floats
 from polhode.core.warn import warn_once
 from polhode.estimation.mapping import OBSERVABLES, SENSORS, Columns, TelemetryFile, TimeColumn
 from polhode.estimation.sensors.base import SECONDS, Sensor, Spellings
-from polhode.formats.tables.clocks import CLOCK_NAMES, CLOCKS_AGREE_S, Clock
+from polhode.formats.tables.clocks import CLOCK_NAMES, CLOCKS_AGREE_S, TimeColumns
 from polhode.formats.tables.table import Rows, Table
 from polhode.formats.text import FilePath, file_error, located
 from polhode.time.instants import Instant, add_seconds, parse_time, seconds_since, to_tai
@@ -249,7 +249,7 @@ def counted_instants(numbers: Floats, origin: Instant | str, scale: str = "UTC")
 
 
 def _by_usual_names(table: Table, names: Sequence[str]) -> tuple[Any, Rows]:
-    clock, counted = Clock(table), ["time_s"] if "time_s" in table else []
+    clock, counted = TimeColumns(table), ["time_s"] if "time_s" in table else []
     if not clock.name and not counted:
         clock.refuse_unusable("; name a column of seconds from the start time_s")
         raise _refusal(table, "there is no column time (dates) or time_s (seconds)")

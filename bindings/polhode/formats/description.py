@@ -3,9 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from polhode.time.dated import Dated
-from polhode.time.instants import Instant, format_time
-from polhode.time.scales import clock_of
+from polhode.time.instants import Dated, Instant, format_time
+from polhode.time.scales import scale_or_tai
 
 _LISTED_OBJECTS = 12
 
@@ -16,8 +15,13 @@ def distinct(names: Iterable[str]) -> list[str]:
 
 
 def listed(names: Iterable[str]) -> str:
-    """The distinct names, parted by commas."""
+    """The distinct names, separated by commas."""
     return ", ".join(distinct(names))
+
+
+def object_label(name: str, identifier: str) -> str:
+    """An object's name and its identifier, as far as they are known."""
+    return f"{name} ({identifier})" if name and identifier else name or identifier or "unnamed"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,12 +30,12 @@ class Description(Dated):
 
     format: str
     objects: Sequence[str]
-    start: Instant | None
+    start: Instant | None = None
     """The first instant with data."""
-    stop: Instant | None
-    frame: str
-    time_system: str
-    """As the file names it; several are parted by commas."""
+    stop: Instant | None = None
+    frame: str = "none"
+    time_system: str = "none"
+    """As the file names it; several are separated by commas."""
     details: Mapping[str, object] = field(default_factory=dict)
     """Whatever else is worth a line, such as the number of records."""
     advice: Sequence[str] = ()
@@ -41,8 +45,8 @@ class Description(Dated):
         if self.start is None or self.stop is None:
             return "no dated records"
         scale = self.time_system.split(",")[0]
-        clock = clock_of(scale)
-        return f"{format_time(self.start, clock)} to {format_time(self.stop, clock)} {scale}"
+        start, stop = (format_time(end, scale_or_tai(scale)) for end in (self.start, self.stop))
+        return f"{start} to {stop} {scale}"
 
     def __str__(self) -> str:
         objects = ", ".join(self.objects[:_LISTED_OBJECTS]) or "none"
@@ -58,6 +62,7 @@ class Description(Dated):
         }
         width = max(map(len, rows))
         lines = [f"{name:<{width}}  {value}" for name, value in rows.items()]
-        lines += ["", *self.advice] if self.advice else []
-        # A file's own text must not steer the terminal.
+        if self.advice:
+            lines += ["", *self.advice]
+        # Control characters from the file must not reach the terminal.
         return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in lines)

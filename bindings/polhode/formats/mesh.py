@@ -19,7 +19,6 @@ from polhode.formats.text import MAX_STREAMED_BYTES, FilePath, file_error, read_
 MAX_FACETS = 500_000
 MAX_MESH_BYTES = 2**27
 _STL_HEADER, _STL_FACET = 84, 50
-_FEWER = "export it more coarsely, or without its inner parts"
 _OBJ_NAME = re.compile(r"^[ \t]*(o|g|usemtl)(?:[ \t]+(.*))?$", re.MULTILINE)
 _SIGNATURES = {
     "glb": rb"\AglTF",
@@ -45,9 +44,11 @@ def mesh_kind(path: FilePath) -> str:
     size = _STL_HEADER + _STL_FACET * int.from_bytes(start[80:_STL_HEADER], "little")
     if size == Path(path).stat().st_size:
         return "binary stl"
-    plain = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
+    plain = start.replace(b"\0", b"").replace(b"\r", b"\n").lstrip(b"\xef\xbb\xbf\xff\xfe")
     found = next((kind for kind, mark in _SIGNATURES.items() if re.search(mark, plain)), "")
-    return found or "binary stl" * (".stl" in Path(path).name.lower() and b"\0" in start)
+    if not found and ".stl" in Path(path).name.lower() and b"\0" in start:
+        return "binary stl"  # packed or damaged, so that its size does not show it
+    return found
 
 
 def self_contained(path: Path) -> bytes:
@@ -67,7 +68,7 @@ def self_contained(path: Path) -> bytes:
     return json.dumps(model).encode()
 
 
-def _one_name_each(text: str) -> str:
+def _merge_obj_names(text: str) -> str:
     """OBJ with an object for each combination of object, group and material."""
     names: dict[str, str] = {}
 
@@ -87,7 +88,7 @@ def _content(path: FilePath, kind: str) -> tuple[bytes, int]:
         count = len(re.findall(r"(?im)^\s*(?:f|facet)\s", text))
         if kind == "stl" and not re.search(r"(?i)endsolid[^\n]*\s*\Z", text[-1000:]):
             raise file_error(path, None, "is cut short: it does not end with endsolid")
-        return (_one_name_each(text) if kind == "obj" else text).encode(), count
+        return (_merge_obj_names(text) if kind == "obj" else text).encode(), count
     if Path(path).suffix.lower() == ".gltf":
         return self_contained(Path(path)), 0
     content = read_bytes(path, MAX_MESH_BYTES)
@@ -100,10 +101,10 @@ def _content(path: FilePath, kind: str) -> tuple[bytes, int]:
     return content[: _STL_HEADER + _STL_FACET * count], count
 
 
-def _require_few(path: FilePath, count: int) -> None:
+def _require_facet_limit(path: FilePath, count: int) -> None:
     if count > MAX_FACETS:
-        cause = f"has {count:,} facets, over the limit of {MAX_FACETS:,}; {_FEWER}"
-        raise file_error(path, None, cause)
+        cause = f"has {count:,} facets, over the limit of {MAX_FACETS:,}"
+        raise file_error(path, None, f"{cause}; export it more coarsely or without inner parts")
 
 
 def read_mesh(path: FilePath) -> list[Part]:
@@ -113,7 +114,7 @@ def read_mesh(path: FilePath) -> list[Part]:
         found = next((name for mark, name in _CAD.items() if mark in start), "no mesh")
         raise file_error(path, None, f"is {found}; export STL, OBJ, PLY or glTF")
     content, stated = _content(path, kind)
-    _require_few(path, stated)
+    _require_facet_limit(path, stated)
     import trimesh
 
     kind = kind.removeprefix("binary ")
@@ -123,18 +124,19 @@ def read_mesh(path: FilePath) -> list[Part]:
             scene = trimesh.load_scene(io.BytesIO(content), kind, **options)
         placed = [(node, *scene.graph[node]) for node in scene.graph.nodes_geometry]
         solids = [each for each in placed if len(getattr(scene.geometry[each[2]], "faces", ()))]
-        _require_few(path, sum(len(scene.geometry[name].faces) for *_, name in solids))
+        _require_facet_limit(path, sum(len(scene.geometry[name].faces) for *_, name in solids))
         parts = []
         for node, matrix, name in solids:
-            mesh, above = scene.geometry[name], [node]
+            mesh, ancestors = scene.geometry[name], [node]
             # A root may be its own parent.
-            while (parent := scene.graph.transforms.parents.get(above[-1])) and parent not in above:
-                above.append(parent)
+            while (
+                parent := scene.graph.transforms.parents.get(ancestors[-1])
+            ) and parent not in ancestors:
+                ancestors.append(parent)
             material = getattr(getattr(mesh.visual, "material", None), "name", None)
-            names = name.split("|")[:-1] if kind == "obj" else [name, material, *above[:-1]]
-            corners = (
-                np.asarray(mesh.vertices, float)[mesh.faces] @ matrix[:3, :3].T + matrix[:3, 3]
-            )
+            names = name.split("|")[:-1] if kind == "obj" else [name, material, *ancestors[:-1]]
+            corners = np.asarray(mesh.vertices, float)[mesh.faces]
+            corners = corners @ matrix[:3, :3].T + matrix[:3, 3]
             parts.append(Part(tuple(distinct(n for n in names if n and n != "geometry")), corners))
     except InputError:
         raise
@@ -154,10 +156,7 @@ def describe(path: FilePath) -> Description:
     return Description(
         format=f"{mesh_kind(path).replace('binary ', '').upper()} mesh",
         objects=distinct(name for part in parts for name in part.names),
-        start=None,
-        stop=None,
         frame="taken as the body's",
-        time_system="none",
         details={
             "facets": f"{len(points) // 3:,}",
             "extent, in its own unit": ", ".join(f"{a} {b:.6g} to {c:.6g}" for a, b, c in spans),

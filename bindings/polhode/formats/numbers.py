@@ -13,25 +13,25 @@ from polhode.formats.text import shown
 
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
 _PLAIN = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?", re.ASCII)
-_SPELLING = str.maketrans("\u2212\u2013d\u00a0\u202f\u2009\u2019'", "--e     ")
-_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_TO_ASCII = str.maketrans("\u2212\u2013d\u00a0\u202f\u2009\u2019'", "--e     ")
+_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([., ])\d{3}(?:\2\d{3})*)((?!\2)[.,]\d*)?")
 
 
-def _tidy(cell: str) -> str:
-    return cell.strip().lower().translate(_SPELLING)
+def _normalised(cell: str) -> str:
+    return cell.strip().lower().translate(_TO_ASCII)
 
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number, with either decimal mark, or a percentage."""
-    cell = _tidy(cell).removesuffix("%").rstrip()
+    cell = _normalised(cell).removesuffix("%").rstrip()
     return bool(_PLAIN.fullmatch(cell.replace(",", ".")) or _GROUPED.fullmatch(cell))
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark of the first number that can be read in only one way, as 1,234 cannot."""
-    for cell in (_tidy(cell).rstrip("% ") for cell in cells if "." in cell or "," in cell):
-        if _EITHER_WAY.fullmatch(cell):
+    for cell in (_normalised(cell).rstrip("% ") for cell in cells if "." in cell or "," in cell):
+        if _AMBIGUOUS.fullmatch(cell):
             continue
         if grouped := _GROUPED.fullmatch(cell):
             if grouped[3]:
@@ -45,7 +45,7 @@ def parse_number(
     cell: str, mark: str | None = ".", groups: bool = False, blank_allowed: bool = False
 ) -> float:
     """One number, or a ValueError. With `groups`, the other mark is known to group thousands."""
-    text = _tidy(cell)
+    text = _normalised(cell)
     if mark == "." and _PLAIN.fullmatch(text) and math.isfinite(value := float(text)):
         return value
     if text.endswith("%"):
@@ -54,7 +54,7 @@ def parse_number(
         if blank_allowed:
             return np.nan
         raise ValueError("a number is required")
-    if _EITHER_WAY.fullmatch(text) and (mark is None or (mark not in text and not groups)):
+    if _AMBIGUOUS.fullmatch(text) and (mark is None or (mark not in text and not groups)):
         raise ValueError("the mark could be a decimal or group thousands; save without grouping")
     if (grouped := _GROUPED.fullmatch(text)) and grouped[2] != mark:
         text = grouped[1].replace(grouped[2], "") + (grouped[3] or "")

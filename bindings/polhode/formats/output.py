@@ -43,29 +43,20 @@ def require_free(
 
 
 @contextlib.contextmanager
-def drafting(
-    path: FilePath, overwrite: bool = False, inputs: Iterable[Path] = ()
-) -> Iterator[Path]:
-    """A name to write to, which becomes `path` if that is free and nothing is raised."""
-    require_free(path, inputs, overwrite)
-    if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device
-        yield Path(path)
-        return
-    with replacing(Path(os.path.realpath(path))) as draft:
-        yield draft
-        require_free(path, (), overwrite)  # another program may have made it meanwhile
-
-
-@contextlib.contextmanager
 def writing(destination: Destination, overwrite: bool = False) -> Iterator[TextIO]:
     """A UTF-8 stream. A failure leaves any earlier file of that name as it was."""
     if not isinstance(destination, str | os.PathLike):
         yield destination
         return
-    with drafting(destination, overwrite) as draft:
+    require_free(destination, (), overwrite)
+    with contextlib.ExitStack() as stack:
+        draft = Path(destination)
+        if os.path.isfile(draft) or not os.path.exists(draft):  # not a pipe or a device
+            draft = stack.enter_context(replacing(Path(os.path.realpath(draft))))
         try:
             stream = draft.open("w", encoding="utf-8", errors="replace", newline="")
         except OSError as failure:
             raise file_error(destination, None, f"cannot be written: {failure.strerror}") from None
         with stream:
             yield stream
+        require_free(destination, (), overwrite)  # another program may have made it meanwhile

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode.formats.description import Description, distinct, listed
-from polhode.time.dated import Dated
-from polhode.time.instants import Instant, Instants, seconds_since
+from polhode.formats.description import Description, distinct, listed, object_label
+from polhode.time.instants import Dated, Instant, Instants, seconds_since
 
 _NOT_GIVEN: Any = None
 
@@ -42,8 +41,12 @@ class Segment(Dated):
 
     @property
     def label(self) -> str:
-        both = f"{self.name} ({self.object_id})"
-        return both if self.name and self.object_id else self.name or self.object_id or "unnamed"
+        return object_label(self.name, self.object_id)
+
+    @property
+    def steps_s(self) -> NDArray[np.float64]:
+        """The intervals between samples."""
+        return np.asarray(seconds_since(self.times[:-1], self.times[1:]))
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self.label}: {len(self.times)} samples in {self.frame}>"

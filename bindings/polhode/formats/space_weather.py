@@ -35,8 +35,8 @@ _SECTIONS = {
     "MONTHLY_FIT": "PRM",
 }
 _LINE_LENGTH = 130
-_LEAST_FILL = 999.0  # 999, 999.9 and 9999 mark what was not measured
-_AP_FILLS = (99.0, 255.0)  # within the range of ap, but none of its 28 steps
+_SMALLEST_FILL_VALUE = 999.0  # 999, 999.9 and 9999 mark what was not measured
+_AP_FILL_VALUES = (99.0, 255.0)  # within the range of ap, but none of its 28 steps
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -75,8 +75,8 @@ def _data_lines(path: FilePath) -> list[tuple[int, str, str]]:
             if not section or len(line) != _LINE_LENGTH:
                 wanted = f"a row of {_LINE_LENGTH} characters" if section else "BEGIN OBSERVED"
                 raise file_error(path, number, f"expected {wanted}, but found {shown(line)}")
-            guessed = section == "OBSERVED" and line[99] in "234"  # the flux qualifier
-            found.append((number, line, "INT" if guessed else _SECTIONS[section]))
+            interpolated = section == "OBSERVED" and line[99] in "234"  # the flux qualifier
+            found.append((number, line, "INT" if interpolated else _SECTIONS[section]))
     if section or not found:
         cause = f"the file ends before END {section}: it is cut short" if section else "has no rows"
         raise file_error(path, number, cause)
@@ -99,20 +99,20 @@ def _from_csv(path: FilePath) -> Rows:
     return table.read(times=["DATE"], texts=[_KIND], numbers=list(_COLUMNS), blank_allowed=_COLUMNS)
 
 
-def _blank_fills(rows: Rows) -> None:
-    for fill in _AP_FILLS:
+def _fill_values_to_nan(rows: Rows) -> None:
+    for fill in _AP_FILL_VALUES:
         unmeasured = (rows.stack(*_AP) == fill).all(axis=1)
         for name in (*_AP, "AP_AVG"):
             rows[name][unmeasured & (rows[name] == fill)] = np.nan
     for name in _COLUMNS:
-        rows[name][(rows[name] >= _LEAST_FILL) | (rows[name] < 0)] = np.nan
+        rows[name][(rows[name] >= _SMALLEST_FILL_VALUE) | (rows[name] < 0)] = np.nan
 
 
 def read_space_weather(path: FilePath) -> SpaceWeather:
     """The indices of a CelesTrak file, CSV or text."""
     detect(path, ["CelesTrak space weather"])
     rows = _from_fixed(path) if _is_fixed(path) else _from_csv(path)
-    _blank_fills(rows)
+    _fill_values_to_nan(rows)
     kind, days = np.strings.upper(rows[_KIND]), from_tai(rows["DATE"]).astype("M8[D]")
     rows.require(np.isin(kind, list(_KINDS)), _KIND, f"allowed: {', '.join(_KINDS)}")
     # A monthly forecast may fall on a day that has a better row.
@@ -149,7 +149,6 @@ def describe(path: FilePath) -> Description:
         objects=["F10.7", "ap"],
         start=to_tai(weather.days[0]),
         stop=to_tai(weather.days[-1]),
-        frame="none",
         time_system="UTC",
         details=details,
     )

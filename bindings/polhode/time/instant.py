@@ -1,4 +1,4 @@
-"""The type of an instant, which cannot lose its time scale."""
+"""The type of an instant, which cannot lose its time scale, and what converts to one."""
 
 import datetime
 from collections.abc import Iterator
@@ -7,7 +7,9 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import GetCoreSchemaHandler, PlainSerializer, PlainValidator
 
-from polhode.time.scales import readings_at, require_in_range
+from polhode.core.errors import InputError
+from polhode.time.parsing import DateReader, parse_texts
+from polhode.time.scales import iso_texts, readings_at, require_in_range, scale_name, tai_at
 
 _COMPARISONS = {np.equal, np.not_equal, np.less, np.less_equal, np.greater, np.greater_equal}
 _UFUNCS = {*_COMPARISONS, np.minimum, np.maximum, np.isnat}
@@ -46,8 +48,6 @@ class Instant:
     def __new__(cls, times: Any, scale: str | None = None) -> "Instant":
         if isinstance(times, Instant):
             return times
-        from polhode.time.given import read_tai  # which needs this class
-
         return on_tai(read_tai(times, scale))
 
     @property
@@ -146,8 +146,8 @@ class Instant:
 
     def __str__(self) -> str:
         if self.size <= _MOST_SHOWN:
-            return str(_texts(self))
-        first, last = _texts(self.ravel()[[0, -1]])
+            return str(_utc_texts(self))
+        first, last = _utc_texts(self.ravel()[[0, -1]])
         return f"[{first!r}, ..., {last!r}], shape={self.shape}"
 
     def __repr__(self) -> str:
@@ -166,7 +166,7 @@ class Instant:
         if ufunc is np.subtract:
             return self - inputs[1] if inputs[0] is self else self.__rsub__(inputs[0])
         if ufunc in _UFUNCS:
-            return _wrapped(ufunc(*(Instant(each).tai for each in inputs)))
+            return _dates_as_instants(ufunc(*(Instant(each).tai for each in inputs)))
         return NotImplemented
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
@@ -181,13 +181,13 @@ class Instant:
             if place < len(args) and args[place] is not None:
                 args[place] = Instant(args[place]).tai
         times = {key: Instant(options[key]).tai for key in _TIME_KEYWORDS.intersection(options)}
-        return _wrapped(function(*args, **options | times))
+        return _dates_as_instants(function(*args, **options | times))
 
     @classmethod
     def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> Any:
         """A model's field takes any kind of time, and is ISO text in JSON."""
         validator = PlainValidator(lambda times: Instant(times))
-        serializer = PlainSerializer(_texts, when_used="json")
+        serializer = PlainSerializer(_utc_texts, when_used="json")
         return handler.generate_schema(Annotated[str | list[Any], validator, serializer])
 
 
@@ -200,10 +200,61 @@ def on_tai(readings: Any) -> Instant:
     return instant
 
 
-def _texts(instants: Instant) -> Any:
-    from polhode.time.instants import format_times  # which needs this module
+def read_tai(times: Any, scale: str | None, dates: DateReader | None = None) -> Any:
+    """The times as `datetime64[ns]` readings of TAI. `scale` is for those that state none."""
+    if isinstance(times, Instant):
+        return times.tai
+    if hasattr(times, "utc_iso"):  # Skyfield
+        return parse_texts(times.utc_iso(places=9), "UTC", None)
+    if hasattr(times, "jd1"):  # Astropy
+        return _from_dates(times.tai.datetime64, "TAI")
+    if hasattr(times, "to_datetime64"):  # pandas.Timestamp
+        return _from_dates(times.to_datetime64(), scale, zoned=times.tzinfo is not None)
+    dtype: Any = getattr(times, "dtype", None)
+    if getattr(dtype, "tz", None) is not None:
+        return _from_dates(np.asarray(times, f"M8[{dtype.unit}]"), scale, zoned=True)
+    # NumPy would turn a list's elements into one type, whatever each said of its scale.
+    if isinstance(times, list | tuple):
+        return _from_items(times, scale, dates)
+    array = np.asarray(times)
+    if array.dtype.kind == "M":
+        return _from_dates(array, scale)
+    if array.dtype.kind == "O" and (array.ndim or array[()] is not times):
+        return _from_items(array.ravel().tolist(), scale, dates).reshape(array.shape)
+    return parse_texts(array, scale, dates)
 
-    return np.strings.add(format_times(instants), "Z").tolist()
+
+def _from_items(items: Any, scale: str | None, dates: DateReader | None) -> Any:
+    """Items of one kind are read together, which is quick and shows if the day comes first."""
+    if items and all(isinstance(x, np.datetime64) and x.dtype == items[0].dtype for x in items):
+        return _from_dates(np.array(items), scale)
+    if all(_is_text(item) for item in items):
+        return parse_texts(np.array(items, np.str_), scale, dates)
+    return np.array([read_tai(item, scale, dates) for item in items])
+
+
+def _is_text(item: Any) -> bool:
+    """Python's own dates print as ISO text, with their zone."""
+    return isinstance(item, str) or hasattr(item, "toordinal")
+
+
+def _nanoseconds(readings: Any) -> Any:
+    readings = np.asarray(readings)
+    if np.isnat(readings).any():
+        raise InputError("a time is missing (NaT)")
+    if readings.dtype != "M8[ns]" and (np.abs(readings.astype("M8[Y]").view("i8")) > 290).any():
+        raise InputError("a time lies outside the years 1700 to 2250")
+    return readings.astype("M8[ns]")
+
+
+def _from_dates(readings: Any, scale: str | None, zoned: bool = False) -> Any:
+    if zoned and scale and scale_name(scale) != "UTC":
+        raise InputError(f"a time with a zone is in UTC, but the time system is {scale}")
+    return tai_at(_nanoseconds(readings), scale or "UTC")
+
+
+def _utc_texts(instants: Instant) -> Any:
+    return np.strings.add(iso_texts(instants.tai, "UTC", None), "Z").tolist()
 
 
 def _as_timedelta(value: Any) -> Any:
@@ -218,8 +269,8 @@ def _as_timedelta(value: Any) -> Any:
     return array if array.dtype.kind == "m" else None
 
 
-def _wrapped(result: Any) -> Any:
+def _dates_as_instants(result: Any) -> Any:
     if type(result) in (list, tuple):
-        return type(result)(map(_wrapped, result))
+        return type(result)(map(_dates_as_instants, result))
     is_dates = isinstance(result, np.ndarray | np.generic) and result.dtype.kind == "M"
     return on_tai(result) if is_dates else result

@@ -3,6 +3,7 @@
 Every function here takes one time or an array, of any kind that `Instant` takes.
 """
 
+import dataclasses
 import datetime
 from typing import Annotated, Any, TypeAlias
 
@@ -12,12 +13,11 @@ from pydantic import PlainValidator, WithJsonSchema
 
 from polhode.core.constants import DAY_S
 from polhode.core.errors import InputError
-from polhode.time.given import read_tai
+from polhode.time.iers import SECOND
 from polhode.time.instant import Instant as Instant
-from polhode.time.instant import on_tai
-from polhode.time.leap_seconds import SECOND
-from polhode.time.scales import readings_at, scale_name, shifted, tai_at
-from polhode.time.spellings import DateReader
+from polhode.time.instant import on_tai, read_tai
+from polhode.time.parsing import DateReader
+from polhode.time.scales import iso_texts, readings_at, scale_name, shifted
 
 Instants: TypeAlias = Instant
 """In an annotation, an `Instant` that is an array."""
@@ -25,6 +25,19 @@ Time: TypeAlias = str | datetime.date | np.datetime64 | Instant
 
 _UNIX_JD = 2440587.5
 _DAY_NS = DAY_S * 10**9
+
+
+class Dated:
+    """A dataclass whose `Instant` fields take any kind of time."""
+
+    def __post_init__(self: Any) -> None:
+        for field in dataclasses.fields(self):
+            given = getattr(self, field.name)
+            if field.type in (Instant, Instant | None) and given is not None:
+                try:
+                    object.__setattr__(self, field.name, Instant(given))
+                except InputError as error:
+                    raise InputError(error.problem, field.name) from None
 
 
 def as_instants(times: Any, scale: str | None = None) -> Instant:
@@ -101,20 +114,7 @@ def parse_time(value: Time, scale: str | None = None) -> Instant:
 
 def format_times(instants: Any, scale: str = "UTC", digits: int | None = None) -> NDArray[np.str_]:
     """ISO texts with no suffix, rounded to `digits` decimals or with as many as they need."""
-    instants = Instant(instants).tai
-    flat = instants.ravel()
-    counts = readings_at(flat, scale).astype(np.int64)
-    if digits is None:
-        digits = next(n for n in (0, 3, 6, 9) if not (counts % 10 ** (9 - n)).any())
-    step = 10 ** (9 - digits)
-    flat = flat + ((counts + step // 2) // step * step - counts).astype("m8[ns]")
-    readings = readings_at(flat, scale)
-    rounded = ((readings.astype(np.int64) + step // 2) // step * step).astype("M8[ns]")
-    texts = np.datetime_as_string(rounded).astype(f"U{20 + digits if digits else 19}")
-    if scale_name(scale) == "UTC":
-        for row in np.flatnonzero(flat - tai_at(readings, "UTC") >= SECOND):
-            texts[row] = texts[row][:17] + "60" + texts[row][19:]
-    return texts.reshape(instants.shape)
+    return iso_texts(Instant(instants).tai, scale, digits)
 
 
 def format_time(instant: Any, scale: str = "UTC", digits: int | None = None) -> str:

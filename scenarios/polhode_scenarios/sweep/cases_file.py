@@ -11,10 +11,10 @@ from polhode.core.keys import swept_shape
 from polhode.core.model import Model
 from polhode.core.quantity import Floats
 from polhode.core.units import units_of
+from polhode.formats.tables.cells import STATISTIC, TOTAL
 from polhode.formats.tables.header import column_key
-from polhode.formats.tables.stray_rows import STATISTIC, TOTAL, warn_of_line
 from polhode.formats.tables.table import Rows, Table
-from polhode.formats.text import located, read_head, shown
+from polhode.formats.text import file_warning, located, read_head, shown
 
 _NAMES = ("name", "case_name", "label", "case", "id", "")
 # Only these are passed over, since any other column may be a key that was meant to act.
@@ -76,7 +76,7 @@ def _without_totals(rows: Rows, values: Floats, labels: list[str]) -> NDArray[np
         unnamed = any(rows[h][row] == "" and (rows[h][:row] != "").all() for h in labels)
         if TOTAL.fullmatch(mark) and "sum" in found:
             kept[row] = False
-            warn_of_line(rows.path, line, f"{shown(marks[row])} sums the rows above; left out")
+            file_warning(rows.path, line, f"{shown(marks[row])} sums the rows above; left out")
         elif (
             # Real cases are named min, mean and max too, and 5, 10, 15 is no total.
             (mark and (found or not mark.startswith(("min", "max", "mean", "median", "av"))))
@@ -85,7 +85,7 @@ def _without_totals(rows: Rows, values: Floats, labels: list[str]) -> NDArray[np
         ):
             what = shown(marks[row]) if mark else f"this {min(found & {'sum', 'mean'})}"
             cause = f"{what} looks like no case but is run as one; delete the row if it is not one"
-            warn_of_line(rows.path, line, cause)
+            file_warning(rows.path, line, cause)
         else:
             continue
         ordinary[row] = False

@@ -12,8 +12,8 @@ from polhode.core.errors import InputError, require
 from polhode.core.quantity import Floats
 from polhode.formats.ccsds.attitude_types import euler_rate, quaternion_rate, spin
 from polhode.formats.ccsds.keywords import Keywords, XmlElement
-from polhode.formats.ccsds.message import COMMON_KEYWORDS, Block, read_blocks
-from polhode.formats.ccsds.rate_check import best_fitting, disagreement
+from polhode.formats.ccsds.message import COMMON_KEYWORDS, RawSegment, read_raw_segments
+from polhode.formats.ccsds.rate_check import best_fitting_rate, disagreement
 from polhode.formats.description import Description, listed
 from polhode.formats.frame_names import frame_name
 from polhode.formats.segments import AttitudeSegment, describe_segments
@@ -44,7 +44,7 @@ _COLUMNS = {  # the XML tags and units of each type's values, in the order of a 
     "SPIN/NUTATION_MOM": _SPIN
     | {"MOMENTUM_ALPHA": "deg", "MOMENTUM_DELTA": "deg", "NUTATION_VEL": "deg/s"},
 }
-_ON_THE_SPACECRAFT = re.compile(
+_BODY_FRAME_NAME = re.compile(
     r".*BODY|BCS|(ACC|ACTUATOR|AST|CSS|DSS|ESA|GYRO|IMU|INSTRUMENT|MTA|RW|SA|SENSOR|STARTRACKER|TAM)"
     r"([_ \d]|$)"
 )
@@ -57,33 +57,31 @@ def _attitude_type(metadata: Keywords) -> str:
     return next(same, None) or metadata.choice("ATTITUDE_TYPE", _COLUMNS)
 
 
-def _xml_columns(block: Block, record: XmlElement) -> dict[str, str]:
+def _xml_columns(raw: RawSegment, record: XmlElement) -> dict[str, str]:
     """Version 1 calls both angles and rates rotation1 to rotation3, so those are renamed.
 
     Rates that name their axes are put in the order that they would have in a KVN row.
     """
-    order = _sequence(block.metadata) if "EULER_ROT_SEQ" in block.metadata else ""
+    order = _sequence(raw.metadata) if "EULER_ROT_SEQ" in raw.metadata else ""
     order = order if len(set(order)) == 3 else "XYZ"
     for group in record.iter("ROTATIONANGLES", "ROTATIONRATES"):
         axes = [node.get("RATE", "")[:1].upper() for node in group]
         for node, axis in zip(group, axes, strict=True):
             place = order.index(axis) + 1 if sorted(axes) == list("XYZ") else node.tag[-1]
             node.tag = f"ANGLE_{place}" if group.tag == "ROTATIONANGLES" else f"RATE_{place}"
-    return _COLUMNS[_attitude_type(block.metadata)]
+    return _COLUMNS[_attitude_type(raw.metadata)]
 
 
 def _sequence(metadata: Keywords) -> str:
-    sequence = re.sub("[- ]", "", metadata.name("EULER_ROT_SEQ")).translate(
-        str.maketrans("123", "XYZ")
-    )
+    sequence = metadata.name("EULER_ROT_SEQ").translate(str.maketrans("123", "XYZ", "- "))
     if not re.fullmatch(r"(?!.?(.)\1)[XYZ]{3}", sequence):
         raise metadata.error("EULER_ROT_SEQ", "must be three axes, such as ZXZ or 312")
     return sequence
 
 
-def _likeness_to_a_body(frame: str) -> int:
-    """A name that is not known, such as CAMERA, lies between a body's and a reference frame's."""
-    if _ON_THE_SPACECRAFT.match(frame):
+def _body_frame_score(frame: str) -> int:
+    """2 for a frame on the spacecraft, 0 for a reference frame, 1 for any other, such as CAMERA."""
+    if _BODY_FRAME_NAME.match(frame):
         return 2
     try:
         frame_name(frame)
@@ -92,33 +90,31 @@ def _likeness_to_a_body(frame: str) -> int:
     return 0
 
 
-def _ends(metadata: Keywords) -> tuple[str, str, str]:
+def _frame_keys(metadata: Keywords) -> tuple[str, str, str]:
     """The keys of the frames that the rotation goes from and to, and of the body's frame."""
     a, b = "REF_FRAME_A", "REF_FRAME_B"
-    body = max(b, a, key=lambda key: _likeness_to_a_body(metadata.name(key)))
+    body = max(b, a, key=lambda key: _body_frame_score(metadata.name(key)))
     forward = metadata.choice("ATTITUDE_DIR", ("A2B", "B2A"), "A2B") == "A2B"
     return (a, b, body) if forward else (b, a, body)
 
 
 def _angular_velocity(metadata: Keywords, rotation: Any, given: Floats) -> Floats:
-    """From the frame that the file names to that which the rotation goes to."""
-    origin, target, body = _ends(metadata)
+    """The given angular velocity, in the axes of the frame that the rotation goes to."""
+    origin, target, body = _frame_keys(metadata)
     key = "ANGVEL_FRAME" if "ANGVEL_FRAME" in metadata else "RATE_FRAME"
-    frames = {metadata.name(end): end for end in (origin, target)} | {
-        origin: origin,
-        target: target,
-    }
+    frames = {metadata.name(origin): origin, metadata.name(target): target}
+    frames |= {origin: origin, target: target}  # the value may also be the keyword itself
     stated = frames[metadata.choice(key, frames, body)]
     return rotation.apply(given, inverse=True) if stated == origin else given
 
 
 def _version_1_rate(metadata: Keywords, times: Instants, rotation: Any, values: Floats) -> Floats:
-    """The three rates, which producers have taken in several senses.
+    """The three rates, which programs interpret in several ways.
 
     They are the derivatives of the angles of EULER_ROT_SEQ, in its order, or the angular velocity
-    if there is no sequence; unless another sense fits the file's attitudes much better.
+    if there is no sequence; unless another interpretation fits the file's attitudes much better.
     """
-    given, senses = np.radians(values[:, -3:]), []
+    given, candidates = np.radians(values[:, -3:]), []
     orders = [given]
     if "EULER_ROT_SEQ" in metadata:
         sequence = _sequence(metadata)
@@ -126,57 +122,59 @@ def _version_1_rate(metadata: Keywords, times: Instants, rotation: Any, values: 
         with warnings.catch_warnings(action="ignore"):  # of gimbal lock, where any angles serve
             listed_angles = values.shape[1] == 6
             angles = np.radians(values[:, :3]) if listed_angles else rotation.as_euler(sequence)
-        senses += [euler_rate(sequence, angles, rates) for rates in (given, given[:, axes])]
+        candidates += [euler_rate(sequence, angles, rates) for rates in (given, given[:, axes])]
         if len(set(axes)) == 3:
             orders.append(given[:, np.argsort(axes)])
     velocities = [_angular_velocity(metadata, rotation, rates) for rates in orders]
     # Reversed, each is the body's own rate in a file whose rotation starts from the body.
-    senses += [*velocities, *(-velocity for velocity in velocities)]
-    return best_fitting(seconds_since(times[:-1], times[1:]), rotation, senses)
+    candidates += [*velocities, *(-velocity for velocity in velocities)]
+    return best_fitting_rate(seconds_since(times[:-1], times[1:]), rotation, candidates)
 
 
-def _turn(block: Block, kind: str, times: Instants, values: Floats) -> tuple[Any, Floats | None]:
+def _rotation_and_rate(
+    raw: RawSegment, kind: str, times: Instants, values: Floats
+) -> tuple[Any, Floats | None]:
     """The rotation and its rate, in the direction that the file gives them."""
-    metadata, (form, _, extra) = block.metadata, kind.partition("/")
+    metadata, (form, _, rate_form) = raw.metadata, kind.partition("/")
     if form == "QUATERNION":
-        fixed = block.syntax == "XML" or not block.version.startswith("1")
+        fixed = raw.syntax == "XML" or not raw.version.startswith("1")
         order = metadata.choice("QUATERNION_TYPE", ("FIRST", "LAST"), "LAST" if fixed else None)
-        columns = np.roll(np.arange(4), -1 if order == "FIRST" and block.syntax != "XML" else 0)
+        columns = np.roll(np.arange(4), -1 if order == "FIRST" and raw.syntax != "XML" else 0)
         quaternion = values[:, columns]
         norm = np.linalg.norm(quaternion, axis=1)
-        with located(metadata.path, block.lines):
+        with located(metadata.path, raw.lines):
             require(abs(norm - 1) < _NORM_TOLERANCE, "the quaternion's norm", norm, "must be 1")
         rotation = Rotation.from_quat(quaternion)
-        if extra == "DERIVATIVE":
+        if rate_form == "DERIVATIVE":
             return rotation, quaternion_rate(quaternion, values[:, 4 + columns])
     else:
         sequence, angles = _sequence(metadata), np.radians(values[:, :3])
         rotation = Rotation.from_euler(sequence, angles)
-        if extra == "DERIVATIVE":
+        if rate_form == "DERIVATIVE":
             return rotation, euler_rate(sequence, angles, np.radians(values[:, 3:]))
-    if extra == "RATE":
+    if rate_form == "RATE":
         return rotation, _version_1_rate(metadata, times, rotation, values)
-    return rotation, _angular_velocity(
-        metadata, rotation, np.radians(values[:, -3:])
-    ) if extra else None
+    if rate_form == "ANGVEL":
+        return rotation, _angular_velocity(metadata, rotation, np.radians(values[:, -3:]))
+    return rotation, None
 
 
 def attitude_segments(
-    block: Block, kind: str, times: Instants, values: Floats, quality: Any = None
+    raw: RawSegment, kind: str, times: Instants, values: Floats, quality: Any = None
 ) -> Iterator[AttitudeSegment]:
-    """A block's values of type `kind`, in Polhode's convention."""
-    metadata = block.metadata
+    """A segment's values of type `kind`, in Polhode's convention."""
+    metadata = raw.metadata
     metadata.check_unknown(_KEYWORDS)
-    origin, target, body = _ends(metadata)
+    origin, target, body = _frame_keys(metadata)
     rate: Floats | None
-    if kind.startswith("SPIN"):  # these place the body's axis on the sky, whatever the direction
+    if kind.startswith("SPIN"):  # these give the body's axis whatever ATTITUDE_DIR says
         rotation, rate = spin(kind, values)
     else:
-        rotation, rate = _turn(block, kind, times, values)
+        rotation, rate = _rotation_and_rate(raw, kind, times, values)
         if body == origin:
             rotation, rate = rotation.inv(), None if rate is None else -rotation.apply(rate)
     quaternion = rotation.as_quat()
-    for rows, common in block.pieces(times, values):
+    for rows, common in raw.runs(times, values):
         segment = AttitudeSegment(
             **common,
             frame=metadata.name(target if body == origin else origin),
@@ -192,12 +190,12 @@ def attitude_segments(
 
 
 def _read(path: FilePath) -> tuple[str, list[AttitudeSegment]]:
-    blocks = read_blocks(path, "AEM", "ATTITUDESTATE", _xml_columns)
+    raw_segments = read_raw_segments(path, "AEM", "ATTITUDESTATE", _xml_columns)
     segments: list[AttitudeSegment] = []
-    for block in blocks:
-        kind = _attitude_type(block.metadata)
-        segments += attitude_segments(block, kind, *block.table([len(_COLUMNS[kind])], slice(None)))
-    return f"CCSDS AEM {blocks[0].version} ({blocks[0].syntax})", segments
+    for raw in raw_segments:
+        kind = _attitude_type(raw.metadata)
+        segments += attitude_segments(raw, kind, *raw.parse([len(_COLUMNS[kind])], slice(None)))
+    return f"CCSDS AEM {raw_segments[0].version} ({raw_segments[0].syntax})", segments
 
 
 def read(path: FilePath) -> list[AttitudeSegment]:

@@ -1,7 +1,7 @@
 """The forms that an AEM gives an attitude in, as rotations and angular velocities.
 
-Each function returns the rotation that takes vectors from the turned frame to the one that it
-was turned from, and the turned frame's angular velocity in its own axes.
+Each function returns the rotation that takes vectors from the rotated frame to the original one,
+and the rotated frame's angular velocity in its own axes.
 """
 
 import warnings
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from polhode.core.geometry import norm, sky_angles_deg
+from polhode.core.geometry import norm, sky_angles_deg, sky_direction
 from polhode.core.quantity import Floats
 
 
@@ -22,39 +22,39 @@ def quaternion_rate(quaternion: Floats, derivative: Floats) -> Floats:
 
 
 def euler_rate(sequence: str, angles: Floats, derivatives: Floats) -> Floats:
-    """The angular velocity from the derivatives of the angles of successive turns."""
+    """The angular velocity from the derivatives of the angles of successive rotations."""
     rate = np.zeros_like(angles)
-    for turn, letter in enumerate(sequence):
+    for index, letter in enumerate(sequence):
         axis = np.eye(3)["XYZ".index(letter)]
-        rate = Rotation.from_rotvec(-angles[:, turn, None] * axis).apply(rate)
-        rate += derivatives[:, turn, None] * axis
+        rate = Rotation.from_rotvec(-angles[:, index, None] * axis).apply(rate)
+        rate += derivatives[:, index, None] * axis
     return rate
 
 
 def spin(attitude_type: str, values: Floats) -> tuple[Any, Floats]:
     """SPIN and its two forms with nutation, from the file's values in degrees.
 
-    The body turns about its Z axis at SPIN_ANGLE_VEL, while that axis circles the angular momentum.
+    The body turns about its Z axis at SPIN_ANGLE_VEL, which precesses about the angular momentum.
     """
     alpha, delta, angle, spin_rate = np.radians(values[:, :4].T)
     rotation = Rotation.from_euler("ZXZ", np.c_[alpha + np.pi / 2, np.pi / 2 - delta, angle])
     rate = spin_rate[:, None] * np.array([0.0, 0.0, 1.0])
     if attitude_type == "SPIN/NUTATION":
-        nutation, period_s, phase = np.radians(values[:, 4]), values[:, 5], np.radians(values[:, 6])
-        momentum_body = _direction(-phase, np.pi / 2 - nutation)
-        circling = 2 * np.pi / np.where(period_s == 0, np.inf, period_s)
-        rate += circling[:, None] * momentum_body
+        nutation_deg, period_s, phase_deg = values[:, 4:].T
+        momentum_body = sky_direction(-phase_deg, 90 - nutation_deg)
+        precession_rate = 2 * np.pi / np.where(period_s == 0, np.inf, period_s)
+        rate += precession_rate[:, None] * momentum_body
     elif attitude_type == "SPIN/NUTATION_MOM":
-        momentum_alpha, momentum_delta, circling = np.radians(values[:, 4:].T)
-        momentum = _direction(momentum_alpha, momentum_delta)
-        rate += circling[:, None] * rotation.apply(momentum, inverse=True)
+        momentum = sky_direction(values[:, 4], values[:, 5])
+        precession_rate = np.radians(values[:, 6])
+        rate += precession_rate[:, None] * rotation.apply(momentum, inverse=True)
     return rotation, rate
 
 
 def spin_values(rotation: Any, rate: Floats) -> tuple[str, Floats]:
     """The type and the values from which `spin` gives back a steady spin.
 
-    SPIN turns about Z alone. About any other axis, Z circles that axis with no spin of its own.
+    SPIN turns about Z alone. For another axis, Z precesses about it with no spin of its own.
     """
     with warnings.catch_warnings(action="ignore"):  # of gimbal lock, where any angles serve
         node, tilt, angle = rotation.as_euler("ZXZ", degrees=True).T
@@ -63,8 +63,3 @@ def spin_values(rotation: Any, rate: Floats) -> tuple[str, Floats]:
         return "SPIN", np.c_[angles, np.degrees(rate[:, 2])]
     axis = np.column_stack(sky_angles_deg(rotation.apply(rate)))
     return "SPIN/NUTATION_MOM", np.c_[angles, np.zeros(len(rate)), axis, np.degrees(norm(rate))]
-
-
-def _direction(longitude: Floats, latitude: Floats) -> Floats:
-    across = np.cos(latitude)
-    return np.stack([across * np.cos(longitude), across * np.sin(longitude), np.sin(latitude)], 1)

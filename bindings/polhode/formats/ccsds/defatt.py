@@ -18,10 +18,10 @@ _QUATERNION_AND_RATE = slice(1, 8)
 
 def read(path: FilePath) -> list[AttitudeSegment]:
     segments: list[AttitudeSegment] = []
-    for block in read_kvn(path, "AEM", open_ended=True):
-        times, values = block.table(_WIDTHS, _QUATERNION_AND_RATE)
-        quality = np.array([row.rsplit(maxsplit=1)[1][:8].upper() for row in block.rows])
-        segments += attitude_segments(block, "QUATERNION/ANGVEL", times, values, quality)
+    for raw in read_kvn(path, "AEM", open_ended=True):
+        times, values = raw.parse(_WIDTHS, _QUATERNION_AND_RATE)
+        quality = np.array([row.rsplit(maxsplit=1)[1][:8].upper() for row in raw.rows])
+        segments += attitude_segments(raw, "QUATERNION/ANGVEL", times, values, quality)
     return segments
 
 

@@ -3,7 +3,7 @@
 import re
 
 from polhode.formats.ccsds.keywords import Keywords
-from polhode.formats.ccsds.message import Block
+from polhode.formats.ccsds.message import RawSegment
 from polhode.formats.description import Description
 from polhode.formats.segments import EphemerisSegment, describe_segments
 from polhode.formats.signatures import DEFEPH_TITLES
@@ -18,8 +18,8 @@ _AS_IN_AN_OEM = {
 
 
 def read(path: FilePath) -> list[EphemerisSegment]:
-    block = Block(Keywords(path, None), "", "text")
-    header, columns = block.metadata, list[str]()
+    raw = RawSegment(Keywords(path, None), "", "text")
+    header, columns = raw.metadata, list[str]()
     header.add("TIME_SYSTEM", "UTC", None)
     for number, line in enumerate(map(str.strip, read_lines(path)), 1):
         if titles := re.match(DEFEPH_TITLES, line, re.IGNORECASE):
@@ -30,15 +30,15 @@ def read(path: FilePath) -> list[EphemerisSegment]:
             key, _, value = line.partition("=")
             key = key.strip().upper()
             header.add(_AS_IN_AN_OEM.get(key, key), value.partition("(")[0], number)
-        elif line[:1].isalpha() and not block.rows:
+        elif line[:1].isalpha() and not raw.rows:
             if line.upper().split() != _UNITS[: len(columns)]:
                 raise file_error(path, number, f"expected the units {' '.join(_UNITS)}")
         elif line:
-            block.rows.append(line)
-            block.lines.append(number)
+            raw.rows.append(line)
+            raw.lines.append(number)
     header.choice("PRINCIPALPLANE", ["EQUATORIAL"], "EQUATORIAL")
     frame = header.name("REFERENCEFRAME")
-    times, values = block.table(widths=[1 + len(columns)], kept=slice(1, None))
+    times, values = raw.parse(widths=[1 + len(columns)], kept=slice(1, None))
     return [
         EphemerisSegment(
             **common,
@@ -48,7 +48,7 @@ def read(path: FilePath) -> list[EphemerisSegment]:
             velocity_m_s=1e3 * values[rows, 3:6],
             mass_kg=values[rows, 6] if "MASS" in columns else None,
         )
-        for rows, common in block.pieces(times, values)
+        for rows, common in raw.runs(times, values)
     ]
 
 

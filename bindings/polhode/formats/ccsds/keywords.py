@@ -1,4 +1,4 @@
-"""Named values from a header or a CCSDS message, each of which knows its line."""
+"""Named values from a header or a CCSDS message, each with its line number."""
 
 import difflib
 import re
@@ -10,7 +10,7 @@ from polhode.core.warn import warn_once
 from polhode.formats.numbers import parse_number
 from polhode.formats.text import FilePath, file_error, located, shown
 from polhode.time.instants import Instant, parse_time
-from polhode.time.scales import clock_of
+from polhode.time.scales import scale_or_tai
 
 XmlElement: TypeAlias = Any  # of lxml, which is imported only to read XML
 
@@ -20,7 +20,7 @@ _ADVISORY = ("OBJECT_", "INTERPOLATION")
 _WITH_UNITS = re.compile(r"([^[]*)\[([^\]]*)\]")
 
 
-def is_remark(line: str) -> bool:
+def is_comment(line: str) -> bool:
     """Whether a stripped line is blank or a comment."""
     return not line or line[:7].upper() == "COMMENT"
 
@@ -113,12 +113,12 @@ class Keywords:
         return self._entries[key][1] or 0
 
     @property
-    def clock(self) -> str:
+    def scale(self) -> str:
         """The scale in which to read the times."""
-        return clock_of(self.name("TIME_SYSTEM", "UTC"))
+        return scale_or_tai(self.name("TIME_SYSTEM", "UTC"))
 
     def check_unknown(self, known: Collection[str]) -> None:
-        """Refuse a misspelt key that may change the numbers, and tell of any other."""
+        """Refuse a misspelt key that may change the numbers, and warn of any other."""
         absent = [key for key in known if key not in self]
         for key in (key for key in self._entries if key not in known):
             meant = difflib.get_close_matches(key, absent, 1, _MISSPELT)

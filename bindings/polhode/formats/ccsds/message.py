@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode.formats.ccsds.keywords import Keywords, XmlElement, is_remark
+from polhode.formats.ccsds.keywords import Keywords, XmlElement, is_comment
 from polhode.formats.numbers import parse_numbers
 from polhode.formats.text import (
     MAX_BYTES,
@@ -41,8 +41,8 @@ _NEXT = {
 
 
 @dataclass
-class Block:
-    """One segment as text. Each row is a time and some numbers, parted by spaces."""
+class RawSegment:
+    """One segment as text. Each row is a time and some numbers, separated by spaces."""
 
     metadata: Keywords
     version: str
@@ -50,7 +50,7 @@ class Block:
     rows: list[str] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
 
-    def table(self, widths: Sequence[int], kept: slice) -> tuple[Instants, NDArray[np.float64]]:
+    def parse(self, widths: Sequence[int], kept: slice) -> tuple[Instants, NDArray[np.float64]]:
         """The times, and the `kept` values of rows that have one of the `widths` after the time."""
         path, times, values = self.metadata.path, [], []
         if not self.rows:
@@ -65,12 +65,12 @@ class Block:
                     raise file_error(path, line, cause)
             cells = list(itertools.chain.from_iterable(row[1:][kept] for row in rows))
             with located(path, lines, "time"):
-                times.append(parse_times([row[0][:100] for row in rows], self.metadata.clock))
+                times.append(parse_times([row[0][:100] for row in rows], self.metadata.scale))
             with located(path, np.repeat(lines, len(cells) // len(rows)), "value"):
                 values.append(parse_numbers(cells).reshape(len(rows), -1))
         return Instants(np.concatenate(times)), np.concatenate(values)
 
-    def pieces(self, times: Instants, values: NDArray[Any]) -> Iterator[tuple[Any, dict[str, Any]]]:
+    def runs(self, times: Instants, values: NDArray[Any]) -> Iterator[tuple[Any, dict[str, Any]]]:
         """The rows and the common fields of each run of increasing times.
 
         A repeated row is dropped, and a repeated time with other values, as at a manoeuvre,
@@ -82,7 +82,7 @@ class Block:
             raise file_error(metadata.path, line, "the time is earlier than that of the row above")
         rows = np.flatnonzero(np.r_[True, (steps > 0) | np.diff(values, axis=0).any(axis=1)])
         stated = {
-            key: metadata.time(key, self.metadata.clock)
+            key: metadata.time(key, self.metadata.scale)
             for key in COMMON_KEYWORDS
             if key.endswith("_TIME") and key in metadata
         }
@@ -91,30 +91,28 @@ class Block:
             raise metadata.error("USEABLE_START_TIME", "is later than USEABLE_STOP_TIME")
         for run in np.split(rows, np.flatnonzero(np.diff(times[rows]).astype(np.int64) == 0) + 1):
             first, last = times[run[0]], times[run[-1]]
-            yield (
-                run,
-                {
-                    "name": metadata.text("OBJECT_NAME", ""),
-                    "object_id": metadata.text("OBJECT_ID", ""),
-                    "time_system": metadata.name("TIME_SYSTEM"),
-                    "times": times[run],
-                    "start": max(first, stated.get("USEABLE_START_TIME", first)),
-                    "stop": min(last, stated.get("USEABLE_STOP_TIME", last)),
-                    "stated_stop": stated.get("STOP_TIME"),
-                },
-            )
+            fields = {
+                "name": metadata.text("OBJECT_NAME", ""),
+                "object_id": metadata.text("OBJECT_ID", ""),
+                "time_system": metadata.name("TIME_SYSTEM"),
+                "times": times[run],
+                "start": max(first, stated.get("USEABLE_START_TIME", first)),
+                "stop": min(last, stated.get("USEABLE_STOP_TIME", last)),
+                "stated_stop": stated.get("STOP_TIME"),
+            }
+            yield run, fields
 
 
-def read_kvn(path: FilePath, kind: str, *, open_ended: bool = False) -> list[Block]:
-    """The segments of one message, or of several joined. Covariances are passed over."""
-    blocks: list[Block] = []
+def read_kvn(path: FilePath, kind: str, *, open_ended: bool = False) -> list[RawSegment]:
+    """The segments of one message, or of several joined. Covariances are skipped."""
+    raw_segments: list[RawSegment] = []
     part, version, number = "header", "", 0
     for number, line in enumerate(map(str.strip, iter_lines(path, MAX_BYTES)), 1):
         if part in ("META_STOP", "DATA_START") and line[:1].isdigit():
-            blocks[-1].rows.append(line)
-            blocks[-1].lines.append(number)
+            raw_segments[-1].rows.append(line)
+            raw_segments[-1].lines.append(number)
             continue
-        if is_remark(line):
+        if is_comment(line):
             continue
         marker = line.upper()
         if marker.startswith(f"CCSDS_{kind}_VERS"):
@@ -122,9 +120,9 @@ def read_kvn(path: FilePath, kind: str, *, open_ended: bool = False) -> list[Blo
         if marker in _NEXT[part]:
             part = marker
             if part == "META_START":
-                blocks.append(Block(Keywords(path, number), version, "KVN"))
+                raw_segments.append(RawSegment(Keywords(path, number), version, "KVN"))
         elif part == "META_START" and marker not in _NEXT:
-            blocks[-1].metadata.add_line(line, number)
+            raw_segments[-1].metadata.add_line(line, number)
         elif (
             (marker in _NEXT and marker != part)
             or part not in ("header", "COVARIANCE_START")
@@ -134,7 +132,7 @@ def read_kvn(path: FilePath, kind: str, *, open_ended: bool = False) -> list[Blo
             raise file_error(path, number, f"expected {expected}, but found {shown(line)}")
     if "header" not in _NEXT[part] and not (open_ended and part == "DATA_START"):
         raise file_error(path, number, f"the file ends before {_NEXT[part][0]}: it is cut short")
-    return blocks
+    return raw_segments
 
 
 def read_xml(path: FilePath) -> XmlElement:
@@ -169,24 +167,24 @@ def xml_segments(path: FilePath, kind: str) -> list[tuple[str, XmlElement]]:
     return found
 
 
-def read_blocks(
+def read_raw_segments(
     path: FilePath,
     kind: str,
     record_tag: str,
-    columns: Callable[[Block, XmlElement], dict[str, str]],
-) -> list[Block]:
+    columns: Callable[[RawSegment, XmlElement], dict[str, str]],
+) -> list[RawSegment]:
     """The segments in either syntax. `columns` gives the tags and units of an XML record."""
     if not read_head(path).lstrip().startswith("<"):
         return read_kvn(path, kind)
-    blocks = []
+    raw_segments = []
     for version, segment in xml_segments(path, kind):
         metadata = next(segment.iter("METADATA"), segment.makeelement("METADATA"))
-        block = Block(Keywords.from_xml(path, metadata), version, "XML")
+        raw = RawSegment(Keywords.from_xml(path, metadata), version, "XML")
         for record in segment.iter(record_tag):
-            wanted = columns(block, record)
+            wanted = columns(raw, record)
             values = Keywords.from_xml(path, record)
             numbers = (repr(values.number(tag, units)) for tag, units in wanted.items())
-            block.rows.append(" ".join([values.text("EPOCH"), *numbers]))
-            block.lines.append(record.sourceline)
-        blocks.append(block)
-    return blocks
+            raw.rows.append(" ".join([values.text("EPOCH"), *numbers]))
+            raw.lines.append(record.sourceline)
+        raw_segments.append(raw)
+    return raw_segments

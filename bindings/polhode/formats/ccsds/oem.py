@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from polhode.formats.ccsds.message import COMMON_KEYWORDS, Block, read_blocks
+from polhode.formats.ccsds.message import COMMON_KEYWORDS, RawSegment, read_raw_segments
 from polhode.formats.description import Description, listed
 from polhode.formats.segments import EphemerisSegment, describe_segments
 from polhode.formats.text import FilePath
@@ -11,21 +11,17 @@ _KEYWORDS = (*COMMON_KEYWORDS, "REF_FRAME", "REF_FRAME_EPOCH", "INTERPOLATION")
 _STATE = dict.fromkeys("XYZ", "km") | dict.fromkeys(["X_DOT", "Y_DOT", "Z_DOT"], "km/s")
 
 
-def _blocks(path: FilePath) -> list[Block]:
-    return read_blocks(path, "OEM", "STATEVECTOR", lambda block, record: _STATE)
-
-
-def _segments(block: Block) -> Iterator[EphemerisSegment]:
-    metadata = block.metadata
+def _segments(raw: RawSegment) -> Iterator[EphemerisSegment]:
+    metadata = raw.metadata
     metadata.check_unknown(_KEYWORDS)
-    times, states_km = block.table(widths=(6, 9), kept=slice(6))  # accelerations are not used
+    times, states_km = raw.parse(widths=(6, 9), kept=slice(6))  # accelerations are not used
     dated = "REF_FRAME_EPOCH" in metadata
-    for rows, common in block.pieces(times, states_km):
+    for rows, common in raw.runs(times, states_km):
         yield EphemerisSegment(
             **common,
             center=metadata.name("CENTER_NAME"),
             frame=metadata.name("REF_FRAME"),
-            frame_epoch=metadata.time("REF_FRAME_EPOCH", metadata.clock) if dated else None,
+            frame_epoch=metadata.time("REF_FRAME_EPOCH", metadata.scale) if dated else None,
             position_m=1e3 * states_km[rows, :3],
             velocity_m_s=1e3 * states_km[rows, 3:],
             interpolation=metadata.name("INTERPOLATION", ""),
@@ -33,12 +29,16 @@ def _segments(block: Block) -> Iterator[EphemerisSegment]:
         )
 
 
+def _read(path: FilePath) -> tuple[str, list[EphemerisSegment]]:
+    found = read_raw_segments(path, "OEM", "STATEVECTOR", lambda raw, record: _STATE)
+    segments = [segment for raw in found for segment in _segments(raw)]
+    return f"CCSDS OEM {found[0].version} ({found[0].syntax})", segments
+
+
 def read(path: FilePath) -> list[EphemerisSegment]:
-    return [segment for block in _blocks(path) for segment in _segments(block)]
+    return _read(path)[1]
 
 
 def describe(path: FilePath) -> Description:
-    blocks = _blocks(path)
-    segments = [segment for block in blocks for segment in _segments(block)]
-    name = f"CCSDS OEM {blocks[0].version} ({blocks[0].syntax})"
+    name, segments = _read(path)
     return describe_segments(name, segments, {"centre": listed(s.center for s in segments)})

@@ -3,7 +3,6 @@
 import dataclasses
 import datetime
 import itertools
-import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -12,17 +11,16 @@ from anyascii import anyascii
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
-from polhode.core.constants import GAP_IN_STEPS
 from polhode.core.errors import InputError
 from polhode.core.file_names import legible
 from polhode.core.quantity import Floats
+from polhode.core.warn import warn_once
 from polhode.formats.ccsds import sample_spacing as spacing
 from polhode.formats.ccsds.attitude_types import spin_values
+from polhode.formats.ccsds.rate_check import is_gap
 from polhode.formats.output import Destination, writing
 from polhode.formats.segments import SPIN_FRAME, AttitudeSegment, EphemerisSegment, Segment
 from polhode.time.instants import format_time, format_times
-
-log = logging.getLogger("polhode.formats")
 
 AnySegment = TypeVar("AnySegment", bound=Segment)
 
@@ -35,21 +33,19 @@ _SPIN_FRAME_COMMENT = (
 )
 
 
-def _plain(value: object) -> str:
+def _ascii_line(value: object) -> str:
     """One line of printable ASCII, which is all that the standard allows."""
     given = " ".join(str(value).split())
     spelt = anyascii(legible(given)).strip()[:_LONGEST_VALUE]
     text = "".join(c if " " <= c <= "~" else "_" for c in spelt) or "UNKNOWN"
     if not given.isascii():
-        log.warning(
-            "a CCSDS message holds only ASCII, so %s is written as %s", legible(given), text
-        )
+        warn_once(f"a CCSDS message holds only ASCII, so {legible(given)} is written as {text}")
     return text
 
 
 def _keywords(values: Mapping[str, object]) -> str:
     return "".join(
-        f"{key} = {_plain(value)}\n" for key, value in values.items() if value is not None
+        f"{key} = {_ascii_line(value)}\n" for key, value in values.items() if value is not None
     )
 
 
@@ -57,8 +53,8 @@ def _header(kind: str, segments: Sequence[Segment], comments: Sequence[str]) -> 
     if not segments:
         raise InputError(f"an {kind} needs at least one segment")
     now = datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%dT%H:%M:%S")
-    remarks = "".join(f"COMMENT {_plain(comment)}\n" for comment in comments)
-    return f"CCSDS_{kind}_VERS = 2.0\n{remarks}CREATION_DATE = {now}\nORIGINATOR = POLHODE\n"
+    comment_lines = "".join(f"COMMENT {_ascii_line(comment)}\n" for comment in comments)
+    return f"CCSDS_{kind}_VERS = 2.0\n{comment_lines}CREATION_DATE = {now}\nORIGINATOR = POLHODE\n"
 
 
 def _metadata(segment: Segment, frames: Mapping[str, object], rest: Mapping[str, object]) -> str:
@@ -95,19 +91,19 @@ def _without_sign_flips(segment: AttitudeSegment) -> NDArray[Any]:
 
 
 def attitude_form(segment: AttitudeSegment) -> tuple[Floats | None, Floats]:
-    """The rates of a spin type, or None for quaternions; and each step over the longest allowed."""
-    coarseness = spacing.quaternion_coarseness(segment)
+    """The rates of a spin type, or None for quaternions; and the ratios of step to limit."""
+    step_ratio = spacing.quaternion_step_ratio(segment)
     only_axis = segment.body_frame == SPIN_FRAME
-    if segment.rate_rad_s is None or ((coarseness <= 1).all() and not only_axis):
-        return None, coarseness
+    if segment.rate_rad_s is None or ((step_ratio <= 1).all() and not only_axis):
+        return None, step_ratio
     if (rate := spacing.steady_rate(segment.rate_rad_s)) is not None:
-        as_spin = spacing.spin_coarseness(segment, rate)
+        as_spin = spacing.spin_step_ratio(segment, rate)
         if (as_spin <= 1).all() or only_axis:
             return rate, as_spin
-    return None, coarseness
+    return None, step_ratio
 
 
-def _rows_of(segment: AnySegment, rows: slice) -> AnySegment | None:
+def _sliced(segment: AnySegment, rows: slice) -> AnySegment | None:
     """Some of a segment's samples, unless none of them may be used."""
     times = segment.times[rows]
     start, stop = max(segment.start, times[0]), min(segment.stop, times[-1])
@@ -117,26 +113,24 @@ def _rows_of(segment: AnySegment, rows: slice) -> AnySegment | None:
 
 
 def _interpolable(
-    segments: Sequence[AnySegment], coarseness_of: Callable[[AnySegment], Floats]
+    segments: Sequence[AnySegment], step_ratio_of: Callable[[AnySegment], Floats]
 ) -> list[AnySegment]:
     """The segments, cut at bad samples and at gaps that readers could not bridge."""
     parts = []
     for segment in segments:
-        steps = spacing.steps_of(segment)
+        steps = segment.steps_s
         arrays = (v for v in vars(segment).values() if isinstance(v, np.ndarray))
         if (steps <= 0).any() or not all(np.isfinite(v).all() for v in arrays if v.ndim == 2):
             raise InputError(f"the samples of {segment.label} must be finite, at increasing times")
         quality = getattr(segment, "quality", None)
         bad = np.zeros(len(segment.times), bool) if quality is None else quality == "BAD"
         cut = bad[:-1] | bad[1:]
-        if len(steps):
-            gap = steps > GAP_IN_STEPS * np.quantile(steps, 0.5, method="lower")
-            if gap.any():
-                cut |= gap & (coarseness_of(segment) > 1)
+        if len(steps) and (gap := is_gap(steps)).any():
+            cut |= gap & (step_ratio_of(segment) > 1)
         for first, last in itertools.pairwise([0, *(np.flatnonzero(cut) + 1), len(bad)]):
-            if not bad[first] and (part := _rows_of(segment, slice(first, last))):
-                if last - first > 1 and (coarseness := coarseness_of(part)).max() > 1:
-                    raise spacing.sparse_samples(part, coarseness)
+            if not bad[first] and (part := _sliced(segment, slice(first, last))):
+                if last - first > 1 and (step_ratio := step_ratio_of(part)).max() > 1:
+                    raise spacing.sparse_samples(part, step_ratio)
                 parts.append(part)
     if segments and not parts:
         raise InputError(f"the useable span of {segments[0].label} holds only gaps and bad samples")
@@ -197,17 +191,15 @@ def write_oem(
         InputError: If the samples are too far apart to interpolate, or the file exists and
             `overwrite` is not set.
     """
-    segments = _interpolable(segments, spacing.orbit_coarseness)
+    segments = _interpolable(segments, spacing.orbit_step_ratio)
     with writing(destination, overwrite) as stream:
         stream.write(_header("OEM", segments, comments))
         for segment in segments:
-            epoch = segment.frame_epoch
+            epoch = segment.frame_epoch and format_time(segment.frame_epoch, segment.time_system)
             frames = {
                 "CENTER_NAME": segment.center,
                 "REF_FRAME": _CCSDS_NAMES.get(segment.frame, segment.frame),
-                "REF_FRAME_EPOCH": None
-                if epoch is None
-                else format_time(epoch, segment.time_system),
+                "REF_FRAME_EPOCH": epoch,
             }
             method = {
                 "INTERPOLATION": segment.interpolation or None,

@@ -6,18 +6,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from polhode.core.errors import InputError
-from polhode.formats.description import Description, distinct, listed
-from polhode.time.dated import Dated
-from polhode.time.instants import Instant, format_time, julian_date
+from polhode.formats.description import Description, distinct, listed, object_label
+from polhode.time.instants import Dated, Instant, format_time, julian_date
 
 _SGP4_THEORIES = ("SGP4", "SGP/SGP4", "SDP4", "SGP", "TLE")
 _SGP4_ZERO_JD = 2433281.5  # 1949-12-31
-_RAD_MIN = 2 * math.pi / 1440  # one revolution a day
+_REV_DAY_IN_RAD_MIN = 2 * math.pi / 1440
 
 
 @dataclass(frozen=True, kw_only=True)
 class ElementSet(Dated):
-    """One TLE or OMM. The derivatives of the mean motion are halved and sixthed, as in a TLE."""
+    """One TLE or OMM. As in a TLE, the mean motion's derivatives are divided by 2 and by 6."""
 
     name: str
     object_id: str
@@ -51,11 +50,8 @@ class ElementSet(Dated):
 
     @property
     def label(self) -> str:
-        """The name and the number, as far as they are known."""
         number = self.object_id if self.catalog_number is None else str(self.catalog_number)
-        return (
-            f"{self.name} ({number})" if self.name and number else self.name or number or "unnamed"
-        )
+        return object_label(self.name, number)
 
     def satrec(self) -> Any:
         """An `sgp4.api.Satrec` on WGS 72, for elements that were fitted with SGP4."""
@@ -78,13 +74,13 @@ class ElementSet(Dated):
             number if number < 340_000 else 0,  # the library holds no more than Alpha-5 does
             day - _SGP4_ZERO_JD + fraction,
             self.bstar,
-            self.mean_motion_dot * _RAD_MIN / 1440,
-            self.mean_motion_ddot * _RAD_MIN / 1440**2,
+            self.mean_motion_dot * _REV_DAY_IN_RAD_MIN / 1440,
+            self.mean_motion_ddot * _REV_DAY_IN_RAD_MIN / 1440**2,
             self.eccentricity,
             math.radians(self.arg_perigee_deg),
             math.radians(self.inclination_deg),
             math.radians(self.mean_anomaly_deg),
-            self.mean_motion_rev_day * _RAD_MIN,
+            self.mean_motion_rev_day * _REV_DAY_IN_RAD_MIN,
             math.radians(self.raan_deg),
         )
         satrec.jdsatepoch, satrec.jdsatepochF = day, fraction  # one float holds only 0.3 us

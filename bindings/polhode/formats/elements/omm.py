@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from polhode.core.constants import DAY_S
-from polhode.formats.ccsds.keywords import Keywords, is_remark
+from polhode.formats.ccsds.keywords import Keywords, is_comment
 from polhode.formats.ccsds.message import xml_segments
 from polhode.formats.description import Description
 from polhode.formats.elements.element_set import ElementSet, describe_elements
@@ -41,9 +41,10 @@ def _from_kvn(path: FilePath) -> Iterator[Keywords]:
     message = None
     for number, line in enumerate(map(str.strip, read_lines(path)), 1):
         if line.upper().startswith("CCSDS_OMM_VERS"):
-            yield from [message] if message else []
+            if message:
+                yield message
             message = Keywords(path, number)
-        elif message and not is_remark(line) and line.upper() not in ("META_START", "META_STOP"):
+        elif message and not is_comment(line) and line.upper() not in ("META_START", "META_STOP"):
             message.add_line(line, number)
     if message is None:
         raise file_error(path, 1, "an OMM in KVN starts with CCSDS_OMM_VERS, which is missing")
@@ -63,9 +64,8 @@ def _from_json(path: FilePath) -> Iterator[Keywords]:
         raise file_error(path, failure.lineno, f"the JSON is damaged: {failure.msg}") from None
     except RecursionError:
         raise file_error(path, None, "the JSON is nested too deeply") from None
-    starts = (
-        found.start() for found in re.finditer(r'"(?:[^"\\]|\\.)*"|\{', text) if found[0] == "{"
-    )
+    strings_and_braces = re.finditer(r'"(?:[^"\\]|\\.)*"|\{', text)
+    starts = (found.start() for found in strings_and_braces if found[0] == "{")
     line, position = 1, 0
     for record in records if isinstance(records, list) else [records]:
         if not isinstance(record, tuple):
@@ -103,12 +103,12 @@ def _mean_motion_rev_day(message: Keywords) -> float:
 
 def _epochs(path: FilePath, messages: list[Keywords]) -> Instants:
     """Read together, which is quick and shows whether the day or the month comes first."""
-    epochs, clocks = np.empty(len(messages), "M8[ns]"), np.array([m.clock for m in messages])
-    for clock in set(clocks.tolist()):
-        alike = [message for message in messages if message.clock == clock]
+    epochs, scales = np.empty(len(messages), "M8[ns]"), np.array([m.scale for m in messages])
+    for scale in set(scales.tolist()):
+        alike = [message for message in messages if message.scale == scale]
         texts = [message.text("EPOCH")[:100] for message in alike]
         with located(path, [message.line_of("EPOCH") for message in alike], "EPOCH"):
-            epochs[clocks == clock] = parse_times(texts, clock).tai
+            epochs[scales == scale] = parse_times(texts, scale).tai
     return on_tai(epochs)
 
 

@@ -76,9 +76,9 @@ def _with_exponent(text: str) -> float:
     """-38535-5 is -0.38535e-5. A two-digit exponent takes the place of the sign."""
     if len(text.strip()) < 2:
         return 0.0
-    sign, digits, exponent = (
-        ("", text[:5], text[5:]) if text[5] == "-" else (text[0], text[1:6], text[6:])
-    )
+    if text[5] == "-":
+        text = " " + text
+    sign, digits, exponent = text[0], text[1:6], text[6:]
     return float(f"{sign}.{digits.replace(' ', '0')}e{exponent.strip()}")
 
 
@@ -93,7 +93,7 @@ def _year(two_digits: str) -> int:
 
 def _epoch_utc_ns(fields: dict[str, str]) -> int:
     day, fraction = map(int, fields["day"].split("."))
-    if day > 367:  # day 0 and the day after the year's last are taken as they count
+    if day > 367:  # day 0, and the day after the last, run into the adjacent year
         raise InputError(f"there is no day {day} in a year")
     days = (datetime.date(_year(fields["year"]), 1, 1) - datetime.date(1970, 1, 1)).days + day - 1
     return (days * 10**8 + fraction) * 864_000
@@ -130,8 +130,8 @@ def read(path: FilePath) -> list[ElementSet]:
 
 def parse(text_lines: list[str], path: FilePath) -> list[ElementSet]:
     """The element sets in these lines, whose source `path` names in messages."""
-    tidy = (line.replace("\u00a0", " ").strip() for line in text_lines)
-    lines = ((number, line) for number, line in enumerate(tidy, 1) if line[:1] not in ("", "#"))
+    stripped = (line.replace("\u00a0", " ").strip() for line in text_lines)
+    lines = ((number, line) for number, line in enumerate(stripped, 1) if line[:1] not in ("", "#"))
     found, epochs, name = [], [], ""
     for number, line in lines:
         if not TLE_LINE.match(line):

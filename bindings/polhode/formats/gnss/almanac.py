@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polhode.formats.description import Description
+from polhode.formats.numbers import parse_number
 from polhode.formats.signatures import YUMA, matches
 from polhode.formats.text import FilePath, file_error, read_lines, shown
 
@@ -29,7 +30,7 @@ _SEM_RECORD = (
     *("prn", "svn", "accuracy", "e", "i0", "omega_dot", "sqrt_a", "omega0", "omega", "m0"),
     *("af0", "af1", "health", "configuration"),
 )
-_SEM_INCLINATION = 0.3  # semicircles, from which that of a record counts
+_SEM_INCLINATION = 0.3  # semicircles; a record gives the offset from this
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -44,11 +45,9 @@ class Almanac:
 
 def _number(path: FilePath, line: int, text: str) -> float:
     try:
-        if math.isfinite(value := float(text.upper().replace("D", "E"))):
-            return value
+        return parse_number(text)
     except ValueError:
-        pass
-    raise file_error(path, line, f"{shown(text.strip())} is not a number")
+        raise file_error(path, line, f"{shown(text.strip())} is not a number") from None
 
 
 def _yuma(path: FilePath, lines: list[str]) -> list[dict[str, float]]:
@@ -102,8 +101,6 @@ def describe(path: FilePath) -> Description:
     return Description(
         format=f"{almanac.layout} almanac",
         objects=np.unique(almanac.satellite).tolist(),
-        start=None,
-        stop=None,
         frame="WGS 84 (Earth-fixed)",
         time_system="GPS",
         details={

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Iterator
 
-from polhode.formats.gnss.columns import Lines
+from polhode.formats.gnss.fixed_width import FixedWidthReader
 
-_OWN_TIME = {"R": "GLO", "E": "GAL", "C": "BDT", "J": "QZS", "I": "IRN"}
-_DATE = "0123456789. "
+_DEFAULT_TIME_SYSTEM = {"R": "GLO", "E": "GAL", "C": "BDT", "J": "QZS", "I": "IRN"}
+_DATE_CHARACTERS = "0123456789. "
 _ANY_SYSTEM = "*"  # version 2 has one list of observables for all
-_SHIFTED_LABEL = re.compile(  # those that are read must not be missed
+_SHIFTED_LABEL = re.compile(  # the labels that are read
     r"(TIME OF (FIRST|LAST) OBS|(SYS */|OBS) *SCALE FACTOR|RCV CLOCK OFFS APPL|ANT # */ *TYPE"
     r"|# */ *TYPES OF OBSERV|SYS */ *# */ *OBS TYPES|END OF HEADER"
     r"|RINEX VERSION */ *TYPE|MARKER NAME|APPROX POSITION XYZ)$",
@@ -27,7 +27,7 @@ def label(line: str) -> str:
     return "".join(line[label_column(line) :].split()).upper()
 
 
-def read_version(lines: Lines, newest: int) -> float:
+def read_version(lines: FixedWidthReader, newest: int) -> float:
     """The version on the first line, which stays the current one."""
     first = next(iter(lines), "")
     if label(first) != "RINEXVERSION/TYPE":
@@ -41,19 +41,19 @@ def read_version(lines: Lines, newest: int) -> float:
     return version
 
 
-def header_labels(lines: Lines) -> Iterator[str]:
+def header_labels(lines: FixedWidthReader) -> Iterator[str]:
     """The label of each further header line, while that line is the current one."""
-    while (found := label(lines.demand("the header"))) != "ENDOFHEADER":
+    while (found := label(lines.next_line("the header"))) != "ENDOFHEADER":
         yield found
 
 
 class ObservationHeader:
     """What is needed to read an observation file's records. Event records may change it."""
 
-    def __init__(self, lines: Lines) -> None:
+    def __init__(self, lines: FixedWidthReader) -> None:
         self._lines = lines
         self.version = read_version(lines, newest=4)
-        self.time_system = _OWN_TIME.get(lines.text[40:41].upper(), "GPS")
+        self.time_system = _DEFAULT_TIME_SYSTEM.get(lines.text[40:41].upper(), "GPS")
         self.marker = self.antenna = ""
         self.clock_offset_applied = False
         self.position_m: list[float] = []
@@ -64,11 +64,11 @@ class ObservationHeader:
         self._continued = "", 1
         self._observables: dict[str, list[tuple[str, int]]] = {}
         for _ in header_labels(lines):
-            self.take()
+            self.parse_line()
         self.check()
 
-    def take(self) -> None:
-        """Take in the current line."""
+    def parse_line(self) -> None:
+        """Apply the current line, from the header or from an event record."""
         lines, line = self._lines, self._lines.text[: label_column(self._lines.text)]
         self._observables.clear()
         match label(lines.text):
@@ -79,9 +79,9 @@ class ObservationHeader:
             case "APPROXPOSITIONXYZ":
                 self.position_m = [float(n) for n in re.findall(r"-?\d+\.\d{1,4}", line[:42])]
             case "TIMEOFFIRSTOBS":
-                self.time_system = line.lstrip(_DATE).strip().upper() or self.time_system
+                self.time_system = line.lstrip(_DATE_CHARACTERS).strip().upper() or self.time_system
             case "TIMEOFLASTOBS":
-                self.stated_stop = lines.reading(0, len(line) - len(line.lstrip(_DATE)))
+                self.stated_stop = lines.reading(0, len(line) - len(line.lstrip(_DATE_CHARACTERS)))
             case "RCVCLOCKOFFSAPPL":
                 if (stated := line.split()[:1]) not in ([], ["0"], ["1"]):
                     raise lines.bad_field(0, 6, "0 or 1")
@@ -89,7 +89,7 @@ class ObservationHeader:
             case "#/TYPESOFOBSERV" | "SYS/#/OBSTYPES":
                 if line[:6].strip():
                     system = _ANY_SYSTEM if self.version < 3 else line[0].upper()
-                    self._stated_counts[system] = lines.count(1, 6, "the number of observables")
+                    self._stated_counts[system] = lines.integer(1, 6, "the number of observables")
                     self.codes[system], self._continued = [], (system, 1)
                 self.codes.setdefault(self._continued[0], []).extend(line[6:].upper().split())
             case "SYS/SCALEFACTOR":  # by words, since a shifted 10 or 100 must not lose a digit
@@ -101,7 +101,7 @@ class ObservationHeader:
                 self._scale(system, divisor, line[first.end() if first else 0 :])
             case "OBSSCALEFACTOR":
                 stop = len(line) - len(line.lstrip().lstrip("0123456789"))
-                divisor = max(lines.count(0, stop, "a scale factor"), 1)
+                divisor = max(lines.integer(0, stop, "a scale factor"), 1)
                 self._scale(_ANY_SYSTEM, divisor, line[stop:])
 
     def _scale(self, system: str, divisor: int, listed: str) -> None:

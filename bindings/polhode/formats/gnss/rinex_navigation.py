@@ -7,13 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polhode.formats.description import Description
-from polhode.formats.gnss.columns import Lines
+from polhode.formats.gnss.fixed_width import FixedWidthReader
 from polhode.formats.gnss.rinex_header import header_labels, read_version
 from polhode.formats.gnss.sp3 import GPS_ZERO, WEEK_S
 from polhode.formats.signatures import detect
 from polhode.formats.text import FilePath
-from polhode.time.dated import Dated
-from polhode.time.instants import Instants, add_seconds, seconds_since, to_tai
+from polhode.time.instants import Dated, Instants, add_seconds, seconds_since, to_tai
 
 # A GPS record's fields, line by line, named as in IS-GPS-200. Those that are not used are None.
 _RECORD = (
@@ -42,51 +41,53 @@ class BroadcastOrbits(Dated):
     """By their names in IS-GPS-200, in metres, seconds and radians."""
     version: float
     other_records: dict[str, int]
-    """How many records of each other system were passed over."""
+    """How many records of each other system were skipped."""
 
     def __repr__(self) -> str:
         return f"<BroadcastOrbits: {len(self.satellite)} GPS ephemerides>"
 
 
-def _record(lines: Lines, indent: int) -> list[float]:
+def _record(lines: FixedWidthReader, indent: int) -> list[float]:
     values = {}
     for row, names in enumerate(_RECORD):
-        if row and (lines.demand("an ephemeris")[:indent].strip() or not lines.text):
+        if row and (lines.next_line("an ephemeris")[:indent].strip() or not lines.text):
             raise lines.error(f"a GPS ephemeris has {len(_RECORD)} lines, but this one has {row}")
         for place, name in enumerate(names):
             if name:
                 start, blank = indent + place * _WIDTH, 0.0 if name == "fit_hours" else None
                 values[name] = lines.real(start, start + _WIDTH, f"a number ({name})", blank)
     if not (0 <= values["e"] < 0.5 and 2500 < values["sqrt_a"] < 8200):
-        values["health"] = 63.0  # receivers log such records, and nothing can use them
+        values["health"] = 63.0  # no GPS orbit is like this, so it is marked unhealthy
     return list(values.values())
 
 
 def read_rinex_navigation(path: FilePath) -> BroadcastOrbits:
     """The GPS ephemerides of a RINEX navigation file."""
     detect(path, ["RINEX navigation"])
-    lines = Lines(path)
+    lines = FixedWidthReader(path)
     version = read_version(lines, newest=4)
     for _ in header_labels(lines):
         pass
     indent = 3 if version < 3 else 4
-    satellites, readings, records, others, foreign = [], [], [], Counter[str](), False
+    satellites, readings, records = [], [], []
+    others, skipping = Counter[str](), False
     for line in lines:
         if version >= 4:
-            # Each record is announced. Of GPS's, only the legacy message is an ephemeris as before.
+            # A line with > heads each record. Of GPS's messages, only LNAV is read.
             if line.startswith(">"):
                 kind, system, message, *_ = [*line[1:].upper().split(), "", "", ""]
-                if foreign := (kind, system[:1], message) != ("EPH", "G", "LNAV"):
-                    others[system[:1]] += kind == "EPH"
+                skipping = (kind, system[:1], message) != ("EPH", "G", "LNAV")
+                if skipping and kind == "EPH":
+                    others[system[:1]] += 1
                 continue
-            if foreign:
+            if skipping:
                 continue
         if not line[:indent].strip():
-            if not foreign:
+            if not skipping:
                 raise lines.error("an ephemeris must start here, with its satellite")
             continue
-        name = f"G{lines.count(0, 2, 'a PRN'):02}" if version < 3 else lines.satellite(0)
-        if foreign := name[0] != "G":
+        name = f"G{lines.integer(0, 2, 'a PRN'):02}" if version < 3 else lines.satellite(0)
+        if skipping := name[0] != "G":
             others[name[0]] += 1
             continue
         satellites.append(name)
@@ -103,7 +104,7 @@ def read_rinex_navigation(path: FilePath) -> BroadcastOrbits:
         clock_epoch=clock,
         parameters=parameters,
         version=version,
-        other_records=dict(+others),
+        other_records=dict(others),
     )
 
 

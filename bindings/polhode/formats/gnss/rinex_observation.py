@@ -8,25 +8,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polhode.formats.description import Description
-from polhode.formats.gnss.columns import Lines
+from polhode.formats.gnss.fixed_width import FixedWidthReader
 from polhode.formats.gnss.rinex_header import ObservationHeader
 from polhode.formats.signatures import detect
 from polhode.formats.text import FilePath
-from polhode.time.dated import Dated
 from polhode.time.instant import on_tai
-from polhode.time.instants import Instants, add_seconds, to_tai
+from polhode.time.instants import Dated, Instants, add_seconds, to_tai
 
-CARRIER_HZ = {
-    "1": 1575.42e6,
-    "2": 1227.60e6,
-    "5": 1176.45e6,
-}  # the GPS bands, from IS-GPS-200, -705
+# The GPS bands, from IS-GPS-200 and IS-GPS-705.
+CARRIER_HZ = {"1": 1575.42e6, "2": 1227.60e6, "5": 1176.45e6}
 BLOCK_RECORDS = 8192
 _FIELD, _VALUE = 16, 14  # a value is followed by its loss-of-lock and strength digits
 _FIELDS_PER_LINE_2, _SATELLITES_PER_LINE_2 = 5, 12
 _POWER_FAILED, _CYCLE_SLIPS = 1, 6
-_ODD = ("1", "3", "5", "7")  # the lowest bit of the digit after a phase: lock was lost
-_LOST = "!"  # before a code, among a record's values
+_LOSS_OF_LOCK = ("1", "3", "5", "7")  # the loss-of-lock indicators with bit 0 set
+_LOST_PREFIX = "!"  # a record holds this prefix and a code if that phase lost lock
 _NEGLIGIBLE_OFFSET_S = 1e-6  # under a centimetre along an orbit
 _LARGEST_OFFSET_S = 100  # all that the field has room for
 
@@ -59,7 +55,7 @@ class ObservationFile:
 
     def __init__(self, path: FilePath) -> None:
         detect(path, ["RINEX observation"])
-        self.lines = Lines(path)
+        self.lines = FixedWidthReader(path)
         self.header = ObservationHeader(self.lines)
         self.epochs = self.events = 0
         self._offset_left_out = self._offset_matters = False
@@ -79,7 +75,9 @@ class ObservationFile:
 
     def _block(self, records: list[Record]) -> Observations:
         tags, offsets_s, satellites, antennas, values = zip(*records, strict=True)
-        codes = dict.fromkeys(code for record in values for code in record if code[0] != _LOST)
+        codes = dict.fromkeys(
+            code for record in values for code in record if code[0] != _LOST_PREFIX
+        )
         return Observations(
             time=add_seconds(on_tai(np.array(tags, "M8[ns]")), -np.array(offsets_s)),
             clock_offset_s=np.array(offsets_s),
@@ -87,49 +85,49 @@ class ObservationFile:
             antenna=np.array(antennas),
             values={c: np.array([record.get(c, math.nan) for record in values]) for c in codes},
             lost_lock={
-                code: np.array([_LOST + code in record for record in values])
+                code: np.array([_LOST_PREFIX + code in record for record in values])
                 for code in codes
                 if code[0] == "L"
             },
         )
 
     def _epochs(self, codes: Collection[str] | None, systems: str) -> Iterator[list[Record]]:
-        lines, header, before = self.lines, self.header, 0
-        old = header.version < 3
-        flag_column = 28 if old else 31
+        lines, header, previous_tag = self.lines, self.header, 0
+        version_2 = header.version < 3
+        flag_column = 28 if version_2 else 31
         for line in lines:
-            if not old and not line.startswith(">"):
+            if not version_2 and not line.startswith(">"):
                 raise lines.error("an epoch must start here, with >; is the count above wrong?")
-            flag = lines.count(flag_column, flag_column + 1, "an epoch flag", blank=0)
-            count = lines.count(flag_column + 1, flag_column + 4, "a count", 0 if flag else None)
+            flag = lines.integer(flag_column, flag_column + 1, "an epoch flag", blank=0)
+            count = lines.integer(flag_column + 1, flag_column + 4, "a count", 0 if flag else None)
             if flag > _CYCLE_SLIPS:
                 raise lines.bad_field(flag_column, flag_column + 1, "an epoch flag from 0 to 6")
             self.events += flag > 1
             if 1 < flag < _CYCLE_SLIPS:
                 for _ in range(count):
-                    lines.demand("an event")
-                    header.take()
+                    lines.next_line("an event")
+                    header.parse_line()
                 header.check()
                 continue
             if flag == _CYCLE_SLIPS:  # laid out as observations, in any number format
-                for name in self._listed(count) if old else [""] * count:
+                for name in self._listed(count) if version_2 else [""] * count:
                     self._record(name, (), systems)
                 continue
             tag = lines.instant(1, flag_column - 2, header.time_system)
-            if tag <= before:
+            if tag <= previous_tag:
                 raise lines.error("this epoch is not later than the one before")
-            offset_s, records = self._clock_offset(68 if old else 35), []
-            for name in self._listed(count) if old else [""] * count:
+            offset_s, records = self._clock_offset(68 if version_2 else 35), []
+            for name in self._listed(count) if version_2 else [""] * count:
                 name, values = self._record(name, codes, systems)
                 if flag == _POWER_FAILED:
-                    values |= {_LOST + code: 1.0 for code in values if code[0] == "L"}
+                    values |= {_LOST_PREFIX + code: 1.0 for code in values if code[0] == "L"}
                 if not systems or name[0] in systems:
                     records.append((tag, offset_s, name, header.antenna, values))
-            self.epochs, before = self.epochs + 1, tag
+            self.epochs, previous_tag = self.epochs + 1, tag
             yield records
 
     def _clock_offset(self, start: int) -> float:
-        """What is still to be taken off the time of the current epoch line, in seconds."""
+        """The receiver's clock offset at this epoch, unless the file has already applied it."""
         lines = self.lines
         if self.header.clock_offset_applied:
             return 0.0
@@ -151,16 +149,16 @@ class ObservationFile:
         names = []
         for number in range(count):
             if number and not number % _SATELLITES_PER_LINE_2:
-                self.lines.demand("a list of satellites")
+                self.lines.next_line("a list of satellites")
             names.append(self.lines.satellite(32 + 3 * (number % _SATELLITES_PER_LINE_2)))
         return names
 
     def _record(
         self, listed: str, codes: Collection[str] | None, systems: str
     ) -> tuple[str, dict[str, float]]:
-        """One satellite's values: on lines of five if it was `listed`, else after its name."""
+        """One satellite's values: in version 2, which has `listed` its name, five to a line."""
         lines, values = self.lines, dict[str, float]()
-        if lines.demand("an epoch").startswith(">"):
+        if lines.next_line("an epoch").startswith(">"):
             raise lines.error("the epoch above has fewer satellites than it counts")
         name = listed or lines.satellite(0)
         wanted = not systems or name[0] in systems
@@ -168,15 +166,15 @@ class ObservationFile:
             return name, values
         for place, (code, divisor) in enumerate(self.header.observables(name[0])):
             if listed and place and not place % _FIELDS_PER_LINE_2:
-                lines.demand("an epoch")
+                lines.next_line("an epoch")
             if wanted and (codes is None or code in codes):
                 start = _FIELD * (place % _FIELDS_PER_LINE_2) if listed else 3 + _FIELD * place
                 if value := lines.real(start, start + _VALUE, f"a value of {code}", blank=0.0):
                     if lines.text[start + _VALUE - 4] != ".":
                         raise lines.bad_field(start, start + _VALUE, f"{code} with three decimals")
                     values[code] = value / divisor
-                    if code[0] == "L" and lines.text[start + _VALUE :][:1] in _ODD:
-                        values[_LOST + code] = 1.0
+                    if code[0] == "L" and lines.text[start + _VALUE :][:1] in _LOSS_OF_LOCK:
+                        values[_LOST_PREFIX + code] = 1.0
         return name, values
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polhode.core.errors import InputError
-from polhode.formats.gnss.columns import calendar
+from polhode.formats.gnss.fixed_width import calendar
 from polhode.time.instants import Instant, Instants, from_tai
 
 _TICK = np.timedelta64(100, "ns")  # the resolution of a time tag
@@ -25,9 +25,7 @@ def header_lines(
     if not re.fullmatch(r"[!-~]([ -~]{0,18}[!-~])?", antenna):
         raise InputError(f"RINEX holds an antenna's name in 20 ASCII characters, not {antenna!r}")
     *date, seconds = calendar(_readings(first.ravel())[0])
-    created = "{:04}{:02}{:02} {:02}{:02}00 GPS".format(
-        *date
-    )  # fixed, so that files are repeatable
+    created = "{:04}{:02}{:02} {:02}{:02}00 GPS".format(*date)  # not today, so files repeat
     place = np.zeros(3) if position_m is None else position_m
     records = {
         "RINEX VERSION / TYPE": f"{3.05:9.2f}{'':11}{'OBSERVATION DATA':20}G: GPS",

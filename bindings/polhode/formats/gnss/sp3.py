@@ -11,13 +11,12 @@ from numpy.typing import NDArray
 
 from polhode.core.constants import DAY_S
 from polhode.core.errors import InputError
-from polhode.formats.gnss.columns import Lines, calendar
+from polhode.formats.gnss.fixed_width import FixedWidthReader, calendar
 from polhode.formats.output import Destination, writing
 from polhode.formats.signatures import detect
 from polhode.formats.text import FilePath, shown
-from polhode.time.dated import Dated
 from polhode.time.instant import on_tai
-from polhode.time.instants import Instant, Instants, from_tai, seconds_since
+from polhode.time.instants import Dated, Instant, Instants, from_tai, seconds_since
 
 GPS_ZERO = Instant(np.datetime64("1980-01-06"), "GPS")
 WEEK_S = 604800
@@ -39,7 +38,7 @@ class PreciseOrbits(Dated):
     clock_s: NDArray[np.float64]
     """How far each satellite's clock is ahead, without the periodic relativistic term."""
     manoeuvred: NDArray[np.bool_]
-    """Whether the satellite fired since the epoch before."""
+    """Whether the satellite manoeuvred since the epoch before."""
     clock_jumped: NDArray[np.bool_]
     frame: str = "ITRF"
     time_system: str = "GPS"
@@ -56,7 +55,7 @@ class PreciseOrbits(Dated):
         return f"<PreciseOrbits of {len(self.satellites)} satellites at {len(self.times)} epochs>"
 
 
-def _header(lines: Lines) -> tuple[list[str], str]:
+def _header(lines: FixedWidthReader) -> tuple[list[str], str]:
     """The satellites and the time system; it stops on the first epoch."""
     satellites: list[str] = []
     stated, system = None, ""
@@ -68,7 +67,7 @@ def _header(lines: Lines) -> tuple[list[str], str]:
                 )
             return satellites, "GPS" if system in ("", "CCC") else system
         if line.startswith("+ "):
-            stated = lines.count(2, 6, "the number of satellites") if stated is None else stated
+            stated = lines.integer(2, 6, "the number of satellites") if stated is None else stated
             starts = range(9, min(len(line), 9 + 3 * _PER_LINE), 3)
             satellites += [lines.satellite(i) for i in starts if line[i : i + 3].strip(" 0")]
         elif line.startswith("%c"):
@@ -78,7 +77,7 @@ def _header(lines: Lines) -> tuple[list[str], str]:
     raise lines.error("the file is cut short before its first epoch")
 
 
-def _record(lines: Lines) -> list[float]:
+def _record(lines: FixedWidthReader) -> list[float]:
     position = [1e3 * lines.real(i, i + 14, "a coordinate in km") for i in (4, 18, 32)]
     clock_us = lines.real(46, 60, "a clock offset in microseconds", blank=_NO_CLOCK_US)
     return [
@@ -92,43 +91,43 @@ def _record(lines: Lines) -> list[float]:
 def read_sp3(path: FilePath) -> PreciseOrbits:
     """The orbits and clocks of an SP3 file."""
     detect(path, ["SP3"])
-    lines = Lines(path)
+    lines = FixedWidthReader(path)
     first = next(iter(lines), "")
     version, frame = first[1:2].lower(), first[46:51].strip()
     if version not in tuple("abcd"):
         raise lines.error(f"SP3 version {version!r} is not known; a to d are")
     with_velocities = first[2:3].upper() == "V"
-    stated_epochs = lines.count(32, 39, "the number of epochs")
+    stated_epochs = lines.integer(32, 39, "the number of epochs")
     satellites, system = _header(lines)
-    place = {name: number for number, name in enumerate(satellites)}
+    columns = {name: number for number, name in enumerate(satellites)}
     readings: list[int] = []
-    epochs, met, closed = [], set[str](), False
+    epochs, seen, at_eof = [], set[str](), False
     for line in itertools.chain([lines.text], lines):
-        if closed:
+        if at_eof:
             raise lines.error("there is more after EOF; give joined files one by one")
         if line.startswith("*"):
             readings.append(lines.instant(1, 32, system))
             if len(readings) > 1 and readings[-1] <= readings[-2]:
                 raise lines.error("this epoch is not later than the one before")
-            if len(readings) * len(place) > _MOST_RECORDS:
+            if len(readings) * len(columns) > _MOST_RECORDS:
                 raise lines.error(f"there are more than {_MOST_RECORDS:,} records")
-            epochs.append(np.full((len(place), 9), math.nan))
-            met.clear()
+            epochs.append(np.full((len(columns), 9), math.nan))
+            seen.clear()
         elif line.startswith("P"):
             name = lines.satellite(1)
-            if name not in place or name in met:
-                fault = "twice in this epoch" if name in met else "here but not in the header"
+            if name not in columns or name in seen:
+                fault = "twice in this epoch" if name in seen else "here but not in the header"
                 raise lines.error(f"{name} is {fault}")
-            met.add(name)
-            epochs[-1][place[name], :6] = _record(lines)
-        elif line.startswith("V") and with_velocities and (name := lines.satellite(1)) in met:
+            seen.add(name)
+            epochs[-1][columns[name], :6] = _record(lines)
+        elif line.startswith("V") and with_velocities and (name := lines.satellite(1)) in seen:
             speeds = [0.1 * lines.real(i, i + 14, "a velocity in dm/s") for i in (4, 18, 32)]
-            epochs[-1][place[name], 6:] = speeds if any(speeds) else math.nan
+            epochs[-1][columns[name], 6:] = speeds if any(speeds) else math.nan
         elif not line.startswith(("V", "EP", "EV", "/*")):
-            closed = line.upper() == "EOF"
-            if not closed:
+            at_eof = line.upper() == "EOF"
+            if not at_eof:
                 raise lines.error(f"{shown(line)} is not an SP3 record")
-    if not closed and (len(readings) < stated_epochs or len(met) < len(place)):
+    if not at_eof and (len(readings) < stated_epochs or len(seen) < len(columns)):
         raise lines.error(f"the file is cut short in epoch {len(readings)} of {stated_epochs}")
     values = np.stack(epochs)
     return PreciseOrbits(
@@ -183,8 +182,10 @@ def _lines(orbits: PreciseOrbits, comment: str) -> Iterator[str]:
     clock_us = np.nan_to_num(1e6 * orbits.clock_s, nan=_NO_CLOCK_US)
     for epoch, reading in enumerate(readings):
         yield f"*  {_date(reading)}"
-        for at in zip(itertools.repeat(epoch), range(len(names))):
+        for column, name in enumerate(names):
+            at = epoch, column
             numbers = "".join(f"{value:14.6f}" for value in (*position_km[at], clock_us[at]))
-            flags = f"{'E' * int(orbits.clock_jumped[at]):>15}{'M' * int(orbits.manoeuvred[at]):>4}"
-            yield f"P{names[at[1]]}{numbers}{flags}".rstrip()
+            clock_flag = "E" if orbits.clock_jumped[at] else ""
+            manoeuvre_flag = "M" if orbits.manoeuvred[at] else ""
+            yield f"P{name}{numbers}{clock_flag:>15}{manoeuvre_flag:>4}".rstrip()
     yield "EOF"

@@ -45,17 +45,17 @@ def _segments(orbits: PreciseOrbits) -> Iterator[EphemerisSegment]:
     seconds = seconds_since(orbits.times[0], orbits.times)
     for column, name in enumerate(orbits.satellites):
         known = np.flatnonzero(np.isfinite(orbits.position_m[:, column, 0]))
-        steps, fired = np.diff(seconds[known]), np.cumsum(orbits.manoeuvred[:, column])[known]
+        steps, manoeuvres = np.diff(seconds[known]), np.cumsum(orbits.manoeuvred[:, column])[known]
         if not len(steps):
             continue
-        breaks = (steps > _GAP_STEPS * np.median(steps)) | (np.diff(fired) > 0)
+        breaks = (steps > _GAP_STEPS * np.median(steps)) | (np.diff(manoeuvres) > 0)
         for rows in np.split(known, np.flatnonzero(breaks) + 1):
             position = orbits.position_m[rows, column]
             velocity = None if orbits.velocity_m_s is None else orbits.velocity_m_s[rows, column]
             if velocity is None or np.isnan(velocity).any():
                 if len(rows) < _FEWEST_ROWS:
                     continue
-                velocity = _slopes(seconds[rows], position)
+                velocity = _spline_velocity(seconds[rows], position)
             yield EphemerisSegment(
                 name=name,
                 frame="ITRF" if orbits.earth_fixed else orbits.frame.upper(),
@@ -68,7 +68,7 @@ def _segments(orbits: PreciseOrbits) -> Iterator[EphemerisSegment]:
             )
 
 
-def _slopes(seconds: Floats, position: Floats) -> Floats:
+def _spline_velocity(seconds: Floats, position: Floats) -> Floats:
     from scipy.interpolate import make_interp_spline
 
     degree = min(_DEGREE, len(seconds) // 2 * 2 - 1)

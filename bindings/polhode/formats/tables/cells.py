@@ -1,8 +1,9 @@
 """From a table's lines to its cells."""
 
 import csv
+import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,13 @@ from numpy.typing import NDArray
 
 from polhode.formats.numbers import is_number
 from polhode.formats.tables.header import column_key, split
-from polhode.formats.tables.stray_rows import warn_of_left_out, warn_of_line
-from polhode.formats.text import FilePath, file_error
+from polhode.formats.text import FilePath, file_error, file_warning, shown
 
+TOTAL = re.compile(r"(grand_|sub_?)?(totals?|totale|sums?|summe|somme|suma|gesamt)(_all)?")
+STATISTIC = re.compile(
+    r"mean|average|avg|median|min(imum)?|max(imum)?|std|st_?dev|std_dev|standard_deviation|count"
+)
+_FOOTER_LINES = 8
 _SPREADSHEET_ERRORS = ("#N/A", "#VALUE!", "#REF!", "#DIV/0!", "#NUM!", "#NAME?")
 
 
@@ -24,15 +29,15 @@ class Splitter:
         self._keys = [column_key(name) for name in headers]
         self._width = max(index for index, name in enumerate(headers, 1) if name)
 
-    def split_clean(self, lines: list[str], kinds: dict[int, str], mark: str) -> Any:
-        """The columns by NumPy's compiled reader, or None if any line needs more care."""
-        if "f8" not in kinds.values() or any("#" in line for line in lines):
+    def split_fast(self, lines: list[str], dtypes: dict[int, str], mark: str) -> Any:
+        """The columns by NumPy's compiled reader, or None if any line needs `split_general`."""
+        if "f8" not in dtypes.values() or any("#" in line for line in lines):
             return None
         if self._width < len(self.headers) or mark == self.delimiter:
             return None
         if mark == ",":
             lines = _swap_marks(lines)
-        layout = np.dtype([(str(i), kinds.get(i, "U1")) for i in range(self._width)])
+        layout = np.dtype([(str(i), dtypes.get(i, "U1")) for i in range(self._width)])
         try:
             with warnings.catch_warnings(action="ignore", category=UserWarning):
                 table = np.loadtxt(
@@ -40,49 +45,52 @@ class Splitter:
                 )
         except ValueError:
             return None
-        finite = all(np.isfinite(table[str(i)]).all() for i, kind in kinds.items() if kind == "f8")
+        finite = all(
+            np.isfinite(table[str(i)]).all() for i, dtype in dtypes.items() if dtype == "f8"
+        )
         if not finite or len(table) != len(lines):
             return None
-        swapped = {i for i, kind in kinds.items() if kind == "O" and mark == ","}
-        return {i: _swap_marks(table[str(i)]) if i in swapped else table[str(i)] for i in kinds}
+        swapped = {i for i, dtype in dtypes.items() if dtype == "O" and mark == ","}
+        return {i: _swap_marks(table[str(i)]) if i in swapped else table[str(i)] for i in dtypes}
 
-    def split_any(
+    def split_general(
         self, first: int, lines: list[str], labelled: bool
     ) -> tuple[NDArray[np.int64], Any]:
         """The line numbers and the columns, without blank rows, comments and repeated headers."""
-        numbered, kept, line = [], [], first
+        line_numbers, rows, line = [], [], first
         left_out: list[int] = []
 
-        def tidy() -> Iterator[str]:
+        def without_comments() -> Iterator[str]:
             for number, text in enumerate(lines, first):
                 # Past the line that starts a row, a # is inside a quoted cell.
-                remark = number == line and self._is_remark(number, text, labelled, left_out)
-                yield "" if remark else text.strip(" ") + "\n"
+                is_comment = number == line and self._is_comment(number, text, labelled, left_out)
+                yield "" if is_comment else text.strip(" ") + "\n"
 
-        reader = csv.reader(tidy(), delimiter=self.delimiter, skipinitialspace=True)
+        reader = csv.reader(without_comments(), delimiter=self.delimiter, skipinitialspace=True)
         try:
             for cells in reader:
-                here, line = line, first + reader.line_num
+                row_start, line = line, first + reader.line_num
                 if not "".join(cells).strip() or self._is_header(cells):
                     continue
-                if (
-                    cells[-1].endswith("\n")
-                    and line == first + len(lines)
-                    and not lines[-1].strip().startswith('"')
-                ):
-                    raise file_error(self.path, here, "a quotation mark is never closed")
-                self._require_width(here, cells)
-                if line > here + 1:
-                    joined = lines[here - first : line - first]
-                    if sum(self._is_like_row(text.replace('"', "")) for text in joined) > 1:
+                runs_to_end = cells[-1].endswith("\n") and line == first + len(lines)
+                if runs_to_end and not lines[-1].strip().startswith('"'):
+                    raise file_error(self.path, row_start, "a quotation mark is never closed")
+                self._require_width(row_start, cells)
+                if line > row_start + 1:
+                    joined = lines[row_start - first : line - first]
+                    if sum(self._looks_like_row(text.replace('"', "")) for text in joined) > 1:
                         cause = f"quotation marks make one row of the lines up to {line - 1}"
-                        raise file_error(self.path, here, f"{cause}; delete the stray marks")
-                numbered.append(here)
-                kept.append(cells)
+                        raise file_error(self.path, row_start, f"{cause}; delete the stray marks")
+                line_numbers.append(row_start)
+                rows.append(cells)
         except csv.Error as failure:
             raise file_error(self.path, line, f"cannot be split into cells: {failure}") from None
-        warn_of_left_out(self.path, left_out)
-        return np.array(numbered, dtype=np.int64), list(zip(*kept, strict=False))
+        if left_out:
+            cause = "looks like a row, but starts with # and is left out"
+            if len(left_out) > 1:
+                cause += f" (as are {len(left_out) - 1:,} more, up to line {left_out[-1]})"
+            file_warning(self.path, left_out[0], cause)
+        return np.array(line_numbers, dtype=np.int64), list(zip(*rows, strict=False))
 
     def _require_width(self, line: int, cells: list[str]) -> None:
         if len(cells) < self._width or "".join(cells[self._width :]).strip():
@@ -90,28 +98,27 @@ class Splitter:
             if len(cells) < self._width:
                 cause += f"; there is none for the column {self.headers[len(cells)]!r}"
             elif self.delimiter == ",":
-                cause += "; with decimal commas, part the cells with semicolons"
+                cause += "; with decimal commas, separate the cells with semicolons"
             raise file_error(self.path, line, cause)
 
-    def _is_like_row(self, text: str) -> bool:
+    def _looks_like_row(self, text: str) -> bool:
         cells = split(text, self.delimiter)
         fits = len(cells) >= self._width and not any(cells[self._width :])
         return fits and any(map(is_number, cells))
 
-    def _is_remark(self, line: int, text: str, labelled: bool, left_out: list[int]) -> bool:
+    def _is_comment(self, line: int, text: str, labelled: bool, left_out: list[int]) -> bool:
         """Whether a line is a comment. One that may be a row is added to `left_out`."""
         text = text.lstrip(" ")
         if not text.lstrip().startswith("#") or text.startswith(_SPREADSHEET_ERRORS):
             return False
-        if labelled and self._is_like_row(text):
-            warn_of_line(
-                self.path, line, "starts with #, but is read as a row; delete it to leave it out"
-            )
+        if labelled and self._looks_like_row(text):
+            cause = "starts with #, but is read as a row; delete it to leave it out"
+            file_warning(self.path, line, cause)
             return False
         cells = split(text.lstrip().lstrip("#"), self.delimiter)
-        parted = self.delimiter != " " and not self._is_header(cells or [""])
-        doubtful = any(map(is_number, cells)) or (labelled and len(cells) == self._width)
-        if (parted and doubtful) or self._is_like_row(text.lstrip("# ")):
+        delimited = self.delimiter != " " and not self._is_header(cells or [""])
+        has_values = any(map(is_number, cells)) or (labelled and len(cells) == self._width)
+        if (delimited and has_values) or self._looks_like_row(text.lstrip("# ")):
             left_out.append(line)
         return True
 
@@ -123,3 +130,13 @@ class Splitter:
 def _swap_marks(texts: Iterable[str]) -> list[str]:
     """Commas for points and points for commas, which a second swap undoes."""
     return "\n".join(texts).translate(str.maketrans(",.", ".,")).split("\n")
+
+
+def refuse_summaries(path: FilePath, first: int, lines: Sequence[str], delimiter: str) -> None:
+    """Refuse last rows that alone are marked as a total or a mean."""
+    for row in range(max(len(lines) - _FOOTER_LINES, 1), len(lines)):
+        for cell in [] if lines[row].lstrip().startswith("#") else split(lines[row], delimiter):
+            marked = TOTAL.fullmatch(key := column_key(cell)) or STATISTIC.fullmatch(key)
+            if marked and sum(cell in line for line in lines) == 1:
+                cause = f"is marked {shown(cell)}; delete it, or that cell if the row is data"
+                raise file_error(path, first + row, cause)

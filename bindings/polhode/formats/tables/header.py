@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 from polhode.formats.numbers import is_number
 
-DELIMITERS = (",", ";", "\t", "|", " ")
+_DELIMITERS = (",", ";", "\t", "|", " ")
 SEARCHED_LINES = 200
 
 
@@ -28,7 +28,7 @@ def split(line: str, delimiter: str) -> list[str]:
 def _candidates(
     lines: Sequence[str], known: set[str]
 ) -> Iterator[tuple[tuple[int, ...], int, str]]:
-    for delimiter in DELIMITERS:
+    for delimiter in _DELIMITERS:
         rows = [(index, split(line, delimiter)) for index, line in enumerate(lines)]
         rows = [(index, cells) for index, cells in rows if any(cells)]
         for (index, cells), (_, below) in zip(rows, [*rows[1:], (0, [])], strict=False):
@@ -36,10 +36,11 @@ def _candidates(
             if any(map(is_number, names)):
                 continue
             matches = len(known.intersection(map(column_key, names)))
-            fits = len(below) == len(cells) and any(map(is_number, below))
-            # Spaces also part the words of a title, so they need stronger evidence.
-            if matches > (delimiter == " ") or (fits and not known):
-                yield (matches, fits, delimiter != " ", len(names), -index), index, delimiter
+            above_numbers = len(below) == len(cells) and any(map(is_number, below))
+            # Spaces also separate the words of a title, so they need stronger evidence.
+            if matches >= (2 if delimiter == " " else 1) or (above_numbers and not known):
+                rank = (matches, above_numbers, delimiter != " ", len(names), -index)
+                yield rank, index, delimiter
 
 
 def find_header(lines: Sequence[str], known: Collection[str]) -> tuple[int, str] | None:
@@ -47,3 +48,25 @@ def find_header(lines: Sequence[str], known: Collection[str]) -> tuple[int, str]
     keys = set(map(column_key, known))
     best = max(_candidates(lines[:SEARCHED_LINES], keys), key=lambda found: found[0], default=None)
     return best[1:] if best else None
+
+
+def _cell_types(cells: Sequence[str]) -> list[str]:
+    return ["number" if is_number(c) else "date" if c[:1].isdigit() else "text" for c in cells]
+
+
+def rows_in_title(
+    title: Sequence[str], body: Sequence[str], delimiter: str, known: set[str]
+) -> list[int]:
+    """The numbers of the lines above the header that look like rows of this or another table."""
+    below = (_cell_types(split(line, delimiter)) for line in body)
+    usual = next((types for types in below if "number" in types), None)
+    found, width = [], 0
+    for number, line in enumerate(title, 1):
+        cells = [] if line.lstrip().startswith("#") else split(line, delimiter)
+        types = _cell_types(cells)
+        if "number" not in types:
+            if cells and len(known.intersection(map(column_key, cells))) >= min(len(cells), 2):
+                width = len(cells)
+        elif types == usual or len(cells) == width:
+            found.append(number)
+    return found

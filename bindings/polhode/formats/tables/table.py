@@ -20,11 +20,13 @@ from numpy.typing import ArrayLike, NDArray
 from polhode.core.errors import InputError, require
 from polhode.formats.numbers import decimal_mark, parse_numbers
 from polhode.formats.signatures import mistaken_format
-from polhode.formats.tables.cells import Splitter
-from polhode.formats.tables.header import SEARCHED_LINES, column_key, find_header, split
-from polhode.formats.tables.stray_rows import (
-    refuse_summaries,
+from polhode.formats.tables.cells import Splitter, refuse_summaries
+from polhode.formats.tables.header import (
+    SEARCHED_LINES,
+    column_key,
+    find_header,
     rows_in_title,
+    split,
 )
 from polhode.formats.text import (
     MAX_BYTES,
@@ -35,7 +37,7 @@ from polhode.formats.text import (
     located,
 )
 from polhode.time.instants import Instants, parse_times
-from polhode.time.spellings import DateReader
+from polhode.time.parsing import DateReader
 
 BLOCK_ROWS = 8192
 MAX_CELL_CHARACTERS = 1000
@@ -84,15 +86,16 @@ class Table:
             wanted = f"with any of the columns {', '.join(known)}" if known else "above numbers"
             cause = f"has no header line {wanted}" if any(start) else "is empty"
             raise file_error(path, None, cause)
-        self.path, self.header_line, self.delimiter = path, found[0] + 1, found[1]
-        self.headers = split(start[found[0]].lstrip(" ").lstrip("#"), self.delimiter)
+        index, self.delimiter = found
+        self.path, self.header_line = path, index + 1
+        self.headers = split(start[index].lstrip(" ").lstrip("#"), self.delimiter)
         """The names of the columns, as the file spells them."""
         self._keys = [column_key(name) for name in self.headers]
         self._splitter = Splitter(path, self.headers, self.delimiter)
-        self._unknown = set(self._keys).difference(map(column_key, known))
-        self.title, self._sample = start[: found[0]], start[self.header_line :]
-        above = rows_in_title(self.title, self._sample, self.delimiter, set(map(column_key, known)))
-        if above:
+        known_keys = set(map(column_key, known))
+        self._unknown = set(self._keys) - known_keys
+        self.title, self._sample = start[:index], start[self.header_line :]
+        if above := rows_in_title(self.title, self._sample, self.delimiter, known_keys):
             cause = f"looks like a row, but is above the header of line {self.header_line}"
             remedy = "move it below, or start it with # to leave it out"
             raise file_error(path, above[0], f"{cause}; {remedy}")
@@ -114,9 +117,8 @@ class Table:
         key = column_key(name)
         if self._keys.count(key) == 1:
             return self._keys.index(key)
-        if self.headers.count(name) == 1 and len({h.casefold() for h in self.headers}) == len(
-            self.headers
-        ):
+        all_distinct = len({header.casefold() for header in self.headers}) == len(self.headers)
+        if name in self.headers and all_distinct:
             return self.headers.index(name)  # told apart by punctuation alone
         cause = f"the column {name!r} appears twice"
         if key not in self._keys:
@@ -146,17 +148,17 @@ class Table:
         """
         index = {name: self._index(name) for name in (*numbers, *texts, *times, *labels)}
         labelled = any(index[name] == 0 for name in labels)
-        kinds = {index[name]: "f8" if name in numbers else "O" for name in index}
+        dtypes = {index[name]: "f8" if name in numbers else "O" for name in index}
         dates = {name: DateReader() for name in times}
         sample = [split(line, self.delimiter) for line in self._sample]
         marks = {n: decimal_mark(r[index[n]] for r in sample if index[n] < len(r)) for n in numbers}
         for first, lines in self._line_blocks(rows, limit):
             common = self._likely_mark(marks.values())
-            cells = self._splitter.split_clean(lines, kinds, common) if common else None
-            numbered = np.arange(first, first + len(lines))
+            cells = self._splitter.split_fast(lines, dtypes, common) if common else None
+            line_numbers = np.arange(first, first + len(lines))
             if cells is None:
-                numbered, cells = self._splitter.split_any(first, lines, labelled)
-                if not len(numbered):
+                line_numbers, cells = self._splitter.split_general(first, lines, labelled)
+                if not len(line_numbers):
                     continue
                 marks = {
                     name: mark or decimal_mark(cells[index[name]]) for name, mark in marks.items()
@@ -164,7 +166,7 @@ class Table:
             columns = {}
             column: Any
             for name, i in index.items():
-                with located(self.path, numbered, name):
+                with located(self.path, line_numbers, name):
                     if name not in numbers:
                         column = _texts(cells[i])
                         if name in dates:
@@ -172,22 +174,21 @@ class Table:
                     elif isinstance(cells[i], np.ndarray):
                         column = np.ascontiguousarray(cells[i])
                     else:
-                        used = marks[name] or self._likely_mark(marks.values())
                         column = parse_numbers(
                             cells[i],
-                            used,
+                            marks[name] or self._likely_mark(marks.values()),
                             blank_allowed=name in blank_allowed,
                             fractions=name in fractions,
                         )
                 columns[name] = column
             if not labels:
                 refuse_summaries(self.path, first, lines, self.delimiter)
-            yield Rows(self.path, numbered, columns)
+            yield Rows(self.path, line_numbers, columns)
 
     def instants(
         self, name: str, texts: NDArray[np.str_], scale: str | None, dates: DateReader
     ) -> Instants:
-        """Texts of a column as instants. If they could be day or month first, its rest may tell."""
+        """Texts of a column as instants. If day and month are ambiguous, later rows decide."""
         with contextlib.suppress(InputError):
             return parse_times(texts, scale, dates)
         with contextlib.suppress(InputError):

@@ -13,7 +13,7 @@ from polhode.formats.text import FilePath, file_error, iter_lines, located, show
 from polhode.time.instants import to_tai
 
 _SATELLITE = re.compile(r"([A-Z ])([ \d]\d)", re.ASCII)
-_SOME_MINUTE = 15 * 10**17
+_REFERENCE_NS = 15 * 10**17
 _UNIX_DAY = datetime.date(1970, 1, 1).toordinal()
 
 
@@ -22,7 +22,7 @@ def _on_tai(minute: int, system: str) -> int:
     return int(to_tai(np.datetime64(minute, "ns"), system).tai.astype(np.int64))
 
 
-class Lines:
+class FixedWidthReader:
     """A file's lines one at a time, and the fields of the current one. Columns count from 0."""
 
     def __init__(self, path: FilePath) -> None:
@@ -42,7 +42,7 @@ class Lines:
             self.number, self.text = self.number + 1, line.rstrip()
         return line is not None
 
-    def demand(self, inside: str) -> str:
+    def next_line(self, inside: str) -> str:
         """The next line, which must be there."""
         if not self.advance():
             raise self.error(f"the file is cut short inside {inside}")
@@ -56,7 +56,7 @@ class Lines:
         return self.error(f"columns {start + 1} to {stop} must hold {what}, but hold {found}")
 
     def real(self, start: int, stop: int, what: str, blank: float | None = None) -> float:
-        """A number that ends in its last column, as one in a shifted or cut line does not."""
+        """A number, which must end in its last column; that catches shifted and cut lines."""
         field = self.text[start:stop]
         if blank is not None and not field.strip():
             return blank
@@ -69,7 +69,7 @@ class Lines:
                 return value
         raise self.bad_field(start, stop, what)
 
-    def count(self, start: int, stop: int, what: str, blank: int | None = None) -> int:
+    def integer(self, start: int, stop: int, what: str, blank: int | None = None) -> int:
         field = self.text[start:stop].strip()
         if blank is not None and not field:
             return blank
@@ -89,7 +89,8 @@ class Lines:
         try:
             *whole, seconds = self.text[start:stop].split()
             year, month, day, hour, minute = map(int, whole)
-            year += 0 if year >= 100 else 1900 if year >= 80 else 2000
+            if year < 100:
+                year += 1900 if year >= 80 else 2000
             days, second = datetime.date(year, month, day).toordinal() - _UNIX_DAY, float(seconds)
             in_day = (minute, second) <= (60, 0) and (hour, minute, second) <= (24, 0, 0)
             if in_day and min(hour, minute) >= 0 and 0 <= second < 61 and 0 < days < 9e4:
@@ -105,14 +106,14 @@ class Lines:
     def instant(self, start: int, stop: int, system: str) -> int:
         """The same on TAI. The seconds count from their minute, so a leap second is kept."""
         minute, second = self._minute_and_second(start, stop)
-        if system == "GPS":  # which keeps step with TAI
-            return _on_tai(_SOME_MINUTE, system) - _SOME_MINUTE + minute + second
+        if system == "GPS":  # a constant offset from TAI, so one conversion serves all
+            return _on_tai(_REFERENCE_NS, system) - _REFERENCE_NS + minute + second
         with located(self.path, self.number):
             return _on_tai(minute, system) + second
 
 
 def calendar(reading: np.datetime64) -> tuple[int, int, int, int, int, float]:
-    """The inverse of `Lines.reading`."""
+    """The inverse of `FixedWidthReader.reading`."""
     minute = reading.astype("M8[m]")
     year, month, day, hour, minutes = minute.item().timetuple()[:5]
     return year, month, day, hour, minutes, float((reading - minute) / np.timedelta64(1, "s"))

@@ -1,4 +1,4 @@
-"""Dates as people and programs spell them, read a column at a time.
+"""Parsing dates in their usual notations, a column at a time.
 
 Texts that differ only in their digits share a layout. Each layout is matched once, and the digits
 of all its texts are then read as columns of an array.
@@ -10,9 +10,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from polhode.core.errors import InputError
+from polhode.time.iers import SECOND
+from polhode.time.scales import scale_name, tai_at
 
 _LONGEST = 80
 _YEARS = (1900, 2200)  # well within what nanoseconds in 64 bits can hold
@@ -30,9 +32,9 @@ _DATES = (
     rf"{_NAME}[- ]{_DAY},?[- ]{_YEAR}",
     rf"{_YEAR}[-/ ]{_NAME}[-/ ]{_DAY}",
 )
-_CLOCK = (
+_TIME_OF_DAY = (
     r"(?:(?:[-T/_:]|,? +|(?<=^0{8})(?=0{6}))(?P<hour>00?)(?P<colon>:?)(?P<minute>00)"
-    r"(?:(?P=colon)(?P<seconds>00)(?:[.,](?P<fraction>0*))?)? ?(?P<half>[AP]M)?"
+    r"(?:(?P=colon)(?P<seconds>00)(?:[.,](?P<fraction>0*))?)? ?(?P<meridiem>[AP]M)?"
     r" ?(?:(?:UTC|GMT)?(?P<sign>[-+])(?P<zone_hour>00)(?::?(?P<zone_minute>00))?)?)?"
     r" ?(?P<scale>Z|UT0|TT|[A-Z]{3,4})?"
 )
@@ -40,7 +42,7 @@ _WEEKDAY = r"(?:(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*,? )?"
 
 
 @dataclass(frozen=True)
-class Readings:
+class ClockReadings:
     """What the clocks read in some of the texts. A leap second reads as the second before it."""
 
     rows: NDArray[np.intp]
@@ -50,7 +52,7 @@ class Readings:
     """The scale that the texts name, "Z" for that letter, or nothing."""
 
 
-def refuse(texts: NDArray[np.str_], rows: Any, cause: str) -> None:
+def _refuse(texts: NDArray[np.str_], rows: Any, cause: str) -> None:
     """Raise if there are any `rows`, marking them as the error's cases."""
     if len(rows):
         cases = np.zeros(len(texts), dtype=bool)
@@ -62,37 +64,39 @@ class _Layout:
     """The texts of one layout."""
 
     def __init__(self, texts: NDArray[np.str_], rows: NDArray[np.intp], layout: str) -> None:
-        matches = (re.fullmatch(_WEEKDAY + date + _CLOCK, layout) for date in _DATES)
+        matches = (re.fullmatch(_WEEKDAY + date + _TIME_OF_DAY, layout) for date in _DATES)
         match = next(filter(None, matches), None)
         if match is None:
-            refuse(texts, rows, "is not a date with a four-digit year, such as 2018-02-03T05:03:00")
+            _refuse(
+                texts, rows, "is not a date with a four-digit year, such as 2018-02-03T05:03:00"
+            )
         assert match is not None
-        self.texts, self.rows, self.match, self.found = texts, rows, match, match.groupdict()
+        self.texts, self.rows = texts, rows
+        self.match, self.groups = match, match.groupdict()
         self.codes = texts[rows].view(np.uint32).reshape(len(rows), -1)
 
     def number(self, name: str) -> NDArray[np.int64]:
-        start, stop = self.match.span(name) if self.found.get(name) else (0, 0)
+        start, stop = self.match.span(name) if self.groups.get(name) else (0, 0)
         stop = min(stop, start + 10)
         powers = 10 ** np.arange(stop - start - 1, -1, -1)
         return (self.codes[:, start:stop].astype(np.int64) - ord("0")) @ powers
 
     def check(self, good: Any, cause: str) -> None:
-        refuse(self.texts, self.rows[~np.broadcast_to(good, self.rows.shape)], cause)
+        _refuse(self.texts, self.rows[~np.broadcast_to(good, self.rows.shape)], cause)
 
     def days(self, day_first: bool | None) -> NDArray[np.datetime64]:
         year, month, day = self.number("year"), self.number("month"), self.number("day")
         self.check((year >= _YEARS[0]) & (year < _YEARS[1]), "the year must be 1900 to 2199")
         period = (year - 1970).astype("M8[Y]")
-        if "first" in self.found:
+        if "first" in self.groups:
             month, day = self.number("first"), self.number("second")
             cause = "could be day first or month first; write dates as year-month-day"
             self.check((month == day) | (day_first is not None), cause)
             month, day = (day, month) if day_first else (month, day)
-        elif "name" in self.found:
-            month += next(
-                (n for n, m in enumerate(_MONTHS, 1) if m.startswith(self.found["name"])), 0
-            )
-        if "ordinal" in self.found:
+        elif "name" in self.groups:
+            named = (n for n, name in enumerate(_MONTHS, 1) if name.startswith(self.groups["name"]))
+            month += next(named, 0)
+        if "ordinal" in self.groups:
             day = self.number("ordinal")
         else:
             self.check((month >= 1) & (month <= 12), "there is no such month")
@@ -101,24 +105,24 @@ class _Layout:
         self.check(days.astype(period.dtype) == period, "there is no such day")
         return days
 
-    def readings(self, day_first: bool | None) -> Readings:
+    def readings(self, day_first: bool | None) -> ClockReadings:
         hour, minute, second = self.number("hour"), self.number("minute"), self.number("seconds")
-        digits = min(len(self.found["fraction"] or ""), 10)
+        digits = min(len(self.groups["fraction"] or ""), 10)
         nanoseconds = (self.number("fraction") * 10 ** (10 - digits) + 5) // 10
-        if self.found["half"]:
+        if self.groups["meridiem"]:
             self.check((hour >= 1) & (hour <= 12), "there is no such time of day")
-            hour = hour % 12 + 12 * (self.found["half"] == "PM")
+            hour = hour % 12 + (12 if self.groups["meridiem"] == "PM" else 0)
         midnight = (hour == 24) & (minute + second + nanoseconds == 0)
         good = ((hour < 24) | midnight) & (minute < 60) & (second <= 60)
         self.check(good, "there is no such time of day")
-        scale = (self.found["scale"] or "").replace("UT0", "UT1")
-        if self.found["sign"]:
+        scale = (self.groups["scale"] or "").replace("UT0", "UT1")
+        if self.groups["sign"]:
             zone = 60 * self.number("zone_hour") + self.number("zone_minute")
             self.check((zone <= 14 * 60) & (scale in ("", "UTC")), "there is no such time zone")
-            minute, scale = minute - zone * int(self.found["sign"] + "1"), "UTC"
+            minute, scale = minute - zone * int(self.groups["sign"] + "1"), "UTC"
         nanoseconds += (3600 * hour + 60 * minute + np.minimum(second, 59)) * 10**9
         clock = self.days(day_first) + nanoseconds.astype("m8[ns]")
-        return Readings(self.rows, clock, second == 60, scale)
+        return ClockReadings(self.rows, clock, second == 60, scale)
 
 
 class DateReader:
@@ -129,7 +133,7 @@ class DateReader:
         self.undecided = False
         """Whether dates were met that need `day_first`, and none has shown it yet."""
 
-    def read(self, texts: NDArray[np.str_]) -> Iterator[Readings]:
+    def read(self, texts: NDArray[np.str_]) -> Iterator[ClockReadings]:
         """The readings of a flat array of stripped texts, by layout."""
         width = min(max(int(np.strings.str_len(texts).max()), 1), _LONGEST)
         texts = texts.astype(f"U{width}")
@@ -147,3 +151,32 @@ class DateReader:
                 self.day_first = bool(first > 12)
             self.undecided = self.day_first is None and (self.undecided or bool(first))
         return (layout.readings(self.day_first) for layout in layouts)
+
+
+def parse_texts(texts: ArrayLike, scale: str | None, dates: DateReader | None) -> Any:
+    """The texts as `datetime64[ns]` readings of TAI."""
+    given = np.asarray(texts, dtype=np.str_)
+    instants = np.empty(given.size, "M8[ns]")
+    if not given.size:
+        return instants.reshape(given.shape)
+    flat = np.strings.strip(given.ravel())
+    stated = scale and scale_name(scale)
+    for readings in (dates or DateReader()).read(flat):
+        own_scale = stated or "UTC"
+        if readings.scale not in ("", "Z"):
+            try:
+                own_scale = scale_name(readings.scale)
+            except InputError as failure:
+                _refuse(flat, readings.rows, failure.problem)
+        if stated and own_scale != stated:
+            _refuse(flat, readings.rows, f"is in {own_scale}, but the time system is {stated}")
+        tai = tai_at(readings.clock, own_scale)
+        if readings.leap.any():
+            is_leap_second = tai_at(readings.clock + SECOND, own_scale) - tai > 1.05 * SECOND
+            _refuse(
+                flat,
+                readings.rows[readings.leap & ~is_leap_second],
+                f"{own_scale} had no leap second then",
+            )
+        instants[readings.rows] = tai + readings.leap * SECOND
+    return instants.reshape(given.shape)
