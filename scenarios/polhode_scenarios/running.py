@@ -1,9 +1,8 @@
-"""`run`, and the plug-in behind the methods of `AnyResult`: both join execution to the views."""
+"""What joins a computation to the views of its result: a scenario's, or a function's."""
 
 import numbers
 import os
-import shutil
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,6 @@ from polhode.core.dataset import with_distinct_axes
 from polhode.core.errors import Argument, require
 from polhode.core.result import Result
 from polhode.core.warn import warnings_to
-from polhode.formats.output import writing
 from polhode_scenarios.execution.plan import Source, load
 from polhode_scenarios.execution.provenance import attributes_of_call
 from polhode_scenarios.execution.rerun import load_result
@@ -22,10 +20,6 @@ from polhode_scenarios.scenario.limits import MAX_WORKERS
 from polhode_scenarios.store.checkpoints import RunWarnings
 from polhode_scenarios.store.layout import storable_datasets
 from polhode_scenarios.store.result import StoredResult
-from polhode_scenarios.store.sample import GoodCases
-from polhode_scenarios.store.writing import require_hdf5_name
-from polhode_scenarios.views.destinations import require_free_of
-from polhode_scenarios.views.export.table import data_frame
 from polhode_scenarios.views.summary import summarise
 
 
@@ -98,38 +92,9 @@ def run(
     )
 
 
-def _as_stored(result: Result | StoredResult) -> StoredResult:
-    """A result as the views read it. That of a function shares its numeric arrays."""
-    if isinstance(result, StoredResult):
-        return result
+def as_stored(result: Result) -> StoredResult:
+    """A function's result as the views read it. Its numeric arrays are not copied."""
     attributes = attributes_of_call(result)
     datasets = with_distinct_axes(storable_datasets(result.contents()))
     path = Path(attributes["name"]).absolute()
     return StoredResult(path, attributes, list(datasets), datasets, on_disk=False)
-
-
-def save(result: Result | StoredResult, path: str | os.PathLike[str], overwrite: bool) -> Path:
-    stored, target = _as_stored(result), Path(path).expanduser()
-    require_hdf5_name(target)
-    require_free_of(stored, target, overwrite)
-    with writing(target, overwrite) as stream:
-        shutil.copyfileobj(stored.as_file(), stream.buffer, 2**20)
-    return target
-
-
-def summary(result: Result | StoredResult, every_output: bool) -> str:
-    stored = _as_stored(result)
-    if not every_output and "summary" in stored.attrs:
-        return str(stored.attrs["summary"])
-    with stored.opened() as datasets:
-        return "\n".join(summarise(datasets, stored.attrs, GoodCases(datasets), every_output))
-
-
-def to_dataframe(result: Result | StoredResult, names: Sequence[str], along: str | None) -> Any:
-    return data_frame(_as_stored(result), names, along)
-
-
-def plot(result: Result | StoredResult, *options: Any) -> Any:
-    from polhode_scenarios.views.plots import drawing  # loads Matplotlib
-
-    return drawing.plot(_as_stored(result), *options)

@@ -3,8 +3,8 @@
 import abc
 import dataclasses
 import functools
-import importlib
 import os
+import pkgutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,8 +26,9 @@ if TYPE_CHECKING:
     import xarray
     from matplotlib.figure import Figure
 
-VIEWS = "polhode_scenarios.running"
-"""The plug-in that saves, summarises and plots results. It is imported on first use."""
+# The plug-ins that save, summarise and plot a result. They are imported on first use.
+VIEWS = "polhode_scenarios.views.methods"
+STORE = "polhode_scenarios.running:as_stored"
 
 
 class AnyResult(Mapping[str, NDArray[Any]]):
@@ -65,7 +66,7 @@ class AnyResult(Mapping[str, NDArray[Any]]):
                 that take no more than 36 columns.
             along: The axis of the rows. By default `time_s`, or else `case`.
         """
-        return _views().to_dataframe(self, _names(datasets), along)
+        return _views().to_dataframe(self._stored(), _names(datasets), along)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the HDF5 file that `open_result` and the `polhode` command read, and give its path.
@@ -74,11 +75,11 @@ class AnyResult(Mapping[str, NDArray[Any]]):
             path: The file, which appears only once it is whole. It is never one of the inputs.
             overwrite: Replace an existing file.
         """
-        return Path(_views().save(self, path, overwrite))
+        return Path(_views().save(self._stored(), path, overwrite))
 
     def summary(self, every_output: bool = False) -> str:
         """The text that ends a run, or with `every_output` the text of `polhode show`."""
-        return str(_views().summary(self, every_output))
+        return str(_views().summary(self._stored(), every_output))
 
     def plot(
         self,
@@ -100,9 +101,13 @@ class AnyResult(Mapping[str, NDArray[Any]]):
             overwrite: Replace existing files.
         """
         drawn: dict[str, Figure] = _views().plot(
-            self, output, _names(figures), case, format, overwrite
+            self._stored(), output, _names(figures), case, format, overwrite
         )
         return drawn
+
+    def _stored(self) -> Any:
+        """This result as the views read it."""
+        return self
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, AnyResult):
@@ -119,7 +124,7 @@ class AnyResult(Mapping[str, NDArray[Any]]):
 
 
 def _views() -> Any:
-    return importlib.import_module(VIEWS)
+    return pkgutil.resolve_name(VIEWS)
 
 
 def _names(given: str | Sequence[str]) -> Sequence[str]:
@@ -227,6 +232,9 @@ class Result(AnyResult):
             labels = {"units": item.units, "description": item.description}
             dataset[name] = (item.dims, item.values, labels)
         return with_component_labels(dataset)
+
+    def _stored(self) -> Any:
+        return pkgutil.resolve_name(STORE)(self)
 
     def _rows(self) -> Iterator[tuple[str, str, str]]:
         for name, item in self.datasets().items():
