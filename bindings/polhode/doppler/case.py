@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polhode.core.errors import InputError
+from polhode.core.model import require_kind
 from polhode.core.quantity import Floats, floats
 from polhode.core.status import Status
 from polhode.core.warn import warn_once
@@ -20,7 +21,7 @@ from polhode.doppler.measurements import TIME_ZERO, DopplerMeasurements, padded
 from polhode.doppler.model import corrected, predicted, with_antennas
 from polhode.doppler.settings import CompleteDoppler, Doppler
 from polhode.doppler.simulator import true_antennas, true_arcs, with_errors
-from polhode.doppler.tracks import Lags, examine
+from polhode.doppler.tracks import Lags, screen_tracks
 from polhode.spacecraft import Spacecraft
 from polhode.time.instants import add_seconds, format_time, parse_time, seconds_since
 from polhode_engine.doppler import layout
@@ -36,7 +37,10 @@ _ESTIMATES = ("cm_m", "cm_sigma_m", "covariance_m2", "consider_covariance_m2")
 _ARC_ESTIMATES = ("arc_cm_m", "arc_sigma_m", "arc_mean_cm_m")
 
 
-def require_antennas(spacecraft: Spacecraft) -> None:
+def require_inputs(spacecraft: Spacecraft, doppler: Doppler) -> None:
+    """Refuse arguments of the wrong type, and a spacecraft without antennas."""
+    require_kind("spacecraft", spacecraft, Spacecraft)
+    require_kind("doppler", doppler, Doppler)
     if not spacecraft.antennas_m:
         raise InputError("is required: name one or more antennas", "spacecraft.antennas_m")
 
@@ -149,7 +153,7 @@ class Case:
         """The data without cycle slips, the number of slips, and for phase the flat `Lags`."""
         doppler, phase = self._doppler, self._doppler.signal == "phase"
         options = {"clock": doppler.receiver_clock != "known", "intervals": doppler.over_intervals}
-        slipped, lags = examine(data, satellite, self._arms, slips=phase, **options)
+        slipped, lags = screen_tracks(data, satellite, self._arms, slips=phase, **options)
         if not phase:
             found = Lags.of(lags)
             if abs(found.correlation) > _WHITE_CORRELATION + 5 / np.sqrt(found.pairs + 1):

@@ -12,7 +12,8 @@ from polhode.doppler.measurements import DopplerMeasurements
 from polhode.doppler.model import with_antennas, with_light_time
 from polhode.doppler.settings import CompleteDoppler, Doppler
 from polhode.doppler.state import stored_settings
-from polhode.doppler.tracks import PRIOR_SIGMAS, centred, linearised, robust_errors
+from polhode.doppler.tracks import PRIOR_SIGMAS, centred, linearised, robust_residuals
+from polhode.mass.equilibrium import equilibrium
 from polhode.spacecraft import Spacecraft
 from polhode_engine.doppler import layout
 
@@ -49,8 +50,8 @@ def select_model(
     epoch = np.unique(sample.rows(layout.TIME, 1)[0], return_inverse=True)[1]
     if len(sample) - epoch.max() <= _FEWEST:  # too few share an epoch, so try one drift for all
         epoch = np.zeros_like(epoch)
-    error, sigma = robust_errors(precise, epoch, rounds=3)
-    good = np.abs(error) <= _OUTLIER_SIGMAS * sigma
+    residual, sigma = robust_residuals(precise, epoch, rounds=3)
+    good = np.abs(residual) <= _OUTLIER_SIGMAS * sigma
 
     models = paper / sigma, precise / sigma
     ideal = [_chi_square(rows[:-1], good, None) for rows in models]  # the time tags are exact too
@@ -124,8 +125,6 @@ def _prior(spacecraft: Spacecraft, doppler: Doppler) -> dict[str, Any]:
     if doppler.prior_cm_m is not None:
         return {"prior_sigma_m": KNOWN_CM_SIGMA_M}
     if spacecraft.body or spacecraft.fuel_table:
-        from polhode.mass.equilibrium import equilibrium
-
         own = equilibrium(spacecraft).cm_m
         # A body at the origin may be one whose centre of mass was never given.
         stated = spacecraft.body is None or np.any(spacecraft.body.cm_m)

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from polhode.core.errors import InputError
 from polhode.core.keys import paths_in
-from polhode.core.model import case_count, require_kind, selector
+from polhode.core.model import case_count, selector
 from polhode.core.monitor import Monitor, Snapshot
 from polhode.core.quantity import Floats
 from polhode.core.result import keeping_warnings
 from polhode.doppler.arcs import split_into_arcs
-from polhode.doppler.case import Case, SharedBlock, require_antennas
+from polhode.doppler.case import Case, SharedBlock, require_inputs
 from polhode.doppler.flight import Flight
 from polhode.doppler.measurements import DopplerMeasurements
 from polhode.doppler.result import CmEstimate, read_states
@@ -63,10 +63,8 @@ def estimate_cm(
         A case with no usable measurement has `Status.NO_DATA` and NaN. One whose data the model
         does not fit has `Status.NO_FIT` and NaN, and a warning says why.
     """
-    require_kind("spacecraft", spacecraft, Spacecraft)
-    require_kind("doppler", doppler, Doppler)
+    require_inputs(spacecraft, doppler)
     cases, monitor = case_count(spacecraft, doppler, orbit), monitor or Monitor()
-    require_antennas(spacecraft)
     _check_source(doppler, measurements, resuming=resume is not None)
     check_plausible(spacecraft, doppler=doppler, orbit=orbit)
     states = _saved_states(doppler, resume, cases or 1)

@@ -16,9 +16,9 @@ from polhode.core.constants import DAY_S
 from polhode.core.errors import InputError, require
 from polhode.core.geometry import norm
 from polhode.core.keys import paths_in
-from polhode.core.model import case_count, require_kind
+from polhode.core.model import case_count
 from polhode.core.quantity import floats
-from polhode.doppler.case import Case, SharedBlock, require_antennas
+from polhode.doppler.case import Case, SharedBlock, require_inputs
 from polhode.doppler.gps.precise import NODES
 from polhode.doppler.measurements import DopplerMeasurements
 from polhode.doppler.settings import Doppler
@@ -44,13 +44,11 @@ _MOST_RINEX_DAYS = 750  # their orbits and attitudes are made in one piece
 
 
 def _simulator(spacecraft: Spacecraft, doppler: Doppler, orbit: Orbit | None) -> Simulator:
-    require_kind("spacecraft", spacecraft, Spacecraft)
-    require_kind("doppler", doppler, Doppler)
+    require_inputs(spacecraft, doppler)
     if doppler.simulation is None:
         raise InputError("is required", "doppler.simulation")
     if case_count(spacecraft, doppler, orbit):
         raise InputError("measurements are made for one case; pick it with select()")
-    require_antennas(spacecraft)
     check_plausible(spacecraft, doppler=doppler, orbit=orbit)
     return Simulator(doppler, orbit)
 

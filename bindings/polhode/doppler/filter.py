@@ -7,10 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polhode.core.quantity import Floats, floats
-from polhode.doppler.coloured import Coloured, coloured, normal_equations
+from polhode.doppler.covariance import (
+    Coloured,
+    coloured,
+    edit_widening,
+    noise_ratio,
+    normal_equations,
+)
 from polhode.doppler.edits import CAUSES, REJECTIONS
 from polhode.doppler.measurements import DopplerMeasurements, aligned_table, padded
-from polhode.doppler.noise import edit_widening, noise_ratio
 from polhode.doppler.settings import CompleteDoppler
 from polhode.doppler.state import LAST_EPOCH_SIZE, FilterState
 from polhode.doppler.tracks import Lags

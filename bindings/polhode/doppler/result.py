@@ -1,6 +1,5 @@
 """What the Doppler filter found."""
 
-import functools
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +12,7 @@ from polhode.core.errors import InputError
 from polhode.core.quantity import Floats
 from polhode.core.replacing import replacing
 from polhode.core.result import Result, output
+from polhode.environment.file_cache import read_cached
 from polhode.formats.output import require_free
 from polhode.formats.text import FilePath, file_error
 
@@ -77,7 +77,9 @@ class CmEstimate(Result):
 
     epoch: NDArray[np.str_] = output("1", "UTC of the first measurement")
     history_time_s: Floats = output("s", "time since the first measurement", "history")
-    history_count: Floats = output("1", "measurements that the arc's filter has met", "history")
+    history_count: Floats = output(
+        "1", "measurements that the arc's filter has processed", "history"
+    )
     history_cm_m: Floats = output("m", "the estimate at that point", "history", "xyz")
     history_sigma_m: Floats = output(
         "m", "its 1 sigma from the noise and the prior", "history", "xyz"
@@ -165,9 +167,7 @@ def _is_saved_state(path: Path) -> bool:
         return list(file) == [STATE_DATASET]
 
 
-@functools.lru_cache(maxsize=8)
-def _verify_once(path: Path, *stamp: int) -> None:
-    """Each chunk of a sweep reads its states from the same file, which may be large."""
+def _verify(path: Path) -> None:
     with path.open("rb") as file:
         verify_checksum(file, f"{path}: cannot be read")
 
@@ -177,8 +177,7 @@ def read_states(path: FilePath, cases: NDArray[np.int64]) -> Floats:
     import h5py
 
     try:
-        now = os.stat(path)
-        _verify_once(Path(path), now.st_ino, now.st_size, now.st_mtime_ns, now.st_ctime_ns)
+        read_cached(_verify, Path(path))  # once for all the chunks of a sweep
         # By name, HDF5 would refuse a file that xarray has open with other locks.
         with open(path, "rb") as raw, h5py.File(raw, "r") as file:
             stored = file.get(STATE_DATASET)

@@ -1,6 +1,6 @@
-"""Each satellite's residuals in order of time: where its phase slipped, and how alike they are."""
+"""Each satellite's residuals in order of time: their cycle slips and their autocorrelation."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,10 +15,10 @@ from polhode_engine.doppler.layout import PADDING, Indices
 LAG_SIZE = 36
 _FEWEST = 12
 _ROUNDS = 5
-_FIT_SPREADS, _SLIP_SPREADS = 4.0, 6.0
-_LEAST_SLIP_M = 0.02  # a fifth of what one cycle on both carriers makes
+_FIT_SIGMAS, _SLIP_SIGMAS = 4.0, 6.0
+_LEAST_SLIP_M = 0.02  # a fifth of a slip of one cycle on both carriers
 _GAP_STEPS = 1.5
-PRIOR_SIGMAS = np.array([10.0, 10.0, 10.0, 0.1])  # m and s: wide, but enough to hold what is open
+PRIOR_SIGMAS = np.array([10.0, 10.0, 10.0, 0.1])  # m and s: wide; it only regularises the fit
 
 
 class Lags(NamedTuple):
@@ -37,11 +37,11 @@ class Lags(NamedTuple):
 
     @property
     def correlation(self) -> float:
-        """Of a residual with the next on its track."""
+        """The lag-one autocorrelation of the residuals along a track."""
         return self.products / self.squares if self.squares else 0.0
 
 
-def examine(
+def screen_tracks(
     data: tuple[Floats, Floats, Indices],
     satellite: NDArray[np.str_],
     arms: Floats,
@@ -61,27 +61,21 @@ def examine(
         return np.zeros(count, bool), np.zeros(LAG_SIZE)
     rows = linearised(data, arms, intervals=intervals)
     step = np.median(np.diff(epochs)) if len(epochs) > 1 else np.inf
-    error, spread = robust_errors(rows, epoch if clock else None)
-    good = np.abs(error) <= max(_SLIP_SPREADS * spread, _LEAST_SLIP_M / step * slips)
+    residual, sigma = robust_residuals(rows, epoch if clock else None)
+    good = np.abs(residual) <= max(_SLIP_SIGMAS * sigma, _LEAST_SLIP_M / step if slips else 0.0)
 
-    both = centred(np.vstack([error, rows[1:]]), good, epoch if clock else None) * good
+    values = centred(np.vstack([residual, rows[1:]]), good, epoch if clock else None) * good
     track = np.unique(satellite, return_inverse=True)[1] * len(arms) + data[2][:count]
     order = np.lexsort((epoch, track))
     early, late = order[:-1], order[1:]
     paired = (track[early] == track[late]) & (times[late] - times[early] <= _GAP_STEPS * step)
     paired &= good[early] & good[late]
-    then, now = both[:, early[paired]], both[:, late[paired]]
+    then, now = values[:, early[paired]], values[:, late[paired]]
     lagged = then[1:] @ now[1:].T
-    # Over the pairs alone, or the ends of the tracks would pass for whiteness.
+    # Sum over the pairs only, or the ends of the tracks would bias the correlation to zero.
     totals = [(then[0] @ then[0] + now[0] @ now[0]) / 2, then[0] @ now[0]]
-    sums: list[Any] = [
-        both[1:] @ both[1:].T,
-        (lagged + lagged.T) / 2,
-        totals,
-        paired.sum(),
-        len(epochs),
-    ]
-    return ~good & slips, np.concatenate([np.ravel(each) for each in sums])
+    gradients = [values[1:] @ values[1:].T, (lagged + lagged.T) / 2]
+    return ~good & slips, np.r_[np.ravel(gradients), totals, paired.sum(), len(epochs)]
 
 
 def linearised(
@@ -102,22 +96,22 @@ def centred(rows: Floats, good: NDArray[np.bool_], epoch: NDArray[np.intp] | Non
     return rows - np.array([np.bincount(epoch, row * good) / counts for row in rows])[:, epoch]
 
 
-def robust_errors(
+def robust_residuals(
     rows: Floats, epoch: NDArray[np.intp] | None, rounds: int = _ROUNDS
 ) -> tuple[Floats, float]:
-    """The residuals of a fit that leaves out the far ones, and their spread."""
+    """The residuals of a fit that rejects outliers, and their robust standard deviation."""
     x = np.zeros(4)
     for remaining in reversed(range(rounds)):
-        error = rows[0] - x @ rows[1:]
+        residual = rows[0] - x @ rows[1:]
         if epoch is not None:
-            ordered, sizes = error[np.lexsort((error, epoch))], np.bincount(epoch)
+            ordered, sizes = residual[np.lexsort((residual, epoch))], np.bincount(epoch)
             first = np.cumsum(sizes) - sizes
-            error -= (ordered[first + (sizes - 1) // 2] + ordered[first + sizes // 2])[epoch] / 2
-        spread = max(robust_sigma(error[error != 0]), 1e-9) if error.any() else 1.0
+            residual -= (ordered[first + (sizes - 1) // 2] + ordered[first + sizes // 2])[epoch] / 2
+        sigma = max(robust_sigma(residual[residual != 0]), 1e-9) if residual.any() else 1.0
         if remaining:
-            good = np.abs(error) <= _FIT_SPREADS * spread
-            kept = centred(rows, good, epoch)[:, good] / spread
+            good = np.abs(residual) <= _FIT_SIGMAS * sigma
+            kept = centred(rows, good, epoch)[:, good] / sigma
             design = kept[1:] * PRIOR_SIGMAS[:, None]
             normal = design @ design.T + np.eye(4)
             x = PRIOR_SIGMAS * np.linalg.lstsq(normal, design @ kept[0], rcond=1e-15)[0]
-    return error, float(spread)
+    return residual, float(sigma)

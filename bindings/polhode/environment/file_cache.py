@@ -27,7 +27,7 @@ def read_cached(reader: Callable[..., Content], path: Path, *options: Hashable) 
         status = path.stat()
     except (OSError, ValueError):
         return reader(path, *options)  # which explains what is wrong
-    stamp = (status.st_dev, status.st_ino, status.st_mtime_ns, status.st_size)
+    stamp = (status.st_dev, status.st_ino, status.st_mtime_ns, status.st_ctime_ns, status.st_size)
     content, warnings = _read(reader, path, stamp, options)
     for message in warnings:
         warn_once(message)

@@ -4,7 +4,6 @@ The pole and the Sun are within 2e-6 rad. UTC stands in for UT1, so a longitude 
 """
 
 import functools
-import math
 from collections.abc import Callable
 
 import erfa
@@ -19,7 +18,6 @@ from polhode.time.instant import Instant
 _NODE_DAYS = 8
 _NODE_S = _NODE_DAYS * DAY_S
 _UNIX_JD, _TT_TAI_S = 2440587.5, 32.184
-_TURNS_A_DAY = 1.00273781191135448
 
 
 def since_1970(clock: Clock, seconds: Floats) -> Floats:
@@ -86,9 +84,7 @@ class EarthAxes:
     def __init__(self, clock: Clock, seconds: Floats) -> None:
         times = since_1970(clock, seconds)
         rows = _linear(_earth_at, times)
-        days = (times - rows[9]) / DAY_S + (_UNIX_JD - erfa.DJ00)
-        turns = 0.7790572732640 + _TURNS_A_DAY * days  # the Earth rotation angle
-        angle = math.tau * (turns - np.rint(turns))
+        angle = erfa.ufunc.era00(_UNIX_JD, (times - rows[9]) / DAY_S)
         cosine, sine = np.cos(angle), np.sin(angle)
         self._matrices = rows[:9].reshape(3, 3, -1)
         x, y = self._matrices[:2]

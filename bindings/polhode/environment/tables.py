@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from polhode.core.quantity import Floats, floats
 from polhode.core.warn import warn_once
@@ -17,7 +17,6 @@ from polhode.environment.coarse_grid import Knots, Spacing, discontinuities, lim
 from polhode.environment.elements import Elements
 from polhode.environment.orbits import Orbit, require_one_case
 from polhode.environment.orbits.base import time_zero
-from polhode.environment.stencil import STRIDE, Stencil
 from polhode.environment.trajectory import airspeed, altitude
 from polhode.time.clock import Clock
 from polhode.time.instants import Time
@@ -25,12 +24,44 @@ from polhode_engine.channels import AIRSPEED, CHANNELS, FIELD, LOG_DENSITY, POSI
 from polhode_engine.orbit.cubics import REACH, fit_cubics
 from polhode_engine.orbit.earth import MU, RADIUS
 
+_STRIDE = 2  # knots between samples of negligible air
 _GREATEST_TURN = 0.08  # rad about the Earth in one interval, at which a cubic is within 2 m
 _THIN_AIR = 4.0  # this many times as high as perigee, density is below a thousandth of its peak
 _COARSE_INTERVALS = 4096  # about this many to a window
 
 Shared = Callable[[Hashable, Callable[[], Any]], Any]
 """`shared(key, make)` gives what `make()` does, or did for an equal key."""
+
+
+class _Stencil:
+    """Runs of intervals in one smooth segment, each with its own knots past both of its ends.
+
+    For each sample, `knots` counts steps from time zero, and `segment_s` is a time in its run's
+    segment. For each interval, `starts` is the sample at its start.
+    """
+
+    def __init__(self, first: int, middles: Floats, jumps: Floats, reach: int) -> None:
+        """For intervals from `first` on, each in the segment that contains its middle."""
+        segments = np.searchsorted(jumps, middles, side="right")
+        firsts, extra = np.flatnonzero(np.diff(segments, prepend=-1)), 2 * reach + 1
+        intervals = np.diff(firsts, append=len(middles))
+        shifts = reach + extra * np.arange(len(firsts))
+        samples = intervals + extra
+        self.knots = first + np.arange(samples.sum()) - np.repeat(shifts, samples)
+        self.segment_s = np.repeat(middles[firsts], samples)
+        self.starts = np.arange(len(middles)) + np.repeat(shifts, intervals)
+
+    def fill_between_strides(self, values: Floats, skipped: NDArray[np.bool_]) -> None:
+        """Set the skipped values from the cubic through the four nearest multiples of _STRIDE.
+
+        The outermost samples of a run get no meaningful value, so runs must reach far enough.
+        """
+        places = np.flatnonzero(skipped)
+        phase = self.knots[places] % _STRIDE
+        a, b, c, d = (values.take(places - phase + k * _STRIDE, mode="clip") for k in (-1, 0, 1, 2))
+        s = phase / _STRIDE
+        curvature = (2 - s) * (a - 2 * b + c) + (1 + s) * (b - 2 * c + d)
+        values[places] = b + s * (c - b) - s * (1 - s) / 6 * curvature
 
 
 class Tabulator:
@@ -98,7 +129,7 @@ class Tabulator:
 
         # Stencils extend past the end. They follow the model there, or coast if it fails there.
         self._reach = REACH + (
-            2 * STRIDE - 1 if self._air is not None and self._air.expensive else 0
+            2 * _STRIDE - 1 if self._air is not None and self._air.expensive else 0
         )
         overhang = self._end_s + self.step_s * np.arange(self._reach + 2)
         finite = np.isfinite(path.evaluate(overhang, np.full_like(overhang, self._end_s))).all()
@@ -117,7 +148,7 @@ class Tabulator:
         middles = self.step_s * (first + 0.5 + np.arange(count))
         middles = np.minimum(middles, self._end_s - 1e-3)  # the data may stop there
         jumps = discontinuities(self._trajectory, self._air, middles[0], middles[-1])
-        stencil = Stencil(first, middles, jumps, self._reach)
+        stencil = _Stencil(first, middles, jumps, self._reach)
         seconds = floats(self.step_s * stencil.knots)
         key = "exact", self._coast_from_s, _digest(seconds, stencil.segment_s)
         samples = self._shared(key, partial(self._exact_channels, seconds, stencil.segment_s))
@@ -235,10 +266,12 @@ class Tabulator:
             samples[SUN] = sun_position(self._clock.instants(seconds)).T
         return samples
 
-    def _log_density(self, air: Air, stencil: Stencil, seconds: Floats, position: Floats) -> Floats:
+    def _log_density(
+        self, air: Air, stencil: _Stencil, seconds: Floats, position: Floats
+    ) -> Floats:
         if not air.expensive:
             return air.log_density(seconds, stencil.segment_s, position)
-        skipped = (altitude(position) > self._thin_above_m) & (stencil.knots % STRIDE != 0)
+        skipped = (altitude(position) > self._thin_above_m) & (stencil.knots % _STRIDE != 0)
         taken, values = np.flatnonzero(~skipped), np.zeros(len(seconds))
         values[taken] = air.log_density(
             seconds[taken], stencil.segment_s[taken], position[:, taken]
