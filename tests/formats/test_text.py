@@ -76,6 +76,10 @@ def test_packing_is_told_from_the_content_and_the_limit_counts_what_is_unpacked(
             read(path, 10**4)
 
 
+def test_a_file_of_only_marks_has_no_lines(saved):
+    assert read_lines(saved("\ufeff\x1a")) == []
+
+
 def test_the_head_reaches_into_a_long_second_line(saved):
     assert text.read_head(saved("<?xml?>\n<omm>" + " " * 2**21)).startswith("<?xml?>\n<omm>")
 

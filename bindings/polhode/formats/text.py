@@ -91,7 +91,9 @@ def _split(path: FilePath, stream: io.TextIOWrapper) -> Iterator[list[str]]:
             raise InputError(f"line {line} holds zero bytes: the file is binary or damaged")
         if "\ufffd" in text:
             file_warning(path, None, "some characters cannot be decoded; save the file as UTF-8")
-        lines = text.removesuffix("\n").split("\n")
+        lines = text.split("\n")
+        if not lines[-1]:
+            lines.pop()
         first_line += len(lines)
         yield lines
 
@@ -114,7 +116,7 @@ def line_blocks(
     """The lines without their ends, about a megabyte at a time. Compact RINEX is expanded."""
     with _opened(path, limit) as content, _as_text(path, content) as stream:
         blocks = _limited(_split(path, stream), limit)
-        if (first := next(blocks, None)) is None:
+        if not (first := next(blocks, None)):
             return
         blocks = itertools.chain([first], blocks)
         if "CRINEX VERS" in first[0][:100].upper():
