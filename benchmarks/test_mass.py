@@ -7,14 +7,14 @@ from benchmarks.machine import peak_flops
 from benchmarks.numpy_equilibrium import flops_per_case, numpy_equilibria
 from polhode import equilibrium, locate_break
 from polhode.mass.packing import pack
-from polhode.mass.settling import wanted_rows
-from polhode.mass.solver import ALWAYS_WANTED, NEWTON_ROUNDS, PLAIN_ROUNDS
+from polhode.mass.settling import OUTPUTS
+from polhode.mass.solver import NEWTON_ROUNDS, PLAIN_ROUNDS, output_rows
 from polhode_engine.compiler.cpu import WIDTH
 from polhode_engine.compiler.jit import entry
 from polhode_engine.mass.equilibrium import boom_equilibria, plain_boom_equilibria, solve_by_newton
 from tests.mass.craft import MMS, broken
 
-OUTPUTS = wanted_rows(len(MMS.booms)) | ALWAYS_WANTED
+ROWS = output_rows(len(MMS.booms), OUTPUTS)
 
 
 @entry
@@ -49,7 +49,7 @@ def test_equilibria_against_the_plain_iteration(bench, sweep, cases):
 
 def test_where_the_gain_comes_from(bench, sweep, cases):
     def per_case(kernel, count, lanes, most_rounds):
-        batch, _ = pack(sweep.select(slice(count)), count).batch(OUTPUTS, lanes)
+        batch, _ = pack(sweep.select(slice(count)), count).batch(ROWS, lanes)
         return bench.time(lambda: kernel(batch, most_rounds), rounds=40) / count
 
     wide = per_case(boom_equilibria, cases, WIDTH, NEWTON_ROUNDS)
@@ -65,7 +65,7 @@ def test_where_the_gain_comes_from(bench, sweep, cases):
 
 def test_equilibria_against_batched_numpy(bench, sweep, cases):
     packed = pack(sweep, cases)
-    batch, found = packed.batch(OUTPUTS, WIDTH)
+    batch, found = packed.batch(ROWS, WIDTH)
     ours = bench.time(lambda: boom_equilibria(batch, NEWTON_ROUNDS), rounds=100)
     theirs = numpy_equilibria(packed, 4096).T
     np.testing.assert_allclose(theirs[:, :3], found["spin_axis"], atol=1e-12, rtol=0)

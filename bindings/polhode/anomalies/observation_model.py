@@ -14,11 +14,10 @@ from polhode.booms.oscillations import frequency_ratios
 from polhode.core.geometry import toward, unit
 from polhode.core.quantity import Floats, floats, per_case
 from polhode.estimation.ringing import Lines
-from polhode.mass.packing import INERTIA_ROWS, pack
+from polhode.mass.packing import pack
 from polhode.mass.solver import solve
-from polhode.mass.spin_rate import moment_rows, spin_rate_ratio
+from polhode.mass.spin_rate import spin_rate_ratio
 from polhode.spacecraft import Spacecraft
-from polhode_engine.mass import rows
 
 
 @dataclass(frozen=True)
@@ -52,13 +51,12 @@ class ObservationModel:
         )
         before = pack(sampled, len(each))
         after = cut(before, np.repeat(boom, variants), break_m.ravel())
-        wanted = {"cm": rows.CM + np.arange(3)}
+        wanted = ["cm_m"]
         if search.spin_rate_change_deg_s is not None:
-            wanted |= {"mass_kg": np.array(rows.MASS), "inertia_kg_m2": INERTIA_ROWS}
-            wanted["moments"] = moment_rows(len(sampled.booms))
-        new, reference = solve(after, wanted), self.reference[each]
+            wanted += ["mass_kg", "inertia_kg_m2", "boom_moments"]
+        new, reference = solve(after, *wanted), self.reference[each]
         compared = search.spin_axis_before is not None or search.cm_shift_m is not None
-        old = solve(before, wanted) if compared else {}
+        old = solve(before, "cm_m") if compared else {}
 
         def tilt(state: dict[str, Floats]) -> Floats:
             return transverse(toward(state["spin_axis"], reference), reference)
@@ -67,7 +65,7 @@ class ObservationModel:
         if search.spin_axis is not None:
             parts.append(tilt(new) - (0.0 if search.spin_axis_before is None else tilt(old)))
         if search.cm_shift_m is not None:
-            parts.append(new["cm"] - old["cm"])
+            parts.append(new["cm_m"] - old["cm_m"])
         if search.spin_rate_change_deg_s is not None:
             rate = per_case(np.asarray(search.spin_rate_deg_s, float), len(self.status), ())[each]
             parts.append((rate * (spin_rate_ratio(before, new) - 1))[:, None])
@@ -85,7 +83,7 @@ def observation_model(
     spacecraft: Spacecraft, search: BreakSearch, cases: int, ringing: Sequence[Lines] | None
 ) -> ObservationModel:
     """Whatever the search has observed."""
-    whole = solve(pack(spacecraft, cases), {})
+    whole = solve(pack(spacecraft, cases))
     reference = unit(np.nan_to_num(whole["spin_axis"], nan=1.0))
     vector, noise = observation(search, reference, cases)
     parts: dict[str, tuple[Floats, Floats]] = {}

@@ -91,7 +91,7 @@ def predict(
     lengths = np.diff(spans)
     places = np.where(lengths > 0, spans[..., :1], tips) + lengths * nodes(orders)
     packed = pack(spacecraft, cases)
-    reference = unit(np.nan_to_num(solve(packed, {})["spin_axis"], nan=1.0))
+    reference = unit(np.nan_to_num(solve(packed)["spin_axis"], nan=1.0))
 
     size = 2 if search.cm_shift_m is None else 5
     values = np.zeros((cases, size, spans[0].size // 2 + 1, orders))
@@ -111,7 +111,7 @@ def _observe(
 ) -> Floats:
     """Fill `out[case, component, place]` boom by boom, then for no break; return the status."""
     cases, per_boom = packed.cases, places[0, 0].size
-    wanted = {"cm": rows.CM + np.arange(3)} if out.shape[1] > 2 else {}
+    wanted = ["cm_m"] if out.shape[1] > 2 else []
     frame = np.stack([*transverse_axes(reference), reference], axis=-2)
     repeated = packed.take(np.repeat(np.arange(cases), per_boom))
     trials = {
@@ -120,14 +120,14 @@ def _observe(
     }
     status = np.zeros(cases)
     for boom, trial in (trials | {len(possible): packed}).items():
-        found = {k: v.reshape(cases, -1, *v.shape[1:]) for k, v in solve(trial, wanted).items()}
+        found = {k: v.reshape(cases, -1, *v.shape[1:]) for k, v in solve(trial, *wanted).items()}
         part = out[:, :, boom * per_boom : (boom + 1) * per_boom]
         axes = frame @ found["spin_axis"].mT
         part[:, :2] = axes[:, :2]
         if (opposed := axes[:, 2:] < 0).any():
             part[:, :2] *= np.where(opposed, -1.0, 1.0)
         if wanted:
-            part[:, 2:] = found["cm"].mT
+            part[:, 2:] = found["cm_m"].mT
         status = np.maximum(status, found["status"].max(axis=1))
     return status
 

@@ -15,11 +15,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from polhode.core.geometry import unit
 from polhode.core.quantity import Floats, floats, per_case
-from polhode.mass.packing import INERTIA_ROWS, Packed, boom_rows
+from polhode.mass.packing import Packed
 from polhode.mass.solver import solve
-from polhode.mass.spin_rate import moment_rows
 from polhode.spacecraft import Spacecraft
-from polhode_engine.mass import rows
 
 # No root may be much faster, per radian of spin, or its rounding errors would swamp the others.
 # A boom or a slug that its damper stops so quickly only creeps, whatever its inertia.
@@ -63,20 +61,14 @@ class Spinner:
 
 def settled_spinner(spacecraft: Spacecraft, packed: Packed, spin_rate_deg_s: ArrayLike) -> Spinner:
     """Solve for the equilibria of `packed`. Only the dampers are read from `spacecraft`."""
-    booms, cases, xyz = len(spacecraft.booms), packed.cases, np.arange(3)
-    wanted = {
-        "mass": rows.MASS,
-        "cm": rows.CM + xyz,
-        "inertia": INERTIA_ROWS,
-        "roots": boom_rows(booms, rows.ROOT) + xyz[:, None],
-        "outward": boom_rows(booms, rows.DIRECTION) + xyz[:, None],
-        "moments": moment_rows(booms).T,
-    }
-    found = solve(packed, wanted)
+    names = "mass_kg", "cm_m", "inertia_kg_m2", "boom_root_m", "boom_direction", "boom_moments"
+    found = solve(packed, *names)
     axis = found["spin_axis"]
     y = unit(np.cross(axis, np.eye(3)[np.argmin(np.abs(axis), axis=1)]))
     frame = np.stack([np.cross(y, axis), y, axis], axis=1)
-    arm, outward = frame @ (found["roots"] - found["cm"][..., None]), frame @ found["outward"]
+    arm = frame @ (found["boom_root_m"] - found["cm_m"][:, None]).mT
+    outward = frame @ found["boom_direction"].mT
+    _, first, second, radial = np.moveaxis(found["boom_moments"], -1, 0)
     rate = np.radians(floats(spin_rate_deg_s))
     hinges = [spacecraft.hinge_damping(name) / rate for name in spacecraft.booms]
     damper = spacecraft.damper
@@ -84,15 +76,15 @@ def settled_spinner(spacecraft: Spacecraft, packed: Packed, spin_rate_deg_s: Arr
     return Spinner(
         status=found["status"].astype(np.int8),
         frame=frame,
-        mass=found["mass"],
-        inertia=frame @ found["inertia"] @ frame.mT,
+        mass=found["mass_kg"],
+        inertia=frame @ found["inertia_kg_m2"] @ frame.mT,
         outward=outward,
         radius=(arm * outward).sum(axis=1),
         height=arm[:, 2],
-        first_moment=found["moments"][:, 1],
-        swing_inertia=found["moments"][:, 2] - found["moments"][:, 3],
-        hinge_damping=_columns(hinges, cases),
-        slug=_columns(slug, cases),
+        first_moment=first,
+        swing_inertia=second - radial,
+        hinge_damping=_columns(hinges, packed.cases),
+        slug=_columns(slug, packed.cases),
     )
 
 

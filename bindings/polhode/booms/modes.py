@@ -14,9 +14,8 @@ from polhode.core.quantity import Complexes, Floats, Positive, per_case
 from polhode.core.result import Result, keeping_warnings, output
 from polhode.core.status import Status
 from polhode.core.warn import warn_once
-from polhode.mass.checks import check_plausible
+from polhode.mass.checks import TOPPLED_DEG, UNSTABLE, check_plausible
 from polhode.mass.packing import pack
-from polhode.mass.toppling import TOPPLED_DEG, UNSTABLE
 from polhode.spacecraft import Spacecraft
 
 _NO_TILT = 1e-8  # of the mode's largest angle

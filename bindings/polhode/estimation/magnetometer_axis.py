@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from polhode.attitude.environments import require_environment
 from polhode.core.errors import InputError
+from polhode.core.geometry import sky_angles_deg
 from polhode.core.quantity import Floats, Quantity
 from polhode.core.result import Result, keeping_warnings, output
 from polhode.environment.atmosphere import Atmosphere
@@ -106,10 +107,8 @@ def magnetometer_axis(
     _check_strength(field_nt[present], reference_nt[present])
 
     seconds = seconds_since(instants[0], instants)
-    window = seconds // (
-        np.inf if window_s is None else Quantity(above=0).check(window_s, "window_s")
-    )
-    edges = np.r_[0, np.flatnonzero(np.diff(window)) + 1, len(seconds)]
+    span = np.inf if window_s is None else Quantity(above=0).check(window_s, "window_s")
+    edges = np.r_[0, np.flatnonzero(np.diff(seconds // span)) + 1, len(seconds)]
     picks = [start + np.flatnonzero(present[start:stop]) for start, stop in pairwise(edges)]
     along = along / np.linalg.norm(along)
     fits = [
@@ -121,12 +120,13 @@ def magnetometer_axis(
     samples = np.array([each.sum() for each in used])
     middles = add_seconds(instants[0], np.add.reduceat(seconds, edges[:-1]) / np.diff(edges))
     widest = np.linalg.eigvalsh(np.nan_to_num(covariance))[:, -1]
+    right_ascension, declination = sky_angles_deg(axis)
     result = MagnetometerAxis(
         status=np.array(status, dtype=np.int8),
         time_utc=format_times(middles, digits=0),
         axis=axis,
-        right_ascension_deg=np.degrees(np.arctan2(axis[:, 1], axis[:, 0])) % 360,
-        declination_deg=np.degrees(np.arctan2(axis[:, 2], np.hypot(axis[:, 0], axis[:, 1]))),
+        right_ascension_deg=right_ascension,
+        declination_deg=declination,
         sigma_deg=np.where(np.isnan(rms), np.nan, np.degrees(np.sqrt(widest))),
         covariance=covariance,
         bias_nt=bias,
@@ -148,7 +148,7 @@ def _instants(times: Any, zero: Instant | None) -> Any:
 
 
 def _check_strength(field_nt: Floats, reference_nt: Floats) -> None:
-    """The field's strength needs no attitude, so it shows up a wrong unit or a wrong orbit."""
+    """The field's strength needs no attitude, so it reveals a wrong unit or a wrong orbit."""
     if len(field_nt):
         ratio = np.median(np.linalg.norm(field_nt, axis=1) / np.linalg.norm(reference_nt, axis=1))
         if not 1 / 3 < ratio < 3:

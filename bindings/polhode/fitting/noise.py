@@ -44,38 +44,22 @@ def initial_weighting(data: Measurements, match: bool) -> Weighting:
 
 
 def weigh(
-    data: Measurements,
-    prediction: Prediction,
-    match: bool,
-    unknowns: int,
-    outlier_sigma: float | None,
+    data: Measurements, prediction: Prediction, match: bool, unknowns: int, threshold: float | None
 ) -> Weighting:
     """The weights that suit a prediction. Each series has a noise of its own."""
     found = initial_weighting(data, match)
     for rows, series in data.by_series():
-        own = _weigh_series(series, prediction.rows(rows), match, unknowns, outlier_sigma)
+        own, predicted = initial_weighting(series, match), prediction.rows(rows)
+        if own.matched.any():
+            sensor = _without_outliers(series, predicted, own, 0 * own.noise, unknowns, WIDE_SIGMAS)
+            typical = np.nanmedian(sensor.noise / series.sigma) * series.sigma
+            wide = predicted.width > WIDE_SIGMAS * typical[:, 0]
+            own = Weighting(own.matched & wide, typical + own.noise)
+        # A reading at an unknown phase scatters about the mean, which adds to the sensor's noise.
+        swing = predicted.swing * ~own.matched[:, None]
+        own = _without_outliers(series, predicted, own, swing, unknowns, threshold)
         found.matched[rows], found.noise[rows] = own
     return found
-
-
-def _weigh_series(
-    data: Measurements,
-    prediction: Prediction,
-    match: bool,
-    unknowns: int,
-    outlier_sigma: float | None,
-) -> Weighting:
-    """A reading at an unknown phase scatters about the mean, which adds to the sensor's noise."""
-    weighting = initial_weighting(data, match)
-    if weighting.matched.any():
-        sensor = _without_outliers(
-            data, prediction, weighting, 0 * weighting.noise, unknowns, WIDE_SIGMAS
-        )
-        typical = np.nanmedian(sensor.noise / data.sigma) * data.sigma
-        wide = prediction.width > WIDE_SIGMAS * typical[:, 0]
-        weighting = Weighting(weighting.matched & wide, typical + weighting.noise)
-    swing = prediction.swing * ~weighting.matched[:, None]
-    return _without_outliers(data, prediction, weighting, swing, unknowns, outlier_sigma)
 
 
 def _without_outliers(
@@ -84,7 +68,7 @@ def _without_outliers(
     weighting: Weighting,
     swing: Floats,
     unknowns: int,
-    outlier_sigma: float | None,
+    threshold: float | None,
 ) -> Weighting:
     residual, freedom = weighting.residual(data, prediction), weighting.freedom
     used = np.isfinite(residual)
@@ -94,10 +78,10 @@ def _without_outliers(
         sigma = robust_sigma(scaled / np.sqrt(freedom))
         if data.sigma_known:
             sigma = max(sigma, 1.0)
-        if outlier_sigma is None:
+        if threshold is None:
             far = is_outlier(scaled, sigma, _SPIKE_SIGMAS, _SPIKE_WINDOW)
         else:
-            far = is_outlier(scaled, sigma, outlier_sigma)
+            far = is_outlier(scaled, sigma, threshold)
         far |= (weighting.matched & far.any(axis=1))[:, None]  # an outlier spoils the phase too
         near = np.isfinite(residual) & ~far
         used = near if freedom[near].sum() > unknowns else used

@@ -4,26 +4,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from polhode.core.quantity import floats, per_case
-from polhode.mass.packing import INERTIA_ROWS, Packed, boom_rows
+from polhode.mass.packing import Packed
 from polhode.mass.results import Equilibrium
 from polhode.mass.solver import Method, solve
-from polhode.mass.spin_rate import moment_rows, spin_rate_ratio
+from polhode.mass.spin_rate import spin_rate_ratio
 from polhode.spacecraft import Spacecraft
-from polhode_engine.mass import rows
 
-
-def wanted_rows(booms: int) -> dict[str, ArrayLike]:
-    """The rows of the kernel that make up an `Equilibrium`."""
-    return {
-        "mass_kg": rows.MASS,
-        "cm_m": rows.CM + np.arange(3),
-        "inertia_kg_m2": INERTIA_ROWS,
-        "coning_deg": rows.CONING_TANGENT,
-        "boom_direction": boom_rows(booms, rows.DIRECTION)[:, None] + np.arange(3),
-        "boom_length_m": boom_rows(booms, rows.LENGTH),
-        "boom_mass_kg": boom_rows(booms, rows.BOOM_MASS),
-        "boom_cm_m": boom_rows(booms, rows.BOOM_CM),
-    }
+OUTPUTS = ["mass_kg", "cm_m", "inertia_kg_m2", "coning_tangent"]
+OUTPUTS += ["boom_direction", "boom_length_m", "boom_mass_kg", "boom_cm_m"]
 
 
 def settle(
@@ -37,14 +25,14 @@ def settle(
     """Always with a case axis. With `unbroken` and its spin rate, it has the rate afterwards."""
     booms = len(spacecraft.booms)
     if unbroken is None or spin_rate_deg_s is None:
-        found = solve(packed, wanted_rows(booms), method)
+        found = solve(packed, *OUTPUTS, method=method)
     else:
-        found = solve(packed, wanted_rows(booms) | {"moments": moment_rows(booms)}, method)
+        found = solve(packed, *OUTPUTS, "boom_moments", method=method)
         ratio = spin_rate_ratio(unbroken, found, method)
         found["spin_rate_deg_s"] = floats(spin_rate_deg_s) * ratio
-        del found["moments"]
-    coning = found["coning_deg"]
-    np.multiply(np.arctan(coning, out=coning), 180 / np.pi, out=coning)
+        del found["boom_moments"]
+    coning = found.pop("coning_tangent")
+    found["coning_deg"] = np.multiply(np.arctan(coning, out=coning), 180 / np.pi, out=coning)
     roots = np.broadcast_arrays(*(floats(boom.attach_m) for boom in spacecraft.booms.values()))
     stacked = np.stack(roots, axis=-2) if roots else np.empty((0, 3))
     return Equilibrium(

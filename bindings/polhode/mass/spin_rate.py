@@ -3,24 +3,18 @@
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from polhode.core.errors import InputError, require
 from polhode.core.geometry import across, dot, norm, times
 from polhode.core.quantity import Floats, floats
-from polhode.mass.packing import INERTIA_ROWS, Packed, boom_rows, pack
+from polhode.mass.packing import Packed, pack
 from polhode.mass.rigid import point_inertia
 from polhode.mass.solver import Method, solve
 from polhode.spacecraft import Spacecraft
 from polhode.spacecraft.booms import design_length, require_on_boom
-from polhode_engine.mass import rows
 
 _KEY = "equilibrium.deployed_before_m"
-
-
-def moment_rows(booms: int) -> NDArray[np.intp]:
-    """Each boom's mass, and its first, second and radial moments."""
-    return boom_rows(booms, rows.BOOM_MASS)[:, None] + np.arange(4)
 
 
 def spin_rate_ratio(
@@ -31,20 +25,13 @@ def spin_rate_ratio(
     The cut gives no impulse: what remains keeps its velocities, and so its angular
     momentum about its own centre of mass.
     """
-    booms = len(before.segment_rows)
-    wanted = {
-        "cm": rows.CM + np.arange(3),
-        "inertia": INERTIA_ROWS,
-        "roots": boom_rows(booms, rows.ROOT)[:, None] + np.arange(3),
-        "directions": boom_rows(booms, rows.DIRECTION)[:, None] + np.arange(3),
-        "moments": moment_rows(booms),
-    }
-    old = solve(before, wanted, method)
-    axis = old["spin_axis"]
-    momentum, lost_first_moment = times(old["inertia"], axis), np.zeros(3)
-    for boom in range(booms):
-        mass, first, second, radial = (old["moments"] - after["moments"])[:, boom].T[..., None]
-        arm, direction = old["roots"][:, boom] - old["cm"], old["directions"][:, boom]
+    names = "cm_m", "inertia_kg_m2", "boom_root_m", "boom_direction", "boom_moments"
+    old = solve(before, *names, method=method)
+    axis, lost = old["spin_axis"], old["boom_moments"] - after["boom_moments"]
+    momentum, lost_first_moment = times(old["inertia_kg_m2"], axis), np.zeros(3)
+    for boom in range(len(before.segment_rows)):
+        mass, first, second, radial = lost[:, boom].T[..., None]
+        arm, direction = old["boom_root_m"][:, boom] - old["cm_m"], old["boom_direction"][:, boom]
         height, radius = dot(arm, axis)[:, None], norm(across(arm, axis))[:, None]
         along_axis = (mass * radius + 2 * first) * radius + second + radial
         momentum = momentum - along_axis * axis + height * (mass * radius + first) * direction
@@ -83,5 +70,5 @@ def require_lengths_before(spacecraft: Spacecraft, lengths_m: Mapping[str, Array
 
 
 def _spin_moment(packed: Packed, method: Method) -> Floats:
-    found = solve(packed, {"inertia": INERTIA_ROWS}, method)
-    return norm(times(found["inertia"], found["spin_axis"]))
+    found = solve(packed, "inertia_kg_m2", method=method)
+    return norm(times(found["inertia_kg_m2"], found["spin_axis"]))

@@ -154,7 +154,7 @@ def fit_spectral_lines(time_s: Floats, values: Floats) -> SpectralLines:
     ambiguous = (window[alias] > 0.5) & (fit.significance() / excess * (1 - window[alias]) < 40)
     alias_sigma = np.where(ambiguous, frequencies[alias], 0.0)
     waves = np.exp(2 * np.outer(time[:: 1 + len(time) // 500], fit.poles.real)).mean(axis=0)
-    apart = waves @ np.sum(np.abs(fit.amplitude * noise) ** 2, axis=1) / 2
+    summed_power = waves @ np.sum(np.abs(fit.amplitude * noise) ** 2, axis=1) / 2
     return SpectralLines(
         middle_s=float(middle),
         resolution_rad_s=spectrum.resolution_rad_s,
@@ -167,7 +167,7 @@ def fit_spectral_lines(time_s: Floats, values: Floats) -> SpectralLines:
         amplitude_sigma=np.sqrt(amplitude_variance * (local * noise**2).max(axis=1)),
         noise=np.sqrt(unbiased * np.sum(residual[kept] ** 2, axis=0) / len(time)),
         white_noise=noise,
-        steady=bool(apart <= _MOST_CANCELLATION * values[kept].var(axis=0).sum()),
+        steady=bool(summed_power <= _MOST_CANCELLATION * values[kept].var(axis=0).sum()),
     )
 
 
@@ -207,9 +207,9 @@ def _refined(
 
 def _significant_poles(fit: _Fit, threshold: float, highest: float) -> Complexes:
     """The poles without those that are insignificant or have merged with a stronger one."""
-    poles, rms_amplitude = fit.poles, np.linalg.norm(fit.amplitude, axis=1)
+    poles, amplitude = fit.poles, np.linalg.norm(fit.amplitude, axis=1)
     apart = np.abs(poles[:, None] - poles)
-    weaker = rms_amplitude[:, None] < rms_amplitude
+    weaker = amplitude[:, None] < amplitude
     merged = np.any(weaker & (apart < _LEAST_SEPARATION * np.pi), axis=1)
     # Of two neighbours that can stand in for each other, the stronger stays.
     insignificant = fit.significance() < threshold

@@ -7,8 +7,8 @@ from pydantic import Field
 
 from polhode.core.status import Status
 from polhode.core.warn import warn_once
+from polhode.mass.checks import TOPPLED_DEG, UNSTABLE
 from polhode.mass.equilibrium import Equilibrium, EquilibriumSettings, equilibrium
-from polhode.mass.toppling import TOPPLED_DEG, UNSTABLE
 from polhode.spacecraft import Spacecraft
 from polhode_scenarios.analyses.base import Job, Sample, Scenario
 from polhode_scenarios.analyses.unused import massless_keys
