@@ -83,7 +83,7 @@ def move_fuel(spacecraft: Spacecraft, fuel: DopplerFuel, **measure: Any) -> "Fue
     """`fuel_asymmetry` for one case, with its errors under this table's keys."""
     from polhode.mass.asymmetry import fuel_asymmetry
 
-    options = {"booms": fuel.booms, "height_m": fuel.height_m} | measure
+    options: dict[str, Any] = {"booms": fuel.booms, "height_m": fuel.height_m} | measure
     try:
         return fuel_asymmetry(spacecraft, fuel.source, fuel.target, **options)
     except InputError as error:

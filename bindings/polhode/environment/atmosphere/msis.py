@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -78,7 +78,7 @@ class _MsisAir(Air):
             None if value is None else floats(value).item()
             for value in (model.f107_sfu, model.f107_average_sfu, model.ap)
         )
-        self._constants = flux, average or flux, [ap] * 7
+        self._constants: tuple[Any, ...] = flux, average or flux, [ap] * 7
         self._ap_history = model.ap_history and self._recorded is not None
         self._log_factor = math.log(floats(model.density_factor).item())
         # Even on constant indices the model steps at midnight, as it counts whole days of the year.
