@@ -37,7 +37,10 @@ def entries(package: ModuleType) -> Iterator[str]:
     names = exported(package)
     for name in sorted(names, key=str.lower):
         inherited = fields_of_hidden_bases(names[name], list(names.values()))
-        yield f"::: {package.__name__}.{name}\n    options: {{inherited_members: {inherited}}}"
+        home = package.__name__
+        if inspect.isfunction(names[name]) and not names[name].__module__.startswith(home):
+            home = names[name].__module__  # offered here, but defined in another package
+        yield f"::: {home}.{name}\n    options: {{inherited_members: {inherited}}}"
     if not names:
         for module in pkgutil.iter_modules(package.__path__):
             if not module.name.startswith("_"):
