@@ -124,7 +124,8 @@ def fit_spectral_lines(time_s: Floats, values: Floats) -> SpectralLines:
     residual, poles, tried = values, np.zeros(0, complex), np.zeros(0)
     for round_ in range(_MOST_ROUNDS + 1):
         sigma = np.maximum(robust_sigma(residual, 0.9, axis=0), least)
-        kept = ~is_outlier(residual, sigma, _SPIKE_SIGMAS, _SPIKE_WINDOW, _SPIKE_BURST).any(axis=1)
+        spikes = is_outlier(residual, sigma, _SPIKE_SIGMAS, _SPIKE_WINDOW, _SPIKE_BURST)
+        kept = np.asarray(~spikes.any(axis=1))
         power = spectrum.power((residual - residual[kept].mean(axis=0)) * kept[:, None])
         floor = np.maximum(spectrum.noise_floor(power), least**2)
         noise = np.sqrt(floor.min(axis=0))
