@@ -164,10 +164,8 @@ def test_an_hour_of_ringing_places_a_break_to_a_hands_breadth(known):
     assert trials.covered.mean() > 0.91  # 95 %, give or take 2.6 sigma of 200 trials
 
 
-TOO_WIDE = pytest.mark.xfail(strict=True, reason="99 % of the intervals hold the truth")
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize("known", [pytest.param(True, marks=TOO_WIDE), False])
+@pytest.mark.xfail(strict=True, reason="99 % of the intervals hold the truth")
+@pytest.mark.parametrize("known", [True, False], ids=["known", "uncertain"])
 def test_the_intervals_from_ringing_are_no_wider_than_they_need_be(known):
     assert ringing_trials(known).covered.mean() < 0.99

@@ -13,7 +13,7 @@ import numpy as np
 from polhode.core.quantity import Floats
 
 _CORRELATION_SIGMAS = 3.0
-_BATCH_SIGMAS = 3.72  # white noise passes for correlated once in 10,000, at each batch length
+_FALSE_ALARM = 1e-4  # the chance that white noise passes for correlated, at each batch length
 _FEWEST_BATCHES = 4
 
 
@@ -54,12 +54,14 @@ def long_run_variance(residuals: Floats, length: int) -> tuple[float, float]:
 
 def variance_inflation(residuals: Floats) -> float:
     """Samples per independent sample: the largest factor that is significant at any time scale."""
+    from scipy.special import chdtri  # `chi_square_limit` is too high for so few batches
+
     counts = np.isfinite(residuals).sum(axis=0)
     correlation = min(significant_autocorrelation(residuals), max(1 - 2 / counts.sum(), 0.0))
     factor, variance, length = lag_one_spectrum(correlation), np.nanmean(residuals**2), 2
     while length * _FEWEST_BATCHES <= counts.max():
         long_run, freedom = long_run_variance(residuals, length)
-        if long_run > chi_square_limit(freedom, _BATCH_SIGMAS) * variance:
+        if long_run > chdtri(freedom, _FALSE_ALARM) / freedom * variance:
             factor = max(factor, long_run / variance)
         length *= 2
     return float(factor)
