@@ -51,7 +51,8 @@ def _restarted(batch: Batch, first: int, last: int) -> Batch:
     state[:, progress.STATUS] = np.isnan(state[:, progress.RATE])
     state[:, progress.TIME] = batch.times[first]
     state[:, progress.STEP] = 0.01
-    state[:, progress.RESOLVE_UNTIL] = np.inf
+    state[:, [progress.RESOLVE_UNTIL, progress.UNTIL]] = np.inf
+    state[:, progress.CONFIGURATION] = np.arange(len(state))
     history = np.full((len(state), 2, progress.RECORDED), np.nan)
     constants = batch.constants.copy()
     constants[:, layout.SPLIT_ANGLE] = 0.0

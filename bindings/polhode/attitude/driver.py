@@ -10,7 +10,7 @@ from polhode_engine.algebra.block import Integers
 from polhode_engine.attitude import layout
 from polhode_engine.attitude.batch import Batch, workspace
 from polhode_engine.attitude.environment import Table
-from polhode_engine.attitude.integrators import direct
+from polhode_engine.attitude.integrators import direct, direct_rigid
 from polhode_engine.attitude.integrators.averaging import drift
 from polhode_engine.attitude.integrators.averaging.stepping import average_long_spans
 from polhode_engine.attitude.integrators.splitting.stepping import split_long_spans
@@ -45,7 +45,10 @@ class Driver:
         sunlit = any(TORQUES[name].environment == "sun" for name in torques)
         self._orbit_angle = 0.1 if sunlit else 0.25
         constants, rows = batch.constants, batch.constants.shape[1]
-        self._work, self._averaging_work = workspace(rows, direct.STAGE_ROWS), drift.workspace(rows)
+        self._work, self._averaging_work = (
+            workspace(rows, direct_rigid.STAGE_ROWS),
+            drift.workspace(rows),
+        )
         self._weight = 1 + len(torques) * (rows - layout.PANELS) // (12 * layout.PANEL_ROWS)
         self._weight *= 1 + 4 * sum(name.startswith("earth-") for name in torques)
 
@@ -98,5 +101,6 @@ class Driver:
         integrate = direct.integrate_on_lanes if on_lanes else direct.integrate_one_case
         for name, members in self._members.items():
             if len(queue := cases[members[cases]]):
-                method, budget = switches(direct.METHODS, [name]), 1 + _DIRECT_STEPS // self._weight
+                method = direct_rigid.RigidBody(switches(direct_rigid.METHODS, [name]))
+                budget = 1 + _DIRECT_STEPS // self._weight
                 integrate(self._torques, method, self._batch, queue, table, end, self._work, budget)

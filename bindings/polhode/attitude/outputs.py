@@ -185,7 +185,7 @@ class EnvironmentRecorder:
             for first in range(0, len(outputs), block):
                 some = outputs[first : first + block]
                 observe.observe_environment(
-                    only + self._attached, self._batch, cases, table, some, _scratch(), found
+                    only + self._attached, self._batch, cases, table, some, False, _scratch(), found
                 )
                 between_calls()
 

@@ -141,4 +141,5 @@ def pack_start(
         _put(rows, progress.SLUG_RATE, np.radians(floats(settings.slug_rate_deg_s)))
     _put(rows, progress.ATTITUDE, initial_attitude(spacecraft, settings, inertia, rate))
     speed = np.linalg.norm(rate, axis=-1)
+    rows[:, progress.UNTIL], rows[:, progress.CONFIGURATION] = np.inf, np.arange(len(rows))
     rows[:, progress.STEP] = 0.1 / np.maximum(speed, 0.01)

@@ -8,6 +8,7 @@ from polhode_engine.attitude.environment import INTERVAL_ROWS
 from polhode_engine.attitude.progress import COLUMNS
 from polhode_engine.compiler.jit import kernel
 
+FLUSH = 1e-100  # adding and removing this zeroes what has decayed before it turns subnormal
 _SHORTEST_STEP = 1e-14  # relative to the time
 # A case ends if its step rate would take it past either of these, which is days of computing.
 _MOST_STEPS = 3e11

@@ -2,6 +2,7 @@
 
 Where the phase is lost, a quantity that oscillates is given as its mean, least and greatest value
 over all the states that the recorded one stands for. Otherwise the three are equal.
+The constants of a batch that is observed are those of each CONFIGURATION.
 """
 
 import math
@@ -24,6 +25,7 @@ from polhode_engine.algebra.vectors import (
     vector,
 )
 from polhode_engine.attitude.batch import Batch
+from polhode_engine.attitude.bodies.rows import OUTPUT_INERTIA
 from polhode_engine.attitude.environment import (
     Table,
     environment_at,
@@ -44,12 +46,15 @@ from polhode_engine.attitude.parameters import Parameters
 from polhode_engine.attitude.progress import (
     ATTITUDE,
     AVERAGED_TIME,
+    CONFIGURATION,
     MEAN,
     RATE,
     RECORDED,
     SLUG_RATE,
+    SWINGING,
 )
 from polhode_engine.compiler.jit import entry, kernel, subroutine
+from polhode_engine.mass.tensors import as_matrix
 
 # Columns of `observe_motion`: three each for the mean, least and greatest of five quantities
 # (the rate, its size, the nutation angle), then those that need no phase.
@@ -122,14 +127,14 @@ def _oscillating(axes: Mat3, polhode: Polhode, rate: Vec3) -> Vector:
 
 @entry
 def observe_motion(batch: Batch, scratch: Scratch, found: Floats) -> None:
-    """Fill found[case, output, column] for every output that was reached."""
+    """Fill found[case, output, column] for every output that a rigid body reached."""
     for case in range(len(found)):
-        constants = batch.constants[case]
-        axes, slug = _axes(constants), constants[SLUG]
         for output in range(len(batch.times)):
             state, row = batch.history[case, output], found[case, output]
-            if math.isnan(state[RATE]):
-                break
+            if state[SWINGING] != 0.0:  # or NaN
+                continue
+            constants = batch.constants[int(state[CONFIGURATION])]
+            axes, slug = _axes(constants), constants[SLUG]
             rate, slug_rate = get_vector(0.0, state, RATE, 3), get_vector(0.0, state, SLUG_RATE, 3)
             polhode, momentum = _family_of(constants, state, scratch)
             mean = least = greatest = _oscillating(axes, polhode, rate)
@@ -157,17 +162,21 @@ def observe_environment(
     queue: Integers,
     table: Table,
     outputs: Integers,
+    tidal: bool,
     scratch: Scratch,
     found: Floats,
 ) -> None:
-    """Fill found[case, output] with the mean, least and greatest of the torque and the field."""
+    """Fill found[case, output] with the mean, least and greatest of the torque and the field.
+
+    With `tidal`, the gravity gradient on swinging booms is added. They have no mean.
+    """
     for case in queue:
-        constants = batch.constants[case]
-        params, axes = Parameters(0.0, constants, len(constants), torques), _axes(constants)
         for output in outputs:
             state, time = batch.history[case, output], batch.times[output]
-            if math.isnan(state[RATE]):
-                break
+            if math.isnan(state[RATE]) or state[SWINGING] * state[AVERAGED_TIME] > 0.0:
+                continue
+            constants = batch.constants[int(state[CONFIGURATION])]
+            params, axes = Parameters(0.0, constants, len(constants), torques), _axes(constants)
             load_interval(table, interval_index(table, time), scratch.interval, 1, 0)
             env, rate = environment_at(scratch.interval, time), get_vector(0.0, state, RATE, 3)
             attitude = rotation_matrix(get_vector(0.0, state, ATTITUDE, 4))
@@ -186,6 +195,10 @@ def observe_environment(
                     attitude = spin_average.turned(frame, math.cos(angle), math.sin(angle))
                     rate = norm(momentum) * polhode.inverse * direction
                 torque = spin_average.torque_at(params, env, attitude, rate)
+                if tidal and state[SWINGING]:
+                    inertia = as_matrix(get_vector(0.0, state, RECORDED + OUTPUT_INERTIA, 6))
+                    up = transpose_times(attitude, env.position)
+                    torque += env.gradient * cross(up, times(inertia, up))
                 field = transpose_times(attitude, env.field)
                 value = vector(transpose_times(axes, torque), transpose_times(axes, field))
                 mean += value / samples

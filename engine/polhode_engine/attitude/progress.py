@@ -15,11 +15,14 @@ AVERAGED_TIME = _fields.add()  # seconds covered by averaging; the phase is know
 AVERAGING_ERROR = _fields.add()  # the terms that it has left out, relative to the momentum
 SENSE_LOST = _fields.add()  # 1 after crossing the separatrix without the phase
 RIPPLE = _fields.add()  # how far the momentum swings about the mean, relative to it
+SWINGING = _fields.add()  # 1 while the booms are free: the state is then the hub's, in body axes
+CONFIGURATION = _fields.add()  # which of all the constants that a run has had are in force
 RECORDED = _fields.size  # the columns up to here are copied out at each output time
 
 TIME = _fields.add()
 STEP = _fields.add()  # the direct integrator's next step
 RESOLVE_UNTIL = _fields.add()  # the spin is resolved until then, and averaging tried after
+UNTIL = _fields.add()  # every method stops there, for an event or a look at the booms
 NEXT_OUTPUT = _fields.add()
 STATUS = _fields.add()
 DIRECT_STEPS = _fields.add()
@@ -44,7 +47,7 @@ FREE_SLUG = _fields.add()  # J if the slug stays out of the nutation, 0 if it mo
 PATH = _fields.add()  # how far the momentum has moved, relative to itself
 HANDOVERS = _fields.add()  # how often averaging has handed the case over
 HANDED_OVER = _fields.add()  # when it last did
-COLUMNS = _fields.size
+COLUMNS = _fields.size  # any more are the body's own, and are recorded after RECORDED
 
 DEFERRED = -1  # the STATUS of a perturbed copy that starts at its leader's hand-over
 
@@ -57,12 +60,21 @@ def output_due(progress: Floats, times: Floats) -> bool:
 
 
 @kernel
+def record_own(progress: Floats, output: Floats) -> None:
+    """Copy out the body's own columns, and count the output as done."""
+    for column in range(len(output) - RECORDED):
+        output[RECORDED + column] = progress[COLUMNS + column]
+    progress[NEXT_OUTPUT] += 1.0
+
+
+@kernel
 def record(progress: Floats, times: Floats, history: Floats) -> None:
     """Copy out the state if an output is due."""
     while output_due(progress, times):
+        output = history[int(progress[NEXT_OUTPUT])]
         for column in range(RECORDED):
-            history[int(progress[NEXT_OUTPUT]), column] = progress[column]
-        progress[NEXT_OUTPUT] += 1.0
+            output[column] = progress[column]
+        record_own(progress, output)
 
 
 @kernel

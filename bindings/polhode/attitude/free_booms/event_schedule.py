@@ -11,6 +11,7 @@ from polhode.core.warn import warn_once
 from polhode.spacecraft import Spacecraft
 from polhode.spacecraft.booms import design_length
 from polhode_engine.algebra.block import Integers
+from polhode_engine.attitude import progress
 from polhode_engine.attitude.bodies import rows
 
 _ROUNDING = 1 + 2e-7
@@ -97,7 +98,7 @@ class EventSchedule:
         models = self._models
         way = models.booms[cases, boom, rows.STOWED] - target
         models.booms[cases, boom, rows.SPEED] = np.sign(way) * speed
-        self.due[cases, boom] = models.cases.clock[cases, rows.TIME] + np.abs(way) / speed
+        self.due[cases, boom] = models.cases.clock[cases, progress.TIME] + np.abs(way) / speed
         self.targets[cases, boom] = target
         models.reassemble(cases)
 

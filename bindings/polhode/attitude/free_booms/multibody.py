@@ -1,5 +1,7 @@
 """Hubs with hinged booms as the kernel's rows, and the changes that events make to them."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -18,7 +20,6 @@ from polhode_engine.algebra.block import Integers
 from polhode_engine.attitude import layout, progress
 from polhode_engine.attitude.bodies import rows
 from polhode_engine.attitude.bodies.hinged_booms import boom_row, find_moments, state_row
-from polhode_engine.attitude.integrators.direct_booms import MultibodyBatch
 from polhode_engine.mass import rows as mass_rows
 
 _SHORTEST_M = 1e-3  # a shorter stub is part of the hub
@@ -29,6 +30,16 @@ _DAMPING_LIMITED = (
     "its own boom_direction settles too soon, but the rest of the motion is unaffected"
 )
 _TENSOR = [0, 1, 2, 1, 0, 0], [0, 1, 2, 2, 2, 1]
+
+
+class MultibodyBatch(NamedTuple):
+    """The constants, the rows of `progress` and those of the multibody model."""
+
+    constants: Floats
+    model: Floats
+    clock: Floats
+    state: Floats
+    motion: Floats
 
 
 def is_rod(moments: Floats, length: Floats) -> NDArray[np.bool_]:
@@ -56,7 +67,8 @@ class Multibodies:
         self.start = settle(spacecraft, self._packed)
         booms = len(spacecraft.booms)
         model, self.designs = self._model()
-        clock, state = np.zeros((count, rows.CLOCK_ROWS)), np.zeros((count, state_row(booms)))
+        columns = progress.COLUMNS + rows.HUB_OUTPUTS + rows.BOOM_OUTPUTS * booms
+        clock, state = np.zeros((count, columns)), np.zeros((count, state_row(booms)))
         motion = np.zeros((count, rows.HUB_MOTION + 3 * booms))
         self.cases = MultibodyBatch(self._constants(self.start.cm_m), model, clock, state, motion)
         self.booms = model[:, boom_row(0) : boom_row(booms)].reshape(count, booms, -1)
@@ -103,7 +115,11 @@ class Multibodies:
         rate = first[:, progress.RATE : progress.RATE + 3]
         attitude = first[:, progress.ATTITUDE : progress.ATTITUDE + 4]
         model[:, [rows.SLUG, rows.RELAXATION]] = constants[:, [layout.SLUG, layout.RELAXATION]]
-        clock[:, rows.STEP], clock[:, rows.STATUS] = first[:, progress.STEP], self.start.status
+        clock[:, progress.STEP], clock[:, progress.STATUS] = (
+            first[:, progress.STEP],
+            self.start.status,
+        )
+        clock[:, progress.RESOLVE_UNTIL] = np.inf
         if self._spacecraft.damper:
             state[:, rows.SLUG_RATE :][:, :3] = rate + first[:, progress.SLUG_RATE :][:, :3]
         state[:, rows.ATTITUDE :][:, :4] = attitude / np.linalg.norm(attitude, axis=1)[:, None]
@@ -118,14 +134,14 @@ class Multibodies:
     def extents(self, cases: Integers) -> tuple[Floats, Floats]:
         """How much of each boom is stowed now, and how much stands out."""
         booms = self.booms[cases]
-        since = self.cases.clock[cases, rows.TIME, None] - booms[..., rows.SINCE]
+        since = self.cases.clock[cases, progress.TIME, None] - booms[..., rows.SINCE]
         stowed = booms[..., rows.STOWED] - booms[..., rows.SPEED] * since
         return stowed, booms[..., rows.REMAINING] - stowed
 
     def update_stowed(self, cases: Integers) -> None:
         """Count what has been paid out so far, so that speeds and extents can be changed."""
         self.booms[cases, :, rows.STOWED] = self.extents(cases)[0]
-        self.booms[cases, :, rows.SINCE] = self.cases.clock[cases, rows.TIME, None]
+        self.booms[cases, :, rows.SINCE] = self.cases.clock[cases, progress.TIME, None]
 
     def moments_if_stowed(self, cases: Integers, boom: int, stowed: Floats) -> Floats:
         """The moments (m, p, q, y) of what would then stand out of a boom."""

@@ -12,6 +12,7 @@ from polhode.attitude.outputs import as_observed, sense_along
 from polhode.attitude.packing import principal
 from polhode.core.geometry import dot, rotated
 from polhode.core.quantity import Floats, per_case
+from polhode_engine.attitude import progress
 from polhode_engine.attitude.bodies import rows
 from polhode_engine.channels import FIELD
 
@@ -30,10 +31,10 @@ def motion(
 ) -> dict[str, Any]:
     """Everything that follows from the states alone."""
     clock, shape = models.cases.clock, history.shape[:2]
-    momentum, attitude = history[..., :3], history[..., rows.ATTITUDE : rows.ATTITUDE + 4]
-    rate = np.degrees(history[..., rows.OUTPUT_RATE : rows.OUTPUT_RATE + 3])
-    slug = np.degrees(history[..., rows.SLUG_RATE : rows.SLUG_RATE + 3]) - rate
-    booms = history[..., rows.HUB_OUTPUTS :].reshape(*shape, -1, rows.BOOM_OUTPUTS)
+    own = history[..., progress.RECORDED :]
+    momentum, attitude = own[..., :3], history[..., progress.ATTITUDE : progress.STATE_SIZE]
+    rate, slug = np.degrees(history[..., :3]), np.degrees(history[..., 3:6])
+    booms = own[..., rows.HUB_OUTPUTS :].reshape(*shape, -1, rows.BOOM_OUTPUTS)
     stowed = booms[..., rows.OUTPUT_STOWED]
     length = booms[..., rows.OUTPUT_REMAINING] - stowed
     axis = _settled_axes(models, stowed, length) if np.isfinite(length).any() else momentum
@@ -43,11 +44,11 @@ def motion(
     moments, axes = principal(np.where(good[:, None, None], models.start.inertia_kg_m2, np.nan))
     in_space, spin_rate = rotated(attitude, momentum), np.sqrt(dot(rate, rate))
     return as_observed(in_space, spin_rate) | {
-        "status": clock[:, rows.STATUS].astype(np.int8),
+        "status": clock[:, progress.STATUS].astype(np.int8),
         "time_s": times,
-        "end_time_s": clock[:, rows.TIME].copy(),
+        "end_time_s": clock[:, progress.TIME].copy(),
         "momentum_n_m_s": in_space,
-        "energy_j": history[..., rows.OUTPUT_ENERGY],
+        "energy_j": own[..., rows.OUTPUT_ENERGY],
         "rate_deg_s": rate,
         "spin_rate_deg_s": spin_rate,
         "spin_axis": axis,
@@ -59,7 +60,7 @@ def motion(
         "principal_axes": axes,
         "phase_known": np.isfinite(rate[..., 0]).astype(np.int8),
         "averaged_fraction": 0.0 * rate[..., 0],
-        "direct_steps": clock[:, rows.STEPS].astype(np.int64),
+        "direct_steps": clock[:, progress.DIRECT_STEPS].astype(np.int64),
         "averaged_steps": np.zeros(len(clock), np.int64),
         "boom_names": models.start.boom_names,
         "boom_root_m": models.start.boom_root_m,

@@ -27,14 +27,11 @@ from polhode.environment.atmosphere import Atmosphere
 from polhode.environment.orbits import Orbit
 from polhode.spacecraft import Spacecraft
 from polhode_engine.algebra.block import Integers
-from polhode_engine.attitude.batch import Batch
-from polhode_engine.attitude.bodies import rows
+from polhode_engine.attitude import progress
+from polhode_engine.attitude.batch import Batch, workspace
 from polhode_engine.attitude.environment import Table
-from polhode_engine.attitude.integrators.direct_booms import (
-    integrate_on_lanes,
-    integrate_one_case,
-    workspace,
-)
+from polhode_engine.attitude.integrators.direct import integrate_on_lanes, integrate_one_case
+from polhode_engine.attitude.integrators.direct_booms import MultibodyRows, hinged_body
 from polhode_engine.status import Status
 
 _ROWS_PER_CALL = 4_000_000  # steps times the rows that each reads: under a second's worth
@@ -86,8 +83,10 @@ class FreeBoomRun:
         self._times = settings.output_times() if times is None else times
         self._models = Multibodies(spacecraft, settings, cases, density_factor)
         self._schedule = EventSchedule(spacecraft, settings, self._models)
-        self._clock, self._work = self._models.cases.clock, workspace(self._models.cases)
-        columns = rows.HUB_OUTPUTS + rows.BOOM_OUTPUTS * len(spacecraft.booms)
+        constants, model, self._clock, state, motion = self._models.cases
+        self._body = hinged_body(MultibodyRows(model, state, motion), self._models.designs)
+        self._work = workspace(constants.shape[1], 1)
+        columns = progress.RECORDED + self._clock.shape[1] - progress.COLUMNS
         self._history = np.full((cases, len(self._times), columns), np.nan)
         batch = Batch(self._models.cases.constants, self._clock, self._history, self._times)
         plain = settings.replace(record=[]) if settings.record else settings
@@ -131,56 +130,53 @@ class FreeBoomRun:
 
     def _waiting(self, cases: Integers, end: float) -> Integers:
         clock = self._clock[cases]
-        now = clock[:, rows.TIME]
-        due = (now >= clock[:, rows.UNTIL]) | (clock[:, rows.NEXT_OUTPUT] == 0)
-        going = (clock[:, rows.STATUS] == Status.OK) & np.isinf(self._settled_from[cases])
+        now = clock[:, progress.TIME]
+        due = (now >= clock[:, progress.UNTIL]) | (clock[:, progress.NEXT_OUTPUT] == 0)
+        going = (clock[:, progress.STATUS] == Status.OK) & np.isinf(self._settled_from[cases])
         return cases[going & ((now < end) | ((now == end) & due))]
 
     def _finish_group(self, group: EnvironmentGroup) -> None:
         stop = min(self._times[-1], group.reentry_s)
         if len(waiting := self._waiting(group.cases, stop)) and group.reentry_s > 0.0:
-            for table, end in group.windows(self._clock[waiting, rows.TIME].min(), stop):
+            for table, end in group.windows(self._clock[waiting, progress.TIME].min(), stop):
                 while len(queue := self._waiting(group.cases, end)):
                     self._advance(queue, table, end)
                 if not len(self._waiting(group.cases, stop)):
                     break
         self._recorder.record_orbit(group)
         if stop < self._times[-1]:
-            flying = group.cases[self._clock[group.cases, rows.STATUS] == Status.OK]
-            self._clock[flying, rows.STATUS] = Status.REENTERED
+            flying = group.cases[self._clock[group.cases, progress.STATUS] == Status.OK]
+            self._clock[flying, progress.STATUS] = Status.REENTERED
 
     def _advance(self, queue: Integers, table: Table, end: float) -> None:
         models, clock = self._models, self._clock
         # Lanes wait for the slowest among them, so sort the cases by the steps left.
-        left = np.minimum(clock[queue, rows.UNTIL], end) - clock[queue, rows.TIME]
-        queue = queue[np.argsort(left / clock[queue, rows.STEP])]
+        left = np.minimum(clock[queue, progress.UNTIL], end) - clock[queue, progress.TIME]
+        queue = queue[np.argsort(left / clock[queue, progress.STEP])]
         budget = _ROWS_PER_CALL // (models.cases.state.shape[1] + models.cases.constants.shape[1])
-        record = self._history, self._times
+        batch = Batch(models.cases.constants, clock, self._history, self._times)
+        clock[queue, progress.RATE] = np.nan  # until the kernel has reached the case
         integrate = integrate_on_lanes if len(clock) > 1 else integrate_one_case
         torques = torque_switches(self._settings.torques or [], models.splines)
-        integrate(
-            torques, models.cases, models.designs, queue, *record, table, end, self._work, budget
-        )
-        arrived = queue[clock[queue, rows.STOP] >= clock[queue, rows.UNTIL]]
-        arrived = arrived[clock[arrived, rows.TIME] >= clock[arrived, rows.UNTIL]]
-        arrived = arrived[clock[arrived, rows.STATUS] == Status.OK]
+        integrate(torques, self._body, batch, queue, table, end, self._work, budget)
+        arrived = queue[np.isfinite(clock[queue, progress.RATE])]
+        arrived = arrived[clock[arrived, progress.TIME] >= clock[arrived, progress.UNTIL]]
+        arrived = arrived[clock[arrived, progress.STATUS] == Status.OK]
         eventful = np.isfinite(self._schedule.due[arrived]).any(axis=1)
         if len(no_events := arrived[~eventful]):
             no_events = no_events[settled.has_settled(models, no_events, self._settings)]
-            self._settled_from[no_events] = clock[no_events, rows.TIME]
+            self._settled_from[no_events] = clock[no_events, progress.TIME]
         if eventful.any():
             self._schedule.apply_next(arrived[eventful])
         self._set_until(arrived)
         if time.monotonic() >= self._next_report:
-            self._monitor.report(clock[:, rows.TIME].mean() / self._times[-1], self._snapshot)
+            self._monitor.report(clock[:, progress.TIME].mean() / self._times[-1], self._snapshot)
             self._next_report = time.monotonic() + REPORT_INTERVAL_S
 
     def _set_until(self, cases: Integers) -> None:
         due = self._schedule.due[cases].min(axis=1)
         check = settled.next_check(self._models, cases, self._settings)
-        self._clock[cases, rows.UNTIL] = np.where(np.isfinite(due), due, check)
-        # Only the kernel sets a stop, so a case that has one has its velocities too.
-        self._clock[cases, rows.STOP] = -1.0
+        self._clock[cases, progress.UNTIL] = np.where(np.isfinite(due), due, check)
 
     def _arrays(self) -> Snapshot:
         own = {"history": self._history, "centre": self._models.centre, "due": self._schedule.due}

@@ -11,6 +11,7 @@ from polhode.mass.results import Equilibrium
 from polhode.spacecraft import Spacecraft
 from polhode.spacecraft.booms import design_length
 from polhode_engine.algebra.block import Integers
+from polhode_engine.attitude import progress
 from polhode_engine.attitude.bodies import rows
 
 _CHECK_INTERVAL_RAD = 3000.0  # of spin
@@ -20,7 +21,7 @@ _SETTLED_SHARE = 0.01  # of the averaging tolerance
 
 def next_check(models: Multibodies, cases: Integers, settings: Propagation) -> Floats:
     """When to check next whether these cases have settled; never if little of the span is left."""
-    now = models.cases.clock[cases, rows.TIME]
+    now = models.cases.clock[cases, progress.TIME]
     spin = np.linalg.norm(models.cases.motion[cases, rows.RATE : rows.RATE + 3], axis=-1)
     worth = (spin * (settings.span_s - now) > _MIN_REMAINING_RAD) & (settings.method == "auto")
     return np.where(worth, now + _CHECK_INTERVAL_RAD / np.where(worth, spin, 1.0), np.inf)

@@ -177,6 +177,20 @@ def energy(model: MultibodyModel, y: Floats, motion: Floats) -> Real:
 
 
 @kernel
+def tidal_inertia(model: MultibodyModel, y: Floats) -> Vector:
+    """The inertia as it now stands, but for a multiple of the identity, which feels no tide."""
+    like, block = model.like, model.rows
+    inertia, first = get_vector(like, block, rows.INERTIA, 6), vector(like, like, like)
+    for boom in range(len(model.designs)):
+        row, u = boom_row(boom), get_vector(like, y, state_row(boom), 3)
+        root, p = get_vector(like, block, row + rows.ROOT, 3), get(like, block, row + rows.FIRST)
+        spread = fma(p, root, get(like, block, row + rows.SECOND) * u)
+        inertia = _add_outer(-spread, u, _add_outer(-p * u, root, inertia))
+        first = fma(p, u, first)
+    return _add_outer(first / get(like, block, rows.MASS), first, inertia)
+
+
+@kernel
 def _add_gravity_gradient(
     model: MultibodyModel, env: Environment, y: Floats, slopes: Floats, first: int
 ) -> None:

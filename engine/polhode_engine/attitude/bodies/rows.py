@@ -42,15 +42,8 @@ RATE = _motion.add(3)  # w
 VELOCITY = _motion.add(3)  # V, of the hub's centre, seen from the centre of mass
 HUB_MOTION = _motion.size  # then each boom's v, the rate of change of u in space
 
-_clock = Fields()
-TIME, STEP, STEPS = _clock.add(), _clock.add(), _clock.add()
-UNTIL = _clock.add()  # the case waits there, for an event
-NEXT_OUTPUT, STATUS = _clock.add(), _clock.add()
-STOP = _clock.add()  # the time at which the kernel next stops
-CLOCK_ROWS = _clock.size
-
-# An output: the hub's state up to its attitude, then these, then BOOM_OUTPUTS for each boom.
-_output = Fields(after=ATTITUDE + 4)
-OUTPUT_RATE, OUTPUT_ENERGY = _output.add(3), _output.add()
+# What is recorded beside a rigid body's columns: these, then BOOM_OUTPUTS for each boom.
+_output = Fields()
+OUTPUT_MOMENTUM, OUTPUT_ENERGY, OUTPUT_INERTIA = _output.add(3), _output.add(), _output.add(6)
 HUB_OUTPUTS = _output.size
 OUTPUT_STOWED, OUTPUT_REMAINING, BOOM_OUTPUTS = 3, 4, 5  # after the direction

@@ -1,62 +1,70 @@
-"""Feeds cases to lanes. Each keeps its own clock and step, and takes the next case when done."""
+"""Feeds cases to lanes. Each keeps its own clock and step, and takes the next case when done.
+
+The state is the body's business. A body is a named tuple, whose module has these kernels:
+
+    load, unload    copy a case to a lane, and back once it leaves
+    record          write what an output needs of a lane to the case's row of `progress`
+    resume, pause   come before and after a run of steps, which hand on what `resume` gives
+    step            try one step on every lane
+"""
 
 from typing import Any
 
-from polhode_engine.algebra.block import Floats, Integers, get, get_vector, put
-from polhode_engine.algebra.lanes import any_lane, lanes, minimum, where, width
-from polhode_engine.algebra.vectors import section, unit, vector
+from polhode_engine.algebra.block import Floats, Integers, get, put
+from polhode_engine.algebra.lanes import any_lane, lanes, where, width
+from polhode_engine.algebra.vectors import vector
 from polhode_engine.attitude.batch import Batch, Workspace, is_progressing
 from polhode_engine.attitude.environment import Table, interval_index, load_interval
-from polhode_engine.attitude.integrators import dop853, extrapolation, taylor
+from polhode_engine.attitude.integrators import direct_booms, direct_rigid
 from polhode_engine.attitude.parameters import Parameters
 from polhode_engine.attitude.progress import (
-    ATTITUDE,
     DIRECT_STEPS,
-    RATE,
+    RECORDED,
     RESOLVE_UNTIL,
-    STATE_SIZE,
     STATUS,
     STEP,
     TIME,
+    UNTIL,
     next_stop,
     record,
 )
-from polhode_engine.compiler.jit import entry, kernel, specialised, switched_on
+from polhode_engine.compiler.jit import entry, kernel, specialised
 from polhode_engine.status import Status
 
-METHODS = {"taylor": taylor.attempt, "dop853": dop853.attempt, "stiff": extrapolation.attempt}
-STAGE_ROWS = taylor.ORDER * STATE_SIZE
+_BODIES = {direct_rigid.RigidBody: direct_rigid, direct_booms.HingedBody: direct_booms}
 
-# The lanes' block holds the columns of `progress` up to DIRECT_STEPS, with the next stop in place
-# of RESOLVE_UNTIL. An idle lane's stop is _IDLE.
-_STOP = RESOLVE_UNTIL
+# In the lanes' block of `progress`, UNTIL holds the next stop of any kind.
+_STOP = UNTIL
 _IDLE = -1.0
-_FLUSH = 1e-100  # adding and removing this zeroes a decayed rate before it turns subnormal and slow
 
 
-@specialised
-def _attempt(method: Any, *args: Any) -> Any:
-    chosen = list(METHODS.values())[switched_on(method)[0]]
-    return lambda method, *args: chosen(*args)
+def _supplied(name: str) -> Any:
+    """The body's own kernel of this name."""
+    return specialised(lambda body, *args: getattr(_BODIES[body.instance_class], name))
+
+
+_load, _unload, _record = map(_supplied, ("load", "unload", "record"))
+_resume, _step, _pause = map(_supplied, ("resume", "step", "pause"))
 
 
 @kernel
-def _unload(progress: Floats, block: Floats, stride: int, lane: int, span: float) -> None:
-    size = 0.0
-    for column in range(STATE_SIZE):
-        progress[column] = block[column * stride + lane]
+def _arrive(progress: Floats, history: Floats, times: Floats, step_cost: float) -> bool:
+    """Record any output that is due, unless the case has failed."""
+    size, steps = 0.0, step_cost * progress[DIRECT_STEPS]
+    for column in range(RECORDED):
         size += abs(progress[column])
-    progress[TIME] = block[TIME * stride + lane]
-    progress[STEP] = block[STEP * stride + lane]
-    progress[DIRECT_STEPS] = block[DIRECT_STEPS * stride + lane]
     if not size < 1e100:
         progress[STATUS] = Status.NOT_FINITE.value
-    elif not is_progressing(progress[TIME], progress[STEP], progress[DIRECT_STEPS], span):
+    elif not is_progressing(progress[TIME], progress[STEP], steps, times[len(times) - 1]):
         progress[STATUS] = Status.STEP_TOO_SMALL.value
+    else:
+        record(progress, times, history)
+    return bool(progress[STATUS] == 0)
 
 
 @kernel
 def _schedule(
+    body: Any,
     batch: Batch,
     queue: Integers,
     waiting: int,
@@ -64,44 +72,45 @@ def _schedule(
     end: float,
     work: Workspace,
     stride: int,
+    leaving: bool,
 ) -> int:
     """Record the lanes that have stopped, and send each on its way or give it the next case."""
+    block = work.progress
     for lane in range(stride):
-        case, block = int(work.cases[lane]), work.progress
+        case, time, stop = int(work.cases[lane]), block[TIME * stride + lane], _IDLE
         if case >= 0:
-            _unload(batch.progress[case], block, stride, lane, batch.times[len(batch.times) - 1])
-            under_way = block[TIME * stride + lane] < block[_STOP * stride + lane]
-            if under_way and batch.progress[case, STATUS] == 0:
+            if time < block[_STOP * stride + lane] and not leaving:
                 continue
-        while case >= 0 or waiting < len(queue):
-            if case < 0:
-                case, waiting = queue[waiting], waiting + 1
-                for row in range(batch.constants.shape[1]):
-                    work.constants[row * stride + lane] = batch.constants[case, row]
-                for row in range(DIRECT_STEPS + 1):
-                    block[row * stride + lane] = batch.progress[case, row]
             progress = batch.progress[case]
-            if progress[STATUS] == 0:
-                record(progress, batch.times, batch.history[case])
-                stop = next_stop(progress, batch.times, minimum(end, progress[RESOLVE_UNTIL]))
-                if progress[TIME] < stop:
-                    if len(table.edges):
-                        index = interval_index(table, progress[TIME])
-                        load_interval(table, index, work.interval, stride, lane)
-                        stop = minimum(stop, table.edges[index + 1])
-                    block[_STOP * stride + lane] = stop
-                    break
-            case = -1
-        work.cases[lane] = case
-        if case < 0:
-            block[_STOP * stride + lane] = _IDLE
+            progress[TIME], progress[STEP] = time, block[STEP * stride + lane]
+            progress[DIRECT_STEPS] = block[DIRECT_STEPS * stride + lane]
+            _record(body, progress, block, stride, lane)
+            if _arrive(progress, batch.history[case], batch.times, body.step_cost):
+                limit = min(end, progress[RESOLVE_UNTIL], progress[UNTIL])
+                stop = next_stop(progress, batch.times, limit)
+            if leaving or not time < stop:
+                _unload(body, case, stride, lane)
+                case, stop = -1, _IDLE
+            elif len(table.edges):
+                index = interval_index(table, time)
+                load_interval(table, index, work.interval, stride, lane)
+                stop = min(stop, table.edges[index + 1])
+        if case < 0 and waiting < len(queue) and not leaving:
+            case, waiting = queue[waiting], waiting + 1
+            for row in range(batch.constants.shape[1]):
+                work.constants[row * stride + lane] = batch.constants[case, row]
+            for row in range(DIRECT_STEPS + 1):
+                block[row * stride + lane] = batch.progress[case, row]
+            _load(body, case, stride, lane)
+            stop = batch.progress[case, TIME]  # it stops at once, since an output may be due
+        work.cases[lane], block[_STOP * stride + lane] = case, stop
     return waiting
 
 
 @kernel
 def _advance(
     params: Parameters,
-    method: Any,
+    body: Any,
     batch: Batch,
     queue: Integers,
     table: Table,
@@ -113,34 +122,32 @@ def _advance(
     put(work.cases, 0, like - 1.0)
     waiting, span = 0, batch.times[len(batch.times) - 1]
     while True:
-        waiting = _schedule(batch, queue, waiting, table, end, work, width(like))
+        waiting = _schedule(body, batch, queue, waiting, table, end, work, width(like), budget <= 0)
         stop = get(like, block, _STOP)
         active = stop > _IDLE
-        if budget <= 0 or not any_lane(active):
+        if not any_lane(active):
             return
         time, wanted = get(like, block, TIME), get(like, block, STEP)
-        y, steps = get_vector(like, block, RATE, STATE_SIZE), get(like, block, DIRECT_STEPS)
-        while budget > 0:
+        steps, held = get(like, block, DIRECT_STEPS), _resume(body, params, block)
+        while True:
+            healthy = is_progressing(time, wanted, body.step_cost * steps, span)
+            if budget <= 0 or any_lane(active & ~((time < stop) & healthy)):
+                break
             room = stop - time
-            state, taken, wanted = _attempt(
-                method, params, work.interval, work.stages, time, y, wanted, room
-            )
-            rates = (section(state, RATE, 6) + _FLUSH) - _FLUSH
-            y = where(taken > 0.0, vector(rates, unit(section(state, ATTITUDE, 4))), y)
+            held, taken, wanted = _step(body, params, work, held, time, wanted, room)
             time = where(taken == room, stop, time + taken)
             steps += 1.0
             budget -= 1
-            if any_lane(active & ~((time < stop) & is_progressing(time, wanted, steps, span))):
-                break
-        put(block, RATE, y)
+        _pause(body, params, block, held, time)
         put(block, TIME, vector(time, wanted))
         put(block, DIRECT_STEPS, steps)
+        put(block, _STOP, where(healthy, stop, time))
 
 
 @entry
 def integrate_one_case(
     torques: Any,
-    method: Any,
+    body: Any,
     batch: Batch,
     queue: Integers,
     table: Table,
@@ -148,15 +155,15 @@ def integrate_one_case(
     work: Workspace,
     budget: int,
 ) -> None:
-    """Take the queued cases in turn to `end` or their RESOLVE_UNTIL, in at most `budget` steps."""
+    """Take the queued cases in turn to `end`, UNTIL or RESOLVE_UNTIL, in at most `budget` steps."""
     params = Parameters(0.0, work.constants, batch.constants.shape[1], torques)
-    _advance(params, method, batch, queue, table, end, work, budget)
+    _advance(params, body, batch, queue, table, end, work, budget)
 
 
 @entry
 def integrate_on_lanes(
     torques: Any,
-    method: Any,
+    body: Any,
     batch: Batch,
     queue: Integers,
     table: Table,
@@ -166,4 +173,4 @@ def integrate_on_lanes(
 ) -> None:
     """The same, to the same bits, with a case on every lane."""
     params = Parameters(lanes(0.0), work.constants, batch.constants.shape[1], torques)
-    _advance(params, method, batch, queue, table, end, work, budget)
+    _advance(params, body, batch, queue, table, end, work, budget)

@@ -39,7 +39,6 @@ from polhode_engine.attitude.progress import (
     AVERAGED_TIME,
     AVERAGING,
     AVERAGING_ERROR,
-    COLUMNS,
     DEFERRED,
     DRIFT,
     HANDED_OVER,
@@ -53,6 +52,7 @@ from polhode_engine.attitude.progress import (
     SPLIT_STEP,
     STATUS,
     TIME,
+    UNTIL,
     next_stop,
     output_due,
     record,
@@ -168,7 +168,7 @@ def average_long_spans(
     work: Workspace,
     budget: int,
 ) -> None:
-    """Take each queued case to `end`, or to where averaging fails and the spin must be resolved.
+    """Take each queued case to `end` or its UNTIL, or to where averaging fails.
 
     It then has a RESOLVE_UNTIL or, if the table is of samples, no OVER_ORBIT. A step covers at
     most `orbit_angle` of the orbit.
@@ -177,22 +177,25 @@ def average_long_spans(
     params = Parameters(like, work.constants, batch.constants.shape[1], torques)
     for index in queue:
         constants, progress = batch.constants[index], batch.progress[index]
-        case = Case(params, constants, progress, table, work, duration)
+        case, limit = (
+            Case(params, constants, progress, table, work, duration),
+            min(end, progress[UNTIL]),
+        )
         for row in range(len(constants)):
             put(work.constants, row, constants[row] + like)
         while progress[STATUS] == 0 and progress[RESOLVE_UNTIL] <= progress[TIME] and budget > 0:
             record(progress, batch.times, batch.history[index])
-            if progress[TIME] >= end:
+            if progress[TIME] >= limit:
                 break
             budget -= 1
             scale = time_scale(table, progress[TIME], orbit_angle)
-            stepped = _step(case, next_stop(progress, batch.times, end), scale)
+            stepped = _step(case, next_stop(progress, batch.times, limit), scale)
             if not stepped and table.samples:
                 progress[OVER_ORBIT] = 0.0
                 break
             if not stepped:
                 _hand_over(batch, index, scale, work.nodes)
-            elif output_due(progress, batch.times):
+            elif output_due(progress, batch.times) or progress[TIME] >= progress[UNTIL]:
                 from_mean(constants, progress, work.nodes)
                 record(progress, batch.times, batch.history[index])
 
@@ -208,7 +211,7 @@ def _hand_over(batch: Batch, leader: int, scale: float, nodes: Floats) -> None:
                 continue
             progress[STATUS] = 0.0
             if leading[AVERAGING]:
-                for column in range(COLUMNS):
+                for column in range(len(progress)):
                     progress[column] = leading[column]
         time = progress[TIME]
         if progress[AVERAGING]:

@@ -45,7 +45,9 @@ from polhode_engine.attitude.progress import (
     STATE_SIZE,
     STATUS,
     TIME,
+    UNTIL,
     next_stop,
+    record_own,
 )
 from polhode_engine.compiler.jit import entry, kernel, subroutine
 from polhode_engine.status import Status
@@ -89,7 +91,7 @@ def _record(batch: Batch, lane_cases: Integers, work: Workspace, stride: int) ->
             row = batch.history[case, int(batch.progress[case, NEXT_OUTPUT])]
             for column in range(RECORDED):
                 row[column] = work.progress[column * stride + lane]
-            batch.progress[case, NEXT_OUTPUT] += 1.0
+            record_own(batch.progress[case], row)
             work.cases[lane] = next_stop(batch.progress[case], batch.times, math.inf)
 
 
@@ -112,16 +114,17 @@ def _advance(
     step_rate = _step_rate(params, y, peak, steps, table)
     least = _FIRST_STEP / fma(3.0 * _FIRST_STEP, constant(params, RELAXATION), step_rate)
     healthy = is_progressing(time, 1.0 / step_rate, steps, batch.times[len(batch.times) - 1])
-    until, output = where(healthy, get(like, block, RESOLVE_UNTIL), 0.0), get(like, work.cases, 0)
+    stop, output = get(like, block, UNTIL), get(like, work.cases, 0)
+    until = where(healthy, minimum(get(like, block, RESOLVE_UNTIL), stop), 0.0)
     longest, cycle = 2.0 / step_rate, like + index % _CORRECTION_PERIOD
     allowed = minimum(1.0 + steps, float(_STEPS_PER_UPDATE))  # fewer until the torque is known
     for taken in range(_STEPS_PER_UPDATE + 1):
-        unfinished = (minimum(time + step, output) <= edge) & (time < until)
+        unfinished = (minimum(minimum(time + step, output), stop) <= edge) & (time < until)
         going = unfinished & (allowed > float(taken))
         if not any_lane(going):
             break
         step = where(going, minimum(step, longest), step)
-        end = minimum(time + step, output)
+        end = minimum(minimum(time + step, output), stop)
         side_step = going & (end == output)
         weight = where(steps < _INITIAL_STEPS, 1.0, where(cycle == 0.0, _CORRECTION_PERIOD, 0.0))
         lead = Lead(step * step * (1.0 / 12.0), where(going, weight, 0.0))
@@ -188,7 +191,7 @@ def split_long_spans(
     work: Workspace,
     budget: int,
 ) -> None:
-    """Take the queued cases to `end` or past their RESOLVE_UNTIL, in about `budget` steps."""
+    """Take the queued cases to `end`, UNTIL or past RESOLVE_UNTIL, in about `budget` steps."""
     like, block = lanes(0.0), work.progress
     params = Parameters(like, work.constants, batch.constants.shape[1], torques)
     stride = width(like)
@@ -204,7 +207,8 @@ def split_long_spans(
             taken, going = _advance(params, damped, batch, lane_cases, table, index, edge, work)
             budget -= taken + 1
             if not any_lane(going):
-                waiting = get(like, block, TIME) < get(like, block, RESOLVE_UNTIL)
+                until = minimum(get(like, block, RESOLVE_UNTIL), get(like, block, UNTIL))
+                waiting = get(like, block, TIME) < until
                 if edge == end or not any_lane(waiting & (get(like, block, STATUS) == 0.0)):
                     break
                 index += 1

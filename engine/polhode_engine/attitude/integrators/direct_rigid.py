@@ -1,0 +1,68 @@
+"""A rigid body for `direct`. Its state is in `progress`, and in registers from step to step."""
+
+from typing import Any, NamedTuple
+
+from polhode_engine.algebra.block import Floats, get_vector, put
+from polhode_engine.algebra.lanes import Real, where
+from polhode_engine.algebra.vectors import Vector, section, unit, vector
+from polhode_engine.attitude.batch import FLUSH, Workspace
+from polhode_engine.attitude.integrators import dop853, extrapolation, taylor
+from polhode_engine.attitude.parameters import Parameters
+from polhode_engine.attitude.progress import ATTITUDE, RATE, STATE_SIZE
+from polhode_engine.compiler.jit import specialised, switched_on
+
+METHODS = {"taylor": taylor.attempt, "dop853": dop853.attempt, "stiff": extrapolation.attempt}
+STAGE_ROWS = taylor.ORDER * STATE_SIZE
+
+
+class RigidBody(NamedTuple):
+    """The `switches` of one of the METHODS."""
+
+    method: Any
+    step_cost: float = 1.0
+
+
+@specialised
+def _attempt(method: Any, *args: Any) -> Any:
+    chosen = list(METHODS.values())[switched_on(method)[0]]
+    return lambda method, *args: chosen(*args)
+
+
+def load(body: RigidBody, case: int, stride: int, lane: int) -> None:
+    """There is nothing beyond the row of `progress`."""
+
+
+unload = load
+
+
+def record(body: RigidBody, progress: Floats, block: Floats, stride: int, lane: int) -> None:
+    """The state itself."""
+    for column in range(STATE_SIZE):
+        progress[column] = block[column * stride + lane]
+
+
+def resume(body: RigidBody, params: Parameters, block: Floats) -> Vector:
+    """Take up the state."""
+    return get_vector(params.like, block, RATE, STATE_SIZE)
+
+
+def step(
+    body: RigidBody,
+    params: Parameters,
+    work: Workspace,
+    y: Vector,
+    time: Real,
+    wanted: Real,
+    room: Real,
+) -> tuple[Vector, Real, Real]:
+    """The state, the step taken and the step to try next."""
+    state, taken, wanted = _attempt(
+        body.method, params, work.interval, work.stages, time, y, wanted, room
+    )
+    rates = (section(state, RATE, 6) + FLUSH) - FLUSH
+    return where(taken > 0.0, vector(rates, unit(section(state, ATTITUDE, 4))), y), taken, wanted
+
+
+def pause(body: RigidBody, params: Parameters, block: Floats, y: Vector, time: Real) -> None:
+    """Put the state down."""
+    put(block, RATE, y)
