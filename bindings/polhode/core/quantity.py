@@ -54,6 +54,17 @@ class Quantity:
         """The bounds, in words."""
         return " and ".join(f"{words} {limit:g}" for words, _, _, limit in self._bounds())
 
+    @property
+    def extremes(self) -> tuple[float, float]:
+        """The least and the greatest number that is allowed."""
+        low = -np.inf if self.at_least is None else self.at_least
+        high = np.inf if self.at_most is None else self.at_most
+        if self.above is not None:
+            low = float(np.nextafter(self.above, np.inf))
+        if self.below is not None:
+            high = float(np.nextafter(self.below, -np.inf))
+        return low, high
+
     def has_cases(self, value: Any) -> bool:
         """Whether `value` has an axis of cases before this quantity's own."""
         return np.ndim(value) > len(self.shape)

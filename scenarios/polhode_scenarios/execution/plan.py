@@ -20,6 +20,7 @@ from polhode_scenarios.analyses import ANALYSES, scenario_class
 from polhode_scenarios.analyses.base import Scenario
 from polhode_scenarios.analyses.schema.hints import with_hint
 from polhode_scenarios.execution.sweep_checks import check_sweep
+from polhode_scenarios.execution.uncertain import with_uncertain_keys
 from polhode_scenarios.scenario import builtin, limits
 from polhode_scenarios.scenario.document import Document
 from polhode_scenarios.scenario.inputs import InputFile, recorded_name, with_paths, without_folders
@@ -31,7 +32,7 @@ log = logging.getLogger("polhode.run")
 
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 
-_OWN_KEYS = ("analysis", "extends", "unset", "sweep", "output")
+_OWN_KEYS = ("analysis", "extends", "unset", "sweep", "uncertain", "output")
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,7 @@ def load(
         sweep = _table(Sweep, document, "sweep")
         output = _table(Output, document, "output")
         scenario = _scenario(analysis, document, overrides or {})
+        sweep = with_uncertain_keys(sweep, document.tables.get("uncertain", {}), scenario)
     except InputError as error:
         raise with_hint(error, document) from None
     if document.samples_unused and not sweep.random:

@@ -31,8 +31,14 @@ def check_sweep(cases: Cases, scenario: Scenario) -> None:
         trials.append({key: points[key] for key in cases.grid})
     if cases.grid_points > _GRID_POINTS_CHECKED:
         trials += [{key: values} for key, values in cases.grid.items()]
-    for key, distribution in cases.sweep.random.items():
-        if distribution.choice:
+    for each in cases.drawn:
+        key, distribution = each.key, each.distribution
+        if distribution.factor:
+            ends = distribution.choice or distribution.bounds
+            if ends and key in typical:
+                shares = np.linspace(1e-12, 1 - 1e-12, 2 * len(ends))
+                trials.append({key: each.quantile(shares)})
+        elif distribution.choice:
             trials.append({key: np.array(distribution.choice, float)})
         elif bounds := distribution.bounds:
             # A bound itself is never drawn, so [0, 1] suits a key that must be above 0.
@@ -51,8 +57,9 @@ def is_unused(key: str, scenario: Scenario) -> bool:
 
 def _typical_values(cases: Cases) -> Columns:
     """One case: the first grid point, with each drawn key at its median."""
-    medians = {key: draw.quantile(np.array([0.5])) for key, draw in cases.sweep.random.items()}
-    return cases.at_points(np.array([0])) | medians
+    medians = {each.key: each.quantile(np.array([0.5])) for each in cases.drawn}
+    fixed = cases.at_points(np.array([0]))
+    return fixed | {key: median for key, median in medians.items() if key not in fixed}
 
 
 def _tried(scenario: Scenario, typical: Columns, trials: list[Columns]) -> Scenario:

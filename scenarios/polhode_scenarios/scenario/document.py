@@ -19,6 +19,7 @@ from polhode_scenarios.scenario.limits import MAX_EXTENDS_DEPTH, MAX_NESTING, MA
 log = logging.getLogger("polhode.run")
 
 _SWEPT_TABLES = (("sweep", "grid"), ("sweep", "random"))
+_UNCERTAIN = ("uncertain",)
 # Of each pair, the key that is given later replaces the other.
 _PAIRS = (
     ("duration_s", "duration_days"),
@@ -70,6 +71,8 @@ class Document:
             self._unset(_steps(key))
         self.own_tables = set(layer)
         sweep = layer.pop("sweep", None)
+        if isinstance(uncertain := layer.get("uncertain"), Mapping):
+            layer["uncertain"] = dict(_flattened(uncertain, "random"))
         self._merge(self.tables, layer, (), folder)
         if sweep is not None:  # last, so that the layer's own plain values do not cancel it
             self._merge(self.tables, {"sweep": _with_flat_keys(sweep)}, (), folder)
@@ -138,7 +141,7 @@ class Document:
                 if other not in upper:
                     lower.pop(other, None)
                     self._supersede((*steps, other))
-            if isinstance(value, Mapping) and steps not in _SWEPT_TABLES:
+            if isinstance(value, Mapping) and steps not in (*_SWEPT_TABLES, _UNCERTAIN):
                 if not isinstance(lower.get(name), dict):
                     lower[name] = {}
                 self._merge(lower[name], value, here, folder)
@@ -178,7 +181,7 @@ class Document:
 def _steps(key: str) -> Steps:
     """A dotted key's steps. What follows a table of keys, such as `sweep.grid`, is one name."""
     key = re.sub("[\"']", "", key).strip()
-    for table in (*_SWEPT_TABLES, ("fit", "parameters")):
+    for table in (*_SWEPT_TABLES, _UNCERTAIN, ("fit", "parameters")):
         if key.startswith(prefix := join_key(table) + "."):
             return (*table, key.removeprefix(prefix))
     return split_key(key)

@@ -1,17 +1,19 @@
 """The values of the swept keys, for any range of cases."""
 
+import dataclasses
 import functools
 import itertools
 import math
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode.core.errors import InputError, require
+from polhode.core.errors import InputError
 from polhode.core.keys import split_key, swept_shape, within
 from polhode.core.model import Model
-from polhode.core.quantity import Floats, Quantity
+from polhode.core.quantity import Floats
+from polhode.estimation.uncertain import Prior, listed_values
 from polhode_scenarios.scenario.limits import MAX_CASES
 from polhode_scenarios.sweep.cases_file import read_cases
 from polhode_scenarios.sweep.sampling import BLOCK, Sampler
@@ -35,17 +37,16 @@ class Cases:
         if sweep.cases:
             self.listed, self.row_names, self._lines = read_cases(sweep.cases, scenario)
         self.grid = {
-            key: _listed_values(values, swept_shape(scenario, key), f'sweep.grid."{key}"')
+            key: listed_values(values, swept_shape(scenario, key), f'sweep.grid."{key}"')
             for key, values in sweep.grid.items()
         }
-        for key, distribution in sweep.random.items():
-            shape, label = swept_shape(scenario, key), f'sweep.random."{key}"'
-            if distribution.choice:
-                _listed_values(distribution.choice, shape, f"{label}.choice")
-            elif shape:
-                element = key + "[0]" * len(shape)
-                raise InputError(f"is not one number; draw its elements, such as {element}", label)
-        self.keys = [*self.listed, *self.grid, *sweep.random]
+        self.drawn = Prior(sweep.random, scenario, "sweep.random").marginals
+        fixed = [*self.listed, *self.grid]
+        # These are drawn about the value that a row or the grid gives them.
+        self._recentred = {
+            each.key for each in self.drawn if each.key in fixed and each.distribution.needs_value
+        }
+        self.keys = fixed + [each.key for each in self.drawn if each.key not in self._recentred]
         for key in self.keys:
             if self.keys.count(key) > 1:
                 raise InputError("is swept twice; keep it in one of cases, grid and random", key)
@@ -57,12 +58,20 @@ class Cases:
         self.count = self.rows * self.grid_points * self.samples
         if self.count > MAX_CASES:
             raise InputError(f"has {self.count:,} cases, but the limit is {MAX_CASES:,}", "sweep")
-        self._sampler = Sampler(sweep.method, self.samples, len(sweep.random), sweep.seed)
+        self._sampler = Sampler(sweep.method, self.samples, len(self.drawn), sweep.seed)
         self._drawn_block = functools.lru_cache(maxsize=2)(self._draw_block)
 
     def columns(self, start: int, stop: int) -> Columns:
         """The value of each swept key in the cases from `start` up to `stop`."""
-        return self.at_points(np.arange(start, stop) // self.samples) | self._drawn(start, stop)
+        columns, drawn = (
+            self.at_points(np.arange(start, stop) // self.samples),
+            self._drawn(start, stop),
+        )
+        for each in self.drawn:
+            if each.key in self._recentred:
+                centred = dataclasses.replace(each, own=columns[each.key])
+                drawn[each.key] = centred.quantile(drawn[each.key])
+        return columns | drawn
 
     def names(self, start: int, stop: int) -> NDArray[np.bytes_] | None:
         """The name of the row that each of those cases comes from, if the rows have names."""
@@ -99,20 +108,12 @@ class Cases:
             block = self._drawn_block(number)
             parts.append({key: values[first : first + count] for key, values in block.items()})
             start += count
-        return {key: np.concatenate([part[key] for part in parts]) for key in self.sweep.random}
+        return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
 
     def _draw_block(self, number: int) -> Columns:
-        points = self._sampler.block(number)
+        """The values of each drawn key; or its probabilities, if its centre differs by case."""
+        points = np.ascontiguousarray(self._sampler.block(number).T)
         return {
-            key: distribution.quantile(np.ascontiguousarray(points[:, axis]))
-            for axis, (key, distribution) in enumerate(self.sweep.random.items())
+            each.key: column if each.key in self._recentred else each.quantile(column)
+            for each, column in zip(self.drawn, points, strict=True)
         }
-
-
-def _listed_values(values: list[Any], shape: tuple[int, ...], label: str) -> Floats:
-    marker = Quantity(shape)
-    allowed = f"must be a list of values, each {marker.form}"
-    require(len(values) > 0, label, values, allowed)
-    checked: Floats = marker.check(values, label)
-    require(np.ndim(checked) > len(shape), label, values, allowed)
-    return checked

@@ -22,7 +22,9 @@ def with_hint(error: InputError, document: Document) -> InputError:
     if "unknown key" not in error.problem:
         return error
     if error.key in document.tables and table:
-        problem = "is in quotation marks, which only keys in [sweep] and [fit] take; remove them"
+        problem = (
+            "is in quotation marks, which only swept, uncertain and fitted keys take; remove them"
+        )
         return InputError(problem, f'"{error.key}"')
     if places := _places_of(name):
         hint = f"unknown key here; it belongs {' or '.join(places)}. Allowed here:"

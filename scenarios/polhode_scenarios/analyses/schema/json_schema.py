@@ -12,6 +12,7 @@ from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from polhode.core.model import Model
 from polhode.core.quantity import quantity_of
+from polhode.estimation.uncertain import Distribution
 from polhode_scenarios.analyses import ANALYSES, scenario_class
 from polhode_scenarios.scenario.outputs import Output
 from polhode_scenarios.sweep.settings import Sweep
@@ -26,6 +27,9 @@ class _OwnKeys(Model):
     """Dotted keys to remove from what is inherited."""
     sweep: Sweep | None = None
     """Many cases from one scenario."""
+    uncertain: dict[str, Distribution] | None = None
+    """The distribution of each dotted key that is not known exactly. It is the prior of `fit` and
+    `locate-break`; other analyses draw from it if they have `sweep.samples`."""
     output: Output | None = None
     """What to store."""
 
