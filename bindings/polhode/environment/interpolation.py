@@ -8,14 +8,16 @@ from numpy.polynomial import chebyshev
 from polhode.core.quantity import Floats
 
 
-def lagrange_basis(nodes: Floats, x: Floats) -> Iterator[tuple[Floats, Floats]]:
+def lagrange_basis(nodes: Floats, x: Floats, slopes: bool = True) -> Iterator[tuple[Floats, ...]]:
     """Each node's Lagrange polynomial and its derivative at `x[n]`, for `nodes[node, n]`."""
     for j, node in enumerate(nodes):
         basis, slope = np.ones_like(x), np.zeros_like(x)
         for other in (*nodes[:j], *nodes[j + 1 :]):
             scale = 1 / (node - other)
             factor = (x - other) * scale
-            basis, slope = basis * factor, slope * factor + basis * scale
+            if slopes:
+                slope = slope * factor + basis * scale
+            basis *= factor
         yield basis, slope
 
 
@@ -45,7 +47,7 @@ def lagrange(times: Floats, values: Floats, seconds: Floats, count: int) -> Floa
     """One polynomial for each component, through the `count` nearest rows."""
     nodes, values = _window(times, values, seconds, count)
     result = values[:, 0].copy()
-    for j, (basis, _) in enumerate(lagrange_basis(nodes, seconds)):
+    for j, (basis, _) in enumerate(lagrange_basis(nodes, seconds, slopes=False)):
         result += basis * (values[:, j] - values[:, 0])
     return result
 
