@@ -38,10 +38,7 @@ def normalised_error(found):
 
 @pytest.mark.parametrize("count", [6, pytest.param(300, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("layout", LAYOUTS)
-def test_simulated_phase_gives_the_truth_within_its_sigmas(folder, layout, count, request):
-    if (layout, count) == ("sparse", 300):
-        reason = "with 223 deg of spin between epochs, the sigmas are a tenth too small"
-        request.applymarker(pytest.mark.xfail(strict=True, reason=reason))
+def test_simulated_phase_gives_the_truth_within_its_sigmas(folder, layout, count):
     antennas, step_s = LAYOUTS[layout]
     receiver, total = Receiver(antennas, SPAN_S * min(step_s, 3), step_s), 0.0
     slips_left = 0

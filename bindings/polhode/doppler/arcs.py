@@ -80,24 +80,20 @@ def trend(time_s: Floats, values: Floats, covariance: Floats) -> tuple[Floats, F
 
 
 def move_fuel(spacecraft: Spacecraft, fuel: DopplerFuel, **measure: Any) -> "FuelAsymmetry":
-    """`fuel_asymmetry` for one case, with its errors under this table's keys."""
+    """`fuel_asymmetry` for one case. A `moved_kg` that the tanks do not allow is refused."""
     from polhode.mass.asymmetry import fuel_asymmetry
 
     options: dict[str, Any] = {"booms": fuel.booms, "height_m": fuel.height_m} | measure
     try:
-        return fuel_asymmetry(spacecraft, fuel.source, fuel.target, **options)
+        moved = fuel_asymmetry(spacecraft, fuel.source, fuel.target, **options)
     except InputError as error:
         key = f"doppler.fuel.{error.key}" if error.key in DopplerFuel.model_fields else error.key
         raise InputError(error.problem, key) from None
-
-
-def require_room(moved: "FuelAsymmetry") -> None:
-    """Refuse a movement of fuel that the tanks do not allow."""
-    if np.any(moved.status == Status.OUT_OF_RANGE):
+    if "moved_kg" in measure and np.any(moved.status == Status.OUT_OF_RANGE):
         problem = "the source holds too little fuel, or the target has too little room for it"
-        raise InputError(
-            f"{problem}; check the tanks' capacity_kg and fuel_fraction", "doppler.fuel"
-        )
+        advice = "check the tanks' capacity_kg and fuel_fraction"
+        raise InputError(f"{problem}; {advice}", "doppler.fuel")
+    return moved
 
 
 def coning_outputs(
@@ -111,7 +107,6 @@ def coning_outputs(
         if axis is not None:
             axes[number] = toward(unit(axis), floats(spacecraft.nominal_axis))
     probe = move_fuel(spacecraft, doppler.fuel, moved_kg=[0.0, _PROBE_KG])
-    require_room(probe)
     response = probe.spin_axis[1] - probe.spin_axis[0]
     if np.linalg.norm(response) < 1e-13:
         problem = "fuel moved level with the centre of mass causes no coning; give its height"

@@ -82,6 +82,8 @@ class Case:
         if doppler.simulation:
             self._true_cm, self._simulated_axes = true_arcs(spacecraft, doppler)
             self._true_antennas = true_antennas(doppler.simulation, self._names, self._antennas)
+        if saved is not None:
+            self._resume(saved)
 
     def _model_choice(self, doppler: Doppler, first: SharedBlock | None) -> ModelChoice:
         if first is None or doppler.over_intervals:
@@ -89,7 +91,7 @@ class Case:
         select = functools.partial(select_model, first.measurements, self._names, self._antennas)
         return first.reuse("model choice", self._antennas.tobytes(), select)
 
-    def resume(self, states: Floats) -> None:
+    def _resume(self, states: Floats) -> None:
         """Continue the first arcs; any further ones are new."""
         if len(states) > len(self.filters):
             raise InputError(f"the filter state has {len(states)} arcs, and this run has fewer")

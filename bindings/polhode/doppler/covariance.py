@@ -51,10 +51,12 @@ def normal_equations(sums: Floats) -> tuple[Floats, Floats]:
     return sums[..., _MATRIX], sums[..., _VECTOR]
 
 
-def coloured(history: Floats, priors: Floats, mean_square: float, lags: Lags | None) -> Coloured:
-    """From the sums so far at each `history[point]`, and inverse prior variances, infinite if held.
+def coloured(
+    history: Floats, priors: Floats, mean_square: float, lags: Lags | None, dof: float
+) -> Coloured:
+    """From the running sums `history[point]`, and the inverse prior variances, infinite if held.
 
-    `mean_square` is that of the weighted residuals.
+    `mean_square` is that of the weighted residuals. `dof` is infinite for a stated noise.
     """
     solved = np.flatnonzero(np.isfinite(priors))
     within: Any = np.ix_(solved, solved)
@@ -65,7 +67,7 @@ def coloured(history: Floats, priors: Floats, mean_square: float, lags: Lags | N
     scales = np.outer(scale, scale)
     formal = np.linalg.pinv((information + np.diag(prior)) * scales, hermitian=True) * scales
     x, white = formal @ projection[solved], formal @ information @ formal
-    noise, edge = white, 0.0
+    noise, edge, correlation = white, 0.0, 0.0
     if lags and lags.pairs:
         correlation = _correlation(lags)
         noise = formal @ _coloured_information(information, lags, within, correlation) @ formal
@@ -88,6 +90,8 @@ def coloured(history: Floats, priors: Floats, mean_square: float, lags: Lags | N
             limit = chi_square_limit(freedom, _PHASE_SIGMAS if lags else _DOPPLER_SIGMAS)
             excess = np.maximum(excess, np.where(found > limit * expected, found - expected, 0.0))
 
+    if np.isfinite(dof):  # the variance of Student's t; correlation costs degrees of freedom
+        noise = noise * (1 + 2 / max(dof / (1 + 2 * correlation**2) - 2, 1.0))
     plain = noise + (formal * prior) @ formal
     widening, covariance, estimate = np.ones(4), np.zeros((4, 4)), np.zeros(4)
     widening[solved], estimate[solved] = np.sqrt(1 + excess / plain.diagonal()), x
@@ -122,9 +126,8 @@ def _coloured_information(
 def _kept_variance(limit: ArrayLike) -> Floats:
     """The variance of a unit normal variable that is cut off at +-limit."""
     k = floats(limit)
-    return floats(
-        1 - k * np.sqrt(2 / np.pi) * np.exp(-(k**2) / 2) / np.vectorize(math.erf)(k / np.sqrt(2))
-    )
+    share = np.vectorize(math.erf)(k / np.sqrt(2))
+    return floats(1 - k * np.sqrt(2 / np.pi) * np.exp(-(k**2) / 2) / share)
 
 
 def noise_ratio(chi_square: float, freedom: float, edit: float | None, *, clock: bool) -> float:

@@ -79,7 +79,8 @@ def estimate_cm(
             spacecraft_of(batch[0]), doppler_of(batch[0]), orbit_of(batch[0]), measurements
         )
         first, blocks = (None, blocks) if doppler.simulation else _peek(blocks)
-        runs = [_start_case(spacecraft_of(n), doppler_of(n), first, states, n) for n in batch]
+        saved = {n: states[n % len(states)] for n in batch}
+        runs = [_start_case(spacecraft_of(n), doppler_of(n), first, saved[n]) for n in batch]
         filters = [arc_filter for run in runs for arc_filter in run.filters]
         if unfinished is not None:
             for arc_filter, values in zip(filters, unfinished, strict=True):
@@ -124,10 +125,10 @@ def _check_source(
 
 def _saved_states(
     doppler: Doppler, resume: CmEstimate | Floats | None, cases: int
-) -> Floats | None:
-    """One state for all cases, or one for each."""
+) -> Floats | list[None]:
+    """One state for all cases, or one for each. None stands for a fresh start."""
     if resume is None:
-        return read_states(doppler.resume_from, np.arange(cases)) if doppler.resume_from else None
+        return read_states(doppler.resume_from, np.arange(cases)) if doppler.resume_from else [None]
     states = resume.states() if isinstance(resume, CmEstimate) else np.array(resume, ndmin=3)
     if states.ndim != 3 or len(states) not in (1, cases):
         raise InputError(f"has {len(states)} cases, and this run has {cases}", "resume")
@@ -145,23 +146,14 @@ def _peek(blocks: Blocks) -> tuple[SharedBlock | None, Blocks]:
 
 
 def _start_case(
-    spacecraft: Spacecraft,
-    doppler: Doppler,
-    first: SharedBlock | None,
-    states: Floats | None,
-    case: int,
+    spacecraft: Spacecraft, doppler: Doppler, first: SharedBlock | None, saved: Floats | None
 ) -> Case:
-    if states is None:
-        return Case(spacecraft, doppler, first)
-    saved = states[case % len(states)]
     try:
-        run = Case(spacecraft, doppler, first, saved)
-        run.resume(saved)
+        return Case(spacecraft, doppler, first, saved)
     except InputError as error:
-        if error.key:  # of another input than the state
+        if error.key or saved is None:  # the error is in another input than the state
             raise
         raise error.under("doppler.resume_from" if doppler.resume_from else "resume") from None
-    return run
 
 
 def _batches(

@@ -190,9 +190,7 @@ class ArcFilter:
             "aik,ajk->ij", sensitivity, sensitivity
         )
         residual, *gradient, weight = points[layout.MARK_MEASUREMENT : layout.MARK_SUMS]
-        fit, timing, per_second = self._covariance_and_time_offset(
-            state, sums.T, found[12, -1] / max(freedom, 1.0)
-        )
+        fit, timing, per_second = self._final_fit(state, sums.T, found[12, -1], freedom)
         if doppler.sigma_edit is not None:
             variance = np.maximum(covariance[-1].diagonal(), np.finfo(float).eps ** 2)
             gain = np.minimum(1 / (self._prior * variance), used)
@@ -203,6 +201,7 @@ class ArcFilter:
             covariance = self._rescaled(covariance, fit.covariance[:3, :3])
         if self._time_sigma and not doppler.solve_time_offset:
             consider = consider + self._time_sigma**2 * np.outer(per_second, per_second)
+        solved = [*found[:3, -1], fit.estimate[3]]
         screened = state.tallies[layout.SCREENED]
         rejected = dict.fromkeys(REJECTIONS, 0) | dict(zip(CAUSES, state.rejected, strict=True))
         rejected["outlier" if doppler.weighting == "robust" else "sigma"] = screened
@@ -212,8 +211,7 @@ class ArcFilter:
             time_s=points[layout.MARK_TIME],
             cm_m=floats(doppler.prior_cm_m) + found[:3].T,
             covariance_m2=covariance,
-            residual_m_s=residual
-            - sum(h * x for h, x in zip(gradient, [*found[:3, -1], fit.estimate[3]], strict=True)),
+            residual_m_s=residual - sum(h * x for h, x in zip(gradient, solved, strict=True)),
             weight=weight,
             consider_m2=consider,
             used=int(used),
@@ -234,16 +232,17 @@ class ArcFilter:
         edit = None if doppler.sigma_edit is None else floats(doppler.sigma_edit).item()
         return noise_ratio(found[12, 0], freedom, edit, clock=doppler.receiver_clock != "known")
 
-    def _covariance_and_time_offset(
-        self, state: FilterState, history: Floats, mean_square: float
+    def _final_fit(
+        self, state: FilterState, history: Floats, chi_square: float, freedom: float
     ) -> tuple[Coloured, tuple[float, float], Floats]:
         """The covariance, the time offset that fits best, and the CM's sensitivity to it."""
-        size = len(self._doppler.solve_for)
+        size, mean_square = len(self._doppler.solve_for), chi_square / max(freedom, 1.0)
         priors = np.array([*[self._prior] * size, *[np.inf] * (3 - size), self._time_prior])
         if not np.isfinite(history[-1]).all():
             history = np.zeros_like(history[-1:])
+        dof = freedom if self._doppler.weighting == "robust" else np.inf
         lags = Lags.of(state.lags) if self._doppler.signal == "phase" else None
-        fit, per_second = coloured(history, priors, mean_square, lags), np.zeros(3)
+        fit, per_second = coloured(history, priors, mean_square, lags, dof), np.zeros(3)
         if not state.has_time_sums:
             return fit, (np.nan, np.nan), np.nan * per_second
         information, projection = normal_equations(history[-1])
@@ -259,7 +258,7 @@ class ArcFilter:
                 offset**2 * time_information < _SIGNIFICANT_SIGMAS**2
             ):  # as nearly always, and far quicker
                 return fit, (offset, time_information**-0.5), per_second
-            with_offset = coloured(history, priors, mean_square, lags)
+            with_offset = coloured(history, priors, mean_square, lags, dof)
         return fit, (with_offset.estimate[3], np.sqrt(with_offset.covariance[3, 3])), per_second
 
     def _rescaled(self, history: Floats, last: Floats) -> Floats:

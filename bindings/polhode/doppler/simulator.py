@@ -10,7 +10,7 @@ from polhode.core.geometry import across, unit
 from polhode.core.quantity import Floats, floats
 from polhode.core.steps import steps_in
 from polhode.core.warn import warn_once
-from polhode.doppler.arcs import move_fuel, require_room, simulated_spans
+from polhode.doppler.arcs import move_fuel, simulated_spans
 from polhode.doppler.gps import load_constellation
 from polhode.doppler.measurements import DopplerMeasurements, require_antenna
 from polhode.doppler.motion import Motion, spinner_attitude
@@ -115,7 +115,6 @@ def true_arcs(spacecraft: Spacecraft, doppler: Doppler) -> tuple[Floats, Floats 
     middle = np.array([seconds_since(spans[0][0], start) + length / 2 for start, length in spans])
     moved_kg = floats(simulation.moved_fuel_kg) * (middle - middle[0]) / (middle[-1] - middle[0])
     effect = move_fuel(spacecraft, doppler.fuel, moved_kg=moved_kg)
-    require_room(effect)
     errors = _generator(simulation, _AXES).standard_normal(effect.spin_axis.shape)
     errors = across(errors, effect.spin_axis) * np.radians(floats(simulation.spin_axis_sigma_deg))
     return floats(simulation.cm_m) + effect.cm_m - effect.cm_m[0], unit(effect.spin_axis + errors)

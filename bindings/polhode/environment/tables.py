@@ -273,9 +273,8 @@ class Tabulator:
             return air.log_density(seconds, stencil.segment_s, position)
         skipped = (altitude(position) > self._thin_above_m) & (stencil.knots % _STRIDE != 0)
         taken, values = np.flatnonzero(~skipped), np.zeros(len(seconds))
-        values[taken] = air.log_density(
-            seconds[taken], stencil.segment_s[taken], position[:, taken]
-        )
+        segment_s = stencil.segment_s[taken]
+        values[taken] = air.log_density(seconds[taken], segment_s, position[:, taken])
         stencil.fill_between_strides(values, skipped)
         return values
 
