@@ -10,7 +10,7 @@ from polhode.core.errors import InputError
 from polhode.doppler.rinex import read_rinex
 from polhode.doppler.settings import Doppler
 from polhode.doppler.table import NO_ANTENNA, Observed, read_table
-from polhode.formats.signatures import detect, rinex_type
+from polhode.formats.signatures import detect, format_of, rinex_type
 from polhode.formats.text import file_error, read_head
 from polhode.time.instants import as_instants, format_time
 
@@ -19,6 +19,8 @@ _SMALLEST_PHASE_BLOCK = 2048
 
 def _read(path: Path, doppler: Doppler, antennas: Sequence[str]) -> Iterator[Observed]:
     rinex = rinex_type(read_head(path))
+    if rinex and rinex != "O" and format_of(path) == "RINEX navigation":
+        raise file_error(path, None, "is not an observation file; navigation goes in doppler.gps")
     if doppler.signal == "phase" and not rinex:
         detect(path, ["RINEX observation"])
     ordered = doppler.needs_time_order or len(doppler.observations) > 1

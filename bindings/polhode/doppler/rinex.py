@@ -13,7 +13,6 @@ from polhode.doppler.measurements import LARGEST_SHIFT, antenna_numbers, check_s
 from polhode.doppler.settings import Doppler
 from polhode.doppler.table import NO_ANTENNA, Observed
 from polhode.formats.gnss.rinex_observation import CARRIER_HZ, ObservationFile, Observations
-from polhode.formats.signatures import format_of
 from polhode.formats.text import file_error, located
 from polhode.time.instants import seconds_since
 from polhode_engine.doppler.geometry import LIGHT_SPEED
@@ -25,8 +24,6 @@ _LONGEST_STEP_S = 300.0
 
 def read_rinex(path: Path, antennas: Sequence[str], doppler: Doppler) -> Iterator[Observed]:
     """The measurements of `doppler.signal`, block by block."""
-    if format_of(path) == "RINEX navigation":
-        raise file_error(path, None, "is not an observation file; navigation goes in doppler.gps")
     file = ObservationFile(path)
     codes = _codes(file, path, doppler.signal)
     if doppler.signal == "phase":
