@@ -41,6 +41,7 @@ from .estimation.ringing import Lines as Lines
 from .estimation.ringing import find_lines as find_lines
 from .estimation.sensors.gyro import GyroErrors as GyroErrors
 from .estimation.sensors.magnetometer import MagnetometerErrors as MagnetometerErrors
+from .estimation.sensors.sun_sensor import SunSensor as SunSensor
 from .estimation.uncertain import Distribution as Distribution
 from .fitting.fit import fit_spin as fit_spin
 from .fitting.result import SpinFit as SpinFit

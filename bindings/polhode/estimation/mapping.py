@@ -13,6 +13,7 @@ from polhode.estimation.sensors.magnetometer import MAGNETOMETER, MagnetometerEr
 from polhode.estimation.sensors.quaternion import QUATERNION
 from polhode.estimation.sensors.spin_axis import SPIN_AXIS
 from polhode.estimation.sensors.spin_period import SPIN_PERIOD
+from polhode.estimation.sensors.sun_sensor import SUN_ANGLE, SUN_PERIOD, SUN_PULSE, SunSensor
 from polhode.time.instants import Epoch
 
 
@@ -86,6 +87,12 @@ class TelemetryFile(Model):
     """The field in body axes."""
     quaternion: Annotated[Columns | None, QUATERNION] = None
     """The attitude, from the body to GCRS."""
+    sun_pulse: Annotated[Columns | None, SUN_PULSE] = None
+    """Each row's time is that of a sun pulse. It has no `columns`, but may have a `sigma`."""
+    sun_angle: Annotated[Columns | None, SUN_ANGLE] = None
+    """The Sun's angle from the sun sensor's axis, at a pulse."""
+    sun_period: Annotated[Columns | None, SUN_PERIOD] = None
+    """The time since the sun pulse before."""
     fill: _Numbers | None = None
     """Numbers that stand for no reading, as the file has them."""
 
@@ -111,6 +118,8 @@ class SensorErrors(Model):
     """The gyro's errors, which can be given or fitted."""
     magnetometer: MagnetometerErrors = Field(default_factory=MagnetometerErrors)
     """The magnetometer's errors, which can be given or fitted."""
+    sun_sensor: SunSensor = Field(default_factory=SunSensor)
+    """Where the sun sensor's slit lies, which can be given or fitted."""
 
 
 _MARKERS = (marker for field in TelemetryFile.model_fields.values() for marker in field.metadata)
@@ -123,6 +132,7 @@ def _check_columns(name: str, given: Columns) -> None:
     observable, names = OBSERVABLES[name], given.columns
     units = f"must be one of {', '.join(unit.replace('_', '/') for unit in observable.units)}"
     if names is not None:
+        require(observable.width > 0, "columns", str(names), "must be left out; `time` names it")
         whole = len(set(names)) == len(names) == observable.width
         require(whole, "columns", str(names), f"must be {observable.width} different names")
         if given.unit is None and not observable.dimensionless:

@@ -1,5 +1,6 @@
 """The one path from a telemetry file to arrays, on the file's own clock."""
 
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,10 +14,14 @@ from polhode.core.quantity import Floats
 from polhode.core.warn import warn_once
 from polhode.estimation.mapping import OBSERVABLES, SENSORS, Columns, TelemetryFile, TimeColumn
 from polhode.estimation.sensors.base import SECONDS, Sensor, Spellings
+from polhode.estimation.sensors.sun_sensor import SUN_KINDS, pulse_lags
 from polhode.formats.tables.clocks import CLOCK_NAMES, CLOCKS_AGREE_S, TimeColumns
+from polhode.formats.tables.header import column_key
 from polhode.formats.tables.table import Rows, Table
 from polhode.formats.text import FilePath, file_error, located
 from polhode.time.instants import Instant, add_seconds, parse_time, seconds_since, to_tai
+
+log = logging.getLogger("polhode.run")
 
 # Of these only the first in a file is read, since one is usually computed from another.
 _SPIN_PREFERENCE = {
@@ -32,6 +37,9 @@ _GAP_RANGES = 10.0
 _GAP_SHARE = 0.5  # of the other readings' size, so that one step of a coarse sensor is no gap
 _MOST_SPIKES = 0.1  # of the readings, unless all are the same number
 _FEWEST_OTHERS = 5
+_PASS_GAP_STEPS = 1000.0  # a gap of this many usual steps ends a pass
+_MOST_STRAYS, _ROWS_PER_STRAY = 3, 50
+_MOST_NAMED = 8
 
 
 class Readings(NamedTuple):
@@ -56,7 +64,8 @@ def read_telemetry(
 ) -> tuple[Any, dict[str, Readings]]:
     """The times, as instants or else as seconds, and the readings of each observable, by row.
 
-    `compare` and `sigma_deg_s` are as in `[fit]`. Fill values become NaN, with a warning.
+    `compare` and `sigma_deg_s` are as in `[fit]`. Fill values become NaN, and rows with a stray
+    time are left out, each with a warning. The values of `sun_pulse` are the pulses' lags.
     """
     known = ["time_s", *CLOCK_NAMES, *([entry.time.column] if entry.time else [])]
     known += [name for each in entry.mapped.values() for name in each.columns or ()]
@@ -67,9 +76,24 @@ def read_telemetry(
     sources = {key: _source(table, key, given, sigma_deg_s) for key, given in chosen.items()}
     names = [name for each in sources.values() for name in each.names + each.sigma_names]
     times, rows = timed_rows(table, list(dict.fromkeys(names)), entry.time)
-    order, found = np.argsort(times, kind="stable"), {}
+    if not entry.mapped:
+        _name_unused(table, names, entry.time)
+    seconds = seconds_since(times[0], times) if isinstance(times, Instant) else times
+    order, found = np.argsort(seconds, kind="stable"), {}
+    kept = ~_stray_times(seconds, order)
+    if not kept.all():
+        first = int(np.argmin(kept))
+        warn_once(
+            f"{Path(rows.path).name}: the time of {(~kept).sum()} of {len(rows):,} rows is far "
+            f"from all others, and is left out; the first is on line {rows.lines[first]}, at "
+            f"{times[first]}."
+        )
     for key, source in sources.items():
-        values = _values(key, source, rows, order, entry.fill)
+        if key == "sun_pulse":
+            values = np.zeros((len(rows), 1))
+            values[kept, 0] = pulse_lags(seconds[kept])
+        else:
+            values = _values(key, source, rows, order, entry.fill)
         if chosen[key].inverse:
             values = -values
         if key == "gyro" and compare == "spin-rate":
@@ -77,13 +101,14 @@ def read_telemetry(
         present = np.isfinite(values).any(axis=1)
         if not present.any():
             raise _refusal(table, f"there are no values under {', '.join(source.names)}")
-        _warn_of_blanks(key, source.names, rows, present)
+        if source.names:
+            _warn_of_blanks(key, source.names, rows, present)
         sigma = None if source.sigma is None else np.full(values.shape, source.sigma)
         for column in source.sigma_names:
             rows.require((rows[column] > 0) | ~present, column, "must be above 0")
             sigma = sigma * rows[column][:, None]
-        found[key] = Readings(values, sigma)
-    return times, found
+        found[key] = Readings(values[kept], None if sigma is None else sigma[kept])
+    return times[kept], found
 
 
 def read_observable(path: FilePath, key: str) -> tuple[Any, Floats]:
@@ -143,19 +168,57 @@ def _chosen(table: Table, entry: TelemetryFile, compare: str | None) -> dict[str
         others = [key for each in sensors for key in each.observables if key not in mapped]
         return mapped | {key: Columns() for key in others if key in present}
     spin = [key for key in _SPIN_PREFERENCE[compare] if key in present][:1]
-    if keys := spin + [key for key in present if key not in _SPIN_PREFERENCE[None]]:
+    if keys := spin + [key for key in present if key not in (*_SPIN_PREFERENCE[None], *SUN_KINDS)]:
         return dict.fromkeys(keys, Columns())
+    # Only in a sun sensor's own table are the times those of its pulses.
+    sun = [key for key in present if key in SUN_KINDS]
+    if compare is None and (sun or len(table.headers) == 1):
+        return dict.fromkeys(sun if "sun_period" in sun else ["sun_pulse", *sun], Columns())
     cause = "there are no columns wx_deg_s, wy_deg_s and wz_deg_s"
     if compare != "rate":
-        usual = [next(iter(each.spellings))[0] for each in OBSERVABLES.values()]
+        usual = [next(iter(each.spellings))[0] for each in OBSERVABLES.values() if each.width]
         cause += f", nor {', '.join(usual[1:])}"
     raise _refusal(table, f"{cause} (`polhode inspect` suggests a mapping for other names)")
+
+
+def _name_unused(table: Table, read: Sequence[str], time: TimeColumn | None) -> None:
+    """Say which columns are not read. It is a warning if one holds a quantity of its own."""
+    file, taken = Path(table.path).name, [*read, "time_s", *TimeColumns(table).columns]
+    for key, observable in OBSERVABLES.items():
+        names = _columns(table, observable.spellings)
+        if names and names[0] not in read and key in SUN_KINDS:
+            taken += names
+            remedy = f"to use it, name {key} in a mapping, with the other quantities"
+            warn_once(f"{file}: the column {names[0]} is not used; {remedy}.")
+    known = {column_key(name) for name in [*taken, time.column if time else ""]}
+    if unused := [name for name in table.headers if column_key(name) not in known]:
+        more = f" and {len(unused) - _MOST_NAMED} more" if len(unused) > _MOST_NAMED else ""
+        log.info("%s: columns that are not used: %s%s", file, ", ".join(unused[:_MOST_NAMED]), more)
+
+
+def _stray_times(seconds: Floats, order: Any) -> NDArray[np.bool_]:
+    """The few rows of a stream that lie further from every pass than the longest pass lasts.
+
+    Where lone rows are many, as in beacons or nightly observations, they are the data.
+    """
+    stray = np.zeros(len(seconds), bool)
+    ordered = seconds[order]
+    steps = np.diff(ordered)
+    if not (steps > 0).any():
+        return stray
+    heads = np.flatnonzero(np.append(True, steps > _PASS_GAP_STEPS * np.median(steps[steps > 0])))
+    sizes = np.diff(heads, append=len(ordered))
+    lone = np.repeat(sizes <= _MOST_STRAYS, sizes)
+    if 0 < lone.sum() <= min(_MOST_STRAYS, len(ordered) / _ROWS_PER_STRAY):
+        longest = (ordered[heads + sizes - 1] - ordered[heads]).max()
+        stray[order[lone]] = [np.abs(ordered[~lone] - t).min() > longest for t in ordered[lone]]
+    return stray
 
 
 def _source(table: Table, key: str, given: Columns, sigma_deg_s: float | None) -> _Source:
     observable = OBSERVABLES[key]
     names = tuple(given.columns or _columns(table, observable.spellings))
-    if not names:
+    if not names and observable.width:
         usual, units = ", ".join(next(iter(observable.spellings))), ", ".join(observable.units)
         remedy = f"rename them, or in a fit give {key}.columns. The unit may be {units}"
         raise _refusal(table, f"there are no columns like {usual}: {remedy}")

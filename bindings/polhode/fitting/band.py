@@ -7,6 +7,7 @@ import numpy as np
 from polhode.core.quantity import Floats
 from polhode.core.warn import warn_once
 from polhode.estimation.measurements import Measurements, merged
+from polhode.estimation.sensors.sun_sensor import SUN_KINDS
 from polhode.fitting.model import ForwardModel
 from polhode.fitting.noise import WIDE_SIGMAS
 
@@ -62,6 +63,8 @@ def histories(
         at_samples[:, rows] = both[:, asked.series == index]
         for channel, name in enumerate(sensor.channels):
             by_channel[name] = both[:, asked.series == len(sampled) + index, channel]
+        if sensor.name in SUN_KINDS:  # it has readings only at its pulses
+            by_channel[sensor.channels[0]] = np.full((2, len(times)), np.nan)
     return at_samples, by_channel
 
 

@@ -20,6 +20,7 @@ from polhode.environment.orbits import Orbit
 from polhode.environment.orbits.base import time_zero
 from polhode.estimation.mapping import SENSORS, SensorErrors
 from polhode.estimation.measurements import Measurements
+from polhode.estimation.sensors.sun_sensor import SUN_KINDS
 from polhode.fitting.context import FitContext
 from polhode.fitting.model import Tables
 from polhode.fitting.outputs import shared_outputs, with_status
@@ -55,7 +56,8 @@ def fit_spin(
     """Fit keys to telemetry, by a global search and then least squares.
 
     Keys are spelt as in a scenario: they start with `spacecraft`, `propagate`, `orbit`,
-    `atmosphere`, `fit.gyro` or `fit.magnetometer`. If other inputs hold arrays of cases, each case
+    `atmosphere`, `fit.gyro`, `fit.magnetometer` or `fit.sun_sensor`.
+    If other inputs hold arrays of cases, each case
     is fitted on its own.
 
     Args:
@@ -175,11 +177,17 @@ def _require_usable(data: Measurements, tables: Tables, fit: Fit, space: Space) 
             kind = series.sensor.name.replace("_", " ")
             problem = f"has {values} {kind} values, too few to tell their noise; give their sigma"
             raise InputError(problem, "fit.telemetry")
+    has_pulses = any(kind in SUN_KINDS for kind in data.kinds)
     for sensor, errors in tables.fit:
         fitted = any(key.startswith(f"fit.{sensor}.") for key in space.keys)
-        if (fitted or errors != type(errors)()) and sensor not in data.kinds:
-            problem = f"has no effect, since the three axes of no {sensor} are compared"
-            raise InputError(problem, f"fit.{sensor}")
+        if sensor == "sun_sensor":
+            compared, cause = has_pulses, "no sun sensor is read"
+        else:
+            compared, cause = sensor in data.kinds, f"the three axes of no {sensor} are compared"
+        if (fitted or errors != type(errors)()) and not compared:
+            raise InputError(f"has no effect, since {cause}", f"fit.{sensor}")
+    if has_pulses and time_zero(tables.propagate.epoch, tables.orbit) is None:
+        raise InputError("is required to fit a sun sensor, to place the Sun", "propagate.epoch")
     if "magnetometer" in data.kinds and tables.orbit is None:
         raise InputError("is required to fit a magnetometer", "orbit")
 

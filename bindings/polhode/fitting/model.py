@@ -17,11 +17,14 @@ from polhode.core.status import Status
 from polhode.core.warn import warnings_to
 from polhode.environment.atmosphere import Atmosphere
 from polhode.environment.orbits import Orbit
+from polhode.environment.orbits.base import time_zero
 from polhode.estimation.mapping import SENSORS, SensorErrors
 from polhode.estimation.measurements import Measurements
 from polhode.estimation.sensors.gyro import GyroErrors
+from polhode.estimation.sensors.sun_sensor import SUN_KINDS, sun_directions
 from polhode.fitting.context import FitContext
 from polhode.fitting.prediction import Prediction
+from polhode.fitting.pulses import pulses_at, state_times
 from polhode.fitting.space import Space
 from polhode.fitting.trial_run import TrialRun
 from polhode.spacecraft import Spacecraft
@@ -64,6 +67,7 @@ class ForwardModel:
         self.failure = ""
         self.drop_divergent = not follow_phase
         self.latest: dict[tuple[bytes, ...], Prediction] = {}
+        self._suns: dict[bytes, Floats] = {}
 
     def direct(self, sense_known: Floats) -> Self:
         """The same model without averaging, but with the sense left open wherever it was."""
@@ -127,7 +131,8 @@ class ForwardModel:
 
     def _read(self, tables: Tables, values: Floats, asked: Measurements, drop: bool) -> Floats:
         """The arrays of a `Prediction`."""
-        times, places = np.unique(asked.time_s, return_inverse=True)
+        times = state_times(asked)
+        places = np.searchsorted(times, asked.time_s)
         spin = None
         if drop:
             spin = np.full(len(times), np.nan)
@@ -143,6 +148,11 @@ class ForwardModel:
         prediction, errors = Prediction(*found), dict(tables.fit)
         prediction.sense_known[:] = 1.0
         for sensor, rows, width in asked.by_sensor():
+            if sensor.name in SUN_KINDS:
+                states = motion, cases, times, self._sun(times)
+                pulses = pulses_at(asked.rows(rows), tables.fit.sun_sensor, *states)
+                prediction.values[:, rows, :width] = sensor.predict(pulses)
+                continue
             parts = {"values": sensor.predict(motion)}
             if not self._follow_phase and sensor.name in _ENVELOPES:
                 peak_to_peak = np.diff(motion[_ENVELOPES[sensor.name]])
@@ -156,6 +166,14 @@ class ForwardModel:
             for name, part in parts.items():
                 getattr(prediction, name)[:, rows, :width] = part
         return found
+
+    def _sun(self, times: Floats) -> Floats:
+        """The directions to the Sun, which all trials share."""
+        if (key := times.tobytes()) not in self._suns:
+            epoch = time_zero(self.tables.propagate.epoch, self.tables.orbit)
+            assert epoch is not None
+            self._suns[key] = sun_directions(epoch, times, self.tables.orbit)
+        return self._suns[key]
 
     def _propagate(
         self, tables: Tables, count: int, kinds: tuple[str, ...], times: Floats, spin: Floats | None

@@ -108,11 +108,10 @@ def _telemetry(figure: Figure, view: View) -> str:
         _draw_samples(axes, view, scale, each["measured"], each["noise"])
         own = np.isfinite(each["measured"])
         # The output times may be too far apart to show each turn.
-        at_samples = each["curve"] is None or (
-            followed and (curve_time < time[-1]).sum() < own.sum()
-        )
+        has_curve = each["curve"] is not None and np.isfinite(each["curve"]).any()
+        at_samples = not has_curve or (followed and (curve_time < time[-1]).sum() < own.sum())
         segments = [(time, "fitted", own)] if at_samples else []
-        if each["curve"] is not None and len(curve_time):
+        if has_curve:
             start = time[-1] if at_samples else 0.0
             segments.append((curve_time, "curve", curve_time >= start))
         for times, output, part in segments:
