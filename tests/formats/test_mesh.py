@@ -13,6 +13,7 @@ from polhode.shape.facets import SurfacePart, surface_parts
 from polhode.shape.repair import NO_SIDE, area_vectors, repaired
 from polhode.shape.tables import shape_of
 from polhode_scenarios import run
+from tests.scenarios.helpers import loopback_client
 
 BOX = trimesh.creation.box([1, 2, 3])
 SHIFT = trimesh.transformations.translation_matrix([5, 0, 0])
@@ -132,7 +133,6 @@ def test_a_mesh_needs_its_unit():
 
 @pytest.mark.slow
 def test_dask_workers_get_the_mesh_without_the_disk(tmp_path, monkeypatch):
-    from distributed import Client
 
     from polhode_scenarios.execution import cluster
 
@@ -149,6 +149,6 @@ def test_dask_workers_get_the_mesh_without_the_disk(tmp_path, monkeypatch):
         return content
 
     monkeypatch.setattr(cluster, "self_contained", send_and_remove)
-    with Client(n_workers=1, threads_per_worker=1, dashboard_address=None) as client:
+    with loopback_client(processes=True) as client:
         there = run("cubesat-3u", tmp_path / "b.h5", overrides=changes, client=client)
     np.testing.assert_array_equal(here["rate_deg_s"], there["rate_deg_s"])

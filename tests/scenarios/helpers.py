@@ -11,6 +11,21 @@ def assert_identical(result, other):
         assert result[name].tobytes() == other[name].tobytes(), name
 
 
+def loopback_client(processes=False):
+    """A Dask client with one worker. Nothing of it listens beyond this machine."""
+    distributed = pytest.importorskip("distributed")
+    return distributed.Client(
+        processes=processes,
+        n_workers=1,
+        threads_per_worker=2,
+        host="127.0.0.1",
+        protocol="tcp",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        worker_dashboard_address="127.0.0.1:0",
+    )
+
+
 def wait_until(condition, timeout_s=120):
     deadline = time.monotonic() + timeout_s
     while not condition():

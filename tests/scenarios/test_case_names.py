@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.scenarios.helpers import assert_identical, stop_after
+from tests.scenarios.helpers import assert_identical, loopback_client, stop_after
 
 NAMES = ["nominal", "#2 wire cut", "Ørsted, " + "long " * 20 + "name", "out of range"]
 SWEEP = {"sweep": {"cases": "cases.csv", "grid": {"rod.cm_m[2]": [1, 2]}}}
@@ -50,13 +50,5 @@ def test_names_survive_a_stop(toy):
 
 
 def test_names_survive_a_cluster(toy):
-    distributed = pytest.importorskip("distributed")
-    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    options = {
-        "host": "127.0.0.1",
-        "protocol": "tcp",
-        "dashboard_address": None,
-        "scheduler_kwargs": scheduler,
-    }
-    with distributed.Client(processes=False, n_workers=1, **options) as client:
+    with loopback_client() as client:
         assert toy(SWEEP, client=client, chunk_cases=3)["case_name"].tolist() == EACH_TWICE

@@ -1,6 +1,7 @@
 """A real scheduler and two worker processes, all on loopback."""
 
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -9,7 +10,7 @@ from polhode import InputError
 from polhode_scenarios import run
 from polhode_scenarios.execution import cluster
 from polhode_scenarios.store.unfinished import Unfinished
-from tests.scenarios.helpers import assert_identical, stop_after
+from tests.scenarios.helpers import assert_identical, loopback_client, stop_after
 
 distributed = pytest.importorskip("distributed")
 
@@ -32,6 +33,15 @@ def pool(start, tmp_path_factory):
         workers = [start(*arguments, env=environment, stderr=None) for _ in range(2)]
         client.wait_for_workers(2, timeout=120)
         yield client, workers, scratch
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems may not list sockets")
+def test_the_client_of_other_tests_listens_on_loopback_only():
+    import psutil
+
+    with loopback_client():
+        sockets = psutil.Process().net_connections()
+    assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
 
 
 def test_a_cluster_gives_the_datasets_of_one_thread(toy, pool, monkeypatch):

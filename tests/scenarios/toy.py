@@ -14,6 +14,7 @@ from polhode.core.errors import require
 from polhode.core.model import Model
 from polhode.core.quantity import NonNegative, Positive, Vector3, per_case
 from polhode.core.result import Result, output
+from polhode.core.windows import TimeAxis
 from polhode_scenarios.analyses import ANALYSES
 from polhode_scenarios.analyses.base import Scenario
 from polhode_scenarios.cli import main
@@ -40,6 +41,7 @@ class Rod(Model):
 class Walk(Model):
     steps: int = 3
     pause_s: float = 0.0
+    ceiling_m: float | None = None
     offsets: Path | None = None
     duration_s: float | None = None
     duration_days: float | None = None
@@ -55,6 +57,10 @@ class ToyResult(Result):
     noise: np.ndarray | None = output("1", "The walk's steps", "time", optional=True)
 
 
+def _times(outputs):
+    return np.array(outputs, float)
+
+
 class ToyScenario(Scenario):
     rod: Rod = Field(default_factory=Rod)
     walk: Walk = Field(default_factory=Walk)
@@ -66,23 +72,30 @@ class ToyScenario(Scenario):
         centre = per_case(rod.cm_m, count, (3,)) + sum(rod.marks_m.values())
         path = self.walk.offsets
         offset = job.once("offset", lambda: float(path.read_text())) if path else 0.0
-        noise = np.sin(np.outer(job.cases + job.seed + 1, np.arange(1, steps + 1)))
-        state = job.monitor.resume() or {"step": 0, "walk": np.zeros((count, steps))}
-        walk = np.array(state["walk"])
-        for step in range(int(state["step"]), steps):
-            walk[:, step] = (walk[:, step - 1] if step else left + offset) + noise[:, step]
+        window = job.monitor.window or range(steps)
+        noise = np.sin(np.outer(job.cases + job.seed + 1, np.array(window) + 1))
+        state = job.monitor.resume() or {"step": 0, "position": left + offset}
+        walk, position = np.array(state.get("walk", 0 * noise)), state["position"]
+        for step in range(int(state["step"]), window.stop):
+            position = walk[:, step - window.start] = position + noise[:, step - window.start]
+            if self.walk.ceiling_m is not None:
+                require(position < self.walk.ceiling_m, "walk.ceiling_m", position, "is passed")
             time.sleep(self.walk.pause_s)
-            done = {"step": np.array(step + 1), "walk": walk}
+            done = {"step": np.array(step + 1), "position": position, "walk": walk}
             job.monitor.report((step + 1) / steps, done.copy)
+        job.monitor.pass_on({"step": np.array(window.stop), "position": position})
         return ToyResult(
             status=np.where(left == 0, 2, 0).astype(np.int8),
-            time_s=np.arange(steps, dtype=float),
+            time_s=_times(window),
             walk_m=walk,
             left_m=left,
             spread_m2=centre[:, :, None] * centre[:, None, :],
             side=np.where(left < np.divide(rod.length_m, 2), "inner", "äußere"),
             noise=noise if job.full else None,
         )
+
+    def time_axis(self):
+        return TimeAxis(self.walk.steps, _times)
 
     def bytes_per_case(self, full):
         return 8.0 * self.walk.steps + 200

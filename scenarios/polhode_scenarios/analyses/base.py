@@ -1,9 +1,9 @@
 """What an analysis gives the scenario layer, and what it gets from it."""
 
 import threading
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, TypeAlias, TypeVar
+from typing import Any, ClassVar, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,11 +11,27 @@ from numpy.typing import NDArray
 from polhode.core.model import Model
 from polhode.core.monitor import Monitor
 from polhode.core.result import Result
+from polhode.core.windows import TimeAxis
 
 Value = TypeVar("Value")
 
-Sample: TypeAlias = Mapping[str, NDArray[Any]]
-"""Stored datasets by name, read on demand: the good cases only, thinned if there are very many."""
+
+class Sample(Protocol):
+    """Stored datasets by name, read on demand: the good cases only, thinned if there are very many.
+
+    A very long history is thinned too, but keeps its first and last output.
+    """
+
+    def __getitem__(self, name: str, /) -> NDArray[Any]: ...
+
+    def __contains__(self, name: object, /) -> bool: ...
+
+    def __iter__(self) -> Iterator[str]: ...
+
+    def get(self, name: str, default: Any, /) -> Any: ...
+
+    def windows(self) -> Iterator["Sample"]:
+        """The same cases with every output, in windows that overlap by one output."""
 
 
 class Memo:
@@ -71,6 +87,15 @@ class Scenario(Model):
         set flags those cases as out of range, and the others are computed again.
         """
         raise NotImplementedError
+
+    def time_axis(self) -> TimeAxis | None:
+        """The output times, if `compute` can give its histories a window at a time.
+
+        It then gives the outputs in `job.monitor.window`, unless that is None, and hands what the
+        next window needs to `job.monitor.pass_on`. Every window has all the datasets; of those
+        that do not run along time, the last window's are stored.
+        """
+        return None
 
     def chunk_cases(self) -> int:
         """How many cases to compute in one call: about 0.05 to 1 s of work, in whole lanes."""

@@ -19,8 +19,9 @@ def free_booms(sample: Sample, settings: Propagation) -> Iterator[str]:
         for boom in np.flatnonzero(start != end):
             yield f"Boom {names[boom]} went from {start[boom]:.5g} to {end[boom]:.5g} m{median}."
     if names and "boom_direction" in sample:
-        direction = sample["boom_direction"]
-        cosine = dot(direction, direction[:, :1]).min(axis=(0, 1))
+        first, cosine = sample["boom_direction"][:, :1], np.full(len(names), np.inf)
+        for window in sample.windows():
+            cosine = np.minimum(cosine, dot(window["boom_direction"], first).min(axis=(0, 1)))
         angle = np.degrees(np.arccos(np.clip(cosine.min(), -1.0, 1.0)))
         which = f" ({names[cosine.argmin()]} farthest)" if angle > 1e-3 else ""
         yield f"At the outputs, the booms stood up to {angle:.3g} deg from where they began{which}."

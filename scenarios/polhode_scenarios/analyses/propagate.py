@@ -121,9 +121,11 @@ class PropagateScenario(Scenario):
         several = "Median s" if len(spin) > 1 else "S"
         start, end = np.median(spin[:, [0, -1]], axis=0)
         span = self.propagate.span_s
+        spins = (window["spin_rate_deg_s"] for window in sample.windows())
+        extremes = np.array([(some.min(), some.max()) for some in spins])
         yield (
             f"{several}pin rate {start:.5g} -> {end:.5g} deg/s over {format_span(span)} "
-            f"(least {spin.min():.5g}, greatest {spin.max():.5g}); "
+            f"(least {extremes.min():.5g}, greatest {extremes.max():.5g}); "
             f"nutation {np.median(nutation[:, 0]):.3g} -> {np.median(nutation[:, -1]):.3g} deg."
         )
         if self.propagate.spin_period_s is not None:
@@ -178,5 +180,8 @@ class PropagateScenario(Scenario):
                 instant = add_seconds(parse_time(str(sample["epoch"])), ends[0].round())
                 date = f", at {format_time(instant)[:19]} UTC"
             yield f"Re-entry came after {format_span(ends[0])}{date}."
-            spin = sample["spin_rate_deg_s"][0, sample["time_s"] <= ends[0]]
-            yield f"Until then, spin rate {spin[0]:.5g} -> {spin[-1]:.5g} deg/s."
+            first = last = sample["spin_rate_deg_s"][0, 0]
+            for window in sample.windows():
+                if len(flown := window["spin_rate_deg_s"][0, window["time_s"] <= ends[0]]):
+                    last = flown[-1]
+            yield f"Until then, spin rate {first:.5g} -> {last:.5g} deg/s."

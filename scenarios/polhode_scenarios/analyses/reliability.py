@@ -19,8 +19,8 @@ def format_span(seconds: float) -> str:
 
 def methods(sample: Sample, settings: Propagation) -> Iterator[str]:
     """Which methods ran."""
-    shares = sample["averaged_fraction"][:, 1:]
-    averaged = (shares @ np.diff(sample["time_s"])).mean() / settings.span_s
+    spans = (w["averaged_fraction"][:, 1:] @ np.diff(w["time_s"]) for w in sample.windows())
+    averaged = np.mean(sum(spans)) / settings.span_s
     kinds = {
         "split_steps": "split into free turns and kicks",
         "direct_steps": "integrated directly",
@@ -61,23 +61,26 @@ def errors(sample: Sample, settings: Propagation) -> Iterator[str]:
             "and are NaN in the others; propagate.error_cases sets how many."
         )
     if len(horizon) and "momentum_error" in sample:
-        claimed = sample["time_s"] <= horizon[:, None]
-        worst = np.nanmax(sample["momentum_error"][measured], where=claimed, initial=0.0)
+        worst = 0.0
+        for window in sample.windows():
+            claimed = window["time_s"] <= horizon[:, None]
+            worst = np.nanmax(window["momentum_error"][measured], where=claimed, initial=worst)
         bound = "up to " if len(every) > 1 else ""
         until = " while it is predictable" if np.isfinite(horizon).any() else ""
         text = f"Estimated error of the momentum: {bound}{worst:.1e} (relative){until}."
         if worst > _LARGE_ERROR and settings.method == "auto":
             text += ' propagate.method = "direct" is more exact.'
         yield text
-    if "attitude_error_deg" in sample:
-        lost = (sample["attitude_error_deg"] > LOST_ATTITUDE_DEG).any(axis=0)
+    for window in sample.windows() if "attitude_error_deg" in sample else ():
+        lost = (window["attitude_error_deg"] > LOST_ATTITUDE_DEG).any(axis=0)
         if lost.any():
             earliest = " at the earliest" if len(every) > 1 else ""
             yield (
                 f"The attitude's estimated error passes {LOST_ATTITUDE_DEG:g} deg after "
-                f"{format_span(sample['time_s'][lost][0])}{earliest}; "
+                f"{format_span(window['time_s'][lost][0])}{earliest}; "
                 "from then on the quaternion is NaN, and the rates are means over the nutation."
             )
+            break
     if np.isfinite(horizon).any():
         yield from _chaos(horizon, len(every), settings)
 

@@ -1,16 +1,18 @@
 """Computing one chunk of cases, and what a run needs of an executor of chunks."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
 from polhode.core.errors import InputError
-from polhode.core.monitor import Monitor
+from polhode.core.monitor import Monitor, Snapshot
 from polhode.core.warn import warn_once
+from polhode.core.windows import TimeAxis, WindowMonitor, window_from
 from polhode_scenarios.analyses.base import Job, Memo, Scenario
 from polhode_scenarios.scenario.outputs import Output
+from polhode_scenarios.store.chunk_state import ChunkState
 from polhode_scenarios.store.layout import Chunk, ComputedChunk, with_rejected_cases
 
 POLL_S = 0.1
@@ -34,35 +36,56 @@ class Work:
     seed: int
     full: bool
     total: int
+    axis: TimeAxis | None = None
+    """Given if histories are computed a window at a time."""
 
     def compute(
         self, chunk: Chunk, monitor: Monitor, once: Memo, workers: int = 1
     ) -> ComputedChunk:
-        numbers, columns = np.arange(chunk.span.start, chunk.span.stop), chunk.columns
-        rejected: dict[str, int] = {}
-        first_error = ""
-        cores = workers if self.full else max(workers // self.total, 1)
-        while len(numbers):
+        """The chunk or its next window, from the monitor's snapshot if it has one."""
+        state = ChunkState.of(chunk.span, monitor.resume())
+        return self.carry_on(chunk, state, monitor, once, workers)
+
+    def carry_on(
+        self, chunk: Chunk, state: ChunkState, monitor: Monitor, once: Memo, workers: int = 1
+    ) -> ComputedChunk:
+        while len(numbers := state.numbers):
             try:
-                scenario = self.scenario.with_values(columns) if columns else self.scenario
-                with np.errstate(all="log", under="ignore", call=_ArithmeticLog()):
-                    job = Job(numbers, self.seed, monitor, self.full, once, self.total, cores)
-                    result = scenario.compute(job)
+                return self._next_window(chunk, state, monitor, once, workers)
             except InputError as error:
-                if not columns or error.cases is None or error.cases.shape != numbers.shape:
+                if not chunk.columns or error.cases is None or error.cases.shape != numbers.shape:
                     raise
-                rejected[error.key] = rejected.get(error.key, 0) + int(error.cases.sum())
-                first_error = first_error or str(error)
-                good = ~error.cases
-                numbers, columns = numbers[good], {k: v[good] for k, v in columns.items()}
-            else:
-                rows = numbers - chunk.span.start
-                datasets = {
-                    name: with_rejected_cases(name, dataset, rows, len(chunk.span))
-                    for name, dataset in self.output.apply(result.datasets()).items()
-                }
-                return ComputedChunk(chunk, datasets, rejected, first_error)
-        return ComputedChunk(chunk, {}, rejected, first_error)
+                count = state.rejected.get(error.key, 0) + int(error.cases.sum())
+                rejected = state.rejected | {error.key: count}
+                state = ChunkState(numbers[~error.cases], rejected, state.first_error or str(error))
+        return ComputedChunk(chunk, {}, state)
+
+    def _next_window(
+        self, chunk: Chunk, state: ChunkState, monitor: Monitor, once: Memo, workers: int
+    ) -> ComputedChunk:
+        cases, rows = len(chunk.span), state.numbers - chunk.span.start
+        columns = chunk.columns
+        if len(rows) < cases:
+            columns = {key: values[rows] for key, values in columns.items()}
+        scenario = self.scenario.with_values(columns) if columns else self.scenario
+        count = self.axis.size if self.axis else 0
+        window = window_from(state.outputs_done, count, cases)
+
+        def wrap(snapshot: Snapshot) -> Snapshot:
+            return replace(state, analysis=snapshot).as_snapshot()
+
+        asking = WindowMonitor(monitor, window or None, state.analysis, wrap)
+        cores = workers if self.full else max(workers // self.total, 1)
+        with np.errstate(all="log", under="ignore", call=_ArithmeticLog()):
+            job = Job(state.numbers, self.seed, asking, self.full, once, self.total, cores)
+            result = scenario.compute(job)
+        reduced = dict(state.reduced)
+        datasets = {
+            name: with_rejected_cases(name, dataset, rows, cases)
+            for name, dataset in self.output.apply(result.datasets(), reduced).items()
+        }
+        after = replace(state, outputs_done=window.stop, reduced=reduced, analysis=asking.passed_on)
+        return ComputedChunk(chunk, datasets, after, asking.window, window.stop == count)
 
 
 class Executor(Protocol):
@@ -76,7 +99,7 @@ class Executor(Protocol):
     def submit(self, chunk: Chunk) -> None: ...
 
     def collect(self) -> ComputedChunk | None:
-        """A finished chunk, after waiting at most `POLL_S` for one."""
+        """A finished chunk or window, after waiting at most `POLL_S` for one."""
 
     def stop(self) -> list[ComputedChunk]:
         """End all work within about a second, and hand over whatever was finished."""

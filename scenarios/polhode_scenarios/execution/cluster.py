@@ -91,7 +91,7 @@ class Cluster:
         return max(self._threads, 1)
 
     def submit(self, chunk: Chunk) -> None:
-        self.fractions[chunk.span] = 0.0
+        self.fractions[chunk.span] = self._checkpoints.fractions.get(chunk.span, 0.0)
         self._start_slice(chunk, self._checkpoints.load(chunk.span))
 
     def collect(self) -> ComputedChunk | None:

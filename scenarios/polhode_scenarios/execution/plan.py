@@ -10,11 +10,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from polhode.core import windows
 from polhode.core.errors import Argument, InputError
 from polhode.core.file_names import from_legible
 from polhode.core.keys import Steps, join_key, paths_in, plain, split_key, unknown_key, within
 from polhode.core.model import AnyModel
 from polhode.core.result import Result
+from polhode.core.windows import TimeAxis
 from polhode.spacecraft import Spacecraft
 from polhode_scenarios.analyses import ANALYSES, scenario_class
 from polhode_scenarios.analyses.base import Scenario
@@ -56,6 +58,12 @@ class Plan:
     def without_folders(self, message: str) -> str:
         """A message as a result may store it."""
         return without_folders(message, self.file_names)
+
+    @property
+    def long_axis(self) -> TimeAxis | None:
+        """The output times, if there are so many that histories are computed in windows."""
+        axis = self.scenario.time_axis()
+        return axis if axis and axis.size > windows.BLOCK_OUTPUTS else None
 
     @property
     def span(self) -> range:
@@ -208,8 +216,9 @@ def _check_not_overruled(document: Document, cases: Cases) -> None:
 
 def _check_output(plan: Plan) -> None:
     size = plan.scenario.bytes_per_case(plan.only_case is not None)
-    remedy = "ask for a longer output step or a shorter span"
-    limits.require_size(size, limits.MAX_CASE_BYTES, "the output of one case", remedy)
+    if not plan.long_axis:
+        remedy = "ask for a longer output step or a shorter span"
+        limits.require_size(size, limits.MAX_CASE_BYTES, "the output of one case", remedy)
     if plan.output.keep is None and not plan.output.reduce:
         limits.require_result_size(size * len(plan.span))
     elif (result := typing.get_type_hints(plan.scenario.compute)["return"]) is not Result:

@@ -78,7 +78,8 @@ def run_plan(
             stack.callback(warnings.close)
             checkpoints = Checkpoints(unfinished.folder, fingerprint)
             stack.callback(checkpoints.close)
-            with contextlib.closing(Draft(unfinished.folder, plan.span, fingerprint)) as draft:
+            draft = Draft(unfinished.folder, plan.span, fingerprint, plan.long_axis)
+            with contextlib.closing(draft):
                 draft.recover()
                 if draft.cases_done or checkpoints.fractions:
                     done = f"{draft.cases_done:,} of {len(plan.span):,} cases"
@@ -122,7 +123,8 @@ def _require_free(plan: Plan, path: Path, overwrite: bool, fingerprint: str) -> 
 
 def _work(plan: Plan) -> Work:
     alone = plan.only_case is not None
-    return Work(plan.scenario, plan.output, plan.cases.sweep.seed, alone, plan.cases.count)
+    seed = plan.cases.sweep.seed
+    return Work(plan.scenario, plan.output, seed, alone, plan.cases.count, plan.long_axis)
 
 
 @contextlib.contextmanager
@@ -156,7 +158,7 @@ def _finish(
     if plan.cases.row_names is not None:
         attributes["coordinates"] = CASE_NAME  # xarray then labels the cases
     with draft.opened() as datasets:
-        sample = GoodCases(datasets)
+        sample = _sample(plan, datasets)
         attributes["finding"] = plan.without_folders("\n".join(_finding(plan, datasets, sample)))
         if draft.rejected():
             _warn_of_rejected(plan, GoodCases(datasets, code=Status.OUT_OF_RANGE))
@@ -167,12 +169,21 @@ def _finish(
     draft.flush()
 
 
+def _sample(plan: Plan, datasets: dict[str, Dataset], code: int = Status.OK) -> GoodCases:
+    cases = GoodCases(datasets, code=code)
+    return cases.thinned() if plan.long_axis else cases
+
+
 def _warn_of_rejected(plan: Plan, rejected: GoodCases) -> None:
     """Try one case again, so that the example does not depend on the chunks or on a restart."""
     number = plan.span[rejected.rows[0]]
     chunk = Chunk(range(number, number + 1), plan.cases.columns(number, number + 1))
-    computed = _work(plan).compute(chunk, Monitor(), Memo())
-    example = plan.cases.origin(number, next(iter(computed.rejected), "")) + computed.first_error
+    work, once = _work(plan), Memo()
+    computed = work.compute(chunk, Monitor(), once)
+    while not computed.is_last:
+        computed = work.carry_on(chunk, computed.state, Monitor(), once)
+    state = computed.state
+    example = plan.cases.origin(number, next(iter(state.rejected), "")) + state.first_error
     warn_once(f"some cases are out of range and flagged; for example, {example}")
 
 
@@ -181,7 +192,7 @@ def _finding(plan: Plan, datasets: dict[str, Dataset], good: GoodCases) -> list[
     for code in sorted(good.counts):
         try:
             if code:
-                found = plan.scenario.failure_summary(code, GoodCases(datasets, code=code))
+                found = plan.scenario.failure_summary(code, _sample(plan, datasets, code))
             elif len(plan.span) == 1:  # report this case's values, not the nominal ones
                 columns = plan.cases.columns(plan.span.start, plan.span.stop)
                 own = {key: values[0] for key, values in columns.items()}

@@ -4,11 +4,13 @@ import contextlib
 import itertools
 from collections.abc import Callable, Iterator
 
+from polhode.core import windows
 from polhode.core.errors import InputError
 from polhode_scenarios.execution.chunks import Executor
 from polhode_scenarios.execution.plan import Plan
 from polhode_scenarios.store import journal
 from polhode_scenarios.store.checkpoints import Checkpoints
+from polhode_scenarios.store.chunk_state import ChunkState
 from polhode_scenarios.store.draft import Draft
 from polhode_scenarios.store.layout import Chunk, ComputedChunk
 
@@ -19,7 +21,10 @@ _CHUNKS_PER_WORKER = 2
 
 def chunk_size(plan: Plan, workers: int) -> int:
     """The analysis's own size, lowered to bound the memory and to give every worker a share."""
-    fitting = int(_MOST_CHUNK_BYTES / max(plan.scenario.bytes_per_case(False), 1))
+    case_bytes = plan.scenario.bytes_per_case(False)
+    if axis := plan.long_axis:
+        case_bytes *= windows.BLOCK_OUTPUTS / axis.size
+    fitting = int(_MOST_CHUNK_BYTES / max(case_bytes, 1))
     share = -(-len(plan.span) // (workers * _WHOLE_LANES)) * _WHOLE_LANES
     return max(min(plan.scenario.chunk_cases(), fitting, share), 1)
 
@@ -51,10 +56,23 @@ def fill(
         nonlocal first_error
         for file in plan.inputs:
             file.require_unchanged()
-        draft.add(computed)
-        checkpoints.discard(computed.chunk.span)
-        first_error = first_error or computed.first_error
+        span, state = computed.chunk.span, draft.add(computed)
+        if draft.axis and not computed.is_last:
+            checkpoints.save(span, state.as_snapshot(), state.outputs_done / draft.axis.size)
+        else:
+            checkpoints.discard(span)
+        first_error = first_error or state.first_error
 
+    def keep_next() -> None:
+        """In a function of its own, so that a window is freed before the next is computed."""
+        if computed := executor.collect():
+            keep(computed)
+            if not computed.is_last:
+                executor.submit(computed.chunk)
+
+    for span in list(checkpoints.fractions):
+        if not draft.holds(span, ChunkState.of(span, checkpoints.load(span))):
+            checkpoints.discard(span)
     try:
         # A second pass stores chunks that were wholly out of range before the layout was known.
         while missing := draft.missing():
@@ -66,8 +84,7 @@ def fill(
                     executor.submit(Chunk(span, plan.cases.columns(*ends), plan.cases.names(*ends)))
                 if not executor.fractions:
                     break
-                if computed := executor.collect():
-                    keep(computed)
+                keep_next()
                 under_way = sum(len(span) * part for span, part in list(executor.fractions.items()))
                 progress(draft.cases_done + under_way, len(plan.span))
             if not draft.has_layout:

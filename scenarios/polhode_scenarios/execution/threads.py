@@ -33,7 +33,7 @@ class Threads:
         self._running: set[futures.Future[ComputedChunk]] = set()
 
     def submit(self, chunk: Chunk) -> None:
-        self.fractions[chunk.span] = 0.0
+        self.fractions[chunk.span] = self.checkpoints.fractions.get(chunk.span, 0.0)
         monitor = _ChunkMonitor(self, chunk.span)
         self._running.add(self._pool.submit(self._compute, chunk, monitor))
 

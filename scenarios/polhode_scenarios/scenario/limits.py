@@ -4,7 +4,7 @@ from polhode.core.errors import InputError
 
 MAX_CASES = 10**9
 MAX_CASE_BYTES = 4 * 10**9
-"""One case's output, which must fit in memory."""
+"""One case's output, which must fit in memory unless it is computed in windows."""
 MAX_RESULT_BYTES = 10**13
 MAX_SCENARIO_BYTES = 16 * 10**6
 MAX_SHIPPED_BYTES = 2 * 10**9

@@ -1,28 +1,20 @@
 """The `[output]` table: which datasets are stored, whole or as summaries."""
 
 import dataclasses
-import warnings
-from collections.abc import Callable, Collection
-from typing import Any, Literal
+from collections.abc import Collection
+from typing import Literal
 
-import numpy as np
 from pydantic import Field
 
 from polhode.core.errors import InputError
 from polhode.core.keys import unknown_key
 from polhode.core.model import Model
+from polhode.core.monitor import Snapshot
 from polhode.core.result import Dataset, Result
+from polhode.core.windows import TIME
+from polhode_scenarios.scenario.reductions import reduced
 
 Reduction = Literal["first", "last", "min", "max", "mean", "std"]
-
-_REDUCTIONS: dict[str, Callable[..., Any]] = {
-    "first": lambda values: values[..., 0],
-    "last": lambda values: values[..., -1],
-    "min": lambda values: np.nanmin(values, axis=-1),
-    "max": lambda values: np.nanmax(values, axis=-1),
-    "mean": lambda values: np.nanmean(values, axis=-1),
-    "std": lambda values: np.nanstd(values, axis=-1),
-}
 
 
 class Output(Model):
@@ -49,25 +41,18 @@ class Output(Model):
                     problem = unknown_key(name, known).replace("key", "dataset", 1)
                     raise InputError(f"= {name!r}: {problem}", f"output.{key}")
 
-    def apply(self, datasets: dict[str, Dataset]) -> dict[str, Dataset]:
+    def apply(self, datasets: dict[str, Dataset], running: Snapshot) -> dict[str, Dataset]:
+        """What is stored. `running` holds the reductions of earlier windows, and is updated."""
         self._check_names(datasets)
         wanted = datasets.keys() - self.reduce.keys() if self.keep is None else set(self.keep)
         kept = {name: datasets[name] for name in datasets if name in wanted or name == "status"}
         for name, reductions in self.reduce.items():
-            kept |= {f"{name}_{how}": _reduced(name, datasets[name], how) for how in reductions}
+            in_time = TIME in datasets and datasets[name].dims[1:2] == datasets[TIME].dims
+            for how in dict.fromkeys(reductions):
+                label = f"{name}_{how}"
+                kept[label], so_far = reduced(name, datasets[name], how, running.get(label))
+                if in_time:
+                    running[label] = so_far
         axes = {dim for dataset in kept.values() for dim in dataset.dims}
         shared = {n: d for n, d in datasets.items() if not d.per_case and axes.issuperset(d.dims)}
         return kept | shared
-
-
-def _reduced(name: str, dataset: Dataset, how: str) -> Dataset:
-    if not dataset.per_case or len(dataset.dims) < 2 or dataset.values.dtype.kind not in "iuf":
-        raise InputError("is not a series of numbers for each case", f"output.reduce.{name}")
-    # With each series contiguous, the order of a sum does not depend on how many cases there are.
-    series = np.ascontiguousarray(np.moveaxis(dataset.values, 1, -1))
-    if not series.shape[-1]:  # such as the booms of a spacecraft that has none
-        series = np.full((*series.shape[:-1], 1), np.nan)
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # a failed case is NaN
-        values = _REDUCTIONS[how](series)
-    description = f"{dataset.description} ({how} along {dataset.dims[1]})"
-    return Dataset(values, dataset.units, description, ("case", *dataset.dims[2:]))

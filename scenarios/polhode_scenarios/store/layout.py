@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,9 @@ from polhode.core.dataset import case_numbers, swept_input
 from polhode.core.errors import InputError
 from polhode.core.result import Dataset
 from polhode.core.status import Status
+from polhode.core.windows import TIME, TimeAxis
 from polhode_scenarios.store.checkpoints import load_arrays, save_arrays
+from polhode_scenarios.store.chunk_state import ChunkState
 from polhode_scenarios.sweep.cases import CASE_NAME, Columns
 
 _LEAST_TEXT_BYTES = 64
@@ -29,14 +31,15 @@ class Chunk:
 
 @dataclass(frozen=True)
 class ComputedChunk:
-    """A computed chunk. It has no datasets if none of its cases was in range."""
+    """A computed chunk, or a window of it. It has no datasets if no case of it was in range."""
 
     chunk: Chunk
     datasets: dict[str, Dataset]
-    rejected: dict[str, int] = field(default_factory=dict)
-    """How many cases each key put out of range."""
-    first_error: str = ""
-    """The error of one of those cases."""
+    state: ChunkState
+    """What the next window starts from. Its checksums still lack this window."""
+    window: range | None = None
+    """The outputs in its histories, if they come in windows."""
+    is_last: bool = True
     warnings: tuple[str, ...] = ()
     """The warnings of a worker in another process."""
 
@@ -97,9 +100,11 @@ class Layout:
 
     datasets: dict[str, Dataset]
     """Shared datasets in full, and the others with no cases."""
+    axis: TimeAxis | None
+    """Given if histories come in windows. The values of `time_s` are then taken from it alone."""
 
     @classmethod
-    def of(cls, computed: ComputedChunk) -> "Layout":
+    def of(cls, computed: ComputedChunk, axis: TimeAxis | None) -> "Layout":
         datasets = {}
         for name, dataset in _datasets(computed).items():
             values = _storable(dataset.values[:0].copy() if dataset.per_case else dataset.values)
@@ -107,10 +112,10 @@ class Layout:
                 width = max(dataset.values.itemsize, values.itemsize, _LEAST_TEXT_BYTES)
                 values = values.astype(f"S{width}")
             datasets[name] = dataclasses.replace(dataset, values=values)
-        return cls(datasets)
+        return cls(datasets, axis).with_outputs(axis.size if axis else 0)
 
     @classmethod
-    def load(cls, path: Path, fingerprint: str) -> "Layout | None":
+    def load(cls, path: Path, fingerprint: str, axis: TimeAxis | None) -> "Layout | None":
         arrays, about = load_arrays(path, fingerprint)
         if not about:
             return None
@@ -118,11 +123,32 @@ class Layout:
         found = {
             n: Dataset(arrays[n], units, text, tuple(dims)) for n, (units, text, dims) in labels
         }
-        return cls(found)
+        return cls(found, axis).with_outputs(axis.size if axis else 0)
+
+    def with_outputs(self, count: int) -> "Layout":
+        """The layout with this many outputs, if it has windows. They take no memory."""
+        datasets = dict(self.datasets)
+        for name in (*self.histories, *self.times):
+            item = datasets[name]
+            shape = (0, count, *item.shape[2:]) if item.per_case else (count,)
+            values = np.broadcast_to(np.zeros((), item.values.dtype), shape)
+            datasets[name] = dataclasses.replace(item, values=values)
+        return Layout(datasets, self.axis)
+
+    @property
+    def times(self) -> list[str]:
+        """`time_s`, if it is kept and is written from `axis`."""
+        return [TIME] if self.axis and TIME in self.datasets else []
+
+    @property
+    def histories(self) -> list[str]:
+        """The datasets that are written a window at a time."""
+        along = ("case", *self.datasets[TIME].dims) if self.times else None
+        return [name for name, item in self.datasets.items() if item.dims[:2] == along]
 
     def save(self, path: Path, fingerprint: str) -> None:
         labels = {name: (d.units, d.description, d.dims) for name, d in self.datasets.items()}
-        arrays = {name: dataset.values for name, dataset in self.datasets.items()}
+        arrays = {name: item.values for name, item in self.with_outputs(0).datasets.items()}
         save_arrays(path, arrays, {"fingerprint": fingerprint, "labels": labels})
 
     def row_bytes(self) -> dict[str, int]:
@@ -134,12 +160,15 @@ class Layout:
         }
 
     def rows(self, computed: ComputedChunk) -> dict[str, NDArray[Any]]:
-        """A chunk's arrays exactly as they lie in the file."""
+        """A chunk's arrays exactly as they lie in the file. Histories span the chunk's window."""
         given, rows = _datasets(computed), {}
         count = len(computed.chunk.span)
         if computed.datasets and given.keys() != self.datasets.keys():
             raise _varies(min(given.keys() ^ self.datasets.keys()))
-        for name, template in self.datasets.items():
+        layout = self.with_outputs(len(computed.window)) if computed.window else self
+        for name, template in layout.datasets.items():
+            if name in self.times:
+                continue
             if (dataset := given.get(name)) is None:
                 dataset = with_rejected_cases(name, template, np.arange(0), count)
             values = _storable(dataset.values)

@@ -1,5 +1,6 @@
 """A bounded sample of a result's good cases, so that any size of file is summarised quickly."""
 
+import copy
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -8,8 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polhode.core.dataset import Dataset
+from polhode.core.windows import TIME
 
 MOST_CASES = 100_000
+MOST_OUTPUTS = 2**16
+"""A longer history is thinned to this many outputs."""
+_LEAST_PEAK_SPACING = 1024
 _MOST_BYTES = 2**26
 _BLOCK_BYTES = 2**22
 _STATUS_BLOCK = 2**18
@@ -46,6 +51,24 @@ def _status_counts(status: Any) -> dict[int, int]:
     return {int(code): int(counts[code]) for code in np.flatnonzero(counts)}
 
 
+def _extremes(history: Any, row: int, length: int) -> Iterator[NDArray[np.intp]]:
+    """Where each component of one case is least and greatest in each `length` outputs, and ends."""
+    for start in range(0, history.shape[1] if history.size else 0, length):
+        stop = min(start + length, history.shape[1])
+        places, peaks = [], []
+        for first in range(start, stop, MOST_OUTPUTS):
+            values = history[row, first : min(first + MOST_OUTPUTS, stop)]
+            values = values.reshape(len(values), -1).T.astype(float, order="C")
+            missing = np.isnan(values)
+            if missing.any() and not missing[:, 0].all():
+                gaps = np.unique(missing.argmax(axis=1))
+                yield np.maximum(first + np.append(gaps, gaps - 1), 0)
+            signed = np.where(missing, -np.inf, [values, -values])
+            places.append(first + signed.argmax(axis=-1))
+            peaks.append(signed.max(axis=-1))
+        yield np.take_along_axis(np.array(places), np.argmax(peaks, axis=0)[None], axis=0).ravel()
+
+
 class GoodCases(Mapping[str, NDArray[Any]]):
     """Datasets by name, read on first use, at the same good cases of a result.
 
@@ -61,6 +84,10 @@ class GoodCases(Mapping[str, NDArray[Any]]):
         status = datasets["status"]
         self.counts = _status_counts(status)
         """How many cases in the whole file have each status."""
+        self.output_count = len(datasets[TIME]) if self._is_history(TIME) else 0
+        """How many outputs each history has in the file."""
+        self.outputs: NDArray[np.intp] | None = None
+        """The positions of the sampled outputs in the file, unless they are all there."""
         widest = max(_row_bytes(item.values) for item in datasets.values() if item.per_case)
         good = self.counts.get(code, 0)
         wanted = min(good, most, max(_MOST_BYTES // widest, 16))
@@ -76,12 +103,64 @@ class GoodCases(Mapping[str, NDArray[Any]]):
         self.rows = np.concatenate(picked)
         """The positions of the sampled cases in the file."""
 
+    def _is_history(self, name: str) -> bool:
+        return name in self._datasets and TIME in self._datasets[name].dims[:2]
+
+    def thinned(self) -> "GoodCases":
+        """The same cases, with a long history at evenly spaced outputs from first to last."""
+        if self.output_count <= MOST_OUTPUTS or self.outputs is not None:
+            return self
+        places = np.linspace(0, self.output_count - 1, MOST_OUTPUTS)
+        return self.at_outputs(places.round().astype(np.intp))
+
+    def at_outputs(self, outputs: NDArray[np.intp]) -> "GoodCases":
+        """The same cases, at these rising positions along time."""
+        part = copy.copy(self)
+        part.outputs, part._loaded = outputs, {}  # noqa: SLF001
+        return part
+
+    def windows(self) -> Iterator["GoodCases"]:
+        """The same cases with every output, in windows that overlap by one output."""
+        if self.outputs is None:
+            yield self
+            return
+        size = MOST_OUTPUTS // 4
+        for first in range(0, self.output_count - 1, size):
+            yield self.at_outputs(np.arange(first, min(first + size + 1, self.output_count)))
+
+    def with_extremes(self) -> "GoodCases":
+        """Thinned cases, at outputs that include each history's peaks and its end."""
+        if self.outputs is None:
+            return self
+        names = [name for name in self if name != TIME and self._is_history(name)]
+        columns = len(self.rows) * sum(math.prod(self._datasets[n].shape[2:]) for n in names)
+        length = max(2 * columns * self.output_count // MOST_OUTPUTS, _LEAST_PEAK_SPACING)
+        picked = [self.outputs[::2], self.outputs[-1:]]
+        for name in names:
+            for row in self.rows:
+                picked += _extremes(self._datasets[name].values, row, length)
+        return self.at_outputs(np.unique(np.concatenate(picked)))
+
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name not in self._loaded:
             dataset = self._datasets[name]
-            values = self._sampled(dataset.values) if dataset.per_case else dataset[()]
+            if self.outputs is not None and self._is_history(name):
+                values = self._at(dataset, self.outputs)
+            else:
+                values = self._sampled(dataset.values) if dataset.per_case else dataset[()]
             self._loaded[name] = decoded(values)
         return self._loaded[name]
+
+    def _at(self, dataset: Dataset, outputs: NDArray[np.intp]) -> NDArray[Any]:
+        places = [(row,) for row in self.rows] if dataset.per_case else [()]
+        cell, dtype = dataset.shape[2:], dataset.values.dtype
+        values = np.empty((len(places), len(outputs), *cell), dtype)
+        step = max(_BLOCK_BYTES // max(dtype.itemsize * math.prod(cell), 1), 1)
+        cuts = np.flatnonzero(np.diff(outputs // step)) + 1
+        for place, found in zip(places, values, strict=True):
+            for some, part in zip(np.split(outputs, cuts), np.split(found, cuts), strict=True):
+                part[...] = dataset[*place, some[0] : some[-1] + 1][some - some[0]]
+        return values if dataset.per_case else values[0]
 
     def _sampled(self, array: Any) -> NDArray[Any]:
         values = np.empty((len(self.rows), *array.shape[1:]), array.dtype)

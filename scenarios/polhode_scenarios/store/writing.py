@@ -8,7 +8,7 @@ Text has a fixed width in a draft. netCDF cannot read that, so `finish` gives it
 """
 
 import io
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -106,25 +106,31 @@ class Skeleton:
     """Where the first case of each dataset goes."""
 
 
-def build(datasets: Mapping[str, Dataset], cases: int) -> Skeleton:
-    """Lay out a draft for `cases` cases shaped like `datasets`."""
+def build(datasets: Mapping[str, Dataset], cases: int, unwritten: Collection[str] = ()) -> Skeleton:
+    """Lay out a draft for `cases` cases shaped like `datasets`.
+
+    Shared datasets get their values, unless they are among the `unwritten`.
+    """
     recorder, datasets = Recorder(), with_distinct_axes(datasets)
     with h5py.File(recorder, "w", track_order=True) as file:
-        stored = {name: _create(file, name, dataset, cases) for name, dataset in datasets.items()}
-        offsets = {
-            name: stored[name].id.get_offset() or 0 for name in stored if datasets[name].per_case
-        }
+        stored = _create_all(file, datasets, cases, unwritten)
+        left = (name for name in stored if datasets[name].per_case or name in unwritten)
+        offsets = {name: stored[name].id.get_offset() or 0 for name in left}
         _attach_axes(file, datasets, stored)
     return Skeleton(recorder.size, recorder.patches, offsets)
 
 
 def finish(
-    draft: Overlay, datasets: Mapping[str, Dataset], cases: int, attributes: Mapping[str, Any]
+    draft: Overlay,
+    datasets: Mapping[str, Dataset],
+    cases: int,
+    attributes: Mapping[str, Any],
+    unwritten: Collection[str] = (),
 ) -> None:
     """Turn a full draft into a result. Its cases stay where they are, so this can be redone."""
     datasets = with_distinct_axes(datasets)
     with h5py.File(draft, "w", track_order=True) as file:
-        drafted = {name: _create(file, name, dataset, cases) for name, dataset in datasets.items()}
+        drafted = _create_all(file, datasets, cases, unwritten)
         stored = dict(drafted)  # while `drafted` is open, its space is not reused
         for name, item in drafted.items():
             del file[name]  # each is linked anew, to keep their order
@@ -165,7 +171,16 @@ def _variable_text(file: Any, name: str, fixed: Any, draft: Overlay) -> Any:
     return text
 
 
-def _create(file: Any, name: str, dataset: Dataset, cases: int) -> Any:
+def _create_all(
+    file: Any, datasets: Mapping[str, Dataset], cases: int, unwritten: Collection[str]
+) -> dict[str, Any]:
+    return {
+        name: _create(file, name, dataset, cases, not (dataset.per_case or name in unwritten))
+        for name, dataset in datasets.items()
+    }
+
+
+def _create(file: Any, name: str, dataset: Dataset, cases: int, with_values: bool) -> Any:
     """Any change here moves the cases, and stopped runs would have to compute them again."""
     values = dataset.values
     shape = (cases, *values.shape[1:]) if dataset.per_case else values.shape
@@ -175,7 +190,7 @@ def _create(file: Any, name: str, dataset: Dataset, cases: int) -> Any:
     settings.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
     dtype = h5py.string_dtype("utf-8", values.itemsize) if text else values.dtype
     stored = file.create_dataset(name, shape, dtype, dcpl=settings)
-    if not dataset.per_case:
+    if with_values:
         stored[()] = values.astype(dtype)
     _label(stored, units=dataset.units, description=dataset.description)
     if text:

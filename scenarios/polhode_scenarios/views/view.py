@@ -1,6 +1,8 @@
 """What a summary, a figure or a report sees of a result: one case, or a sample of the good ones."""
 
+import bisect
 import contextlib
+import copy
 import functools
 import json
 import math
@@ -42,14 +44,20 @@ class View:
         attrs: Mapping[str, Any],
         case: int | None = None,
         cases: GoodCases | None = None,
+        peaks: bool = False,
     ) -> None:
-        self.datasets, self.attrs = datasets, attrs
+        """Long histories are thinned. Keeping their `peaks` takes a pass over each."""
+        self.datasets, self.attrs, self._peaks = datasets, attrs, peaks
         self.total = len(datasets["status"])
         self.single = case is not None or self.total == 1
         """Whether one case is shown, which may be a failed one."""
         if cases is None and self.single:
             cases = self.at(np.array(rows_of(datasets["case"], case)))
         self.cases = GoodCases(datasets) if cases is None else cases
+        if attrs.get("analysis") != "fit":  # whose samples are data, and all count
+            self.cases = self.cases.thinned()
+        if peaks:
+            self.cases = self.cases.with_extremes()
         self.failed = 0 if self.single else self.total - self.cases.counts.get(Status.OK, 0)
         """How many cases of a sweep failed."""
         self.swept: list[str] = json.loads(attrs["swept"])
@@ -69,13 +77,29 @@ class View:
         failed = ~np.isin(self.datasets["status"][()], [Status.OK, Status.REENTERED])
         status = Dataset(failed, "1", "Failed, and not by re-entry", ("case",))
         rows = GoodCases({**self.datasets, "status": status}).rows
-        view = View(self.datasets, self.attrs, cases=self.at(rows))
+        view = View(self.datasets, self.attrs, cases=self.at(rows), peaks=self._peaks)
         view._with_reentered = True
         return view
 
     def only(self, index: int) -> "View":
         """The view of one of the cases that this one shows."""
-        return View(self.datasets, self.attrs, int(self["case"][index]))
+        return View(self.datasets, self.attrs, int(self["case"][index]), peaks=self._peaks)
+
+    def unthinned(self, start_s: float, count: int, earlier: int = 0) -> "View":
+        """This view with `count` consecutive outputs, from `earlier` outputs before a time."""
+        first = max(bisect.bisect_left(self.datasets["time_s"].values, start_s) - earlier, 0)
+        first = min(first, self.cases.output_count - 1)
+        view = copy.copy(self)
+        view.cases = self.cases.at_outputs(
+            np.arange(first, min(first + count, self.cases.output_count))
+        )
+        return view
+
+    @property
+    def longest_step_s(self) -> float:
+        """The longest time between two outputs in the file."""
+        apart = 1 if self.cases.outputs is None else np.diff(self.cases.outputs)
+        return float((np.diff(self["time_s"]) / apart).max())
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         return self.cases[name]
@@ -182,4 +206,4 @@ def viewed(result: StoredResult, case: int | None = None) -> Iterator[View]:
         except (KeyError, TypeError, tomllib.TOMLDecodeError):
             problem = "the attribute scenario is missing or damaged"
             raise InputError(f"{result.path}: {problem}") from None
-        yield View(stored, shareable(result.attrs), case)
+        yield View(stored, shareable(result.attrs), case, peaks=True)

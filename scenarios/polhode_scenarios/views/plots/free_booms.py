@@ -47,25 +47,25 @@ def booms(figure: Figure, view: View) -> str:
     return "Each boom's angle from where it began, in the body frame."
 
 
-def _shown_outputs(view: View) -> slice:
+def _shown_outputs(view: View) -> View:
     """Consecutive outputs from just before the first event: skipping any would alias the swing."""
-    start_s = min(event_times_s(view), default=0.0)
-    reached = int(np.isfinite(view.one("boom_length_m")[:, 0]).sum())
-    first = min(int(np.searchsorted(view["time_s"], start_s)), reached)
-    first = max(first - _MOST_FRAMES // 30, 0)
-    return slice(first, min(first + _MOST_FRAMES, reached))
+    reached = view["time_s"][np.isfinite(view.one("boom_length_m")[:, 0])]
+    start_s = min(min(event_times_s(view), default=0.0), reached[-1])
+    return view.unthinned(start_s, _MOST_FRAMES, earlier=_MOST_FRAMES // 30)
 
 
-def _lines(view: View, shown: slice) -> tuple[Floats, float]:
+def _lines(view: View, shown: View) -> tuple[Floats, float]:
     """[frame, boom, root or tip, axis], and how many times the swing is enlarged."""
-    angles = np.array(_angles(view))
-    swing = angles[:, shown] - angles[:, :1]
+    length = shown.one("boom_length_m")
+    reached = np.isfinite(length[:, 0])
+    start = np.array(_angles(view))[:, :1]
+    swing = (np.array(_angles(shown))[:, reached] - start + np.pi) % (2 * np.pi) - np.pi
     gain = max(1.0, np.floor(_SHOWN_SWING_RAD / max(np.abs(swing).max(), 1e-6)))
-    azimuth, elevation = angles[:, :1] + gain * swing
+    azimuth, elevation = start + gain * swing
     level = np.cos(elevation)
     along = np.stack([level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)], -1)
     roots = np.broadcast_to(view.one("boom_root_m") @ nominal_frame(view).T, along.shape)
-    return np.stack([roots, roots + view.one("boom_length_m")[shown, :, None] * along], 2), gain
+    return np.stack([roots, roots + length[reached, :, None] * along], 2), gain
 
 
 def animation(view: View) -> bytes:
@@ -91,7 +91,7 @@ def animation(view: View) -> bytes:
         clock = figure.text(0.99, 0.02, "", ha="right", color=INK, animated=True)
         canvas.draw()
         background = canvas.copy_from_bbox(figure.bbox)
-        for time_s, ends in zip(view["time_s"][shown], points, strict=True):
+        for time_s, ends in zip(shown["time_s"], points, strict=False):
             canvas.restore_region(background)
             for line, boom, up in lines:
                 line.set_data(ends[boom, :, 0], ends[boom, :, up])

@@ -14,6 +14,7 @@ from polhode.estimation.ringing import find_lines
 from polhode.spacecraft import Spacecraft
 from polhode.statistics.outliers import spike_free
 from polhode.statistics.periodogram import Periodogram
+from polhode_scenarios.store.sample import MOST_OUTPUTS
 from polhode_scenarios.views.plots.plot import as_plot
 from polhode_scenarios.views.plots.style import COLOURS, INK, ORANGE, PURPLE, time_axis
 from polhode_scenarios.views.plots.timeline import event_times_s, has_free_booms
@@ -110,14 +111,19 @@ def _final_spacecraft(view: View, length_m: Floats) -> Spacecraft:
 
 @as_plot("ringing", _TITLE, *_PROPAGATED, when=_rings, partial=True)
 def of_propagation(figure: Figure, view: View) -> str:
-    chosen = _after_last_event(view)
+    chosen, extent = _after_last_event(view), ""
+    if view.cases.outputs is not None:  # a spectrum needs consecutive outputs
+        start_s, end_s = view["time_s"][chosen][[0, -1]]
+        view = view.unthinned(start_s, MOST_OUTPUTS)
+        chosen = view["time_s"] <= end_s
+        extent = f" It is taken over the first {chosen.sum():,} of those outputs."
     rate, length = view.one("rate_deg_s")[chosen], view.one("boom_length_m")[chosen][-1]
     spin = norm(rate.mean(axis=0))
     mode_ratios = modes(_final_spacecraft(view, length), spin_rate_deg_s=spin).frequency_ratio
     _draw(figure, view.one("time_s")[chosen], rate, mode_ratios)
     return (
         "The hub's rate after the last event, and its spectrum, with the modes of the spacecraft "
-        "as it then is. Peaks between the modes are their harmonics, sums and differences."
+        "as it then is. Peaks between the modes are their harmonics, sums and differences." + extent
     )
 
 

@@ -109,7 +109,7 @@ class Timeline:
         """Whether the body turns too far between outputs for a line to join them truthfully."""
         if name := next((n for n in ("spin_rate_deg_s", "rate_deg_s") if n in view), None):
             fastest = np.nanmax(np.abs(view[name]), initial=0)
-            self.undersampled = bool(fastest * np.diff(view["time_s"]).max() > 90)
+            self.undersampled = bool(fastest * view.longest_step_s > 90)
         horizons = view["predictable_until_s"] if "predictable_until_s" in view else np.empty(0)
         self.horizon_s = float(np.fmin.reduce(horizons, initial=np.inf))
         """The earliest time from which a case that is shown is chaotic."""

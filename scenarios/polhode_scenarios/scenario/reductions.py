@@ -1,0 +1,71 @@
+"""Summaries along a series, which can be carried on from one window of it to the next.
+
+They take a fixed block of outputs at a time, so no bit depends on where the windows end.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polhode.core import windows
+from polhode.core.errors import InputError
+from polhode.core.result import Dataset
+
+Array: TypeAlias = NDArray[Any]
+
+
+def _sums(block: Array) -> Array:
+    """The count and the sum of the values that are not NaN."""
+    return np.array([(~np.isnan(block)).sum(axis=-1), np.nansum(block, axis=-1, dtype=float)])
+
+
+def _moments(block: Array) -> Array:
+    """Their count, their sum, and the sum of their squared deviations from the mean."""
+    count, total = _sums(block)
+    deviations = np.where(np.isnan(block), 0.0, block - (total / count)[..., None])
+    return np.array([count, total, (deviations * deviations).sum(axis=-1)])
+
+
+def _merged_moments(earlier: Array, later: Array) -> Array:
+    """The pairwise update of Chan, Golub and LeVeque (1983)."""
+    merged: Array = earlier + later
+    shift, weight = later[1] / later[0] - earlier[1] / earlier[0], earlier[0] * later[0] / merged[0]
+    merged[2] += np.where(weight > 0.0, weight * shift * shift, 0.0)
+    return merged
+
+
+class _Reduction(NamedTuple):
+    of_block: Callable[[Array], Array]
+    merged: Callable[[Array, Array], Array]
+    value: Callable[[Array], Array] = np.asarray
+
+
+_REDUCTIONS = {
+    "first": _Reduction(lambda block: block[..., 0].copy(), lambda earlier, _: earlier),
+    "last": _Reduction(lambda block: block[..., -1].copy(), lambda _, later: later),
+    "min": _Reduction(lambda block: np.fmin.reduce(block, axis=-1), np.fmin),
+    "max": _Reduction(lambda block: np.fmax.reduce(block, axis=-1), np.fmax),
+    "mean": _Reduction(_sums, np.add, lambda sums: sums[1] / sums[0]),
+    "std": _Reduction(_moments, _merged_moments, lambda sums: np.sqrt(sums[2] / sums[0])),
+}
+
+
+def reduced(name: str, dataset: Dataset, how: str, so_far: Array | None) -> tuple[Dataset, Array]:
+    """The reduction up to the end of this window, and the next window's `so_far`."""
+    if not dataset.per_case or len(dataset.dims) < 2 or dataset.values.dtype.kind not in "iuf":
+        raise InputError("is not a series of numbers for each case", f"output.reduce.{name}")
+    series, reduction = np.moveaxis(dataset.values, 1, -1), _REDUCTIONS[how]
+    if not series.shape[-1]:  # such as the booms of a spacecraft that has none
+        series = np.full((*series.shape[:-1], 1), np.nan)
+    with np.errstate(all="ignore"):  # a failed case is NaN
+        for first in range(0, series.shape[-1], windows.BLOCK_OUTPUTS):
+            # With each series contiguous, the order of a sum does not depend on the other cases.
+            block = np.ascontiguousarray(series[..., first : first + windows.BLOCK_OUTPUTS])
+            found = reduction.of_block(block)
+            so_far = found if so_far is None else reduction.merged(so_far, found)
+        assert so_far is not None
+        values = reduction.value(so_far)
+    description = f"{dataset.description} ({how} along {dataset.dims[1]})"
+    return Dataset(values, dataset.units, description, ("case", *dataset.dims[2:])), so_far
