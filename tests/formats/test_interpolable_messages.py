@@ -112,6 +112,19 @@ def test_a_lost_phase_leaves_the_axis_in_a_frame_of_its_own(tmp_path):
         AttitudeHistory.read(path).at(late)
 
 
+def test_a_long_history_is_the_same_in_several_segments(tmp_path, monkeypatch):
+    result = run("mms-precession", tmp_path / "a.h5")
+    export_aem(result, tmp_path / "one.aem")
+    monkeypatch.setattr("polhode_scenarios.views.export.attitude.SEGMENT_SAMPLES", 50)
+    export_aem(result, tmp_path / "several.aem")
+    one, several = read_attitude(tmp_path / "one.aem")[-1], read_attitude(tmp_path / "several.aem")
+    several = [part for part in several if part.body_frame == one.body_frame]
+    assert len(several) > 3 and max(len(part.times) for part in several) == 50
+    joined = np.vstack([one.quaternion[0], *(part.quaternion[1:] for part in several)])
+    assert apart_deg(Rotation.from_quat(joined), Rotation.from_quat(one.quaternion)) < 1e-4
+    assert (several[0].start, several[-1].stop) == (one.start, one.stop)
+
+
 def test_six_months_of_free_spin_keep_their_phase(tmp_path):
     body = {"mass_kg": 900.0, "inertia_kg_m2": np.diag([300.0, 320.0, 500.0])}
     settings = {"epoch": EPOCH, "rate_deg_s": [0, 0, 18.6], "duration_days": 183}

@@ -3,7 +3,7 @@
 import dataclasses
 import datetime
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -49,9 +49,7 @@ def _keywords(values: Mapping[str, object]) -> str:
     )
 
 
-def _header(kind: str, segments: Sequence[Segment], comments: Sequence[str]) -> str:
-    if not segments:
-        raise InputError(f"an {kind} needs at least one segment")
+def _header(kind: str, comments: Sequence[str]) -> str:
     now = datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%dT%H:%M:%S")
     comment_lines = "".join(f"COMMENT {_ascii_line(comment)}\n" for comment in comments)
     return f"CCSDS_{kind}_VERS = 2.0\n{comment_lines}CREATION_DATE = {now}\nORIGINATOR = POLHODE\n"
@@ -113,11 +111,12 @@ def _sliced(segment: AnySegment, rows: slice) -> AnySegment | None:
 
 
 def _interpolable(
-    segments: Sequence[AnySegment], step_ratio_of: Callable[[AnySegment], Floats]
-) -> list[AnySegment]:
+    segments: Iterable[AnySegment], step_ratio_of: Callable[[AnySegment], Floats], kind: str
+) -> Iterator[AnySegment]:
     """The segments, cut at bad samples and at gaps that readers could not bridge."""
-    parts = []
+    labels, is_empty = [], True
     for segment in segments:
+        labels.append(segment.label)
         steps = segment.steps_s
         arrays = (v for v in vars(segment).values() if isinstance(v, np.ndarray))
         if (steps <= 0).any() or not all(np.isfinite(v).all() for v in arrays if v.ndim == 2):
@@ -131,10 +130,12 @@ def _interpolable(
             if not bad[first] and (part := _sliced(segment, slice(first, last))):
                 if last - first > 1 and (step_ratio := step_ratio_of(part)).max() > 1:
                     raise spacing.sparse_samples(part, step_ratio)
-                parts.append(part)
-    if segments and not parts:
-        raise InputError(f"the useable span of {segments[0].label} holds only gaps and bad samples")
-    return parts
+                is_empty = False
+                yield part
+    if not labels:
+        raise InputError(f"an {kind} needs at least one segment")
+    if is_empty:
+        raise InputError(f"the useable span of {labels[0]} holds only gaps and bad samples")
 
 
 def _attitude_values(segment: AttitudeSegment, body: str) -> tuple[Floats, dict[str, str]]:
@@ -150,7 +151,7 @@ def _attitude_values(segment: AttitudeSegment, body: str) -> tuple[Floats, dict[
 
 def write_aem(
     destination: Destination,
-    segments: Sequence[AttitudeSegment],
+    segments: Iterable[AttitudeSegment],
     comments: Sequence[str] = (),
     *,
     overwrite: bool = False,
@@ -158,16 +159,18 @@ def write_aem(
     """Write attitudes, and body rates where the segments have them, as an AEM.
 
     The samples are written as quaternions if readers can interpolate those within 1 deg, or else
-    in a spin type if the spin is steady. Samples that are flagged BAD are left out.
+    in a spin type if the spin is steady. Samples that are flagged BAD are left out. An iterator
+    of segments is checked and written one segment at a time.
 
     Raises:
         InputError: If the samples are too far apart for either, or the file exists and
             `overwrite` is not set.
     """
-    segments = _interpolable(segments, lambda segment: attitude_form(segment)[1])
+    checked = _interpolable(segments, lambda segment: attitude_form(segment)[1], "AEM")
+    parts = checked if isinstance(segments, Iterator) else list(checked)
     with writing(destination, overwrite) as stream:
-        stream.write(_header("AEM", segments, comments))
-        for segment in segments:
+        stream.write(_header("AEM", comments))
+        for segment in parts:
             frame, body = (_CCSDS_NAMES.get(n, n) for n in (segment.frame, segment.body_frame))
             values, form = _attitude_values(segment, body)
             stream.write(_metadata(segment, {"REF_FRAME_A": frame, "REF_FRAME_B": body}, form))
@@ -191,9 +194,9 @@ def write_oem(
         InputError: If the samples are too far apart to interpolate, or the file exists and
             `overwrite` is not set.
     """
-    segments = _interpolable(segments, spacing.orbit_step_ratio)
+    segments = list(_interpolable(segments, spacing.orbit_step_ratio, "OEM"))
     with writing(destination, overwrite) as stream:
-        stream.write(_header("OEM", segments, comments))
+        stream.write(_header("OEM", comments))
         for segment in segments:
             epoch = segment.frame_epoch and format_time(segment.frame_epoch, segment.time_system)
             frames = {

@@ -1,16 +1,18 @@
 """One case of a propagation as a CCSDS Attitude Ephemeris Message."""
 
+import itertools
 import logging
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.integrate import cumulative_trapezoid
 from scipy.spatial.transform import Rotation
 
+from polhode.core.dataset import Dataset
 from polhode.core.errors import Argument, InputError
 from polhode.core.geometry import norm, sky_angles_deg
-from polhode.core.quantity import Floats
 from polhode.core.status import Status
 from polhode.formats.ccsds.attitude_types import spin
 from polhode.formats.ccsds.sample_spacing import ATTITUDE_TOLERANCE_DEG, SparseSamplesError
@@ -28,22 +30,70 @@ _NEEDED = ("time_s", "quaternion", "rate_deg_s")
 _AXIS = ("momentum_n_m_s", "spin_rate_deg_s", "nutation_deg")
 _ERRORS = ("attitude_error_deg", "momentum_error", "predictable_until_s")
 _LOST_DEG = 10.0
+_PREDICTABLE, _HAS_ATTITUDE, _HAS_AXIS = range(3)
+SEGMENT_SAMPLES = 2**16
+"""A longer history is read, and written, as several segments."""
 
 
-def _read_case(result: StoredResult, case: int | None) -> dict[str, Any]:
-    """The datasets of the one case, if its attitude can be relied on at all."""
+_Make: TypeAlias = Callable[[dict[str, Any], dict[str, Any]], AttitudeSegment]
+
+
+class _History:
+    """One case's datasets, read a segment at a time."""
+
+    def __init__(self, stored: Mapping[str, Dataset], row: int) -> None:
+        self._stored, self._row = stored, row
+        self.time_s = stored["time_s"]
+        self._uniform_from: dict[str, Any] = {}
+        first = self.read(0, 1)
+        if self._turns_uniformly(first):
+            self._uniform_from = first
+
+    def read(self, start: int, stop: int) -> dict[str, Any]:
+        data = {"time_s": self.time_s[start:stop]}
+        for name in self._stored.keys() & {"quaternion", "rate_deg_s", *_AXIS, *_ERRORS}:
+            dataset = self._stored[name]
+            data[name] = dataset[self._row, start:stop] if dataset.dims[1:] else dataset[self._row]
+        if first := self._uniform_from:
+            angles_deg = np.outer(data["time_s"], first["rate_deg_s"][0])
+            turns = Rotation.from_rotvec(angles_deg, degrees=True)
+            data["quaternion"] = (Rotation.from_quat(first["quaternion"][0]) * turns).as_quat()
+            data.pop("attitude_error_deg", None)
+        return data
+
+    def parts(self, start: int, stop: int) -> Iterator[dict[str, Any]]:
+        """These samples, in parts that each begin where the one before ends."""
+        for first in range(start, stop - 1, SEGMENT_SAMPLES - 1):
+            yield self.read(first, min(first + SEGMENT_SAMPLES, stop))
+
+    def _turns_uniformly(self, first: dict[str, Any]) -> bool:
+        """Averaging drops the phase even of a spin that never changes, which has a closed form."""
+        if not (np.isfinite(first["quaternion"]).all() and all(name in first for name in _AXIS)):
+            return False
+        has_phase, greatest = True, np.zeros(3)
+        vectors = "rate_deg_s", "momentum_n_m_s"
+        for data in self.parts(0, len(self.time_s)):
+            has_phase &= bool(np.isfinite(data["quaternion"]).all())
+            with np.errstate(invalid="ignore", divide="ignore"):
+                changes = [norm(data[n] - first[n]).max() / norm(first[n][0]) for n in vectors]
+            greatest = np.maximum(greatest, [*changes, np.radians(data["nutation_deg"].max()) ** 2])
+        drift_deg = greatest.sum() * norm(first["rate_deg_s"][0]) * self.time_s[-1]
+        return not has_phase and bool(drift_deg < ATTITUDE_TOLERANCE_DEG / 10)
+
+
+def _reliable_row(result: StoredResult, stored: Mapping[str, Dataset], case: int | None) -> int:
+    """The row of the one case, if its attitude can be relied on at all."""
     if not all(name in result for name in _NEEDED):
         raise InputError(
             f"{result.path.name}: an AEM needs the datasets {', '.join(_NEEDED)}, which only a "
             "propagation that kept its time series has"
         )
-    with result.opened() as stored:
-        rows = rows_of(stored["case"], case)
-        if len(rows) > 1:
-            problem = f"is required: an AEM holds one of the {len(rows):,} cases"
-            raise InputError(problem, Argument("case"))
-        names = ("case", "status", "quaternion", "rate_deg_s", *_AXIS, *_ERRORS)
-        data = {name: stored[name][rows[0]] for name in names if name in result}
+    rows = rows_of(stored["case"], case)
+    if len(rows) > 1:
+        problem = f"is required: an AEM holds one of the {len(rows):,} cases"
+        raise InputError(problem, Argument("case"))
+    names = ("case", "status", "predictable_until_s")
+    data = {name: stored[name][rows[0]] for name in names if name in result}
     if data["status"] not in (Status.OK, Status.REENTERED):
         status = Status(data["status"]).name
         raise InputError(f"{result.path.name}: the case failed ({status}), so it has no attitude")
@@ -57,33 +107,11 @@ def _read_case(result: StoredResult, case: int | None) -> dict[str, Any]:
             f"{result.path.name}: does not say for how long this case is predictable; export the "
             f"result of `polhode run {result.path.name} --case {data['case']}`"
         )
-    return data | {"time_s": result["time_s"]}
+    return rows[0]
 
 
-def _with_uniform_phase(data: dict[str, Any]) -> dict[str, Any]:
-    """Averaging drops the phase even of a spin that never changes, which has a closed form."""
-    first = data["quaternion"][0]
-    if np.isfinite(data["quaternion"]).all() or not all(name in data for name in _AXIS):
-        return data
-    rate_deg_s, momentum = data["rate_deg_s"], data["momentum_n_m_s"]
-    with np.errstate(invalid="ignore", divide="ignore"):
-        change = sum(norm(v - v[0]).max() / norm(v[0]) for v in (rate_deg_s, momentum))
-    change += np.radians(data["nutation_deg"].max()) ** 2
-    drift_deg = change * norm(rate_deg_s[0]) * data["time_s"][-1]
-    if not (np.isfinite(first).all() and drift_deg < ATTITUDE_TOLERANCE_DEG / 10):
-        return data
-    turns = Rotation.from_rotvec(np.outer(data["time_s"], rate_deg_s[0]), degrees=True)
-    kept = {name: values for name, values in data.items() if name != "attitude_error_deg"}
-    return kept | {"quaternion": (Rotation.from_quat(first) * turns).as_quat()}
-
-
-def _count_leading(good: NDArray[np.bool_]) -> int:
-    """How many samples come before the first bad one."""
-    return int(np.logical_and.accumulate(good).sum())
-
-
-def _extents(data: dict[str, Any]) -> tuple[int, int, int]:
-    """The number of leading samples that are predictable, have an attitude, and have an axis."""
+def _usable(data: dict[str, Any]) -> tuple[NDArray[np.bool_], ...]:
+    """Which samples are predictable, which have an attitude, and which have an axis."""
     time_s = data["time_s"]
     unknown = np.full(len(time_s), np.nan)
     predictable = np.isfinite(data["rate_deg_s"]).all(axis=1)
@@ -94,49 +122,70 @@ def _extents(data: dict[str, Any]) -> tuple[int, int, int]:
     if all(name in data for name in _AXIS):
         axis = predictable & (data["nutation_deg"] <= ATTITUDE_TOLERANCE_DEG)
         axis &= ~(np.degrees(data.get("momentum_error", unknown)) > _LOST_DEG)
-    phased = _count_leading(attitude)
-    # Nutation does not spoil the samples that have an attitude of their own.
-    return (
-        _count_leading(predictable),
-        phased,
-        _count_leading(axis | (np.arange(len(axis)) < phased - 1)),
-    )
+    return predictable, attitude, axis
 
 
-def _spin_frame(data: dict[str, Any], rows: slice) -> dict[str, Any]:
-    """A frame with Z along the angular momentum, which turns at the spin rate from zero phase."""
-    rate_deg_s = data["spin_rate_deg_s"][rows]
-    ra_deg, dec_deg = sky_angles_deg(data["momentum_n_m_s"][rows])
+def _first_without(history: _History, kind: int, start: int = 0) -> int:
+    """The first sample from `start` on that lacks this entry of `_usable`, or else the count."""
+    count = len(history.time_s)
+    for first in range(start, count, SEGMENT_SAMPLES):
+        good = _usable(history.read(first, first + SEGMENT_SAMPLES))[kind]
+        if not good.all():
+            return first + int(good.argmin())
+    return count
+
+
+def _spin_frame(data: dict[str, Any], start_rad: float) -> tuple[dict[str, Any], float]:
+    """A frame with Z along the momentum that turns at the spin rate, and its last spin angle."""
+    rate_deg_s = data["spin_rate_deg_s"]
+    ra_deg, dec_deg = sky_angles_deg(data["momentum_n_m_s"])
     zero = np.zeros_like(ra_deg)
     despun, rate = spin("SPIN", np.c_[ra_deg, dec_deg, zero, rate_deg_s])
     # The spin angle is measured from the node, whose motion with the axis is subtracted.
     drift = (despun[:-1].inv() * despun[1:]).as_quat()
     node_rad = np.r_[0.0, np.cumsum(2 * np.arctan2(drift[:, 2], drift[:, 3]))]
-    angle = cumulative_trapezoid(rate[:, 2], data["time_s"][rows], initial=0) - node_rad
+    angle = start_rad + cumulative_trapezoid(rate[:, 2], data["time_s"], initial=0) - node_rad
     rotation = despun * Rotation.from_rotvec(np.c_[zero, zero, angle])
-    return {"body_frame": SPIN_FRAME, "quaternion": rotation.as_quat(), "rate_rad_s": rate}
+    frame = {"body_frame": SPIN_FRAME, "quaternion": rotation.as_quat(), "rate_rad_s": rate}
+    return frame, angle[-1]
 
 
-def _reason_for_end(data: dict[str, Any], count: int, predictable: int) -> str:
+def _reason_for_end(history: _History, count: int) -> str:
     """Why the message has only `count` samples."""
-    if count < predictable:
+    data = history.read(count, count + 1)
+    if _usable(data)[_PREDICTABLE][0]:
         return "the attitude is lost after that"
-    if data["time_s"][count] > data.get("predictable_until_s", np.inf):
+    if data["time_s"][0] > data.get("predictable_until_s", np.inf):
         return "the motion is chaotic, and cannot be predicted further"
     return "the spacecraft re-enters"
 
 
-def _accuracy(data: dict[str, Any], phased: int, count: int) -> list[str]:
-    errors: dict[str, Floats] = {}
-    if phased and "attitude_error_deg" in data:
-        errors["attitude"] = data["attitude_error_deg"][:phased]
-    if count > phased and "momentum_error" in data:
-        errors["spin axis"] = np.degrees(data["momentum_error"][:count])
-    return [
-        f"the estimated numerical error of the {name} reaches {np.nanmax(error):.2g} deg"
-        for name, error in errors.items()
-        if np.isfinite(error).any()
-    ]
+def _accuracy(history: _History, phased: int, count: int) -> Iterator[str]:
+    kinds = {
+        "attitude": ("attitude_error_deg", 1.0, phased),
+        "spin axis": ("momentum_error", np.degrees(1.0), count if count > phased else 0),
+    }
+    for what, (name, scale, stop) in kinds.items():
+        peaks = [np.fmax.reduce(data[name]) for data in history.parts(0, stop) if name in data]
+        if np.isfinite(peaks).any():
+            worst = scale * np.nanmax(peaks)
+            yield f"the estimated numerical error of the {what} reaches {worst:.2g} deg"
+
+
+def _body_segments(history: _History, stop: int, make: _Make) -> Iterator[AttitudeSegment]:
+    for data in history.parts(0, stop):
+        yield make(
+            data, {"quaternion": data["quaternion"], "rate_rad_s": np.radians(data["rate_deg_s"])}
+        )
+
+
+def _axis_segments(
+    history: _History, start: int, stop: int, make: _Make
+) -> Iterator[AttitudeSegment]:
+    angle_rad = 0.0
+    for data in history.parts(start, stop):
+        frame, angle_rad = _spin_frame(data, angle_rad)
+        yield make(data, frame)
 
 
 def export_aem(
@@ -151,53 +200,73 @@ def export_aem(
 ) -> int:
     """Write the message, and give its number of samples."""
     require_free_of(result, destination, overwrite)
-    data = _with_uniform_phase(_read_case(result, case))
-    if (start := start_of(result, epoch)) is None:
-        problem = "is required: an AEM needs dates, and the scenario has none"
-        raise InputError(problem, Argument("epoch"))
-    time_s = data["time_s"]
-    predictable, phased, with_axis = _extents(data)
     names: dict[str, Any] = {"name": object_name or result.path.stem, "object_id": object_id or ""}
+    with result.opened() as stored:
+        row = _reliable_row(result, stored, case)
+        if (start := start_of(result, epoch)) is None:
+            problem = "is required: an AEM needs dates, and the scenario has none"
+            raise InputError(problem, Argument("epoch"))
+        written = []
 
-    def segment(rows: slice, **motion: Any) -> AttitudeSegment:
-        times = add_seconds(start, time_s[rows])
-        return AttitudeSegment(**names, frame="GCRS", times=times, **motion)
+        def make(data: dict[str, Any], motion: dict[str, Any]) -> AttitudeSegment:
+            times = add_seconds(start, data["time_s"])
+            return AttitudeSegment(**names, frame="GCRS", times=times, **motion)
 
-    count = max(phased, with_axis)
+        def counted(segment: AttitudeSegment) -> AttitudeSegment:
+            written.append(len(segment.times))
+            return segment
+
+        history = _History(stored, row)
+        planned, notes = _contents(history, make, result.path.name)
+        segments: Iterable[AttitudeSegment] = map(counted, planned)
+        if len(history.time_s) <= SEGMENT_SAMPLES:  # all are then checked before any is written
+            segments = list(segments)
+        try:
+            write_aem(destination, segments, ["Simulated by Polhode", *notes], overwrite=overwrite)
+        except SparseSamplesError as sparse:
+            raise InputError(
+                f"{result.path.name}: readers would interpolate this attitude wrongly between "
+                f"samples {history.time_s[1] - history.time_s[0]:g} s apart; run it again with "
+                f"--set propagate.output_step_s={sparse.step_s:g}"
+            ) from None
+        except OSError as failure:  # raised in this block, it would be blamed on the result
+            unwritten = failure
+        else:
+            for note in notes:
+                log.info("%s", note)
+            return sum(written)
+    raise unwritten
+
+
+def _contents(
+    history: _History, make: _Make, file_name: str
+) -> tuple[Iterator[AttitudeSegment], list[str]]:
+    """The message's segments, and its comments."""
+    time_s, phased = history.time_s, _first_without(history, _HAS_ATTITUDE)
+    # Nutation does not spoil the samples that have an attitude of their own.
+    count = max(phased, _first_without(history, _HAS_AXIS, max(phased - 1, 0)))
     if count < 2:
         raise InputError(
-            f"{result.path.name}: has no attitude after its first output time; run it again "
+            f"{file_name}: has no attitude after its first output time; run it again "
             'with propagate.method = "direct" and a shorter propagate.output_step_s'
         )
-    segments, notes = [], []
-    if phased > 1:
-        rate = np.radians(data["rate_deg_s"][:phased])
-        body = segment(slice(phased), quaternion=data["quaternion"][:phased], rate_rad_s=rate)
-        if count == phased or _can_be_interpolated(body):
-            segments.append(body)
+    notes, axis_from = [], count
     if count > phased:
-        phased = phased if segments else 0
-        rows = slice(max(phased - 1, 0), count)
-        segments.append(segment(rows, **_spin_frame(data, rows)))
+        if phased < 2 or not all(map(_can_be_interpolated, _body_segments(history, phased, make))):
+            phased = 0
+        axis_from = max(phased - 1, 0)
         notes.append(
-            f"the spin phase is not known after {time_s[rows][0]:.0f} s, so from there the AEM "
+            f"the spin phase is not known after {time_s[axis_from]:.0f} s, so from there the AEM "
             f"gives the spin axis and rate alone, as the frame {SPIN_FRAME}"
         )
     if count < len(time_s):
-        reason = _reason_for_end(data, count, predictable)
-        notes.append(f"the AEM stops at {time_s[count - 1]:.0f} s: {reason}")
-    notes += _accuracy(data, phased, count)
-    try:
-        write_aem(destination, segments, ["Simulated by Polhode", *notes], overwrite=overwrite)
-    except SparseSamplesError as sparse:
-        raise InputError(
-            f"{result.path.name}: readers would interpolate this attitude wrongly between samples "
-            f"{time_s[1] - time_s[0]:g} s apart; run it again with "
-            f"--set propagate.output_step_s={sparse.step_s:g}"
-        ) from None
-    for note in notes:
-        log.info("%s", note)
-    return sum(len(part.times) for part in segments)
+        notes.append(
+            f"the AEM stops at {time_s[count - 1]:.0f} s: {_reason_for_end(history, count)}"
+        )
+    segments = itertools.chain(
+        _body_segments(history, phased, make), _axis_segments(history, axis_from, count, make)
+    )
+    return segments, [*notes, *_accuracy(history, phased, count)]
 
 
 def _can_be_interpolated(segment: AttitudeSegment) -> bool:
