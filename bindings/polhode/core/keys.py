@@ -80,12 +80,14 @@ def swept_shape(model: BaseModel, key: str) -> tuple[int, ...]:
     return shape
 
 
-def with_values(model: Any, values: Mapping[str, Any]) -> Any:
-    """Set all keys at once, so that each table is validated only in its final form."""
-    return _changed(model, {split_key(key): value for key, value in values.items()})
+def with_values(model: Any, values: Mapping[str, Any], *, validate: bool = True) -> Any:
+    """Set all keys at once, so that each table is validated only in its final form, if at all."""
+    return _changed(model, {split_key(key): value for key, value in values.items()}, validate)
 
 
-def _changed(node: Any, changes: dict[Steps, Any], shape: tuple[int, ...] | None = None) -> Any:
+def _changed(
+    node: Any, changes: dict[Steps, Any], validate: bool, shape: tuple[int, ...] | None = None
+) -> Any:
     if () in changes:
         node, changes = changes[()], {steps: value for steps, value in changes.items() if steps}
     if not changes:
@@ -102,13 +104,16 @@ def _changed(node: Any, changes: dict[Steps, Any], shape: tuple[int, ...] | None
             raise InputError(unknown_key(step, members), label)
         inner = {steps[1:]: value for steps, value in changes.items() if steps[0] == step}
         try:
-            updates[step] = _changed(members[step], inner, _child_shape(node, step, shape))
+            updates[step] = _changed(
+                members[step], inner, validate, _child_shape(node, step, shape)
+            )
         except InputError as error:
             raise error.under(label) from None
     if isinstance(node, Mapping | list | tuple):
         merged = members | updates
         return merged if isinstance(node, Mapping) else list(merged.values())
-    return node.replace(**{str(name): value for name, value in updates.items()})
+    fields = {str(name): value for name, value in updates.items()}
+    return node.replace(**fields) if validate else node.model_copy(update=fields)
 
 
 def children(node: Any) -> dict[Any, Any]:
