@@ -15,7 +15,7 @@ from polhode.time.instants import Epoch, add_seconds, parse_time
 from polhode_scenarios import run
 from polhode_scenarios.analyses import ANALYSES
 from polhode_scenarios.analyses.base import Scenario
-from polhode_scenarios.cli import invoke
+from polhode_scenarios.cli.app import invoke
 from polhode_scenarios.views.export import table
 
 EPOCH = "2016-12-31T23:59:58Z"

@@ -3,7 +3,7 @@ import gzip
 import pytest
 
 from polhode.formats import inspect
-from polhode_scenarios.cli import invoke
+from polhode_scenarios.cli.app import invoke
 
 FOLDERS = {
     "tle": "TLE",

@@ -5,7 +5,7 @@ from polhode.doppler.gps import load_constellation
 from polhode.doppler.observations import read_observations
 from polhode.doppler.settings import Doppler
 from polhode.formats.tables.table import Table
-from polhode_scenarios.cli import invoke
+from polhode_scenarios.cli.app import invoke
 
 
 def rinex(start, label="RINEX VERSION / TYPE", width=60):

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import polhode_scenarios
-from polhode_scenarios.cli import invoke
+from polhode_scenarios.cli.app import invoke
 from tests.plots import browser
 from tests.plots.support import Page, words_in
 

@@ -7,7 +7,7 @@ import pytest
 
 import polhode_scenarios
 from polhode_scenarios.analyses import ANALYSES
-from polhode_scenarios.cli import invoke
+from polhode_scenarios.cli.app import invoke
 from tests.scenarios import toy as toy_module
 
 

@@ -12,7 +12,7 @@ from polhode.core.quantity import Floats
 from polhode.core.result import Result, keeping_warnings, output
 from polhode.core.warn import warn_once
 from polhode_scenarios import load_spacecraft, open_result, run
-from polhode_scenarios.cli import invoke
+from polhode_scenarios.cli.app import invoke
 from polhode_scenarios.execution.plan import load
 
 CRAFT = {"body": {"mass_kg": 40.0, "inertia_kg_m2": np.diag([2.0, 3.0, 4.0]).tolist()}}

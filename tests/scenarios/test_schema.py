@@ -11,7 +11,7 @@ import pytest
 
 from polhode_scenarios.analyses.schema.json_schema import scenario_schema
 from polhode_scenarios.analyses.schema.reference import reference_page
-from polhode_scenarios.cli.app import COMMANDS
+from polhode_scenarios.cli.commands import COMMANDS
 from polhode_scenarios.scenario.builtin import builtin_paths
 from tests.conftest import REFERENCE
 

@@ -10,7 +10,7 @@ from polhode.environment.file_cache import read_cached
 from polhode_scenarios import run
 from polhode_scenarios.analyses.equilibrium import EquilibriumScenario
 from polhode_scenarios.store.checkpoints import RunWarnings
-from polhode_scenarios.views.report.conclusion import conclusion
+from polhode_scenarios.views.report.page import conclusion
 from polhode_scenarios.views.view import View
 
 BODY = {"mass_kg": 10.0, "inertia_kg_m2": np.diag([1.0, 1.2, 2.0]).tolist()}

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # The plug-ins that save, summarise and plot a result. They are imported on first use.
-VIEWS = "polhode_scenarios.views.methods"
+VIEWS = "polhode_scenarios.views"
 STORE = "polhode_scenarios.running:as_stored"
 
 
@@ -66,7 +66,7 @@ class AnyResult(Mapping[str, NDArray[Any]]):
                 that take no more than 36 columns.
             along: The axis of the rows. By default `time_s`, or else `case`.
         """
-        return _views().to_dataframe(self._stored(), _names(datasets), along)
+        return self._view("export.table:data_frame", _names(datasets), along)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the HDF5 file that `open_result` and the `polhode` command read, and give its path.
@@ -75,11 +75,11 @@ class AnyResult(Mapping[str, NDArray[Any]]):
             path: The file, which appears only once it is whole. It is never one of the inputs.
             overwrite: Replace an existing file.
         """
-        return Path(_views().save(self._stored(), path, overwrite))
+        return Path(self._view("destinations:save", path, overwrite))
 
     def summary(self, every_output: bool = False) -> str:
         """The text that ends a run, or with `every_output` the text of `polhode show`."""
-        return str(_views().summary(self._stored(), every_output))
+        return str(self._view("summary:summary", every_output))
 
     def plot(
         self,
@@ -100,10 +100,13 @@ class AnyResult(Mapping[str, NDArray[Any]]):
             format: "png", "svg" or "pdf", for a folder's files.
             overwrite: Replace existing files.
         """
-        drawn: dict[str, Figure] = _views().plot(
-            self._stored(), output, _names(figures), case, format, overwrite
+        drawn: dict[str, Figure] = self._view(
+            "plots.drawing:plot", output, _names(figures), case, format, overwrite
         )
         return drawn
+
+    def _view(self, function: str, *arguments: Any) -> Any:
+        return pkgutil.resolve_name(f"{VIEWS}.{function}")(self._stored(), *arguments)
 
     def _stored(self) -> Any:
         """This result as the views read it."""
@@ -121,10 +124,6 @@ class AnyResult(Mapping[str, NDArray[Any]]):
 
     def _ipython_key_completions_(self) -> list[str]:
         return list(self)
-
-
-def _views() -> Any:
-    return pkgutil.resolve_name(VIEWS)
 
 
 def _names(given: str | Sequence[str]) -> Sequence[str]:

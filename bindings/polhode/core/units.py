@@ -1,4 +1,4 @@
-"""The unit that a key ends in."""
+"""The unit that a key ends in, and the unit that suits a span of time."""
 
 from polhode.core.keys import split_key
 
@@ -23,6 +23,7 @@ _SUFFIXES = {  # longer ones first
     "k": "K",
     "t": "T",
 } | {unit: unit for unit in ("deg", "rad", "rpm", "sfu", "kg", "km", "m3", "m2", "m", "s")}
+_TIME_UNITS = (("days", 86400.0), ("h", 3600.0), ("min", 60.0))
 
 
 def units_of(key: str) -> str:
@@ -33,3 +34,8 @@ def units_of(key: str) -> str:
             if name.endswith(f"_{suffix}"):
                 return unit
     return "1"
+
+
+def time_unit(span_s: float) -> tuple[str, float]:
+    """The largest unit of which the span holds three, and its length in seconds."""
+    return next((unit for unit in _TIME_UNITS if span_s >= 3 * unit[1]), ("s", 1.0))

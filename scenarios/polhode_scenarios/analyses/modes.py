@@ -6,11 +6,10 @@ import numpy as np
 
 from polhode.booms.modes import Modes, ModesSettings, modes
 from polhode.core.display import aligned
+from polhode.core.units import time_unit
 from polhode.spacecraft import Spacecraft
 from polhode_scenarios.analyses.base import Job, Sample, Scenario
 from polhode_scenarios.analyses.unused import idle_keys
-
-_UNITS = (("days", 86400.0), ("h", 3600.0), ("min", 60.0))
 
 
 class ModesScenario(Scenario):
@@ -58,5 +57,5 @@ class ModesScenario(Scenario):
 def _duration(seconds: float) -> str:
     if not np.isfinite(seconds):
         return "-"
-    unit, size = next((unit for unit in _UNITS if seconds >= 3 * unit[1]), ("s", 1.0))
+    unit, size = time_unit(seconds)
     return f"{seconds / size:.4g} {unit}"

@@ -1,23 +1,16 @@
 """The `polhode` command. Exit status: 0 done, 2 bad input, 1 anything else.
 
-`--help` imports every command, so each leaves what loads pydantic, h5py, Numba or Matplotlib
-until it is called.
+Every start imports all the commands, so each leaves what loads h5py, Numba or Matplotlib until it
+is called.
 """
 
 import gc
 import os
 import sys
-from collections.abc import Sequence
+import warnings
 from typing import NoReturn
 
 from polhode_scenarios.cli.signals import StopRequested, stop_on_signals
-
-
-def invoke(arguments: Sequence[str]) -> int:
-    """Carry out a command line, and give its exit status."""
-    from polhode_scenarios.cli import app  # loads NumPy, so only once Ctrl-C is handled
-
-    return app.invoke(arguments)
 
 
 def main() -> NoReturn:
@@ -25,8 +18,15 @@ def main() -> NoReturn:
     # These are set for other programs: the kernels run only compiled, and on no thread of Numba's.
     for setting in ("NUMBA_DISABLE_JIT", "NUMBA_NUM_THREADS"):
         os.environ.pop(setting, None)
+    # Beautiful Soup only decodes text here, and its optional CSS selectors are slow to load.
+    sys.modules["soupsieve"] = None  # type: ignore[assignment]
+    warnings.filterwarnings("ignore", "The soupsieve package")
+    # Pydantic would search every installed package for plug-ins.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     try:
         stop_on_signals()
+        from polhode_scenarios.cli.app import invoke  # loads NumPy, so only once Ctrl-C is handled
+
         status = invoke(sys.argv[1:])
         sys.stdout.flush()
     except (StopRequested, BrokenPipeError):

@@ -1,6 +1,5 @@
 """From a command line to its command, and from a failure to an exit status."""
 
-import importlib
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -8,20 +7,9 @@ import typer
 
 from polhode.core.errors import InputError
 from polhode_engine.compiler.errors import SettingError
+from polhode_scenarios.cli.commands import COMMANDS
 from polhode_scenarios.cli.console import messages_shown, print_message, with_flags
 from polhode_scenarios.cli.signals import StopRequested
-
-COMMANDS = (  # each is the function of that name in the module of that name
-    "run",
-    "examples",
-    "show",
-    "plot",
-    "report",
-    "export",
-    "inspect",
-    "simulate",
-    "schema",
-)
 
 _EXAMPLES = """Examples:
 
@@ -49,9 +37,9 @@ def _dispatch(arguments: Sequence[str]) -> None:
         """Simulate spinning spacecraft: boom equilibria, centre of mass, and months of spin."""
 
     named = [name for name in COMMANDS if name in arguments[:1]]
-    for name in named or COMMANDS:  # importing the others would slow every start
-        module = importlib.import_module(f"{__package__}.{name}")
-        app.command(name, epilog=getattr(module, "EXAMPLES", None))(getattr(module, name))
+    for name in named or COMMANDS:  # building the others would slow every start
+        function, examples = COMMANDS[name]
+        app.command(name, epilog=examples)(function)
     command = typer.main.get_command(app)
     command.main(list(arguments), "polhode", help_option_names=["-h", "--help"])
 

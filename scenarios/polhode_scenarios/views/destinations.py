@@ -1,12 +1,14 @@
-"""Where the things that are made from a result may be written."""
+"""Where the things that are made from a result may be written, and saving the result itself."""
 
 import json
 import os
+import shutil
 from pathlib import Path
 
-from polhode.formats.output import Destination, require_free
+from polhode.formats.output import Destination, require_free, writing
 from polhode_scenarios.scenario.inputs import digest, find
 from polhode_scenarios.store.result import StoredResult
+from polhode_scenarios.store.writing import require_hdf5_name
 
 
 def require_free_of(result: StoredResult, destination: Destination, overwrite: bool) -> None:
@@ -32,3 +34,13 @@ def _was_read(result: StoredResult, target: Path) -> bool:
     return any(
         target.samefile(other) for found, others in searches if not found for other in others
     )
+
+
+def save(result: StoredResult, path: str | os.PathLike[str], overwrite: bool) -> Path:
+    """See `AnyResult.save`."""
+    target = Path(path).expanduser()
+    require_hdf5_name(target)
+    require_free_of(result, target, overwrite)
+    with writing(target, overwrite) as stream:
+        shutil.copyfileobj(result.as_file(), stream.buffer, 2**20)
+    return target

@@ -11,6 +11,7 @@ from polhode.core.keys import join_key
 from polhode.core.quantity import Floats
 from polhode.core.status import Status
 from polhode_scenarios.store.reading import stored_warnings
+from polhode_scenarios.store.result import StoredResult
 from polhode_scenarios.store.sample import MOST_CASES, GoodCases, decoded, is_text
 from polhode_scenarios.sweep.cases import CASE_NAME
 from polhode_scenarios.views.sensitivity import Grouping, main_drivers
@@ -19,6 +20,14 @@ from polhode_scenarios.views.view import ROUNDING, View, status_name
 PERCENTILES = (0, 5, 50, 95, 100)
 _MOST_DRIVERS = 3
 _MOST_NAMES, _MOST_COLUMNS = 100, 6
+
+
+def summary(result: StoredResult, every_output: bool) -> str:
+    """See `AnyResult.summary`."""
+    if not every_output and "summary" in result.attrs:
+        return str(result.attrs["summary"])
+    with result.opened() as datasets:
+        return "\n".join(summarise(datasets, result.attrs, GoodCases(datasets), every_output))
 
 
 def summarise(

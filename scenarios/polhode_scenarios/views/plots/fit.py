@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from polhode.core.quantity import Floats
 from polhode.core.units import units_of
 from polhode.estimation.mapping import CHANNELS
-from polhode_scenarios.views.plots.plot import Plot, Suits
+from polhode_scenarios.views.plots.plot import Suits, as_plot
 from polhode_scenarios.views.plots.style import (
     BLUE,
     GREY,
@@ -30,6 +30,9 @@ _LATER = _DOTS | {"color": ORANGE, "label": "not fitted: to be predicted"}
 _OUTLIERS: dict[str, Any] = {"ls": "", "marker": "x", "ms": 4, "color": RED, "label": "left out"}
 _FILE_KEY = r"fit\.telemetry(\[\d+\])?(\.file)?"
 _MISFITS = {"search_misfit_deg_s": "deg/s", "search_misfit": "sigmas"}
+_TRIALS = ("parameter", "log_scale", "search_value", "estimate", "interval")
+_SAMPLES = ("measured", "fitted", "noise")
+_ABBREVIATIONS = {"ra": "RA", "dec": "Dec"}
 _WORDS = {"w": "rate about ", "b": "field along ", "attitude ": "rotation about "}
 
 
@@ -41,7 +44,7 @@ class _Quantity:
         unit = units_of(f"of_{name}")
         stem = re.sub(r"_(deg_s|deg|nt|s)$", "", name).replace("_", " ")
         stem = re.sub(r"^(w|b|attitude )(?=[xyz]$)", lambda found: _WORDS[found[1]], stem)
-        self.label = f"{ {'ra': 'RA', 'dec': 'Dec'}.get(stem, stem) } ({unit})"
+        self.label = f"{_ABBREVIATIONS.get(stem, stem)} ({unit})"
 
     def __getitem__(self, output: str) -> Any:
         """None if the result lacks it."""
@@ -98,8 +101,15 @@ def _draw_band(axes: Any, time: Floats, middle: Floats, sigma: Floats | None) ->
         axes.fill_between(time[at], middle[at] - 2 * sigma[at], middle[at] + 2 * sigma[at], **style)
 
 
+def _has(*outputs: str) -> Suits:
+    return lambda view: view.single and ("time_s" not in view or _quantities(view, *outputs))
+
+
+@as_plot(
+    "telemetry", "Telemetry and the fitted model", "time_s", "phase_followed", when=_has(*_SAMPLES)
+)
 def _telemetry(figure: Figure, view: View) -> str:
-    quantities, followed = _quantities(view, "measured", "fitted", "noise"), view["phase_followed"]
+    quantities, followed = _quantities(view, *_SAMPLES), view["phase_followed"]
     time = view["time_s"]
     curve_time = view["curve_time_s"] if "curve_time_s" in view else time[:0]
     column, scale = _column(figure, view, len(quantities), max(time[-1], *curve_time[-1:], 1e-9))
@@ -130,6 +140,7 @@ def _telemetry(figure: Figure, view: View) -> str:
     return "The telemetry, and the model with the fitted values, also past the end of the data."
 
 
+@as_plot("residuals", "Residuals of the fit", "time_s", when=_has("residual", "noise"))
 def _residuals(figure: Figure, view: View) -> str:
     quantities = _quantities(view, "residual", "noise")
     column, scale = _column(figure, view, len(quantities), view["time_s"][-1])
@@ -159,6 +170,12 @@ def _residuals(figure: Figure, view: View) -> str:
     )
 
 
+@as_plot(
+    "correlations",
+    "Correlations of the fitted values",
+    *("parameter", "correlation"),
+    when=lambda view: view.single and ("parameter" not in view or len(view["parameter"]) > 1),
+)
 def _correlations(figure: Figure, view: View) -> str:
     names = [words(key, units_of(key)) for key in view["parameter"]]
     matrix, count = view.one("correlation"), len(names)
@@ -181,6 +198,12 @@ def _correlations(figure: Figure, view: View) -> str:
     return "Correlations of the fitted values. Near ±1, the data cannot tell two of them apart."
 
 
+@as_plot(
+    "search",
+    "The global search",
+    *_TRIALS,
+    when=lambda view: view.single and any(name in view for name in _MISFITS),
+)
 def _search(figure: Figure, view: View) -> str:
     stored = next(name for name in _MISFITS if name in view)
     keys, misfit = view["parameter"].tolist(), view.one(stored)
@@ -204,32 +227,4 @@ def _search(figure: Figure, view: View) -> str:
     )
 
 
-def _has(*outputs: str) -> Suits:
-    return lambda view: view.single and ("time_s" not in view or _quantities(view, *outputs))
-
-
-_TRIALS = ("parameter", "log_scale", "search_value", "estimate", "interval")
-PLOTS = (
-    Plot(
-        "telemetry",
-        "Telemetry and the fitted model",
-        _telemetry,
-        ("time_s", "phase_followed"),
-        _has("measured", "fitted", "noise"),
-    ),
-    Plot("residuals", "Residuals of the fit", _residuals, ("time_s",), _has("residual", "noise")),
-    Plot(
-        "correlations",
-        "Correlations of the fitted values",
-        _correlations,
-        ("parameter", "correlation"),
-        lambda view: view.single and ("parameter" not in view or len(view["parameter"]) > 1),
-    ),
-    Plot(
-        "search",
-        "The global search",
-        _search,
-        _TRIALS,
-        lambda view: view.single and any(name in view for name in _MISFITS),
-    ),
-)
+PLOTS = (_telemetry, _residuals, _correlations, _search)

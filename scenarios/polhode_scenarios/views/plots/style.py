@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-from collections.abc import Iterator
 from typing import Any
 
 import matplotlib
@@ -12,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
 from polhode.core.quantity import Floats
+from polhode.core.units import time_unit
 
 WIDTH_IN = 8.0
 
@@ -54,14 +54,11 @@ _SETTINGS: dict[Any, Any] = {
     for axis in "xy"
     for key, value in {"color": GREY, "labelcolor": INK, "labelsize": 8, "major.width": 0.6}.items()
 }
-_TIME_UNITS = (("days", 86400.0), ("h", 3600.0), ("min", 60.0))
 
 
-@contextlib.contextmanager
-def styled() -> Iterator[None]:
+def styled() -> contextlib.AbstractContextManager[None]:
     """This look, whatever the user's own Matplotlib settings, which it leaves as they were."""
-    with matplotlib.style.context(["default", _SETTINGS]):
-        yield
+    return matplotlib.style.context(["default", _SETTINGS])
 
 
 def pretty_units(units: str) -> str:
@@ -91,8 +88,7 @@ def words(name: str, units: str) -> str:
 
 def time_axis(time_s: Floats, start_utc: str = "") -> tuple[Floats, str]:
     """Times in a unit that suits their span, and the label of their axis."""
-    span_s = np.nanmax(time_s)
-    unit, seconds = next((unit for unit in _TIME_UNITS if span_s >= 3 * unit[1]), ("s", 1.0))
+    unit, seconds = time_unit(np.nanmax(time_s))
     origin = f" from {start_utc[:19].replace('T', ' ')} UTC" if start_utc else ""
     return time_s / seconds, f"time{origin} ({unit})"
 

@@ -35,10 +35,6 @@ def formatted(value: Any, joint: str = ", ") -> str:
     return f"{array:,}" if array.dtype.kind in "iu" else str(array)
 
 
-def _description(view: View, name: str) -> str:
-    return view.datasets[name].description
-
-
 def _is_small(axes: list[str]) -> bool:
     return all(axis.startswith(_COMPONENT_AXES) for axis in axes)
 
@@ -54,9 +50,9 @@ def one_case(view: View) -> Iterator[Element | None]:
         elif _is_small(axes[1:]):
             along.setdefault(axes[0], []).append(name)
     rows = (
-        [name, formatted(view.one(name)), pretty_units(view.units(name)), _description(view, name)]
+        [name, text, pretty_units(view.units(name)), view.datasets[name].description]
         for name in plain
-        if formatted(view.one(name)).strip(f"{_BLANK}, \n")
+        if (text := formatted(view.one(name))).strip(f"{_BLANK}, \n")
     )
     yield table("", ["dataset", "value", "unit", "meaning"], rows, keys=True)
     for axis, names in along.items():
