@@ -7,10 +7,13 @@ from tests.mass.multibody import mujoco, multibody
 
 
 class MultibodyRun:
-    """Starts with the booms in equilibrium. A sliding boom stands for a tip on a massless wire."""
+    """Starts with the booms in equilibrium. A sliding boom stands for a tip on a massless wire.
 
-    def __init__(self, spacecraft, rate_deg_s, step_s, sliding=None):
-        self._step_s, self._sliding = step_s, sliding
+    With several links to a boom, only the hub can be struck, and a boom breaks only while straight.
+    """
+
+    def __init__(self, spacecraft, rate_deg_s, step_s, sliding=None, links=1):
+        self._step_s, self._sliding, self._links = step_s, sliding, links
         self._build(spacecraft)
         rest = polhode.equilibrium(spacecraft)
         mujoco.mj_kinematics(self.model, self.data)
@@ -22,9 +25,12 @@ class MultibodyRun:
 
     def _build(self, spacecraft):
         dampings = [spacecraft.hinge_damping(name) for name in spacecraft.booms]
-        self._spacecraft, self.model = spacecraft, multibody(spacecraft, dampings, self._sliding)
+        self._spacecraft = spacecraft
+        self.model = multibody(spacecraft, dampings, self._sliding, self._links)
         self.model.opt.timestep, self.data = self._step_s, mujoco.MjData(self.model)
-        self._bodies = np.flatnonzero(self.model.body_jntnum >= 2)
+        self._bodies = np.flatnonzero(
+            (self.model.body_jntnum >= 2) & (self.model.body_parentid == 1)
+        )
 
     def _body(self, boom):
         return self._bodies[list(self._spacecraft.booms).index(boom)]
