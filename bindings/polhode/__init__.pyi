@@ -1,4 +1,5 @@
 from . import formats as formats
+from . import vectors as vectors
 from .anomalies.locate import BreakLocation as BreakLocation
 from .anomalies.locate import locate_break as locate_break
 from .anomalies.trials import BreakTrials as BreakTrials
@@ -71,3 +72,4 @@ from .spacecraft.surface import Panel as Panel
 from .spacecraft.surface import Surface as Surface
 from .time.instants import as_instants as as_instants
 from .time.scales import TimeScaleWarning as TimeScaleWarning
+from .user_torques.definition import torque as torque

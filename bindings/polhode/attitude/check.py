@@ -7,12 +7,12 @@ import numpy as np
 
 from polhode.attitude import outputs
 from polhode.attitude.driver import Driver
+from polhode.attitude.effectors import Effectors
 from polhode.attitude.environments import EnvironmentGroup
 from polhode.attitude.settings import Propagation
 from polhode.core.steps import steps_in
 from polhode_engine.attitude import layout, progress
 from polhode_engine.attitude.batch import Batch
-from polhode_engine.shape.cube import Splines
 
 
 def check_windows(
@@ -21,7 +21,7 @@ def check_windows(
     settings: Propagation,
     groups: Callable[[], Iterable[EnvironmentGroup]],
     between_calls: Callable[[], None],
-    splines: Splines | None = None,
+    effectors: Effectors,
 ) -> dict[str, Any]:
     """Each rerun starts from a state with the averaged momentum and energy, at arbitrary phases."""
     last = len(batch.times) - 1
@@ -31,11 +31,12 @@ def check_windows(
     momentum, energy = np.empty((2, len(batch.progress), len(starts)))
     for window, start in enumerate(starts):
         rerun = _restarted(batch, start, start + length)
-        driver = Driver(rerun, settings.torques or [], settings.span_s, splines)
+        driver = Driver(rerun, effectors, settings.span_s)
         for group in groups():
             for table, end in group.windows(*rerun.times):
                 driver.advance(group.cases, table, end, between_calls)
         direct = outputs.motion(rerun, (0.0, 0.0, 1.0), averaging=False)
+        outputs.add_stored_momentum(direct, rerun, effectors)
         for errors, name in (momentum, "momentum_n_m_s"), (energy, "energy_j"):
             want = direct[name][:, -1].reshape(len(errors), -1)
             got = averaged[name][:, start + length].reshape(want.shape)
@@ -48,12 +49,13 @@ def check_windows(
 def _restarted(batch: Batch, first: int, last: int) -> Batch:
     state = np.zeros_like(batch.progress)
     state[:, : progress.STATE_SIZE] = batch.history[:, first, : progress.STATE_SIZE]
+    state[:, progress.COLUMNS :] = batch.history[:, first, progress.RECORDED :]
     state[:, progress.STATUS] = np.isnan(state[:, progress.RATE])
     state[:, progress.TIME] = batch.times[first]
     state[:, progress.STEP] = 0.01
     state[:, [progress.RESOLVE_UNTIL, progress.UNTIL]] = np.inf
     state[:, progress.CONFIGURATION] = np.arange(len(state))
-    history = np.full((len(state), 2, progress.RECORDED), np.nan)
+    history = np.full((len(state), 2, batch.history.shape[2]), np.nan)
     constants = batch.constants.copy()
     constants[:, layout.SPLIT_ANGLE] = 0.0
     return Batch(constants, state, history, batch.times[[first, last]])

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from polhode.attitude.splines import torque_switches
+from polhode.attitude.effectors import Effectors
 from polhode.core.quantity import Floats
 from polhode_engine.algebra.block import Integers
 from polhode_engine.attitude import layout
@@ -15,9 +15,7 @@ from polhode_engine.attitude.integrators.averaging import drift
 from polhode_engine.attitude.integrators.averaging.stepping import average_long_spans
 from polhode_engine.attitude.integrators.splitting.stepping import split_long_spans
 from polhode_engine.attitude.progress import OVER_ORBIT, RATE, REACHED, RESOLVE_UNTIL, STATUS, TIME
-from polhode_engine.attitude.torques import TORQUES
 from polhode_engine.compiler.jit import switches
-from polhode_engine.shape.cube import Splines
 
 # Steps in one call of a kernel: under a second's worth with a box's six panels.
 _DIRECT_STEPS = 50_000
@@ -36,26 +34,20 @@ def time_reached(state: Floats) -> Floats:
 class Driver:
     """Chooses each case's integrator from its own initial state, so neighbours cannot matter."""
 
-    def __init__(
-        self, batch: Batch, torques: list[str], duration: float, splines: Splines | None = None
-    ) -> None:
-        self._batch, self._duration = batch, duration
-        self._torques = torque_switches(torques, splines)
+    def __init__(self, batch: Batch, effectors: Effectors, duration: float) -> None:
+        self._batch, self._duration, self._effectors = batch, duration, effectors.argument()
         # The edges of an eclipse need shorter steps than the other torques do.
-        sunlit = any(TORQUES[name].environment == "sun" for name in torques)
-        self._orbit_angle = 0.1 if sunlit else 0.25
+        self._orbit_angle = 0.1 if any("sun" in each.reads for each in effectors.each) else 0.25
         constants, rows = batch.constants, batch.constants.shape[1]
-        self._work, self._averaging_work = (
-            workspace(rows, direct_rigid.STAGE_ROWS),
-            drift.workspace(rows),
-        )
-        self._weight = 1 + len(torques) * (rows - layout.PANELS) // (12 * layout.PANEL_ROWS)
-        self._weight *= 1 + 4 * sum(name.startswith("earth-") for name in torques)
+        self._work = workspace(rows, direct_rigid.stage_rows(effectors.states))
+        self._averaging_work = drift.workspace(rows)
+        self._weight = 1 + len(effectors.each) * (rows - layout.PANELS) // (12 * layout.PANEL_ROWS)
+        self._weight *= 1 + sum(each.cost - 1 for each in effectors.each)
 
         drag = constants[:, layout.VISCOSITY] * constants[:, layout.INVERSE_SHELL + 2]
         spin = np.linalg.norm(batch.progress[:, RATE : RATE + 3], axis=-1)
         stiff = constants[:, layout.RELAXATION] + drag > _STIFF * np.maximum(spin, 1e-3)
-        self._members = {"stiff": stiff, "dop853" if torques else "taylor": ~stiff}
+        self._members = {"stiff": stiff, "dop853" if effectors else "taylor": ~stiff}
         self._is_split = constants[:, layout.SPLIT_ANGLE] > 0.0
         has_slug = constants[:, layout.HAS_SLUG].any()
         self._damped = switches(["damped"], ["damped"] if has_slug else [])
@@ -86,7 +78,7 @@ class Driver:
         limits = end, self._duration, self._orbit_angle
         budget = 1 + _AVERAGED_STEPS // self._weight // (10 if table.samples else 1)
         average_long_spans(
-            self._torques, self._batch, queue, table, *limits, self._averaging_work, budget
+            self._effectors, self._batch, queue, table, *limits, self._averaging_work, budget
         )
 
     def split(self, queue: Integers, table: Table, end: float) -> None:
@@ -94,7 +86,7 @@ class Driver:
         rates = self._batch.progress[queue, RATE : RATE + 3]
         queue, budget = queue[np.argsort((rates * rates).sum(-1))], 1 + _SPLIT_STEPS // self._weight
         split_long_spans(
-            self._torques, self._damped, self._batch, queue, table, end, self._work, budget
+            self._effectors, self._damped, self._batch, queue, table, end, self._work, budget
         )
 
     def integrate(self, cases: Integers, table: Table, end: float, on_lanes: bool) -> None:
@@ -103,4 +95,6 @@ class Driver:
             if len(queue := cases[members[cases]]):
                 method = direct_rigid.RigidBody(switches(direct_rigid.METHODS, [name]))
                 budget = 1 + _DIRECT_STEPS // self._weight
-                integrate(self._torques, method, self._batch, queue, table, end, self._work, budget)
+                integrate(
+                    self._effectors, method, self._batch, queue, table, end, self._work, budget
+                )

@@ -4,7 +4,6 @@ import hashlib
 import itertools
 import json
 import math
-import operator
 from collections.abc import Callable, Hashable, Iterator
 from functools import partial
 from typing import Any, get_args
@@ -23,12 +22,13 @@ from polhode.environment.orbits.mean import MeanOrbit
 from polhode.environment.tables import Tabulator
 from polhode.spacecraft import Spacecraft
 from polhode_engine.algebra.block import Integers
+from polhode_engine.attitude.effectors.registry import EFFECTORS
 from polhode_engine.attitude.environment import Table
-from polhode_engine.attitude.torques import TORQUES
 from polhode_engine.channels import CHANNELS
 
 WINDOW_INTERVALS = 4096
 _NO_TABLE = Table(np.zeros((CHANNELS, 4, 1)), np.zeros(0), math.inf, False)
+_BLANK_INTERVALS = 16
 _SAMPLE_SPACING = 0.381966  # revolutions: the golden section, which spreads any run of them evenly
 _NEAR_CIRCULAR = 0.05  # eccentricity
 _MANY_REVOLUTIONS = 2000
@@ -53,34 +53,22 @@ def require_inputs(
     require_kind("settings", settings, Propagation)
     require_environment(orbit, atmosphere, needed=False)
     if orbit is not None and settings.torques is None:
-        problem = f"is required with an orbit: [] or any of {', '.join(TORQUES)}"
+        problem = f"is required with an orbit: [] or any of {', '.join(EFFECTORS)}"
         raise InputError(problem, "propagate.torques")
     if spacecraft.surface is None and "shape" in settings.record:
         raise InputError("is required to record the shape", "spacecraft.surface")
     if orbit is None and "magnetometer" in settings.record:
         raise InputError("is required to record the magnetometer", "orbit")
-    for name in settings.torques or []:
-        torque, reason = TORQUES[name], f"is required for the {name} torque"
-        if orbit is None:
-            raise InputError(reason, "orbit")
-        if atmosphere is None and torque.environment == "air":
-            raise InputError(reason, "atmosphere")
-        if key := torque.spacecraft_key:
-            table = getattr(spacecraft, key.partition(".")[0])
-            if table is None or operator.attrgetter(key)(spacecraft) is None:
-                raise InputError(reason, f"spacecraft.{key}")
-        surface = spacecraft.surface
-        if name == "aerodynamic-as-printed" and surface and surface.is_tabulated:
-            problem = (
-                "is a law for flat parts in a cold stream: give spacecraft.surface "
-                "shadowing = false, and no mesh, solids or speed_ratio"
-            )
-            raise InputError(f"= {name!r}: {problem}", "propagate.torques")
+    for name, reads in zip(settings.torque_names, settings.torque_reads, strict=True):
+        if orbit is None and reads:
+            raise InputError(f"is required for the {name} torque", "orbit")
+        if atmosphere is None and "air" in reads:
+            raise InputError(f"is required for the {name} torque", "atmosphere")
 
 
 def parts_read(settings: Propagation) -> set[str]:
     """Which of "orbit", "air", "field" and "sun" the torques and outputs read."""
-    parts = {TORQUES[name].environment for name in settings.torques or []}
+    parts = {part for reads in settings.torque_reads for part in reads}
     return parts | ({"field"} if "magnetometer" in settings.record else set())
 
 
@@ -177,9 +165,11 @@ class EnvironmentGroup:
     def at_outputs(self, times: Floats, start: float) -> Windows:
         """Tables that hold at the output times alone."""
         times = times[(times >= start) & (times <= self.reentry_s)]
-        for first in range(0, len(times) if self._read else 0, WINDOW_INTERVALS):
+        if self._read is None:
+            yield from self._nothing(self._span)
+            return
+        for first in range(0, len(times), WINDOW_INTERVALS):
             some = times[first : first + WINDOW_INTERVALS]
-            assert self._read
             make = partial(_instants, self._read, np.append(some, some[-1] + 1.0))
             yield self._kept(hashlib.sha256(some.tobytes()).digest(), make), some[-1]
 
@@ -187,8 +177,13 @@ class EnvironmentGroup:
     def _read(self) -> "Tabulator | None":
         return self.tabulator if self._parts else None
 
+    def _blank(self) -> Table:
+        """For torques that read no environment. Its intervals bound the fast methods' steps."""
+        edges = np.linspace(0.0, self._span, _BLANK_INTERVALS + 1)
+        return Table(np.zeros((CHANNELS, 4, _BLANK_INTERVALS)), edges, edges[1], False)
+
     def _nothing(self, stop: float) -> Windows:
-        yield _NO_TABLE, min(stop, self.reentry_s)
+        yield self._blank() if self._torques else _NO_TABLE, min(stop, self.reentry_s)
 
     def _kept(self, name: Hashable, make: Callable[[], Table]) -> Table:
         # A case that has its environment to itself here is unlikely to share it with later chunks.

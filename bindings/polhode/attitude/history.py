@@ -126,6 +126,10 @@ class SpinHistory(Result):
     torque_envelope_n_m: Floats | None = _extra(
         "N m", "least and greatest of each torque", "torque", "xyz", "bound"
     )
+    user_torque: NDArray[np.str_] | None = _label("1", "the user's own torques", "user_torque")
+    user_torque_source: NDArray[np.str_] | None = _label(
+        "1", "the Python source of each, for the record", "user_torque"
+    )
     magnetometer_nt: Floats | None = _extra(
         "nT", "simulated geomagnetic field in the body frame" + _MEAN, "xyz"
     )

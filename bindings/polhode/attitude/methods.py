@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from polhode.attitude.effectors import Effectors
 from polhode.attitude.settings import Propagation
 from polhode.core.quantity import Floats
 from polhode_engine.attitude import layout, progress
@@ -17,6 +18,7 @@ _LONG_SPIN_RAD = 1e7
 _TURN_RAD = 2.0 * np.pi / 5.382
 _USUAL_TOLERANCE = 3e-3
 _LEAST_TOLERANCE = 1e-4  # that the coarse tables of the fast methods can meet
+_GREATEST_RATE_GAIN = 1e-3  # over the spin rate
 
 
 def is_short(settings: Propagation, spin_rad: float) -> bool:
@@ -31,7 +33,9 @@ def is_always_direct(settings: Propagation, spin_rad: float) -> bool:
     return settings.method == "direct" or not settings.torques or short or strict
 
 
-def choose_methods(constants: Floats, state: Floats, settings: Propagation, span: float) -> None:
+def choose_methods(
+    constants: Floats, state: Floats, settings: Propagation, effectors: Effectors, span: float
+) -> None:
     """Set each case's SPLIT_ANGLE (0 if it is never split), and when averaging is first tried."""
     speed = np.linalg.norm(state[:, progress.RATE : progress.RATE + 3], axis=-1)
     tolerance, spin = constants[:, layout.AVERAGING_TOLERANCE], speed * span
@@ -42,13 +46,19 @@ def choose_methods(constants: Floats, state: Floats, settings: Propagation, span
         if settings.averaging_tolerance is None:
             slow = (speed < _FAST_SPIN_RAD_S) & (spin < _LONG_SPIN_RAD)
             constants[:, layout.STRICT_LIMITS] = slow
-        # Kicks sample a torque, which fails for one that jumps as a panel enters the flow.
-        jumps = "aerodynamic-as-printed" in settings.torques
-        if jumps:
+        # Both fast methods take the torque for a small change to the free motion.
+        axes = constants[:, layout.AXES : layout.AXES + 9].reshape(-1, 3, 3)
+        if not direct.all():
+            gain = effectors.rate_gain(axes, speed) * constants[:, layout.INVERSE_SHELL + 2]
+            constants[:, layout.RATE_GAIN] = gain
+            direct |= ~(gain <= _GREATEST_RATE_GAIN * speed)
+        averaged &= effectors.allow("averaging")
+        unsplit = not effectors.allow("splitting")
+        if unsplit:
             direct |= ~averaged | (constants[:, layout.STRICT_LIMITS] > 0.0)
         averaged &= ~direct
         turn = _TURN_RAD * np.sqrt(np.sqrt(np.minimum(tolerance / _USUAL_TOLERANCE, 1.0)))
-        constants[:, layout.SPLIT_ANGLE] = np.where(direct | jumps, 0.0, turn)
+        constants[:, layout.SPLIT_ANGLE] = np.where(direct | unsplit, 0.0, turn)
         tolerance[constants[:, layout.STRICT_LIMITS] > 0.0] = _USUAL_TOLERANCE
     state[:, progress.RESOLVE_UNTIL] = np.where(averaged, 0.0, np.inf)
     state[:, progress.OVER_ORBIT] = averaged & bool(settings.torques)

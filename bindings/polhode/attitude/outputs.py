@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from polhode.attitude.driver import time_reached
+from polhode.attitude.effectors import NO_EFFECTORS, Effectors
 from polhode.attitude.environments import EnvironmentGroup
 from polhode.attitude.settings import Propagation
 from polhode.core.geometry import dot, norm, sky_angles_deg
@@ -19,9 +20,6 @@ from polhode_engine.attitude import layout, observe, progress
 from polhode_engine.attitude.batch import Batch
 from polhode_engine.attitude.environment import INTERVAL_ROWS, Table
 from polhode_engine.attitude.integrators.averaging.polhode import NODE_ROWS
-from polhode_engine.attitude.torques import TORQUES
-from polhode_engine.compiler.jit import switches
-from polhode_engine.shape.cube import Splines
 
 _ELEMENTS = {
     "perigee_km": ("perigee_m", 1e-3),
@@ -149,19 +147,22 @@ def motion(
     return arrays
 
 
+def add_stored_momentum(arrays: dict[str, Any], batch: Batch, effectors: Effectors) -> None:
+    """Make `momentum_n_m_s` that of the whole spacecraft."""
+    if any(each.momentum for each in effectors.each):
+        arrays["momentum_n_m_s"] = momentum = arrays["momentum_n_m_s"].copy()
+        observe.add_stored_momentum(effectors.argument(), batch, momentum)
+        arrays |= as_observed(momentum, arrays["spin_rate_deg_s"])
+
+
 class EnvironmentRecorder:
     """Collects the outputs that need the environment, while its table is at hand."""
 
     def __init__(
-        self,
-        batch: Batch,
-        settings: Propagation,
-        orbit: Orbit | None,
-        splines: Splines | None = None,
+        self, batch: Batch, settings: Propagation, orbit: Orbit | None, effectors: Effectors
     ) -> None:
-        self._batch, self._settings = batch, settings
-        self._attached = () if splines is None else (splines,)
-        self._torques = (settings.torques or []) if "torques" in settings.record else []
+        self._batch, self._settings, self._effectors = batch, settings, effectors
+        self._torques = effectors.names if "torques" in settings.record else []
         passes = len(self._torques) or int("magnetometer" in settings.record)
         self.wanted, shape = passes > 0, batch.history.shape[:2]
         self.arrays = {"observed": np.full((passes, *shape, 18), np.nan)}
@@ -178,14 +179,12 @@ class EnvironmentRecorder:
         times = self._batch.times
         outputs = np.flatnonzero((times >= table.edges[0]) & (times <= end))
         block = max(1, _OBSERVED_AT_ONCE // len(cases))
-        compiled = dict(zip(TORQUES, switches(TORQUES, self._torques), strict=True))
         for index, found in enumerate(self.arrays["observed"]):
-            # False keeps a torque compiled in but switched off, so all passes share one kernel.
-            only = tuple(on and name == self._torques[index] for name, on in compiled.items())
+            only = self._effectors.argument(index) if self._torques else NO_EFFECTORS
             for first in range(0, len(outputs), block):
                 some = outputs[first : first + block]
                 observe.observe_environment(
-                    only + self._attached, self._batch, cases, table, some, False, _scratch(), found
+                    only, self._batch, cases, table, some, _scratch(), found
                 )
                 between_calls()
 
@@ -199,7 +198,7 @@ class EnvironmentRecorder:
         if not (self.wanted and lost.any()):
             return
         batch, steady = _without_phase(self._batch, lost)
-        means = EnvironmentRecorder(batch, self._settings, None, *self._attached)
+        means = EnvironmentRecorder(batch, self._settings, None, self._effectors)
         for group in groups:
             if len(cases := group.cases[lost[group.cases].any(axis=1)]):
                 first = batch.times[lost[cases].any(axis=0)][0]
@@ -230,6 +229,10 @@ class EnvironmentRecorder:
             arrays |= {"torque": np.array(self._torques), "torque_n_m": torque[:, :, 0]}
             if self._settings.method == "auto":
                 arrays["torque_envelope_n_m"] = _envelope(torque)
+        own = [each for each in self._settings.torques or [] if not isinstance(each, str)]
+        if own:
+            arrays["user_torque"] = np.array([each.name for each in own])
+            arrays["user_torque_source"] = np.array([each.source for each in own])
         if "magnetometer" in self._settings.record:
             field = 1e9 * observed[..., 0, 1, :]
             arrays["magnetometer_nt"] = field[:, :, 0]

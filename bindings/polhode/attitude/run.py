@@ -12,11 +12,11 @@ from polhode.attitude import environments, outputs, perturbed
 from polhode.attitude.ballistics import with_drag
 from polhode.attitude.check import check_windows
 from polhode.attitude.driver import Driver, time_reached
+from polhode.attitude.effectors import Effectors, with_described
 from polhode.attitude.environments import EnvironmentGroup, Windows
 from polhode.attitude.history import SpinHistory
-from polhode.attitude.packing import pack, scale_air
+from polhode.attitude.packing import pack
 from polhode.attitude.settings import Propagation
-from polhode.attitude.splines import pack_splines
 from polhode.attitude.table_store import TableStore
 from polhode.core.model import case_count
 from polhode.core.monitor import Monitor, Snapshot
@@ -58,6 +58,8 @@ class Run:
     ) -> None:
         """`among` gives the cases' numbers in a larger sweep, and its size."""
         environments.require_inputs(spacecraft, settings, orbit, atmosphere)
+        settings = with_described(spacecraft, settings)
+        self._effectors = effectors = Effectors(spacecraft, settings)
         self._count = case_count(spacecraft, settings, orbit, atmosphere)
         cases = self._count or 1
         orbit = with_drag(spacecraft, orbit, atmosphere, settings.span_s)
@@ -73,17 +75,15 @@ class Run:
         numbers, total = among or (np.arange(cases), cases)
         self._error_cases = settings.error_cases_among(total)
         checked = perturbed.spread_over(numbers[:cases], total, self._error_cases)
-        packed = pack(spacecraft, settings, times, cases)
+        packed = pack(spacecraft, settings, effectors, density_factor, times, cases)
         self._needs_copies = perturbed.needed(packed) | bool(settings.torques)
         self._checked = np.flatnonzero(checked & self._needs_copies)
-        scale_air(packed.constants, density_factor)
-        self._splines = pack_splines(spacecraft, settings, packed.constants)
         self._rows = perturbed.with_copies(packed, self._checked)
         self._batch = Batch._make([*(rows[:cases] for rows in self._rows[:3]), times])
         state, split = self._rows.progress, self._rows.constants[:, layout.SPLIT_ANGLE] > 0.0
         self._is_fast = split | (state[:, progress.RESOLVE_UNTIL] == 0.0)
-        self._driver = Driver(self._rows, settings.torques or [], settings.span_s, self._splines)
-        self._recorder = outputs.EnvironmentRecorder(self._batch, settings, orbit, self._splines)
+        self._driver = Driver(self._rows, effectors, settings.span_s)
+        self._recorder = outputs.EnvironmentRecorder(self._batch, settings, orbit, effectors)
         self._resume_point = np.zeros(3)  # the current group, its stage, and a time in its window
         self._next_report = 0.0
 
@@ -92,7 +92,9 @@ class Run:
         times = np.append(times, np.repeat(times[self._checked], perturbed.COPIES))
         state, earlier = self._rows.progress, self._batch.times <= times[:, None]
         state[:, progress.TIME], state[:, progress.NEXT_OUTPUT] = times, earlier.sum(axis=1)
-        self._rows.history[earlier] = state[np.nonzero(earlier)[0], : progress.RECORDED]
+        self._rows.history[earlier, : progress.RECORDED] = state[
+            np.nonzero(earlier)[0], : progress.RECORDED
+        ]
 
     def advance(self) -> None:
         """Run to the end, from the monitor's snapshot if it has one."""
@@ -112,12 +114,13 @@ class Run:
         lost = self._lost(errors)
         averaging = self._settings.method == "auto"
         arrays = outputs.motion(self._batch, self._nominal_axis, averaging, lost)
+        outputs.add_stored_momentum(arrays, self._batch, self._effectors)
         arrays |= self._errors(errors, arrays)
         if lost is not None:
             self._recorder.record_means(lost, self._groups(), self._report)
         if self._settings.check_windows:
             arrays |= check_windows(
-                self._batch, arrays, self._settings, self._groups, self._report, self._splines
+                self._batch, arrays, self._settings, self._groups, self._report, self._effectors
             )
         if (arrays["nutation_deg"][self._has_booms] > _NOTICEABLE_DEG).any():
             warn_once(_FROZEN)

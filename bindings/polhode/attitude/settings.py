@@ -1,11 +1,12 @@
 """What to propagate: the `[propagate]` table."""
 
 import math
+from collections.abc import Mapping
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, StrictFloat, StrictInt, model_validator
+from pydantic import Field, PlainValidator, StrictFloat, StrictInt, WithJsonSchema, model_validator
 
 from polhode.attitude.events import Event
 from polhode.core.constants import DAY_S
@@ -15,7 +16,8 @@ from polhode.core.model import Model
 from polhode.core.quantity import Floats, Number, Quantity, Vector3, floats
 from polhode.core.steps import steps_in
 from polhode.time.instants import Epoch
-from polhode_engine.attitude.torques import TORQUES
+from polhode.user_torques.definition import UserTorque
+from polhode_engine.attitude.effectors.registry import EFFECTORS
 
 RATE_KEYS = ("rate_deg_s", "spin_rate_deg_s", "spin_period_s")
 MOST_OUTPUTS = 10_000_000
@@ -26,6 +28,22 @@ _FASTEST_DEG_S = 1e6
 Speed = Annotated[ArrayLike, Quantity(at_least=-_FASTEST_DEG_S, at_most=_FASTEST_DEG_S)]
 Rate = Annotated[ArrayLike, Quantity((3,), at_least=-_FASTEST_DEG_S, at_most=_FASTEST_DEG_S)]
 Seconds = Annotated[StrictFloat, Field(gt=0, le=DAY_S * _LONGEST_DAYS)]
+
+
+def _torque(given: object) -> str | UserTorque:
+    """No table becomes a `UserTorque`, so no file can bring code."""
+    if isinstance(given, str | UserTorque):
+        return given
+    if isinstance(given, Mapping):
+        raise InputError("must be a name: a user's own torque can be given only from Python")
+    raise InputError(f"= {given!r}: must be a name, or a call of a function under @polhode.torque")
+
+
+Torque = Annotated[
+    str | UserTorque,
+    PlainValidator(_torque),
+    WithJsonSchema({"enum": [*EFFECTORS], "type": "string"}),
+]
 
 
 class Propagation(Model):
@@ -57,7 +75,7 @@ class Propagation(Model):
     """The span, in place of `duration_s`."""
     output_step_s: Seconds | None = None
     """Time between outputs; the end is always one. The default is a 500th of the span."""
-    torques: list[Annotated[str, Field(json_schema_extra={"enum": [*TORQUES]})]] | None = None
+    torques: list[Torque] | None = None
     """The torques that act. With an orbit, the list is required, even if empty."""
     booms: Literal["frozen", "free"] = "frozen"
     """`free` booms swing on their hinges, from their equilibrium on; `frozen` ones keep it."""
@@ -91,9 +109,9 @@ class Propagation(Model):
         require(usable, "quaternion", self.quaternion, "must be a rotation, not zero")
         allowed = f"gives more than the limit of {MOST_OUTPUTS:,} outputs in {self.span_s:g} s"
         require(self.span_s < MOST_OUTPUTS * self.step_s, "output_step_s", self.step_s, allowed)
-        names = self.torques or []
+        names = [torque for torque in self.torques or [] if isinstance(torque, str)]
         for name in names:
-            require(name in TORQUES, "torques", name, f"must be among {', '.join(TORQUES)}")
+            require(name in EFFECTORS, "torques", name, f"must be among {', '.join(EFFECTORS)}")
             require(names.count(name) == 1, "torques", names, f"{name} must be named only once")
         both = {"aerodynamic", "aerodynamic-as-printed"} <= set(names)
         require(not both, "torques", names, "the two aerodynamic laws exclude each other")
@@ -127,6 +145,24 @@ class Propagation(Model):
         for key in "error_cases", "check_windows":
             require(not getattr(self, key), key, getattr(self, key), "needs frozen booms")
         require("torques" not in self.record, "record", "torques", "needs frozen booms")
+
+    @property
+    def torque_names(self) -> list[str]:
+        """A label for each torque. A name that comes again is numbered."""
+        names = [each if isinstance(each, str) else each.name for each in self.torques or []]
+        counts = [names[: place + 1].count(name) for place, name in enumerate(names)]
+        return [f"{name}-{n}" if n > 1 else name for name, n in zip(names, counts, strict=True)]
+
+    @property
+    def torque_reads(self) -> list[tuple[str, ...]]:
+        """What each torque reads of the environment."""
+        return [(EFFECTORS[t] if isinstance(t, str) else t).reads for t in self.torques or []]
+
+    @property
+    def surface_media(self) -> list[str]:
+        """Which of "air" and "sun" act on the surface."""
+        acting = [EFFECTORS[name] for name in self.torques or [] if isinstance(name, str)]
+        return sorted({part for each in acting if each.surface for part in each.reads})
 
     @property
     def given_rate_deg_s(self) -> Floats:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from polhode.attitude.effectors import tabulated_surface
 from polhode.attitude.history import SpinHistory
 from polhode.attitude.settings import Propagation
-from polhode.attitude.splines import media, tabulated_surface
 from polhode.core.geometry import across, norm, sky_direction, transverse_axes, unit
 from polhode.core.quantity import Floats, floats
 from polhode.mass.properties import mass_properties
@@ -30,7 +30,7 @@ def with_shape(history: SpinHistory, spacecraft: Spacecraft, settings: Propagati
 
     spacecraft = spacecraft.select(0)
     assert spacecraft.surface
-    surface, acting = spacecraft.surface, media(settings) or ["air"]
+    surface, acting = spacecraft.surface, settings.surface_media or ["air"]
     shape, cm = shape_of(surface), np.nan_to_num(mass_properties(spacecraft).cm_m).reshape(3)
     grid = sky_direction(*np.meshgrid(LONGITUDES_DEG, LATITUDES_DEG))
     maps, stable = [], []

@@ -1,20 +1,17 @@
-"""The splines of a tabulated surface, and the switches that hand them to the kernels."""
+"""The splines of a tabulated surface."""
 
 from itertools import accumulate
-from typing import Any
 
 import numpy as np
 
+from polhode.attitude.effectors import Effectors
 from polhode.attitude.settings import Propagation
 from polhode.core.errors import InputError
 from polhode.core.quantity import Floats, per_case
 from polhode.shape.torques import damping_splines, shapes, torque_spline, weights
-from polhode.spacecraft import Spacecraft
 from polhode.spacecraft.surface import Surface
 from polhode_engine.attitude import layout
-from polhode_engine.attitude.torques import TORQUES
-from polhode_engine.compiler.jit import switches
-from polhode_engine.shape.cube import TERMS, Splines
+from polhode_engine.shape.cube import TERMS
 
 _ROWS = {
     "air": (layout.AIR_SPLINE, layout.AIR_RESPONSE),
@@ -24,37 +21,16 @@ _MOST_SPLINES = 3000  # 2 GB
 RATE_OVER_AIRSPEED = 0.01  # rad/m at most, which bounds the damping as an area moment
 
 
-def media(settings: Propagation) -> list[str]:
-    """Which of "air" and "sun" act on the surface."""
-    acting = [TORQUES[name] for name in settings.torques or []]
-    return sorted({torque.environment for torque in acting if torque.spacecraft_key == "surface"})
-
-
-def tabulated_surface(spacecraft: Spacecraft, settings: Propagation) -> Surface | None:
-    """The surface, if a torque reads it from tables."""
-    surface = spacecraft.surface
-    return surface if surface and surface.is_tabulated and media(settings) else None
-
-
-def torque_switches(names: list[str], splines: Splines | None) -> tuple[Any, ...]:
-    """What the kernels take as `torques`."""
-    return switches(TORQUES, names) + (() if splines is None else (splines,))
-
-
 def pack_splines(
-    spacecraft: Spacecraft, settings: Propagation, constants: Floats
-) -> Splines | None:
-    """A spline for each distinct case and medium, whose place goes into its row of `constants`."""
-    if (surface := tabulated_surface(spacecraft, settings)) is None:
-        return None
-
-    cases, wanted, torques = len(constants), [], settings.torques or []
-    damped = "aerodynamic-damping" in torques
+    surface: Surface, settings: Propagation, effectors: Effectors, constants: Floats
+) -> None:
+    """Give the effectors a spline for each distinct case and medium, and `constants` its place."""
+    cases, wanted, damped = len(constants), [], effectors.need_surface("damping")
     counts = {"air": 4 if damped else 1, "sun": 1}
     cm = np.nan_to_num(constants[:, layout.CENTRE : layout.CENTRE + 3])
     axes = np.nan_to_num(constants[:, layout.AXES : layout.AXES + 9])
     for members, shape in shapes(surface, cases, damped):
-        for medium in media(settings):
+        for medium in settings.surface_media:
             given_ratio = surface.speed_ratio if medium == "air" else None
             ratio = per_case(0.0 if given_ratio is None else given_ratio, cases)
             factors = weights(surface, medium, cases)
@@ -76,7 +52,7 @@ def pack_splines(
         splines[number] = torque_spline(shape.splines(speed_ratio), *of_case)
         greatest = np.abs(splines[number].T.copy()).max(axis=1)[:3]
         constants[alike, place] = number * TERMS
-        if medium == "sun" or "aerodynamic" in torques:  # damping alone loosens no tolerance
+        if medium == "sun" or effectors.need_surface("force"):  # damping alone loosens no tolerance
             turning = np.nan_to_num(greatest * constants[alike, layout.INVERSE_SHELL :][:, :3])
             constants[alike, response] = turning.max(axis=1)
         if medium == "air":
@@ -87,4 +63,4 @@ def pack_splines(
                 area_moment += RATE_OVER_AIRSPEED * np.abs(derivative).max()
             gain = constants[alike, layout.AIR_GAIN]
             constants[alike, layout.PANELS + layout.AREA_MOMENT] = area_moment * gain
-    return splines.reshape(-1, 4)
+    effectors.splines = splines.reshape(-1, 4)

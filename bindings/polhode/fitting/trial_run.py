@@ -85,8 +85,7 @@ class TrialRun(Run):
 
     def share_among(self, context: FitContext) -> None:
         """Run the kernels on the fit's threads."""
-        settings = self._settings
-        inputs = self._rows, settings.torques or [], settings.span_s, self._splines
+        inputs = self._rows, self._effectors, self._settings.span_s
         self._driver = _SharedDriver(context, *inputs)
 
     def _report(self) -> None:

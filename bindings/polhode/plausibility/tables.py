@@ -11,7 +11,6 @@ from polhode.plausibility.ranges import check_ranges
 from polhode.plausibility.size import Size
 from polhode.plausibility.warning import largest, warn_if
 from polhode.spacecraft import Spacecraft
-from polhode_engine.attitude.torques import TORQUES
 
 _LOWEST_PERIGEE_KM = 50.0  # a Doppler analysis, unlike a propagation, would not notice re-entry
 _SHORTEST_PERIOD_S = 0.036
@@ -36,7 +35,7 @@ def check_values(spacecraft: Spacecraft, **tables: Any) -> None:
         for name, model in {"spacecraft": spacecraft, **tables}.items():
             if model is not None:
                 check_ranges(name, model, exempt)
-        surface_acts = any(TORQUES[name].spacecraft_key == "surface" for name in torques)
+        surface_acts = bool(spin and spin.surface_media)
         if size := check_spacecraft(spacecraft, surface_acts):
             if (ballistic := getattr(orbit, "ballistic_coefficient_kg_m2", None)) is not None:
                 drag.check_ballistic_coefficient(ballistic, spacecraft, size)

@@ -8,14 +8,16 @@ from typing import Protocol, TypeAlias
 from polhode_engine.algebra.lanes import Real, fma, sqrt
 from polhode_engine.compiler.jit import kernel
 from polhode_engine.compiler.memory_code import load_vector, store_vector
-from polhode_engine.compiler.vector_code import cross, dot, section, vector
+from polhode_engine.compiler.vector_code import after, cross, dot, length, section, vector
 
 __all__ = [
     "Mat3",
     "Vec3",
     "Vector",
+    "after",
     "cross",
     "dot",
+    "length",
     "load_vector",
     "norm",
     "pair_products",

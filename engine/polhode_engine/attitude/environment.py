@@ -47,6 +47,7 @@ class Environment(NamedTuple):
     toward_sun: Vec3
     sunlight: Real
     gradient: Real
+    radius: Real
 
 
 @kernel
@@ -136,9 +137,10 @@ def environment_at(interval: Floats, time: Real) -> Environment:
     field, field_rate = _cubic(interval, FIELD, s), _slope(interval, FIELD, s)
     sun, sunlight = sunlight_at(position, _cubic(interval, SUN, s))
     squared = dot(position, position)
-    gradient = 3.0 * earth.MU / (squared * squared * sqrt(squared))
+    radius, speed = sqrt(squared), norm(airspeed)
+    gradient = 3.0 * earth.MU / (squared * squared * radius)
     return Environment(
-        position, airspeed, norm(airspeed), density, field, field_rate, sun, sunlight, gradient
+        position, airspeed, speed, density, field, field_rate, sun, sunlight, gradient, radius
     )
 
 
@@ -155,4 +157,5 @@ def in_frame(attitude: Mat3, env: Environment) -> Environment:
         transpose_times(attitude, env.toward_sun),
         env.sunlight,
         env.gradient,
+        env.radius,
     )

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from polhode_engine.algebra.block import Fields, Floats, Integers, get_vector, put
 from polhode_engine.algebra.lanes import maximum, minimum
-from polhode_engine.algebra.rotations import compose, quaternion_of, rotation_matrix
+from polhode_engine.algebra.rotations import compose, quaternion_of, rotation_matrix, to_inertial
 from polhode_engine.algebra.vectors import (
     Mat3,
     Vec3,
@@ -26,6 +26,11 @@ from polhode_engine.algebra.vectors import (
 )
 from polhode_engine.attitude.batch import Batch
 from polhode_engine.attitude.bodies.rows import OUTPUT_INERTIA
+from polhode_engine.attitude.effectors.composition import (
+    load_states,
+    stored_momentum,
+    torque_on_inertia,
+)
 from polhode_engine.attitude.environment import (
     Table,
     environment_at,
@@ -157,18 +162,17 @@ def observe_motion(batch: Batch, scratch: Scratch, found: Floats) -> None:
 
 @entry
 def observe_environment(
-    torques: Any,
+    effectors: Any,
     batch: Batch,
     queue: Integers,
     table: Table,
     outputs: Integers,
-    tidal: bool,
     scratch: Scratch,
     found: Floats,
 ) -> None:
     """Fill found[case, output] with the mean, least and greatest of the torque and the field.
 
-    With `tidal`, the gravity gradient on swinging booms is added. They have no mean.
+    Swinging booms have no mean.
     """
     for case in queue:
         for output in outputs:
@@ -176,7 +180,7 @@ def observe_environment(
             if math.isnan(state[RATE]) or state[SWINGING] * state[AVERAGED_TIME] > 0.0:
                 continue
             constants = batch.constants[int(state[CONFIGURATION])]
-            params, axes = Parameters(0.0, constants, len(constants), torques), _axes(constants)
+            params, axes = Parameters(0.0, constants, len(constants), effectors), _axes(constants)
             load_interval(table, interval_index(table, time), scratch.interval, 1, 0)
             env, rate = environment_at(scratch.interval, time), get_vector(0.0, state, RATE, 3)
             attitude = rotation_matrix(get_vector(0.0, state, ATTITUDE, 4))
@@ -194,13 +198,34 @@ def observe_environment(
                     frame = frame_at(polhode, direction)
                     attitude = spin_average.turned(frame, math.cos(angle), math.sin(angle))
                     rate = norm(momentum) * polhode.inverse * direction
-                torque = spin_average.torque_at(params, env, attitude, rate)
-                if tidal and state[SWINGING]:
+                motion = vector(rate, load_states(params, state, len(state)))
+                torque = spin_average.torque_at(params, env, attitude, motion)
+                if state[SWINGING]:
                     inertia = as_matrix(get_vector(0.0, state, RECORDED + OUTPUT_INERTIA, 6))
-                    up = transpose_times(attitude, env.position)
-                    torque += env.gradient * cross(up, times(inertia, up))
+                    torque += torque_on_inertia(params, in_frame(attitude, env), inertia)
                 field = transpose_times(attitude, env.field)
                 value = vector(transpose_times(axes, torque), transpose_times(axes, field))
                 mean += value / samples
                 least, greatest = minimum(least, value), maximum(greatest, value)
             put(found[case, output], 0, vector(mean, least, greatest))
+
+
+@entry
+def add_stored_momentum(effectors: Any, batch: Batch, momentum: Floats) -> None:
+    """Add what the effectors store to momentum[case, output], which is in GCRS."""
+    for case in range(len(momentum)):
+        for output, state in enumerate(batch.history[case]):
+            if not math.isnan(state[RATE]):
+                constants = batch.constants[int(state[CONFIGURATION])]
+                params = Parameters(0.0, constants, len(constants), effectors)
+                motion = vector(
+                    get_vector(0.0, state, RATE, 3), load_states(params, state, len(state))
+                )
+                stored = to_inertial(
+                    get_vector(0.0, state, ATTITUDE, 4), stored_momentum(params, motion)
+                )
+                put(
+                    momentum[case, output],
+                    0,
+                    get_vector(0.0, momentum[case, output], 0, 3) + stored,
+                )

@@ -9,12 +9,23 @@ from polhode_engine.compiler.jit import kernel
 
 
 class Parameters(NamedTuple):
-    """A block of `layout` rows, and the `switches` of the torques that act, then any splines."""
+    """A block of `layout` rows, `size` in all with the effectors' own, which come last.
+
+    `effectors` holds their `Static` members, a mask of those that are on, how many rows they own,
+    and any splines.
+    """
 
     like: Real
     rows: Floats
-    panel_end: int
-    torques: Any
+    size: int
+    effectors: Any
+
+
+@kernel
+def panel_end(params: Parameters) -> int:
+    """The row after the last panel."""
+    own_rows: int = params.effectors[2]
+    return params.size - own_rows
 
 
 @kernel

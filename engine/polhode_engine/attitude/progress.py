@@ -47,7 +47,7 @@ FREE_SLUG = _fields.add()  # J if the slug stays out of the nutation, 0 if it mo
 PATH = _fields.add()  # how far the momentum has moved, relative to itself
 HANDOVERS = _fields.add()  # how often averaging has handed the case over
 HANDED_OVER = _fields.add()  # when it last did
-COLUMNS = _fields.size  # any more are the body's own, and are recorded after RECORDED
+COLUMNS = _fields.size  # any more are the body's, then the effectors'; they follow RECORDED
 
 DEFERRED = -1  # the STATUS of a perturbed copy that starts at its leader's hand-over
 

@@ -64,7 +64,7 @@ class _PackedModel(models.PrimitiveModel):
 @register_model(VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, dmm: Any, fe_type: VectorType) -> None:
-        element = dmm.lookup(fe_type.element).get_value_type()
+        element = dmm.lookup(fe_type.element if fe_type.count else types.float64).get_value_type()
         super().__init__(dmm, fe_type, ir.ArrayType(element, fe_type.count))
 
 
@@ -96,7 +96,7 @@ def _repeat(context: Any, builder: Any, source: Any, target: Packed, value: Any)
 
 @lower_cast(VectorType, VectorType)
 def _widen(context: Any, builder: Any, source: Any, target: VectorType, value: Any) -> Any:
-    return cgutils.pack_array(builder, parts(context, builder, value, source, target))
+    return assemble(builder, parts(context, builder, value, source, target), target)
 
 
 def parts(context: Any, builder: Any, value: Any, source: Any, target: Any) -> list[Any]:
@@ -110,7 +110,9 @@ def parts(context: Any, builder: Any, value: Any, source: Any, target: Any) -> l
 
 def assemble(builder: Any, values: list[Any], target: Any) -> Any:
     """The inverse of `parts`."""
-    return cgutils.pack_array(builder, values) if isinstance(target, VectorType) else values[0]
+    if not isinstance(target, VectorType):
+        return values[0]
+    return cgutils.pack_array(builder, values, None if values else ir.DoubleType())
 
 
 def elementwise(emit: Emit) -> Emit:

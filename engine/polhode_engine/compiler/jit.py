@@ -53,7 +53,7 @@ def switched_on(kind: Any) -> list[int]:
 
 
 def has_attachment(kind: Any) -> bool:
-    """Whether an array follows the choices, in the Numba type of a `switches` value."""
+    """Whether an array comes last in the Numba type of a tuple."""
     return isinstance(kind[-1], numba.types.Array)
 
 

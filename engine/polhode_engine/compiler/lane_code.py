@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from llvmlite import ir
-from numba.core import types
+from numba.core import cgutils, types
 from numba.extending import intrinsic
 
 import polhode_engine.compiler._operators  # noqa: F401
@@ -27,8 +27,25 @@ def _mapped(emit: Emit, *args: Any) -> Any:
     return operation(common_type(args), args, elementwise(emit))
 
 
-def _pick(sign: str) -> Emit:
+def pick(sign: str) -> Emit:
+    """An emitter that takes the second value if it compares so with the first."""
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(sign, b, a), b, a)
+
+
+def library_function(name: str) -> Emit:
+    """An emitter for a function of the C library, called for each lane so that all round alike."""
+
+    def emit(builder: Any, *values: Any) -> Any:
+        if isinstance(values[0].type, ir.VectorType):
+            found = values[0]
+            for lane in map(ir.IntType(32), range(WIDTH)):
+                own = emit(builder, *(builder.extract_element(value, lane) for value in values))
+                found = builder.insert_element(found, own, lane)
+            return found
+        kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * len(values))
+        return builder.call(cgutils.insert_pure_function(builder.module, kind, name), values)
+
+    return emit
 
 
 @intrinsic
@@ -73,13 +90,13 @@ def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
 @intrinsic
 def minimum(typing: Any, a: Any, b: Any) -> Any:
     """The smaller value; `a` if either is NaN."""
-    return _mapped(_pick("<"), a, b)
+    return _mapped(pick("<"), a, b)
 
 
 @intrinsic
 def maximum(typing: Any, a: Any, b: Any) -> Any:
     """The larger value; `a` if either is NaN."""
-    return _mapped(_pick(">"), a, b)
+    return _mapped(pick(">"), a, b)
 
 
 @intrinsic
@@ -133,4 +150,4 @@ def lane_sum(typing: Any, value: Any) -> Any:
 @intrinsic
 def lane_max(typing: Any, value: Any) -> Any:
     """Largest value over the lanes."""
-    return _across_lanes(value, _pick(">"))
+    return _across_lanes(value, pick(">"))

@@ -9,6 +9,7 @@ from numba.extending import intrinsic
 from polhode_engine.compiler._types import (
     LANES,
     VectorType,
+    assemble,
     common_type,
     element_of,
     operation,
@@ -78,7 +79,7 @@ def load_vector(typing: Any, like: Any, array: Any, index: Any, count: Any) -> A
 
     def generate(context: Any, builder: Any, signature: Any, args: Sequence[Any]) -> Any:
         pointers = _row_pointers(context, builder, (array, index), args[1:], target)
-        return cgutils.pack_array(builder, [builder.load(p, align=8) for p in pointers])
+        return assemble(builder, [builder.load(p, align=8) for p in pointers], target)
 
     return target(like, array, index, count), generate
 
@@ -123,7 +124,7 @@ def get_vector(typing: Any, like: Any, block: Any, row: Any, count: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Sequence[Any]) -> Any:
         pointers = _rows(context, builder, (block, row), args[1:], target)
-        return cgutils.pack_array(builder, [builder.load(p, align=8) for p in pointers])
+        return assemble(builder, [builder.load(p, align=8) for p in pointers], target)
 
     return target(like, block, row, count), generate
 

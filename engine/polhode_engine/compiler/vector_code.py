@@ -9,6 +9,7 @@ from numba.extending import intrinsic, lower_builtin
 
 from polhode_engine.compiler._types import (
     VectorType,
+    assemble,
     common_type,
     element_of,
     llvm_function,
@@ -46,10 +47,20 @@ def vector(typing: Any, *items: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Sequence[Any]) -> Any:
         given = zip(cgutils.unpack_tuple(builder, args[0]), items, kinds, strict=True)
         values = [part for triple in given for part in parts(context, builder, *triple)]
-        return cgutils.pack_array(builder, values)
+        return assemble(builder, values, result)
 
     result = VectorType(element, sum(kind.count for kind in kinds))
     return result(types.StarArgTuple.from_types(items)), generate
+
+
+def _slice(whole: Any, start: int, count: int, *args: Any) -> Any:
+    target = VectorType(whole.element, count)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
+        chosen = [builder.extract_value(values[0], start + index) for index in range(count)]
+        return assemble(builder, chosen, target)
+
+    return target(whole, *args), generate
 
 
 @intrinsic(prefer_literal=True)
@@ -57,12 +68,22 @@ def section(typing: Any, whole: Any, start: Any, count: Any) -> Any:
     """`count` components from `start` on; both are constants."""
     if not all(isinstance(kind, types.IntegerLiteral) for kind in (start, count)):
         return None
+    return _slice(whole, start.literal_value, count.literal_value, start, count)
 
-    def generate(context: Any, builder: Any, signature: Any, args: Sequence[Any]) -> Any:
-        values = cgutils.unpack_tuple(builder, args[0], whole.count)
-        return cgutils.pack_array(builder, values[start.literal_value :][: count.literal_value])
 
-    return VectorType(whole.element, count.literal_value)(whole, start, count), generate
+@intrinsic(prefer_literal=True)
+def after(typing: Any, whole: Any, start: Any) -> Any:
+    """All components from a constant `start` on, which may be none."""
+    if not isinstance(start, types.IntegerLiteral):
+        return None
+    return _slice(whole, start.literal_value, whole.count - start.literal_value, start)
+
+
+@intrinsic
+def length(typing: Any, whole: Any) -> Any:
+    """The number of components, as a constant."""
+    count = whole.count
+    return types.literal(count)(whole), lambda context, *_: context.get_constant(types.intp, count)
 
 
 def _operands(context: Any, builder: Any, signature: Any, args: Sequence[Any]) -> list[list[Any]]:

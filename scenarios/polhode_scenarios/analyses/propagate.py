@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from polhode.attitude.ballistics import takes_own_drag
+from polhode.attitude.effectors import tabulated_surface
 from polhode.attitude.environments import parts_read
 from polhode.attitude.free_booms.run import FreeBoomRun
 from polhode.attitude.history import SpinHistory
@@ -14,7 +15,6 @@ from polhode.attitude.methods import is_always_direct
 from polhode.attitude.run import Run
 from polhode.attitude.settings import Propagation
 from polhode.attitude.shape_outputs import with_shape
-from polhode.attitude.splines import tabulated_surface
 from polhode.attitude.table_store import TableStore
 from polhode.core.geometry import sky_angles_deg
 from polhode.core.status import Status

@@ -20,6 +20,7 @@ from polhode.core.provenance import Stamp, stamp
 from polhode.core.result import Result
 from polhode.spacecraft import Spacecraft
 from polhode.time.instant import Instant
+from polhode.user_torques.definition import UserTorque
 from polhode_scenarios.analyses import ANALYSES, scenario_class
 from polhode_scenarios.execution.plan import Plan
 from polhode_scenarios.scenario.inputs import digest, recorded_name, without_folders
@@ -42,6 +43,8 @@ def _plain(value: Any, path_text: Callable[[Path], str]) -> Any:
     """Models and arrays as the tables and lists that TOML holds."""
     if isinstance(value, Model | Mapping):
         items = children(value)
+        if isinstance(value, UserTorque):
+            del items["law"]
         if isinstance(value, Spacecraft) and "nominal_axis" not in value.model_fields_set:
             del items["nominal_axis"]  # spelt out, it would choose the axis of a spin
         return {name: _plain(item, path_text) for name, item in items.items() if item is not None}

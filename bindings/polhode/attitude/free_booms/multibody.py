@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from polhode.attitude.packing import pack_constants, pack_start, scale_air
+from polhode.attitude.effectors import Effectors
+from polhode.attitude.packing import pack_constants, pack_start
 from polhode.attitude.settings import Propagation
-from polhode.attitude.splines import pack_splines
 from polhode.core.geometry import dot, outer
 from polhode.core.quantity import Floats, floats, per_case
 from polhode.core.warn import warn_once
@@ -63,11 +63,13 @@ class Multibodies:
         self, spacecraft: Spacecraft, settings: Propagation, count: int, density_factor: Floats
     ) -> None:
         self._spacecraft, self._settings, self._density = spacecraft, settings, density_factor
+        self.effectors = Effectors(spacecraft, settings)
         self._packed = packing.pack(spacecraft, count)
         self.start = settle(spacecraft, self._packed)
         booms = len(spacecraft.booms)
         model, self.designs = self._model()
         columns = progress.COLUMNS + rows.HUB_OUTPUTS + rows.BOOM_OUTPUTS * booms
+        columns += self.effectors.states
         clock, state = np.zeros((count, columns)), np.zeros((count, state_row(booms)))
         motion = np.zeros((count, rows.HUB_MOTION + 3 * booms))
         self.cases = MultibodyBatch(self._constants(self.start.cm_m), model, clock, state, motion)
@@ -101,10 +103,9 @@ class Multibodies:
     def _constants(self, cm: Floats) -> Floats:
         """What the torques read, in body axes."""
         axes = per_case(np.eye(3), len(cm), (3, 3))
-        constants = pack_constants(self._spacecraft, self._settings, cm, np.nan * cm, axes)
+        inputs = self._spacecraft, self._settings, self.effectors, self._density
+        constants = pack_constants(*inputs, cm, np.nan * cm, axes)
         constants[:, layout.INERTIA : layout.INERTIA + 3] = 0.0
-        scale_air(constants, self._density)
-        self.splines = pack_splines(self._spacecraft, self._settings, constants)
         return constants
 
     def _begin(self) -> None:
@@ -120,6 +121,7 @@ class Multibodies:
             self.start.status,
         )
         clock[:, progress.RESOLVE_UNTIL] = np.inf
+        clock[:, progress.CONFIGURATION] = np.arange(len(clock))
         if self._spacecraft.damper:
             state[:, rows.SLUG_RATE :][:, :3] = rate + first[:, progress.SLUG_RATE :][:, :3]
         state[:, rows.ATTITUDE :][:, :4] = attitude / np.linalg.norm(attitude, axis=1)[:, None]
@@ -153,10 +155,10 @@ class Multibodies:
     def reassemble(self, cases: Integers) -> None:
         """Take in changed extents and speeds. The momenta stay as they are."""
         self._assemble(cases)
-        if self.cases.constants.shape[1] > layout.PANELS:  # their arms are from the CM
+        if self._settings.surface_media:  # the panels' arms are from the CM
             cm = self.centre.copy()
             cm[cases] = self._cm(cases)
-            if self.splines is not None:  # these are renumbered, so all cases take part
+            if self.effectors.splines is not None:  # these are renumbered, so all cases take part
                 others = np.setdiff1d(np.arange(len(cm)), cases)
                 cm[others] = self.cases.constants[others, layout.CENTRE :][:, :3]
                 cases = np.arange(len(cm))

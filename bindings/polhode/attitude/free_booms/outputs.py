@@ -31,7 +31,7 @@ def motion(
 ) -> dict[str, Any]:
     """Everything that follows from the states alone."""
     clock, shape = models.cases.clock, history.shape[:2]
-    own = history[..., progress.RECORDED :]
+    own = history[..., progress.RECORDED : history.shape[2] - models.effectors.states]
     momentum, attitude = own[..., :3], history[..., progress.ATTITUDE : progress.STATE_SIZE]
     rate, slug = np.degrees(history[..., :3]), np.degrees(history[..., 3:6])
     booms = own[..., rows.HUB_OUTPUTS :].reshape(*shape, -1, rows.BOOM_OUTPUTS)

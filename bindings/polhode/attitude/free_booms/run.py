@@ -9,15 +9,16 @@ import numpy as np
 
 from polhode.attitude import environments
 from polhode.attitude.ballistics import with_drag
+from polhode.attitude.effectors import tabulated_surface, with_described
 from polhode.attitude.environments import EnvironmentGroup
 from polhode.attitude.free_booms import outputs, settled
 from polhode.attitude.free_booms.event_schedule import EventSchedule
 from polhode.attitude.free_booms.multibody import Multibodies
 from polhode.attitude.history import SpinHistory
-from polhode.attitude.outputs import EnvironmentRecorder, epoch_of
+from polhode.attitude.outputs import EnvironmentRecorder, add_stored_momentum, epoch_of
 from polhode.attitude.run import REPORT_INTERVAL_S, Run
 from polhode.attitude.settings import Propagation
-from polhode.attitude.splines import pack_splines, torque_switches
+from polhode.attitude.splines import pack_splines
 from polhode.attitude.table_store import TableStore
 from polhode.core.errors import InputError
 from polhode.core.model import case_count
@@ -32,6 +33,7 @@ from polhode_engine.attitude.batch import Batch, workspace
 from polhode_engine.attitude.environment import Table
 from polhode_engine.attitude.integrators.direct import integrate_on_lanes, integrate_one_case
 from polhode_engine.attitude.integrators.direct_booms import MultibodyRows, hinged_body
+from polhode_engine.attitude.integrators.direct_rigid import stage_rows
 from polhode_engine.status import Status
 
 _ROWS_PER_CALL = 4_000_000  # steps times the rows that each reads: under a second's worth
@@ -73,6 +75,7 @@ class FreeBoomRun:
         environments.require_inputs(spacecraft, settings, orbit, atmosphere)
         if not spacecraft.booms:
             raise InputError('are required for propagate.booms = "free"', "spacecraft.booms")
+        settings = with_described(spacecraft, settings)
         self._count = case_count(spacecraft, settings, orbit, atmosphere)
         cases = self._count or 1
         orbit = with_drag(spacecraft, orbit, atmosphere, settings.span_s)
@@ -85,12 +88,12 @@ class FreeBoomRun:
         self._schedule = EventSchedule(spacecraft, settings, self._models)
         constants, model, self._clock, state, motion = self._models.cases
         self._body = hinged_body(MultibodyRows(model, state, motion), self._models.designs)
-        self._work = workspace(constants.shape[1], 1)
+        self._work = workspace(constants.shape[1], stage_rows(self._models.effectors.states))
         columns = progress.RECORDED + self._clock.shape[1] - progress.COLUMNS
         self._history = np.full((cases, len(self._times), columns), np.nan)
         batch = Batch(self._models.cases.constants, self._clock, self._history, self._times)
         plain = settings.replace(record=[]) if settings.record else settings
-        self._recorder = EnvironmentRecorder(batch, plain, orbit)
+        self._recorder = EnvironmentRecorder(batch, plain, orbit, self._models.effectors)
         self._settled_from = np.full(cases, np.inf)
         self._groups_done, self._next_report = np.zeros(1), 0.0
         self._set_until(np.arange(cases))
@@ -101,12 +104,15 @@ class FreeBoomRun:
             for name, array in self._arrays().items():
                 array[...] = kept[name]
             models = self._models  # whose centre of mass may have moved
-            models.splines = pack_splines(self._spacecraft, self._settings, models.cases.constants)
+            if surface := tabulated_surface(self._spacecraft, self._settings):
+                pack_splines(surface, self._settings, models.effectors, models.cases.constants)
         for group in itertools.islice(self._groups(), int(self._groups_done[0]), None):
             self._finish_group(group)
             self._groups_done += 1
         history = self._history.copy() if np.isfinite(self._settled_from).any() else self._history
         arrays = outputs.motion(self._models, history, self._times, self._spacecraft.nominal_axis)
+        batch = Batch(self._models.cases.constants, self._clock, history, self._times)
+        add_stored_momentum(arrays, batch, self._models.effectors)
         if "magnetometer" in self._settings.record:
             field = outputs.magnetometer(self._groups(), self._times, arrays["quaternion"])
             arrays["magnetometer_nt"] = field
@@ -157,7 +163,7 @@ class FreeBoomRun:
         batch = Batch(models.cases.constants, clock, self._history, self._times)
         clock[queue, progress.RATE] = np.nan  # until the kernel has reached the case
         integrate = integrate_on_lanes if len(clock) > 1 else integrate_one_case
-        torques = torque_switches(self._settings.torques or [], models.splines)
+        torques = models.effectors.argument()
         integrate(torques, self._body, batch, queue, table, end, self._work, budget)
         arrived = queue[np.isfinite(clock[queue, progress.RATE])]
         arrived = arrived[clock[arrived, progress.TIME] >= clock[arrived, progress.UNTIL]]

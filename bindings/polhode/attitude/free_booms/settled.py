@@ -24,6 +24,7 @@ def next_check(models: Multibodies, cases: Integers, settings: Propagation) -> F
     now = models.cases.clock[cases, progress.TIME]
     spin = np.linalg.norm(models.cases.motion[cases, rows.RATE : rows.RATE + 3], axis=-1)
     worth = (spin * (settings.span_s - now) > _MIN_REMAINING_RAD) & (settings.method == "auto")
+    worth &= not any(each.size or each.momentum for each in models.effectors.each)
     return np.where(worth, now + _CHECK_INTERVAL_RAD / np.where(worth, spin, 1.0), np.inf)
 
 

@@ -8,7 +8,7 @@ and, seen from space, h' = T and l' = f x W + (the torque at the hinge and the g
 Each boom's v is eliminated, which leaves six equations for V and w however many booms there are.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from polhode_engine.algebra.block import Floats, Integers, get, get_vector, put
 from polhode_engine.algebra.lanes import Real, any_lane, fma, where
@@ -17,6 +17,7 @@ from polhode_engine.algebra.vectors import (
     Mat3,
     Vec3,
     Vector,
+    after,
     cross,
     dot,
     section,
@@ -25,10 +26,10 @@ from polhode_engine.algebra.vectors import (
     vector,
 )
 from polhode_engine.attitude.bodies import rows
-from polhode_engine.attitude.environment import Environment, environment_at, in_frame
+from polhode_engine.attitude.effectors.composition import act_on_booms, total_torque
+from polhode_engine.attitude.environment import environment_at, in_frame
 from polhode_engine.attitude.parameters import Parameters
-from polhode_engine.attitude.torques import TORQUES, total_torque
-from polhode_engine.compiler.jit import entry, kernel, specialised, subroutine, switched_on
+from polhode_engine.compiler.jit import entry, kernel, subroutine
 from polhode_engine.mass.booms import chain_moments, translated
 from polhode_engine.mass.tensors import as_matrix
 
@@ -191,60 +192,29 @@ def tidal_inertia(model: MultibodyModel, y: Floats) -> Vector:
 
 
 @kernel
-def _add_gravity_gradient(
-    model: MultibodyModel, env: Environment, y: Floats, slopes: Floats, first: int
-) -> None:
-    """The gravity gradient, on the whole as it now stands and on each boom about its root."""
-    like, block, up = model.like, model.rows, env.position
-    mass, centre = get(like, block, rows.MASS), vector(like, like, like)
-    for boom in range(len(model.designs)):
-        p = get(like, block, boom_row(boom) + rows.FIRST)
-        centre = fma(p, get_vector(like, y, state_row(boom), 3), centre)
-    centre /= mass
-    # I r, but for a multiple of r.
-    inertia_up = times(as_matrix(get_vector(like, block, rows.INERTIA, 6)), up)
-    inertia_up += mass * dot(centre, up) * centre
-    for boom in range(len(model.designs)):
-        row, u = boom_row(boom), get_vector(like, y, state_row(boom), 3)
-        root, p = get_vector(like, block, row + rows.ROOT, 3), get(like, block, row + rows.FIRST)
-        spread = fma(p, root, get(like, block, row + rows.SECOND) * u)
-        inertia_up -= dot(spread, up) * u + p * dot(u, up) * root
-        spread -= p * centre
-        force = env.gradient * (dot(spread, up) * up - dot(up, up) * (1.0 / 3.0) * spread)
-        own = first + state_row(boom) + rows.BOOM_MOMENTUM
-        put(slopes, own, get_vector(like, slopes, own, 3) + cross(u, force))
-    torque = env.gradient * cross(up, inertia_up)
-    put(slopes, first, get_vector(like, slopes, first, 3) + torque)
-
-
-@specialised
-def _gravity_gradient(torques: Any, *args: Any) -> Any:
-    if list(TORQUES).index("gravity-gradient") in switched_on(torques):
-        return lambda torques, *args: _add_gravity_gradient(*args)
-    return lambda torques, *args: None
-
-
-@kernel
 def derivative(
     params: Parameters,
     model: MultibodyModel,
     interval: Floats,
     time: Real,
     y: Floats,
+    states: Vector,
     motion: Floats,
     slopes: Floats,
     first: int,
-) -> None:
+) -> Vector:
     """Write the state's rate of change in the body to `slopes`, from the row `first` on.
 
-    The inertia in `params` is zero, which leaves the gravity gradient to `_add_gravity_gradient`.
+    That of the effectors' `states` is returned. The inertia in `params` is zero, which leaves all
+    that depends on it to `act_on_booms`.
     """
     like, block = model.like, model.rows
     rate = get_vector(like, motion, rows.RATE, 3)
     velocity = get_vector(like, motion, rows.VELOCITY, 3)
     attitude, slug = get_vector(like, y, rows.ATTITUDE, 4), get_vector(like, y, rows.SLUG_RATE, 3)
     env = in_frame(rotation_matrix(attitude), environment_at(interval, time))
-    h_rate = total_torque(params, env, rate) + cross(get_vector(like, y, rows.MOMENTUM, 3), rate)
+    effect = total_torque(params, env, vector(rate, states))
+    h_rate = section(effect, 0, 3) + cross(get_vector(like, y, rows.MOMENTUM, 3), rate)
     slug_acceleration = fma(get(like, block, rows.RELAXATION), rate - slug, cross(slug, rate))
     put(slopes, first, vector(h_rate, slug_acceleration, quaternion_rate(attitude, rate)))
     for boom in range(len(model.designs)):
@@ -258,4 +228,5 @@ def derivative(
         torque = cross(fma(moments[0], v, moments[3] * u), at_root) + cross(boom_momentum, rate)
         torque = fma(get(like, block, row + rows.DAMPING), cross(in_body, u), torque)
         put(slopes, first + own, vector(in_body, torque))
-    _gravity_gradient(params.torques, model, env, y, slopes, first)
+    act_on_booms(params, model, env, y, slopes, first)
+    return after(effect, 3)

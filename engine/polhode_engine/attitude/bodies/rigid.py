@@ -1,4 +1,4 @@
-"""The equations of motion of the state (w, sigma, q):
+"""The equations of motion of the state (w, sigma, q), which any states of the effectors follow:
 
     (I - J) w' = T + delta sigma - w x I w
     sigma' = -w' - (delta / J) sigma - w x sigma
@@ -10,12 +10,12 @@ They come in two parts, the products with w and a linear map, because a Taylor s
 from polhode_engine.algebra.block import Floats
 from polhode_engine.algebra.lanes import Mask, Real, any_lane, fma, where
 from polhode_engine.algebra.rotations import rotation_matrix
-from polhode_engine.algebra.vectors import Vec3, Vector, dot, section, vector
+from polhode_engine.algebra.vectors import Vec3, Vector, after, dot, section, vector
 from polhode_engine.attitude import layout
+from polhode_engine.attitude.effectors.composition import total_torque
 from polhode_engine.attitude.environment import Environment, environment_at, in_frame
 from polhode_engine.attitude.parameters import Parameters, constant, triple
-from polhode_engine.attitude.progress import ATTITUDE, RATE, SLUG_RATE
-from polhode_engine.attitude.torques import total_torque
+from polhode_engine.attitude.progress import ATTITUDE, RATE, SLUG_RATE, STATE_SIZE
 from polhode_engine.compiler.jit import kernel
 
 
@@ -65,8 +65,9 @@ def derivative(params: Parameters, interval: Floats, time: Real, y: Vector) -> V
     """The derivative of the state under the torques that are switched on."""
     rate = section(y, RATE, 3)
     products = add_products(rate, y, no_products(params.like))
-    torque = total_torque(params, body_environment(interval, time, y), rate)
-    return rates(params, y, products, torque)
+    motion = vector(rate, after(y, STATE_SIZE))
+    effect = total_torque(params, body_environment(interval, time, y), motion)
+    return vector(rates(params, y, products, section(effect, 0, 3)), after(effect, 3))
 
 
 @kernel
@@ -74,18 +75,20 @@ def derivative_where(
     active: Mask, params: Parameters, interval: Floats, time: Real, y: Vector
 ) -> Vector:
     """The same, with no torque on the lanes where it is negligible."""
-    rate, torque = section(y, RATE, 3), vector(params.like, params.like, params.like)
+    rate, states = section(y, RATE, 3), after(y, STATE_SIZE)
+    effect = vector(params.like, params.like, params.like, 0.0 * states)
     if any_lane(active):
         env = body_environment(interval, time, y)
-        torque = where(active, total_torque(params, env, rate), torque)
-    return rates(params, y, add_products(rate, y, no_products(params.like)), torque)
+        effect = where(active, total_torque(params, env, vector(rate, states)), effect)
+    products = add_products(rate, y, no_products(params.like))
+    return vector(rates(params, y, products, section(effect, 0, 3)), after(effect, 3))
 
 
 @kernel
 def squared_error(error: Vector, y: Vector) -> Real:
-    """Squared size of an error in y: its rates relative to the body's, its attitude as it is."""
+    """Squared size of an error in y: its rates relative to the body's, the rest as it is."""
     rate = section(y, RATE, 3)
     turning = section(error, RATE, 6)
-    attitude = section(error, ATTITUDE, 4)
+    attitude = after(error, ATTITUDE)
     relative = dot(turning, turning) / (dot(rate, rate) + layout.RATE_FLOOR**2)
     return fma(layout.RATE_WEIGHT**2, relative, dot(attitude, attitude))

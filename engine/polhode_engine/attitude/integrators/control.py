@@ -6,9 +6,9 @@ from polhode_engine.algebra.block import Floats
 from polhode_engine.algebra.lanes import Real, maximum, minimum, sqrt, where
 from polhode_engine.algebra.vectors import Vector, section
 from polhode_engine.attitude.bodies.rigid import body_environment
+from polhode_engine.attitude.effectors.composition import smooth_duration
 from polhode_engine.attitude.parameters import Parameters
 from polhode_engine.attitude.progress import RATE
-from polhode_engine.attitude.torques import smooth_duration
 from polhode_engine.compiler.jit import kernel
 
 

@@ -12,8 +12,9 @@ from typing import Any
 
 from polhode_engine.algebra.block import Floats, Integers, get, put
 from polhode_engine.algebra.lanes import any_lane, lanes, where, width
-from polhode_engine.algebra.vectors import vector
+from polhode_engine.algebra.vectors import length, vector
 from polhode_engine.attitude.batch import Batch, Workspace, is_progressing
+from polhode_engine.attitude.effectors.composition import load_states, sample
 from polhode_engine.attitude.environment import Table, interval_index, load_interval
 from polhode_engine.attitude.integrators import direct_booms, direct_rigid
 from polhode_engine.attitude.parameters import Parameters
@@ -72,10 +73,11 @@ def _schedule(
     end: float,
     work: Workspace,
     stride: int,
+    states: int,
     leaving: bool,
 ) -> int:
     """Record the lanes that have stopped, and send each on its way or give it the next case."""
-    block = work.progress
+    block, last_row, last_column = work.progress, batch.constants.shape[1], batch.progress.shape[1]
     for lane in range(stride):
         case, time, stop = int(work.cases[lane]), block[TIME * stride + lane], _IDLE
         if case >= 0:
@@ -84,6 +86,8 @@ def _schedule(
             progress = batch.progress[case]
             progress[TIME], progress[STEP] = time, block[STEP * stride + lane]
             progress[DIRECT_STEPS] = block[DIRECT_STEPS * stride + lane]
+            for back in range(1, states + 1):
+                progress[last_column - back] = work.constants[(last_row - back) * stride + lane]
             _record(body, progress, block, stride, lane)
             if _arrive(progress, batch.history[case], batch.times, body.step_cost):
                 limit = min(end, progress[RESOLVE_UNTIL], progress[UNTIL])
@@ -97,8 +101,11 @@ def _schedule(
                 stop = min(stop, table.edges[index + 1])
         if case < 0 and waiting < len(queue) and not leaving:
             case, waiting = queue[waiting], waiting + 1
-            for row in range(batch.constants.shape[1]):
+            for row in range(last_row):
                 work.constants[row * stride + lane] = batch.constants[case, row]
+            for back in range(1, states + 1):
+                value = batch.progress[case, last_column - back]
+                work.constants[(last_row - back) * stride + lane] = value
             for row in range(DIRECT_STEPS + 1):
                 block[row * stride + lane] = batch.progress[case, row]
             _load(body, case, stride, lane)
@@ -121,13 +128,17 @@ def _advance(
     like, block = params.like, work.progress
     put(work.cases, 0, like - 1.0)
     waiting, span = 0, batch.times[len(batch.times) - 1]
+    stride, states = width(like), length(load_states(params, params.rows, params.size))
     while True:
-        waiting = _schedule(body, batch, queue, waiting, table, end, work, width(like), budget <= 0)
-        stop = get(like, block, _STOP)
-        active = stop > _IDLE
+        waiting = _schedule(
+            body, batch, queue, waiting, table, end, work, stride, states, budget <= 0
+        )
+        scheduled = get(like, block, _STOP)
+        active = scheduled > _IDLE
         if not any_lane(active):
             return
         time, wanted = get(like, block, TIME), get(like, block, STEP)
+        stop = sample(params, work.interval, block, time, scheduled)
         steps, held = get(like, block, DIRECT_STEPS), _resume(body, params, block)
         while True:
             healthy = is_progressing(time, wanted, body.step_cost * steps, span)
@@ -141,12 +152,12 @@ def _advance(
         _pause(body, params, block, held, time)
         put(block, TIME, vector(time, wanted))
         put(block, DIRECT_STEPS, steps)
-        put(block, _STOP, where(healthy, stop, time))
+        put(block, _STOP, where(healthy, scheduled, time))
 
 
 @entry
 def integrate_one_case(
-    torques: Any,
+    effectors: Any,
     body: Any,
     batch: Batch,
     queue: Integers,
@@ -156,13 +167,13 @@ def integrate_one_case(
     budget: int,
 ) -> None:
     """Take the queued cases in turn to `end`, UNTIL or RESOLVE_UNTIL, in at most `budget` steps."""
-    params = Parameters(0.0, work.constants, batch.constants.shape[1], torques)
+    params = Parameters(0.0, work.constants, batch.constants.shape[1], effectors)
     _advance(params, body, batch, queue, table, end, work, budget)
 
 
 @entry
 def integrate_on_lanes(
-    torques: Any,
+    effectors: Any,
     body: Any,
     batch: Batch,
     queue: Integers,
@@ -172,5 +183,5 @@ def integrate_on_lanes(
     budget: int,
 ) -> None:
     """The same, to the same bits, with a case on every lane."""
-    params = Parameters(lanes(0.0), work.constants, batch.constants.shape[1], torques)
+    params = Parameters(lanes(0.0), work.constants, batch.constants.shape[1], effectors)
     _advance(params, body, batch, queue, table, end, work, budget)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from polhode_engine.algebra.block import Floats, Integers, get, get_vector, new_block, put
 from polhode_engine.algebra.lanes import Mask, Real, any_lane, fma, sqrt, where
-from polhode_engine.algebra.vectors import Vector, dot, section, unit, vector
+from polhode_engine.algebra.vectors import Vector, dot, length, section, unit, vector
 from polhode_engine.attitude.batch import FLUSH, Workspace
 from polhode_engine.attitude.bodies import rows
 from polhode_engine.attitude.bodies.hinged_booms import (
@@ -18,8 +18,10 @@ from polhode_engine.attitude.bodies.hinged_booms import (
     tidal_inertia,
 )
 from polhode_engine.attitude.bodies.rows import GROUP
+from polhode_engine.attitude.effectors.composition import load_states
 from polhode_engine.attitude.integrators import dop853_tableau as tableau
 from polhode_engine.attitude.integrators.control import control_step, exact_step
+from polhode_engine.attitude.integrators.dop853 import weighted
 from polhode_engine.attitude.layout import RATE_FLOOR, RATE_WEIGHT, TOLERANCE
 from polhode_engine.attitude.parameters import Parameters, constant
 from polhode_engine.attitude.progress import COLUMNS, RATE, STATE_SIZE, TIME
@@ -69,13 +71,24 @@ def _weighted(like: Real, slopes: Floats, size: int, group: int, row: int, count
 
 
 @kernel
-def _error(model: MultibodyModel, work: HingedBody, size: int) -> Real:
+def _error(
+    model: MultibodyModel, work: HingedBody, size: int, states: Vector, slopes: Floats
+) -> Real:
     """Of a unit step: directions as they are, momenta relative to the spin's."""
     like, motion = model.like, work.own.motion
     rate, momentum = get_vector(like, motion, rows.RATE, 3), get_vector(like, work.trial, 0, 3)
     spin = dot(rate, rate) + RATE_FLOOR**2
     least = RATE_FLOOR * get(like, model.rows, rows.INERTIA)
     fifth = third = like
+    if length(states):
+        of_states = vector(
+            like, weighted(states, slopes, tableau.FIFTH_ORDER_ERROR, tableau.STAGES)
+        )
+        fifth = dot(of_states, of_states)
+        of_states = vector(
+            like, weighted(states, slopes, tableau.THIRD_ORDER_ERROR, tableau.STAGES)
+        )
+        third = dot(of_states, of_states)
     for group in range(0, size, GROUP):
         front = back = like + 1.0
         if group == 0:
@@ -168,20 +181,25 @@ def step(
     like, own, booms = params.like, body.own, len(body.designs)
     model, size = MultibodyModel(like, own.model, body.designs), state_row(booms)
     span = where(room > 0.0, exact_step(time, wanted, room), like)
+    states = trial = load_states(params, params.rows, params.size)
     for stage in range(tableau.STAGES):
         y, now = body.trial if stage else own.state, fma(tableau.NODES[stage], span, time)
         if deploying:
             prepare(model, now)
         solve_velocities(like, model.rows, booms, y, own.motion)
-        derivative(
-            params, model, work.interval, now, y, own.motion, body.slopes, _slot(stage) * size
+        first = _slot(stage) * size
+        slope = derivative(
+            params, model, work.interval, now, y, trial, own.motion, body.slopes, first
         )
+        put(work.stages, stage * length(states), slope)
+        trial = fma(span, weighted(states, work.stages, stage + 1, stage + 1), states)
         for group in range(0, size, GROUP):
             slope = _weighted(like, body.slopes, size, group, stage + 1, stage + 1)
             put(body.trial, group, fma(span, slope, get_vector(like, own.state, group, GROUP)))
-    error = span * _error(model, body, size) / constant(params, TOLERANCE)
+    error = span * _error(model, body, size, states, work.stages) / constant(params, TOLERANCE)
     _, taken, proposed = control_step(vector(like, like), span, wanted, error)
     _accept(like, taken > 0.0, body.trial, own.state, size)
+    put(params.rows, params.size - length(states), where(taken > 0.0, trial, states))
     return deploying, taken, proposed
 
 

@@ -4,15 +4,20 @@ from typing import Any, NamedTuple
 
 from polhode_engine.algebra.block import Floats, get_vector, put
 from polhode_engine.algebra.lanes import Real, where
-from polhode_engine.algebra.vectors import Vector, section, unit, vector
+from polhode_engine.algebra.vectors import Vector, after, length, section, unit, vector
 from polhode_engine.attitude.batch import FLUSH, Workspace
+from polhode_engine.attitude.effectors.composition import load_states
 from polhode_engine.attitude.integrators import dop853, extrapolation, taylor
 from polhode_engine.attitude.parameters import Parameters
 from polhode_engine.attitude.progress import ATTITUDE, RATE, STATE_SIZE
 from polhode_engine.compiler.jit import specialised, switched_on
 
 METHODS = {"taylor": taylor.attempt, "dop853": dop853.attempt, "stiff": extrapolation.attempt}
-STAGE_ROWS = taylor.ORDER * STATE_SIZE
+
+
+def stage_rows(states: int) -> int:
+    """Of the scratch that any method needs, given how many states the effectors have."""
+    return taylor.ORDER * (STATE_SIZE + states)
 
 
 class RigidBody(NamedTuple):
@@ -43,7 +48,8 @@ def record(body: RigidBody, progress: Floats, block: Floats, stride: int, lane: 
 
 def resume(body: RigidBody, params: Parameters, block: Floats) -> Vector:
     """Take up the state."""
-    return get_vector(params.like, block, RATE, STATE_SIZE)
+    states = load_states(params, params.rows, params.size)
+    return vector(get_vector(params.like, block, RATE, STATE_SIZE), states)
 
 
 def step(
@@ -60,9 +66,11 @@ def step(
         body.method, params, work.interval, work.stages, time, y, wanted, room
     )
     rates = (section(state, RATE, 6) + FLUSH) - FLUSH
-    return where(taken > 0.0, vector(rates, unit(section(state, ATTITUDE, 4))), y), taken, wanted
+    state = vector(rates, unit(section(state, ATTITUDE, 4)), after(state, STATE_SIZE))
+    return where(taken > 0.0, state, y), taken, wanted
 
 
 def pause(body: RigidBody, params: Parameters, block: Floats, y: Vector, time: Real) -> None:
     """Put the state down."""
-    put(block, RATE, y)
+    put(block, RATE, section(y, RATE, STATE_SIZE))
+    put(params.rows, params.size + STATE_SIZE - length(y), after(y, STATE_SIZE))

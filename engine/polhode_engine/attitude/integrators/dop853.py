@@ -2,8 +2,9 @@
 
 from polhode_engine.algebra.block import Floats, get_vector, put
 from polhode_engine.algebra.lanes import Real, any_lane, fma, minimum, sqrt, where
-from polhode_engine.algebra.vectors import Vector, section
+from polhode_engine.algebra.vectors import Vector, length, section
 from polhode_engine.attitude.bodies.rigid import derivative_where, squared_error
+from polhode_engine.attitude.effectors.composition import step_tolerance, torque_is_significant
 from polhode_engine.attitude.integrators import control
 from polhode_engine.attitude.integrators.control import Attempt
 from polhode_engine.attitude.integrators.dop853_tableau import (
@@ -16,16 +17,16 @@ from polhode_engine.attitude.integrators.dop853_tableau import (
     WEIGHTS,
 )
 from polhode_engine.attitude.parameters import Parameters
-from polhode_engine.attitude.progress import RATE, STATE_SIZE
-from polhode_engine.attitude.torques import step_tolerance, torque_is_significant
+from polhode_engine.attitude.progress import RATE
 from polhode_engine.compiler.jit import kernel
 
 
 @kernel
-def _weighted(like: Real, slopes: Floats, row: int, count: int) -> Vector:
-    total = WEIGHTS[row, 0] * get_vector(like, slopes, 0, STATE_SIZE)
+def weighted(like: Vector, slopes: Floats, row: int, count: int) -> Vector:
+    """The sum of the first `count` slopes, each as long as `like`, by a row of the tableau."""
+    total = WEIGHTS[row, 0] * get_vector(like, slopes, 0, length(like))
     for stage in range(FIRST_USED[row], count):
-        slope = get_vector(like, slopes, stage * STATE_SIZE, STATE_SIZE)
+        slope = get_vector(like, slopes, stage * length(like), length(like))
         total = fma(WEIGHTS[row, stage], slope, total)
     return total
 
@@ -48,10 +49,10 @@ def attempt(
     trial = y
     for stage in range(STAGES):
         slope = derivative_where(active, params, interval, fma(NODES[stage], step, time), trial)
-        put(slopes, stage * STATE_SIZE, slope)
-        trial = fma(step, _weighted(time, slopes, stage + 1, stage + 1), y)
-    fifth = squared_error(_weighted(time, slopes, FIFTH_ORDER_ERROR, SOLUTION), trial)
-    third = squared_error(_weighted(time, slopes, THIRD_ORDER_ERROR, SOLUTION), trial)
+        put(slopes, stage * length(y), slope)
+        trial = fma(step, weighted(y, slopes, stage + 1, stage + 1), y)
+    fifth = squared_error(weighted(y, slopes, FIFTH_ORDER_ERROR, SOLUTION), trial)
+    third = squared_error(weighted(y, slopes, THIRD_ORDER_ERROR, SOLUTION), trial)
     error = step * fifth / sqrt(fma(0.01, third, fifth) + 1e-300)
     tolerance = step_tolerance(params, interval, time, section(y, RATE, 3), step)
     return control.control_step(trial, step, wanted, error / tolerance)

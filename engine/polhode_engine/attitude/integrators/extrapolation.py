@@ -10,13 +10,13 @@ import numpy as np
 
 from polhode_engine.algebra.block import Floats
 from polhode_engine.algebra.lanes import Real, fma, sqrt
-from polhode_engine.algebra.vectors import Vector, section, vector
+from polhode_engine.algebra.vectors import Vector, after, section, vector
 from polhode_engine.attitude.bodies.rigid import derivative, no_products, squared_error
+from polhode_engine.attitude.effectors.composition import step_tolerance
 from polhode_engine.attitude.integrators.control import Attempt, control_step, smooth_step
 from polhode_engine.attitude.layout import INERTIA, INVERSE_SHELL, RELAXATION, SLUG, VISCOSITY
 from polhode_engine.attitude.parameters import Parameters, constant, triple
-from polhode_engine.attitude.progress import ATTITUDE, RATE, SLUG_RATE
-from polhode_engine.attitude.torques import step_tolerance
+from polhode_engine.attitude.progress import ATTITUDE, RATE, SLUG_RATE, STATE_SIZE
 from polhode_engine.compiler.jit import kernel
 
 _ORDER = 8
@@ -38,7 +38,7 @@ def _persistent_error(params: Parameters, error: Vector) -> Vector:
     """An error in the slug's rate dies away within the step, and its momentum goes to the body."""
     slug = section(error, SLUG_RATE, 3)
     body = fma(constant(params, SLUG) / triple(params, INERTIA), slug, section(error, RATE, 3))
-    return vector(body, _TRANSIENT_WEIGHT * slug, section(error, ATTITUDE, 4))
+    return vector(body, _TRANSIENT_WEIGHT * slug, after(error, ATTITUDE))
 
 
 @kernel
@@ -55,11 +55,13 @@ def attempt(
     step = smooth_step(params, interval, time, y, wanted, room)
     drag = constant(params, VISCOSITY) * triple(params, INVERSE_SHELL)
     decay = drag + constant(params, RELAXATION)
-    change = error = first_slope = no_products(params.like)
+    change = error = first_slope = zero = vector(
+        no_products(params.like), 0.0 * after(y, STATE_SIZE)
+    )
     for level in range(_ORDER):
         substep = step * (1.0 / (level + 1))
         implicit = substep / fma(substep, decay, 1.0)
-        increment = no_products(params.like)
+        increment = zero
         for index in range(level + 1):
             slope = first_slope
             if index > 0 or level == 0:
@@ -68,7 +70,7 @@ def attempt(
                 first_slope = slope
             slug = implicit * section(slope, SLUG_RATE, 3)
             body = substep * fma(drag, slug, section(slope, RATE, 3))
-            increment += vector(body, slug, substep * section(slope, ATTITUDE, 4))
+            increment += vector(body, slug, substep * after(slope, ATTITUDE))
         change = fma(_SOLUTION[level], increment, change)
         error = fma(_ERROR[level], increment, error)
     size = sqrt(squared_error(_persistent_error(params, error), y + change))

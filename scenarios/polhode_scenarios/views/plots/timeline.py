@@ -40,7 +40,7 @@ def history_plot(
 
 
 def has_torques(view: View) -> bool:
-    return bool(view.settings.get("propagate.torques"))
+    return "user_torque" in view or bool(view.settings.get("propagate.torques"))
 
 
 def has_free_booms(view: View) -> bool:

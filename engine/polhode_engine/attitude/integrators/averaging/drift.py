@@ -9,6 +9,7 @@ from typing import NamedTuple
 from polhode_engine.algebra.block import Floats, new_block
 from polhode_engine.algebra.lanes import maximum, minimum, sqrt
 from polhode_engine.algebra.vectors import Vec3, Vector, norm, times, vector
+from polhode_engine.attitude.effectors.composition import members
 from polhode_engine.attitude.environment import (
     INTERVAL_ROWS,
     Table,
@@ -30,6 +31,7 @@ from polhode_engine.attitude.layout import (
     AVERAGING_TOLERANCE,
     COPY_NUMBER,
     INJECT_ERROR,
+    RATE_GAIN,
     RELAXATION,
     SLUG,
     STRICT_LIMITS,
@@ -39,7 +41,7 @@ from polhode_engine.attitude.layout import (
 from polhode_engine.attitude.parameters import Parameters
 from polhode_engine.attitude.progress import AVERAGED_STEPS, FREE_SLUG
 from polhode_engine.compiler.cpu import WIDTH
-from polhode_engine.compiler.jit import kernel, specialised, subroutine, switched_on
+from polhode_engine.compiler.jit import kernel, specialised, subroutine
 
 _FEWEST_SAMPLES = max(8, WIDTH)
 _MOST_SAMPLES = 128
@@ -136,7 +138,8 @@ def _under_torque(case: Case, sample: _Sample, motion: FreeMotion, damping: floa
     on_axis = significant and size < _NEGLIGIBLE_AMPLITUDE
     power = mean.transverse_power if used_nodes > 1 else 0.0
     refine = count > 2 * _FEWEST_SAMPLES and not on_axis
-    if refine or (used_nodes == 1 and strength > 0.1 * maximum(damping, 1.0 / case.duration)):
+    on_nutation = maximum(strength, case.constants[RATE_GAIN])
+    if refine or (used_nodes == 1 and on_nutation > 0.1 * maximum(damping, 1.0 / case.duration)):
         samples = count // 2 if refine else _FEWEST_SAMPLES
         mean = spin_average.average_torque(
             params, env, polhode, momentum, work.nodes, motion.nodes, samples, offset
@@ -165,10 +168,10 @@ def _under_torque(case: Case, sample: _Sample, motion: FreeMotion, damping: floa
 
 
 @specialised
-def _forcing(torques: object, *args: object) -> object:
-    if switched_on(torques):
-        return lambda torques, *args: _under_torque(*args)
-    return lambda torques, *args: _Forcing(vector(0.0, 0.0, 0.0), 0.0, 0.0, 0.0, 0.0)
+def _forcing(params: object, *args: object) -> object:
+    if members(params):
+        return lambda params, *args: _under_torque(*args)
+    return lambda params, *args: _Forcing(vector(0.0, 0.0, 0.0), 0.0, 0.0, 0.0, 0.0)
 
 
 @subroutine
@@ -189,7 +192,7 @@ def drift_at(case: Case, time: float, mean: Vector, step: float, node_index: int
     )
     damping = per_power * dissipation
     sample = _Sample(time, step, h, size, offset - math.floor(offset))
-    forcing = _forcing(case.params.torques, case, sample, motion, damping)
+    forcing = _forcing(case.params, case, sample, motion, damping)
     log_rate = per_power * momentum * forcing.transverse_power - damping
 
     violation = maximum(

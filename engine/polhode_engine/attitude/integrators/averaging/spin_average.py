@@ -10,7 +10,18 @@ import numpy as np
 
 from polhode_engine.algebra.block import Floats, get
 from polhode_engine.algebra.lanes import Real, lane_sum, sqrt
-from polhode_engine.algebra.vectors import Mat3, Vec3, cross, dot, times, unit, vector
+from polhode_engine.algebra.vectors import (
+    Mat3,
+    Vec3,
+    Vector,
+    cross,
+    dot,
+    section,
+    times,
+    unit,
+    vector,
+)
+from polhode_engine.attitude.effectors.composition import total_torque
 from polhode_engine.attitude.environment import Environment, in_frame
 from polhode_engine.attitude.integrators.averaging.polhode import (
     Polhode,
@@ -19,7 +30,6 @@ from polhode_engine.attitude.integrators.averaging.polhode import (
     transverse_rate,
 )
 from polhode_engine.attitude.parameters import Parameters
-from polhode_engine.attitude.torques import total_torque
 from polhode_engine.compiler.cpu import WIDTH
 from polhode_engine.compiler.jit import kernel, subroutine
 
@@ -71,9 +81,9 @@ def turned(frame: Mat3, c: Real, s: Real) -> Mat3:
 
 
 @subroutine
-def torque_at(params: Parameters, env: Environment, attitude: Mat3, rate: Vec3) -> Vec3:
+def torque_at(params: Parameters, env: Environment, attitude: Mat3, motion: Vector) -> Vec3:
     """The body-frame torque."""
-    return total_torque(params, in_frame(attitude, env), rate)
+    return section(total_torque(params, in_frame(attitude, env), motion), 0, 3)
 
 
 @subroutine

@@ -158,7 +158,7 @@ def _step(case: Case, stop: float, scale: float) -> bool:
 
 @entry
 def average_long_spans(
-    torques: Any,
+    effectors: Any,
     batch: Batch,
     queue: Integers,
     table: Table,
@@ -174,7 +174,7 @@ def average_long_spans(
     most `orbit_angle` of the orbit.
     """
     like = lanes(0.0)
-    params = Parameters(like, work.constants, batch.constants.shape[1], torques)
+    params = Parameters(like, work.constants, batch.constants.shape[1], effectors)
     for index in queue:
         constants, progress = batch.constants[index], batch.progress[index]
         case, limit = (

@@ -35,10 +35,10 @@ from polhode_engine.algebra.vectors import (
     vector,
 )
 from polhode_engine.attitude import layout
+from polhode_engine.attitude.effectors.composition import total_torque
 from polhode_engine.attitude.environment import Environment, environment_at, in_frame
 from polhode_engine.attitude.integrators.splitting.free_rotation import free_rotation
 from polhode_engine.attitude.parameters import Parameters, constant, triple
-from polhode_engine.attitude.torques import total_torque
 from polhode_engine.compiler.jit import kernel, specialised, switched_on
 
 
@@ -79,6 +79,7 @@ def _torque_after(params: Parameters, env: Environment, turn: Vec3, rate: Vec3) 
         _small_rotation(env.toward_sun, turn),
         env.sunlight,
         env.gradient,
+        env.radius,
     )
     return _small_rotation(total_torque(params, turned, rate), -turn)
 

@@ -182,7 +182,7 @@ def _unload(batch: Batch, lane_cases: Integers, block: Floats, stride: int) -> N
 
 @entry
 def split_long_spans(
-    torques: Any,
+    effectors: Any,
     damped: Any,
     batch: Batch,
     queue: Integers,
@@ -193,7 +193,7 @@ def split_long_spans(
 ) -> None:
     """Take the queued cases to `end`, UNTIL or past RESOLVE_UNTIL, in about `budget` steps."""
     like, block = lanes(0.0), work.progress
-    params = Parameters(like, work.constants, batch.constants.shape[1], torques)
+    params = Parameters(like, work.constants, batch.constants.shape[1], effectors)
     stride = width(like)
     for first in range(0, len(queue), stride):
         lane_cases = queue[first : first + stride]

@@ -3,15 +3,16 @@
 F = -rho A c [sigma_t u + (sigma_n S |u| + (2 - sigma_n - sigma_t) c) n]
 """
 
-from typing import Any
+from dataclasses import replace
 
 from polhode_engine.algebra.lanes import Real, fma, maximum, where
-from polhode_engine.algebra.vectors import Vec3, cross, dot, norm, vector
+from polhode_engine.algebra.vectors import Vec3, Vector, cross, dot, norm, vector
 from polhode_engine.attitude import layout
+from polhode_engine.attitude.effectors import kinks, tabulated, thin_air
+from polhode_engine.attitude.effectors.base import FAST_METHODS, Effector
 from polhode_engine.attitude.environment import Environment
-from polhode_engine.attitude.parameters import Parameters, constant, triple
-from polhode_engine.attitude.torques import tabulated
-from polhode_engine.compiler.jit import kernel, specialised
+from polhode_engine.attitude.parameters import Parameters, constant, panel_end, triple
+from polhode_engine.compiler.jit import kernel
 
 
 @kernel
@@ -29,7 +30,7 @@ def _pressure(params: Parameters, panel: int, inflow: Real, speed: Real) -> Real
 def _on_all_panels(params: Parameters, env: Environment, stepped: bool) -> Vec3:
     speed = env.speed
     shear = pressure = vector(params.like, params.like, params.like)
-    for panel in range(layout.PANELS, params.panel_end, layout.PANEL_ROWS):
+    for panel in range(layout.PANELS, panel_end(params), layout.PANEL_ROWS):
         facing = dot(triple(params, panel + layout.NORMAL), env.airspeed)
         inflow = _if_exposed(params, panel, facing, speed if stepped else facing)
         shear = fma(inflow, triple(params, panel + layout.SHEAR_ARM), shear)
@@ -38,16 +39,14 @@ def _on_all_panels(params: Parameters, env: Environment, stepped: bool) -> Vec3:
     return -env.density * (cross(shear, env.airspeed) + pressure)
 
 
-@specialised
-def free_molecular(params: Any, env: Any, rate: Any) -> Any:
+@kernel
+def _free_molecular(params: Parameters, env: Environment, rate: Vec3, own: Vector) -> Vec3:
     """The sum of r x F, with every panel moving as the centre of mass does."""
-    if tabulated.is_tabulated(params):
-        return lambda params, env, rate: tabulated.in_air(params, env)
-    return lambda params, env, rate: _on_all_panels(params, env, False)
+    return _on_all_panels(params, env, False)
 
 
 @kernel
-def as_printed(params: Parameters, env: Environment, rate: Vec3) -> Vec3:
+def _as_printed(params: Parameters, env: Environment, rate: Vec3, own: Vector) -> Vec3:
     """Eq. 10 of Hosonuma et al., which has a step function where the cosine belongs."""
     return _on_all_panels(params, env, True)
 
@@ -78,9 +77,10 @@ def _along_edge(params: Parameters, panel: int, env: Environment, rate: Vec3, ed
 
 
 @kernel
-def _damping_on_panels(params: Parameters, env: Environment, rate: Vec3) -> Vec3:
+def _spin_damping(params: Parameters, env: Environment, rate: Vec3, own: Vector) -> Vec3:
+    """What the velocity w x r of each point of the surface adds to the free-molecular torque."""
     change = vector(params.like, params.like, params.like)
-    for panel in range(layout.PANELS, params.panel_end, layout.PANEL_ROWS):
+    for panel in range(layout.PANELS, panel_end(params), layout.PANEL_ROWS):
         moving = env.airspeed + cross(rate, triple(params, panel + layout.ARM))
         change += _on_one_panel(params, panel, moving) - _on_one_panel(params, panel, env.airspeed)
         for edge in range(panel + layout.SCALED_EDGES, panel + layout.SCALED_EDGES + 6, 3):
@@ -88,8 +88,20 @@ def _damping_on_panels(params: Parameters, env: Environment, rate: Vec3) -> Vec3
     return -env.density * change
 
 
-@specialised
-def spin_damping(params: Any, env: Any, rate: Any) -> Any:
-    """What the velocity w x r of each point of the surface adds to the free-molecular torque."""
-    law = tabulated.spin_damping if tabulated.is_tabulated(params) else _damping_on_panels
-    return lambda params, env, rate: law(params, env, rate)
+FREE_MOLECULAR = Effector(
+    _free_molecular,
+    reads=("air",),
+    methods=FAST_METHODS,
+    surface="force",
+    on_tables=tabulated.STEPPING | {"torque": tabulated.in_air},
+    smooth_for=kinks.hold_until_kink,
+    significant=thin_air.air_is_significant,
+)
+# The kicks of splitting sample a torque, which fails for one that jumps as a panel enters the flow.
+AS_PRINTED = replace(FREE_MOLECULAR, torque=_as_printed, methods=("averaging",), on_tables=None)
+SPIN_DAMPING = replace(
+    FREE_MOLECULAR,
+    torque=_spin_damping,
+    surface="damping",
+    on_tables=tabulated.STEPPING | {"torque": tabulated.spin_damping},
+)

@@ -6,18 +6,19 @@ F = -P A c [(1 - specular) s + 2 (specular c + diffuse / 3) n]
 from typing import Any
 
 from polhode_engine.algebra.lanes import fma, maximum
-from polhode_engine.algebra.vectors import Vec3, cross, dot, vector
+from polhode_engine.algebra.vectors import Vec3, Vector, cross, dot, vector
 from polhode_engine.attitude import layout
+from polhode_engine.attitude.effectors import tabulated
+from polhode_engine.attitude.effectors.base import FAST_METHODS, Effector
 from polhode_engine.attitude.environment import Environment
-from polhode_engine.attitude.parameters import Parameters, constant, triple
-from polhode_engine.attitude.torques import tabulated
+from polhode_engine.attitude.parameters import Parameters, constant, panel_end, triple
 from polhode_engine.compiler.jit import kernel, specialised
 
 
 @kernel
 def _on_panels(params: Parameters, toward: Vec3) -> Vec3:
     absorbed = reflected = vector(params.like, params.like, params.like)
-    for panel in range(layout.PANELS, params.panel_end, layout.PANEL_ROWS):
+    for panel in range(layout.PANELS, panel_end(params), layout.PANEL_ROWS):
         cosine = maximum(0.0, dot(triple(params, panel + layout.NORMAL), toward))
         area = cosine * constant(params, panel + layout.ABSORBING_AREA)
         absorbed = fma(area, triple(params, panel + layout.ARM), absorbed)
@@ -37,7 +38,11 @@ def per_pressure(params: Any, toward: Any) -> Any:
 
 
 @kernel
-def solar_pressure(params: Parameters, env: Environment, rate: Vec3) -> Vec3:
-    """The torque of direct sunlight."""
+def _direct_sunlight(params: Parameters, env: Environment, rate: Vec3, own: Vector) -> Vec3:
     torque: Vec3 = per_pressure(params, env.toward_sun)
     return env.sunlight * torque
+
+
+SOLAR_PRESSURE = Effector(
+    _direct_sunlight, ("sun",), methods=FAST_METHODS, surface="force", on_tables=tabulated.STEPPING
+)

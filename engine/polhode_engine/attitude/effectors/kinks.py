@@ -21,7 +21,7 @@ from polhode_engine.algebra.lanes import (
 from polhode_engine.algebra.vectors import Vec3, cross, dot, norm, pair_products
 from polhode_engine.attitude import layout
 from polhode_engine.attitude.environment import Environment
-from polhode_engine.attitude.parameters import Parameters, constant, triple
+from polhode_engine.attitude.parameters import Parameters, constant, panel_end, triple
 from polhode_engine.compiler.jit import kernel
 
 _KINK_ERROR = 2e-2  # of stepping over one, relative to the panel's impulse in a radian of spin
@@ -58,7 +58,7 @@ def hold_until_kink(params: Parameters, env: Environment, rate: Vec3, next_airsp
     relative = rate - flow_rate
     per_square = 1.0 / (dot(relative, relative) + layout.RATE_FLOOR**2)
     strongest = params.like
-    for panel in range(layout.PANELS, params.panel_end, layout.PANEL_ROWS):
+    for panel in range(layout.PANELS, panel_end(params), layout.PANEL_ROWS):
         strongest = maximum(strongest, constant(params, panel + layout.AREA_MOMENT))
     # The relative change of rate in a radian of spin, for each unit of arm.
     load = env.density * dot(flow, flow) * constant(params, layout.INVERSE_SHELL + 2) * per_square
@@ -66,7 +66,7 @@ def hold_until_kink(params: Parameters, env: Environment, rate: Vec3, next_airsp
     least_arm = allowed * (1.0 / _KINK_ERROR)
     any_held = strongest > least_arm
     if not any_lane(any_held):
-        for panel in range(layout.PANELS, params.panel_end, layout.PANEL_ROWS):
+        for panel in range(layout.PANELS, panel_end(params), layout.PANEL_ROWS):
             put(params.rows, panel + layout.LEAST_INFLOW, params.like)
         return params.like + math.inf
 
@@ -84,7 +84,7 @@ def hold_until_kink(params: Parameters, env: Environment, rate: Vec3, next_airsp
     change = fma(nutating + flow_curvature, per_square, load * strongest)
     bend, t = 2.0 * change * env.speed, 0.5 * overshoot
     likely = possible = params.like + _MAX_HALF_TANGENT
-    for panel in range(layout.PANELS, params.panel_end, layout.PANEL_ROWS):
+    for panel in range(layout.PANELS, panel_end(params), layout.PANEL_ROWS):
         held, least = constant(params, panel + layout.AREA_MOMENT) > least_arm, params.like
         if any_lane(held):
             normal = triple(params, panel + layout.NORMAL)

@@ -3,14 +3,16 @@
 The ground scatters and glows alike in all directions (Knocke et al., 1988), at its global means.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from polhode_engine.algebra.lanes import fma, maximum, sqrt, where
-from polhode_engine.algebra.vectors import Vec3, cross, dot, norm, unit, vector
+from polhode_engine.algebra.vectors import Vec3, Vector, cross, dot, norm, unit, vector
+from polhode_engine.attitude.effectors.solar import SOLAR_PRESSURE, per_pressure
 from polhode_engine.attitude.environment import Environment
 from polhode_engine.attitude.parameters import Parameters
 from polhode_engine.attitude.sunlight import PRESSURE_AT_1_AU
-from polhode_engine.attitude.torques.solar import per_pressure
 from polhode_engine.compiler.jit import kernel, subroutine
 from polhode_engine.orbit import earth
 
@@ -44,12 +46,16 @@ def _from_the_disc(params: Parameters, env: Environment, scattered: float, emitt
 
 
 @kernel
-def albedo(params: Parameters, env: Environment, rate: Vec3) -> Vec3:
+def _albedo(params: Parameters, env: Environment, rate: Vec3, own: Vector) -> Vec3:
     """Sunlight that the day side scatters."""
     return _from_the_disc(params, env, ALBEDO, 0.0)
 
 
 @kernel
-def infrared(params: Parameters, env: Environment, rate: Vec3) -> Vec3:
+def _infrared(params: Parameters, env: Environment, rate: Vec3, own: Vector) -> Vec3:
     """The Earth's own heat, which the surface is taken to reflect as it does sunlight."""
     return _from_the_disc(params, env, 0.0, _INFRARED)
+
+
+ALBEDO_PRESSURE = replace(SOLAR_PRESSURE, torque=_albedo, cost=5)
+INFRARED_PRESSURE = replace(SOLAR_PRESSURE, torque=_infrared, cost=5)

@@ -6,10 +6,11 @@ be a small share of the torque's impulse, or the step would shrink to follow eve
 
 from typing import Any
 
+from polhode_engine.algebra.block import Floats
 from polhode_engine.algebra.lanes import Real, minimum, sqrt
-from polhode_engine.algebra.vectors import Vec3, dot, norm, transpose_times
+from polhode_engine.algebra.vectors import Vec3, Vector, dot, norm, transpose_times
 from polhode_engine.attitude import layout
-from polhode_engine.attitude.environment import Environment
+from polhode_engine.attitude.environment import Environment, environment_at
 from polhode_engine.attitude.parameters import Parameters, constant, triple
 from polhode_engine.compiler.jit import has_attachment, kernel
 from polhode_engine.shape.cube import TERMS, spline_at
@@ -21,7 +22,7 @@ _LONGEST_TURN = 0.6  # rad in a step, so that the free motion stays as accurate
 
 def is_tabulated(params: Any) -> bool:
     """Of the Numba type of a `Parameters`."""
-    return has_attachment(params[Parameters._fields.index("torques")])
+    return has_attachment(params[Parameters._fields.index("effectors")])
 
 
 @kernel
@@ -31,18 +32,18 @@ def _look_up(params: Parameters, first: Real, direction: Vec3) -> Vec3:
         triple(params, layout.AXES + 3),
         triple(params, layout.AXES + 6),
     )
-    return spline_at(params.torques[-1], first, transpose_times(axes, direction))
+    return spline_at(params.effectors[-1], first, transpose_times(axes, direction))
 
 
 @kernel
-def in_air(params: Parameters, env: Environment) -> Vec3:
+def in_air(params: Parameters, env: Environment, rate: Vec3, own: Vector) -> Vec3:
     """The free-molecular torque."""
     pressure = env.density * env.speed * env.speed * constant(params, layout.AIR_GAIN)
     return pressure * _look_up(params, constant(params, layout.AIR_SPLINE), env.airspeed)
 
 
 @kernel
-def spin_damping(params: Parameters, env: Environment, rate: Vec3) -> Vec3:
+def spin_damping(params: Parameters, env: Environment, rate: Vec3, own: Vector) -> Vec3:
     """That torque's derivative with respect to the body rate, times the rate."""
     first = constant(params, layout.AIR_SPLINE)
     torque = rate[0] * _look_up(params, first + float(TERMS), env.airspeed)
@@ -58,8 +59,8 @@ def per_pressure(params: Parameters, toward: Vec3) -> Vec3:
 
 
 @kernel
-def tolerance_for(params: Parameters, env: Environment, rate: Vec3, step: Real) -> Real:
-    """The error that a direct step may make."""
+def _tolerance(params: Parameters, interval: Floats, time: Real, rate: Vec3, step: Real) -> Real:
+    env = environment_at(interval, time)
     air = env.density * env.speed * env.speed * constant(params, layout.AIR_GAIN)
     acceleration = air * constant(params, layout.AIR_RESPONSE)
     acceleration += env.sunlight * constant(params, layout.LIGHT_RESPONSE)
@@ -71,6 +72,8 @@ def tolerance_for(params: Parameters, env: Environment, rate: Vec3, step: Real) 
 
 
 @kernel
-def longest_step(params: Parameters, env: Environment, rate: Vec3, next_airspeed: Vec3) -> Real:
-    """In seconds."""
+def _longest_step(params: Parameters, env: Environment, rate: Vec3, next_airspeed: Vec3) -> Real:
     return _LONGEST_TURN / norm(rate)
+
+
+STEPPING = {"smooth_for": _longest_step, "tolerance": _tolerance}

@@ -1,0 +1,15 @@
+"""The built-in effectors, by their names in `torques`."""
+
+from polhode_engine.attitude.effectors import aerodynamic, earthshine, gravity, magnetic, solar
+
+EFFECTORS = {
+    "aerodynamic": aerodynamic.FREE_MOLECULAR,
+    "aerodynamic-as-printed": aerodynamic.AS_PRINTED,
+    "aerodynamic-damping": aerodynamic.SPIN_DAMPING,
+    "gravity-gradient": gravity.GRAVITY_GRADIENT,
+    "residual-dipole": magnetic.RESIDUAL_DIPOLE,
+    "eddy-current": magnetic.EDDY_CURRENT,
+    "solar-pressure": solar.SOLAR_PRESSURE,
+    "earth-albedo": earthshine.ALBEDO_PRESSURE,
+    "earth-infrared": earthshine.INFRARED_PRESSURE,
+}
