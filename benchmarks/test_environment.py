@@ -10,7 +10,7 @@ from sgp4.api import Satrec
 
 from benchmarks.conftest import seconds
 from polhode import KeplerOrbit, MeanOrbit, MsisAtmosphere, TleOrbit
-from polhode.environment import time_grid
+from polhode.environment import frames
 from polhode.environment.tables import Tabulator
 from tests.environment.support import DAY, EXPONENTIAL, LAUNCH, tle_lines
 
@@ -22,7 +22,7 @@ ORBITS = {
 
 
 def tabulate(orbit, air, days, **channels):
-    time_grid._at_node.cache_clear()  # as in a new process
+    frames._at_node.cache_clear()  # as in a new process
     tabulator = Tabulator(orbit, air, None, days * DAY, **channels)
     count = round(days * DAY / tabulator.step_s)
     for first in range(0, count, WINDOW):

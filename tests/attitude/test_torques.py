@@ -6,7 +6,7 @@ from scipy.integrate import simpson
 from scipy.spatial.transform import Rotation
 
 import polhode
-from polhode.environment.sun import sun_position
+from polhode.environment.frames import sun_position
 from polhode.time.instants import parse_time
 from tests.attitude.bodies import AIR, ORBIT, spin
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from polhode import Body, Boom, Damper, InputError, Spacecraft, Status, Wire, equilibrium, modes
-from polhode.booms.eigen import eigensystems
+from polhode.booms.oscillations import eigensystems
 from polhode_scenarios import run
 from tests.booms.particles import eigensystem
 from tests.mass.craft import LOPSIDED, MMS, broken, random_spacecraft

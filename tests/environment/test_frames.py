@@ -4,7 +4,7 @@ import pytest
 
 from polhode import InputError
 from polhode.environment import frames
-from polhode.environment.sun import sun_position
+from polhode.environment.frames import sun_position
 from polhode.time.instants import add_seconds, julian_date, parse_time
 
 # The worked example of Vallado, Fundamentals of Astrodynamics and Applications, in km and km/s.

@@ -7,9 +7,9 @@ import pytest
 
 from polhode import InputError, KeplerOrbit, MeanOrbit, MsisAtmosphere
 from polhode.environment import frames
+from polhode.environment.frames import sun_position
 from polhode.environment.geomagnetic import magnetic_field
 from polhode.environment.orbits import orbit_states
-from polhode.environment.sun import sun_position
 from polhode.environment.tables import Tabulator
 from polhode.time.instants import add_seconds, from_tai, parse_time
 from polhode_engine.channels import AIRSPEED, FIELD, LOG_DENSITY, SUN

@@ -14,9 +14,9 @@ from scipy.spatial.transform import Rotation
 import polhode
 from polhode import InputError, TimeScaleWarning, as_instants, formats
 from polhode.environment import frames
+from polhode.environment.frames import sun_position
 from polhode.environment.geomagnetic import magnetic_field
 from polhode.environment.orbits import orbit_states
-from polhode.environment.sun import sun_position
 from polhode.time.instants import (
     Instant,
     add_seconds,

@@ -5,8 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from polhode import InputError
-from polhode.doppler.gps import load_constellation
-from polhode.doppler.gps.broadcast import earth_fixed_position
+from polhode.doppler.gps import earth_fixed_position, load_constellation
 from polhode.formats import inspect, read_rinex_navigation, read_rinex_observations
 from polhode.time.instants import parse_time, seconds_since
 

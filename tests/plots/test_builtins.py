@@ -8,8 +8,8 @@ import pytest
 from PIL import Image
 
 from polhode_scenarios.scenario.builtin import builtin_paths
-from polhode_scenarios.views.plots.momentum_sphere import Motion
 from polhode_scenarios.views.plots.plot import Plot
+from polhode_scenarios.views.plots.spheres import Motion
 from polhode_scenarios.views.plots.timeline import Timeline
 from polhode_scenarios.views.view import viewed
 from tests.plots.support import Page, line, words_in

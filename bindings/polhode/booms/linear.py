@@ -177,7 +177,7 @@ class LinearMotion:
         return matrix
 
     def stability_margin(self) -> Floats:
-        """The spin moment less the largest across it, with the booms of_booms a tilted axis."""
+        """The spin moment less the largest across it, with the booms following a tilted axis."""
         gradient = self.gradient[:, :2]
         of_booms = gradient @ np.linalg.solve(self.stiffness, gradient.mT)
         (xx, xy), (_, yy) = np.moveaxis(self.spinner.inertia[:, :2, :2] + of_booms, 0, -1)

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from polhode.booms.eigen import eigensystems
 from polhode.booms.linear import LinearMotion, Spinner, settled_spinner
 from polhode.core.quantity import Complexes, Floats
 from polhode.core.status import Status
 from polhode.mass.packing import Packed
 from polhode.spacecraft import Spacecraft
+from polhode_engine.algebra import eigen
+from polhode_engine.algebra.block import new_block
 
 _CASES_AT_ONCE = 128  # so that their matrices stay in the processor's cache
 _ROUNDING = 1e-11  # of the largest root; a root that turns more slowly is real
@@ -114,3 +115,12 @@ def _slug_share(motion: LinearMotion, scaled: Complexes) -> Floats:
     departure = slip + _real_matvec(motion.hub_rate, state)
     departure[..., :2] -= state[..., :2] / motion.spin_moment[:, None, None]
     return np.minimum(squared(slip).sum(axis=2), squared(departure).sum(axis=2))
+
+
+def eigensystems(matrices: Floats) -> tuple[Complexes, Complexes]:
+    """The values `[case, root]`, NaN if they were not found, and unit vectors `[case, root, :]`."""
+    cases, size, _ = matrices.shape
+    found = np.empty((cases, size, size + 1), complex)
+    block = new_block(eigen.block_rows(size))
+    eigen.eigensystems(np.ascontiguousarray(matrices), block, found.view(float))
+    return found[..., size], found[..., :size]

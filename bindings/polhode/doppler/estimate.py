@@ -3,14 +3,12 @@
 import functools
 import itertools
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from polhode.core.errors import InputError
-from polhode.core.keys import paths_in
 from polhode.core.model import case_count, selector
 from polhode.core.monitor import Monitor, Snapshot
 from polhode.core.quantity import Floats
@@ -104,7 +102,7 @@ def estimate_cm(
                     found[name] = np.zeros((cases or 1, *np.shape(value)), np.asarray(value).dtype)
                 found[name][case] = value
         unfinished, blocks_done = None, 0
-    result = _result(found, tuple(path.absolute() for _, path in paths_in((doppler, orbit))))
+    result = _result(found)
     tables = {"spacecraft": spacecraft, "doppler": doppler, "orbit": orbit}
     return (result if cases else result.case(0)).with_inputs("doppler", tables)
 
@@ -192,8 +190,8 @@ def _blocks(
     return Flight(doppler, orbit, dict(sorted(spacecraft.antennas_m.items()))).blocks(), np.inf
 
 
-def _result(found: dict[str, NDArray[Any]], files_read: tuple[Path, ...]) -> CmEstimate:
+def _result(found: dict[str, NDArray[Any]]) -> CmEstimate:
     causes = {name: name.removeprefix("rejected.") for name in found if "." in name}
     fields: dict[str, Any] = {name: values for name, values in found.items() if name not in causes}
     rejected = {cause: found[name] for name, cause in causes.items()}
-    return CmEstimate(rejected=rejected, _files_read=files_read, **fields)
+    return CmEstimate(rejected=rejected, **fields)

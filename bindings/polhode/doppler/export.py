@@ -19,15 +19,15 @@ from polhode.core.keys import paths_in
 from polhode.core.model import case_count
 from polhode.core.quantity import floats
 from polhode.doppler.case import Case, SharedBlock, require_inputs
-from polhode.doppler.gps.precise import NODES
+from polhode.doppler.gps import NODES
 from polhode.doppler.measurements import DopplerMeasurements
 from polhode.doppler.settings import Doppler
 from polhode.doppler.simulator import Simulator
 from polhode.doppler.table import table_columns
 from polhode.environment.orbits import Orbit
 from polhode.formats.ccsds.writer import write_aem, write_oem
-from polhode.formats.gnss import rinex_writer, sp3
-from polhode.formats.gnss.rinex_observation import CARRIER_HZ
+from polhode.formats.gnss import sp3
+from polhode.formats.gnss.rinex_observation import CARRIER_HZ, header_lines, record_lines
 from polhode.formats.output import Destination, require_free, writing
 from polhode.formats.segments import AttitudeSegment, EphemerisSegment
 from polhode.formats.tables.writer import write_table
@@ -150,9 +150,9 @@ def _write_rinex(folder: Path, blocks: Iterator[DopplerMeasurements], doppler: D
                 own, lines = antenna == name, list[str]()
                 if name not in streams:
                     streams[name] = stack.enter_context(writing(folder / f"{name}.rnx"))
-                    lines += rinex_writer.header_lines(name, block.time[own][0], station, LABEL)
+                    lines += header_lines(name, block.time[own][0], station, LABEL)
                 hertz = block.doppler[own] * CARRIER_HZ["1"]
-                lines += rinex_writer.record_lines(block.time[own], block.satellite[own], hertz)
+                lines += record_lines(block.time[own], block.satellite[own], hertz)
                 streams[name].write("\n".join(lines) + "\n")
 
 
@@ -185,20 +185,17 @@ def _write_ccsds(folder: Path, simulator: Simulator) -> None:
         start, length_s = simulator.spans[arc]
         steps = max(math.ceil(length_s / longest_step_s), NODES)
         times = add_seconds(start, np.linspace(0.0, length_s, steps + 1))
-        names = {"name": "SIMULATED", "object_id": "UNKNOWN", "frame": "GCRS", "time_system": "UTC"}
-        return times, names | {"times": times, "start": times[0], "stop": times[-1]}
+        return times, {"name": "SIMULATED", "frame": "GCRS", "times": times}
 
     orbits, attitudes = [], []
     for arc in range(len(simulator.spans)):
         times, common = sampled(arc, ORBIT_STEP_S)
         position, velocity = np.hsplit(simulator.motion.states(times), 2)
-        common["center"] = "EARTH"
         orbits.append(EphemerisSegment(**common, position_m=position, velocity_m_s=velocity))
         rate_rad_s = np.nanmax(norm(simulator.attitudes(arc, times)[:, 4:]), initial=1e-9)
         step_s = min(max(ATTITUDE_STEP_S, simulator.step_s), _MOST_TURN_RAD / rate_rad_s)
         times, common = sampled(arc, step_s)
         quaternion, rate = np.hsplit(simulator.attitudes(arc, times), [4])
-        common["body_frame"] = "SC_BODY_1"
         attitudes.append(AttitudeSegment(**common, quaternion=quaternion, rate_rad_s=rate))
     write_oem(folder / "orbit.oem", orbits, [LABEL])
     write_aem(folder / "attitude.aem", attitudes, [LABEL])

@@ -13,8 +13,7 @@ from polhode.core.geometry import norm, unit
 from polhode.core.quantity import Floats, floats
 from polhode.core.warn import warn_once
 from polhode.doppler.arcs import split_into_arcs
-from polhode.doppler.gps import load_constellation
-from polhode.doppler.gps.base import STATE_SIZE, Constellation
+from polhode.doppler.gps import STATE_SIZE, Constellation, load_constellation
 from polhode.doppler.measurements import DopplerMeasurements, require_antenna
 from polhode.doppler.model import (
     Endpoint,

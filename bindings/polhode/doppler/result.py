@@ -124,7 +124,6 @@ class CmEstimate(Result):
     filter_state: Floats | None = output(
         "1", "what a later run continues from; see keep_state", "arc", "state", optional=True
     )
-    _files_read: tuple[Path, ...] = ()
 
     def states(self) -> Floats:
         """The filter's state with a case axis, which needs `keep_state`."""
@@ -140,9 +139,9 @@ class CmEstimate(Result):
         """
         import h5py
 
-        resumed = [file for file in self._files_read if _is_saved_state(file)]
+        resumed = [file for file in self.provenance.files.values() if _is_saved_state(file)]
         continues = os.path.exists(path) and any(file.samefile(path) for file in resumed)
-        inputs = [file for file in self._files_read if file not in resumed]
+        inputs = [file for file in self.provenance.files.values() if file not in resumed]
         require_free(path, inputs, overwrite or continues)
         states = self.states()
         try:

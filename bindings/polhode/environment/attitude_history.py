@@ -60,7 +60,7 @@ class _Spline:
     """One segment, in its own frame."""
 
     def __init__(self, segment: AttitudeSegment, max_gap_s: float | None) -> None:
-        self.segment, self.steps = segment, seconds_since(segment.times[:-1], segment.times[1:])
+        self.segment, self.steps = segment, segment.steps_s
         self.rotation = Rotation.from_quat(segment.quaternion)
         flags = segment.quality
         flagged = np.zeros(len(segment.times), bool) if flags is None else flags == "BAD"

@@ -261,7 +261,7 @@ class Tabulator:
 
             samples[FIELD] = magnetic_field(self._clock.instants(seconds), states[:3].T).T
         if self._sun:
-            from polhode.environment.sun import sun_position
+            from polhode.environment.frames import sun_position
 
             samples[SUN] = sun_position(self._clock.instants(seconds)).T
         return samples

@@ -1,7 +1,6 @@
 """The principal axis that a spacecraft spins about, from its attitude and rate telemetry."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,9 +10,8 @@ from polhode.core.geometry import norm, require_direction, toward, transverse_ax
 from polhode.core.quantity import Floats, Quantity, floats
 from polhode.core.result import Result, keeping_warnings, output
 from polhode.statistics.noise import long_run_variance
-from polhode.statistics.overtones import overtones
 from polhode.statistics.periodogram import Periodogram
-from polhode.statistics.spectral_lines import fit_spectral_lines
+from polhode.statistics.spectral_lines import fit_spectral_lines, overtones
 from polhode.time.instants import elapsed_seconds, parse_times, seconds_since
 
 _BATCHES = 32  # for the batch means that give the sigma, so that errors may be correlated
@@ -128,17 +126,13 @@ def _ringing_centre(
 
 def sample_seconds(time_s: ArrayLike) -> Floats:
     """The times of telemetry as seconds; dates count from the first."""
-    return np.atleast_1d(Quantity().check(_seconds(time_s), "time_s"))
-
-
-def _seconds(times: Any) -> Any:
-    if (seconds := elapsed_seconds(times)) is not None:
-        return seconds
-    try:
-        instants = np.atleast_1d(parse_times(times))
-    except InputError as error:
-        raise InputError(error.problem, "time_s") from None
-    return seconds_since(instants[:1], instants)
+    if (seconds := elapsed_seconds(time_s)) is None:
+        try:
+            instants = np.atleast_1d(parse_times(time_s))
+        except InputError as error:
+            raise InputError(error.problem, "time_s") from None
+        seconds = seconds_since(instants[:1], instants)
+    return np.atleast_1d(Quantity().check(seconds, "time_s"))
 
 
 def _checked(

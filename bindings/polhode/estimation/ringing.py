@@ -10,8 +10,7 @@ from polhode.core.quantity import Complexes, Floats, Quantity
 from polhode.core.warn import warn_once
 from polhode.estimation.principal_axis import sample_seconds
 from polhode.statistics.outliers import spike_free
-from polhode.statistics.overtones import overtones
-from polhode.statistics.spectral_lines import fit_spectral_lines
+from polhode.statistics.spectral_lines import fit_spectral_lines, overtones
 
 _FEWEST_SAMPLES = 64
 _FEWEST_SAMPLES_A_SPIN = 2.5

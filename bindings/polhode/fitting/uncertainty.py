@@ -37,9 +37,7 @@ def uncertainty(
     excess -= excess[0]
     alternatives = points[excess < _NOT_REJECTED] - points[0]
     far = np.abs(alternatives) > _FAR_SIGMAS * sigma
-    for offset in alternatives[
-        far.any(axis=1)
-    ]:  # the interval must include each that is not ruled out
+    for offset in alternatives[far.any(axis=1)]:  # the interval must include each of these
         if (np.abs(offset) > _SIGMAS_95 * sigma).any():
             covariance = covariance + np.outer(offset, offset) / _SIGMAS_95**2
             sigma = np.sqrt(covariance.diagonal())

@@ -50,7 +50,7 @@ def _is_tle(head: str) -> bool:
 
 
 FORMATS: dict[str, tuple[str, Callable[[str], bool]]] = {
-    "SP3": ("gnss.sp3_ephemeris", lambda head: matches(head, r"\A#[a-z][PV]\d{4} .*\n\s*##")),
+    "SP3": ("gnss.sp3", lambda head: matches(head, r"\A#[a-z][PV]\d{4} .*\n\s*##")),
     "RINEX observation": ("gnss.rinex_observation", lambda head: rinex_type(head) == "O"),
     "RINEX navigation": ("gnss.rinex_navigation", lambda head: rinex_type(head) == "N"),
     "YUMA or SEM almanac": ("gnss.almanac", lambda head: matches(head, f"{YUMA}|{_SEM}")),

@@ -6,7 +6,7 @@ import numpy as np
 
 from polhode.core.errors import require
 from polhode.core.quantity import Floats, floats
-from polhode.plausibility.size import Size
+from polhode.plausibility.parts import Size
 from polhode.plausibility.warning import warn_if
 from polhode.spacecraft import Spacecraft
 from polhode_engine.orbit.earth import MU, RADIUS

@@ -6,9 +6,8 @@ import numpy as np
 
 from polhode.core.quantity import floats
 from polhode.plausibility import drag
-from polhode.plausibility.parts import check_spacecraft
+from polhode.plausibility.parts import Size, check_spacecraft
 from polhode.plausibility.ranges import check_ranges
-from polhode.plausibility.size import Size
 from polhode.plausibility.warning import largest, warn_if
 from polhode.spacecraft import Spacecraft
 

@@ -15,7 +15,7 @@ def nodes() -> tuple[Floats, Floats]:
     """Each node's unit vector, and the solid angle that it stands for."""
     row, column = np.meshgrid(*[np.linspace(-1.0, 1.0, NODES)] * 2, indexing="ij")
     faces = [
-        np.roll(np.stack([sign + 0 * row, row, column], axis=-1), axis, axis=-1)
+        np.roll(np.stack([np.full_like(row, sign), row, column], axis=-1), axis, axis=-1)
         for axis in range(3)
         for sign in (1.0, -1.0)
     ]

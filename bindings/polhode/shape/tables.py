@@ -26,7 +26,7 @@ from polhode.formats.text import file_error, read_bytes
 from polhode.shape import damping
 from polhode.shape.directions import coefficients
 from polhode.shape.thermal import convolved
-from polhode.spacecraft.surface import Surface, shapes_it
+from polhode.spacecraft.surface import Surface, sets_geometry
 from polhode_engine.compiler.cache import cache_folder
 from polhode_engine.shape.cube import TERMS, Splines
 
@@ -97,7 +97,7 @@ def _mesh_digest(path: Path) -> bytes:
 
 def _name(surface: Surface) -> str:
     """A digest of the geometry, and of which parts have a material of their own."""
-    geometry = [(s, np.asarray(v).tolist()) for s, v in leaves(surface) if shapes_it(s)]
+    geometry = [(s, np.asarray(v).tolist()) for s, v in leaves(surface) if sets_geometry(s)]
     owners = [key for key, _ in surface.all_materials()]
     described = repr((geometry, owners, [*surface.materials]))
     digest = hashlib.sha256(_sources_digest() + described.encode())

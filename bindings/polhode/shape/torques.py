@@ -9,7 +9,7 @@ from polhode.core.keys import split_key
 from polhode.core.quantity import Floats, floats, per_case
 from polhode.core.warn import warn_once
 from polhode.shape.tables import Shape, shape_of
-from polhode.spacecraft.surface import Surface, shapes_it
+from polhode.spacecraft.surface import Surface, sets_geometry
 from polhode_engine.algebra.block import Integers
 from polhode_engine.shape.cube import Splines
 
@@ -23,7 +23,7 @@ def shapes(
     swept = [
         np.reshape(value, (cases, -1))
         for key, marker, value in surface.quantities()
-        if shapes_it(split_key(key)) and marker.has_cases(value)
+        if sets_geometry(split_key(key)) and marker.has_cases(value)
     ]
     labels = np.zeros(cases, np.int64)
     if swept:

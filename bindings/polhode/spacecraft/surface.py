@@ -178,7 +178,7 @@ def _sides(plate: Plate) -> Iterator[Panel]:
         )
 
 
-def shapes_it(steps: Steps) -> bool:
+def sets_geometry(steps: Steps) -> bool:
     """Whether a key of a surface sets its geometry. For a mesh the file does, not its path."""
     others = {*Material.model_fields, "speed_ratio", "allow_excess_reflection", "mesh"}
     return steps[-1] not in others

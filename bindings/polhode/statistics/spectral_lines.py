@@ -5,6 +5,7 @@ then refined together. So a weak line shows beside a strong one, and two may be 
 spectrum resolves.
 """
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,8 @@ _DYNAMIC_RANGE = 5e-4  # cleaner data count as this noisy, relative to their amp
 _LEAST_SEPARATION = 0.15  # in resolutions; closer lines look like one whose amplitude changes
 _MOST_CANCELLATION = 10.0  # the sum of the lines' powers, over the power of their sum
 _STEADY_TERMS = 2  # a mean and a drift
+_MIXING = 10.0  # a line of order n is weaker than its parents by (this x swing)^(n - 1) at least
+_MOST_PARENTS = 8
 
 
 @dataclass(frozen=True)
@@ -216,3 +219,46 @@ def _significant_poles(fit: _Fit, threshold: float, highest: float) -> Complexes
     insignificant = fit.significance() < threshold
     insignificant &= ~np.any(weaker.T & (apart < np.pi) & insignificant, axis=1)
     return poles[~merged & ~insignificant & (poles.imag > 1.0) & (poles.imag < highest)]
+
+
+def overtones(lines: SpectralLines, swing: float) -> tuple[NDArray[np.bool_], Floats]:
+    """Which lines are no modes, but harmonics, sums, differences or sidebands of stronger ones.
+
+    `swing` is the size of the whole oscillation as an angle, in rad. Also gives each line's
+    distance from a second-order product with which it may be blended, or 0.
+    """
+    frequency, sigma = lines.frequency_rad_s, lines.frequency_sigma_rad_s
+    amplitude, blend = lines.rms_amplitude, np.zeros(len(frequency))
+    overtone, mixing = np.zeros(len(amplitude), bool), min(_MIXING * swing, 1.0)
+    parents: list[int] = []
+    products = np.zeros((4, 0))  # frequency, its variance, the greatest amplitude, and the order
+    for line in np.argsort(-amplitude):
+        # Unresolved neighbours pull a frequency by more than the noise does.
+        tolerance = 4 * np.sqrt(products[1] + sigma[line] ** 2) + 0.03 * lines.resolution_rad_s
+        off, possible = np.abs(products[0] - frequency[line]), amplitude[line] < products[2]
+        matches = (off < tolerance) & possible
+        merged = (off < lines.resolution_rad_s / 2) & possible & (products[3] == 2)
+        blend[line] = off[merged].max(initial=0.0)
+        # A line whose frequency drifts as it decays has sidebands.
+        beside = np.abs(frequency - frequency[line]) < lines.resolution_rad_s
+        overtone[line] = matches.any() or np.any(beside & (amplitude[line] < 0.02 * amplitude))
+        overtone[line] |= amplitude[line] < swing**3 * amplitude.max()  # lost among higher orders
+        if overtone[line] or len(parents) == _MOST_PARENTS:
+            continue
+        parents.append(int(line))
+        signed = np.concatenate([frequency[parents], -frequency[parents]])
+        for others in (1, 2, 3):
+            choices = itertools.combinations_with_replacement(range(len(signed)), others)
+            chosen = np.array(list(choices))
+            members = np.array(parents * 2)[chosen]
+            sums = np.abs(frequency[line] + signed[chosen].sum(axis=1))
+            variance = (sigma[line] + sigma[members].sum(axis=1)) ** 2
+            weight = np.sqrt(amplitude[members] / amplitude.max()).prod(axis=1)
+            new = [
+                sums,
+                variance,
+                amplitude[line] * weight * mixing**others,
+                np.full(len(sums), others + 1),
+            ]
+            products = np.concatenate([products, new], axis=1)
+    return overtone, blend

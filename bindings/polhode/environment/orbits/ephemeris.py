@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -16,13 +16,10 @@ from polhode.environment.interpolation import discontinuity, hermite, lagrange
 from polhode.environment.orbits.base import OrbitModel
 from polhode.environment.orbits.records import one_satellite, read_all
 from polhode.environment.trajectory import Coverage, Trajectory, altitude, coast
-from polhode.formats import read_ephemeris
+from polhode.formats import EphemerisSegment, read_ephemeris
 from polhode.time.clock import Clock
 from polhode.time.instants import Instant
 from polhode_engine.orbit.earth import MU, RADIUS
-
-if TYPE_CHECKING:
-    from polhode.formats import EphemerisSegment
 
 _FASTEST_M_S = 2e5  # no spacecraft has gone faster, even at the Sun
 _ABOUT_GAPS = "missing rows, or a manoeuvre between segments, are bridged only by orbit.max_step_s"
@@ -52,7 +49,7 @@ class EphemerisOrbit(OrbitModel):
     """Rows further apart than this have a gap between them. By default the limit follows from
     the orbit's speed and the rows' usual spacing."""
 
-    def segments(self) -> "list[EphemerisSegment]":
+    def segments(self) -> list[EphemerisSegment]:
         """The satellite's segments."""
         return one_satellite(read_all(read_ephemeris, self.file), self.satellite)
 
@@ -187,7 +184,7 @@ class Arc:
         return Arc(times, states[:, side - 1 : side + 1], times[0], times[1])
 
 
-def _arc(segment: "EphemerisSegment", clock: Clock) -> Arc:
+def _arc(segment: EphemerisSegment, clock: Clock) -> Arc:
     from polhode.environment import frames
 
     if segment.center.upper() != "EARTH":

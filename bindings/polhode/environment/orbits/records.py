@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from polhode.core.errors import InputError
 from polhode.environment.file_cache import read_cached
-from polhode.formats.elements.catalog_numbers import ALPHA_5
+from polhode.formats.elements.element_set import ALPHA_5
 
 Record = TypeVar("Record")
 

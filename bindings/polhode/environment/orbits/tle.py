@@ -1,7 +1,7 @@
 """Element sets, as TLE or OMM, propagated by SGP4."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,13 +14,10 @@ from polhode.environment.air import Air
 from polhode.environment.orbits.base import OrbitModel
 from polhode.environment.orbits.records import one_satellite, read_all
 from polhode.environment.trajectory import Coverage, Trajectory
-from polhode.formats import read_elements
+from polhode.formats import ElementSet, read_elements
 from polhode.formats.elements.tle import parse
 from polhode.time.clock import Clock
 from polhode.time.instants import Instant
-
-if TYPE_CHECKING:
-    from polhode.formats import ElementSet
 
 _GREATEST_RISE = 1.15  # times the apogee radius of a circular orbit; beyond it, SGP4 has diverged
 _DIVERGED = "its drag term puts the satellite far above its orbit"
@@ -46,7 +43,7 @@ class TleOrbit(OrbitModel):
             raise InputError("give either this or lines, the text of a TLE", "file")
         return self
 
-    def element_sets(self) -> "list[ElementSet]":
+    def element_sets(self) -> list[ElementSet]:
         """The satellite's sets in order of epoch. Of two with one epoch, the later given counts."""
         if self.file is None:
             text = self.lines if isinstance(self.lines, str) else "\n".join(self.lines or [])
@@ -66,7 +63,7 @@ class TleOrbit(OrbitModel):
 class _Sgp4Motion(Trajectory):
     exact_velocity = False
 
-    def __init__(self, sets: "list[ElementSet]", clock: Clock, max_age_days: float) -> None:
+    def __init__(self, sets: list[ElementSet], clock: Clock, max_age_days: float) -> None:
         self._clock, self._satrecs = clock, [each.satrec() for each in sets]
         self._epochs = clock.seconds([each.epoch for each in sets])
         self.breakpoints = (self._epochs[:-1] + self._epochs[1:]) / 2

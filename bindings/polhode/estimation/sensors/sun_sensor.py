@@ -9,8 +9,8 @@ from pydantic import model_validator
 from polhode.core.geometry import require_direction, rotated
 from polhode.core.model import Model
 from polhode.core.quantity import Floats, Number, Vector3, floats
+from polhode.environment.frames import sun_position
 from polhode.environment.orbits import Orbit, orbit_states
-from polhode.environment.sun import sun_position
 from polhode.estimation.sensors.base import (
     DEGREES,
     SECONDS,

@@ -11,8 +11,13 @@ from scipy.spatial.transform import Rotation
 from polhode.core.errors import InputError, require
 from polhode.core.quantity import Floats
 from polhode.formats.ccsds.attitude_types import euler_rate, quaternion_rate, spin
-from polhode.formats.ccsds.keywords import Keywords, XmlElement
-from polhode.formats.ccsds.message import COMMON_KEYWORDS, RawSegment, read_raw_segments
+from polhode.formats.ccsds.message import (
+    COMMON_KEYWORDS,
+    Keywords,
+    RawSegment,
+    XmlElement,
+    read_raw_segments,
+)
 from polhode.formats.ccsds.rate_check import best_fitting_rate, disagreement
 from polhode.formats.description import Description, listed
 from polhode.formats.frame_names import frame_name

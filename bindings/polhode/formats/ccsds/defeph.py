@@ -2,8 +2,7 @@
 
 import re
 
-from polhode.formats.ccsds.keywords import Keywords
-from polhode.formats.ccsds.message import RawSegment
+from polhode.formats.ccsds.message import Keywords, RawSegment
 from polhode.formats.description import Description
 from polhode.formats.segments import EphemerisSegment, describe_segments
 from polhode.formats.signatures import DEFEPH_TITLES

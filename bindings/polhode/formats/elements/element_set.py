@@ -9,6 +9,8 @@ from polhode.core.errors import InputError
 from polhode.formats.description import Description, distinct, listed, object_label
 from polhode.time.instants import Dated, Instant, format_time, julian_date
 
+# In Alpha-5, a letter stands for the two leading digits of a six-digit catalogue number.
+ALPHA_5 = "0123456789ABCDEFGHJKLMNPQRSTUVWXYZ"  # no I or O
 _SGP4_THEORIES = ("SGP4", "SGP/SGP4", "SDP4", "SGP", "TLE")
 _SGP4_ZERO_JD = 2433281.5  # 1949-12-31
 _REV_DAY_IN_RAD_MIN = 2 * math.pi / 1440

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from polhode.core.constants import DAY_S
-from polhode.formats.ccsds.keywords import Keywords, is_comment
-from polhode.formats.ccsds.message import xml_segments
+from polhode.formats.ccsds.message import Keywords, is_comment, xml_segments
 from polhode.formats.description import Description
 from polhode.formats.elements.element_set import ElementSet, describe_elements
 from polhode.formats.signatures import is_message

@@ -8,8 +8,7 @@ import numpy as np
 
 from polhode.core.errors import InputError
 from polhode.formats.description import Description
-from polhode.formats.elements.catalog_numbers import ALPHA_5
-from polhode.formats.elements.element_set import ElementSet, describe_elements
+from polhode.formats.elements.element_set import ALPHA_5, ElementSet, describe_elements
 from polhode.formats.signatures import TLE_LINE
 from polhode.formats.text import FilePath, file_error, located, read_lines, shown
 from polhode.time.instants import Instant, to_tai

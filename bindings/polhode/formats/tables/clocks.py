@@ -101,7 +101,7 @@ class TimeColumns:
         self._date_column = next((c for c in days if "date" in c.name.lower()), None)
         timed = [c for c in usable if c.content in ("instants", "times of day")]
         timed.sort(key=lambda column: column.content == "times of day" and not self._date_column)
-        # Dates alone are not used if another column content times that cannot be read.
+        # Dates alone are not used if another column holds times that cannot be read.
         unreadable = any(
             c.local or (c.generic and c.content == "numbers") for c in self._candidates
         )

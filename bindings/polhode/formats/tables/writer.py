@@ -22,10 +22,6 @@ def _text_cell(value: Any) -> str:
     return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]|^#', text) else text
 
 
-def _column(values: ArrayLike) -> NDArray[Any] | Instant:
-    return values if isinstance(values, Instant) else np.asarray(values)
-
-
 def _cells(column: NDArray[Any] | Instant) -> Iterable[str]:
     if isinstance(column, Instant) or column.dtype.kind == "M":
         return np.strings.add(format_times(column), "Z").tolist()
@@ -53,7 +49,8 @@ def write_table(
             if not names:
                 names = list(block)
                 stream.write(",".join(map(_text_cell, names)) + "\n")
-            columns = [_column(block[name]) for name in names]
+            given = (block[name] for name in names)
+            columns = [each if isinstance(each, Instant) else np.asarray(each) for each in given]
             rows, step = max(map(len, columns)), max(_CELLS_AT_ONCE // len(columns), 1)
             for start in range(0, rows, step):
                 cells = (_cells(column[start : start + step]) for column in columns)

@@ -8,10 +8,9 @@ from matplotlib.figure import Figure
 from polhode.core.geometry import norm
 from polhode.core.quantity import Floats
 from polhode_scenarios.views.plots import shape
-from polhode_scenarios.views.plots.celestial_sphere import sky, without_wraps
 from polhode_scenarios.views.plots.free_booms import booms
-from polhode_scenarios.views.plots.momentum_sphere import polhode
 from polhode_scenarios.views.plots.ringing import of_propagation
+from polhode_scenarios.views.plots.spheres import polhode, sky, without_wraps
 from polhode_scenarios.views.plots.style import BLUE, GREEN, GREY, RED, widen_flat
 from polhode_scenarios.views.plots.thinning import spaced
 from polhode_scenarios.views.plots.timeline import (
