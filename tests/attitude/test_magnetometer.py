@@ -17,7 +17,7 @@ from polhode import (
 )
 from polhode.environment.geomagnetic import magnetic_field
 from polhode.environment.orbits import orbit_states
-from polhode.estimation.axis_fit import fit_axis
+from polhode.estimation.magnetometer_axis import fit_axis
 from polhode.time.instants import add_seconds, as_instants, format_times, from_tai
 from polhode_scenarios import run
 from polhode_scenarios.views.export.table import export_csv

@@ -50,11 +50,6 @@ class Quantity:
         return " x ".join(map(str, self.shape)) + " numbers" if self.shape else "a number"
 
     @property
-    def allowed(self) -> str:
-        """The bounds, in words."""
-        return " and ".join(f"{words} {limit:g}" for words, _, _, limit in self._bounds())
-
-    @property
     def extremes(self) -> tuple[float, float]:
         """The least and the greatest number that is allowed."""
         low = -np.inf if self.at_least is None else self.at_least
@@ -89,7 +84,8 @@ class Quantity:
         for _, _, test, limit in self._bounds():
             good &= test(array, limit)
         if not good.all():
-            rule = " and ".join(filter(None, ["finite", self.allowed]))
+            bounds = (f"{words} {limit:g}" for words, _, _, limit in self._bounds())
+            rule = " and ".join(["finite", *bounds])
             require(good.all(axis=tuple(range(leading, array.ndim))), key, array, f"must be {rule}")
         array.flags.writeable = False
         return array if array.ndim else float(array)

@@ -1,20 +1,31 @@
-"""Doppler from tables and RINEX files, as one stream in order of time."""
+"""Doppler from tables and RINEX files, as one stream in order of time.
+
+A RINEX file gives it as recorded, or from time differences of the carrier phase.
+"""
 
 import dataclasses
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polhode.core.errors import InputError
-from polhode.doppler.rinex import read_rinex
+from polhode.core.quantity import Floats
+from polhode.doppler.measurements import LARGEST_SHIFT, antenna_numbers, check_shift
 from polhode.doppler.settings import Doppler
 from polhode.doppler.table import NO_ANTENNA, Observed, read_table
+from polhode.formats.gnss.rinex_observation import CARRIER_HZ, ObservationFile, Observations
 from polhode.formats.signatures import detect, format_of, rinex_type
-from polhode.formats.text import file_error, read_head
-from polhode.time.instants import as_instants, format_time
+from polhode.formats.text import file_error, located, read_head
+from polhode.time.instants import as_instants, format_time, seconds_since
+from polhode_engine.doppler.geometry import LIGHT_SPEED
 
 _SMALLEST_PHASE_BLOCK = 2048
+_COLUMNS = ("time", "satellite", "antenna", "clock_offset_s")
+_GAP_STEPS = 1.5
+_LONGEST_STEP_S = 300.0
 
 
 def _read(path: Path, doppler: Doppler, antennas: Sequence[str]) -> Iterator[Observed]:
@@ -102,3 +113,123 @@ def _merged(doppler: Doppler, antennas: Sequence[str]) -> Iterator[Observed]:
         held = [rows[~complete]]
         if complete.any():
             yield _in_order(rows[complete])
+
+
+def read_rinex(path: Path, antennas: Sequence[str], doppler: Doppler) -> Iterator[Observed]:
+    """The measurements of `doppler.signal`, block by block."""
+    file = ObservationFile(path)
+    codes = _codes(file, path, doppler.signal)
+    if doppler.signal == "phase":
+        blocks = _overlapping(file.blocks(codes, systems="G"), codes)
+        found = (_phase_differences(each, codes, path, doppler) for each in blocks)
+        missing = f"phase at two epochs in a row, at most {_LONGEST_STEP_S:g} s apart"
+    else:
+        recorded = file.blocks(codes[:1], systems="G")
+        found = (_shifts(each, codes[0], path) for each in recorded if codes[0] in each.values)
+        missing = f"values of {codes[0]}"
+    empty = True
+    for observed, names in found:
+        if not len(names):
+            continue
+        empty = False
+        if np.isin(names, antennas).all():  # else the header gives only a serial number
+            observed = dataclasses.replace(observed, antenna=antenna_numbers(names, antennas))
+        yield observed
+    if empty:
+        raise file_error(path, None, f"has no GPS {missing}")
+
+
+def _codes(file: ObservationFile, path: Path, signal: str | None) -> list[str]:
+    """The file's GPS observables that match the signal."""
+    listed = [code for code, _ in file.header.observables("G")]
+    prefix = "L" if signal == "phase" else signal or "D"
+    if codes := [code for code in listed if code.startswith(prefix) and code[1:2] in CARRIER_HZ]:
+        return codes
+    wanted = "phase" if signal == "phase" else f"Doppler {signal or ''}".rstrip()
+    cause = f"has no GPS {wanted}; its GPS observables are {' '.join(listed)}"
+    if signal != "phase" and any(code[0] == "L" for code in listed):
+        cause += '; for its carrier, set doppler.signal = "phase"'
+    raise file_error(path, None, cause)
+
+
+def _shifts(block: Observations, code: str, path: Path) -> tuple[Observed, NDArray[np.str_]]:
+    """The recorded Doppler shifts, and the header's antenna number for each."""
+    rows, hertz = ~np.isnan(block.values[code]), CARRIER_HZ[code[1]]
+    shift = block.values[code][rows] / hertz
+    with located(path, 0):
+        check_shift(shift, code)
+    numbers = np.full(len(shift), NO_ANTENNA, np.int16)
+    observed = Observed(block.time[rows], block.satellite[rows], numbers, shift)
+    wavelength = np.full(len(shift), LIGHT_SPEED / hertz)
+    return dataclasses.replace(observed, wavelength_m=wavelength), block.antenna[rows]
+
+
+def _overlapping(blocks: Iterator[Observations], codes: list[str]) -> Iterator[dict[str, Any]]:
+    """The columns of each block, preceded by the last epoch of the block before."""
+    held: dict[str, Any] = {}
+    for block in blocks:
+        own = {key: getattr(block, key) for key in _COLUMNS}
+        for code in codes:
+            own[code] = block.values.get(code, np.full(len(block.time), np.nan))
+            own[f"lost {code}"] = block.lost_lock.get(code, np.full(len(block.time), False))
+        yield {key: np.concatenate([held[key], own[key]]) for key in own} if held else own
+        last = np.searchsorted(block.time, block.time[-1])
+        held = {key: column[last:] for key, column in own.items()}
+
+
+def _phase_differences(
+    block: dict[str, Any], codes: list[str], path: Path, doppler: Doppler
+) -> tuple[Observed, NDArray[np.str_]]:
+    """Each satellite's mean shift since the epoch before, and the header's antenna number."""
+    time, satellite, antenna = block["time"], block["satellite"], block["antenna"]
+    epochs, epoch = np.unique(time, return_inverse=True)
+    order = np.lexsort((epoch, satellite))
+    early, late = order[:-1], order[1:]
+    span_s = seconds_since(time[early], time[late])
+    usual = np.median(seconds_since(epochs[:-1], epochs[1:])) if len(epochs) > 1 else 0.0
+    paired = (satellite[early] == satellite[late]) & (epoch[late] == epoch[early] + 1)
+    paired &= span_s <= min(_GAP_STEPS * usual, _LONGEST_STEP_S + 1)
+    paired &= antenna[early] == antenna[late]
+    in_time = np.flatnonzero(paired)[np.argsort(late[paired])]
+    early, late, span_s = early[in_time], late[in_time], span_s[in_time]
+
+    def difference(bands: str) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+        """Metres, hertz and loss of lock, from the first code in these bands at both epochs."""
+        metres, hertz = np.full(len(late), np.nan), np.ones(len(late))
+        lost = np.full(len(late), False)
+        for code in reversed([code for band in bands for code in codes if code[1] == band]):
+            cycles = block[code][late] - block[code][early]
+            has, frequency = np.isfinite(cycles), CARRIER_HZ[code[1]]
+            metres[has], hertz[has] = cycles[has] * (LIGHT_SPEED / frequency), frequency
+            lost[has] = block[f"lost {code}"][late[has]]
+        return metres, hertz, lost
+
+    (first, high, lost), (second, low, also_lost) = difference("1"), difference("25")
+    if np.isfinite(first + second).sum() > np.isfinite(np.fmax(first, second)).sum() / 10:
+        with np.errstate(all="ignore"):
+            metres = (high**2 * first - low**2 * second) / (high**2 - low**2)
+        hertz, lost = high + low, lost | also_lost  # wind-up has the narrow-lane wavelength
+    else:
+        metres, hertz, lost = difference("125")
+        if np.isfinite(metres).any() and not doppler.ignore_ionosphere:
+            cause = (
+                "has phase of one frequency, so the ionosphere cannot be removed, and in low orbit "
+                "it can move the estimate by decimetres; if it is negligible here, set "
+                "doppler.ignore_ionosphere = true"
+            )
+            raise file_error(path, None, cause)
+    offsets = block["clock_offset_s"]
+    shift = (offsets[late] - offsets[early] - metres / LIGHT_SPEED) / span_s
+    lost |= np.abs(shift) >= LARGEST_SHIFT
+    has = np.isfinite(shift)
+    rows = late[has]
+    observed = Observed(
+        time[rows],
+        satellite[rows],
+        np.full(len(rows), NO_ANTENNA, np.int16),
+        shift[has],
+        wavelength_m=LIGHT_SPEED / hertz[has],
+        span_s=span_s[has],
+        slipped=lost[has],
+    )
+    return observed, antenna[rows]

@@ -36,39 +36,25 @@ class CmEstimate(Result):
     consider_covariance_m2: Floats = output(
         "m2", "the part of the covariance due to phase centres and time tags", "row", "column"
     )
-    believable: NDArray[np.bool_] | None = output(
-        "1",
-        "false where there is no estimate, or errors of the model set its sigma",
-        "xyz",
-        optional=True,
+    believable: NDArray[np.bool_] = output(
+        "1", "false where there is no estimate, or errors of the model set its sigma", "xyz"
     )
-    sigma_factor: Floats | None = output(
-        "1", "how far slow errors widened each sigma", "xyz", optional=True
+    sigma_factor: Floats = output("1", "how far slow errors widened each sigma", "xyz")
+    cm_per_time_offset_m_s: Floats = output(
+        "m/s", "how the estimate moves with an offset of the tags that is not solved for", "xyz"
     )
-    cm_per_time_offset_m_s: Floats | None = output(
-        "m/s",
-        "how the estimate moves with an offset of the tags that is not solved for",
-        "xyz",
-        optional=True,
+    time_offset_s: Floats = output("s", "what must be added to the time tags")
+    time_offset_sigma_s: Floats = output("s", "its 1 sigma")
+    time_offset_solved: NDArray[np.bool_] = output("1", "whether that offset was estimated")
+    clock_solved: NDArray[np.bool_] = output(
+        "1", "whether a clock drift was solved for at each epoch"
     )
-    time_offset_s: Floats | None = output("s", "what must be added to the time tags", optional=True)
-    time_offset_sigma_s: Floats | None = output("s", "its 1 sigma", optional=True)
-    time_offset_solved: NDArray[np.bool_] | None = output(
-        "1", "whether that offset was estimated", optional=True
-    )
-    clock_solved: NDArray[np.bool_] | None = output(
-        "1", "whether a clock drift was solved for at each epoch", optional=True
-    )
-    precise_model: NDArray[np.bool_] | None = output(
-        "1", "whether the precise measurement model was used", optional=True
-    )
-    robust: NDArray[np.bool_] | None = output(
-        "1", "whether the weighting was robust", optional=True
-    )
-    prior_cm_m: Floats | None = output("m", "the prior that was used", "xyz", optional=True)
-    prior_sigma_m: Floats | None = output("m", "its 1 sigma", optional=True)
-    phase_centre_sigma_m: Floats | None = output(
-        "m", "assumed 1 sigma of each antenna's position, per axis", optional=True
+    precise_model: NDArray[np.bool_] = output("1", "whether the precise measurement model was used")
+    robust: NDArray[np.bool_] = output("1", "whether the weighting was robust")
+    prior_cm_m: Floats = output("m", "the prior that was used", "xyz")
+    prior_sigma_m: Floats = output("m", "its 1 sigma")
+    phase_centre_sigma_m: Floats = output(
+        "m", "assumed 1 sigma of each antenna's position, per axis"
     )
     measurements_used: NDArray[np.int64] = output("1", "measurements given weight, in all arcs")
     rejected: dict[str, NDArray[np.int64]] = output("1", "measurements rejected, by cause")

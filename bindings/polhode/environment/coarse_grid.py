@@ -168,12 +168,8 @@ def _integral(x: Floats, y: Floats) -> Floats:
     chords = np.diff(y) / np.where(steps > 0, steps, np.nan)
     curvatures = np.pad(2 * np.diff(chords) / (x[2:] - x[:-2]), 1, constant_values=np.nan)
     # The mean of the curvatures at both ends of a step, or the one that is known.
-    curvature = (
-        np.nan_to_num(
-            np.fmin(curvatures[:-1], curvatures[1:]) + np.fmax(curvatures[:-1], curvatures[1:])
-        )
-        / 2
-    )
+    ends = curvatures[:-1], curvatures[1:]
+    curvature = np.nan_to_num(np.fmin(*ends) + np.fmax(*ends)) / 2
     areas = steps * ((y[:-1] + y[1:]) / 2 - steps**2 / 12 * curvature)
     return np.concatenate([[0.0], np.cumsum(areas)])
 

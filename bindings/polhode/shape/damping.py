@@ -11,8 +11,7 @@ Shadows stay where the flow past the centre of mass casts them.
 import numpy as np
 
 from polhode.core.quantity import Floats
-from polhode.shape.directions import nodes
-from polhode.shape.thermal import convolved
+from polhode.shape.directions import convolved, nodes
 from polhode_engine.shape.visibility import AtNodes
 
 # J is the sum of these, times (1, x, y, z).

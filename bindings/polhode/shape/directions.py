@@ -1,13 +1,23 @@
-"""The cube's nodes as directions, and splines through values at them."""
+"""The cube's nodes as directions, splines through values at them, and the air's thermal motion.
+
+Molecules do not meet, so the force in a warm stream is the sum of those in cold ones, over
+Maxwell's distribution: a convolution over directions. On a flat panel that is Schaaf and Chambre's
+law; shadows get soft edges.
+"""
 
 import functools
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode.core.geometry import norm
+from polhode.core.geometry import angle_between, norm, unit
 from polhode.core.quantity import Floats
 from polhode_engine.shape.cube import CELLS, NODES, SIDE, TERMS, Splines, look_up
+
+_TILE = 9  # nodes each way, which divides NODES
+_KERNEL_CUTOFF = 1e-5  # of the kernel's peak
+_STEPS = 16384
 
 
 @functools.cache
@@ -44,3 +54,42 @@ def values_at(splines: Splines, directions: Floats, first: float = 0.0) -> Float
     columns = np.ascontiguousarray(directions.reshape(-1, 3).T)
     look_up(splines, float(first), columns, found := np.empty_like(columns))
     return found.T.reshape(directions.shape)
+
+
+def _kernel(ratio: float, cosines: Floats, power: int) -> Floats:
+    """The integral of speed^power over the molecules from each solid angle, at unit airspeed."""
+    speed = np.linspace(max(1 - 6 / ratio, 0.0), 1 + 6 / ratio, 200)
+    density = np.exp(-(ratio**2) * (speed**2 + 1 - 2 * np.outer(cosines, speed)))
+    integral = np.trapezoid(density * speed ** (2 + power), speed)
+    return np.asarray((ratio**2 / np.pi) ** 1.5 * integral)
+
+
+def convolved(parts: Sequence[Splines], powers: Sequence[int], ratio: float) -> list[Splines]:
+    """Each of `parts[..., node]`, which goes as a power of the speed, at this speed ratio."""
+    (directions, solid), coarse = nodes(), np.linspace(0.0, np.pi, 721)
+    profile = _kernel(ratio, np.cos(coarse), 1)
+    reach = coarse[profile >= _KERNEL_CUTOFF * profile[0]][-1]
+    cosines = np.linspace(np.cos(reach), 1.0, _STEPS)
+    kernels = {power: _kernel(ratio, cosines, power) for power in set(powers)}
+    count = NODES // _TILE
+    tiles = np.arange(len(solid)).reshape(6, count, _TILE, count, _TILE).swapaxes(2, 3)
+    tiles = tiles.reshape(-1, _TILE**2)
+    middles = unit(directions[tiles].sum(axis=1))
+    radii = angle_between(directions[tiles], middles[:, None]).max(axis=1)
+    sources = [
+        np.ascontiguousarray((part.reshape(-1, len(solid)) * solid.astype(np.float32)).T)
+        for part in parts
+    ]
+    found = [np.empty_like(source) for source in sources]
+    single, per_step = directions.astype(np.float32), (_STEPS - 1) / (1 - cosines[0])
+    for tile, middle, radius in zip(tiles, middles, radii, strict=True):
+        near = np.flatnonzero(directions @ middle > np.cos(min(reach + radius, np.pi)))
+        above = single[tile] @ single[near].T - np.float32(cosines[0])
+        steps = (above * per_step).astype(np.int32)
+        for power, kernel in kernels.items():
+            weights = kernel.astype(np.float32).take(steps, mode="clip")
+            # The nodes' own sum of the kernel is a little off at the cube's edges.
+            scale = 2 * np.pi * np.trapezoid(kernel, cosines) / (weights @ solid[near].astype("f4"))
+            for part in np.flatnonzero(np.array(powers) == power):
+                found[part][tile] = (weights @ sources[part][near]) * scale[:, None]
+    return [new.T.reshape(old.shape) for new, old in zip(found, parts, strict=True)]

@@ -24,8 +24,7 @@ from polhode.environment.file_cache import read_cached
 from polhode.formats.mesh import MAX_MESH_BYTES, self_contained
 from polhode.formats.text import file_error, read_bytes
 from polhode.shape import damping
-from polhode.shape.directions import coefficients
-from polhode.shape.thermal import convolved
+from polhode.shape.directions import coefficients, convolved
 from polhode.spacecraft.surface import Surface, sets_geometry
 from polhode_engine.compiler.cache import cache_folder
 from polhode_engine.shape.cube import TERMS, Splines

@@ -67,9 +67,8 @@ class _Layout:
         matches = (re.fullmatch(_WEEKDAY + date + _TIME_OF_DAY, layout) for date in _DATES)
         match = next(filter(None, matches), None)
         if match is None:
-            _refuse(
-                texts, rows, "is not a date with a four-digit year, such as 2018-02-03T05:03:00"
-            )
+            cause = "is not a date with a four-digit year, such as 2018-02-03T05:03:00"
+            _refuse(texts, rows, cause)
         assert match is not None
         self.texts, self.rows = texts, rows
         self.match, self.groups = match, match.groupdict()
@@ -119,7 +118,8 @@ class _Layout:
         if self.groups["sign"]:
             zone = 60 * self.number("zone_hour") + self.number("zone_minute")
             self.check((zone <= 14 * 60) & (scale in ("", "UTC")), "there is no such time zone")
-            minute, scale = minute - zone * int(self.groups["sign"] + "1"), "UTC"
+            minute = minute - zone if self.groups["sign"] == "+" else minute + zone
+            scale = "UTC"
         nanoseconds += (3600 * hour + 60 * minute + np.minimum(second, 59)) * 10**9
         clock = self.days(day_first) + nanoseconds.astype("m8[ns]")
         return ClockReadings(self.rows, clock, second == 60, scale)
@@ -173,10 +173,7 @@ def parse_texts(texts: ArrayLike, scale: str | None, dates: DateReader | None) -
         tai = tai_at(readings.clock, own_scale)
         if readings.leap.any():
             is_leap_second = tai_at(readings.clock + SECOND, own_scale) - tai > 1.05 * SECOND
-            _refuse(
-                flat,
-                readings.rows[readings.leap & ~is_leap_second],
-                f"{own_scale} had no leap second then",
-            )
+            invented = readings.rows[readings.leap & ~is_leap_second]
+            _refuse(flat, invented, f"{own_scale} had no leap second then")
         instants[readings.rows] = tai + readings.leap * SECOND
     return instants.reshape(given.shape)

@@ -1,20 +1,27 @@
-"""The keys that orbit tables share."""
+"""What orbit tables share: their keys, and the choice of one satellite's records from files."""
 
+import re
 from abc import abstractmethod
-from typing import Annotated, Self
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Annotated, Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import StrictBool, model_validator
 
-from polhode.core.errors import require
+from polhode.core.errors import InputError, require
 from polhode.core.model import Model
 from polhode.core.quantity import Number, Positive, Quantity, floats
 from polhode.environment.air import Air
+from polhode.environment.file_cache import read_cached
 from polhode.environment.trajectory import Trajectory
+from polhode.formats.elements.element_set import ALPHA_5
 from polhode.time.clock import Clock
 from polhode.time.instants import Epoch, Instant, parse_time
 from polhode_engine.orbit.earth import RADIUS
+
+Record = TypeVar("Record")
 
 
 class OrbitModel(Model):
@@ -90,3 +97,47 @@ def time_zero(epoch: Epoch | None, orbit: OrbitModel | None) -> Instant | None:
     if epoch is not None:
         return parse_time(epoch)
     return None if orbit is None else orbit.own_epoch()
+
+
+def read_all(reader: Callable[[Path], list[Record]], files: Path | list[Path]) -> list[Record]:
+    """The records of one file or of several, in order."""
+    paths = files if isinstance(files, list) else [files]
+    if not paths:
+        raise InputError("= []: must name at least one file", "orbit.file")
+    return [record for path in paths for record in read_cached(reader, path)]
+
+
+def _normalised(name: object) -> str:
+    """Words and numbers, without punctuation, letter case or leading zeros."""
+    words = re.findall(r"\d+|[^\W\d_]+", "" if name is None else str(name).casefold())
+    return " ".join(word.lstrip("0") or "0" for word in words)
+
+
+def _names(record: Any) -> list[str]:
+    """The identifiers of the record's object, the most reliable first."""
+    number = getattr(record, "catalog_number", None)
+    names = [_normalised(name) for name in (number, record.object_id, record.name)]
+    if number is not None and 100_000 <= number < 340_000:  # as a TLE spells it, in Alpha-5
+        names.append(_normalised(f"{ALPHA_5[number // 10_000]}{number % 10_000}"))
+    return [name for name in names if name and name != "unknown"] or [""]
+
+
+def one_satellite(records: Sequence[Any], satellite: str | int | None) -> list[Any]:
+    """The records of the satellite with that number, designator, name or part of a name."""
+    objects: dict[str, list[Any]] = {}
+    for record in records:
+        objects.setdefault(_names(record)[0], []).append(record)
+    found, wanted = list(objects.values()), _normalised(satellite)
+    if satellite is not None:
+        exact = [own for own in found if any(wanted in _names(record) for record in own)]
+        found = exact or [
+            own for own in found if any(f" {wanted} " in f" {_normalised(r.name)} " for r in own)
+        ]
+    if len(found) == 1:
+        return found[0]
+    choices = [own[0].label for own in found or objects.values()]
+    listed = ", ".join(choices[:8]) + (f" and {len(choices) - 8} more" if choices[8:] else "")
+    if satellite is None:
+        raise InputError(f"is required to choose among {listed}", "orbit.satellite")
+    problem = "fits several:" if found else "is not there; found"
+    raise InputError(f"= {satellite!r}: {problem} {listed}", "orbit.satellite")

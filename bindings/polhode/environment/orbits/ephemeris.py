@@ -13,8 +13,7 @@ from polhode.core.quantity import Floats, Positive, floats
 from polhode.core.warn import warn_once
 from polhode.environment.air import Air
 from polhode.environment.interpolation import discontinuity, hermite, lagrange
-from polhode.environment.orbits.base import OrbitModel
-from polhode.environment.orbits.records import one_satellite, read_all
+from polhode.environment.orbits.base import OrbitModel, one_satellite, read_all
 from polhode.environment.trajectory import Coverage, Trajectory, altitude, coast
 from polhode.formats import EphemerisSegment, read_ephemeris
 from polhode.time.clock import Clock

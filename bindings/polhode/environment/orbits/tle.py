@@ -11,8 +11,7 @@ from polhode.core.constants import DAY_S
 from polhode.core.errors import InputError
 from polhode.core.quantity import Floats, Positive, floats
 from polhode.environment.air import Air
-from polhode.environment.orbits.base import OrbitModel
-from polhode.environment.orbits.records import one_satellite, read_all
+from polhode.environment.orbits.base import OrbitModel, one_satellite, read_all
 from polhode.environment.trajectory import Coverage, Trajectory
 from polhode.formats import ElementSet, read_elements
 from polhode.formats.elements.tle import parse

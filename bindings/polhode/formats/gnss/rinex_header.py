@@ -119,12 +119,13 @@ class ObservationHeader:
 
     def observables(self, system: str) -> list[tuple[str, int]]:
         """A system's codes in the order of its records, each with what to divide it by."""
-        if system not in self._observables:
-            self._observables[system] = self._list(_ANY_SYSTEM if self.version < 3 else system)
-        return self._observables[system]
-
-    def _list(self, system: str) -> list[tuple[str, int]]:
+        if self.version < 3:
+            system = _ANY_SYSTEM
         if system not in self.codes:
             raise self._lines.error(f"the header lists no observables for system {system}")
-        usual = self._divisors.get((system, ""), 1)
-        return [(code, self._divisors.get((system, code), usual)) for code in self.codes[system]]
+        if system not in self._observables:
+            usual = self._divisors.get((system, ""), 1)
+            self._observables[system] = [
+                (code, self._divisors.get((system, code), usual)) for code in self.codes[system]
+            ]
+        return self._observables[system]

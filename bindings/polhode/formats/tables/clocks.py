@@ -59,11 +59,8 @@ def _column(name: str, cells: list[str]) -> _Column | None:
     scales = set(filter(None, map(_scale, words)))
     local = any(map(_LOCAL.fullmatch, words)) or bool(_OFFSET_IN_NAME.search(name))
     generic = all(w in _TIME_WORDS or _scale(w) or _LOCAL.fullmatch(w) for w in words)
-    if (
-        not words
-        or not (generic or scales)
-        or ("z" in words and not _TIME_WORDS.intersection(words))
-    ):
+    is_axis = "z" in words and not _TIME_WORDS.intersection(words)  # and not Zulu time
+    if not words or not (generic or scales) or is_axis:
         return None
     if not cells:
         return _Column(name, min(scales, default=None), local, generic, "instants")
@@ -106,11 +103,7 @@ class TimeColumns:
             c.local or (c.generic and c.content == "numbers") for c in self._candidates
         )
         self._time_columns = timed or ([] if unreadable else days[:1])
-        if (
-            self._time_columns
-            and not self._date_column
-            and self._time_columns[0].content == "times of day"
-        ):
+        if timed and timed[0].content == "times of day" and not self._date_column:
             self._time_columns = []
         if not any(column.content == "times of day" for column in self._time_columns):
             self._date_column = None
@@ -167,10 +160,8 @@ class TimeColumns:
     def _read(self, column: _Column, rows: Rows, near: Instants | None = None) -> Instants:
         texts, scale = rows[column.name], column.scale
         if column.content == "times of day" and self._date_column:
-            texts, scale = (
-                rows[self._date_column.name] + " " + texts,
-                scale or self._date_column.scale,
-            )
+            texts = rows[self._date_column.name] + " " + texts
+            scale = scale or self._date_column.scale
         elif column.content == "times of day" and near is not None:
             texts = np.datetime_as_string(near.utc, "D") + " " + texts
         # If another column names no scale, the table's stated scale applies to that one only.
@@ -218,10 +209,8 @@ class TimeColumns:
     def _parse(
         self, column: _Column, texts: NDArray[np.str_], lines: NDArray[np.int64], scale: str | None
     ) -> Instants:
-        dated = (
-            self._date_column.name
-            if self._date_column and column.content == "times of day"
-            else column.name
-        )
+        dated = column.name
+        if self._date_column and column.content == "times of day":
+            dated = self._date_column.name
         with located(self._table.path, lines, column.name):
             return self._table.instants(dated, texts, scale, self._dates[dated])

@@ -71,16 +71,11 @@ def _section(
         yield from _section(f"`{place}`{''.join(kinds)}", f"{place}.", member, definitions, seen)
 
 
-def _choices(key: Schema) -> list[Schema]:
-    choices: list[Schema] = key.get("anyOf", [])
-    return choices
-
-
 def _tables_in(place: str, key: Schema) -> Iterator[tuple[str, str]]:
     """The tables that a key can hold, at any depth of lists and names, and where each stands."""
     if "$ref" in key:
         yield place, key["$ref"].rpartition("/")[2]
-    for choice in _choices(key):
+    for choice in key.get("anyOf", ()):
         yield from _tables_in(place, choice)
     for keyword, step in (("items", "[]"), ("additionalProperties", ".NAME")):
         if isinstance(key.get(keyword), dict):
@@ -88,7 +83,7 @@ def _tables_in(place: str, key: Schema) -> Iterator[tuple[str, str]]:
 
 
 def _value(key: Schema) -> str:
-    if choices := _choices(key):
+    if choices := key.get("anyOf", ()):
         return " or ".join(dict.fromkeys(map(_value, choices)))
     if options := key.get("enum", [key["const"]] if "const" in key else None):
         return ", ".join(f"`{json.dumps(option)}`" for option in options)

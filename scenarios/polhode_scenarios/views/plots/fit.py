@@ -154,7 +154,7 @@ def _residuals(figure: Figure, view: View) -> str:
             axes.fill_between(time[band], -size * noise[band], size * noise[band], **shade)
         later = _is_forecast(view) & np.isfinite(residual)
         if later.any() and sigma is not None:
-            _draw_band(axes, time[later], 0 * time[later], sigma[later])
+            _draw_band(axes, time[later], np.zeros_like(time[later]), sigma[later])
         sizes = np.concatenate([np.abs(residual[used]), 3 * noise[used], np.abs(residual[later])])
         reach = 1.3 * sizes.max(initial=1e-9)
         _draw_samples(axes, view, scale, np.clip(residual, -reach, reach), noise)

@@ -22,7 +22,7 @@ from polhode_scenarios.views.plots.drawing import data_uri
 from polhode_scenarios.views.plots.scalars import main_outputs
 from polhode_scenarios.views.plots.style import pretty_units, words
 from polhode_scenarios.views.report import tables
-from polhode_scenarios.views.report.markup import table, tag
+from polhode_scenarios.views.report.tables import table, tag
 from polhode_scenarios.views.view import View, viewed
 
 _FIT = ("parameter", "estimate", "sigma", "determined")

@@ -1,7 +1,7 @@
-"""The numbers of a result: one case's values, or a sweep's percentiles."""
+"""A result's numbers as HTML tables, built as a tree so that text can never become markup."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 from xml.etree.ElementTree import Element
 
@@ -10,15 +10,55 @@ import numpy as np
 from polhode_scenarios.sweep.cases import CASE_NAME
 from polhode_scenarios.views.plots.scalars import inputs, ranked_outputs, scalars, shares
 from polhode_scenarios.views.plots.style import pretty_units, with_units, words
-from polhode_scenarios.views.report.markup import table
 from polhode_scenarios.views.sensitivity import main_drivers
 from polhode_scenarios.views.summary import PERCENTILES, by_name
 from polhode_scenarios.views.view import ROUNDING, View, status_name
 
+_NUMBER_CHARACTERS = frozenset("0123456789.,+-e%[] \n–")  # noqa: RUF001 - the dash for a blank
 _COMPONENT_AXES = ("xyz", "row", "column", "bound", "principal", "element")
 _WORKING_AXES = ("history", "start", "trial")
 _MOST_ROWS, _MOST_COLUMNS = 64, 6
 _BLANK = "\N{EN DASH}"
+
+
+def tag(name: str, /, *contents: "Element | str | None", **attributes: str) -> Element:
+    """An element around text and other elements. `kind` is its class."""
+    if "kind" in attributes:
+        attributes["class"] = attributes.pop("kind")
+    element = Element(name, attributes)
+    for item in contents:
+        if isinstance(item, Element):
+            element.append(item)
+        elif item and len(element):
+            element[-1].tail = (element[-1].tail or "") + item
+        elif item:
+            element.text = (element.text or "") + item
+    return element
+
+
+def table(
+    caption: str, header: Sequence[str], rows: Iterable[Sequence[str]], keys: bool = False
+) -> Element | None:
+    """Columns of numbers are set to the right, and with `keys` the first column as code."""
+    rows = list(rows)
+    if not rows:
+        return None
+    kinds = [
+        "number" if all(_NUMBER_CHARACTERS.issuperset(cell) for cell in column) else "text"
+        for column in zip(*rows, strict=True)
+    ]
+    kinds[0] = "key" if keys else "name"
+
+    def line(name: str, cells: Sequence[str]) -> Element:
+        return tag("tr", *(tag(name, c, kind=kind) for c, kind in zip(cells, kinds, strict=True)))
+
+    whole = tag(
+        "table",
+        tag("caption", caption) if caption else None,
+        tag("thead", line("th", header)) if header else None,
+        tag("tbody", *(line("td", row) for row in rows)),
+    )
+    return tag("div", whole, kind="table short" if len(rows) <= 12 else "table")
 
 
 def formatted(value: Any, joint: str = ", ") -> str:
