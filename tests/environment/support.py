@@ -37,7 +37,7 @@ def sampled(tabulator, first, count, part):
 
 def direct_density(instants, position, version, flux, mean, ap, **options):
     """pymsis at GCRS positions `[n, 3]`."""
-    longitude, latitude, height = frames.geodetic(frames.from_gcrs("ITRS", instants, position)[0])
+    longitude, latitude, height = frames.geodetic(from_gcrs("ITRS", instants, position)[0])
     place = np.degrees(longitude), np.degrees(latitude), height / 1e3
     return pymsis.calculate(from_tai(instants), *place, flux, mean, ap, version=version, **options)[
         :, 0
@@ -58,3 +58,11 @@ def write_oem(path, *segments, frame="GCRF", extra=""):
             text += " ".join([time, *(f"{value:.10f}" for value in row)]) + "\n"
     path.write_text(text)
     return path
+
+
+def from_gcrs(frame, instants, position, velocity=(0.0, 0.0, 0.0)):
+    """The inverse of `frames.to_gcrs`."""
+    inverse = frames.rotation(frame, instants).mT
+    local = frames.rotate(inverse, position)
+    _, transport = frames.to_gcrs(frame, instants, local)
+    return local, frames.rotate(inverse, velocity - transport)

@@ -8,14 +8,14 @@ from polhode.environment.orbits import orbit_states
 from polhode.environment.tables import Tabulator
 from polhode.formats import read_ephemeris
 from polhode.time.instants import add_seconds, parse_time, seconds_since
-from tests.environment.support import LAUNCH, sampled, write_oem
+from tests.environment.support import LAUNCH, from_gcrs, sampled, write_oem
 
 TRUTH, START = MeanOrbit(**LAUNCH), parse_time(LAUNCH["epoch"])
 
 
 def rows(seconds, frame="GCRF", truth=TRUTH):
     instants = add_seconds(START, seconds)
-    return instants, *frames.from_gcrs(frame, instants, *orbit_states(truth, instants))
+    return instants, *from_gcrs(frame, instants, *orbit_states(truth, instants))
 
 
 def errors(orbit, seconds, truth=TRUTH):

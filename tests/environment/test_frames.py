@@ -6,6 +6,7 @@ from polhode import InputError
 from polhode.environment import frames
 from polhode.environment.frames import sun_position
 from polhode.time.instants import add_seconds, julian_date, parse_time
+from tests.environment.support import from_gcrs
 
 # The worked example of Vallado, Fundamentals of Astrodynamics and Applications, in km and km/s.
 WHEN = parse_time("2004-04-06T07:51:28.386009")
@@ -45,7 +46,7 @@ def test_velocity_is_the_derivative_of_position_and_the_inverse_undoes_it(frame)
     path = np.array([1.5e7, 1e7, -2e7]) + seconds[:, None] * velocity
     position_gcrs, velocity_gcrs = frames.to_gcrs(frame, instants, path, velocity)
     assert (position_gcrs[2] - position_gcrs[0]) / 2 == pytest.approx(velocity_gcrs[1], abs=2e-5)
-    back = frames.from_gcrs(frame, instants, position_gcrs, velocity_gcrs)
+    back = from_gcrs(frame, instants, position_gcrs, velocity_gcrs)
     assert back[0] == pytest.approx(path, abs=1e-3)
     assert back[1][1] == pytest.approx(velocity, abs=1e-6)
 

@@ -13,7 +13,15 @@ from polhode.environment.orbits import orbit_states
 from polhode.environment.tables import Tabulator
 from polhode.time.instants import add_seconds, from_tai, parse_time
 from polhode_engine.channels import AIRSPEED, FIELD, LOG_DENSITY, SUN
-from tests.environment.support import DAY, ELLIPSE, EXPONENTIAL, LAUNCH, made_up_tle, sampled
+from tests.environment.support import (
+    DAY,
+    ELLIPSE,
+    EXPONENTIAL,
+    LAUNCH,
+    from_gcrs,
+    made_up_tle,
+    sampled,
+)
 
 QUIET = MsisAtmosphere(f107_sfu=72.0, ap=7.0)
 
@@ -52,7 +60,7 @@ def test_igrf_agrees_with_ppigrf(date):
     up = np.array([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]).T
     east = np.array([-np.sin(phi), np.cos(phi), 0 * phi]).T
     position, _ = frames.to_gcrs("ITRS", instants, 1e3 * radius_km[:, None] * up)
-    field, _ = frames.from_gcrs("ITRS", instants, 1e9 * magnetic_field(instants, position))
+    field, _ = from_gcrs("ITRS", instants, 1e9 * magnetic_field(instants, position))
     found = [(field * axis).sum(axis=1) for axis in (up, np.cross(east, up), east)]
     assert np.array(found) == pytest.approx(expected, abs=0.01)
 

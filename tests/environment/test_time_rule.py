@@ -96,7 +96,6 @@ TAKERS = {
     "orbit": lambda s, t: orbit_states(ORBIT, t)[0],
     "rotation": lambda s, t: frames.rotation("ITRS", t),
     "to_gcrs": lambda s, t: frames.to_gcrs("ITRS", t, [7e6, 0, 0])[1],
-    "from_gcrs": lambda s, t: frames.from_gcrs("ITRS", t, [7e6, 0, 0])[1],
     "sun": lambda s, t: sun_position(t),
     "field": lambda s, t: magnetic_field(t, 7e6 * np.eye(3)),
     "doppler": lambda s, t: doppler_times(t),

@@ -16,6 +16,7 @@ from polhode.doppler.gps import load_constellation
 from polhode.environment.orbits import orbit_states
 from polhode.formats.text import read_lines
 from polhode.time.instants import add_seconds, as_instants
+from tests.environment.support import from_gcrs
 
 
 def header(*lines):
@@ -135,7 +136,6 @@ def test_a_damaged_almanac_is_refused(tmp_path, text):
 
 
 def test_sp3_without_velocities_as_an_orbit_with_a_gap(tmp_path):
-    from polhode.environment.frames import from_gcrs
 
     truth = polhode.KeplerOrbit(perigee_km=500, apogee_km=600, inclination_deg=89, epoch=NOON[0])
     times = add_seconds(NOON[0], np.arange(0, 6000.0, 30))

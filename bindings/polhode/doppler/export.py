@@ -157,7 +157,7 @@ def _write_rinex(folder: Path, blocks: Iterator[DopplerMeasurements], doppler: D
 
 
 def _write_sp3(path: Path, simulator: Simulator) -> None:
-    from polhode.environment.frames import from_gcrs
+    from polhode.environment.frames import rotate, rotation
 
     (first, _), (last, length_s) = simulator.spans[0], simulator.spans[-1]
     zero = to_tai(from_tai(first, "GPS").astype("M8[h]"), "GPS")
@@ -172,7 +172,7 @@ def _write_sp3(path: Path, simulator: Simulator) -> None:
     orbits = sp3.PreciseOrbits(
         satellites=simulator.constellation.names,
         times=times,
-        position_m=from_gcrs("ITRS", times[:, None], states[..., :3])[0],
+        position_m=rotate(rotation("ITRS", times[:, None]).mT, states[..., :3]),
         clock_s=clock_s,
         manoeuvred=np.zeros_like(unknown),
         clock_jumped=unknown,

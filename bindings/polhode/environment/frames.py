@@ -114,16 +114,6 @@ def to_gcrs(
     return rotate(matrices, position), rotate(matrices, velocity) + transport
 
 
-def from_gcrs(
-    frame: str, instants: Any, position: ArrayLike, velocity: ArrayLike = (0.0, 0.0, 0.0)
-) -> tuple[Floats, Floats]:
-    """The inverse of `to_gcrs`."""
-    instants = as_instants(instants)
-    inverse = rotation(frame, instants).swapaxes(-1, -2)
-    local = rotate(inverse, position)
-    return local, rotate(inverse, floats(velocity) - rotate(_rotation_rate(frame, instants), local))
-
-
 def geodetic(position_itrs: ArrayLike) -> tuple[Floats, Floats, Floats]:
     """Longitude and latitude in radians, and height in metres, on the WGS 84 ellipsoid."""
     longitude, latitude, height, _ = erfa.ufunc.gc2gd(erfa.WGS84, floats(position_itrs))

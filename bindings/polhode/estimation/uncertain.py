@@ -115,7 +115,7 @@ class Marginal:
         if not given.is_centred:
             return None
         mean = 1.0 if given.factor else self.own
-        return mean, given.sigma or given.relative_sigma * np.abs(mean)  # type: ignore[operator]
+        return mean, given.sigma or given.relative_sigma * np.abs(mean)
 
     @property
     def support(self) -> tuple[Any, Any]:

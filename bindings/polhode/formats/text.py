@@ -142,9 +142,9 @@ def iter_lines(path: FilePath, limit: int = MAX_STREAMED_BYTES) -> Iterator[str]
     return itertools.chain.from_iterable(line_blocks(path, limit))
 
 
-def read_lines(path: FilePath) -> list[str]:
+def read_lines(path: FilePath, limit: int = MAX_BYTES) -> list[str]:
     """All the lines, without their ends."""
-    return list(iter_lines(path, MAX_BYTES))
+    return list(iter_lines(path, limit))
 
 
 def read_text(path: FilePath, limit: int = MAX_BYTES) -> str:

@@ -85,7 +85,7 @@ class Scalar(Recorded):
     __and__ = __rand__ = _operator("minimum")
     __or__ = __ror__ = _operator("maximum")
     __rpow__ = _operator("pow", True)
-    __eq__ = _operator("equal")  # type: ignore[assignment]
+    __eq__ = _operator("equal")
     __hash__ = None  # type: ignore[assignment]
 
     def __ne__(self, other: object) -> Any:

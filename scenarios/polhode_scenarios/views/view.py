@@ -1,4 +1,4 @@
-"""What a summary, a figure or a report sees of a result: one case, or a sample of the good ones."""
+"""What the views see of a result: one case or a sample of the good ones, and when it began."""
 
 import bisect
 import contextlib
@@ -15,15 +15,15 @@ from numpy.typing import NDArray
 
 from polhode.core.dataset import Dataset
 from polhode.core.display import brief
-from polhode.core.errors import InputError
+from polhode.core.errors import Argument, InputError
 from polhode.core.keys import join_key, leaves
 from polhode.core.quantity import Floats
 from polhode.core.status import Status
+from polhode.time.instants import Instant, format_time, parse_time
 from polhode_scenarios.store.result import StoredResult
 from polhode_scenarios.store.sample import GoodCases
 from polhode_scenarios.store.shareable import shareable
 from polhode_scenarios.sweep.cases import CASE_NAME
-from polhode_scenarios.views.export.selection import rows_of
 
 ROUNDING = 1e-12
 """Beside the largest number of a dataset, a smaller share than this is rounding error."""
@@ -207,3 +207,32 @@ def viewed(result: StoredResult, case: int | None = None) -> Iterator[View]:
             problem = "the attribute scenario is missing or damaged"
             raise InputError(f"{result.path}: {problem}") from None
         yield View(stored, shareable(result.attrs), case, peaks=True)
+
+
+def rows_of(numbers: Any, case: int | None) -> range:
+    """Where in the file one case lies, or all of them. `numbers` is the dataset `case`."""
+    if case is None:
+        return range(len(numbers))
+    first, last = int(numbers[0]), int(numbers[-1])
+    if not first <= case <= last:
+        held = f"only case {first}" if first == last else f"the cases {first} to {last}"
+        raise InputError(f"= {case}: this result holds {held}", Argument("case"))
+    return range(case - first, case - first + 1)
+
+
+def start_of(result: StoredResult, epoch: str | None) -> Instant | None:
+    """The instant at which `time_s` is 0, from the result or else from `epoch`."""
+    tables = result.scenario
+    own = tables.get("propagate", tables.get(result.attrs["analysis"], {})).get("epoch")
+    if "time_s" in result and "epoch" in result:  # it may have been the orbit's
+        own = str(result["epoch"])
+    start = None if own is None else parse_time(own)
+    if epoch is None:
+        return start
+    try:
+        given = parse_time(epoch)
+    except InputError as failure:
+        raise InputError(failure.problem, Argument("epoch")) from None
+    if start is not None and given != start:
+        raise InputError(f"= {epoch!r}: the run began at {format_time(start)}Z", Argument("epoch"))
+    return given

@@ -22,7 +22,7 @@ from polhode.formats.segments import SPIN_FRAME, AttitudeSegment
 from polhode.time.instants import add_seconds
 from polhode_scenarios.store.result import StoredResult
 from polhode_scenarios.views.destinations import require_free_of
-from polhode_scenarios.views.export.selection import rows_of, start_of
+from polhode_scenarios.views.view import rows_of, start_of
 
 log = logging.getLogger("polhode.export")
 

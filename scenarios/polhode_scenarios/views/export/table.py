@@ -21,7 +21,7 @@ from polhode_scenarios.store.result import StoredResult
 from polhode_scenarios.store.sample import decoded
 from polhode_scenarios.sweep.cases import CASE_NAME
 from polhode_scenarios.views.destinations import require_free_of
-from polhode_scenarios.views.export.selection import rows_of, start_of
+from polhode_scenarios.views.view import rows_of, start_of
 
 if TYPE_CHECKING:
     import pandas
