@@ -12,6 +12,7 @@ from polhode_scenarios.analyses.equilibrium import EquilibriumScenario
 from polhode_scenarios.store.checkpoints import RunWarnings
 from polhode_scenarios.views.report.page import conclusion
 from polhode_scenarios.views.view import View
+from tests.scenarios.helpers import loopback_client
 
 BODY = {"mass_kg": 10.0, "inertia_kg_m2": np.diag([1.0, 1.2, 2.0]).tolist()}
 SWEEP = {
@@ -54,8 +55,7 @@ def test_a_readers_warning_is_kept_by_every_run_even_with_logging_off(orbiting, 
 
 
 def test_workers_report_under_the_users_own_file_name(orbiting, tmp_path, caplog):
-    distributed = pytest.importorskip("distributed")
-    with distributed.Client(processes=False, n_workers=1, dashboard_address=None) as client:
+    with loopback_client() as client:
         remote = run(orbiting, tmp_path / "remote.h5", client=client)
     assert f"{tmp_path / 'sat.tle'}: is not UTF-8" in caplog.text
     assert remote.warnings == run(orbiting, tmp_path / "local.h5").warnings
