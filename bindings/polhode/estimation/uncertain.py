@@ -143,7 +143,7 @@ class Marginal:
         assert self.gaussian
         (mean, sigma), (low, high) = self.gaussian, self.support
         width = np.where(sigma > 0, sigma, 1.0)
-        deviates = _truncated(z, (low - mean) / width, (high - mean) / width)
+        deviates = truncated(z, (low - mean) / width, (high - mean) / width)
         values = self._scaled(np.clip(mean + sigma * deviates, low, high))
         return np.clip(values, *self.limits.extremes)  # only rounding can pass a limit
 
@@ -267,7 +267,7 @@ def listed_values(values: list[Any], shape: tuple[int, ...], label: str) -> Floa
     return checked
 
 
-def _truncated(z: Floats, low: Floats, high: Floats) -> Floats:
+def truncated(z: Floats, low: Floats, high: Floats) -> Floats:
     """Deviates of a standard normal that is cut off at `low` <= 0 <= `high`, at equal quantiles."""
     from scipy.special import ndtr, ndtri
 
