@@ -108,7 +108,7 @@ def craft(booms, inertia=INERTIA, **parts):
         stays = {"design": "wire", "hinge_damping_n_m_s": 0.0}
         parts |= {
             "boom_designs": {"wire": wire},
-            "booms": {f"b{x}": polhode.Boom(root_m=[x / 2, 0.0, 0.0], **stays) for x in (1, -1)},
+            "booms": {f"b{x}": polhode.Boom(attach_m=[x / 2, 0.0, 0.0], **stays) for x in (1, -1)},
         }
     return Equipped(body=polhode.Body(mass_kg=9.0, inertia_kg_m2=inertia), **parts)
 
@@ -135,7 +135,9 @@ def by_scipy(periods, period):
 
     for _ in range(periods):
         held = -1e-3 * y[:3]
-        y = solve_ivp(slope, (0, period), y, "DOP853", args=(held,), rtol=1e-12, atol=1e-14).y[:, -1]
+        y = solve_ivp(slope, (0, period), y, "DOP853", args=(held,), rtol=1e-12, atol=1e-14).y[
+            :, -1
+        ]
     return y, held
 
 
@@ -145,7 +147,9 @@ both_bodies = pytest.mark.parametrize("booms", [False, True], ids=["rigid", "fre
 @both_bodies
 def test_states_stops_and_stored_momentum_together_match_scipy(booms):
     found = fly(everything(booms))
-    np.testing.assert_allclose(np.radians(found.rate_deg_s[-1]), by_scipy(20, 3.3)[0][:3], atol=2e-9)
+    np.testing.assert_allclose(
+        np.radians(found.rate_deg_s[-1]), by_scipy(20, 3.3)[0][:3], atol=2e-9
+    )
 
 
 @both_bodies
@@ -165,11 +169,15 @@ def test_a_held_brake_slows_a_pure_spin_by_the_same_factor_in_each_period(booms)
 def test_the_stiff_method_carries_them_too():
     locked = polhode.Damper(inertia_kg_m2=1e-3, viscosity_n_m_s=1e4)
     found = fly(everything(False).replace(damper=locked))
-    np.testing.assert_allclose(np.radians(found.rate_deg_s[-1]), by_scipy(20, 3.3)[0][:3], atol=1e-8)
+    np.testing.assert_allclose(
+        np.radians(found.rate_deg_s[-1]), by_scipy(20, 3.3)[0][:3], atol=1e-8
+    )
 
 
 def test_torques_are_recorded_from_the_states_and_windows_restart_from_them():
-    found = fly(everything(False), duration_s=65.0, record=["torques"], check_windows=2, check_window_s=20.0)
+    found = fly(
+        everything(False), duration_s=65.0, record=["torques"], check_windows=2, check_window_s=20.0
+    )
     assert list(found.torque) == ["sampled", "lagging", "gyrostat"]
     y, _ = by_scipy(10, 3.3)
     np.testing.assert_allclose(found.torque_n_m[3, 1], -2e-3 * y[3:], atol=1e-11)
@@ -190,7 +198,9 @@ def test_states_overrule_a_claim_to_the_fast_methods():
 
 
 def test_a_missing_part_is_named():
-    with pytest.raises(polhode.InputError, match=r"spacecraft\.lag\.gain: is required for the lagging"):
+    with pytest.raises(
+        polhode.InputError, match=r"spacecraft\.lag\.gain: is required for the lagging"
+    ):
         fly(craft(False), torques=["lagging"])
 
 

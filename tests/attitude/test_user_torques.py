@@ -15,6 +15,7 @@ import polhode
 from polhode import vectors
 from polhode.user_torques.tracing import TracedTorque
 from polhode.vectors import Matrix, Vector, cross, dot, maximum, norm, unit, vector, where
+from polhode_scenarios import open_result, run
 from tests.attitude.bodies import AIR, DATED_ORBIT, ORBIT, assert_identical, equipped, spin
 
 MU = 3.986004418e14
@@ -59,7 +60,7 @@ def test_friction_needs_no_surface_and_takes_cases_by_splitting_and_averaging():
 
 
 def test_the_density_has_the_atmosphere_s_factor():
-    air = polhode.MsisAtmosphere(f107=150.0, ap=15.0, density_factor=[1.0, 2.0])
+    air = polhode.MsisAtmosphere(f107_sfu=150.0, ap=15.0, density_factor=[1.0, 2.0])
     keys = {"rate_deg_s": [0, 0, 6.0], "duration_s": 60.0, "record": ["torques"]}
     torque = spin(TOP, DATED_ORBIT, air, torques=[air_friction(5.0)], **keys).torque_n_m[:, 0, 0, 2]
     assert torque[1] == pytest.approx(2 * torque[0], abs=0.0) and torque[0] < 0.0
@@ -93,7 +94,9 @@ def test_it_reads_the_air_the_field_and_the_sun_as_the_built_in_laws_do():
         u, b, s = state.airspeed_m_s, state.field_t, state.toward_sun
         force = -state.density_kg_m3 * maximum(normal @ u, 0) * u
         force -= state.sunlight_pa * maximum(dot(normal, s), 0) * s
-        return cross(arm, force) + cross(eddy @ (cross(state.rate_rad_s, b) - state.field_rate_t_s), b)
+        return cross(arm, force) + cross(
+            eddy @ (cross(state.rate_rad_s, b) - state.field_rate_t_s), b
+        )
 
     panel = polhode.Panel(area_m2=1.0, normal=normal, position_m=arm)
     absorbing = {"sigma_n": 1.0, "sigma_t": 1.0, "exit_ratio": 0.0, "specular": 0.0, "diffuse": 0.0}
@@ -108,7 +111,7 @@ def test_it_reads_the_air_the_field_and_the_sun_as_the_built_in_laws_do():
 
 def test_it_acts_on_free_booms():
     wire = {"wire": [polhode.Wire(length_m=2.0, density_kg_m=0.01)]}
-    booms = {f"b{x}": polhode.Boom(design="wire", root_m=[x / 5, 0.0, 0.0]) for x in (1, -1)}
+    booms = {f"b{x}": polhode.Boom(design="wire", attach_m=[x / 5, 0.0, 0.0]) for x in (1, -1)}
     torques = [linear(np.zeros((3, 3)), [0.0, 0.0, 1e-4])]
     craft = TOP.replace(boom_designs=wire, booms=booms)
     found = spin(craft, rate_deg_s=[0, 0, 60.0], duration_s=50.0, booms="free", torques=torques)
@@ -141,7 +144,28 @@ def test_the_functions_match_numpy_and_round_alike_alone_and_on_lanes():
 def test_the_algebra_works_on_plain_numbers():
     assert list(cross([1, 0, 0], vector(0, 2, 0))) == [0.0, 0.0, 2.0]
     assert list(unit([0, 0, 0])) == [0.0, 0.0, 0.0]
-    assert vectors.erf(norm(np.diag([3, 4, 0]) @ vector(0.1, 0.1, 1))) == pytest.approx(math.erf(0.5))
+    assert vectors.erf(norm(np.diag([3, 4, 0]) @ vector(0.1, 0.1, 1))) == pytest.approx(
+        math.erf(0.5)
+    )
+
+
+def test_arrays_lists_and_matrices_mix_with_the_state():
+    axis = np.array([0.6, 0.0, 0.8])
+
+    def law(w, gain, size):
+        total = -gain @ w + axis * w[0] - size * axis + (size * INERTIA - gain) @ w + w @ INERTIA
+        return 1e-3 * (total + axis * w + w * w - 1 / (2 + w) * size + abs(w) ** 2)
+
+    @polhode.torque()
+    def mixed(state, gain: Matrix):
+        return law(state.rate_rad_s, gain, norm(state.rate_rad_s))
+
+    gain = np.arange(9.0).reshape(3, 3)
+    found = spin(
+        TUMBLER, rate_deg_s=[1, 2, 3], duration_s=9, torques=[mixed(gain)], record=["torques"]
+    )
+    want = [law(w, gain, np.linalg.norm(w)) for w in np.radians(found.rate_deg_s)]
+    np.testing.assert_allclose(found.torque_n_m[:, 0], want, atol=1e-17)
 
 
 GAIN = 1.0
@@ -192,15 +216,15 @@ print(polhode.propagate(polhode.Spacecraft(body=body), settings).rate_deg_s[-1, 
 
 @pytest.mark.slow
 def test_the_cache_follows_the_code_from_process_to_process(tmp_path):
-    def run(law):
+    def decay(law):
         command = [sys.executable, "-c", SCRIPT.format(law=law)]
         env = os.environ | {"POLHODE_CACHE_DIR": str(tmp_path)}
         done = subprocess.run(command, env=env, capture_output=True, text=True, check=True)
         return pytest.approx(math.log(float(done.stdout))), "compiling" in done.stderr
 
-    assert run("-0.5 * state.rate_rad_s") == (-0.5, True)
-    assert run("-0.7 * state.rate_rad_s") == (-0.7, False)
-    assert run("-(0.7 * state.rate_rad_s) * 2.5") == (-1.75, True)
+    assert decay("-0.5 * state.rate_rad_s") == (-0.5, True)
+    assert decay("-0.7 * state.rate_rad_s") == (-0.7, False)
+    assert decay("-(0.7 * state.rate_rad_s) * 2.5") == (-1.75, True)
 
 
 def branches(state):
@@ -289,6 +313,8 @@ def test_bad_input_is_refused(make, message):
         (lambda w, b: vectors.clip(1e9 * b, -1, 1), False),
         (lambda w, b: maximum(unit(b)[0] - 0.99, 0.0) * b, False),
         (lambda w, b: b / abs(b), False),
+        (lambda w, b: vectors.exp(-dot(b[0] * b, b)) * b, False),
+        (lambda w, b: vectors.clip(1e9 * norm(b) - 3e4, 0, 1) * b, False),
         (lambda w, b: unit(b) ** 40, False),
         (lambda w, b: vectors.tanh(1e6 * (1.0 - norm(w))) * w, False),
     ],
@@ -312,7 +338,9 @@ def test_a_narrow_pulse_in_every_turn_is_not_missed():
 
 def test_a_strong_dependence_on_the_rate_is_integrated_directly():
     wheel = linear(np.cross(np.eye(3), [0.0, 0.0, 0.02]))
-    found = spin(TOP, rate_deg_s=[0.01, 0, 200.0], duration_days=0.7, torques=[wheel], error_cases=0)
+    found = spin(
+        TOP, rate_deg_s=[0.01, 0, 200.0], duration_days=0.7, torques=[wheel], error_cases=0
+    )
     assert found.split_steps == found.averaged_steps == 0
 
 
@@ -334,15 +362,17 @@ def test_a_steady_push_spins_a_body_up_from_rest_over_a_long_span():
 def test_the_result_records_name_and_source_and_no_file_runs_them(tmp_path):
     torques = [linear(1e-4 * np.eye(3)), linear(-1e-4 * np.eye(3))]
     found = spin(TOP, rate_deg_s=[1, 2, 3], duration_s=9.0, torques=torques, record=["torques"])
-    stored = polhode.open_result(found.save(tmp_path / "own.h5"))
+    stored = open_result(found.save(tmp_path / "own.h5"))
     assert list(stored["torque"]) == ["linear", "linear-2"]
     assert "return gain @ state.rate_rad_s + bias" in stored["user_torque_source"][0]
     assert stored.scenario["propagate"]["torques"][0]["name"] == "linear"
     assert "torques" in stored.plot() and stored.summary(every_output=True)
     with pytest.raises(polhode.InputError, match="only from Python"):
-        polhode.run(stored.scenario, output=tmp_path / "again.h5")
+        run(stored.scenario, output=tmp_path / "again.h5")
 
 
 def test_settings_with_such_a_torque_pickle_and_select():
-    settings = polhode.Propagation(rate_deg_s=[0, 0, 1], duration_s=1, torques=[air_friction([1, 2])])
+    settings = polhode.Propagation(
+        rate_deg_s=[0, 0, 1], duration_s=1, torques=[air_friction([1, 2])]
+    )
     assert pickle.loads(pickle.dumps(settings)).select(1).torques == [air_friction(2.0)]

@@ -78,7 +78,9 @@ def _built_in(name: str, place: int, spacecraft: Spacecraft) -> list[_Acting]:
     if effector.surface and surface and surface.is_tabulated:
         if effector.on_tables is None:
             raise InputError(f"= {name!r}: {_NEEDS_PANELS}", "propagate.torques")
-        effector = replace(effector, fingerprint="on tables", **effector.on_tables)
+        effector = replace(
+            effector, fingerprint=f"{effector.fingerprint} on tables", **effector.on_tables
+        )
     return [
         _Acting(place, effector, [each[index % len(each)] for each in values.values()])
         for index in range(max(map(len, values.values()), default=1))

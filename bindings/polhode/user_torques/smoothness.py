@@ -8,9 +8,11 @@ without an offset changes sign. Any other formula may hide a jump or a peak, wha
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from polhode.vectors import LEAST_LENGTH
 from polhode.vectors.scalars import Number, Scalar, is_plain, varies
 
 _HIGHEST_DEGREE = 4
+_KINKED = "abs", "minimum", "maximum"
 _GRADUAL = "exp", "log", "pow"  # of what changes only along the orbit
 
 
@@ -53,9 +55,13 @@ def _form(step: Scalar, known: dict[int, _Form]) -> _Form | None:
         return forms[0]
     if name == "sqrt" and whole.least == whole.greatest:
         return _Form(whole.least / 2, whole.greatest / 2, whole.of_rate)
-    if name in ("abs", "minimum", "maximum") and whole.least == whole.greatest > 0:
+    if name in _KINKED and whole.least == whole.greatest > 0:
         return whole
-    return whole if name in (*_GRADUAL, "abs", "minimum", "maximum") and whole.is_slow else None
+    if name == "maximum" and any(
+        is_plain(step.operands[1], floor) for floor in (0.0, LEAST_LENGTH)
+    ):
+        return whole if whole.is_slow else None
+    return whole if name in _GRADUAL and whole.is_slow else None
 
 
 def is_smooth(steps: list[Scalar], results: Sequence[Number]) -> bool:

@@ -150,8 +150,9 @@ def _call(torque: UserTorque) -> Vector:
 
 
 def _advice(error: Exception) -> str:
-    if isinstance(error, NotCompilableError):
-        return str(error)
+    for each in error, error.__cause__:  # NumPy wraps a refusal to become an array's element
+        if isinstance(each, NotCompilableError):
+            return str(each)
     if "ufunc" in str(error):
         return "NumPy cannot take this value: use polhode.vectors, which has sqrt, sin and the like"
     if type(error).__module__.startswith("numba"):

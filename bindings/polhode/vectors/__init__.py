@@ -41,6 +41,8 @@ __all__ = [
     "where",
 ]
 
+LEAST_LENGTH = 1e-150  # that `unit` divides by
+
 
 def vector(x: Any, y: Any, z: Any) -> Vector:
     """The vector with these components along the body's axes."""
@@ -55,7 +57,7 @@ def norm(v: Any) -> Any:
 
 def unit(v: Any) -> Vector:
     """The vector scaled to length 1. Zero stays zero."""
-    return as_vector(v) / maximum(norm(v), 1e-150)
+    return as_vector(v) / maximum(norm(v), LEAST_LENGTH)
 
 
 def where(condition: Any, a: Any, b: Any) -> Any:

@@ -18,6 +18,7 @@ from polhode.vectors.scalars import (
     Recorded,
     Scalar,
     apply,
+    is_invariant,
     is_number,
     varies,
 )
@@ -43,7 +44,9 @@ def _operator(name: str, reflected: bool = False) -> Callable[["Vector", Any], "
             return _in_any_axes(partial(map, partial(apply, name)), as_vector(a), as_vector(b))
         if is_number(other) and (name == "multiply" or (name == "divide" and not reflected)):
             factor = other if name == "multiply" else apply("divide", 1.0, other)
-            return _in_any_axes(lambda v: [each * factor for each in v], self)
+            scaled = _in_any_axes(lambda v: [each * factor for each in v], self)
+            scaled.in_space &= is_invariant(factor)
+            return scaled
         if name == "multiply":
             for diagonal, v in (as_vector(other), self), (self, as_vector(other)):
                 if v.turned and not diagonal.varies:
@@ -133,8 +136,14 @@ class Matrix(tuple[Vector, Vector, Vector]):
 
     __rmul__ = __mul__
 
+    def __neg__(self) -> Any:
+        return self * -1.0
+
     def __add__(self, other: Any) -> Any:
         return Matrix(row + more for row, more in zip(self, other, strict=True))
+
+    def __sub__(self, other: Any) -> Any:
+        return self + -other
 
 
 def as_vector(value: Any) -> Vector:
@@ -147,6 +156,13 @@ def as_vector(value: Any) -> Vector:
     if not (listed and len(value) == 3 and all(map(is_number, value))):
         raise NotCompilableError(f"{value!r} is not three numbers: write vector(x, y, z)")
     return Vector([each if isinstance(each, Scalar) else float(each) for each in value])
+
+
+def _gathered(parts: list[Any]) -> Vector | Matrix:
+    return Matrix(parts) if parts and isinstance(parts[0], Vector) else as_vector(parts)
+
+
+Scalar.gathered = _gathered
 
 
 def each_component(function: Callable[..., Any], *operands: Any) -> Any:

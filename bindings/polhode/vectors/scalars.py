@@ -8,7 +8,7 @@ import itertools
 import math
 import numbers
 from collections.abc import Callable
-from typing import Any, NoReturn, TypeAlias
+from typing import Any, ClassVar, NoReturn, TypeAlias
 
 import numpy as np
 
@@ -57,6 +57,8 @@ class Recorded:
 
 def _operator(name: str, reflected: bool = False) -> Callable[["Scalar", Any], Any]:
     def method(self: "Scalar", other: Any) -> Any:
+        if type(other) in (list, tuple, np.ndarray) and not is_number(other):
+            return Scalar.gathered([method(self, each) for each in other])
         if not is_number(other):
             return NotImplemented
         return apply(name, other, self) if reflected else apply(name, self, other)
@@ -67,13 +69,17 @@ def _operator(name: str, reflected: bool = False) -> Callable[["Scalar", Any], A
 class Scalar(Recorded):
     """The result of an operation, or else a "state", an "axis" or a "parameter" with its `given`.
 
-    It `varies` if it can change during a run. A truth value is 1 or 0.
+    It `varies` if it can change during a run, and is `invariant` if no turn of the body changes it.
+    A truth value is 1 or 0.
     """
+
+    gathered: ClassVar[Callable[[list[Any]], Any]]
+    """Makes a vector or a matrix of the results of an operation with an array."""
 
     def __init__(self, operation: str, *operands: "Number", given: Any = None) -> None:
         self.operation, self.operands, self.given = operation, operands, given
         self.varies: bool = operation == "state" or any(map(varies, operands))
-        self.invariant = False  # under a turn of the body
+        self.invariant: bool = operation != "state" and all(map(is_invariant, operands))
         self.serial_number = next(_serial_numbers)
 
     __add__, __radd__ = _operator("add"), _operator("add", True)
@@ -142,6 +148,11 @@ def is_number(value: Any) -> bool:
 def varies(value: Number) -> bool:
     """Whether this can change during a run."""
     return isinstance(value, Scalar) and value.varies
+
+
+def is_invariant(value: Number) -> bool:
+    """Whether this stays the same if the body is turned."""
+    return not isinstance(value, Scalar) or value.invariant
 
 
 def is_plain(value: Number, equal_to: float) -> bool:

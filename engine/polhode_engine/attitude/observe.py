@@ -214,7 +214,8 @@ def observe_environment(
 def add_stored_momentum(effectors: Any, batch: Batch, momentum: Floats) -> None:
     """Add what the effectors store to momentum[case, output], which is in GCRS."""
     for case in range(len(momentum)):
-        for output, state in enumerate(batch.history[case]):
+        for output in range(len(batch.times)):
+            state = batch.history[case, output]
             if not math.isnan(state[RATE]):
                 constants = batch.constants[int(state[CONFIGURATION])]
                 params = Parameters(0.0, constants, len(constants), effectors)
