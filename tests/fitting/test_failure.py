@@ -101,3 +101,16 @@ def test_too_few_values_to_tell_the_noise_are_refused(tmp_path):
     path = write(tmp_path / "spin.csv", SPIN, [10.0, 20.0], [20.0, 20.001])
     with pytest.raises(InputError, match="give their sigma"):
         fit_spin(CRAFT, motion(TRUTH, 20.0, 2), fit_of(path, {f"{RATE}[2]": (10.0, 30.0)}))
+
+
+def test_a_fit_that_follows_none_of_the_variation_is_no_fit(tmp_path):
+    times, settings = np.arange(1.0, 201), Propagation(rate_deg_s=[0, 0, 15], duration_s=200)
+    noise = np.random.default_rng(0).normal(20, 1e-3, 200)
+    paths = [
+        write(tmp_path / f"{ripple}.csv", SPIN, times, noise + ripple * np.sin(2 * times))
+        for ripple in (0.0, 0.02)
+    ]
+    ranges = {f"{RATE}[2]": (10.0, 30.0)}
+    steady, rippled = (fit_spin(CRAFT, settings, fit_of(p, ranges, averaged=True)) for p in paths)
+    assert (steady.status, steady.explains_nothing) == (Status.OK, 0)
+    assert (rippled.status, rippled.explains_nothing) == (Status.NO_FIT, 1)

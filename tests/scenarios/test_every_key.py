@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from polhode import propagate
+from polhode import SunSensor, propagate
 from polhode.core.errors import InputError
 from polhode.core.keys import children, join_key
 from polhode.core.model import Model
@@ -15,6 +15,7 @@ from polhode.core.monitor import Monitor
 from polhode.core.quantity import quantity_of
 from polhode.core.status import Status
 from polhode.doppler.export import write_simulated_doppler
+from polhode.estimation.sensors.sun_sensor import sun_directions
 from polhode_scenarios.analyses.base import Memo
 from polhode_scenarios.analyses.schema.json_schema import scenario_schema
 from polhode_scenarios.execution.chunks import Work
@@ -35,7 +36,17 @@ def write_telemetry(scenario):
     flight = propagate(truth.spacecraft, truth.propagate, truth.orbit)
     rng = np.random.default_rng(0)
     readings = rng.normal(flight.rate_deg_s, 0.01), rng.normal(flight.magnetometer_nt, 100)
-    write(scenario["fit"]["telemetry"], f"{GYRO},bx_nt,by_nt,bz_nt", flight.time_s, *readings)
+    sensed, pulses = scenario["fit"]["telemetry"]
+    write(sensed, f"{GYRO},bx_nt,by_nt,bz_nt", flight.time_s, *readings)
+    sun = sun_directions(truth.orbit.own_epoch(), flight.time_s, truth.orbit)
+    delay, angle = (
+        SunSensor(**scenario["fit"]["sun_sensor"])
+        .crossings(flight.quaternion, flight.rate_deg_s, sun)
+        .T
+    )
+    at = np.argmin(np.abs(delay))
+    pulse = flight.time_s[at] + delay[at], angle[at], 0.1, 0.1
+    write(pulses, "time_s,sun_angle_deg,sigma_s,sigma_deg", *pulse)
 
 
 @pytest.fixture(scope="module")

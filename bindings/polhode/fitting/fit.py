@@ -1,7 +1,7 @@
 """`fit_spin`: the values of a propagation's inputs that explain telemetry."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -12,7 +12,7 @@ from polhode.attitude.settings import Propagation
 from polhode.attitude.table_store import TableStore
 from polhode.core.cores import available_cores
 from polhode.core.errors import InputError, require
-from polhode.core.model import Model, case_count, require_kind
+from polhode.core.model import case_count, require_kind
 from polhode.core.monitor import Monitor
 from polhode.core.result import keeping_warnings
 from polhode.environment.atmosphere import Atmosphere
@@ -21,6 +21,7 @@ from polhode.environment.orbits.base import time_zero
 from polhode.estimation.mapping import SENSORS, SensorErrors
 from polhode.estimation.measurements import Measurements
 from polhode.estimation.sensors.sun_sensor import SUN_KINDS
+from polhode.estimation.uncertain import UncertainTable
 from polhode.fitting.context import FitContext
 from polhode.fitting.model import Tables
 from polhode.fitting.outputs import shared_outputs, with_status
@@ -50,6 +51,7 @@ def fit_spin(
     orbit: Orbit | None = None,
     atmosphere: Atmosphere | None = None,
     *,
+    uncertain: Mapping[str, Any] | None = None,
     monitor: Monitor | None = None,
     workers: int | None = None,
 ) -> SpinFit:
@@ -66,6 +68,8 @@ def fit_spin(
         fit: The telemetry, and the keys with their bounds.
         orbit: Needed by every torque.
         atmosphere: Needed by the aerodynamic torques, and by an orbit that decays.
+        uncertain: A `Distribution` by key, as in `[uncertain]`. It is the prior of a fitted key.
+            Any other key is estimated under it, so that the sigmas and the band include it.
         monitor: Hears of progress, may stop the fit, and may keep snapshots to resume it from.
         workers: How many cores to use; by default, all. The result does not depend on it.
 
@@ -80,13 +84,16 @@ def fit_spin(
     require_kind("fit", fit, Fit)
     require(workers is None or workers >= 1, "workers", workers, "must be 1 or more")
     require_inputs(spacecraft, settings, orbit, atmosphere)
-    given: dict[str, Model | None] = {"spacecraft": spacecraft, "propagate": settings, "fit": fit}
+    given: dict[str, Any] = {"spacecraft": spacecraft, "propagate": settings, "fit": fit}
     given |= {"orbit": orbit, "atmosphere": atmosphere}
     sensors = SensorErrors(**{name: getattr(fit, name) for name in SensorErrors.model_fields})
     tables = Tables(
         spacecraft=spacecraft, propagate=settings, orbit=orbit, atmosphere=atmosphere, fit=sensors
     )
-    count, space = case_count(tables), Space(fit.parameters, tables)
+    if uncertain:
+        given["uncertain"] = uncertain = UncertainTable(uncertain=dict(uncertain)).uncertain
+    count, space = case_count(tables), Space(fit.parameters, tables, uncertain)
+    own = slice(space.fitted)
     check_plausible(spacecraft, propagate=settings, orbit=orbit, atmosphere=atmosphere)
     epoch = time_zero(settings.epoch, orbit)
     data = fit.measurements(epoch, settings.span_s)
@@ -113,6 +120,8 @@ def fit_spin(
     with FitContext(monitor or Monitor(), workers, count or 1, store) as context:
         for case in range(count or 1):
             context.case = case
+            if case and uncertain:  # a prior may be centred on a value that differs by case
+                space = Space(fit.parameters, tables.select(case), uncertain)
             solver = partial(Solver, tables.select(case), fit, space, follow_phase, context)
             try:
                 cases.append(_while_predictable(solver, data, space))
@@ -120,9 +129,10 @@ def fit_spin(
                 at_fault = np.arange(count) == case if count else None
                 raise InputError(error.problem, error.key, at_fault) from None
     result = SpinFit(
-        parameter=np.array(space.keys),
-        bounds=space.bounds,
-        log_scale=space.log.astype(np.int8),
+        parameter=np.array(space.keys[own]),
+        uncertain_key=np.array(others) if (others := space.keys[space.fitted :]) else None,
+        bounds=space.bounds[own],
+        log_scale=space.log[own].astype(np.int8),
         phase_followed=np.array(follow_phase, np.int8),
         curve_time_s=settings.output_times(),
         **shared_outputs(data),
@@ -140,7 +150,7 @@ def _while_predictable(solver: Callable[..., Solver], data: Measurements, space:
             break
         spent, found = found["propagations"], solver(shorter).solve()
         found["propagations"] += spent
-    return with_status(found, space.keys, data.time_s)
+    return with_status(found, space.keys[: space.fitted], data.time_s)
 
 
 def _stacked_cases(cases: list[Any]) -> Any:
@@ -161,8 +171,8 @@ def _until_s(fit: Fit, epoch: Instant | None) -> float:
 def _shortage(data: Measurements, space: Space) -> str:
     """Why the samples to be fitted are too few, if they are."""
     fitted = data.to_fit()
-    if (values := np.isfinite(fitted.values).sum()) <= len(space.keys):
-        return f"{values} values, but needs more than the {len(space.keys)} parameters"
+    if (values := np.isfinite(fitted.values).sum()) <= space.unknowns:
+        return f"{values} values, but needs more than the {space.unknowns} parameters"
     return "" if fitted.time_s[-1] > 0 else "no samples after the start"
 
 
@@ -179,7 +189,7 @@ def _require_usable(data: Measurements, tables: Tables, fit: Fit, space: Space) 
             raise InputError(problem, "fit.telemetry")
     has_pulses = any(kind in SUN_KINDS for kind in data.kinds)
     for sensor, errors in tables.fit:
-        fitted = any(key.startswith(f"fit.{sensor}.") for key in space.keys)
+        fitted = any(key.startswith(f"fit.{sensor}.") for key in space.keys[: space.fitted])
         if sensor == "sun_sensor":
             compared, cause = has_pulses, "no sun sensor is read"
         else:

@@ -20,8 +20,10 @@ from polhode.statistics.noise import autocorrelation, sandwich_jacobian
 
 _RATE_CHANNELS = {f"{name}_deg_s": name for name in ("wx", "wy", "wz", "spin_rate")}
 _FORECAST_SHARE = 0.75  # within two sigma, where 0.95 is due
+_BEYOND_BOUND_SIGMAS = 5.0
 _WITHHELD = (
     *("estimate", "sigma", "interval", "covariance", "correlation", "averaging_shift"),
+    *("uncertain_estimate", "uncertain_sigma", "joint_covariance"),
     *("curve", "curve_sigma", "curve_deg_s", "fitted_sigma"),
     *("forecast_rms", "forecast_sigma", "forecast_share"),
 )
@@ -52,20 +54,23 @@ def case_outputs(
     With `match`, gyro readings find their own phase.
     """
     residual = weighting.residual(data, model.at(best.point, data))
-    left = residual_statistics(data, residual, weighting, len(best.point))
+    left = residual_statistics(data, residual, weighting, space.unknowns)
     factors = np.broadcast_to(left.factor[:, None], residual.shape)[np.isfinite(data.values)]
+    # The priors follow the measured values, and are not widened.
+    factors = np.append(factors, np.ones(len(best.residuals) - len(factors)))
     jacobian, factor = sandwich_jacobian(best.jacobian, factors), left.factor.max()
     # `uncertainty` divides by one factor, by which it also judges the other solutions.
     found = uncertainty(space, best._replace(jacobian=jacobian * factor), solutions, factor)
 
     used = np.isfinite(weighting.noise)
-    reduced = best.chi_square / max(weighting.freedom.sum() - len(best.point), 1.0)
+    reduced = best.chi_square / max(weighting.freedom.sum() - space.unknowns, 1.0)
     scaled = residual / weighting.noise
     parts = [(autocorrelation(scaled[rows]), used[rows].sum()) for rows, _ in data.by_series()]
     found |= {
         "reduced_chi_square": reduced,
         "residual_autocorrelation": sum(each * count for each, count in parts) / used.sum(),
         "sigma_factor": factor,
+        "held_by_bound": _is_held_by_bound(space, best, data, weighting),
         "explained": np.int8(factor <= POOR_FIT or reduced < FAR_BELOW_NOISE),
         "values_used": used.sum(),
         "outliers": np.isfinite(data.values).sum() - used.sum(),
@@ -84,7 +89,7 @@ def case_outputs(
         name: np.hypot(*np.nan_to_num([_rms(unexplained[name]), _rms(averaging[name])]))
         for name in averaging
     }
-    covariance = cube_covariance(jacobian)
+    covariance = cube_covariance(space, jacobian)
     readings = weighting.matched if weighting.matched.any() else data.is_of("gyro")
     noise = _rms(weighting.noise[readings]) if match else np.nan
     (fitted, sigma), curves = histories(model, best.point, covariance, whole, noise)
@@ -117,6 +122,21 @@ def case_outputs(
         found["residual_rms_deg_s"] = _rms(np.array([*_rates(kept).values()]))
         found["averaging_rms_deg_s"] = _rms(np.array([*_rates(averaging).values()]))
     return found
+
+
+def _is_held_by_bound(space: Space, best: Solution, data: Measurements, weights: Weighting) -> bool:
+    """Whether the data put a key so far beyond its bound that its estimate and sigma are void."""
+    outward = (best.point >= 1).astype(float) - (best.point <= 0)
+    if not outward.any():
+        return False
+    step = -cube_covariance(space, best.jacobian) @ (best.jacobian.T @ best.residuals)
+    # The misfit that the bound itself causes must not widen the sigma by which it is judged.
+    present, freed = np.isfinite(data.values), weights.noise.copy()
+    freed[present] *= (best.residuals + best.jacobian @ step)[: present.sum()]
+    factor = residual_statistics(data, freed, weights, space.unknowns).factor.max()
+    covariance = cube_covariance(space, best.jacobian / factor)
+    step = -covariance @ (best.jacobian.T @ best.residuals) / factor**2
+    return bool((outward * step > _BEYOND_BOUND_SIGMAS * np.sqrt(covariance.diagonal())).any())
 
 
 def _forecast(found: dict[str, Any], later: Any) -> dict[str, Any]:
@@ -154,7 +174,8 @@ def with_status(found: dict[str, Any], keys: list[str], time_s: Floats) -> dict[
     """One case's outputs, with their status. A failed fit keeps only what shows how it failed."""
     found = dict(found)
     chaotic = found["predictable_until_s"] < found["fitted_until_s"]
-    if found.pop("gross_misfit") or chaotic:
+    causes = [found.pop("gross_misfit"), found.pop("held_by_bound"), found["explains_nothing"]]
+    if any(causes) or chaotic:
         status = Status.NO_FIT
     elif not found["converged"]:
         status = Status.NOT_CONVERGED

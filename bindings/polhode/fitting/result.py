@@ -23,6 +23,10 @@ def _rate(description: str, *dims: str) -> Any:
     return output("deg/s", description, *dims, optional=True)
 
 
+def _uncertain(description: str) -> Any:
+    return output(_KEYED, description, "uncertain", optional=True)
+
+
 def _each(description: str, *dims: str, shared: bool = False) -> Any:
     return output(_NAMED, description, *dims, shared=shared)
 
@@ -57,6 +61,16 @@ class SpinFit(Result):
     )
     ambiguous: NDArray[np.int8] = output(
         "1", "1 if another solution fits as well with a far value, which sigma spans", "parameter"
+    )
+
+    uncertain_key: NDArray[np.str_] | None = output(
+        "1", "the keys that are uncertain but not fitted", "uncertain", shared=True, optional=True
+    )
+    uncertain_estimate: Floats | None = _uncertain("the value of each, or its factor")
+    uncertain_sigma: Floats | None = _uncertain("1 sigma, from its prior and the data")
+    uncertain_prior_sigma: Floats | None = _uncertain("1 sigma, from its prior alone")
+    joint_covariance: Floats | None = output(
+        "as in the keys", "of the fitted and then the uncertain keys", "key", "key", optional=True
     )
 
     time_s: Floats = output("s", "time of each sample from the start", "time_s", shared=True)
@@ -123,6 +137,9 @@ class SpinFit(Result):
     solution_excess: Floats = output("1", "chi-square of each, above the best", "start")
     converged: NDArray[np.int8] = output("1", "0 if least squares did not settle")
     explained: NDArray[np.int8] = output("1", "0 if the residuals are more than noise")
+    explains_nothing: NDArray[np.int8] | None = output(
+        "1", "1 if the data vary by more than noise, and the residuals as much", optional=True
+    )
     propagations: NDArray[np.int64] = output("1", "cases that were propagated")
 
     def datasets(self) -> dict[str, Dataset]:

@@ -1,7 +1,7 @@
 """What to fit, and to what: the `[fit]` table."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -11,6 +11,7 @@ from polhode.core.errors import InputError, require
 from polhode.core.model import Model
 from polhode.estimation.mapping import SensorErrors, TelemetryFile
 from polhode.estimation.measurements import Measurements, read_measurements
+from polhode.estimation.uncertain import with_whole_keys
 from polhode.time.instants import Epoch, Instant
 
 _AboveZero = Annotated[StrictFloat, Field(gt=0)]
@@ -102,7 +103,7 @@ class Fit(SensorErrors):
     def _join_keys(cls, given: Any) -> Any:
         if not isinstance(given, Mapping):
             return given
-        ranges = dict(_ranges(given))
+        ranges = with_whole_keys(given)
         for key, value in ranges.items():
             allowed = "must be a table, as in { bounds = [low, high] }"
             require(isinstance(value, Mapping | FitParameter), key, value, allowed)
@@ -124,13 +125,3 @@ def _entry(given: Any) -> Any:
     usable = isinstance(given, str | os.PathLike | TelemetryFile)
     require(usable, "", str(given), "must be a file's name, or a table with the key file")
     return given
-
-
-def _ranges(table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
-    """The ranges under whole dotted keys, which TOML splits into tables unless they are quoted."""
-    for name, value in table.items():
-        inner = value.values() if isinstance(value, Mapping) else ()
-        if inner and all(isinstance(item, Mapping) for item in inner):
-            yield from ((f"{name}.{key}", item) for key, item in _ranges(value))
-        else:
-            yield name, value

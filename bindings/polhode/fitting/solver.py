@@ -15,7 +15,7 @@ from polhode.core.quantity import Floats
 from polhode.estimation.least_squares import Residuals, Solution, gauss_newton, levenberg_marquardt
 from polhode.estimation.measurements import Measurements
 from polhode.fitting.context import FitContext
-from polhode.fitting.misfit import is_gross_misfit
+from polhode.fitting.misfit import explains_nothing, is_gross_misfit
 from polhode.fitting.model import ForwardModel, Tables, batch_size
 from polhode.fitting.noise import Weighting, initial_weighting, weigh
 from polhode.fitting.outputs import case_outputs
@@ -55,12 +55,12 @@ class Solver:
         self._context, self._name = context, (context.case, self._whole.until_s)
         costly = bool(tables.propagate.torques) and data.time_s[-1] > _DIRECT_SPAN_S
         samples_each = _COSTLY_SEARCH_SAMPLES if costly else _SEARCH_SAMPLES
-        self._search_samples = fit.search_samples or samples_each * len(space.keys)
+        self._search_samples = fit.search_samples or samples_each * space.fitted
         self._instantaneous = not fit.averaged and fit.bin_s is None
         self._match = self._instantaneous and not follow_phase and "gyro" in data.kinds
         self._refine = not follow_phase and refines(tables.propagate, fit, data)
         self._model = ForwardModel(tables, space, follow_phase, context)
-        self._arcs = [data]
+        self._follow_phase, self._arcs = follow_phase, [data]
         if follow_phase or tables.propagate.torques:
             arcs = growing_arcs if follow_phase else doubling_arcs
             self._arcs = list(arcs(data, len(space.keys)))
@@ -94,20 +94,24 @@ class Solver:
         else:
             weight = np.mean(1 / self._arcs[0].sigma[np.isfinite(self._arcs[0].values)])
             outputs["search_misfit"] = misfits * weight
+        fitted, rough = self._space.fitted, self._space.values(solutions[0].point)
         return outputs | {
-            "search_value": self._space.values(points),
-            "averaging_shift": outputs["estimate"] - self._space.values(solutions[0].point),
-            "gross_misfit": self._is_gross_misfit(data, best, weighting),
+            "search_value": self._space.values(points)[:, :fitted],
+            "averaging_shift": outputs["estimate"] - rough[:fitted],
+            **self._failures(data, best, weighting),
             "converged": np.int8(best.converged),
             "propagations": np.int64(sum(self._trials)),
         }
 
-    def _is_gross_misfit(self, data: Measurements, best: Solution, weighting: Weighting) -> bool:
+    def _failures(self, data: Measurements, best: Solution, weighting: Weighting) -> dict[str, Any]:
         prediction = self._prediction(data, best.point)
         residual = np.where(np.isnan(weighting.noise), np.nan, weighting.residual(data, prediction))
         swing = np.where(weighting.matched[:, None], 0.0, prediction.swing)
         spin = max(data.peak_rate_deg_s, np.abs(self._tables.propagate.given_rate_deg_s).max())
-        return is_gross_misfit(data, residual, swing, spin)
+        return {
+            "gross_misfit": is_gross_misfit(data, residual, swing, spin, self._follow_phase),
+            "explains_nothing": np.int8(explains_nothing(data, residual, swing)),
+        }
 
     def _begin_stage(self, start: float, end: float) -> None:
         self._stage = start, end, sum(self._trials), _USUAL_TRIALS * len(self._nominal)
@@ -118,11 +122,12 @@ class Solver:
         return float(end - (end - start) * np.exp(-2 * (sum(self._trials) - before) / usual))
 
     def _search_points(self) -> Floats:
-        """The scenario's own values, then a Sobol sequence."""
-        sobol = Sobol(len(self._space.keys), rng=self._fit.seed)
+        """The scenario's own values, then a Sobol sequence in the fitted keys."""
+        points = np.tile(self._nominal, (self._search_samples, 1))
+        sobol = Sobol(self._space.fitted, rng=self._fit.seed)
         with warnings.catch_warnings(action="ignore"):  # about counts that are no power of two
-            points = sobol.random(self._search_samples - 1)
-        return np.vstack([self._nominal, points])
+            points[1:, : self._space.fitted] = sobol.random(self._search_samples - 1)
+        return points
 
     def _search(self, arc: Measurements, points: Floats) -> Floats:
         size = batch_size(arc)
@@ -157,7 +162,7 @@ class Solver:
             compute = partial(_errors, model, arc, weighting, points)
             errors = self._context.cached((*key, points), compute, lasting=False)
             self._trials.append(len(points))
-            return errors * weights
+            return np.hstack([errors * weights, self._space.prior_residuals(points)])
 
         return function
 
@@ -214,8 +219,7 @@ class Solver:
                 break
             if len(arc.kinds) > 1 and not self._match:
                 update = self._reweighted_linearly(arc, solutions[0], weighting, update)
-            change = np.nan_to_num(weighting.noise / update.noise)[np.isfinite(arc.values), None]
-            hint = solutions[0].jacobian * change
+            hint = _reweighted(solutions[0].jacobian, arc, weighting, update)
             starts, weighting = distinct(_candidates(solutions)), update
         return solutions, weighting
 
@@ -225,10 +229,11 @@ class Solver:
         """One noise level per series converges slowly, so iterate on the linearised model."""
         present = np.isfinite(arc.values)
         noise = np.nan_to_num(old.noise)[present]
-        slopes, errors = best.jacobian * noise[:, None], best.residuals * noise
+        slopes = best.jacobian[: len(noise)] * noise[:, None]
+        system = np.column_stack([best.jacobian, best.residuals])
         for _ in range(_MOST_REWEIGHTINGS):
-            weights = np.nan_to_num(1 / new.noise)[present]
-            step = np.linalg.lstsq(slopes * weights[:, None], -errors * weights)[0]
+            weighted = _reweighted(system, arc, old, new)
+            step = np.linalg.lstsq(weighted[:, :-1], -weighted[:, -1])[0]
             if np.abs(step).max() > _LINEAR_STEP:
                 break
             offset = np.zeros_like(arc.values)
@@ -242,13 +247,14 @@ class Solver:
         direct = self._model.direct(self._model.at(rough.point, data).sense_known)
         best = gauss_newton(self._residuals(direct, data, old), rough)
         averaged, offset = self._model.at(best.point, data), np.zeros_like(data.values)
-        error = best.residuals * old.noise[present] - old.residual(data, averaged)[present]
+        measured, prior = np.split(best.residuals, [present.sum()])
+        error = measured * old.noise[present] - old.residual(data, averaged)[present]
         offset[present] = np.nan_to_num(error)
         data = dataclasses.replace(data, offset=offset)
         new = self._weighting_at(data, best.point)
-        jacobian = best.jacobian * np.nan_to_num(old.noise / new.noise)[present, None]
+        jacobian = _reweighted(best.jacobian, data, old, new)
         residuals = np.nan_to_num(new.residual(data, averaged) / new.noise)[present]
-        return data, best._replace(residuals=residuals, jacobian=jacobian), new
+        return data, best._replace(residuals=np.append(residuals, prior), jacobian=jacobian), new
 
 
 def refines(settings: Propagation, fit: Fit, data: Measurements) -> bool:
@@ -264,6 +270,12 @@ def _errors(model: ForwardModel, arc: Measurements, weighting: Weighting, points
     """Measured minus fitted, as `[case, value]` without the blanks."""
     batches, present = model.batches(points, arc, may_drop=True), np.isfinite(arc.values)
     return np.concatenate([weighting.residual(arc, each)[:, present] for each in batches])
+
+
+def _reweighted(rows: Floats, arc: Measurements, old: Weighting, new: Weighting) -> Floats:
+    """A Jacobian under other weights. Its last rows may be those of priors, which stay."""
+    change = np.nan_to_num(old.noise / new.noise)[np.isfinite(arc.values)]
+    return rows * np.append(change, np.ones(len(rows) - len(change)))[:, None]
 
 
 def _candidates(solutions: list[Solution]) -> list[Solution]:

@@ -1,40 +1,73 @@
-"""The fitted keys as a unit cube, in which the search and least squares work."""
+"""The fitted and the uncertain keys as a unit cube, in which the search and least squares work."""
 
-import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from polhode.core.errors import InputError
-from polhode.core.keys import children, join_key, split_key, swept_shape, within
+from polhode.core.keys import join_key, split_key, swept_shape
 from polhode.core.model import AnyModel, Model
-from polhode.core.quantity import Floats, floats, markers
+from polhode.core.quantity import Floats, floats
+from polhode.estimation.uncertain import Marginal, Prior, overlap, value_at
 from polhode.fitting.settings import FitParameter
 
 _NUMERICAL = ("propagate.tolerance", "propagate.averaging_tolerance")
+_PRIOR_SIGMAS = 8.0  # how far from its mean an uncertain key is sought
+_EVEN_INFORMATION = 12.0  # one over the variance of a value that is only known to be from 0 to 1
+
+
+class _Axis(NamedTuple):
+    low: float
+    high: float
+    log: bool
+    factor: bool
+    mean: float = 0.0
+    sigma: float = np.inf
+    """Of a normal prior."""
 
 
 class Space:
-    """Each axis runs from a key's lower bound at 0 to its upper at 1, evenly or by equal ratios."""
+    """Each axis runs from a key's lower bound at 0 to its upper at 1, evenly or by equal ratios.
 
-    def __init__(self, parameters: Mapping[str, FitParameter], tables: Model) -> None:
-        ranges: dict[str, FitParameter] = {}
+    Attributes:
+        fitted: How many keys are fitted. They come first, and the rest are only uncertain.
+        unknowns: How many keys have no normal prior, so that the data alone must give them.
+        bounds_information: What its bounds tell of each axis, as one over a variance.
+    """
+
+    def __init__(
+        self,
+        parameters: Mapping[str, FitParameter],
+        tables: Model,
+        uncertain: Mapping[str, Any] | None = None,
+    ) -> None:
+        axes: dict[str, _Axis] = {}
         tables = tables.select(0)
         for given, parameter in parameters.items():
             try:
                 for key in _numbers(given, parameter, tables):
-                    _require_apart(key, ranges)
+                    if any(overlap(key, other) for other in axes):
+                        raise InputError("is fitted twice", key)
                     _require_bounds(key, parameter, tables)
-                    ranges[key] = parameter
+                    low, high = parameter.bounds
+                    axes[key] = _Axis(low, high, parameter.scale == "log", parameter.factor)
             except InputError as error:
                 raise InputError(str(error), "fit.parameters") from None
-        self.keys = list(ranges)
-        self.factor = np.array([each.factor for each in ranges.values()])
-        self.bounds = np.array([each.bounds for each in ranges.values()])
-        self.log = np.array([each.scale == "log" for each in ranges.values()])
-        self._low, high = self._scaled(self.bounds.T)
-        self._width = high - self._low
+        self.fitted = len(axes)
+        for marginal in Prior(uncertain or {}, tables).marginals:
+            axes[marginal.key] = _with_prior(axes.get(marginal.key), marginal)
+        self.keys = list(axes)
+        low, high, self.log, self.factor, self._mean, self._sigma = map(
+            np.array, zip(*axes.values(), strict=True)
+        )
+        self.bounds = np.column_stack([low, high])
+        self._low, scaled_high = self._scaled(self.bounds.T)
+        self._width = scaled_high - self._low
+        self._normal = np.isfinite(self._sigma)
+        self.unknowns = int((~self._normal).sum())
+        narrow_prior = (high - low) ** 2 > _EVEN_INFORMATION * self._sigma**2
+        self.bounds_information = np.where(narrow_prior & ~self.log, 0.0, _EVEN_INFORMATION)
 
     def _scaled(self, values: Floats) -> Floats:
         return np.where(self.log, np.log(np.where(self.log, values, 1.0)), values)
@@ -49,20 +82,61 @@ class Space:
         """How fast each value grows along its axis."""
         return self._width * np.where(self.log, self.values(point), 1.0)
 
+    def prior_residuals(self, points: Floats) -> Floats:
+        """By how many sigmas each key with a normal prior lies off its mean."""
+        return ((self.values(points) - self._mean) / self._sigma)[..., self._normal]
+
+    def prior_sigmas(self, point: Floats) -> Floats:
+        """The sigma of each key without any data."""
+        return np.minimum(self._sigma, self.slopes(point) / np.sqrt(_EVEN_INFORMATION))
+
     def applied(self, tables: AnyModel, values: Floats) -> AnyModel:
         """The tables of one case, with `values[case, key]` put in or multiplied on."""
-        changes = {
-            key: np.multiply.outer(column, floats(_value_at(tables, key))) if factor else column
-            for key, factor, column in zip(self.keys, self.factor, values.T, strict=True)
-        }
-        return tables.with_values(changes)
+        # The fitted keys come last, since one may scale a whole that has an uncertain element.
+        for part in range(self.fitted, len(self.keys)), range(self.fitted):
+            changes = {}
+            for index in part:
+                key, column = self.keys[index], values[:, index]
+                if self.factor[index]:
+                    own, marker = value_at(tables, key)
+                    column = column.reshape(-1, *[1] * len(marker.shape)) * floats(own)
+                changes[key] = column
+            tables = tables.with_values(changes)
+        return tables
 
     def point_of(self, tables: Model) -> Floats:
         """The point nearest to the tables' own values; the middle, for a key that has none."""
         pairs = zip(self.keys, self.factor, strict=True)
-        own = np.array([1.0 if factor else _value_at(tables, key) for key, factor in pairs], float)
+        own = np.array(
+            [1.0 if factor else value_at(tables, key)[0] for key, factor in pairs], float
+        )
+        own = np.where(self._normal, self._mean, own)
         point = (self._scaled(np.clip(own, *self.bounds.T)) - self._low) / self._width
         return np.nan_to_num(point, nan=0.5)
+
+
+def _with_prior(fitted: _Axis | None, marginal: Marginal) -> _Axis:
+    """The axis of an uncertain key, which may also be fitted."""
+    given, label = marginal.distribution, f'uncertain."{marginal.key}"'
+    if given.choice:
+        raise InputError("is a choice, which a fit cannot estimate; sweep it instead", label)
+    if marginal.key in _NUMERICAL:
+        raise InputError("belongs to the method, not to the physics", label)
+    (low, high), (mean, sigma) = marginal.support, marginal.gaussian or (0.0, np.inf)
+    if fitted is None:
+        centre, reach = np.clip(mean, low, high), _PRIOR_SIGMAS * sigma
+        low, high = max(low, centre - reach), min(high, centre + reach)
+        return _Axis(low, high, bool(given.log_uniform), given.factor, float(mean), float(sigma))
+    if fitted.factor != given.factor:
+        if marginal.own.ndim:
+            raise InputError("needs factor = true, as it has in fit.parameters", label)
+        scale = float(marginal.own if given.factor else 1 / marginal.own)
+        low, high = sorted([scale * float(low), scale * float(high)])
+        mean, sigma = scale * mean, abs(scale) * sigma
+    low, high = max(low, fitted.low), min(high, fitted.high)
+    if low >= high:
+        raise InputError("allows no value within its bounds in fit.parameters", label)
+    return fitted._replace(low=low, high=high, mean=float(mean), sigma=float(sigma))
 
 
 def _numbers(key: str, parameter: FitParameter, tables: Model) -> list[str]:
@@ -74,7 +148,7 @@ def _numbers(key: str, parameter: FitParameter, tables: Model) -> list[str]:
     if key in _NUMERICAL:
         raise InputError("cannot be fitted: it belongs to the method, not to the physics", key)
     if parameter.factor:
-        if (own := _value_at(tables, key)) is None or isinstance(own, str) or not np.any(own):
+        if (own := value_at(tables, key)[0]) is None or isinstance(own, str) or not np.any(own):
             raise InputError("needs a value other than 0 for the factor to multiply", key)
         if key == "propagate.quaternion":
             raise InputError("is normalised, so a factor on it has no effect", key)
@@ -85,38 +159,15 @@ def _numbers(key: str, parameter: FitParameter, tables: Model) -> list[str]:
     return [join_key((*split_key(key), *index)) for index in np.ndindex(shape)]
 
 
-def _require_apart(key: str, others: Mapping[str, FitParameter]) -> None:
-    steps = split_key(key)
-    if any(within(steps, other) or within(other, steps) for other in map(split_key, others)):
-        raise InputError("is fitted twice", key)
-
-
 def _require_bounds(key: str, parameter: FitParameter, tables: Model) -> None:
     """The bounds must suit the key itself. A clash with another key fails only that trial."""
-    own = floats(_value_at(tables, key) if parameter.factor else 1.0)
-    ends = np.multiply.outer(parameter.bounds, own)
+    own, marker = value_at(tables, key)
+    ends = np.multiply.outer(parameter.bounds, floats(own if parameter.factor else 1.0))
+    least, greatest = marker.extremes
     try:
         tables.with_values({key: ends})
     except InputError as error:
-        if error.cases is None or _beyond_own_limits(tables, key, ends):
+        if error.cases is None or ends.min() < least or ends.max() > greatest:
             for end in ends:  # for a message about one value
                 tables.with_values({key: end})
             raise
-
-
-def _beyond_own_limits(node: Any, key: str, ends: Floats) -> bool:
-    for step in split_key(key):
-        if isinstance(node, Model) and (marker := markers(type(node))[str(step)]):
-            try:
-                dataclasses.replace(marker, shape=()).check(ends.ravel())
-            except InputError:
-                return True
-            break
-        node = children(node)[step]
-    return False
-
-
-def _value_at(node: Any, key: str) -> Any:
-    for step in split_key(key):
-        node = node[step] if isinstance(node, np.ndarray) else children(node).get(step)
-    return node

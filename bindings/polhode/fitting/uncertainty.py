@@ -9,7 +9,6 @@ from polhode.core.quantity import Floats
 from polhode.estimation.least_squares import Solution
 from polhode.fitting.space import Space
 
-_BOUNDS_INFORMATION = 12.0  # one over the variance of a value that is only known to be in bounds
 _BOUNDS_SHARE = 0.25  # of a variance, above which the data do not determine the parameter
 _CONFOUNDED = 0.3  # correlation
 _NOT_REJECTED = 9.0  # a solution within this chi-square of the best is not ruled out
@@ -17,18 +16,19 @@ _FAR_SIGMAS = 5.0
 _SIGMAS_95 = 1.96
 
 
-def cube_covariance(jacobian: Floats) -> Floats:
+def cube_covariance(space: Space, jacobian: Floats) -> Floats:
     """The covariance within the unit cube, whose bounds count as a weak prior."""
-    _, singular_values, axes = np.linalg.svd(jacobian, full_matrices=False)
-    return np.asarray(axes.T / (singular_values**2 + _BOUNDS_INFORMATION) @ axes)
+    system = np.vstack([jacobian, np.diag(np.sqrt(space.bounds_information))])
+    _, singular_values, axes = np.linalg.svd(system, full_matrices=False)
+    return np.asarray(axes.T / singular_values**2 @ axes)
 
 
 def uncertainty(
     space: Space, best: Solution, solutions: list[Solution], sigma_factor: float
 ) -> dict[str, Any]:
     """The outputs for each parameter. `best` is the first of the solutions, once refined."""
-    covariance = cube_covariance(best.jacobian / sigma_factor)
-    from_bounds = _BOUNDS_INFORMATION * (covariance**2).sum(axis=1)
+    covariance = cube_covariance(space, best.jacobian / sigma_factor)
+    from_bounds = covariance**2 @ space.bounds_information
     determined = from_bounds < _BOUNDS_SHARE * covariance.diagonal()
     sigma = np.sqrt(covariance.diagonal())
 
@@ -43,20 +43,29 @@ def uncertainty(
             sigma = np.sqrt(covariance.diagonal())
     correlation = covariance / np.outer(sigma, sigma)
     half_width = np.where(determined, _SIGMAS_95 * sigma, 1.0)
-    slopes = space.slopes(best.point)
-    return {
-        "estimate": space.values(best.point),
-        "sigma": slopes * sigma,
-        "interval": space.values(best.point + np.array([-half_width, half_width])).T,
-        "covariance": covariance * np.outer(slopes, slopes),
-        "correlation": correlation,
-        "at_bound": (best.point >= 1).astype(np.int8) - (best.point <= 0).astype(np.int8),
-        "determined": determined.astype(np.int8),
-        "confounded": _groups(correlation, ~determined),
-        "ambiguous": far.any(axis=0).astype(np.int8),
-        "solution_value": space.values(points),
+    slopes, estimate = space.slopes(best.point), space.values(best.point)
+    covariance = covariance * np.outer(slopes, slopes)
+    at_bound = (best.point >= 1).astype(np.int8) - (best.point <= 0).astype(np.int8)
+    own, others = slice(space.fitted), slice(space.fitted, None)
+    found = {
+        "estimate": estimate[own],
+        "sigma": (slopes * sigma)[own],
+        "interval": space.values(best.point + np.array([-half_width, half_width])).T[own],
+        "covariance": covariance[own, own],
+        "correlation": correlation[own, own],
+        "at_bound": at_bound[own],
+        "determined": determined[own].astype(np.int8),
+        "confounded": _groups(correlation[own, own], ~determined[own]),
+        "ambiguous": far.any(axis=0)[own].astype(np.int8),
+        "solution_value": space.values(points)[:, own],
         "solution_excess": excess,
     }
+    if space.keys[others]:
+        found["uncertain_estimate"] = estimate[others]
+        found["uncertain_sigma"] = (slopes * sigma)[others]
+        found["uncertain_prior_sigma"] = space.prior_sigmas(best.point)[others]
+        found["joint_covariance"] = covariance
+    return found
 
 
 def _groups(correlation: Floats, undetermined: Any) -> Any:

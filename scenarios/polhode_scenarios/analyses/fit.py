@@ -5,15 +5,18 @@ from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import Field
 
 from polhode.core.display import aligned
 from polhode.core.status import Status
 from polhode.core.units import units_of
 from polhode.estimation.mapping import CHANNELS
+from polhode.estimation.uncertain import Distribution, Uncertain
 from polhode.fitting.result import FAR_BELOW_NOISE, POOR_FIT, SpinFit
 from polhode.fitting.settings import Fit
 from polhode_scenarios.analyses.base import Job, Sample
 from polhode_scenarios.analyses.propagate import PropagateScenario
+from polhode_scenarios.analyses.unused import used_uncertain
 
 _STRONG_CORRELATION = 0.95
 _NOTABLE_ERROR = 1e-4
@@ -25,6 +28,8 @@ class FitScenario(PropagateScenario):
 
     fit: Fit
     """The telemetry, and the keys to fit."""
+    uncertain: Uncertain = Field(default_factory=dict)
+    """The prior of each dotted key. One that is not fitted is estimated under it."""
 
     headline: ClassVar[tuple[str, ...]] = ("estimate", "residual_rms_deg_s")
 
@@ -32,7 +37,10 @@ class FitScenario(PropagateScenario):
         from polhode.fitting.fit import fit_spin  # loads SciPy's optimisers
 
         tables = self.spacecraft, self.propagate, self.fit, self.orbit, self.atmosphere
-        return fit_spin(*tables, monitor=job.monitor, workers=job.cores)
+        return fit_spin(*tables, uncertain=self._prior(), monitor=job.monitor, workers=job.cores)
+
+    def _prior(self) -> dict[str, Distribution]:
+        return used_uncertain(self.uncertain, self, super().unused_keys())
 
     def chunk_cases(self) -> int:
         return 1
@@ -58,6 +66,7 @@ class FitScenario(PropagateScenario):
         outliers = sample["outliers"][0]
         yield f"{fitted}; outliers left out: {outliers:,}." if outliers else f"{fitted}."
         yield from aligned(list(_estimates(keys, sample)))
+        yield from _uncertain(sample)
         chi_square = sample["reduced_chi_square"][0]
         yield f"Residuals: {', '.join(_residuals(sample))}, reduced chi-square {chi_square:.3g}."
         yield from _forecast(sample)
@@ -77,11 +86,19 @@ class FitScenario(PropagateScenario):
                 "The fitted motion turns chaotic before the last sample fitted, so the fit gives "
                 "no estimate. Set fit.until_s below predictable_until_s."
             )
+        idle = np.zeros_like(chaotic)
+        if "explains_nothing" in sample:
+            idle = sample["explains_nothing"] == 1
+        if idle.any():
+            yield "The best values found explain none of the variation in the data."
+        if "residual_rms_spin_period_s" in sample and sample["phase_followed"]:
+            yield "If the periods are times between sun pulses, name the column sun_period_s."
         if not chaotic.all():
             yield (
-                "The best values found miss the data grossly, so the fit gives no estimate. Narrow "
-                "or move the bounds, raise fit.search_samples and fit.starts, or add what the "
-                "model lacks. If the data are really this far off, give that as their sigma."
+                "The best values miss the data grossly, or a bound holds them, so the fit gives no "
+                "estimate. Narrow or move the bounds, raise fit.search_samples and fit.starts, "
+                "or add what the model lacks. If the data are really this far off, give that as "
+                "their sigma."
             )
         if (held := sample["at_bound"].any(axis=0)).any():
             keys = sample["parameter"].astype(str)
@@ -96,6 +113,16 @@ def _estimates(keys: NDArray[np.str_], sample: Sample) -> Iterator[tuple[str, ..
         digits = int(np.clip(2 + np.log10(max(abs(value), sigma) / sigma), 3, 12))
         error = f"+- {sigma:.2g}" if determined else "not determined"
         yield key, f"{value:.{digits}g}", error, _AT_BOUND[bound]
+
+
+def _uncertain(sample: Sample) -> Iterator[str]:
+    if "uncertain_key" in sample:
+        yield "The sigmas include these uncertain keys, which were estimated too:"
+        columns = (sample[f"uncertain_{name}"][0] for name in ("estimate", "sigma", "prior_sigma"))
+        rows = zip(sample["uncertain_key"].astype(str), *columns, strict=True)
+        yield from aligned(
+            [(k, f"{v:.6g}", f"+- {s:.2g}", f"prior +- {p:.2g}") for k, v, s, p in rows]
+        )
 
 
 def _values(sample: Sample, output: str) -> dict[str, float]:

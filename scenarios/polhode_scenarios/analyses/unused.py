@@ -1,6 +1,34 @@
 """Keys of a spacecraft that have no effect on an analysis, so that sweeping them is refused."""
 
+import re
+from collections.abc import Iterable, Mapping
+
+from polhode.estimation.uncertain import Distribution, Prior
 from polhode.spacecraft import Spacecraft
+from polhode_scenarios.analyses import ANALYSES, scenario_class
+from polhode_scenarios.analyses.base import Scenario
+
+
+def is_among(key: str, patterns: Iterable[str]) -> bool:
+    """Whether a key is one of these, or a part of one. `*` matches anything."""
+    expressions = (re.escape(pattern).replace(r"\*", ".*") for pattern in patterns)
+    return any(re.fullmatch(each + r"([.\[].*)?", key) for each in expressions)
+
+
+def used_uncertain(
+    uncertain: Mapping[str, Distribution], scenario: Scenario, unused: tuple[str, ...]
+) -> dict[str, Distribution]:
+    """Those that can change this scenario's result, since one description serves many analyses."""
+    read = {key: each for key, each in uncertain.items() if not _is_foreign(key, scenario)}
+    Prior(read, scenario)  # refuses a misspelt key, even in a table that has no effect
+    return {key: each for key, each in read.items() if not is_among(key, unused)}
+
+
+def _is_foreign(key: str, scenario: Scenario) -> bool:
+    table = key.partition(".")[0]
+    if table in type(scenario).model_fields:
+        return getattr(scenario, table) is None
+    return any(table in scenario_class(other).model_fields for other in ANALYSES)
 
 
 def idle_keys(spacecraft: Spacecraft, *, free_booms: bool = False) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ import numpy as np
 from polhode.core.errors import InputError
 from polhode.core.warn import warn_once
 from polhode_scenarios.analyses.base import Scenario
+from polhode_scenarios.analyses.unused import is_among
 from polhode_scenarios.sweep.cases import Cases, Columns
 
 _GRID_POINTS_CHECKED = 2**16
@@ -51,8 +52,7 @@ def check_sweep(cases: Cases, scenario: Scenario) -> None:
 
 
 def is_unused(key: str, scenario: Scenario) -> bool:
-    patterns = (re.escape(pattern).replace(r"\*", ".*") for pattern in scenario.unused_keys())
-    return any(re.fullmatch(pattern + r"([.\[].*)?", key) for pattern in patterns)
+    return is_among(key, scenario.unused_keys())
 
 
 def _typical_values(cases: Cases) -> Columns:

@@ -3,10 +3,9 @@
 import logging
 from typing import Any
 
-from polhode.estimation.uncertain import Prior, UncertainTable, overlap, overridden
-from polhode_scenarios.analyses import ANALYSES, scenario_class
+from polhode.estimation.uncertain import UncertainTable, overlap, overridden
 from polhode_scenarios.analyses.base import Scenario
-from polhode_scenarios.execution.sweep_checks import is_unused
+from polhode_scenarios.analyses.unused import used_uncertain
 from polhode_scenarios.sweep.cases import Cases
 from polhode_scenarios.sweep.settings import Sweep
 
@@ -18,24 +17,15 @@ def with_uncertain_keys(sweep: Sweep, table: Any, scenario: Scenario) -> Sweep:
     if table == {} or "uncertain" in type(scenario).model_fields:
         return sweep
     given = UncertainTable(uncertain=table).uncertain
-    # One description serves many analyses, so it may hold keys that only others read.
-    read = {key: each for key, each in given.items() if not _is_foreign(key, scenario)}
-    Prior(read, scenario)
+    used = used_uncertain(given, scenario, scenario.unused_keys())
     if sweep.samples is None:
         log.info("[uncertain] is drawn from only with sweep.samples")
         return sweep
     fixed = Cases(sweep, scenario).keys
     drawn = {}
     for key, distribution in given.items():
-        if key not in read or is_unused(key, scenario):
+        if key not in used:
             log.info("%s is uncertain, but cannot change the result of this scenario", key)
         elif distribution.needs_value or not any(overlap(key, other) for other in fixed):
             drawn[key] = distribution
     return sweep.replace(random=sweep.random | overridden(drawn, sweep.random))
-
-
-def _is_foreign(key: str, scenario: Scenario) -> bool:
-    table = key.partition(".")[0]
-    if table in type(scenario).model_fields:
-        return getattr(scenario, table) is None
-    return any(table in scenario_class(other).model_fields for other in ANALYSES)
