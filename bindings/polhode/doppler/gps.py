@@ -23,11 +23,11 @@ from polhode.doppler.measurements import TIME_ZERO
 from polhode.doppler.settings import SKIP_ADVICE, Doppler
 from polhode.environment.elements import plane_axes
 from polhode.environment.interpolation import lagrange_basis
-from polhode.formats import read_elements, read_rinex_navigation, read_sp3
 from polhode.formats.elements.element_set import ElementSet
 from polhode.formats.gnss.almanac import Almanac, read_almanac
-from polhode.formats.gnss.rinex_navigation import BroadcastOrbits
-from polhode.formats.gnss.sp3 import GPS_ZERO, WEEK_S, PreciseOrbits
+from polhode.formats.gnss.rinex_navigation import BroadcastOrbits, read_rinex_navigation
+from polhode.formats.gnss.sp3 import GPS_ZERO, WEEK_S, PreciseOrbits, read_sp3
+from polhode.formats.reading import read_elements
 from polhode.formats.signatures import detect
 from polhode.time.instants import Instants, format_time, julian_date, seconds_since
 from polhode_engine.orbit.earth import MU

@@ -18,7 +18,7 @@ from polhode.core.errors import InputError
 from polhode.core.geometry import norm
 from polhode.core.quantity import Floats
 from polhode.environment import frames
-from polhode.formats.ccsds.rate_check import disagreement
+from polhode.formats.ccsds.sampling import disagreement
 from polhode.formats.reading import read_attitude
 from polhode.formats.segments import SPIN_FRAME, AttitudeSegment
 from polhode.formats.text import FilePath, file_error, located

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from polhode.core.errors import InputError
 from polhode.core.quantity import Floats
 from polhode.core.warn import warn_once
-from polhode.formats import read_space_weather
+from polhode.formats.space_weather import read_space_weather
 
 _SLOTS = 8  # 3-hourly values in a day
 _HISTORY = 20  # slots in the 57 hours before now, with the present one

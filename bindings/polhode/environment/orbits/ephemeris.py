@@ -15,7 +15,8 @@ from polhode.environment.air import Air
 from polhode.environment.interpolation import discontinuity, hermite, lagrange
 from polhode.environment.orbits.base import OrbitModel, one_satellite, read_all
 from polhode.environment.trajectory import Coverage, Trajectory, altitude, coast
-from polhode.formats import EphemerisSegment, read_ephemeris
+from polhode.formats.reading import read_ephemeris
+from polhode.formats.segments import EphemerisSegment
 from polhode.time.clock import Clock
 from polhode.time.instants import Instant
 from polhode_engine.orbit.earth import MU, RADIUS

@@ -13,8 +13,9 @@ from polhode.core.quantity import Floats, Positive, floats
 from polhode.environment.air import Air
 from polhode.environment.orbits.base import OrbitModel, one_satellite, read_all
 from polhode.environment.trajectory import Coverage, Trajectory
-from polhode.formats import ElementSet, read_elements
+from polhode.formats.elements.element_set import ElementSet
 from polhode.formats.elements.tle import parse
+from polhode.formats.reading import read_elements
 from polhode.time.clock import Clock
 from polhode.time.instants import Instant
 

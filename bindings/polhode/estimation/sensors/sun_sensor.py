@@ -1,7 +1,7 @@
 """A slit sun sensor: the times at which the Sun crosses a half-plane of the body, and its angle."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -9,8 +9,6 @@ from pydantic import model_validator
 from polhode.core.geometry import require_direction, rotated
 from polhode.core.model import Model
 from polhode.core.quantity import Floats, Number, Vector3, floats
-from polhode.environment.frames import sun_position
-from polhode.environment.orbits import Orbit, orbit_states
 from polhode.estimation.sensors.base import (
     DEGREES,
     SECONDS,
@@ -20,6 +18,9 @@ from polhode.estimation.sensors.base import (
     spellings,
 )
 from polhode.time.instants import Instant, add_seconds
+
+if TYPE_CHECKING:
+    from polhode.environment.orbits import Orbit
 
 _CONJUGATE = np.array([-1.0, -1.0, -1.0, 1.0])
 _TINY = 1e-150
@@ -74,8 +75,11 @@ class SunSensor(Model):
         return axis[..., None, :], normal[..., None, :]
 
 
-def sun_directions(epoch: Instant, time_s: Floats, orbit: Orbit | None = None) -> Floats:
+def sun_directions(epoch: Instant, time_s: Floats, orbit: "Orbit | None" = None) -> Floats:
     """Unit vectors to the geometric Sun in GCRS, from the orbit or else from the Earth's centre."""
+    from polhode.environment.frames import sun_position
+    from polhode.environment.orbits import orbit_states  # loads Numba, which no reader needs
+
     instants = add_seconds(epoch, np.append(0.0, time_s))  # elements may hold at the first instant
     line = sun_position(instants)
     if orbit is not None:

@@ -18,7 +18,7 @@ from polhode.formats.ccsds.message import (
     XmlElement,
     read_raw_segments,
 )
-from polhode.formats.ccsds.rate_check import best_fitting_rate, disagreement
+from polhode.formats.ccsds.sampling import best_fitting_rate, disagreement
 from polhode.formats.description import Description, listed
 from polhode.formats.frame_names import frame_name
 from polhode.formats.segments import AttitudeSegment, describe_segments

@@ -15,9 +15,8 @@ from polhode.core.errors import InputError
 from polhode.core.file_names import legible
 from polhode.core.quantity import Floats
 from polhode.core.warn import warn_once
-from polhode.formats.ccsds import sample_spacing as spacing
+from polhode.formats.ccsds import sampling
 from polhode.formats.ccsds.attitude_types import spin_values
-from polhode.formats.ccsds.rate_check import is_gap
 from polhode.formats.output import Destination, writing
 from polhode.formats.segments import SPIN_FRAME, AttitudeSegment, EphemerisSegment, Segment
 from polhode.time.instants import format_time, format_times
@@ -90,12 +89,12 @@ def _without_sign_flips(segment: AttitudeSegment) -> NDArray[Any]:
 
 def attitude_form(segment: AttitudeSegment) -> tuple[Floats | None, Floats]:
     """The rates of a spin type, or None for quaternions; and the ratios of step to limit."""
-    step_ratio = spacing.quaternion_step_ratio(segment)
+    step_ratio = sampling.quaternion_step_ratio(segment)
     only_axis = segment.body_frame == SPIN_FRAME
     if segment.rate_rad_s is None or ((step_ratio <= 1).all() and not only_axis):
         return None, step_ratio
-    if (rate := spacing.steady_rate(segment.rate_rad_s)) is not None:
-        as_spin = spacing.spin_step_ratio(segment, rate)
+    if (rate := sampling.steady_rate(segment.rate_rad_s)) is not None:
+        as_spin = sampling.spin_step_ratio(segment, rate)
         if (as_spin <= 1).all() or only_axis:
             return rate, as_spin
     return None, step_ratio
@@ -124,12 +123,12 @@ def _interpolable(
         quality = getattr(segment, "quality", None)
         bad = np.zeros(len(segment.times), bool) if quality is None else quality == "BAD"
         cut = bad[:-1] | bad[1:]
-        if len(steps) and (gap := is_gap(steps)).any():
+        if len(steps) and (gap := sampling.is_gap(steps)).any():
             cut |= gap & (step_ratio_of(segment) > 1)
         for first, last in itertools.pairwise([0, *(np.flatnonzero(cut) + 1), len(bad)]):
             if not bad[first] and (part := _sliced(segment, slice(first, last))):
                 if last - first > 1 and (step_ratio := step_ratio_of(part)).max() > 1:
-                    raise spacing.sparse_samples(part, step_ratio)
+                    raise sampling.sparse_samples(part, step_ratio)
                 is_empty = False
                 yield part
     if not labels:
@@ -194,7 +193,7 @@ def write_oem(
         InputError: If the samples are too far apart to interpolate, or the file exists and
             `overwrite` is not set.
     """
-    segments = list(_interpolable(segments, spacing.orbit_step_ratio, "OEM"))
+    segments = list(_interpolable(segments, sampling.orbit_step_ratio, "OEM"))
     with writing(destination, overwrite) as stream:
         stream.write(_header("OEM", comments))
         for segment in segments:

@@ -15,7 +15,7 @@ from polhode.core.errors import Argument, InputError
 from polhode.core.geometry import norm, sky_angles_deg
 from polhode.core.status import Status
 from polhode.formats.ccsds.attitude_types import spin
-from polhode.formats.ccsds.sample_spacing import ATTITUDE_TOLERANCE_DEG, SparseSamplesError
+from polhode.formats.ccsds.sampling import ATTITUDE_TOLERANCE_DEG, SparseSamplesError
 from polhode.formats.ccsds.writer import attitude_form, write_aem
 from polhode.formats.output import Destination
 from polhode.formats.segments import SPIN_FRAME, AttitudeSegment

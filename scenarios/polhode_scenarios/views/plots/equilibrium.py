@@ -1,18 +1,27 @@
-"""The figures of an equilibrium, and of a sweep over where a boom is cut."""
+"""The figures of an equilibrium: the settled spacecraft, and a sweep over where a boom is cut."""
 
 import re
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle
 
+from polhode.core.geometry import transverse_axes, unit
 from polhode.core.quantity import Floats
 from polhode_scenarios.views.plots.bands import Bins
 from polhode_scenarios.views.plots.plot import Plot, as_plot, many_cases, one_case
 from polhode_scenarios.views.plots.scalars import Scalar, inputs
-from polhode_scenarios.views.plots.spacecraft import NEEDS, draw_spacecraft, nominal_frame
 from polhode_scenarios.views.plots.style import (
+    BLUE,
     COLOURS,
+    FAINT,
+    GREEN,
+    GREY,
+    INK,
+    RED,
     grid_shape,
     length_unit,
     widen_flat,
@@ -20,7 +29,137 @@ from polhode_scenarios.views.plots.style import (
 )
 from polhode_scenarios.views.view import View
 
+NEEDS = ("spin_axis", "cm_m", "boom_names", "boom_root_m", "boom_direction", "boom_length_m")
+_CM_MARK: dict[str, Any] = {"marker": "o", "ls": "", "mfc": "white", "mec": INK, "zorder": 5}
 _LENGTH_KEY = re.compile(r"spacecraft\.booms\.(.+)\.(break|deployed)_(?:m|fraction)")
+
+
+def nominal_frame(view: View) -> Floats:
+    """Two axes across the nominal spin axis, and that axis itself, as rows."""
+    nominal = unit(view.settings.get("spacecraft.nominal_axis", [0.0, 0.0, 1.0]))
+    return np.array([*transverse_axes(nominal), nominal])
+
+
+def _axis_name(axis: Floats) -> str:
+    index = int(np.abs(axis).argmax())
+    if abs(axis[index]) > 1 - 1e-12:
+        return f"body {'-' if axis[index] < 0 else ''}{'xyz'[index]}"
+    return "body [" + ", ".join(f"{part:z.2f}" for part in axis) + "]"
+
+
+def _design_length_m(view: View, boom: str) -> float:
+    design = view.settings.get(f"spacecraft.booms.{boom}.design")
+    start = f"spacecraft.boom_designs.{design}["
+    sizes = (".length_m", ".diameter_m")
+    items = view.settings.items()
+    return sum(size for key, size in items if key.startswith(start) and key.endswith(sizes))
+
+
+class _Shape:
+    """One case's geometry in the nominal frame."""
+
+    def __init__(self, view: View) -> None:
+        frame = nominal_frame(view)
+        self.axis_names = [_axis_name(axis) for axis in frame]
+        self.names = view["boom_names"].tolist()
+        self.axis, self.cm = frame @ view.one("spin_axis"), frame @ view.one("cm_m")
+        self.roots = view.one("boom_root_m") @ frame.T
+        directions, self.lengths = view.one("boom_direction") @ frame.T, view.one("boom_length_m")
+        whole = np.array([_design_length_m(view, name) for name in self.names])
+        self.short = self.lengths < whole * (1 - 1e-9)
+        self.tips = self.roots + directions * self.lengths[:, None]
+        self.whole_tips = self.roots + directions * whole[:, None]
+        self.coning_deg = float(np.degrees(np.arctan2(np.hypot(*self.axis[:2]), self.axis[2])))
+        self.azimuth = np.arctan2(self.axis[1], self.axis[0])
+
+    def draw_booms(self, axes: Axes, plane: Floats) -> None:
+        """Projected on the two rows of `plane`."""
+        ends = (points @ plane.T for points in (self.roots, self.tips, self.whole_tips))
+        for root, tip, whole, short in zip(*ends, self.short, strict=True):
+            colour, label = (RED, "short boom") if short else (BLUE, "whole boom")
+            axes.plot(*np.transpose([root, tip]), color=colour, label=label)
+            axes.plot(*tip, "x" if short else "o", color=colour, ms=5 if short else 3.5)
+            if short:
+                axes.plot(*np.transpose([tip, whole]), ":", color=RED, lw=1, label="missing")
+
+
+def _from_above(axes: Axes, shape: _Shape) -> None:
+    shape.draw_booms(axes, np.eye(3)[:2])
+    hub_m = np.hypot(*shape.roots[:, :2].T).max()
+    axes.add_patch(Circle((0, 0), hub_m, fc=FAINT, ec=GREY, lw=0.8, zorder=3))
+    for name, tip, length in zip(shape.names, shape.whole_tips, shape.lengths, strict=True):
+        if len(shape.names) <= 12:
+            side = 1 if tip[1] >= 0 else -1
+            place: dict[str, Any] = {"xytext": (0, 17 * side), "textcoords": "offset points"}
+            text = f"{name}\n{round(length, 2):g} m"
+            axes.annotate(text, tip[:2], ha="center", va="center", **place)
+    reach = 1.3 * max(np.abs(shape.whole_tips[:, :2]).max(), hub_m, 1e-3)
+    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", title="From above")
+    axes.set(xlabel=f"{shape.axis_names[0]} (m)", ylabel=f"{shape.axis_names[1]} (m)")
+
+
+def _from_the_side(axes: Axes, shape: _Shape) -> None:
+    tilted = shape.coning_deg > 1e-7
+    azimuth = shape.azimuth if tilted else 0.0
+    plane = np.array([[np.cos(azimuth), np.sin(azimuth), 0.0], [0.0, 0.0, 1.0]])
+    shape.draw_booms(axes, plane)
+    cm, axis = plane @ shape.cm, plane @ shape.axis
+    reach = 1.1 * max(np.abs(shape.whole_tips[:, :2]).max(), 1e-3)
+    height = np.abs(shape.roots[:, 2] - cm[1]).max()
+    slope = max(abs(axis[0] / axis[1]) / 0.25, height / (0.2 * reach))
+    stretch = next((times for times in (50, 20, 10, 5, 2) if times * slope <= 1), 1)
+    ends = cm + np.outer([-reach, reach], [axis[1], -axis[0]])
+    axes.plot(*ends.T, "--", color=GREEN, lw=1, label="spin plane")
+    # Stretching would hide the axis's own tilt, so it is drawn normal to the stretched plane.
+    tilt = np.arctan2(stretch * axis[0], axis[1])
+    for lean, colour, marker in ((0.0, INK, "+"), (tilt, GREEN, "D")):
+        tip = cm + 0.5 * reach * np.array([np.sin(lean), np.cos(lean) / stretch])
+        axes.plot(*np.transpose([cm, tip]), color=colour, lw=1, marker=marker, markevery=[1], ms=5)
+    axes.plot(*cm, label="CM", **_CM_MARK)
+    axes.set_aspect(stretch, "datalim")
+    azimuth_deg = round(np.degrees(azimuth)) % 360
+    toward = "toward the tilt, " if tilted else ""
+    axes.set_xlabel(f"{toward}at azimuth {azimuth_deg} deg (m)")
+    stretched = f", height and tilt stretched {stretch}-fold" if stretch > 1 else ""
+    axes.set(ylabel=f"{shape.axis_names[2]} (m)", title=f"Side view{stretched}")
+
+
+def _offset(axes: Axes, x: float, y: float, names: list[str]) -> None:
+    """A small displacement from the nominal axis."""
+    reach = 1.35 * max(np.hypot(x, y), 0.01)
+    axes.plot([0, x], [0, y], color=GREY, lw=0.8)
+    axes.plot(0, 0, "+", color=INK, ms=8, label="nominal axis")
+    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    axes.set(xlabel=names[0], ylabel=names[1])
+    axes.locator_params(nbins=4)
+
+
+def draw_spacecraft(figure: Figure, view: View) -> str:
+    shape = _Shape(view)
+    if shape.names:
+        figure.set_figheight(4.3)
+        layout: list[Any] = [["above", "side", "side"], ["above", "tilt", "cm"]]
+        panels = figure.subplot_mosaic(layout, width_ratios=[2.9, 1, 1], height_ratios=[1.5, 1])
+        _from_above(panels["above"], shape)
+        _from_the_side(panels["side"], shape)
+    else:
+        figure.set_figheight(3.2)
+        panels = figure.subplot_mosaic([["tilt", "cm"]])
+    across = [name.removeprefix("body ") for name in shape.axis_names[:2]]
+    x, y = shape.coning_deg * np.array([np.cos(shape.azimuth), np.sin(shape.azimuth)])
+    _offset(panels["tilt"], x, y, [f"toward {name} (deg)" for name in across])
+    panels["tilt"].plot(x, y, "D", color=GREEN, ms=5, label="spin axis")
+    panels["tilt"].set_title(f"Tilt {round(shape.coning_deg, 7):.4g} deg")
+    offset_m = round(float(np.hypot(*shape.cm[:2])), 9)
+    name, scale = length_unit(offset_m)
+    x, y = scale * shape.cm[:2]
+    _offset(panels["cm"], x, y, [f"{axis} ({name})" for axis in across])
+    panels["cm"].plot(x, y, label="CM", **_CM_MARK)
+    panels["cm"].set_title(f"CM off by {scale * offset_m:.3g} {name}")
+    return (
+        "The spacecraft at rest in its spinning frame. The small panels show the spin axis and "
+        "the centre of mass (CM) as seen down the nominal axis."
+    )
 
 
 def swept_length(view: View) -> tuple[Scalar, str, str] | None:

@@ -9,7 +9,7 @@ from PIL import Image
 
 from polhode.core.geometry import dot
 from polhode.core.quantity import Floats
-from polhode_scenarios.views.plots.spacecraft import nominal_frame
+from polhode_scenarios.views.plots.equilibrium import nominal_frame
 from polhode_scenarios.views.plots.style import COLOURS, INK, styled
 from polhode_scenarios.views.plots.timeline import (
     Timeline,

@@ -9,10 +9,10 @@ from scipy.interpolate import Akima1DInterpolator
 
 from polhode.core.quantity import Floats
 from polhode_scenarios.views.plots.bands import Bins
+from polhode_scenarios.views.plots.equilibrium import NEEDS, draw_spacecraft
 from polhode_scenarios.views.plots.plot import Plot, as_plot, one_case
 from polhode_scenarios.views.plots.ringing import of_telemetry
 from polhode_scenarios.views.plots.scalars import Scalar
-from polhode_scenarios.views.plots.spacecraft import NEEDS, draw_spacecraft
 from polhode_scenarios.views.plots.style import BLUE, GREEN, GREY, INK, RED
 from polhode_scenarios.views.view import View
 
