@@ -11,8 +11,8 @@ import erfa
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from polhode.time.iers import earth_orientation
 from polhode.time.instants import as_instants
+from polhode.time.scales import earth_orientation
 
 C, MU, HERTZ = 299_792_458.0, 3.986004418e14, np.array([1575.42e6, 1227.60e6])
 START = datetime.datetime(2015, 8, 13, 4)  # GPS time

@@ -16,8 +16,8 @@ from numpy.typing import ArrayLike
 from polhode.core.constants import DAY_S
 from polhode.core.quantity import Floats, floats
 from polhode.formats.frame_names import frame_name
-from polhode.time.iers import earth_orientation
 from polhode.time.instants import Instant, as_instants, julian_date
+from polhode.time.scales import earth_orientation
 
 # Linear steps of six hours follow nutation to 0.2 milliarcseconds, and the Sun to 3e-6.
 _NODES_A_DAY = 4

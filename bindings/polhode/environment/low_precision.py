@@ -12,8 +12,8 @@ import numpy as np
 from polhode.core.constants import DAY_S
 from polhode.core.quantity import Floats, floats
 from polhode.time.clock import Clock
-from polhode.time.iers import tai_minus_utc
 from polhode.time.instant import Instant
+from polhode.time.scales import tai_minus_utc
 
 _NODE_DAYS = 8
 _NODE_S = _NODE_DAYS * DAY_S

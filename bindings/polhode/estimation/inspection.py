@@ -1,159 +1,19 @@
-"""`inspect`: what any file holds, and for a table of telemetry, a mapping to check."""
+"""`inspect`: what any file holds."""
 
-import contextlib
-import json
-import re
-from collections import defaultdict
-from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
+import importlib
 
-import numpy as np
-
-from polhode.core.errors import InputError
-from polhode.estimation.mapping import OBSERVABLES, SENSORS
-from polhode.estimation.sensors.base import SECONDS
-from polhode.estimation.telemetry import UNIX_EPOCH_DAY, counted_instants
 from polhode.formats import mesh
 from polhode.formats.description import Description
-from polhode.formats.numbers import is_number
 from polhode.formats.reading import reader_of
 from polhode.formats.signatures import FORMATS, detect, format_of
-from polhode.formats.tables.clocks import TimeColumns
-from polhode.formats.tables.header import column_key
-from polhode.formats.tables.table import Rows, Table
 from polhode.formats.text import FilePath
-
-_TIME_WORDS = r"t|\w*time\w*|rtc|clock|epoch|unix|posix|m?jd|met|obt|utc|sec\w*|elapsed|days?"
-_NOISE_WORDS = r"sig\w*|err\w*|std\w*|unc\w*|temp\w*"
-_PART = re.compile(r"(.*?)_?([xyzwcs0-4])")
-_EARLIEST_UNIX_S, _LATEST_UNIX_S = 6e8, 2.6e9  # 1989 to 2052
-_NO_UNIT = "?"
 
 
 def inspect(path: FilePath) -> Description:
     """Read a file of any known format, packed or not, and say what it holds."""
     if mesh.mesh_kind(path):
         return mesh.describe(path)
-    table = None
-    if format_of(path) is None:
-        with contextlib.suppress(InputError):  # `detect` then names the formats that are known
-            table = Table(path)
-    if table and len(table.headers) > 1:
-        return _describe_table(table)
-    description: Description = reader_of(detect(path, FORMATS)).describe(path)
-    return description
-
-
-def _describe_table(table: Table) -> Description:
-    """The table's size and span, and a `[[fit.telemetry]]` entry for it."""
-    numeric = [name for name in table.headers if name and _holds_numbers(table, name)]
-    clock = TimeColumns(table)
-    rows = table.read(numbers=numeric, texts=clock.columns, blank_allowed=numeric)
-    numeric = [name for name in numeric if np.isfinite(rows[name]).any()]
-    file = json.dumps(Path(table.path).as_posix(), ensure_ascii=False)
-    lines = ["[[fit.telemetry]]", f"file = {file}"]
-    times = clock.instants(rows) if clock.name else None
-    if times is None:
-        line, times = _time_line(rows, numeric)
-        lines.append(line)
-    lines += _quantity_lines(rows, numeric)
-    return Description(
-        format="table",
-        objects=[],
-        start=None if times is None else times.min(),
-        stop=None if times is None else times.max(),
-        frame="not stated",
-        time_system="UTC",
-        details={"rows": f"{len(rows):,}", "columns": ", ".join(table.headers)},
-        advice=["# For a fit. This is guessed from names and sizes: check each line.", *lines],
-    )
-
-
-def _holds_numbers(table: Table, name: str) -> bool:
-    cells = [cell for cell in table.first_cells(name) if re.search(r"\d", cell)]
-    return table.headers.count(name) == 1 and bool(cells) and all(map(is_number, cells))
-
-
-def _has_word(name: str, pattern: str) -> bool:
-    return any(re.fullmatch(pattern, word) for word in _words(name))
-
-
-def _words(name: str) -> list[str]:
-    return column_key(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)).split("_")
-
-
-def _inline(**keys: Any) -> str:
-    pairs = (f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items())
-    return f"{{ {', '.join(pairs)} }}"
-
-
-def _time_line(rows: Rows, numeric: list[str]) -> tuple[str, Any]:
-    for name in (name for name in numeric if _has_word(name, _TIME_WORDS)):
-        values = rows[name][np.isfinite(rows[name])]
-        middle = np.median(values)
-        has_own_epoch = _has_word(name, "gps|met|obt|elapsed|since")
-        for origin, zero in UNIX_EPOCH_DAY.items():
-            if -4000 < middle - zero < 30000 and _has_word(name, "m?jd|days?|epoch|date"):
-                line = f"time = {_inline(column=name, format=origin)}"
-                return line, counted_instants(values, origin)
-        for unit in ("s", "ms", "us", "ns"):
-            if not has_own_epoch and _EARLIEST_UNIX_S < middle * SECONDS[unit] < _LATEST_UNIX_S:
-                line = f"time = {_inline(column=name, format='unix', unit=unit)}"
-                return line, counted_instants(values * SECONDS[unit], "unix")
-        unit = next((u for u in SECONDS if _has_word(name, f"{u}|{u}s")), _NO_UNIT)
-        line = f"time = {_inline(column=name, format='count', unit=unit)}"
-        return f"{line}  # add its epoch, unless it counts from the start", None
-    return f"time = {_inline(column=_NO_UNIT, format=_NO_UNIT)}", None
-
-
-def _unit(quantity: str, name: str) -> tuple[str, str]:
-    """The unit that a name ends in, and the name without it."""
-    key = "_".join(_words(name))
-    for unit in sorted(OBSERVABLES[quantity].units, key=len, reverse=True):
-        if key.endswith(ending := f"_{column_key(unit)}"):
-            return unit.replace("_", "/"), key.removesuffix(ending)
-    return _NO_UNIT, key
-
-
-def _groups(quantity: str, names: list[str]) -> Iterator[list[str]]:
-    """Columns that differ only in their axis, in Polhode's order as far as their names tell."""
-    width, keywords = OBSERVABLES[quantity].width, OBSERVABLES[quantity].keywords
-    found: dict[str, dict[str, str]] = defaultdict(dict)
-    for name in names:
-        stem = _unit(quantity, name)[1]
-        turned = re.sub(r"^([xyz])_(.*[^xyz])$", r"\2_\1", stem)
-        parts = _PART.fullmatch(turned) if width > 1 else None
-        stem, part = parts.groups() if parts else (stem, "")
-        if _has_word(stem, keywords) and not _has_word(stem, _NOISE_WORDS):
-            found[stem][part] = name
-    for members in found.values():
-        if len(members) == width:
-            yield [members[part] for part in sorted(members, key="01234xyzwcs".find)]
-
-
-def _quantity_lines(rows: Rows, numeric: list[str]) -> Iterator[str]:
-    left, spin_chosen = list(numeric), False
-    # "spin" is a word in the names of other quantities too, so the spin rate chooses last.
-    sensors = sorted(SENSORS.values(), key=lambda s: (not s.needs_phase, s.name == "spin_rate"))
-    for sensor, quantity in ((each, key) for each in sensors for key in each.observables):
-        groups = list(_groups(quantity, left))
-        left = [name for name in left if not any(name in group for group in groups)]
-        groups = [each for each in groups if np.nanmax(np.abs(rows.stack(*each))) > 0]
-        groups.sort(key=lambda each: not _has_word(each[0], r"gyr\w*"))
-        for index, columns in enumerate(groups):
-            size = np.nanmedian(np.linalg.norm(np.nan_to_num(rows.stack(*columns)), axis=1))
-            keys: dict[str, Any] = {"columns": columns, "unit": _unit(quantity, columns[0])[0]}
-            remark = f"typical size {size:.3g}"
-            if quantity == "quaternion":
-                del keys["unit"]
-                remark = "the scalar must come last, and the frame be GCRS"
-            elif keys["unit"] == _NO_UNIT:
-                remark = f"give the unit; {remark}"
-            line = f"{quantity} = {_inline(**keys)}  # {remark}"
-            is_spin = sensor.spin_deg_s is not None
-            # Following the phase needs an orbit or an attitude, which a first fit seldom has.
-            if index or sensor.needs_phase or (is_spin and spin_chosen):
-                line = f"# {line}"
-            spin_chosen |= is_spin
-            yield line
+    description: Description | None = None
+    if format_of(path) is None:  # imported by name, so that only a table loads the sensors
+        description = importlib.import_module("polhode.estimation.suggested_mapping").describe(path)
+    return description or reader_of(detect(path, FORMATS)).describe(path)

@@ -13,11 +13,10 @@ from pydantic import PlainValidator, WithJsonSchema
 
 from polhode.core.constants import DAY_S
 from polhode.core.errors import InputError
-from polhode.time.iers import SECOND
 from polhode.time.instant import Instant as Instant
 from polhode.time.instant import on_tai, read_tai
 from polhode.time.parsing import DateReader
-from polhode.time.scales import iso_texts, readings_at, scale_name, shifted
+from polhode.time.scales import SECOND, iso_texts, readings_at, scale_name, shifted
 
 Instants: TypeAlias = Instant
 """In an annotation, an `Instant` that is an array."""

@@ -13,8 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from polhode.core.errors import InputError
-from polhode.time.iers import SECOND
-from polhode.time.scales import scale_name, tai_at
+from polhode.time.scales import SECOND, scale_name, tai_at
 
 _LONGEST = 80
 _YEARS = (1900, 2200)  # well within what nanoseconds in 64 bits can hold
