@@ -10,7 +10,7 @@ from polhode import Fit, Propagation, Status, SunSensor, TelemetryFile, fit_spin
 from polhode.estimation.sensors.sun_sensor import pulse_lags, sun_directions
 from polhode.estimation.telemetry import read_telemetry
 from polhode.time import parse_time
-from tests.anomalies.truths import EPOCH, Truth, write_sun
+from tests.anomalies.truths import EPOCH, Truth, as_built, tolerances, write_sun
 from tests.fitting.support import write
 
 MMS = polhode_scenarios.load_spacecraft("mms")
@@ -99,3 +99,15 @@ def test_those_times_taken_for_the_spin_period_are_no_fit(pulses, tmp_path):
     found = fit_spin(MMS, FLIGHT, Fit(telemetry=path, parameters=BREAK))
     assert found.status == Status.NO_FIT
     assert "sun_angle_deg is not used" in found.warnings[0]
+
+
+def test_a_break_is_fitted_on_a_spacecraft_that_differs_from_its_description(tmp_path):
+    rng, errors = np.random.default_rng(3), tolerances(MMS)
+    truth = Truth(as_built(MMS, errors, rng), 18.6, 2000, boom="sdp1", break_m=22.0)
+    path = write_sun(tmp_path / "sun.csv", *truth.sun_pulses(1e-4, 0.02, rng))
+    uncertain = {f"spacecraft.{key}": each for key, each in errors.items()}
+    found = fit_spin(MMS, FLIGHT, Fit(telemetry=path, parameters=BREAK), uncertain=uncertain)
+    assert abs(found.estimate[0] - 22) < 3 * found.sigma[0] < 1.0
+    found.save(tmp_path / "fit.h5")
+    saved = polhode_scenarios.open_result(tmp_path / "fit.h5")
+    assert list(saved.scenario["uncertain"]) == list(uncertain)

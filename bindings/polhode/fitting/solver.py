@@ -63,7 +63,7 @@ class Solver:
         self._follow_phase, self._arcs = follow_phase, [data]
         if follow_phase or tables.propagate.torques:
             arcs = growing_arcs if follow_phase else doubling_arcs
-            self._arcs = list(arcs(data, len(space.keys)))
+            self._arcs = list(arcs(data, max(space.fitted, space.unknowns)))
         self._nominal = space.point_of(tables)
         self._trials: list[int] = []  # appended to by several threads
         self._stage = (0.0, _SEARCH_SHARE, 0, self._search_samples)

@@ -58,15 +58,15 @@ class Space:
         for marginal in Prior(uncertain or {}, tables).marginals:
             axes[marginal.key] = _with_prior(axes.get(marginal.key), marginal)
         self.keys = list(axes)
-        low, high, self.log, self.factor, self._mean, self._sigma = map(
+        lows, highs, self.log, self.factor, self._mean, self._sigma = map(
             np.array, zip(*axes.values(), strict=True)
         )
-        self.bounds = np.column_stack([low, high])
+        self.bounds = np.column_stack([lows, highs])
         self._low, scaled_high = self._scaled(self.bounds.T)
         self._width = scaled_high - self._low
         self._normal = np.isfinite(self._sigma)
         self.unknowns = int((~self._normal).sum())
-        narrow_prior = (high - low) ** 2 > _EVEN_INFORMATION * self._sigma**2
+        narrow_prior = (highs - lows) ** 2 > _EVEN_INFORMATION * self._sigma**2
         self.bounds_information = np.where(narrow_prior & ~self.log, 0.0, _EVEN_INFORMATION)
 
     def _scaled(self, values: Floats) -> Floats:

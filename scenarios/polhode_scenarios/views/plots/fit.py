@@ -106,7 +106,12 @@ def _has(*outputs: str) -> Suits:
 
 
 @as_plot(
-    "telemetry", "Telemetry and the fitted model", "time_s", "phase_followed", when=_has(*_SAMPLES)
+    "telemetry",
+    "Telemetry and the fitted model",
+    "time_s",
+    "phase_followed",
+    when=_has(*_SAMPLES),
+    partial=True,
 )
 def _telemetry(figure: Figure, view: View) -> str:
     quantities, followed = _quantities(view, *_SAMPLES), view["phase_followed"]
@@ -140,7 +145,9 @@ def _telemetry(figure: Figure, view: View) -> str:
     return "The telemetry, and the model with the fitted values, also past the end of the data."
 
 
-@as_plot("residuals", "Residuals of the fit", "time_s", when=_has("residual", "noise"))
+@as_plot(
+    "residuals", "Residuals of the fit", "time_s", when=_has("residual", "noise"), partial=True
+)
 def _residuals(figure: Figure, view: View) -> str:
     quantities = _quantities(view, "residual", "noise")
     column, scale = _column(figure, view, len(quantities), view["time_s"][-1])
