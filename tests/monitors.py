@@ -11,4 +11,5 @@ class Keeper(Monitor):
         return self.start
 
     def report(self, fraction_done, snapshot=None):
-        self.kept.append(snapshot())
+        if snapshot:
+            self.kept.append(snapshot())

@@ -6,7 +6,6 @@ import pytest
 import polhode
 from polhode import Event, InputError, Status
 from polhode.attitude import driver, run
-from polhode.attitude.free_booms import run as free_boom_run
 from polhode.core.geometry import norm, outer, rotated
 from tests.attitude.bodies import AIR, DATED_ORBIT, EVERY_TORQUE, ORBIT, assert_identical, spin
 from tests.mass.craft import LOPSIDED, MMS, broken, random_spacecraft
@@ -38,7 +37,7 @@ def test_undamped_momentum_and_energy_are_conserved(booms):
 
 def test_an_equilibrium_stays_and_is_the_frozen_one():
     settings = {"spin_rate_deg_s": -40.0, "duration_s": 300.0, "quaternion": [0.1, 0.2, 0.3, 0.9]}
-    got, want = free(DAMPED, **settings), spin(DAMPED, **settings)
+    got, want = free(DAMPED, **settings), spin(DAMPED, booms="frozen", **settings)
     for name in "rate_deg_s", "momentum_n_m_s", "energy_j", "spin_axis", "spin_sense":
         np.testing.assert_allclose(got[name], want[name], atol=1e-7, err_msg=name)
     assert not want.warnings
@@ -114,7 +113,7 @@ def test_every_torque_turns_a_fast_spinner_as_it_does_a_frozen_one():
     settings |= {"torques": EVERY_TORQUE, "record": ["magnetometer"]}
     events = {"cut": CUT["cut"].replace(time_s=0.0, break_m=7.5)}
     got = free(spacecraft, DATED_ORBIT, AIR, events=events, **settings)
-    want = spin(broken(spacecraft, p=7.5), DATED_ORBIT, AIR, **settings)
+    want = spin(broken(spacecraft, p=7.5), DATED_ORBIT, AIR, booms="frozen", **settings)
     change, expected = (each.momentum_n_m_s[-1] - each.momentum_n_m_s[1] for each in (got, want))
     assert norm(change - expected) < 0.03 * norm(expected)
     np.testing.assert_allclose(norm(got.magnetometer_nt), norm(want.magnetometer_nt), rtol=1e-4)
@@ -141,22 +140,21 @@ def test_auto_goes_on_from_the_settled_state(days):
     assert error[:2].max() < 2e-4
     np.testing.assert_allclose(got.boom_direction[:2], want.boom_direction[:2], atol=1e-4)
     np.testing.assert_allclose(got.rate_deg_s[:2], want.rate_deg_s[:2], atol=0.01)
-    assert got.momentum_error is None and got.predictable_until_s is None
+    assert (error <= np.maximum(3 * got.momentum_error, 1e-6)).all()
 
 
 def test_neither_neighbours_nor_resuming_change_a_case(monkeypatch):
     monkeypatch.setattr(run, "REPORT_INTERVAL_S", 0.0)
-    monkeypatch.setattr(free_boom_run, "REPORT_INTERVAL_S", 0.0)
     monkeypatch.setattr(driver, "_DIRECT_STEPS", 5000)
     spacecraft, settings, orbit = long_span()
     out = Event(time_s=[2.0, 50.0, 1.0], boom="q", deployed_m=3.0, speed_m_s=[0.1, 0.01, 0.2])
     settings = settings.replace(events=settings.events | {"in": out})
     together = polhode.propagate(spacecraft, settings, orbit, monitor=(keeper := Keeper()))
-    assert any("frozen_progress" in snapshot for snapshot in keeper.kept)
+    assert np.isfinite(keeper.kept[-2]["frozen"]).any()
     for snapshot in keeper.kept[1], keeper.kept[4], keeper.kept[-2]:
         resumed = polhode.propagate(spacecraft, settings, orbit, monitor=Keeper(snapshot))
         assert_identical(resumed, together)
-    monkeypatch.setattr(free_boom_run, "_ROWS_PER_CALL", 50_000)
+    monkeypatch.setattr(driver, "_DIRECT_STEPS", 700)
     for case in 1, 2:
         alone = polhode.propagate(spacecraft.select(case), settings.select(case), orbit)
         assert_identical(alone, together.case(case))
@@ -171,7 +169,7 @@ def test_a_case_that_diverges_gets_a_status_and_spoils_no_other():
 
 
 def test_frozen_booms_warn_of_their_nutation_frequency():
-    history = spin(MMS, rate_deg_s=[0.2, 0.0, 18.6], duration_s=100.0)
+    history = spin(MMS, rate_deg_s=[0.2, 0.0, 18.6], duration_s=100.0, booms="frozen")
     assert "nutation frequency is not the true one" in history.warnings[0]
 
 
@@ -210,8 +208,8 @@ def test_a_bad_event_is_refused(event, complaint):
         free(LOPSIDED, spin_rate_deg_s=40.0, duration_s=10.0, events=events)
 
 
-def test_events_need_free_booms_and_free_booms_need_booms():
-    with pytest.raises(InputError, match=r'need propagate\.booms = "free"'):
-        spin(LOPSIDED, spin_rate_deg_s=40.0, duration_s=10.0, events=CUT)
+def test_a_break_needs_booms_that_swing_and_free_booms_need_booms():
+    with pytest.raises(InputError, match=r'give propagate\.booms = "auto"'):
+        spin(LOPSIDED, spin_rate_deg_s=40.0, duration_s=10.0, events=CUT, booms="frozen")
     with pytest.raises(InputError, match="booms: are required"):
         free(LOPSIDED.replace(booms={}), spin_rate_deg_s=40.0, duration_s=10.0)

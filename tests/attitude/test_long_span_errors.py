@@ -5,6 +5,7 @@ import pytest
 
 import polhode
 from polhode.attitude import driver, environments, run
+from polhode_engine.attitude import progress
 from tests.attitude.bodies import AIR, DATED_ORBIT, EVERY_TORQUE, assert_identical, equipped, spin
 from tests.attitude.soundness import faults, momentum_errors
 from tests.monitors import Keeper
@@ -107,6 +108,8 @@ def test_a_run_resumed_in_any_stage_equals_an_unbroken_one(mixed, monkeypatch):
     monkeypatch.setattr(driver, "_SPLIT_STEPS", 30_000)
     assert_identical(polhode.propagate(*mixed, monitor=(keeper := Keeper())), unbroken)
     monkeypatch.setattr(run, "REPORT_INTERVAL_S", np.inf)
-    for stage in range(4):
-        kept = [snapshot for snapshot in keeper.kept if snapshot["place"][1] == stage]
+    for counter in progress.AVERAGED_STEPS, progress.SPLIT_STEPS, progress.DIRECT_STEPS:
+        steps = np.array([snapshot["progress"][:, counter].sum() for snapshot in keeper.kept])
+        kept = [keeper.kept[index] for index in np.flatnonzero(np.diff(steps, prepend=0.0))]
         assert_identical(polhode.propagate(*mixed, monitor=Keeper(kept[len(kept) // 2])), unbroken)
+    assert_identical(polhode.propagate(*mixed, monitor=Keeper(keeper.kept[0])), unbroken)

@@ -83,7 +83,13 @@ def test_every_torque_with_any_slug(relaxation):
 
 def test_the_attitude_and_what_is_recorded_keep_their_phase():
     record = {"record": ["torques", "magnetometer"], "torques": EVERY_TORQUE}
-    auto, direct = assert_follows_direct(equipped(), **record)
+    # The box as six bare panels, which are damped at their centres alone.
+    faces = [
+        polhode.Panel(area_m2=face.area_m2, normal=face.normal, position_m=face.position_m)
+        for face in equipped().surface.all_panels()
+    ]
+    spacecraft = equipped().replace(surface=polhode.Surface(panels=faces, shadowing=False))
+    auto, direct = assert_follows_direct(spacecraft, **record)
     known = auto.phase_known == 1
     own, exact = (Rotation.from_quat(each.quaternion[known]) for each in (auto, direct))
     turn = np.degrees((own * exact.inv()).magnitude())

@@ -1,28 +1,36 @@
-"""Takes a batch of cases through a window, alternating averaged and resolved motion."""
+"""Takes rows through a window of the environment, each by the method that it has come to."""
 
-from collections.abc import Callable
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from polhode.attitude.effectors import Effectors
+from polhode.attitude.bodies import Bodies
 from polhode.core.quantity import Floats
 from polhode_engine.algebra.block import Integers
 from polhode_engine.attitude import layout
-from polhode_engine.attitude.batch import Batch, workspace
+from polhode_engine.attitude.batch import workspace
 from polhode_engine.attitude.environment import Table
 from polhode_engine.attitude.integrators import direct, direct_rigid
 from polhode_engine.attitude.integrators.averaging import drift
 from polhode_engine.attitude.integrators.averaging.stepping import average_long_spans
+from polhode_engine.attitude.integrators.direct_booms import HingedBody, hinged_body
 from polhode_engine.attitude.integrators.splitting.stepping import split_long_spans
-from polhode_engine.attitude.progress import OVER_ORBIT, RATE, REACHED, RESOLVE_UNTIL, STATUS, TIME
+from polhode_engine.attitude.progress import (
+    RATE,
+    REACHED,
+    RESOLVE_UNTIL,
+    STIFF,
+    SWINGING,
+    TIME,
+    UNTIL,
+)
 from polhode_engine.compiler.jit import switches
 
-# Steps in one call of a kernel: under a second's worth with a box's six panels.
+# Steps in one call of a kernel: under a second's worth with a box's six panels, or with one boom.
 _DIRECT_STEPS = 50_000
 _SPLIT_STEPS = 1_000_000
 _AVERAGED_STEPS = 5_000
-# Above this ratio of the slug's decay rate to the spin, implicit steps are cheaper than explicit.
-_STIFF = 25.0
 _FEWEST_FOR_LANES = 3
 
 
@@ -32,69 +40,78 @@ def time_reached(state: Floats) -> Floats:
 
 
 class Driver:
-    """Chooses each case's integrator from its own initial state, so neighbours cannot matter."""
+    """Calls the kernels, with scratch for one thread."""
 
-    def __init__(self, batch: Batch, effectors: Effectors, duration: float) -> None:
-        self._batch, self._duration, self._effectors = batch, duration, effectors.argument()
-        # The edges of an eclipse need shorter steps than the other torques do.
-        self._orbit_angle = 0.1 if any("sun" in each.reads for each in effectors.each) else 0.25
-        constants, rows = batch.constants, batch.constants.shape[1]
-        self._work = workspace(rows, direct_rigid.stage_rows(effectors.states))
-        self._averaging_work = drift.workspace(rows)
-        self._weight = 1 + len(effectors.each) * (rows - layout.PANELS) // (12 * layout.PANEL_ROWS)
-        self._weight *= 1 + sum(each.cost - 1 for each in effectors.each)
+    def __init__(self, bodies: Bodies) -> None:
+        self._bodies, self._effectors, rows = bodies, bodies.effectors, bodies.constants.shape[1]
+        self._work = workspace(rows, direct_rigid.stage_rows(self._effectors.states))
+        each = self._effectors.each
+        self._weight = 1 + len(each) * (rows - layout.PANELS) // (12 * layout.PANEL_ROWS)
+        self._weight *= 1 + sum(effector.cost - 1 for effector in each)
 
-        drag = constants[:, layout.VISCOSITY] * constants[:, layout.INVERSE_SHELL + 2]
-        spin = np.linalg.norm(batch.progress[:, RATE : RATE + 3], axis=-1)
-        stiff = constants[:, layout.RELAXATION] + drag > _STIFF * np.maximum(spin, 1e-3)
-        self._members = {"stiff": stiff, "dop853" if effectors else "taylor": ~stiff}
-        self._is_split = constants[:, layout.SPLIT_ANGLE] > 0.0
-        has_slug = constants[:, layout.HAS_SLUG].any()
-        self._damped = switches(["damped"], ["damped"] if has_slug else [])
+    @cached_property
+    def _averaging_work(self) -> drift.Workspace:
+        return drift.workspace(self._bodies.constants.shape[1])
 
-    def waiting(self, cases: Integers, end: float, over_orbit: bool = False) -> Integers:
-        """Those of `cases` that have yet to reach `end`, and may be averaged over the orbit."""
-        state = self._batch.progress[cases]
-        going = (state[:, STATUS] == 0) & (time_reached(state) < end)
-        return cases[going & (state[:, OVER_ORBIT] > 0.0) if over_orbit else going]
+    @cached_property
+    def _hinged(self) -> HingedBody:
+        return hinged_body(self._bodies.multibodies().cases, self._bodies.multibodies().designs)
 
-    def advance(
-        self, cases: Integers, table: Table, end: float, between_calls: Callable[[], None]
-    ) -> None:
-        """Take `cases` to `end`. They may be interrupted and resumed between any two calls."""
-        state, on_lanes = self._batch.progress, len(cases) >= _FEWEST_FOR_LANES
-        time, resolve_until = state[:, TIME], state[:, RESOLVE_UNTIL]
-        while len(queue := self.waiting(cases, end, table.samples)):
-            if len(free := queue[resolve_until[queue] <= time[queue]]):
-                self.average(free, table, end)
-                queue = self.waiting(cases, end, table.samples)
-            queue = queue[resolve_until[queue] > time[queue]]
-            if len(split := queue[self._is_split[queue]]):
-                self.split(split, table, end)
-            self.integrate(queue[~self._is_split[queue]], table, end, on_lanes)
-            between_calls()
+    def advance(self, queue: Integers, table: Table, end: float, among: int) -> None:
+        """Take rows toward `end` or their UNTIL for about a second. They are `among` so many."""
+        state, is_split = self._bodies.progress, self._bodies.constants[:, layout.SPLIT_ANGLE] > 0.0
+        resolved = state[queue, RESOLVE_UNTIL] > state[queue, TIME]
+        if not resolved.all():
+            self.average(queue[~resolved], table, end)
+        if len(split := queue[resolved & is_split[queue]]):
+            self.split(split, table, end)
+        queue = queue[resolved & ~is_split[queue]]
+        methods = np.where(state[queue, SWINGING] > 0.0, 2.0, state[queue, STIFF])
+        for number, name in enumerate(
+            ["dop853" if self._effectors else "taylor", "stiff", "hinged"]
+        ):
+            if len(some := queue[methods == number]):
+                # Two hinged bodies are already faster on lanes than in turn.
+                on_lanes = among >= (2 if name == "hinged" else _FEWEST_FOR_LANES)
+                self.integrate(some, table, end, name, on_lanes)
 
     def average(self, queue: Integers, table: Table, end: float) -> None:
-        limits = end, self._duration, self._orbit_angle
+        # The edges of an eclipse need shorter steps than the other torques do.
+        sunlit = any("sun" in each.reads for each in self._effectors.each)
+        limits = end, self._bodies.settings.span_s, 0.1 if sunlit else 0.25
         budget = 1 + _AVERAGED_STEPS // self._weight // (10 if table.samples else 1)
         average_long_spans(
-            self._effectors, self._batch, queue, table, *limits, self._averaging_work, budget
+            self._effectors.argument(),
+            self._bodies.batch,
+            queue,
+            table,
+            *limits,
+            self._averaging_work,
+            budget,
         )
 
     def split(self, queue: Integers, table: Table, end: float) -> None:
         # Lanes wait for the fastest among them, so sort the cases by rate.
-        rates = self._batch.progress[queue, RATE : RATE + 3]
+        batch = self._bodies.batch
+        rates = batch.progress[queue, RATE : RATE + 3]
         queue, budget = queue[np.argsort((rates * rates).sum(-1))], 1 + _SPLIT_STEPS // self._weight
+        damped = switches(["damped"], ["damped"] if self._bodies.spacecraft.damper else [])
         split_long_spans(
-            self._effectors, self._damped, self._batch, queue, table, end, self._work, budget
+            self._effectors.argument(), damped, batch, queue, table, end, self._work, budget
         )
 
-    def integrate(self, cases: Integers, table: Table, end: float, on_lanes: bool) -> None:
+    def integrate(
+        self, queue: Integers, table: Table, end: float, method: str, on_lanes: bool
+    ) -> None:
+        batch, budget = self._bodies.batch, _DIRECT_STEPS // self._weight
+        body: Any = direct_rigid.RigidBody(switches(direct_rigid.METHODS, [method]))
+        if method == "hinged":
+            body, budget = self._hinged, budget // (1 + len(self._hinged.designs) // 8)
+        # Rows that stand at a stop go first, so that all get their velocities in this call.
+        queue = queue[
+            np.argsort(batch.progress[queue, TIME] < batch.progress[queue, UNTIL], kind="stable")
+        ]
         integrate = direct.integrate_on_lanes if on_lanes else direct.integrate_one_case
-        for name, members in self._members.items():
-            if len(queue := cases[members[cases]]):
-                method = direct_rigid.RigidBody(switches(direct_rigid.METHODS, [name]))
-                budget = 1 + _DIRECT_STEPS // self._weight
-                integrate(
-                    self._effectors, method, self._batch, queue, table, end, self._work, budget
-                )
+        integrate(
+            self._effectors.argument(), body, batch, queue, table, end, self._work, 1 + budget
+        )

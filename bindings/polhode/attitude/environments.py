@@ -52,6 +52,8 @@ def require_inputs(
     require_kind("spacecraft", spacecraft, Spacecraft)
     require_kind("settings", settings, Propagation)
     require_environment(orbit, atmosphere, needed=False)
+    if settings.booms == "free" and not spacecraft.booms:
+        raise InputError('are required for propagate.booms = "free"', "spacecraft.booms")
     if orbit is not None and settings.torques is None:
         problem = f"is required with an orbit: [] or any of {', '.join(EFFECTORS)}"
         raise InputError(problem, "propagate.torques")
@@ -145,14 +147,17 @@ class EnvironmentGroup:
         if start < min(stop, self.reentry_s):
             yield from self._series("coarse", make, tabulator.coarse_index(start), stop)
 
+    @property
+    def has_samples(self) -> bool:
+        """Whether the orbit is near-circular and flown many times, as averaging over it needs."""
+        if (tabulator := self._read) is None or tabulator.eccentricity > _NEAR_CIRCULAR:
+            return False
+        return min(self._span, self.reentry_s) >= _MANY_REVOLUTIONS * tabulator.period_s
+
     def sample_windows(self, start: float, stop: float) -> Windows:
-        """Instants spread round the orbit; none unless it is near-circular and flown many times."""
-        tabulator = self._read
-        if tabulator is None or tabulator.eccentricity > _NEAR_CIRCULAR:
-            return iter(())
-        flown = min(self._span, self.reentry_s)
-        if flown < _MANY_REVOLUTIONS * tabulator.period_s:
-            return iter(())
+        """Instants spread round the orbit."""
+        tabulator, flown = self._read, min(self._span, self.reentry_s)
+        assert tabulator
         spacing = _SAMPLE_SPACING * tabulator.period_s
 
         def make(index: int) -> Table:
@@ -162,15 +167,18 @@ class EnvironmentGroup:
 
         return self._series("samples", make, int(start / spacing) // WINDOW_INTERVALS, stop)
 
-    def at_outputs(self, times: Floats, start: float) -> Windows:
-        """Tables that hold at the output times alone."""
-        times = times[(times >= start) & (times <= self.reentry_s)]
-        if self._read is None:
+    def for_outputs(self, times: Floats) -> Windows:
+        """Tables that hold at these times: exact ones or, if that is less work, at them alone."""
+        times, tabulator = times[times <= self.reentry_s], self._read
+        if tabulator is None:
             yield from self._nothing(self._span)
+            return
+        if len(times) > 1 and times[-1] - times[0] < len(times) * tabulator.step_s:
+            yield from self.windows(times[0], times[-1])
             return
         for first in range(0, len(times), WINDOW_INTERVALS):
             some = times[first : first + WINDOW_INTERVALS]
-            make = partial(_instants, self._read, np.append(some, some[-1] + 1.0))
+            make = partial(_instants, tabulator, np.append(some, some[-1] + 1.0))
             yield self._kept(hashlib.sha256(some.tobytes()).digest(), make), some[-1]
 
     @property

@@ -1,12 +1,13 @@
-"""What may happen to a spacecraft with free booms: the `[propagate.events]` table."""
+"""What may happen to a spacecraft: the `[propagate.events]` table."""
 
 from typing import Self
 
+import numpy as np
 from pydantic import model_validator
 
-from polhode.core.errors import InputError, require
+from polhode.core.errors import InputError
 from polhode.core.model import Model
-from polhode.core.quantity import NonNegative, Positive, Vector3, floats
+from polhode.core.quantity import Floats, Name, NonNegative, Positive, Vector3, floats
 from polhode.spacecraft import Spacecraft
 from polhode.spacecraft.booms import design_length, require_on_boom
 
@@ -24,8 +25,8 @@ class Event(Model):
 
     time_s: NonNegative
     """When it happens. An output at this very time shows the state before it."""
-    boom: str | None = None
-    """The name of the boom that breaks, is struck or pays out."""
+    boom: Name | None = None
+    """The boom that breaks, is struck or pays out. In Python, each case may name its own."""
     break_m: NonNegative | None = None
     """A break: all beyond this distance from the root is lost, and the rest keeps its velocity."""
     deployed_m: Positive | None = None
@@ -53,13 +54,32 @@ class Event(Model):
             raise InputError(f"goes with {allowed}, and with no other key", kinds[0])
         return self
 
+    @property
+    def kind(self) -> str:
+        """The key that tells what happens."""
+        return next(key for key in _FORMS if getattr(self, key) is not None)
+
+    def boom_numbers(self, spacecraft: Spacecraft) -> Floats:
+        """Where `boom` stands among the spacecraft's."""
+        matches = np.asarray(self.boom)[..., None] == np.array([*spacecraft.booms], str)
+        if not matches.any(axis=-1).all():  # a misspelt name is no case to leave out
+            name = str(np.asarray(self.boom)[~matches.any(axis=-1)][0])
+            raise InputError(
+                f"= {name!r}: must be one of spacecraft.booms ({', '.join(spacecraft.booms)})",
+                "boom",
+            )
+        return floats(matches.argmax(axis=-1))
+
+    def design_length(self, spacecraft: Spacecraft) -> Floats:
+        """The length of that boom when it is whole."""
+        lengths = {name: design_length(design) for name, design in spacecraft.boom_designs.items()}
+        numbers, booms = self.boom_numbers(spacecraft), enumerate(spacecraft.booms.values())
+        return floats(sum((numbers == number) * lengths[boom.design] for number, boom in booms))
+
     def check_against(self, spacecraft: Spacecraft) -> None:
         """Refuse a boom that the spacecraft lacks, or a place beyond its design's tip."""
-        if self.boom is None:
-            return
-        allowed = f"must be one of spacecraft.booms ({', '.join(spacecraft.booms)})"
-        require(self.boom in spacecraft.booms, "boom", self.boom, allowed)
-        tip = design_length(spacecraft.boom_designs[spacecraft.booms[self.boom].design])
-        for key in ("break_m", "deployed_m", "distance_m"):
-            if (distance := getattr(self, key)) is not None:
-                require_on_boom(key, floats(distance), tip)
+        if self.boom is not None:
+            tip = self.design_length(spacecraft)
+            for key in ("break_m", "deployed_m", "distance_m"):
+                if (distance := getattr(self, key)) is not None:
+                    require_on_boom(key, floats(distance), tip)

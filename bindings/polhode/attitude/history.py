@@ -1,8 +1,8 @@
 """The result of a propagation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -100,7 +100,7 @@ class SpinHistory(Result):
     )
 
     boom_names: NDArray[np.str_] | None = _label(
-        "1", "name of each boom, if they are free", "booms"
+        "1", "name of each boom, unless they are frozen", "booms"
     )
     boom_root_m: Floats | None = _optional("m", "root of each boom", "booms", "xyz")
     boom_direction: Floats | None = _extra(
@@ -108,7 +108,7 @@ class SpinHistory(Result):
     )
     boom_length_m: Floats | None = _extra("m", "length that stands out from the root", "booms")
     settled_from_s: Floats | None = _optional(
-        "s", "when the ringing had died and the free booms were frozen; infinite if they never were"
+        "s", "since when the booms have been settled and frozen; infinite if they swing at the end"
     )
 
     ballistic_coefficient_kg_m2: Floats | None = _optional(
@@ -170,3 +170,12 @@ class SpinHistory(Result):
         "1", "relative difference from the direct rerun at the window's end", "window"
     )
     check_energy_error: Floats | None = _optional("1", "the same for the energy", "window")
+
+    def without(self, cases: NDArray[np.bool_]) -> Self:
+        """The same, with NaN for every number of these cases."""
+        blanked = {
+            name: np.where(cases, np.nan, value.T).T
+            for name, value, about in self._outputs()
+            if not about["shared"] and value.dtype.kind == "f"
+        }
+        return replace(self, **blanked)  # type: ignore[arg-type]

@@ -1,9 +1,11 @@
 """Which methods may take each case. Only its own inputs count, so neighbours cannot matter."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from polhode.attitude.effectors import Effectors
 from polhode.attitude.settings import Propagation
+from polhode.core.geometry import norm
 from polhode.core.quantity import Floats
 from polhode_engine.attitude import layout, progress
 
@@ -18,6 +20,8 @@ _LONG_SPIN_RAD = 1e7
 _TURN_RAD = 2.0 * np.pi / 5.382
 _USUAL_TOLERANCE = 3e-3
 _LEAST_TOLERANCE = 1e-4  # that the coarse tables of the fast methods can meet
+# Above this ratio of the slug's decay rate to the spin, implicit steps are cheaper than explicit.
+_STIFF = 25.0
 _GREATEST_RATE_GAIN = 1e-3  # over the spin rate
 
 
@@ -34,15 +38,26 @@ def is_always_direct(settings: Propagation, spin_rad: float) -> bool:
 
 
 def choose_methods(
-    constants: Floats, state: Floats, settings: Propagation, effectors: Effectors, span: float
+    constants: Floats,
+    state: Floats,
+    settings: Propagation,
+    effectors: Effectors,
+    span: float,
+    exact: ArrayLike,
 ) -> None:
-    """Set each case's SPLIT_ANGLE (0 if it is never split), and when averaging is first tried."""
-    speed = np.linalg.norm(state[:, progress.RATE : progress.RATE + 3], axis=-1)
+    """Set each case's SPLIT_ANGLE (0 if it is never split), and when averaging is first tried.
+
+    The `exact` cases are integrated directly.
+    """
+    speed, exact = norm(state[:, progress.RATE : progress.RATE + 3]), np.asarray(exact)
+    drag = constants[:, layout.VISCOSITY] * constants[:, layout.INVERSE_SHELL + 2]
+    decay = constants[:, layout.RELAXATION] + drag
+    state[:, progress.STIFF] = decay > _STIFF * np.maximum(speed, 1e-3)
     tolerance, spin = constants[:, layout.AVERAGING_TOLERANCE], speed * span
-    direct = (spin < _SHORT_SPIN_RAD) | (settings.method == "direct")
+    direct = (spin < _SHORT_SPIN_RAD) | (settings.method == "direct") | exact
     averaged = ~direct
     if settings.torques and settings.method == "auto":
-        direct = (direct & (span < _SHORT_SPAN_S)) | (tolerance < _LEAST_TOLERANCE)
+        direct = (direct & (span < _SHORT_SPAN_S)) | (tolerance < _LEAST_TOLERANCE) | exact
         if settings.averaging_tolerance is None:
             slow = (speed < _FAST_SPIN_RAD_S) & (spin < _LONG_SPIN_RAD)
             constants[:, layout.STRICT_LIMITS] = slow

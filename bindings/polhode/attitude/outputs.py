@@ -1,241 +1,355 @@
-"""From the kernels' recorded states to the arrays of a `SpinHistory`."""
+"""From recorded states to the arrays of a `SpinHistory`. Only what is asked for is computed."""
 
-from collections.abc import Callable, Iterable
+import dataclasses
+from collections.abc import Callable, Collection
+from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
+from polhode.attitude import perturbed
+from polhode.attitude.bodies import Bodies
 from polhode.attitude.driver import time_reached
-from polhode.attitude.effectors import NO_EFFECTORS, Effectors
-from polhode.attitude.environments import EnvironmentGroup
+from polhode.attitude.history import SpinHistory
+from polhode.attitude.multibody import boom_outputs, equilibrium
 from polhode.attitude.settings import Propagation
-from polhode.core.geometry import dot, norm, sky_angles_deg
-from polhode.core.quantity import Floats, per_case
+from polhode.attitude.start import sense_along
+from polhode.core.errors import Argument, InputError
+from polhode.core.geometry import angle_between, cross, dot, norm, rotated, sky_angles_deg
+from polhode.core.keys import unknown_key
+from polhode.core.quantity import Floats, floats
+from polhode.core.warn import warn_once
 from polhode.environment.orbits import Orbit
-from polhode.environment.orbits.mean import MeanOrbit
 from polhode.time.instants import format_time
 from polhode_engine.algebra.block import Integers
-from polhode_engine.attitude import layout, observe, progress
+from polhode_engine.attitude import layout, progress
+from polhode_engine.attitude import observe as kernels
 from polhode_engine.attitude.batch import Batch
-from polhode_engine.attitude.environment import INTERVAL_ROWS, Table
+from polhode_engine.attitude.bodies import rows
+from polhode_engine.attitude.environment import INTERVAL_ROWS
 from polhode_engine.attitude.integrators.averaging.polhode import NODE_ROWS
 
-_ELEMENTS = {
-    "perigee_km": ("perigee_m", 1e-3),
-    "apogee_km": ("apogee_m", 1e-3),
-    "raan_deg": ("raan_rad", 180 / np.pi),
-    "arg_perigee_deg": ("arg_perigee_rad", 180 / np.pi),
+Flags = NDArray[np.bool_]
+
+_FIELDS = {field.name: field.metadata for field in dataclasses.fields(SpinHistory)}
+_ALWAYS = {"status", "end_time_s", *(name for name in _FIELDS if _FIELDS[name]["shared"])} - {
+    "check_time_s"
+}
+_OF_THE_HUB = {"rate_deg_s", "spin_rate_deg_s", "spin_period_s", "quaternion", "magnetometer_nt"}
+_ENVELOPES = {
+    "rate_envelope_deg_s": "rate_deg_s",
+    "spin_rate_envelope_deg_s": "spin_rate_deg_s",
+    "nutation_envelope_deg": "nutation_deg",
 }
 _ROUNDING_DEG = 1e-13
 _EQUAL = 1e-12
-_OBSERVED_AT_ONCE = 4096  # cases times outputs: a fraction of a second
+_NOTICEABLE_DEG = 0.01
+_FROZEN = (
+    "the spacecraft nutates with its booms frozen, so the nutation frequency is not the true one: "
+    'propagate.booms = "auto" lets them swing'
+)
+_CHAOTIC = (
+    "the motion is chaotic where predictable_until_s is finite: past that time a history is one "
+    "of many, so run an ensemble over the initial rate"
+)
 
 
-def _scratch() -> observe.Scratch:
-    return observe.Scratch(np.zeros(progress.COLUMNS), np.zeros(NODE_ROWS), np.zeros(INTERVAL_ROWS))
+class Datasets(dict[str, Any]):
+    """Arrays by name, each made when it is first asked for. A maker is given all the others."""
+
+    def __init__(self, **makers: "Callable[[Datasets], Any]") -> None:
+        self.makers = makers
+
+    def __missing__(self, name: str) -> Any:
+        self[name] = self.makers[name](self)
+        return self[name]
 
 
-def _envelope(statistics: Floats) -> Floats:
+def chosen(datasets: Collection[str] | None) -> set[str]:
+    """The names to compute: these, with the status and the labels, or else all."""
+    names = [datasets] if isinstance(datasets, str) else _FIELDS if datasets is None else datasets
+    for name in names:
+        if name not in _FIELDS:
+            problem = unknown_key(name, _FIELDS).replace("key", "dataset", 1)
+            raise InputError(f"= {name!r}: {problem}", Argument("datasets"))
+    return {*names, *_ALWAYS}
+
+
+def needs_own_columns(wanted: set[str], settings: Propagation) -> bool:
+    """Whether more than the hub's state must be recorded of a body with booms."""
+    return bool(wanted - _ALWAYS - _OF_THE_HUB or settings.check_windows)
+
+
+def as_history(found: Datasets, wanted: set[str]) -> SpinHistory:
+    """The result, in which all that is not wanted is None."""
+    present = wanted & (found.keys() | found.makers.keys()) | found.keys() & {"check_time_s"}
+    return SpinHistory(**{name: found[name] if name in present else None for name in _FIELDS})  # type: ignore[arg-type]
+
+
+def scratch() -> kernels.Scratch:
+    """Work arrays for the kernels that observe."""
+    return kernels.Scratch(np.zeros(progress.COLUMNS), np.zeros(NODE_ROWS), np.zeros(INTERVAL_ROWS))
+
+
+def envelope(statistics: Floats) -> Floats:
     """[case, time, (mean, least, greatest), ...] to [case, time, ..., bound]."""
-    return np.moveaxis(statistics[:, :, 1:], 2, -1)
+    return statistics[:, :, 1:].transpose(0, 1, *range(3, statistics.ndim), 2)
 
 
-def sense_along(axis: Floats, nominal: Floats) -> Floats:
-    """+1 or -1, to turn `axis` toward the nominal axis.
-
-    Within 30 deg of square to it, as in a flat spin, the axis's largest component is made positive
-    instead, so that a small product of inertia does not decide the sign.
-    """
-    nearness = (axis * nominal).sum(axis=-1) / np.linalg.norm(nominal, axis=-1)
-    largest = np.take_along_axis(axis, np.abs(axis).argmax(axis=-1)[..., None], axis=-1)[..., 0]
-    return np.sign(np.where(np.abs(nearness) < 0.5, largest, nearness))
-
-
-def epoch_of(settings: Propagation, orbit: Orbit | None) -> NDArray[np.str_] | None:
-    """The start in UTC, if the settings or the orbit give one."""
-    epoch = settings.epoch
-    if epoch is None and orbit and (own := orbit.own_epoch()) is not None:
-        epoch = format_time(own) + "Z"
-    return None if epoch is None else np.array(epoch)
-
-
-def as_observed(momentum: Floats, spin_rate_deg_s: Floats) -> dict[str, Floats]:
-    """The spin as observers give it: a period, and a direction in the sky."""
-    ra, dec = sky_angles_deg(momentum)
-    at_rest = dot(momentum, momentum) == 0.0
-    ra[at_rest] = dec[at_rest] = np.nan
-    with np.errstate(divide="ignore", over="ignore"):
-        return {"spin_period_s": 360.0 / spin_rate_deg_s, "ra_deg": ra, "dec_deg": dec}
+def lost_attitude(
+    bodies: Bodies, cases: Integers, errors: dict[str, Floats] | None = None
+) -> Flags | None:
+    """The outputs whose attitude error is large or unknown; None if `error_cases` is 0."""
+    if bodies.settings.error_cases == 0:
+        return None
+    # Splitting has no error control, so only perturbed copies can show its phase error.
+    unmeasured = bodies.progress[cases, progress.SPLIT_STEPS] > 0.0
+    if errors is None:
+        errors = _errors(bodies, cases)
+    unmeasured &= np.isnan(errors["predictable_until_s"])
+    lost = unmeasured[:, None] & (bodies.times > bodies.frozen[cases, :1])
+    lost |= errors["attitude_error_deg"] > perturbed.LOST_ATTITUDE_DEG
+    return np.asarray(
+        lost & np.isfinite(bodies.history[cases, :, progress.RATE]) if lost.any() else lost
+    )
 
 
-def _without_phase(batch: Batch, lost: NDArray[np.bool_]) -> tuple[Batch, NDArray[np.bool_]]:
+def _errors(bodies: Bodies, cases: Integers) -> dict[str, Floats]:
+    return perturbed.measure(bodies.recorded(slice(None)), cases, bodies.checked, bodies.count)
+
+
+def without_phase(batch: Batch, lost: Flags | None, keep_steady: bool) -> Batch:
     """The batch with these outputs marked as averaged, so that they are observed as means.
 
-    A steady spin between equal moments has no polhode to average over. Those outputs are left
-    as they are, and given too.
+    A steady spin between equal moments has no polhode to average over. Those outputs are either
+    kept as they are, or blanked.
     """
-    moments = batch.constants[:, None, layout.INERTIA : layout.INERTIA + 3]
-    rate = batch.history[..., progress.RATE : progress.RATE + 3]
-    equal = (-np.diff(moments) <= _EQUAL * moments[..., 1:]).any(axis=-1)
-    momentum = moments * rate
-    steady = lost & equal & (norm(np.cross(rate, momentum)) <= _EQUAL * dot(rate, momentum))
-    history = batch.history.copy()
-    history[lost & ~steady, progress.AVERAGED_TIME] += 1.0
-    return batch._replace(history=history), steady
+    if lost is None or not lost.any():
+        return batch
+    history, states = batch.history.copy(), batch.history[lost]
+    moments = batch.constants[
+        states[:, progress.CONFIGURATION].astype(int), layout.INERTIA : layout.INERTIA + 3
+    ]
+    rate = states[:, progress.RATE : progress.RATE + 3]
+    equal, momentum = (-np.diff(moments) <= _EQUAL * moments[:, 1:]).any(axis=-1), moments * rate
+    steady = equal & (norm(cross(rate, momentum)) <= _EQUAL * dot(rate, momentum))
+    history[lost, progress.AVERAGED_TIME] += ~steady
+    if not keep_steady:
+        history[lost, progress.RATE] += np.where(steady, np.nan, 0.0)
+    return batch._replace(history=history)
 
 
-def motion(
-    batch: Batch, nominal_axis: ArrayLike, averaging: bool, lost: NDArray[np.bool_] | None = None
-) -> dict[str, Any]:
+def _rigid(batch: Batch, nominal: Floats, lost: Flags | None) -> Datasets:
+    """Where the phase is lost, what oscillates has a mean, a least and a greatest value."""
+
+    def observed(_: Datasets) -> Floats:
+        found = np.full((*batch.history.shape[:2], kernels.MOTION_COLUMNS), np.nan)
+        kernels.observe_motion(without_phase(batch, lost, keep_steady=True), scratch(), found)
+        if lost is not None:
+            found[lost, kernels.QUATERNION :] = np.nan
+        return found
+
+    def statistics(d: Datasets) -> Floats:
+        found = np.degrees(d["all"][..., : kernels.MOMENTUM]).reshape(*d["all"].shape[:2], 3, -1)
+        found[..., 4][found[..., 4] < _ROUNDING_DEG] = 0.0
+        return np.asarray(found)
+
+    axis = slice(kernels.SPIN_AXIS, kernels.QUATERNION)
+    return Datasets(
+        all=observed,
+        statistics=statistics,
+        momentum_n_m_s=lambda d: d["all"][..., kernels.MOMENTUM : kernels.ENERGY],
+        energy_j=lambda d: d["all"][..., kernels.ENERGY],
+        rate_deg_s=lambda d: d["statistics"][:, :, 0, :3],
+        spin_rate_deg_s=lambda d: d["statistics"][:, :, 0, 3],
+        nutation_deg=lambda d: d["statistics"][:, :, 0, 4],
+        rate_envelope_deg_s=lambda d: envelope(d["statistics"][..., :3]),
+        spin_rate_envelope_deg_s=lambda d: envelope(d["statistics"][..., 3]),
+        nutation_envelope_deg=lambda d: envelope(d["statistics"][..., 4]),
+        spin_sense=lambda d: sense_along(d["all"][..., axis], nominal),
+        spin_axis=lambda d: d["spin_sense"][..., None] * d["all"][..., axis],
+        quaternion=lambda d: d["all"][..., kernels.QUATERNION : kernels.RELATIVE_SLUG_RATE],
+        slug_rate_deg_s=lambda d: np.degrees(d["all"][..., kernels.RELATIVE_SLUG_RATE :]),
+    )
+
+
+def _swinging(bodies: Bodies, history: Floats, nominal: Floats, known: Flags) -> Datasets:
+    """The same of a hub with free booms, which has no means: its envelopes have no width."""
+    own, attitude = (
+        history[..., progress.RECORDED :],
+        history[..., progress.ATTITUDE : progress.STATE_SIZE],
+    )
+
+    def settled_axis(_: Datasets) -> Floats:
+        """That of the equilibrium, which is sought only where a boom changed."""
+        booms, reached = (
+            boom_outputs(own, len(bodies.spacecraft.booms)),
+            np.isfinite(history[..., progress.RATE]),
+        )
+        extents, changed = booms[..., rows.OUTPUT_STOWED :], reached.copy()
+        changed[:, 1:] &= (extents[:, 1:] != extents[:, :-1]).any(axis=(2, 3))
+        if not changed.any():
+            return own[..., :3]
+        axes = equilibrium(bodies.packed, np.nonzero(changed)[0], booms[changed])["spin_axis"]
+        axes = axes * sense_along(axes, nominal[np.nonzero(changed)[0], 0])[:, None]
+        return np.where(
+            reached[..., None], axes[np.cumsum(changed).reshape(reached.shape) - 1], np.nan
+        )
+
+    def with_phase(values: Floats) -> Floats:
+        return np.where(known[..., None], values, np.nan)
+
+    def widthless(name: str, d: Datasets) -> Floats:
+        return np.broadcast_to(d[name][..., None], (*d[name].shape, 2))
+
+    return Datasets(
+        momentum_n_m_s=lambda d: rotated(attitude, own[..., :3]),
+        energy_j=lambda d: own[..., rows.OUTPUT_ENERGY],
+        rate_deg_s=lambda d: np.degrees(history[..., progress.RATE : progress.RATE + 3]),
+        spin_rate_deg_s=lambda d: norm(d["rate_deg_s"]),
+        spin_axis=settled_axis,
+        spin_sense=lambda d: np.copysign(1.0, along := dot(own, d["spin_axis"])) + 0.0 * along,
+        nutation_deg=lambda d: np.degrees(
+            angle_between(own[..., :3], d["spin_sense"][..., None] * d["spin_axis"])
+        ),
+        quaternion=lambda d: with_phase(attitude),
+        slug_rate_deg_s=lambda d: with_phase(
+            np.degrees(history[..., progress.SLUG_RATE : progress.ATTITUDE])
+        ),
+        **{name: partial(widthless, source) for name, source in _ENVELOPES.items()},
+    )
+
+
+def _sky_angles(d: Datasets) -> tuple[Floats, Floats]:
+    ra, dec = sky_angles_deg(d["momentum_n_m_s"])
+    at_rest = dot(d["momentum_n_m_s"], d["momentum_n_m_s"]) == 0.0
+    ra[at_rest] = dec[at_rest] = np.nan
+    return ra, dec
+
+
+def _period(d: Datasets) -> Floats:
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.asarray(360.0 / d["spin_rate_deg_s"])
+
+
+def motion(bodies: Bodies, lost: Flags | None = None) -> Datasets:
     """Everything that follows from the states alone.
 
     `lost[case, time]` marks the outputs whose phase is unknown, though they were not averaged.
     """
-    history, state, constants = batch.history, batch.progress, batch.constants
-    found = np.full((*history.shape[:2], observe.MOTION_COLUMNS), np.nan)
-    phase_known = history[..., progress.AVERAGED_TIME] == 0.0
-    if lost is not None and lost.any():
-        observe.observe_motion(_without_phase(batch, lost)[0], _scratch(), found)
-        found[lost, observe.QUATERNION :] = np.nan
-        phase_known &= ~lost
-    else:
-        observe.observe_motion(batch, _scratch(), found)
-    statistics = np.degrees(found[..., : observe.MOMENTUM]).reshape(*found.shape[:2], 3, -1)
-    rate, spin_rate, nutation = statistics[..., :3], statistics[..., 3], statistics[..., 4]
-    nutation[nutation < _ROUNDING_DEG] = 0.0
-    axis = found[..., observe.SPIN_AXIS : observe.QUATERNION]
-    sense = sense_along(axis, per_case(nominal_axis, len(state), (3,))[:, None])
-    averaged = history[..., progress.AVERAGED_TIME]
-    fraction = np.diff(averaged, prepend=0.0) / np.diff(batch.times, prepend=-1.0)
-    arrays = {
-        "status": state[:, progress.STATUS].astype(np.int8),
-        "time_s": batch.times,
-        "end_time_s": time_reached(state),
-        "momentum_n_m_s": found[..., observe.MOMENTUM : observe.ENERGY],
-        "energy_j": found[..., observe.ENERGY],
-        "rate_deg_s": rate[:, :, 0],
-        "spin_rate_deg_s": spin_rate[:, :, 0],
-        "spin_axis": sense[..., None] * axis,
-        "spin_sense": sense,
-        "nutation_deg": nutation[:, :, 0],
-        "quaternion": found[..., observe.QUATERNION : observe.RELATIVE_SLUG_RATE],
-        "slug_rate_deg_s": np.degrees(found[..., observe.RELATIVE_SLUG_RATE :]),
-        "principal_moments_kg_m2": constants[:, layout.INERTIA : layout.INERTIA + 3],
-        "principal_axes": constants[:, layout.AXES : layout.AXES + 9].reshape(-1, 3, 3),
-        "phase_known": phase_known.astype(np.int8),
-        "averaged_fraction": fraction.round(9),
-        "direct_steps": state[:, progress.DIRECT_STEPS].astype(np.int64),
-        "averaged_steps": state[:, progress.AVERAGED_STEPS].astype(np.int64),
-    }
-    arrays |= as_observed(arrays["momentum_n_m_s"], arrays["spin_rate_deg_s"])
-    if averaging or lost is not None:
-        known = history[..., progress.SENSE_LOST] == 0.0
+    batch, times = bodies.recorded(slice(bodies.count)), bodies.times
+    history, state, averaged = (
+        batch.history,
+        batch.progress,
+        batch.history[..., progress.AVERAGED_TIME],
+    )
+    nominal = np.full((bodies.count, 3), floats(bodies.spacecraft.nominal_axis))[:, None]
+    known = averaged == 0.0 if lost is None else (averaged == 0.0) & ~lost
+    rigid = _rigid(batch, nominal, lost)
+    swinging = history[..., progress.SWINGING] != 0.0 if bodies.hinged else np.False_
+    hinged = _swinging(bodies, history, nominal, known) if swinging.any() else None
+
+    def either(name: str, _: Datasets) -> Floats:
+        if hinged is None or swinging.all():
+            return np.asarray((rigid if hinged is None else hinged)[name])
+        return np.where(swinging.T, hinged[name].T, rigid[name].T).T
+
+    def sense_known(d: Datasets) -> NDArray[np.int8]:
+        sure = history[..., progress.SENSE_LOST] == 0.0
         if lost is not None and lost.any():
-            crossed = lost[:, 1:] & (np.abs(dot(axis[:, 1:], axis[:, :-1])) < 0.5)
-            known[:, 1:] &= ~np.logical_or.accumulate(crossed, axis=1)
-        arrays["spin_sense_known"] = known.astype(np.int8)
-    if averaging:
-        arrays |= {
-            "split_steps": state[:, progress.SPLIT_STEPS].astype(np.int64),
-            "averaging_error": history[..., progress.AVERAGING_ERROR]
-            + history[..., progress.RIPPLE],
-            "rate_envelope_deg_s": _envelope(rate),
-            "spin_rate_envelope_deg_s": _envelope(spin_rate),
-            "nutation_envelope_deg": _envelope(nutation),
+            crossed = lost[:, 1:] & (
+                np.abs(dot(d["spin_axis"][:, 1:], d["spin_axis"][:, :-1])) < 0.5
+            )
+            sure[:, 1:] &= ~np.logical_or.accumulate(crossed, axis=1)
+        return np.asarray(sure, np.int8)
+
+    def averaged_fraction(_: Datasets) -> Floats:
+        share = averaged / np.where(times > 0.0, times, 1.0)
+        share[:, 1:] = (averaged[:, 1:] - averaged[:, :-1]) / (times[1:] - times[:-1])
+        return share.round(9)
+
+    found = Datasets(
+        **{name: partial(either, name) for name in rigid.makers.keys() & _FIELDS.keys()},
+        status=lambda d: state[:, progress.STATUS].astype(np.int8),
+        time_s=lambda d: times,
+        end_time_s=lambda d: time_reached(state),
+        principal_moments_kg_m2=lambda d: bodies.start_moments,
+        principal_axes=lambda d: bodies.start_axes,
+        spin_period_s=_period,
+        sky_angles=_sky_angles,
+        ra_deg=lambda d: d["sky_angles"][0],
+        dec_deg=lambda d: d["sky_angles"][1],
+        phase_known=lambda d: known.astype(np.int8),
+        spin_sense_known=sense_known,
+        averaged_fraction=averaged_fraction,
+        averaging_error=lambda d: (
+            history[..., progress.AVERAGING_ERROR] + history[..., progress.RIPPLE]
+        ),
+        direct_steps=lambda d: state[:, progress.DIRECT_STEPS].astype(np.int64),
+        split_steps=lambda d: state[:, progress.SPLIT_STEPS].astype(np.int64),
+        averaged_steps=lambda d: state[:, progress.AVERAGED_STEPS].astype(np.int64),
+    )
+    if any(each.momentum for each in bodies.effectors.each):
+        found["momentum_n_m_s"] = momentum = found["momentum_n_m_s"].copy()
+        kernels.add_stored_momentum(bodies.effectors.argument(), batch, momentum)
+    if bodies.may_swing:
+        found.update(boom_names=bodies.start.boom_names, boom_root_m=bodies.start.boom_root_m)
+        found["settled_from_s"] = bodies.frozen[: bodies.count, 1]
+        found.makers |= {
+            "booms": lambda d: boom_outputs(
+                history[..., progress.RECORDED :], len(bodies.spacecraft.booms)
+            ),
+            "boom_direction": lambda d: d["booms"][..., :3],
+            "boom_length_m": lambda d: (
+                d["booms"][..., rows.OUTPUT_REMAINING] - d["booms"][..., rows.OUTPUT_STOWED]
+            ),
         }
-    return arrays
+    return found
 
 
-def add_stored_momentum(arrays: dict[str, Any], batch: Batch, effectors: Effectors) -> None:
-    """Make `momentum_n_m_s` that of the whole spacecraft."""
-    if any(each.momentum for each in effectors.each):
-        arrays["momentum_n_m_s"] = momentum = arrays["momentum_n_m_s"].copy()
-        observe.add_stored_momentum(effectors.argument(), batch, momentum)
-        arrays |= as_observed(momentum, arrays["spin_rate_deg_s"])
+def observe(bodies: Bodies, orbit: Orbit | None, measured: bool) -> Datasets:
+    """The `motion` of a run as its settings ask for it, with its errors if they were `measured`."""
+    settings, cases = bodies.settings, bodies.owners[: bodies.count]
+    errors = _errors(bodies, cases) if measured else None
+    may_be_lost = len(bodies.checked) or bodies.progress[:, progress.SPLIT_STEPS].any()
+    found = motion(bodies, lost_attitude(bodies, cases, errors) if may_be_lost else None)
+    if settings.method == "direct":
+        for name in "split_steps", "averaging_error", *_ENVELOPES:
+            del found.makers[name]
+        if settings.error_cases == 0:
+            del found.makers["spin_sense_known"]
+    if errors is not None:
+        _add_errors(found, errors, bodies)
+    if bodies.spacecraft.booms and not bodies.may_swing:
+        out = sum(
+            b.extent(bodies.spacecraft.boom_designs[b.design])[1]
+            for b in bodies.spacecraft.booms.values()
+        )
+        if ((found["nutation_deg"] > _NOTICEABLE_DEG).any(axis=1) & (out > 0.0)).any():
+            warn_once(_FROZEN)
+    epoch = settings.epoch
+    if epoch is None and orbit and (own := orbit.own_epoch()) is not None:
+        epoch = format_time(own) + "Z"
+    found["epoch"] = None if epoch is None else np.array(epoch)
+    return found
 
 
-class EnvironmentRecorder:
-    """Collects the outputs that need the environment, while its table is at hand."""
-
-    def __init__(
-        self, batch: Batch, settings: Propagation, orbit: Orbit | None, effectors: Effectors
-    ) -> None:
-        self._batch, self._settings, self._effectors = batch, settings, effectors
-        self._torques = effectors.names if "torques" in settings.record else []
-        passes = len(self._torques) or int("magnetometer" in settings.record)
-        self.wanted, shape = passes > 0, batch.history.shape[:2]
-        self.arrays = {"observed": np.full((passes, *shape, 18), np.nan)}
-        self._orbit = orbit
-        if orbit is not None:
-            self.arrays |= {name: np.full(shape, np.nan) for name in _ELEMENTS}
-
-    def record_window(
-        self, cases: Integers, table: Table, end: float, between_calls: Callable[[], None]
-    ) -> None:
-        """The torques and the field at the outputs that a window covers."""
-        if not self.wanted:
-            return
-        times = self._batch.times
-        outputs = np.flatnonzero((times >= table.edges[0]) & (times <= end))
-        block = max(1, _OBSERVED_AT_ONCE // len(cases))
-        for index, found in enumerate(self.arrays["observed"]):
-            only = self._effectors.argument(index) if self._torques else NO_EFFECTORS
-            for first in range(0, len(outputs), block):
-                some = outputs[first : first + block]
-                observe.observe_environment(
-                    only, self._batch, cases, table, some, _scratch(), found
-                )
-                between_calls()
-
-    def record_means(
-        self,
-        lost: NDArray[np.bool_],
-        groups: Iterable[EnvironmentGroup],
-        between_calls: Callable[[], None],
-    ) -> None:
-        """Replace what was recorded at these outputs by its mean over spin and nutation."""
-        if not (self.wanted and lost.any()):
-            return
-        batch, steady = _without_phase(self._batch, lost)
-        means = EnvironmentRecorder(batch, self._settings, None, self._effectors)
-        for group in groups:
-            if len(cases := group.cases[lost[group.cases].any(axis=1)]):
-                first = batch.times[lost[cases].any(axis=0)][0]
-                for table, end in group.at_outputs(batch.times, first):
-                    means.record_window(cases, table, end, between_calls)
-        self.arrays["observed"][:, lost] = means.arrays["observed"][:, lost]
-        self.arrays["observed"][:, steady] = np.nan
-
-    def record_orbit(self, group: EnvironmentGroup) -> None:
-        """The elements of a group's orbit, while it lasts."""
-        times = self._batch.times[self._batch.times <= group.reentry_s]
-        if group.tabulator is not None and len(times):
-            elements = group.tabulator.elements(times)
-            for name, (source, scale) in _ELEMENTS.items():
-                self.arrays[name][group.cases, : len(times)] = scale * getattr(elements, source)
-
-    def outputs(self) -> dict[str, Any]:
-        """What was recorded, by the names of a `SpinHistory`."""
-        arrays: dict[str, Any] = dict(self.arrays)
-        if isinstance(self._orbit, MeanOrbit) and self._orbit.decays:
-            given = np.asarray(self._orbit.ballistic_coefficient_kg_m2, float)
-            arrays["ballistic_coefficient_kg_m2"] = np.full(len(self._batch.history), given)
-        observed = arrays.pop("observed")
-        # To [case, time, statistic, pass, (torque, field), xyz].
-        observed = np.moveaxis(observed.reshape(*observed.shape[:3], 3, 2, 3), 0, 3)
-        if self._torques:
-            torque = observed[..., 0, :]
-            arrays |= {"torque": np.array(self._torques), "torque_n_m": torque[:, :, 0]}
-            if self._settings.method == "auto":
-                arrays["torque_envelope_n_m"] = _envelope(torque)
-        own = [each for each in self._settings.torques or [] if not isinstance(each, str)]
-        if own:
-            arrays["user_torque"] = np.array([each.name for each in own])
-            arrays["user_torque_source"] = np.array([each.source for each in own])
-        if "magnetometer" in self._settings.record:
-            field = 1e9 * observed[..., 0, 1, :]
-            arrays["magnetometer_nt"] = field[:, :, 0]
-            if self._settings.method == "auto":
-                arrays["magnetometer_envelope_nt"] = _envelope(field)
-        return arrays
+def _add_errors(found: Datasets, errors: dict[str, Floats], bodies: Bodies) -> None:
+    batch = bodies.recorded(slice(bodies.count))
+    if bodies.settings.keeps_momentum:  # so its error needs no copy, and runs never diverge
+        found["predictable_until_s"] = np.full(bodies.count, np.inf)
+        found.makers["momentum_error"] = lambda d: perturbed.drift_of(d["momentum_n_m_s"])
+        found.makers["attitude_error_deg"] = lambda d: np.where(
+            bodies.needs_copies[:, None],
+            errors["attitude_error_deg"],
+            perturbed.summed_tolerance_deg(batch),
+        )
+        return
+    found.update(errors)
+    if np.isfinite(errors["predictable_until_s"]).any():
+        warn_once(_CHAOTIC)
+    if "averaging_error" in found.makers:
+        averaged = batch.history[..., progress.AVERAGED_TIME] != 0.0
+        measured = np.where(averaged, errors["momentum_error"], 0.0)
+        found["averaging_error"] = np.fmax(found["averaging_error"], measured)

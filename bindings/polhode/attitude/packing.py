@@ -3,47 +3,20 @@
 import numpy as np
 
 from polhode.attitude.effectors import Effectors, tabulated_surface
-from polhode.attitude.methods import choose_methods
 from polhode.attitude.settings import Propagation
 from polhode.attitude.splines import RATE_OVER_AIRSPEED, pack_splines
 from polhode.attitude.start import initial_attitude, initial_rate
 from polhode.core import geometry
+from polhode.core.geometry import cross
 from polhode.core.quantity import Floats, floats, per_case
-from polhode.mass.properties import mass_properties
 from polhode.spacecraft import Spacecraft
 from polhode.spacecraft.surface import Panel, Surface
 from polhode_engine.attitude import layout, progress
-from polhode_engine.attitude.batch import Batch
-from polhode_engine.attitude.observe import turn_to_principal_axes
 
 _SCALED_BY_DENSITY = [
     *range(layout.SHEAR_ARM, layout.SHEAR_ARM + 3),
     *(layout.SHEAR, layout.REEMISSION, layout.REFLECTION, layout.AREA_MOMENT),
 ]
-
-
-def pack(
-    spacecraft: Spacecraft,
-    settings: Propagation,
-    effectors: Effectors,
-    density_factor: Floats,
-    times: Floats,
-    cases: int,
-) -> Batch:
-    """The cases at time zero, with room for their outputs at `times`."""
-    mass = mass_properties(spacecraft)
-    good = np.broadcast_to(mass.status, cases) == 0
-    moments, axes = principal(np.where(good[:, None, None], mass.inertia_kg_m2, np.nan))
-    constants = pack_constants(
-        spacecraft, settings, effectors, density_factor, mass.cm_m, moments, axes
-    )
-    state = np.zeros((cases, progress.COLUMNS + effectors.states))
-    pack_start(state, spacecraft, settings, mass.inertia_kg_m2, axes[:, 0])
-    state[:, progress.STATUS] = mass.status
-    choose_methods(constants, state, settings, effectors, times[-1])
-    turn_to_principal_axes(constants, state)
-    history = np.full((cases, len(times), progress.RECORDED + effectors.states), np.nan)
-    return Batch(constants, state, history, times)
 
 
 def pack_constants(
@@ -87,7 +60,7 @@ def principal(inertia: Floats) -> tuple[Floats, Floats]:
     """Moments from major to minor, and their axes as the rows of a rotation; NaN stays NaN."""
     moments, columns = np.linalg.eigh(np.nan_to_num(inertia))
     axes = columns.mT[:, ::-1] + 0.0 * inertia
-    axes[:, 2] = np.cross(axes[:, 0], axes[:, 1])
+    axes[:, 2] = cross(axes[:, 0], axes[:, 1])
     return moments[:, ::-1] + 0.0 * inertia[:, 0], axes
 
 
@@ -121,7 +94,7 @@ def _pack_panel(rows: Floats, surface: Surface, panel: Panel, cm: Floats, axes: 
     _put(rows, layout.NORMAL, normal)
     _put(rows, layout.ARM, arm)
     _put(rows, layout.SHEAR_ARM, (sigma_t * area)[:, None] * arm)
-    _put(rows, layout.PRESSURE_ARM, area[:, None] * np.cross(arm, normal))
+    _put(rows, layout.PRESSURE_ARM, area[:, None] * cross(arm, normal))
     arms = rows[:, layout.SHEAR_ARM : layout.PRESSURE_ARM + 3]
     rows[:, layout.AREA_MOMENT] = np.hypot.reduce(arms, axis=-1)
     rows[:, layout.SHEAR] = sigma_t
@@ -149,5 +122,4 @@ def pack_start(
         _put(rows, progress.SLUG_RATE, np.radians(floats(settings.slug_rate_deg_s)))
     _put(rows, progress.ATTITUDE, initial_attitude(spacecraft, settings, inertia, rate))
     speed = np.linalg.norm(rate, axis=-1)
-    rows[:, progress.UNTIL], rows[:, progress.CONFIGURATION] = np.inf, np.arange(len(rows))
     rows[:, progress.STEP] = 0.1 / np.maximum(speed, 0.01)

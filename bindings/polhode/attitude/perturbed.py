@@ -43,59 +43,74 @@ def _summed_tolerance(constants: Floats, spin_rad: Floats) -> Floats:
     return constants[:, [layout.TOLERANCE]] * spin_rad * (2.0 + spin_rad / layout.RATE_WEIGHT)
 
 
-def needed(batch: Batch) -> NDArray[np.bool_]:
-    """Which cases, at time zero, could lose their attitude to step errors even without torque."""
-    speed = norm(batch.progress[:, None, progress.RATE : progress.RATE + 3])
-    error = _summed_tolerance(batch.constants, speed * batch.times[-1])[:, 0]
-    return np.asarray((error > _NEGLIGIBLE_RAD) & (batch.progress[:, progress.RESOLVE_UNTIL] > 0.0))
+def needed(constants: Floats, state: Floats, span: float) -> NDArray[np.bool_]:
+    """Which cases, at time zero, could lose their attitude even without torque."""
+    speed = norm(state[:, None, progress.RATE : progress.RATE + 3])
+    inexact = _summed_tolerance(constants, speed * span)[:, 0] > _NEGLIGIBLE_RAD
+    return np.asarray(
+        inexact & (state[:, progress.RESOLVE_UNTIL] > 0.0) | (state[:, progress.SWINGING] > 0.0)
+    )
 
 
 def summed_tolerance_deg(batch: Batch) -> Floats:
     """`attitude_error_deg` of torque-free cases that need no perturbed copies."""
     speed = norm(batch.history[:, :1, progress.RATE : progress.RATE + 3])
-    error = np.degrees(_summed_tolerance(batch.constants, speed * batch.times))
+    error = np.degrees(_summed_tolerance(batch.constants[: len(speed)], speed * batch.times))
     return np.where(batch.history[..., progress.AVERAGED_TIME] == 0.0, error, np.nan)
+
+
+def wobble_allowance(constants: Floats) -> Floats:
+    """A copy that started at another rate wobbles for that alone, which need not free its booms."""
+    number = constants[:, layout.COPY_NUMBER]
+    return np.where((number > 0) & (number <= len(_DIRECTIONS)), 100.0 * RATE_OFFSET, 0.0)
 
 
 def copy_rows(checked: Integers, cases: Integers, first: int) -> Integers:
     """The rows of the copies of `cases`, if those of the `checked` cases begin at row `first`."""
+    if not len(checked):
+        return checked
     sets = np.flatnonzero(np.isin(checked, cases))
     return (first + COPIES * sets[:, None] + np.arange(COPIES)).ravel()
 
 
-def with_copies(batch: Batch, checked: Integers) -> Batch:
-    """The batch at time zero, with the copies of each checked case after the last case."""
-    if not len(checked):
-        return batch
-    constants = np.repeat(batch.constants[checked, None], COPIES, axis=1)
-    state = np.repeat(batch.progress[checked, None], COPIES, axis=1)
-    constants[..., layout.COPY_NUMBER] = 1 + np.arange(COPIES)
-    constants[..., layout.STEP_FACTOR] = _STEP_FACTOR
-    rate = state[:, _BY_RATE, progress.RATE : progress.RATE + 3]
+def vary(constants: Floats, numbers: Floats) -> None:
+    """Make these the constants of the copies with these numbers; 0 is the case itself."""
+    constants[:, layout.COPY_NUMBER] = numbers
+    constants[numbers > 0, layout.STEP_FACTOR] = _STEP_FACTOR
+    others = np.flatnonzero(numbers > len(_DIRECTIONS))
+    which = numbers[others].astype(int) - len(_DIRECTIONS) - 1
+    constants[others, layout.SPLIT_ANGLE] *= _SPLIT_ANGLE_FACTORS[which]
+    constants[others, layout.TORQUE_FACTOR] += _TABLE_BIAS[which]
+    constants[others, layout.TOLERANCE] *= _TOLERANCE_FACTORS[which]
+    constants[others, layout.INJECT_ERROR] = 1.0
+
+
+def with_copies(
+    constants: Floats, state: Floats, checked: Integers, defer: bool
+) -> tuple[Floats, Floats]:
+    """The rows at time zero, with the copies of each checked case after the last case."""
+    varied, states = (np.repeat(each[checked, None], COPIES, axis=1) for each in (constants, state))
+    vary(varied.reshape(-1, varied.shape[-1]), np.tile(1.0 + np.arange(COPIES), len(checked)))
+    rate = states[:, _BY_RATE, progress.RATE : progress.RATE + 3]
     size = np.maximum(np.linalg.norm(rate, axis=-1, keepdims=True), layout.RATE_FLOOR)
     rate += RATE_OFFSET * size * _DIRECTIONS
-    others = constants[:, _BY_METHOD]
-    others[..., layout.SPLIT_ANGLE] *= _SPLIT_ANGLE_FACTORS
-    others[..., layout.TORQUE_FACTOR] += _TABLE_BIAS
-    others[..., layout.TOLERANCE] *= _TOLERANCE_FACTORS
-    others[..., layout.INJECT_ERROR] = 1.0
-
-    for kind in _BY_RATE, _BY_METHOD:
-        deferred = state[:, kind][:, 1:]
-        constants[:, kind][:, 0, layout.DEFERRED_COPIES] = deferred.shape[1]
+    for kind in (_BY_RATE, _BY_METHOD) if defer else ():
+        deferred = states[:, kind][:, 1:]
+        varied[:, kind][:, 0, layout.DEFERRED_COPIES] = deferred.shape[1]
         waiting = deferred[..., progress.RESOLVE_UNTIL] == 0
         waiting &= deferred[..., progress.STATUS] == 0
         deferred[waiting, progress.STATUS] = progress.DEFERRED
         deferred[..., progress.OVER_ORBIT] = 0.0
-    constants = np.vstack([batch.constants, *constants])
-    history = np.full((len(constants), *batch.history.shape[1:]), np.nan)
-    return Batch(constants, np.vstack([batch.progress, *state]), history, batch.times)
+    return np.vstack([constants, *varied]), np.vstack([state, *states])
 
 
-def _momentum(constants: Floats, history: Floats) -> Floats:
+def _momentum(configurations: Floats, history: Floats) -> Floats:
     rate, slip = (history[..., k : k + 3] for k in (progress.RATE, progress.SLUG_RATE))
-    moments = constants[..., None, layout.INERTIA : layout.INERTIA + 3]
-    body = moments * rate + constants[..., None, [layout.SLUG]] * slip
+    legs = np.nan_to_num(history[..., progress.CONFIGURATION]).astype(int)
+    moments = configurations[:, layout.INERTIA : layout.INERTIA + 3][legs]
+    body = moments * rate + configurations[:, [layout.SLUG]][legs] * slip
+    if (swinging := history[..., progress.SWINGING] == 1.0).any():
+        body[swinging] = history[swinging, progress.RECORDED : progress.RECORDED + 3]
     return rotated(history[..., progress.ATTITUDE : progress.ATTITUDE + 4], body)
 
 
@@ -121,12 +136,24 @@ def _horizon(times: Floats, width: Floats, size: Floats) -> Floats:
     return np.where(diverged.any(axis=-1), times[before], np.inf)
 
 
-def measure(batch: Batch, checked: Integers, cases: int) -> dict[str, Any]:
-    """`momentum_error`, `attitude_error_deg` and `predictable_until_s`; NaN if not checked."""
-    own = batch.history[checked]
-    copies = batch.history[cases:].reshape(len(checked), COPIES, *own.shape[1:])
-    moments = batch.constants[checked, None]
-    runs = np.concatenate([_momentum(moments, own[:, None]), _momentum(moments, copies)], axis=1)
+def measure(batch: Batch, cases: Integers, checked: Integers, first: int) -> dict[str, Any]:
+    """`momentum_error`, `attitude_error_deg` and `predictable_until_s`; NaN if not checked.
+
+    The copies of the `checked` cases begin at the row `first`.
+    """
+    found = {
+        name: np.full((len(cases), len(batch.times)), np.nan)
+        for name in ("momentum_error", "attitude_error_deg")
+    }
+    found["predictable_until_s"] = np.full(len(cases), np.nan)
+    if not len(copied := copy_rows(checked, cases, first)):
+        return found
+    measured = np.isin(cases, checked)
+    own = batch.history[cases[measured]]
+    copies = batch.history[copied].reshape(len(own), COPIES, *own.shape[1:])
+    runs = np.concatenate(
+        [_momentum(batch.constants, each) for each in (own[:, None], copies)], axis=1
+    )
     size = np.linalg.norm(runs[:, 0], axis=-1) + np.finfo(float).tiny
     apart = np.linalg.norm(runs[:, 1:] - runs[:, :1], axis=-1) / size[:, None]
     width = np.zeros_like(size)
@@ -141,23 +168,16 @@ def measure(batch: Batch, checked: Integers, cases: int) -> dict[str, Any]:
     error += own[..., progress.RIPPLE] + own[..., progress.AVERAGING_ERROR]
     attitude = slice(progress.ATTITUDE, progress.ATTITUDE + 4)
     turn = _MARGIN * _angle_deg(copies[:, _BY_METHOD, :, attitude], own[:, None, :, attitude])
+    # A swinging body's attitude is that of other axes than a rigid one's.
+    turn[copies[:, _BY_METHOD, :, progress.SWINGING] != own[:, None, :, progress.SWINGING]] = np.nan
     turn = np.fmax.reduce(turn, axis=1)
-    found = {
-        "momentum_error": _running_max(error, size),
-        "attitude_error_deg": _running_max(turn, np.where(known, size, np.nan)),
-        "predictable_until_s": _horizon(batch.times, width, size),
-    }
-    for name, values in found.items():
-        found[name] = np.full((cases, *values.shape[1:]), np.nan)
-        found[name][checked] = values
+    found["momentum_error"][measured] = _running_max(error, size)
+    found["attitude_error_deg"][measured] = _running_max(turn, np.where(known, size, np.nan))
+    found["predictable_until_s"][measured] = _horizon(batch.times, width, size)
     return found
 
 
-def measure_free(momentum: Floats) -> dict[str, Any]:
-    """Without torque the momentum is known, so its error needs no copy, and runs never diverge."""
-    size = np.linalg.norm(momentum[:, :1], axis=-1) + np.finfo(float).tiny
-    error = np.linalg.norm(momentum - momentum[:, :1], axis=-1) / size
-    return {
-        "momentum_error": _running_max(error, error),
-        "predictable_until_s": np.full(len(momentum), np.inf),
-    }
+def drift_of(momentum: Floats) -> Floats:
+    """`momentum_error` where the momentum should be constant."""
+    error = norm(momentum - momentum[:, :1]) / (norm(momentum[:, :1]) + np.finfo(float).tiny)
+    return _running_max(error, error)

@@ -2,11 +2,19 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, PlainValidator, StrictFloat, StrictInt, WithJsonSchema, model_validator
+from pydantic import (
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    StrictFloat,
+    StrictInt,
+    WithJsonSchema,
+    model_validator,
+)
 
 from polhode.attitude.events import Event
 from polhode.core.constants import DAY_S
@@ -46,6 +54,24 @@ Torque = Annotated[
 ]
 
 
+def _rising_times(given: Any) -> Floats:
+    try:
+        times = np.atleast_1d(Quantity(at_least=0, at_most=DAY_S * _LONGEST_DAYS).check(given))
+    except InputError as error:  # these are no cases
+        raise InputError(error.problem.replace("a number", "a list of numbers")) from None
+    if (times[1:] <= times[:-1]).any() or times[-1] == 0.0 or len(times) > MOST_OUTPUTS:
+        raise InputError(f"must be up to {MOST_OUTPUTS:,} times that rise, and end after 0")
+    return times
+
+
+Times = Annotated[
+    ArrayLike,
+    PlainValidator(_rising_times),
+    PlainSerializer(lambda times: times.tolist(), when_used="json"),
+    WithJsonSchema({"type": "array", "items": {"type": "number", "minimum": 0}, "minItems": 1}),
+]
+
+
 class Propagation(Model):
     """The initial state, the span, and the torques that act."""
 
@@ -75,12 +101,16 @@ class Propagation(Model):
     """The span, in place of `duration_s`."""
     output_step_s: Seconds | None = None
     """Time between outputs; the end is always one. The default is a 500th of the span."""
+    output_times_s: Times | None = None
+    """In place of `output_step_s`: the time of each output. The run ends with the last, which is
+    also the span unless that is given."""
     torques: list[Torque] | None = None
     """The torques that act. With an orbit, the list is required, even if empty."""
-    booms: Literal["frozen", "free"] = "frozen"
-    """`free` booms swing on their hinges, from their equilibrium on; `frozen` ones keep it."""
+    booms: Literal["auto", "free", "frozen"] = "auto"
+    """With `auto`, booms swing on their hinges for as long as that matters. `free` ones swing from
+    the start until past the last event, and `frozen` ones keep their equilibrium."""
     events: dict[str, Event] = Field(default_factory=dict)
-    """Breaks, impulses and paying out, by name. They need free booms."""
+    """Impulses, breaks and paying out, by name."""
     method: Literal["auto", "direct"] = "auto"
     """`auto` takes the fastest method that holds; `direct` is the exact reference."""
     tolerance: Annotated[ArrayLike, Quantity(at_least=1e-14, at_most=1e-3)] = 1e-10
@@ -91,7 +121,8 @@ class Propagation(Model):
     error_cases: Annotated[StrictInt, Field(ge=0)] | None = None
     """How many cases, spread over a sweep, have their errors and `predictable_until_s` measured.
     The default is all of up to 8 cases, and one in 100 of more: at least 8 with `auto`, and 1 with
-    `direct`. With 0, nothing is measured and the attitude is stored unchecked."""
+    `direct`. With 0, nothing is measured and the attitude is stored unchecked; that is the
+    default for `free` booms without torques."""
     record: list[Literal["torques", "magnetometer", "shape"]] = Field(default_factory=list)
     """Further histories to keep. `shape` is kept of one case, and anyway if it is tabulated."""
     check_windows: Annotated[StrictInt, Field(ge=0, le=1000)] = 0
@@ -102,13 +133,28 @@ class Propagation(Model):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._require_one_of(*RATE_KEYS)
-        self._require_one_of("duration_s", "duration_days")
+        if self.output_times_s is None or self.duration_s or self.duration_days:
+            self._require_one_of("duration_s", "duration_days")
+        if self.output_times_s is not None:
+            self._require_one_of("output_step_s", "output_times_s")
+            last = self.output_times()[-1]
+            require(
+                last <= self.span_s,
+                "output_times_s",
+                last,
+                f"must lie within the span of {self.span_s:g} s",
+            )
         self._check_directions()
         size = np.abs(floats(self.quaternion)).max(axis=-1)
         usable = (size > 1e-100) & (size < 1e100)
         require(usable, "quaternion", self.quaternion, "must be a rotation, not zero")
         allowed = f"gives more than the limit of {MOST_OUTPUTS:,} outputs in {self.span_s:g} s"
-        require(self.span_s < MOST_OUTPUTS * self.step_s, "output_step_s", self.step_s, allowed)
+        require(
+            self.span_s < MOST_OUTPUTS * (self.output_step_s or math.inf),
+            "output_step_s",
+            self.step_s,
+            allowed,
+        )
         names = [torque for torque in self.torques or [] if isinstance(torque, str)]
         for name in names:
             require(name in EFFECTORS, "torques", name, f"must be among {', '.join(EFFECTORS)}")
@@ -138,13 +184,11 @@ class Propagation(Model):
         for name in self.events:
             usable = bool(name) and not set(name) & set(".[]")
             require(usable, "events", name, "a name must not be empty or hold . [ or ]")
-        if self.booms == "frozen":
-            if self.events:
-                raise InputError('need propagate.booms = "free"', "events")
-            return
-        for key in "error_cases", "check_windows":
-            require(not getattr(self, key), key, getattr(self, key), "needs frozen booms")
-        require("torques" not in self.record, "record", "torques", "needs frozen booms")
+            if self.booms == "frozen" and self.events[name].boom is not None:
+                problem = (
+                    'a frozen boom cannot swing as it then must: give propagate.booms = "auto"'
+                )
+                raise InputError(problem, f"events.{name}.boom")
 
     @property
     def torque_names(self) -> list[str]:
@@ -165,6 +209,11 @@ class Propagation(Model):
         return sorted({part for each in acting if each.surface for part in each.reads})
 
     @property
+    def keeps_momentum(self) -> bool:
+        """Whether no torque and no event acts."""
+        return not (self.torques or self.events)
+
+    @property
     def given_rate_deg_s(self) -> Floats:
         """The initial body rate, or the spin rate if that or a period gave it."""
         if self.spin_period_s is not None:
@@ -174,7 +223,8 @@ class Propagation(Model):
     @property
     def span_s(self) -> float:
         """The span, whichever key gave it."""
-        return self.duration_s or DAY_S * (self.duration_days or 0.0)
+        given = self.duration_s or DAY_S * (self.duration_days or 0.0)
+        return given or float(self.output_times()[-1])
 
     @property
     def averaging_tolerance_in_use(self) -> ArrayLike:
@@ -186,21 +236,27 @@ class Propagation(Model):
         """`error_cases`, or its default for a sweep of this size."""
         if self.error_cases is not None:
             return self.error_cases
-        if self.booms == "free" or self.output_count > _MOST_CHECKED_OUTPUTS:
+        if (self.booms == "free" and not self.torques) or self.output_count > _MOST_CHECKED_OUTPUTS:
             return 0
         least = 8 if self.method == "auto" or total <= 8 else 1
         return max(least, total // 100)
 
     @property
     def step_s(self) -> float:
-        """`output_step_s`, or its default for this span."""
+        """`output_step_s`, or its default for this span, or the mean between `output_times_s`."""
+        if self.output_times_s is not None:
+            return float(self.output_times()[-1]) / max(self.output_count - 1, 1)
         return self.output_step_s or self.span_s / 500
 
     @property
     def output_count(self) -> int:
         """How many outputs there are, with the start and the end."""
+        if self.output_times_s is not None:
+            return int(np.size(self.output_times_s))
         return steps_in(self.span_s, self.step_s) + 1
 
     def output_times(self) -> Floats:
         """The time of each output, in seconds from the epoch."""
+        if self.output_times_s is not None:
+            return floats(self.output_times_s)
         return np.append(self.step_s * np.arange(self.output_count - 1), self.span_s)

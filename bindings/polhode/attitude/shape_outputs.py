@@ -1,6 +1,7 @@
 """What a result keeps of the surface: a picture of it, and its torque from every direction."""
 
 import dataclasses
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -20,12 +21,20 @@ LONGITUDES_DEG, LATITUDES_DEG = np.linspace(-180, 180, 121), np.linspace(-90, 90
 _STARTS, _DESCENTS = 300, 400
 _SAME = 0.1  # rad
 _MOST_STABLE = 32
+_PREFIXES = "shape_", "torque_map", "stable_", "map_", "medium"
 
 
-def with_shape(history: SpinHistory, spacecraft: Spacecraft, settings: Propagation) -> SpinHistory:
+def with_shape(
+    history: SpinHistory,
+    spacecraft: Spacecraft,
+    settings: Propagation,
+    datasets: Collection[str] | None,
+) -> SpinHistory:
     """Of a run of one case, if its surface is tabulated or `record` asks for it."""
     asked = "shape" in settings.record and spacecraft.surface
     if not (asked or tabulated_surface(spacecraft, settings)) or np.size(history.status) > 1:
+        return history
+    if datasets is not None and not any(name.startswith(_PREFIXES) for name in datasets):
         return history
 
     spacecraft = spacecraft.select(0)

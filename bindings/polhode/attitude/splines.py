@@ -38,7 +38,9 @@ def pack_splines(
             labels = np.unique(inputs, axis=0, return_inverse=True)[1].ravel()
             for alike in (members[labels == label] for label in range(labels.max() + 1)):
                 wanted.append((alike, medium, shape, ratio[alike[0]] or None, factors[alike[0]]))
-    *numbers, total = accumulate((counts[medium] for _, medium, *_ in wanted), initial=0)
+    earlier = effectors.splines  # those of earlier legs stay, for their outputs
+    first = 0 if earlier is None else len(earlier) // TERMS
+    *numbers, total = accumulate((counts[medium] for _, medium, *_ in wanted), initial=first)
     if total > _MOST_SPLINES:
         problem = (
             f"would need {total:,} tables of torque at once; run fewer cases, or a sweep. "
@@ -46,6 +48,8 @@ def pack_splines(
         )
         raise InputError(problem, "spacecraft.surface")
     splines = np.empty((total, TERMS, 4), np.float32)
+    if earlier is not None:
+        splines[:first] = earlier.reshape(first, TERMS, 4)
     for number, (alike, medium, shape, speed_ratio, own) in zip(numbers, wanted, strict=True):
         case, (place, response) = alike[0], _ROWS[medium]
         of_case = own, cm[case], axes[case].reshape(3, 3)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from polhode.attitude.outputs import sense_along
 from polhode.attitude.settings import Propagation
 from polhode.core.errors import InputError, require
 from polhode.core.geometry import (
@@ -23,6 +22,19 @@ from polhode.spacecraft import Spacecraft
 _PARALLEL = 1e-15
 _EQUAL_MOMENTS = 1e-12
 _ALIGNED_DEG = 15.0  # a principal axis this near the nominal one is the axis that was meant
+
+
+def sense_along(axis: Floats, nominal: Floats) -> Floats:
+    """+1 or -1, to turn `axis` toward the nominal axis.
+
+    Within 30 deg of square to it, as in a flat spin, the axis's largest component is made positive
+    instead, so that a small product of inertia does not decide the sign.
+    """
+    nearness = dot(axis, nominal) / norm(nominal)
+    if (square := np.abs(nearness) < 0.5).any():
+        some = axis[square]
+        nearness[square] = some[np.arange(len(some)), np.abs(some).argmax(axis=-1)]
+    return np.sign(nearness)
 
 
 def _principal_axis_along(nominal: Floats, inertia: Floats) -> Floats:

@@ -15,6 +15,16 @@ def dot(a: Floats, b: Floats) -> Floats:
     return a[..., 0] * b[..., 0] + a[..., 1] * b[..., 1] + a[..., 2] * b[..., 2]
 
 
+def cross(a: Floats, b: Floats) -> Floats:
+    """Vector product over the last axis. It is several times as quick as NumPy's on a few cases."""
+    x = a[..., 1] * b[..., 2] - a[..., 2] * b[..., 1]
+    product = np.empty((*np.shape(x), 3))
+    product[..., 0] = x
+    product[..., 1] = a[..., 2] * b[..., 0] - a[..., 0] * b[..., 2]
+    product[..., 2] = a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+    return product
+
+
 def norm(v: Floats) -> Floats:
     """Length over the last axis."""
     return np.sqrt(dot(v, v))
@@ -44,7 +54,7 @@ def across(v: Floats, axis: Floats) -> Floats:
 
 def angle_between(a: Floats, b: Floats) -> Floats:
     """In radians, accurate also for tiny angles."""
-    return np.arctan2(norm(np.cross(a, b)), dot(a, b))
+    return np.arctan2(norm(cross(a, b)), dot(a, b))
 
 
 def sky_direction(ra_deg: ArrayLike, dec_deg: ArrayLike) -> Floats:
@@ -79,7 +89,7 @@ def times(matrix: Floats, v: Floats) -> Floats:
 def rotated(quaternion: Floats, v: Floats) -> Floats:
     """v turned by a unit quaternion, scalar last."""
     axis, scalar = quaternion[..., :3], quaternion[..., 3:]
-    return v + 2.0 * np.cross(axis, np.cross(axis, v) + scalar * v)
+    return v + 2.0 * cross(axis, cross(axis, floats(v)) + scalar * v)
 
 
 def symmetric(matrix: Floats) -> Floats:

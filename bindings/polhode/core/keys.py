@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from polhode.core.errors import InputError
-from polhode.core.quantity import markers
+from polhode.core.quantity import Names, markers
 
 Steps = tuple[str | int, ...]
 
@@ -132,7 +132,7 @@ def _child_shape(
     if not isinstance(node, BaseModel):
         return shape
     marker = markers(type(node))[str(step)]
-    return marker.shape if marker else None
+    return marker.shape if marker and not isinstance(marker, Names) else None
 
 
 def _require_element(steps: Steps, shape: tuple[int, ...], key: str = "") -> None:

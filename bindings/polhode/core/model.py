@@ -204,6 +204,6 @@ def _array_selector(values: Any, marker: Quantity, steps: Steps) -> Selector:
     def pick(cases: Any) -> Any:
         if type(cases) is not int:  # a mask may pick nothing, or add an axis
             return marker.check(values[cases], join_key(steps))
-        return values[cases] if marker.shape else float(values[cases])
+        return values[cases] if marker.shape else values[cases].item()
 
     return pick

@@ -106,6 +106,31 @@ class Quantity:
         return schema
 
 
+@dataclass(frozen=True)
+class Names(Quantity):
+    """Marks a field that holds a name, or one for each case."""
+
+    @property
+    def form(self) -> str:
+        return "a name"
+
+    def check(self, value: Any, key: str = "") -> Any:
+        if isinstance(value, str):
+            return str(value)
+        listed = isinstance(value, list | tuple) or (
+            isinstance(value, np.ndarray) and value.ndim == 1
+        )
+        if not (listed and len(value) and all(isinstance(name, str) for name in value)):
+            raise InputError(f"= {value!r}: must be {self.form}", key)
+        names = np.array(value, str)
+        names.flags.writeable = False
+        return names
+
+    def __get_pydantic_json_schema__(self, source: Any, handler: Any) -> dict[str, Any]:
+        return {"type": "string"}
+
+
+Name: TypeAlias = Annotated[ArrayLike, Names()]
 # Write an optional field as Annotated[ArrayLike, Quantity(...)] | None, or as `Positive | None`.
 Number: TypeAlias = Annotated[ArrayLike, Quantity()]
 Positive: TypeAlias = Annotated[ArrayLike, Quantity(above=0)]

@@ -99,7 +99,7 @@ def fit_spin(
     data = fit.measurements(epoch, settings.span_s)
     data = dataclasses.replace(data, until_s=_until_s(fit, epoch))
     _require_usable(data, tables, fit, space)
-    follow_phase = _follows_phase(data.to_fit(), fit, settings)
+    follow_phase = _follows_phase(data.to_fit(), fit, spacecraft, settings)
     default_tolerance = settings.torques and settings.averaging_tolerance is None
     if default_tolerance and refines(settings, fit, data.to_fit()):
         tables = tables.with_values({"propagate.averaging_tolerance": _SEARCH_TOLERANCE})
@@ -202,17 +202,23 @@ def _require_usable(data: Measurements, tables: Tables, fit: Fit, space: Space) 
         raise InputError("is required to fit a magnetometer", "orbit")
 
 
-def _follows_phase(data: Measurements, fit: Fit, settings: Propagation) -> bool:
+def _follows_phase(
+    data: Measurements, fit: Fit, spacecraft: Spacecraft, settings: Propagation
+) -> bool:
     """By default, if the samples show each turn, and there are few enough turns to follow."""
     means = fit.averaged or bool(fit.bin_s)
     phased = [kind for kind in data.kinds if SENSORS[kind].needs_phase]
-    if phased or settings.booms == "free":
+    # A gyro's means are those of a rigid body's nutation, which swinging booms change.
+    steady = settings.rate_deg_s is None and settings.spin_axis is None and not settings.events
+    wobbles = spacecraft.booms and settings.booms == "auto" and not steady and "gyro" in data.kinds
+    if phased or wobbles or settings.booms == "free":
         if not means and fit.follow_phase is not False:
             return True
         how = "fitted turn by turn, so without averaged, bin_s or follow_phase = false"
         if phased:
             raise InputError(f"holds a {phased[0]}, which is {how}", "fit.telemetry")
-        raise InputError(f'= "free": free booms are {how}', "propagate.booms")
+        problem = f'= "{settings.booms}": free booms are {how}; "frozen" takes them for rigid'
+        raise InputError(problem, "propagate.booms")
     if fit.follow_phase is not None or means:
         return bool(fit.follow_phase)
     times = data.time_s[data.is_of("gyro") | data.is_of("spin_rate")]

@@ -7,7 +7,6 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field
 
-from polhode.attitude.free_booms.run import FreeBoomRun
 from polhode.attitude.run import Run
 from polhode.attitude.settings import Propagation
 from polhode.core.errors import InputError
@@ -99,17 +98,21 @@ class ForwardModel:
         return found.case(0)
 
     def reliability(self, point: Floats) -> dict[str, float]:
-        """The horizon, and the method's error at the end of the span. Free booms have neither."""
+        """The horizon, and the method's error at the end of the span."""
         tables = self._space.applied(self.tables, self._space.values(point[None]))
         found = {"predictable_until_s": np.nan, "momentum_error": np.nan}
-        if tables.propagate.booms == "free":
-            return found
-        if not tables.propagate.torques:
+        if tables.propagate.keeps_momentum:
             return found | {"predictable_until_s": np.inf}
-        settings = tables.propagate.replace(error_cases=1, output_step_s=None)
+        settings = tables.propagate.replace(
+            error_cases=1,
+            output_step_s=None,
+            output_times_s=None,
+            duration_s=tables.propagate.span_s,
+            duration_days=None,
+        )
         inputs = tables.spacecraft, settings, tables.orbit, tables.atmosphere
         with warnings_to(lambda _: None):  # the fit gives its own warnings about chaos
-            history = Run(*inputs, self._context.store, self._context).finish()
+            history = Run(*inputs, self._context.store, self._context, datasets=found).finish()
         return {name: float(np.fmax.reduce(getattr(history, name), None)) for name in found}
 
     def _predict(self, values: Floats, asked: Measurements, drop: bool) -> Prediction:
@@ -180,19 +183,20 @@ class ForwardModel:
     ) -> dict[str, Any]:
         settings = tables.propagate.replace(
             error_cases=0,
+            duration_s=tables.propagate.span_s,
+            duration_days=None,
+            output_step_s=None,
+            output_times_s=times if times[-1] else [0.0, tables.propagate.step_s],
             record=sorted({name for kind in kinds for name in SENSORS[kind].records}),
             tolerance=per_case(tables.propagate.tolerance, count),  # so that there is a case axis
         )
         inputs = tables.spacecraft, settings, tables.orbit, tables.atmosphere
-        if settings.booms == "free":
-            motion = vars(FreeBoomRun(*inputs, self._context.store, self._context, times).finish())
-        else:
-            run = TrialRun(*inputs, self._context.store, self._context, times)
-            run.measured_rad_s = spin
-            run.share_among(self._context)
-            motion = vars(run.finish()) if self._follow_phase else run.means()
-            if "gyro" in kinds and not self._follow_phase:
-                motion["polhodes"] = run.polhodes(motion)
+        run = TrialRun(*inputs, self._context.store, self._context)
+        run.measured_rad_s = spin
+        run.share_among(self._context)
+        motion = run.datasets() if self._follow_phase else run.means()
+        if "gyro" in kinds and not self._follow_phase:
+            motion["polhodes"] = run.polhodes(motion)
         if len(failed := np.flatnonzero(motion["status"])):
             cause = Status(motion["status"][failed[0]]).name.lower().replace("_", " ")
             self.failure = f"{cause} at {motion['end_time_s'][failed[0]]:g} s"

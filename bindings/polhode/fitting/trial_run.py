@@ -8,6 +8,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from polhode.attitude import outputs
+from polhode.attitude.bodies import Bodies
 from polhode.attitude.driver import Driver, time_reached
 from polhode.attitude.run import Run
 from polhode.core.geometry import norm
@@ -47,9 +48,9 @@ def _lagging(spin: Floats, measured: Floats, rivals: Any) -> Any:
 class _SharedDriver(Driver):
     """Shares each kernel call among threads, in parts that do not depend on how many there are."""
 
-    def __init__(self, context: FitContext, *inputs: Any) -> None:
-        super().__init__(*inputs)
-        self._make, self._context = partial(Driver, *inputs), context
+    def __init__(self, context: FitContext, bodies: Bodies) -> None:
+        super().__init__(bodies)
+        self._make, self._context = partial(Driver, bodies), context
         self._idle: list[Driver] = []  # each has its own workspace
 
     def _share(self, method: Callable[..., None], queue: Integers, size: int, *rest: Any) -> None:
@@ -67,11 +68,13 @@ class _SharedDriver(Driver):
         self._share(Driver.average, queue, max(len(queue) // _MOST_PARTS, 1), table, end)
 
     def split(self, queue: Integers, table: Table, end: float) -> None:
-        queue = queue[np.argsort(norm(self._batch.progress[queue, progress.RATE :][:, :3]))]
+        queue = queue[np.argsort(norm(self._bodies.progress[queue, progress.RATE :][:, :3]))]
         self._share(Driver.split, queue, WIDTH, table, end)
 
-    def integrate(self, cases: Integers, table: Table, end: float, on_lanes: bool) -> None:
-        self._share(Driver.integrate, cases, WIDTH if on_lanes else 1, table, end, on_lanes)
+    def integrate(
+        self, queue: Integers, table: Table, end: float, method: str, on_lanes: bool
+    ) -> None:
+        self._share(Driver.integrate, queue, WIDTH if on_lanes else 1, table, end, method, on_lanes)
 
 
 class TrialRun(Run):
@@ -85,34 +88,33 @@ class TrialRun(Run):
 
     def share_among(self, context: FitContext) -> None:
         """Run the kernels on the fit's threads."""
-        inputs = self._rows, self._effectors, self._settings.span_s
-        self._driver = _SharedDriver(context, *inputs)
+        self._driver = _SharedDriver(context, self.bodies)
 
-    def _report(self) -> None:
-        state = self._batch.progress
+    def _report(self, resumable: bool = True) -> None:
+        state = self.bodies.progress
         status = state[:, progress.STATUS]
         steps = state[:, progress.DIRECT_STEPS] + _SPLIT_COST * state[:, progress.SPLIT_STEPS]
-        going = (status == Status.OK) & (time_reached(state) < self._batch.times[-1])
-        costly = going & (steps > _COSTLY_STEPS)
+        going = (status == Status.OK) & (time_reached(state) < self.bodies.times[-1])
+        costly = going & (steps > _COSTLY_STEPS) & (state[:, progress.SWINGING] == 0.0)
         if self.measured_rad_s is not None and costly.any():
             spin = np.linalg.norm(self._rates(), axis=-1)
             cheap = (status == Status.OK) & ~going & (steps < _COSTLY_STEPS / 4)
             lagging = _lagging(spin, self.measured_rad_s, cheap)
             status[costly & (lagging | _diverges(spin, self.measured_rad_s))] = Status.NO_FIT
-        super()._report()
+        super()._report(resumable)
 
     def _rates(self) -> Floats:
-        return self._batch.history[..., progress.RATE : progress.RATE + 3]
+        return self.bodies.history[..., progress.RATE : progress.RATE + 3]
 
     def means(self) -> dict[str, Any]:
         """The motion as means over the nutation, also where it was integrated directly."""
         self.advance()
-        self._batch.history[..., progress.AVERAGED_TIME] = 1.0
-        return outputs.motion(self._batch, self._nominal_axis, averaging=True)
+        self.bodies.history[..., progress.AVERAGED_TIME] = 1.0
+        return outputs.motion(self.bodies)
 
     def polhodes(self, motion: dict[str, Any]) -> dict[str, Floats]:
         """The polhode through each recorded state. A slug that slips freely is no part of it."""
-        constants, moments = self._batch.constants, motion["principal_moments_kg_m2"][:, None]
+        constants, moments = self.bodies.constants, motion["principal_moments_kg_m2"][:, None]
         momentum = np.linalg.norm(motion["momentum_n_m_s"], axis=-1)
         free = constants[:, [layout.RELAXATION]] * moments[..., 1] < momentum
         moments = moments - (free * constants[:, [layout.SLUG]])[..., None]

@@ -27,6 +27,7 @@ NEXT_OUTPUT = _fields.add()
 STATUS = _fields.add()
 DIRECT_STEPS = _fields.add()
 AVERAGED_STEPS = _fields.add()
+STIFF = _fields.add()  # 1 if direct steps are implicit
 
 # Splitting.
 SPLIT_STEP = _fields.add()  # the next step; 0 at the start of a stretch

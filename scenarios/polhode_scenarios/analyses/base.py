@@ -66,6 +66,8 @@ class Job:
     """How many cases the whole run has, if this is only a part of it."""
     cores: int = 1
     """How many threads it may use: more than one if the run has fewer cases than workers."""
+    datasets: frozenset[str] | None = None
+    """The only outputs that will be kept, if not all are. The others need not be computed."""
 
 
 class Scenario(Model):

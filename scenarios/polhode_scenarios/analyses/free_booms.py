@@ -12,6 +12,9 @@ from polhode_scenarios.analyses.reliability import format_span
 
 def free_booms(sample: Sample, settings: Propagation) -> Iterator[str]:
     """Which booms changed, which swung farthest, and when the ringing had died."""
+    if "settled_from_s" in sample and not sample["settled_from_s"].any():
+        yield "The booms were settled throughout, so the spacecraft turned as a rigid body."
+        return
     names = list(sample["boom_names"]) if "boom_names" in sample else []
     if names and "boom_length_m" in sample:
         start, end = np.median(sample["boom_length_m"][:, [0, -1]], axis=0)

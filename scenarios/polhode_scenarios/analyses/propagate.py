@@ -9,7 +9,6 @@ import numpy as np
 from polhode.attitude.ballistics import takes_own_drag
 from polhode.attitude.effectors import tabulated_surface
 from polhode.attitude.environments import parts_read
-from polhode.attitude.free_booms.run import FreeBoomRun
 from polhode.attitude.history import SpinHistory
 from polhode.attitude.methods import is_always_direct
 from polhode.attitude.run import Run
@@ -51,7 +50,7 @@ class PropagateScenario(Scenario):
     headline: ClassVar[tuple[str, ...]] = ("spin_rate_deg_s", "nutation_deg", "energy_j")
 
     def _settings(self, full: bool) -> Propagation:
-        if full and self.propagate.torques and self.propagate.booms == "frozen":
+        if full and self.propagate.torques:
             return self.propagate.replace(record=sorted({*self.propagate.record, "torques"}))
         return self.propagate
 
@@ -64,18 +63,22 @@ class PropagateScenario(Scenario):
         store = job.once("tables", lambda: TableStore(revisited=in_chunks))
         settings = self._settings(job.full)
         inputs = self.spacecraft, settings, self.orbit, self.atmosphere
-        if settings.booms == "free":
-            history = FreeBoomRun(*inputs, store, job.monitor).finish()
-        else:
-            history = Run(*inputs, store, job.monitor, among=among).finish()
-        return history if among and among[1] > 1 else with_shape(history, self.spacecraft, settings)
+        history = Run(*inputs, store, job.monitor, datasets=job.datasets, among=among).finish()
+        if among and among[1] > 1:
+            return history
+        return with_shape(history, self.spacecraft, settings, job.datasets)
+
+    @property
+    def _may_swing(self) -> bool:
+        return bool(self.spacecraft.booms) and self.propagate.booms != "frozen"
 
     def chunk_cases(self) -> int:
         settings = self.propagate
         radians = np.radians(np.abs(settings.given_rate_deg_s).max()) * settings.span_s
-        if settings.booms == "free":
+        steady = settings.booms == "auto" and settings.rate_deg_s is None and not settings.events
+        if self._may_swing and not steady:
             radians *= len(self.spacecraft.booms)
-        elif not is_always_direct(settings, radians):
+        elif not settings.events and not is_always_direct(settings, radians):
             radians = max(radians, _SLOWEST_STEPS_RAD_S * settings.span_s) / _SPLITTING_GAIN
         work = radians + 10 * settings.output_count
         # A small sweep has all its checked cases in one chunk, and a large one no more than that.
@@ -89,7 +92,7 @@ class PropagateScenario(Scenario):
     def bytes_per_case(self, full: bool) -> float:
         settings = self._settings(full)
         torques = len(settings.torques or []) if "torques" in settings.record else 0
-        booms = len(self.spacecraft.booms) if settings.booms == "free" else 0
+        booms = len(self.spacecraft.booms) if self._may_swing else 0
         estimates = 2 if settings.error_cases_among(1) else 0
         return 8.0 * settings.output_count * (47 + 4 * booms + 9 * torques + estimates)
 
@@ -111,16 +114,16 @@ class PropagateScenario(Scenario):
             "spacecraft.magnetics.dipole_a_m2": "residual-dipole" in torques,
             "spacecraft.magnetics.eddy_tensor_s_m4": "eddy-current" in torques,
             "propagate.slug_rate_deg_s": self.spacecraft.damper is not None,
-            "propagate.averaging_tolerance": self.propagate.method == "auto",
+            "propagate.averaging_tolerance": self.propagate.method == "auto" or self._may_swing,
         }
         unused = (key for key, used in unused_unless.items() if not used)
-        return (*unused, *idle_keys(self.spacecraft, free_booms=self.propagate.booms == "free"))
+        return (*unused, *idle_keys(self.spacecraft, free_booms=self._may_swing))
 
     def summary(self, sample: Sample) -> Iterator[str]:
         spin, nutation = sample["spin_rate_deg_s"], sample["nutation_deg"]
         several = "Median s" if len(spin) > 1 else "S"
         start, end = np.median(spin[:, [0, -1]], axis=0)
-        span = self.propagate.span_s
+        span = float(self.propagate.output_times()[-1])
         spins = (window["spin_rate_deg_s"] for window in sample.windows())
         extremes = np.array([(some.min(), some.max()) for some in spins])
         yield (
@@ -141,17 +144,18 @@ class PropagateScenario(Scenario):
             turn = np.degrees(np.median(turn))
             yield f"The momentum ends {turn:.4g} deg from where it began{place}."
         yield from self._drag(sample)
-        if self.propagate.booms == "free":
+        if self._may_swing:
             yield from free_booms(sample, self.propagate)
         if "averaged_fraction" in sample:
             yield from methods(sample, self.propagate)
         if self.propagate.check_windows:
             momentum, energy = sample["check_momentum_error"], sample["check_energy_error"]
             one = momentum.shape[1] == 1
+            worst = [np.fmax.reduce(each, None) for each in (momentum, energy)]
             windows = "window rerun directly differs" if one else "windows rerun directly differ"
             yield (
                 f"{momentum.shape[1]} {windows} by at most "
-                f"{momentum.max():.2g} in momentum and {energy.max():.2g} in energy (relative)."
+                f"{worst[0]:.2g} in momentum and {worst[1]:.2g} in energy (relative)."
             )
         yield from errors(sample, self.propagate)
 

@@ -20,7 +20,8 @@ def format_span(seconds: float) -> str:
 def methods(sample: Sample, settings: Propagation) -> Iterator[str]:
     """Which methods ran."""
     spans = (w["averaged_fraction"][:, 1:] @ np.diff(w["time_s"]) for w in sample.windows())
-    averaged = np.mean(sum(spans)) / settings.span_s
+    first = sample["averaged_fraction"][:, 0] * sample["time_s"][0]
+    averaged = np.mean(sum(spans, first)) / sample["time_s"][-1]
     kinds = {
         "split_steps": "split into free turns and kicks",
         "direct_steps": "integrated directly",
@@ -39,16 +40,14 @@ def methods(sample: Sample, settings: Propagation) -> Iterator[str]:
 
 def errors(sample: Sample, settings: Propagation) -> Iterator[str]:
     """The estimated errors and the horizon, or why there are none."""
-    if settings.error_cases != 0 and settings.booms == "frozen" and "split_steps" in sample:
+    if settings.error_cases != 0 and "split_steps" in sample:
         unmeasured = not settings.error_cases_among(1)
         if "predictable_until_s" in sample:
             unmeasured = bool(np.isnan(sample["predictable_until_s"]).any())
         if unmeasured and sample["split_steps"].any():
             yield "A case that was split keeps its attitude only if its error is measured."
     if not settings.error_cases_among(1):
-        if settings.booms == "free":
-            yield "Error and chaos are not measured with free booms."
-        elif settings.torques:
+        if settings.torques or settings.booms == "free":
             yield "Error and chaos were not measured; propagate.error_cases = 1 or more does so."
         return
     if "predictable_until_s" not in sample:

@@ -77,7 +77,16 @@ class Work:
         asking = WindowMonitor(monitor, window or None, state.analysis, wrap)
         cores = workers if self.full else max(workers // self.total, 1)
         with np.errstate(all="log", under="ignore", call=_ArithmeticLog()):
-            job = Job(state.numbers, self.seed, asking, self.full, once, self.total, cores)
+            job = Job(
+                state.numbers,
+                self.seed,
+                asking,
+                self.full,
+                once,
+                self.total,
+                cores,
+                self.output.read,
+            )
             result = scenario.compute(job)
         reduced = dict(state.reduced)
         datasets = {

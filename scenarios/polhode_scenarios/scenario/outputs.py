@@ -25,6 +25,11 @@ class Output(Model):
     reduce: dict[str, list[Reduction]] = Field(default_factory=dict)
     """Summaries over time of a dataset, stored in its place as `NAME_last` and so on."""
 
+    @property
+    def read(self) -> frozenset[str] | None:
+        """The datasets that are kept or reduced, or None for all."""
+        return None if self.keep is None else frozenset([*self.keep, *self.reduce])
+
     def check_declared(self, result: type[Result], *others: type[Result]) -> None:
         """Catch a misspelt name before anything is computed. A field may hold `field_member`s."""
         fields = [

@@ -29,7 +29,7 @@ from polhode_engine.attitude.bodies import rows
 from polhode_engine.attitude.effectors.composition import act_on_booms, total_torque
 from polhode_engine.attitude.environment import environment_at, in_frame
 from polhode_engine.attitude.parameters import Parameters
-from polhode_engine.compiler.jit import entry, kernel, subroutine
+from polhode_engine.compiler.jit import kernel, subroutine
 from polhode_engine.mass.booms import chain_moments, translated
 from polhode_engine.mass.tensors import as_matrix
 
@@ -69,21 +69,9 @@ def _inverse(six: Vector) -> Mat3:
 
 
 @kernel
-def _deployed_moments(whole: Vector, inner: Vector, stowed: Real) -> Vector:
+def deployed_moments(whole: Vector, inner: Vector, stowed: Real) -> Vector:
+    """Of what stands out, about the root, from those of the whole and of the stowed part."""
     return translated(whole - inner, -stowed)
-
-
-@entry
-def find_moments(models: Floats, designs: Integers, found: Floats) -> None:
-    """Set each WHOLE, and found[case, boom] to the moments of the part deployed at SINCE."""
-    for case in range(len(models)):
-        model = models[case]
-        for boom in range(len(designs)):
-            row, first, segments = boom_row(boom), designs[boom, 0], designs[boom, 1]
-            whole = chain_moments(model, first, segments, model[row + rows.REMAINING])
-            inner = chain_moments(model, first, segments, model[row + rows.STOWED])
-            put(model, row + rows.WHOLE, whole)
-            put(found[case, boom], 0, _deployed_moments(whole, inner, model[row + rows.STOWED]))
 
 
 @subroutine
@@ -100,7 +88,7 @@ def prepare(model: MultibodyModel, time: Real) -> None:
             since = time - get(like, block, row + rows.SINCE)
             stowed = get(like, block, row + rows.STOWED) - speed * since
             inner = chain_moments(block, model.designs[boom, 0], model.designs[boom, 1], stowed)
-            out = _deployed_moments(get_vector(like, block, row + rows.WHOLE, 4), inner, stowed)
+            out = deployed_moments(get_vector(like, block, row + rows.WHOLE, 4), inner, stowed)
             second = out[2] - out[3]
             now = vector(out[1], second, out[3], speed * out[0], 1.0 / second)
             moments = where(abs(speed) > 0.0, now, moments)

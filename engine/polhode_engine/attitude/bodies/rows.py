@@ -3,7 +3,18 @@
 The hub is all that is rigid, with each boom's mass at its root. Positions are from its centre.
 """
 
-from polhode_engine.algebra.block import Fields
+from typing import NamedTuple
+
+from polhode_engine.algebra.block import Fields, Floats
+
+
+class MultibodyRows(NamedTuple):
+    """Arrays with the cases first, or blocks for the lanes."""
+
+    model: Floats
+    state: Floats
+    motion: Floats
+
 
 # The model: what only an event changes, or a boom that is paying out.
 _hub = Fields()
@@ -13,7 +24,8 @@ SLUG = _hub.add()  # J
 RELAXATION = _hub.add()  # delta / J
 # The part of the mass matrix that the booms' directions leave alone; see `hinged_booms.prepare`.
 BASE_MASS, BASE_FIRST, BASE_INERTIA = _hub.add(), _hub.add(3), _hub.add(6)
-FIRST_BOOM = _hub.size  # then BOOM_ROWS for each boom, and the segments of each
+CENTRE = _hub.add(3)  # of the hub, in the body frame
+FIRST_BOOM = _hub.size  # then BOOM_ROWS for each boom, and the spacecraft as `mass.rows` has it
 
 _boom = Fields()
 ROOT = _boom.add(3)  # r
@@ -22,11 +34,11 @@ SECOND = _boom.add()  # Q = q - y; 0 for such a stub
 ISOTROPIC = _boom.add()  # y
 FIRST_RATE = _boom.add()  # dp/dt
 INVERSE_SECOND = _boom.add()  # 1 / Q, or 0
-DAMPING = _boom.add()
+DAMPING, GIVEN_DAMPING = _boom.add(), _boom.add()
 REMAINING = _boom.add()  # the length of the design that no break has cut off
 STOWED = _boom.add()  # how much of it lay at the root at the time SINCE
 SINCE = _boom.add()
-SPEED = _boom.add()  # of paying out
+SPEED, TARGET = _boom.add(), _boom.add()  # of paying out, and what is stowed when it stops
 WHOLE = _boom.add(4)  # the moments of all that is left, about the design's inner end
 BOOM_ROWS = _boom.size
 

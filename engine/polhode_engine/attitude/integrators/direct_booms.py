@@ -17,7 +17,7 @@ from polhode_engine.attitude.bodies.hinged_booms import (
     state_row,
     tidal_inertia,
 )
-from polhode_engine.attitude.bodies.rows import GROUP
+from polhode_engine.attitude.bodies.rows import GROUP, MultibodyRows
 from polhode_engine.attitude.effectors.composition import load_states
 from polhode_engine.attitude.integrators import dop853_tableau as tableau
 from polhode_engine.attitude.integrators.control import control_step, exact_step
@@ -26,14 +26,6 @@ from polhode_engine.attitude.layout import RATE_FLOOR, RATE_WEIGHT, TOLERANCE
 from polhode_engine.attitude.parameters import Parameters, constant
 from polhode_engine.attitude.progress import COLUMNS, RATE, STATE_SIZE, TIME
 from polhode_engine.compiler.jit import kernel, subroutine
-
-
-class MultibodyRows(NamedTuple):
-    """The `rows`: arrays with the cases first, or blocks for the lanes."""
-
-    model: Floats
-    state: Floats
-    motion: Floats
 
 
 class HingedBody(NamedTuple):

@@ -104,7 +104,7 @@ def _animate(
 ) -> Figures:
     require(set(names) <= {booms.name}, Argument("figures"), names, "only booms is animated")
     with viewed(result, case) as view:
-        allowed = 'an animation needs one case of a run with propagate.booms = "free"'
+        allowed = 'an animation needs one case whose booms swing, as with propagate.booms = "free"'
         require(bool(booms.when(view)), Argument("output"), str(path), allowed)
         catalogue.choose(view, [booms.name])  # raises if what it needs was not kept
         if not np.isfinite(view.one("boom_length_m")).any():

@@ -44,7 +44,10 @@ def has_torques(view: View) -> bool:
 
 
 def has_free_booms(view: View) -> bool:
-    return view.settings.get("propagate.booms") == "free"
+    """Whether the booms swung at any time."""
+    if view.settings.get("propagate.booms") == "free":
+        return True
+    return "settled_from_s" in view and bool((view["settled_from_s"] > 0).any())
 
 
 def event_times_s(view: View) -> list[float]:

@@ -1,0 +1,301 @@
+"""The bodies that a run moves: its cases and their perturbed copies, each rigid or swinging."""
+
+import copy
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from polhode.attitude import perturbed
+from polhode.attitude.effectors import Effectors
+from polhode.attitude.methods import choose_methods
+from polhode.attitude.multibody import Multibodies, boom_outputs
+from polhode.attitude.packing import pack_constants, pack_start, principal
+from polhode.attitude.settings import Propagation
+from polhode.core.geometry import cross, dot, times
+from polhode.core.monitor import Snapshot
+from polhode.core.quantity import Floats, floats
+from polhode.mass import packing
+from polhode.mass.properties import mass_properties
+from polhode.mass.settling import settle
+from polhode.spacecraft import Spacecraft
+from polhode_engine.algebra.block import Integers
+from polhode_engine.attitude import layout, progress
+from polhode_engine.attitude.batch import Batch
+from polhode_engine.attitude.bodies import rows as body_rows
+from polhode_engine.attitude.observe import turn_to_principal_axes
+from polhode_engine.mass import rows as mass_rows
+
+_RATE = slice(progress.RATE, progress.RATE + 3)
+_SLIP = slice(progress.SLUG_RATE, progress.SLUG_RATE + 3)
+_ATTITUDE = slice(progress.ATTITUDE, progress.ATTITUDE + 4)
+
+
+class Bodies:
+    """A row for each case, and then for each copy.
+
+    A row goes from leg to leg, each with its own constants and methods. Between two legs, from
+    `end_leg` to `begin_leg`, its state is in body axes, and it and the mass properties may change.
+
+    Attributes:
+        owners: The case of each row.
+        cm, inertia: Those of each rigid row, in the body frame.
+        configurations: The constants of every leg so far, by their number in `progress`.
+        frozen: When each row first and last became rigid; infinite if it has not or is not.
+    """
+
+    def __init__(
+        self, spacecraft: Spacecraft, settings: Propagation, count: int, density_factor: Floats
+    ) -> None:
+        """The cases at time zero, before their first leg."""
+        self.spacecraft, self.settings, self.count = spacecraft, settings, count
+        self.may_swing = bool(spacecraft.booms) and settings.booms != "frozen"
+        self.owners, self._density = np.arange(count), density_factor
+        self.effectors, own = Effectors(spacecraft, settings), 0
+        if self.may_swing:
+            self.packed = packing.pack(spacecraft, count)
+            self.start = settle(spacecraft, self.packed)
+            own = body_rows.HUB_OUTPUTS + body_rows.BOOM_OUTPUTS * len(spacecraft.booms)
+        mass = self.start if self.may_swing else mass_properties(spacecraft)
+        state = np.zeros((count, progress.COLUMNS + own + self.effectors.states))
+        state[:, progress.STATUS] = mass.status
+        self.cm = np.full((count, 3), mass.cm_m)
+        self.inertia = np.where(
+            state[:, progress.STATUS, None, None] == 0, mass.inertia_kg_m2, np.nan
+        )
+        self.start_moments, self.start_axes = principal(self.inertia)
+        pack_start(state, spacecraft, settings, self.inertia, self.start_axes[:, 0])
+        if self.may_swing:
+            booms = boom_outputs(state[:, progress.COLUMNS :], len(spacecraft.booms))
+            booms[..., :3] = self.start.boom_direction
+            for boom, row in enumerate(
+                packing.boom_rows(booms.shape[1], mass_rows.STOWED).tolist()
+            ):
+                booms[:, boom, body_rows.OUTPUT_STOWED] = self.packed.values[row]
+            booms[..., body_rows.OUTPUT_REMAINING] = (
+                booms[..., body_rows.OUTPUT_STOWED] + self.start.boom_length_m
+            )
+        self.progress = state
+        self.hinged: Multibodies | None = None
+
+    def begin(
+        self, times: Floats, direct: NDArray[np.bool_], sampled: NDArray[np.bool_], own: bool
+    ) -> None:
+        """Begin the first leg, with copies of those `sampled` cases that need them.
+
+        Args:
+            times: Of the outputs.
+            direct: Which cases must be integrated directly.
+            sampled: Which have their error measured.
+            own: Whether the outputs need the hinged body's own columns.
+        """
+        self.times, state, settings = times, self.progress, self.settings
+        principal_axes = self.start_moments, self.start_axes
+        constants = self._pack(
+            self.spacecraft, settings, self.owners, state, direct, *principal_axes
+        )
+        self.needs_copies = perturbed.needed(constants, state, times[-1]) | (
+            not settings.keeps_momentum
+        )
+        self.checked = np.flatnonzero(sampled & self.needs_copies)
+        if len(self.checked):
+            constants, state = perturbed.with_copies(
+                constants, state, self.checked, not settings.events
+            )
+            self.owners = np.append(self.owners, np.repeat(self.checked, perturbed.COPIES))
+            self.cm, self.inertia = self.cm[self.owners], self.inertia[self.owners]
+        self.constants, self.configurations, self.progress = constants, constants.copy(), state
+        state[:, progress.CONFIGURATION] = np.arange(len(state))
+        columns = progress.RECORDED + (
+            state.shape[1] - progress.COLUMNS
+            if own or len(self.checked) or self.effectors.states
+            else 0
+        )
+        self.history = np.full((len(state), len(times), columns), np.nan)
+        swinging = state[:, progress.SWINGING] > 0.0
+        self.frozen = np.where(swinging[:, None], np.inf, np.zeros(2))
+        self._start_swinging(np.flatnonzero(swinging & (state[:, progress.STATUS] == 0)))
+
+    @property
+    def batch(self) -> Batch:
+        """What the integrators take."""
+        return Batch(self.constants, self.progress, self.history, self.times)
+
+    def recorded(self, rows: Integers | slice) -> Batch:
+        """What the observers take."""
+        return Batch(self.configurations, self.progress[rows], self.history[rows], self.times)
+
+    def values(self, value: ArrayLike, rows: Integers, *shape: int) -> Floats:
+        """These rows' values of an input that may be swept."""
+        value = floats(value)
+        return (
+            value[self.owners[rows]]
+            if value.ndim > len(shape)
+            else np.full((len(rows), *shape), value)
+        )
+
+    def booms(self, rows: Integers) -> Floats:
+        """The `boom_outputs` of these rows."""
+        return boom_outputs(self.progress[rows, progress.COLUMNS :], len(self.spacecraft.booms))
+
+    def _pack(
+        self,
+        spacecraft: Spacecraft,
+        settings: Propagation,
+        rows: Integers,
+        state: Floats,
+        direct: NDArray[np.bool_],
+        moments: Floats,
+        axes: Floats,
+    ) -> Floats:
+        """The constants of a leg. A rigid body's `state` is turned to its principal axes."""
+        swinging = state[:, progress.SWINGING] > 0.0
+        if swinging.any():
+            moments = np.where(swinging[:, None], np.nan, moments)
+            axes = np.where(swinging[:, None, None], np.eye(3), axes)
+        same = spacecraft is self.spacecraft and settings is self.settings
+        effectors = self.effectors if same else Effectors(spacecraft, settings)
+        effectors.splines, density = self.effectors.splines, self.values(self._density, rows)
+        constants = pack_constants(
+            spacecraft, settings, effectors, density, self.cm[rows], moments, axes
+        )
+        self.effectors.splines = effectors.splines
+        choose_methods(constants, state, settings, effectors, self.times[-1], direct | swinging)
+        constants[swinging, layout.INERTIA : layout.INERTIA + 3] = 0.0
+        if not swinging.all():
+            rigid = state[~swinging]
+            turn_to_principal_axes(constants[~swinging], rigid)
+            state[~swinging] = rigid
+        return constants
+
+    def multibodies(self) -> Multibodies:
+        """The hinged bodies, which a run that never lets its booms swing does without."""
+        self.hinged = self.hinged or Multibodies(self.spacecraft, self.packed, self.owners)
+        return self.hinged
+
+    def _start_swinging(self, rows: Integers) -> None:
+        if len(rows):
+            slug = self.constants[rows[:, None], [layout.SLUG, layout.RELAXATION]]
+            self.multibodies().start(rows, self.progress[rows], slug)
+
+    def end_leg(self, rows: Integers, swing: bool) -> None:
+        """Take rigid rows to body axes, and perhaps let their booms go."""
+        rows = rows[self.progress[rows, progress.SWINGING] == 0.0]
+        if not len(rows):
+            return
+        state, back = self.progress[rows], self.constants[rows]
+        # Splitting records an output by a step, and has taken none before an event at time zero.
+        due = (state[:, progress.NEXT_OUTPUT] == 0.0) & (self.times[0] == 0.0)
+        recorded = np.delete(state[due], slice(progress.RECORDED, progress.COLUMNS), axis=1)
+        self.history[rows[due], 0] = recorded[:, : self.history.shape[2]]
+        state[due, progress.NEXT_OUTPUT] = 1.0
+        axes = back[:, layout.AXES : layout.AXES + 9]
+        axes[:] = axes.reshape(-1, 3, 3).mT.reshape(-1, 9)
+        turn_to_principal_axes(back, state)
+        state[:, [progress.AVERAGING, progress.SPLIT_STEP]] = 0.0
+        state[:, progress.SWINGING] = swing
+        self.progress[rows] = state
+        if swing:
+            self.frozen[rows, 1] = np.inf
+            self._start_swinging(rows)
+
+    def begin_leg(self, rows: Integers, direct: NDArray[np.bool_]) -> None:
+        """Go on with new constants, and by the methods that suit the state."""
+        state, cases = self.progress[rows], self.owners[rows]
+        if len(swinging := rows[state[:, progress.SWINGING] > 0.0]):
+            unchanged = not self.constants[rows, layout.INERTIA].any() and len(swinging) == len(
+                rows
+            )
+            if unchanged and not self.settings.torques:
+                return
+            self.cm[swinging] = self.multibodies().cm(swinging)
+        inputs = self.spacecraft.select(cases), self.settings.select(cases)
+        constants = self._pack(*inputs, rows, state, direct, *principal(self.inertia[rows]))
+        perturbed.vary(constants, self.constants[rows, layout.COPY_NUMBER])
+        state[:, progress.CONFIGURATION] = len(self.configurations) + np.arange(len(rows))
+        self.configurations = np.vstack([self.configurations, constants])
+        self.constants[rows], self.progress[rows] = constants, state
+
+    def freeze(self, rows: Integers, rate: Floats, rest: dict[str, Floats]) -> None:
+        """End a swinging leg in a steady spin at this rate, with the same momentum in space."""
+        state = self.progress[rows]
+        own, axis, scalar = (
+            state[:, progress.COLUMNS :],
+            state[:, _ATTITUDE][:, :3],
+            state[:, _ATTITUDE][:, 3:],
+        )
+        # The slight turn that brings the spin axis onto the momentum.
+        half = 0.5 * cross(rate, own[:, :3]) / dot(rate, own[:, :3])[:, None]
+        state[:, _ATTITUDE] += np.column_stack(
+            [scalar * half + cross(axis, half), -dot(axis, half)]
+        )
+        state[:, _RATE], state[:, _SLIP], state[:, progress.SWINGING] = rate, 0.0, 0.0
+        boom_outputs(own, len(self.spacecraft.booms))[..., :3] = rest["boom_direction"]
+        self.progress[rows], self.cm[rows], self.inertia[rows] = (
+            state,
+            rest["cm_m"],
+            rest["inertia_kg_m2"],
+        )
+        now = state[:, progress.TIME]
+        self.frozen[rows] = np.column_stack([np.minimum(self.frozen[rows, 0], now), now])
+
+    def add_momentum(self, rows: Integers, momentum: Floats) -> None:
+        """A brief torque on the hub, between legs. The slug does not feel it."""
+        if self.may_swing:
+            self.multibodies().cases.state[rows, :3] += momentum
+            return
+        slug = self.constants[rows, layout.SLUG, None]
+        moments, axes = principal(self.inertia[rows])
+        change = times(axes.mT, times(axes, momentum) / (moments - slug))
+        self.progress[rows, _RATE] += change
+        self.progress[rows, _SLIP] -= change * (slug > 0.0)
+
+    def add_impulse(self, rows: Integers, position: Floats, impulse: Floats) -> None:
+        """An impulse on the hub, between legs. Seen from the centre of mass, the booms recoil."""
+        if self.may_swing:
+            hinged = self.multibodies()
+            self.cm[rows] = hinged.cm(rows)
+            recoil = cross(hinged.cm_shifts(rows), impulse[:, None])
+            hinged.states[rows, :, body_rows.BOOM_MOMENTUM :] -= recoil
+        self.add_momentum(rows, cross(position - self.cm[rows], impulse))
+
+    def restarted(self, first: int, last: int) -> Self:
+        """The rigid cases at one output, to go directly to another, with booms that may swing."""
+        other, recorded = copy.copy(self), self.history[: self.count, first]
+        other.progress = state = np.zeros((self.count, self.progress.shape[1]))
+        state[:, : progress.STATE_SIZE] = recorded[:, : progress.STATE_SIZE]
+        state[:, progress.COLUMNS :] = recorded[:, progress.RECORDED :]
+        state[:, progress.CONFIGURATION] = np.nan_to_num(recorded[:, progress.CONFIGURATION])
+        state[:, progress.STATUS] = recorded[:, progress.SWINGING] != 0.0
+        state[:, [progress.TIME, progress.STEP, progress.UNTIL]] = self.times[first], 0.01, np.inf
+        other.constants = self.configurations[state[:, progress.CONFIGURATION].astype(int)]
+        other.times, other.owners, other.hinged = (
+            self.times[[first, last]],
+            self.owners[: self.count],
+            None,
+        )
+        other.history = np.full((self.count, 2, self.history.shape[2]), np.nan)
+        other.cm, other.frozen = self.cm.copy(), self.frozen.copy()
+        choose_methods(
+            other.constants, state, self.settings, self.effectors, other.times[-1], np.True_
+        )
+        if self.may_swing and len(rows := np.flatnonzero(state[:, progress.STATUS] == 0)):
+            other.end_leg(rows, swing=True)
+            other.begin_leg(rows, np.True_)
+        return other
+
+    def arrays(self) -> Snapshot:
+        """All that changes in a run."""
+        names = "constants", "progress", "history", "configurations", "cm", "inertia", "frozen"
+        arrays = {name: getattr(self, name) for name in names}
+        if self.effectors.splines is not None and len(self.configurations) > len(self.owners):
+            arrays["splines"] = self.effectors.splines
+        return arrays | (self.hinged.cases._asdict() if self.hinged else {})
+
+    def prepare_for(self, snapshot: Snapshot) -> None:
+        """Make the `arrays` that grow or come later as they are in a snapshot."""
+        self.configurations = snapshot["configurations"].copy()
+        if "splines" in snapshot:
+            self.effectors.splines = snapshot["splines"].copy()
+        if "model" in snapshot:
+            self.multibodies()

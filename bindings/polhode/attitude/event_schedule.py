@@ -1,0 +1,181 @@
+"""Carries out each row's events when it reaches them. Each kind of event is one function."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polhode.attitude.bodies import Bodies
+from polhode.attitude.events import Event
+from polhode.core.errors import InputError
+from polhode.core.geometry import cross
+from polhode.core.quantity import Floats
+from polhode.core.status import Status
+from polhode.core.warn import warn_once
+from polhode_engine.algebra.block import Integers
+from polhode_engine.attitude import progress
+from polhode_engine.attitude.bodies import rows as body_rows
+
+_ROUNDING = 1 + 2e-7
+
+
+class Occurrence(NamedTuple):
+    """An event, and the rows that have reached it. They are between two legs."""
+
+    key: str
+    event: Event
+    rows: Integers
+    bodies: Bodies
+    schedule: "EventSchedule"
+
+    def value(self, name: str, *shape: int) -> Floats:
+        """Each row's value of one of the event's keys."""
+        return self.bodies.values(getattr(self.event, name), self.rows, *shape)
+
+    def boom(self) -> tuple[Integers, Floats, Floats]:
+        """Each row's boom, how much of it is stowed, and how much stands out."""
+        boom = self.bodies.values(
+            self.event.boom_numbers(self.bodies.spacecraft), self.rows
+        ).astype(int)
+        own = self.bodies.multibodies().booms[self.rows, boom]
+        return (
+            boom,
+            own[:, body_rows.STOWED],
+            own[:, body_rows.REMAINING] - own[:, body_rows.STOWED],
+        )
+
+    def require(self, possible: Floats, name: str, problem: str) -> None:
+        """End the rows in which the event is impossible, or refuse it if there are no cases."""
+        if not possible.all():
+            error = InputError(problem, self.key + name)
+            if not self.schedule.has_cases:
+                raise error
+            warn_once(f"{error}; such a case ends there, out of range")
+            self.bodies.progress[self.rows[~possible], progress.STATUS] = Status.OUT_OF_RANGE
+
+
+def _angular_impulse(now: Occurrence) -> None:
+    now.bodies.add_momentum(now.rows, now.value("angular_impulse_n_m_s", 3))
+
+
+def _impulse(now: Occurrence) -> None:
+    bodies, rows, impulse = now.bodies, now.rows, now.value("impulse_n_s", 3)
+    if now.event.boom is None:
+        bodies.add_impulse(rows, now.value("position_m", 3), impulse)
+        return
+    (boom, _, length), distance, hinged = now.boom(), now.value("distance_m"), bodies.multibodies()
+    now.require(
+        distance <= length * _ROUNDING,
+        ".distance_m",
+        "lies beyond what stands out of the boom by then",
+    )
+    arm = distance[:, None] * hinged.states[rows, boom, :3]
+    bodies.add_impulse(rows, bodies.start.boom_root_m[bodies.owners[rows], boom] + arm, impulse)
+    swings = hinged.booms[rows, boom, body_rows.SECOND, None] > 0.0
+    hinged.states[rows, boom, body_rows.BOOM_MOMENTUM :] += swings * cross(arm, impulse)
+
+
+def _break(now: Occurrence) -> None:
+    (boom, stowed, length), place, hinged = (
+        now.boom(),
+        now.value("break_m"),
+        now.bodies.multibodies(),
+    )
+    if (place > length * _ROUNDING).any():
+        warn_once(f"{now.key}.break_m is beyond the tip: nothing is cut")
+    hinged.booms[now.rows, boom, body_rows.REMAINING] = stowed + np.minimum(place, length)
+    cut = now.rows[place < length], boom[place < length]  # the cut ends any paying out
+    hinged.booms[(*cut, body_rows.SPEED)], now.schedule.due[cut] = 0.0, np.inf
+    hinged.assemble(now.rows, keep_velocities=True)
+
+
+def _pay_out(now: Occurrence) -> None:
+    bodies, rows, hinged, (boom, stowed, _) = (
+        now.bodies,
+        now.rows,
+        now.bodies.multibodies(),
+        now.boom(),
+    )
+    whole = bodies.values(now.event.design_length(bodies.spacecraft), rows)
+    target, speed = np.maximum(whole - now.value("deployed_m"), 0.0), now.value("speed_m_s")
+    rod = hinged.would_swing(rows, boom, stowed) & hinged.would_swing(rows, boom, target)
+    now.require(rod, "", "a boom must stand out, by its tip at least, before and after it pays out")
+    hinged.booms[rows, boom, body_rows.SPEED] = np.sign(stowed - target) * speed
+    hinged.booms[rows, boom, body_rows.TARGET] = target
+    now.schedule.due[rows, boom] = (
+        bodies.progress[rows, progress.TIME] + np.abs(stowed - target) / speed
+    )
+    hinged.assemble(rows, keep_velocities=False)
+
+
+class Kind(NamedTuple):
+    """What an event does. One that acts in body axes needs the phase of the spin to be exact."""
+
+    apply: Callable[[Occurrence], None]
+    needs_phase: bool = True
+
+
+KINDS = {
+    "angular_impulse_n_m_s": Kind(_angular_impulse),
+    "impulse_n_s": Kind(_impulse),
+    "break_m": Kind(_break),
+    "deployed_m": Kind(_pay_out),
+}
+
+
+class EventSchedule:
+    """The events that are still to come.
+
+    Attributes:
+        due: For each row, when each boom stops paying out and then when each event comes;
+            infinite for what is past.
+    """
+
+    def __init__(self, bodies: Bodies, has_cases: bool) -> None:
+        self._bodies, self.has_cases = bodies, has_cases
+        self._events = [
+            (f"propagate.events.{name}", e) for name, e in bodies.settings.events.items()
+        ]
+        self._booms, span = len(bodies.spacecraft.booms), bodies.settings.span_s
+        self.due = np.full((bodies.count, self._booms + len(self._events)), np.inf)
+        self._needs_phase = np.array(
+            [True] * self._booms + [KINDS[e.kind].needs_phase for _, e in self._events], bool
+        )
+        for column, (key, event) in enumerate(self._events, self._booms):
+            try:
+                event.check_against(bodies.spacecraft)
+            except InputError as error:
+                raise error.under(key) from None
+            time = bodies.values(event.time_s, bodies.owners)
+            self.due[:, column] = np.where(time < span, time, np.inf)
+            if (time >= span).any():
+                warn_once(f"{key} comes after the span, so it has no effect")
+
+    def next_event(self, rows: Integers) -> Floats:
+        """When each row's next item comes."""
+        return np.asarray(self.due[rows].min(axis=1, initial=np.inf))
+
+    def needs_phase(self, rows: Integers) -> NDArray[np.bool_]:
+        """Which rows have an event to come whose effect depends on the phase of the spin."""
+        return np.asarray((np.isfinite(self.due[rows]) & self._needs_phase).any(axis=1))
+
+    def apply_next(self, rows: Integers) -> None:
+        """End the legs of these rows with their next items, whose time it is."""
+        bodies, items = self._bodies, self.due[rows].argmin(axis=1)
+        bodies.end_leg(rows, swing=bodies.may_swing)
+        if bodies.may_swing:
+            bodies.multibodies().update_stowed(rows, bodies.progress[rows, progress.TIME])
+        self.due[rows, items] = np.inf
+        for item in sorted(set(items.tolist())):
+            some = rows[items == item]
+            if item >= self._booms:
+                key, event = self._events[item - self._booms]
+                KINDS[event.kind].apply(Occurrence(key, event, some, bodies, self))
+            else:
+                hinged = bodies.multibodies()
+                hinged.booms[some, item, body_rows.STOWED] = hinged.booms[
+                    some, item, body_rows.TARGET
+                ]
+                hinged.booms[some, item, body_rows.SPEED] = 0.0
+                hinged.assemble(some, keep_velocities=False)

@@ -1,1 +1,0 @@
-"""Propagation with free booms: the hub and its hinged booms, and what happens to them."""
