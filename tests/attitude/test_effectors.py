@@ -226,8 +226,6 @@ def test_a_case_has_the_same_bits_alone_on_lanes_and_resumed(booms, monkeypatch)
 
     monkeypatch.setattr(driver, "_DIRECT_STEPS", 7)
     monkeypatch.setattr(run, "REPORT_INTERVAL_S", 0.0)
-    monkeypatch.setattr("polhode.attitude.free_booms.run._ROWS_PER_CALL", 700)
-    monkeypatch.setattr("polhode.attitude.free_booms.run.REPORT_INTERVAL_S", 0.0)
     kept, found, stops = None, None, 0
     while found is None:
         monitor = Interrupter(kept)

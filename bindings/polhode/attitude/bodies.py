@@ -56,7 +56,7 @@ class Bodies:
             self.packed = packing.pack(spacecraft, count)
             self.start = settle(spacecraft, self.packed)
             own = body_rows.HUB_OUTPUTS + body_rows.BOOM_OUTPUTS * len(spacecraft.booms)
-        mass = self.start if self.may_swing else mass_properties(spacecraft)
+        self.mass = mass = self.start if self.may_swing else mass_properties(spacecraft)
         state = np.zeros((count, progress.COLUMNS + own + self.effectors.states))
         state[:, progress.STATUS] = mass.status
         self.cm = np.full((count, 3), mass.cm_m)

@@ -79,7 +79,9 @@ def propagate(
                 datasets=datasets,
                 refused=refused,
             )
-            check_plausible(spacecraft, propagate=settings, orbit=orbit, atmosphere=atmosphere)
+            check_plausible(
+                spacecraft, run.bodies.mass, propagate=settings, orbit=orbit, atmosphere=atmosphere
+            )
             history = with_shape(run.finish(), spacecraft, settings, datasets)
             break
         except InputError as error:

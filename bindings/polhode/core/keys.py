@@ -15,6 +15,7 @@ from polhode.core.quantity import Names, markers
 
 Steps = tuple[str | int, ...]
 
+_NO_PATHS = (float, str, np.ndarray, type(None))
 _KEY = re.compile(r"[^.\[\]]+(\.[^.\[\]]+|\[\d+\])*")
 
 
@@ -55,9 +56,13 @@ def leaves(node: Any, steps: Steps = ()) -> Iterator[tuple[Steps, Any]]:
         yield steps, node
 
 
-def paths_in(model: Any) -> Iterator[tuple[Steps, Path]]:
+def paths_in(model: Any, steps: Steps = ()) -> Iterator[tuple[Steps, Path]]:
     """Every file that a model, or a tuple of models, names."""
-    return ((steps, value) for steps, value in leaves(model) if isinstance(value, Path))
+    if isinstance(model, Path):
+        yield steps, model
+    for step, child in children(model).items():
+        if not isinstance(child, _NO_PATHS):
+            yield from paths_in(child, (*steps, step))
 
 
 def swept_shape(model: BaseModel, key: str) -> tuple[int, ...]:
@@ -119,7 +124,7 @@ def _changed(
 def children(node: Any) -> dict[Any, Any]:
     """The fields of a model, the members of a table or the items of a list, by their steps."""
     if isinstance(node, BaseModel):
-        return {name: getattr(node, name) for name in type(node).model_fields}
+        return {name: getattr(node, name) for name in markers(type(node))}
     if isinstance(node, Mapping):
         return dict(node)
     return dict(enumerate(node)) if isinstance(node, list | tuple) else {}

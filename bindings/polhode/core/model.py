@@ -19,6 +19,8 @@ _IN_TOML_WORDS = {
     "model_type": "must be a table of keys and values",
 }
 
+_NUMERIC = (float, np.ndarray, tuple, list, int, np.generic)
+
 Selector = Callable[[Any], Any]
 
 
@@ -60,8 +62,10 @@ class Model(BaseModel):
 
     def quantities(self) -> Iterator[tuple[str, Quantity, Any]]:
         """Every numeric field that is set, at any depth: its dotted key, its marker, its value."""
+        found: list[tuple[str, Quantity, Any]] = []
         for name, marker in markers(type(self)).items():
-            yield from _nested_quantities(name, marker, getattr(self, name))
+            _add_quantities(name, marker, getattr(self, name), found)
+        return iter(found)
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some fields changed."""
@@ -107,21 +111,22 @@ def _same(a: Any, b: Any) -> bool:
     return bool(np.array_equal(a, b) if numeric else a == b)
 
 
-def _nested_quantities(
-    key: str, marker: Quantity | None, value: Any
-) -> Iterator[tuple[str, Quantity, Any]]:
-    if value is None:
+def _add_quantities(key: str, marker: Quantity | None, value: Any, found: list[Any]) -> None:
+    """Every call of an analysis walks its inputs, so the quick tests come first."""
+    if value is None or isinstance(value, str):
         return
-    if isinstance(value, Model):
-        yield from ((f"{key}.{name}", inner, item) for name, inner, item in value.quantities())
-    elif isinstance(value, Mapping):
+    if isinstance(value, dict):
         for name, item in value.items():
-            yield from _nested_quantities(f"{key}.{name}", marker, item)
-    elif marker is not None and not isinstance(value, str):
-        yield key, marker, value
-    elif isinstance(value, list | tuple):
+            _add_quantities(f"{key}.{name}", marker, item, found)
+    elif marker is not None and isinstance(value, _NUMERIC):
+        found.append((key, marker, value))
+    elif isinstance(value, (list, tuple)):
         for index, item in enumerate(value):
-            yield from _nested_quantities(f"{key}[{index}]", None, item)
+            _add_quantities(f"{key}[{index}]", None, item, found)
+    elif isinstance(value, Model):
+        for name, inner in markers(type(value)).items():
+            if (item := getattr(value, name)) is not None:
+                _add_quantities(f"{key}.{name}", inner, item, found)
 
 
 def require_kind(name: str, value: object, *kinds: type, optional: bool = False) -> None:

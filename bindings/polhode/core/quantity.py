@@ -62,7 +62,7 @@ class Quantity:
 
     def has_cases(self, value: Any) -> bool:
         """Whether `value` has an axis of cases before this quantity's own."""
-        return np.ndim(value) > len(self.shape)
+        return not isinstance(value, float) and np.ndim(value) > len(self.shape)
 
     def check(self, value: Any, key: str = "") -> Any:
         """`value` as a float or a read-only array, if it has the shape and keeps the bounds."""

@@ -15,7 +15,7 @@ def warn_if(unlikely: ArrayLike, key: str, problem: str, detail: str = "", *numb
     is the same however they are cut into chunks.
     """
     unlikely = np.asarray(unlikely)
-    if not unlikely.any():
+    if not (unlikely.any() if unlikely.ndim else unlikely):
         return
     if unlikely.ndim:
         warn_once(f"{key}, in one case or more: {problem}")

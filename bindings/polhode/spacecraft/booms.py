@@ -92,10 +92,9 @@ class Boom(Model):
 
     def extent(self, design: Sequence[Segment]) -> tuple[Floats, Floats]:
         """The length that is stowed at the root, and the length that stands out from it."""
-        deployed = self._deployed(design)
-        return design_length(design) - deployed, _length_within(
-            deployed, self.break_m, self.break_fraction
-        )
+        whole = design_length(design)
+        deployed = _length_within(whole, self.deployed_m, self.deployed_fraction)
+        return whole - deployed, _length_within(deployed, self.break_m, self.break_fraction)
 
     def check_reach(self, design: Sequence[Segment]) -> None:
         """Refuse a break or a deployed length beyond the design's tip."""
