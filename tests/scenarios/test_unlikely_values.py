@@ -31,7 +31,7 @@ TOPPLED["spacecraft.body.cm_m"] = [0.001, 0.002, 0.6]
 def doubts(scenario):
     said = []
     with warnings_to(said.append):
-        check_plausible(**dict(scenario))
+        check_plausible(**{name: table for name, table in scenario if name != "uncertain"})
     return said
 
 
