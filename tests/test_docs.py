@@ -17,7 +17,8 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "docs/python.md", *sorted(ROOT.glob("docs/tutorials/*.md"))]
+PAGES = [ROOT / name for name in ("README.md", "docs/python.md", "docs/own-torques.md")]
+PAGES += sorted(ROOT.glob("docs/tutorials/*.md"))
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```\n(?:\s*^```text\n(.*?)^```\n)?", re.M | re.S)
 
 # The environment that runs this test stands in for the one that make or pip would create, which

@@ -336,6 +336,17 @@ def test_a_narrow_pulse_in_every_turn_is_not_missed():
     assert np.ptp(found.momentum_n_m_s[:, 2]) == pytest.approx(6e-4 * 0.02 / np.pi, rel=5e-3)
 
 
+def test_a_torque_that_chatters_holds_the_body_at_rest():
+    @polhode.torque()
+    def dry_friction(state):
+        return -1e-4 * unit(state.rate_rad_s)
+
+    keys = {"duration_s": 5.0, "tolerance": 1e-9, "error_cases": 0}
+    found = spin(TOP, rate_deg_s=[0, 0, 1.0], torques=[dry_friction()], **keys)
+    want = np.maximum(1.0 - np.degrees(1e-4 / 0.02) * found.time_s, 0.0)
+    np.testing.assert_allclose(found.rate_deg_s[:, 2], want, atol=1e-3)
+
+
 def test_a_strong_dependence_on_the_rate_is_integrated_directly():
     wheel = linear(np.cross(np.eye(3), [0.0, 0.0, 0.02]))
     found = spin(

@@ -19,8 +19,7 @@ from polhode_engine.attitude.effectors.registry import EFFECTORS
 from polhode_engine.compiler.static import Static
 from polhode_engine.shape.cube import Splines
 
-_ALL = -1
-NO_EFFECTORS = Static(repr([]), ()), _ALL, 0  # as the kernels take them
+NO_EFFECTORS = Static(repr([]), ()), 0, 0  # as the kernels take them
 _NEEDS_PANELS = (
     "is a law for flat parts in a cold stream: give spacecraft.surface "
     "shadowing = false, and no mesh, solids or speed_ratio"
@@ -131,7 +130,8 @@ class Effectors:
             members.append(Member(effector, 1 << places.index(place), from_end, rows, first_state))
             key.append((None if traced else torques[place], effector.fingerprint, members[-1][1:]))
             from_end, first_state = from_end - rows, first_state + effector.size
-        self._places, self._static = places, Static(repr(key), tuple(members))
+        self._places, self._masked = places, Static(f"masked {key}", tuple(members))
+        self._all_on = Static(repr(key), tuple(each._replace(bit=0) for each in members))
         self.splines: Splines | None = None
 
     def __bool__(self) -> bool:
@@ -146,9 +146,11 @@ class Effectors:
         return any(each.surface == need and "air" in each.reads for each in self.each)
 
     def argument(self, only: int | None = None) -> tuple[Any, ...]:
-        """What the kernels take. With `only` one of the `names` on, the code is still the same."""
-        mask = _ALL if only is None else 1 << self._places.index(only)
-        return self._static, mask, self.rows, *(() if self.splines is None else (self.splines,))
+        """What the kernels take. One code serves for `only` any one of the `names`."""
+        chosen = (
+            (self._all_on, 0) if only is None else (self._masked, 1 << self._places.index(only))
+        )
+        return *chosen, self.rows, *(() if self.splines is None else (self.splines,))
 
     def pack(self, constants: Floats, axes: Floats) -> None:
         """Put their parameters, along these axes, into the last rows of each case."""

@@ -1,5 +1,6 @@
 """What an effector declares."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -50,6 +51,8 @@ class Effector:
     """The fields that differ on a tabulated surface; None if it cannot act on one."""
     smooth_for: Kernel | None = None
     """Of (params, env, rate, next_airspeed): readies it for a step, and gives the longest."""
+    longest_turn: float = math.inf
+    """Of the body in one step, in radians."""
     tolerance: Kernel | None = None
     """Of (params, interval, time, rate, step): a step's error, if more than the case's may do."""
     significant: Kernel | None = None

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from polhode_engine.algebra.block import get_vector, put
 from polhode_engine.algebra.lanes import Mask, Real, maximum, minimum, where
 from polhode_engine.algebra.rotations import rotation_matrix
-from polhode_engine.algebra.vectors import Vec3, Vector, after, cross, length, section, vector
+from polhode_engine.algebra.vectors import Vec3, Vector, after, cross, length, norm, section, vector
 from polhode_engine.attitude.effectors.base import Effector, Kernel
 from polhode_engine.attitude.environment import Environment, environment_at, in_frame
 from polhode_engine.attitude.layout import TOLERANCE
@@ -22,7 +22,10 @@ from polhode_engine.compiler.static import value_of
 
 
 class Member(NamedTuple):
-    """An effector with its bit in the mask, its rows among the constants, and its first state."""
+    """An effector with its bit in the mask, its rows among the constants, and its first state.
+
+    With a bit of 0 it is always on, so that no branch keeps its work inside a loop.
+    """
 
     effector: Effector
     bit: int
@@ -64,7 +67,8 @@ def _plus_torque(earlier: Kernel, member: Member) -> Kernel:
     @kernel
     def total(params: Parameters, env: Environment, motion: Vector) -> Any:
         torque = earlier(params, env, motion)
-        if params.effectors[1] & bit:  # without `_own`, as each kernel lengthens a first run
+        if params.effectors[1] & bit == bit:
+            # Without `_own`, since each further kernel lengthens a first run.
             given = get_vector(params.like, params.rows, params.size - from_end, rows)
             own = vector(given, section(motion, start, count))
             torque += law(params, env, section(motion, 0, 3), own)
@@ -173,6 +177,15 @@ def smooth_duration(params: Any, env: Any, rate: Any, next_airspeed: Any) -> Any
 
 
 @specialised
+def limited_step(params: Any, rate: Any, step: Any) -> Any:
+    """The step, within every `longest_turn`."""
+    turn = min((each.effector.longest_turn for each in members(params)), default=math.inf)
+    if turn < math.inf:
+        return lambda params, rate, step: minimum(step, turn / norm(rate))
+    return lambda params, rate, step: step
+
+
+@specialised
 def step_tolerance(params: Any, interval: Any, time: Any, rate: Any, step: Any) -> Any:
     """The error that a direct step may make."""
     return _hook(params, "tolerance", maximum) or (
@@ -203,7 +216,7 @@ def _plus_on_inertia(earlier: Kernel, member: Member) -> Kernel:
     return kernel(
         lambda params, env, inertia: (
             earlier(params, env, inertia)
-            + where((params.effectors[1] & bit) != 0, law(env, inertia), 0.0)
+            + where(params.effectors[1] & bit == bit, law(env, inertia), 0.0)
         )
     )
 

@@ -2,12 +2,14 @@
 
 import functools
 import hashlib
+import math
 
-from polhode_engine.algebra.lanes import Real
+from polhode_engine.algebra.block import Floats
+from polhode_engine.algebra.lanes import Real, maximum, minimum, where
 from polhode_engine.algebra.vectors import Vec3, Vector, norm, vector
 from polhode_engine.attitude.effectors.base import FAST_METHODS, Effector
 from polhode_engine.attitude.environment import Environment
-from polhode_engine.attitude.layout import DENSITY_FACTOR
+from polhode_engine.attitude.layout import DENSITY_FACTOR, TOLERANCE
 from polhode_engine.attitude.parameters import Parameters, constant
 from polhode_engine.compiler.jit import kernel
 from polhode_engine.compiler.program_code import Program, compiled
@@ -17,14 +19,21 @@ VECTOR_INPUTS = "rate", "position", "airspeed", "field", "field_rate", "toward_s
 NUMBER_INPUTS = "radius", "speed", "density", "sunlight"
 INPUTS = 3 * len(VECTOR_INPUTS) + len(NUMBER_INPUTS)
 
-_LONGEST_TURN = 0.1  # rad in a step, whose stages then lie under 2 deg apart
+# Error control sees only the stages, so a long step could skip a pulse. These lie 1.5 deg apart.
+_LONGEST_TURN = 0.1
+# A jump is timed to this many tolerances of the time for a radian, or of a share of the time so far.
+_TIMING, _COARSEST_TIMING = 1e6, 0.01
+_SHARE_OF_TIME, _ORBIT_RATE = 0.01, 1e-3
 _ORDINARY_STEPS = 100  # of a program that costs as much as a built-in torque
 
 
 @kernel
-def _short_step(params: Parameters, env: Environment, rate: Vec3, next_airspeed: Vec3) -> Real:
-    """Error control sees only the stages, so a long step could skip a narrow pulse."""
-    return _LONGEST_TURN / norm(rate)
+def _tolerance(params: Parameters, interval: Floats, time: Real, rate: Vec3, step: Real) -> Real:
+    """A very short step may cross a jump, or a torque that chatters about one would stall."""
+    tolerance = constant(params, TOLERANCE)
+    scale = minimum(maximum(_SHARE_OF_TIME * time, 1.0), 1.0 / maximum(norm(rate), _ORBIT_RATE))
+    shortest = minimum(_TIMING * tolerance, _COARSEST_TIMING) * scale
+    return where(step < shortest, math.inf, tolerance)
 
 
 @functools.cache
@@ -47,5 +56,6 @@ def programmed(program: Program, reads: tuple[str, ...], smooth: bool) -> Effect
         methods=FAST_METHODS if smooth else (),
         cost=1 + len(program.steps) // _ORDINARY_STEPS,
         fingerprint=hashlib.sha256(repr((program, smooth)).encode()).hexdigest(),
-        smooth_for=None if smooth else _short_step,
+        longest_turn=math.inf if smooth else _LONGEST_TURN,
+        tolerance=None if smooth else _tolerance,
     )

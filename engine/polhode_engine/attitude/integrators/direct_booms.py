@@ -18,12 +18,12 @@ from polhode_engine.attitude.bodies.hinged_booms import (
     tidal_inertia,
 )
 from polhode_engine.attitude.bodies.rows import GROUP, MultibodyRows
-from polhode_engine.attitude.effectors.composition import load_states
+from polhode_engine.attitude.effectors.composition import limited_step, load_states, step_tolerance
 from polhode_engine.attitude.integrators import dop853_tableau as tableau
 from polhode_engine.attitude.integrators.control import control_step, exact_step
 from polhode_engine.attitude.integrators.dop853 import weighted
-from polhode_engine.attitude.layout import RATE_FLOOR, RATE_WEIGHT, TOLERANCE
-from polhode_engine.attitude.parameters import Parameters, constant
+from polhode_engine.attitude.layout import RATE_FLOOR, RATE_WEIGHT
+from polhode_engine.attitude.parameters import Parameters
 from polhode_engine.attitude.progress import COLUMNS, RATE, STATE_SIZE, TIME
 from polhode_engine.compiler.jit import kernel, subroutine
 
@@ -188,11 +188,13 @@ def step(
         for group in range(0, size, GROUP):
             slope = _weighted(like, body.slopes, size, group, stage + 1, stage + 1)
             put(body.trial, group, fma(span, slope, get_vector(like, own.state, group, GROUP)))
-    error = span * _error(model, body, size, states, work.stages) / constant(params, TOLERANCE)
+    rate = get_vector(like, own.motion, rows.RATE, 3)
+    tolerance = step_tolerance(params, work.interval, time, rate, span)
+    error = span * _error(model, body, size, states, work.stages) / tolerance
     _, taken, proposed = control_step(vector(like, like), span, wanted, error)
     _accept(like, taken > 0.0, body.trial, own.state, size)
     put(params.rows, params.size - length(states), where(taken > 0.0, trial, states))
-    return deploying, taken, proposed
+    return deploying, taken, limited_step(params, rate, proposed)
 
 
 def pause(body: HingedBody, params: Parameters, block: Floats, deploying: bool, time: Real) -> None:

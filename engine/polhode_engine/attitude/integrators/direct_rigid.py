@@ -6,7 +6,7 @@ from polhode_engine.algebra.block import Floats, get_vector, put
 from polhode_engine.algebra.lanes import Real, where
 from polhode_engine.algebra.vectors import Vector, after, length, section, unit, vector
 from polhode_engine.attitude.batch import FLUSH, Workspace
-from polhode_engine.attitude.effectors.composition import load_states
+from polhode_engine.attitude.effectors.composition import limited_step, load_states
 from polhode_engine.attitude.integrators import dop853, extrapolation, taylor
 from polhode_engine.attitude.parameters import Parameters
 from polhode_engine.attitude.progress import ATTITUDE, RATE, STATE_SIZE
@@ -67,7 +67,7 @@ def step(
     )
     rates = (section(state, RATE, 6) + FLUSH) - FLUSH
     state = vector(rates, unit(section(state, ATTITUDE, 4)), after(state, STATE_SIZE))
-    return where(taken > 0.0, state, y), taken, wanted
+    return where(taken > 0.0, state, y), taken, limited_step(params, section(y, RATE, 3), wanted)
 
 
 def pause(body: RigidBody, params: Parameters, block: Floats, y: Vector, time: Real) -> None:
