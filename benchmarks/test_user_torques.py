@@ -1,4 +1,4 @@
-"""A user's own gravity-gradient torque beside the built-in one, on a body with products of inertia."""
+"""A user's own gravity-gradient torque beside the built-in one, outside principal axes."""
 
 from functools import partial
 

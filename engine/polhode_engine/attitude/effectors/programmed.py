@@ -21,7 +21,7 @@ INPUTS = 3 * len(VECTOR_INPUTS) + len(NUMBER_INPUTS)
 
 # Error control sees only the stages, so a long step could skip a pulse. These lie 1.5 deg apart.
 _LONGEST_TURN = 0.1
-# A jump is timed to this many tolerances of the time for a radian, or of a share of the time so far.
+# A jump is timed to this many tolerances of a radian's time, or of a share of the time so far.
 _TIMING, _COARSEST_TIMING = 1e6, 0.01
 _SHARE_OF_TIME, _ORBIT_RATE = 0.01, 1e-3
 _ORDINARY_STEPS = 100  # of a program that costs as much as a built-in torque
