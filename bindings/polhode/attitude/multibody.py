@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polhode.core.geometry import cross, norm
+from polhode.core.geometry import across, cross, norm
 from polhode.core.quantity import Floats
 from polhode.core.warn import warn_once
 from polhode.mass import packing
@@ -86,6 +86,23 @@ class Multibodies:
         motion[cases, rows.HUB_MOTION :] = cross(rate[:, None], booms[..., :3]).reshape(
             len(cases), -1
         )
+        self.assemble(cases, keep_velocities=True)
+
+    def displace(self, cases: Integers, hub_rate: Floats, angles: Floats, rates: Floats) -> None:
+        """Disturb a steady spin: add to the hub's rate, and swing the booms from their places.
+
+        `angles` and their `rates` are `[case, boom, 2]`: forward in the spin plane, and out of it.
+        """
+        motion = self.cases.motion
+        steady, u = motion[cases, None, rows.RATE : rows.RATE + 3], self.states[cases, :, :3]
+        axis = steady / norm(steady)[..., None]
+        forward = cross(axis, u)
+        u = u + angles[..., :1] * forward + angles[..., 1:] * axis
+        u /= norm(u)[..., None]
+        velocity = across(rates[..., :1] * forward + rates[..., 1:] * axis, u) + cross(steady, u)
+        self.states[cases, :, :3] = u
+        motion[cases, rows.RATE : rows.RATE + 3] += hub_rate
+        motion[cases, rows.HUB_MOTION :] = velocity.reshape(len(cases), -1)
         self.assemble(cases, keep_velocities=True)
 
     def update_stowed(self, cases: Integers, time: Floats) -> None:

@@ -48,7 +48,7 @@ class SunSensor(Model):
         to the Sun in GCRS. Each state's rate is held until the pulse, so the error grows as the
         square of the delay: take the states at the times of the observed pulses.
         """
-        axis, normal = self._axis_and_normal()
+        axis, normal = self.axis_and_normal()
         seen = rotated(quaternion * _CONJUGATE, sun)
         speed = np.sqrt(np.vecdot(rate_deg_s, rate_deg_s)) + _TINY
         pole = rate_deg_s / speed[..., None]
@@ -65,7 +65,7 @@ class SunSensor(Model):
         angle = np.degrees(np.arccos(height)) + floats(self.angle_bias_deg)[..., None]
         return np.stack(np.broadcast_arrays(np.degrees(phi) / speed, angle), axis=-1)
 
-    def _axis_and_normal(self) -> tuple[Floats, Floats]:
+    def axis_and_normal(self) -> tuple[Floats, Floats]:
         """The unit vectors along the slit's edge and across its plane, as `[..., 1, 3]`."""
         axis = _unit(floats(self.axis))
         near_x = np.abs(axis).argmax(axis=-1, keepdims=True) == 0

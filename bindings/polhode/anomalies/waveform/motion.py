@@ -1,0 +1,155 @@
+"""The forward model: the hub's motion with free booms, for a batch of hypotheses."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polhode.anomalies.waveform.problem import BREAK, STUCK
+from polhode.attitude.bodies import Bodies
+from polhode.attitude.events import Event
+from polhode.attitude.run import Run
+from polhode.attitude.settings import Propagation
+from polhode.attitude.table_store import TableStore
+from polhode.core.quantity import Floats
+from polhode.core.warn import warnings_to
+from polhode.estimation.measurements import Indices
+from polhode.spacecraft import Spacecraft
+from polhode.spacecraft.booms import design_length
+from polhode_engine.attitude import progress
+
+# A search makes a hundred batches from inputs that it has checked, so it copies these unvalidated.
+_FREE = Propagation(booms="free", method="direct", spin_rate_deg_s=1.0, output_times_s=[1.0])
+_BREAK = Event(time_s=0.0, boom="", break_m=0.0)
+_ON_BOOM = Event(time_s=0.0, boom="", distance_m=0.0, impulse_n_s=(0.0, 0.0, 0.0))
+_ON_HUB = Event(time_s=0.0, position_m=(0.0, 0.0, 0.0), impulse_n_s=(0.0, 0.0, 0.0))
+_ABOUT_HUB = Event(time_s=0.0, angular_impulse_n_m_s=(0.0, 0.0, 0.0))
+
+
+class Damage(NamedTuple):
+    """Each case's anomaly. Where there is none, `boom` is the one that an impulse strikes."""
+
+    kind: NDArray[np.str_]
+    boom: Indices
+    place_m: Floats
+
+
+class Impact(NamedTuple):
+    """Each case's event: its time, and the impulses `[case, 3]` in body axes, one at `hub_m`."""
+
+    time_s: Floats
+    on_boom_n_s: Floats
+    on_hub_n_s: Floats
+    hub_m: Floats
+    about_hub_n_m_s: Floats
+
+
+class Swing(NamedTuple):
+    """Each case's departure from a steady spin, as `Multibodies.displace` takes it."""
+
+    hub_rate_rad_s: Floats
+    angle_rad: Floats
+    angle_rate_rad_s: Floats
+    slug_rate_deg_s: Floats
+
+
+class Outputs(NamedTuple):
+    """What is wanted of a batch."""
+
+    time_s: Floats
+    tolerance: float
+    attitude: bool
+
+
+class Motion(NamedTuple):
+    """`[case, sample, :]`, and NaN for a case that is impossible."""
+
+    rate_deg_s: Floats
+    quaternion: Floats | None
+
+
+def _damaged(spacecraft: Spacecraft, damage: Damage, kinds: tuple[str, ...]) -> Spacecraft:
+    """The spacecraft with the anomalies of these kinds in place from the start."""
+    booms = dict(spacecraft.booms)
+    for index, (name, boom) in enumerate(spacecraft.booms.items()):
+        design, changes = spacecraft.boom_designs[boom.design], {}
+        stowed, length = boom.extent(design)
+        for kind, key, whole in (
+            (BREAK, "break", length),
+            (STUCK, "deployed", design_length(design) - stowed),
+        ):
+            if kind in kinds and (own := (damage.kind == kind) & (damage.boom == index)).any():
+                place = np.where(own, np.minimum(damage.place_m, whole), whole)
+                changes |= {f"{key}_m": place, f"{key}_fraction": None}
+        if changes:
+            booms[name] = boom.model_copy(update=changes)
+    damaged = spacecraft.model_copy(update={"booms": booms})
+    # A trial may tilt the axis far from the nominal one, which is no reason to refuse the batch.
+    damaged.model_fields_set.discard("nominal_axis")
+    return damaged
+
+
+def from_event(
+    spacecraft: Spacecraft, spin_deg_s: Floats, damage: Damage, impact: Impact, wanted: Outputs
+) -> Motion:
+    """A steady spin until the event. A boom that is stuck has been so all along."""
+    spacecraft = _damaged(spacecraft, damage, (STUCK,))
+    length = np.zeros(len(damage.boom))
+    for index, boom in enumerate(spacecraft.booms.values()):
+        own = boom.extent(spacecraft.boom_designs[boom.design])[1]
+        length = np.where(damage.boom == index, own, length)
+    left = np.where(damage.kind == BREAK, np.minimum(damage.place_m, length), length)
+    origin = min(impact.time_s.min(), wanted.time_s[0])
+    when: dict[str, Any] = {"time_s": impact.time_s - origin}
+    where = when | {"boom": np.array([*spacecraft.booms])[damage.boom]}
+    events = {
+        "break": (_BREAK, where | {"break_m": left}),
+        "on-boom": (_ON_BOOM, where | {"distance_m": left / 2, "impulse_n_s": impact.on_boom_n_s}),
+        "on-hub": (_ON_HUB, when | {"position_m": impact.hub_m, "impulse_n_s": impact.on_hub_n_s}),
+        "about-hub": (_ABOUT_HUB, when | {"angular_impulse_n_m_s": impact.about_hub_n_m_s}),
+    }
+    settings = {
+        "spin_rate_deg_s": spin_deg_s,
+        "events": {name: form.model_copy(update=keys) for name, (form, keys) in events.items()},
+    }
+    return _followed(spacecraft, settings, wanted, origin)
+
+
+def from_state(
+    spacecraft: Spacecraft,
+    spin_deg_s: Floats,
+    damage: Damage,
+    swing: Swing,
+    wanted: Outputs,
+    *,
+    after_event: bool,
+) -> Motion:
+    """From any state at the first output."""
+
+    def disturb(bodies: Bodies) -> None:
+        if len(cases := np.flatnonzero(bodies.progress[:, progress.STATUS] == 0)):
+            bodies.multibodies().displace(cases, *(each[cases] for each in swing[:3]))
+
+    spacecraft = _damaged(spacecraft, damage, (BREAK, STUCK) if after_event else (STUCK,))
+    settings = {"spin_rate_deg_s": spin_deg_s, "slug_rate_deg_s": swing.slug_rate_deg_s}
+    return _followed(spacecraft, settings, wanted, wanted.time_s[0], disturb)
+
+
+def _followed(
+    spacecraft: Spacecraft,
+    settings: dict[str, Any],
+    wanted: Outputs,
+    origin_s: float,
+    disturb: Callable[[Bodies], None] | None = None,
+) -> Motion:
+    outputs = {"output_times_s": wanted.time_s - origin_s, "tolerance": wanted.tolerance}
+    propagation = _FREE.model_copy(update=settings | outputs)
+    with warnings_to(lambda message: None):  # a trial's oddities are none of the user's concern
+        run = Run(spacecraft, propagation, None, None, TableStore(1), datasets=["rate_deg_s"])
+        if disturb:
+            disturb(run.bodies)
+        run.advance()
+    history = run.bodies.history[: len(settings["spin_rate_deg_s"])]
+    attitude = history[..., progress.ATTITUDE : progress.ATTITUDE + 4] if wanted.attitude else None
+    return Motion(np.degrees(history[..., progress.RATE : progress.RATE + 3]), attitude)

@@ -1,0 +1,221 @@
+"""From a cold start to the local maxima of one pass's posterior.
+
+A short arc has few local minima, and its fit predicts an arc twice as long to within a cycle. So
+candidates are fitted to ever longer arcs, and thinned out on the way.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polhode.anomalies.waveform.descent import INDEPENDENT_VALUES, Candidates, Objective, descend
+from polhode.anomalies.waveform.model import PLACE_UNIT, PassModel
+from polhode.anomalies.waveform.motion import Motion
+from polhode.anomalies.waveform.passes import EVENT_SIGMAS, Pass
+from polhode.anomalies.waveform.places import limpness
+from polhode.anomalies.waveform.problem import NONE
+from polhode.core.quantity import Floats
+from polhode.statistics.periodogram import Periodogram
+
+PLACES = np.linspace(0.12, 0.99, 24)  # of the coordinate along each boom
+_PER_SPIN = 5.0  # samples, while searching
+_VALUES_PER_UNKNOWN = 2.5  # on the first arc
+_FIRST_SPINS = {"event": 4.0, "state": 10.0}
+_TIMES_PER_SPIN = 8  # tried for the event
+_MARGIN = INDEPENDENT_VALUES * np.log(16.0)  # of the cost: four times the best one's residual
+_MOST_KEPT = 4
+_QUIET = 1.2  # the swing over the noise
+_FEWEST_HOPS, _MOST_HOPS = 4, 16  # to each side
+_NOISE_FACTOR = 2.0  # a residual within this many times the noise is explained
+_FALSE_LINE = 1e-4  # the chance that noise passes for a line
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The polished candidates of one pass, the best first."""
+
+    model: PassModel
+    record: Pass
+    candidates: Candidates
+    readings: Floats
+    misfit: Floats
+    explained: NDArray[np.bool_]
+
+    @property
+    def log_evidence(self) -> Floats:
+        """By Laplace's method, under the Gaussian prior of each candidate."""
+        found = self.candidates
+        volume = np.linalg.slogdet(found.information)[1]
+        return np.asarray(-(found.cost + volume - np.linalg.slogdet(found.prior_precision)[1]) / 2)
+
+
+def first_spins(model: PassModel, record: Pass) -> float:
+    """The length of the first arc, which must hold more values than there are unknowns."""
+    needed = _VALUES_PER_UNKNOWN * np.count_nonzero(model.free & ~model.minor)
+    per_spin = min(record.size / record.spins, _PER_SPIN * record.values.shape[1])
+    return float(max(_FIRST_SPINS["event" if model.event else "state"], needed / per_spin))
+
+
+def scan_event_time(model: PassModel, arc: Pass, starts: Candidates) -> Candidates:
+    """Each candidate with its best time for the event. One propagation serves for all times."""
+    assert model.event is not None
+    sigma, objective = model.event.sigma_s, Objective(model, arc)
+    count = int(EVENT_SIGMAS * sigma / arc.period_s * _TIMES_PER_SPIN)
+    delays = np.arange(-count, count + 1) * 0.99 * arc.period_s / _TIMES_PER_SPIN
+    times, index = np.unique(arc.time_s - delays[:, None], return_inverse=True)
+    x = starts.x.copy()
+    x[:, model.columns["time"]] = 0.0
+    rate, attitude = model.motion(starts.kind, starts.boom, x, times, objective.tolerance)
+    costs = []
+    for delay, samples in zip(delays, index.reshape(len(delays), -1), strict=True):
+        motion = Motion(rate[:, samples], None if attitude is None else attitude[:, samples])
+        residuals = objective.scaled(model.readings(x, motion, arc.time_s))
+        costs.append(objective.cost_and_weight(residuals)[0] + (delay / (sigma or 1.0)) ** 2)
+    x[:, model.columns["time"].start] = delays[np.argmin(costs, axis=0)] / (sigma or 1.0)
+    return replace(starts, x=x, cost=np.min(costs, axis=0))
+
+
+def _scan_mean_rate(model: PassModel, record: Pass, starts: Candidates) -> Candidates:
+    """Score candidates by the tilt of the spin axis alone, which does not depend on any phase."""
+    if not record.is_gyro:
+        return replace(starts, cost=np.zeros(len(starts)))
+    time = record.time_s
+    taper = np.sin(np.pi * (time - time[0]) / np.ptp(time))[:, None] ** 2 * record.weight
+    mean = (taper * record.values).sum(axis=0) / taper.sum(axis=0)
+    steady = model.motion(starts.kind, starts.boom, starts.x, time[:2], 1e-5).rate_deg_s[:, 0]
+    miss = np.linalg.norm(np.cross(steady, mean), axis=1) / (mean @ mean)
+    # The mean is off by the gyro's alignment, and to second order in the ringing.
+    floor = np.radians(model.problem.tolerances.gyro_alignment_deg) + record.amplitude_rad**2
+    cost = INDEPENDENT_VALUES * np.log1p((miss / (floor + 1e-6)) ** 2)
+    return replace(starts, cost=np.nan_to_num(cost, nan=np.inf))
+
+
+def start_sets(model: PassModel, record: Pass, grid: Candidates) -> Iterator[Candidates]:
+    """The likeliest few of a grid of places, and then a wide choice of the others."""
+    if model.event is None:
+        grid = _scan_mean_rate(model, record, grid)
+    else:
+        grid = scan_event_time(model, record.arc(first_spins(model, record), _PER_SPIN), grid)
+    few, wide = [], []
+    for kind, boom in dict.fromkeys(zip(grid.kind, grid.boom, strict=True)):
+        own = np.flatnonzero((grid.kind == kind) & (grid.boom == boom))
+        best = int(np.argmin(grid.cost[own]))
+        if kind == NONE:
+            few += list(own)
+            continue
+        behind = grid.cost[own[best]] - grid.cost.min()
+        if np.ptp(grid.cost[own]) < INDEPENDENT_VALUES and behind < _MARGIN / 2:
+            few += list(own[1::3])  # the scan tells little
+        elif behind < _MARGIN / 2:
+            few += list(own[np.unique(np.clip(best + np.array([-2, 0, 2]), 0, len(own) - 1))])
+        wide += list(own[:: 2 if behind < _MARGIN else 4])
+    yield grid.take(few)
+    if others := [each for each in wide if each not in few]:
+        yield grid.take(others)
+
+
+def pruned(found: Candidates, margin: float = _MARGIN, most: int = _MOST_KEPT) -> Candidates:
+    """The best few within the margin, and the best of each hypothesis, without duplicates."""
+    kept: list[int] = []
+    order = np.argsort(found.cost)
+    for index in order[found.cost[order] <= found.cost[order[0]] + margin]:
+        same = (found.kind[kept] == found.kind[index]) & (found.boom[kept] == found.boom[index])
+        apart = found.x[kept][same] - found.x[index]
+        # Within a few sigmas of a better one, or of its place, it is on the way to the same peak.
+        distance = np.vecdot(np.vecmat(apart, found.information[kept][same]), apart)
+        twin = (distance < 25.0) | (np.abs(apart[:, 0]) < 0.05)
+        if not twin.any() and (len(kept) < most or not same.any()):
+            kept.append(int(index))
+    return found.take(kept)
+
+
+def lengthen(model: PassModel, record: Pass, found: Candidates, spins: float) -> Candidates:
+    """Fit arcs that grow from so many spins to the whole pass."""
+    if record.signal_to_noise < _QUIET:  # without ringing there is no cycle to slip
+        spins = record.spins
+    objective = Objective(model, record.arc(spins, _PER_SPIN))
+    if len(found) > 1:
+        found = pruned(descend(objective, found, 3, 2.0), 1.5 * _MARGIN, 3 * _MOST_KEPT)
+    found = pruned(descend(objective, found, 8, 2.0), most=2 * _MOST_KEPT)
+    while spins < record.spins:
+        # A fit that leaves only noise predicts further ahead.
+        growth = 3.0 if found.cost[0] < objective.arc.size else 2.0
+        spins = record.spins if 1.3 * growth * spins > record.spins else growth * spins
+        arc = record.arc(spins, _PER_SPIN)
+        best = Objective(model, arc).predicted(found.kind[:1], found.boom[:1], found.x[:1])
+        objective = Objective(model, arc.without_spikes(np.nan_to_num(arc.values - best[0])))
+        found = pruned(descend(objective, found, 8, 2.0))
+    return found
+
+
+def polish(model: PassModel, record: Pass, found: Candidates) -> Solution:
+    """Free every unknown, on every sample, with the noise that the residuals show."""
+    readings = Objective(model, record, fine=True).predicted(
+        found.kind[:1], found.boom[:1], found.x[:1]
+    )
+    for _ in range(3):
+        residuals = np.nan_to_num(record.values - readings[0])
+        record = record.without_spikes(residuals).with_noise_of(residuals)
+        objective = Objective(model, record, fine=True)
+        found = pruned(descend(objective, found, 12, 0.5), _MARGIN / 2)
+        readings = objective.predicted(found.kind, found.boom, found.x)
+        residuals = np.nan_to_num(record.values - readings[0])
+        after = record.without_spikes(residuals).with_noise_of(residuals)
+        if after.size == record.size and (after.noise > 0.8 * record.noise).all():
+            break
+    misfit, explained = _judged(model, after, found, readings)
+    return Solution(model, after, found, readings, misfit, explained)
+
+
+def _judged(
+    model: PassModel, record: Pass, found: Candidates, readings: Floats
+) -> tuple[Floats, NDArray[np.bool_]]:
+    """Each candidate's rms residual over the noise, and whether the model accounts for it.
+
+    The share of a wire's swing that a rod cannot follow is about that of its `limpness`.
+    """
+    problem, scale = model.problem, record.weight / record.noise
+    misfit = np.sqrt((((readings - record.values) * scale) ** 2).sum(axis=(1, 2)) / record.size)
+    swing = np.sqrt(np.sum((record.swing * scale) ** 2) / record.size)
+    whole = max(map(limpness, problem.chains, problem.radii_m))
+    damage, _ = problem.damage(found.kind, found.boom, found.x)
+    stubs = [
+        limpness(problem.chains[boom].after(kind, place), problem.radii_m[boom])
+        for kind, boom, place in zip(*damage, strict=True)
+    ]
+    return misfit, misfit <= np.hypot(_NOISE_FACTOR, np.maximum(stubs, whole) * swing)
+
+
+def leaves_a_line(solution: Solution) -> bool:
+    """Whether the best candidate's residuals hold an oscillation."""
+    record = solution.record
+    residuals = (solution.readings[0] - record.values) * record.weight / record.noise
+    power = Periodogram(record.time_s).power(np.nan_to_num(residuals))
+    return bool(power.max() > 1.3 * np.log(power.size / _FALSE_LINE))
+
+
+def with_hops(solution: Solution) -> Solution:
+    """A line in the residuals may be the stub's own, a cycle off: start again along the valley."""
+    model, record, best = solution.model, solution.record, solution.candidates.take([0])
+    if best.kind[0] == NONE or not leaves_a_line(solution):
+        return solution
+    coordinate = model.problem.coordinate(best.kind[0], best.boom[0])
+    sigma = np.sqrt(np.linalg.inv(best.information[0])[0, 0])
+    place, further = coordinate.place_m((best.x[0, 0] + np.array([0, 4 * sigma])) * PLACE_UNIT)
+    # The stub's frequency, about a quarter of the spin's, goes as the root of its length.
+    half_cycle = min(4 / record.spins, 0.05)
+    count = int(np.clip((further / place - 1) / half_cycle, _FEWEST_HOPS, _MOST_HOPS))
+    steps = half_cycle * np.delete(np.arange(-count, count + 1), count)
+    places = coordinate.of(place * np.exp(steps))
+    objective = Objective(model, record.arc(record.spins, _PER_SPIN))
+    valley = np.zeros(model.size)
+    valley[objective.free] = np.linalg.inv(best.information[0][np.ix_(*[objective.free] * 2)])[0]
+    moves = np.outer(places / PLACE_UNIT - best.x[0, 0], valley / valley[0])
+    hops = replace(best.take(np.zeros(len(steps), int)), x=model.clipped(best.x + moves))
+    hops = descend(objective, pruned(descend(objective, hops, 2, 2.0), np.inf), 6, 2.0)
+    found = pruned(hops.join(descend(objective, best, 1, 2.0)), _MARGIN / 2)
+    if not len(others := found.take(np.abs(found.x[:, 0] - best.x[0, 0]) > 0.05)):
+        return solution
+    return polish(model, record, solution.candidates.join(others))
