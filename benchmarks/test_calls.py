@@ -26,12 +26,18 @@ def test_overhead(bench):
         start = time.process_time()
         for _ in range(CALLS):
             polhode.propagate(*inputs, datasets=["rate_deg_s"])
-        bench.figure(f"a call without work, {label}", (time.process_time() - start) / CALLS, "s")
+        cost_ms = 1e3 * (time.process_time() - start) / CALLS
+        bench.figure(f"a call without work, {label}", cost_ms, "ms", at_most=1)
 
 
 def test_settled_booms(bench):
-    tables = tomllib.loads((files("polhode_scenarios") / "examples/mms-precession.toml").read_text())
-    settings, orbit = polhode.Propagation(**tables["propagate"]), polhode.MeanOrbit(**tables["orbit"])
+    tables = tomllib.loads(
+        (files("polhode_scenarios") / "examples/mms-precession.toml").read_text()
+    )
+    settings, orbit = (
+        polhode.Propagation(**tables["propagate"]),
+        polhode.MeanOrbit(**tables["orbit"]),
+    )
     frozen = settings.replace(booms="frozen")
     bench.speedup(
         "mms-precession by default, against frozen booms",

@@ -281,7 +281,7 @@ class Bodies:
         )
         if self.may_swing and len(rows := np.flatnonzero(state[:, progress.STATUS] == 0)):
             other.end_leg(rows, swing=True)
-            other.begin_leg(rows, np.True_)
+            other.begin_leg(rows, np.ones(len(rows), bool))
         return other
 
     def arrays(self) -> Snapshot:

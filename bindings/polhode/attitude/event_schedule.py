@@ -45,7 +45,7 @@ class Occurrence(NamedTuple):
             own[:, body_rows.REMAINING] - own[:, body_rows.STOWED],
         )
 
-    def require(self, possible: Floats, name: str, problem: str) -> None:
+    def require(self, possible: NDArray[np.bool_], name: str, problem: str) -> None:
         """End the rows in which the event is impossible, or refuse it if there are no cases."""
         if not possible.all():
             error = InputError(problem, self.key + name)

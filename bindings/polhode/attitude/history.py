@@ -178,4 +178,4 @@ class SpinHistory(Result):
             for name, value, about in self._outputs()
             if not about["shared"] and value.dtype.kind == "f"
         }
-        return replace(self, **blanked)  # type: ignore[arg-type]
+        return replace(self, **blanked)

@@ -1,6 +1,7 @@
 """Hubs with hinged booms as the kernel's rows."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polhode.core.geometry import across, cross, norm
 from polhode.core.quantity import Floats
@@ -29,7 +30,8 @@ def boom_outputs(own: Floats, booms: int) -> Floats:
 
 def equilibrium(packed: packing.Packed, cases: Integers, booms: Floats) -> dict[str, Floats]:
     """Where these cases, which may repeat, would settle with the extents of `boom_outputs`."""
-    stowed, changes = booms[..., rows.OUTPUT_STOWED], {}
+    changes: dict[int, Floats] = {}
+    stowed = booms[..., rows.OUTPUT_STOWED]
     length = booms[..., rows.OUTPUT_REMAINING] - stowed
     for row, values in (mass_rows.STOWED, stowed), (mass_rows.LENGTH, length):
         changes |= dict(
@@ -117,7 +119,7 @@ class Multibodies:
         if (self.booms[cases, :, rows.DAMPING] < self.booms[cases, :, rows.GIVEN_DAMPING]).any():
             warn_once(_DAMPING_LIMITED)
 
-    def would_swing(self, cases: Integers, boom: Integers, stowed: Floats) -> Floats:
+    def would_swing(self, cases: Integers, boom: Integers, stowed: Floats) -> NDArray[np.bool_]:
         """Whether a boom would be a rod with so much of it stowed."""
         trial, each = (
             rows.MultibodyRows(*(part[cases] for part in self.cases)),

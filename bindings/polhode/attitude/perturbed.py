@@ -141,7 +141,7 @@ def measure(batch: Batch, cases: Integers, checked: Integers, first: int) -> dic
 
     The copies of the `checked` cases begin at the row `first`.
     """
-    found = {
+    found: dict[str, Any] = {
         name: np.full((len(cases), len(batch.times)), np.nan)
         for name in ("momentum_error", "attitude_error_deg")
     }

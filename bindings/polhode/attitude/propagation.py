@@ -4,8 +4,9 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from polhode.attitude.environments import require_environment
 from polhode.attitude.history import SpinHistory
 from polhode.attitude.run import Run
 from polhode.attitude.settings import Propagation
@@ -13,7 +14,7 @@ from polhode.attitude.shape_outputs import with_shape
 from polhode.attitude.table_store import TableStore
 from polhode.core.errors import InputError
 from polhode.core.keys import with_values
-from polhode.core.model import require_kind
+from polhode.core.model import case_count, require_kind
 from polhode.core.monitor import Monitor
 from polhode.core.result import keeping_warnings
 from polhode.core.warn import warn_once
@@ -56,6 +57,7 @@ def propagate(
     """
     require_kind("spacecraft", spacecraft, Spacecraft)
     require_kind("settings", settings, Propagation)
+    require_environment(orbit, atmosphere, needed=False)
     given: dict[str, Any] = {
         "spacecraft": spacecraft,
         "propagate": settings,
@@ -68,33 +70,37 @@ def propagate(
     while True:
         try:
             tables = with_values(inputs, columns) if columns else inputs
-            spacecraft, settings, orbit, atmosphere = tables.values()
-            run = Run(
-                spacecraft,
-                settings,
-                orbit,
-                atmosphere,
-                store,
-                monitor,
-                datasets=datasets,
-                refused=refused,
-            )
-            check_plausible(
-                spacecraft, run.bodies.mass, propagate=settings, orbit=orbit, atmosphere=atmosphere
-            )
-            history = with_shape(run.finish(), spacecraft, settings, datasets)
+            history = _history(tables, store, monitor, datasets, refused)
             break
         except InputError as error:
-            if (
-                error.cases is None
-                or (refused := error.cases | (False if refused is None else refused)).all()
-            ):
+            if error.cases is None:
+                raise
+            lengths = [len(column) for column in values.values() if np.ndim(column)]
+            count = max(lengths, default=case_count(*given.values()))
+            before = np.zeros(count or 1, bool) if refused is None else refused
+            if error.cases.shape != before.shape:
+                raise
+            refused = before | error.cases
+            if refused.all() or (refused == before).all():
                 raise
             warn_once(f"{error}; such a case is out of range")
             # A possible case stands in for each of them, and is not started.
             cases = np.where(refused, refused.argmin(), np.arange(len(refused)))
-            inputs = {name: table and table.select(cases) for name, table in inputs.items()}
-            columns = {k: np.asarray(v)[cases] if np.ndim(v) else v for k, v in columns.items()}
+            inputs = {name: table and table.select(cases) for name, table in given.items()}
+            columns = {k: np.asarray(v)[cases] if np.ndim(v) else v for k, v in values.items()}
     if refused is not None:
         history, tables = history.without(refused), with_values(given, values, validate=False)
     return history.with_inputs("propagate", tables)
+
+
+def _history(
+    tables: dict[str, Any],
+    store: TableStore,
+    monitor: Monitor | None,
+    datasets: Collection[str] | None,
+    refused: NDArray[np.bool_] | None,
+) -> SpinHistory:
+    spacecraft, settings, orbit, air = tables.values()
+    run = Run(spacecraft, settings, orbit, air, store, monitor, datasets=datasets, refused=refused)
+    check_plausible(spacecraft, run.bodies.mass, propagate=settings, orbit=orbit, atmosphere=air)
+    return with_shape(run.finish(), spacecraft, settings, datasets)

@@ -11,7 +11,7 @@ from polhode.attitude import outputs
 from polhode.attitude.bodies import Bodies
 from polhode.attitude.driver import Driver, time_reached
 from polhode.attitude.run import Run
-from polhode.core.geometry import norm
+from polhode.core.geometry import norm, times
 from polhode.core.quantity import Floats
 from polhode.core.status import Status
 from polhode.fitting.context import FitContext
@@ -118,6 +118,7 @@ class TrialRun(Run):
         momentum = np.linalg.norm(motion["momentum_n_m_s"], axis=-1)
         free = constants[:, [layout.RELAXATION]] * moments[..., 1] < momentum
         moments = moments - (free * constants[:, [layout.SLUG]])[..., None]
-        return polhodes_through(
-            np.degrees(self._rates()), moments, motion["principal_axes"][:, None]
-        )
+        axes, rates = motion["principal_axes"][:, None], np.degrees(self._rates())
+        # A steady spin may have had its booms free, and is then recorded in body axes.
+        swinging = self.bodies.history[..., [progress.SWINGING]] == 1.0
+        return polhodes_through(np.where(swinging, times(axes, rates), rates), moments, axes)
