@@ -99,6 +99,21 @@ def test_a_million_boom_cases(bench, quick, output, monkeypatch):
         bench.figure(f"{label}: {part}", seconds, "s")
 
 
+@pytest.mark.parametrize(("name", "step_s"), [("tricom-1r", 0.1), ("mms-ringing", 1.0)])
+def test_ten_times_the_outputs(bench, quick, output, name, step_s):
+    def peaks(outputs):
+        span = {"duration_days": outputs * step_s / 86400, "output_step_s": step_s}
+        settings = (f"--set=propagate.{key}={value}" for key, value in span.items())
+        running = finish(*POLHODE, "run", name, *settings, "-o", output, "--overwrite")[1]
+        plotting = finish(*POLHODE, "plot", output, "-o", output.parent, "--overwrite")[1]
+        return running, plotting
+
+    outputs = 100 if quick else 100_000
+    peaks(100)
+    for verb, few, many in zip(("run", "plot"), peaks(outputs), peaks(10 * outputs), strict=True):
+        bench.figure(f"{name}, 1e6 outputs over 1e5: memory of {verb}", many / few, at_most=1.2)
+
+
 def test_ten_million_boom_cases(bench, quick, output):
     cases = 100 if quick else 10**6
     boom_process(output, 100)
