@@ -10,7 +10,14 @@ from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 from mkdocs.structure.pages import Page
 
-PACKAGES = ["polhode", "polhode.formats", "polhode.time", "polhode.vectors", "polhode.core", "polhode_scenarios"]
+PACKAGES = [
+    "polhode",
+    "polhode.formats",
+    "polhode.time",
+    "polhode.vectors",
+    "polhode.core",
+    "polhode_scenarios",
+]
 PAGES = {package: f"api/{package}.md" for package in PACKAGES}
 
 

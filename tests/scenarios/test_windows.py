@@ -34,7 +34,7 @@ def asked(monkeypatch):
     found, compute = [], ToyScenario.compute
 
     def listing(self, job) -> ToyResult:
-        found.append(job.monitor.window)
+        found.append(job.monitor.output_window)
         return compute(self, job)
 
     monkeypatch.setattr(ToyScenario, "compute", listing)

@@ -72,7 +72,7 @@ class ToyScenario(Scenario):
         centre = per_case(rod.cm_m, count, (3,)) + sum(rod.marks_m.values())
         path = self.walk.offsets
         offset = job.once("offset", lambda: float(path.read_text())) if path else 0.0
-        window = job.monitor.window or range(steps)
+        window = job.monitor.output_window or range(steps)
         noise = np.sin(np.outer(job.cases + job.seed + 1, np.array(window) + 1))
         state = job.monitor.resume() or {"step": 0, "position": left + offset}
         walk, position = np.array(state.get("walk", 0 * noise)), state["position"]

@@ -12,9 +12,11 @@ from polhode.attitude.methods import choose_methods
 from polhode.attitude.multibody import Multibodies, boom_outputs
 from polhode.attitude.packing import pack_constants, pack_start, principal
 from polhode.attitude.settings import Propagation
+from polhode.attitude.window import OutputWindow
 from polhode.core.geometry import cross, dot, times
 from polhode.core.monitor import Snapshot
 from polhode.core.quantity import Floats, floats
+from polhode.core.windows import TimeAxis
 from polhode.mass import packing
 from polhode.mass.properties import mass_properties
 from polhode.mass.settling import settle
@@ -41,7 +43,8 @@ class Bodies:
         owners: The case of each row.
         cm, inertia: Those of each rigid row, in the body frame.
         configurations: The constants of every leg so far, by their number in `progress`.
-        frozen: When each row first and last became rigid; infinite if it has not or is not.
+        frozen: When each row last became rigid; infinite if it is not.
+        split_from: When each row was first split; infinite if it has not been.
     """
 
     def __init__(
@@ -79,17 +82,18 @@ class Bodies:
         self.hinged: Multibodies | None = None
 
     def begin(
-        self, times: Floats, direct: NDArray[np.bool_], sampled: NDArray[np.bool_], own: bool
+        self, window: OutputWindow, direct: NDArray[np.bool_], sampled: NDArray[np.bool_], own: bool
     ) -> None:
         """Begin the first leg, with copies of those `sampled` cases that need them.
 
         Args:
-            times: Of the outputs.
+            window: The outputs to record.
             direct: Which cases must be integrated directly.
             sampled: Which have their error measured.
             own: Whether the outputs need the hinged body's own columns.
         """
-        self.times, state, settings = times, self.progress, self.settings
+        self.window, self.times = window, window.times
+        times, state, settings = window.times, self.progress, self.settings
         principal_axes = self.start_moments, self.start_axes
         constants = self._pack(
             self.spacecraft, settings, self.owners, state, direct, *principal_axes
@@ -113,7 +117,7 @@ class Bodies:
         )
         self.history = np.full((len(state), len(times), columns), np.nan)
         swinging = state[:, progress.SWINGING] > 0.0
-        self.frozen = np.where(swinging[:, None], np.inf, np.zeros(2))
+        self.frozen, self.split_from = np.where(swinging, np.inf, 0.0), np.full(len(state), np.inf)
         self._start_swinging(np.flatnonzero(swinging & (state[:, progress.STATUS] == 0)))
 
     @property
@@ -123,7 +127,9 @@ class Bodies:
 
     def recorded(self, rows: Integers | slice) -> Batch:
         """What the observers take."""
-        return Batch(self.configurations, self.progress[rows], self.history[rows], self.times)
+        outputs = slice(len(self.window.outputs))
+        history = np.ascontiguousarray(self.history[rows, outputs])
+        return Batch(self.configurations, self.progress[rows], history, self.times[outputs])
 
     def values(self, value: ArrayLike, rows: Integers, *shape: int) -> Floats:
         """These rows' values of an input that may be swept."""
@@ -196,7 +202,7 @@ class Bodies:
         state[:, progress.SWINGING] = swing
         self.progress[rows] = state
         if swing:
-            self.frozen[rows, 1] = np.inf
+            self.frozen[rows] = np.inf
             self._start_swinging(rows)
 
     def begin_leg(self, rows: Integers, direct: NDArray[np.bool_]) -> None:
@@ -236,8 +242,7 @@ class Bodies:
             rest["cm_m"],
             rest["inertia_kg_m2"],
         )
-        now = state[:, progress.TIME]
-        self.frozen[rows] = np.column_stack([np.minimum(self.frozen[rows, 0], now), now])
+        self.frozen[rows] = state[:, progress.TIME]
 
     def add_momentum(self, rows: Integers, momentum: Floats) -> None:
         """A brief torque on the hub, between legs. The slug does not feel it."""
@@ -259,8 +264,8 @@ class Bodies:
             hinged.states[rows, :, body_rows.BOOM_MOMENTUM :] -= recoil
         self.add_momentum(rows, cross(position - self.cm[rows], impulse))
 
-    def restarted(self, first: int, last: int) -> Self:
-        """The rigid cases at one output, to go directly to another, with booms that may swing."""
+    def restarted(self, first: int, end: float) -> Self:
+        """The rigid cases at one output, to go directly to `end`, with booms that may swing."""
         other, recorded = copy.copy(self), self.history[: self.count, first]
         other.progress = state = np.zeros((self.count, self.progress.shape[1]))
         state[:, : progress.STATE_SIZE] = recorded[:, : progress.STATE_SIZE]
@@ -269,11 +274,9 @@ class Bodies:
         state[:, progress.STATUS] = recorded[:, progress.SWINGING] != 0.0
         state[:, [progress.TIME, progress.STEP, progress.UNTIL]] = self.times[first], 0.01, np.inf
         other.constants = self.configurations[state[:, progress.CONFIGURATION].astype(int)]
-        other.times, other.owners, other.hinged = (
-            self.times[[first, last]],
-            self.owners[: self.count],
-            None,
-        )
+        other.times = np.array([self.times[first], end])
+        other.window = OutputWindow(TimeAxis(2, other.times.take), None, self.count)
+        other.owners, other.hinged = self.owners[: self.count], None
         other.history = np.full((self.count, 2, self.history.shape[2]), np.nan)
         other.cm, other.frozen = self.cm.copy(), self.frozen.copy()
         choose_methods(
@@ -287,7 +290,7 @@ class Bodies:
     def arrays(self) -> Snapshot:
         """All that changes in a run."""
         names = "constants", "progress", "history", "configurations", "cm", "inertia", "frozen"
-        arrays = {name: getattr(self, name) for name in names}
+        arrays = {name: getattr(self, name) for name in (*names, "split_from")}
         if self.effectors.splines is not None and len(self.configurations) > len(self.owners):
             arrays["splines"] = self.effectors.splines
         return arrays | (self.hinged.cases._asdict() if self.hinged else {})

@@ -23,35 +23,49 @@ def check_windows(
 
     A window of swinging booms was integrated directly already. One across two legs gives NaN.
     """
-    settings, last = bodies.settings, len(bodies.times) - 1
+    settings, window, cases = bodies.settings, bodies.window, np.arange(bodies.count)
+    last, history = window.axis.size - 1, bodies.recorded(slice(bodies.count)).history
     length = min(steps_in(settings.check_window_s, settings.step_s), last)
     middles = (np.arange(settings.check_windows) + 0.5) / settings.check_windows
     starts = np.unique(np.rint(middles * (last - length)).astype(int))
-    momentum, energy = np.empty((2, bodies.count, len(starts)))
-    for window, start in enumerate(starts):
-        rerun = bodies.restarted(start, start + length)
-        driver, state = Driver(rerun), rerun.progress
-        for group in groups():
-            rows = group.cases
-            for table, end in group.windows(*rerun.times):
-                while len(
-                    queue := rows[
-                        (state[rows, progress.STATUS] == 0) & (state[rows, progress.TIME] < end)
-                    ]
-                ):
-                    driver.advance(queue, table, end, len(rows))
-                    between_calls()
-        direct, history = (
-            outputs.motion(rerun),
-            bodies.history[: bodies.count, start : start + length + 1],
-        )
-        one_leg = np.ptp(history[..., progress.CONFIGURATION], axis=1) == 0.0
-        swinging = (history[..., progress.SWINGING] == 1.0).all(axis=1)
-        for errors, name in (momentum, "momentum_n_m_s"), (energy, "energy_j"):
-            want = direct[name][:, -1].reshape(len(errors), -1)
-            got = found[name][:, start + length].reshape(want.shape)
-            size = np.maximum(np.linalg.norm(want, axis=-1), np.finfo(float).tiny)
-            error = np.where(one_leg, np.linalg.norm(got - want, axis=-1) / size, np.nan)
-            errors[:, window] = np.where(swinging, 0.0, error)
-    bounds = bodies.times[np.stack([starts, starts + length], axis=-1)]
+    bounds = np.array([window.axis.times(range(i, i + 1))[0] for i in (*starts, *starts + length)])
+    bounds = bounds.reshape(2, -1).T
+    # A rerun's momentum and energy at its end, its leg, and whether the booms swung throughout.
+    reruns = window.recall("reruns", cases, len(starts), 6)
+    errors = window.recall("checks", cases, len(starts), 2)
+    for number, start in enumerate(starts.tolist()):
+        first, rerun = start - window.outputs.start, reruns[:, number]
+        if start in window.own:
+            direct = _rerun(bodies.restarted(first, bounds[number, 1]), groups, between_calls)
+            rerun[:, :3], rerun[:, 3] = direct["momentum_n_m_s"][:, -1], direct["energy_j"][:, -1]
+            rerun[:, 4], rerun[:, 5] = history[:, first, progress.CONFIGURATION], 1.0
+        covered = history[:, max(first, 0) : max(first + length + 1, 0)]
+        rerun[:, 5] *= (covered[..., progress.SWINGING] == 1.0).all(axis=1)
+        if start + length in window.own:
+            one_leg = covered[:, -1, progress.CONFIGURATION] == rerun[:, 4]
+            wanted = {"momentum_n_m_s": rerun[:, :3], "energy_j": rerun[:, 3:4]}
+            for kind, (name, want) in enumerate(wanted.items()):
+                got = found[name][:, first + length].reshape(want.shape)
+                size = np.maximum(np.linalg.norm(want, axis=-1), np.finfo(float).tiny)
+                error = np.where(one_leg, np.linalg.norm(got - want, axis=-1) / size, np.nan)
+                errors[:, number, kind] = np.where(rerun[:, 5], 0.0, error)
+    window.keep("reruns", cases, reruns)
+    window.keep("checks", cases, errors)
+    momentum, energy = np.moveaxis(errors, -1, 0)
     return {"check_time_s": bounds, "check_momentum_error": momentum, "check_energy_error": energy}
+
+
+def _rerun(
+    bodies: Bodies,
+    groups: Callable[[], Iterable[EnvironmentGroup]],
+    between_calls: Callable[[], None],
+) -> outputs.Datasets:
+    driver = Driver(bodies)
+    status, now = bodies.progress[:, progress.STATUS], bodies.progress[:, progress.TIME]
+    for group in groups():
+        rows = group.cases
+        for table, end in group.windows(*bodies.times):
+            while len(queue := rows[(status[rows] == 0) & (now[rows] < end)]):
+                driver.advance(queue, table, end, len(rows))
+                between_calls()
+    return outputs.motion(bodies)

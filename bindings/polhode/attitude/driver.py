@@ -17,9 +17,12 @@ from polhode_engine.attitude.integrators.averaging.stepping import average_long_
 from polhode_engine.attitude.integrators.direct_booms import HingedBody, hinged_body
 from polhode_engine.attitude.integrators.splitting.stepping import split_long_spans
 from polhode_engine.attitude.progress import (
+    NEXT_OUTPUT,
     RATE,
     REACHED,
     RESOLVE_UNTIL,
+    SPLIT_STEP,
+    STATE_SIZE,
     STIFF,
     SWINGING,
     TIME,
@@ -61,9 +64,12 @@ class Driver:
         """Take rows toward `end` or their UNTIL for about a second. They are `among` so many."""
         state, is_split = self._bodies.progress, self._bodies.constants[:, layout.SPLIT_ANGLE] > 0.0
         resolved = state[queue, RESOLVE_UNTIL] > state[queue, TIME]
+        last = min(end, self._bodies.window.last_s)  # all but splitting stop at each output anyway
         if not resolved.all():
-            self.average(queue[~resolved], table, end)
+            self.average(queue[~resolved], table, last)
         if len(split := queue[resolved & is_split[queue]]):
+            since = self._bodies.split_from
+            since[split] = np.minimum(since[split], state[split, TIME])
             self.split(split, table, end)
         queue = queue[resolved & ~is_split[queue]]
         methods = np.where(state[queue, SWINGING] > 0.0, 2.0, state[queue, STIFF])
@@ -73,7 +79,7 @@ class Driver:
             if len(some := queue[methods == number]):
                 # Two hinged bodies are already faster on lanes than in turn.
                 on_lanes = among >= (2 if name == "hinged" else _FEWEST_FOR_LANES)
-                self.integrate(some, table, end, name, on_lanes)
+                self.integrate(some, table, last, name, on_lanes)
 
     def average(self, queue: Integers, table: Table, end: float) -> None:
         # The edges of an eclipse need shorter steps than the other torques do.
@@ -95,10 +101,16 @@ class Driver:
         batch = self._bodies.batch
         rates = batch.progress[queue, RATE : RATE + 3]
         queue, budget = queue[np.argsort((rates * rates).sum(-1))], 1 + _SPLIT_STEPS // self._weight
+        room = self._bodies.window.split_steps(batch.progress[queue, NEXT_OUTPUT].max())
+        budget = int(min(budget, room))
         damped = switches(["damped"], ["damped"] if self._bodies.spacecraft.damper else [])
+        before = batch.progress[queue, :STATE_SIZE]
         split_long_spans(
             self._effectors.argument(), damped, batch, queue, table, end, self._work, budget
         )
+        # A row that had no turn to begin in this call was still converted, with rounding.
+        idle = batch.progress[queue, SPLIT_STEP] == 0.0
+        batch.progress[queue[idle], :STATE_SIZE] = before[idle]
 
     def integrate(
         self, queue: Integers, table: Table, end: float, method: str, on_lanes: bool

@@ -91,6 +91,7 @@ class EnvironmentGroup:
         self.reentry_s, self._span, self._torques = math.inf, settings.span_s, settings.torques
         if orbit is None:
             return
+        self._output_step = settings.step_s
         epoch, span = settings.epoch, settings.span_s
         field, sun = "field" in self._parts, "sun" in self._parts
         # Pydantic's own JSON fails on a path that is not UTF-8.
@@ -141,7 +142,7 @@ class EnvironmentGroup:
             edges = tabulator.step_s * np.arange(count + 1.0)
             return Table(tabulator.window(0, count), edges, tabulator.shortest_s, False)
 
-        if start < 86400.0:
+        if start < tabulator.step_s * math.ceil(86400.0 / tabulator.step_s):
             table, start = next(self._series("first", make_first, 0, stop))
             yield table, start
         if start < min(stop, self.reentry_s):
@@ -167,19 +168,20 @@ class EnvironmentGroup:
 
         return self._series("samples", make, int(start / spacing) // WINDOW_INTERVALS, stop)
 
-    def for_outputs(self, times: Floats) -> Windows:
+    def for_outputs(self, times: Floats, following: float) -> Windows:
         """Tables that hold at these times: exact ones or, if that is less work, at them alone."""
+        edges = np.append(times, following)  # so that no interval depends on where they end
         times, tabulator = times[times <= self.reentry_s], self._read
         if tabulator is None:
             yield from self._nothing(self._span)
             return
-        if len(times) > 1 and times[-1] - times[0] < len(times) * tabulator.step_s:
-            yield from self.windows(times[0], times[-1])
+        if len(times) and 0.0 < self._output_step < tabulator.step_s:
+            yield from self.windows(times[0], min(following, self._span))
             return
         for first in range(0, len(times), WINDOW_INTERVALS):
-            some = times[first : first + WINDOW_INTERVALS]
-            make = partial(_instants, tabulator, np.append(some, some[-1] + 1.0))
-            yield self._kept(hashlib.sha256(some.tobytes()).digest(), make), some[-1]
+            some = edges[first : min(first + WINDOW_INTERVALS, len(times)) + 1]
+            make = partial(_instants, tabulator, some)
+            yield self._kept(hashlib.sha256(some.tobytes()).digest(), make), some[-2]
 
     @property
     def _read(self) -> "Tabulator | None":

@@ -76,7 +76,7 @@ class Handover:
         if (rigid := bodies.progress[rows, progress.SWINGING] == 0.0).any():
             stirrable = self._stand_out(rows) & bool(settings.torques)
             wait = np.maximum(
-                _LOOK_INTERVAL_RAD / spin, _LOOKS_WHILE_FROZEN * (now - bodies.frozen[rows, 1])
+                _LOOK_INTERVAL_RAD / spin, _LOOKS_WHILE_FROZEN * (now - bodies.frozen[rows])
             )
             wait = np.minimum(wait, end / _LOOKS_WHILE_FROZEN)
             look[rigid] = np.where(stirrable, now + wait, np.inf)[rigid]

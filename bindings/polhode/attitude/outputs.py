@@ -104,19 +104,25 @@ def lost_attitude(
     if bodies.settings.error_cases == 0:
         return None
     # Splitting has no error control, so only perturbed copies can show its phase error.
-    unmeasured = bodies.progress[cases, progress.SPLIT_STEPS] > 0.0
     if errors is None:
         errors = _errors(bodies, cases)
-    unmeasured &= np.isnan(errors["predictable_until_s"])
-    lost = unmeasured[:, None] & (bodies.times > bodies.frozen[cases, :1])
+    times, unmeasured = (
+        bodies.times[: len(bodies.window.outputs)],
+        np.isnan(errors["predictable_until_s"]),
+    )
+    lost = unmeasured[:, None] & (times > bodies.split_from[cases, None])
     lost |= errors["attitude_error_deg"] > perturbed.LOST_ATTITUDE_DEG
     return np.asarray(
-        lost & np.isfinite(bodies.history[cases, :, progress.RATE]) if lost.any() else lost
+        lost & np.isfinite(bodies.history[cases, : len(times), progress.RATE])
+        if lost.any()
+        else lost
     )
 
 
 def _errors(bodies: Bodies, cases: Integers) -> dict[str, Floats]:
-    return perturbed.measure(bodies.recorded(slice(None)), cases, bodies.checked, bodies.count)
+    return perturbed.measure(
+        bodies.recorded(slice(None)), cases, bodies.checked, bodies.count, bodies.window
+    )
 
 
 def without_phase(batch: Batch, lost: Flags | None, keep_steady: bool) -> Batch:
@@ -238,7 +244,8 @@ def motion(bodies: Bodies, lost: Flags | None = None) -> Datasets:
 
     `lost[case, time]` marks the outputs whose phase is unknown, though they were not averaged.
     """
-    batch, times = bodies.recorded(slice(bodies.count)), bodies.times
+    batch = bodies.recorded(slice(bodies.count))
+    times, cases = batch.times, np.arange(bodies.count)
     history, state, averaged = (
         batch.history,
         batch.progress,
@@ -257,11 +264,11 @@ def motion(bodies: Bodies, lost: Flags | None = None) -> Datasets:
 
     def sense_known(d: Datasets) -> NDArray[np.int8]:
         sure = history[..., progress.SENSE_LOST] == 0.0
-        if lost is not None and lost.any():
+        if lost is not None:
             crossed = lost[:, 1:] & (
                 np.abs(dot(d["spin_axis"][:, 1:], d["spin_axis"][:, :-1])) < 0.5
             )
-            sure[:, 1:] &= ~np.logical_or.accumulate(crossed, axis=1)
+            sure[:, 1:] &= bodies.window.running_max("crossed", cases, crossed) == 0.0
         return np.asarray(sure, np.int8)
 
     def averaged_fraction(_: Datasets) -> Floats:
@@ -295,7 +302,7 @@ def motion(bodies: Bodies, lost: Flags | None = None) -> Datasets:
         kernels.add_stored_momentum(bodies.effectors.argument(), batch, momentum)
     if bodies.may_swing:
         found.update(boom_names=bodies.start.boom_names, boom_root_m=bodies.start.boom_root_m)
-        found["settled_from_s"] = bodies.frozen[: bodies.count, 1]
+        found["settled_from_s"] = bodies.frozen[: bodies.count]
         found.makers |= {
             "booms": lambda d: boom_outputs(
                 history[..., progress.RECORDED :], len(bodies.spacecraft.booms)
@@ -312,7 +319,7 @@ def observe(bodies: Bodies, orbit: Orbit | None, measured: bool) -> Datasets:
     """The `motion` of a run as its settings ask for it, with its errors if they were `measured`."""
     settings, cases = bodies.settings, bodies.owners[: bodies.count]
     errors = _errors(bodies, cases) if measured else None
-    may_be_lost = len(bodies.checked) or bodies.progress[:, progress.SPLIT_STEPS].any()
+    may_be_lost = len(bodies.checked) or np.isfinite(bodies.split_from).any()
     found = motion(bodies, lost_attitude(bodies, cases, errors) if may_be_lost else None)
     if settings.method == "direct":
         for name in "split_steps", "averaging_error", *_ENVELOPES:
@@ -339,11 +346,13 @@ def _add_errors(found: Datasets, errors: dict[str, Floats], bodies: Bodies) -> N
     batch = bodies.recorded(slice(bodies.count))
     if bodies.settings.keeps_momentum:  # so its error needs no copy, and runs never diverge
         found["predictable_until_s"] = np.full(bodies.count, np.inf)
-        found.makers["momentum_error"] = lambda d: perturbed.drift_of(d["momentum_n_m_s"])
+        found.makers["momentum_error"] = lambda d: perturbed.drift_of(
+            d["momentum_n_m_s"], bodies.window
+        )
         found.makers["attitude_error_deg"] = lambda d: np.where(
             bodies.needs_copies[:, None],
             errors["attitude_error_deg"],
-            perturbed.summed_tolerance_deg(batch),
+            perturbed.summed_tolerance_deg(batch, bodies.window),
         )
         return
     found.update(errors)

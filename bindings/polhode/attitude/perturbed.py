@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from polhode.attitude.window import OutputWindow
 from polhode.core.geometry import norm, rotated
 from polhode.core.quantity import Floats
 from polhode_engine.algebra.block import Integers
@@ -52,9 +53,9 @@ def needed(constants: Floats, state: Floats, span: float) -> NDArray[np.bool_]:
     )
 
 
-def summed_tolerance_deg(batch: Batch) -> Floats:
+def summed_tolerance_deg(batch: Batch, window: OutputWindow) -> Floats:
     """`attitude_error_deg` of torque-free cases that need no perturbed copies."""
-    speed = norm(batch.history[:, :1, progress.RATE : progress.RATE + 3])
+    speed = norm(window.first("rate", batch.history[..., progress.RATE : progress.RATE + 3]))
     error = np.degrees(_summed_tolerance(batch.constants[: len(speed)], speed * batch.times))
     return np.where(batch.history[..., progress.AVERAGED_TIME] == 0.0, error, np.nan)
 
@@ -114,29 +115,34 @@ def _momentum(configurations: Floats, history: Floats) -> Floats:
     return rotated(history[..., progress.ATTITUDE : progress.ATTITUDE + 4], body)
 
 
-def _running_max(errors: Floats, like: Floats) -> Floats:
-    """The greatest until each time, with the gaps of `like`."""
-    return np.fmax.accumulate(errors, axis=-1) + 0.0 * like
-
-
 def _angle_deg(first: Floats, second: Floats) -> Floats:
     chord = np.minimum(*(np.linalg.norm(first + sign * second, axis=-1) for sign in (1, -1)))
     return np.degrees(4.0 * np.arcsin(0.5 * chord))
 
 
-def _horizon(times: Floats, width: Floats, size: Floats) -> Floats:
+def _horizon(
+    window: OutputWindow, cases: Integers, times: Floats, width: Floats, size: Floats
+) -> Floats:
     """The last time before runs diverge, from the greatest distance between any two of them."""
     # A librating body's momentum passes through zero, which is no divergence.
     around = np.pad(size, ((0, 0), (1, 1)), "edge")
-    spread = np.fmax.accumulate(width / np.fmax(around[:, :-2], around[:, 2:]), axis=-1)
-    earlier = spread[:, np.searchsorted(times, 0.75 * times)]
+    relative = width / np.fmax(around[:, :-2], around[:, 2:])
+    for edge, is_end in (0, window.is_first), (-1, window.is_last):
+        if not is_end:  # another window has both its neighbours
+            relative[:, edge] = np.nan
+    spread = window.running_max("spread", cases, relative)
+    earlier = window.looking_back("spreads", cases, spread, 0.75 * times)
     diverged = _SAMPLING_FACTOR * spread > DIVERGENCE
     diverged |= spread > np.maximum(_SCATTERED, _ABRUPT * earlier)
     before = np.maximum(diverged.argmax(axis=-1) - 1, 0)
-    return np.where(diverged.any(axis=-1), times[before], np.inf)
+    horizon = np.where(diverged.any(axis=-1), times[before], np.inf)
+    window.keep("horizon", cases, horizon := np.fmin(horizon, window.recall("horizon", cases)))
+    return horizon
 
 
-def measure(batch: Batch, cases: Integers, checked: Integers, first: int) -> dict[str, Any]:
+def measure(
+    batch: Batch, cases: Integers, checked: Integers, first: int, window: OutputWindow
+) -> dict[str, Any]:
     """`momentum_error`, `attitude_error_deg` and `predictable_until_s`; NaN if not checked.
 
     The copies of the `checked` cases begin at the row `first`.
@@ -171,13 +177,16 @@ def measure(batch: Batch, cases: Integers, checked: Integers, first: int) -> dic
     # A swinging body's attitude is that of other axes than a rigid one's.
     turn[copies[:, _BY_METHOD, :, progress.SWINGING] != own[:, None, :, progress.SWINGING]] = np.nan
     turn = np.fmax.reduce(turn, axis=1)
-    found["momentum_error"][measured] = _running_max(error, size)
-    found["attitude_error_deg"][measured] = _running_max(turn, np.where(known, size, np.nan))
-    found["predictable_until_s"][measured] = _horizon(batch.times, width, size)
+    cases, gaps = cases[measured], 0.0 * size
+    found["momentum_error"][measured] = window.running_max("momentum", cases, error) + gaps
+    turn = window.running_max("attitude", cases, turn)
+    found["attitude_error_deg"][measured] = turn + np.where(known, gaps, np.nan)
+    found["predictable_until_s"][measured] = _horizon(window, cases, batch.times, width, size)
     return found
 
 
-def drift_of(momentum: Floats) -> Floats:
+def drift_of(momentum: Floats, window: OutputWindow) -> Floats:
     """`momentum_error` where the momentum should be constant."""
-    error = norm(momentum - momentum[:, :1]) / (norm(momentum[:, :1]) + np.finfo(float).tiny)
-    return _running_max(error, error)
+    first = window.first("first momentum", momentum)
+    error = norm(momentum - first) / (norm(first) + np.finfo(float).tiny)
+    return window.running_max("drift", np.arange(len(error)), error) + 0.0 * error

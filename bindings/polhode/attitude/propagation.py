@@ -18,6 +18,7 @@ from polhode.core.model import case_count, require_kind
 from polhode.core.monitor import Monitor
 from polhode.core.result import keeping_warnings
 from polhode.core.warn import warn_once
+from polhode.core.windows import joined
 from polhode.environment.atmosphere import Atmosphere
 from polhode.environment.orbits import Orbit
 from polhode.mass.checks import check_plausible
@@ -101,6 +102,16 @@ def _history(
     refused: NDArray[np.bool_] | None,
 ) -> SpinHistory:
     spacecraft, settings, orbit, air = tables.values()
-    run = Run(spacecraft, settings, orbit, air, store, monitor, datasets=datasets, refused=refused)
-    check_plausible(spacecraft, run.bodies.mass, propagate=settings, orbit=orbit, atmosphere=air)
-    return with_shape(run.finish(), spacecraft, settings, datasets)
+
+    def compute(asking: Monitor) -> SpinHistory:
+        run = Run(
+            spacecraft, settings, orbit, air, store, asking, datasets=datasets, refused=refused
+        )
+        check_plausible(
+            spacecraft, run.bodies.mass, propagate=settings, orbit=orbit, atmosphere=air
+        )
+        return run.finish()
+
+    cases = case_count(*tables.values()) or 1
+    history = joined(compute, settings.output_count, cases, monitor or Monitor())
+    return with_shape(history, spacecraft, settings, datasets)

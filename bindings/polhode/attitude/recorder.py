@@ -32,7 +32,10 @@ class EnvironmentRecorder:
         self._field = "magnetometer" in settings.record and any(
             n.startswith("magnetometer") for n in wanted
         )
-        passes, shape = len(self._torques) or int(self._field), (bodies.count, len(bodies.times))
+        passes, shape = (
+            len(self._torques) or int(self._field),
+            (bodies.count, len(bodies.window.outputs)),
+        )
         self._elements = [name for name in _ELEMENTS if orbit is not None and name in wanted]
         self.arrays = {name: np.full(shape, np.nan) for name in self._elements}
         if passes:
@@ -40,7 +43,7 @@ class EnvironmentRecorder:
 
     def record(self, group: EnvironmentGroup, between_calls: Callable[[], None]) -> None:
         """Once the group's cases have ended."""
-        times = self._bodies.times
+        times = self._bodies.times[: len(self._bodies.window.outputs)]
         if self._elements and group.tabulator and len(flown := times[times <= group.reentry_s]):
             elements = group.tabulator.elements(flown)
             for name in self._elements:
@@ -50,13 +53,15 @@ class EnvironmentRecorder:
             self._observe(group, between_calls)
 
     def _observe(self, group: EnvironmentGroup, between_calls: Callable[[], None]) -> None:
-        bodies, cases, times = self._bodies, group.cases, self._bodies.times
+        bodies, cases = self._bodies, group.cases
         batch = outputs.without_phase(
             bodies.recorded(cases), outputs.lost_attitude(bodies, cases), keep_steady=False
         )
         found, queue = self.arrays["observed"][:, cases].copy(), np.arange(len(cases))
         block = max(1, _OBSERVED_AT_ONCE // len(cases))
-        for table, end in group.for_outputs(times):
+        times = batch.times
+        following = times[-1] + 1.0 if bodies.window.is_last else bodies.times[len(times)]
+        for table, end in group.for_outputs(times, following):
             covered = np.flatnonzero((times >= table.edges[:1].sum()) & (times <= end))
             for index, own in enumerate(found):
                 only = bodies.effectors.argument(index) if self._torques else NO_EFFECTORS

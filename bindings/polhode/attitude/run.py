@@ -20,8 +20,10 @@ from polhode.attitude.history import SpinHistory
 from polhode.attitude.recorder import EnvironmentRecorder
 from polhode.attitude.settings import Propagation
 from polhode.attitude.table_store import TableStore
+from polhode.attitude.window import OutputWindow
 from polhode.core.model import case_count
 from polhode.core.monitor import Monitor, Snapshot
+from polhode.core.windows import TimeAxis, part_of, prefixed
 from polhode.environment.atmosphere import Atmosphere
 from polhode.environment.orbits import Orbit
 from polhode.spacecraft import Spacecraft
@@ -37,7 +39,8 @@ _SAMPLES, _COARSE, _EXACT = range(3)
 class Run:
     """One propagation, which can be stopped between any two kernel calls and resumed exactly.
 
-    `advance` records raw states in `bodies.history`, and `outputs` makes datasets of them.
+    `advance` records raw states in `bodies.history`, and `outputs` makes datasets of them. If the
+    monitor asks for a window of the outputs, the run ends there, and passes on where it stands.
     """
 
     def __init__(
@@ -57,7 +60,10 @@ class Run:
         environments.require_inputs(spacecraft, settings, orbit, atmosphere)
         settings = with_described(spacecraft, settings)
         self._count = case_count(spacecraft, settings, orbit, atmosphere)
-        cases, times = self._count or 1, settings.output_times()
+        cases, axis = self._count or 1, TimeAxis(settings.output_count, settings.output_times)
+        self._window = window = OutputWindow(
+            axis, monitor.output_window if monitor else None, cases
+        )
         self._orbit = orbit = with_drag(spacecraft, orbit, atmosphere, settings.span_s)
         self._air, density_factor = environments.without_density_factor(orbit, atmosphere)
         self._store, self._monitor, self._wanted = (
@@ -73,13 +79,13 @@ class Run:
         if self._handover:
             first_event = self._schedule.next_event(bodies.owners)
             bodies.progress[:, progress.SWINGING] = self._handover.swing_at_start(
-                first_event, times[-1]
+                first_event, window.times[-1]
             )
         numbers, total = among or (bodies.owners, cases)
         self._error_cases = settings.error_cases_among(total)
         sampled = perturbed.spread_over(numbers[:cases], total, self._error_cases)
         own = outputs.needs_own_columns(self._wanted, settings)
-        bodies.begin(times, self._schedule.needs_phase(bodies.owners), sampled, own)
+        bodies.begin(window, self._schedule.needs_phase(bodies.owners), sampled, own)
         self._schedule.due = self._schedule.due[bodies.owners]
         self._set_stops(np.arange(len(bodies.owners)))
         self._driver, self._recorder = (
@@ -97,6 +103,9 @@ class Run:
     def advance(self) -> None:
         """Run to the end, from the monitor's snapshot if it has one."""
         snapshot = self._monitor.resume()
+        if snapshot and (left := snapshot.get("left_over")) is not None:
+            self.bodies.history[:, : left.shape[1]] = left
+            snapshot = self._arrays() | snapshot
         # Another version may have kept other rows or columns. Its unfinished cases start again.
         if snapshot and all(
             name in snapshot and snapshot[name].shape == array.shape
@@ -104,6 +113,7 @@ class Run:
             if name != "configurations"
         ):
             self.bodies.prepare_for(snapshot)
+            self._window.earlier = part_of(snapshot, "earlier")
             for name, array in self._arrays().items():
                 array[...] = snapshot[name]
         for group in itertools.islice(self._groups(), int(self._groups_done[0]), None):
@@ -114,6 +124,9 @@ class Run:
     def datasets(self) -> outputs.Datasets:
         """Run to the end. Most outputs are computed only once they are asked for."""
         self.advance()
+        return self._observed()
+
+    def _observed(self) -> outputs.Datasets:
         found = outputs.observe(self.bodies, self._orbit, measured=self._error_cases > 0)
         found.update(self._recorder.outputs())
         if self.bodies.settings.check_windows and any(n.startswith("check_") for n in self._wanted):
@@ -122,13 +135,27 @@ class Run:
 
     def finish(self) -> SpinHistory:
         """Run to the end, and gather the outputs."""
-        history = outputs.as_history(self.datasets(), self._wanted)
+        self.advance()
+        state = {} if self._window.is_last else self._state_for_next_window()
+        history = self._window.trimmed(outputs.as_history(self._observed(), self._wanted))
+        if state:
+            self._monitor.pass_on(state | prefixed("earlier", self._window.carried))
         return history if self._count else history.case(0)
+
+    def _state_for_next_window(self) -> Snapshot:
+        arrays = self.bodies.arrays() | {"due": self._schedule.due}
+        history = arrays.pop("history")
+        state = {name: array.copy() for name, array in arrays.items()}
+        next_output = state["progress"][:, progress.NEXT_OUTPUT]
+        state["left_over"], next_output[:] = self._window.left_over(history, next_output)
+        return state
 
     def _waiting(self, rows: Integers, stage: int, end: float) -> Integers:
         """Those of the rows that need this kind of table on their way to `end`."""
         state = self.bodies.progress[rows]
         going = (state[:, progress.STATUS] == 0) & (time_reached(state) < end)
+        if not self._window.is_last:
+            going &= state[:, progress.NEXT_OUTPUT] < len(self._window.outputs)
         if self.bodies.settings.torques:
             fast = self.bodies.constants[rows, layout.SPLIT_ANGLE] > 0.0
             fast |= np.isfinite(state[:, progress.RESOLVE_UNTIL])
@@ -161,7 +188,7 @@ class Run:
                     self._report()
                 if end == stop or not len(self._waiting(rows, stage, stop)):
                     break
-        if stop < bodies.times[-1]:
+        if stop < self._window.last_s:
             flying = group.cases[state[group.cases, progress.STATUS] == Status.OK]
             state[flying, progress.STATUS] = Status.REENTERED
 
@@ -193,7 +220,8 @@ class Run:
         return own | self.bodies.arrays() | self._recorder.arrays
 
     def _snapshot(self) -> Snapshot:
-        return {name: array.copy() for name, array in self._arrays().items()}
+        own = {name: array.copy() for name, array in self._arrays().items()}
+        return own | prefixed("earlier", self._window.earlier)
 
     def _report(self, resumable: bool = True) -> None:
         if time.monotonic() >= self._next_report:

@@ -255,8 +255,12 @@ class Propagation(Model):
             return int(np.size(self.output_times_s))
         return steps_in(self.span_s, self.step_s) + 1
 
-    def output_times(self) -> Floats:
-        """The time of each output, in seconds from the epoch."""
+    def output_times(self, outputs: range | None = None) -> Floats:
+        """The time of each output, or of these, in seconds from the epoch."""
+        outputs = outputs or range(self.output_count)
         if self.output_times_s is not None:
-            return floats(self.output_times_s)
-        return np.append(self.step_s * np.arange(self.output_count - 1), self.span_s)
+            return floats(self.output_times_s)[outputs.start : outputs.stop : outputs.step]
+        times = self.step_s * np.arange(outputs.start, outputs.stop, outputs.step, np.float64)
+        if outputs[-1] == self.output_count - 1:
+            times[-1] = self.span_s
+        return times

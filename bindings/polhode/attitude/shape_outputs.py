@@ -1,7 +1,8 @@
 """What a result keeps of the surface: a picture of it, and its torque from every direction."""
 
 import dataclasses
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,15 +30,24 @@ def with_shape(
     spacecraft: Spacecraft,
     settings: Propagation,
     datasets: Collection[str] | None,
+    once: Callable[[str, Callable[[], Any]], Any] | None = None,
 ) -> SpinHistory:
-    """Of a run of one case, if its surface is tabulated or `record` asks for it."""
+    """Of a run of one case, if its surface is tabulated or `record` asks for it.
+
+    `once(key, make)` keeps the maps for the other windows of the run.
+    """
     asked = "shape" in settings.record and spacecraft.surface
     if not (asked or tabulated_surface(spacecraft, settings)) or np.size(history.status) > 1:
         return history
     if datasets is not None and not any(name.startswith(_PREFIXES) for name in datasets):
         return history
+    make = partial(_shape_outputs, spacecraft.select(0), settings, bool(np.ndim(history.status)))
+    return dataclasses.replace(history, **(once("shape", make) if once else make()))
 
-    spacecraft = spacecraft.select(0)
+
+def _shape_outputs(
+    spacecraft: Spacecraft, settings: Propagation, has_cases: bool
+) -> dict[str, Any]:
     assert spacecraft.surface
     surface, acting = spacecraft.surface, settings.surface_media or ["air"]
     shape, cm = shape_of(surface), np.nan_to_num(mass_properties(spacecraft).cm_m).reshape(3)
@@ -57,10 +67,10 @@ def with_shape(
         "torque_map_m3": np.array(maps),
         "stable_direction": np.array(stable),
     }
-    if np.ndim(history.status):
+    if has_cases:
         own = {name: values[None] for name, values in own.items()}
     own |= {"map_longitude_deg": LONGITUDES_DEG, "map_latitude_deg": LATITUDES_DEG}
-    return dataclasses.replace(history, medium=np.array(acting), **own)
+    return own | {"medium": np.array(acting)}
 
 
 def _stable(torque: Any, sampled: Floats) -> Floats:

@@ -11,7 +11,7 @@ Snapshot: TypeAlias = dict[str, NDArray[Any]]
 class Monitor:
     """Hears from a computation about once a second. This one does nothing; subclass it."""
 
-    window: range | None = None
+    output_window: range | None = None
     """The outputs to compute, if only a window of a history is wanted."""
 
     def resume(self) -> Snapshot | None:

@@ -54,7 +54,7 @@ class WindowMonitor(Monitor):
         resumed: Snapshot,
         wrap: Callable[[Snapshot], Snapshot],
     ) -> None:
-        self.window = window
+        self.output_window = window
         self.passed_on: Snapshot = {}
         self._monitor, self._resumed, self._wrap = monitor, resumed, wrap
 

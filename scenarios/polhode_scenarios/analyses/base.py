@@ -93,9 +93,9 @@ class Scenario(Model):
     def time_axis(self) -> TimeAxis | None:
         """The output times, if `compute` can give its histories a window at a time.
 
-        It then gives the outputs in `job.monitor.window`, unless that is None, and hands what the
-        next window needs to `job.monitor.pass_on`. Every window has all the datasets; of those
-        that do not run along time, the last window's are stored.
+        It then gives the outputs in `job.monitor.output_window`, unless that is None, and hands
+        what the next window needs to `job.monitor.pass_on`. Every window has all the datasets; of
+        those that do not run along time, the last window's are stored.
         """
         return None
 

@@ -17,6 +17,7 @@ from polhode.attitude.shape_outputs import with_shape
 from polhode.attitude.table_store import TableStore
 from polhode.core.geometry import sky_angles_deg
 from polhode.core.status import Status
+from polhode.core.windows import TimeAxis
 from polhode.environment.atmosphere import Atmosphere
 from polhode.environment.orbits import Orbit
 from polhode.mass.checks import check_plausible
@@ -66,7 +67,10 @@ class PropagateScenario(Scenario):
         history = Run(*inputs, store, job.monitor, datasets=job.datasets, among=among).finish()
         if among and among[1] > 1:
             return history
-        return with_shape(history, self.spacecraft, settings, job.datasets)
+        return with_shape(history, self.spacecraft, settings, job.datasets, job.once)
+
+    def time_axis(self) -> TimeAxis:
+        return TimeAxis(self.propagate.output_count, self.propagate.output_times)
 
     @property
     def _may_swing(self) -> bool:
@@ -123,7 +127,8 @@ class PropagateScenario(Scenario):
         spin, nutation = sample["spin_rate_deg_s"], sample["nutation_deg"]
         several = "Median s" if len(spin) > 1 else "S"
         start, end = np.median(spin[:, [0, -1]], axis=0)
-        span = float(self.propagate.output_times()[-1])
+        count = self.propagate.output_count
+        span = float(self.propagate.output_times(range(count - 1, count))[0])
         spins = (window["spin_rate_deg_s"] for window in sample.windows())
         extremes = np.array([(some.min(), some.max()) for some in spins])
         yield (

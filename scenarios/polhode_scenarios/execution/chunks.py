@@ -94,7 +94,7 @@ class Work:
             for name, dataset in self.output.apply(result.datasets(), reduced).items()
         }
         after = replace(state, outputs_done=window.stop, reduced=reduced, analysis=asking.passed_on)
-        return ComputedChunk(chunk, datasets, after, asking.window, window.stop == count)
+        return ComputedChunk(chunk, datasets, after, asking.output_window, window.stop == count)
 
 
 class Executor(Protocol):
