@@ -1,8 +1,8 @@
 from . import formats as formats
 from . import vectors as vectors
-from .anomalies.locate import BreakLocation as BreakLocation
 from .anomalies.locate import locate_break as locate_break
-from .anomalies.trials import BreakTrials as BreakTrials
+from .anomalies.results import BreakLocation as BreakLocation
+from .anomalies.results import BreakTrials as BreakTrials
 from .anomalies.trials import simulate_breaks as simulate_breaks
 from .anomalies.uncertainty import ModelUncertainty as ModelUncertainty
 from .attitude.events import Event as Event

@@ -1,135 +1,189 @@
-"""The probability of a break within a cell of a boom, marginalised over the uncertain parameters.
+"""The posterior within a cell of a boom, with the uncertain parameters integrated out.
 
-The model is linearised about the parameters that best fit a break there, and integrated over them
-and the cell (Laplace's method). Each iteration is one Gauss-Newton step toward them.
+The model is linearised about the cell's middle and the deviates that fit best (Laplace's method).
+The place then has a normal distribution that is cut off at the cell's ends, and given the place
+the deviates are normal too. Each evaluation is one Gauss-Newton step toward the best deviates.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode.anomalies.gaussian_state import CellFit, GaussianState
-from polhode.anomalies.lines import match_lines
-from polhode.anomalies.observation_model import ObservationModel
-from polhode.anomalies.uncertainty import deviate_count, uncertain_deviates
-from polhode.core.quantity import Floats
+from polhode.anomalies.observation_model import ObservationModel, matvec
+from polhode.core.quantity import Floats, floats
 
-_OFFSET = 0.45  # of a cell's width, either side of its middle
-_STEP = 1e-3  # of a parameter's sigma, for its derivative
-_FIRST_MODEL_ERROR = 0.2  # of the parameters' whole effect, before a step has shown the true error
-_LONGEST_STEP = 2.0
-_TOLERANCE = 0.04
-_MOST_ITERATIONS = 10
+Cells = NDArray[np.void]
+
+_END = 0.45  # of a cell's width, either side of its middle
+_STEP = 1e-3  # of a deviate, for its derivative
+_LONGEST_STEP = 3.0
+_FLATTEST = 1e-5  # a cell's least width in standard deviations, so that its ends differ
+_PROBE_SIGMAS = 2.0
 
 
-def new_cells(count: int, parameters: int) -> NDArray[np.void]:
-    """A table of cells. The one with `boom` past the last stands for no break, and has no width."""
-    whole = [(name, np.intp) for name in ("case", "boom", "iterations")]
-    flags = [(name, np.bool_) for name in ("converged", "unstable", "partly_unstable")]
-    numbers = ["start_m", "width_m", "log_prior", "log_mass", "log_mass_bound"]
-    numbers += ["chi_squared", "information"]
-    vectors = [(name, float, (parameters,)) for name in ("deviates", "step")]
-    return np.zeros(count, [*whole, *flags, *((name, float) for name in numbers), *vectors])
-
-
-@dataclass(frozen=True)
-class Linearised:
-    """The predictions of some cells, `[cell, column]`."""
-
-    value: Floats
-    effects: Floats
-    """`[cell, column, deviate]`: of the place within the cell, and then of each parameter."""
-    model_variance: Floats
-    """The variance of the error of linearisation."""
-    unstable: NDArray[np.bool_]
-    """The middle of the cell has no stable equilibrium."""
-    partly_unstable: NDArray[np.bool_]
-    """Some of the cell has one, and some has not."""
-
-
-def linearise(problem: ObservationModel, cells: NDArray[np.void]) -> Linearised:
-    """About each cell's middle and its present deviates."""
-    active = uncertain_deviates(problem.spacecraft, problem.search.uncertain)
-    count = len(active)
-    variants = count + 4 if active else 3
-    shares = np.r_[0.5, 0.5 - _OFFSET, 0.5 + _OFFSET, np.full(variants - 3, 0.5)]
-    deviates = np.zeros((len(cells), variants, deviate_count(problem.spacecraft)))
-    deviates[..., active] = cells["deviates"][:, None]
-    deviates[:, 3 + np.arange(count), active] += _STEP
-    if active:  # halfway back along the last step, to measure the curvature
-        deviates[:, -1, active] -= cells["step"] / 2
-    places = cells["start_m"][:, None] + cells["width_m"][:, None] * shares
-    found = problem.predicted(cells["case"], cells["boom"], places, deviates)
-
-    lost = np.isnan(found[..., 0])
-    value = found[:, 0]
-    changes = np.nan_to_num(found - value[:, None])
-    slopes = changes[:, 3 : 3 + count].mT / _STEP
-    along = (changes[:, 2] - changes[:, 1]) / (2 * _OFFSET * np.sqrt(12))
-    variance = ((changes[:, 1] + changes[:, 2]) / 2) ** 2
-    if active:
-        curvature = changes[:, -1] + (slopes @ cells["step"][..., None])[..., 0] / 2
-        first = _FIRST_MODEL_ERROR**2 * np.vecdot(slopes, slopes)
-        variance += np.where(cells["step"].any(axis=1, keepdims=True), (2 * curvature) ** 2, first)
-    effects = np.concatenate([along[..., None], slopes], axis=-1)
-    boundary = lost[:, :3].any(axis=1) & ~lost[:, :3].all(axis=1)
-    return Linearised(np.nan_to_num(value), effects, variance, lost[:, 0], np.asarray(boundary))
-
-
-def fit(problem: ObservationModel, cells: NDArray[np.void], model: Linearised) -> CellFit:
-    """Update the prior of the place and the parameters with every observation."""
-    count, size = len(cells), model.effects.shape[-1]
-    at_zero = model.value - (model.effects[..., 1:] @ cells["deviates"][..., None])[..., 0]
-    state = GaussianState(
-        np.concatenate([at_zero, np.zeros((count, size))], axis=1),
-        np.concatenate([model.effects, np.broadcast_to(np.eye(size), (count, size, size))], axis=1),
+def new_cells(count: int, problem: ObservationModel) -> Cells:
+    """A table of cells. That of an intact spacecraft has a width of 1, on which nothing depends."""
+    columns, deviates = problem.observed.shape[1], problem.deviate_count
+    whole = ("case", "kind", "boom", "optimum", "iterations")
+    numbers = (
+        *("start_m", "width_m", "log_prior", "log_mass"),
+        *("low", "high"),  # its ends, in standard deviations from the peak of the place's normal
+        "log_scale",  # of the observations' normal density, with the parameters integrated out
+        "misfit",  # the least residual within it, in standard deviations
+        "error",  # of the linear model, in the same units
+        "step",  # from `deviates` to the best ones
     )
-    log_likelihood, chi_squared, loss = np.zeros((3, count))
-    weights, every = np.zeros_like(at_zero), np.arange(count)
-    for column, observed in enumerate(problem.observed[cells["case"]].T):
-        noise = 1 + model.model_variance[:, column]
-        misfit, variance = state.update(every, column, observed, noise)
-        log_likelihood -= (misfit + np.log(variance)) / 2
-        chi_squared += misfit
-        loss += np.log(noise) / 2
-        weights[:, column] = 1.0
-    found = CellFit(state, log_likelihood, chi_squared, loss, weights)
-    if problem.lines is not None:
-        modes = slice(problem.observed.shape[1], at_zero.shape[1])
-        match_lines(problem.lines, cells["case"], found, modes, model.model_variance[:, modes])
-    return found
+    arrays = {
+        "deviates": (deviates,),  # about which it is linearised next
+        "stable": (deviates,),  # the last at which it had an equilibrium
+        # The whitened residual is `residual - along t - effects @ deviates`, for t from -1/2 to 1/2.
+        "whitening": (columns, columns),
+        "residual": (columns,),
+        "along": (columns,),
+        "effects": (columns, deviates),
+    }
+    fields = [*((name, np.intp) for name in whole), *((name, float) for name in numbers)]
+    return np.zeros(count, [*fields, *((name, float, shape) for name, shape in arrays.items())])
 
 
-def iterate(problem: ObservationModel, cells: NDArray[np.void]) -> NDArray[np.void]:
-    """The same cells, with new probabilities and their parameters one step nearer the optimum."""
-    model = linearise(problem, cells)
-    found, count = fit(problem, cells, model), cells["deviates"].shape[1]
-    log_mass = np.where(model.unstable, -np.inf, cells["log_prior"] + found.log_likelihood)
-    step = found.state.mean[:, found.state.mean.shape[1] - count :] - cells["deviates"]
-    length = np.linalg.norm(step, axis=1, keepdims=True)
-    # Later steps are damped, so that they cannot oscillate about the optimum.
-    damping = np.where(cells["iterations"] > 3, 0.5, 1.0)[:, None]
-    step *= damping * _LONGEST_STEP / np.maximum(length, _LONGEST_STEP)
-    step[model.unstable] = -cells["step"][model.unstable] / 2
-    tried = cells["step"].any(axis=1)
-    with np.errstate(invalid="ignore"):
-        steady = (
-            tried & (cells["iterations"] > 0) & (abs(log_mass - cells["log_mass"]) < _TOLERANCE)
-        )
-    steady |= tried & (length[:, 0] < 0.05) & (found.nonlinear_loss < _TOLERANCE) & ~model.unstable
-    stuck = ~step.any(axis=1) & (model.unstable | (count == 0))
+def evaluated(problem: ObservationModel, cells: Cells) -> Cells:
+    """The same cells, linearised about their deviates."""
+    count, start = problem.deviate_count, cells["deviates"]
+    offsets = np.r_[0.0, -_END, _END, np.zeros(count)]
+    nudges = np.vstack([np.zeros((3, count)), _STEP * np.eye(count)])
+    found = problem.predicted(cells, _places(cells, offsets), start[:, None] + nudges)
+    lost = np.isnan(found[:, :3, 0])
+    value, changes = np.nan_to_num(found[:, 0]), np.nan_to_num(found - found[:, :1])
+    slopes = changes[:, 3:].mT / _STEP
+    along = (changes[:, 2] - changes[:, 1]) / (2 * _END)
+    sagitta = (changes[:, 2] + changes[:, 1]) / (8 * _END**2)
 
-    place = found.state.effects[:, -count - 1]
+    # The covariance is I + slopes slopes'. Its root by QR stays accurate however precise the data.
+    noise = np.broadcast_to(np.eye(value.shape[1]), (*value.shape, value.shape[1]))
+    root = np.linalg.qr(np.concatenate([slopes, noise], axis=2).mT, mode="r").mT
     new = cells.copy()
+    new["whitening"] = whitening = np.linalg.inv(root)
+    residual = problem.observed[cells["case"]] - value + matvec(slopes, start)
+    new["residual"], new["along"] = matvec(whitening, residual), matvec(whitening, along)
+    new["effects"] = whitening @ slopes
+    new["log_scale"] = -np.log(np.abs(np.diagonal(root, axis1=1, axis2=2))).sum(axis=1)
+    _integrate(new)
+
+    median = (quantile_m(new, np.full(len(new), 0.5)) - new["start_m"]) / new["width_m"] - 0.5
+    new["step"] = np.linalg.norm(best_deviates(new, median[:, None])[:, 0] - start, axis=1)
+    bend = np.linalg.norm(matvec(whitening, sagitta), axis=1)
+    new["error"] = np.maximum(bend, _probed_error(problem, new, median))
+    new["error"][np.isnan(new["error"]) | lost.any(axis=1)] = np.inf
+    new["stable"] = start
+
+    # A step into instability is taken back by half. A cell that never had an equilibrium is void.
+    unstable = lost[:, 0]
+    new[unstable] = cells[unstable]
+    retreat = (cells["stable"] - start)[unstable] / 2
+    new["deviates"][unstable] += retreat
+    new["step"][unstable] = np.where(retreat.any(axis=1), np.inf, 0.0)
+    void = unstable & (cells["log_mass"] == -np.inf)
+    new["error"][void] = np.where(lost[void].all(axis=1), 0.0, np.inf)
     new["iterations"] += 1
-    new["converged"] = steady | stuck | (new["iterations"] >= _MOST_ITERATIONS)
-    new["unstable"], new["partly_unstable"] = model.unstable, model.partly_unstable
-    new["log_mass"], new["log_mass_bound"] = log_mass, log_mass + found.nonlinear_loss
-    new["chi_squared"] = np.where(model.unstable, np.inf, found.chi_squared)
-    new["information"] = 1 / np.vecdot(place, place) - 1
-    new["deviates"] += step
-    new["step"] = np.where(model.unstable[:, None], -step, step)
-    if count:  # a zero step must still mark the cell as tried
-        new["step"][~model.unstable & ~step.any(axis=1)] = _STEP**2
+    new["deviates"][~unstable] = stepped(new[~unstable], median[~unstable])
     return new
+
+
+def _integrate(cells: Cells) -> None:
+    """Set the distribution of the place, the cell's probability and its misfit."""
+    width = np.linalg.norm(cells["along"], axis=1)
+    direction = cells["along"] / np.maximum(width, 1e-300)[:, None]
+    peak = np.vecdot(direction, cells["residual"])
+    across = np.linalg.norm(cells["residual"] - peak[:, None] * direction, axis=1)
+    width = np.maximum(width, _FLATTEST * (1 + np.abs(peak) / 1e3))
+    cells["low"], cells["high"] = -width / 2 - peak, width / 2 - peak
+    mean = _log_between(cells["low"], cells["high"]) + np.log(np.sqrt(2 * np.pi) / width)
+    cells["log_mass"] = cells["log_prior"] + cells["log_scale"] - across**2 / 2 + mean
+    cells["misfit"] = np.hypot(across, np.clip(0.0, cells["low"], cells["high"]))
+
+
+def _probed_error(problem: ObservationModel, cells: Cells, median: Floats) -> Floats:
+    """How far the model is from the linear one, either side of the likeliest place."""
+    reach = _PROBE_SIGMAS / (cells["high"] - cells["low"])
+    offsets = np.clip(median[:, None] + reach[:, None] * [-1, 1], -_END, _END)
+    step = best_deviates(cells, offsets) - cells["deviates"][:, None]
+    excess = np.maximum(np.linalg.norm(step, axis=2) / _LONGEST_STEP, 1.0)
+    deviates = cells["deviates"][:, None] + step / excess[..., None]
+    error = np.linalg.norm(linearisation_error(problem, cells, offsets, deviates), axis=2)
+    return floats((error * excess**2).max(axis=1))
+
+
+def linearisation_error(
+    problem: ObservationModel, cells: Cells, offsets: Floats, deviates: Floats
+) -> Floats:
+    """`[cell, variant, column]`: the whitened residual, less that of the linear model."""
+    predicted = problem.predicted(cells, _places(cells, offsets), deviates)
+    exact = (problem.observed[cells["case"], None] - predicted) @ cells["whitening"].mT
+    return floats(exact - _residuals(cells, offsets) + deviates @ cells["effects"].mT)
+
+
+def best_deviates(cells: Cells, offsets: Floats) -> Floats:
+    """`[cell, variant, deviate]`: their mean, given places as offsets from the cell's middle."""
+    return floats(_residuals(cells, offsets) @ cells["effects"])
+
+
+def stepped(cells: Cells, offset: Floats) -> Floats:
+    """Deviates one step nearer to the best ones. Late steps are halved, lest they oscillate."""
+    step = best_deviates(cells, offset[:, None])[:, 0] - cells["stable"]
+    share = _LONGEST_STEP / np.maximum(np.linalg.norm(step, axis=1), _LONGEST_STEP)
+    return floats(
+        cells["stable"] + step * (share * np.where(cells["iterations"] > 4, 0.5, 1))[:, None]
+    )
+
+
+def _residuals(cells: Cells, offsets: Floats) -> Floats:
+    return floats(cells["residual"][:, None] - cells["along"][:, None] * offsets[..., None])
+
+
+def _places(cells: Cells, offsets: Floats) -> Floats:
+    return floats(cells["start_m"][:, None] + cells["width_m"][:, None] * (0.5 + offsets))
+
+
+def quantile_m(cells: Cells, level: Floats) -> Floats:
+    """The place below which this share of each cell's probability lies."""
+    from scipy.special import log_ndtr, ndtri_exp
+
+    low, high = cells["low"], cells["high"]
+    mirrored = low + high > 0  # only the lower tail keeps its precision
+    lower, below = np.where(mirrored, -high, low), np.where(mirrored, 1 - level, level)
+    sigmas = ndtri_exp(np.logaddexp(log_ndtr(lower), np.log(below) + _log_between(low, high)))
+    share = np.clip((np.where(mirrored, -sigmas, sigmas) - low) / (high - low), 0.0, 1.0)
+    return floats(cells["start_m"] + cells["width_m"] * share)
+
+
+def share_below(cells: Cells, place_m: Floats) -> Floats:
+    """The inverse of `quantile_m`, for `place_m[..., cell]`."""
+    low, high = cells["low"], cells["high"]
+    sigmas = np.clip(_sigmas(cells, place_m), low, high)
+    return floats(np.exp(_log_between(low, sigmas) - _log_between(low, high)))
+
+
+def density_per_m(cells: Cells, place_m: Floats) -> Floats:
+    """The derivative of `share_below`."""
+    low, high, start = cells["low"], cells["high"], cells["start_m"]
+    sigmas = np.clip(_sigmas(cells, place_m), low, high)
+    density = np.exp(-(sigmas**2) / 2 - _log_between(low, high)) / np.sqrt(2 * np.pi)
+    inside = (start <= place_m) & (place_m < start + cells["width_m"])
+    return np.where(inside, density * (high - low) / cells["width_m"], 0.0)
+
+
+def _sigmas(cells: Cells, place_m: Floats) -> Floats:
+    share = (place_m - cells["start_m"]) / cells["width_m"]
+    return floats(cells["low"] + (cells["high"] - cells["low"]) * share)
+
+
+def _log_between(low: Floats, high: Floats) -> Floats:
+    """The logarithm of a standard normal's probability between two limits, however far out."""
+    from scipy.special import log_ndtr
+
+    mirrored = low + high > 0
+    upper, lower = (
+        log_ndtr(np.where(mirrored, -low, high)),
+        log_ndtr(np.where(mirrored, -high, low)),
+    )
+    with np.errstate(divide="ignore"):
+        return floats(upper + np.log(-np.expm1(np.minimum(lower - upper, 0.0))))

@@ -1,60 +1,101 @@
-"""The observations of a search side by side, and their prediction for a given break."""
+"""The observations of a search side by side, and their prediction for a given damage."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode.anomalies.lines import ObservedLines
-from polhode.anomalies.prediction import cut
-from polhode.anomalies.search import BreakSearch, observation, transverse
-from polhode.anomalies.uncertainty import deviate_count, drawn
-from polhode.booms.oscillations import frequency_ratios
+from polhode.anomalies.damage import RATE_OUTPUTS, Damage, segment_spans, spin_moment
+from polhode.anomalies.prior import BreakPrior
+from polhode.anomalies.search import BreakSearch, observation, transverse, whitening
+from polhode.anomalies.telemetry import Optima
 from polhode.core.geometry import toward, unit
 from polhode.core.quantity import Floats, floats, per_case
-from polhode.estimation.ringing import Lines
 from polhode.mass.packing import pack
 from polhode.mass.solver import solve
-from polhode.mass.spin_rate import spin_rate_ratio
 from polhode.spacecraft import Spacecraft
 
 
 @dataclass(frozen=True)
 class ObservationModel:
-    """For a block of cases. Observations are whitened, so that each has a noise of 1."""
+    """For a block of cases. Observations are whitened, so that each has a noise of 1.
 
-    spacecraft: Spacecraft
+    The unknowns are the damage and standard-normal deviates. Without telemetry those are the
+    prior's own. With it, they span the Gaussian about one of the waveform's `optima`, and that
+    optimum's place is one more observation, in the last column.
+    """
+
+    prior: BreakPrior
     search: BreakSearch
+    optima: Optima | None
     reference: Floats
     """`[case, xyz]`: the axis before the event. Other axes count by their components across it."""
     status: NDArray[np.int8]
     """Not 0 if the spacecraft had no stable equilibrium before."""
     sources: list[str]
-    """The kind of observation in each column. With ringing, the last columns are the modes."""
+    """The kind of observation in each column, the waveform's apart."""
     observed: Floats
     whitening: Floats
-    """`[case, column, column]`, without the modes."""
-    lines: ObservedLines | None = None
-    ringing_rate_deg_s: Floats | None = None
+    """`[case, column, column]`."""
 
-    def predicted(
-        self, case: NDArray[np.intp], boom: NDArray[np.intp], break_m: Floats, deviates: Floats
-    ) -> Floats:
-        """`[cell, variant, column]`, from `[cell, variant]` breaks with their `drawn` deviates."""
-        search, variants = self.search, break_m.shape[1]
-        each = np.repeat(case, variants)
-        sampled = drawn(
-            self.spacecraft.select(each),
-            search.uncertain.select(each),
-            deviates.reshape(-1, deviate_count(self.spacecraft)),
-        )
-        before = pack(sampled, len(each))
-        after = cut(before, np.repeat(boom, variants), break_m.ravel())
-        wanted = ["cm_m"]
+    @classmethod
+    def of(cls, prior: BreakPrior, search: BreakSearch, cases: int, optima: Optima | None) -> Self:
+        """Whatever the search has observed."""
+        whole = solve(pack(prior.spacecraft, cases))
+        reference = unit(np.nan_to_num(whole["spin_axis"], nan=1.0))
+        vector, noise = observation(search, reference, cases)
+        parts: dict[str, tuple[Floats, Floats]] = {}
+        if search.spin_axis is not None:
+            parts["spin_axis"] = vector[:, :2], noise[:, :2, :2]
+        if search.cm_shift_m is not None:
+            parts["cm_shift"] = vector[:, 2:], noise[:, 2:, 2:]
         if search.spin_rate_change_deg_s is not None:
-            wanted += ["mass_kg", "inertia_kg_m2", "boom_moments"]
-        new, reference = solve(after, *wanted), self.reference[each]
+            change = per_case(search.spin_rate_change_deg_s, cases)
+            sigma = rate_change_sigma_deg_s(prior.spacecraft, search, cases)
+            parts["spin_rate_change"] = change[:, None], sigma[:, None, None] ** 2
+
+        sources = [name for name, (values, _) in parts.items() for _ in range(values.shape[1])]
+        weights = np.zeros((cases, len(sources), len(sources)))
+        observed = np.zeros((cases, len(sources) + (optima is not None)))
+        for name, (values, covariance) in parts.items():
+            own = slice(first := sources.index(name), first + values.shape[1])
+            weights[:, own, own] = whitening(covariance)
+            observed[:, own] = matvec(weights[:, own, own], values)
+        status = whole["status"].astype(np.int8)
+        return cls(prior, search, optima, reference, status, sources, observed, weights)
+
+    @property
+    def deviate_count(self) -> int:
+        """How many deviates there are."""
+        return len(self.prior) if self.optima is None else len(self.optima.groups)
+
+    def prior_deviates(self, cells: NDArray[np.void], place_m: Floats, deviates: Floats) -> Floats:
+        """`[cell, variant, z]`, from the places and deviates of each cell's variants."""
+        if self.optima is None:
+            return deviates
+        return self.optima.at(cells["optimum"], place_m, deviates)[..., : len(self.prior)]
+
+    def predicted(self, cells: NDArray[np.void], place_m: Floats, deviates: Floats) -> Floats:
+        """`[cell, variant, column]`. It is NaN where there is no stable equilibrium."""
+        columns = []
+        if self.sources:
+            variants, z = place_m.shape[1], self.prior_deviates(cells, place_m, deviates)
+            case, kind, boom = (np.repeat(cells[key], variants) for key in ("case", "kind", "boom"))
+            damage = Damage(kind, boom, place_m.ravel())
+            values = self._settled(case, damage, z.reshape(len(case), len(self.prior)))
+            values = values.reshape(len(cells), variants, -1)
+            columns.append(values @ self.whitening[cells["case"]].mT)
+        if self.optima is not None:
+            columns.append(self.optima.offset(cells["optimum"], place_m)[..., None])
+        return np.concatenate(columns, axis=2)
+
+    def _settled(self, case: NDArray[np.intp], damage: Damage, z: Floats) -> Floats:
+        search, reference = self.search, self.reference[case]
+        spacecraft, rate = self.prior.select(case).draw(z)
+        before = pack(spacecraft, len(case))
+        wanted = ("cm_m",) if search.spin_rate_change_deg_s is None else RATE_OUTPUTS
+        new = solve(damage.applied(before), *wanted)
         compared = search.spin_axis_before is not None or search.cm_shift_m is not None
         old = solve(before, "cm_m") if compared else {}
 
@@ -67,52 +108,18 @@ class ObservationModel:
         if search.cm_shift_m is not None:
             parts.append(new["cm_m"] - old["cm_m"])
         if search.spin_rate_change_deg_s is not None:
-            rate = per_case(np.asarray(search.spin_rate_deg_s, float), len(self.status), ())[each]
-            parts.append((rate * (spin_rate_ratio(before, new) - 1))[:, None])
-        if self.lines is not None:
-            parts.append(tilt(new))
-        values = np.concatenate(parts, axis=1).reshape(len(case), variants, -1)
-        values = values @ self.whitening[case].mT
-        if self.ringing_rate_deg_s is None:
-            return floats(values)
-        ratios = frequency_ratios(sampled, after, self.ringing_rate_deg_s[each])
-        return np.concatenate([values, ratios.reshape(len(case), variants, -1)], axis=2)
+            parts.append((rate * (damage.rate_ratio(before, new) - 1))[:, None])
+        return np.concatenate(parts, axis=1)
 
 
-def observation_model(
-    spacecraft: Spacecraft, search: BreakSearch, cases: int, ringing: Sequence[Lines] | None
-) -> ObservationModel:
-    """Whatever the search has observed."""
-    whole = solve(pack(spacecraft, cases))
-    reference = unit(np.nan_to_num(whole["spin_axis"], nan=1.0))
-    vector, noise = observation(search, reference, cases)
-    parts: dict[str, tuple[Floats, Floats]] = {}
-    if search.spin_axis is not None:
-        parts["spin_axis"] = vector[:, :2], noise[:, :2, :2]
-    if search.cm_shift_m is not None:
-        parts["cm_shift"] = vector[:, 2:], noise[:, 2:, 2:]
-    if search.spin_rate_change_deg_s is not None:
-        change = per_case(floats(search.spin_rate_change_deg_s), cases, ())
-        sigma = per_case(np.asarray(search.spin_rate_change_sigma_deg_s, float), cases, ())
-        parts["spin_rate_change"] = change[:, None], sigma[:, None, None] ** 2
-    if ringing is not None:
-        own_sigma = floats([lines.spin_axis_sigma_deg for lines in ringing])
-        mean = BreakSearch(
-            spin_axis=floats([lines.spin_axis for lines in ringing]),
-            spin_axis_sigma_deg=np.hypot(own_sigma, search.gyro_alignment_sigma_deg),
-        )
-        parts["gyro_axis"] = observation(mean, reference, cases)
+def matvec(matrices: Floats, vectors: Floats) -> Floats:
+    """Each matrix times its vector."""
+    return floats(np.vecdot(matrices, vectors[..., None, :]))
 
-    sources = [name for name, (values, _) in parts.items() for _ in range(values.shape[1])]
-    whitening, observed = np.zeros((cases, len(sources), len(sources))), []
-    for name, (values, covariance) in parts.items():
-        own = slice(first := sources.index(name), first + values.shape[1])
-        whitening[:, own, own] = np.linalg.inv(np.linalg.cholesky(covariance))
-        observed.append((whitening[:, own, own] @ values[..., None])[..., 0])
-    status = whole["status"].astype(np.int8)
-    common = spacecraft, search, reference, status, sources, np.concatenate(observed, 1), whitening
-    if ringing is None:
-        return ObservationModel(*common)
-    sources += ["ringing"] * (2 * len(spacecraft.booms) + 1)
-    rates = floats([lines.spin_rate_deg_s for lines in ringing])
-    return ObservationModel(*common, ObservedLines.of(ringing), rates)
+
+def rate_change_sigma_deg_s(spacecraft: Spacecraft, search: BreakSearch, cases: int) -> Floats:
+    """The noise of the change of rate, and what an impulse halfway along a boom would add."""
+    lever = segment_spans(spacecraft, cases)[:, :, -1, 1].max(axis=1) / 2
+    moment = np.nan_to_num(spin_moment(solve(pack(spacecraft, cases), "inertia_kg_m2")), nan=1.0)
+    struck = np.degrees(search.uncertain.assumed_impulse_n_s * lever / moment)
+    return floats(np.hypot(np.asarray(search.spin_rate_change_sigma_deg_s, float), struck))

@@ -6,15 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from polhode.anomalies.damage import candidates, segment_spans
 from polhode.anomalies.search import BreakSearch
-from polhode.core.errors import InputError, require
 from polhode.core.geometry import transverse_axes, unit
 from polhode.core.model import case_count
 from polhode.core.quantity import Floats, floats
 from polhode.mass.packing import Packed, pack
 from polhode.mass.solver import solve
 from polhode.spacecraft import Spacecraft
-from polhode.spacecraft.booms import segment_length
 from polhode_engine.mass import rows
 from polhode_engine.mass.assembly import boom_row
 
@@ -26,48 +25,15 @@ class Prediction:
     """For each case, or for all at once if they share a spacecraft."""
 
     series: Floats
-    """`[case, 1, observed component, segment, order]`, as the engine's `likelihood` has it."""
+    """`[case, observed component, segment, order]`, as the engine's `likelihood` has it."""
     values: Floats
     """`[case, observed component, segment, node]`: at the `nodes`; NaN without an equilibrium."""
     spans_m: Floats
     """`[case, segment, end]`. The last segment, for no break, has no length."""
-    length_m: Floats
-    """`[case, boom]`: the deployed length, whatever the spans cover."""
     reference: Floats
     """`[case, xyz]`: the axis before the event. Other axes count by their components across it."""
     status: NDArray[np.int8]
     """Not 0 if some break within the segments leaves no stable equilibrium."""
-
-
-def candidates(spacecraft: Spacecraft, search: BreakSearch) -> list[bool]:
-    """For each boom, whether it may have broken."""
-    if not spacecraft.booms:
-        raise InputError("is required to locate a break", "spacecraft.booms")
-    allowed = f"must be one of the spacecraft's booms ({', '.join(spacecraft.booms)})"
-    for index, name in enumerate(search.booms or []):
-        require(name in spacecraft.booms, f"booms[{index}]", name, allowed)
-    return [search.booms is None or name in search.booms for name in spacecraft.booms]
-
-
-def segment_spans(spacecraft: Spacecraft, cases: int) -> Floats:
-    """`[case, boom, segment, end]`: where each segment lies. A stowed one has no length."""
-    designs = [spacecraft.boom_designs[boom.design] for boom in spacecraft.booms.values()]
-    edges = np.zeros((cases, len(designs), max(map(len, designs)) + 1))
-    for index, (boom, design) in enumerate(zip(spacecraft.booms.values(), designs, strict=True)):
-        stowed, length = boom.extent(design)
-        edge = -stowed
-        for place, segment in enumerate(design, start=1):
-            edge = edge + segment_length(segment)
-            edges[:, index, place:] = np.clip(edge, 0.0, length)[..., None]
-    return np.stack([edges[..., :-1], edges[..., 1:]], axis=-1)
-
-
-def cut(packed: Packed, boom: NDArray[np.intp], break_m: Floats) -> Packed:
-    """Each case with one boom broken; an index past the last boom breaks none."""
-    places = [boom_row(index) + rows.LENGTH for index in range(len(packed.segment_rows))]
-    return packed.with_rows(
-        {row: np.where(boom == i, break_m, packed.values[row]) for i, row in enumerate(places)}
-    )
 
 
 def nodes(orders: int) -> Floats:
@@ -101,9 +67,9 @@ def predict(
 
     transform = np.cos(np.arange(orders)[:, None] * _angles(orders)) * (2 / orders)
     transform[0] /= 2
-    series = values[:, None] @ transform.T
+    series = values @ transform.T
     spans = np.concatenate([spans.reshape(cases, -1, 2), np.zeros((cases, 1, 2))], axis=1)
-    return Prediction(series, values, spans, tips[..., 0, 0], reference, status.astype(np.int8))
+    return Prediction(series, values, spans, reference, status.astype(np.int8))
 
 
 def _observe(

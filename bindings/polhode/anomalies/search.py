@@ -1,17 +1,21 @@
 """The observations from which a break is located, and their covariance."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, model_validator
+from pydantic import Field, StrictBool, StrictFloat, model_validator
 
-from polhode.anomalies.uncertainty import ModelUncertainty
+from polhode.anomalies.uncertainty import ModelUncertainty, Tolerance
 from polhode.core.errors import InputError, require
 from polhode.core.geometry import dot, outer, require_direction, toward, transverse_axes, unit
 from polhode.core.model import Model
-from polhode.core.quantity import Floats, Positive, Quantity, Vector3, per_case
+from polhode.core.quantity import Floats, Positive, Quantity, Vector3, floats, per_case
+from polhode.estimation.mapping import TelemetryFile
+from polhode.estimation.sensors.sun_sensor import SunSensor
+from polhode.time.instants import Epoch
 
 OBSERVATIONS = ("spin_axis", "cm_shift_m", "spin_rate_change_deg_s", "telemetry")
 _UNOBSERVED_SIGMA_M = 1e12
@@ -47,14 +51,28 @@ class BreakSearch(Model):
     """The settled spin rate after the event less that before it. Needs `spin_rate_deg_s`."""
     spin_rate_change_sigma_deg_s: Positive | None = None
     """1 sigma of that difference."""
-    telemetry: Path | GyroSamples | None = None
-    """A CSV file of three-axis gyro rates while the spacecraft rings, or the samples themselves."""
-    gyro_alignment_sigma_deg: Annotated[float, Field(ge=0)] = 0.05
-    """1 sigma, from alignment and bias, of each transverse component of the gyro's mean axis."""
-    gyro_scale_sigma: Annotated[float, Field(ge=0, lt=1)] = 0.0
-    """1 sigma of the gyro's scale, as a fraction of it."""
+    telemetry: Path | GyroSamples | TelemetryFile | list[Path | TelemetryFile] | None = None
+    """Gyro rates or sun pulses while the spacecraft rings: a file, a mapping of its columns as in
+    a fit, a list of those for several passes, or the gyro's samples themselves."""
+    event_time_s: float | None = None
+    """About when it happened, on the telemetry's clock. Unless given, the telemetry tells."""
+    epoch: Epoch | None = None
+    """The zero of that clock. If the telemetry has dates, it is by default the first of them."""
+    attitude: Annotated[list[StrictFloat], Field(min_length=4, max_length=4)] | None = None
+    """Roughly, the quaternion from the body to GCRS before the event; it needs `epoch`. It gives
+    the Sun's angle, without which sun pulses cannot tell opposite booms apart."""
+    sun_sensor: SunSensor = Field(default_factory=SunSensor)
+    """Where the slit lies."""
     uncertain: ModelUncertainty = Field(default_factory=ModelUncertainty)
-    """What is not known about the spacecraft."""
+    """The assumed tolerance of each group of keys. `[uncertain]` overrides them key by key."""
+    exact_description: StrictBool = False
+    """Set to 0 the tolerances that are not given."""
+    gyro_alignment_sigma_deg: Tolerance | None = None
+    """Takes the place of the same key of `uncertain`."""
+    gyro_scale_sigma: Annotated[float, Field(ge=0, lt=1)] | None = None
+    """Takes the place of the same key of `uncertain`."""
+    anomalies: list[Literal["break", "stuck"]] = Field(default=["break"])
+    """What may have happened to one boom: it broke, or it stopped short in deployment."""
     booms: list[str] | None = None
     """The booms that may have broken; all, unless given."""
     no_break_prior: Annotated[ArrayLike, Quantity(at_least=0, below=1)] = 0.5
@@ -62,12 +80,33 @@ class BreakSearch(Model):
     max_misfit_sigma: Positive = 5.0
     """No single break fits if the best leaves a residual of more standard deviations."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _with_tolerances(cls, given: Any) -> Any:
+        """Write out the tolerances in force, so that a stored scenario states them."""
+        if not isinstance(given, Mapping):
+            return given
+        own = given.get("uncertain", {})
+        if isinstance(own, ModelUncertainty):
+            own = {name: getattr(own, name) for name in own.model_fields_set}
+        if not isinstance(own, Mapping):
+            return given
+        exact = given.get("exact_description") is True
+        zeros = dict.fromkeys(ModelUncertainty.model_fields if exact else (), 0.0)
+        gyro = ("gyro_alignment_sigma_deg", "gyro_scale_sigma")
+        direct = {key: given[key] for key in gyro if given.get(key) is not None}
+        return {**given, "uncertain": {**zeros, **own, **direct}} if zeros or direct else given
+
     @model_validator(mode="after")
     def _check_axes(self) -> Self:
         for key in ("spin_axis", "spin_axis_before"):
             if (axis := getattr(self, key)) is not None:
                 require_direction(axis, key)
+        if self.attitude is not None:
+            require(any(self.attitude), "attitude", str(self.attitude), "must not be zero")
         require(self.booms != [], "booms", self.booms, "must name a boom or more")
+        require(self.telemetry != [], "telemetry", self.telemetry, "must name a file or more")
+        require("break" in self.anomalies, "anomalies", str(self.anomalies), 'must hold "break"')
         return self
 
     def check_observed(self) -> None:
@@ -81,6 +120,7 @@ class BreakSearch(Model):
             ("spin_rate_change_deg_s", "spin_rate_change_sigma_deg_s"),
             ("spin_rate_change_sigma_deg_s", "spin_rate_change_deg_s"),
             ("spin_rate_deg_s", "spin_rate_change_deg_s"),
+            ("epoch", "attitude"),
             ("cm_shift_m", "cm_shift_sigma_m"),
             ("cm_shift_sigma_m", "cm_shift_m"),
             ("spin_axis_before", "spin_axis_before_sigma_deg"),
@@ -122,3 +162,8 @@ def observation(search: BreakSearch, reference: Floats, cases: int) -> tuple[Flo
         observed[:, 2:] = search.cm_shift_m
         noise[:, 2:, 2:] = np.where(sigma, sigma, _UNOBSERVED_SIGMA_M)[..., None] ** 2 * np.eye(3)
     return observed, noise
+
+
+def whitening(covariance: Floats) -> Floats:
+    """The lower triangular matrix that makes errors of this covariance independent, of sigma 1."""
+    return floats(np.linalg.inv(np.linalg.cholesky(covariance)))

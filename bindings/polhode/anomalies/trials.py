@@ -1,33 +1,40 @@
 """The forward Monte Carlo: break a boom, observe it with noise, and see how well it is located."""
 
 import dataclasses
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field
 
-from polhode.anomalies.locate import BreakLocation, locate
-from polhode.anomalies.prediction import candidates, cut, segment_spans
+from polhode.anomalies.damage import BREAK, Damage, candidates, segment_spans
+from polhode.anomalies.locate import locate
+from polhode.anomalies.observation_model import rate_change_sigma_deg_s
+from polhode.anomalies.prior import BreakPrior
+from polhode.anomalies.results import BreakTrials
 from polhode.anomalies.search import BreakSearch
-from polhode.anomalies.uncertainty import ModelUncertainty, deviate_count, drawn
-from polhode.booms.gyro import simulate_gyro
+from polhode.anomalies.telemetry import with_event_prior
+from polhode.anomalies.uncertainty import ModelUncertainty
+from polhode.anomalies.waveform import limp_wire_sigma_m
+from polhode.attitude.events import Event
+from polhode.booms.gyro import ringing_rates
 from polhode.core.errors import InputError, require
 from polhode.core.geometry import transverse_axes, unit
 from polhode.core.model import Model, case_count, require_kind
-from polhode.core.quantity import Floats, NonNegative, floats, per_case
-from polhode.core.result import keeping_warnings, output
+from polhode.core.quantity import Floats, NonNegative, floats
+from polhode.core.result import keeping_warnings
 from polhode.core.status import Status
-from polhode.estimation.ringing import Lines, find_lines
+from polhode.estimation.measurements import Measurements
+from polhode.estimation.sensors.gyro import GyroErrors
+from polhode.estimation.uncertain import Distribution, UncertainTable
 from polhode.mass.packing import pack
 from polhode.mass.settling import settle
 from polhode.spacecraft import Spacecraft
 from polhode.spacecraft.booms import require_on_boom
 
 _STREAM = 0xB00  # keeps these draws apart from a sweep's, which has the same seed
-_RATE_STREAM, _GYRO_STREAM = 0xB01, 0xB02
-_GYRO_CASES = 64  # simulated at once
+_RATE_STREAM, _GYRO_STREAM, _PRIOR_STREAM = 0xB01, 0xB02, 0xB03
 
 
 class SimulatedBreak(Model):
@@ -65,17 +72,6 @@ class SimulatedBreak(Model):
             raise InputError("is required with spin_rate_change_sigma_deg_s", "spin_rate_deg_s")
 
 
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class BreakTrials(BreakLocation):
-    """Simulated breaks, beside the search's estimates."""
-
-    true_boom: NDArray[np.str_] = output("1", "the boom that broke (simulated)")
-    true_break_m: Floats = output("m", "where it broke (simulated)")
-    error_m: Floats = output("m", "estimate less truth; NaN unless the right boom was named")
-    right_boom: NDArray[np.int8] = output("1", "1 if the right boom was named")
-    covered: NDArray[np.int8] = output("1", "1 if, besides, the 95 % interval holds the truth")
-
-
 @keeping_warnings
 def simulate_breaks(
     spacecraft: Spacecraft,
@@ -92,14 +88,16 @@ def simulate_breaks(
     gyro_noise_deg_s: float | None = None,
     gyro_duration_s: float = 3600.0,
     gyro_step_s: float = 1.0,
-    gyro_alignment_sigma_deg: float = 0.05,
-    gyro_scale_sigma: float = 0.0,
+    gyro_alignment_sigma_deg: float | None = None,
+    gyro_scale_sigma: float | None = None,
     uncertain: ModelUncertainty | None = None,
+    uncertain_keys: Mapping[str, Any] | None = None,
+    exact_description: bool = False,
 ) -> BreakTrials:
     """Simulate breaks and their observations, and run `locate_break` on each.
 
     Args:
-        spacecraft: As the search knows it. Each trial's true one is drawn as `uncertain` says.
+        spacecraft: As the search knows it. Each trial's true one is drawn from the tolerances.
         spin_axis_sigma_deg: 1 sigma of the noise on each transverse component of an axis.
         trials: How many, unless arrays of cases already say.
         seed: With a trial's number, the only source of its randomness.
@@ -112,9 +110,11 @@ def simulate_breaks(
         gyro_noise_deg_s: Also observe the ringing, with this noise on each rate and sample.
         gyro_duration_s: The length of that telemetry, from the break on.
         gyro_step_s: The time between its samples.
-        gyro_alignment_sigma_deg: 1 sigma of the gyro's misalignment, about each axis.
-        gyro_scale_sigma: 1 sigma of its scale, as a fraction.
-        uncertain: What the search does not know about the spacecraft.
+        gyro_alignment_sigma_deg: Takes the place of the same field of `uncertain`.
+        gyro_scale_sigma: Likewise.
+        uncertain: The assumed tolerances of the description, by group.
+        uncertain_keys: Distributions that override them key by key, as in `[uncertain]`.
+        exact_description: Set to 0 the tolerances that are not given.
     """
     require_kind("spacecraft", spacecraft, Spacecraft)
     truth = SimulatedBreak(
@@ -133,6 +133,7 @@ def simulate_breaks(
         gyro_alignment_sigma_deg=gyro_alignment_sigma_deg,
         gyro_scale_sigma=gyro_scale_sigma,
         uncertain=uncertain or ModelUncertainty(),
+        exact_description=exact_description,
     )
     cases = case_count(spacecraft, search, truth)
     count = cases if trials is None else trials
@@ -141,34 +142,38 @@ def simulate_breaks(
     require(isinstance(count, int | np.integer) and count > 0, "trials", count, "must be 1 or more")
     require(cases in (None, count), "trials", count, f"must match the {cases} cases given")
     require(isinstance(seed, int | np.integer) and seed >= 0, "seed", seed, "must be 0 or more")
-    result = run_trials(spacecraft, search, truth, np.arange(count), seed, keep_grid=False)
+    declared = UncertainTable(uncertain=dict(uncertain_keys or {})).uncertain
+    result = run_trials(spacecraft, search, declared, truth, np.arange(count), seed, full=False)
     tables = {"spacecraft": spacecraft, "locate_break": search, "locate_break.simulate": truth}
-    return result.with_inputs("locate-break", tables | {"sweep": {"samples": count, "seed": seed}})
+    others = {"uncertain": declared, "sweep": {"samples": count, "seed": seed}}
+    return result.with_inputs("locate-break", tables | others)
 
 
 def run_trials(
     spacecraft: Spacecraft,
     search: BreakSearch,
+    declared: Mapping[str, Distribution],
     truth: SimulatedBreak,
     numbers: NDArray[np.int64],
     seed: int,
     *,
-    keep_grid: bool,
+    full: bool,
 ) -> BreakTrials:
-    """The trials with these numbers."""
+    """The trials with these numbers. With `full`, a single one gets every output."""
     from scipy.special import ndtri
 
     truth.check_observable(search)
-    cases = len(numbers)
-    uniform = _uniform(seed, numbers, 9 + deviate_count(spacecraft))
+    cases, ringing = len(numbers), truth.gyro_noise_deg_s is not None
+    uniform = _uniform(seed, numbers, 9)
     boom, break_m = _draw_break(spacecraft, search, truth, uniform[:, :2])
-    axis_noise, before_noise, cm_noise, deviates = np.split(
-        ndtri(uniform[:, 2:]), [2, 4, 7], axis=1
-    )
-    actual = drawn(spacecraft, search.uncertain, deviates)
+    axis_noise, before_noise, cm_noise = np.split(ndtri(uniform[:, 2:]), [2, 4], axis=1)
+    prior = BreakPrior(spacecraft, search, declared, ringing=ringing)
+    actual, rate = prior.draw(ndtri(_uniform(seed, numbers, len(prior), _PRIOR_STREAM)))
     packed = pack(actual, cases)
-    before, rate = settle(actual, packed), search.spin_rate_deg_s
-    after = settle(actual, cut(packed, boom, break_m), unbroken=packed, spin_rate_deg_s=rate)
+    broken = Damage(np.full(cases, BREAK), boom, break_m).applied(packed)
+    before = settle(actual, packed)
+    after = settle(actual, broken, unbroken=packed, spin_rate_deg_s=rate)
+    status = np.maximum(before.status, after.status)
 
     observed: dict[str, Any] = {}
     if search.spin_axis_sigma_deg is not None:
@@ -176,9 +181,8 @@ def run_trials(
     if search.spin_rate_change_sigma_deg_s is not None:
         noise = ndtri(_uniform(seed, numbers, 1, _RATE_STREAM)[:, 0])
         change = np.nan_to_num(np.asarray(after.spin_rate_deg_s, float) - np.asarray(rate, float))
-        observed["spin_rate_change_deg_s"] = (
-            change + floats(search.spin_rate_change_sigma_deg_s) * noise
-        )
+        sigma = rate_change_sigma_deg_s(spacecraft, search, cases)
+        observed["spin_rate_change_deg_s"] = change + sigma * noise
     if truth.observe_before:
         observed["spin_axis_before"] = _observed(
             before.spin_axis, search.before_sigma_deg, before_noise
@@ -186,15 +190,22 @@ def run_trials(
     if search.cm_shift_sigma_m is not None:
         shift = np.nan_to_num(after.cm_m - before.cm_m)
         observed["cm_shift_m"] = shift + floats(search.cm_shift_sigma_m) * cm_noise
-    ringing, no_lines = None, np.zeros(cases, bool)
-    if truth.gyro_noise_deg_s is not None:
-        ringing, no_lines = _simulated_lines(actual, search, truth, boom, break_m, numbers, seed)
-    found = locate(
-        spacecraft, search.replace(**observed), cases, keep_grid=keep_grid, ringing=ringing
-    )
+    records = []
+    if rate is not None and ringing:
+        search = with_event_prior(search, declared)
+        observed["event_time_s"] = search.event_time_s or 0.0
+        for case, number in enumerate(numbers):
+            rng = np.random.default_rng([seed, _GYRO_STREAM, number])
+            name = list(spacecraft.booms)[boom[case]]
+            own = actual.select(case), search, truth, name, break_m[case], rate[case]
+            record, flown = _simulated_record(*own, rng)
+            records.append(record)
+            if not (flown or status[case]):
+                status[case] = Status.NOT_CONVERGED
+    search = search.replace(**observed)
+    found = locate(spacecraft, search, cases, declared, whole=full, keep_grid=full, records=records)
 
-    true_boom, status = found.boom_names[boom], np.maximum(before.status, after.status)
-    status = np.where(no_lines & (status == 0), Status.NOT_CONVERGED, status).astype(np.int8)
+    true_boom = found.boom_names[boom]
     right = (found.boom == true_boom) & (status == 0)
     low, high = found.break_interval_m.T
     fields: dict[str, Any] = {f.name: getattr(found, f.name) for f in dataclasses.fields(found)}
@@ -209,48 +220,39 @@ def run_trials(
     )
 
 
-def _simulated_lines(
+def _simulated_record(
     actual: Spacecraft,
     search: BreakSearch,
     truth: SimulatedBreak,
-    boom: NDArray[np.intp],
-    break_m: Floats,
-    numbers: NDArray[np.int64],
-    seed: int,
-) -> tuple[list[Lines], NDArray[np.bool_]]:
-    """The lines that each trial's gyro shows, from the nonlinear motion after its break.
+    boom: str,
+    break_m: float,
+    rate_deg_s: float,
+    rng: np.random.Generator,
+) -> tuple[Measurements, bool]:
+    """One trial's gyro, and whether its motion could be followed; if not, it is a plain spin.
 
-    Also the trials whose motion failed or has no steady lines. They get those of a plain spin.
+    The search allows for a wire that swings as a rod of a slightly different length does, so the
+    rod's length is drawn with that error.
     """
-    from scipy.spatial.transform import Rotation
-
-    rate_before, found = per_case(np.asarray(search.spin_rate_deg_s, float), len(boom)), {}
-    no_lines = np.zeros(len(boom), bool)
-    for index, name in enumerate(actual.booms):
-        broken = np.flatnonzero(boom == index)
-        for first in range(0, len(broken), _GYRO_CASES):
-            own = broken[first : first + _GYRO_CASES]
-            time, rates = simulate_gyro(
-                actual.select(own),
-                name,
-                break_m[own],
-                spin_rate_deg_s=rate_before[own],
-                duration_s=truth.gyro_duration_s,
-                step_s=truth.gyro_step_s,
-                noise_deg_s=0.0,
-            )
-            for case, rate in zip(own, rates, strict=True):
-                rng = np.random.default_rng([seed, _GYRO_STREAM, numbers[case]])
-                turn = np.radians(search.gyro_alignment_sigma_deg) * rng.normal(size=3)
-                scale = 1 + search.gyro_scale_sigma * rng.normal()
-                noise = np.asarray(truth.gyro_noise_deg_s) * rng.normal(size=rate.shape)
-                read = scale * Rotation.from_rotvec(turn).apply(rate) + noise
-                try:
-                    found[case] = find_lines(time, read, scale_sigma=search.gyro_scale_sigma)
-                except InputError:  # if the samples are too few, this raises it again
-                    spin = rate_before[case] * np.array([0.0, 0.0, 1.0])
-                    found[case], no_lines[case] = find_lines(time, spin + noise), True
-    return [found[case] for case in range(len(boom))], no_lines
+    assumed = search.uncertain
+    tip = segment_spans(actual, 1)[0, list(actual.booms).index(boom), -1, 1]
+    rod_m = np.clip(rng.normal(break_m, limp_wire_sigma_m(actual, boom, break_m)), 0.0, tip)
+    events = {"break": Event(time_s=0.0, boom=boom, break_m=rod_m)}
+    if assumed.impulse_sigma_n_s:
+        impulse = rng.normal(0.0, assumed.impulse_sigma_n_s, 3)
+        events["impact"] = Event(time_s=0.0, boom=boom, distance_m=rod_m, impulse_n_s=impulse)
+    time, rate = ringing_rates(actual, events, rate_deg_s, truth.gyro_duration_s, truth.gyro_step_s)
+    flown = bool(np.isfinite(rate).all())
+    if not flown:
+        rate = np.tile(rate_deg_s * unit(actual.nominal_axis), (len(time), 1))
+    gyro = GyroErrors(
+        bias_deg_s=rng.normal(0.0, assumed.gyro_bias_sigma_deg_s, 3),
+        scale=np.exp(rng.normal(0.0, assumed.gyro_scale_sigma, 3)),
+        misalignment_deg=rng.normal(0.0, assumed.gyro_alignment_sigma_deg, 3),
+    )
+    readings = rng.normal(gyro.applied(rate[None])[0], floats(truth.gyro_noise_deg_s or 0.0))
+    start = rng.normal(search.event_time_s or 0.0, assumed.event_time_sigma_s)
+    return Measurements.of("gyro", start + time, readings), flown
 
 
 def _uniform(seed: int, numbers: NDArray[np.int64], count: int, stream: int = _STREAM) -> Floats:

@@ -1,76 +1,52 @@
-"""What is not known about the spacecraft, and random draws of it."""
+"""The assumed tolerances of a spacecraft's description, of the event and of the gyro."""
 
-from typing import Any
+from typing import Annotated
 
-import numpy as np
+from pydantic import Field
 
-from polhode.core.geometry import unit
 from polhode.core.model import Model
-from polhode.core.quantity import Floats, NonNegative, floats
-from polhode.spacecraft import Spacecraft, Wire
+from polhode.core.quantity import NonNegative
+
+Tolerance = Annotated[float, Field(ge=0)]
 
 
 class ModelUncertainty(Model):
-    """Standard deviations of the spacecraft's description, which a break search integrates out."""
+    """Standard deviations by group, which a break search integrates out. Defaults are assumed."""
 
-    fuel_fraction_sigma: NonNegative = 0.0
+    moment_sigma: NonNegative = 0.02
+    """Of each of the body's three moments of inertia, as a fraction of it."""
+    principal_axis_sigma_deg: NonNegative = 0.05
+    """Of the tilt of the body's principal axes, about each axis across the nominal one."""
+    body_mass_sigma: NonNegative = 0.005
+    """Of the body's mass, as a fraction of it."""
+    fuel_fraction_sigma: NonNegative = 0.05
     """Of `spacecraft.fuel_fraction`; the normal is cut off at empty and at full."""
-    cm_height_sigma_m: NonNegative = 0.0
+    cm_height_sigma_m: NonNegative = 0.005
     """Of the height of body and fuel together, along the nominal axis."""
-    root_sigma_m: NonNegative = 0.0
+    root_sigma_m: NonNegative = 0.001
     """Of each coordinate of each boom's root, independently."""
-    wire_density_sigma: NonNegative = 0.0
+    wire_density_sigma: NonNegative = 0.01
     """Of the wires' density, as a fraction of it: one log-normal factor for all wires."""
+    boom_mass_sigma: NonNegative = 0.03
+    """Of the mass of each design's wire, and of each of its other segments, as a fraction."""
+    damping_sigma: Tolerance = 0.7
+    """Of the logarithm of the hinge damping: 0.7 is a factor of two. A damping of 0 is taken as
+    unknown, with three times this sigma about a decay time of two days."""
+    spin_rate_sigma: NonNegative = 0.002
+    """Of `spin_rate_deg_s`, as a fraction of it."""
+    event_time_sigma_s: Tolerance = 1.0
+    """Of `event_time_s`."""
+    impulse_sigma_n_s: Tolerance | None = None
+    """Of each component of the impulse that the event gave. Unless given, it is as large as the
+    telemetry suggests, and 0.001 in the change of spin rate."""
+    gyro_alignment_sigma_deg: Tolerance = 0.05
+    """Of the gyro's misalignment, about each axis."""
+    gyro_scale_sigma: Annotated[float, Field(ge=0, lt=1)] = 0.001
+    """Of the scale of each of its axes, as a fraction."""
+    gyro_bias_sigma_deg_s: Tolerance = 0.01
+    """Of the bias of each of its axes."""
 
-
-def deviate_count(spacecraft: Spacecraft) -> int:
-    """How many standard normal deviates `drawn` takes: fuel, height, density, then the roots."""
-    return 3 + 3 * len(spacecraft.booms)
-
-
-def deviate_sources(spacecraft: Spacecraft) -> list[str]:
-    """What each deviate stands for."""
-    return ["fuel_fraction", "cm_height", "wire_density", *["root"] * 3 * len(spacecraft.booms)]
-
-
-def uncertain_deviates(spacecraft: Spacecraft, uncertain: ModelUncertainty) -> list[int]:
-    """Those with a sigma. A swept one always counts, so that all its cases take one method."""
-    sigmas = [uncertain.fuel_fraction_sigma, uncertain.cm_height_sigma_m]
-    sigmas += [uncertain.wire_density_sigma, *[uncertain.root_sigma_m] * 3 * len(spacecraft.booms)]
-    return [index for index, sigma in enumerate(sigmas) if np.ndim(sigma) or np.any(sigma)]
-
-
-def drawn(spacecraft: Spacecraft, uncertain: ModelUncertainty, deviates: Floats) -> Spacecraft:
-    """The true spacecraft of each trial, from its row of standard normal deviates."""
-    changes: dict[str, Any] = {}
-    if np.any(uncertain.fuel_fraction_sigma):
-        sigma = floats(uncertain.fuel_fraction_sigma)
-        changes["fuel_fraction"] = _drawn_fuel(spacecraft, sigma, deviates[:, 0])
-
-    # Lowering every root is raising the body and its fuel: only their distance counts.
-    height = floats(uncertain.cm_height_sigma_m) * deviates[..., 1]
-    drop = height[..., None] * unit(spacecraft.nominal_axis)
-    for index, (name, boom) in enumerate(spacecraft.booms.items()):
-        own = deviates[..., 3 * index + 3 : 3 * index + 6]
-        if (move := floats(uncertain.root_sigma_m)[..., None] * own - drop).any():
-            changes[f"booms.{name}.attach_m"] = floats(boom.attach_m) + move
-
-    if (exponent := floats(uncertain.wire_density_sigma) * deviates[..., 2]).any():
-        for name, design in spacecraft.boom_designs.items():
-            for index, segment in enumerate(design):
-                if isinstance(segment, Wire):
-                    density = floats(segment.density_kg_m) * np.exp(exponent)
-                    changes[f"boom_designs.{name}[{index}].density_kg_m"] = density
-    return spacecraft.with_values(changes) if changes else spacecraft
-
-
-def _drawn_fuel(spacecraft: Spacecraft, sigma: Floats, deviate: Floats) -> Floats:
-    """From a normal distribution that is truncated at empty and at full."""
-    from scipy.special import ndtr, ndtri
-
-    fuel, table = floats(spacecraft.fuel_fraction), spacecraft.fuel_table
-    ends = (table[0].fuel_fraction, table[-1].fuel_fraction) if table else (0.0, 1.0)
-    empty, full = np.minimum(*ends), np.maximum(*ends)
-    low, high = ((end - fuel) / np.maximum(sigma, 1e-100) for end in (empty, full))
-    level = ndtr(low) + (ndtr(high) - ndtr(low)) * ndtr(deviate)
-    return floats(np.clip(fuel + sigma * np.clip(ndtri(level), low, high), empty, full))
+    @property
+    def assumed_impulse_n_s(self) -> float:
+        """1 sigma of the impulse where nothing can tell it: 0.1 mg of debris at 10 km/s."""
+        return 1e-3 if self.impulse_sigma_n_s is None else self.impulse_sigma_n_s

@@ -29,14 +29,26 @@ def simulate_gyro(
     Those two, and any number of the spacecraft, may be arrays of cases. A failed case has NaN.
     """
     require(noise_deg_s >= 0, "noise_deg_s", noise_deg_s, "must be 0 or more")
+    events = {"break": Event(time_s=break_time_s, boom=boom, break_m=break_m)}
+    time, rate = ringing_rates(spacecraft, events, spin_rate_deg_s, duration_s, step_s)
+    return time, rate + np.random.default_rng(seed).normal(0.0, noise_deg_s, rate.shape)
+
+
+def ringing_rates(
+    spacecraft: Spacecraft,
+    events: dict[str, Event],
+    spin_rate_deg_s: ArrayLike,
+    duration_s: float,
+    step_s: float,
+) -> tuple[Floats, Floats]:
+    """The times and the hub's true rates, when these events disturb a steady spin."""
     settings = Propagation(
         booms="free",
         method="direct",
         spin_rate_deg_s=spin_rate_deg_s,
         duration_s=duration_s,
         output_step_s=step_s,
-        events={"break": Event(time_s=break_time_s, boom=boom, break_m=break_m)},
+        events=events,
     )
     flight = propagate(spacecraft, settings)
-    noise = np.random.default_rng(seed).normal(0.0, noise_deg_s, flight.rate_deg_s.shape)
-    return flight.time_s, flight.rate_deg_s + noise
+    return flight.time_s, flight.rate_deg_s

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from polhode_engine.algebra.lanes import maximum, minimum, sqrt
 from polhode_engine.compiler.jit import entry, kernel, subroutine
-from polhode_engine.mass.likelihood import CHI_SQUARED, RESIDUAL, SCALE, Evidence, whiten
+from polhode_engine.mass.likelihood import CHI_SQUARED, NEAREST, RESIDUAL, Evidence, whiten
 
 PROBES = 8
 POINTS = 125
@@ -35,7 +35,7 @@ class Problems(NamedTuple):
     prior: Any
     """`[case, segment]`: its probability beforehand."""
     observed: Any
-    noise: Any
+    whitening: Any
 
 
 class Posteriors(NamedTuple):
@@ -78,12 +78,12 @@ def _narrow_window(evidence: Evidence, segment: int, state: Any, work: Any) -> t
     least = reached = math.inf
     for cell in range(PROBES - 1):
         nearest, farthest = _cell_distances(work, len(evidence.observed), cell)
-        work[SCALE, cell] = nearest * nearest
+        work[NEAREST, cell] = nearest * nearest
         least, reached = minimum(least, nearest * nearest), minimum(reached, farthest * farthest)
     first, last = 0, PROBES - 2
-    while first < last and work[SCALE, first] > reached + _POINT_CUTOFF:
+    while first < last and work[NEAREST, first] > reached + _POINT_CUTOFF:
         first += 1
-    while first < last and work[SCALE, last] > reached + _POINT_CUTOFF:
+    while first < last and work[NEAREST, last] > reached + _POINT_CUTOFF:
         last -= 1
     step = (high - low) / (PROBES - 1)
     state[segment, _LOW] = low + first * step
@@ -104,7 +104,7 @@ def _integrate(evidence: Evidence, segment: int, state: Any, work: Any) -> None:
     for point in range(POINTS):
         least = minimum(least, work[CHI_SQUARED, point])
     for point in range(POINTS):
-        density = work[SCALE, point] * math.exp(0.5 * (least - work[CHI_SQUARED, point]))
+        density = math.exp(0.5 * (least - work[CHI_SQUARED, point]))
         state[segment, _DENSITY + point] = density
         total += density if 0 < point < POINTS - 1 else 0.5 * density
     state[segment, _LEAST], state[segment, _MASS] = least, total * (high - low) / (POINTS - 1)
@@ -165,7 +165,9 @@ def break_posteriors(problems: Problems, found: Posteriors, state: Any, work: An
     per_boom = (len(state) - 1) // booms
     for case in range(len(problems.observed)):
         model = min(case, len(problems.series) - 1)
-        evidence = Evidence(problems.series[model], problems.observed[case], problems.noise[case])
+        evidence = Evidence(
+            problems.series[model], problems.observed[case], problems.whitening[case]
+        )
         spans_m, probability = problems.spans_m[model], found.probability[case]
         found.misfit[case] = sqrt(_weigh_segments(evidence, problems.prior[case], state, work))
 

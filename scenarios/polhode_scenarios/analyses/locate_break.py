@@ -3,33 +3,25 @@
 from collections.abc import Iterator
 from typing import Self
 
-import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
-from polhode.anomalies.locate import BreakLocation, locate
-from polhode.anomalies.posterior import block_cases
-from polhode.anomalies.prediction import candidates, segment_spans
+from polhode.anomalies.damage import candidates
+from polhode.anomalies.locate import block_cases, locate
+from polhode.anomalies.posterior import DRAWS
+from polhode.anomalies.prior import BreakPrior
+from polhode.anomalies.results import BreakLocation
 from polhode.anomalies.search import OBSERVATIONS, BreakSearch
-from polhode.anomalies.trials import BreakTrials, SimulatedBreak, run_trials
+from polhode.anomalies.telemetry import with_event_prior
+from polhode.anomalies.trials import SimulatedBreak, run_trials
 from polhode.core.errors import InputError
 from polhode.core.model import case_count
 from polhode.core.status import Status
 from polhode.core.warn import warn_once
+from polhode.estimation.uncertain import Uncertain
 from polhode.spacecraft import Spacecraft
 from polhode_scenarios.analyses.base import Job, Sample, Scenario
-from polhode_scenarios.analyses.equilibrium import settled_state
+from polhode_scenarios.analyses.break_summary import no_fit_lines, summary_lines
 from polhode_scenarios.analyses.unused import massless_keys
-
-_NO_FIT = (
-    "No single break fits: the best leaves a residual of %.1f sigma, and max_misfit_sigma is %g. "
-    "Several booms may be damaged, or the axis may be biased (give spin_axis_before), or the "
-    "spacecraft may differ from its description (see locate_break.uncertain)."
-)
-_UNRESOLVED = 0.85  # an interval that takes in this much of a segment says nothing within it
-_BANDS = 6
-_RINGING_CASES = 16
-_POOR_FIT_SIGMA = 3.5
-_CONFIDENT = 0.99  # below this probability, the other explanations are listed
 
 
 class LocateBreakSettings(BreakSearch):
@@ -61,6 +53,8 @@ class LocateBreakScenario(Scenario):
     """As it was before the event. Needs booms, and `body` or `fuel_table`."""
     locate_break: LocateBreakSettings
     """The observations."""
+    uncertain: Uncertain = Field(default_factory=dict)
+    """The distribution of any key of the spacecraft, in place of its assumed tolerance."""
 
     headline = ("break_m", "error_m", "coning_deg")
 
@@ -70,128 +64,65 @@ class LocateBreakScenario(Scenario):
             candidates(self.spacecraft, self.locate_break)
         except InputError as error:
             raise _in_scenario(error) from None
+        if self.uncertain:
+            self.prior()  # which refuses a key that cannot be uncertain
         return self
 
-    def compute(self, job: Job) -> BreakLocation | BreakTrials:
+    def prior(self) -> BreakPrior:
+        """What the search does not know."""
+        search = with_event_prior(self.locate_break.search, self.uncertain)
+        return BreakPrior(self.spacecraft, search, self.uncertain, ringing=self._rings())
+
+    def _rings(self) -> bool:
+        truth = self.locate_break.simulate
+        simulated = truth is not None and truth.gyro_noise_deg_s is not None
+        return simulated or self.locate_break.telemetry is not None
+
+    def compute(self, job: Job) -> BreakLocation:
         search, truth = self.locate_break.search, self.locate_break.simulate
-        if truth is None:
-            cases = case_count(self.spacecraft, search)
+        if truth is not None:
+            given = self.spacecraft, search, self.uncertain, truth
             try:
-                result = locate(self.spacecraft, search, cases or 1)
+                return run_trials(*given, job.cases, job.seed, full=job.full)
             except InputError as error:
-                own = error.key.startswith("telemetry")
-                raise (error.under("locate_break") if own else error) from None
-            if cases is None and result.status[0] == Status.NO_FIT:
-                warn_once(_NO_FIT % (result.misfit_sigma[0], search.max_misfit_sigma))
-            return result if cases else result.case(0)
+                raise _in_scenario(error, "locate_break.simulate") from None
+        cases = case_count(self.spacecraft, search)
+        whole = job.full or (job.total or len(job.cases)) == 1
         try:
-            return run_trials(
-                self.spacecraft, search, truth, job.cases, job.seed, keep_grid=job.full
-            )
+            result = locate(self.spacecraft, search, cases or 1, self.uncertain, whole=whole)
         except InputError as error:
-            raise _in_scenario(error, "locate_break.simulate") from None
+            own = error.key.partition(".")[0] in BreakSearch.model_fields.keys() - {"uncertain"}
+            raise (error.under("locate_break") if own else error) from None
+        if cases is None and result.status[0] == Status.NO_FIT:
+            warn_once("No single break fits the observations.")
+        return result if cases else result.case(0)
 
     def chunk_cases(self) -> int:
-        truth = self.locate_break.simulate
-        if truth is not None and truth.gyro_noise_deg_s is not None:
-            return _RINGING_CASES
-        return block_cases(self.spacecraft, self.locate_break)
+        return 1 if self._rings() else block_cases(self.prior())
 
     def bytes_per_case(self, full: bool) -> float:
         booms = len(self.spacecraft.booms)
         segments = max(map(len, self.spacecraft.boom_designs.values()))
         with_grid = full or self.locate_break.simulate is None
-        grid = 64 * booms * segments if with_grid else 0
-        return 8 * (32 + 10 * booms + grid)
+        grid = 64 * booms * segments * len(self.locate_break.anomalies) if with_grid else 0
+        draws = DRAWS * (20 + 5 * booms) if full else 0
+        return 8 * (64 + 10 * booms + grid + draws)
 
     def simulates_noise(self) -> bool:
         return self.locate_break.simulate is not None
 
     def unused_keys(self) -> tuple[str, ...]:
-        return massless_keys(self.spacecraft)
+        if self._rings():
+            return massless_keys(self.spacecraft, free_booms=True)
+        return (*massless_keys(self.spacecraft), "locate_break.sun_sensor")
 
     def summary(self, sample: Sample) -> Iterator[str]:
-        if len(sample["boom"]) == 1:
-            yield from self._estimate_lines(sample)
-        elif self.locate_break.simulate is not None:
-            yield from _trial_table(sample)
-            yield from _variance_lines(sample)
-        else:
-            booms = sample["boom"]
-            shares = (
-                f"{name} in {100 * np.mean(booms == name):.1f} %" for name in np.unique(booms)
-            )
-            yield f"The boom named is {', '.join(shares)} of the cases."
+        return summary_lines(sample, self.prior(), self.uncertain)
 
-    def _estimate_lines(self, sample: Sample) -> Iterator[str]:
-        boom, names = str(sample["boom"][0]), list(self.spacecraft.booms)
-        chances = dict(zip(names, sample["boom_probability"][0], strict=True))
-        chances["none"] = sample["no_break_probability"][0]
-        if chances[boom] < _CONFIDENT:
-            ranked = sorted(chances, key=lambda name: -chances[name])
-            listed = ", ".join(f"{n} {chances[n]:.3f}" for n in ranked if chances[n] >= 5e-4)
-            yield f"The data leave open which boom broke, if any: {listed}. The best estimate:"
-        if boom in names:
-            (low, high), index = sample["break_interval_m"][0], names.index(boom)
-            digits = int(np.clip(2 - np.floor(np.log10(high - low)), 2, 9))
-            yield (
-                f"Boom {boom} broke (probability {chances[boom]:.4f}), "
-                f"{sample['break_m'][0]:.{digits}f} m from its root; "
-                f"the 95 % interval is {low:.{digits}f} to {high:.{digits}f} m."
-            )
-            for start, end in segment_spans(self.spacecraft, 1)[0, index]:
-                if min(high, end) - max(low, start) > _UNRESOLVED * (end - start):
-                    segment = f"the segment from {start:g} to {end:g} m"
-                    yield f"The data cannot place it within {segment}."
-            yield from _variance_lines(sample)
-            if "narrowing" in sample:
-                yield f"The CM shift narrows the interval by {100 * sample['narrowing'][0]:z.0f} %."
-        else:
-            yield f"No boom broke (probability {chances[boom]:.4f})."
-        if sample["misfit_sigma"][0] > _POOR_FIT_SIGMA:
-            yield "The fit is poor: suspect a bias, a second break or the spacecraft's description."
-        if "true_boom" in sample:
-            yield f"Simulated: {sample['true_boom'][0]} at {sample['true_break_m'][0]:.3f} m."
-        yield f"  residual            {sample['misfit_sigma'][0]:.2f} sigma"
-        yield f"  coning              {sample['coning_deg'][0]:.4f} deg"
-        yield from settled_state(sample)
+    def failure_summary(self, status: int, sample: Sample) -> Iterator[str]:
+        if status == Status.NO_FIT:
+            yield from no_fit_lines(sample, self.prior(), self.uncertain)
 
 
 def _in_scenario(error: InputError, table: str = "locate_break") -> InputError:
-    return error if error.key.startswith("spacecraft") else error.under(table)
-
-
-def _variance_lines(sample: Sample) -> Iterator[str]:
-    prefix, located = "variance_share_", np.isfinite(sample["break_m"])
-    if "limited_by" in sample and located.any():
-        shares = {
-            name.removeprefix(prefix): sample[name][located].mean()
-            for name in sample
-            if name.startswith(prefix)
-        }
-        ranked = sorted(shares, key=lambda name: -shares[name])
-        listed = ", ".join(f"{n} {100 * shares[n]:.0f} %" for n in ranked if shares[n] >= 0.005)
-        yield f"The width is limited by {ranked[0]}. Shares of the variance: {listed}."
-
-
-def _trial_table(sample: Sample) -> Iterator[str]:
-    place, covered, error = sample["true_break_m"], sample["covered"], sample["error_m"]
-    yield (
-        f"Of {len(place):,} simulated breaks, the right boom is named in "
-        f"{100 * sample['right_boom'].mean():.2f} % and the 95 % interval covers "
-        f"{100 * covered.mean():.2f} %."
-    )
-    width = np.diff(sample["break_interval_m"])[:, 0]
-    if "frequency_ratio" in sample and np.isfinite(width).any():
-        yield f"With the ringing, the median interval is {np.nanmedian(width):.3f} m."
-    edges = np.linspace(place.min(), place.max(), _BANDS + 1)
-    band = np.digitize(place, edges[1:-1])
-    yield "  break at (m)      cases   covered   rms error (m)   median interval (m)"
-    for index in np.unique(band[np.isfinite(error)]):
-        inside = band == index
-        rms = np.sqrt(np.nanmean(error[inside] ** 2))
-        yield (
-            f"  {edges[index]:5.1f} to {edges[index + 1]:5.1f} {inside.sum():8,} "
-            f"{100 * covered[inside].mean():7.1f} % {rms:15.3f} "
-            f"{np.nanmedian(width[inside]):21.3f}"
-        )
+    return error if error.key.startswith(("spacecraft", "uncertain")) else error.under(table)

@@ -45,7 +45,8 @@ def idle_keys(spacecraft: Spacecraft, *, free_booms: bool = False) -> tuple[str,
     return tuple(f"spacecraft.{key}" for key in keys)
 
 
-def massless_keys(spacecraft: Spacecraft) -> tuple[str, ...]:
-    """Those that have no bearing on its mass properties."""
-    parts = ("damper", "surface", "magnetics", "antennas_m")
-    return (*(f"spacecraft.{part}" for part in parts), *idle_keys(spacecraft))
+def massless_keys(spacecraft: Spacecraft, *, free_booms: bool = False) -> tuple[str, ...]:
+    """Those that have no bearing on its mass properties, nor with `free_booms` on its ringing."""
+    parts = ["surface", "magnetics", "antennas_m", *([] if free_booms else ["damper"])]
+    idle = idle_keys(spacecraft, free_booms=free_booms)
+    return (*(f"spacecraft.{part}" for part in parts), *idle)
