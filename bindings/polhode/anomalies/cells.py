@@ -6,6 +6,7 @@ the deviates are normal too. Each evaluation is one Gauss-Newton step toward the
 """
 
 import numpy as np
+from numpy.lib.recfunctions import repack_fields
 from numpy.typing import NDArray
 
 from polhode.anomalies.observation_model import ObservationModel, matvec
@@ -18,6 +19,7 @@ _STEP = 1e-3  # of a deviate, for its derivative
 _LONGEST_STEP = 3.0
 _FLATTEST = 1e-5  # a cell's least width in standard deviations, so that its ends differ
 _PROBE_SIGMAS = 2.0
+_WEAK = 0.003  # a deviate's share of the variance of the observations
 
 
 def new_cells(count: int, problem: ObservationModel) -> Cells:
@@ -30,10 +32,12 @@ def new_cells(count: int, problem: ObservationModel) -> Cells:
         "log_scale",  # of the observations' normal density, with the parameters integrated out
         "misfit",  # the least residual within it, in standard deviations
         "error",  # of the linear model, in the same units
+        "bend",  # the part of that error which comes from its width alone
         "step",  # from `deviates` to the best ones
     )
     arrays = {
         "deviates": (deviates,),  # about which it is linearised next
+        "slopes": (columns, deviates),  # of the observations
         "stable": (deviates,),  # the last at which it had an equilibrium
         # The whitened residual is `residual - along t - effects @ deviates`, for t from -1/2 to 1/2.
         "whitening": (columns, columns),
@@ -47,13 +51,13 @@ def new_cells(count: int, problem: ObservationModel) -> Cells:
 
 def evaluated(problem: ObservationModel, cells: Cells) -> Cells:
     """The same cells, linearised about their deviates."""
-    count, start = problem.deviate_count, cells["deviates"]
-    offsets = np.r_[0.0, -_END, _END, np.zeros(count)]
-    nudges = np.vstack([np.zeros((3, count)), _STEP * np.eye(count)])
-    found = problem.predicted(cells, _places(cells, offsets), start[:, None] + nudges)
-    lost = np.isnan(found[:, :3, 0])
+    start = cells["deviates"]
+    found = problem.predicted(
+        cells, _places(cells, np.array([0.0, -_END, _END])), np.repeat(start[:, None], 3, axis=1)
+    )
+    lost = np.isnan(found[..., 0])
     value, changes = np.nan_to_num(found[:, 0]), np.nan_to_num(found - found[:, :1])
-    slopes = changes[:, 3:].mT / _STEP
+    slopes = _slopes(problem, cells, found[:, 0])
     along = (changes[:, 2] - changes[:, 1]) / (2 * _END)
     sagitta = (changes[:, 2] + changes[:, 1]) / (8 * _END**2)
 
@@ -61,6 +65,7 @@ def evaluated(problem: ObservationModel, cells: Cells) -> Cells:
     noise = np.broadcast_to(np.eye(value.shape[1]), (*value.shape, value.shape[1]))
     root = np.linalg.qr(np.concatenate([slopes, noise], axis=2).mT, mode="r").mT
     new = cells.copy()
+    new["slopes"] = slopes
     new["whitening"] = whitening = np.linalg.inv(root)
     residual = problem.observed[cells["case"]] - value + matvec(slopes, start)
     new["residual"], new["along"] = matvec(whitening, residual), matvec(whitening, along)
@@ -70,9 +75,10 @@ def evaluated(problem: ObservationModel, cells: Cells) -> Cells:
 
     median = (quantile_m(new, np.full(len(new), 0.5)) - new["start_m"]) / new["width_m"] - 0.5
     new["step"] = np.linalg.norm(best_deviates(new, median[:, None])[:, 0] - start, axis=1)
-    bend = np.linalg.norm(matvec(whitening, sagitta), axis=1)
-    new["error"] = np.maximum(bend, _probed_error(problem, new, median))
-    new["error"][np.isnan(new["error"]) | lost.any(axis=1)] = np.inf
+    new["bend"] = np.linalg.norm(matvec(whitening, sagitta), axis=1)
+    new["bend"][lost.any(axis=1)] = np.inf
+    new["error"] = np.maximum(new["bend"], _probed_error(problem, new, median))
+    new["error"][np.isnan(new["error"])] = np.inf
     new["stable"] = start
 
     # A step into instability is taken back by half. A cell that never had an equilibrium is void.
@@ -86,6 +92,25 @@ def evaluated(problem: ObservationModel, cells: Cells) -> Cells:
     new["iterations"] += 1
     new["deviates"][~unstable] = stepped(new[~unstable], median[~unstable])
     return new
+
+
+def _slopes(problem: ObservationModel, cells: Cells, value: Floats) -> Floats:
+    """By finite differences. Those of deviates that proved to matter little are kept."""
+    slopes, count = cells["slopes"].copy(), problem.deviate_count
+    new = ~slopes.any(axis=(1, 2))
+    if problem.optima is None and new.all() and not cells["deviates"].any():
+        nudged = problem.predicted_at_each(
+            cells, _places(cells, np.zeros(1)), _STEP * np.eye(count)
+        )
+        return floats(np.nan_to_num(nudged - value[:, None]).mT / _STEP)
+    cell, deviate = np.nonzero(new[:, None] | (np.sum(cells["effects"] ** 2, axis=1) > _WEAK))
+    if cell.size:
+        own = cells[["case", "kind", "boom", "optimum", "start_m", "width_m"]]
+        own = repack_fields(own)[cell]
+        deviates = cells["deviates"][cell] + _STEP * np.eye(count)[deviate]
+        nudged = problem.predicted(own, _places(own, np.zeros(1)), deviates[:, None])[:, 0]
+        slopes[cell, :, deviate] = np.nan_to_num(nudged - value[cell]) / _STEP
+    return floats(slopes)
 
 
 def _integrate(cells: Cells) -> None:
@@ -109,7 +134,7 @@ def _probed_error(problem: ObservationModel, cells: Cells, median: Floats) -> Fl
     excess = np.maximum(np.linalg.norm(step, axis=2) / _LONGEST_STEP, 1.0)
     deviates = cells["deviates"][:, None] + step / excess[..., None]
     error = np.linalg.norm(linearisation_error(problem, cells, offsets, deviates), axis=2)
-    return floats((error * excess**2).max(axis=1))
+    return floats((error * np.minimum(excess, 2.0) ** 2).max(axis=1))
 
 
 def linearisation_error(
@@ -130,9 +155,9 @@ def stepped(cells: Cells, offset: Floats) -> Floats:
     """Deviates one step nearer to the best ones. Late steps are halved, lest they oscillate."""
     step = best_deviates(cells, offset[:, None])[:, 0] - cells["stable"]
     share = _LONGEST_STEP / np.maximum(np.linalg.norm(step, axis=1), _LONGEST_STEP)
-    return floats(
-        cells["stable"] + step * (share * np.where(cells["iterations"] > 4, 0.5, 1))[:, None]
-    )
+    share *= np.where(cells["iterations"] > 4, 0.5, 1.0)
+    share[cells["bend"] > 1] = 0.0  # such a cell must be split before its model can tell
+    return floats(cells["stable"] + step * share[:, None])
 
 
 def _residuals(cells: Cells, offsets: Floats) -> Floats:

@@ -12,7 +12,7 @@ from polhode.anomalies.search import BreakSearch, observation, transverse, white
 from polhode.anomalies.telemetry import Optima
 from polhode.core.geometry import toward, unit
 from polhode.core.quantity import Floats, floats, per_case
-from polhode.mass.packing import pack
+from polhode.mass.packing import Packed, pack
 from polhode.mass.solver import solve
 from polhode.spacecraft import Spacecraft
 
@@ -80,20 +80,40 @@ class ObservationModel:
         """`[cell, variant, column]`. It is NaN where there is no stable equilibrium."""
         columns = []
         if self.sources:
-            variants, z = place_m.shape[1], self.prior_deviates(cells, place_m, deviates)
-            case, kind, boom = (np.repeat(cells[key], variants) for key in ("case", "kind", "boom"))
-            damage = Damage(kind, boom, place_m.ravel())
-            values = self._settled(case, damage, z.reshape(len(case), len(self.prior)))
-            values = values.reshape(len(cells), variants, -1)
+            case = np.repeat(cells["case"], place_m.shape[1])
+            z = self.prior_deviates(cells, place_m, deviates).reshape(len(case), len(self.prior))
+            spacecraft, rate = self.prior.draw(z, case)
+            values = self._settled(cells, place_m, pack(spacecraft, len(case)), rate)
             columns.append(values @ self.whitening[cells["case"]].mT)
         if self.optima is not None:
             columns.append(self.optima.offset(cells["optimum"], place_m)[..., None])
         return np.concatenate(columns, axis=2)
 
-    def _settled(self, case: NDArray[np.intp], damage: Damage, z: Floats) -> Floats:
+    def predicted_at_each(self, cells: NDArray[np.void], place_m: Floats, z: Floats) -> Floats:
+        """As `predicted`, for one place in each cell and the same `z[variant]` in all.
+
+        Each spacecraft is drawn once, and cases that share theirs share the equilibria too.
+        """
+        if not len(z):
+            return np.empty((len(cells), 0, len(self.sources)))
+        models = len(self.status) if self.prior.varies else 1
+        spacecraft, rate = self.prior.draw(
+            np.tile(z, (models, 1)), np.repeat(np.arange(models), len(z))
+        )
+        own = cells if self.prior.varies else cells[cells["case"] == 0]
+        rows = (own["case"][:, None] * len(z) + np.arange(len(z))).ravel()
+        before = pack(spacecraft, models * len(z)).take(rows)
+        places = np.repeat(place_m[: len(own)], len(z), axis=1)
+        values = self._settled(own, places, before, None if rate is None else rate[rows])
+        values = np.tile(values, (len(cells) // len(own), 1, 1))
+        return floats(values @ self.whitening[cells["case"]].mT)
+
+    def _settled(
+        self, cells: NDArray[np.void], place_m: Floats, before: Packed, rate: Floats | None
+    ) -> Floats:
+        case, kind, boom = (np.repeat(cells[k], place_m.shape[1]) for k in ("case", "kind", "boom"))
         search, reference = self.search, self.reference[case]
-        spacecraft, rate = self.prior.select(case).draw(z)
-        before = pack(spacecraft, len(case))
+        damage = Damage(kind, boom, place_m.ravel())
         wanted = ("cm_m",) if search.spin_rate_change_deg_s is None else RATE_OUTPUTS
         new = solve(damage.applied(before), *wanted)
         compared = search.spin_axis_before is not None or search.cm_shift_m is not None
@@ -107,9 +127,9 @@ class ObservationModel:
             parts.append(tilt(new) - (0.0 if search.spin_axis_before is None else tilt(old)))
         if search.cm_shift_m is not None:
             parts.append(new["cm_m"] - old["cm_m"])
-        if search.spin_rate_change_deg_s is not None:
+        if search.spin_rate_change_deg_s is not None and rate is not None:
             parts.append((rate * (damage.rate_ratio(before, new) - 1))[:, None])
-        return np.concatenate(parts, axis=1)
+        return np.concatenate(parts, axis=1).reshape(*place_m.shape, -1)
 
 
 def matvec(matrices: Floats, vectors: Floats) -> Floats:

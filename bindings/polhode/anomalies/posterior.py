@@ -155,7 +155,7 @@ def _state(prior: BreakPrior, estimate: Estimate, with_modes: bool = False) -> d
     each = np.repeat(np.arange(cases), 2 + directions)
     places = estimate.quantiles_m[:, [0, 2, *[1] * directions]]
     z = np.concatenate([estimate.z[:, ::2], estimate.z[:, 1:2] + _STEP * estimate.spread], axis=1)
-    others = pack(prior.select(each).draw(z.reshape(len(each), count))[0], len(each))
+    others = pack(prior.draw(z.reshape(len(each), count), each)[0], len(each))
     solved = solve(damage.take(each)._replace(place_m=places.ravel()).applied(others), *_SIGMAS)
     for name, sigma in _SIGMAS.items():
         values = solved[name].reshape(cases, 2 + directions, *found[name].shape[1:])

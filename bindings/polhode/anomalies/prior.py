@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from polhode.anomalies.search import BreakSearch
 from polhode.core.errors import InputError
 from polhode.core.geometry import transverse_axes, unit
-from polhode.core.keys import with_values
+from polhode.core.keys import split_key, with_values
 from polhode.core.model import Model, case_count
 from polhode.core.quantity import Floats, floats
-from polhode.estimation.uncertain import Distribution, Prior, overlap, truncated, value_at
+from polhode.estimation.uncertain import Distribution, Prior, overlap, truncated
 from polhode.spacecraft import Body, Spacecraft, Wire
 from polhode.spacecraft.booms import segment_length
 
@@ -61,14 +61,14 @@ class BreakPrior:
         ringing: bool = False,
     ) -> None:
         """The damping has a deviate only with `ringing`, since no equilibrium depends on it."""
-        self.described = Described.model_construct(spacecraft=spacecraft, locate_break=search)
+        self.spacecraft, self.search = spacecraft, search
         self._given = {key: each for key, each in (declared or {}).items() if key != EVENT_KEY}
         for key in self._given:
             if not key.startswith("spacecraft.") and key != RATE_KEY:
                 allowed = f"a key of the spacecraft, {RATE_KEY} or {EVENT_KEY}"
                 problem = f"must be {allowed}; an observation has a key for its own sigma"
                 raise InputError(problem, f'uncertain."{key}"')
-        self._declared = Prior(self._given, self.described)
+        self._describe()
         self._assumed: list[_Assumed] = []
         for each in _assumed(spacecraft, search, ringing):
             sigma = getattr(search.uncertain, each.tolerance)
@@ -83,17 +83,14 @@ class BreakPrior:
         """Which deviates move the ringing too little to matter while its optimum is sought."""
         self.tolerances = list(dict.fromkeys(each.tolerance for each in self._assumed))
         """The assumed tolerances that are in use."""
-        self._has_cases = case_count(spacecraft, search) is not None
 
-    @property
-    def spacecraft(self) -> Spacecraft:
-        """As described."""
-        return self.described.spacecraft
-
-    @property
-    def search(self) -> BreakSearch:
-        """The observations and the assumed tolerances."""
-        return self.described.locate_break
+    def _describe(self) -> None:
+        own = {name: getattr(self.search, name) for name in ("uncertain", "spin_rate_deg_s")}
+        search = BreakSearch.model_construct(**own)
+        self._described = Described.model_construct(spacecraft=self.spacecraft, locate_break=search)
+        self._declared = Prior(self._given, self._described)
+        self.varies = case_count(self._described) is not None
+        """Whether the cases differ in their description or its tolerances."""
 
     def __len__(self) -> int:
         return len(self.groups)
@@ -110,17 +107,19 @@ class BreakPrior:
 
     def select(self, cases: int | NDArray[np.intp]) -> Self:
         """The prior of some cases, with the same deviates."""
-        if not self._has_cases:
-            return self
         chosen = copy.copy(self)
-        chosen.described = self.described.select(cases)
-        chosen._declared = Prior(self._given, chosen.described)
-        chosen._has_cases = not isinstance(cases, int)
+        chosen.spacecraft, chosen.search = self.spacecraft.select(cases), self.search.select(cases)
+        chosen._describe()
         return chosen
 
-    def draw(self, z: Floats) -> tuple[Spacecraft, Floats | None]:
-        """The spacecraft and the spin rate at `z[case, deviate]`. They are not validated again."""
-        drawn = self._drawn(z)
+    def draw(
+        self, z: Floats, cases: NDArray[np.intp] | None = None
+    ) -> tuple[Spacecraft, Floats | None]:
+        """The spacecraft and the spin rate at `z[row, deviate]`. They are not validated again.
+
+        `cases` gives each row's case, unless the rows are the cases themselves.
+        """
+        drawn = (self.select(cases) if self.varies and cases is not None else self)._drawn(z)
         rate = drawn.locate_break.spin_rate_deg_s
         return drawn.spacecraft, None if rate is None else np.full(len(z), rate, float)
 
@@ -136,18 +135,18 @@ class BreakPrior:
         return found
 
     def _drawn(self, z: Floats) -> Described:
-        z = np.clip(z, -MOST_SIGMAS, MOST_SIGMAS)
+        z = np.clip(np.asfortranarray(z), -MOST_SIGMAS, MOST_SIGMAS)
         marginals = self._declared.marginals
         declared = {
             each.key: np.clip(each.at(z[:, index]), *each.limits.extremes)
             for index, each in enumerate(marginals)
         }
-        base: Described = with_values(self.described, declared, validate=False)
+        base: Described = with_values(self._described, declared, validate=False)
         spacecraft, changes = base.spacecraft, dict[str, Floats]()
         moments = {key: np.zeros((len(z), 3)) for key, _ in _bodies(spacecraft)}
 
         def now(key: str) -> Floats:
-            return changes[key] if key in changes else floats(value_at(base, key)[0])
+            return changes[key] if key in changes else floats(_value(base, key))
 
         nominal = unit(spacecraft.nominal_axis)
         for each, deviate in zip(self._assumed, z.T[len(marginals) :], strict=True):
@@ -163,7 +162,8 @@ class BreakPrior:
                     case "cm_height":
                         changes[key] = now(key) + error[:, None] * nominal
                     case "root":
-                        changes[key] = now(key) + error
+                        root = key.rpartition("[")[0]
+                        changes[root] = now(root) + error[:, None] * np.eye(3)[each.axis]
                     case "fuel_fraction":
                         changes[key] = _fuel(spacecraft, sigma, deviate)
                     case "damping":
@@ -175,6 +175,12 @@ class BreakPrior:
                 changes[f"{key}.inertia_kg_m2"] = _inertia(body, moments[key])
         drawn: Described = with_values(base, changes, validate=False)
         return drawn
+
+
+def _value(node: Any, key: str) -> Any:
+    for step in split_key(key):
+        node = getattr(node, str(step)) if isinstance(node, Model) else node[step]
+    return node
 
 
 def _bodies(spacecraft: Spacecraft) -> list[tuple[str, Body]]:

@@ -37,7 +37,7 @@ def refined_cells(problem: ObservationModel, cases: int) -> tuple[Cells, NDArray
         curved = (
             (cells["error"] > _LINEAR) & (cells["width_m"] > finest) & (cells["kind"] != INTACT)
         )
-        split = matters & curved & (moving < _LONG_STEP)
+        split = matters & curved & ((moving < _LONG_STEP) | (cells["bend"] > 1))
         parts = np.where(split, np.where(cells["error"] > 8 * _LINEAR, 4, 2), 1)
         due = np.repeat(split | (matters & (moving > _SHORT_STEP)), parts)
         cells = _divided(cells, parts)
@@ -59,7 +59,9 @@ def _matters(cells: Cells, far: Floats) -> NDArray[np.bool_]:
     total = log_totals(cells["log_mass"], cells["case"] * len(KIND_NAMES) + cells["kind"])
     misfit, error = cells["misfit"], cells["error"]
     with np.errstate(invalid="ignore", over="ignore"):
-        hoped = np.maximum(misfit - 2 * error, 0.0)
+        # Deviates that have gone so far, and must go further, are a misfit themselves.
+        gone = np.minimum(np.linalg.norm(cells["stable"], axis=1), misfit) - 2 * cells["bend"]
+        hoped = np.maximum(np.maximum(misfit - 2 * error, gone), 0.0)
         gain = (misfit**2 - hoped**2) / 2 + np.minimum(error + cells["step"] / 4, 2.0)
         added = np.exp(cells["log_mass"] + gain - total) * -np.expm1(-gain)
     void = cells["log_mass"] == -np.inf
