@@ -39,7 +39,7 @@ def new_cells(count: int, problem: ObservationModel) -> Cells:
         "deviates": (deviates,),  # about which it is linearised next
         "slopes": (columns, deviates),  # of the observations
         "stable": (deviates,),  # the last at which it had an equilibrium
-        # The whitened residual is `residual - along t - effects @ deviates`, for t from -1/2 to 1/2.
+        # The whitened residual is `residual - along t - effects @ deviates`, for |t| up to 1/2.
         "whitening": (columns, columns),
         "residual": (columns,),
         "along": (columns,),

@@ -189,7 +189,7 @@ def _quantiles(cells: Cells, share: Floats, case: NDArray[np.intp]) -> Floats:
 
 
 def _root(cells: Cells) -> Floats:
-    """The symmetric root of I - effects' effects, the covariance of the deviates given the place."""
+    """The symmetric root of I - effects' effects: the deviates' covariance, given the place."""
     effects = cells["effects"]
     squares, axes = np.linalg.eigh(effects @ effects.mT)
     turned = axes.mT @ effects

@@ -133,7 +133,7 @@ def _places(name: str, estimate: Estimate, shown: NDArray[np.bool_]) -> dict[str
 
 
 def _state(prior: BreakPrior, estimate: Estimate, with_modes: bool = False) -> dict[str, Any]:
-    """The settled spacecraft at the centre of a posterior, and the sigmas of its mass properties."""
+    """The settled spacecraft at the centre of a posterior, with sigmas of its mass properties."""
     cases, directions, count = estimate.spread.shape
     known = np.isfinite(estimate.quantiles_m[:, 1])
     damage = Damage(

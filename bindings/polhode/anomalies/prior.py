@@ -109,7 +109,7 @@ class BreakPrior:
         """The prior of some cases, with the same deviates."""
         chosen = copy.copy(self)
         chosen.spacecraft, chosen.search = self.spacecraft.select(cases), self.search.select(cases)
-        chosen._describe()
+        chosen._describe()  # noqa: SLF001
         return chosen
 
     def draw(
@@ -119,7 +119,9 @@ class BreakPrior:
 
         `cases` gives each row's case, unless the rows are the cases themselves.
         """
-        drawn = (self.select(cases) if self.varies and cases is not None else self)._drawn(z)
+        if self.varies and cases is not None:
+            return self.select(cases).draw(z)
+        drawn = self._drawn(z)
         rate = drawn.locate_break.spin_rate_deg_s
         return drawn.spacecraft, None if rate is None else np.full(len(z), rate, float)
 

@@ -1,4 +1,4 @@
-"""Cuts the booms into cells, and splits them until the model is linear wherever the damage may be."""
+"""Cuts the booms into cells, and splits those that matter until the model is linear in each."""
 
 import numpy as np
 from numpy.typing import NDArray

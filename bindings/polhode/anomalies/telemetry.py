@@ -1,4 +1,4 @@
-"""Reads a search's telemetry, fits its waveform, and gives the optima as the start of a posterior."""
+"""Reads a search's telemetry, fits its waveform, and gives the optima as Gaussians."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -160,7 +160,7 @@ class Optima:
 
 
 def _gaussian(mode: Mode, best: float, tip_m: float) -> tuple[Any, ...]:
-    """The fields of `Optima` from `place_m` on. The true place is the rod's, plus the model's error."""
+    """The fields of `Optima` from `place_m` on. The true place is the rod's, plus its error."""
     from scipy.linalg import block_diag
     from scipy.special import ndtr
 

@@ -23,7 +23,7 @@ class ModelUncertainty(Model):
     """Of `spacecraft.fuel_fraction`; the normal is cut off at empty and at full."""
     cm_height_sigma_m: NonNegative = 0.005
     """Of the height of body and fuel together, along the nominal axis."""
-    root_sigma_m: NonNegative = 0.001
+    root_sigma_m: NonNegative = 0.0003
     """Of each coordinate of each boom's root, independently."""
     wire_density_sigma: NonNegative = 0.01
     """Of the wires' density, as a fraction of it: one log-normal factor for all wires."""

@@ -94,7 +94,8 @@ def _estimate_lines(
         low, high = sample["break_interval_m"][0]
         for start, end in segment_spans(prior.spacecraft, 1)[0, names.index(boom)]:
             if min(high, end) - max(low, start) > _UNRESOLVED * (end - start) > 0:
-                yield f"The data cannot place a break within the segment from {start:g} to {end:g} m."
+                segment = f"the segment from {start:g} to {end:g} m"
+                yield f"The data cannot place a break within {segment}."
         yield from _variance_lines(sample)
         if "narrowing" in sample and np.isfinite(sample["narrowing"][0]):
             yield f"The CM shift narrows the interval by {100 * sample['narrowing'][0]:z.0f} %."
@@ -111,7 +112,8 @@ def _estimate_lines(
     yield f"  coning              {sample['coning_deg'][0]:.4f} deg"
     yield from settled_state(sample)
     moments = ", ".join(f"{each:.2g}" for each in np.diag(sample["inertia_sigma_kg_m2"][0]))
-    yield f"  1 sigma             {sample['mass_sigma_kg'][0]:.2g} kg; about x, y, z {moments} kg m2"
+    yield f"  sigma of the mass   {sample['mass_sigma_kg'][0]:.2g} kg"
+    yield f"  and of Ixx Iyy Izz  {moments} kg m2"
 
 
 def _place(sample: Sample, name: str, words: str) -> str:
@@ -155,8 +157,10 @@ def _other_explanations(
     if "stuck" not in search.anomalies and search.observations:
         both = locate(prior.spacecraft, search.replace(anomalies=["break", "stuck"]), 1, declared)
         if both["stuck_probability"][0] > 1 - _CONFIDENT and np.isfinite(both["deployed_m"][0]):
-            yield f"A stuck boom fits as well: {both['boom'][0]} with {_place(both, 'deployed', 'deployed')}"
-            yield f'  {_mass_properties(both, "stuck")} To weigh it, set anomalies = ["break", "stuck"].'
+            place = _place(both, "deployed", "deployed")
+            yield f"A stuck boom fits as well: {both['boom'][0]} with {place}"
+            yield f"  {_mass_properties(both, 'stuck')}"
+            yield '  To weigh it against a break, set anomalies = ["break", "stuck"].'
     yield "Only one break is assumed. Breaks of two opposite booms can pass for one farther out."
 
 

@@ -14,6 +14,7 @@ from polhode_scenarios.views.plots.plot import Plot, as_plot, one_case
 from polhode_scenarios.views.plots.ringing import of_telemetry
 from polhode_scenarios.views.plots.scalars import Scalar
 from polhode_scenarios.views.plots.style import BLUE, GREEN, GREY, INK, RED
+from polhode_scenarios.views.plots.waveform import waveform_fit
 from polhode_scenarios.views.view import View
 
 _MOST_BOOMS = 8
@@ -27,9 +28,8 @@ def _percent(probability: float) -> str:
     return "< 0.01 %" if probability < 1e-4 else f"{100 * probability:.2f} %"
 
 
-def _curve(view: View, boom: int) -> tuple[Floats, Floats]:
+def _curve(place: Floats, density: Floats) -> tuple[Floats, Floats]:
     """The density along a boom, with its logarithm interpolated within each segment."""
-    place, density = view.one("posterior_break_m")[boom], view.one("posterior_per_m")[boom]
     known = np.isfinite(place) & np.isfinite(density)
     place, logarithm = place[known], np.log(np.maximum(density[known], 1e-300))
     curve = [np.array([[0.0, place[0]], [0.0, 0.0]])]
@@ -77,7 +77,10 @@ def _posterior(figure: Figure, view: View) -> str:
     near, whole = panels["near"], panels["whole"]
     _which_boom(panels["boom"], view)
     index = int(view.one("boom_probability").argmax())
-    name, (place, density) = view["boom_names"][index], _curve(view, index)
+    stuck = 2 * view.get("stuck_probability", 0.0) > 1 - view.one("no_break_probability")
+    kind, per_m = ("deployed", "posterior_stuck_per_m") if stuck else ("break", "posterior_per_m")
+    name = view["boom_names"][index]
+    place, density = _curve(view.one(f"posterior_{kind}_m")[index], view.one(per_m)[index])
     for axes in (near, whole):
         axes.plot(place, density, color=BLUE, label="posterior density")
         axes.set_ylim(0, 1.08 * density.max() or 1)
@@ -87,16 +90,18 @@ def _posterior(figure: Figure, view: View) -> str:
     whole.set(xlabel=f"distance from the root of {name} (m)", yticks=[], title="The whole boom")
     whole.set_xlim(0, place.max())
 
-    low, high = view.one("break_interval_m")
+    low, high = view.one(f"{kind}_interval_m")
     if np.isfinite(high):
         inside = np.concatenate([[low], place[(place > low) & (place < high)], [high]])
         heights = np.interp(inside, place, density)
         near.fill_between(inside, heights, color=BLUE, alpha=0.25, lw=0, label="95 % interval")
-        near.axvline(view.one("break_m"), color=INK, lw=1, label="median")
+        near.axvline(view.one(f"{kind}_m"), color=INK, lw=1, label="median")
         digits = int(np.clip(2 - np.floor(np.log10(high - low)), 1, 9))
-        found, start, end = (f"{x:.{digits}f}" for x in (view.one("break_m"), low, high))
-        near.set_title(f"{name} at {found} m; 95 % interval {start} to {end} m")
-        for bound in view.get("axis_only_interval_m", ()):
+        found, start, end = (f"{x:.{digits}f}" for x in (view.one(f"{kind}_m"), low, high))
+        near.set_title(
+            f"{name}{' stuck' if stuck else ''} at {found} m; 95 % interval {start} to {end} m"
+        )
+        for bound in () if stuck else view.get("axis_only_interval_m", ()):
             near.axvline(bound, color=GREEN, ls=":", label="interval without the CM shift")
             low, high = min(low, bound), max(high, bound)
     else:
@@ -141,4 +146,4 @@ def _accuracy(figure: Figure, view: View) -> str:
 
 
 _best = Plot("spacecraft", "The spacecraft at the best estimate", draw_spacecraft, NEEDS, one_case)
-PLOTS = (_posterior, of_telemetry, _best, _accuracy)
+PLOTS = (waveform_fit, _posterior, of_telemetry, _best, _accuracy)

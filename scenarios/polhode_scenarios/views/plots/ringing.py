@@ -16,8 +16,9 @@ from polhode.statistics.outliers import spike_free
 from polhode.statistics.periodogram import Periodogram
 from polhode_scenarios.store.sample import MOST_OUTPUTS
 from polhode_scenarios.views.plots.plot import as_plot
-from polhode_scenarios.views.plots.style import COLOURS, INK, ORANGE, PURPLE, time_axis
+from polhode_scenarios.views.plots.style import COLOURS, INK, ORANGE, time_axis
 from polhode_scenarios.views.plots.timeline import event_times_s, has_free_booms
+from polhode_scenarios.views.plots.waveform import passes
 from polhode_scenarios.views.view import View
 
 _FEWEST_SAMPLES = 64
@@ -130,20 +131,19 @@ def of_propagation(figure: Figure, view: View) -> str:
 @as_plot(
     "ringing",
     _TITLE,
-    *("gyro_time_s", "gyro_rate_deg_s", "line_frequency_ratio", "frequency_ratio"),
-    when=lambda view: view.single and "locate_break.telemetry" in view.settings,
+    *("gyro_time_s", "gyro_rate_deg_s", "frequency_ratio"),
+    when=lambda view: view.single and "gyro_time_s" in view,
 )
 def of_telemetry(figure: Figure, view: View) -> str:
     time, rate = view.one("gyro_time_s"), view.one("gyro_rate_deg_s")
-    chosen = np.isfinite(rate).all(axis=1) & (time >= find_lines(time, rate).start_s)
-    spectrum = _draw(figure, time[chosen], rate[chosen], view.one("frequency_ratio"))
-    found = view.one("line_frequency_ratio")
-    top = spectrum.get_xaxis_transform()
-    spectrum.plot(
-        found, np.full_like(found, 0.97), "v", color=PURPLE, transform=top, label="line found"
-    )
+    if "event_time_s" in view:
+        start = np.nan_to_num(view.one("event_time_s"), nan=-np.inf)
+    else:  # a result of the first releases
+        start = find_lines(time, rate).start_s
+    ringing = np.flatnonzero(np.isfinite(rate).all(axis=1) & (time >= start))
+    chosen = ringing[max(passes(time[ringing]), key=len)]
+    _draw(figure, time[chosen], rate[chosen], view.one("frequency_ratio"))
     return (
-        "The gyro's readings and their spectrum, with the lines found in them and the modes at the "
-        "best estimate. Other peaks are harmonics, sums and differences; a mode may be too faint "
-        "to see."
+        "The gyro's readings in the longest pass and their spectrum, with the modes at the best "
+        "estimate. Other peaks are harmonics, sums and differences; a mode may be too faint to see."
     )
