@@ -1,10 +1,9 @@
 """The effectors that act in a run: what they need, their rows, and the kernels' argument."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from polhode.attitude.settings import Propagation
 from polhode.core.errors import InputError
@@ -27,12 +26,13 @@ _NEEDS_PANELS = (
 
 
 class _Acting(NamedTuple):
-    """`place` is in `settings.torques`. A user's torque is `traced`, and has no `values`."""
+    """`place` is in `settings.torques`, and `values` gives the rows along each case's axes."""
 
     place: int
+    name: str
     effector: Effector
-    values: list[Any]
-    traced: TracedTorque | None = None
+    rows: int
+    values: Callable[[Floats], list[Any]]
 
 
 def _values_at(spacecraft: Spacecraft, key: str) -> list[Any]:
@@ -80,15 +80,16 @@ def _built_in(name: str, place: int, spacecraft: Spacecraft) -> list[_Acting]:
         effector = replace(
             effector, fingerprint=f"{effector.fingerprint} on tables", **effector.on_tables
         )
-    return [
-        _Acting(place, effector, [each[index % len(each)] for each in values.values()])
-        for index in range(max(map(len, values.values()), default=1))
-    ]
+    sizes, acting = list(effector.parameters.values()), []
+    for index in range(max(map(len, values.values()), default=1)):
+        own = partial(_parameter_rows, sizes, [each[index % len(each)] for each in values.values()])
+        acting.append(_Acting(place, name, effector, sum(sizes), own))
+    return acting
 
 
-def _parameter_rows(declared: Mapping[str, int], values: list[Any], axes: Floats) -> list[Any]:
+def _parameter_rows(sizes: list[int], values: list[Any], axes: Floats) -> list[Any]:
     rows: list[Any] = []
-    for size, value in zip(declared.values(), values, strict=True):
+    for size, value in zip(sizes, values, strict=True):
         if size == NUMBER:
             rows.append(value)
         elif size == VECTOR:
@@ -114,23 +115,19 @@ class Effectors:
         for name in EFFECTORS:
             if name in torques:
                 self._acting += _built_in(name, torques.index(name), spacecraft)
-        for place, torque in enumerate(torques):
-            if not isinstance(torque, str):
-                traced = TracedTorque(torque)
-                self._acting.append(_Acting(place, traced.effector, [], traced))
+        self._own = {p: TracedTorque(t) for p, t in enumerate(torques) if not isinstance(t, str)}
+        for place, own in self._own.items():
+            self._acting.append(_Acting(place, "", own.effector, own.rows, own.constants))
         self.each = [acting.effector for acting in self._acting]
-        sizes = [
-            a.traced.rows if a.traced else sum(a.effector.parameters.values()) for a in self._acting
-        ]
         self.states = sum(effector.size for effector in self.each)
-        self.rows = from_end = sum(sizes) + self.states
-        members, key, first_state = [], [], 0
-        places = list(dict.fromkeys(acting.place for acting in self._acting))
-        for (place, effector, _, traced), rows in zip(self._acting, sizes, strict=True):
-            members.append(Member(effector, 1 << places.index(place), from_end, rows, first_state))
-            key.append((None if traced else torques[place], effector.fingerprint, members[-1][1:]))
-            from_end, first_state = from_end - rows, first_state + effector.size
-        self._places, self._masked = places, Static(f"masked {key}", tuple(members))
+        self.rows = from_end = sum(acting.rows for acting in self._acting) + self.states
+        self._places = list(dict.fromkeys(acting.place for acting in self._acting))
+        members, key, first = [], [], 0
+        for place, name, effector, rows, _ in self._acting:
+            members.append(Member(effector, 1 << self._places.index(place), from_end, rows, first))
+            key.append((name, effector.fingerprint, members[-1][1:]))
+            from_end, first = from_end - rows, first + effector.size
+        self._masked = Static(f"masked {key}", tuple(members))
         self._all_on = Static(repr(key), tuple(each._replace(bit=0) for each in members))
         self.splines: Splines | None = None
 
@@ -147,24 +144,17 @@ class Effectors:
 
     def argument(self, only: int | None = None) -> tuple[Any, ...]:
         """What the kernels take. One code serves for `only` any one of the `names`."""
-        chosen = (
-            (self._all_on, 0) if only is None else (self._masked, 1 << self._places.index(only))
-        )
-        return *chosen, self.rows, *(() if self.splines is None else (self.splines,))
+        splines = () if self.splines is None else (self.splines,)
+        if only is None:
+            return self._all_on, 0, self.rows, *splines
+        return self._masked, 1 << self._places.index(only), self.rows, *splines
 
     def pack(self, constants: Floats, axes: Floats) -> None:
         """Put their parameters, along these axes, into the last rows of each case."""
-        rows: list[Any] = []
-        for _, effector, values, traced in self._acting:
-            rows += (
-                traced.constants(axes)
-                if traced
-                else _parameter_rows(effector.parameters, values, axes)
-            )
+        rows = [row for acting in self._acting for row in acting.values(axes)]
         for row, value in enumerate(rows, constants.shape[1] - self.rows):
             constants[:, row] = per_case(value, len(constants))
 
     def rate_gain(self, axes: Floats, speed: Floats) -> Floats:
         """How much users' torques may change for a unit of rate. Built-in ones change little."""
-        gains = [each.traced.rate_gain(axes, speed) for each in self._acting if each.traced]
-        return floats(np.sum(gains, axis=0))
+        return floats(sum(own.rate_gain(axes, speed) for own in self._own.values()))
