@@ -19,7 +19,7 @@ from polhode.estimation.measurements import Indices
 
 INDEPENDENT_VALUES = 30.0  # about the number of unknowns that a coherent residual could move
 _DAMPINGS = np.array([0.03, 1.0, 30.0, 1000.0])  # tried together, relative to the last good one
-_CHORDS = 2  # a second step on the same Jacobian returns to the floor of a curved valley
+_CHORDS = 3  # further steps on the same Jacobian return to the floor of a curved valley
 _FORWARD_STEP, _CENTRAL_STEP = 1e-6, 1e-4
 _SEARCH_TOLERANCE, _FINE_TOLERANCE = 1e-5, 1e-7
 _MOST_VALUES = 4_000_000  # in one batch of Jacobians
@@ -37,6 +37,8 @@ class Candidates:
     cost: Floats
     information: Floats
     """Half the cost's Hessian, as of the last Jacobian."""
+    window: Floats
+    """The stretch of the boom that its prior stands for, or zero for the whole boom."""
     origin: Indices
     """The fit to the earlier passes that each goes on from."""
 
@@ -163,15 +165,18 @@ def _iterate(
         # Once the residuals have shrunk, the data weigh more than this Jacobian was told.
         return cost + some.prior_cost(x), gradient, np.where(own_weight > 2 * weight, np.inf, left)
 
-    x, dampings = some.x[:, None].copy(), damping[:, None] * _DAMPINGS
+    x = base = some.x[:, None].copy()
+    dampings = damping[:, None] * _DAMPINGS
     cost, gradient, left = assessed(x, residuals[:, None])
     before, left = cost[:, 0], left[:, 0]
     some.cost[:], damping = before, damping * 1e4
-    for _ in range(_CHORDS):
+    for _ in range(_CHORDS if objective.fine else _CHORDS - 1):
         if (left < enough).all():
             break
         x = np.broadcast_to(x, (len(some), len(_DAMPINGS), x.shape[2])).copy()
-        x[..., free] -= (gradient / (curvature + dampings[..., None])) @ axes.mT
+        # The damping pulls toward the first point, so a further step only corrects the last.
+        pull = dampings[..., None] * ((x - base)[..., free] @ axes)
+        x[..., free] -= ((gradient + pull) / (curvature + dampings[..., None])) @ axes.mT
         x = objective.model.clipped(x)
         cost, gradient, still_left = assessed(x, objective.residuals(some, x))
         best = cost.argmin(axis=1)
@@ -180,4 +185,6 @@ def _iterate(
         some.x[better], some.cost[better] = x[chosen], cost[chosen]
         left[better], damping[better] = still_left[chosen], np.maximum(dampings[chosen], 0.1)
     going = np.where(some.cost < before, some.cost < before - enough / 4, damping < 1e7)
-    return going & (left >= enough) & np.isfinite(before), damping
+    # In a curved valley, only a Jacobian from near the end can tell that the end is reached.
+    unsure = objective.fine & (some.cost < before - 4 * enough)
+    return going & ((left >= enough) | unsure) & np.isfinite(before), damping

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from polhode.anomalies.waveform.descent import Candidates
 from polhode.anomalies.waveform.model import PLACE_UNIT, PassModel, Problem
 from polhode.anomalies.waveform.passes import Pass, split_into_passes
-from polhode.anomalies.waveform.places import limp_wire_sigma_m
+from polhode.anomalies.waveform.places import Coordinate, limp_wire_sigma_m
 from polhode.anomalies.waveform.problem import (
     BREAK,
     NONE,
@@ -30,6 +30,7 @@ from polhode.anomalies.waveform.search import (
     start_sets,
     with_hops,
 )
+from polhode.anomalies.waveform.valley import with_valleys
 from polhode.core.geometry import unit
 from polhode.core.quantity import Floats, floats
 from polhode.estimation.measurements import Measurements
@@ -100,9 +101,8 @@ def _candidates(
     precision = np.tile(np.eye(model.size), (count, 1, 1))
     precision[:, 0, 0] = _PLACE_SIGMA**-2
     kinds, booms = np.array(kind, "U5"), np.array(boom, np.int64)
-    return Candidates(
-        kinds, booms, x, mean, precision, np.zeros(count), precision.copy(), np.zeros(count, int)
-    )
+    cost, window, origin = np.zeros(count), np.zeros(count), np.zeros(count, np.int64)
+    return Candidates(kinds, booms, x, mean, precision, cost, precision.copy(), window, origin)
 
 
 def _struck(model: PassModel) -> list[int]:
@@ -124,7 +124,7 @@ def _search(problem: Problem, record: Pass, hypotheses: list[tuple[str, int]]) -
     tried = []
     for solution in _attempts(problem, record, hypotheses):
         if solution.explained[0]:
-            return solution
+            return with_valleys(solution)
         tried.append(solution)
     return min(tried, key=_rms)
 
@@ -199,7 +199,7 @@ def _add_pass(earlier: Solution, record: Pass) -> Solution:
     covariance = np.linalg.inv(before.information)[:, shared, shared]
     found.prior_mean[:, shared] = before.x[:, shared]
     found.prior_precision[:, shared, shared] = np.linalg.inv(covariance)
-    found = replace(found, origin=np.arange(len(found)))
+    found = replace(found, window=before.window, origin=np.arange(len(found)))
     return polish(model, record, lengthen(model, record, found, first_spins(model, record)))
 
 
@@ -219,7 +219,7 @@ def _gathered(problem: Problem, measurements: Measurements, fits: list[Solution]
 def _mode(problem: Problem, measurements: Measurements, fits: list[Solution], index: int) -> Mode:
     """A candidate of the last pass, with its history through the earlier ones."""
     last, shared = fits[-1].candidates, slice(len(problem.names))
-    kind, boom = str(last.kind[index]), int(last.boom[index])
+    kind, boom, window = str(last.kind[index]), int(last.boom[index]), last.window[index]
     mean = last.x[index, shared].copy()
     covariance = np.linalg.inv(last.information[index])[shared, shared]
     event_time = float(fits[0].model.event_time_s(mean[None])[0])
@@ -238,7 +238,7 @@ def _mode(problem: Problem, measurements: Measurements, fits: list[Solution], in
         evidence -= np.log(len(_struck(fits[0].model)))
         mean[0], covariance[0], covariance[:, 0], name, model_sigma = np.nan, 0.0, 0.0, NONE, 0.0
     else:
-        evidence += _to_metres(problem, kind, boom, mean, covariance)
+        evidence += _to_metres(problem.coordinate(kind, boom), window, mean, covariance)
         name = list(problem.spacecraft.booms)[boom]
         model_sigma = limp_wire_sigma_m(problem.spacecraft, name, mean[0], kind)
     return Mode(
@@ -256,14 +256,14 @@ def _mode(problem: Problem, measurements: Measurements, fits: list[Solution], in
     )
 
 
-def _to_metres(problem: Problem, kind: str, boom: int, mean: Floats, covariance: Floats) -> float:
+def _to_metres(coordinate: Coordinate, window: float, mean: Floats, covariance: Floats) -> float:
     """Turn the first unknown into the place, in place; give the log of the evidence's factor.
 
-    That factor exchanges the stand-in prior for one that is uniform along the boom.
+    That factor exchanges the Gaussian prior of the place for one that is uniform along the boom.
     """
     from scipy.special import ndtr
 
-    coordinate, x, sigma = problem.coordinate(kind, boom), mean[0], np.sqrt(covariance[0, 0])
+    x, sigma = mean[0], np.sqrt(covariance[0, 0])
     # The coordinate bends at each segment's end, so take the wider side's slope over two sigmas.
     ends = np.clip(x + np.array([-2.0, 0.0, 2.0]) * sigma, 0.0, 1 / PLACE_UNIT)
     places = coordinate.place_m(ends * PLACE_UNIT)
@@ -273,6 +273,8 @@ def _to_metres(problem: Problem, kind: str, boom: int, mean: Floats, covariance:
     covariance[:, 0] *= slope
     inside = ndtr((1 / PLACE_UNIT - x) / sigma) - ndtr(-x / sigma)
     uniform = (places[2] - places[0]) / (ends[2] - ends[0]) / coordinate.length_m
+    if window:
+        return float(np.log(inside * uniform * window))
     deviation = (x - 0.5 / PLACE_UNIT) / _PLACE_SIGMA
     stand_in = np.exp(-(deviation**2) / 2) / (np.sqrt(2 * np.pi) * _PLACE_SIGMA)
     return float(np.log(inside * uniform / stand_in))

@@ -126,7 +126,7 @@ def pruned(found: Candidates, margin: float = _MARGIN, most: int = _MOST_KEPT) -
         # Within a few sigmas of a better one, or of its place, it is on the way to the same peak.
         distance = np.vecdot(np.vecmat(apart, found.information[kept][same]), apart)
         twin = (distance < 25.0) | (np.abs(apart[:, 0]) < 0.05)
-        if not twin.any() and (len(kept) < most or not same.any()):
+        if found.window[index] or (not twin.any() and (len(kept) < most or not same.any())):
             kept.append(int(index))
     return found.take(kept)
 
@@ -152,40 +152,49 @@ def lengthen(model: PassModel, record: Pass, found: Candidates, spins: float) ->
 
 def polish(model: PassModel, record: Pass, found: Candidates) -> Solution:
     """Free every unknown, on every sample, with the noise that the residuals show."""
-    readings = Objective(model, record, fine=True).predicted(
-        found.kind[:1], found.boom[:1], found.x[:1]
-    )
+    objective = Objective(model, record, fine=True)
+    record = _reweighted(record, objective.predicted(found.kind[:1], found.boom[:1], found.x[:1]))
     for _ in range(3):
-        residuals = np.nan_to_num(record.values - readings[0])
-        record = record.without_spikes(residuals).with_noise_of(residuals)
         objective = Objective(model, record, fine=True)
-        found = pruned(descend(objective, found, 12, 0.5), _MARGIN / 2)
-        readings = objective.predicted(found.kind, found.boom, found.x)
-        residuals = np.nan_to_num(record.values - readings[0])
-        after = record.without_spikes(residuals).with_noise_of(residuals)
-        if after.size == record.size and (after.noise > 0.8 * record.noise).all():
+        solution = judged(objective, pruned(descend(objective, found, 12, 0.5), _MARGIN / 2))
+        found, before, record = solution.candidates, record, solution.record
+        if record.size == before.size and (record.noise > 0.8 * before.noise).all():
             break
-    misfit, explained = _judged(model, after, found, readings)
-    return Solution(model, after, found, readings, misfit, explained)
+    return solution
 
 
-def _judged(
-    model: PassModel, record: Pass, found: Candidates, readings: Floats
-) -> tuple[Floats, NDArray[np.bool_]]:
-    """Each candidate's rms residual over the noise, and whether the model accounts for it.
+def _reweighted(record: Pass, readings: Floats) -> Pass:
+    """With the spikes and the noise that the first of these readings leave."""
+    residuals = np.nan_to_num(record.values - readings[0])
+    return record.without_spikes(residuals).with_noise_of(residuals)
 
-    The share of a wire's swing that a rod cannot follow is about that of its `limpness`.
+
+def judged(objective: Objective, found: Candidates) -> Solution:
+    """With each candidate's rms residual over the noise, and whether the model accounts for it.
+
+    The share of a wire's swing that a rod cannot follow is about its `limpness`.
     """
-    problem, scale = model.problem, record.weight / record.noise
+    readings = objective.predicted(found.kind, found.boom, found.x)
+    problem, record = objective.model.problem, _reweighted(objective.arc, readings)
+    scale = record.weight / record.noise
     misfit = np.sqrt((((readings - record.values) * scale) ** 2).sum(axis=(1, 2)) / record.size)
+    explained = misfit <= _NOISE_FACTOR
     swing = np.sqrt(np.sum((record.swing * scale) ** 2) / record.size)
-    whole = max(map(limpness, problem.chains, problem.radii_m))
     damage, _ = problem.damage(found.kind, found.boom, found.x)
-    stubs = [
-        limpness(problem.chains[boom].after(kind, place), problem.radii_m[boom])
-        for kind, boom, place in zip(*damage, strict=True)
-    ]
-    return misfit, misfit <= np.hypot(_NOISE_FACTOR, np.maximum(stubs, whole) * swing)
+    for index in np.flatnonzero(~explained):
+        chains, boom = list(problem.chains), damage.boom[index]
+        chains[boom] = chains[boom].after(damage.kind[index], damage.place_m[index])
+        allowance = swing * max(map(limpness, chains, problem.radii_m))
+        explained[index] = misfit[index] <= np.hypot(_NOISE_FACTOR, allowance)
+    return Solution(objective.model, record, found, readings, misfit, explained)
+
+
+def half_cycle(record: Pass) -> float:
+    """The relative change of a stub's length that shifts its ringing by about half a cycle.
+
+    Its frequency, about a quarter of the spin's, goes as the inverse root of its length.
+    """
+    return min(4 / record.spins, 0.05)
 
 
 def leaves_a_line(solution: Solution) -> bool:
@@ -204,10 +213,9 @@ def with_hops(solution: Solution) -> Solution:
     coordinate = model.problem.coordinate(best.kind[0], best.boom[0])
     sigma = np.sqrt(np.linalg.inv(best.information[0])[0, 0])
     place, further = coordinate.place_m((best.x[0, 0] + np.array([0, 4 * sigma])) * PLACE_UNIT)
-    # The stub's frequency, about a quarter of the spin's, goes as the root of its length.
-    half_cycle = min(4 / record.spins, 0.05)
-    count = int(np.clip((further / place - 1) / half_cycle, _FEWEST_HOPS, _MOST_HOPS))
-    steps = half_cycle * np.delete(np.arange(-count, count + 1), count)
+    step = half_cycle(record)
+    count = int(np.clip((further / place - 1) / step, _FEWEST_HOPS, _MOST_HOPS))
+    steps = step * np.delete(np.arange(-count, count + 1), count)
     places = coordinate.of(place * np.exp(steps))
     objective = Objective(model, record.arc(record.spins, _PER_SPIN))
     valley = np.zeros(model.size)
