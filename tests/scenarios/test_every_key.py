@@ -64,7 +64,7 @@ def sweepable(node, steps=()):
         if isinstance(node, Model) and quantity_of(type(node).model_fields[name]):
             members = value.items() if isinstance(value, dict) else [("", value)]
             for member, item in members:
-                if item is not None:
+                if item is not None and not isinstance(item, str):
                     key = join_key((*steps, name, member) if member else (*steps, name))
                     yield f"{type(node).__name__}.{name}", key, np.array(item, float)
         else:

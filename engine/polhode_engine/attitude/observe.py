@@ -70,6 +70,7 @@ QUATERNION, RELATIVE_SLUG_RATE = _motion.add(4), _motion.add(3)
 MOTION_COLUMNS = _motion.size
 
 _SPIN_PHASES = 24
+_QUARTER = MOST_NODES // 4
 _EQUAL = 1e-13  # moments that differ by less than this, relatively
 
 
@@ -130,6 +131,27 @@ def _oscillating(axes: Mat3, polhode: Polhode, rate: Vec3) -> Vector:
     return vector(transpose_times(axes, rate), norm(rate), nutation)
 
 
+@kernel
+def _over_polhode(
+    axes: Mat3, polhode: Polhode, momentum: float, scratch: Scratch, own: Vector
+) -> tuple[Vector, Vector, Vector]:
+    """The mean, least and greatest. A quarter of the nodes do, since the others mirror them."""
+    mean, least, greatest = 0.0 * own, own, own
+    for index in range(_QUARTER + 1):
+        rate = momentum * polhode.inverse * node(scratch.nodes, index)
+        sizes = section(_oscillating(axes, polhode, rate), 3, 2)
+        weight = (1.0 if 0 < index < _QUARTER else 0.5) / MOST_NODES
+        along = dot(rate, polhode.axis) * polhode.axis
+        for _ in range(2):
+            for _ in range(2):
+                value = vector(transpose_times(axes, rate), sizes)
+                mean += weight * value
+                least, greatest = minimum(least, value), maximum(greatest, value)
+                rate = 2.0 * along - rate
+            rate = vector(rate[0], -rate[1], rate[2])
+    return mean, least, greatest
+
+
 @entry
 def observe_motion(batch: Batch, scratch: Scratch, found: Floats) -> None:
     """Fill found[case, output, column] for every output that a rigid body reached."""
@@ -144,12 +166,7 @@ def observe_motion(batch: Batch, scratch: Scratch, found: Floats) -> None:
             polhode, momentum = _family_of(constants, state, scratch)
             mean = least = greatest = _oscillating(axes, polhode, rate)
             if state[AVERAGED_TIME] > 0.0:
-                mean = 0.0 * mean
-                for index in range(MOST_NODES):
-                    sampled = norm(momentum) * polhode.inverse * node(scratch.nodes, index)
-                    value = _oscillating(axes, polhode, sampled)
-                    mean += value / MOST_NODES
-                    least, greatest = minimum(least, value), maximum(greatest, value)
+                mean, least, greatest = _over_polhode(axes, polhode, norm(momentum), scratch, mean)
             else:
                 attitude = compose(get_vector(0.0, state, ATTITUDE, 4), quaternion_of(axes))
                 put(row, QUATERNION, vector(attitude, transpose_times(axes, slug_rate)))
