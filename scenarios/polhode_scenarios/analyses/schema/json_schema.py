@@ -11,7 +11,7 @@ from typing import Any, Literal
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from polhode.core.model import Model
-from polhode.core.quantity import quantity_of
+from polhode.core.quantity import Names, quantity_of
 from polhode.estimation.uncertain import Distribution
 from polhode_scenarios.analyses import ANALYSES, scenario_class
 from polhode_scenarios.scenario.outputs import Output
@@ -75,9 +75,10 @@ class _ForToml(GenerateJsonSchema):
                 del key["default"]
             if text := _attribute_docstrings(model).get(name):
                 key["description"] = text
+            marker = quantity_of(model.model_fields[name])
             marks = {
                 "x-required": name in required,
-                "x-sweepable": quantity_of(model.model_fields[name]),
+                "x-sweepable": marker and not isinstance(marker, Names),
             }
             key.update({mark: True for mark, applies in marks.items() if applies})
         if "description" in table:
