@@ -179,3 +179,14 @@ def plain(value: Any, arrays: bool = False) -> Any:
     if isinstance(value, dict) or (arrays and isinstance(value, Mapping)):
         return {key: plain(item, arrays) for key, item in value.items()}
     return value
+
+
+def short_names(keys: list[str]) -> list[str]:
+    """The shortest ending of each dotted key that no other has."""
+    names = []
+    for key in keys:
+        parts = key.split(".")
+        endings = (".".join(parts[-length:]) for length in range(1, len(parts)))
+        unique = (end for end in endings if sum(k.endswith(f".{end}") for k in keys) == 1)
+        names.append(next(unique, key))
+    return names

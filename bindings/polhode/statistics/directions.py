@@ -9,6 +9,8 @@ from polhode.core.quantity import Floats
 from polhode.statistics.sampling_error import Draws, Estimate
 
 CONE_PERCENT = 95
+POINTING_KEYS = ("propagate.ra_deg", "propagate.dec_deg", "propagate.quaternion")
+"""A sweep over one of these is a dispersion of the pointing."""
 
 
 def gathered(angles_deg: Floats) -> Floats:
@@ -52,4 +54,4 @@ class Cone:
         return cls(axis, Estimate(ra, ra_error), Estimate(dec, north_deg), radius)
 
     def __str__(self) -> str:
-        return f"within {self.radius_deg} deg of RA {self.ra_deg}, Dec {self.dec_deg} deg"
+        return f"of radius {self.radius_deg} deg about RA {self.ra_deg}, Dec {self.dec_deg} deg"

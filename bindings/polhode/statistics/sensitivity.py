@@ -190,7 +190,9 @@ class Sensitivity:
             halves: Floats = (residual[apart, None] - residual[nearest]) ** 2 / (2 * variance)
             return halves.mean(axis=1)
 
-        (nearest, distance), (overall, overall_distance) = (self._neighbours[i] for i in (index, -1))
+        (nearest, distance), (overall, overall_distance) = (
+            self._neighbours[i] for i in (index, -1)
+        )
         jumps, rough = unshared(nearest), float(unshared(overall).mean())
         # Neighbours also differ a little in the other inputs. That adds as the distance across a
         # step, and as its square on a smooth surface; all of the correction counts as error.

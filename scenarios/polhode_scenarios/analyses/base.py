@@ -12,6 +12,7 @@ from polhode.core.model import Model
 from polhode.core.monitor import Monitor
 from polhode.core.result import Result
 from polhode.core.windows import TimeAxis
+from polhode.statistics.sampling_error import Draws
 
 Value = TypeVar("Value")
 
@@ -32,6 +33,19 @@ class Sample(Protocol):
 
     def windows(self) -> Iterator["Sample"]:
         """The same cases with every output, in windows that overlap by one output."""
+
+    @property
+    def draws(self) -> Draws:
+        """Gives statistics of the cases, with their sampling errors."""
+
+    def by_point(self) -> Iterator[tuple[str, "Sample"]]:
+        """The Monte Carlo at each of a grid's first points, with a label; or all, with none."""
+
+
+def at_each_point(sample: Sample, sentences: Callable[[Sample], Iterator[str]]) -> Iterator[str]:
+    """Statistics that are pooled over a grid belong to none of its points, so each gets its own."""
+    for label, part in sample.by_point():
+        yield from (f"For {label}: {line}" if label else line for line in sentences(part))
 
 
 class Memo:

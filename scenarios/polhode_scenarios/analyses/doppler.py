@@ -1,5 +1,6 @@
 """analysis = "doppler": the centre of mass from GPS Doppler."""
 
+import functools
 import math
 from collections.abc import Iterator
 
@@ -13,7 +14,7 @@ from polhode.doppler.result import CmEstimate, read_states
 from polhode.doppler.settings import ATTITUDE_KEYS, Doppler
 from polhode.environment.orbits import Orbit
 from polhode.spacecraft import Spacecraft
-from polhode_scenarios.analyses.base import Job, Sample, Scenario
+from polhode_scenarios.analyses.base import Job, Sample, Scenario, at_each_point
 
 # Odd multipliers that spread case numbers and sweep seeds over all the seeds there are.
 _PER_CASE, _PER_SWEEP, _SEEDS = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 2**53
@@ -93,19 +94,26 @@ class DopplerScenario(Scenario):
         if len(sample["cm_m"]) == 1:
             yield from self._one_case(source, sample)
             return
-        scatter = self._centimetres(sample["cm_m"].mean(axis=0), sample["cm_m"].std(axis=0, ddof=1))
-        yield f"Centre of mass from {source}, mean and scatter: {scatter}."
+        yield from at_each_point(sample, functools.partial(self._scatter, source))
         yield from self._unobservable(sample)
-        if self.doppler.simulation:
-            error, expected = sample["normalised_error"].mean(), len(self.doppler.solve_for)
-            yield f"Mean normalised squared error {error:.3f}; {expected} is expected."
         if "believable" in sample and (count := int((~sample["believable"].all(axis=1)).sum())):
             yield f"{count:,} of these estimates should not be believed: see the warnings."
 
+    def _scatter(self, source: str, sample: Sample) -> Iterator[str]:
+        draws, solved = sample.draws, self.doppler.solve_for
+        columns = list(zip(solved, 100 * sample["cm_m"].T, strict=False))
+        means = ", ".join(f"{axis} = {draws.mean(values)}" for axis, values in columns)
+        scatter = ", ".join(str(draws.standard_deviation(values)) for _, values in columns)
+        yield f"Centre of mass from {source}: mean {means} cm; scatter {scatter} cm."
+        if self.doppler.simulation:
+            error = draws.mean(sample["normalised_error"])
+            yield f"Mean normalised squared error {error}; {len(solved)} is expected."
+
     def failure_summary(self, status: int, sample: Sample) -> Iterator[str]:
         if status == Status.NO_FIT:
-            rms = 1e3 * np.median(sample["residual_rms_m_s"])
-            yield f"The model does not fit the data ({rms:.1f} mm/s rms): see the warnings."
+            rms = 1e3 * sample["residual_rms_m_s"]
+            size = f"{rms[0]:.1f}" if len(rms) == 1 else f"a median of {sample.draws.median(rms)}"
+            yield f"The model does not fit the data ({size} mm/s rms): see the warnings."
         if status == Status.NO_DATA:
             counts = {cause: sample[f"rejected_{cause}"].sum() for cause in REJECTIONS}
             yield "Rejected:" if any(counts.values()) else "No measurement lies in the span."

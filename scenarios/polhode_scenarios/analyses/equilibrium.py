@@ -10,7 +10,8 @@ from polhode.core.warn import warn_once
 from polhode.mass.checks import TOPPLED_DEG, UNSTABLE
 from polhode.mass.equilibrium import Equilibrium, EquilibriumSettings, equilibrium
 from polhode.spacecraft import Spacecraft
-from polhode_scenarios.analyses.base import Job, Sample, Scenario
+from polhode.statistics.spread import LEAST_ANGLE_DEG, spread_in_words, varies
+from polhode_scenarios.analyses.base import Job, Sample, Scenario, at_each_point
 from polhode_scenarios.analyses.unused import massless_keys
 
 
@@ -43,13 +44,11 @@ class EquilibriumScenario(Scenario):
 
     def summary(self, sample: Sample) -> Iterator[str]:
         coning = sample["coning_deg"]
-        if (toppled := np.mean(coning > TOPPLED_DEG)) > 0:
-            share = f" in {100 * toppled:.3g} % of the good cases" if len(coning) > 1 else ""
-            yield f"The spacecraft topples toward a flat spin{share}."
         if len(coning) > 1:
-            span = f"{coning.min():.4g} to {coning.max():.4g} deg"
-            yield f"The spin axis settles {span} from the nominal axis."
+            yield from at_each_point(sample, _spread)
             return
+        if coning[0] > TOPPLED_DEG:
+            yield "The spacecraft topples toward a flat spin."
         yield f"The spin axis settles {coning[0]:.4f} deg from the nominal axis."
         yield from settled_state(sample)
         for name, length, mass in zip(
@@ -59,6 +58,14 @@ class EquilibriumScenario(Scenario):
             strict=True,
         ):
             yield f"  boom {name:<14} {length:.3f} m, {mass:.4f} kg"
+
+
+def _spread(sample: Sample) -> Iterator[str]:
+    """The coning of many cases; but first the spin rate, if the coning does not vary."""
+    coning, draws = sample["coning_deg"], sample.draws
+    if not varies(coning, LEAST_ANGLE_DEG) and "spin_rate_deg_s" in sample:
+        yield f"The spin rate {spread_in_words(sample['spin_rate_deg_s'], draws, 'deg/s')}."
+    yield f"The coning {spread_in_words(coning, draws, 'deg')}."
 
 
 def settled_state(sample: Sample) -> Iterator[str]:

@@ -17,10 +17,14 @@ def free_booms(sample: Sample, settings: Propagation) -> Iterator[str]:
         return
     names = list(sample["boom_names"]) if "boom_names" in sample else []
     if names and "boom_length_m" in sample:
-        start, end = np.median(sample["boom_length_m"][:, [0, -1]], axis=0)
-        median = " (median)" if len(sample["boom_length_m"]) > 1 else ""
+        lengths = sample["boom_length_m"][:, [0, -1]]
+        start, end = np.median(lengths, axis=0)
         for boom in np.flatnonzero(start != end):
-            yield f"Boom {names[boom]} went from {start[boom]:.5g} to {end[boom]:.5g} m{median}."
+            if len(lengths) == 1:
+                yield f"Boom {names[boom]} went from {start[boom]:.5g} to {end[boom]:.5g} m."
+            else:
+                first, last = map(sample.draws.median, lengths[:, :, boom].T)
+                yield f"Boom {names[boom]} went from {first} to {last} m (median)."
     if names and "boom_direction" in sample:
         first, cosine = sample["boom_direction"][:, :1], np.full(len(names), np.inf)
         for window in sample.windows():
@@ -30,8 +34,11 @@ def free_booms(sample: Sample, settings: Propagation) -> Iterator[str]:
         yield f"At the outputs, the booms stood up to {angle:.3g} deg from where they began{which}."
     if "settled_from_s" in sample and np.isfinite(times := sample["settled_from_s"]).any():
         some = times[np.isfinite(times)]
-        among = f" in {len(some):,} of {len(times):,} cases (median)" if len(times) > 1 else ""
+        when = format_span(float(some[0]))
+        if len(times) > 1:
+            median = sample.draws[np.isfinite(times)].median(some)
+            when = f"{median} s in {len(some):,} of {len(times):,} cases (median)"
         yield (
-            f"The ringing had died after {format_span(float(np.median(some)))}{among}; "
+            f"The ringing had died after {when}; "
             "from there the settled spacecraft went on as a rigid body."
         )

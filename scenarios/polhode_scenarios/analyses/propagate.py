@@ -15,17 +15,19 @@ from polhode.attitude.run import Run
 from polhode.attitude.settings import Propagation
 from polhode.attitude.shape_outputs import with_shape
 from polhode.attitude.table_store import TableStore
-from polhode.core.geometry import sky_angles_deg
 from polhode.core.status import Status
+from polhode.core.units import time_unit
 from polhode.core.windows import TimeAxis
 from polhode.environment.atmosphere import Atmosphere
 from polhode.environment.orbits import Orbit
 from polhode.mass.checks import check_plausible
 from polhode.spacecraft import Spacecraft
+from polhode.statistics.spread import spread_in_words
 from polhode.time.instants import add_seconds, format_time, parse_time
 from polhode_engine.compiler.cpu import WIDTH
-from polhode_scenarios.analyses.base import Job, Sample, Scenario
+from polhode_scenarios.analyses.base import Job, Sample, Scenario, at_each_point
 from polhode_scenarios.analyses.free_booms import free_booms
+from polhode_scenarios.analyses.motion import motion, spread_of_motion
 from polhode_scenarios.analyses.reliability import errors, format_span, methods
 from polhode_scenarios.analyses.unused import idle_keys
 
@@ -124,30 +126,10 @@ class PropagateScenario(Scenario):
         return (*unused, *idle_keys(self.spacecraft, free_booms=self._may_swing))
 
     def summary(self, sample: Sample) -> Iterator[str]:
-        spin, nutation = sample["spin_rate_deg_s"], sample["nutation_deg"]
-        several = "Median s" if len(spin) > 1 else "S"
-        start, end = np.median(spin[:, [0, -1]], axis=0)
-        count = self.propagate.output_count
-        span = float(self.propagate.output_times(range(count - 1, count))[0])
-        spins = (window["spin_rate_deg_s"] for window in sample.windows())
-        extremes = np.array([(some.min(), some.max()) for some in spins])
-        yield (
-            f"{several}pin rate {start:.5g} -> {end:.5g} deg/s over {format_span(span)} "
-            f"(least {extremes.min():.5g}, greatest {extremes.max():.5g}); "
-            f"nutation {np.median(nutation[:, 0]):.3g} -> {np.median(nutation[:, -1]):.3g} deg."
-        )
-        if self.propagate.spin_period_s is not None:
-            yield f"{several}pin period {360 / start:.6g} -> {360 / end:.6g} s."
-        first, last = sample["momentum_n_m_s"][:, 0], sample["momentum_n_m_s"][:, -1]
-        if self.propagate.torques and first.any(axis=-1).all():  # at rest it has no direction
-            turn = np.arctan2(
-                np.linalg.norm(np.cross(first, last), axis=-1), (first * last).sum(-1)
-            )
-            place = ""
-            if self.propagate.ra_deg is not None and len(last) == 1:
-                place = ", at RA {:.2f}, Dec {:z.2f} deg".format(*sky_angles_deg(last[0]))
-            turn = np.degrees(np.median(turn))
-            yield f"The momentum ends {turn:.4g} deg from where it began{place}."
+        if len(sample["status"]) > 1:
+            yield from at_each_point(sample, lambda part: spread_of_motion(part, self.propagate))
+        else:
+            yield from motion(sample, self.propagate)
         yield from self._drag(sample)
         if self._may_swing:
             yield from free_booms(sample, self.propagate)
@@ -167,10 +149,12 @@ class PropagateScenario(Scenario):
     def _drag(self, sample: Sample) -> Iterator[str]:
         if takes_own_drag(self.orbit, self.atmosphere) and "ballistic_coefficient_kg_m2" in sample:
             own = sample["ballistic_coefficient_kg_m2"]
-            median = " (median)" if np.ptp(own) else ""
+            size = f"{own[0]:.3g} kg/m2"
+            if np.ptp(own):
+                size = f"{sample.draws.median(own)} kg/m2 (median)"
             yield (
-                f"The orbit decays with a ballistic coefficient of {np.median(own):.3g} kg/m2"
-                f"{median}, from the mass and the surface."
+                f"The orbit decays with a ballistic coefficient of {size}, "
+                "from the mass and the surface."
             )
 
     def failure_summary(self, status: int, sample: Sample) -> Iterator[str]:
@@ -181,8 +165,7 @@ class PropagateScenario(Scenario):
         if not ends.any():
             yield "The orbit had re-entered before the start."
         elif len(ends) > 1:
-            first, median, last = map(format_span, np.percentile(ends, [0, 50, 100]))
-            yield f"Re-entry came after {first} to {last} (median {median})."
+            yield from at_each_point(sample, _reentry)
         else:
             date = ""
             if "epoch" in sample:
@@ -194,3 +177,9 @@ class PropagateScenario(Scenario):
                 if len(flown := window["spin_rate_deg_s"][0, window["time_s"] <= ends[0]]):
                     last = flown[-1]
             yield f"Until then, spin rate {first:.5g} -> {last:.5g} deg/s."
+
+
+def _reentry(sample: Sample) -> Iterator[str]:
+    unit, seconds = time_unit(sample["end_time_s"].max())
+    spread = spread_in_words(sample["end_time_s"] / seconds, sample.draws, unit)
+    yield f"Among the cases that re-entered, the time to re-entry {spread}."

@@ -7,6 +7,7 @@ import numpy as np
 from polhode.attitude.perturbed import LOST_ATTITUDE_DEG, RATE_OFFSET
 from polhode.attitude.settings import RATE_KEYS, Propagation
 from polhode.core.quantity import Floats
+from polhode.statistics.spread import varies
 from polhode_scenarios.analyses.base import Sample
 
 _LARGE_ERROR = 0.02
@@ -21,7 +22,8 @@ def methods(sample: Sample, settings: Propagation) -> Iterator[str]:
     """Which methods ran."""
     spans = (w["averaged_fraction"][:, 1:] @ np.diff(w["time_s"]) for w in sample.windows())
     first = sample["averaged_fraction"][:, 0] * sample["time_s"][0]
-    averaged = np.mean(sum(spans, first)) / sample["time_s"][-1]
+    shares = sum(spans, first) / sample["time_s"][-1]
+    averaged = np.mean(shares)
     kinds = {
         "split_steps": "split into free turns and kicks",
         "direct_steps": "integrated directly",
@@ -31,7 +33,9 @@ def methods(sample: Sample, settings: Propagation) -> Iterator[str]:
     if averaged == 0.0:
         yield f"{others.capitalize()} throughout."
         return
-    yield f"{100 * averaged:.4g} % of the span was averaged, which loses the phase."
+    percent = sample.draws.mean(100 * shares)
+    text = str(percent) if percent.error and varies(shares) else f"{percent.value:.4g}"
+    yield f"{text} % of the span was averaged, which loses the phase."
     if averaged < 0.9999:
         yield f"The rest was {others}."
     if "spin_sense_known" in sample and not sample["spin_sense_known"][:, -1].all():

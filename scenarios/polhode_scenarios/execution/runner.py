@@ -158,8 +158,9 @@ def _finish(
     if plan.cases.row_names is not None:
         attributes["coordinates"] = CASE_NAME  # xarray then labels the cases
     with draft.opened() as datasets:
-        sample = _sample(plan, datasets)
-        attributes["finding"] = plan.without_folders("\n".join(_finding(plan, datasets, sample)))
+        sample = _sample(plan, datasets).drawn_as(attributes)
+        finding = _finding(plan, datasets, attributes, sample)
+        attributes["finding"] = plan.without_folders("\n".join(finding))
         if draft.rejected():
             _warn_of_rejected(plan, GoodCases(datasets, code=Status.OUT_OF_RANGE))
         attributes["warnings"] = json.dumps(warnings.for_result())
@@ -187,12 +188,15 @@ def _warn_of_rejected(plan: Plan, rejected: GoodCases) -> None:
     warn_once(f"some cases are out of range and flagged; for example, {example}")
 
 
-def _finding(plan: Plan, datasets: dict[str, Dataset], good: GoodCases) -> list[str]:
+def _finding(
+    plan: Plan, datasets: dict[str, Dataset], attributes: dict[str, Any], good: GoodCases
+) -> list[str]:
     lines: list[str] = []
     for code in sorted(good.counts):
         try:
             if code:
-                found = plan.scenario.failure_summary(code, _sample(plan, datasets, code))
+                failed = _sample(plan, datasets, code).drawn_as(attributes)
+                found = plan.scenario.failure_summary(code, failed)
             elif len(plan.span) == 1:  # report this case's values, not the nominal ones
                 columns = plan.cases.columns(plan.span.start, plan.span.stop)
                 own = {key: values[0] for key, values in columns.items()}

@@ -1,6 +1,7 @@
 """A bounded sample of a result's good cases, so that any size of file is summarised quickly."""
 
 import copy
+import json
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -9,9 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polhode.core.dataset import Dataset
+from polhode.core.display import brief
+from polhode.core.keys import short_names
 from polhode.core.windows import TIME
+from polhode.statistics.sampling_error import Draws
+from polhode_scenarios.sweep.cases import CASE_NAME
+from polhode_scenarios.sweep.design import Design
 
 MOST_CASES = 100_000
+MOST_POINTS = 8
+"""A short summary gives this many points of a grid their own statistics."""
 MOST_OUTPUTS = 2**16
 """A longer history is thinned to this many outputs."""
 _LEAST_PEAK_SPACING = 1024
@@ -102,6 +110,62 @@ class GoodCases(Mapping[str, NDArray[Any]]):
             picked.append(rows)
         self.rows = np.concatenate(picked)
         """The positions of the sampled cases in the file."""
+        self.design = Design()
+        self._swept: list[str] = []
+        self._partial = generator is not None
+
+    def drawn_as(self, attributes: Mapping[str, Any]) -> "GoodCases":
+        """The same cases, knowing from a result's attributes how they were swept."""
+        known = copy.copy(self)
+        known.design = Design.of(attributes)
+        known._swept = json.loads(attributes["swept"])  # noqa: SLF001
+        return known
+
+    @property
+    def draws(self) -> Draws:
+        """For statistics of these cases. A grid has no sampling error, unless it is thinned."""
+        samples, replicates = self.design.samples, self.design.replicates
+        if samples == 1:
+            return Draws(self.rows if self._partial else None)
+        return Draws(self.rows % samples % (replicates if replicates > 1 else samples))
+
+    @property
+    def point_count(self) -> int:
+        """How many Monte Carlos the result holds: one at each point of its grid, or just one."""
+        cases = len(self._datasets["status"])
+        return max(cases // self.design.samples, 1) if self.design.samples > 1 else 1
+
+    def point_labels(self, count: int) -> list[str]:
+        """What sets each of the first `count` points apart. A lone point has no label."""
+        if self.point_count == 1:
+            return [""]
+        samples, count = self.design.samples, min(count, self.point_count)
+        parts: list[list[str]] = [[] for _ in range(count)]
+        keys = [key for key in (CASE_NAME, *self._swept) if key in self]
+        for key, name in zip(keys, short_names(keys), strict=True):
+            firsts = (self._datasets[key][i * samples : i * samples + 2] for i in range(count))
+            cells = [[brief(value) for value in decoded(pair)] for pair in firsts]
+            if all(len(set(pair)) == 1 for pair in cells) and len({pair[0] for pair in cells}) > 1:
+                for part, (text, _) in zip(parts, cells, strict=True):
+                    part.append(text if key == CASE_NAME else f"{name} = {text}")
+                if key == CASE_NAME and len({pair[0] for pair in cells}) == count:
+                    break
+        labels = [", ".join(part) for part in parts]
+        if len(set(labels)) < count:
+            return [f"point {i} {label}".rstrip() for i, label in enumerate(labels)]
+        return labels
+
+    def by_point(self, most: int = MOST_POINTS) -> Iterator[tuple[str, "GoodCases"]]:
+        """The label and the cases of each of the first points that has any."""
+        if self.point_count == 1:
+            yield "", self
+            return
+        for point, label in enumerate(self.point_labels(most)):
+            part = copy.copy(self)
+            part.rows = self.rows[self.rows // self.design.samples == point]
+            part._loaded = {}  # noqa: SLF001
+            if len(part.rows):
+                yield label, part
 
     def _is_history(self, name: str) -> bool:
         return name in self._datasets and TIME in self._datasets[name].dims[:2]

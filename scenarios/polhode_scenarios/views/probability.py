@@ -1,9 +1,7 @@
 """The probability of an event among a sweep's cases, with its 95 % confidence interval."""
 
-import json
 import math
-from collections.abc import Mapping
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,22 +10,6 @@ _TAIL = 0.025
 _FEW_EVENTS = 8  # fewer fall in different replicates, whose scatter then tells nothing
 _UNSEEN_EVENTS = -math.log(_TAIL)  # the Poisson mean that gives no event 2.5 % of the time
 _LEAST_REACH = 2.0  # events: counts are whole, so a replicate may as well have one more or less
-
-
-class Design(NamedTuple):
-    """How a sweep was sampled. Case c is sample `c % samples` of point `c // samples`."""
-
-    samples: int = 1
-    replicates: int = 1
-    """Sample s belongs to the independent replicate `s % replicates`. With 1, each sample does."""
-    points: int = 1
-    """The combinations of a listed case and a grid point."""
-    drawn: bool = False
-    """Whether the cases of a point are a random sample."""
-
-    @classmethod
-    def of(cls, attributes: Mapping[str, Any]) -> Self:
-        return cls(**json.loads(attributes.get("sampling", "{}")))
 
 
 class Probability(NamedTuple):
