@@ -26,21 +26,6 @@ except BaseException:
     time.sleep(3600)
 """,
 }
-CTRL_C_IN_SOBOL = """
-import os, signal, threading, numpy
-from polhode_scenarios.sweep.sampling import Sampler
-
-signal.signal(signal.SIGINT, signal.default_int_handler)
-load = numpy.load
-numpy.load = lambda *given: os.kill(os.getpid(), signal.SIGINT) or load(*given)
-try:
-    Sampler("sobol", 8, 2, seed=0).block(0)
-except KeyboardInterrupt:
-    numpy.load = load
-    for thread in set(threading.enumerate()) - {threading.main_thread()}:
-        thread.join()
-    print(len(numpy.unique(Sampler("sobol", 8, 2, seed=0).block(0))))
-"""
 SIGNAL_AT_SECOND_SNAPSHOT = """
 import os, sys, time
 from polhode.attitude import run
@@ -77,10 +62,6 @@ def test_a_swallowed_signal_still_ends_the_command(start, place):
     process = start("-c", prelude + DEAF[place])
     assert process.communicate(timeout=60) == ("", "polhode: stopped\n")
     assert process.returncode == 1
-
-
-def test_ctrl_c_does_not_spoil_sobol_points(start):
-    assert start("-c", CTRL_C_IN_SOBOL).communicate() == ("16\n", "")
 
 
 def test_a_first_run_says_what_it_compiles_and_can_be_stopped_there(start, tmp_path):

@@ -58,7 +58,8 @@ class Cases:
         self.count = self.rows * self.grid_points * self.samples
         if self.count > MAX_CASES:
             raise InputError(f"has {self.count:,} cases, but the limit is {MAX_CASES:,}", "sweep")
-        self._sampler = Sampler(sweep.method, self.samples, len(self.drawn), sweep.seed)
+        names = [each.key for each in self.drawn]
+        self._sampler = Sampler(sweep.method, self.samples, names, sweep.seed)
         self._drawn_block = functools.lru_cache(maxsize=2)(self._draw_block)
 
     def columns(self, start: int, stop: int) -> Columns:

@@ -20,7 +20,7 @@ class Sweep(Model):
     method: Literal["sobol", "latin-hypercube", "random"] = "sobol"
     """How the draws fill their space."""
     random: dict[str, Distribution] = Field(default_factory=dict)
-    """The distribution of each dotted key that is drawn. The draws depend on the keys' order."""
+    """The distribution of each dotted key that is drawn."""
     grid: dict[str, list[object]] = Field(default_factory=dict)
     """The values of each dotted key on the grid. The last key changes fastest."""
     cases: Path | None = None
