@@ -8,7 +8,7 @@ from typing import Any
 
 import h5py
 
-from polhode.core.dataset import with_distinct_axes
+from polhode.core.dataset import Dataset, with_distinct_axes
 from polhode.core.errors import Argument, require
 from polhode.core.result import Result
 from polhode.core.warn import warnings_to
@@ -16,6 +16,8 @@ from polhode_scenarios.execution.plan import Source, load
 from polhode_scenarios.execution.provenance import attributes_of_call
 from polhode_scenarios.execution.rerun import load_result
 from polhode_scenarios.execution.runner import run_plan
+from polhode_scenarios.scenario.exceedance import Limit, judge, read_limits
+from polhode_scenarios.scenario.histories import Histories
 from polhode_scenarios.scenario.limits import MAX_WORKERS
 from polhode_scenarios.store.checkpoints import RunWarnings
 from polhode_scenarios.store.layout import storable_datasets
@@ -92,9 +94,31 @@ def run(
     )
 
 
-def as_stored(result: Result) -> StoredResult:
+def with_limits(result: Result, limits: Mapping[str, Mapping[str, Any]]) -> StoredResult:
+    """A function's result with the datasets `limit_*`, which its summary and figures lead with.
+
+    Args:
+        result: What a function such as `polhode.equilibrium` gave.
+        limits: A scenario's `[limits]` table. The cases are counted, and not taken for a sample.
+
+    Raises:
+        InputError: For a limit on a history. That needs the motion between the outputs, which a
+            result lacks, so give it to `run` in a scenario.
+    """
+    allowed, datasets = read_limits(limits), result.contents()
+    require(bool(allowed), Argument("limits"), limits, "must hold at least one limit")
+    histories = Histories(datasets, {}, {})
+    for name, limit in allowed.items():
+        problem = "is a history, which only `run` can follow between the outputs"
+        require(limit.source not in histories, f"limits.{name}.dataset", limit.dataset, problem)
+    return as_stored(result, judge(allowed, datasets, histories), allowed)
+
+
+def as_stored(
+    result: Result, derived: Mapping[str, Dataset] = {}, limits: Mapping[str, Limit] = {}
+) -> StoredResult:
     """A function's result as the views read it. Its numeric arrays are not copied."""
-    attributes = attributes_of_call(result)
-    datasets = with_distinct_axes(storable_datasets(result.contents()))
+    attributes = attributes_of_call(result, limits)
+    datasets = with_distinct_axes(storable_datasets({**result.contents(), **derived}))
     path = Path(attributes["name"]).absolute()
     return StoredResult(path, attributes, list(datasets), datasets, on_disk=False)

@@ -25,7 +25,15 @@ _OBSERVED_AT_ONCE = 4096  # cases times outputs: a fraction of a second
 class EnvironmentRecorder:
     """Makes them from the recorded states of each group, while its tables are at hand."""
 
-    def __init__(self, bodies: Bodies, orbit: Orbit | None, wanted: Collection[str]) -> None:
+    def __init__(
+        self,
+        bodies: Bodies,
+        orbit: Orbit | None,
+        wanted: Collection[str],
+        lost: outputs.Flags | None = None,
+    ) -> None:
+        """`lost[case, time]` marks the outputs to give as envelopes, in place of the usual ones."""
+        self._lost = lost
         self._bodies, self._orbit, settings = bodies, orbit, bodies.settings
         torques = "torques" in settings.record and any(n.startswith("torque_") for n in wanted)
         self._torques = bodies.effectors.names if torques else []
@@ -54,9 +62,8 @@ class EnvironmentRecorder:
 
     def _observe(self, group: EnvironmentGroup, between_calls: Callable[[], None]) -> None:
         bodies, cases = self._bodies, group.cases
-        batch = outputs.without_phase(
-            bodies.recorded(cases), outputs.lost_attitude(bodies, cases), keep_steady=False
-        )
+        lost = outputs.lost_attitude(bodies, cases) if self._lost is None else self._lost[cases]
+        batch = outputs.without_phase(bodies.recorded(cases), lost, keep_steady=False)
         found, queue = self.arrays["observed"][:, cases].copy(), np.arange(len(cases))
         block = max(1, _OBSERVED_AT_ONCE // len(cases))
         times = batch.times
@@ -90,7 +97,7 @@ class EnvironmentRecorder:
             return arrays
         # To [case, time, statistic, pass, (torque, field), xyz].
         observed = np.moveaxis(observed.reshape(*observed.shape[:3], 3, 2, 3), 0, 3)
-        with_envelopes = self._bodies.settings.method == "auto"
+        with_envelopes = self._bodies.settings.method == "auto" or self._lost is not None
         if self._torques:
             torque = observed[..., 0, :]
             arrays["torque_n_m"] = torque[:, :, 0]

@@ -2,7 +2,7 @@
 
 import itertools
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,7 @@ from polhode.attitude.driver import Driver, time_reached
 from polhode.attitude.effectors import with_described
 from polhode.attitude.environments import EnvironmentGroup
 from polhode.attitude.event_schedule import EventSchedule
+from polhode.attitude.extremes import Extremes, require_orbit_followed
 from polhode.attitude.handover import Handover
 from polhode.attitude.history import SpinHistory
 from polhode.attitude.recorder import EnvironmentRecorder
@@ -23,6 +24,7 @@ from polhode.attitude.table_store import TableStore
 from polhode.attitude.window import OutputWindow
 from polhode.core.model import case_count
 from polhode.core.monitor import Monitor, Snapshot
+from polhode.core.quantity import Floats
 from polhode.core.windows import TimeAxis, part_of, prefixed
 from polhode.environment.atmosphere import Atmosphere
 from polhode.environment.orbits import Orbit
@@ -141,6 +143,20 @@ class Run:
         if state:
             self._monitor.pass_on(state | prefixed("earlier", self._window.carried))
         return history if self._count else history.case(0)
+
+    def finish_with_bounds(
+        self, extremes: Mapping[str, bool], bounds: dict[str, Floats]
+    ) -> SpinHistory:
+        """The same, with the `bounds` of these histories; true of those with a crossing to date."""
+        orbit_step_s = require_orbit_followed(self.bodies, self._groups(), extremes)
+        history = self.finish()
+        lead = self._window.own.start - self._window.outputs.start
+        for name, crossing in extremes.items():
+            if getattr(history, name, None) is not None:
+                finder = Extremes(self.bodies, self._groups, self._report_only)
+                if (found := finder.bounds(name, crossing, orbit_step_s)) is not None:
+                    bounds[name] = found[:, lead:]
+        return history
 
     def _state_for_next_window(self) -> Snapshot:
         arrays = self.bodies.arrays() | {"due": self._schedule.due}

@@ -1,7 +1,7 @@
 """What an analysis gives the scenario layer, and what it gets from it."""
 
 import threading
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Protocol, TypeVar
 
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from polhode.core.model import Model
 from polhode.core.monitor import Monitor
+from polhode.core.quantity import Floats
 from polhode.core.result import Result
 from polhode.core.windows import TimeAxis
 from polhode.statistics.sampling_error import Draws
@@ -82,14 +83,19 @@ class Job:
     """How many threads it may use: more than one if the run has fewer cases than workers."""
     datasets: frozenset[str] | None = None
     """The only outputs that will be kept, if not all are. The others need not be computed."""
+    extremes: Mapping[str, bool] = field(default_factory=dict)
+    """The outputs whose extremes are sought, and for each whether a crossing is to be dated too.
+    If the output times cannot follow one, put its envelope in `bounds`, or refuse."""
+    bounds: dict[str, Floats] = field(default_factory=dict)
+    """[case, time, ..., bound]: the least and the greatest value near each output."""
 
 
 class Scenario(Model):
     """The tables that one analysis reads, as fields, and how to compute them.
 
-    The scenario layer keeps `analysis`, `extends`, `[sweep]` and `[output]` to itself, and drops
-    tables that only other analyses read. It finds the file behind each `pathlib.Path` field after
-    validation, so validators must not open files.
+    The scenario layer keeps `analysis`, `extends`, `[sweep]`, `[limits]` and `[output]` to itself,
+    and drops tables that only other analyses read. It finds the file behind each `pathlib.Path`
+    field after validation, so validators must not open files.
     """
 
     headline: ClassVar[tuple[str, ...]] = ()

@@ -66,7 +66,8 @@ class PropagateScenario(Scenario):
         store = job.once("tables", lambda: TableStore(revisited=in_chunks))
         settings = self._settings(job.full)
         inputs = self.spacecraft, settings, self.orbit, self.atmosphere
-        history = Run(*inputs, store, job.monitor, datasets=job.datasets, among=among).finish()
+        run = Run(*inputs, store, job.monitor, datasets=job.datasets, among=among)
+        history = run.finish_with_bounds(job.extremes, job.bounds)
         if among and among[1] > 1:
             return history
         return with_shape(history, self.spacecraft, settings, job.datasets, job.once)

@@ -1,19 +1,23 @@
 """Computing one chunk of cases, and what a run needs of an executor of chunks."""
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
 
+from polhode.core.dataset import Dataset, swept_input
 from polhode.core.errors import InputError
 from polhode.core.monitor import Monitor, Snapshot
 from polhode.core.warn import warn_once
 from polhode.core.windows import TimeAxis, WindowMonitor, window_from
 from polhode_scenarios.analyses.base import Job, Memo, Scenario
+from polhode_scenarios.scenario.exceedance import Limit, judge
+from polhode_scenarios.scenario.histories import Histories
 from polhode_scenarios.scenario.outputs import Output
 from polhode_scenarios.store.chunk_state import ChunkState
 from polhode_scenarios.store.layout import Chunk, ComputedChunk, with_rejected_cases
+from polhode_scenarios.sweep.cases import Columns
 
 POLL_S = 0.1
 
@@ -38,6 +42,29 @@ class Work:
     total: int
     axis: TimeAxis | None = None
     """Given if histories are computed a window at a time."""
+    limits: dict[str, Limit] = field(default_factory=dict)
+
+    @property
+    def _read(self) -> frozenset[str] | None:
+        """The outputs that are kept, reduced or limited, or None for all."""
+        if (read := self.output.read) is None:
+            return None
+        sources = {limit.source for limit in self.limits.values()} - self.output.labels.keys()
+        return read | {name for name in sources if "." not in name}  # the others are swept keys
+
+    @property
+    def _extremes(self) -> dict[str, bool]:
+        reduced = {
+            name: False for name, how in self.output.labels.values() if how in ("min", "max")
+        }
+        return reduced | {limit.source: True for limit in self.limits.values()}
+
+    def _stored(self, histories: Histories, columns: Columns) -> dict[str, Dataset]:
+        datasets, derived = dict(histories.datasets), self.output.reductions(histories)
+        if self.limits:
+            swept = {key: swept_input(key, values) for key, values in columns.items()}
+            derived |= judge(self.limits, swept | datasets | derived, histories)
+        return self.output.kept(datasets, derived, self.full)
 
     def compute(
         self, chunk: Chunk, monitor: Monitor, once: Memo, workers: int = 1
@@ -85,13 +112,15 @@ class Work:
                 once,
                 self.total,
                 cores,
-                self.output.read,
+                self._read,
+                self._extremes,
             )
             result = scenario.compute(job)
         reduced = dict(state.reduced)
+        histories = Histories(result.datasets(), job.bounds, reduced, window.stop == count)
         datasets = {
             name: with_rejected_cases(name, dataset, rows, cases)
-            for name, dataset in self.output.apply(result.datasets(), reduced).items()
+            for name, dataset in self._stored(histories, columns).items()
         }
         after = replace(state, outputs_done=window.stop, reduced=reduced, analysis=asking.passed_on)
         return ComputedChunk(chunk, datasets, after, asking.output_window, window.stop == count)

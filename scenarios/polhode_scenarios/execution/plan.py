@@ -4,7 +4,7 @@ import logging
 import os
 import typing
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -25,6 +25,7 @@ from polhode_scenarios.execution.sweep_checks import check_sweep
 from polhode_scenarios.execution.uncertain import with_uncertain_keys
 from polhode_scenarios.scenario import builtin, limits
 from polhode_scenarios.scenario.document import Document
+from polhode_scenarios.scenario.exceedance import Limit, read_limits
 from polhode_scenarios.scenario.inputs import InputFile, recorded_name, with_paths, without_folders
 from polhode_scenarios.scenario.outputs import Output
 from polhode_scenarios.sweep.cases import Cases
@@ -34,7 +35,7 @@ log = logging.getLogger("polhode.run")
 
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 
-_OWN_KEYS = ("analysis", "extends", "unset", "sweep", "uncertain", "output")
+_OWN_KEYS = ("analysis", "extends", "unset", "sweep", "uncertain", "output", "limits")
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ class Plan:
     file_names: dict[Path, str]
     """What a result calls each file that was read."""
     only_case: int | None = None
+    limits: dict[str, Limit] = field(default_factory=dict)
 
     @property
     def files_read(self) -> list[Path]:
@@ -100,6 +102,7 @@ def load(
     try:
         sweep = _table(Sweep, document, "sweep")
         output = _table(Output, document, "output")
+        allowed = read_limits(document.tables.get("limits", {}))
         scenario = _scenario(analysis, document, overrides or {})
         sweep = with_uncertain_keys(sweep, document.tables.get("uncertain", {}), scenario)
     except InputError as error:
@@ -114,10 +117,12 @@ def load(
     if case is not None:
         if not 0 <= case < cases.count:
             raise InputError(f"= {case}: must be from 0 to {cases.count - 1}", Argument("case"))
-        output = Output()
+        output = output.for_one_case(allowed)
     name = analysis if isinstance(source, Mapping) else Path(source).stem
     names = _file_names(source, document, inputs)
-    plan = Plan(name, analysis, scenario, cases, output, inputs, document.files, names, case)
+    plan = Plan(
+        name, analysis, scenario, cases, output, inputs, document.files, names, case, allowed
+    )
     _check_output(plan)
     return plan
 
@@ -221,5 +226,8 @@ def _check_output(plan: Plan) -> None:
         limits.require_size(size, limits.MAX_CASE_BYTES, "the output of one case", remedy)
     if plan.output.keep is None and not plan.output.reduce:
         limits.require_result_size(size * len(plan.span))
-    elif (result := typing.get_type_hints(plan.scenario.compute)["return"]) is not Result:
-        plan.output.check_declared(*typing.get_args(result) or [result])
+        if not plan.limits:
+            return
+    if (result := typing.get_type_hints(plan.scenario.compute)["return"]) is not Result:
+        results = typing.get_args(result) or [result]
+        plan.output.check_declared(results, plan.limits, plan.cases.keys)

@@ -23,10 +23,13 @@ from polhode.time.instant import Instant
 from polhode.user_torques.definition import UserTorque
 from polhode_scenarios.analyses import ANALYSES, scenario_class
 from polhode_scenarios.execution.plan import Plan
+from polhode_scenarios.scenario.exceedance import Limit
 from polhode_scenarios.scenario.inputs import digest, recorded_name, without_folders
 from polhode_scenarios.store.layout import stored_name
 from polhode_scenarios.store.reading import FORMAT_VERSION
 from polhode_scenarios.store.versions import version
+from polhode_scenarios.sweep.design import Design
+from polhode_scenarios.sweep.sampling import replicate_count
 
 CONVENTIONS = (
     "Each name ends in its unit. Positions are in the body frame, from its call. An inertia is "
@@ -74,10 +77,16 @@ def _fields(kinds: Iterable[Any]) -> str:
 
 def resolved(plan: Plan, path_text: Callable[[Path], str]) -> str:
     """The scenario as one TOML file, with everything inherited and every default spelt out."""
-    own = {"sweep": plan.cases.sweep, "output": plan.output}
+    own = {"sweep": plan.cases.sweep, "output": plan.output, "limits": plan.limits or None}
     return tomli_w.dumps(
         _plain({"analysis": plan.analysis, **children(plan.scenario), **own}, path_text)
     )
+
+
+def _design(plan: Plan) -> Design:
+    cases = plan.cases
+    replicates = replicate_count(cases.sweep.method, cases.samples)
+    return Design(cases.samples, replicates, cases.count // cases.samples, cases.samples > 1)
 
 
 def attributes(plan: Plan) -> dict[str, Any]:
@@ -95,6 +104,7 @@ def attributes(plan: Plan) -> dict[str, Any]:
         for path in plan.sources
         if path.is_file()  # a pipe cannot be read twice
     ]
+    axis = plan.scenario.time_axis()
     returned = inspect.signature(plan.scenario.compute).return_annotation
     return {
         "format_version": FORMAT_VERSION,
@@ -103,6 +113,8 @@ def attributes(plan: Plan) -> dict[str, Any]:
         "scenario": resolved(plan, plan.file_names.__getitem__),
         "seed": plan.cases.sweep.seed,
         "swept": json.dumps(list(map(stored_name, plan.cases.keys))),
+        "sampling": json.dumps(_design(plan)._asdict()),
+        "span_s": float(axis.times(range(axis.size - 1, axis.size))[0]) if axis else 0.0,
         "fields": _fields(typing.get_args(returned) or [returned]),
         "case_axis": int(plan.only_case is None and bool(plan.cases.keys or len(plan.span) > 1)),
         "input_files": json.dumps(files),
@@ -118,7 +130,7 @@ def _digest_as_read(path: Path, earlier: Stamp) -> str:
     return digest(path) if earlier and stamp(path) == earlier else "unknown"
 
 
-def attributes_of_call(result: Result) -> dict[str, Any]:
+def attributes_of_call(result: Result, limits: Mapping[str, Limit]) -> dict[str, Any]:
     """What a file records of a result that no scenario made."""
     call, kind, swept = result.provenance, type(result).__name__, result.swept
     tables: dict[str, Any] = {"analysis": call.analysis} if call.analysis else {}
@@ -129,6 +141,8 @@ def attributes_of_call(result: Result) -> dict[str, Any]:
     for key, table in _plain(call.selected_tables(0), names.__getitem__).items():
         outer, _, name = key.rpartition(".")
         (tables[outer] if outer else tables)[name] = table
+    if limits:
+        tables["limits"] = _plain(limits, str)
     files = {
         (key := join_key(steps)): {
             "path": names[path],

@@ -124,7 +124,8 @@ def _require_free(plan: Plan, path: Path, overwrite: bool, fingerprint: str) -> 
 def _work(plan: Plan) -> Work:
     alone = plan.only_case is not None
     seed = plan.cases.sweep.seed
-    return Work(plan.scenario, plan.output, seed, alone, plan.cases.count, plan.long_axis)
+    total, axis = plan.cases.count, plan.long_axis
+    return Work(plan.scenario, plan.output, seed, alone, total, axis, plan.limits)
 
 
 @contextlib.contextmanager

@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from polhode.core import windows
 from polhode.core.errors import InputError
 from polhode.core.result import Dataset
+from polhode.core.status import Status
+from polhode_scenarios.scenario.histories import Histories, goes_round
 
 Array: TypeAlias = NDArray[Any]
 
@@ -36,6 +38,11 @@ def _merged_moments(earlier: Array, later: Array) -> Array:
     return merged
 
 
+def _last_known(block: Array) -> Array:
+    from_end = np.isnan(block[..., ::-1]).argmin(axis=-1, keepdims=True)
+    return np.take_along_axis(block, -1 - from_end, axis=-1)[..., 0]
+
+
 class _Reduction(NamedTuple):
     of_block: Callable[[Array], Array]
     merged: Callable[[Array, Array], Array]
@@ -45,6 +52,9 @@ class _Reduction(NamedTuple):
 _REDUCTIONS = {
     "first": _Reduction(lambda block: block[..., 0].copy(), lambda earlier, _: earlier),
     "last": _Reduction(lambda block: block[..., -1].copy(), lambda _, later: later),
+    "last known": _Reduction(
+        _last_known, lambda earlier, later: np.where(np.isnan(later), earlier, later)
+    ),
     "min": _Reduction(lambda block: np.fmin.reduce(block, axis=-1), np.fmin),
     "max": _Reduction(lambda block: np.fmax.reduce(block, axis=-1), np.fmax),
     "mean": _Reduction(_sums, np.add, lambda sums: sums[1] / sums[0]),
@@ -52,20 +62,59 @@ _REDUCTIONS = {
 }
 
 
-def reduced(name: str, dataset: Dataset, how: str, so_far: Array | None) -> tuple[Dataset, Array]:
-    """The reduction up to the end of this window, and the next window's `so_far`."""
-    if not dataset.per_case or len(dataset.dims) < 2 or dataset.values.dtype.kind not in "iuf":
-        raise InputError("is not a series of numbers for each case", f"output.reduce.{name}")
-    series, reduction = np.moveaxis(dataset.values, 1, -1), _REDUCTIONS[how]
+def _along(series: Array, how: str, so_far: Array | None) -> tuple[Array, Array]:
+    """The reduction of `series[..., place]`, and what a later window carries on from."""
+    reduction = _REDUCTIONS[how]
     if not series.shape[-1]:  # such as the booms of a spacecraft that has none
         series = np.full((*series.shape[:-1], 1), np.nan)
+    for first in range(0, series.shape[-1], windows.BLOCK_OUTPUTS):
+        # With each series contiguous, the order of a sum does not depend on the other cases.
+        block = np.ascontiguousarray(series[..., first : first + windows.BLOCK_OUTPUTS])
+        found = reduction.of_block(block)
+        so_far = found if so_far is None else reduction.merged(so_far, found)
+    assert so_far is not None
+    return reduction.value(so_far), so_far
+
+
+def _extreme(name: str, how: str, histories: Histories) -> Array:
+    """That of the motion. Of an angle, one end of the arc that it covers."""
+
+    def end(sign: int) -> Array:
+        return sign * histories.peaks(name, f"{name}_{how}{sign:+}", sign).greatest
+
+    sign = 1 if how == "max" else -1
+    if not goes_round(name):
+        return end(sign)
+    own, other = end(sign), end(-sign)
+    return np.where(np.abs(own - other) >= 360.0, 360.0 if how == "max" else 0.0, own % 360.0)
+
+
+def _over_time(name: str, how: str, histories: Histories) -> Array:
+    label, series = f"{name}_{how}", np.moveaxis(histories.datasets[name].values, 1, -1)
+    if how in ("min", "max") and series.dtype.kind == "f" and series.size:
+        return _extreme(name, how, histories)
+    is_angle = goes_round(name) and how in ("mean", "std")
+    if is_angle:
+        series = histories.unwrapped(series, label)
+    values, histories.running[label] = _along(series, how, histories.running.get(label))
+    if how == "last":  # a case that re-entered ends early
+        ended = histories.datasets["status"].values == Status.REENTERED
+        known, histories.running[f"{label}.known"] = _along(
+            series, "last known", histories.running.get(f"{label}.known")
+        )
+        values = np.where(ended, known.T, values.T).T
+    return values % 360.0 if is_angle and how == "mean" else values
+
+
+def reduced(name: str, how: str, histories: Histories) -> Dataset:
+    """The reduction up to the end of this window."""
+    dataset = histories.datasets[name]
+    if not dataset.per_case or len(dataset.dims) < 2 or dataset.values.dtype.kind not in "iuf":
+        raise InputError("is not a series of numbers for each case", f"output.reduce.{name}")
     with np.errstate(all="ignore"):  # a failed case is NaN
-        for first in range(0, series.shape[-1], windows.BLOCK_OUTPUTS):
-            # With each series contiguous, the order of a sum does not depend on the other cases.
-            block = np.ascontiguousarray(series[..., first : first + windows.BLOCK_OUTPUTS])
-            found = reduction.of_block(block)
-            so_far = found if so_far is None else reduction.merged(so_far, found)
-        assert so_far is not None
-        values = reduction.value(so_far)
+        if name in histories:
+            values = _over_time(name, how, histories)
+        else:
+            values, _ = _along(np.moveaxis(dataset.values, 1, -1), how, None)
     description = f"{dataset.description} ({how} along {dataset.dims[1]})"
-    return Dataset(values, dataset.units, description, ("case", *dataset.dims[2:])), so_far
+    return Dataset(values, dataset.units, description, ("case", *dataset.dims[2:]))

@@ -15,6 +15,7 @@ from polhode.core.errors import InputError
 from polhode.core.result import Dataset
 from polhode.core.status import Status
 from polhode.core.windows import TIME, TimeAxis
+from polhode_scenarios.scenario.exceedance import UNJUDGED
 from polhode_scenarios.store.checkpoints import load_arrays, save_arrays
 from polhode_scenarios.store.chunk_state import ChunkState
 from polhode_scenarios.sweep.cases import CASE_NAME, Columns
@@ -54,6 +55,8 @@ def with_rejected_cases(
     whole = np.zeros((count, *values.shape[1:]), values.dtype)
     if name == "status":
         whole[...] = Status.OUT_OF_RANGE
+    elif name in UNJUDGED:
+        whole[...] = UNJUDGED[name]
     elif values.dtype.kind == "f":
         whole[...] = np.nan
     whole[rows] = values

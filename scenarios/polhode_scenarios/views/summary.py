@@ -14,6 +14,7 @@ from polhode_scenarios.store.reading import stored_warnings
 from polhode_scenarios.store.result import StoredResult
 from polhode_scenarios.store.sample import MOST_CASES, GoodCases, decoded, is_text
 from polhode_scenarios.sweep.cases import CASE_NAME
+from polhode_scenarios.views.limits import limit_lines
 from polhode_scenarios.views.sensitivity import Grouping, main_drivers
 from polhode_scenarios.views.view import ROUNDING, View, status_name
 
@@ -38,7 +39,8 @@ def summarise(
 ) -> list[str]:
     """The lines for an open file: short, as after a run, or with `every_output`."""
     view = View(datasets, attributes, cases=sample)
-    lines = [*_outcomes(sample.counts, attributes), *attributes.get("finding", "").splitlines()]
+    lines = [*_outcomes(sample.counts, attributes), *limit_lines(datasets, attributes)]
+    lines += attributes.get("finding", "").splitlines()
     if len(view) and view.single:
         if every_output or not attributes.get("finding"):
             lines += aligned([(name, brief(view.one(name))) for name in view.swept + view.outputs])

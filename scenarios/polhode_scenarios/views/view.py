@@ -20,6 +20,7 @@ from polhode.core.keys import join_key, leaves
 from polhode.core.quantity import Floats
 from polhode.core.status import Status
 from polhode.time.instants import Instant, format_time, parse_time
+from polhode_scenarios.scenario.exceedance import LIMIT_DATASETS
 from polhode_scenarios.store.result import StoredResult
 from polhode_scenarios.store.sample import GoodCases
 from polhode_scenarios.store.shareable import shareable
@@ -128,7 +129,7 @@ class View:
     @property
     def outputs(self) -> list[str]:
         """The outputs that have a value for each case."""
-        others = ("case", CASE_NAME, "status", *self.swept)
+        others = ("case", CASE_NAME, "status", *LIMIT_DATASETS, *self.swept)
         return [key for key, item in self.datasets.items() if key not in others and item.per_case]
 
     @property

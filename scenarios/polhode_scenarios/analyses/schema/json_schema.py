@@ -14,6 +14,7 @@ from polhode.core.model import Model
 from polhode.core.quantity import Names, quantity_of
 from polhode.estimation.uncertain import Distribution
 from polhode_scenarios.analyses import ANALYSES, scenario_class
+from polhode_scenarios.scenario.exceedance import Limit
 from polhode_scenarios.scenario.outputs import Output
 from polhode_scenarios.sweep.settings import Sweep
 
@@ -30,6 +31,8 @@ class _OwnKeys(Model):
     uncertain: dict[str, Distribution] | None = None
     """The distribution of each dotted key that is not known exactly. It is the prior of `fit` and
     `locate-break`; other analyses draw from it if they have `sweep.samples`."""
+    limits: dict[str, Limit] | None = None
+    """By name, the ranges that datasets must stay in. The result says which cases break them."""
     output: Output | None = None
     """What to store."""
 

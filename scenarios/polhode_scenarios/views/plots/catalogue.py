@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from polhode.core.errors import Argument, InputError
 from polhode.core.keys import unknown_key
-from polhode_scenarios.views.plots import sweeps
+from polhode_scenarios.views.plots import limits, sweeps
 from polhode_scenarios.views.plots.plot import Plot
 from polhode_scenarios.views.view import View
 
@@ -19,7 +19,7 @@ def survey(view: View) -> tuple[list[Plot], dict[str, str]]:
     module = f"{__package__}.{analysis.replace('-', '_')}"
     own = importlib.import_module(module).PLOTS if analysis in ANALYSES else ()
     possible, obstacles = [], {}
-    for plot in (*own, *sweeps.PLOTS):
+    for plot in (*limits.PLOTS, *own, *sweeps.PLOTS):
         if not plot.when(plot.shown(view)):
             continue
         if view.failure and not plot.partial:

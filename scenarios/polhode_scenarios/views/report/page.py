@@ -22,6 +22,7 @@ from polhode_scenarios.views.plots.drawing import data_uri
 from polhode_scenarios.views.plots.scalars import main_outputs
 from polhode_scenarios.views.plots.style import pretty_units, words
 from polhode_scenarios.views.report import tables
+from polhode_scenarios.views.report.limits import limits
 from polhode_scenarios.views.report.tables import table, tag
 from polhode_scenarios.views.view import View, viewed
 
@@ -126,6 +127,7 @@ def _provenance(view: View, file_name: str) -> Iterator[Element | None]:
 def page(view: View, file_name: str) -> str:
     name, analysis = view.attrs.get("name"), view.attrs.get("analysis")
     parts: dict[str, Iterable[Element | None]] = {
+        "Limits": limits(view, file_name),
         "Conclusion": conclusion(view),
         "Figures": _figures(view),
         "Results": tables.one_case(view) if view.single else tables.many_cases(view),

@@ -1,0 +1,204 @@
+"""The `[limits]` table, and which cases break each limit."""
+
+import math
+import re
+from collections.abc import Collection, Mapping
+from typing import Annotated, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from polhode.core.errors import InputError, require
+from polhode.core.keys import unknown_key
+from polhode.core.model import Model
+from polhode.core.quantity import Floats
+from polhode.core.result import Dataset
+from polhode.core.status import Status
+from polhode.core.warn import warn_once
+from polhode_scenarios.scenario.histories import Histories, goes_round
+
+NAMES, EXCEEDED, VALUE, CROSSING = "limit_names", "limit_exceeded", "limit_value", "limit_time_s"
+LIMIT_DATASETS = (NAMES, EXCEEDED, VALUE, CROSSING)
+UNJUDGED = {EXCEEDED: 1, CROSSING: 0.0}
+"""What a case that was never computed holds: it cannot be shown to keep any limit."""
+JUDGED = (Status.OK, Status.REENTERED)
+"""A case that re-enters is judged until then. One with any other status breaks every limit."""
+
+_ELEMENT = re.compile(r"(.*?)((?:\[\d+\])*)", re.DOTALL)
+Bound = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+
+
+class Limit(Model):
+    """The range that a dataset must stay in."""
+
+    dataset: str
+    """An output, a reduction such as `nutation_deg_last`, or a swept key. `cm_m[2]` is one element;
+    without an index, every element must keep the limit. A history must keep it at all times."""
+    min: Bound | None = None
+    """The least value allowed, in the dataset's units."""
+    max: Bound | None = None
+    """The greatest. Of an angle that goes round, `min` and `max` together are the ends of an arc,
+    such as 355 and 5."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.min is None and self.max is None:
+            raise InputError("is required, or else min", "max")
+        low, high = self.range
+        require(low <= high, "min", self.min, f"must not be above max = {self.max}")
+        return self
+
+    @property
+    def source(self) -> str:
+        """The dataset's name, without the index."""
+        return _ELEMENT.fullmatch(self.dataset)[1]  # type: ignore[index]
+
+    @property
+    def is_arc(self) -> bool:
+        return self.min is not None and self.max is not None and goes_round(self.source)
+
+    @property
+    def range(self) -> tuple[float, float]:
+        low = -math.inf if self.min is None else self.min
+        high = math.inf if self.max is None else self.max
+        return low, (high + 360.0 if self.is_arc and high < low else high)
+
+    def excess(self, values: Floats) -> Floats:
+        """How far beyond the limit they lie; negative within it."""
+        low, high = self.range
+        if self.min is None:
+            return values - high
+        return low - values if self.max is None else np.maximum(values - high, low - values)
+
+    def __str__(self) -> str:
+        if self.min is not None and self.max is not None:
+            return f"{self.dataset} from {self.min:.12g} to {self.max:.12g}"
+        if self.min is None:
+            return f"{self.dataset} at most {self.max:.12g}"
+        return f"{self.dataset} at least {self.min:.12g}"
+
+
+def read_limits(table: object) -> dict[str, Limit]:
+    if not isinstance(table, Mapping):
+        raise InputError(f"= {table!r}: must be a table", "limits")
+    limits = {}
+    for name, given in table.items():
+        if not isinstance(given, Mapping):
+            example = '{ dataset = "coning_deg", max = 1.5 }'
+            raise InputError(f"= {given!r}: must be a table, such as {example}", f"limits.{name}")
+        try:
+            limits[name] = Limit(**given)
+        except InputError as error:
+            raise error.under(f"limits.{name}") from None
+    return limits
+
+
+def require_datasets(limits: Mapping[str, Limit], known: Collection[str]) -> None:
+    for name, limit in limits.items():
+        if limit.source not in known and limit.dataset not in known:
+            problem = unknown_key(limit.source, known).replace("key", "dataset", 1)
+            raise InputError(f"= {limit.dataset!r}: {problem}", f"limits.{name}.dataset")
+
+
+def _index(name: str, limit: Limit, dataset: Dataset, shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Which of the elements, of this shape, the limit is on."""
+    key, index = f"limits.{name}.dataset", re.findall(r"\d+", limit.dataset[len(limit.source) :])
+    require(dataset.values.dtype.kind in "biuf", key, limit.dataset, "must hold numbers")
+    require(math.prod(shape) > 0, key, limit.dataset, "has no elements")
+    inside = len(index) <= len(shape) and all(
+        int(i) < n for i, n in zip(index, shape, strict=False)
+    )
+    size = " by ".join(map(str, shape))
+    problem = f"has {size} elements, counted from 0" if shape else "is one number, with no index"
+    require(inside, key, limit.dataset, f"{limit.source} {problem}")
+    return tuple(map(int, index))
+
+
+class _Judged(NamedTuple):
+    """Of one limit. Each has a row for each case."""
+
+    least: Floats
+    greatest: Floats
+    crossing_s: Floats | None = None
+    last_s: Floats | float = 0.0
+
+    def worst(self, limit: Limit) -> Floats:
+        if limit.min is None or limit.max is None:
+            return self.greatest if limit.min is None else self.least
+        lower = limit.excess(self.least) > limit.excess(self.greatest)
+        return np.where(lower, self.least, self.greatest)
+
+
+def _over_elements(how: np.ufunc, values: Floats) -> Floats:
+    if values.ndim == 1:
+        return values
+    return np.asarray(how.reduce(values.reshape(len(values), -1), axis=1))
+
+
+def _of_number(name: str, limit: Limit, datasets: Mapping[str, Dataset]) -> _Judged:
+    swept_element = limit.source not in datasets  # which is a dataset of its own
+    dataset = datasets[limit.dataset if swept_element else limit.source]
+    values = dataset[...] if dataset.per_case else dataset[...][None]
+    index = () if swept_element else _index(name, limit, dataset, values.shape[1:])
+    values = values[:, *index].astype(float, copy=False)
+    if limit.is_arc:
+        values = values - 360.0 * np.round((values - sum(limit.range) / 2) / 360.0)
+    return _Judged(_over_elements(np.fmin, values), _over_elements(np.fmax, values))
+
+
+def _of_history(name: str, limit: Limit, histories: Histories, label: str) -> _Judged:
+    dataset, (low, high) = histories.datasets[limit.source], limit.range
+    index = _index(name, limit, dataset, dataset.shape[2:])
+    centre = (low + high) / 2 if limit.is_arc else None
+    extremes, crossings, doubtful = {}, [], np.False_
+    for sign, level in (-1, -low), (1, high):
+        if math.isfinite(level):
+            found = histories.peaks(limit.source, f"{label}{sign:+}", sign, level, index, centre)
+            extremes[sign] = sign * _over_elements(np.fmax, found.greatest)
+            crossings.append(_over_elements(np.minimum, found.crossing_s))
+            doubtful = doubtful | (_over_elements(np.fmax, found.possible) > level)
+    crossing = np.min(crossings, axis=0)
+    if histories.is_last and (doubtful & np.isinf(crossing)).any():
+        warn_once(
+            f"limits.{name}: {limit.source} jumps about between outputs close to this limit, which "
+            "it may break unseen; check with a quarter of the output step"
+        )
+    least, greatest = extremes[min(extremes)], extremes[max(extremes)]
+    return _Judged(least, greatest, crossing, _over_elements(np.fmax, found.last_s))
+
+
+def judge(
+    limits: Mapping[str, Limit], datasets: Mapping[str, Dataset], histories: Histories
+) -> dict[str, Dataset]:
+    """The datasets `limit_*`, up to the end of this window."""
+    require_datasets(limits, datasets)
+    status = datasets["status"].values
+    failed = (status != JUDGED[0]) & (status != JUDGED[1])
+    # With nothing swept that matters, the outputs have one row for all the cases.
+    shape = (max(len(item) for item in datasets.values() if item.per_case), len(limits))
+    values, exceeded, crossings = np.empty(shape), np.empty(shape, bool), np.empty(shape)
+    in_time = [limit.source in histories for limit in limits.values()]
+    with np.errstate(invalid="ignore"):
+        for column, (name, limit) in enumerate(limits.items()):
+            if in_time[column]:
+                found = _of_history(name, limit, histories, f"limit{column}")
+            else:
+                found = _of_number(name, limit, datasets)
+            values[:, column] = worst = found.worst(limit)
+            exceeded[:, column] = broken = failed | ~(limit.excess(worst) <= 0.0)
+            if any(in_time):
+                # A case that fails breaks the limit when its history ends.
+                times = np.where(broken, np.nan_to_num(found.last_s), np.inf)
+                if found.crossing_s is not None:
+                    times = np.minimum(times, found.crossing_s)
+                crossings[:, column] = times
+    dims = ("case", "limit")
+    stored = {
+        NAMES: Dataset(np.array(list(limits)), "1", "the name of each limit", dims[1:]),
+        EXCEEDED: Dataset(exceeded, "1", "1 if the case breaks the limit, or failed", dims),
+        VALUE: Dataset(values, "as in each limit", "the case's worst value", dims),
+    }
+    if any(in_time):
+        about = "when the case first breaks the limit; infinite if it never does"
+        stored[CROSSING] = Dataset(crossings, "s", about, dims)
+    return stored

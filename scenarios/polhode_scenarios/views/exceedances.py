@@ -1,0 +1,147 @@
+"""Counts of the cases that break each limit, from all of a result's cases, a block at a time."""
+
+import collections
+import functools
+import tomllib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polhode.core.dataset import Dataset
+from polhode.core.quantity import Floats
+from polhode.core.status import Status
+from polhode.mass.checks import TOPPLED_DEG
+from polhode_scenarios.scenario.exceedance import CROSSING, EXCEEDED, JUDGED, VALUE, read_limits
+from polhode_scenarios.sweep.design import Design
+from polhode_scenarios.views.probability import Probability, proportion
+
+MOST_POINTS = 24
+WORST_CASES = 3
+_BLOCK_CELLS = 2**18
+
+Counts = NDArray[np.int64]
+
+
+class Exceedances:
+    """A column is a limit, and after them comes one for any limit. A point is one Monte Carlo.
+
+    A result that is no random sample, such as a grid, is one point whose cases are only counted.
+    """
+
+    def __init__(self, datasets: Mapping[str, Dataset], attributes: Mapping[str, Any]) -> None:
+        self.datasets, self.total = datasets, len(datasets["status"])
+        self.limits = read_limits(tomllib.loads(attributes["scenario"])["limits"])
+        design = Design.of(attributes)
+        self.drawn = design.drawn and self.total > 1
+        self.samples = design.samples if self.drawn else self.total
+        self.point_count, self._replicates = self.total // self.samples, design.replicates
+        self.span_s = float(attributes.get("span_s", 0.0))
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of those worth showing: with one limit, any limit is that one."""
+        return [*self.limits, "any limit"] if len(self.limits) > 1 else [*self.limits]
+
+    def _blocks(self, point: int | None = None) -> Iterator[slice]:
+        first, count = (0, self.total) if point is None else (point * self.samples, self.samples)
+        step = max(_BLOCK_CELLS // len(self.limits), 1)
+        for start in range(first, first + count, step):
+            yield slice(start, min(start + step, first + count))
+
+    def _broken(self, block: slice) -> list[NDArray[np.bool_]]:
+        each = [column != 0 for column in self.datasets[EXCEEDED][block].T]
+        return [*each, functools.reduce(np.logical_or, each)]
+
+    @functools.cached_property
+    def points(self) -> list[int]:
+        """All the points; of very many, those at which most cases break a limit."""
+        if self.point_count <= MOST_POINTS:
+            return list(range(self.point_count))
+        counts = np.zeros(self.point_count, np.int32)
+        for block in self._blocks():
+            points = (block.start + np.flatnonzero(self._broken(block)[-1])) // self.samples
+            np.add.at(counts, points, 1)
+        return sorted(np.argsort(-counts, kind="stable")[:MOST_POINTS].tolist())
+
+    def _replicate(self, block: slice, rows: NDArray[np.intp]) -> NDArray[np.intp]:
+        return (block.start % self.samples + rows) % self._replicates
+
+    def counts(self, point: int) -> Counts:
+        """[column, replicate]"""
+        counts = np.zeros((len(self.limits) + 1, self._replicates), np.int64)
+        for block in self._blocks(point):
+            for own, broken in zip(counts, self._broken(block), strict=True):
+                replicates = self._replicate(block, np.flatnonzero(broken))
+                own += np.bincount(replicates, minlength=self._replicates)
+        return counts
+
+    def counts_by(self, point: int, times_s: Floats) -> Counts:
+        """[column, time, replicate], of the cases that have broken it by each time."""
+        counts = np.zeros((len(self.limits) + 1, len(times_s), self._replicates), np.int64)
+        for block in self._blocks(point):
+            each = self.datasets[CROSSING][block].T
+            for own, crossings in zip(counts, [*each, each.min(axis=0)], strict=True):
+                rows = np.flatnonzero(crossings <= times_s[-1])
+                places = np.searchsorted(times_s, crossings[rows]), self._replicate(block, rows)
+                np.add.at(own, places, 1)
+        return counts.cumsum(axis=1)
+
+    def tails(self, point: int, column: int, count: int) -> Iterator[tuple[Floats, Floats]]:
+        """For each bound of a limit, levels and the share of the cases beyond each."""
+        limit = list(self.limits.values())[column]
+        ends = [bound for bound in limit.range if np.isfinite(bound)]
+        for block in self._blocks(point):
+            values = self.datasets[VALUE][block, column]
+            if len(finite := values[np.isfinite(values)]):
+                ends += [finite.min(), finite.max()]
+        # A case's worst value lies on one side of the middle of a range.
+        middle = np.clip(sum(limit.range) / 2, min(ends), max(ends))
+        for sign, bound, end in (-1, limit.min, min(ends)), (1, limit.max, max(ends)):
+            if bound is None:
+                continue
+            levels, beyond = sign * np.linspace(middle, end, count), np.zeros(count + 1)
+            for block in self._blocks(point):
+                values = sign * self.datasets[VALUE][block, column]
+                values[~np.isin(self.datasets["status"][block], JUDGED)] = np.nan  # sorts last
+                beyond += np.bincount(np.searchsorted(levels, values, "right"), minlength=count + 1)
+            yield sign * levels, beyond[::-1].cumsum()[::-1][1:] / self.samples
+
+    def probability(self, counts: Counts) -> Probability:
+        """From the counts of one point's replicates."""
+        whole, rest = divmod(self.samples, self._replicates)
+        return proportion(counts, whole + (np.arange(self._replicates) < rest))
+
+    def outcomes(self) -> collections.Counter[str]:
+        """How many cases failed, re-entered or toppled, and how many others lack a value."""
+        found: collections.Counter[str] = collections.Counter()
+        for block in self._blocks():
+            status = self.datasets["status"][block]
+            judged = (status == JUDGED[0]) | (status == JUDGED[1])
+            found["failed"] += len(status) - int(np.count_nonzero(judged))
+            found["re-entered"] += int(np.count_nonzero(status == Status.REENTERED))
+            if (missing := np.isnan(self.datasets[VALUE][block])).any():
+                found["unknown"] += int(np.count_nonzero(judged & missing.any(axis=1)))
+            if "coning_deg" in self.datasets and self.datasets["coning_deg"].dims == ("case",):
+                toppled = judged & (self.datasets["coning_deg"][block] > TOPPLED_DEG)
+                found["toppled"] += int(np.count_nonzero(toppled))
+        return found
+
+    @functools.cached_property
+    def worst(self) -> list[list[int]]:
+        """For each limit, the rows that lie furthest beyond it, or come nearest to it."""
+        worst: list[list[tuple[float, int]]] = [[] for _ in self.limits]
+        for block in self._blocks():
+            columns = self.datasets[VALUE][block].T
+            for own, limit, values in zip(worst, self.limits.values(), columns, strict=True):
+                excess = limit.excess(values)
+                full = len(own) == WORST_CASES
+                rows = np.flatnonzero(excess > -own[-1][0] if full else ~np.isnan(excess))
+                excess = excess[rows]
+                for _ in range(min(WORST_CASES, len(rows))):
+                    place = int(excess.argmax())
+                    own.append((-excess[place], block.start + int(rows[place])))
+                    excess, rows = np.delete(excess, place), np.delete(rows, place)
+                own[:] = sorted(own)[:WORST_CASES]
+        return [[row for _, row in own] for own in worst]

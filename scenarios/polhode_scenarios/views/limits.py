@@ -1,0 +1,185 @@
+"""What a result says of its limits: the conclusion, the tables, and the worst cases."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from polhode.core.dataset import Dataset
+from polhode.core.display import aligned, brief
+from polhode.core.keys import short_names
+from polhode.core.units import time_unit
+from polhode_scenarios.scenario.exceedance import CROSSING, EXCEEDED, VALUE
+from polhode_scenarios.store.sample import decoded
+from polhode_scenarios.sweep.cases import CASE_NAME
+from polhode_scenarios.views.exceedances import Counts, Exceedances
+
+_TIMES = 5
+_OUTCOMES = {
+    "failed": "Cases that failed count as breaking every limit",
+    "unknown": "Cases that have no value for a limit count as breaking it",
+    "re-entered": "Cases that re-entered are judged until then",
+    "toppled": "Cases that topple are judged as they settle",
+}
+
+
+class Table(NamedTuple):
+    caption: str
+    header: list[str]
+    rows: list[list[str]]
+
+
+class LimitFindings(Exceedances):
+    def __init__(self, datasets: Mapping[str, Dataset], attributes: Mapping[str, Any]) -> None:
+        super().__init__(datasets, attributes)
+        keys = json.loads(attributes["swept"])
+        self._swept = dict(zip(keys, short_names(keys), strict=True))
+        self._counts = {point: self.counts(point) for point in self.points}
+        self._any = "any limit" if len(self.limits) > 1 else f"the limit {self.columns[0]}"
+
+    def _cell(self, name: str, row: int) -> str:
+        return " ".join(brief(decoded(self.datasets[name][row])).split())
+
+    def label(self, point: int) -> str:
+        """The inputs that all the cases of a point share."""
+        first, last = point * self.samples, (point + 1) * self.samples - 1
+        names = [self._cell(CASE_NAME, first)] if CASE_NAME in self.datasets else []
+        shared = [
+            f"{name} = {value}"
+            for key, name in self._swept.items()
+            if (value := self._cell(key, first)) == self._cell(key, last)
+            and any(value != self._cell(key, other * self.samples) for other in self.points)
+        ]
+        return ", ".join(names + shared) or f"point {point}"
+
+    def _time(self, seconds: float) -> str:
+        unit, length = time_unit(self.span_s)
+        return f"{seconds / length:.5g} {unit}"
+
+    def _share(self, counts: Counts) -> str:
+        return str(self.probability(counts)) if self.drawn else f"{counts.sum():,}"
+
+    def conclusion(self) -> str:
+        point = max(self.points, key=lambda each: self._counts[each][-1].sum())
+        counts = self._counts[point][-1]
+        if self.total == 1:
+            pairs = zip(self.limits, self.datasets[EXCEEDED][0], strict=True)
+            broken = ", ".join(name for name, exceeded in pairs if exceeded)
+            return f"Limits that are broken: {broken}." if broken else "Every limit is kept."
+        if not self.drawn:
+            return (
+                f"A limit is broken in {counts.sum():,} of the {self.total:,} cases. "
+                "They are not a random sample, so this is no probability."
+            )
+        found = f"{self.probability(counts)}, at 95 % confidence"
+        if self.point_count > 1:
+            found = f"greatest at {self.label(point)}: {found}"
+        return f"The probability of breaking {self._any} is {found}."
+
+    def notes(self) -> Iterator[str]:
+        """How the cases that did not end as usual are counted."""
+        counts = self.outcomes()
+        for outcome, text in _OUTCOMES.items():
+            if counts[outcome]:
+                yield f"{text} ({counts[outcome]:,} of {self.total:,})."
+        if len(self.points) < self.point_count:
+            yield f"Of {self.point_count:,} points, the {len(self.points)} worst are shown."
+
+    def tables(self) -> Iterator[Table]:
+        if self.total == 1:
+            yield self._one_case()
+            return
+        yield self._probabilities()
+        if CROSSING in self.datasets and any(each.any() for each in self._counts.values()):
+            yield self._over_time()
+        if any(self.worst):
+            yield self._worst_cases()
+
+    def _crossing(self, row: int, column: int) -> list[str]:
+        if CROSSING not in self.datasets:
+            return []
+        seconds = self.datasets[CROSSING][row, column]
+        return [self._time(seconds) if np.isfinite(seconds) else "never"]
+
+    @property
+    def _crossing_header(self) -> list[str]:
+        return ["first broken at"] if CROSSING in self.datasets else []
+
+    def _one_case(self) -> Table:
+        rows = [
+            [
+                name,
+                str(limit),
+                brief(self.datasets[VALUE][0, column]),
+                "broken" if self.datasets[EXCEEDED][0, column] else "kept",
+                *self._crossing(0, column),
+            ]
+            for column, (name, limit) in enumerate(self.limits.items())
+        ]
+        return Table("", ["limit", "range", "worst value", "outcome", *self._crossing_header], rows)
+
+    def _by_point(self, caption: str, header: list[str], rows: dict[int, list[list[str]]]) -> Table:
+        if self.point_count == 1:
+            return Table(caption, header, rows[0])
+        labelled = [
+            ["" if place else self.label(point), *row]
+            for point, own in rows.items()
+            for place, row in enumerate(own)
+        ]
+        return Table(caption, ["at", *header], labelled)
+
+    def _probabilities(self) -> Table:
+        ranges = [*map(str, self.limits.values()), ""]
+        header = ["limit", "range", "cases that break it"]
+        rows: dict[int, list[list[str]]] = {point: [] for point in self.points}
+        for point, counts in self._counts.items():
+            for name, text, own in zip(self.columns, ranges, counts, strict=False):
+                row = [name, text, f"{own.sum():,} of {self.samples:,}"]
+                rows[point].append([*row, self._share(own)] if self.drawn else row)
+        if self.drawn:
+            header.append("probability (95 % confidence)")
+        return self._by_point("", header, rows)
+
+    def _over_time(self) -> Table:
+        times = np.linspace(0.0, self.span_s, _TIMES)[1:]
+        rows = {
+            point: [
+                [name, *map(self._share, own)]
+                for name, own in zip(self.columns, self.counts_by(point, times), strict=False)
+            ]
+            for point in self.points
+        }
+        caption = "The probability of breaking it" if self.drawn else "The cases that break it"
+        header = ["limit", *(f"by {self._time(each)}" for each in times)]
+        return self._by_point(f"{caption} by each time", header, rows)
+
+    def _worst_cases(self) -> Table:
+        inputs = ({CASE_NAME: "name"} if CASE_NAME in self.datasets else {}) | self._swept
+        rows = [
+            [
+                "" if place else name,
+                self._cell("case", row),
+                brief(self.datasets[VALUE][row, column]),
+                *self._crossing(row, column),
+                *(self._cell(key, row) for key in inputs),
+            ]
+            for column, name in enumerate(self.limits)
+            for place, row in enumerate(self.worst[column])
+        ]
+        example = rows[0][1]
+        caption = f"The worst cases; `polhode run RESULT.h5 --case {example}` runs one in full"
+        header = ["limit", "case", "value", *self._crossing_header, *inputs.values()]
+        return Table(caption, header, rows)
+
+
+def limit_lines(datasets: Mapping[str, Dataset], attributes: Mapping[str, Any]) -> list[str]:
+    """The summary's lines on limits, if the result has any."""
+    if EXCEEDED not in datasets:
+        return []
+    findings = LimitFindings(datasets, attributes)
+    first, *others = findings.tables()
+    lines = [findings.conclusion(), *aligned([first.header, *first.rows]), *findings.notes()]
+    for table in others:
+        lines += [f"{table.caption}:", *aligned([table.header, *table.rows])]
+    return lines
