@@ -11,13 +11,14 @@ import time
 from pathlib import Path
 
 from polhode_scenarios import cli
+from polhode_scenarios.cli.app import invoke
 from tests.scenarios import toy
 
 toy.register_with_frequent_checkpoints()
 scenario, output, chunk_cases = sys.argv[1:]
 arguments = ["run", scenario, "-o", output, "--chunk-cases", chunk_cases, "--workers", "2"]
 replies, sys.stdout = sys.stdout, sys.stderr
-assert cli.invoke(arguments) == 0
+assert invoke(arguments) == 0
 print(0, file=replies, flush=True)
 
 for line in sys.stdin:
