@@ -182,3 +182,23 @@ def test_hinge_damping_is_not_swept_where_it_has_no_effect(tmp_path):
     sweep = {"grid": {"spacecraft.hinge_damping_n_m_s": [0.0, 1.0]}}
     with pytest.raises(InputError, match="hinge_damping_n_m_s"):
         run({"extends": "mms", "sweep": sweep}, tmp_path / "a.h5")
+
+
+def test_the_nutation_is_followed_across_columns_with_the_mass_properties():
+    places = {"booms.sdp1.break_m": np.linspace(1.0, 58.0, 24), "hinge_damping_n_m_s": 0.0086}
+    cut = MMS.with_values(places)
+    found, settled = modes(cut, spin_rate_deg_s=18.6), equilibrium(cut)
+    named = found.mode_name == "nutation"
+    assert len(set(named.argmax(axis=1))) > 1
+    assert np.array_equal(found.nutation_period_s, found.period_s[named])
+    assert np.array_equal(found.nutation_time_constant_s, found.decay_time_s[named])
+    for name in "mass_kg", "cm_m", "inertia_kg_m2":
+        assert getattr(found, name) == pytest.approx(getattr(settled, name), abs=1e-9)
+
+
+def test_a_toppled_case_is_marked_and_has_no_margin():
+    values = {"body.inertia_kg_m2[2][2]": [1457.4, 1100.0], "booms.sdp1.break_m": 10.0}
+    cut = MMS.with_values(values)
+    found = modes(cut, spin_rate_deg_s=18.6)
+    assert found.toppled.tolist() == equilibrium(cut).toppled.tolist() == [0, 1]
+    assert found.stability_margin[0] > 0 == found.stability_margin[1]

@@ -16,7 +16,7 @@ from polhode.core.geometry import (
     unit,
 )
 from polhode.core.quantity import Floats, floats, per_case
-from polhode.mass.checks import TOPPLED_DEG
+from polhode.mass.results import TOPPLED_DEG
 from polhode.spacecraft import Spacecraft
 
 _PARALLEL = 1e-15

@@ -33,6 +33,8 @@ class Spinner:
     frame: Floats
     """The rows x, y and s, in body axes."""
     mass: Floats
+    cm: Floats
+    """In body axes, unlike the rest."""
     inertia: Floats
     outward: Floats
     """Each boom's direction, `[case, xyz, boom]`."""
@@ -77,6 +79,7 @@ def settled_spinner(spacecraft: Spacecraft, packed: Packed, spin_rate_deg_s: Arr
         status=found["status"].astype(np.int8),
         frame=frame,
         mass=found["mass_kg"],
+        cm=found["cm_m"],
         inertia=frame @ found["inertia_kg_m2"] @ frame.mT,
         outward=outward,
         radius=(arm * outward).sum(axis=1),

@@ -11,21 +11,23 @@ from polhode.booms.oscillations import Oscillations, case_groups, oscillations, 
 from polhode.core.geometry import angle_between, unit
 from polhode.core.model import Model, case_count, require_kind
 from polhode.core.quantity import Complexes, Floats, Positive, per_case
-from polhode.core.result import Result, keeping_warnings, output
+from polhode.core.result import keeping_warnings, output
 from polhode.core.status import Status
 from polhode.core.warn import warn_once
-from polhode.mass.checks import TOPPLED_DEG, UNSTABLE, check_plausible
+from polhode.mass.checks import UNSTABLE, check_plausible
 from polhode.mass.packing import pack
+from polhode.mass.results import TOPPLED_DEG, MassProperties
 from polhode.spacecraft import Spacecraft
 
 _NO_TILT = 1e-8  # of the mode's largest angle
 _TOPPLED = (
     f"The spin axis settles over {TOPPLED_DEG:g} deg from the nominal axis: the spacecraft "
-    "topples, and the modes and the margin are those of the flat spin. See coning_deg."
+    "topples. Its margin is 0, and its modes are those of the flat spin. See toppled."
 )
 # In the spin plane, then out of it: booms in phase, as a tilted or shifted ring, or neither.
 _PATTERNS = ("twist", "sway", "scissors", "umbrella", "wobble", "saddle")
 _PLANES = ("in plane", "out of plane")
+_NUTATION = 1  # its index in `mode_names`
 _DOMINANT_SHARE = 0.6  # a boom with this share of the motion gives the mode its name
 
 
@@ -37,7 +39,7 @@ class ModesSettings(Model):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Modes(Result):
+class Modes(MassProperties):
     """The 2 N + 1 modes of N booms, by rising frequency. A boom of no length leaves NaN at the end.
 
     A shape is `amplitude * cos(2 pi t / period_s + phase)`. It is scaled so that its largest angle,
@@ -59,9 +61,14 @@ class Modes(Result):
     swing_phase_deg: Floats = output("deg", "phase of swing_deg", "mode", "booms", "plane")
     hub_rate_deg_s: Floats = output("deg/s", "amplitude of the hub's rate", "mode", "xyz")
     hub_rate_phase_deg: Floats = output("deg", "phase of hub_rate_deg_s", "mode", "xyz")
+    nutation_period_s: Floats = output("s", "period in the body of the mode named nutation")
+    nutation_time_constant_s: Floats = output(
+        "s", "time in which the nutation falls by a factor e; infinite if nothing damps it"
+    )
+    toppled: NDArray[np.int8] = output("1", "1 if it has toppled toward a flat spin")
     stability_margin: Floats = output("1", "stability_margin_kg_m2 over the spin inertia")
     stability_margin_kg_m2: Floats = output(
-        "kg m2", "inertia that, added across the spin axis alone, would topple the spacecraft"
+        "kg m2", "inertia that, added across the spin axis alone, would topple it; 0 if toppled"
     )
     spin_axis: Floats = output("1", "spin axis of the equilibrium, in the body frame", "xyz")
     coning_deg: Floats = output("deg", "angle of the spin axis from the nominal axis")
@@ -85,8 +92,8 @@ def modes(spacecraft: Spacecraft, *, spin_rate_deg_s: ArrayLike) -> Modes:
         spin_rate_deg_s: The spin rate of the spacecraft as it is described, so after any break.
 
     Returns:
-        Frequencies, periods, decay times and shapes, and the margin of stability. A case with no
-        stable equilibrium has `Status.UNSTABLE` and NaN.
+        Frequencies, periods, decay times and shapes, the margin of stability and the mass
+        properties. A case with no stable equilibrium has `Status.UNSTABLE` and NaN.
     """
     require_kind("spacecraft", spacecraft, Spacecraft)
     settings = ModesSettings(spin_rate_deg_s=spin_rate_deg_s)
@@ -95,7 +102,7 @@ def modes(spacecraft: Spacecraft, *, spin_rate_deg_s: ArrayLike) -> Modes:
     result = _modes(spacecraft, per_case(settings.spin_rate_deg_s, cases or 1))
     if not cases and result.status[0] == Status.UNSTABLE:
         warn_once(UNSTABLE)
-    if (result.coning_deg > TOPPLED_DEG).any():
+    if result.toppled.any():
         warn_once(_TOPPLED)
     tables = {"spacecraft": spacecraft, "modes": settings}
     return (result if cases else result.case(0)).with_inputs("modes", tables)
@@ -125,22 +132,34 @@ def _modes(spacecraft: Spacecraft, rate: Floats) -> Modes:
     axis, nominal = spinner.frame[:, 2], unit(spacecraft.nominal_axis)
     turn = 360 / rate[:, None]
     lost = (spinner.status == Status.OK) & np.isnan(frequency[:, 0] + decay[:, 0])
+    coning = np.degrees(angle_between(axis, nominal))
+    toppled = coning > TOPPLED_DEG
+    margin[toppled] = 0.0
+    nutation = np.arange(count), (names == _NUTATION).argmax(axis=1)
+    inertia = spinner.frame.mT @ spinner.inertia @ spinner.frame
     with np.errstate(divide="ignore"):
+        period, decay_time = turn / frequency, turn / (2 * np.pi * decay)
         return Modes(
             status=np.where(lost, Status.NOT_CONVERGED, spinner.status).astype(np.int8),
+            mass_kg=spinner.mass,
+            cm_m=spinner.cm,
+            inertia_kg_m2=(inertia + inertia.mT) / 2,
             frequency_ratio=frequency,
-            period_s=turn / frequency,
+            period_s=period,
             space_period_s=turn / in_space,
-            decay_time_s=turn / (2 * np.pi * decay),
+            decay_time_s=decay_time,
             mode_name=mode_names(list(spacecraft.booms))[names],
             swing_deg=swing,
             swing_phase_deg=swing_phase,
             hub_rate_deg_s=hub_rate,
             hub_rate_phase_deg=hub_phase,
+            nutation_period_s=period[nutation],
+            nutation_time_constant_s=decay_time[nutation],
+            toppled=toppled.astype(np.int8),
             stability_margin=margin / spinner.inertia[:, 2, 2],
             stability_margin_kg_m2=margin,
             spin_axis=axis,
-            coning_deg=np.degrees(angle_between(axis, nominal)),
+            coning_deg=coning,
             boom_names=np.array(list(spacecraft.booms), np.str_),
             boom_direction=np.swapaxes(spinner.outward, 1, 2) @ spinner.frame,
         )
@@ -175,7 +194,7 @@ def name_indices(
 ) -> NDArray[np.intp]:
     """Each mode's index in `mode_names`. `booms` numbers those that `spinner` has."""
     if not booms.size:
-        return np.ones(found.frequency.shape, np.intp)
+        return np.full(found.frequency.shape, _NUTATION, np.intp)
     weight, outward = spinner.swing_inertia, spinner.outward[:, :2]
     # Out of the plane, measured from the momentum: a hub that rocks leaves its booms behind.
     swing = found.swing.copy()
@@ -198,5 +217,5 @@ def name_indices(
     rocking = hub * squared(found.hub_rate[..., :2]).sum(axis=2)
     swinging = (found.frequency**2 + found.decay**2) * by_plane.sum(axis=2)
     share = np.where(found.frequency > 0, rocking / (rocking + swinging), 0.0)
-    numbers[np.arange(len(plane)), share.argmax(axis=1)] = 1
+    numbers[np.arange(len(plane)), share.argmax(axis=1)] = _NUTATION
     return numbers

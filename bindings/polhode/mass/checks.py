@@ -8,12 +8,11 @@ from polhode.core.geometry import dot, unit
 from polhode.core.status import Status
 from polhode.core.warn import warn_once
 from polhode.mass.properties import mass_properties
-from polhode.mass.results import MassProperties
+from polhode.mass.results import TOPPLED_DEG, MassProperties
 from polhode.plausibility.tables import check_values
 from polhode.plausibility.warning import warn_if
 from polhode.spacecraft import Spacecraft
 
-TOPPLED_DEG = 45.0
 UNSTABLE = (
     "The spin is not stable about the nominal axis, and no one other axis is preferred. Any wire "
     "booms follow the axis, so they steady it far less than their share of the inertia suggests."

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from polhode.core.quantity import Floats
 from polhode.core.result import Result, output
 
+TOPPLED_DEG = 45.0
+
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class MassProperties(Result):
@@ -39,5 +41,6 @@ class Settled(MassProperties):
 class Equilibrium(Settled):
     """The state of least energy at fixed angular momentum."""
 
+    toppled: NDArray[np.int8] = output("1", "1 if it has toppled toward a flat spin")
     outer_iterations: NDArray[np.int32] = output("1", "updates of the spin axis")
     inner_iterations: NDArray[np.int32] = output("1", "updates of the centre of mass, in all")

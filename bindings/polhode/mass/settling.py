@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from polhode.core.quantity import floats, per_case
 from polhode.mass.packing import Packed
-from polhode.mass.results import Equilibrium
+from polhode.mass.results import TOPPLED_DEG, Equilibrium
 from polhode.mass.solver import Method, solve
 from polhode.mass.spin_rate import spin_rate_ratio
 from polhode.spacecraft import Spacecraft
@@ -37,6 +37,7 @@ def settle(
     stacked = np.stack(roots, axis=-2) if roots else np.empty((0, 3))
     return Equilibrium(
         status=found.pop("status").astype(np.int8),
+        toppled=(coning > TOPPLED_DEG).astype(np.int8),
         outer_iterations=found.pop("outer_iterations").astype(np.int32),
         inner_iterations=found.pop("inner_iterations").astype(np.int32),
         boom_names=np.array(list(spacecraft.booms), np.str_),

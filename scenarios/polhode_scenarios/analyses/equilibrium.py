@@ -7,8 +7,9 @@ from pydantic import Field
 
 from polhode.core.status import Status
 from polhode.core.warn import warn_once
-from polhode.mass.checks import TOPPLED_DEG, UNSTABLE
+from polhode.mass.checks import UNSTABLE
 from polhode.mass.equilibrium import Equilibrium, EquilibriumSettings, equilibrium
+from polhode.mass.results import TOPPLED_DEG
 from polhode.spacecraft import Spacecraft
 from polhode.statistics.spread import LEAST_ANGLE_DEG, spread_in_words, varies
 from polhode_scenarios.analyses.base import Job, Sample, Scenario, at_each_point

@@ -7,8 +7,10 @@ import numpy as np
 from polhode.booms.modes import Modes, ModesSettings, modes
 from polhode.core.display import aligned
 from polhode.core.units import time_unit
+from polhode.mass.results import TOPPLED_DEG
 from polhode.spacecraft import Spacecraft
 from polhode_scenarios.analyses.base import Job, Sample, Scenario
+from polhode_scenarios.analyses.equilibrium import settled_state
 from polhode_scenarios.analyses.unused import idle_keys
 
 
@@ -20,7 +22,7 @@ class ModesScenario(Scenario):
     modes: ModesSettings
     """The spin."""
 
-    headline = ("frequency_ratio", "stability_margin")
+    headline = ("coning_deg", "stability_margin", "nutation_time_constant_s", "nutation_period_s")
 
     def compute(self, job: Job) -> Modes:
         return modes(self.spacecraft, spin_rate_deg_s=self.modes.spin_rate_deg_s)
@@ -31,7 +33,7 @@ class ModesScenario(Scenario):
 
     def bytes_per_case(self, full: bool) -> float:
         booms = len(self.spacecraft.booms)
-        return 8 * ((2 * booms + 1) * (14 + 4 * booms) + 3 * booms + 7)
+        return 8 * ((2 * booms + 1) * (14 + 4 * booms) + 3 * booms + 23)
 
     def unused_keys(self) -> tuple[str, ...]:
         outside = (f"spacecraft.{part}" for part in ("surface", "magnetics", "antennas_m"))
@@ -40,10 +42,12 @@ class ModesScenario(Scenario):
     def summary(self, sample: Sample) -> Iterator[str]:
         margin = sample["stability_margin_kg_m2"]
         if len(margin) > 1:
-            yield f"The margin of stability is from {margin.min():.4g} to {margin.max():.4g} kg m2."
             return
-        share = f"{100 * sample['stability_margin'][0]:.3g} % of the spin inertia"
-        yield f"The margin of stability is {margin[0]:.4g} kg m2, or {share}."
+        if sample["coning_deg"][0] > TOPPLED_DEG:
+            yield "The spacecraft topples, and these are the modes of its flat spin."
+        else:
+            share = f"{100 * sample['stability_margin'][0]:.3g} % of the spin inertia"
+            yield f"The margin of stability is {margin[0]:.4g} kg m2, or {share}."
         columns = ("mode_name", "frequency_ratio", "period_s", "space_period_s", "decay_time_s")
         rows = [["mode", "over the spin", "period", "in space", "decay time"]]
         for name, ratio, *times in zip(*(sample[column][0] for column in columns), strict=True):
@@ -52,6 +56,8 @@ class ModesScenario(Scenario):
                     [name, f"{ratio:.5f}" if ratio else "overdamped", *map(_duration, times)]
                 )
         yield from aligned(rows)
+        yield f"The spin axis settles {sample['coning_deg'][0]:.4f} deg from the nominal axis."
+        yield from settled_state(sample)
 
 
 def _duration(seconds: float) -> str:
