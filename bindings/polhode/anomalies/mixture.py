@@ -124,7 +124,11 @@ class Mixture:
             even = np.linspace(0, tips[where], points - len(levels))
             places[where] = np.sort(np.r_[np.interp(levels, below, knots), even])
             inside = np.minimum(places[where], tips[where] * (1 - 1e-12))
-            density[where] = density_per_m(cells, inside[:, None]) @ share
+            each = density_per_m(cells, inside[:, None])
+            if self.problem.optima is None:  # a cell's scale holds at its middle, not all along it
+                middles, scales = cells["start_m"] + cells["width_m"] / 2, cells["log_scale"]
+                each *= np.exp(np.interp(inside, middles, scales)[:, None] - scales)
+            density[where] = each @ share
         return places, density
 
     def draws(self, count: int) -> tuple[Damage, Floats]:
