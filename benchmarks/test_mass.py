@@ -1,5 +1,7 @@
 """Boom equilibria and break location, per core, on the cases of `mms-boom-break`."""
 
+import functools
+
 import numpy as np
 import pytest
 
@@ -81,17 +83,21 @@ def test_equilibria_against_batched_numpy(bench, sweep, cases):
 
 
 def test_an_inversion_in_forward_cases(bench, sweep, cases):
+    exact = functools.partial(locate_break, exact_description=True)
     few = sweep.select(slice(cases // 8))
     known, axes = MMS.replace(fuel_fraction=few.fuel_fraction), equilibrium(few).spin_axis
     axes_when_full = equilibrium(few.replace(fuel_fraction=1.0)).spin_axis
-    own = bench.time(lambda: locate_break(known, axes, 0.006), rounds=15) / len(axes)
-    shared = bench.time(lambda: locate_break(MMS, axes_when_full, 0.006)) / len(axes)
+    own = bench.time(lambda: exact(known, axes, 0.006), rounds=15) / len(axes)
+    shared = bench.time(lambda: exact(MMS, axes_when_full, 0.006)) / len(axes)
     forward = bench.time(lambda: equilibrium(sweep), rounds=50) / cases
     one = few.select(0)
-    alone = bench.time(lambda: locate_break(MMS, axes_when_full[0], 0.006))
+    alone = bench.time(lambda: exact(MMS, axes_when_full[0], 0.006))
     for label, cost in {
         "in a batch, each with its own spacecraft": own / forward,
         "in a batch that shares the spacecraft": shared / forward,
         "as one call against one call": alone / bench.time(lambda: equilibrium(one)),
     }.items():
         bench.figure(f"one break inversion, {label}", cost, "forward cases", at_most=300)
+    some = axes_when_full[:512]
+    uncertain = bench.time(lambda: locate_break(MMS, some, 0.006)) / len(some)
+    bench.figure("one break inversion with the default tolerances, in a batch", uncertain, "s")

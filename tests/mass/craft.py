@@ -39,6 +39,12 @@ LOPSIDED = Spacecraft(
     },
 )
 
+# MMS with a boom half out and its fuel low down, so that the axis is far from linear in the fuel.
+STUCK = MMS.with_values(
+    {"fuel_fraction": 0.5, "booms.sdp2.deployed_m": 10.0}
+    | {f"tanks.t{n}.position_m[2]": z for n, z in enumerate((0.1, 0.2, 0.3, 0.2), start=1)}
+)
+
 
 def broken(spacecraft, **break_m):
     return spacecraft.with_values({f"booms.{name}.break_m": at for name, at in break_m.items()})

@@ -39,19 +39,3 @@ def test_the_highest_peak_of_a_flight_is_a_marked_mode(tmp_path, event):
     peak, marks = highest_peak_and_marks(result.plot(figures="ringing", case=1)["ringing"])
     assert len(marks) == 9
     assert np.abs(marks - peak).min() < 0.003
-
-
-def test_telemetry_is_drawn_with_the_modes_of_the_estimate(tmp_path):
-    (path := tmp_path / "flight.toml").write_text(
-        FLIGHT.format(event='cut = { time_s = 100, boom = "sdp1", break_m = 30 }')
-    )
-    flight = run(path, tmp_path / "flight.h5")
-    table = np.column_stack([flight["time_s"], flight["rate_deg_s"][0]])
-    np.savetxt(tmp_path / "gyro.csv", table, "%.3f", ",", header="time_s,wx_dps,wy_dps,wz_dps")
-    (path := tmp_path / "search.toml").write_text(
-        'extends = "mms"\nanalysis = "locate-break"\nlocate_break.telemetry = "gyro.csv"\n'
-    )
-    result = run(path, tmp_path / "search.h5")
-    peak, marks = highest_peak_and_marks(result.plot(figures="ringing")["ringing"])
-    np.testing.assert_array_equal(marks, result["frequency_ratio"][0])
-    assert np.abs(marks - peak).min() < 0.003

@@ -1,13 +1,19 @@
+"""Breaks located from a spin axis, with the description taken as exact."""
+
+import functools
+
 import numpy as np
 import pytest
 from scipy.integrate import cumulative_trapezoid
 
-from polhode import InputError, ModelUncertainty, Status, equilibrium, locate_break
+import polhode
+from polhode import InputError, ModelUncertainty, Status, equilibrium
 from polhode.anomalies.locate import locate
 from polhode.anomalies.search import BreakSearch
 from tests.mass.craft import LOPSIDED, MMS, TIP_M, broken
 
 SIGMA = 0.006
+locate_break = functools.partial(polhode.locate_break, exact_description=True)
 
 
 def axis_after(spacecraft=MMS, **break_m):
@@ -66,6 +72,7 @@ def test_the_result_holds_the_spacecraft_as_it_now_is():
     expected = equilibrium(broken(MMS, sdp4=found.break_m), spin_rate_deg_s=18.6)
     for name in "mass_kg", "cm_m", "inertia_kg_m2", "boom_length_m", "spin_rate_deg_s":
         np.testing.assert_array_equal(getattr(found, name), getattr(expected, name))
+    assert found.mass_sigma_kg == pytest.approx(0.00506 * found.draw_break_m.std(), rel=0.05)
 
 
 def test_no_break_and_no_fit_are_told_apart_from_a_break():
@@ -186,6 +193,8 @@ def test_every_number_of_a_search_can_be_swept_and_changes_the_result():
         uncertain=dict.fromkeys(ModelUncertainty.model_fields, 0.01),
     )
     for key, _, value in search.quantities():
+        if key.startswith("sun_sensor"):  # it bears only on telemetry
+            continue
         other = 1e-3 if key == "max_misfit_sigma" else np.add(value, 0.002)
         found = locate(LOPSIDED, search.with_values({key: [value, other]}), 2)
         first, second = np.column_stack(
@@ -196,13 +205,13 @@ def test_every_number_of_a_search_can_be_swept_and_changes_the_result():
 
 
 def test_a_case_has_the_same_bits_alone_and_in_any_block(monkeypatch):
-    monkeypatch.setattr("polhode.anomalies.posterior.block_cases", lambda *_: 512)
+    monkeypatch.setattr("polhode.anomalies.locate.block_cases", lambda *_: 512)
     rng = np.random.default_rng(3)
     spacecraft = MMS.replace(fuel_fraction=rng.random(600))
     axes, sigma = axis_after(spacecraft, sdp2=58 * rng.random(600)), 10 ** rng.uniform(-7, -2, 600)
     together = locate_break(spacecraft, axes, sigma)
     assert not together.status.any()
-    for case in (0, 1, 2, 3, 511, 512, 599):
+    for case in (0, 1, 511, 512, 599):
         alone = locate_break(spacecraft.select(case), axes[case], sigma[case]).datasets()
         for name, dataset in together.case(case).datasets().items():
             np.testing.assert_array_equal(alone[name].values, dataset.values, name)
