@@ -71,6 +71,7 @@ def test_a_run_says_when_no_single_break_fits(output, caplog):
     found = run("mms-locate-break", output, overrides={"locate_break.spin_axis": [0.02, 0, 1]})
     assert found["status"].tolist() == [Status.NO_FIT]
     assert "No single break fits" in caplog.text
+    assert "give spin_axis_before" in found.summary()
 
 
 def test_trials_do_not_depend_on_the_chunks_and_flag_a_break_beyond_the_tip(tmp_path):

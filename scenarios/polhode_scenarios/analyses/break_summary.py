@@ -118,7 +118,7 @@ def _estimate_lines(
 
 def _place(sample: Sample, name: str, words: str) -> str:
     low, high = sample[f"{name}_interval_m"][0]
-    digits = int(np.clip(2 - np.floor(np.log10(max(high - low, 1e-9))), 2, 9))
+    digits = int(np.clip(1 - np.floor(np.log10(max(high - low, 1e-9))), 2, 9))
     return (
         f"{sample[f'{name}_m'][0]:.{digits}f} m {words}; "
         f"the 95 % interval is {low:.{digits}f} to {high:.{digits}f} m."
