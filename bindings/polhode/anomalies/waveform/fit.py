@@ -30,7 +30,7 @@ from polhode.anomalies.waveform.search import (
     start_sets,
     with_hops,
 )
-from polhode.anomalies.waveform.valley import with_valleys
+from polhode.anomalies.waveform.valley import is_sharp, with_valleys
 from polhode.core.geometry import unit
 from polhode.core.quantity import Floats, floats
 from polhode.estimation.measurements import Measurements
@@ -38,9 +38,12 @@ from polhode.estimation.sensors.sun_sensor import SunSensor
 from polhode.spacecraft import Spacecraft
 
 _NEAR_SPINS = 6.0  # a pass that starts this soon after the event is searched from the event
+_RINGING = 2.0  # if its swing is so many times the noise
 _TRACED_SPINS = 600.0  # the motion is not traced back further than this
 _TIME_SIGMA_SPINS = 10.0  # nor to an event whose time is vaguer than this
 _LEAST_TO_RELEASE = 1.1  # by this factor a free state must lower the misfit to be preferred
+_USUAL_MISFIT, _USUAL_STRAIN = 1.3, 5.5  # beyond either, a better fit is sought
+_COMPARED_VALUES = 300.0  # so that 5 % more residual weighs as much as that strain
 _PLACE_SIGMA = 1 / PLACE_UNIT  # a Gaussian as wide as the boom stands in for the uniform prior
 
 
@@ -123,17 +126,26 @@ def _search(problem: Problem, record: Pass, hypotheses: list[tuple[str, int]]) -
     """Try ever more thoroughly, until a fit explains the pass."""
     tried = []
     for solution in _attempts(problem, record, hypotheses):
-        if solution.explained[0]:
+        if _is_final(solution):
             return with_valleys(solution)
         tried.append(solution)
-    return min(tried, key=_rms)
+    return with_valleys(min([each for each in tried if each.explained[0]] or tried, key=_cost))
 
 
-def _rms(solution: Solution) -> float:
+def _is_final(solution: Solution) -> bool:
+    """Whether another start could hardly do better. A line that is left may be the true stub's."""
+    plain = solution.misfit[0] < _USUAL_MISFIT and solution.strain[0] < _USUAL_STRAIN
+    return bool(plain and (not leaves_a_line(solution) or is_sharp(solution, 0)))
+
+
+def _cost(solution: Solution) -> float:
+    """One that does not depend on the estimate of the noise, which each attempt makes anew."""
     record = solution.record
-    residuals = (solution.readings[0] - record.values) * record.weight
-    relative = residuals / np.maximum(record.swing, record.noise)
-    return float(np.nan_to_num(np.mean(relative**2), nan=np.inf))
+    squares = (((solution.readings[0] - record.values) * record.weight) ** 2).sum(axis=0)
+    counts = np.count_nonzero(record.weight, axis=0)
+    variances = np.log(squares[counts > 0] / counts[counts > 0])
+    found = counts[counts > 0] @ variances / counts.sum() * _COMPARED_VALUES
+    return float(np.nan_to_num(found + solution.strain[0] ** 2, nan=np.inf))
 
 
 def _attempts(
@@ -144,13 +156,13 @@ def _attempts(
         lead = (record.time_s[0] - event.time_s) / record.period_s
         if lead < _TRACED_SPINS:
             traced = PassModel(problem, record, event)
-            if lead < _NEAR_SPINS:
+            if lead < _NEAR_SPINS and record.signal_to_noise > _RINGING:
                 models.insert(0, traced)
     starts = [start_sets(model, record, _grid(model, hypotheses)) for model in models]
     for _ in range(2):
         for model, sets in zip(models, starts, strict=True):
             if (found := next(sets, None)) is not None:
-                found = lengthen(model, record, found, first_spins(model, record))
+                found = lengthen(model, record, found, first_spins(model))
                 solution = polish(model, record, found)
                 if model is traced:
                     yield _released(with_hops(solution), models[-1])
@@ -178,7 +190,7 @@ def _released(traced: Solution, model: PassModel) -> Solution:
     if traced.misfit[0] < _LEAST_TO_RELEASE or not leaves_a_line(traced):
         return traced
     record, found = traced.record, _restarted(traced.candidates, model)
-    free = polish(model, record, lengthen(model, record, found, first_spins(model, record)))
+    free = polish(model, record, lengthen(model, record, found, first_spins(model)))
     return with_hops(free) if free.misfit[0] * _LEAST_TO_RELEASE < traced.misfit[0] else traced
 
 
@@ -188,6 +200,7 @@ def _traced_back(free: Solution, model: PassModel) -> Solution:
     found = scan_event_time(model, record.arc(16.0, 5.0), _restarted(free.candidates, model))
     traced = polish(model, record, lengthen(model, record, found, record.spins))
     as_good = traced.misfit[0] < _LEAST_TO_RELEASE * free.misfit[0]
+    as_good &= traced.strain[0] < np.hypot(free.strain[0], 3.0)
     return traced if as_good and traced.log_evidence.max() > free.log_evidence.max() else free
 
 
@@ -200,7 +213,7 @@ def _add_pass(earlier: Solution, record: Pass) -> Solution:
     found.prior_mean[:, shared] = before.x[:, shared]
     found.prior_precision[:, shared, shared] = np.linalg.inv(covariance)
     found = replace(found, window=before.window, origin=np.arange(len(found)))
-    return polish(model, record, lengthen(model, record, found, first_spins(model, record)))
+    return polish(model, record, lengthen(model, record, found, first_spins(model)))
 
 
 def _gathered(problem: Problem, measurements: Measurements, fits: list[Solution]) -> WaveformFit:

@@ -20,7 +20,7 @@ from polhode.anomalies.waveform.motion import (
     from_state,
 )
 from polhode.anomalies.waveform.passes import EVENT_SIGMAS, Pass
-from polhode.anomalies.waveform.places import Chain, Coordinate, chain_of, root_radius_m
+from polhode.anomalies.waveform.places import Chain, Coordinate, chain_of, limpness, root_radius_m
 from polhode.anomalies.waveform.problem import (
     BREAK,
     NONE,
@@ -69,6 +69,7 @@ class Problem:
         names = list(self.spacecraft.booms)
         self.chains = [chain_of(self.spacecraft, name) for name in names]
         self.radii_m = floats([root_radius_m(self.spacecraft, name) for name in names])
+        self.limpness = max(map(limpness, self.chains, self.radii_m))
         self._coordinates: dict[tuple[str, int], Coordinate] = {}
         gyro = [f"gyro_{name}[{k}]" for name in ("scale", "alignment", "bias") for k in range(3)]
         self.names = ("place_m", *self.prior.names, *gyro, "event_time")

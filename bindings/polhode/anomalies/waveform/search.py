@@ -14,21 +14,20 @@ from polhode.anomalies.waveform.descent import INDEPENDENT_VALUES, Candidates, O
 from polhode.anomalies.waveform.model import PLACE_UNIT, PassModel
 from polhode.anomalies.waveform.motion import Motion
 from polhode.anomalies.waveform.passes import EVENT_SIGMAS, Pass
-from polhode.anomalies.waveform.places import limpness
 from polhode.anomalies.waveform.problem import NONE
 from polhode.core.quantity import Floats
 from polhode.statistics.periodogram import Periodogram
 
 PLACES = np.linspace(0.12, 0.99, 24)  # of the coordinate along each boom
 _PER_SPIN = 5.0  # samples, while searching
-_VALUES_PER_UNKNOWN = 2.5  # on the first arc
-_FIRST_SPINS = {"event": 4.0, "state": 10.0}
+_VALUES_PER_UNKNOWN = 2.5  # an arc with fewer cannot rank the candidates
 _TIMES_PER_SPIN = 8  # tried for the event
 _MARGIN = INDEPENDENT_VALUES * np.log(16.0)  # of the cost: four times the best one's residual
 _MOST_KEPT = 4
 _QUIET = 1.2  # the swing over the noise
 _FEWEST_HOPS, _MOST_HOPS = 4, 16  # to each side
 _NOISE_FACTOR = 2.0  # a residual within this many times the noise is explained
+_MOST_STRAIN = 10.0  # a fit that needs more contradicts the description
 _FALSE_LINE = 1e-4  # the chance that noise passes for a line
 
 
@@ -42,6 +41,8 @@ class Solution:
     readings: Floats
     misfit: Floats
     explained: NDArray[np.bool_]
+    strain: Floats
+    """How many sigmas, all told, the spacecraft and the sensors are from their description."""
 
     @property
     def log_evidence(self) -> Floats:
@@ -51,11 +52,9 @@ class Solution:
         return np.asarray(-(found.cost + volume - np.linalg.slogdet(found.prior_precision)[1]) / 2)
 
 
-def first_spins(model: PassModel, record: Pass) -> float:
-    """The length of the first arc, which must hold more values than there are unknowns."""
-    needed = _VALUES_PER_UNKNOWN * np.count_nonzero(model.free & ~model.minor)
-    per_spin = min(record.size / record.spins, _PER_SPIN * record.values.shape[1])
-    return float(max(_FIRST_SPINS["event" if model.event else "state"], needed / per_spin))
+def first_spins(model: PassModel) -> float:
+    """The length of the first arc. A free state needs a few cycles of the slow modes."""
+    return 4.0 if model.event else 10.0
 
 
 def scan_event_time(model: PassModel, arc: Pass, starts: Candidates) -> Candidates:
@@ -97,7 +96,7 @@ def start_sets(model: PassModel, record: Pass, grid: Candidates) -> Iterator[Can
     if model.event is None:
         grid = _scan_mean_rate(model, record, grid)
     else:
-        grid = scan_event_time(model, record.arc(first_spins(model, record), _PER_SPIN), grid)
+        grid = scan_event_time(model, record.arc(first_spins(model), _PER_SPIN), grid)
     few, wide = [], []
     for kind, boom in dict.fromkeys(zip(grid.kind, grid.boom, strict=True)):
         own = np.flatnonzero((grid.kind == kind) & (grid.boom == boom))
@@ -106,11 +105,10 @@ def start_sets(model: PassModel, record: Pass, grid: Candidates) -> Iterator[Can
             few += list(own)
             continue
         behind = grid.cost[own[best]] - grid.cost.min()
-        if np.ptp(grid.cost[own]) < INDEPENDENT_VALUES and behind < _MARGIN / 2:
-            few += list(own[1::3])  # the scan tells little
-        elif behind < _MARGIN / 2:
-            few += list(own[np.unique(np.clip(best + np.array([-2, 0, 2]), 0, len(own) - 1))])
-        wide += list(own[:: 2 if behind < _MARGIN else 4])
+        # The scan finds the boom. Errors of the description mislead it about the place.
+        if behind < _MARGIN / 2:
+            few += list(own[best % 3 :: 3])
+        wide += list(own[(best + 1) % 3 :: 3 if behind < _MARGIN else 4])
     yield grid.take(few)
     if others := [each for each in wide if each not in few]:
         yield grid.take(others)
@@ -135,19 +133,23 @@ def lengthen(model: PassModel, record: Pass, found: Candidates, spins: float) ->
     """Fit arcs that grow from so many spins to the whole pass."""
     if record.signal_to_noise < _QUIET:  # without ringing there is no cycle to slip
         spins = record.spins
-    objective = Objective(model, record.arc(spins, _PER_SPIN))
-    if len(found) > 1:
-        found = pruned(descend(objective, found, 3, 2.0), 1.5 * _MARGIN, 3 * _MOST_KEPT)
-    found = pruned(descend(objective, found, 8, 2.0), most=2 * _MOST_KEPT)
-    while spins < record.spins:
+    arc, most = record.arc(spins, _PER_SPIN), 2 * _MOST_KEPT
+    while True:
+        objective = Objective(model, arc)
+        ranks = arc.size > _VALUES_PER_UNKNOWN * len(objective.free) or spins >= record.spins
+        if len(found) > _MOST_KEPT:
+            found = descend(objective, found, 3, 2.0)
+            found = pruned(found, 1.5 * _MARGIN, 3 * _MOST_KEPT if ranks else len(found))
+        found = pruned(descend(objective, found, 8, 2.0), most=most if ranks else len(found))
+        if spins >= record.spins:
+            return found
         # A fit that leaves only noise predicts further ahead.
-        growth = 3.0 if found.cost[0] < objective.arc.size else 2.0
-        spins = record.spins if 1.3 * growth * spins > record.spins else growth * spins
-        arc = record.arc(spins, _PER_SPIN)
+        growth = 3.0 if ranks and found.cost[0] < arc.size else 2.0
+        spins = growth * max(spins, arc.spins)
+        spins = record.spins if 1.3 * spins > record.spins else spins
+        arc, most = record.arc(spins, _PER_SPIN), _MOST_KEPT if ranks else most
         best = Objective(model, arc).predicted(found.kind[:1], found.boom[:1], found.x[:1])
-        objective = Objective(model, arc.without_spikes(np.nan_to_num(arc.values - best[0])))
-        found = pruned(descend(objective, found, 8, 2.0))
-    return found
+        arc = arc.without_spikes(np.nan_to_num(arc.values - best[0]))
 
 
 def polish(model: PassModel, record: Pass, found: Candidates) -> Solution:
@@ -178,15 +180,11 @@ def judged(objective: Objective, found: Candidates) -> Solution:
     problem, record = objective.model.problem, _reweighted(objective.arc, readings)
     scale = record.weight / record.noise
     misfit = np.sqrt((((readings - record.values) * scale) ** 2).sum(axis=(1, 2)) / record.size)
-    explained = misfit <= _NOISE_FACTOR
     swing = np.sqrt(np.sum((record.swing * scale) ** 2) / record.size)
-    damage, _ = problem.damage(found.kind, found.boom, found.x)
-    for index in np.flatnonzero(~explained):
-        chains, boom = list(problem.chains), damage.boom[index]
-        chains[boom] = chains[boom].after(damage.kind[index], damage.place_m[index])
-        allowance = swing * max(map(limpness, chains, problem.radii_m))
-        explained[index] = misfit[index] <= np.hypot(_NOISE_FACTOR, allowance)
-    return Solution(objective.model, record, found, readings, misfit, explained)
+    explained = misfit <= np.hypot(_NOISE_FACTOR, problem.limpness * swing)
+    strain = np.linalg.norm(found.x[:, 1 : len(problem.names)], axis=1)
+    explained &= strain < _MOST_STRAIN
+    return Solution(objective.model, record, found, readings, misfit, explained, strain)
 
 
 def half_cycle(record: Pass) -> float:

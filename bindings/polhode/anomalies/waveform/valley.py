@@ -22,9 +22,11 @@ _RIVAL = 5.0  # a hypothesis is followed if its log evidence is within this of t
 _BANK = 20.0  # the valley ends where the cost has risen so far, which no ripple of noise does
 
 
-def _is_sharp(solution: Solution, index: int) -> bool:
+def is_sharp(solution: Solution, index: int) -> bool:
     """Whether the place is known to a small part of a cycle of the stub's own ringing."""
     found, major = solution.candidates, ~solution.model.minor
+    if found.kind[index] == NONE:
+        return False
     coordinate = solution.model.problem.coordinate(found.kind[index], found.boom[index])
     information = found.information[index]
     variances = [np.linalg.inv(each)[0, 0] for each in (information, information[major][:, major])]
@@ -51,7 +53,7 @@ def with_valleys(solution: Solution) -> Solution:
     for index in np.argsort(evidence):
         if found.kind[index] != NONE and evidence[index] > evidence.max() - _RIVAL:
             best[hypotheses[index]] = index
-    broad = {key: index for key, index in best.items() if not _is_sharp(solution, index)}
+    broad = {key: index for key, index in best.items() if not is_sharp(solution, index)}
     if not broad:
         return solution
     objective, seeds = Objective(model, solution.record, fine=True), found.take([*broad.values()])
