@@ -3,3 +3,5 @@ from .running import run as run
 from .running import with_limits as with_limits
 from .store.result import StoredResult as StoredResult
 from .store.result import open_result as open_result
+from .views.comparison import Comparison as Comparison
+from .views.comparison import compare as compare

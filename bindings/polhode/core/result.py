@@ -77,15 +77,29 @@ class AnyResult(Mapping[str, NDArray[Any]]):
         """
         return Path(self._view("destinations:save", path, overwrite))
 
-    def summary(self, every_output: bool = False) -> str:
-        """The text that ends a run, or with `every_output` the text of `polhode show`."""
-        return str(self._view("summary:summary", every_output))
+    def summary(
+        self,
+        every_output: bool = False,
+        *,
+        datasets: str | Sequence[str] = (),
+        inputs: str | Sequence[str] = (),
+    ) -> str:
+        """The text that ends a run.
+
+        Args:
+            every_output: Give the longer text of `polhode show`.
+            datasets: Of a sweep, show only these outputs, or elements such as "cm_m[2]".
+            inputs: Show only these swept keys, each whole or by its ending.
+        """
+        return str(self._view("summary:summary", every_output, _names(datasets), _names(inputs)))
 
     def plot(
         self,
         output: str | os.PathLike[str] | None = None,
         *,
         figures: str | Sequence[str] = (),
+        datasets: str | Sequence[str] = (),
+        inputs: str | Sequence[str] = (),
         case: int | None = None,
         format: str | None = None,
         overwrite: bool = False,
@@ -96,12 +110,15 @@ class AnyResult(Mapping[str, NDArray[Any]]):
             output: One .png, .svg or .pdf file for all of them, or a folder for a file of each.
                 By default, nothing is written.
             figures: Draw only the figures of these names.
+            datasets: Of a sweep, show only these outputs, or elements such as "cm_m[2]".
+            inputs: Show only these swept keys, each whole or by its ending.
             case: Draw this case of a sweep, instead of the sweep.
             format: "png", "svg" or "pdf", for a folder's files.
             overwrite: Replace existing files.
         """
+        choice = _names(datasets), _names(inputs)
         drawn: dict[str, Figure] = self._view(
-            "plots.drawing:plot", output, _names(figures), case, format, overwrite
+            "plots.drawing:plot", output, _names(figures), case, format, overwrite, *choice
         )
         return drawn
 

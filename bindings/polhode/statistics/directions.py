@@ -49,6 +49,8 @@ class Cone:
             for across in (east, np.cross(axis, east))
         )
         ra_error = min(east_deg / np.cos(np.radians(dec)), 180.0)
+        if ra > 360 - 3 * ra_error:  # it may as well be 0, and should not be rounded up to 360
+            ra -= 360
         offsets = np.degrees(angle_between(directions, axis))
         (radius,) = draws.percentiles(offsets, [CONE_PERCENT])
         return cls(axis, Estimate(ra, ra_error), Estimate(dec, north_deg), radius)

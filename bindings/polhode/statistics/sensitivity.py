@@ -43,7 +43,7 @@ class Effect:
         return (self.total or self.first_order).value
 
 
-_NO_EFFECT = Effect(Estimate(0.0), None, False)
+NO_EFFECT = Effect(Estimate(0.0), None, False)
 
 
 def _hat_functions(values: Floats, intervals: int) -> Floats:
@@ -73,7 +73,7 @@ class Sensitivity:
         """One for each input. A `noisy` output also depends on draws that are no input."""
         known = np.isfinite(output)
         if known.sum() < 2 or not np.ptp(output[known]):
-            return [_NO_EFFECT] * len(self._inputs)
+            return [NO_EFFECT] * len(self._inputs)
         if not known.all():
             apart = np.flatnonzero(np.isin(np.flatnonzero(known), self._apart))
             part = Sensitivity(self._inputs[:, known], self._draws[known], apart)
@@ -128,7 +128,7 @@ class Sensitivity:
     def _fitted(self, output: Floats, noisy: bool) -> list[Effect]:
         from scipy.special import fdtrc
 
-        found = [_NO_EFFECT] * len(self._inputs)
+        found = [NO_EFFECT] * len(self._inputs)
         for owner, basis, inverse in self._models:
             freedom = len(self._apart) - len(owner) - 1
             if freedom < 2:

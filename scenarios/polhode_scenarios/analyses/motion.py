@@ -72,4 +72,4 @@ def _pointing(sample: Sample, span: str) -> Iterator[str]:
     if known.sum() > 1:
         cone = Cone.of(directions[known], sample.draws[known])
         if cone.radius_deg.value > LEAST_ANGLE_DEG:
-            yield f"After {span}, the pointing of {CONE_PERCENT} % of the cases is in a cone {cone}."
+            yield f"After {span}, a pointing cone {cone} holds {CONE_PERCENT} % of the cases."

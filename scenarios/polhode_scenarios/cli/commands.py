@@ -17,12 +17,26 @@ from polhode import formats
 from polhode.core.display import aligned
 from polhode.core.errors import InputError, require
 from polhode.formats.output import require_free
-from polhode_scenarios.cli.console import print_as_file, print_message, print_output, progress_shown
+from polhode_scenarios.cli.console import (
+    print_as_file,
+    print_message,
+    print_output,
+    progress_shown,
+    with_flags,
+)
 from polhode_scenarios.scenario import builtin
 from polhode_scenarios.scenario.limits import size_text
 
 ResultPath = Annotated[Path, Argument(metavar="RESULT.h5", help="A finished result.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace existing output files.")]
+Datasets = Annotated[
+    list[str] | None,
+    Option("--dataset", metavar="NAME", help="Show only this output, or element; repeatable."),
+]
+Inputs = Annotated[
+    list[str] | None,
+    Option("--input", metavar="KEY", help="Show only this swept key; repeatable."),
+]
 Settings = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Override a key; repeatable. KEY= unsets it."),
@@ -119,6 +133,7 @@ def examples(
 
 \b
   polhode show mms-boom-break.h5
+  polhode show mms-boom-break.h5 --dataset coning_deg --dataset 'cm_m[2]'
   polhode show mms-boom-break.h5 --scenario > again.toml
 """)
 def show(
@@ -126,6 +141,8 @@ def show(
     scenario: Annotated[
         bool, Option("--scenario", help="Print the resolved scenario instead.")
     ] = False,
+    datasets: Datasets = None,
+    inputs: Inputs = None,
 ) -> None:
     """Summarise a result: percentiles, failures and drivers."""
     from polhode_scenarios.store.unfinished import SUFFIX, Unfinished
@@ -139,7 +156,10 @@ def show(
         print_output((scenario and unfinished.manifest().get("scenario")) or unfinished.report())
         return
     stored = polhode_scenarios.open_result(result)
-    print_output(stored.attrs["scenario"] if scenario else stored.summary(every_output=True))
+    if scenario:
+        print_output(stored.attrs["scenario"])
+    else:
+        print_output(stored.summary(True, datasets=datasets or (), inputs=inputs or ()))
     if unfinished.folder.is_dir() and not scenario:
         print_output(f"\nA run that is to replace this result has begun.\n{unfinished.report()}")
 
@@ -150,6 +170,7 @@ def show(
   polhode plot mms-boom-break.h5                  a PNG of each figure
   polhode plot mms-boom-break.h5 -o review.pdf    all in one file
   polhode plot mms-boom-break.h5 --figure break -o break.svg
+  polhode plot mms-boom-break.h5 --dataset coning_deg --input fuel_fraction
   polhode plot mms-boom-break.h5 --case 17 -o figures/
   polhode plot mms-ringing.h5 -o booms.gif        an animation of free booms
 """)
@@ -167,6 +188,8 @@ def plot(
         list[str] | None,
         Option("--figure", metavar="NAME", help="Draw only this figure; repeatable."),
     ] = None,
+    datasets: Datasets = None,
+    inputs: Inputs = None,
     case: Annotated[int | None, Option(metavar="N", help="Draw this case of a sweep.")] = None,
     form: Annotated[
         str | None,
@@ -179,14 +202,19 @@ def plot(
 ) -> None:
     """Draw a result's figures, as PNG, SVG or PDF."""
     stored = polhode_scenarios.open_result(result)
+    choice: dict[str, Any] = {"datasets": datasets or (), "inputs": inputs or ()}
     if not listing:
-        stored.plot(output, figures=figures or (), case=case, format=form, overwrite=overwrite)
+        stored.plot(
+            output, figures=figures or (), **choice, case=case, format=form, overwrite=overwrite
+        )
         return
     from polhode_scenarios.views.plots.catalogue import choose
     from polhode_scenarios.views.view import viewed
 
     with viewed(stored, case) as view:
-        titles = [(each.name, each.title) for each in choose(view, figures or ())]
+        titles = [
+            (each.name, each.title) for each in choose(view.choosing(**choice), figures or ())
+        ]
     print_output("\n".join(aligned(titles)))
 
 
@@ -201,6 +229,8 @@ def report(
     output: Annotated[
         Path | None, output_option("PAGE.html", "By default, the result's name with .html.")
     ] = None,
+    datasets: Datasets = None,
+    inputs: Inputs = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write one self-contained HTML page for a review.
@@ -214,8 +244,42 @@ def report(
 
     from polhode_scenarios.views.report.page import write_report  # loads Matplotlib
 
-    write_report(stored, output, overwrite)
+    write_report(stored, output, overwrite, datasets or (), inputs or ())
     print_message(f"wrote {output}")
+
+
+@command("""Examples:
+
+\b
+  polhode compare before.h5 after.h5
+  polhode compare before.h5 after.h5 --dataset coning_deg -o change.pdf
+""")
+def compare(
+    first: Annotated[Path, Argument(metavar="A.h5", help="A result, such as before a change.")],
+    second: Annotated[Path, Argument(metavar="B.h5", help="Another, of the same outputs.")],
+    output: Annotated[
+        str | None,
+        output_option(
+            "FILE|FOLDER",
+            "One .png, .svg or .pdf file for the figures, or a folder for a file of each. "
+            "By default, the current folder.",
+        ),
+    ] = None,
+    datasets: Datasets = None,
+    inputs: Inputs = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """List how two results' inputs and outputs differ, and overlay their figures."""
+    comparison = polhode_scenarios.compare(
+        first, second, datasets=datasets or (), inputs=inputs or ()
+    )
+    print_output(str(comparison))
+    try:
+        comparison.plot(output or ".", overwrite=overwrite)
+    except InputError as refusal:
+        if output:
+            raise
+        print_message(f"no figures were written: {with_flags(refusal)}")
 
 
 class Format(enum.StrEnum):

@@ -1,55 +1,80 @@
-"""Which inputs drive an output: the share of its variance that each explains alone.
+"""Which of a result's swept inputs drive an output."""
 
-This is the correlation ratio Var(E[y|x]) / Var(y), an estimate of the first-order Sobol index.
-Unlike a correlation coefficient it also sees a dependence that rises and falls.
-"""
-
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from polhode.core.keys import short_names
 from polhode.core.quantity import Floats
+from polhode.statistics.sampling_error import Draws, Estimate
+from polhode.statistics.sensitivity import Effect, Sensitivity
+from polhode_scenarios.views.series import Series, chosen_inputs
+from polhode_scenarios.views.view import View
 
-_LEAST_SHARE = 0.02  # an input that explains less is not named as a driver
-_MOST_BINS = 32
-_LEAST_CASES_TO_BIN = 16
-
-
-class Grouping:
-    """The cases, grouped by the value of one input: exactly on a grid, in quantiles for draws."""
-
-    def __init__(self, values: Floats) -> None:
-        count = len(values)
-        if values.ndim > 1:  # a swept vector is a list of alternatives
-            values = np.unique(values, axis=0, return_inverse=True)[1].reshape(-1).astype(float)
-        ordered = np.sort(values)
-        levels = ordered[np.flatnonzero(np.diff(ordered)) + 1]
-        self._binned = len(levels) + 1 > max(count // 2, 1) or len(levels) >= 4 * _MOST_BINS
-        self.usable = len(levels) > 0 and (not self._binned or count >= _LEAST_CASES_TO_BIN)
-        if self._binned:
-            bins = min(_MOST_BINS, max(int(np.sqrt(count)), 1))
-            levels = np.unique(ordered[np.arange(1, bins) * count // bins])
-        self._groups = np.searchsorted(levels, values, side="right")
-
-    def share(self, output: Floats) -> float:
-        """Of the variance of `output`, from 0 to 1."""
-        groups, finite = self._groups, np.isfinite(output)
-        if not finite.all():
-            groups, output = groups[finite], output[finite]
-        if not self.usable or not len(output):
-            return 0.0
-        deviation = output - output.mean()
-        sizes, total = np.bincount(groups), float(np.square(deviation).sum())
-        sums, filled = np.bincount(groups, deviation), sizes > 0
-        if not total or len(output) <= filled.sum():
-            return 0.0
-        share = float((sums[filled] ** 2 / sizes[filled]).sum()) / total
-        if self._binned:  # any grouping of few cases explains something by chance
-            share = 1 - (1 - share) * (len(output) - 1) / (len(output) - int(filled.sum()))
-        return max(share, 0.0)
+_MOST_CASES = 4096  # which give a share to a few per cent, in a few milliseconds
+_MOST_DRIVERS = 4
 
 
-def main_drivers(names: Sequence[str], shares: Floats, most: int) -> list[str]:
-    """The inputs that explain the most variance, each with its percentage."""
-    ranked = np.argsort(-shares, kind="stable")[:most]
-    return [f"{names[i]} {100 * shares[i]:.0f} %" for i in ranked if shares[i] >= _LEAST_SHARE]
+def _as_numbers(values: NDArray[Any]) -> Floats:
+    """An input's own values; or their ranks, for names, vectors and values that are missing."""
+    if values.ndim == 1 and values.dtype.kind in "iuf" and np.isfinite(values).all():
+        return values.astype(float)
+    if values.dtype.kind == "f":
+        values = np.where(np.isnan(values), np.inf, values)
+    return np.unique(values, axis=0, return_inverse=True)[1].reshape(-1).astype(float)
+
+
+class Drivers:
+    """The effects of a view's inputs, from at most a few thousand of its cases."""
+
+    def __init__(self, view: View) -> None:
+        cases, generator = view.cases, np.random.default_rng(0)
+        draws, design = cases.draws, cases.design
+        self._rows: Any = slice(None)
+        if len(view) > _MOST_CASES and not draws.exact:
+            self._rows = np.sort(generator.choice(len(view), _MOST_CASES, replace=False))
+        rows, independent = cases.rows[self._rows], None
+        draws = draws[self._rows]
+        if design.samples > 1:  # every point of a grid has the same draws, so take each once
+            order = generator.permutation(len(rows))
+            independent = order[np.unique(rows[order] % design.samples, return_index=True)[1]]
+            draws = Draws(rows % design.samples) if design.replicates == 1 else draws
+        keys = [key for key in view.swept if key in view]
+        columns = {key: _as_numbers(view[key][self._rows]) for key in keys}
+        self.keys = [key for key in keys if len(rows) and np.ptp(columns[key])]
+        self._names = dict(zip(keys, short_names(keys), strict=True))
+        self._chosen = chosen_inputs(view)
+        self._noisy = view.simulated and design.samples > 1
+        inputs = np.array([columns[key] for key in self.keys])
+        self._sensitivity = Sensitivity(inputs, draws, independent) if self.keys else None
+
+    def effects(self, values: Floats) -> dict[str, Effect]:
+        """Of each input that varies, on an output that does."""
+        if self._sensitivity is None:
+            return {}
+        found = self._sensitivity.effects(values[self._rows], self._noisy)
+        return dict(zip(self.keys, found, strict=True))
+
+    def table(self, outputs: list[Series]) -> list[list[str]]:
+        """A header and a row for each driver of each output; or nothing, if none has any."""
+        rows = []
+        for output in outputs:
+            effects = self.effects(output.values) if output.varies and not output.swept else {}
+            keys = [key for key in effects if effects[key].drives and key in self._chosen]
+            keys.sort(key=lambda key: -effects[key].size)
+            for rank, key in enumerate(keys[:_MOST_DRIVERS]):
+                shares = map(in_percent, (effects[key].first_order, effects[key].total))
+                rows.append(["" if rank else output.label, self._names[key], *shares])
+        rows = [["share of variance", "driven by", "first-order", "total effect"], *rows]
+        width = 4 if any(row[3] for row in rows[1:]) else 3
+        return [row[:width] for row in rows] if len(rows) > 1 else []
+
+
+def in_percent(share: Estimate | None) -> str:
+    """To a tenth of a per cent at most, since the fit behind a share is no better."""
+    if share is None:
+        return ""
+    if not share.error:
+        return f"{100 * share.value:.0f} %"
+    return f"{Estimate(100 * share.value, max(100 * share.error, 0.2))} %"

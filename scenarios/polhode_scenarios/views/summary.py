@@ -1,136 +1,105 @@
-"""A result in words: the conclusion, failed cases by cause, percentiles and what drives them."""
+"""A result in words: how its cases ended, the conclusion, percentiles and what drives them."""
 
-import json
-from collections.abc import Iterator, Mapping
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from polhode.core.display import aligned, brief
-from polhode.core.keys import join_key
-from polhode.core.quantity import Floats
-from polhode.core.status import Status
 from polhode_scenarios.store.reading import stored_warnings
 from polhode_scenarios.store.result import StoredResult
-from polhode_scenarios.store.sample import MOST_CASES, GoodCases, decoded, is_text
+from polhode_scenarios.store.sample import MOST_POINTS, GoodCases, is_text
 from polhode_scenarios.sweep.cases import CASE_NAME
-from polhode_scenarios.views.limits import limit_lines
-from polhode_scenarios.views.sensitivity import Grouping, main_drivers
-from polhode_scenarios.views.view import ROUNDING, View, status_name
+from polhode_scenarios.views import statistics
+from polhode_scenarios.views.outcomes import Outcomes
+from polhode_scenarios.views.sensitivity import Drivers, in_percent
+from polhode_scenarios.views.series import (
+    chosen_inputs,
+    chosen_outputs,
+    main_names,
+    main_outputs,
+    ranked_names,
+    series_of,
+)
+from polhode_scenarios.views.view import View
 
-PERCENTILES = (0, 5, 50, 95, 100)
-_MOST_DRIVERS = 3
-_MOST_NAMES, _MOST_COLUMNS = 100, 6
+_MOST_TEXTS = 8
 
 
-def summary(result: StoredResult, every_output: bool) -> str:
+def summary(
+    result: StoredResult, every_output: bool, datasets: Sequence[str], inputs: Sequence[str]
+) -> str:
     """See `AnyResult.summary`."""
-    if not every_output and "summary" in result.attrs:
+    if not (every_output or datasets or inputs) and "summary" in result.attrs:
         return str(result.attrs["summary"])
-    with result.opened() as datasets:
-        return "\n".join(summarise(datasets, result.attrs, GoodCases(datasets), every_output))
+    with result.opened() as stored:
+        view = View(stored, result.attrs, cases=GoodCases(stored)).choosing(datasets, inputs)
+        return "\n".join(_lines(view, every_output))
 
 
 def summarise(
-    datasets: Mapping[str, Any],
-    attributes: Mapping[str, Any],
-    sample: GoodCases,
-    every_output: bool = False,
+    datasets: Mapping[str, Any], attributes: Mapping[str, Any], sample: GoodCases
 ) -> list[str]:
-    """The lines for an open file: short, as after a run, or with `every_output`."""
-    view = View(datasets, attributes, cases=sample)
-    lines = [*_outcomes(sample.counts, attributes), *limit_lines(datasets, attributes)]
-    lines += attributes.get("finding", "").splitlines()
+    """The short summary of an open file, as after a run."""
+    return _lines(View(datasets, attributes, cases=sample), every_output=False)
+
+
+def _lines(view: View, every_output: bool) -> list[str]:
+    attributes, outcomes = view.attrs, Outcomes(view)
+    lines = [outcomes.title(), *(f"  {line}" for line in outcomes.failures())]
+    lines += [*outcomes.toppled(), *attributes.get("finding", "").splitlines()]
     if len(view) and view.single:
-        if every_output or not attributes.get("finding"):
-            lines += aligned([(name, brief(view.one(name))) for name in view.swept + view.outputs])
-    elif len(view):
-        lines += _spread(view, every_output)
-    if every_output and CASE_NAME in view:
-        lines += ["", *aligned(by_name(view))]
+        lines += aligned(list(_one_case(view, every_output)))
+    elif not view.single:
+        lines += _many_cases(view, every_output)
     if (warnings := stored_warnings(attributes)) and not every_output:  # the run has just told them
         count = "1 warning" if len(warnings) == 1 else f"{len(warnings)} warnings"
         return [*lines, f"The run gave {count}, which `polhode show` lists."]
     return [*lines, *(f"Warning: {message}" for message in warnings)]
 
 
-def _outcomes(counts: dict[int, int], attributes: Mapping[str, Any]) -> Iterator[str]:
-    total, good = sum(counts.values()), counts.get(Status.OK, 0)
-    title = f"{attributes.get('name')} ({attributes.get('analysis')}): {total:,} case"
-    if total > 1:
-        title += "s"
-    if good == total:
-        yield f"{title}, all good" if total > 1 else title
+def _one_case(view: View, every_output: bool) -> Iterator[tuple[str, str]]:
+    if view.chosen_datasets or view.chosen_inputs:
+        yield from ((key, brief(view.one(key))) for key in chosen_inputs(view))
+        yield from ((item.label, brief(item.values[0])) for item in chosen_outputs(view))
+    elif every_output or not view.attrs.get("finding"):
+        names = [*([CASE_NAME] if CASE_NAME in view else []), *view.swept, *view.outputs]
+        yield from ((name, brief(view.one(name))) for name in names)
+
+
+def _many_cases(view: View, every_output: bool) -> Iterator[str]:
+    main = main_outputs(view)
+    listed = statistics.has_few_cases(
+        view, statistics.MOST_ROWS if every_output else statistics.FEW_CASES
+    )
+    if listed or (every_output and CASE_NAME in view):
+        yield from aligned(statistics.case_table(view, main))
+    if not len(view):
         return
-    yield f"{title}, {good:,} good, {total - good:,} failed"
-    for code in sorted(counts.keys() - {Status.OK}):
-        line = f"  {counts[code]:,} {status_name(code)} (status {code})"
-        if code == Status.OUT_OF_RANGE and (keys := json.loads(attributes["out_of_range"])):
-            line += ": " + ", ".join(f"{key} ({count:,})" for key, count in keys.items())
-        yield line
+    everything = every_output and not view.chosen_datasets
+    names = ranked_names(view) if everything else [] if view.chosen_datasets else main_names(view)
+    outputs = series_of(view, names) if everything else main
+    if every_output or not listed:
+        inputs = series_of(view, chosen_inputs(view)) if every_output else []
+        most = statistics.MOST_ROWS if every_output else MOST_POINTS
+        if table := statistics.percentile_table(view, outputs + inputs, most):
+            yield from aligned(table)
+            yield from (f"  ({remark})" for remark in statistics.remarks(view, most))
+    if same := statistics.constants(outputs):
+        text = "The same in every case: " + ", ".join(each.replace(" ", "\0") for each in same)
+        lines = textwrap.wrap(text, 100, initial_indent="  ", subsequent_indent="    ")
+        yield from (line.replace("\0", " ") for line in lines)
+    yield from (f"  {name}: {shares}" for name in names if (shares := _texts(view, name)))
+    if len(view.swept) > 1 and (every_output or not listed):
+        yield from aligned(Drivers(view).table(outputs))
 
 
-def _series(view: View, name: str) -> Iterator[tuple[str, Floats]]:
-    when = " at the end" if view.is_history(name) else ""
-    for index, values in view.elements(name):
-        yield name + join_key(index) + when, values
-
-
-def _spread(view: View, every_output: bool) -> list[str]:
-    outputs = view.outputs if every_output else _main_outputs(view)
-    groupings = {key: Grouping(view[key]) for key in view.swept if key in view}
-    labels = [_short_name(key, list(groupings)) for key in groupings]
-    rows = [["", "min", "5 %", "median", "95 %", "max", ""]]
-    for name in [*groupings, *outputs] if every_output else outputs:
-        for label, values in _series(view, name):
-            finite = np.sort(values[np.isfinite(values)])  # which makes the percentiles faster
-            if not len(finite):
-                continue
-            points = np.percentile(finite, PERCENTILES)
-            varies = np.ptp(points) > ROUNDING * max(np.abs(view[name][0]).max(), *np.abs(points))
-            drivers = ""
-            if varies and name not in view.swept and (len(view.swept) > 1 or every_output):
-                shares = np.array([group.share(values) for group in groupings.values()])
-                drivers = ", ".join(main_drivers(labels, shares, _MOST_DRIVERS))
-            rows.append([label, *(f"{point:z.6g}" for point in points), drivers])
-    rows[0][-1] = "driven by (share of variance)" if any(row[-1] for row in rows[1:]) else ""
-    lines = aligned(rows) if len(rows) > 1 else []
-    for name in outputs:
-        if is_text(view.datasets[name]) and not view.axes(name):
-            texts, counts = np.unique(view[name], return_counts=True)
-            parts = (f"{texts[i]} {counts[i] / counts.sum():.1%}" for i in np.argsort(-counts)[:8])
-            lines.append(f"  {name}: {', '.join(parts)}")
-    if len(view) < view.cases.counts[Status.OK]:
-        lines.append(f"  (from a random {len(view):,} of the good cases)")
-    return lines
-
-
-def _main_outputs(view: View) -> list[str]:
-    return sorted(view.headline, key=view.outputs.index) or view.outputs[:3]
-
-
-def by_name(view: View) -> list[list[str]]:
-    """A header, and the main outputs for each name: medians, where cases share a name."""
-    step = -(-view.total // MOST_CASES)
-    names, status = decoded(view.datasets[CASE_NAME][::step]), view.datasets["status"][::step]
-    distinct = list(dict.fromkeys(names.tolist()))
-    main = _main_outputs(view) if len(view) else []
-    series = [item for name in main for item in _series(view, name)][:_MOST_COLUMNS]
-    median = "median " if len(distinct) < view.total else ""
-    rows = [[CASE_NAME, "status", *(median + label for label, _ in series)]]
-    for name in distinct[:_MOST_NAMES]:
-        outcomes = (status_name(code) for code in np.unique(status[names == name]))
-        own = (values[(view[CASE_NAME] == name) & np.isfinite(values)] for _, values in series)
-        cells = (f"{np.median(values):.6g}" if len(values) else "" for values in own)
-        rows.append([" ".join(name.split()), ", ".join(outcomes), *cells])
-    if len(distinct) > _MOST_NAMES:
-        rows.append(["(the rest are in the file)", *[""] * (len(series) + 1)])
-    return rows
-
-
-def _short_name(key: str, keys: list[str]) -> str:
-    """The shortest ending of a dotted key that no other has."""
-    parts = key.split(".")
-    endings = (".".join(parts[-length:]) for length in range(1, len(parts)))
-    unique = (end for end in endings if sum(k.endswith(f".{end}") for k in keys) == 1)
-    return next(unique, key)
+def _texts(view: View, name: str) -> str:
+    """The commonest values of an output that is a word, and their shares of the cases."""
+    if not is_text(view.datasets[name]) or view.axes(name):
+        return ""
+    texts, counts = np.unique(view[name], return_counts=True)
+    draws, commonest = view.cases.draws, texts[np.argsort(-counts)[:_MOST_TEXTS]]
+    shares = (draws.mean((view[name] == text).astype(float)) for text in commonest)
+    return ", ".join(f"{t} {in_percent(share)}" for t, share in zip(commonest, shares, strict=True))

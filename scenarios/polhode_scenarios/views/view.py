@@ -5,9 +5,8 @@ import contextlib
 import copy
 import functools
 import json
-import math
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,6 @@ from polhode.core.dataset import Dataset
 from polhode.core.display import brief
 from polhode.core.errors import Argument, InputError
 from polhode.core.keys import join_key, leaves
-from polhode.core.quantity import Floats
 from polhode.core.status import Status
 from polhode.time.instants import Instant, format_time, parse_time
 from polhode_scenarios.scenario.exceedance import LIMIT_DATASETS
@@ -28,7 +26,6 @@ from polhode_scenarios.sweep.cases import CASE_NAME
 
 ROUNDING = 1e-12
 """Beside the largest number of a dataset, a smaller share than this is rounding error."""
-_MOST_ELEMENTS = 9
 _STATUS_NAMES = {status.value: status.name.lower().replace("_", " ") for status in Status}
 
 
@@ -55,6 +52,7 @@ class View:
         if cases is None and self.single:
             cases = self.at(np.array(rows_of(datasets["case"], case)))
         self.cases = GoodCases(datasets) if cases is None else cases
+        self.cases = self.cases.drawn_as(attrs)
         if attrs.get("analysis") != "fit":  # whose samples are data, and all count
             self.cases = self.cases.thinned()
         if peaks:
@@ -63,6 +61,14 @@ class View:
         """How many cases of a sweep failed."""
         self.swept: list[str] = json.loads(attrs["swept"])
         self._with_reentered = False
+        self.chosen_datasets: Sequence[str] = ()
+        self.chosen_inputs: Sequence[str] = ()
+
+    def choosing(self, datasets: Sequence[str], inputs: Sequence[str]) -> "View":
+        """This view, whose tables and figures of a sweep show only these outputs and inputs."""
+        view = copy.copy(self)
+        view.chosen_datasets, view.chosen_inputs = datasets, inputs
+        return view
 
     def at(self, rows: NDArray[np.int64]) -> GoodCases:
         """The datasets at these rising rows of the file, whatever their status."""
@@ -130,27 +136,18 @@ class View:
     def outputs(self) -> list[str]:
         """The outputs that have a value for each case."""
         others = ("case", CASE_NAME, "status", *LIMIT_DATASETS, *self.swept)
-        return [key for key, item in self.datasets.items() if key not in others and item.per_case]
+        names = (key for key, item in self.datasets.items() if key not in others and item.per_case)
+        return [name for name in names if not name.startswith("limit_")]
 
     @property
     def headline(self) -> list[str]:
-        """The analysis's main outputs, whole or reduced, in its own order."""
-        mains, names = json.loads(self.attrs["headline"]), self.outputs
-        found = (name for main in mains for name in names if f"{name}_".startswith(f"{main}_"))
-        return list(dict.fromkeys(found))
+        """The names of the analysis's main outputs, in its own order, kept or not."""
+        names: list[str] = json.loads(self.attrs["headline"])
+        return names
 
     def is_history(self, name: str) -> bool:
         dims = self.datasets[name].dims
         return len(dims) > 1 and dims[1].startswith("time")
-
-    def elements(self, name: str) -> Iterator[tuple[tuple[int, ...], Floats]]:
-        """Each element of a small numeric dataset, with its index; of a history, at its end."""
-        stored, in_time = self.datasets[name].values, self.is_history(name)
-        shape = stored.shape[2:] if in_time else stored.shape[1:]
-        if stored.dtype.kind in "iuf" and stored.size and math.prod(shape) <= _MOST_ELEMENTS:
-            values = self[name][:, -1] if in_time else self[name]
-            for index in np.ndindex(shape):
-                yield index, np.ascontiguousarray(values[:, *index], np.float64)
 
     @functools.cached_property
     def settings(self) -> dict[str, Any]:

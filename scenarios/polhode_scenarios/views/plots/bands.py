@@ -10,6 +10,7 @@ from matplotlib.colors import LogNorm
 from polhode.core.quantity import Floats
 from polhode_scenarios.views.plots.scalars import Scalar
 from polhode_scenarios.views.plots.style import BLUE, DENSITY, GREY, INK, widen_flat
+from polhode_scenarios.views.plots.thinning import spaced
 
 PERCENTILES = (1, 5, 25, 50, 75, 95, 99)
 _MOST_LEVELS = 128
@@ -21,6 +22,10 @@ def percentiles(values: Floats) -> Floats:
     """`PERCENTILES` along the first axis, of the values that are not NaN."""
     if np.isfinite(values).all():
         return np.percentile(values, PERCENTILES, axis=0)
+    if np.isinf(values).any():  # nothing lies between a number and an infinite one
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            levels = np.nanpercentile(values, PERCENTILES, axis=0, method="nearest")
+        return np.where(np.isinf(levels), np.nan, levels)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # all may be NaN
         return np.nanpercentile(values, PERCENTILES, axis=0)
 
@@ -41,6 +46,7 @@ class Bins:
     def __init__(self, along: Scalar, least_each: int = 30) -> None:
         self.along = along
         order = np.argsort(along.values)
+        order = order[np.isfinite(along.values[order])]
         steps = np.flatnonzero(np.diff(along.values[order])) + 1
         repeated = len(steps) < len(order) / 2
         self.on_grid = len(steps) < _MOST_LEVELS and (repeated or _is_round(along))
@@ -57,7 +63,7 @@ class Bins:
         """`values` against the input: bands, or where cases are few, the cases themselves."""
         if not self.on_grid and len(values) <= _MOST_DOTS:
             draw_dots(axes, self.along.values, values)
-        elif len(self.groups) == len(values):
+        elif len(self.groups) == sum(map(len, self.groups)):
             self.draw_line(axes, values, color=BLUE)
         else:
             levels = np.transpose([percentiles(values[group]) for group in self.groups])
@@ -76,7 +82,11 @@ class Bins:
         axes.plot(self.along.values[order], values[order], marker=self._marker, **style)
 
     def scale(self, axes: Axes) -> None:
-        if self.along.scale == "linear" and self.along.spans_decades:
+        if names := self.along.levels:
+            crowded = sum(map(len, names)) > 40
+            turned = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+            axes.set_xticks(range(len(names)), names, **turned)
+        elif self.along.scale == "linear" and self.along.spans_decades:
             least = self.along.values[self.along.values > 0].min()
             axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(least)))
         else:
@@ -85,7 +95,7 @@ class Bins:
 
 def _is_round(along: Scalar) -> bool:
     """Whether each value has few significant digits, as on a grid and unlike a random draw."""
-    return all(float(f"{value:.8g}") == value for value in np.unique(along.values))
+    return all(float(f"{value:.8g}") == value for value in np.unique(along.finite))
 
 
 def draw_dots(axes: Axes, x: Floats, y: Floats) -> None:
@@ -113,6 +123,17 @@ def draw_histogram(axes: Axes, scalar: Scalar) -> None:
         axes.axvline(place, color=GREY, lw=0.9, ls="--", label="5 and 95 %")
     axes.set(xscale=scalar.scale, xlabel=scalar.label, ylabel="cases in bin (%)")
     if scalar.scale == "linear":
+        axes.locator_params(axis="x", nbins=4)
+
+
+def draw_distribution(axes: Axes, scalar: Scalar, cases: Any, **style: Any) -> None:
+    """The share of some cases that lies below each value, so that several sets can be overlaid."""
+    values = np.sort(scalar.values[cases])
+    values = values[~np.isnan(values)]
+    shown = spaced(len(values), 500)
+    axes.step(values[shown], 100 * (shown + 1) / len(values), where="post", **style)
+    axes.set(xlabel=scalar.label, ylabel="cases below (%)")
+    if axes.get_xscale() == "linear":
         axes.locator_params(axis="x", nbins=4)
 
 

@@ -7,6 +7,7 @@ from polhode.core.errors import Argument, InputError
 from polhode.core.keys import unknown_key
 from polhode_scenarios.views.plots import limits, sweeps
 from polhode_scenarios.views.plots.plot import Plot
+from polhode_scenarios.views.series import chosen_inputs, chosen_outputs, series_of
 from polhode_scenarios.views.view import View
 
 # Each has a module of its name. Any other analysis has only the figures of a sweep.
@@ -15,6 +16,9 @@ ANALYSES = ("equilibrium", "locate-break", "modes", "doppler", "propagate", "fit
 
 def survey(view: View) -> tuple[list[Plot], dict[str, str]]:
     """The figures that can be drawn, and why each other one that suits the result cannot."""
+    if view.chosen_datasets or view.chosen_inputs:  # a wrong name is refused, not ignored
+        chosen_inputs(view)
+        chosen_outputs(view)
     analysis = str(view.attrs.get("analysis"))
     module = f"{__package__}.{analysis.replace('-', '_')}"
     own = importlib.import_module(module).PLOTS if analysis in ANALYSES else ()
@@ -30,7 +34,17 @@ def survey(view: View) -> tuple[list[Plot], dict[str, str]]:
             obstacles[plot.name] = f"[output] did not keep {', '.join(absent)}"
         else:
             possible.append(plot)
-    return possible, obstacles
+    return sorted(possible, key=lambda plot: _rank(plot, view)), obstacles
+
+
+def _rank(plot: Plot, view: View) -> int:
+    """A history that is the same in every case comes after all that vary."""
+    if plot.leads(view):
+        return 0
+    if view.single or not plot.partial or not plot.needs or not view.is_history(plot.needs[0]):
+        return 1
+    ends = series_of(view, plot.needs[:1])
+    return 2 if ends and not any(item.varies for item in ends) else 1
 
 
 def explained(obstacles: dict[str, str]) -> list[str]:
@@ -45,8 +59,12 @@ def choose(view: View, names: Sequence[str] = ()) -> list[Plot]:
     """The figures of those names, or all that can be drawn."""
     possible, obstacles = survey(view)
     by_name = {plot.name: plot for plot in possible}
+    if (view.chosen_datasets or view.chosen_inputs) and not names:
+        possible = [plot for plot in possible if plot in sweeps.PLOTS]
     if not possible:
         reasons = explained(obstacles) or [view.coverage()]
+        if view.single and (view.chosen_datasets or view.chosen_inputs):
+            reasons = ["outputs and inputs can be chosen only for the figures of a sweep"]
         raise InputError("\n  ".join(["this result has nothing to draw", *reasons]))
     for name in names:
         if name not in by_name:

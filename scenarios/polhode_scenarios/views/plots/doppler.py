@@ -10,7 +10,17 @@ from polhode.core.quantity import Floats
 from polhode_scenarios.views.plots.bands import draw_density
 from polhode_scenarios.views.plots.plot import as_plot, many_cases, one_case
 from polhode_scenarios.views.plots.scalars import Scalar
-from polhode_scenarios.views.plots.style import BLUE, GREEN, GREY, INK, RED, length_unit, time_axis
+from polhode_scenarios.views.plots.style import (
+    BLUE,
+    COLOURS,
+    GREEN,
+    GREY,
+    INK,
+    RED,
+    length_unit,
+    time_axis,
+)
+from polhode_scenarios.views.statistics import points
 from polhode_scenarios.views.view import View
 
 _TRUTH: dict[str, Any] = {"color": RED, "label": "simulated truth"}
@@ -169,15 +179,23 @@ def _scatter(figure: Figure, view: View) -> str:
     unit, scale = length_unit(np.abs(errors[:, :2]).max())
     less = "less truth" if simulated else "less its mean"
     x, y = (Scalar("cm_m", f"{a} {less}", unit, scale * errors[:, i]) for i, a in enumerate("xy"))
-    draw_density(plane, x, y)
-    _ellipses(plane, np.zeros(2), scale**2 * view["covariance_m2"][:, :2, :2].mean(axis=0), INK)
+    parts = list(points(view, len(COLOURS)))
+    if not 1 < view.cases.point_count <= len(COLOURS):
+        parts = [("", slice(None))]
+        draw_density(plane, x, y)
+    for (label, cases), colour in zip(parts, COLOURS, strict=False):
+        if label:
+            plane.plot(x.values[cases], y.values[cases], ".", color=colour, ms=3, label=label)
+            plane.set(xlabel=x.label, ylabel=y.label)
+        covariance = scale**2 * view["covariance_m2"][cases, :2, :2].mean(axis=0)
+        _ellipses(plane, np.zeros(2), covariance, colour if label else INK)
     plane.set_title("Estimates, and the filter's mean covariance")
     count = len(_solved(view))
     ratios = (errors[:, :count] / view["cm_sigma_m"][:, :count]).T
     reach = max(4.0, np.abs(ratios).max())
     bins = np.linspace(-reach, reach, int(np.clip(len(view) ** 0.5, 12, 50)))
     for axis, ratio, colour in zip("xyz", ratios, (BLUE, RED, GREEN), strict=False):
-        label = f"{axis}: rms {np.sqrt(np.mean(ratio**2)):.2f}"
+        label = f"{axis}: rms {view.cases.draws.rms(ratio)}".replace("+-", "±")
         normalised.hist(
             ratio, bins, density=True, histtype="step", color=colour, lw=1.2, label=label
         )

@@ -72,7 +72,7 @@ class Figures(dict[str, Figure]):
         return "".join(image.format(html.escape(n), data_uri(f)) for n, f in self.items())
 
 
-def _destinations(
+def destinations(
     output: str | os.PathLike[str], form: str | None, stem: str, names: Iterable[str]
 ) -> tuple[str, dict[Path, list[str]]]:
     """The format, and the figures that go in each file. A name with no suffix is a folder's."""
@@ -121,15 +121,18 @@ def plot(
     case: int | None,
     form: str | None,
     overwrite: bool,
+    datasets: Sequence[str],
+    inputs: Sequence[str],
 ) -> Figures:
     """See `StoredResult.plot`. Nothing is drawn or written unless every file is free."""
     if output is not None and Path(output).suffix.lower() == ".gif":
         require(form is None, Argument("format"), form, "contradicts the suffix .gif")
         return _animate(result, Path(output).expanduser(), names, case, overwrite)
-    with viewed(result, case) as view:
+    with viewed(result, case) as whole:
+        view = whole.choosing(datasets, inputs)
         plots = {plot.name: plot for plot in catalogue.choose(view, names)}
         stem = result.path.stem if case is None else f"{result.path.stem}-case-{case}"
-        form, targets = _destinations("." if output is None else output, form, stem, plots)
+        form, targets = destinations("." if output is None else output, form, stem, plots)
         if output is None:
             targets = {}
         for path in targets:
@@ -138,10 +141,14 @@ def plot(
             for line in catalogue.explained(catalogue.survey(view)[1]):
                 log.info("not drawn: %s", line)
         figures = Figures({name: plot.render(view)[0] for name, plot in plots.items()})
+    save(figures, form, targets, overwrite)
+    return figures
+
+
+def save(figures: Figures, form: str, targets: dict[Path, list[str]], overwrite: bool) -> None:
     for path, held in targets.items():
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
         except OSError as failure:
             raise InputError(f"cannot make the folder {path.parent}: {failure.strerror}") from None
         _write(path, encoded([figures[name] for name in held], form), overwrite)
-    return figures

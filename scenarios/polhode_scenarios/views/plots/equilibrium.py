@@ -11,8 +11,9 @@ from matplotlib.patches import Circle
 
 from polhode.core.geometry import transverse_axes, unit
 from polhode.core.quantity import Floats
+from polhode.statistics.spread import LEAST_ANGLE_DEG, varies
 from polhode_scenarios.views.plots.bands import Bins
-from polhode_scenarios.views.plots.plot import Plot, as_plot, many_cases, one_case
+from polhode_scenarios.views.plots.plot import Plot, Suits, as_plot, many_cases, one_case
 from polhode_scenarios.views.plots.scalars import Scalar, inputs
 from polhode_scenarios.views.plots.style import (
     BLUE,
@@ -27,6 +28,7 @@ from polhode_scenarios.views.plots.style import (
     widen_flat,
     with_units,
 )
+from polhode_scenarios.views.plots.sweeps import are_only_steps
 from polhode_scenarios.views.view import View
 
 NEEDS = ("spin_axis", "cm_m", "boom_names", "boom_root_m", "boom_direction", "boom_length_m")
@@ -164,7 +166,7 @@ def draw_spacecraft(figure: Figure, view: View) -> str:
 
 def swept_length(view: View) -> tuple[Scalar, str, str] | None:
     """The first swept input that shortens a boom, with that boom and a label for an axis."""
-    for driver in [] if view.single else inputs(view):
+    for driver in [] if view.single or are_only_steps(view) else inputs(view):
         if key := _LENGTH_KEY.fullmatch(driver.dataset):
             boom, kind = key.groups()
             what = f"break in {boom} from root" if kind == "break" else f"{boom} deployed"
@@ -181,10 +183,11 @@ def _effects(view: View, boom: str) -> Iterator[tuple[str, str, Floats]]:
         yield "Boom's CM from its root", "m", view["boom_cm_m"][:, names.index(boom)]
     if "cm_m" in view:
         offset = np.hypot(*(nominal_frame(view)[:2] @ view["cm_m"].T))
+        offset = offset.round(12)  # less is rounding error
         name, scale = length_unit(offset.max())
         yield "CM off the nominal axis", name, scale * offset
     if "coning_deg" in view:
-        yield "Coning", "deg", view["coning_deg"]
+        yield "Coning", "deg", view["coning_deg"] * (view["coning_deg"] > LEAST_ANGLE_DEG)
     if "inertia_kg_m2" in view:
         moments = np.linalg.eigvalsh(view["inertia_kg_m2"])
         yield "Major principal moment", "kg m2", moments[:, 2]
@@ -194,11 +197,16 @@ def _effects(view: View, boom: str) -> Iterator[tuple[str, str, Floats]]:
         yield "Spin rate afterwards", "deg/s", view["spin_rate_deg_s"]
 
 
-@as_plot(
-    "break",
-    "Mass properties against break location",
-    when=lambda view: (cut := swept_length(view)) and any(_effects(view, cut[1])),
-)
+def _is_swept(kind: str) -> Suits:
+    """Whether the first swept length is of this kind, and any effect of it was kept."""
+
+    def suits(view: View) -> bool:
+        cut = swept_length(view)
+        return bool(cut and f".{kind}_" in cut[0].dataset and any(_effects(view, cut[1])))
+
+    return suits
+
+
 def _against_break(figure: Figure, view: View) -> str:
     found = swept_length(view)
     assert found
@@ -225,8 +233,14 @@ def _against_break(figure: Figure, view: View) -> str:
     return f"The settled state against the length left of boom {boom}.{spread}"
 
 
+def _coning_varies(view: View) -> bool:
+    if "coning_deg" not in view:  # so that its absence is reported
+        return many_cases(view)
+    return many_cases(view) and varies(view["coning_deg"], LEAST_ANGLE_DEG)
+
+
 @as_plot(
-    "spacecraft", "The spacecraft at its greatest coning", *NEEDS, "coning_deg", when=many_cases
+    "spacecraft", "The spacecraft at its greatest coning", *NEEDS, "coning_deg", when=_coning_varies
 )
 def _worst_case(figure: Figure, view: View) -> str:
     worst = view.only(int(view["coning_deg"].argmax()))
@@ -237,4 +251,10 @@ def _worst_case(figure: Figure, view: View) -> str:
 
 
 _one_case = Plot("spacecraft", "The spacecraft in equilibrium", draw_spacecraft, NEEDS, one_case)
-PLOTS = (_one_case, _against_break, _worst_case)
+_break = Plot(
+    "break", "Mass properties against break location", _against_break, when=_is_swept("break")
+)
+_deployed = Plot(
+    "break", "Mass properties against deployed length", _against_break, when=_is_swept("deployed")
+)
+PLOTS = (_one_case, _break, _deployed, _worst_case)

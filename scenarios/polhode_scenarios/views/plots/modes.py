@@ -6,16 +6,28 @@ from matplotlib.figure import Figure
 
 from polhode.core.geometry import transverse_axes
 from polhode.core.quantity import Floats
+from polhode_scenarios.views.plots.bands import Bins
 from polhode_scenarios.views.plots.equilibrium import swept_length
 from polhode_scenarios.views.plots.plot import as_plot, one_case
-from polhode_scenarios.views.plots.scalars import inputs
-from polhode_scenarios.views.plots.style import BLUE, COLOURS, FAINT, GREY, INK, RED, widen_flat
+from polhode_scenarios.views.plots.scalars import Scalar, inputs
+from polhode_scenarios.views.plots.style import (
+    BLUE,
+    COLOURS,
+    FAINT,
+    GREY,
+    INK,
+    RED,
+    widen_flat,
+    words,
+)
 from polhode_scenarios.views.view import View
 
 _SWING = 0.45  # rad, as drawn for the largest
 _VISIBLE = 0.03  # of the largest swing
 _MOST_PANELS = 25
 _SHAPE = ("frequency_ratio", "mode_name", "swing_deg", "swing_phase_deg")
+_VISCOSITY = "spacecraft.damper.viscosity_n_m_s"
+_NUTATION = ("nutation_time_constant_s", "nutation_period_s")
 _COLOURS = (*COLOURS, "#8c510a")  # for the nine names that one cut boom brings
 
 
@@ -97,4 +109,47 @@ def _against_length(figure: Figure, view: View) -> str:
     )
 
 
-PLOTS = (_shapes, _against_length)
+def _viscosity(view: View) -> Scalar | None:
+    swept = [] if view.single else inputs(view)
+    return next((item for item in swept if item.dataset == _VISCOSITY), None)
+
+
+@as_plot(
+    "nutation",
+    "The nutation against the damper's viscosity",
+    *_NUTATION,
+    when=lambda view: (
+        _viscosity(view) and (_NUTATION[0] not in view or np.isfinite(view[_NUTATION[0]]).any())
+    ),
+)
+def _against_viscosity(figure: Figure, view: View) -> str:
+    viscosity = _viscosity(view)
+    assert viscosity
+    bins, alone = Bins(viscosity), len(view.swept) == 1
+    figure.set_figheight(3.0)
+    panels = figure.subplots(1, 2, sharex=True)
+    for axes, name in zip(panels, _NUTATION, strict=True):
+        output = Scalar(name, words(name, "s"), "s", view[name])
+        if name == _NUTATION[0] and (output.finite > 0).all():
+            axes.set_yscale("log")
+        bins.draw(axes, output.values)
+        axes.set(xlabel=viscosity.label, ylabel=output.label)
+    if 0 < 30 * viscosity.finite.min() < viscosity.finite.max():
+        panels[0].set_xscale("log")
+    times = np.where(view[_NUTATION[0]] > 0, view[_NUTATION[0]], np.inf)
+    if alone:
+        best, least = viscosity.values[times.argmin()], times.min()
+        label = f"best: {viscosity.at(best)}, {least:.4g} s"
+        panels[0].plot(best, least, "*", color=RED, ms=11, label=label, zorder=4)
+    else:
+        group = bins.groups[np.argmin([np.median(times[group]) for group in bins.groups])]
+        low, high = viscosity.values[group[[0, -1]]]
+        span = viscosity.at(low) if low == high else f"{low:.2g} to {high:.2g} {viscosity.units}"
+        panels[0].axvspan(low, high, color=RED, alpha=0.3, lw=1, label=f"least median: {span}")
+    caption = (
+        "The nutation's time constant and period. The best damper has the least time constant."
+    )
+    return caption if alone else f"{caption} The spread comes from the other inputs."
+
+
+PLOTS = (_against_viscosity, _shapes, _against_length)

@@ -26,6 +26,10 @@ def always(view: View) -> bool:
     return True
 
 
+def never(view: View) -> bool:
+    return False
+
+
 @dataclass(frozen=True)
 class Plot:
     name: str
@@ -40,6 +44,8 @@ class Plot:
     """Whether it also shows a lone case that failed part of the way, and any that re-entered."""
     coverage: Callable[[View], str] = View.coverage
     """Which cases it shows, for its footer."""
+    leads: Suits = never
+    """Whether it shows what the sweep is about, and so comes before the others."""
 
     def shown(self, view: View) -> View:
         """The cases that it draws."""
@@ -51,7 +57,12 @@ class Plot:
         with styled():
             figure = Figure(figsize=(WIDTH_IN, 4.0), layout="constrained")
             caption = self.draw(figure, view)
-            _frame(figure, self, view)
+            source = [str(view.attrs.get("name"))]
+            if view.simulated:
+                source.append("simulated data")
+            if view.total > 1 or view.swept or view.failure:
+                source.append(self.coverage(view))
+            frame(figure, self.title, source)
         return figure, caption
 
 
@@ -77,18 +88,13 @@ def _legend_columns(labels: list[str]) -> int:
     return 1
 
 
-def _frame(figure: Figure, plot: Plot, view: View) -> None:
+def frame(figure: Figure, title: str, source: list[str]) -> None:
     """A title and one legend above the axes, and below them where the data came from."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
             entries.setdefault(label, handle)
     columns = _legend_columns(list(entries))
-    source = [str(view.attrs.get("name"))]
-    if view.simulated:
-        source.append("simulated data")
-    if view.total > 1 or view.swept or view.failure:
-        source.append(plot.coverage(view))
     footer = textwrap.wrap(" · ".join(source), _CHARACTERS_ACROSS, max_lines=3)
 
     above = _TITLE_IN + _LINE_IN * math.ceil(len(entries) / columns)
@@ -98,7 +104,7 @@ def _frame(figure: Figure, plot: Plot, view: View) -> None:
     figure.set_figheight(height)
     box = (left / 2, below / height, 1 - 1.5 * left, body / height)
     figure.set_layout_engine(ConstrainedLayoutEngine(rect=box, w_pad=0.06, h_pad=0.04))
-    figure.text(left, 1 - _MARGIN_IN / height, plot.title, va="top", size=11.5, weight="bold")
+    figure.text(left, 1 - _MARGIN_IN / height, title, va="top", size=11.5, weight="bold")
     figure.text(left, 0.07 / height, "\n".join(footer), va="bottom", size=7, color=GREY)
     if entries:
         corner = (left, 1 - _TITLE_IN / height)

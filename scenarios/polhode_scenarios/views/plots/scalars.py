@@ -1,6 +1,6 @@
-"""A result's inputs and outputs as single numbers for each case."""
+"""A result's series as a figure labels and scales them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,9 +8,9 @@ import numpy as np
 from polhode.core.quantity import Floats
 from polhode.core.units import units_of
 from polhode_scenarios.store.sample import is_text
+from polhode_scenarios.views import series
 from polhode_scenarios.views.plots.style import pretty_units, with_units, words
-from polhode_scenarios.views.sensitivity import Grouping
-from polhode_scenarios.views.view import ROUNDING, View
+from polhode_scenarios.views.view import View
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +19,8 @@ class Scalar:
     name: str
     units: str
     values: Floats
+    levels: tuple[str, ...] = ()
+    """For an input that is a name: the names, which the values number."""
 
     @property
     def label(self) -> str:
@@ -45,24 +47,29 @@ class Scalar:
         return "log" if self.spans_decades and self.finite.all() else "linear"
 
 
-def scalars(view: View, names: Iterable[str]) -> Iterator[Scalar]:
-    """Each element of these datasets that differs between cases; of a history, at its end."""
-    for name in names:
-        in_time, elements = view.is_history(name), dict(view.elements(name))
-        axes = view.axes(name)[1:] if in_time else view.axes(name)
-        sizes = np.abs(list(elements.values()))
-        rounding = ROUNDING * sizes[np.isfinite(sizes)].max(initial=1e-3)
-        for index, values in elements.items():
-            text, units = words(name, view.units(name)), view.units(name)
-            for axis, place in zip(axes, index, strict=True):
-                member = _member(view, axis, place)
-                if axis == "parameter":
-                    units = units_of(member) if units == "as in the key" else units
-                    member = words(member, units_of(member))
-                text += f", {member}" if len(member) > 1 else f" {member}"
-            found = Scalar(name, f"final {text}" if in_time else text, units, values)
-            if len(found.finite) and np.ptp(found.finite) > rounding:
-                yield found
+def scalar(view: View, item: series.Series) -> Scalar:
+    name, units = item.dataset, item.units
+    text = words(name, units)
+    axes = view.axes(name)[-len(item.index) :] if item.index else []
+    for axis, place in zip(axes, item.index, strict=True):
+        member = _member(view, axis, place)
+        if axis == "parameter":
+            units = units_of(member) if units == "as in the key" else units
+            member = words(member, units_of(member))
+        text += f", {member}" if len(member) > 1 else f" {member}"
+    return Scalar(name, f"final {text}" if item.at_end else text, units, item.values)
+
+
+def _varying(view: View, items: Iterable[series.Series]) -> list[Scalar]:
+    return [scalar(view, item) for item in items if item.varies]
+
+
+def named(view: View, dataset: str) -> Scalar:
+    """A dataset of text, with its names numbered in the order that they first come."""
+    names, firsts, numbers = np.unique(view[dataset], return_index=True, return_inverse=True)
+    order = np.argsort(firsts)
+    values = np.argsort(order)[numbers].astype(float)
+    return Scalar(dataset, words(dataset, "1"), "1", values, tuple(names[order].tolist()))
 
 
 def _member(view: View, axis: str, place: int) -> str:
@@ -74,22 +81,22 @@ def _member(view: View, axis: str, place: int) -> str:
 
 
 def inputs(view: View) -> list[Scalar]:
-    return list(scalars(view, view.swept))
-
-
-def ranked_outputs(view: View) -> list[str]:
-    """The names of the outputs, with the analysis's main ones first."""
-    return list(dict.fromkeys([*view.headline, *view.outputs]))
+    """The swept inputs that vary, or those of them that the user chose."""
+    found = []
+    for key in series.chosen_inputs(view):
+        if not is_text(view.datasets[key]):
+            found += _varying(view, series.series_of(view, [key]))
+        elif not view.axes(key) and len((names := named(view, key)).levels) > 1:
+            found.append(names)
+    return found
 
 
 def main_outputs(view: View, most: int) -> list[Scalar]:
-    """The analysis's main outputs, whole or reduced; if none of them varies, any that do."""
-    found = list(scalars(view, view.headline)) or list(scalars(view, view.outputs))
-    return found[:most]
-
-
-def shares(drivers: list[Scalar], outputs: list[Scalar]) -> Floats:
-    """[input, output]: the share of the output's variance that the input explains alone."""
-    groupings = (Grouping(driver.values) for driver in drivers)
-    found = [[grouping.share(output.values) for output in outputs] for grouping in groupings]
-    return np.reshape(found, (len(drivers), len(outputs)))
+    """The main outputs that vary, or all that the user chose."""
+    if view.chosen_datasets:
+        return [
+            scalar(view, item)
+            for item in series.chosen_outputs(view)
+            if np.isfinite(item.values).any()
+        ]
+    return _varying(view, series.main_outputs(view))[:most]

@@ -52,7 +52,7 @@ def azimuthal_equidistant(vectors: Floats, frame: Floats) -> Floats:
     return across * (np.degrees(angle_between(vectors, frame[2])) / size)[..., None]
 
 
-class _Chart:
+class Chart:
     """The azimuthal equidistant chart about a direction, which is regular at the poles."""
 
     def __init__(self, centre: Floats) -> None:
@@ -86,7 +86,7 @@ def sky(figure: Figure, view: View) -> str:
     panels = figure.subplot_mosaic(layout, width_ratios=[1.15, 1])
     indices = spaced(len(timeline.time), 3000 if view.single else 200)
     directions = momentum[:, indices] / np.maximum(norm(momentum[:, indices]), 1e-300)[..., None]
-    chart, axes = _Chart(np.nansum(directions, axis=(0, 1))), panels["chart"]
+    chart, axes = Chart(np.nansum(directions, axis=(0, 1))), panels["chart"]
     points = azimuthal_equidistant(directions, chart.frame)
     if view.single:
         path = draw_path(axes, points[0], timeline.time[indices])

@@ -80,10 +80,13 @@ def words(name: str, units: str) -> str:
     suffix = re.escape(name_ending(units))
     parts = name.split(".")
     text = re.sub(rf"{suffix}s?(?=[_\[ ]|$)", "", " ".join(parts[1:][-2:] or parts))
-    if re.match(r"propagate\.(\w*rate|quaternion)", name):
+    if re.match(r"propagate\.(\w*rate|quaternion|ra_|dec_)", name):
         text = f"initial {text}"
     text = re.sub(r"(?<!])\[([0-3])]$", lambda index: " " + "xyzw"[int(index[1])], text)
-    return re.sub(r"\bcm\b", "CM", text.replace("_", " ").replace("simulate ", "simulated "))
+    text = text.replace("_", " ").replace("simulate ", "simulated ").removeprefix("propagate ")
+    for short, long in {"cm": "CM", "ra": "RA", "dec": "Dec"}.items():
+        text = re.sub(rf"\b{short}\b", long, text)
+    return text
 
 
 def time_axis(time_s: Floats, start_utc: str = "") -> tuple[Floats, str]:

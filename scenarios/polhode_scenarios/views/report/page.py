@@ -3,20 +3,20 @@
 import itertools
 import json
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, tostring
 
-import numpy as np
-
 from polhode.core.file_names import legible
 from polhode.core.units import units_of
 from polhode.formats.output import writing
+from polhode.statistics.spread import spread_in_words
 from polhode_scenarios.store.reading import stored_warnings
 from polhode_scenarios.store.result import StoredResult
 from polhode_scenarios.store.versions import version
 from polhode_scenarios.views.destinations import require_free_of
+from polhode_scenarios.views.outcomes import Outcomes
 from polhode_scenarios.views.plots import catalogue
 from polhode_scenarios.views.plots.drawing import data_uri
 from polhode_scenarios.views.plots.scalars import main_outputs
@@ -37,12 +37,8 @@ def _fallback(view: View) -> str:
     if not len(view):
         return f"All {view.total:,} cases failed."
     for output in main_outputs(view, 1):
-        low, median, high = np.percentile(output.finite, [5, 50, 95])
-        units = f" {pretty_units(output.units)}".rstrip()
-        return (
-            f"The median {output.name} is {median:.4g}{units}, and 90 % of the cases lie "
-            f"from {low:.4g} to {high:.4g}{units}."
-        )
+        spread = spread_in_words(output.values, view.cases.draws, output.units)
+        return f"The {output.name} {spread}.".replace("+-", "±")
     return "The outputs that were kept are listed under Results."
 
 
@@ -58,10 +54,11 @@ def _fitted(view: View) -> list[str]:
     return [f"The best fit has {', '.join(parts)} (1 sigma)."]
 
 
-def conclusion(view: View) -> Iterator[Element]:
+def conclusion(view: View) -> Iterator[Element | None]:
     """The analysis's first sentence, then its others. Its indented lines are a table in text."""
     lines = str(view.attrs.get("finding", "")).replace("+-", "±").replace("->", "→").splitlines()
-    lines = _fitted(view) + lines
+    outcomes = Outcomes(view)
+    lines = [*_fitted(view), *outcomes.toppled(), *lines]
     yield tag("p", lines.pop(0) if lines else _fallback(view), kind="lead")
     for indented, group in itertools.groupby(lines, lambda line: line.startswith(" ")):
         if indented:
@@ -69,8 +66,10 @@ def conclusion(view: View) -> Iterator[Element]:
         else:
             yield from (tag("p", line) for line in group)
     if len(view) and view.failed:
-        text = f"{view.failed:,} of the {view.total:,} cases failed, and are left out here."
-        yield tag("p", text, kind="warning")
+        text = f"{view.failed:,} of the {view.total:,} cases failed or ended early. The statistics "
+        yield tag("p", f"{text}leave out {'; '.join(outcomes.failures())}.", kind="warning")
+    if not view.single:
+        yield from tables.what_varies(view)
     for message in stored_warnings(view.attrs):
         yield tag("p", f"Warning: {message}", kind="warning")
 
@@ -160,9 +159,15 @@ def page(view: View, file_name: str) -> str:
     return f"<!DOCTYPE html>\n{tostring(root, encoding='unicode', method='html')}\n"
 
 
-def write_report(result: StoredResult, output: Path, overwrite: bool) -> None:
+def write_report(
+    result: StoredResult,
+    output: Path,
+    overwrite: bool,
+    datasets: Sequence[str] = (),
+    inputs: Sequence[str] = (),
+) -> None:
     require_free_of(result, output, overwrite)
     with viewed(result) as view:
-        text = page(view, result.path.name)
+        text = page(view.choosing(datasets, inputs), result.path.name)
     with writing(output, overwrite) as stream:
         stream.write(legible(text))

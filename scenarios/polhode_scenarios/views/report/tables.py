@@ -7,14 +7,15 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from polhode_scenarios.store.sample import MOST_POINTS
 from polhode_scenarios.sweep.cases import CASE_NAME
-from polhode_scenarios.views.plots.scalars import inputs, ranked_outputs, scalars, shares
+from polhode_scenarios.views import statistics
 from polhode_scenarios.views.plots.style import pretty_units, with_units, words
-from polhode_scenarios.views.sensitivity import main_drivers
-from polhode_scenarios.views.summary import PERCENTILES, by_name
-from polhode_scenarios.views.view import ROUNDING, View, status_name
+from polhode_scenarios.views.sensitivity import Drivers
+from polhode_scenarios.views.series import chosen_inputs, main_outputs, ranked_names, series_of
+from polhode_scenarios.views.view import ROUNDING, View
 
-_NUMBER_CHARACTERS = frozenset("0123456789.,+-e%[] \n–")  # noqa: RUF001 - the dash for a blank
+_NUMBER_CHARACTERS = frozenset("0123456789.,+-e%±[] \n–")  # noqa: RUF001 - the dash for a blank
 _COMPONENT_AXES = ("xyz", "row", "column", "bound", "principal", "element")
 _WORKING_AXES = ("history", "start", "trial")
 _MOST_ROWS, _MOST_COLUMNS = 64, 6
@@ -83,7 +84,7 @@ def one_case(view: View) -> Iterator[Element | None]:
     """Plain values, the two ends of each history, and a table along each short axis."""
     plain, along = [], dict[str, list[str]]()
     labels = [CASE_NAME] if CASE_NAME in view else []
-    for name in labels + ranked_outputs(view):
+    for name in labels + ranked_names(view):
         axes = view.axes(name)
         if _is_small(axes):
             plain.append(name)
@@ -129,37 +130,51 @@ def _along(view: View, axis: str, names: list[str]) -> Element | None:
     return table(f"By {item}", [item, *(text.removeprefix(f"{item} ") for text in header)], rows)
 
 
+def of_text(caption: str, rows: list[list[str]]) -> Element | None:
+    """A table that the summary prints too, from its header and its rows."""
+    if not rows:
+        return None
+    header, *rows = ([cell.replace("+-", "±") for cell in row] for row in rows)
+    return table(caption, header, rows)
+
+
+def what_varies(view: View) -> Iterator[Element | None]:
+    """The main outputs of a sweep and their drivers, for the first screen."""
+    main = main_outputs(view)
+    if statistics.has_few_cases(view, statistics.FEW_CASES):
+        yield of_text("", statistics.case_table(view, main))
+    elif len(view):
+        varying = [item for item in main if item.varies]
+        varying = varying if view.chosen_datasets else varying[:_MOST_COLUMNS]
+        yield of_text("", statistics.percentile_table(view, varying, MOST_POINTS))
+        for remark in statistics.remarks(view, MOST_POINTS):
+            yield tag("p", f"({remark})".replace("+-", "±"), kind="note")
+        if len(view.swept) > 1:
+            yield of_text("", Drivers(view).table(varying[:1]))
+
+
 def many_cases(view: View) -> Iterator[Element | None]:
-    """How the cases ended, and the percentiles of the good ones."""
-    if view.failed:
-        rows = [
-            ["good" if not code else status_name(code), f"{count:,}", f"{count / view.total:.2%}"]
-            for code, count in view.cases.counts.items()
-        ]
-        yield table("Outcomes", ["status", "cases", "share"], rows)
-    if CASE_NAME in view:
-        header, *rows = by_name(view)
-        yield table("Cases by name", header, rows)
+    """The cases by name, and the percentiles and drivers of the good ones."""
+    outputs = main_outputs(view)
+    listed = statistics.has_few_cases(view, statistics.FEW_CASES)  # on the first screen already
+    if not listed and (CASE_NAME in view or statistics.has_few_cases(view, statistics.MOST_ROWS)):
+        yield of_text("Case by case", statistics.case_table(view, outputs))
     if not len(view):
         return
-    # The last value of a history stands for it, unless it is only a flag.
-    names = [
-        name
-        for name in ranked_outputs(view)
-        if _is_small([axis for axis in view.axes(name) if axis != "time_s"])
-        and (view.datasets[name].values.dtype.kind == "f" or not view.axes(name))
-    ]
-    drivers, outputs = inputs(view), list(scalars(view, names))
-    header = ["", "least", "5 %", "median", "95 %", "greatest"]
-
-    def spread(values: Any) -> list[str]:
-        return [f"{value:z.5g}" for value in np.percentile(values, PERCENTILES)]
-
-    rows = [[driver.label, *spread(driver.finite)] for driver in drivers]
-    yield table("Swept inputs, in the good cases", header, rows)
-    rows = [[output.label, *spread(output.finite)] for output in outputs]
-    if len(drivers) > 1:
-        for row, column in zip(rows, shares(drivers, outputs).T, strict=True):
-            row.append("\n".join(main_drivers([driver.name for driver in drivers], column, 2)))
-        header = [*header, "share of variance"]
-    yield table(f"Outputs that vary, over {len(view):,} good cases", header, rows)
+    if not view.chosen_datasets:
+        # The last value of a history stands for it, unless it is only a flag.
+        names = [
+            name
+            for name in ranked_names(view)
+            if _is_small([axis for axis in view.axes(name) if axis != "time_s"])
+            and (view.datasets[name].values.dtype.kind == "f" or not view.axes(name))
+        ]
+        outputs = series_of(view, names)
+    inputs = series_of(view, chosen_inputs(view))
+    for caption, items in {
+        f"Outputs that vary, over {len(view):,} good cases": outputs,
+        "Swept inputs, in the good cases": inputs,
+    }.items():
+        yield of_text(caption, statistics.percentile_table(view, items, statistics.MOST_ROWS))
+    if len(view.swept) > 1:
+        yield of_text("Drivers", Drivers(view).table(outputs))
