@@ -9,7 +9,7 @@ from polhode.anomalies.damage import candidates
 from polhode.anomalies.locate import block_cases, locate
 from polhode.anomalies.posterior import DRAWS
 from polhode.anomalies.prior import BreakPrior
-from polhode.anomalies.results import BreakLocation
+from polhode.anomalies.results import BreakLocation, BreakTrials
 from polhode.anomalies.search import OBSERVATIONS, BreakSearch
 from polhode.anomalies.telemetry import with_event_prior
 from polhode.anomalies.trials import SimulatedBreak, run_trials
@@ -78,7 +78,7 @@ class LocateBreakScenario(Scenario):
         simulated = truth is not None and truth.gyro_noise_deg_s is not None
         return simulated or self.locate_break.telemetry is not None
 
-    def compute(self, job: Job) -> BreakLocation:
+    def compute(self, job: Job) -> BreakLocation | BreakTrials:
         search, truth = self.locate_break.search, self.locate_break.simulate
         if truth is not None:
             given = self.spacecraft, search, self.uncertain, truth
