@@ -7,6 +7,7 @@ case for independent draws, and a whole scrambled Sobol sequence or Latin hyperc
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -96,6 +97,11 @@ class Draws:
         if not len(values):
             return Estimate(math.nan)
         return Estimate(float(values.mean()), draws.error_of_mean(values) if np.ptp(values) else 0)
+
+    def percent(self, holds: NDArray[Any]) -> Estimate:
+        """The share of the cases in which something holds, which is never known to within one."""
+        error = 0.0 if self.exact else max(self.error_of_mean(holds), 1 / len(holds))
+        return Estimate(float(holds.mean()), error) * 100
 
     def rms(self, values: Floats) -> Estimate:
         square = self.mean(values**2)

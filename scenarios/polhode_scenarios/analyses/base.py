@@ -46,7 +46,8 @@ class Sample(Protocol):
 def at_each_point(sample: Sample, sentences: Callable[[Sample], Iterator[str]]) -> Iterator[str]:
     """Statistics that are pooled over a grid belong to none of its points, so each gets its own."""
     for label, part in sample.by_point():
-        yield from (f"For {label}: {line}" if label else line for line in sentences(part))
+        for line in sentences(part):  # an indented one is a row of a table
+            yield f"For {label}: {line}" if label and not line.startswith(" ") else line
 
 
 class Memo:

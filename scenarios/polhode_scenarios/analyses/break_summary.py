@@ -7,9 +7,10 @@ import numpy as np
 from polhode.anomalies.damage import segment_spans
 from polhode.anomalies.locate import locate
 from polhode.anomalies.prior import BreakPrior
+from polhode.core.display import aligned
 from polhode.core.quantity import Floats
 from polhode.estimation.uncertain import Distribution
-from polhode_scenarios.analyses.base import Sample
+from polhode_scenarios.analyses.base import Sample, at_each_point
 from polhode_scenarios.analyses.equilibrium import settled_state
 
 _UNRESOLVED = 0.85  # an interval that takes in this much of a segment says nothing within it
@@ -46,9 +47,9 @@ def summary_lines(
         yield from _estimate_lines(sample, prior, declared)
         return
     if "true_boom" in sample:
-        yield from _trial_table(sample)
+        yield from at_each_point(sample, _trial_table)
     else:
-        shares = (f"{name} in {100 * np.mean(booms == name):.1f} %" for name in np.unique(booms))
+        shares = (f"{name} in {sample.draws.percent(booms == name)} %" for name in np.unique(booms))
         yield f"The boom named is {', '.join(shares)} of the cases."
     yield from _variance_lines(sample)
     yield from _tolerance_lines(sample, prior, declared)
@@ -168,12 +169,13 @@ def _variance_lines(sample: Sample) -> Iterator[str]:
     prefix = "variance_share_"
     if "limited_by" in sample and (located := sample["limited_by"] != "").any():
         shares = {
-            name.removeprefix(prefix): sample[name][located].mean()
+            name.removeprefix(prefix): sample.draws[located].mean(100 * sample[name][located])
             for name in sample
             if name.startswith(prefix)
         }
-        ranked = sorted(shares, key=lambda name: -shares[name])
-        listed = ", ".join(f"{n} {100 * shares[n]:.0f} %" for n in ranked if shares[n] >= 0.005)
+        ranked = sorted(shares, key=lambda name: -shares[name].value)
+        texts = {n: str(x) if x.error > 0 else f"{x.value:.0f}" for n, x in shares.items()}
+        listed = ", ".join(f"{n} {texts[n]} %" for n in ranked if shares[n].value >= 0.5)
         yield f"The width is limited by {ranked[0]}. Shares of the variance: {listed}."
 
 
@@ -210,22 +212,22 @@ def _tolerance_lines(
 
 def _trial_table(sample: Sample) -> Iterator[str]:
     place, covered, error = sample["true_break_m"], sample["covered"], sample["error_m"]
+    draws = sample.draws
     yield (
         f"Of {len(place):,} simulated breaks, the right boom is named in "
-        f"{100 * sample['right_boom'].mean():.2f} % and the 95 % interval covers "
-        f"{100 * covered.mean():.2f} %."
+        f"{draws.percent(sample['right_boom'])} % and the 95 % interval covers "
+        f"{draws.percent(covered)} %."
     )
     width = np.diff(sample["break_interval_m"])[:, 0]
     if "forward_cases" in sample and np.isfinite(width).any():
-        yield f"With the ringing, the median interval is {np.nanmedian(width):.3f} m."
+        yield f"With the ringing, the median interval is {draws.median(width)} m."
     edges = np.linspace(place.min(), place.max(), _BANDS + 1)
     band = np.digitize(place, edges[1:-1])
-    yield "  break at (m)      cases   covered   rms error (m)   median interval (m)"
+    rows = [["break at (m)", "cases", "covered (%)", "rms error (m)", "median interval (m)"]]
     for index in np.unique(band[np.isfinite(error)]):
         inside = band == index
-        rms = np.sqrt(np.nanmean(error[inside] ** 2))
-        yield (
-            f"  {edges[index]:5.1f} to {edges[index + 1]:5.1f} {inside.sum():8,} "
-            f"{100 * covered[inside].mean():7.1f} % {rms:15.3f} "
-            f"{np.nanmedian(width[inside]):21.3f}"
-        )
+        own = draws[inside]
+        found = own.percent(covered[inside]), own.rms(error[inside]), own.median(width[inside])
+        span = f"{edges[index]:.1f} to {edges[index + 1]:.1f}"
+        rows.append([span, f"{inside.sum():,}", *map(str, found)])
+    yield from aligned(rows)

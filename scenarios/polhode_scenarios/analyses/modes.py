@@ -9,9 +9,14 @@ from polhode.core.display import aligned
 from polhode.core.units import time_unit
 from polhode.mass.results import TOPPLED_DEG
 from polhode.spacecraft import Spacecraft
-from polhode_scenarios.analyses.base import Job, Sample, Scenario
+from polhode.statistics.sampling_error import Estimate
+from polhode.statistics.spread import LEAST_ANGLE_DEG, spread_in_words, varies
+from polhode_scenarios.analyses.base import Job, Sample, Scenario, at_each_point
 from polhode_scenarios.analyses.equilibrium import settled_state
 from polhode_scenarios.analyses.unused import idle_keys
+
+_VISCOSITY, _DECAY = "spacecraft.damper.viscosity_n_m_s", "nutation_time_constant_s"
+_MOST_VISCOSITIES = 128
 
 
 class ModesScenario(Scenario):
@@ -40,9 +45,11 @@ class ModesScenario(Scenario):
         return (*outside, *idle_keys(self.spacecraft, free_booms=True))
 
     def summary(self, sample: Sample) -> Iterator[str]:
-        margin = sample["stability_margin_kg_m2"]
-        if len(margin) > 1:
+        if len(sample["status"]) > 1:
+            yield from _best_viscosity(sample)
+            yield from at_each_point(sample, _spread)
             return
+        margin = sample["stability_margin_kg_m2"]
         if sample["coning_deg"][0] > TOPPLED_DEG:
             yield "The spacecraft topples, and these are the modes of its flat spin."
         else:
@@ -58,6 +65,43 @@ class ModesScenario(Scenario):
         yield from aligned(rows)
         yield f"The spin axis settles {sample['coning_deg'][0]:.4f} deg from the nominal axis."
         yield from settled_state(sample)
+
+
+def _best_viscosity(sample: Sample) -> Iterator[str]:
+    """Among the values of a grid, or among draws if nothing else is swept."""
+    if _VISCOSITY not in sample or _DECAY not in sample or not varies(sample[_VISCOSITY]):
+        return
+    viscosity, times = sample[_VISCOSITY], np.where(sample[_DECAY] > 0, sample[_DECAY], np.inf)
+    levels, counts = np.unique(viscosity, return_counts=True)
+    if counts.max() == 1:
+        if sum("." in name for name in sample) > 1:  # other keys are swept too
+            return
+        best, least, how = viscosity[times.argmin()], Estimate(times.min()), ""
+    elif len(levels) <= _MOST_VISCOSITIES:
+        medians = [sample.draws[viscosity == x].median(times[viscosity == x]) for x in levels]
+        index = int(np.argmin([median.value for median in medians]))
+        best, least, how = levels[index], medians[index], "median "
+    else:
+        return
+    if np.isfinite(least.value):
+        yield (
+            f"The best viscosity swept is {best:.4g} N m s, "
+            f"where the nutation's {how}time constant is {least} s."
+        )
+        if best in levels[[0, -1]]:
+            yield "That is an end of the range, so a better one may lie beyond it."
+
+
+def _spread(sample: Sample) -> Iterator[str]:
+    """A sentence for each main output that varies."""
+    outputs = {
+        "coning_deg": ("coning", "deg", LEAST_ANGLE_DEG),
+        "stability_margin_kg_m2": ("margin of stability", "kg m2", 0.0),
+        _DECAY: ("nutation's time constant", "s", 0.0),
+    }
+    for name, (text, units, rounding) in outputs.items():
+        if name in sample and varies(sample[name], rounding):
+            yield f"The {text} {spread_in_words(sample[name], sample.draws, units)}."
 
 
 def _duration(seconds: float) -> str:

@@ -19,10 +19,11 @@ from polhode.core.quantity import Floats
 from polhode.core.result import AnyResult
 from polhode.statistics.sampling_error import Draws, Estimate, paired_error
 from polhode.statistics.spread import varies
+from polhode_scenarios.scenario.histories import goes_round
 from polhode_scenarios.store.result import StoredResult, open_result
 from polhode_scenarios.sweep.cases import CASE_NAME
 from polhode_scenarios.views.outcomes import Outcomes
-from polhode_scenarios.views.series import Series, is_circular, main_outputs, series_of
+from polhode_scenarios.views.series import Series, main_outputs, series_of
 from polhode_scenarios.views.statistics import MOST_ROWS, has_few_cases, points
 from polhode_scenarios.views.view import View, viewed
 
@@ -203,7 +204,7 @@ def _common_outputs(a: View, b: View) -> list[tuple[Series, Series]]:
 
 def _on_same_turn(first: Series, second: Series) -> Series:
     """An angle moved by whole turns to lie nearest the other's."""
-    if not is_circular(first.dataset) or np.isnan([first.values[0], second.values[0]]).any():
+    if not goes_round(first.dataset) or np.isnan([first.values[0], second.values[0]]).any():
         return second
     turns = round((np.nanmedian(first.values) - np.nanmedian(second.values)) / 360)
     return dataclasses.replace(second, values=second.values + 360 * turns)

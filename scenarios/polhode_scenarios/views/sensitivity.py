@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from polhode.core.keys import short_names
 from polhode.core.quantity import Floats
-from polhode.statistics.sampling_error import Draws, Estimate
+from polhode.statistics.sampling_error import Estimate
 from polhode.statistics.sensitivity import Effect, Sensitivity
 from polhode_scenarios.views.series import Series, chosen_inputs
 from polhode_scenarios.views.view import View
@@ -39,7 +39,6 @@ class Drivers:
         if design.samples > 1:  # every point of a grid has the same draws, so take each once
             order = generator.permutation(len(rows))
             independent = order[np.unique(rows[order] % design.samples, return_index=True)[1]]
-            draws = Draws(rows % design.samples) if design.replicates == 1 else draws
         keys = [key for key in view.swept if key in view]
         columns = {key: _as_numbers(view[key][self._rows]) for key in keys}
         self.keys = [key for key in keys if len(rows) and np.ptp(columns[key])]

@@ -13,14 +13,10 @@ from polhode.core.keys import join_key, short_names, unknown_key
 from polhode.core.quantity import Floats
 from polhode.statistics.directions import POINTING_KEYS, gathered
 from polhode.statistics.spread import LEAST_ANGLE_DEG, varies
+from polhode_scenarios.scenario.histories import goes_round
 from polhode_scenarios.views.view import ROUNDING, View
 
 _MOST_ELEMENTS = 9
-# Angles that go round a circle. Their sigmas and standard deviations do not.
-_CIRCULAR = re.compile(
-    r"(?:.*[._])?(?:ra|right_ascension|raan|arg_perigee|anomaly|phase|azimuth|longitude)_deg"
-    r"(?:_first|_last|_min|_max|_mean)?"
-)
 _POINTING = ("ra_deg", "dec_deg")
 _DECAY = "nutation_time_constant_s"
 
@@ -58,10 +54,6 @@ class Series:
         return varies(self.values, self.rounding)
 
 
-def is_circular(name: str) -> bool:
-    return bool(_CIRCULAR.fullmatch(name))
-
-
 def _elements(view: View, name: str, only: tuple[int, ...] = ()) -> Iterator[Series]:
     """Each element of a small numeric dataset, or those whose index begins with `only`."""
     stored, at_end = view.datasets[name].values, view.is_history(name)
@@ -78,7 +70,7 @@ def _elements(view: View, name: str, only: tuple[int, ...] = ()) -> Iterator[Ser
     for index in np.ndindex(shape):
         if index[: len(only)] == only:
             values = np.ascontiguousarray(whole[:, *index], np.float64)
-            values = gathered(values) if is_circular(name) else values
+            values = gathered(values) if goes_round(name) else values
             yield Series(name, index, units, values, rounding, at_end, swept)
 
 

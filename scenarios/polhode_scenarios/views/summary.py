@@ -13,7 +13,7 @@ from polhode_scenarios.store.sample import MOST_POINTS, GoodCases, is_text
 from polhode_scenarios.sweep.cases import CASE_NAME
 from polhode_scenarios.views import statistics
 from polhode_scenarios.views.outcomes import Outcomes
-from polhode_scenarios.views.sensitivity import Drivers, in_percent
+from polhode_scenarios.views.sensitivity import Drivers
 from polhode_scenarios.views.series import (
     chosen_inputs,
     chosen_outputs,
@@ -101,5 +101,4 @@ def _texts(view: View, name: str) -> str:
         return ""
     texts, counts = np.unique(view[name], return_counts=True)
     draws, commonest = view.cases.draws, texts[np.argsort(-counts)[:_MOST_TEXTS]]
-    shares = (draws.mean((view[name] == text).astype(float)) for text in commonest)
-    return ", ".join(f"{t} {in_percent(share)}" for t, share in zip(commonest, shares, strict=True))
+    return ", ".join(f"{text} {draws.percent(view[name] == text)} %" for text in commonest)

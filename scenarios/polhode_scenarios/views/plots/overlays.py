@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from polhode.core.errors import InputError
 from polhode.core.quantity import Floats
+from polhode_scenarios.scenario.histories import goes_round
 from polhode_scenarios.store.result import StoredResult
 from polhode_scenarios.sweep.cases import CASE_NAME
 from polhode_scenarios.views.destinations import require_free_of
@@ -29,7 +30,7 @@ from polhode_scenarios.views.plots.style import (
 )
 from polhode_scenarios.views.plots.sweeps import has_named_steps
 from polhode_scenarios.views.plots.thinning import extremes, spaced
-from polhode_scenarios.views.series import Series, is_circular
+from polhode_scenarios.views.series import Series
 from polhode_scenarios.views.statistics import points
 from polhode_scenarios.views.view import View
 
@@ -119,7 +120,7 @@ def _histories(figure: Figure, sides: list[Side], pairs: list[Pair]) -> None:
     for axes, pair in zip(column, pairs, strict=True):
         for (view, style), time, item in zip(sides, times, pair, strict=True):
             values = view[item.dataset][:, :, *item.index]
-            if is_circular(item.dataset):  # in one piece, which ends on the turn of the table
+            if goes_round(item.dataset):  # in one piece, which ends on the turn of the table
                 values = np.unwrap(values, period=360)
                 values = values + (item.values - values[:, -1])[:, None]
             if view.single:

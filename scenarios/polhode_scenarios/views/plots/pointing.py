@@ -11,7 +11,7 @@ from polhode.statistics.directions import CONE_PERCENT, Cone
 from polhode.statistics.spread import LEAST_ANGLE_DEG
 from polhode_scenarios.views.plots.plot import as_plot
 from polhode_scenarios.views.plots.spheres import Chart, azimuthal_equidistant
-from polhode_scenarios.views.plots.style import BLUE, COLOURS, time_axis
+from polhode_scenarios.views.plots.style import COLOURS, time_axis
 from polhode_scenarios.views.plots.thinning import spaced
 from polhode_scenarios.views.series import is_pointing_dispersion
 from polhode_scenarios.views.statistics import points
@@ -40,7 +40,6 @@ def draw_cone(axes: Axes, chart: Chart, directions: Floats, cone: Cone, colour: 
     east, north = azimuthal_equidistant(cone.axis, chart.frame)
     axes.add_patch(Circle((east, north), cone.radius_deg.value, fc="none", ec=colour, lw=1.2))
     axes.set(xlabel="east of centre (deg)", ylabel="north of centre (deg)", aspect="equal")
-    axes.xaxis.set_inverted(True)
     axes.locator_params(nbins=5)
 
 
@@ -60,15 +59,20 @@ def pointing(figure: Figure, view: View) -> str:
             cone = Cone.of(directions[cases, index], draws[cases])
             draw_cone(axes, chart, directions[cases, index], cone, colour)
             if not label:
-                title += f": radius {cone.radius_deg} deg\nRA {cone.ra_deg}, Dec {cone.dec_deg}"
+                title += (
+                    f": radius {cone.radius_deg} deg\nRA {cone.ra_deg} deg\nDec {cone.dec_deg} deg"
+                )
         if len(parts) > 1:
             title += f"\nCentre: RA {chart.ascension:.1f}, Dec {chart.declination:z.1f} deg"
         axes.set_title(title.replace("+-", "±"), size=8.5)
+    reach = max(np.abs([*axes.get_xlim(), *axes.get_ylim()]).max() for axes in (start, end))
+    for axes in (start, end):
+        axes.set(xlim=(reach, -reach), ylim=(-reach, reach))
     time, time_label = time_axis(view["time_s"][times])
     for (label, cases), colour in zip(parts, COLOURS, strict=False):
         offsets = np.degrees(angle_between(directions[cases], directions[cases].sum(axis=0)))
         radius = np.percentile(offsets, CONE_PERCENT, axis=0)
-        growth.plot(time, radius, color=colour if label else BLUE, label=label or None)
+        growth.plot(time, radius, color=colour, label=label or None)
     growth.set(xlabel=time_label, ylabel="radius of the cone (deg)")
     growth.set_ylim(0, 1.1 * growth.get_ylim()[1])
     growth.set_box_aspect(1)

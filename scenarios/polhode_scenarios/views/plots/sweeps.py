@@ -99,7 +99,7 @@ def _by_name(figure: Figure, view: View) -> str:
     for axes, output in zip(column, outputs, strict=True):
         axes.set_yscale(output.scale)
         bins.draw(axes, output.values)
-        axes.set_ylabel(textwrap.fill(output.label, 18))
+        axes.set_ylabel(output.label.replace(" (", "\n("))
     figure.align_ylabels()
     return "The outputs that vary, for each name in the order of the cases file."
 
