@@ -34,7 +34,7 @@ class Estimate:
             return f"{number:z.6g}"
         place = math.floor(math.log10(self._shown_error / 1.95))
         size = max(abs(self.value), self.error)
-        if 1e-4 <= size < 1e7:
+        if 1e-6 <= size < 1e7:
             return f"{round(number, -place):z.{max(-place, 0)}f}"
         number = round(number, -place)
         digits = math.floor(math.log10(abs(number))) - place if number else 0

@@ -152,16 +152,29 @@ class Sensitivity:
                 influence = (part * (part + 2 * residual) - share * squares) / variance
                 error = self._draws.error_of_mean(influence)
                 error = math.hypot(error, bias) if error else 0.0
-                first = Estimate(share, error)
+                missed = self._missed(index, residual) / variance
+                first = Estimate(share + missed, math.hypot(error, missed / 2) if error else 0.0)
                 drives = chance < _FALSE_ALARMS / len(found) and share > max(LEAST_SHARE, 2 * error)
                 total = None
                 if len(parts) > 1 and not noisy:
-                    total, interacts = self._total(index, first, residual, squares, influence)
+                    total, interacts = self._total(
+                        index, Estimate(share, error), residual, squares, influence
+                    )
+                    total = Estimate(max(total.value, first.value), total.error)
                     drives = drives or interacts
                 elif len(found) == 1 and not noisy:
                     total = Estimate(1.0)
                 found[index] = Effect(first, total, bool(drives))
         return found
+
+    def _missed(self, index: int, residual: Floats) -> float:
+        """The variance of an input's own effect that is too sharp for the fit, such as a step."""
+        ranks, residual = self._ranks[index, self._apart], residual[self._apart]
+        if self._shape[index] < len(ranks) or self._draws.exact:  # its values repeat, or are few
+            return 0.0
+        ordered = residual[np.argsort(ranks)]
+        shared = float(np.mean(ordered[1:] * ordered[:-1]))
+        return shared if shared > 3 * residual.var() / math.sqrt(len(ordered)) else 0.0
 
     @functools.cached_property
     def _neighbours(self) -> list[tuple[NDArray[np.intp], float]]:

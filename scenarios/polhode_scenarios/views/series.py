@@ -17,6 +17,7 @@ from polhode_scenarios.scenario.histories import goes_round
 from polhode_scenarios.views.view import ROUNDING, View
 
 _MOST_ELEMENTS = 9
+_REDUCED = re.compile("_(first|last|min|max|mean|std)$")
 _POINTING = ("ra_deg", "dec_deg")
 _DECAY = "nutation_time_constant_s"
 
@@ -84,8 +85,7 @@ def is_pointing_dispersion(view: View) -> bool:
 
 def _with_reductions(view: View, mains: Iterable[str]) -> list[str]:
     names = view.outputs
-    found = (name for main in mains for name in names if f"{name}_".startswith(f"{main}_"))
-    return list(dict.fromkeys(found))
+    return [name for main in mains for name in names if _REDUCED.sub("", name) == main]
 
 
 def main_names(view: View) -> list[str]:

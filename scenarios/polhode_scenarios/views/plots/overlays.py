@@ -96,7 +96,7 @@ def _trends(figure: Figure, sides: list[Side], pairs: list[Pair]) -> None:
     grid = figure.subplots(len(pairs), len(shared), sharex="col", sharey="row", squeeze=False)
     for column, drivers in zip(grid.T, shared, strict=True):
         for side, ((view, style), driver) in enumerate(zip(sides, drivers, strict=True)):
-            bins = Bins(driver, least_each=max(len(view) // 60, 100))
+            bins = Bins(driver, least_each=max(len(view) // 40, 300))
             for axes, pair in zip(column, pairs, strict=True):
                 values = pair[side].cleaned
                 levels = np.transpose([percentiles(values[group]) for group in bins.groups])
