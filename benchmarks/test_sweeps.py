@@ -14,6 +14,10 @@ from polhode.mass import solver
 from polhode_scenarios import run
 
 VISCOSITIES = {"spacecraft.damper.viscosity_n_m_s": {"log_uniform": [1e-8, 1e-6]}}
+LIMITS = {
+    "limits.coning": {"dataset": "coning_deg", "max": 1.5},
+    "limits.cm": {"dataset": "cm_m[0]", "min": -0.01, "max": 0.01},
+}
 COMPUTE_BOUND = {
     "analysis": "propagate",
     "extends": "tricom-1r",
@@ -49,10 +53,10 @@ def one_core():
             os.sched_setaffinity(0, cores)
 
 
-def boom_process(output, cases):
+def boom_process(output, cases, *options):
     output.unlink(missing_ok=True)
     return finish(
-        *POLHODE, "run", "mms-boom-break", "-o", output, "--set", f"sweep.samples={cases}"
+        *POLHODE, "run", "mms-boom-break", "-o", output, "--set", f"sweep.samples={cases}", *options
     )
 
 
@@ -99,6 +103,29 @@ def test_a_million_boom_cases(bench, quick, output, monkeypatch):
         bench.figure(f"{label}: {part}", seconds, "s")
 
 
+def test_limits_on_a_million_boom_cases(bench, quick, output, monkeypatch):
+    cases = {"sweep.samples": 1000 if quick else 10**6}
+
+    def seconds(overrides):
+        output.unlink(missing_ok=True)
+        return timeit.timeit(lambda: run("mms-boom-break", output, overrides=overrides), number=1)
+
+    def bare():
+        with monkeypatch.context() as patched:
+            patched.setattr("polhode_scenarios.running.summarise", lambda *_: [])
+            patched.setattr("polhode_scenarios.execution.runner._finding", lambda *_: [])
+            return seconds(cases)
+
+    with one_core():
+        by_turns = [
+            (bare(), seconds(cases), seconds(cases | LIMITS)) for _ in range(1 if quick else 6)
+        ]
+    bare_s, plain_s, limits_s = map(min, zip(*by_turns, strict=True))
+    label = "1e6 boom cases"
+    bench.figure(f"{label}: with two limits over without", limits_s / plain_s, at_most=1.1)
+    bench.figure(f"{label}: limits and the whole summary, over neither", limits_s / bare_s)
+
+
 @pytest.mark.parametrize(("name", "step_s"), [("tricom-1r", 0.1), ("mms-ringing", 1.0)])
 def test_ten_times_the_outputs(bench, quick, output, name, step_s):
     def peaks(outputs):
@@ -116,9 +143,10 @@ def test_ten_times_the_outputs(bench, quick, output, name, step_s):
 
 def test_ten_million_boom_cases(bench, quick, output):
     cases = 100 if quick else 10**6
+    limit = "--set=limits.coning.dataset=coning_deg", "--set=limits.coning.max=1.5"
     boom_process(output, 100)
     (time_s, memory), (more_time_s, more_memory) = (
-        boom_process(output, n) for n in (cases, 10 * cases)
+        boom_process(output, n, *limit) for n in (cases, 10 * cases)
     )
     bench.figure("1e7 boom cases: memory over that of 1e6", more_memory / memory, at_most=1.2)
     bench.figure("1e7 boom cases: time over that of 1e6", more_time_s / time_s, at_most=11)

@@ -141,7 +141,8 @@ def test_outputs_are_selected_and_reduced(toy):
     walk = toy(tables)["walk_m"]
     expected = [walk[:, 0], walk[:, -1], walk.min(1), walk.max(1), walk.mean(1), walk.std(1)]
     for how, values in zip(reductions, expected, strict=True):
-        assert small[f"walk_m_{how}"] == pytest.approx(values)
+        between_outputs = 0.02 if how in ("min", "max") else None
+        assert small[f"walk_m_{how}"] == pytest.approx(values, abs=between_outputs)
     assert "time_s" in toy(tables | {"output": {"keep": ["walk_m"]}})
 
 

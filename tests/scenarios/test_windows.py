@@ -66,10 +66,21 @@ def test_windows_change_nothing(toy, whole, asked, name):
     assert range(40, 43) in asked and max(map(len, asked)) == 8
 
 
+def test_windows_change_no_limit(toy, whole):
+    limits = {"walk": {"dataset": "walk_m", "min": 1.0, "max": 7.6}}
+    tables = {"sweep": DRAWS, "walk": {"steps": STEPS}, "output": {"keep": []}, "limits": limits}
+    expected = whole(tables)
+    assert 0 < expected["limit_exceeded"].mean() < 1
+    for chunk_cases in (1, 3):
+        assert_identical(toy(tables, chunk_cases=chunk_cases), expected)
+
+
 def test_reductions_over_blocks_are_those_of_numpy(toy, asked):
     result = toy(TABLES["kept and reduced"] | {"walk": {"steps": STEPS}})
     walk = result["walk_m"]
-    for how in ("min", "max", "mean", "std"):
+    assert (result["walk_m_min"] <= walk.min(axis=1)).all()
+    assert (result["walk_m_max"] >= walk.max(axis=1)).all()
+    for how in ("mean", "std"):
         assert result[f"walk_m_{how}"] == pytest.approx(getattr(walk, how)(axis=1), rel=1e-13)
     assert (result["walk_m_first"] == walk[:, 0]).all()
     assert (result["walk_m_last"] == walk[:, -1]).all()

@@ -104,7 +104,7 @@ def attributes(plan: Plan) -> dict[str, Any]:
         for path in plan.sources
         if path.is_file()  # a pipe cannot be read twice
     ]
-    axis = plan.scenario.time_axis()
+    axis = plan.scenario.time_axis() if plan.limits else None
     returned = inspect.signature(plan.scenario.compute).return_annotation
     return {
         "format_version": FORMAT_VERSION,
@@ -114,7 +114,7 @@ def attributes(plan: Plan) -> dict[str, Any]:
         "seed": plan.cases.sweep.seed,
         "swept": json.dumps(list(map(stored_name, plan.cases.keys))),
         "sampling": json.dumps(_design(plan)._asdict()),
-        "span_s": float(axis.times(range(axis.size - 1, axis.size))[0]) if axis else 0.0,
+        **({"span_s": axis.times(range(axis.size - 1, axis.size))[0].item()} if axis else {}),
         "fields": _fields(typing.get_args(returned) or [returned]),
         "case_axis": int(plan.only_case is None and bool(plan.cases.keys or len(plan.span) > 1)),
         "input_files": json.dumps(files),

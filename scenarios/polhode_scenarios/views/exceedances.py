@@ -37,7 +37,15 @@ class Exceedances:
         self.drawn = design.drawn and self.total > 1
         self.samples = design.samples if self.drawn else self.total
         self.point_count, self._replicates = self.total // self.samples, design.replicates
-        self.span_s = float(attributes.get("span_s", 0.0))
+        self._span_s = attributes.get("span_s")
+
+    @functools.cached_property
+    def span_s(self) -> float:
+        """That of a propagation. Other histories are shown up to the last crossing."""
+        if self._span_s is not None:
+            return float(self._span_s)
+        crossings = (self.datasets[CROSSING][block] for block in self._blocks())
+        return max(float(each.max(initial=1.0, where=np.isfinite(each))) for each in crossings)
 
     @property
     def columns(self) -> list[str]:

@@ -40,19 +40,10 @@ def proportion(hits: ArrayLike, sizes: ArrayLike) -> Probability:
 
 
 def _binomial_bound(events: int, cases: int) -> float:
-    """The lower end of the mid-p interval; that of Clopper and Pearson if every case is one."""
-    from scipy.special import betainc
+    """The lower end of the interval of Clopper and Pearson."""
+    from scipy.special import betaincinv
 
-    if events in (0, cases):
-        return float(_TAIL ** (1 / cases)) if events else 0.0
-    counts, low, high = np.array([events, events + 1]), 0.0, events / cases
-    for _ in range(50):
-        middle = (low + high) / 2
-        if betainc(counts, cases - counts + 1, middle).mean() < _TAIL:
-            low = middle
-        else:
-            high = middle
-    return low
+    return float(betaincinv(events, cases - events + 1, _TAIL)) if events else 0.0
 
 
 def _reach(residuals: Any) -> tuple[float, float]:
@@ -68,5 +59,7 @@ def _reach(residuals: Any) -> tuple[float, float]:
         return _UNSEEN_EVENTS, _UNSEEN_EVENTS
     t = float(stdtrit(count - 1, 1 - _TAIL))
     shift = t**2 / 2 * float((residuals**3).sum()) / squares
-    half = math.sqrt(t**2 * squares * count / (count - 1) + shift**2)
-    return max(half - shift, _LEAST_REACH), max(half + shift, _LEAST_REACH)
+    student = t * math.sqrt(squares * count / (count - 1))
+    half = math.hypot(student, shift)
+    # The third cumulant is too uncertain to shorten either side of Student's interval.
+    return max(half - shift, student, _LEAST_REACH), max(half + shift, student, _LEAST_REACH)
