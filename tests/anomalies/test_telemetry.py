@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from polhode import InputError, Status, equilibrium, locate_break, propagate, Propagation
+from polhode import InputError, Propagation, Status, equilibrium, locate_break, propagate
 from polhode_scenarios import open_result, run
 from tests.anomalies.spinner import RATE_DEG_S, SPINNER
 from tests.anomalies.truths import Truth, write_gyro, write_sun

@@ -60,7 +60,7 @@ def test_a_failed_case_has_a_report_but_no_figure(cli):
     assert "posterior, spacecraft: the case failed (no fit)" in message
     assert cli("report", "a.h5")[0] == 0
     text = Page(Path("a.html")).text
-    assert "The case failed: no fit." in text
+    assert "which failed (no fit)" in text and "No single break fits" in text
     assert "|misfit_sigma|" in text
 
 

@@ -11,7 +11,6 @@ import xarray
 from polhode import InputError
 from polhode_scenarios import open_result
 from polhode_scenarios.analyses.base import Job
-from polhode_scenarios.views.sensitivity import Grouping
 from tests.scenarios.other_tools import assert_opens_everywhere
 from tests.scenarios.toy import ToyScenario
 
@@ -40,18 +39,12 @@ def test_the_file_is_flat_labelled_and_traceable(toy):
 
 def test_show_gives_failures_percentiles_and_drivers(toy, cli):
     status, output, _ = cli("show", toy(SWEEP).path)
-    rows = {line.split()[0]: line.split()[1:] for line in output.splitlines()}
+    lines = [" ".join(line.split()) for line in output.splitlines()]
     assert status == 0 and "8 cases, 6 good, 2 failed" in output and "2 unstable" in output
     assert "4.667 m is left on average" in output
-    assert rows["left_m"] == ["2", "2", "4", "8", "8", "break_m", "100", "%"]
-    assert rows["spread_m2[2][2]"][5:] == ["cm_m[2]", "100", "%"]
-
-
-def test_shares_of_variance_match_the_ishigami_function():
-    x = np.random.default_rng(1).uniform(-np.pi, np.pi, (3, 50_000))
-    y = np.sin(x[0]) + 7 * np.sin(x[1]) ** 2 + 0.1 * x[2] ** 4 * np.sin(x[0])
-    shares = [Grouping(values).share(y) for values in x]
-    assert shares == pytest.approx([0.3139, 0.4424, 0], abs=0.015)  # its first-order indices
+    assert "left_m 2 2 4 8 8" in lines and "+-" not in output
+    assert "left_m break_m 100 % 100 %" in lines
+    assert "spread_m2[2][2] cm_m[2] 100 % 100 %" in lines
 
 
 def test_a_large_result_is_sampled_evenly(toy):

@@ -49,7 +49,8 @@ def summary_lines(
     if "true_boom" in sample:
         yield from at_each_point(sample, _trial_table)
     else:
-        shares = (f"{name} in {sample.draws.percent(booms == name)} %" for name in np.unique(booms))
+        found = {name: sample.draws.percent(booms == name) for name in np.unique(booms)}
+        shares = (f"{name} in {x if x.error else round(x.value, 1)} %" for name, x in found.items())
         yield f"The boom named is {', '.join(shares)} of the cases."
     yield from _variance_lines(sample)
     yield from _tolerance_lines(sample, prior, declared)

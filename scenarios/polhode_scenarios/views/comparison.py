@@ -19,9 +19,11 @@ from polhode.core.quantity import Floats
 from polhode.core.result import AnyResult
 from polhode.statistics.sampling_error import Draws, Estimate, paired_error
 from polhode.statistics.spread import varies
+from polhode_scenarios.scenario.exceedance import EXCEEDED
 from polhode_scenarios.scenario.histories import goes_round
 from polhode_scenarios.store.result import StoredResult, open_result
 from polhode_scenarios.sweep.cases import CASE_NAME
+from polhode_scenarios.views.limits import LimitFindings
 from polhode_scenarios.views.outcomes import Outcomes
 from polhode_scenarios.views.series import Series, main_outputs, series_of
 from polhode_scenarios.views.statistics import MOST_ROWS, has_few_cases, points
@@ -170,6 +172,10 @@ def _heading(letter: str, result: StoredResult, view: View) -> Iterator[str]:
     outcomes = Outcomes(view)
     yield f"{letter} is {result.path.name}, {outcomes.title()}"
     yield from (f"  {line}" for line in (*outcomes.failures(), *outcomes.toppled()))
+    if EXCEEDED in view:
+        findings = LimitFindings(view.datasets, view.attrs)
+        _, header, rows = next(findings.tables())
+        yield from aligned([header, *rows])
 
 
 def _differences(a: View, b: View) -> dict[str, tuple[Any, Any]]:

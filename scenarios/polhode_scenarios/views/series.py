@@ -34,6 +34,8 @@ class Series:
     """Differences below this are rounding error."""
     at_end: bool = False
     swept: bool = False
+    title: str = ""
+    """What a table calls it, if not by its key."""
 
     @property
     def key(self) -> str:
@@ -41,7 +43,7 @@ class Series:
 
     @property
     def label(self) -> str:
-        return f"{self.key} at the end" if self.at_end else self.key
+        return self.title or (f"{self.key} at the end" if self.at_end else self.key)
 
     @property
     def cleaned(self) -> Floats:

@@ -12,6 +12,7 @@ from polhode_scenarios.store.result import StoredResult
 from polhode_scenarios.store.sample import MOST_POINTS, GoodCases, is_text
 from polhode_scenarios.sweep.cases import CASE_NAME
 from polhode_scenarios.views import statistics
+from polhode_scenarios.views.limits import limit_lines
 from polhode_scenarios.views.outcomes import Outcomes
 from polhode_scenarios.views.sensitivity import Drivers
 from polhode_scenarios.views.series import (
@@ -48,6 +49,7 @@ def summarise(
 def _lines(view: View, every_output: bool) -> list[str]:
     attributes, outcomes = view.attrs, Outcomes(view)
     lines = [outcomes.title(), *(f"  {line}" for line in outcomes.failures())]
+    lines += limit_lines(view.datasets, attributes)
     lines += [*outcomes.toppled(), *attributes.get("finding", "").splitlines()]
     if len(view) and view.single:
         lines += aligned(list(_one_case(view, every_output)))

@@ -1,5 +1,6 @@
 """A result's numbers as HTML tables, built as a tree so that text can never become markup."""
 
+import dataclasses
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
@@ -10,9 +11,16 @@ import numpy as np
 from polhode_scenarios.store.sample import MOST_POINTS
 from polhode_scenarios.sweep.cases import CASE_NAME
 from polhode_scenarios.views import statistics
+from polhode_scenarios.views.plots.scalars import scalar
 from polhode_scenarios.views.plots.style import pretty_units, with_units, words
 from polhode_scenarios.views.sensitivity import Drivers
-from polhode_scenarios.views.series import chosen_inputs, main_outputs, ranked_names, series_of
+from polhode_scenarios.views.series import (
+    Series,
+    chosen_inputs,
+    main_outputs,
+    ranked_names,
+    series_of,
+)
 from polhode_scenarios.views.view import ROUNDING, View
 
 _NUMBER_CHARACTERS = frozenset("0123456789.,+-e%±[] \n–")  # noqa: RUF001 - the dash for a blank
@@ -138,9 +146,13 @@ def of_text(caption: str, rows: list[list[str]]) -> Element | None:
     return table(caption, header, rows)
 
 
+def _in_words(view: View, items: list[Series]) -> list[Series]:
+    return [dataclasses.replace(item, title=scalar(view, item).label) for item in items]
+
+
 def what_varies(view: View) -> Iterator[Element | None]:
     """The main outputs of a sweep and their drivers, for the first screen."""
-    main = main_outputs(view)
+    main = _in_words(view, main_outputs(view))
     if statistics.has_few_cases(view, statistics.FEW_CASES):
         yield of_text("", statistics.case_table(view, main))
     elif len(view):
@@ -155,7 +167,7 @@ def what_varies(view: View) -> Iterator[Element | None]:
 
 def many_cases(view: View) -> Iterator[Element | None]:
     """The cases by name, and the percentiles and drivers of the good ones."""
-    outputs = main_outputs(view)
+    outputs = _in_words(view, main_outputs(view))
     listed = statistics.has_few_cases(view, statistics.FEW_CASES)  # on the first screen already
     if not listed and (CASE_NAME in view or statistics.has_few_cases(view, statistics.MOST_ROWS)):
         yield of_text("Case by case", statistics.case_table(view, outputs))
@@ -169,8 +181,8 @@ def many_cases(view: View) -> Iterator[Element | None]:
             if _is_small([axis for axis in view.axes(name) if axis != "time_s"])
             and (view.datasets[name].values.dtype.kind == "f" or not view.axes(name))
         ]
-        outputs = series_of(view, names)
-    inputs = series_of(view, chosen_inputs(view))
+        outputs = _in_words(view, series_of(view, names))
+    inputs = _in_words(view, series_of(view, chosen_inputs(view)))
     for caption, items in {
         f"Outputs that vary, over {len(view):,} good cases": outputs,
         "Swept inputs, in the good cases": inputs,
