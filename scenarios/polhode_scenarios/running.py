@@ -49,7 +49,7 @@ def run(
     workers: int | None = None,
     client: Any = None,
     overwrite: bool = False,
-    case: int | None = None,
+    case: int | str | None = None,
     chunk_cases: int | None = None,
     progress: Callable[[float, int], None] | None = None,
 ) -> StoredResult:
@@ -63,7 +63,7 @@ def run(
         workers: Threads to use. By default, one for each core.
         client: A `dask.distributed.Client`, or a scheduler's address, to compute on instead.
         overwrite: Replace an existing result, and discard an unfinished run of another scenario.
-        case: Compute only this case of the sweep, with every output.
+        case: Compute only the case of this number or name, with every output.
         chunk_cases: Cases in each chunk of work. Like `workers`, it never changes the result.
         progress: Called often with the number of cases done and the number in all.
 
@@ -76,7 +76,7 @@ def run(
     require(alone, Argument("workers"), workers, "counts local threads, so omit it with Dask")
     warnings = RunWarnings()
     with warnings_to(warnings):
-        case = _whole_number("case", case)
+        case = case if isinstance(case, str) else _whole_number("case", case)
         if not isinstance(scenario, Mapping) and _is_result(path := Path(scenario).expanduser()):
             plan = load_result(path, overrides or {}, case)
         else:

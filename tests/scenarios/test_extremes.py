@@ -67,7 +67,7 @@ def test_outputs_in_step_with_the_nutation(propagated, method):
 
 def test_a_tumbler_has_the_same_extremes_at_any_step(propagated, monkeypatch):
     motion = {"rate_deg_s": [9, 4, 7], "duration_s": 900}
-    output = {"reduce": dict.fromkeys(["nutation_deg", "spin_rate_deg_s"], ["min", "max"])}
+    output = {"reduce": {name: ["min", "max"] for name in ("nutation_deg", "spin_rate_deg_s")}}
     truth = propagated(CUBESAT, motion, 0.02)
     for step_s in 1.0, 300.0, 20.0:
         result = propagated(CUBESAT, motion, step_s, output=output)

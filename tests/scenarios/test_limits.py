@@ -51,6 +51,16 @@ def test_failed_and_refused_cases_break_every_limit(toy):
     assert "failed count as breaking every limit (2 of 3)" in result.summary()
 
 
+def test_a_case_runs_again_by_its_name(toy, cli):
+    Path("cases.csv").write_text("name,rod.break_m\nroot,1\ntip,9\ntwice,2\ntwice,3\n")
+    result = toy({"sweep": {"cases": "cases.csv"}, "limits": SHORT}, "a.h5")
+    assert re.search(r"short +0 +1 +root +1\n", result.summary())
+    assert cli("run", "a.h5", "--case", "tip", "-o", "b.h5")[0] == 0
+    assert open_result("b.h5")["left_m"] == [9]
+    assert "names 2 cases" in cli("run", "a.h5", "--case", "twice")[2]
+    assert "the name of a row" in cli("run", "a.h5", "--case", "top")[2]
+
+
 def test_the_interval_follows_the_method(toy):
     widths = {}
     for method in "sobol", "random":

@@ -82,7 +82,7 @@ def run(
     ] = None,
     overwrite: Overwrite = False,
     case: Annotated[
-        int | None, Option(metavar="N", help="Run only this case, with every output.")
+        str | None, Option(metavar="N", help="Run only the case of this number or name, in full.")
     ] = None,
     chunk_cases: Annotated[
         int | None, Option(metavar="N", help="Cases in each chunk of work.")
@@ -103,7 +103,7 @@ def run(
             workers=workers,
             client=scheduler,
             overwrite=overwrite,
-            case=case,
+            case=int(case) if case and case.removeprefix("-").isdecimal() else case,
             chunk_cases=chunk_cases,
             progress=progress,
         )

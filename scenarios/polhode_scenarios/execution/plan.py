@@ -94,7 +94,7 @@ def load_spacecraft(scenario: Source) -> Spacecraft:
 
 
 def load(
-    source: Source, overrides: Mapping[str, Any] | None = None, case: int | None = None
+    source: Source, overrides: Mapping[str, Any] | None = None, case: int | str | None = None
 ) -> Plan:
     """Read, merge and validate a scenario. Raises InputError for anything wrong with it."""
     document = _merged(source, overrides)
@@ -114,6 +114,8 @@ def load(
     cases = Cases(sweep, scenario)
     _check_not_overruled(document, cases)
     check_sweep(cases, scenario)
+    if isinstance(case, str):
+        case = _number_of(case, cases)
     if case is not None:
         if not 0 <= case < cases.count:
             raise InputError(f"= {case}: must be from 0 to {cases.count - 1}", Argument("case"))
@@ -125,6 +127,19 @@ def load(
     )
     _check_output(plan)
     return plan
+
+
+def _number_of(name: str, cases: Cases) -> int:
+    rows = [] if cases.row_names is None else np.flatnonzero(cases.row_names == os.fsencode(name))
+    each = cases.count // cases.rows
+    if not len(rows):
+        problem = "must be a whole number, or the name of a row in sweep.cases"
+    elif len(rows) * each > 1:
+        first = rows[0] * each
+        problem = f"names {len(rows) * each:,} cases; give the number of one, such as {first}"
+    else:
+        return int(rows[0])
+    raise InputError(f"= {name!r}: {problem}", Argument("case"))
 
 
 def _file_names(source: Source, document: Document, inputs: list[InputFile]) -> dict[Path, str]:

@@ -27,7 +27,7 @@ def _unchanged(key: str, record: Mapping[str, str], result: Path) -> Path:
     raise InputError(f"= {record['path']!r}: {cause}; {remedy}", key)
 
 
-def load_result(path: Path, overrides: Mapping[str, Any], case: int | None) -> Plan:
+def load_result(path: Path, overrides: Mapping[str, Any], case: int | str | None) -> Plan:
     """The plan that gave a result. Each input file must be as it was, unless it is overridden."""
     result = open_result(path)
     tables = result.scenario

@@ -15,8 +15,8 @@ from polhode.core.quantity import Floats
 _NODES = 5  # of the quartic that stands for the history near an output
 _REACH = _NODES - 1  # at the end of a history, they all lie on one side
 _NEAREST_FIRST = np.array(sorted(range(-_REACH, _REACH + 1), key=abs))
-# The fourth difference over the second is 0.6 for a sine at 8 outputs to a period, and at least 1 at
-# a corner or a jump, where a polynomial would overshoot.
+# The fourth difference over the second is 0.6 for a sine at 8 outputs to a period, and at least
+# 1 at a corner or a jump, where a polynomial would overshoot.
 _SMOOTH = 0.9
 _BISECTIONS = 48
 

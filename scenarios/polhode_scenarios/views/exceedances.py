@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from polhode.core.dataset import Dataset
 from polhode.core.quantity import Floats
 from polhode.core.status import Status
-from polhode.mass.checks import TOPPLED_DEG
 from polhode_scenarios.scenario.exceedance import CROSSING, EXCEEDED, JUDGED, VALUE, read_limits
 from polhode_scenarios.sweep.design import Design
 from polhode_scenarios.views.probability import Probability, proportion
@@ -122,7 +121,7 @@ class Exceedances:
         return proportion(counts, whole + (np.arange(self._replicates) < rest))
 
     def outcomes(self) -> collections.Counter[str]:
-        """How many cases failed, re-entered or toppled, and how many others lack a value."""
+        """How many cases failed or re-entered, and how many others lack a value."""
         found: collections.Counter[str] = collections.Counter()
         for block in self._blocks():
             status = self.datasets["status"][block]
@@ -131,9 +130,6 @@ class Exceedances:
             found["re-entered"] += int(np.count_nonzero(status == Status.REENTERED))
             if (missing := np.isnan(self.datasets[VALUE][block])).any():
                 found["unknown"] += int(np.count_nonzero(judged & missing.any(axis=1)))
-            if "coning_deg" in self.datasets and self.datasets["coning_deg"].dims == ("case",):
-                toppled = judged & (self.datasets["coning_deg"][block] > TOPPLED_DEG)
-                found["toppled"] += int(np.count_nonzero(toppled))
         return found
 
     @functools.cached_property

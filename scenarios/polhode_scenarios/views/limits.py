@@ -20,7 +20,6 @@ _OUTCOMES = {
     "failed": "Cases that failed count as breaking every limit",
     "unknown": "Cases that have no value for a limit count as breaking it",
     "re-entered": "Cases that re-entered are judged until then",
-    "toppled": "Cases that topple are judged as they settle",
 }
 
 

@@ -136,7 +136,8 @@ def main_outputs(view: View) -> list[Series]:
     """The chosen outputs, or the main ones; and if none of those varies, some that do."""
     if view.chosen_datasets:
         return chosen_outputs(view)
-    found = series_of(view, main_names(view)) + _nutation_decay(view)
+    names = dict.fromkeys([*main_names(view), *view.reductions])
+    found = series_of(view, names) + _nutation_decay(view)
     if not any(item.varies for item in found):
         measured = (name for name in view.outputs if view.datasets[name].values.dtype.kind == "f")
         found += [item for item in series_of(view, measured) if item.varies][:6]

@@ -73,7 +73,9 @@ def remarks(view: View, most_points: int) -> Iterator[str]:
     """What a reader must know of the percentiles."""
     if not view.cases.draws.exact:
         yield _ERRORS
-    if len(view) < view.cases.counts[Status.OK]:
+    if view.with_reentered:
+        yield "the cases that re-entered are included, up to their last output"
+    if len(view) < view.cases.counts.get(Status.OK, 0):
         yield f"from a random {len(view):,} of the good cases"
     if (count := view.cases.point_count) > most_points:
         more = "; `polhode show` gives more" if most_points < MOST_ROWS else ""

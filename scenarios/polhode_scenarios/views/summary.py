@@ -54,7 +54,7 @@ def _lines(view: View, every_output: bool) -> list[str]:
     if len(view) and view.single:
         lines += aligned(list(_one_case(view, every_output)))
     elif not view.single:
-        lines += _many_cases(view, every_output)
+        lines += _many_cases(view.tabulated, every_output)
     if (warnings := stored_warnings(attributes)) and not every_output:  # the run has just told them
         count = "1 warning" if len(warnings) == 1 else f"{len(warnings)} warnings"
         return [*lines, f"The run gave {count}, which `polhode show` lists."]
@@ -68,6 +68,8 @@ def _one_case(view: View, every_output: bool) -> Iterator[tuple[str, str]]:
     elif every_output or not view.attrs.get("finding"):
         names = [*([CASE_NAME] if CASE_NAME in view else []), *view.swept, *view.outputs]
         yield from ((name, brief(view.one(name))) for name in names)
+    else:
+        yield from ((name, brief(view.one(name))) for name in view.reductions)
 
 
 def _many_cases(view: View, every_output: bool) -> Iterator[str]:

@@ -60,7 +60,7 @@ class View:
         self.failed = 0 if self.single else self.total - self.cases.counts.get(Status.OK, 0)
         """How many cases of a sweep failed."""
         self.swept: list[str] = json.loads(attrs["swept"])
-        self._with_reentered = False
+        self.with_reentered = False
         self.chosen_datasets: Sequence[str] = ()
         self.chosen_inputs: Sequence[str] = ()
 
@@ -85,8 +85,15 @@ class View:
         status = Dataset(failed, "1", "Failed, and not by re-entry", ("case",))
         rows = GoodCases({**self.datasets, "status": status}).rows
         view = View(self.datasets, self.attrs, cases=self.at(rows), peaks=self._peaks)
-        view._with_reentered = True
+        view.with_reentered = True
         return view
+
+    @property
+    def tabulated(self) -> "View":
+        """The cases that the tables hold: with reductions over time, those that re-entered too."""
+        if Status.REENTERED not in self.cases.counts or not self.reductions:
+            return self
+        return self.histories.choosing(self.chosen_datasets, self.chosen_inputs)
 
     def only(self, index: int) -> "View":
         """The view of one of the cases that this one shows."""
@@ -136,8 +143,13 @@ class View:
     def outputs(self) -> list[str]:
         """The outputs that have a value for each case."""
         others = ("case", CASE_NAME, "status", *LIMIT_DATASETS, *self.swept)
-        names = (key for key, item in self.datasets.items() if key not in others and item.per_case)
-        return [name for name in names if not name.startswith("limit_")]
+        return [key for key, item in self.datasets.items() if key not in others and item.per_case]
+
+    @property
+    def reductions(self) -> list[str]:
+        """The outputs that `output.reduce` asked for."""
+        asked = tomllib.loads(self.attrs["scenario"]).get("output", {}).get("reduce", {})
+        return [name for name in self.outputs if name.rpartition("_")[0] in asked]
 
     @property
     def headline(self) -> list[str]:
@@ -182,7 +194,7 @@ class View:
             return f"{which}, which failed ({self.failure})" if self.failure else which
         counts = dict(self.cases.counts)
         good = counts.pop(Status.OK, 0)
-        ended = counts.pop(Status.REENTERED) if self._with_reentered else 0
+        ended = counts.pop(Status.REENTERED) if self.with_reentered else 0
         good += ended
         noun = "good case" if counts and not ended else "case"
         text = f"1 {noun}" if good == 1 else f"{good:,} {noun}s"

@@ -8,7 +8,7 @@ from matplotlib.ticker import PercentFormatter
 from polhode.core.units import units_of
 from polhode_scenarios.scenario.exceedance import CROSSING, EXCEEDED, Limit
 from polhode_scenarios.views.limits import LimitFindings
-from polhode_scenarios.views.plots.plot import as_plot
+from polhode_scenarios.views.plots.plot import always, as_plot
 from polhode_scenarios.views.plots.style import (
     COLOURS,
     INK,
@@ -57,6 +57,7 @@ def _mark(axes: Axes, name: str, limit: Limit) -> None:
     when=lambda view: EXCEEDED in view and not view.single,
     coverage=_coverage,
     partial=True,
+    leads=always,
 )
 def exceedance(figure: Figure, view: View) -> str:
     findings = LimitFindings(view.datasets, view.attrs)
@@ -80,6 +81,7 @@ def exceedance(figure: Figure, view: View) -> str:
     when=lambda view: CROSSING in view and not view.single,
     coverage=_coverage,
     partial=True,
+    leads=always,
 )
 def over_time(figure: Figure, view: View) -> str:
     findings = LimitFindings(view.datasets, view.attrs)

@@ -69,7 +69,7 @@ def conclusion(view: View) -> Iterator[Element | None]:
         text = f"{view.failed:,} of the {view.total:,} cases failed or ended early. The statistics "
         yield tag("p", f"{text}leave out {'; '.join(outcomes.failures())}.", kind="warning")
     if not view.single:
-        yield from tables.what_varies(view)
+        yield from tables.what_varies(view.tabulated)
     for message in stored_warnings(view.attrs):
         yield tag("p", f"Warning: {message}", kind="warning")
 
@@ -129,7 +129,7 @@ def page(view: View, file_name: str) -> str:
         "Limits": limits(view, file_name),
         "Conclusion": conclusion(view),
         "Figures": _figures(view),
-        "Results": tables.one_case(view) if view.single else tables.many_cases(view),
+        "Results": tables.one_case(view) if view.single else tables.many_cases(view.tabulated),
         "Inputs": _inputs(view),
         "Provenance": _provenance(view, file_name),
     }

@@ -183,9 +183,10 @@ def many_cases(view: View) -> Iterator[Element | None]:
         ]
         outputs = _in_words(view, series_of(view, names))
     inputs = _in_words(view, series_of(view, chosen_inputs(view)))
+    kind = "cases that are good or re-entered" if view.with_reentered else "good cases"
     for caption, items in {
-        f"Outputs that vary, over {len(view):,} good cases": outputs,
-        "Swept inputs, in the good cases": inputs,
+        f"Outputs that vary, over {len(view):,} {kind}": outputs,
+        f"Swept inputs, in the {kind}": inputs,
     }.items():
         yield of_text(caption, statistics.percentile_table(view, items, statistics.MOST_ROWS))
     if len(view.swept) > 1:
