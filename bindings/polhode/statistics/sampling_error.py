@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from polhode.core.quantity import Floats
 
 _MOST_DIGITS = 9
-_JACKKNIFE_GROUPS = 32
+_GROUPS = 32
 
 
 @dataclass(frozen=True)
@@ -142,14 +142,21 @@ def paired_error(
 ) -> float:
     """The error of the change in a statistic between two sets of values, each with its replicates.
 
-    A jackknife leaves the same group of replicates out of both, so what they share cancels.
+    This is balanced repeated replication. Both are cut to the same half of the replicates, so what
+    they share cancels, and a half differs from the whole as the whole does from the truth.
     """
-    groups = [replicate % _JACKKNIFE_GROUPS for _, replicate in (first, second)]
-    if min(len(np.unique(each)) for each in groups) < 2:
+    from scipy.linalg import hadamard
+
+    sides = [(values, replicate % _GROUPS) for values, replicate in (first, second)]
+
+    def change(groups: NDArray[np.bool_]) -> float:
+        before, after = (values[groups[group]] for values, group in sides)
+        return statistic(after) - statistic(before) if len(before) and len(after) else math.nan
+
+    whole, *halves = map(change, hadamard(_GROUPS) > 0)
+    if max(group.max() for _, group in sides) < _GROUPS // 2:  # one "half" is then the whole
+        halves = halves[: _GROUPS // 2 - 1]
+    known = [half for half in halves if not math.isnan(half)]
+    if len(known) < 2 or not math.isfinite(whole):
         return math.nan
-    changes = [
-        statistic(second[0][groups[1] != group]) - statistic(first[0][groups[0] != group])
-        for group in np.union1d(*groups)
-    ]
-    with np.errstate(invalid="ignore"):  # a statistic may be infinite
-        return float(np.std(changes) * math.sqrt(len(changes) - 1))
+    return math.sqrt(np.mean(np.square(np.subtract(known, whole))))

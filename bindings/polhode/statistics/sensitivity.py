@@ -153,7 +153,7 @@ class Sensitivity:
                 error = self._draws.error_of_mean(influence)
                 error = math.hypot(error, bias) if error else 0.0
                 missed = self._missed(index, residual) / variance
-                first = Estimate(share + missed, math.hypot(error, missed / 2) if error else 0.0)
+                first = Estimate(share + missed, math.hypot(error, missed / 4) if error else 0.0)
                 drives = chance < _FALSE_ALARMS / len(found) and share > max(LEAST_SHARE, 2 * error)
                 total = None
                 if len(parts) > 1 and not noisy:
