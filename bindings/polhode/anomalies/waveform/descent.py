@@ -21,7 +21,6 @@ INDEPENDENT_VALUES = 30.0  # about the number of unknowns that a coherent residu
 _DAMPINGS = np.array([0.03, 1.0, 30.0, 1000.0])  # tried together, relative to the last good one
 _CHORDS = 3  # further steps on the same Jacobian return to the floor of a curved valley
 _FORWARD_STEP, _CENTRAL_STEP = 1e-6, 1e-4
-_SEARCH_TOLERANCE, _FINE_TOLERANCE = 1e-5, 1e-7
 _MOST_VALUES = 4_000_000  # in one batch of Jacobians
 
 
@@ -66,16 +65,12 @@ class Objective:
     def __init__(self, model: PassModel, arc: Pass, *, fine: bool = False) -> None:
         self.model, self.arc, self.fine = model, arc, fine
         self.free = np.flatnonzero(model.free if fine else model.free & ~model.minor)
-        self.tolerance = _SEARCH_TOLERANCE
-        if fine:  # the integration's error must lie well beneath the noise
-            relative = arc.amplitude_rad / arc.signal_to_noise
-            self.tolerance = float(np.clip(0.01 * relative, 1e-10, _FINE_TOLERANCE))
         # An estimate of the noise has its own error, which must not pass for the model's.
         margin = 1 + 3 / np.sqrt(len(arc.time_s))
         self._scale, self._size = arc.weight / (margin * arc.noise), arc.size
 
     def predicted(self, kind: NDArray[np.str_], boom: Indices, x: Floats) -> Floats:
-        motion = self.model.motion(kind, boom, x, self.arc.time_s, self.tolerance)
+        motion = self.model.motion(kind, boom, x, self.arc.time_s)
         return self.model.readings(x, motion, self.arc.time_s)
 
     def scaled(self, readings: Floats) -> Floats:
@@ -106,7 +101,7 @@ class Objective:
         x = some.x[:, None] + np.vstack(shifts)
         width, x = x.shape[1], x.reshape(-1, model.size)
         kind, boom = np.repeat(some.kind, width), np.repeat(some.boom, width)
-        motion = model.motion(kind, boom, x, time, self.tolerance)
+        motion = model.motion(kind, boom, x, time)
         found = model.readings(x, motion, time).reshape(count, width, -1)
         here, ahead = found[:, :1], found[:, 1 : 1 + moving.sum()]
         jacobian = np.empty((count, len(self.free), found.shape[2]))

@@ -41,6 +41,7 @@ from polhode.spacecraft import Spacecraft
 PLACE_UNIT = 0.03  # of the coordinate along a boom, so that a step in it is about one sigma's worth
 _NEAREST, _FURTHEST = 0.05, 0.999  # of that coordinate
 _MOST_SIGMAS = 6.0  # of a tolerance
+_STEPS_PER_SPIN, _USUAL_SIGNAL_TO_NOISE = 5.7, 4000.0
 _SPIN_SIGMA = 0.02  # of a rate that only the record tells
 _IMPULSE_SHARE = 0.3  # of the ringing
 _SWING_FACTOR = 2.0  # a boom may swing further than the hub shows
@@ -110,6 +111,9 @@ class PassModel:
         self._is_gyro, self._after_event = record.is_gyro, record.after_event
         self._spin_deg_s = record.spin_deg_s
         self._amplitude = record.amplitude_rad
+        # The integrator is of order eight, and its error must stay beneath the noise.
+        finer = np.clip(record.signal_to_noise / _USUAL_SIGNAL_TO_NOISE, 1.0, 1e3) ** (1 / 8)
+        self._step_s = record.period_s / (_STEPS_PER_SPIN * finer)
         self._drift = min(np.sqrt(abs(record.time_s[0] - problem.first_time_s) / DAY_S), 1.0)
         self._sun_angle = self._sun_angle_prior(record)
         self._lay_out()
@@ -184,9 +188,7 @@ class PassModel:
             return np.full(len(x), np.nan)
         return self.event.time_s + self.event.sigma_s * x[:, self.columns["time"].start]
 
-    def motion(
-        self, kind: NDArray[np.str_], boom: Indices, x: Floats, time_s: Floats, tolerance: float
-    ) -> Motion:
+    def motion(self, kind: NDArray[np.str_], boom: Indices, x: Floats, time_s: Floats) -> Motion:
         """One forward case for each row of `x`."""
         problem, part = self.problem, {name: x[:, own] for name, own in self.columns.items()}
         problem.forward_cases += len(x)
@@ -195,7 +197,11 @@ class PassModel:
             spin = self._spin_deg_s * (1 + _SPIN_SIGMA * part["spin"][:, 0])
         spin = np.copysign(np.broadcast_to(spin, len(x)), self._spin_deg_s)
         damage, boom_inertia = problem.damage(kind, boom, x)
-        wanted = Outputs(time_s, tolerance, not self._is_gyro)
+        start = float(time_s[0])
+        if self.event is not None:  # a few steps early, so that the first has its full length
+            earliest = self.event.time_s - (EVENT_SIGMAS + 0.01) * self.event.sigma_s
+            start = min(start, earliest - 2 * self._step_s)
+        wanted = Outputs(start, time_s, self._step_s, not self._is_gyro)
         if self.event is not None:
             impact = self._impact(x, damage, boom_inertia)
             return from_event(spacecraft, spin, damage, impact, wanted)

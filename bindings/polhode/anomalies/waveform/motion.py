@@ -20,7 +20,9 @@ from polhode.spacecraft.booms import design_length
 from polhode_engine.attitude import progress
 
 # A search makes a hundred batches from inputs that it has checked, so it copies these unvalidated.
-_FREE = Propagation(booms="free", method="direct", spin_rate_deg_s=1.0, output_times_s=[1.0])
+_FREE = Propagation(
+    booms="free", method="direct", spin_rate_deg_s=1.0, output_times_s=[1.0], tolerance=1e-3
+)
 _BREAK = Event(time_s=0.0, boom="", break_m=0.0)
 _ON_BOOM = Event(time_s=0.0, boom="", distance_m=0.0, impulse_n_s=(0.0, 0.0, 0.0))
 _ON_HUB = Event(time_s=0.0, position_m=(0.0, 0.0, 0.0), impulse_n_s=(0.0, 0.0, 0.0))
@@ -57,8 +59,9 @@ class Swing(NamedTuple):
 class Outputs(NamedTuple):
     """What is wanted of a batch."""
 
+    start_s: float
     time_s: Floats
-    tolerance: float
+    longest_step_s: float
     attitude: bool
 
 
@@ -100,8 +103,7 @@ def from_event(
         own = boom.extent(spacecraft.boom_designs[boom.design])[1]
         length = np.where(damage.boom == index, own, length)
     left = np.where(damage.kind == BREAK, np.minimum(damage.place_m, length), length)
-    origin = min(impact.time_s.min(), wanted.time_s[0])
-    when: dict[str, Any] = {"time_s": impact.time_s - origin}
+    when: dict[str, Any] = {"time_s": impact.time_s - wanted.start_s}
     where = when | {"boom": np.array([*spacecraft.booms])[damage.boom]}
     events = {
         "break": (_BREAK, where | {"break_m": left}),
@@ -113,7 +115,7 @@ def from_event(
         "spin_rate_deg_s": spin_deg_s,
         "events": {name: form.model_copy(update=keys) for name, (form, keys) in events.items()},
     }
-    return _followed(spacecraft, settings, wanted, origin)
+    return _followed(spacecraft, settings, wanted)
 
 
 def from_state(
@@ -125,7 +127,7 @@ def from_state(
     *,
     after_event: bool,
 ) -> Motion:
-    """From any state at the first output."""
+    """From any state at the start."""
 
     def disturb(bodies: Bodies) -> None:
         if len(cases := np.flatnonzero(bodies.progress[:, progress.STATUS] == 0)):
@@ -133,23 +135,35 @@ def from_state(
 
     spacecraft = _damaged(spacecraft, damage, (BREAK, STUCK) if after_event else (STUCK,))
     settings = {"spin_rate_deg_s": spin_deg_s, "slug_rate_deg_s": swing.slug_rate_deg_s}
-    return _followed(spacecraft, settings, wanted, wanted.time_s[0], disturb)
+    return _followed(spacecraft, settings, wanted, disturb)
+
+
+def _step_ends(wanted: Outputs) -> tuple[Floats, Indices]:
+    """The outputs' times with others between them, from the start on; and where they stand.
+
+    Steps that adapt would make the motion jump between nearby inputs. A Jacobian takes such jumps
+    for information, so the tolerance is loose, and these times set the steps of all cases.
+    """
+    times = np.append(wanted.start_s, wanted.time_s)
+    steps = np.ceil(np.diff(times) / wanted.longest_step_s).astype(np.int64)
+    places = np.append(0, np.cumsum(steps))
+    return np.interp(np.arange(places[-1] + 1), places, times - wanted.start_s), places[1:]
 
 
 def _followed(
     spacecraft: Spacecraft,
     settings: dict[str, Any],
     wanted: Outputs,
-    origin_s: float,
     disturb: Callable[[Bodies], None] | None = None,
 ) -> Motion:
-    outputs = {"output_times_s": wanted.time_s - origin_s, "tolerance": wanted.tolerance}
-    propagation = _FREE.model_copy(update=settings | outputs)
+    times, places = _step_ends(wanted)
+    propagation = _FREE.model_copy(update=settings | {"output_times_s": times})
     with warnings_to(lambda message: None):  # a trial's oddities are none of the user's concern
         run = Run(spacecraft, propagation, None, None, TableStore(1), datasets=["rate_deg_s"])
         if disturb:
             disturb(run.bodies)
         run.advance()
     history = run.bodies.history[: len(settings["spin_rate_deg_s"])]
-    attitude = history[..., progress.ATTITUDE : progress.ATTITUDE + 4] if wanted.attitude else None
-    return Motion(np.degrees(history[..., progress.RATE : progress.RATE + 3]), attitude)
+    rate = np.degrees(history[..., progress.RATE : progress.RATE + 3].take(places, axis=1))
+    attitude = history[..., progress.ATTITUDE : progress.ATTITUDE + 4]
+    return Motion(rate, attitude.take(places, axis=1) if wanted.attitude else None)

@@ -66,7 +66,7 @@ def scan_event_time(model: PassModel, arc: Pass, starts: Candidates) -> Candidat
     times, index = np.unique(arc.time_s - delays[:, None], return_inverse=True)
     x = starts.x.copy()
     x[:, model.columns["time"]] = 0.0
-    rate, attitude = model.motion(starts.kind, starts.boom, x, times, objective.tolerance)
+    rate, attitude = model.motion(starts.kind, starts.boom, x, times)
     costs = []
     for delay, samples in zip(delays, index.reshape(len(delays), -1), strict=True):
         motion = Motion(rate[:, samples], None if attitude is None else attitude[:, samples])
@@ -83,7 +83,7 @@ def _scan_mean_rate(model: PassModel, record: Pass, starts: Candidates) -> Candi
     time = record.time_s
     taper = np.sin(np.pi * (time - time[0]) / np.ptp(time))[:, None] ** 2 * record.weight
     mean = (taper * record.values).sum(axis=0) / taper.sum(axis=0)
-    steady = model.motion(starts.kind, starts.boom, starts.x, time[:2], 1e-5).rate_deg_s[:, 0]
+    steady = model.motion(starts.kind, starts.boom, starts.x, time[:2]).rate_deg_s[:, 0]
     miss = np.linalg.norm(np.cross(steady, mean), axis=1) / (mean @ mean)
     # The mean is off by the gyro's alignment, and to second order in the ringing.
     floor = np.radians(model.problem.tolerances.gyro_alignment_deg) + record.amplitude_rad**2
