@@ -77,6 +77,13 @@ def test_a_record_from_the_event_gives_its_place_and_time():
     assert found.forward_cases < 3000
 
 
+def test_the_roots_radius_limits_the_place():
+    """The stub's frequency tells only its length over the radius of its root."""
+    root_sigma_m = BreakSearch().uncertain.root_sigma_m
+    best = fit(gyro(2, 400), event_time_s=0.0).modes[0]
+    assert np.sqrt(best.covariance[0, 0]) == pytest.approx(PLACE_M * root_sigma_m / 0.6, rel=0.4)
+
+
 @pytest.mark.parametrize("event_time_s", [0.0, None, 180.0, -1e6])
 def test_a_late_record_needs_no_time_and_survives_a_wrong_one(event_time_s):
     assert_found(fit(gyro(200, 400), rate=None, event_time_s=event_time_s))

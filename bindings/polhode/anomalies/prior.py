@@ -220,7 +220,8 @@ def _assumed(spacecraft: Spacecraft, search: BreakSearch, ringing: bool) -> Iter
     yield _Assumed("wire_density", "wire_density_sigma", all_wires)
     for name in spacecraft.booms:
         for axis in range(3):
-            yield _Assumed("root", "root_sigma_m", [f"spacecraft.booms.{name}.attach_m[{axis}]"])
+            key = f"spacecraft.booms.{name}.attach_m[{axis}]"
+            yield _Assumed("root", "root_sigma_m", [key], axis)
     if ringing:
         hinges = [f"spacecraft.booms.{name}.hinge_damping_n_m_s" for name in spacecraft.booms]
         yield _Assumed("damping", "damping_sigma", hinges)
