@@ -47,15 +47,17 @@ def test_stated_errors_match_the_scatter_over_seeds(method):
     assert errors.mean(axis=1) / values.std(axis=1) == pytest.approx(1, abs=0.25)
 
 
-def test_a_paired_error_matches_the_scatter_over_seeds():
+# Half samples overstate the part of a percentile's change that comes from the gaps between cases.
+@pytest.mark.parametrize(("statistic", "most"), [(np.mean, 1.2), (np.median, 1.6)])
+def test_a_paired_error_covers_the_scatter_over_seeds(statistic, most):
     found = []
     for seed in range(80):
         (x, y), draws = sampled("random", seed)
         first, second = x, 1.1 * x + 0.05 * y
-        error = paired_error(np.median, (first, draws.replicate), (second, draws.replicate))
-        found.append((np.median(second) - np.median(first), error))
+        error = paired_error(statistic, (first, draws.replicate), (second, draws.replicate))
+        found.append((statistic(second) - statistic(first), error))
     changes, errors = np.transpose(found)
-    assert errors.mean() / changes.std() == pytest.approx(1, abs=0.3)
+    assert 0.85 < errors.mean() / changes.std() < most
 
 
 def ishigami(points):
