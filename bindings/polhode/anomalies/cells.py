@@ -63,7 +63,7 @@ def evaluated(problem: ObservationModel, cells: Cells) -> Cells:
 
     # The covariance is I + slopes slopes'. Its root by QR stays accurate however precise the data.
     noise = np.broadcast_to(np.eye(value.shape[1]), (*value.shape, value.shape[1]))
-    root = np.linalg.qr(np.concatenate([slopes, noise], axis=2).mT, mode="r").mT
+    root = floats(np.linalg.qr(np.concatenate([slopes, noise], axis=2).mT, mode="r")).mT
     new = cells.copy()
     new["slopes"] = slopes
     new["whitening"] = whitening = np.linalg.inv(root)
@@ -97,7 +97,7 @@ def evaluated(problem: ObservationModel, cells: Cells) -> Cells:
 def _slopes(problem: ObservationModel, cells: Cells, value: Floats) -> Floats:
     """By finite differences. Those of deviates that proved to matter little are kept."""
     slopes, count = cells["slopes"].copy(), problem.deviate_count
-    new = ~slopes.any(axis=(1, 2))
+    new = np.asarray(~slopes.any(axis=(1, 2)))
     if problem.optima is None and new.all() and not cells["deviates"].any():
         nudged = problem.predicted_at_each(
             cells, _places(cells, np.zeros(1)), _STEP * np.eye(count)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -58,7 +58,7 @@ def locate_break(
     uncertain: ModelUncertainty | None = None,
     uncertain_keys: Mapping[str, Any] | None = None,
     exact_description: bool = False,
-    anomalies: Sequence[str] = ("break",),
+    anomalies: list[Literal["break", "stuck"]] | None = None,
     booms: list[str] | None = None,
     no_break_prior: ArrayLike = 0.5,
     max_misfit_sigma: ArrayLike = 5.0,
@@ -90,7 +90,7 @@ def locate_break(
         uncertain_keys: Distributions that override them key by key, as in `[uncertain]`:
             `{"spacecraft.fuel_fraction": {"sigma": 0.03}}`.
         exact_description: Set to 0 the tolerances that are not given.
-        anomalies: "break", and "stuck" to weigh a boom that stopped short against it.
+        anomalies: `["break"]` by default; with "stuck" too, a boom may have stopped short.
         booms: Those that may have broken; all, unless given.
         no_break_prior: The probability of no break, beforehand.
         max_misfit_sigma: The largest residual that counts as a fit.
@@ -115,7 +115,7 @@ def locate_break(
         attitude=None if attitude is None else floats(attitude).tolist(),
         sun_sensor=sun_sensor or SunSensor(),
         exact_description=exact_description,
-        anomalies=anomalies,
+        anomalies=["break"] if anomalies is None else anomalies,
         gyro_alignment_sigma_deg=gyro_alignment_sigma_deg,
         gyro_scale_sigma=gyro_scale_sigma,
         uncertain=uncertain or ModelUncertainty(),
@@ -181,7 +181,7 @@ def block_cases(prior: BreakPrior) -> int:
 
 def _joined(parts: Sequence[dict[str, Any]]) -> dict[str, Any]:
     """The outputs of several blocks of cases as one."""
-    joined = {}
+    joined: dict[str, Any] = {}
     for name, first in parts[0].items():
         each = [part[name] for part in parts]
         if isinstance(first, dict):

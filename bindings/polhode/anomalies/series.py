@@ -66,7 +66,7 @@ def _attempt(
 
     tail = np.maximum(abs(prediction.series[..., -2]), abs(prediction.series[..., -1]))
     allowed = _SERIES_ERROR * np.sqrt(np.diagonal(noise, axis1=1, axis2=2))
-    inaccurate = ~(tail <= allowed[..., None]).all(axis=1)
+    inaccurate = np.asarray(~(tail <= allowed[..., None]).all(axis=1))
     unconverged = inaccurate.any(axis=1)
     fits = found["misfit"] <= floats(search.max_misfit_sigma)
     failures = [np.broadcast_to(prediction.status != 0, cases), unconverged, ~fits]

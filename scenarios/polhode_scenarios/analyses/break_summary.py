@@ -157,7 +157,8 @@ def _other_explanations(
     """What a settled spacecraft cannot tell from one break."""
     search = prior.search
     if "stuck" not in search.anomalies and search.observations:
-        both = locate(prior.spacecraft, search.replace(anomalies=["break", "stuck"]), 1, declared)
+        found = locate(prior.spacecraft, search.replace(anomalies=["break", "stuck"]), 1, declared)
+        both = {name: np.asarray(each.values) for name, each in found.datasets().items()}
         if both["stuck_probability"][0] > 1 - _CONFIDENT and np.isfinite(both["deployed_m"][0]):
             place = _place(both, "deployed", "deployed")
             yield f"A stuck boom fits as well: {both['boom'][0]} with {place}"

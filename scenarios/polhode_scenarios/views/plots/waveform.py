@@ -113,7 +113,7 @@ def waveform_fit(figure: Figure, view: View) -> str:
     rows[0, 0].set_title("The first samples, and the best fit")
     rows[0, 1].set_title("All residuals")
     if located:
-        _draw_booms(*rows[-1], view)
+        _draw_booms(rows[-1, 0], rows[-1, 1], view)
     return (
         "The telemetry with the motion that fits it best, what that leaves of every sample, and "
         "the probability density of the damage. Residuals that are more than noise show a wire "
