@@ -190,6 +190,8 @@ def test_every_number_of_a_search_can_be_swept_and_changes_the_result():
         cm_shift_m=after.cm_m - before.cm_m + 1e-3,
         cm_shift_sigma_m=[0.02] * 3,
         spin_rate_deg_s=10.0,
+        spin_rate_change_deg_s=-0.009,
+        spin_rate_change_sigma_deg_s=0.01,
         uncertain=dict.fromkeys(ModelUncertainty.model_fields, 0.01),
     )
     for key, _, value in search.quantities():

@@ -1,4 +1,4 @@
-"""Searches of telemetry, alone and with other observations, on a spacecraft unlike its description."""
+"""Searches of telemetry, alone and with other observations, on a spacecraft as it was built."""
 
 import numpy as np
 import pytest
@@ -80,6 +80,12 @@ def test_passes_in_several_files_add_up_and_a_repeated_one_counts_once(gyro, tmp
     assert again.break_interval_m.tolist() == one.break_interval_m.tolist()
     assert_placed(two)
     assert two.variance_share["telemetry"] < one.variance_share["telemetry"]
+
+
+def test_a_late_record_gives_its_own_spin_rate_if_the_stated_one_is_wrong(gyro):
+    found = locate_break(SPINNER, telemetry=(gyro[0][240:], gyro[1][240:]), spin_rate_deg_s=80)
+    assert_placed(found, 0.3)
+    assert found.spin_rate_deg_s == pytest.approx(RATE_DEG_S, rel=0.005)
 
 
 def test_sun_pulses_place_the_break(truth, tmp_path):

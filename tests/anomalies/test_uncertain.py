@@ -210,6 +210,7 @@ def test_breaks_of_two_neighbours_do_not_fit_within_the_tolerances():
         ({"telemetry": ([0, 1], [1, 2])}, "telemetry: must be a file, or a pair"),
         ({"telemetry": ([0, 1], np.ones((2, 3)))}, "telemetry"),
         ({"telemetry": "sun.csv", "attitude": [0, 0, 0, 1]}, "epoch: is required with attitude"),
+        ({"telemetry": [{"file": "a.csv", "gyr": {}}]}, "telemetry.gyr .* did you mean gyro"),
         ({"anomalies": ["stuck"]}, 'anomalies .* must hold "break"'),
         (AXIS | {"uncertain_keys": {"locate_break.spin_axis": {"sigma": 1}}}, "its own sigma"),
         (AXIS | {"uncertain_keys": {"spacecraft.fuel": {"sigma": 1}}}, "unknown key"),

@@ -12,7 +12,13 @@ from polhode.anomalies.prior import BreakPrior
 from polhode.anomalies.results import BreakLocation
 from polhode.anomalies.search import BreakSearch, GyroSamples
 from polhode.anomalies.series import uses_series
-from polhode.anomalies.telemetry import fit_record, read_record, record_outputs, with_event_prior
+from polhode.anomalies.telemetry import (
+    fit_record,
+    mean_spin_deg_s,
+    read_record,
+    record_outputs,
+    with_event_prior,
+)
 from polhode.anomalies.uncertainty import ModelUncertainty
 from polhode.core.errors import InputError
 from polhode.core.model import case_count, require_kind
@@ -32,6 +38,7 @@ Telemetry: TypeAlias = File | Sequence[File] | tuple[ArrayLike, ArrayLike]
 
 _BLOCK_SEGMENTS = 1 << 16
 _BLOCK_VARIANTS = 1 << 16
+_RATE_ERROR = 0.01  # more than a gyro's scale and the ringing can put into the mean rate
 _SHARED = ("boom_names",)
 
 
@@ -165,6 +172,13 @@ def locate(
     found = parts[0] if len(parts) == 1 else _joined(parts)
     if records:
         found["forward_cases"] = np.array([fit.forward_cases for fit in fits])
+        if found["spin_rate_deg_s"] is not None:
+            # A record that is not traced back to the event fits whatever rate was given.
+            shown, rate = (
+                floats([mean_spin_deg_s(each) for each in records]),
+                found["spin_rate_deg_s"],
+            )
+            found["spin_rate_deg_s"] = np.where(abs(rate / shown - 1) > _RATE_ERROR, shown, rate)
         if keep_grid:
             found |= record_outputs(records[0], fits if whole else [])
     return BreakLocation(**found)

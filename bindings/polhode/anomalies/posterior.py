@@ -145,7 +145,10 @@ def _state(prior: BreakPrior, estimate: Estimate, with_modes: bool = False) -> d
     now = settle(spacecraft, after)
     found = {field.name: getattr(now, field.name) for field in dataclasses.fields(Settled)}
     if rate is not None:
-        found["spin_rate_deg_s"] = rate * damage.rate_ratio(before, solve(after, *RATE_OUTPUTS))
+        ratio = damage.rate_ratio(before, solve(after, *RATE_OUTPUTS))
+        if prior.search.spin_rate_change_deg_s is None:  # the rate given is then a stuck one's own
+            ratio[damage.kind == STUCK] = 1.0
+        found["spin_rate_deg_s"] = rate * ratio
     if with_modes:  # the rate matters only through the damping, and so hardly at all
         found["frequency_ratio"] = frequency_ratios(
             spacecraft, after, 60.0 if rate is None else rate

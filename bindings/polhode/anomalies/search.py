@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, StrictBool, StrictFloat, model_validator
+from pydantic import Field, StrictBool, StrictFloat, field_validator, model_validator
 
 from polhode.anomalies.uncertainty import ModelUncertainty, Tolerance
 from polhode.core.errors import InputError, require
@@ -79,6 +79,16 @@ class BreakSearch(Model):
     """Probability of no break, beforehand. The rest is spread evenly over the booms' length."""
     max_misfit_sigma: Positive = 5.0
     """No single break fits if the best leaves a residual of more standard deviations."""
+
+    @field_validator("telemetry", mode="before")
+    @classmethod
+    def _as_tables(cls, given: Any) -> Any:
+        """So that a mistake within a table is named, and not that the table is no path."""
+        if isinstance(given, list):
+            return [cls._as_tables(each) for each in given]
+        if not isinstance(given, Mapping):
+            return given
+        return GyroSamples(**given) if "rate_deg_s" in given else TelemetryFile(**given)
 
     @model_validator(mode="before")
     @classmethod

@@ -60,6 +60,14 @@ def _read_files(entries: Sequence[Any], search: BreakSearch) -> Iterator[Measure
             yield Measurements.of(sensor.name, times, values, sigma).rows(present)
 
 
+def mean_spin_deg_s(record: Measurements) -> float:
+    """The spin rate that the gyro shows, or else the sun pulses."""
+    rates = record.spin_deg_s[np.isfinite(record.spin_deg_s)]
+    if not rates.size:
+        rates = 360 / np.diff(np.unique(record.time_s))
+    return float(np.median(rates))
+
+
 def with_event_prior(search: BreakSearch, declared: Mapping[str, Distribution]) -> BreakSearch:
     """The search, with any distribution of the event's time as its time and tolerance."""
     if (given := declared.get(EVENT_KEY)) is None:
