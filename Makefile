@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PEERS ?= .venv-peers
 LOWEST ?= .venv-lowest
-SCENARIO ?= mms-boom-break
+SCENARIO ?= mms-break-limits
 BENCH ?= --benchmark-autosave
 
 INSTALL := install --quiet --disable-pip-version-check

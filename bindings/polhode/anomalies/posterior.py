@@ -27,7 +27,7 @@ from polhode.mass.results import Settled
 from polhode.mass.settling import settle
 from polhode.mass.solver import solve
 
-DRAWS = 2000
+DRAWS = 4096
 _SIGMAS = {"mass_kg": "mass_sigma_kg", "cm_m": "cm_sigma_m", "inertia_kg_m2": "inertia_sigma_kg_m2"}
 _INTERVAL_SIGMAS = 3.919928  # the width of a normal's central 95 %
 _STEP = 0.01  # of a standard deviation, for a derivative

@@ -26,7 +26,7 @@ class Event(Model):
     time_s: NonNegative
     """When it happens. An output at this very time shows the state before it."""
     boom: Name | None = None
-    """The boom that breaks, is struck or pays out. In Python, each case may name its own."""
+    """The boom that breaks, is struck or pays out. Each case may name its own."""
     break_m: NonNegative | None = None
     """A break: all beyond this distance from the root is lost, and the rest keeps its velocity."""
     deployed_m: Positive | None = None

@@ -15,9 +15,9 @@ from polhode_scenarios.analyses.base import Job, Memo, Scenario
 from polhode_scenarios.scenario.exceedance import Limit, judge
 from polhode_scenarios.scenario.histories import Histories
 from polhode_scenarios.scenario.outputs import Output
+from polhode_scenarios.scenario.swept_keys import Columns, with_columns
 from polhode_scenarios.store.chunk_state import ChunkState
 from polhode_scenarios.store.layout import Chunk, ComputedChunk, with_rejected_cases
-from polhode_scenarios.sweep.cases import Columns
 
 POLL_S = 0.1
 
@@ -94,7 +94,7 @@ class Work:
         columns = chunk.columns
         if len(rows) < cases:
             columns = {key: values[rows] for key, values in columns.items()}
-        scenario = self.scenario.with_values(columns) if columns else self.scenario
+        scenario = with_columns(self.scenario, columns)
         count = self.axis.size if self.axis else 0
         window = window_from(state.outputs_done, count, cases)
 

@@ -21,6 +21,7 @@ from polhode.spacecraft import Spacecraft
 from polhode_scenarios.analyses import ANALYSES, scenario_class
 from polhode_scenarios.analyses.base import Scenario
 from polhode_scenarios.analyses.schema.hints import with_hint
+from polhode_scenarios.execution.posterior import read_posterior
 from polhode_scenarios.execution.sweep_checks import check_sweep
 from polhode_scenarios.execution.uncertain import with_uncertain_keys
 from polhode_scenarios.scenario import builtin, limits
@@ -29,6 +30,7 @@ from polhode_scenarios.scenario.exceedance import Limit, read_limits
 from polhode_scenarios.scenario.inputs import InputFile, recorded_name, with_paths, without_folders
 from polhode_scenarios.scenario.outputs import Output
 from polhode_scenarios.sweep.cases import Cases
+from polhode_scenarios.sweep.first_values import with_swept_keys
 from polhode_scenarios.sweep.settings import Sweep
 
 log = logging.getLogger("polhode.run")
@@ -103,15 +105,17 @@ def load(
         sweep = _table(Sweep, document, "sweep")
         output = _table(Output, document, "output")
         allowed = read_limits(document.tables.get("limits", {}))
-        scenario = _scenario(analysis, document, overrides or {})
-        sweep = with_uncertain_keys(sweep, document.tables.get("uncertain", {}), scenario)
+        scenario = _scenario(analysis, document, overrides or {}, sweep)
+        posterior = read_posterior(sweep.posterior, scenario)
+        uncertain = document.tables.get("uncertain", {})
+        sweep = with_uncertain_keys(sweep, uncertain, scenario, posterior)
     except InputError as error:
         raise with_hint(error, document) from None
-    if document.samples_unused and not sweep.random:
+    if document.samples_unused and not sweep.draws:
         sweep = sweep.replace(samples=None)
     files = [*paths_in(scenario), *((("sweep", *steps), path) for steps, path in paths_in(sweep))]
     inputs = [InputFile.read(join_key(steps), path) for steps, path in files]
-    cases = Cases(sweep, scenario)
+    cases = Cases(sweep, scenario, posterior)
     _check_not_overruled(document, cases)
     check_sweep(cases, scenario)
     if isinstance(case, str):
@@ -188,7 +192,9 @@ def _table(model: type[AnyModel], document: Document, name: str) -> AnyModel:
         raise error.under(name) from None
 
 
-def _scenario(analysis: str, document: Document, overrides: Mapping[str, Any]) -> Scenario:
+def _scenario(
+    analysis: str, document: Document, overrides: Mapping[str, Any], sweep: Sweep
+) -> Scenario:
     model = scenario_class(analysis)
     overridden = {key.partition(".")[0] for key in overrides}
     for name in document.tables.keys() - model.model_fields.keys() - set(_OWN_KEYS):
@@ -198,7 +204,15 @@ def _scenario(analysis: str, document: Document, overrides: Mapping[str, Any]) -
         _check_foreign(name, analysis, name in overridden)
         if name in document.own_tables:
             log.info("[%s] is not read by the analysis %s", name, analysis)
-    scenario = model(**{k: v for k, v in document.tables.items() if k in model.model_fields})
+    tables = {k: v for k, v in document.tables.items() if k in model.model_fields}
+    try:
+        scenario = model(**tables)
+    except InputError as error:  # a required key may be given in the sweep alone
+        try:
+            tables = with_swept_keys(tables, sweep, list(model.model_fields))
+        except InputError:
+            raise error from None
+        scenario = model(**tables)
     if document.elements:
         scenario = scenario.with_values(document.elements)
     for key, marker, value in scenario.quantities():

@@ -29,7 +29,6 @@ from polhode_scenarios.store.layout import stored_name
 from polhode_scenarios.store.reading import FORMAT_VERSION
 from polhode_scenarios.store.versions import version
 from polhode_scenarios.sweep.design import Design
-from polhode_scenarios.sweep.sampling import replicate_count
 
 CONVENTIONS = (
     "Each name ends in its unit. Positions are in the body frame, from its call. An inertia is "
@@ -85,8 +84,15 @@ def resolved(plan: Plan, path_text: Callable[[Path], str]) -> str:
 
 def _design(plan: Plan) -> Design:
     cases = plan.cases
-    replicates = replicate_count(cases.sweep.method, cases.samples)
-    return Design(cases.samples, replicates, cases.count // cases.samples, cases.samples > 1)
+    posterior = cases.posterior
+    return Design(
+        samples=cases.samples,
+        replicates=cases.replicates,
+        points=cases.count // cases.samples,
+        drawn=cases.samples > 1,
+        posterior=posterior is not None,
+        distinct=posterior.distinct(cases.replicates) if posterior else None,
+    )
 
 
 def attributes(plan: Plan) -> dict[str, Any]:

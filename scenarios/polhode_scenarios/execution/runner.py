@@ -25,6 +25,7 @@ from polhode_scenarios.execution.cluster import Cluster, connected
 from polhode_scenarios.execution.plan import Plan
 from polhode_scenarios.execution.schedule import chunk_size, fill
 from polhode_scenarios.execution.threads import Threads
+from polhode_scenarios.scenario.swept_keys import with_columns
 from polhode_scenarios.store.checkpoints import Checkpoints, RunWarnings
 from polhode_scenarios.store.draft import Draft
 from polhode_scenarios.store.layout import Chunk
@@ -200,8 +201,7 @@ def _finding(
                 found = plan.scenario.failure_summary(code, failed)
             elif len(plan.span) == 1:  # report this case's values, not the nominal ones
                 columns = plan.cases.columns(plan.span.start, plan.span.stop)
-                own = {key: values[0] for key, values in columns.items()}
-                found = plan.scenario.with_values(own).summary(good)
+                found = with_columns(plan.scenario, columns).select(0).summary(good)
             else:
                 found = plan.scenario.summary(good)
             lines.extend(found)  # keeps the lines before a failure

@@ -15,10 +15,12 @@ from polhode.formats.signatures import mistaken_format
 from polhode.formats.text import file_error, read_text, shown
 from polhode_scenarios.scenario.builtin import find_scenario
 from polhode_scenarios.scenario.limits import MAX_EXTENDS_DEPTH, MAX_NESTING, MAX_SCENARIO_BYTES
+from polhode_scenarios.scenario.swept_keys import unquoted
 
 log = logging.getLogger("polhode.run")
 
 _SWEPT_TABLES = (("sweep", "grid"), ("sweep", "random"))
+_GRID_AXIS_KEYS = {"values", "range", "log_range", "count", "factor"}
 _UNCERTAIN = ("uncertain",)
 # Of each pair, the key that is given later replaces the other.
 _PAIRS = (
@@ -180,7 +182,7 @@ class Document:
 
 def _steps(key: str) -> Steps:
     """A dotted key's steps. What follows a table of keys, such as `sweep.grid`, is one name."""
-    key = re.sub("[\"']", "", key).strip()
+    key = unquoted(key).strip()
     for table in (*_SWEPT_TABLES, _UNCERTAIN, ("fit", "parameters")):
         if key.startswith(prefix := join_key(table) + "."):
             return (*table, key.removeprefix(prefix))
@@ -240,7 +242,12 @@ def _flattened(table: Mapping[str, Any], kind: str, depth: int = 0) -> Iterator[
         raise InputError(f"has tables nested deeper than {MAX_NESTING}", f"sweep.{kind}")
     for name, value in table.items():
         inner = value.values() if isinstance(value, Mapping) else ()
-        if inner and (kind == "grid" or all(isinstance(item, Mapping) for item in inner)):
+        if kind == "grid":
+            has_keys = bool(inner) and _GRID_AXIS_KEYS.isdisjoint(value)
+        else:
+            has_keys = bool(inner) and all(isinstance(item, Mapping) for item in inner)
+        name = unquoted(name)
+        if has_keys:
             yield from ((f"{name}.{key}", item) for key, item in _flattened(value, kind, depth + 1))
         else:
             yield name, value

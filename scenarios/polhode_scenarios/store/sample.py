@@ -127,7 +127,8 @@ class GoodCases(Mapping[str, NDArray[Any]]):
         samples, replicates = self.design.samples, self.design.replicates
         if samples == 1:
             return Draws(self.rows if self._partial else None)
-        return Draws(self.rows % samples % (replicates if replicates > 1 else samples))
+        groups = replicates if replicates > 1 else self.design.distinct or samples
+        return Draws(self.rows % samples % groups)
 
     @property
     def point_count(self) -> int:

@@ -4,22 +4,20 @@ import dataclasses
 import functools
 import itertools
 import math
-from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from polhode.core.errors import InputError
-from polhode.core.keys import split_key, swept_shape, within
+from polhode.core.keys import split_key, within
 from polhode.core.model import Model
-from polhode.core.quantity import Floats
-from polhode.estimation.uncertain import Prior, listed_values
 from polhode_scenarios.scenario.limits import MAX_CASES
+from polhode_scenarios.scenario.swept_keys import CHOSEN_BOOM, Columns, real_keys, without_blanks
+from polhode_scenarios.sweep.axes import grid_values, marginals
 from polhode_scenarios.sweep.cases_file import read_cases
-from polhode_scenarios.sweep.sampling import BLOCK, Sampler
+from polhode_scenarios.sweep.posterior import Posterior
+from polhode_scenarios.sweep.sampling import BLOCK, Sampler, replicate_count
 from polhode_scenarios.sweep.settings import Sweep
-
-Columns: TypeAlias = dict[str, Floats]
 
 CASE_NAME = "case_name"
 """The dataset of the names that a cases file gives."""
@@ -28,31 +26,26 @@ CASE_NAME = "case_name"
 class Cases:
     """A sweep, laid out for a scenario. No case exists until its range is asked for."""
 
-    def __init__(self, sweep: Sweep, scenario: Model) -> None:
-        self.sweep, self.samples = sweep, sweep.samples or 1
-        if sweep.random and sweep.samples is None:
-            raise InputError("is required with [sweep.random]", "sweep.samples")
+    def __init__(self, sweep: Sweep, scenario: Model, posterior: Posterior | None = None) -> None:
+        self.sweep, self.samples, self._scenario = sweep, sweep.samples or 1, scenario
+        if sweep.draws and sweep.samples is None:
+            drawn = "[sweep.random]" if sweep.random else "sweep.posterior"
+            raise InputError(f"is required with {drawn}", "sweep.samples")
+        self.posterior, self.replicates = posterior, replicate_count(sweep.method, self.samples)
         self.listed: Columns = {}
         self.row_names: NDArray[np.bytes_] | None = None
         if sweep.cases:
             self.listed, self.row_names, self._lines = read_cases(sweep.cases, scenario)
-        self.grid = {
-            key: listed_values(values, swept_shape(scenario, key), f'sweep.grid."{key}"')
-            for key, values in sweep.grid.items()
-        }
-        self.drawn = Prior(sweep.random, scenario, "sweep.random").marginals
+        self.grid = {key: grid_values(key, axis, scenario) for key, axis in sweep.grid.items()}
+        self.drawn = marginals(sweep.random, scenario)
         fixed = [*self.listed, *self.grid]
         # These are drawn about the value that a row or the grid gives them.
         self._recentred = {
             each.key for each in self.drawn if each.key in fixed and each.distribution.needs_value
         }
         self.keys = fixed + [each.key for each in self.drawn if each.key not in self._recentred]
-        for key in self.keys:
-            if self.keys.count(key) > 1:
-                raise InputError("is swept twice; keep it in one of cases, grid and random", key)
-        for key, whole in itertools.permutations(self.keys, 2):
-            if within(split_key(key), split_key(whole)):
-                raise InputError(f"is swept twice, as it is also part of {whole}", key)
+        self.keys += posterior.keys if posterior else []
+        self._check_keys()
         self.rows = len(next(iter(self.listed.values()), [None]))
         self.grid_points = math.prod(map(len, self.grid.values()))
         self.count = self.rows * self.grid_points * self.samples
@@ -62,17 +55,38 @@ class Cases:
         self._sampler = Sampler(sweep.method, self.samples, names, sweep.seed)
         self._drawn_block = functools.lru_cache(maxsize=2)(self._draw_block)
 
+    def _check_keys(self) -> None:
+        of_chosen = [key for key in self.keys if key.startswith(CHOSEN_BOOM + ".")]
+        joint = self.posterior.keys if self.posterior else []
+        if of_chosen and CHOSEN_BOOM not in self.keys:
+            raise InputError(f'needs the names of booms, as the key "{CHOSEN_BOOM}"', of_chosen[0])
+        if CHOSEN_BOOM in self.keys and not (of_chosen or CHOSEN_BOOM in joint):
+            raise InputError(
+                f'needs a key of that boom, such as "{CHOSEN_BOOM}.break_m"', CHOSEN_BOOM
+            )
+        real = [
+            (split_key(one), key) for key in self.keys for one in real_keys(self._scenario, key)
+        ]
+        for (part, key), (whole, other) in itertools.permutations(real, 2):
+            if not within(part, whole):
+                continue
+            if key in joint or other in joint:
+                own = other if key in joint else key
+                raise InputError("is drawn from sweep.posterior, so it cannot be swept too", own)
+            if key == other:
+                raise InputError("is swept twice; keep it in one of cases, grid and random", key)
+            raise InputError(f"is swept twice, as it is also part of {other}", key)
+
     def columns(self, start: int, stop: int) -> Columns:
         """The value of each swept key in the cases from `start` up to `stop`."""
-        columns, drawn = (
-            self.at_points(np.arange(start, stop) // self.samples),
-            self._drawn(start, stop),
-        )
+        columns = self.at_points(np.arange(start, stop) // self.samples)
+        drawn = self._drawn(start, stop)
         for each in self.drawn:
             if each.key in self._recentred:
-                centred = dataclasses.replace(each, own=columns[each.key])
+                own = without_blanks(self._scenario, columns)[each.key]
+                centred = dataclasses.replace(each, own=own)
                 drawn[each.key] = centred.quantile(drawn[each.key])
-        return columns | drawn
+        return without_blanks(self._scenario, columns | drawn)
 
     def names(self, start: int, stop: int) -> NDArray[np.bytes_] | None:
         """The name of the row that each of those cases comes from, if the rows have names."""
@@ -97,7 +111,7 @@ class Cases:
         return listed | dict(reversed(on_grid.items()))
 
     def _drawn(self, start: int, stop: int) -> Columns:
-        if not self.sweep.random:
+        if not self.sweep.draws:
             return {}
         if self.samples <= BLOCK:
             sample = np.arange(start, stop) % self.samples
@@ -114,7 +128,10 @@ class Cases:
     def _draw_block(self, number: int) -> Columns:
         """The values of each drawn key; or its probabilities, if its centre differs by case."""
         points = np.ascontiguousarray(self._sampler.block(number).T)
-        return {
+        drawn = {
             each.key: column if each.key in self._recentred else each.quantile(column)
             for each, column in zip(self.drawn, points, strict=True)
         }
+        if self.posterior:
+            drawn |= self.posterior.block(number, points.shape[1], self.sweep.seed, self.replicates)
+        return drawn

@@ -16,6 +16,10 @@ class Design(NamedTuple):
     """The combinations of a listed case and a grid point. Older results do not record it."""
     drawn: bool = False
     """Whether the cases of a point are a random sample."""
+    posterior: bool = False
+    """Whether inputs are drawn jointly from a posterior, and so are correlated."""
+    distinct: int | None = None
+    """How many draws that posterior stores. Further samples repeat them, and add no certainty."""
 
     @classmethod
     def of(cls, attributes: Mapping[str, Any]) -> Self:

@@ -36,6 +36,7 @@ class Exceedances:
         self.drawn = design.drawn and self.total > 1
         self.samples = design.samples if self.drawn else self.total
         self.point_count, self._replicates = self.total // self.samples, design.replicates
+        self._distinct = design.distinct
         self._span_s = attributes.get("span_s")
 
     @functools.cached_property
@@ -118,7 +119,12 @@ class Exceedances:
     def probability(self, counts: Counts) -> Probability:
         """From the counts of one point's replicates."""
         whole, rest = divmod(self.samples, self._replicates)
-        return proportion(counts, whole + (np.arange(self._replicates) < rest))
+        sizes = whole + (np.arange(self._replicates) < rest)
+        if (uses := self.samples / (self._distinct or self.samples)) <= 1:
+            return proportion(counts, sizes)
+        value = float(counts.sum() / self.samples)
+        _, low, high = proportion(np.round(counts / uses), np.round(sizes / uses))
+        return Probability(value, min(low, value), max(high, value))
 
     def outcomes(self) -> collections.Counter[str]:
         """How many cases failed or re-entered, and how many others lack a value."""

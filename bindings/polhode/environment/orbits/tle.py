@@ -1,15 +1,16 @@
 """Element sets, as TLE or OMM, propagated by SGP4."""
 
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import StrictInt, model_validator
+from pydantic import model_validator
 
 from polhode.core.constants import DAY_S
 from polhode.core.errors import InputError
-from polhode.core.quantity import Floats, Positive, floats
+from polhode.core.keys import plain
+from polhode.core.quantity import Floats, Names, Positive, floats
 from polhode.environment.air import Air
 from polhode.environment.orbits.base import OrbitModel, one_satellite, read_all
 from polhode.environment.trajectory import Coverage, Trajectory
@@ -23,6 +24,20 @@ _GREATEST_RISE = 1.15  # times the apogee radius of a circular orbit; beyond it,
 _DIVERGED = "its drag term puts the satellite far above its orbit"
 
 
+class _Identifiers(Names):
+    """Names, which may be given as catalogue numbers."""
+
+    def check(self, value: Any, key: str = "") -> Any:
+        if type(value := plain(value, arrays=True)) is int:
+            return value
+        if isinstance(value, list | tuple):
+            value = [str(name) if type(name) is int else name for name in value]
+        return super().check(value, key)
+
+    def __get_pydantic_json_schema__(self, source: Any, handler: Any) -> dict[str, Any]:
+        return {"anyOf": [{"type": "string"}, {"type": "integer"}]}
+
+
 class TleOrbit(OrbitModel):
     """One element set, or a history of them from which each moment takes the nearest."""
 
@@ -32,7 +47,7 @@ class TleOrbit(OrbitModel):
     """One or more TLE or OMM files."""
     lines: str | list[str] | None = None
     """One or more TLEs, as one text or line by line, in place of a file."""
-    satellite: str | StrictInt | None = None
+    satellite: Annotated[Any, _Identifiers()] | None = None
     """Catalogue number, international designator or name, where there are several objects."""
     max_age_days: Positive = 14.0
     """How far from its epoch, either way, an element set may be used."""
@@ -53,7 +68,9 @@ class TleOrbit(OrbitModel):
         by_epoch = {each.epoch: each for each in one_satellite(sets, self.satellite)}
         return [by_epoch[epoch] for epoch in sorted(by_epoch)]
 
-    def own_epoch(self) -> Instant:
+    def own_epoch(self) -> Instant | None:
+        if np.ndim(self.satellite):  # each case has its own
+            return None
         return self.element_sets()[0].epoch
 
     def trajectory(self, clock: Clock, air: Air | None, until_s: float) -> Trajectory:

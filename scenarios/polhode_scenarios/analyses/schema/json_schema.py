@@ -11,7 +11,7 @@ from typing import Any, Literal
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from polhode.core.model import Model
-from polhode.core.quantity import Names, quantity_of
+from polhode.core.quantity import quantity_of
 from polhode.estimation.uncertain import Distribution
 from polhode_scenarios.analyses import ANALYSES, scenario_class
 from polhode_scenarios.scenario.exceedance import Limit
@@ -81,7 +81,7 @@ class _ForToml(GenerateJsonSchema):
             marker = quantity_of(model.model_fields[name])
             marks = {
                 "x-required": name in required,
-                "x-sweepable": marker and not isinstance(marker, Names),
+                "x-sweepable": marker,
             }
             key.update({mark: True for mark, applies in marks.items() if applies})
         if "description" in table:
