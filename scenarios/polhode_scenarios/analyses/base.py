@@ -40,7 +40,7 @@ class Sample(Protocol):
         """Gives statistics of the cases, with their sampling errors."""
 
     def by_point(self) -> Iterator[tuple[str, "Sample"]]:
-        """The Monte Carlo at each of a grid's first points, with a label; or all, with none."""
+        """The Monte Carlo at each of a few of a grid's points, with a label; or all, with none."""
 
 
 def at_each_point(sample: Sample, sentences: Callable[[Sample], Iterator[str]]) -> Iterator[str]:

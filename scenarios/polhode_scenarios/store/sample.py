@@ -136,32 +136,35 @@ class GoodCases(Mapping[str, NDArray[Any]]):
         cases = len(self._datasets["status"])
         return max(cases // self.design.samples, 1) if self.design.samples > 1 else 1
 
-    def point_labels(self, count: int) -> list[str]:
-        """What sets each of the first `count` points apart. A lone point has no label."""
+    def point_labels(self, most: int) -> dict[int, str]:
+        """What sets each point apart, for at most this many, evenly from the first to the last."""
         if self.point_count == 1:
-            return [""]
-        samples, count = self.design.samples, min(count, self.point_count)
-        parts: list[list[str]] = [[] for _ in range(count)]
+            return {0: ""}
+        samples, count = self.design.samples, min(most, self.point_count)
+        points = np.linspace(0, self.point_count - 1, count).round().astype(int).tolist()
+        parts: list[list[str]] = [[] for _ in points]
         keys = [key for key in (CASE_NAME, *self._swept) if key in self]
         for key, name in zip(keys, short_names(keys), strict=True):
-            firsts = (self._datasets[key][i * samples : i * samples + 2] for i in range(count))
+            # A key that is drawn differs between a point's first two cases.
+            firsts = (self._datasets[key][i * samples : i * samples + 2] for i in points)
             cells = [[brief(value) for value in decoded(pair)] for pair in firsts]
-            if all(len(set(pair)) == 1 for pair in cells) and len({pair[0] for pair in cells}) > 1:
+            distinct = len({pair[0] for pair in cells})
+            if distinct > 1 and all(first == second for first, second in cells):
                 for part, (text, _) in zip(parts, cells, strict=True):
                     part.append(text if key == CASE_NAME else f"{name} = {text}")
-                if key == CASE_NAME and len({pair[0] for pair in cells}) == count:
+                if key == CASE_NAME and distinct == count:
                     break
-        labels = [", ".join(part) for part in parts]
-        if len(set(labels)) < count:
-            return [f"point {i} {label}".rstrip() for i, label in enumerate(labels)]
+        labels = {point: ", ".join(part) for point, part in zip(points, parts, strict=True)}
+        if len(set(labels.values())) < count:
+            return {point: f"point {point} {label}".rstrip() for point, label in labels.items()}
         return labels
 
-    def by_point(self, most: int = MOST_POINTS) -> Iterator[tuple[str, "GoodCases"]]:
-        """The label and the cases of each of the first points that has any."""
+    def by_point(self) -> Iterator[tuple[str, "GoodCases"]]:
+        """The label and the cases of each of a few points that has any."""
         if self.point_count == 1:
             yield "", self
             return
-        for point, label in enumerate(self.point_labels(most)):
+        for point, label in self.point_labels(MOST_POINTS).items():
             part = copy.copy(self)
             part.rows = self.rows[self.rows // self.design.samples == point]
             part._loaded = {}  # noqa: SLF001

@@ -36,7 +36,7 @@ class Outcomes:
         self._view, design = view, view.cases.design
         points = view.cases.point_count
         has_shares = design.samples > 1 and points <= MOST_POINTS and not view.single
-        self._labels = view.cases.point_labels(MOST_POINTS) if has_shares else []
+        self._labels = [*view.cases.point_labels(MOST_POINTS).values()] if has_shares else []
         self.counts: dict[int, int] = {}
         self._hits: dict[int, NDArray[np.intp]] = {}
         for code, rows in _rows_by_outcome(view):

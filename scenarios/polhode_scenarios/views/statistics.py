@@ -17,10 +17,16 @@ from polhode_scenarios.views.series import Series, chosen_inputs
 from polhode_scenarios.views.view import View, status_name
 
 MOST_ROWS = 100
+_MOST_CHOSEN_ROWS = 2000
 FEW_CASES = 12
 """A short summary lists this many cases one by one, in place of their percentiles."""
 _MOST_COLUMNS = 6
 _ERRORS = "+- is one standard error of sampling; min and max are only those of these cases"
+
+
+def most_rows(view: View) -> int:
+    """How many cases or points a long table has room for: more, if it is of chosen outputs."""
+    return _MOST_CHOSEN_ROWS if view.chosen_datasets else MOST_ROWS
 
 
 def points(view: View, most: int) -> Iterator[tuple[str, Any]]:
@@ -29,8 +35,8 @@ def points(view: View, most: int) -> Iterator[tuple[str, Any]]:
     if view.cases.point_count == 1:
         yield "", slice(None)
         return
-    ends = np.searchsorted(view.cases.rows, samples * np.arange(len(labels) + 1))
-    for label, start, stop in zip(labels, ends[:-1], ends[1:], strict=True):
+    for point, label in labels.items():
+        start, stop = np.searchsorted(view.cases.rows, [point * samples, (point + 1) * samples])
         if stop > start:
             yield label, slice(start, stop)
 
@@ -78,8 +84,8 @@ def remarks(view: View, most_points: int) -> Iterator[str]:
     if len(view) < view.cases.counts.get(Status.OK, 0):
         yield f"from a random {len(view):,} of the good cases"
     if (count := view.cases.point_count) > most_points:
-        more = "; `polhode show` gives more" if most_points < MOST_ROWS else ""
-        yield f"at the first {most_points} of the grid's {count:,} points{more}"
+        more = "" if view.chosen_datasets else "; `polhode show --dataset NAME` gives more"
+        yield f"at {most_points} of the grid's {count:,} points, evenly spaced{more}"
 
 
 def has_few_cases(view: View, most: int) -> bool:
@@ -102,13 +108,13 @@ def case_table(view: View, outputs: list[Series]) -> list[list[str]]:
     outputs = ([item for item in outputs if item.varies] or outputs)[:_MOST_COLUMNS]
     median, draws = "median " if len(firsts) < view.total else "", view.cases.draws
     rows = [[*header, "status", *(median + item.label for item in outputs)]]
-    for first in firsts[:MOST_ROWS]:
+    for first in firsts[: most_rows(view)]:
         ends = (status_name(code) for code in np.unique(status[groups == groups[first]]))
         own = shown == groups[first]
         medians = (draws[own].median(item.cleaned[own]) for item in outputs)
         cells = ("" if np.isnan(each.value) else str(each) for each in medians)
         names = (" ".join(brief(column[first]).split()) for column in labels)
         rows.append([*names, ", ".join(ends), *cells])
-    if len(firsts) > MOST_ROWS:
+    if len(firsts) > most_rows(view):
         rows.append(["(the rest are in the file)", *[""] * (len(rows[0]) - 1)])
     return rows

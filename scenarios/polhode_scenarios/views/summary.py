@@ -75,7 +75,7 @@ def _one_case(view: View, every_output: bool) -> Iterator[tuple[str, str]]:
 def _many_cases(view: View, every_output: bool) -> Iterator[str]:
     main = main_outputs(view)
     listed = statistics.has_few_cases(
-        view, statistics.MOST_ROWS if every_output else statistics.FEW_CASES
+        view, statistics.most_rows(view) if every_output else statistics.FEW_CASES
     )
     if listed or (every_output and CASE_NAME in view):
         yield from aligned(statistics.case_table(view, main))
@@ -86,8 +86,11 @@ def _many_cases(view: View, every_output: bool) -> Iterator[str]:
     outputs = series_of(view, names) if everything else main
     if every_output or not listed:
         inputs = series_of(view, chosen_inputs(view)) if every_output else []
-        most = statistics.MOST_ROWS if every_output else MOST_POINTS
-        if table := statistics.percentile_table(view, outputs + inputs, most):
+        most = statistics.most_rows(view) if every_output else MOST_POINTS
+        shown = outputs + inputs
+        if view.cases.point_count > most and not (every_output or view.chosen_datasets):
+            shown = [item for item in outputs if item.varies][:1]
+        if table := statistics.percentile_table(view, shown, most):
             yield from aligned(table)
             yield from (f"  ({remark})" for remark in statistics.remarks(view, most))
     if same := statistics.constants(outputs):

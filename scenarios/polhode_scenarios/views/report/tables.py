@@ -157,7 +157,8 @@ def what_varies(view: View) -> Iterator[Element | None]:
         yield of_text("", statistics.case_table(view, main))
     elif len(view):
         varying = [item for item in main if item.varies]
-        varying = varying if view.chosen_datasets else varying[:_MOST_COLUMNS]
+        if not view.chosen_datasets:  # each has a row for each point of a grid
+            varying = varying[: max(_MOST_COLUMNS // view.cases.point_count, 1)]
         yield of_text("", statistics.percentile_table(view, varying, MOST_POINTS))
         for remark in statistics.remarks(view, MOST_POINTS):
             yield tag("p", f"({remark})".replace("+-", "±"), kind="note")
@@ -169,7 +170,9 @@ def many_cases(view: View) -> Iterator[Element | None]:
     """The cases by name, and the percentiles and drivers of the good ones."""
     outputs = _in_words(view, main_outputs(view))
     listed = statistics.has_few_cases(view, statistics.FEW_CASES)  # on the first screen already
-    if not listed and (CASE_NAME in view or statistics.has_few_cases(view, statistics.MOST_ROWS)):
+    if not listed and (
+        CASE_NAME in view or statistics.has_few_cases(view, statistics.most_rows(view))
+    ):
         yield of_text("Case by case", statistics.case_table(view, outputs))
     if not len(view):
         return
@@ -188,6 +191,6 @@ def many_cases(view: View) -> Iterator[Element | None]:
         f"Outputs that vary, over {len(view):,} {kind}": outputs,
         f"Swept inputs, in the {kind}": inputs,
     }.items():
-        yield of_text(caption, statistics.percentile_table(view, items, statistics.MOST_ROWS))
+        yield of_text(caption, statistics.percentile_table(view, items, statistics.most_rows(view)))
     if len(view.swept) > 1:
         yield of_text("Drivers", Drivers(view).table(outputs))
