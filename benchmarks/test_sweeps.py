@@ -124,6 +124,9 @@ def test_limits_on_a_million_boom_cases(bench, quick, output, monkeypatch):
     label = "1e6 boom cases"
     bench.figure(f"{label}: with two limits over without", limits_s / plain_s, at_most=1.1)
     bench.figure(f"{label}: limits and the whole summary, over neither", limits_s / bare_s)
+    command_s = min(boom_process(output, cases["sweep.samples"])[0] for _ in range(2))
+    added = (limits_s - bare_s) / (command_s - plain_s + bare_s)
+    bench.figure(f"{label}: the share that both add to the command", added, at_most=0.1)
 
 
 @pytest.mark.parametrize(("name", "step_s"), [("tricom-1r", 0.1), ("mms-ringing", 1.0)])

@@ -139,3 +139,24 @@ def test_a_case_that_reenters_is_judged_until_then(propagated):
     assert result["limit_exceeded"].tolist() == [[0], [1]]
     assert "re-entered are judged until then (2 of 2)" in result.summary()
     assert "spin_rate_deg_s_max" in result.summary()
+
+
+@pytest.mark.parametrize("method", ["auto", "direct"])
+def test_the_state_at_reentry_counts(propagated, method, monkeypatch):
+    """Eddy currents slow the spin steadily, so it is least at the very end."""
+    spacecraft = CUBESAT | {"magnetics": {"eddy_tensor_s_m4": 300 * np.eye(3)}}
+    motion = {"rate_deg_s": [0, 30, 0], "duration_days": 1, "torques": ["eddy-current"]}
+    motion |= {"method": method, "error_cases": 0}
+    orbit = {"model": "mean", "perigee_km": 160, "apogee_km": 160, "inclination_deg": 51.6}
+    tables = {"orbit": orbit | {"ballistic_coefficient_kg_m2": 45}, "atmosphere": AIR}
+    truth = propagated(spacecraft, motion, 10, **tables)
+    spin, end = truth["spin_rate_deg_s"][0], truth["end_time_s"][0]
+    tables["output"] = {"reduce": {"spin_rate_deg_s": ["min", "last"]}}
+    tables["limits"] = {"slow": {"dataset": "spin_rate_deg_s", "min": 1.002 * np.nanmin(spin)}}
+    result = propagated(spacecraft, motion, end / 5.8, **tables)
+    assert result["spin_rate_deg_s_last"] > 1.01 * np.nanmin(spin)
+    assert result["spin_rate_deg_s_min"] == pytest.approx(np.nanmin(spin), rel=1e-3)
+    assert end * 5 / 5.8 < result["limit_time_s"] <= end
+    monkeypatch.setattr(windows, "BLOCK_OUTPUTS", 3)
+    monkeypatch.setattr(windows, "BLOCKS_PER_WINDOW", 1)
+    assert_identical(propagated(spacecraft, motion, end / 5.8, **tables), result)

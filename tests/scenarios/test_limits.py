@@ -183,3 +183,13 @@ def test_a_jump_does_not_overshoot(place):
     for history in series, series[::-1]:
         assert peaks(times, history, {}).greatest == series.max()
     assert place - 1 < peaks(times, series, {}, level=0.5).crossing_s < place
+
+
+def test_a_rough_history_near_its_limit_gets_a_warning(toy):
+    """The walk of seed 2 turns by 3 radians in a step, which its outputs cannot follow."""
+    tables = {"sweep": {"seed": 2}, "walk": {"steps": 12}}
+    highest = toy(tables)["walk_m"].max()
+    for level, count in (highest + 0.05, 1), (highest + 2.0, 0):
+        result = toy(tables | {"limits": {"high": {"dataset": "walk_m", "max": level}}})
+        assert not result["limit_exceeded"].any()
+        assert sum("may break unseen" in text for text in result.warnings) == count

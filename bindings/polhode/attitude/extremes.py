@@ -4,6 +4,7 @@ Outputs that follow an oscillation can be interpolated. Where they cannot follow
 spin, the least and greatest value round the polhode stand in for them.
 """
 
+import contextlib
 import math
 from collections.abc import Callable, Collection, Iterator
 
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 from polhode.attitude import outputs
 from polhode.attitude.bodies import Bodies
+from polhode.attitude.driver import time_reached
 from polhode.attitude.environments import EnvironmentGroup, parts_read
 from polhode.attitude.recorder import EnvironmentRecorder
 from polhode.core.errors import InputError
@@ -19,6 +21,7 @@ from polhode.core.geometry import norm
 from polhode.core.quantity import Floats
 from polhode_engine.attitude import layout, progress
 from polhode_engine.orbit import earth
+from polhode_engine.status import Status
 
 _WITH_NUTATION = {
     "rate_deg_s": "rate_envelope_deg_s",
@@ -83,6 +86,21 @@ def require_orbit_followed(
     if _steps_s(bodies).max() > needed:
         raise _too_long(following[0], needed, "its peaks round the orbit")
     return needed
+
+
+@contextlib.contextmanager
+def with_states_at_reentry(bodies: Bodies, name: str) -> Iterator[None]:
+    """Record a rigid body's last state as its next output: the air spins it up most at the end."""
+    state = bodies.progress[: bodies.count]
+    ended = (state[:, progress.STATUS] == Status.REENTERED) & (state[:, progress.SWINGING] == 0.0)
+    rows = np.flatnonzero(ended & (time_reached(state) > 0.0) & bool(_WITH_NUTATION.get(name)))
+    places = rows, state[rows, progress.NEXT_OUTPUT].astype(int), slice(progress.RECORDED)
+    blank = bodies.history[places]
+    bodies.history[places] = state[rows, : progress.RECORDED]
+    try:
+        yield
+    finally:
+        bodies.history[places] = blank
 
 
 class Extremes:

@@ -15,7 +15,7 @@ from polhode.attitude.driver import Driver, time_reached
 from polhode.attitude.effectors import with_described
 from polhode.attitude.environments import EnvironmentGroup
 from polhode.attitude.event_schedule import EventSchedule
-from polhode.attitude.extremes import Extremes, require_orbit_followed
+from polhode.attitude.extremes import Extremes, require_orbit_followed, with_states_at_reentry
 from polhode.attitude.handover import Handover
 from polhode.attitude.history import SpinHistory
 from polhode.attitude.recorder import EnvironmentRecorder
@@ -152,7 +152,9 @@ class Run:
         history = self.finish()
         lead = self._window.own.start - self._window.outputs.start
         for name, crossing in extremes.items():
-            if getattr(history, name, None) is not None:
+            if getattr(history, name, None) is None:
+                continue
+            with with_states_at_reentry(self.bodies, name):
                 finder = Extremes(self.bodies, self._groups, self._report_only)
                 if (found := finder.bounds(name, crossing, orbit_step_s)) is not None:
                     bounds[name] = found[:, lead:]

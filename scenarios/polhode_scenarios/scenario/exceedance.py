@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 from typing import Annotated, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from polhode.core.errors import InputError, require
@@ -21,8 +22,6 @@ NAMES, EXCEEDED, VALUE, CROSSING = "limit_names", "limit_exceeded", "limit_value
 LIMIT_DATASETS = (NAMES, EXCEEDED, VALUE, CROSSING)
 UNJUDGED = {EXCEEDED: 1, CROSSING: 0.0}
 """What a case that was never computed holds: it cannot be shown to keep any limit."""
-JUDGED = (Status.OK, Status.REENTERED)
-"""A case that re-enters is judged until then. One with any other status breaks every limit."""
 
 _ELEMENT = re.compile(r"(.*?)((?:\[\d+\])*)", re.DOTALL)
 Bound = Annotated[float, Field(strict=True, allow_inf_nan=False)]
@@ -78,6 +77,11 @@ class Limit(Model):
         return f"{self.dataset} at least {self.min:.12g}"
 
 
+def has_failed(status: NDArray[np.int8]) -> NDArray[np.bool_]:
+    """Which cases break every limit. One that re-enters is judged until then."""
+    return np.asarray((status != int(Status.OK)) & (status != int(Status.REENTERED)))
+
+
 def read_limits(table: object) -> dict[str, Limit]:
     if not isinstance(table, Mapping):
         raise InputError(f"= {table!r}: must be a table", "limits")
@@ -123,7 +127,7 @@ class _Judged(NamedTuple):
     last_s: Floats | float = 0.0
 
     def worst(self, limit: Limit) -> Floats:
-        if limit.min is None or limit.max is None:
+        if limit.min is None or limit.max is None or self.least is self.greatest:
             return self.greatest if limit.min is None else self.least
         lower = limit.excess(self.least) > limit.excess(self.greatest)
         return np.where(lower, self.least, self.greatest)
@@ -140,7 +144,7 @@ def _of_number(name: str, limit: Limit, datasets: Mapping[str, Dataset]) -> _Jud
     dataset = datasets[limit.dataset if swept_element else limit.source]
     values = dataset[...] if dataset.per_case else dataset[...][None]
     index = () if swept_element else _index(name, limit, dataset, values.shape[1:])
-    values = values[:, *index].astype(float, copy=False)
+    values = np.ascontiguousarray(values[:, *index], float)
     if limit.is_arc:
         values = values - 360.0 * np.round((values - sum(limit.range) / 2) / 360.0)
     return _Judged(_over_elements(np.fmin, values), _over_elements(np.fmax, values))
@@ -158,6 +162,9 @@ def _of_history(name: str, limit: Limit, histories: Histories, label: str) -> _J
             crossings.append(_over_elements(np.minimum, found.crossing_s))
             doubtful = doubtful | (_over_elements(np.fmax, found.possible) > level)
     crossing = np.min(crossings, axis=0)
+    if "end_time_s" in histories.datasets:  # the state at re-entry stands at the next output
+        end = histories.datasets["end_time_s"].values
+        crossing = np.where(np.isfinite(crossing), np.fmin(crossing, end), crossing)
     if histories.is_last and (doubtful & np.isinf(crossing)).any():
         warn_once(
             f"limits.{name}: {limit.source} jumps about between outputs close to this limit, which "
@@ -172,8 +179,7 @@ def judge(
 ) -> dict[str, Dataset]:
     """The datasets `limit_*`, up to the end of this window."""
     require_datasets(limits, datasets)
-    status = datasets["status"].values
-    failed = (status != JUDGED[0]) & (status != JUDGED[1])
+    failed = has_failed(datasets["status"].values)
     # With nothing swept that matters, the outputs have one row for all the cases.
     shape = (max(len(item) for item in datasets.values() if item.per_case), len(limits))
     values, exceeded, crossings = np.empty(shape), np.empty(shape, bool), np.empty(shape)

@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 from polhode.core.dataset import Dataset
 from polhode.core.quantity import Floats
 from polhode.core.status import Status
-from polhode_scenarios.scenario.exceedance import CROSSING, EXCEEDED, JUDGED, VALUE, read_limits
+from polhode_scenarios.scenario.exceedance import CROSSING, EXCEEDED, VALUE, has_failed, read_limits
 from polhode_scenarios.sweep.design import Design
 from polhode_scenarios.views.probability import Probability, proportion
 
 MOST_POINTS = 24
 WORST_CASES = 3
 _BLOCK_CELLS = 2**18
+_ROW = 1024  # cases that are summed side by side: a multiple of any number of replicates
 
 Counts = NDArray[np.int64]
 
@@ -59,7 +60,7 @@ class Exceedances:
             yield slice(start, min(start + step, first + count))
 
     def _broken(self, block: slice) -> list[NDArray[np.bool_]]:
-        each = [column != 0 for column in self.datasets[EXCEEDED][block].T]
+        each = list(np.ascontiguousarray(self.datasets[EXCEEDED][block].T).view(bool))
         return [*each, functools.reduce(np.logical_or, each)]
 
     @functools.cached_property
@@ -73,16 +74,15 @@ class Exceedances:
             np.add.at(counts, points, 1)
         return sorted(np.argsort(-counts, kind="stable")[:MOST_POINTS].tolist())
 
-    def _replicate(self, block: slice, rows: NDArray[np.intp]) -> NDArray[np.intp]:
-        return (block.start % self.samples + rows) % self._replicates
-
     def counts(self, point: int) -> Counts:
         """[column, replicate]"""
         counts = np.zeros((len(self.limits) + 1, self._replicates), np.int64)
         for block in self._blocks(point):
             for own, broken in zip(counts, self._broken(block), strict=True):
-                replicates = self._replicate(block, np.flatnonzero(broken))
-                own += np.bincount(replicates, minlength=self._replicates)
+                before = block.start % self.samples % _ROW
+                rows = np.pad(broken, (before, -(before + len(broken)) % _ROW)).reshape(-1, _ROW)
+                sums = rows.view(np.uint8).sum(axis=0, dtype=np.uint16)
+                own += sums.reshape(-1, self._replicates).sum(axis=0, dtype=np.int64)
         return counts
 
     def counts_by(self, point: int, times_s: Floats) -> Counts:
@@ -92,8 +92,8 @@ class Exceedances:
             each = self.datasets[CROSSING][block].T
             for own, crossings in zip(counts, [*each, each.min(axis=0)], strict=True):
                 rows = np.flatnonzero(crossings <= times_s[-1])
-                places = np.searchsorted(times_s, crossings[rows]), self._replicate(block, rows)
-                np.add.at(own, places, 1)
+                replicates = (block.start % self.samples + rows) % self._replicates
+                np.add.at(own, (np.searchsorted(times_s, crossings[rows]), replicates), 1)
         return counts.cumsum(axis=1)
 
     def tails(self, point: int, column: int, count: int) -> Iterator[tuple[Floats, Floats]]:
@@ -112,7 +112,7 @@ class Exceedances:
             levels, beyond = sign * np.linspace(middle, end, count), np.zeros(count + 1)
             for block in self._blocks(point):
                 values = sign * self.datasets[VALUE][block, column]
-                values[~np.isin(self.datasets["status"][block], JUDGED)] = np.nan  # sorts last
+                values[has_failed(self.datasets["status"][block])] = np.nan  # sorts last
                 beyond += np.bincount(np.searchsorted(levels, values, "right"), minlength=count + 1)
             yield sign * levels, beyond[::-1].cumsum()[::-1][1:] / self.samples
 
@@ -126,32 +126,32 @@ class Exceedances:
         _, low, high = proportion(np.round(counts / uses), np.round(sizes / uses))
         return Probability(value, min(low, value), max(high, value))
 
-    def outcomes(self) -> collections.Counter[str]:
-        """How many cases failed or re-entered, and how many others lack a value."""
+    def survey(self) -> tuple[collections.Counter[str], list[list[int]]]:
+        """How many cases failed, re-entered or lack a value; and each limit's worst rows."""
         found: collections.Counter[str] = collections.Counter()
-        for block in self._blocks():
-            status = self.datasets["status"][block]
-            judged = (status == JUDGED[0]) | (status == JUDGED[1])
-            found["failed"] += len(status) - int(np.count_nonzero(judged))
-            found["re-entered"] += int(np.count_nonzero(status == Status.REENTERED))
-            if (missing := np.isnan(self.datasets[VALUE][block])).any():
-                found["unknown"] += int(np.count_nonzero(judged & missing.any(axis=1)))
-        return found
-
-    @functools.cached_property
-    def worst(self) -> list[list[int]]:
-        """For each limit, the rows that lie furthest beyond it, or come nearest to it."""
         worst: list[list[tuple[float, int]]] = [[] for _ in self.limits]
         for block in self._blocks():
-            columns = self.datasets[VALUE][block].T
-            for own, limit, values in zip(worst, self.limits.values(), columns, strict=True):
-                excess = limit.excess(values)
-                full = len(own) == WORST_CASES
-                rows = np.flatnonzero(excess > -own[-1][0] if full else ~np.isnan(excess))
-                excess = excess[rows]
-                for _ in range(min(WORST_CASES, len(rows))):
-                    place = int(excess.argmax())
-                    own.append((-excess[place], block.start + int(rows[place])))
-                    excess, rows = np.delete(excess, place), np.delete(rows, place)
-                own[:] = sorted(own)[:WORST_CASES]
-        return [[row for _, row in own] for own in worst]
+            status, values = self.datasets["status"][block], self.datasets[VALUE][block]
+            failed = has_failed(status)
+            found["failed"] += int(np.count_nonzero(failed))
+            found["re-entered"] += int(np.count_nonzero(status == int(Status.REENTERED)))
+            if (missing := np.isnan(values)).any():
+                found["unknown"] += int(np.count_nonzero(~failed & missing.any(axis=1)))
+            for own, limit, column in zip(worst, self.limits.values(), values.T, strict=True):
+                _keep_worst(own, limit.excess(column), block.start)
+        return found, [[row for _, row in own] for own in worst]
+
+
+def _keep_worst(worst: list[tuple[float, int]], excess: Floats, first: int) -> None:
+    """Update the least margins so far, and their rows, with a block that starts at `first`."""
+    full = len(worst) == WORST_CASES
+    rows = np.flatnonzero(excess > -worst[-1][0] if full else ~np.isnan(excess))
+    excess = excess[rows]
+    for _ in range(min(WORST_CASES, len(rows))):
+        place = int(excess.argmax())
+        worst.append((-excess[place], first + int(rows[place])))
+        excess[place] = -np.inf
+    # Where the excess was minus infinity already, a row comes up again.
+    worst[:] = sorted({row: (margin, row) for margin, row in reversed(worst)}.values())[
+        :WORST_CASES
+    ]

@@ -35,6 +35,7 @@ class LimitFindings(Exceedances):
         keys = json.loads(attributes["swept"])
         self._swept = dict(zip(keys, short_names(keys), strict=True))
         self._counts = {point: self.counts(point) for point in self.points}
+        self._outcomes, self.worst = self.survey()
         self._any = "any limit" if len(self.limits) > 1 else f"the limit {self.columns[0]}"
 
     def _cell(self, name: str, row: int) -> str:
@@ -78,7 +79,7 @@ class LimitFindings(Exceedances):
 
     def notes(self) -> Iterator[str]:
         """How the cases that did not end as usual are counted."""
-        counts = self.outcomes()
+        counts = self._outcomes
         for outcome, text in _OUTCOMES.items():
             if counts[outcome]:
                 yield f"{text} ({counts[outcome]:,} of {self.total:,})."

@@ -80,7 +80,7 @@ def remarks(view: View, most_points: int) -> Iterator[str]:
     if not view.cases.draws.exact:
         yield _ERRORS
     if view.with_reentered:
-        yield "the cases that re-entered are included, up to their last output"
+        yield "the cases that re-entered are included, until then"
     if len(view) < view.cases.counts.get(Status.OK, 0):
         yield f"from a random {len(view):,} of the good cases"
     if (count := view.cases.point_count) > most_points:
