@@ -146,7 +146,7 @@ def test_the_state_at_reentry_counts(propagated, method, monkeypatch):
     """Eddy currents slow the spin steadily, so it is least at the very end."""
     spacecraft = CUBESAT | {"magnetics": {"eddy_tensor_s_m4": 300 * np.eye(3)}}
     motion = {"rate_deg_s": [0, 30, 0], "duration_days": 1, "torques": ["eddy-current"]}
-    motion |= {"method": method, "error_cases": 0}
+    motion |= {"method": method, "error_cases": 0, "epoch": "2025-03-01T00:00:00Z"}
     orbit = {"model": "mean", "perigee_km": 160, "apogee_km": 160, "inclination_deg": 51.6}
     tables = {"orbit": orbit | {"ballistic_coefficient_kg_m2": 45}, "atmosphere": AIR}
     truth = propagated(spacecraft, motion, 10, **tables)

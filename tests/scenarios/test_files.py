@@ -103,7 +103,7 @@ RANDOM = 'sweep.samples = 4\nsweep.method = "random"\nsweep.random."rod.break_m"
         ("sweep = 3", ["sweep = 3", "table"]),
         ("sweep.samples = 1e15", ["sweep.samples", "1000000000"]),
         ("sweep.samples = 1_000_000_000\nsweep.grid.rod.break_m = [1, 2]", ["2,000,000,000 cases"]),
-        ("walk.steps = 31_557_600_000_000", ["one case", "limit is 4 GB"]),
+        ("walk.steps = 31_557_600_000_000", ["the result would take 252 TB", "10 TB"]),
         ("walk.steps = 1_000_000\nsweep.samples = 1e9", ["the result would take", "10 TB"]),
         ("sweep.grid.rod.break_m = [1, 11]", ["rod.break_m = 11", "at most 10"]),
         ("sweep.grid.rod.break_m = [1, nan]", ["rod.break_m", "nan"]),
