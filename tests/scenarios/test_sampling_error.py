@@ -47,6 +47,13 @@ def test_stated_errors_match_the_scatter_over_seeds(method):
     assert errors.mean(axis=1) / values.std(axis=1) == pytest.approx(1, abs=0.25)
 
 
+@pytest.mark.parametrize("count", [5, 16, 32, 64])
+def test_a_tail_of_few_cases_is_within_two_errors(count):
+    draws, generator = Draws(np.arange(count)), np.random.default_rng(count)
+    found = [draws.percentiles(generator.normal(size=count), [95])[0] for _ in range(300)]
+    assert np.mean([abs(each.value - 1.645) < 2 * each.error for each in found]) > 0.85
+
+
 # Half samples overstate the part of a percentile's change that comes from the gaps between cases.
 @pytest.mark.parametrize(("statistic", "most"), [(np.mean, 1.2), (np.median, 1.6)])
 def test_a_paired_error_covers_the_scatter_over_seeds(statistic, most):

@@ -7,6 +7,7 @@ case for independent draws, and a whole scrambled Sobol sequence or Latin hyperc
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from polhode.core.quantity import Floats
 
 _MOST_DIGITS = 9
 _GROUPS = 32
+_LEAST_IN_TAIL = 2
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,18 @@ def _quantiles(ordered: Floats, shares: Floats) -> Floats:
     with np.errstate(invalid="ignore"):
         between = low + (place % 1) * (high - low)
     return np.where(np.isfinite(between), between, np.where(place % 1 < 0.5, low, high))
+
+
+def _error_in_tail(values: Floats, share: float, value: float) -> float:
+    """Of a percentile with hardly a case beyond it to give a slope, as if the tail were normal."""
+    if not np.isfinite(values).all():
+        return 0.0
+    normal, spread = NormalDist(), float(values.std(ddof=1))
+    deviate = normal.inv_cdf(share)
+    error = spread * math.sqrt(share * (1 - share) / len(values)) / normal.pdf(deviate)
+    if len(values) * min(share, 1 - share) >= 1:
+        return error
+    return math.hypot(error, float(values.mean()) + deviate * spread - value)  # it lies beyond them
 
 
 class Draws:
@@ -128,6 +142,8 @@ class Draws:
                 window = np.clip([share - 2 * error, share + 2 * error], 0, 1)
                 low, high = _quantiles(ordered, window).tolist()
                 error *= (high - low) / float(window[1] - window[0])
+                if len(values) * min(share, 1 - share) < _LEAST_IN_TAIL:
+                    error = max(error, _error_in_tail(ordered, float(share), value))
             found.append(Estimate(value, error))
         return found
 

@@ -197,7 +197,10 @@ class Sensitivity:
         most = float(residual.var()) / variance
         searchable = count <= _MOST_NEIGHBOUR_INPUTS and len(apart) >= _LEAST_NEIGHBOUR_CASES
         if most < _LEAST_UNEXPLAINED or not searchable:
-            return Estimate(first.value + most / 2, math.hypot(first.error, most / 2)), False
+            error = math.hypot(first.error, most / 2)
+            if self._draws.exact and most < _LEAST_UNEXPLAINED:
+                error = 0.0  # it is no sampling error, and less than the digits shown
+            return Estimate(first.value + most / 2, error), False
 
         def unshared(nearest: NDArray[np.intp]) -> Floats:
             halves: Floats = (residual[apart, None] - residual[nearest]) ** 2 / (2 * variance)

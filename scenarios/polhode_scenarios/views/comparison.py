@@ -189,7 +189,12 @@ def _differences(a: View, b: View) -> dict[str, tuple[Any, Any]]:
         settings.append(own)
     first, second = settings
     found = {key: (first.get(key), second.get(key)) for key in first | second}
-    return {key: pair for key, pair in found.items() if repr(pair[0]) != repr(pair[1])}
+    return {key: pair for key, pair in found.items() if not _alike(*pair)}
+
+
+def _alike(first: Any, second: Any) -> bool:
+    """A switch that is off is as good as absent."""
+    return repr(first) == repr(second) or {repr(first), repr(second)} == {"None", "False"}
 
 
 def _common_outputs(a: View, b: View) -> list[tuple[Series, Series]]:
@@ -262,14 +267,15 @@ def _changes(views: tuple[View, View], pair: tuple[Series, Series]) -> Iterator[
             (x.cleaned[own], view.cases.draws[own])
             for x, view, own in zip(pair, views, cases, strict=True)
         ]
-        spread = any(varies(values, pair[0].rounding) for values, _ in sides)
+        spreads = [varies(values, pair[0].rounding) for values, _ in sides]
+        spread = any(spreads)
         for statistic, percent in _PERCENTS.items() if spread else [("value", 50)]:
             a, b = (
-                (draws if spread else Draws()).percentiles(values, [percent])[0]
-                for values, draws in sides
+                (draws if own else Draws()).percentiles(values, [percent])[0]
+                for (values, draws), own in zip(sides, spreads, strict=True)
             )
             error = math.hypot(a.error, b.error)
-            if spread and _share_draws(*views):
+            if all(spreads) and _share_draws(*views):
                 error = _paired(percent, sides)
             step = 0.0 if a.value == b.value else b.value - a.value
             yield Change(pair[0].label, statistic, label, a, b, Estimate(step, error))
