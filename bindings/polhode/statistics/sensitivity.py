@@ -58,9 +58,17 @@ class Sensitivity:
     """The inputs of some cases, prepared to give their effects on any output."""
 
     def __init__(
-        self, inputs: Floats, draws: Draws, independent: NDArray[np.intp] | None = None
+        self,
+        inputs: Floats,
+        draws: Draws,
+        independent: NDArray[np.intp] | None = None,
+        correlated: bool = False,
     ) -> None:
-        """`inputs` is [input, case]. `independent` picks cases that share no draw, if some do."""
+        """`inputs` is [input, case]. `independent` picks cases that share no draw, if some do.
+
+        Inputs are `correlated` if that is known, or if their ranks show it.
+        """
+        self._known_correlated = correlated
         self._inputs, self._draws = inputs, draws
         self._apart = np.arange(inputs.shape[1]) if independent is None else independent
         found = [np.unique(row, return_inverse=True, return_counts=True) for row in inputs]
@@ -76,7 +84,9 @@ class Sensitivity:
             return [NO_EFFECT] * len(self._inputs)
         if not known.all():
             apart = np.flatnonzero(np.isin(np.flatnonzero(known), self._apart))
-            part = Sensitivity(self._inputs[:, known], self._draws[known], apart)
+            part = Sensitivity(
+                self._inputs[:, known], self._draws[known], apart, self._known_correlated
+            )
             return part.effects(output[known], noisy)
         output = (output - output.mean()) / output.std()
         if self._draws.exact and self._grid_order is not None:
@@ -103,8 +113,8 @@ class Sensitivity:
     @functools.cached_property
     def _correlated(self) -> bool:
         ranks = self._ranks[np.array(self._shape) > 1]
-        if len(ranks) < 2:
-            return False
+        if len(ranks) < 2 or self._known_correlated:
+            return self._known_correlated
         limit = max(_MOST_CORRELATION, 4 / math.sqrt(len(self._apart)))
         return bool(np.abs(np.triu(np.corrcoef(ranks), 1)).max() > limit)
 

@@ -36,9 +36,10 @@ class Drivers:
             self._rows = np.sort(generator.choice(len(view), _MOST_CASES, replace=False))
         rows, independent = cases.rows[self._rows], None
         draws = draws[self._rows]
-        if design.samples > 1:  # every point of a grid has the same draws, so take each once
+        if design.samples > 1:  # a grid's points share their draws, and a posterior's repeat
             order = generator.permutation(len(rows))
-            independent = order[np.unique(rows[order] % design.samples, return_index=True)[1]]
+            draw = rows[order] % design.samples % (design.distinct or design.samples)
+            independent = order[np.unique(draw, return_index=True)[1]]
         keys = [key for key in view.swept if key in view]
         columns = {key: _as_numbers(view[key][self._rows]) for key in keys}
         self.keys = [key for key in keys if len(rows) and np.ptp(columns[key])]
@@ -46,7 +47,9 @@ class Drivers:
         self._chosen = chosen_inputs(view)
         self._noisy = view.simulated and design.samples > 1
         inputs = np.array([columns[key] for key in self.keys])
-        self._sensitivity = Sensitivity(inputs, draws, independent) if self.keys else None
+        self._sensitivity = (
+            Sensitivity(inputs, draws, independent, design.posterior) if self.keys else None
+        )
 
     def effects(self, values: Floats) -> dict[str, Effect]:
         """Of each input that varies, on an output that does."""

@@ -53,7 +53,7 @@ class Bins:
         count = min(len(order) ** 0.5, len(order) / least_each)
         count = int(np.clip(count, min(8, len(order)), 250))
         self.groups = np.array_split(order, steps if self.on_grid else count)
-        self.centres = np.array([along.values[group[len(group) // 2]] for group in self.groups])
+        self.centres = np.array([np.median(along.values[group]) for group in self.groups])
         self._marker = "o" if self.on_grid and len(self.groups) <= 20 else ""
 
     def means(self, values: Floats) -> Floats:
