@@ -196,6 +196,13 @@ def test_the_summary_gives_the_other_explanations_and_the_tolerances(tmp_path):
     assert both.summary().count("The mass is then") == 2
 
 
+@pytest.mark.slow
+def test_tolerances_that_reach_far_into_instability_end_in_a_status():
+    marginal = MMS.with_values({"body.inertia_kg_m2[2][2]": 1130.0})
+    found = polhode.locate_break(marginal, axis_after(marginal, sdp2=58.895), SIGMA)
+    assert found.status == Status.NOT_CONVERGED
+
+
 def test_breaks_of_two_neighbours_do_not_fit_within_the_tolerances():
     found = polhode.locate_break(MMS, axis_after(sdp1=30.0, sdp3=40.0), SIGMA)
     assert (found.status, found.draw_break_m) == (Status.NO_FIT, None)

@@ -11,6 +11,7 @@ from polhode.core.quantity import Floats, floats, per_case
 _FIRST_CELLS = 4  # along a boom
 _MOST_ROUNDS = 100
 _MOST_CELLS = 5000  # of a case
+_MOST_UNSTABLE = 6000  # equilibria of a case near instability, each of which is slow to solve
 _MOST_ITERATIONS = 10
 _LINEAR = 0.03  # an error of linearisation that is small enough, in standard deviations
 _SHORT_STEP, _LONG_STEP = 0.2, 1.5
@@ -28,9 +29,13 @@ def refined_cells(problem: ObservationModel, cases: int) -> tuple[Cells, NDArray
     cells["low"], cells["high"] = -1.0, 1.0
     far = per_case(problem.search.max_misfit_sigma, cases) + _BEYOND_FIT
     due, crowded = np.ones(len(cells), bool), np.zeros(cases, bool)
+    unstable = np.zeros(cases)
     for _ in range(_MOST_ROUNDS):
-        cells[due] = evaluated(problem, cells[due])
-        crowded = np.bincount(cells["case"], minlength=cases) > _MOST_CELLS
+        cells[due] = new = evaluated(problem, cells[due])
+        marginal = (new["error"] == np.inf) | (new["step"] == np.inf)
+        unstable += np.bincount(new["case"], marginal, cases) * (problem.deviate_count + 3)
+        crowded |= np.bincount(cells["case"], minlength=cases) > _MOST_CELLS
+        crowded |= unstable > _MOST_UNSTABLE
         matters = _matters(cells, far[cells["case"]]) & ~crowded[cells["case"]]
         moving = np.where(cells["iterations"] < _MOST_ITERATIONS, cells["step"], 0.0)
         finest = np.where(cells["error"] == np.inf, _FINEST_BOUNDARY_M, _FINEST_M)

@@ -122,6 +122,11 @@ class LocateBreakScenario(Scenario):
     def failure_summary(self, status: int, sample: Sample) -> Iterator[str]:
         if status == Status.NO_FIT:
             yield from no_fit_lines(sample, self.prior(), self.uncertain)
+        elif status == Status.NOT_CONVERGED:
+            yield (
+                "A break, or an error within the tolerances, may leave this spacecraft barely "
+                "stable. If its moments are known better, set locate_break.uncertain.moment_sigma."
+            )
 
 
 def _in_scenario(error: InputError, table: str = "locate_break") -> InputError:
