@@ -201,7 +201,9 @@ def _traced_back(free: Solution, model: PassModel) -> Solution:
     traced = polish(model, record, lengthen(model, record, found, record.spins))
     as_good = traced.misfit[0] < _LEAST_TO_RELEASE * free.misfit[0]
     as_good &= traced.strain[0] < np.hypot(free.strain[0], 3.0)
-    return traced if as_good and traced.log_evidence.max() > free.log_evidence.max() else free
+    return (
+        traced if as_good and traced.laplace_evidence.max() > free.laplace_evidence.max() else free
+    )
 
 
 def _add_pass(earlier: Solution, record: Pass) -> Solution:

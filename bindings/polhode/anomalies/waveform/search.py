@@ -45,11 +45,23 @@ class Solution:
     """How many sigmas, all told, the spacecraft and the sensors are from their description."""
 
     @property
-    def log_evidence(self) -> Floats:
-        """By Laplace's method, under the Gaussian prior of each candidate."""
+    def laplace_evidence(self) -> Floats:
+        """The log evidence under each candidate's Gaussian prior, by Laplace's method."""
         found = self.candidates
         volume = np.linalg.slogdet(found.information)[1]
         return np.asarray(-(found.cost + volume - np.linalg.slogdet(found.prior_precision)[1]) / 2)
+
+    @property
+    def log_evidence(self) -> Floats:
+        """The same, to rank the candidates, with no credit for a mode that cannot be seen.
+
+        The prior of the pass's own unknowns is only a scale. It would count a mode that happens to
+        be still as a coincidence, and so favour a stub too short to show. In place of its Occam
+        factor, each of them that the data determine costs the noise that it fits: one, on average.
+        """
+        shared = len(self.model.problem.names)
+        gains = np.maximum(np.linalg.eigvalsh(self.candidates.information[:, shared:, shared:]), 1)
+        return np.asarray(self.laplace_evidence + (np.log(gains) - 1 + 1 / gains).sum(axis=1) / 2)
 
 
 def first_spins(model: PassModel) -> float:

@@ -6,7 +6,9 @@ of the noise, and claims a precision that is not there. So the uniform prior is 
 overlapping Gaussian windows, and the valley is followed from one window to the next.
 """
 
+import functools
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,12 +16,12 @@ from polhode.anomalies.waveform.descent import Candidates, Objective, descend
 from polhode.anomalies.waveform.model import PLACE_UNIT
 from polhode.anomalies.waveform.problem import NONE
 from polhode.anomalies.waveform.search import Solution, half_cycle, judged
-from polhode.core.quantity import Floats
 
 _NARROWEST, _WIDEST = 0.015 / PLACE_UNIT, 0.04 / PLACE_UNIT  # from one window to the next
 _WINDOW_SIGMA = 0.6  # of that spacing, at which the windows' sum is flat within 0.2 %
 _RIVAL = 5.0  # a hypothesis is followed if its log evidence is within this of the best
-_BANK = 20.0  # the valley ends where the cost has risen so far, which no ripple of noise does
+_BANK = 25.0  # the valley ends where the cost has risen so far, which no ripple of noise does
+_BANK_WINDOWS = 3  # and has stayed so in this many windows, since a single fit may fail
 
 
 def is_sharp(solution: Solution, index: int) -> bool:
@@ -35,47 +37,74 @@ def is_sharp(solution: Solution, index: int) -> bool:
     return bool(shares[0] < 0.25 and shares[1] < 0.1)
 
 
-def _in_windows(start: Candidates, centres: Floats, spacing: Floats) -> Candidates:
-    """Each candidate moved along its valley, to the centre of a window."""
+class _Walker(NamedTuple):
+    """Goes along one valley, in one direction."""
+
+    last: Candidates
+    """The last window that was in the valley."""
+    number: int
+    heading: int
+    failures: int = 0
+
+    @property
+    def key(self) -> tuple[str, int, int]:
+        return str(self.last.kind[0]), int(self.last.boom[0]), self.number
+
+
+def _fitted(objective: Objective, walkers: list[_Walker]) -> Candidates:
+    """Each one's window, from a step along the valley to its centre."""
+    start = functools.reduce(Candidates.join, [each.last for each in walkers])
+    centres = start.window * [each.number for each in walkers]
     valley = np.linalg.inv(start.information)[:, 0]
     x = start.x + (centres - start.x[:, 0])[:, None] * valley / valley[:, :1]
     mean, precision = start.prior_mean.copy(), start.prior_precision.copy()
-    mean[:, 0], precision[:, 0, 0] = centres, (_WINDOW_SIGMA * spacing) ** -2
-    return replace(start, x=x, prior_mean=mean, prior_precision=precision, window=spacing)
+    mean[:, 0], precision[:, 0, 0] = centres, (_WINDOW_SIGMA * start.window) ** -2
+    start = replace(start, x=objective.model.clipped(x), prior_mean=mean, prior_precision=precision)
+    return descend(objective, start, 10, 1.0)
+
+
+def _walk(objective: Objective, seeds: Candidates) -> Candidates:
+    """The windows that can be reached from these candidates, whose `window` is the spacing."""
+    windows: dict[tuple[str, int, int], Candidates] = {}
+    nearest = np.rint(seeds.x[:, 0] / seeds.window).astype(int).tolist()
+    walkers = [_Walker(seeds.take([index]), number, 0) for index, number in enumerate(nearest)]
+    while walkers:
+        found, onward = _fitted(objective, walkers), []
+        for index in np.argsort(-found.cost):
+            earlier = windows.get(walkers[index].key)
+            if earlier is None or found.cost[index] < earlier.cost[0]:
+                windows[walkers[index].key] = found.take([index])
+        bank = min(each.cost[0] for each in windows.values()) + _BANK
+        for index, each in enumerate(walkers):
+            inside = found.cost[index] < bank
+            last, failures = (found.take([index]), 0) if inside else (each.last, each.failures + 1)
+            for heading in [each.heading] if each.heading else [-1, 1]:
+                onward.append(_Walker(last, each.number + heading, heading, failures))
+        walkers = [
+            each
+            for each in {each.key: each for each in onward}.values()
+            if each.failures < _BANK_WINDOWS
+            and 0 < each.number < 1 / PLACE_UNIT / each.last.window[0] + 0.5
+            and not (each.key in windows and windows[each.key].cost[0] < bank)
+        ]
+    return functools.reduce(Candidates.join, windows.values())
 
 
 def with_valleys(solution: Solution) -> Solution:
     """The same solution, with a row of windows in place of each hypothesis that is not sharp."""
-    found, model, evidence = solution.candidates, solution.model, solution.log_evidence
+    found, evidence = solution.candidates, solution.log_evidence
     if not solution.explained[0] or found.kind[evidence.argmax()] == NONE:
         return solution
-    hypotheses, best = list(zip(found.kind, found.boom, strict=True)), {}
-    for index in np.argsort(evidence):
-        if found.kind[index] != NONE and evidence[index] > evidence.max() - _RIVAL:
-            best[hypotheses[index]] = index
-    broad = {key: index for key, index in best.items() if not is_sharp(solution, index)}
-    if not broad:
+    spacing = np.zeros(len(found))
+    for index in np.flatnonzero((found.kind != NONE) & (evidence > evidence.max() - _RIVAL)):
+        if not spacing[index] and not is_sharp(solution, index):
+            sigma = np.sqrt(np.linalg.inv(found.information[index])[0, 0])
+            same = (found.kind == found.kind[index]) & (found.boom == found.boom[index])
+            spacing[same] = np.clip(2 * sigma, _NARROWEST, _WIDEST)
+    if not spacing.any():
         return solution
-    objective, seeds = Objective(model, solution.record, fine=True), found.take([*broad.values()])
-
-    def fitted(start: Candidates, centres: Floats, spacing: Floats) -> Candidates:
-        moved = _in_windows(start, centres, spacing)
-        return descend(objective, replace(moved, x=model.clipped(moved.x)), 12, 1.0)
-
-    spacing = np.clip(2 * np.sqrt(np.linalg.inv(seeds.information)[:, 0, 0]), _NARROWEST, _WIDEST)
-    windows = fitted(seeds, seeds.x[:, 0], spacing)
-    front, heading = windows.join(windows), np.repeat([-1.0, 1.0], len(seeds))
-    while True:
-        centres = front.prior_mean[:, 0] + heading * front.window
-        going = (front.cost < windows.cost.min() + _BANK) & (centres > 0)
-        going &= centres < 1 / PLACE_UNIT + front.window / 2
-        if not going.any():
-            break
-        front, heading = (
-            fitted(front.take(going), centres[going], front.window[going]),
-            heading[going],
-        )
-        windows = windows.join(front)
-    found = found.take([key not in broad for key in hypotheses]).join(windows)
+    objective = Objective(solution.model, solution.record, fine=True)
+    windows = _walk(objective, replace(found, window=spacing).take(spacing > 0))
+    found = found.take(spacing == 0).join(windows)
     order = np.argsort(found.cost)
     return judged(objective, found.take(order[found.cost[order] < found.cost.min() + 2 * _BANK]))
