@@ -81,7 +81,7 @@ class Objective:
 
     def residuals(self, some: Candidates, x: Floats) -> Floats:
         """For `x[candidate, trial, :]`."""
-        kind, boom = (np.repeat(each, x.shape[1]) for each in (some.kind, some.boom))
+        kind, boom = np.repeat(some.kind, x.shape[1]), np.repeat(some.boom, x.shape[1])
         found = self.scaled(self.predicted(kind, boom, x.reshape(len(kind), -1)))
         return found.reshape(*x.shape[:2], -1)
 

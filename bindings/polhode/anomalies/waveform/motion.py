@@ -76,7 +76,7 @@ def _damaged(spacecraft: Spacecraft, damage: Damage, kinds: tuple[str, ...]) -> 
     """The spacecraft with the anomalies of these kinds in place from the start."""
     booms = dict(spacecraft.booms)
     for index, (name, boom) in enumerate(spacecraft.booms.items()):
-        design, changes = spacecraft.boom_designs[boom.design], {}
+        design, changes = spacecraft.boom_designs[boom.design], dict[str, Any]()
         stowed, length = boom.extent(design)
         for kind, key, whole in (
             (BREAK, "break", length),

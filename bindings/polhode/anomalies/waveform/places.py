@@ -86,7 +86,7 @@ class Coordinate:
             self._value = (2 * self._value + moment / moment[-1]) / 3
         self._coarse_m = chain.cells(8)[0]
         parts = [chain.after(kind, place).cells(4) for place in self._coarse_m[1:]]
-        self._inertia = [0.0, *(masses @ centres**2 for _, centres, masses in parts)]
+        self._inertia = np.append(0.0, [masses @ centres**2 for _, centres, masses in parts])
 
     def inertia_kg_m2(self, place_m: Floats) -> Floats:
         """Roughly the second moment about its root of what stands out."""

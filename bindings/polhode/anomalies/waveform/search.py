@@ -24,6 +24,7 @@ _VALUES_PER_UNKNOWN = 2.5  # an arc with fewer cannot rank the candidates
 _TIMES_PER_SPIN = 8  # tried for the event
 _MARGIN = INDEPENDENT_VALUES * np.log(16.0)  # of the cost: four times the best one's residual
 _MOST_KEPT = 4
+_NEAR, _SAME = 0.04 / PLACE_UNIT, 0.0015 / PLACE_UNIT  # places, by the coordinate
 _QUIET = 1.2  # the swing over the noise
 _FEWEST_HOPS, _MOST_HOPS = 4, 16  # to each side
 _NOISE_FACTOR = 2.0  # a residual within this many times the noise is explained
@@ -133,9 +134,9 @@ def pruned(found: Candidates, margin: float = _MARGIN, most: int = _MOST_KEPT) -
     for index in order[found.cost[order] <= found.cost[order[0]] + margin]:
         same = (found.kind[kept] == found.kind[index]) & (found.boom[kept] == found.boom[index])
         apart = found.x[kept][same] - found.x[index]
-        # Within a few sigmas of a better one, or of its place, it is on the way to the same peak.
+        # Near a better one and within a few sigmas, or at its place, it climbs the same peak.
         distance = np.vecdot(np.vecmat(apart, found.information[kept][same]), apart)
-        twin = (distance < 25.0) | (np.abs(apart[:, 0]) < 0.05)
+        twin = np.abs(apart[:, 0]) < np.where(distance < 25.0, _NEAR, _SAME)
         if found.window[index] or (not twin.any() and (len(kept) < most or not same.any())):
             kept.append(int(index))
     return found.take(kept)

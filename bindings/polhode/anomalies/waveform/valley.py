@@ -97,7 +97,7 @@ def with_valleys(solution: Solution) -> Solution:
         return solution
     spacing = np.zeros(len(found))
     for index in np.flatnonzero((found.kind != NONE) & (evidence > evidence.max() - _RIVAL)):
-        if not spacing[index] and not is_sharp(solution, index):
+        if not spacing[index] and not is_sharp(solution, int(index)):
             sigma = np.sqrt(np.linalg.inv(found.information[index])[0, 0])
             same = (found.kind == found.kind[index]) & (found.boom == found.boom[index])
             spacing[same] = np.clip(2 * sigma, _NARROWEST, _WIDEST)
