@@ -11,6 +11,7 @@ SHRUNK = {
     "cubesat-3u": {"propagate.duration_days": 0.05},
     "lares": {"propagate.duration_days": 20.0},
     "mms-boom-break": {"sweep.samples": 2000},
+    "mms-break-limits": {"sweep.samples": 128},
     "mms-break-uncertainty": {"sweep.samples": 200},
     "mms-doppler": {"doppler.simulation.duration_s": 1200.0},
     "mms-fuel-asymmetry": {"doppler.simulation.step_s": 290.0, "doppler.last_estimates": 1000},

@@ -143,3 +143,10 @@ def test_many_cases_named_like_totals_are_all_kept():
     rows = (f"{('min', 'mean', 'max')[i % 3]},{i % 57}.5\n" for i in range(30_000))
     Path("cases.csv").write_text("name,spacecraft.booms.sdp1.break_m\n" + "".join(rows))
     assert load({"extends": "mms", "sweep": {"cases": "cases.csv"}}).cases.count == 30_000
+
+
+def test_a_simulated_break_is_swept_over_booms():
+    key = "locate_break.simulate.boom"
+    overrides = {"sweep.samples": 3, f"sweep.grid.{key}": ["sdp3", "sdp1"]}
+    found = run("mms-break-uncertainty", "a.h5", overrides=overrides)
+    assert found["true_boom"].tolist() == found[key].tolist() == ["sdp3"] * 3 + ["sdp1"] * 3

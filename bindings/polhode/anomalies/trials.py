@@ -22,7 +22,7 @@ from polhode.booms.gyro import ringing_rates
 from polhode.core.errors import InputError, require
 from polhode.core.geometry import transverse_axes, unit
 from polhode.core.model import Model, case_count, require_kind
-from polhode.core.quantity import Floats, NonNegative, floats
+from polhode.core.quantity import Floats, Name, NonNegative, floats
 from polhode.core.result import keeping_warnings
 from polhode.core.status import Status
 from polhode.estimation.measurements import Measurements
@@ -40,7 +40,7 @@ _RATE_STREAM, _GYRO_STREAM, _PRIOR_STREAM = 0xB01, 0xB02, 0xB03
 class SimulatedBreak(Model):
     """A break from which the observations are simulated, with the noise that the search states."""
 
-    boom: str | None = None
+    boom: Name | None = None
     """The boom that breaks. Unless given, it is drawn, by length, from those that may break."""
     break_m: NonNegative | None = None
     """Where it breaks, from the root. Unless given, it is drawn evenly along the boom."""
@@ -275,8 +275,9 @@ def _draw_break(
         reach = np.cumsum(lengths * possible, axis=1)
         boom = np.argmax(reach > uniform[:, :1] * reach[:, -1:], axis=1)
     else:
-        require(truth.boom in names, "boom", truth.boom, f"must be one of {', '.join(names)}")
-        boom = np.full(cases, names.index(truth.boom))
+        named = np.asarray(truth.boom)[..., None] == np.array(names)
+        require(named.any(axis=-1), "boom", truth.boom, f"must be one of {', '.join(names)}")
+        boom = np.full(cases, named.argmax(axis=-1))
     tip = lengths[np.arange(cases), boom]
     break_m = tip * uniform[:, 1] if truth.break_m is None else floats(truth.break_m)
     require_on_boom("break_m", break_m, tip)

@@ -87,7 +87,8 @@ def _of_search(result: StoredResult, scenario: Scenario) -> StoredDraws:
         columns = {CHOSEN_BOOM: boom} | columns
     if "draw_keys" in result:
         drawn = dict(zip(result["draw_keys"].tolist(), result["draw_values"][0].T, strict=True))
-        columns |= {key: drawn[key] for key in _used(drawn, scenario)}
+        used = sorted(_used(drawn, scenario), key=lambda key: key.count("."))  # the fuel leads
+        columns |= {key: drawn[key] for key in used}
     return StoredDraws(columns, len(boom))
 
 

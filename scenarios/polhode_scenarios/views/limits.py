@@ -13,9 +13,11 @@ from polhode.core.units import time_unit
 from polhode_scenarios.scenario.exceedance import CROSSING, EXCEEDED, VALUE
 from polhode_scenarios.store.sample import decoded
 from polhode_scenarios.sweep.cases import CASE_NAME
+from polhode_scenarios.sweep.design import Design
 from polhode_scenarios.views.exceedances import Counts, Exceedances
 
 _TIMES = 5
+_POSTERIOR_INPUTS = 6  # of the dozens that it sets; the damage comes first
 _OUTCOMES = {
     "failed": "Cases that failed count as breaking every limit",
     "unknown": "Cases that have no value for a limit count as breaking it",
@@ -34,6 +36,7 @@ class LimitFindings(Exceedances):
         super().__init__(datasets, attributes)
         keys = json.loads(attributes["swept"])
         self._swept = dict(zip(keys, short_names(keys), strict=True))
+        self._most_inputs = _POSTERIOR_INPUTS if Design.of(attributes).posterior else None
         self._counts = {point: self.counts(point) for point in self.points}
         self._outcomes, self.worst = self.survey()
         self._any = "any limit" if len(self.limits) > 1 else f"the limit {self.columns[0]}"
@@ -155,7 +158,8 @@ class LimitFindings(Exceedances):
         return self._by_point(f"{caption} by each time", header, rows)
 
     def _worst_cases(self) -> Table:
-        inputs = ({CASE_NAME: "name"} if CASE_NAME in self.datasets else {}) | self._swept
+        swept = dict(list(self._swept.items())[: self._most_inputs])
+        inputs = ({CASE_NAME: "name"} if CASE_NAME in self.datasets else {}) | swept
         rows = [
             [
                 "" if place else name,

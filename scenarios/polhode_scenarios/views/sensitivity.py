@@ -43,6 +43,10 @@ class Drivers:
         keys = [key for key in view.swept if key in view]
         columns = {key: _as_numbers(view[key][self._rows]) for key in keys}
         self.keys = [key for key in keys if len(rows) and np.ptp(columns[key])]
+        self._correlated = design.posterior
+        if self._correlated:  # one tolerance may move several keys alike
+            orders = {np.argsort(columns[key]).tobytes(): key for key in reversed(self.keys)}
+            self.keys = [key for key in self.keys if key in orders.values()]
         self._names = dict(zip(keys, short_names(keys), strict=True))
         self._chosen = chosen_inputs(view)
         self._noisy = view.simulated and design.samples > 1
@@ -69,7 +73,9 @@ class Drivers:
                 shares = map(in_percent, (effects[key].first_order, effects[key].total))
                 rows.append(["" if rank else output.label, self._names[key], *shares])
         rows = [["share of variance", "driven by", "first-order", "total effect"], *rows]
-        width = 4 if any(row[3] for row in rows[1:]) else 3
+        width = 4 if any(row[3] for row in rows[1:]) and not self._correlated else 3
+        if self._correlated:
+            rows[0][2] = "first-order (inputs are correlated, so shares overlap)"
         return [row[:width] for row in rows] if len(rows) > 1 else []
 
 
