@@ -23,8 +23,8 @@ def free_booms(sample: Sample, settings: Propagation) -> Iterator[str]:
             if len(lengths) == 1:
                 yield f"Boom {names[boom]} went from {start[boom]:.5g} to {end[boom]:.5g} m."
             else:
-                first, last = map(sample.draws.median, lengths[:, :, boom].T)
-                yield f"Boom {names[boom]} went from {first} to {last} m (median)."
+                before, after = map(sample.draws.median, lengths[:, :, boom].T)
+                yield f"Boom {names[boom]} went from {before} to {after} m (median)."
     if names and "boom_direction" in sample:
         first, cosine = sample["boom_direction"][:, :1], np.full(len(names), np.inf)
         for window in sample.windows():

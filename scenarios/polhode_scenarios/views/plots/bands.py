@@ -85,7 +85,7 @@ class Bins:
         if names := self.along.levels:
             crowded = sum(map(len, names)) > 40
             turned = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-            axes.set_xticks(range(len(names)), names, **turned)
+            axes.set_xticks(range(len(names)), names, minor=False, **turned)
         elif self.along.scale == "linear" and self.along.spans_decades:
             least = self.along.values[self.along.values > 0].min()
             axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(least)))

@@ -3,6 +3,7 @@
 import os
 import textwrap
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -119,7 +120,7 @@ def _histories(figure: Figure, sides: list[Side], pairs: list[Pair]) -> None:
     times = np.split(both, [len(sides[0][0]["time_s"])])
     for axes, pair in zip(column, pairs, strict=True):
         for (view, style), time, item in zip(sides, times, pair, strict=True):
-            values = view[item.dataset][:, :, *item.index]
+            values = np.moveaxis(view[item.dataset], (0, 1), (-2, -1))[item.index]
             if goes_round(item.dataset):  # in one piece, which ends on the turn of the table
                 values = np.unwrap(values, period=360)
                 values = values + (item.values - values[:, -1])[:, None]
@@ -163,7 +164,8 @@ def plot(
     kinds = list(_kinds(*views, pairs))
     if not kinds:
         raise InputError("these results have nothing to draw together")
-    form, targets = "", {}
+    form = ""
+    targets: dict[Path, list[str]] = {}
     if output is not None:
         stem = "-vs-".join(result.path.stem for result in results)
         form, targets = destinations(output, None, stem, [name for name, *_ in kinds])

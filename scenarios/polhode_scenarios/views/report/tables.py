@@ -27,6 +27,7 @@ _NUMBER_CHARACTERS = frozenset("0123456789.,+-e%±[] \n–")  # noqa: RUF001 - t
 _COMPONENT_AXES = ("xyz", "row", "column", "bound", "principal", "element")
 _WORKING_AXES = ("history", "start", "trial")
 _MOST_ROWS, _MOST_COLUMNS = 64, 6
+_MOST_NUMBERS = 9  # across a sheet of A4
 _BLANK = "\N{EN DASH}"
 
 
@@ -130,7 +131,11 @@ def _along(view: View, axis: str, names: list[str]) -> Element | None:
     item = axis.removesuffix("_names")
     header = [with_units(words(name, view.units(name)), view.units(name)) for name in names]
     # Side by side, the components of several vectors would not fit across a page.
-    joint = "\n" if sum(len(view.axes(name)) > 1 for name in names) > 2 else ", "
+    joint = (
+        "\n"
+        if sum(math.prod(view.datasets[name].shape[2:]) for name in names) > _MOST_NUMBERS
+        else ", "
+    )
     rows = (
         [formatted(label), *(formatted(view.one(name)[row], joint) for name in names)]
         for row, label in enumerate(labels)
