@@ -92,6 +92,12 @@ def test_the_torque_at_perigee(propagated):
     assert peak == pytest.approx(truth, rel=0.01)
 
 
+def test_a_limit_on_a_torque_that_is_not_recorded(propagated):
+    limits = {"air": {"dataset": "torque_n_m", "max": 1e-6}}
+    with pytest.raises(InputError, match=r'needs propagate\.record = \["torques"\]'):
+        propagated(DISC, {"spin_rate_deg_s": 30, "duration_s": 10}, limits=limits)
+
+
 def test_swinging_booms_need_their_step(toy):
     tables = {"analysis": "propagate", "extends": "mms-ringing"}
     tables["output"] = {"reduce": {"rate_deg_s": ["max"]}}

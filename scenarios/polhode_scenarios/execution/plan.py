@@ -134,7 +134,7 @@ def load(
 
 
 def _number_of(name: str, cases: Cases) -> int:
-    rows = [] if cases.row_names is None else np.flatnonzero(cases.row_names == os.fsencode(name))
+    rows = np.flatnonzero(cases.row_names == os.fsencode(name))
     each = cases.count // cases.rows
     if not len(rows):
         problem = "must be a whole number, or the name of a row in sweep.cases"

@@ -23,6 +23,7 @@ LIMIT_DATASETS = (NAMES, EXCEEDED, VALUE, CROSSING)
 UNJUDGED = {EXCEEDED: 1, CROSSING: 0.0}
 """What a case that was never computed holds: it cannot be shown to keep any limit."""
 
+_RECORDED = {"torque_n_m": "torques", "magnetometer_nt": "magnetometer"}
 _ELEMENT = re.compile(r"(.*?)((?:\[\d+\])*)", re.DOTALL)
 Bound = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 
@@ -97,10 +98,14 @@ def read_limits(table: object) -> dict[str, Limit]:
     return limits
 
 
-def require_datasets(limits: Mapping[str, Limit], known: Collection[str]) -> None:
+def require_datasets(
+    limits: Mapping[str, Limit], known: Collection[str], computed: bool = False
+) -> None:
     for name, limit in limits.items():
         if limit.source not in known and limit.dataset not in known:
             problem = unknown_key(limit.source, known).replace("key", "dataset", 1)
+            if computed and limit.source in _RECORDED:
+                problem = f'needs propagate.record = ["{_RECORDED[limit.source]}"]'
             raise InputError(f"= {limit.dataset!r}: {problem}", f"limits.{name}.dataset")
 
 
@@ -154,7 +159,7 @@ def _of_history(name: str, limit: Limit, histories: Histories, label: str) -> _J
     dataset, (low, high) = histories.datasets[limit.source], limit.range
     index = _index(name, limit, dataset, dataset.shape[2:])
     centre = (low + high) / 2 if limit.is_arc else None
-    extremes, crossings, doubtful = {}, [], np.False_
+    extremes, crossings, doubtful = {}, [], np.zeros(len(dataset), bool)
     for sign, level in (-1, -low), (1, high):
         if math.isfinite(level):
             found = histories.peaks(limit.source, f"{label}{sign:+}", sign, level, index, centre)
@@ -178,7 +183,7 @@ def judge(
     limits: Mapping[str, Limit], datasets: Mapping[str, Dataset], histories: Histories
 ) -> dict[str, Dataset]:
     """The datasets `limit_*`, up to the end of this window."""
-    require_datasets(limits, datasets)
+    require_datasets(limits, datasets, computed=True)
     failed = has_failed(datasets["status"].values)
     # With nothing swept that matters, the outputs have one row for all the cases.
     shape = (max(len(item) for item in datasets.values() if item.per_case), len(limits))
