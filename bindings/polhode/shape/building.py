@@ -24,6 +24,7 @@ from polhode.shape.exposure import (
 from polhode.shape.facets import rectangle, surface_parts
 from polhode.shape.patches import patches
 from polhode.shape.repair import NO_SIDE, Mesh, area_vectors, repaired
+from polhode.shape.symmetry import impose_mirrors, impose_reciprocity
 from polhode.spacecraft.surface import Surface
 
 _NOTABLY_BURIED = 0.01
@@ -47,6 +48,9 @@ def build(surface: Surface, with_damping: bool) -> dict[str, Any]:
     if parts:
         mesh = repaired(parts)
         sums, sides = exposed(mesh, patches(mesh), surface.shadowing, materials, with_damping)
+        if surface.shadowing:
+            impose_reciprocity(sums)
+        impose_mirrors(sums, mesh)
         picture, notes = [*drawn(mesh, sides)], [*_notes(surface, mesh, sides)]
     if surface.panels:
         flat = _panels(surface)
