@@ -165,10 +165,15 @@ def test_a_minor_axis_spinner_ends_in_a_flat_spin():
     close([*np.abs(found.spin_axis), found.coning_deg], [0, 1, 0, 90], 1e-12)
 
 
-@pytest.mark.parametrize("method", METHODS)
-def test_a_boom_rooted_on_the_axis_has_no_direction(method):
-    boom = MMS.booms["sdp1"].replace(attach_m=[0, 0, 1])
-    assert equilibrium(MMS.replace(booms={"b": boom}), method=method).status != Status.OK
+@pytest.mark.parametrize(
+    ("design", "root"),
+    [("sdp", [0, 0, 1]), ("sdp", [0.1, 0.1, 0.6]), ("sdp", [0.4, 0, 2.5]), ("rod", [0.7, 0, 1])],
+)
+def test_an_axial_boom_is_refused(design, root):
+    rod = {"shape": "cylinder", "length_m": 12, "radius_m": 0.1, "mass_kg": 4}
+    booms = MMS.booms | {"up": {"design": design, "attach_m": root}}
+    with pytest.raises(InputError, match=r"booms.up.attach_m.*axial boom"):
+        MMS.replace(boom_designs=MMS.boom_designs | {"rod": [rod]}, booms=booms)
 
 
 def test_the_spin_rate_keeps_the_momentum_of_what_remains():

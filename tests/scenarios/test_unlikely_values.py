@@ -31,7 +31,7 @@ TOPPLED["spacecraft.body.cm_m"] = [0.001, 0.002, 0.6]
 def doubts(scenario):
     said = []
     with warnings_to(said.append):
-        check_plausible(**{name: table for name, table in scenario if name != "uncertain"})
+        check_plausible(**{key: own for key, own in dict(scenario).items() if key != "uncertain"})
     return said
 
 
@@ -91,7 +91,6 @@ def test_extreme_bodies_raise_no_alarm(mass_kg, moments_kg_m2):
         ("mms", "spacecraft.tanks.t1.capacity_kg", 1e3, "in kg"),
         ("mms", "spacecraft.tanks.t1.position_m", 100, "metres"),
         ("mms", "spacecraft.booms.sdp1.attach_m", 100, "metres"),
-        ("mms", "spacecraft.booms.sdp1.attach_m", 0.01, "spin axis"),
         ("mms", "spacecraft.boom_designs.sdp[0].density_kg_m", 1e3, "kg/m"),
         ("mms", "spacecraft.boom_designs.sdp[3].mass_kg", 1e3, "grams"),
         ("mms-doppler", "spacecraft.antennas_m.a1", 100, "metres"),
@@ -115,7 +114,6 @@ def test_rounded_radians_are_told_from_small_angles(degrees, odd):
 @pytest.mark.parametrize(
     ("source", "overrides", "words"),
     [
-        ("mms", {"spacecraft.booms.sdp1.attach_m": [0.02, 0, 1.3]}, "cannot stand on the spin"),
         (
             "tricom-1r",
             {"spacecraft.body.inertia_kg_m2": np.diag([1.166e7, 1.162e7, 2.722e6])},

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polhode.core.geometry import across, norm, unit
+from polhode.core.geometry import norm
 from polhode.core.quantity import Floats, floats
 from polhode.plausibility.warning import largest, warn_if
 from polhode.spacecraft import Body, Cylinder, Spacecraft, Wire
@@ -33,8 +33,6 @@ class Size:
     mass_kg: Floats
     radius_m: Floats
     """The greatest radius of gyration."""
-    width_m: Floats
-    """The least radius of gyration."""
     cm_m: Floats
 
     def check_position(self, key: str, position_m: ArrayLike) -> None:
@@ -110,7 +108,7 @@ def checked_size(
     warn_if(outside, f"{key}.cm_m", _OUTSIDE, detail, offset)
     mask = np.where(unlikely, np.nan, 1.0)
     cm = cm * np.where(outside, np.nan, 1.0)[..., None]
-    return Size(mass * mask, radius * mask, width * mask, cm)
+    return Size(mass * mask, radius * mask, cm)
 
 
 def check_spacecraft(spacecraft: Spacecraft, surface_acts: bool = False) -> Size | None:
@@ -175,17 +173,8 @@ def _check_booms(spacecraft: Spacecraft, size: Size) -> None:
     for name in dict.fromkeys(boom.design for boom in spacecraft.booms.values()):
         for index, segment in enumerate(spacecraft.boom_designs[name]):
             _check_segment(f"spacecraft.boom_designs.{name}[{index}]", segment, size)
-    axis = unit(spacecraft.nominal_axis)
     for name, boom in spacecraft.booms.items():
-        key = f"spacecraft.booms.{name}.attach_m"
-        size.check_position(key, boom.attach_m)
-        lever = norm(across(floats(boom.attach_m) - size.cm_m, axis))
-        problem = (
-            "a hinged boom cannot stand on the spin axis, and is laid out in the spin plane; "
-            "count a stiff axial boom in the body's mass and inertia"
-        )
-        detail = "the root is only {:.2g} m from the axis"
-        warn_if(lever < 0.1 * size.width_m, key, problem, detail, lever)
+        size.check_position(f"spacecraft.booms.{name}.attach_m", boom.attach_m)
 
 
 def _check_segment(key: str, segment: Segment, size: Size) -> None:

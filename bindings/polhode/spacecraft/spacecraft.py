@@ -3,17 +3,22 @@
 import itertools
 from typing import Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from polhode.core.errors import InputError, require
-from polhode.core.geometry import require_direction
+from polhode.core.geometry import across, dot, norm, require_direction, unit
 from polhode.core.model import Model
 from polhode.core.quantity import Floats, Fraction, NonNegative, Vector3, floats
 from polhode.spacecraft.body import Body, FuelTableRow, Tank
-from polhode.spacecraft.booms import Boom, Segment
+from polhode.spacecraft.booms import Boom, Segment, Wire
 from polhode.spacecraft.damper import Damper
 from polhode.spacecraft.magnetics import Magnetics
 from polhode.spacecraft.surface import Surface
+
+# A root is axial within these shares of the body's radius of gyration about the spin axis. The
+# wire booms of MMS, THEMIS and the Van Allen Probes are rooted at 0.7 or more.
+_AXIAL, _AXIAL_ON_AN_END, _AXIAL_IF_STIFF = 0.2, 0.4, 0.6
 
 
 class Spacecraft(Model):
@@ -56,6 +61,7 @@ class Spacecraft(Model):
         self._check_names()
         self._check_fuel_table()
         self._check_booms()
+        self._check_axial_booms()
         self._check_slug()
         return self
 
@@ -110,6 +116,32 @@ class Spacecraft(Model):
                 boom.check_reach(self.boom_designs[boom.design])
             except InputError as error:
                 raise error.under(f"booms.{name}") from None
+
+    def _check_axial_booms(self) -> None:
+        """The spin would swing a hinged boom into the spin plane, wherever its root is."""
+        body = self.body or next(iter(self.fuel_table), None)
+        if body is None or not self.booms:
+            return
+        axis = unit(self.nominal_axis)
+        moment = np.einsum("...i,...ij,...j->...", axis, floats(body.inertia_kg_m2), axis)
+        gyration = np.sqrt(moment / floats(body.mass_kg))
+        for name, boom in self.booms.items():
+            arm = floats(boom.attach_m) - floats(body.cm_m)
+            lever = norm(across(arm, axis))
+            share = np.where(np.abs(dot(arm, axis)) > 2 * lever, _AXIAL_ON_AN_END, _AXIAL)
+            if not any(isinstance(segment, Wire) for segment in self.boom_designs[boom.design]):
+                share = floats(_AXIAL_IF_STIFF)
+            require(
+                lever >= share * gyration,
+                f"booms.{name}.attach_m",
+                boom.attach_m,
+                "this is an axial boom: its root is {lever:.2g} m from the spin axis "
+                "(nominal_axis), on a body whose radius of gyration is {gyration:.3g} m. Booms are "
+                "hinged and lie in the spin plane, so count an axial one in the body's mass, "
+                "centre of mass and inertia",
+                lever=lever,
+                gyration=gyration,
+            )
 
     def _check_slug(self) -> None:
         if self.damper is None:
