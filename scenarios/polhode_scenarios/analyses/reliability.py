@@ -42,6 +42,15 @@ def methods(sample: Sample, settings: Propagation) -> Iterator[str]:
         yield "Past the separatrix, which end of the axis leads (spin_sense) is chance."
 
 
+def _remedy(sample: Sample, settings: Propagation) -> str:
+    """What would lessen a large error, given the methods that ran."""
+    split = "split_steps" in sample and sample["split_steps"].any()
+    averaged = any((window["averaged_fraction"] > 0).any() for window in sample.windows())
+    if settings.method == "auto" and (split or averaged):
+        return 'propagate.method = "direct" is more exact.'
+    return "A smaller propagate.tolerance is more exact."
+
+
 def errors(sample: Sample, settings: Propagation) -> Iterator[str]:
     """The estimated errors and the horizon, or why there are none."""
     if settings.error_cases != 0 and "split_steps" in sample:
@@ -71,8 +80,8 @@ def errors(sample: Sample, settings: Propagation) -> Iterator[str]:
         bound = "up to " if len(every) > 1 else ""
         until = " while it is predictable" if np.isfinite(horizon).any() else ""
         text = f"Estimated error of the momentum: {bound}{worst:.1e} (relative){until}."
-        if worst > _LARGE_ERROR and settings.method == "auto":
-            text += ' propagate.method = "direct" is more exact.'
+        if worst > _LARGE_ERROR:
+            text += f" {_remedy(sample, settings)}"
         yield text
     for window in sample.windows() if "attitude_error_deg" in sample else ():
         lost = (window["attitude_error_deg"] > LOST_ATTITUDE_DEG).any(axis=0)
