@@ -7,10 +7,12 @@ from scipy.spatial.transform import Rotation
 from scipy.special import erf
 
 import polhode
+from polhode.core.geometry import sky_direction
 from polhode.shape import tables
 from polhode.shape.directions import values_at
 from polhode.shape.torques import torque_spline, weights
-from tests.attitude.rays import BODIES, ray_torques
+from tests.attitude.rays import BODIES, box, ray_torques
+from tests.formats.mesh_files import write_obj
 
 COEFFICIENTS = {"sigma_n": 0.8, "sigma_t": 0.7, "exit_ratio": 0.1, "specular": 0.4, "diffuse": 0.3}
 CM, EDGES = np.array([0.004, -0.003, 0.01]), [0.1, 0.2, 0.3]
@@ -120,6 +122,50 @@ def test_a_cylinder_with_a_cone_and_their_own_coefficients():
     assert_within(
         torque(TOWARD[:8], "sun", cylinders=[tube | own], cones=[nose | own]), np.array(rays), 0.01
     )
+
+
+def finned(turn_deg):
+    """A bus with rails that pass through it and fins that stand on it, mirrored in X and Y."""
+    parts = [box([0.2, 0.12, 0.3])]
+    for x in -1, 1:
+        parts += [box([0.01, 0.01, 0.33], [0.098 * x, 0.058 * y, 0]) for y in (-1, 1)]
+        parts.append(box([0.06, 0.004, 0.1], [0.13 * x, 0, -0.07]))
+    mesh = trimesh.util.concatenate(parts)
+    return mesh.apply_transform(trimesh.transformations.euler_matrix(0, 0, np.radians(turn_deg)))
+
+
+@pytest.mark.parametrize(("turn_deg", "share"), [(0, 1e-6), (37, 2e-4)], ids=["square", "oblique"])
+def test_a_symmetric_body_has_no_mean_torque_about_its_axis(tmp_path, turn_deg, share):
+    finned(turn_deg).apply_translation([0.3, -0.1, 0]).export(path := tmp_path / "body.stl")
+    toward = sky_direction(*np.meshgrid(np.arange(0, 360, 0.25), np.arange(-85, 90, 5)))
+    for medium in "air", "sun":
+        found = torque(toward, medium, np.array([0.3, -0.1, 0.02]), mesh=path, mesh_unit="m")
+        mean = np.abs(found[..., 2].mean(axis=1)).max() / np.abs(found).max()
+        print(f"\na mean of {mean:.1e} of the greatest torque")
+        assert mean < share
+
+
+def test_a_propeller_keeps_its_mean_torque():
+    """Turning it by half a turn leaves it as it is, but it has no mirror plane."""
+    places, pitch = np.array([[0.3, 0, 0], [-0.3, 0, 0]]), np.radians(2)
+    chords = [[0, 0.1 * np.cos(pitch), sign * 0.1 * np.sin(pitch)] for sign in (1, -1)]
+    plates, expected, along = [], 0, np.array([[0, 0, 1.0]])
+    for place, chord in zip(places, chords, strict=True):
+        plates.append({"position_m": place, "edges_m": [[0.2, 0, 0], chord]})
+        expected += on_plate(along, 0.02, np.cross([1, 0, 0], chord) / 0.1, place)[0, 2]
+    assert torque(along, cm=np.zeros(3), plates=plates)[0, 2] == pytest.approx(expected, rel=0.01)
+
+
+def test_any_body_has_opposite_torques_from_opposite_sides_in_any_order_of_facets(tmp_path):
+    """With full accommodation and no re-emission, the force acts at the silhouette's centroid."""
+    mesh = trimesh.util.concatenate(BODIES["overlapping"])
+    mesh.export(path := tmp_path / "body.stl")
+    keys = {"sigma_n": 1, "sigma_t": 1, "exit_ratio": 0, "mesh_unit": "m"}
+    found = torque(TOWARD, mesh=path, **keys)
+    assert_within(-torque(-TOWARD, mesh=path, **keys), found, 1e-5)
+    faces = np.random.default_rng(0).permutation(np.roll(mesh.faces, 1, axis=1))
+    shuffled = write_obj(tmp_path / "body.obj", [(mesh.vertices, faces)])
+    assert_within(torque(TOWARD, mesh=shuffled, **keys), found, 0.005)
 
 
 def fly(surface, body=BODY, air=AIR, **keys):

@@ -8,7 +8,7 @@ import trimesh
 
 from polhode import InputError, Surface, formats
 from polhode.core.warn import warnings_to
-from polhode.formats.mesh import read_mesh
+from polhode.formats.meshes.mesh import read_mesh
 from polhode.shape.facets import SurfacePart, surface_parts
 from polhode.shape.repair import NO_SIDE, area_vectors, repaired
 from polhode.shape.tables import shape_of

@@ -2,8 +2,8 @@
 
 import importlib
 
-from polhode.formats import mesh
 from polhode.formats.description import Description
+from polhode.formats.meshes import mesh
 from polhode.formats.reading import reader_of
 from polhode.formats.signatures import FORMATS, detect, format_of
 from polhode.formats.text import FilePath

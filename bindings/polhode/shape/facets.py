@@ -10,7 +10,8 @@ from polhode.core.errors import InputError
 from polhode.core.geometry import transverse_axes, unit
 from polhode.core.keys import unknown_key
 from polhode.core.quantity import Floats, floats
-from polhode.formats.mesh import Part, read_mesh
+from polhode.formats.meshes.mesh import read_mesh
+from polhode.formats.meshes.parts import Part
 from polhode.spacecraft.solids import SurfaceCylinder
 from polhode.spacecraft.surface import METRES, Surface
 from polhode_engine.algebra.block import Integers
@@ -75,16 +76,28 @@ def _materials_of(parts: list[Part], surface: Surface) -> Integers:
     return found
 
 
+def _unit_m(stated_m: float | None, given: str | None) -> float:
+    """The length of the mesh's unit, which the file states or the user gives."""
+    key = "spacecraft.surface.mesh_unit"
+    if given is None:
+        if stated_m is None:
+            raise InputError("is required, as the mesh is not 3MF and so carries no unit", key)
+        return stated_m
+    if stated_m not in (None, METRES[given]):
+        raise InputError(f"= {given!r}: the file's own unit is {stated_m:g} m; leave it out", key)
+    return METRES[given]
+
+
 def surface_parts(surface: Surface) -> Iterator[SurfacePart]:
     """Where two lie in one plane, the later is on top."""
     if surface.box_m is not None:
         yield SurfacePart(_box(floats(surface.box_m)), 0, 0)
-    if surface.mesh is not None and surface.mesh_unit is not None:
+    if surface.mesh is not None:
         parts = read_mesh(surface.mesh)
-        numbers = _materials_of(parts, surface)
+        numbers, unit_m = _materials_of(parts, surface), _unit_m(parts[0].unit_m, surface.mesh_unit)
         for index in np.argsort(numbers, kind="stable"):
             material = int(numbers[index])
-            yield SurfacePart(parts[index].corners * METRES[surface.mesh_unit], material, material)
+            yield SurfacePart(parts[index].corners * unit_m, material, material)
     for kind in "cylinders", "cones":
         for number, tube in enumerate(getattr(surface, kind)):
             yield SurfacePart(_tube(tube), *[surface.material_number(f"{kind}[{number}]")] * 2)

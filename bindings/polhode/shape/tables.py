@@ -21,8 +21,9 @@ from polhode.core.quantity import Floats
 from polhode.core.replacing import replacing
 from polhode.core.warn import warn_once
 from polhode.environment.file_cache import read_cached
-from polhode.formats.mesh import MAX_MESH_BYTES, self_contained
-from polhode.formats.text import file_error, read_bytes
+from polhode.formats.meshes.mesh import files_named_in
+from polhode.formats.meshes.parts import MAX_MESH_BYTES
+from polhode.formats.text import file_error
 from polhode.shape import damping
 from polhode.shape.directions import coefficients, convolved
 from polhode.spacecraft.surface import Surface, sets_geometry
@@ -81,17 +82,21 @@ _shapes: OrderedDict[str, Shape] = OrderedDict()
 
 @functools.cache
 def _sources_digest() -> bytes:
-    sources = [*sorted(Path(__file__).parent.glob("*.py")), Path(inspect.getfile(self_contained))]
+    folders = Path(__file__).parent, Path(inspect.getfile(files_named_in)).parent
+    sources = [path for folder in folders for path in sorted(folder.glob("*.py"))]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).digest()
 
 
-def _mesh_digest(path: Path) -> bytes:
+def _file_digest(path: Path) -> bytes:
     if path.is_file() and path.stat().st_size > MAX_MESH_BYTES:
         cause = f"is over the limit of {MAX_MESH_BYTES:,} bytes for a mesh; export it more coarsely"
         raise file_error(path, None, cause)
-    whole = path.suffix.lower() == ".gltf"
-    content = self_contained(path) if whole else read_bytes(path, MAX_MESH_BYTES)
-    return hashlib.sha256(content).digest()
+    if not path.is_file():
+        raise file_error(path, None, "cannot be read: it is missing, or is not a regular file")
+    try:
+        return hashlib.sha256(path.read_bytes()).digest()
+    except OSError as failure:
+        raise file_error(path, None, f"cannot be read: {failure.strerror}") from None
 
 
 def _name(surface: Surface) -> str:
@@ -101,10 +106,8 @@ def _name(surface: Surface) -> str:
     described = repr((geometry, owners, [*surface.materials]))
     digest = hashlib.sha256(_sources_digest() + described.encode())
     if surface.mesh is not None:
-        whole = surface.mesh.suffix.lower() == ".gltf"  # whose buffer files may change alone
-        digest.update(
-            _mesh_digest(surface.mesh) if whole else read_cached(_mesh_digest, surface.mesh)
-        )
+        for path in surface.mesh, *read_cached(files_named_in, surface.mesh.absolute()):
+            digest.update(read_cached(_file_digest, path))
     return digest.hexdigest()[:32]
 
 
@@ -121,6 +124,8 @@ def _made(surface: Surface, with_damping: bool, path: Path) -> Shape:
 
     with _one_blas_thread():
         arrays = build(surface, with_damping)
+    if surface.mesh is not None and _name(surface) not in path.name:  # or the cache would be wrong
+        raise file_error(surface.mesh, None, "it or its buffer was changed while it was read")
     with contextlib.suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
         with replacing(path) as draft, draft.open("wb") as file:

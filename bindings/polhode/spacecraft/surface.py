@@ -54,9 +54,9 @@ class Surface(Model):
     spheres: list[SurfaceSphere] = Field(default_factory=list)
     """Spheres."""
     mesh: Path | None = None
-    """An STL, OBJ, PLY or glTF file, in the body frame."""
+    """An STL, OBJ, PLY, glTF or 3MF file, in the body frame."""
     mesh_unit: Literal["m", "cm", "mm", "in", "ft"] | None = None
-    """The unit of its coordinates. It is required, since these files carry none."""
+    """The unit of its coordinates. It is required, except for 3MF, which states its own."""
     materials: dict[str, Material] = Field(default_factory=dict)
     """Coefficients for parts of the mesh, by their names; `*` matches anything."""
     shadowing: StrictBool = True
@@ -83,7 +83,7 @@ class Surface(Model):
     def _check_panels(self) -> Self:
         if self.box_m is None and not (self.mesh or any(getattr(self, key) for key in _LISTS)):
             raise InputError("is required, unless there are panels, solids or a mesh", "box_m")
-        if self.mesh and not self.mesh_unit:
+        if self.mesh and not self.mesh_unit and self.mesh.suffix.lower() != ".3mf":
             problem = f"is required, as a mesh carries no unit: one of {', '.join(METRES)}"
             raise InputError(problem, "mesh_unit")
         for key in "mesh_unit", "materials":

@@ -19,7 +19,7 @@ from polhode.core.errors import Argument, InputError
 from polhode.core.keys import paths_in
 from polhode.core.monitor import Snapshot
 from polhode.core.warn import warn_once
-from polhode.formats.mesh import self_contained
+from polhode.formats.meshes.mesh import self_contained
 from polhode_scenarios.execution import remote
 from polhode_scenarios.execution.chunks import POLL_S, Work
 from polhode_scenarios.scenario import limits

@@ -15,7 +15,7 @@ from polhode.core.file_names import from_legible, legible
 from polhode.core.keys import Steps, join_key, paths_in
 from polhode.core.model import AnyModel
 from polhode.core.provenance import Stamp, stamp
-from polhode.formats.mesh import self_contained
+from polhode.formats.meshes.mesh import files_named_in, self_contained
 from polhode_scenarios.scenario import builtin
 
 _FOLDERS = re.compile(r"""(?<![^\s'"(=])(?:~?/(?:[^\s/'"]+/)+|[A-Za-z]:\\(?:[^\\'"]+\\)+)""")
@@ -33,7 +33,8 @@ class InputFile:
     key: str
     path: Path
     sha256: str
-    stamp: Stamp
+    stamps: Mapping[Path, Stamp]
+    """Of the file, and of each other file that it reads."""
 
     @classmethod
     def read(cls, key: str, path: Path) -> "InputFile":
@@ -41,17 +42,21 @@ class InputFile:
             cause = "is not a regular file" if path.exists() else "no such file"
             raise InputError(f"= {str(path)!r}: {cause}", key)
         try:
-            return cls(key, path, digest(path), stamp(path))
+            stamps = {own: stamp(own) for own in (path, *files_named_in(path))}
+            return cls(key, path, digest(path), stamps)
         except OSError as failure:
             raise InputError(f"= {str(path)!r}: cannot be read: {failure.strerror}", key) from None
 
     def require_unchanged(self) -> None:
-        if stamp(self.path) != self.stamp:
-            raise InputError(f"= {str(self.path)!r}: was changed during the run", self.key)
+        for path, earlier in self.stamps.items():
+            if stamp(path) != earlier:
+                subject = "was" if path == self.path else f"its buffer {path.name!r} was"
+                problem = f"= {str(self.path)!r}: {subject} changed during the run"
+                raise InputError(problem, self.key)
 
 
 def digest(path: Path) -> str:
-    if path.suffix.lower() == ".gltf":
+    if path.suffix.lower() == ".gltf" or files_named_in(path):
         return hashlib.sha256(self_contained(path)).hexdigest()
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
