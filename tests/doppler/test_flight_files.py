@@ -68,11 +68,10 @@ def test_a_bare_table_is_joined_with_the_other_files_and_handed_off(folder, tmp_
         flown(folder, observations=table)
 
 
-def test_the_order_of_the_files_does_not_matter_and_overlap_is_refused(folder):
+def test_the_order_of_the_files_does_not_matter_and_overlap_counts_once(folder):
     files = sorted(folder.glob("*.rnx"))
     assert_same(flown(folder, observations=files[::-1]), flown(folder))
-    with pytest.raises(polhode.InputError, match="twice"):
-        flown(folder, observations=[*files, files[0]])
+    assert_same(flown(folder, observations=[*files, files[0]]), flown(folder))
 
 
 def test_mms_attitude_and_orbit_files(data, tmp_path):

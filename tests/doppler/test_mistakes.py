@@ -1,17 +1,10 @@
 """Wrong input that would otherwise pass for a good estimate."""
 
-import numpy as np
 import pytest
 
 import polhode
 from polhode_scenarios import run
-from tests.doppler.support import CRAFT, estimate, measurements, settings, write_table
-
-
-def test_a_repeated_row_is_refused(tmp_path):
-    table = write_table(tmp_path / "twice.csv", measurements()[np.r_[:50, 20]])
-    with pytest.raises(polhode.InputError, match="line 52: repeats the measurement of line 22"):
-        estimate(settings(observations=table), orbit=None)
+from tests.doppler.support import CRAFT, settings
 
 
 def test_cases_whose_noise_is_far_understated_have_a_status(tmp_path):

@@ -101,10 +101,10 @@ def test_a_wrong_mapping_is_explained(tmp_path, mapping, problem):
         read(tmp_path, "time_s,Spin\n1,5\n2,4\n3,6\n4,7\n5,8\n", **mapping)
 
 
-def test_a_file_named_twice_is_refused(tmp_path):
+def test_a_file_named_twice_counts_once(tmp_path):
     (path := tmp_path / "a.csv").write_text("time_s,spin_period_s\n1,5\n2,4\n")
-    with pytest.raises(InputError, match="twice"):
-        Fit(telemetry=[path, path], parameters=RANGE).measurements(None, 10.0)
+    data = Fit(telemetry=[path, path], parameters=RANGE).measurements(None, 10.0)
+    assert data.values.tolist() == [[5], [4]]
 
 
 @pytest.mark.parametrize("compare", [None, "spin-rate"])

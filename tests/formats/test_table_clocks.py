@@ -4,7 +4,7 @@ import pytest
 
 from polhode.core.errors import InputError
 from polhode.doppler.table import read_table
-from polhode.estimation.telemetry import timed_rows
+from polhode.estimation.time_tags import timed_rows
 from polhode.formats.tables.table import Table
 from polhode.time.instants import format_times
 

@@ -3,7 +3,7 @@
 import pytest
 
 from polhode.core.errors import InputError
-from polhode.estimation.telemetry import timed_rows
+from polhode.estimation.time_tags import timed_rows
 from polhode.formats.tables.table import Table
 
 ROWS = "time_s,x\n0,1.5\n1,2.5\n"
@@ -58,7 +58,7 @@ def test_a_quoted_cell_keeps_a_line_that_starts_like_a_comment(saved):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (ROWS.replace("x\n", "x\ns,deg/s\n"), "line 2: time_s = 's'"),
+        (ROWS.replace("x\n", "x\ns,deg/s\n"), "line 2: is a row of units, but 'deg/s' under x"),
         (ROWS + "Total,4\n", "line 4: time_s = 'Total'"),
         (ROWS + "2 rows\n", "line 4: .* none for the column 'x'"),
         (ROWS + "2,50%\n", "line 4: x = '50%': is a percentage"),

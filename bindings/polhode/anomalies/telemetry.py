@@ -43,7 +43,7 @@ def read_record(search: BreakSearch) -> Measurements:
 
 def _read_files(entries: Sequence[Any], search: BreakSearch) -> Iterator[Measurements]:
     entries = [TelemetryFile(file=each) if isinstance(each, Path) else each for each in entries]
-    files = [(entry.file.name, *read_telemetry(entry)) for entry in entries]
+    files = read_telemetry(entries)
     firsts = [times.min() for _, times, _ in files if isinstance(times, Instant)]
     if firsts and search.epoch is None and len(firsts) < len(files):
         raise InputError("is required, since one file has dates and another has seconds", "epoch")

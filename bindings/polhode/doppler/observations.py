@@ -61,11 +61,12 @@ def _in_order(block: Observed) -> Observed:
     block = block[np.lexsort((block.antenna, block.satellite, block.time))]
     twice = (block.time[1:] == block.time[:-1]) & (block.satellite[1:] == block.satellite[:-1])
     twice &= block.antenna[1:] == block.antenna[:-1]
-    if twice.any():
-        row = int(twice.argmax())
+    same = np.isclose(block.shift[1:], block.shift[:-1], rtol=0, atol=0, equal_nan=True)
+    if (differs := twice & ~same).any():
+        row = int(differs.argmax())
         which = f"{block.satellite[row]} at {format_time(block.time[row])} UTC"
-        raise InputError(f"{which} is there twice; do files overlap?", "doppler.observations")
-    return block
+        raise InputError(f"{which} is there twice, with different values", "doppler.observations")
+    return block[np.append(True, ~twice)] if twice.any() else block
 
 
 def read_observations(doppler: Doppler, antennas: Sequence[str]) -> Iterator[Observed]:

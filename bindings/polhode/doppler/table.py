@@ -1,5 +1,6 @@
 """The CSV table of measurements: a shift a row, and as much of its geometry as the user has."""
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +18,7 @@ from polhode.doppler.measurements import (
 )
 from polhode.formats.tables.clocks import TimeColumns
 from polhode.formats.tables.table import Rows, Table
-from polhode.formats.text import FilePath, file_error, located
+from polhode.formats.text import FilePath, file_error, file_warning, located
 from polhode.time.instants import Instants
 from polhode_engine.doppler import layout
 
@@ -29,6 +30,8 @@ DRIFT = "sv_clock_drift"
 _GROUPS = (QUATERNION + RATE, STATE, SATELLITE_STATE)
 KNOWN = ("time", "sv", "antenna", "doppler", *(name for group in _GROUPS for name in group), DRIFT)
 NO_ANTENNA = -1
+_BLOCKS_COMPARED = 128
+_HASH_FACTOR = np.uint64(0x9E3779B97F4A7C15)
 
 
 @dataclass(frozen=True)
@@ -63,16 +66,49 @@ def _satellite_names(texts: NDArray[np.str_]) -> NDArray[np.str_]:
     return np.array(names)[which]
 
 
-def _refuse_repeats(rows: Rows, satellites: NDArray[np.str_], antennas: NDArray[np.int16]) -> None:
-    """A row that is there twice would shrink the covariance, and add nothing."""
-    if np.diff(np.sort(rows["doppler"])).all():  # as nearly always, and far quicker to find
-        return
-    columns = (rows["doppler"], antennas, satellites, rows["time"])
-    order = np.lexsort(columns)
-    same = np.all([column[order[1:]] == column[order[:-1]] for column in columns], axis=0)
-    if same.any():
-        first, again = (int(rows.lines[row]) for row in order[same.argmax() :][:2])
-        raise file_error(rows.path, again, f"repeats the measurement of line {first}; remove one")
+class _Repeats:
+    """Finds the rows that were there before. They would shrink the covariance, and add nothing."""
+
+    def __init__(self) -> None:
+        self._earlier: deque[tuple[int, int, NDArray[np.uint64]]] = deque(maxlen=_BLOCKS_COMPARED)
+
+    def among(self, block: Observed) -> NDArray[np.bool_]:
+        time = block.time.tai.view(np.int64)
+        letters = block.satellite.view(np.uint32).reshape(len(time), -1).astype(np.uint64)
+        keys = np.zeros(len(time), np.uint64)
+        for column in (*letters.T[::-1], block.antenna.astype(np.uint64), time.view(np.uint64)):
+            keys = (keys + column) * _HASH_FACTOR
+        keys += block.shift.view(np.uint64)
+        ordered, found = np.sort(keys), np.zeros(len(keys), bool)
+        if (ordered[1:] == ordered[:-1]).any():
+            found[:] = True
+            found[np.unique(keys, return_index=True)[1]] = False
+        earliest, latest = time.min(), time.max()
+        for start, stop, known in self._earlier:
+            if start <= latest and earliest <= stop:
+                rows = np.flatnonzero((start <= time) & (time <= stop))
+                places = np.searchsorted(known, keys[rows]) % len(known)
+                found[rows] |= known[places] == keys[rows]
+        self._earlier.append((earliest, latest, ordered))
+        return found
+
+
+def _complete(rows: Rows, numbers: Sequence[str], texts: Sequence[str]) -> Rows:
+    """The rows that have every cell of their measurement."""
+    blanks = {name: np.isnan(rows[name]) for name in numbers}
+    blanks |= {name: rows[name] == "" for name in texts}
+    lacking = np.logical_or.reduce(list(blanks.values()))
+    if not lacking.any():
+        return rows
+    first = lacking.argmax()
+    name = next(name for name, blank in blanks.items() if blank[first])
+    _left_out(rows.path, rows.lines[lacking], f"has no {name}")
+    return rows.select(~lacking)
+
+
+def _left_out(path: FilePath, lines: NDArray[np.int64], cause: str) -> None:
+    more = f" (as are {len(lines) - 1:,} more, up to line {lines[-1]})" if len(lines) > 1 else ""
+    file_warning(path, int(lines[0]), f"{cause}, and is left out{more}")
 
 
 def _observed(rows: Rows, antennas: Sequence[str]) -> Observed:
@@ -95,29 +131,51 @@ def _observed(rows: Rows, antennas: Sequence[str]) -> Observed:
             satellites = np.column_stack([1e3 * satellites, drift])
     spacecraft = None if spacecraft is None else 1e3 * spacecraft
     names = _satellite_names(rows["sv"])
-    _refuse_repeats(rows, names, numbers)
     return Observed(rows["time"], names, numbers, rows["doppler"], attitude, spacecraft, satellites)
 
 
 def read_table(path: FilePath, antennas: Sequence[str]) -> Iterator[Observed]:
-    """Block by block. Of each group of columns, all must be there or none."""
+    """Block by block. Of each group of columns, all must be there or none.
+
+    An optional column that is empty counts as absent. A row with a blank cell is left out, and one
+    that repeats another counts once.
+    """
     table = Table(path, KNOWN)
-    numbers = ["doppler", DRIFT] if DRIFT in table else ["doppler"]
+
+    def is_given(name: str) -> bool:
+        return name in table and not table.is_empty(name)
+
+    numbers = ["doppler"]
     for group in _GROUPS:
-        if any(name in table for name in group):
+        if any(map(is_given, group)):
             numbers += group
-    texts = ["sv", "antenna"] if "antenna" in table else ["sv"]
-    clock, empty = TimeColumns(table), True
+    if SATELLITE_STATE[0] in numbers and is_given(DRIFT):
+        numbers.append(DRIFT)
+    texts = ["sv", "antenna"] if is_given("antenna") else ["sv"]
+    clock, repeats, empty = TimeColumns(table), _Repeats(), True
     if not clock.name:
         clock.refuse_unusable()
-        cause = f"there is no column 'time'; found: {', '.join(table.headers)}"
-        raise file_error(path, table.header_line, cause)
-    for rows in table.blocks(texts=[*texts, *clock.columns], numbers=numbers):
+        raise table.refusal("there is no column 'time'")
+    for block in table.blocks(
+        texts=[*texts, *clock.columns], numbers=numbers, blank_allowed=numbers
+    ):
+        if len(antennas) == 1 and "antenna" in texts:
+            block.columns["antenna"] = np.where(
+                block["antenna"] == "", antennas[0], block["antenna"]
+            )
+        if not len(rows := _complete(block, numbers, [*texts, clock.name])):
+            continue
         empty = False
         rows.columns["time"] = clock.instants(rows)
-        yield _observed(rows, antennas)
+        observed = _observed(rows, antennas)
+        if (repeated := repeats.among(observed)).any():
+            _left_out(path, rows.lines[repeated], "repeats an earlier measurement")
+            observed = observed[~repeated]
+        if len(observed.shift):
+            yield observed
     if empty:
-        raise file_error(path, table.header_line, "there are no rows below the header")
+        cause = "there are no rows below the header with every cell of a measurement"
+        raise file_error(path, table.header_line, cause)
 
 
 def table_columns(block: DopplerMeasurements) -> dict[str, Any]:

@@ -14,6 +14,8 @@ def inspect(path: FilePath) -> Description:
     if mesh.mesh_kind(path):
         return mesh.describe(path)
     description: Description | None = None
-    if format_of(path) is None:  # imported by name, so that only a table loads the sensors
+    if (name := format_of(path)) and name in FORMATS:
+        description = reader_of(name).describe(path)
+    if description is None:  # imported by name, so that only a table loads the sensors
         description = importlib.import_module("polhode.estimation.suggested_mapping").describe(path)
     return description or reader_of(detect(path, FORMATS)).describe(path)

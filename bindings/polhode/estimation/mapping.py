@@ -36,13 +36,17 @@ class TimeColumn(Model):
     epoch: Epoch | None = None
     """When a `count` is zero; it runs through leap seconds. The default is the start."""
     scale: Literal["UTC", "TAI", "GPS", "TT"] | None = None
-    """Of any but a `count`. The default is UTC."""
+    """Of any but a `count`. The default is the scale in the column's name, or else UTC."""
+    modulus: Annotated[StrictFloat, Field(gt=0)] | None = None
+    """At which a `count` wraps to zero, such as 65536. Rows must be in order, and closer together
+    than half of it."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         counted = self.format == "count"
         require(counted or not self.epoch, "epoch", self.epoch, 'needs format = "count"')
         require(not (counted and self.scale), "scale", self.scale, "has no effect on a count")
+        require(counted or not self.modulus, "modulus", self.modulus, 'needs format = "count"')
         usable = counted or self.format == "unix" or not self.unit
         require(usable, "unit", self.unit, 'needs format = "unix" or "count"')
         return self
@@ -62,6 +66,9 @@ class Columns(Model):
     """The noise of one value, in `unit`. By default the file's, or else the residuals tell it."""
     sigma_column: str | None = None
     """A column that holds each row's noise, in `unit`."""
+    full_scale: Annotated[StrictFloat, Field(gt=0)] | None = None
+    """Of a gyro, spin rate or magnetometer, in `unit`. Readings of this size or more are saturated,
+    and are left out. By default, the readings themselves show where the range ends."""
     inverse: StrictBool = False
     """Of a quaternion: it turns GCRS into the body, not the body into GCRS."""
 
@@ -142,6 +149,8 @@ def _check_columns(name: str, given: Columns) -> None:
     if isinstance(gain := given.gain, list):
         usable = len(gain) in (1, observable.width) and all(gain)
         require(usable, "gain", str(gain), "must be one number, or one for each column, and not 0")
+    usable = observable.saturates or not given.full_scale
+    require(usable, "full_scale", given.full_scale, "is for a gyro, spin rate or magnetometer")
     once = not (given.sigma and given.sigma_column)
     require(once, "sigma", given.sigma, "give this or sigma_column, not both")
     require(name == "quaternion" or not given.inverse, "inverse", True, "is for a quaternion")

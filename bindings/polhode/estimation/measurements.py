@@ -11,6 +11,7 @@ from polhode.core.errors import InputError
 from polhode.core.quantity import Floats
 from polhode.core.warn import warn_once
 from polhode.estimation.mapping import SENSORS, TelemetryFile
+from polhode.estimation.screening import rounding_step
 from polhode.estimation.sensors.base import Sensor
 from polhode.estimation.telemetry import by_sensor, read_telemetry
 from polhode.statistics.outliers import robust_sigma
@@ -154,7 +155,7 @@ def read_measurements(
     bin_s: float | None = None,
 ) -> Measurements:
     """The samples within the span. Without an epoch, dates count from the earliest."""
-    files = [(entry.file.name, *read_telemetry(entry, compare, sigma_deg_s)) for entry in entries]
+    files = read_telemetry(entries, compare, sigma_deg_s)
     firsts = [times.min() for _, times, _ in files if isinstance(times, Instant)]
     if epoch is None and 0 < len(firsts) < len(files):
         cause = "one telemetry file has dates and another counts from the start"
@@ -181,17 +182,27 @@ def read_measurements(
             kind = "spin_rate" if (sensor.name, compare) == ("gyro", "spin-rate") else sensor.name
             kept = inside & np.isfinite(values).any(axis=1)
             part = Measurements.of(kind, times, values, sigma).rows(order[kept[order]])
-            if any(_same(part, other) for other in parts):
-                problem = f"holds the {kind} of {name} twice, which would halve its variance"
-                raise InputError(problem, "fit.telemetry")
-            if kept.any():
+            for other in parts:
+                part = _without_copies(part, other)
+            if len(part.time_s):
                 parts.append(part)
     return merged([_binned(p, bin_s) if bin_s and p.sensor.is_linear else p for p in parts])
 
 
-def _same(one: Measurements, other: Measurements) -> bool:
-    same_times = one.kinds == other.kinds and np.array_equal(one.time_s, other.time_s)
-    return same_times and np.array_equal(one.values, other.values, equal_nan=True)
+def _without_copies(part: Measurements, other: Measurements) -> Measurements:
+    """A series without the readings that it shares with another, as two exports of them do."""
+    if part.kinds != other.kinds:
+        return part
+    stamps = (np.rint(each.time_s / _ROUNDING_S) for each in (part, other))
+    _, own, others = np.intersect1d(*stamps, return_indices=True)
+    values, copies = part.values[own], other.values[others]
+    tolerance = max(rounding_step(values), rounding_step(copies)) / 2
+    same = np.isclose(values, copies, rtol=1e-9, atol=tolerance) | np.isnan(values)
+    same = same.all(axis=1) | (part.kinds == ("sun_pulse",))
+    # Two instruments agree to the last digit only now and then.
+    if 2 * same.sum() <= len(same):
+        return part
+    return part.rows(np.delete(np.arange(len(part.time_s)), own[same]))
 
 
 def _binned(part: Measurements, bin_s: float) -> Measurements:

@@ -1,9 +1,10 @@
 """What `inspect` says of a table of telemetry, with a mapping for the user to check."""
 
+import itertools
 import json
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,14 @@ import numpy as np
 from polhode.core.errors import InputError
 from polhode.estimation.mapping import OBSERVABLES, SENSORS
 from polhode.estimation.sensors.base import SECONDS
-from polhode.estimation.telemetry import UNIX_EPOCH_DAY, counted_instants
+from polhode.estimation.time_tags import UNIX_EPOCH_DAY, counted_instants
 from polhode.formats.description import Description
-from polhode.formats.numbers import is_number
+from polhode.formats.numbers import is_missing
 from polhode.formats.tables.clocks import TimeColumns
 from polhode.formats.tables.header import column_key
+from polhode.formats.tables.long_form import open_table
 from polhode.formats.tables.table import Rows, Table
+from polhode.formats.tables.units import Conversion, conversion, is_quantity, unit_key
 from polhode.formats.text import FilePath
 
 _TIME_WORDS = r"t|\w*time\w*|rtc|clock|epoch|unix|posix|m?jd|met|obt|utc|sec\w*|elapsed|days?"
@@ -30,22 +33,37 @@ _NO_UNIT = "?"
 def describe(path: FilePath) -> Description | None:
     """The table's size and span, and a `[[fit.telemetry]]` entry for it; None if it is no table."""
     try:
-        table = Table(path)
-    except InputError:
+        table = open_table(path)
+    except InputError as error:
+        if ", line " in str(error):  # it is a table, with a fault
+            raise
         return None
     if len(table.headers) < 2:
         return None
     numeric = [name for name in table.headers if name and _holds_numbers(table, name)]
     clock = TimeColumns(table)
-    rows = table.read(numbers=numeric, texts=clock.columns, blank_allowed=numeric)
+    # Like a fit, this reads only the columns that it has a use for.
+    conversions = {
+        n: _conversion(table, n, SECONDS)
+        for n in numeric
+        if _has_word(n, _TIME_WORDS) and not clock.name
+    }
+    for quantity, observable in OBSERVABLES.items():
+        for name in itertools.chain.from_iterable(_groups(quantity, numeric)):
+            if name not in conversions or observable.factor(table.unit_of(name)):
+                conversions[name] = _conversion(table, name, observable.units)
+    numeric = [name for name in numeric if name in conversions]
+    rows = table.read(
+        numbers=numeric, texts=clock.columns, blank_allowed=numeric, conversions=conversions
+    )
     numeric = [name for name in numeric if np.isfinite(rows[name]).any()]
     file = json.dumps(Path(table.path).as_posix(), ensure_ascii=False)
     lines = ["[[fit.telemetry]]", f"file = {file}"]
     times = clock.instants(rows) if clock.name else None
     if times is None:
-        line, times = _time_line(rows, numeric)
+        line, times = _time_line(table, rows, numeric)
         lines.append(line)
-    lines += _quantity_lines(rows, numeric)
+    lines += _quantity_lines(table, rows, numeric)
     return Description(
         format="table",
         objects=[],
@@ -59,8 +77,17 @@ def describe(path: FilePath) -> Description | None:
 
 
 def _holds_numbers(table: Table, name: str) -> bool:
-    cells = [cell for cell in table.first_cells(name) if re.search(r"\d", cell)]
-    return table.headers.count(name) == 1 and bool(cells) and all(map(is_number, cells))
+    """Whether most of its first cells do. Reading it then names any that does not."""
+    cells = [cell for cell in table.first_cells(name) if not is_missing(cell) and cell[0] != "#"]
+    return table.headers.count(name) == 1 and 2 * sum(map(is_quantity, cells)) >= len(cells)
+
+
+def _conversion(table: Table, name: str, units: Mapping[str, float]) -> Conversion:
+    """To the unit in a column's name, or else to the first that it states."""
+    endings = [unit for unit in units if column_key(name).endswith(f"_{column_key(unit)}")]
+    factors = {unit_key(unit): factor for unit, factor in units.items()}
+    own = unit_key(max(endings, key=len, default=table.unit_of(name)))
+    return conversion(units, factors[own]) if own in factors else lambda unit: 1.0
 
 
 def _has_word(name: str, pattern: str) -> bool:
@@ -76,7 +103,7 @@ def _inline(**keys: Any) -> str:
     return f"{{ {', '.join(pairs)} }}"
 
 
-def _time_line(rows: Rows, numeric: list[str]) -> tuple[str, Any]:
+def _time_line(table: Table, rows: Rows, numeric: list[str]) -> tuple[str, Any]:
     for name in (name for name in numeric if _has_word(name, _TIME_WORDS)):
         values = rows[name][np.isfinite(rows[name])]
         middle = np.median(values)
@@ -90,6 +117,8 @@ def _time_line(rows: Rows, numeric: list[str]) -> tuple[str, Any]:
                 line = f"time = {_inline(column=name, format='unix', unit=unit)}"
                 return line, counted_instants(values * SECONDS[unit], "unix")
         unit = next((u for u in SECONDS if _has_word(name, f"{u}|{u}s")), _NO_UNIT)
+        if (stated := unit_key(table.unit_of(name))) in SECONDS:
+            unit = stated
         line = f"time = {_inline(column=name, format='count', unit=unit)}"
         return f"{line}  # add its epoch, unless it counts from the start", None
     return f"time = {_inline(column=_NO_UNIT, format=_NO_UNIT)}", None
@@ -120,7 +149,7 @@ def _groups(quantity: str, names: list[str]) -> Iterator[list[str]]:
             yield [members[part] for part in sorted(members, key="01234xyzwcs".find)]
 
 
-def _quantity_lines(rows: Rows, numeric: list[str]) -> Iterator[str]:
+def _quantity_lines(table: Table, rows: Rows, numeric: list[str]) -> Iterator[str]:
     left, spin_chosen = list(numeric), False
     # "spin" is a word in the names of other quantities too, so the spin rate chooses last.
     sensors = sorted(SENSORS.values(), key=lambda s: (not s.needs_phase, s.name == "spin_rate"))
@@ -131,7 +160,10 @@ def _quantity_lines(rows: Rows, numeric: list[str]) -> Iterator[str]:
         groups.sort(key=lambda each: not _has_word(each[0], r"gyr\w*"))
         for index, columns in enumerate(groups):
             size = np.nanmedian(np.linalg.norm(np.nan_to_num(rows.stack(*columns)), axis=1))
-            keys: dict[str, Any] = {"columns": columns, "unit": _unit(quantity, columns[0])[0]}
+            unit = _unit(quantity, columns[0])[0]
+            if unit == _NO_UNIT and OBSERVABLES[quantity].factor(table.unit_of(columns[0])):
+                unit = unit_key(table.unit_of(columns[0])).replace("_", "/")
+            keys: dict[str, Any] = {"columns": columns, "unit": unit}
             remark = f"typical size {size:.3g}"
             if quantity == "quaternion":
                 del keys["unit"]

@@ -14,6 +14,9 @@ from polhode.estimation.measurements import Measurements, read_measurements
 from polhode.estimation.uncertain import with_whole_keys
 from polhode.time.instants import Epoch, Instant
 
+MOST_SAMPLES = 1_000_000
+"""A fit holds the model of each sample for several trials at once."""
+
 _AboveZero = Annotated[StrictFloat, Field(gt=0)]
 
 
@@ -79,6 +82,10 @@ class Fit(SensorErrors):
         """The samples of the telemetry within a span."""
         options = self.compare, self.sigma_deg_s, self.bin_s
         data = read_measurements(self.files, epoch, span_s, *options)
+        if len(data.time_s) > MOST_SAMPLES:
+            cause = f"has {len(data.time_s):,} samples, over the limit of {MOST_SAMPLES:,}"
+            remedy = "thin the rows, shorten the span, or set fit.bin_s to average them"
+            raise InputError(f"{cause}; {remedy}", "fit.telemetry")
         usable = self.compare is None or bool({"gyro", "spin_rate", "spin_period"} & {*data.kinds})
         require(usable, "fit.compare", self.compare, "needs telemetry with such rates")
         return data

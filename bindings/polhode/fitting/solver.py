@@ -30,6 +30,7 @@ _WEIGHTS_SETTLED = 0.05
 _LINEAR_STEP = 0.05  # in the cube
 _DIRECT_SPAN_S, _DIRECT_TURNS = 120 * 86400.0, 5e6  # under torque, about a minute a batch
 _SEARCH_SHARE, _LEAST_SQUARES_END = 0.25, 0.9  # of the progress
+_SEAM_SIGMAS = 5.0
 _USUAL_TRIALS = 25  # in a stage, for each parameter
 
 
@@ -52,7 +53,7 @@ class Solver:
         self._whole = data
         data = self._whole.to_fit()
         self._tables, self._fit, self._space, self._data = tables, fit, space, data
-        self._context, self._name = context, (context.case, self._whole.until_s)
+        self._context, self._name = context, (context.case, self._whole.until_s, space.origin)
         costly = bool(tables.propagate.torques) and data.time_s[-1] > _DIRECT_SPAN_S
         samples_each = _COSTLY_SEARCH_SAMPLES if costly else _SEARCH_SAMPLES
         self._search_samples = fit.search_samples or samples_each * space.fitted
@@ -70,7 +71,25 @@ class Solver:
         context.progress = self._progress
 
     def solve(self) -> dict[str, Any]:
-        """The outputs of a `SpinFit` that differ between cases."""
+        """The outputs of a `SpinFit` that differ between cases.
+
+        If an angle comes out near bounds that span a whole turn, the fit is repeated with its axis
+        centred there, so that the two sides of the seam are one solution.
+        """
+        found, space = self.solve_in_cube(), self._space
+        others = np.full(len(space.keys) - space.fitted, np.nan)
+        estimate = np.append(found["estimate"], found.get("uncertain_estimate", others))
+        sigma = np.append(found["sigma"], found.get("uncertain_sigma", others))
+        margin = np.abs(estimate[:, None] - space.bounds).min(axis=1)
+        if not (space.periodic & (margin <= _SEAM_SIGMAS * sigma)).any():
+            return found
+        settings = self._tables, self._fit, space.centred_on(estimate), self._follow_phase
+        self._context.clear_temporary()
+        again = Solver(*settings, self._context, self._whole).solve_in_cube()
+        return again | {"propagations": again["propagations"] + found["propagations"]}
+
+    def solve_in_cube(self) -> dict[str, Any]:
+        """The same, with every bound taken as a limit."""
         points = self._search_points()
         misfits = self._search(self._arcs[0], points)
         starts = spread_starts(points, misfits, self._fit.starts)

@@ -1,7 +1,8 @@
 """The fitted and the uncertain keys as a unit cube, in which the search and least squares work."""
 
+import copy
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -13,6 +14,12 @@ from polhode.estimation.uncertain import Marginal, Prior, overlap, value_at
 from polhode.fitting.settings import FitParameter
 
 _NUMERICAL = ("propagate.tolerance", "propagate.averaging_tolerance")
+_CIRCULAR = tuple(
+    f".{name}_deg"
+    for name in ("ra", "raan", "arg_perigee", "mean_anomaly", "spin_phase", "azimuth")
+)
+_TURN_DEG = 360.0
+_WHOLE_TURN_DEG = 0.11  # bounds of 0 and 359.9 mean a whole turn too
 _PRIOR_SIGMAS = 8.0  # how far from its mean an uncertain key is sought
 _EVEN_INFORMATION = 12.0  # one over the variance of a value that is only known to be from 0 to 1
 
@@ -34,6 +41,9 @@ class Space:
         fitted: How many keys are fitted. They come first, and the rest are only uncertain.
         unknowns: How many keys have no normal prior, so that the data alone must give them.
         bounds_information: What its bounds tell of each axis, as one over a variance.
+        periodic: Which keys are angles whose bounds span a whole turn, and so are no limits.
+        origin: The value at which each axis starts, as its logarithm on a log scale.
+        width: The length of each axis, on the same scale.
     """
 
     def __init__(
@@ -62,25 +72,44 @@ class Space:
             np.array, zip(*axes.values(), strict=True)
         )
         self.bounds = np.column_stack([lows, highs])
-        self._low, scaled_high = self._scaled(self.bounds.T)
-        self._width = scaled_high - self._low
+        self.origin, scaled_high = self._scaled(self.bounds.T)
+        self.width = scaled_high - self.origin
         self._normal = np.isfinite(self._sigma)
         self.unknowns = int((~self._normal).sum())
         narrow_prior = (highs - lows) ** 2 > _EVEN_INFORMATION * self._sigma**2
         self.bounds_information = np.where(narrow_prior & ~self.log, 0.0, _EVEN_INFORMATION)
+        circular = [key.endswith(_CIRCULAR) for key in self.keys]
+        plain = ~(self.log | self.factor | self._normal)
+        self.periodic = circular & plain & (highs - lows >= _TURN_DEG - _WHOLE_TURN_DEG)
+
+    def centred_on(self, values: Floats) -> Self:
+        """The same space, with each periodic axis one turn long and these values in its middle."""
+        space = copy.copy(self)
+        space.origin = np.where(self.periodic, values - _TURN_DEG / 2, self.origin)
+        space.width = np.where(self.periodic, _TURN_DEG, self.width)
+        return space
 
     def _scaled(self, values: Floats) -> Floats:
         return np.where(self.log, np.log(np.where(self.log, values, 1.0)), values)
 
     def values(self, points: Floats) -> Floats:
         """The keys' values at `points[..., key]`, which are held inside the cube."""
-        scaled = self._low + self._width * np.clip(points, 0.0, 1.0)
+        scaled = self.origin + self.width * np.clip(points, 0.0, 1.0)
         values = np.where(self.log, np.exp(np.where(self.log, scaled, 0.0)), scaled)
-        return np.clip(values, *self.bounds.T)
+        low, high = self.bounds.T
+        outside = self.periodic & ((values < low) | (values > high))
+        wrapped = low + (values - low) % _TURN_DEG
+        return np.where(outside, wrapped, np.clip(values, low, high))
+
+    def interval(self, point: Floats, half_width: Floats) -> Floats:
+        """`[key, end]` about a point. That of a periodic key runs on past its bounds."""
+        ends = np.clip(point + np.array([-half_width, half_width]), 0.0, 1.0)
+        unwrapped = self.values(point) + (ends - point) * self.width
+        return np.where(self.periodic, unwrapped, self.values(ends)).T
 
     def slopes(self, point: Floats) -> Floats:
         """How fast each value grows along its axis."""
-        return self._width * np.where(self.log, self.values(point), 1.0)
+        return self.width * np.where(self.log, self.values(point), 1.0)
 
     def prior_residuals(self, points: Floats) -> Floats:
         """By how many sigmas each key with a normal prior lies off its mean."""
@@ -111,7 +140,9 @@ class Space:
             [1.0 if factor else value_at(tables, key)[0] for key, factor in pairs], float
         )
         own = np.where(self._normal, self._mean, own)
-        point = (self._scaled(np.clip(own, *self.bounds.T)) - self._low) / self._width
+        point = (self._scaled(np.clip(own, *self.bounds.T)) - self.origin) / self.width
+        turned = (own - self.origin) % _TURN_DEG / self.width
+        point = np.where(self.periodic & ((point < 0) | (point > 1)), turned, point)
         return np.nan_to_num(point, nan=0.5)
 
 

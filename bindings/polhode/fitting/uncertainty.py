@@ -50,7 +50,7 @@ def uncertainty(
     found = {
         "estimate": estimate[own],
         "sigma": (slopes * sigma)[own],
-        "interval": space.values(best.point + np.array([-half_width, half_width])).T[own],
+        "interval": space.interval(best.point, half_width)[own],
         "covariance": covariance[own, own],
         "correlation": correlation[own, own],
         "at_bound": at_bound[own],

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from polhode.core.errors import InputError
 from polhode.formats.text import shown
 
-_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
+_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "undefined", "-"}
 _PLAIN = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?", re.ASCII)
 _TO_ASCII = str.maketrans("\u2212\u2013d\u00a0\u202f\u2009\u2019'", "--e     ")
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -20,6 +20,11 @@ _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([., ])\d{3}(?:\2\d{3})*)((?!\2)[.,]\d
 
 def _normalised(cell: str) -> str:
     return cell.strip().lower().translate(_TO_ASCII)
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is blank, or holds a word that programs write for no value."""
+    return cell.strip().lower() in _MISSING or cell.strip() in ("\u2212", "\u2013")
 
 
 def is_number(cell: str) -> bool:
@@ -50,7 +55,7 @@ def parse_number(
         return value
     if text.endswith("%"):
         raise ValueError("is a percentage, but the column does not hold a fraction")
-    if text in _MISSING:
+    if is_missing(cell):
         if blank_allowed:
             return np.nan
         raise ValueError("a number is required")

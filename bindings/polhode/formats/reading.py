@@ -15,9 +15,11 @@ def reader_of(format_name: str) -> Any:
     return importlib.import_module(f"polhode.formats.{FORMATS[format_name][0]}")
 
 
-def _read_dated(path: FilePath, *formats: str) -> list[Any]:
+def _read_dated(path: FilePath, *formats: str, function: str = "read") -> list[Any]:
     """`inspect` can show times on a mission's own clock, but nothing can be computed from them."""
-    records: list[Any] = reader_of(detect(path, formats)).read(path)
+    reader = reader_of(detect(path, formats))
+    # A format that holds several kinds of record has a function for each further kind.
+    records: list[Any] = getattr(reader, function, reader.read)(path)
     with located(path, 0):
         for system in {record.time_system for record in records}:
             scale_name(system)
@@ -30,10 +32,11 @@ def read_elements(path: FilePath) -> list[ElementSet]:
 
 
 def read_ephemeris(path: FilePath) -> list[EphemerisSegment]:
-    """The segments of an OEM, MMS DEFEPH or SP3 file, each in its own frame."""
-    return _read_dated(path, "SP3", "MMS DEFEPH", "OEM")
+    """The segments of an OEM, MMS DEFEPH, SP3 file or GMAT report, each in its own frame."""
+    return _read_dated(path, "SP3", "MMS DEFEPH", "OEM", "GMAT report")
 
 
 def read_attitude(path: FilePath) -> list[AttitudeSegment]:
-    """The segments of an AEM or MMS DEFATT file, each in its own frame."""
-    return _read_dated(path, "MMS DEFATT", "AEM")
+    """The segments of an AEM, MMS DEFATT or STK file or a GMAT report, each in its own frame."""
+    formats = "MMS DEFATT", "AEM", "STK attitude", "GMAT report"
+    return _read_dated(path, *formats, function="read_attitude")

@@ -8,6 +8,7 @@ from polhode.formats.text import FilePath, file_error, read_head, shown
 
 TLE_LINE = re.compile(r"[12]\s+[0-9A-Z]\d{0,4}[A-Z]?\s.{20}")
 DEFEPH_TITLES = r"Epoch\s+\(UTC\)\s+Epoch\s+MMS\s+TAI(.*)"
+GMAT_EPOCH = r"\b(\w+)\.(UTC|TAI|TT|A1|TDB)(Gregorian|ModJulian)\b"
 FIXED_SPACE_WEATHER = r"CssiSpaceWeather|^[ \t]*BEGIN OBSERVED"
 YUMA = r"\A\*+ *Week +\d+ +almanac|^ *Time of Applicability\(s\):"
 _SEM = r"\A\d+( .*)?\n *\d+\s+\d+ *\n\s*(\d+ *\n\s*){3}\S+E\S+\s+\S+E\S+\s+\S+E"
@@ -57,6 +58,8 @@ FORMATS: dict[str, tuple[str, Callable[[str], bool]]] = {
     "MMS DEFATT": ("ccsds.defatt", _is_defatt),
     "MMS DEFEPH": ("ccsds.defeph", lambda head: matches(head, DEFEPH_TITLES)),
     "OEM": ("ccsds.oem", lambda head: is_message(head, "OEM")),
+    "STK attitude": ("exports.stk_attitude", lambda head: matches(head, r"\Astk\.v\.")),
+    "GMAT report": ("exports.gmat_report", lambda head: matches(head, rf"\A[^=\n]*{GMAT_EPOCH}")),
     "OMM": ("elements.omm", _is_omm),
     "CelesTrak space weather": ("space_weather", _is_space_weather),
     "TLE": ("elements.tle", _is_tle),
@@ -94,8 +97,7 @@ _OTHER_FORMATS = {  # the first that is found counts
     "ILRS CPF (laser ranging predictions)": r"\AH1 +CPF ",
     "ILRS CRD (laser ranges)": r"\AH1 +CRD ",
     "STK ephemeris": r"\Astk\.v\.[\s\S]*^[ \t]*BEGIN +Ephemeris",
-    "STK attitude": r"\Astk\.v\.[\s\S]*^[ \t]*BEGIN +Attitude",
-    "STK data": r"\Astk\.v\.",
+    "STK data": r"\Astk\.v\.(?![\s\S]*^[ \t]*BEGIN\s+Attitude\s*$)",
     "SPICE text kernel": r"\AKPL/|^[ \t]*\\begindata[ \t]*$",
     "SPICE transfer file": r"\ADA[FS]ETF ",
     "JPL Horizons table": r"^\$\$SOE",
@@ -143,4 +145,6 @@ def detect(path: FilePath, allowed: Collection[str]) -> str:
 def mistaken_format(path: FilePath, expected: str) -> InputError | None:
     """For a file that could not be read as `expected`: an error that says what it is, if known."""
     name = format_of(path)
+    if name == "GMAT report" and expected == "a table":
+        return None
     return file_error(path, None, f"its format is {name}; expected {expected}") if name else None

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from polhode.core.quantity import Floats
-from polhode.formats.tables.header import column_key
+from polhode.formats.tables.units import unit_key
 
 Units: TypeAlias = Mapping[str, float]
 """Each unit's factor to the first, which is Polhode's."""
@@ -33,6 +33,8 @@ class Observable:
     to_channels: Callable[[Floats], Floats] = np.asarray
     bounded: bool = False
     """Its values may lie anywhere in their range, so an isolated one is no fill value."""
+    saturates: bool = False
+    """Its sensor has a range, and reads the end of that range for anything beyond it."""
     dimensionless: bool = False
     """`units` are those of its sigma alone."""
 
@@ -43,8 +45,8 @@ class Observable:
 
     def factor(self, unit: str) -> float | None:
         """The factor of a unit in any spelling, such as `deg/s` or `°/s`; None if it is unknown."""
-        known = {column_key(name): factor for name, factor in self.units.items()}
-        return known.get(column_key(unit))
+        known = {unit_key(name): factor for name, factor in self.units.items()}
+        return known.get(unit_key(unit))
 
 
 @dataclass(frozen=True, eq=False)

@@ -52,7 +52,9 @@ def as_true(response: Floats, readings: Floats) -> Floats:
     return (readings - response[..., None, :, 3]) @ np.linalg.inv(response[..., :3]).mT
 
 
-_RATES = Observable(_UNITS, _NAMES, _SIGMAS, r"gyr\w*|omega|w|rates?|angvel|angular|imu")
+_RATES = Observable(
+    _UNITS, _NAMES, _SIGMAS, r"gyr\w*|omega|w|rates?|angvel|angular|imu", saturates=True
+)
 GYRO = Sensor(
     "gyro",
     ("wx_deg_s", "wy_deg_s", "wz_deg_s"),
@@ -62,7 +64,9 @@ GYRO = Sensor(
 )
 
 _SPIN_NAMES = spellings(_NAMED_UNITS, "spin_rate")
-_SPIN = Observable(_UNITS, _SPIN_NAMES, _SIGMAS, r"spin\w*|frequency|rpm", to_channels=np.abs)
+_SPIN = Observable(
+    _UNITS, _SPIN_NAMES, _SIGMAS, r"spin\w*|frequency|rpm", to_channels=np.abs, saturates=True
+)
 SPIN_RATE = Sensor(
     "spin_rate",
     ("spin_rate_deg_s",),

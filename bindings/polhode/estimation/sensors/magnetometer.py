@@ -24,11 +24,12 @@ class MagnetometerErrors(Model):
 
 
 _FIELD = Observable(
-    _NANOTESLA,
+    _NANOTESLA | {"mt": 1e6},
     _NAMES,
     sigma_spellings(_NANOTESLA, "mag"),
     keywords=r"mag\w*|mtm|mgm|tam|b|bfield|field",
     impossible=lambda field: norm(field) == 0,
+    saturates=True,
 )
 MAGNETOMETER = Sensor(
     "magnetometer",

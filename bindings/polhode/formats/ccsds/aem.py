@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from polhode.core.errors import InputError, require
+from polhode.core.errors import InputError
 from polhode.core.quantity import Floats
-from polhode.formats.ccsds.attitude_types import euler_rate, quaternion_rate, spin
+from polhode.formats.ccsds.attitude_types import euler_rate, from_quaternions, quaternion_rate, spin
 from polhode.formats.ccsds.message import (
     COMMON_KEYWORDS,
     Keywords,
@@ -53,7 +53,6 @@ _BODY_FRAME_NAME = re.compile(
     r".*BODY|BCS|(ACC|ACTUATOR|AST|CSS|DSS|ESA|GYRO|IMU|INSTRUMENT|MTA|RW|SA|SENSOR|STARTRACKER|TAM)"
     r"([_ \d]|$)"
 )
-_NORM_TOLERANCE = 0.01  # published files have five decimals, and a few are typed by hand
 
 
 def _attitude_type(metadata: Keywords) -> str:
@@ -146,10 +145,8 @@ def _rotation_and_rate(
         order = metadata.choice("QUATERNION_TYPE", ("FIRST", "LAST"), "LAST" if fixed else None)
         columns = np.roll(np.arange(4), -1 if order == "FIRST" and raw.syntax != "XML" else 0)
         quaternion = values[:, columns]
-        norm = np.linalg.norm(quaternion, axis=1)
         with located(metadata.path, raw.lines):
-            require(abs(norm - 1) < _NORM_TOLERANCE, "the quaternion's norm", norm, "must be 1")
-        rotation = Rotation.from_quat(quaternion)
+            rotation = from_quaternions(quaternion)
         if rate_form == "DERIVATIVE":
             return rotation, quaternion_rate(quaternion, values[:, 4 + columns])
     else:

@@ -10,8 +10,18 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from polhode.core.errors import require
 from polhode.core.geometry import norm, sky_angles_deg, sky_direction
 from polhode.core.quantity import Floats
+
+_NORM_TOLERANCE = 0.01  # published files have five decimals, and a few are typed by hand
+
+
+def from_quaternions(quaternion: Floats) -> Any:
+    """The rotations of quaternions with the scalar last, which must be of unit norm."""
+    size = np.linalg.norm(quaternion, axis=1)
+    require(abs(size - 1) < _NORM_TOLERANCE, "the quaternion's norm", size, "must be 1")
+    return Rotation.from_quat(quaternion)
 
 
 def quaternion_rate(quaternion: Floats, derivative: Floats) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polhode.formats.numbers import is_number
-from polhode.formats.tables.header import column_key, split
+from polhode.formats.tables.header import column_key, is_rule, split, with_whole_dates
 from polhode.formats.text import FilePath, file_error, file_warning, shown
 
 TOTAL = re.compile(r"(grand_|sub_?)?(totals?|totale|sums?|summe|somme|suma|gesamt)(_all)?")
@@ -27,6 +27,7 @@ class Splitter:
     def __init__(self, path: FilePath, headers: list[str], delimiter: str) -> None:
         self.path, self.headers, self.delimiter = path, headers, delimiter
         self._keys = [column_key(name) for name in headers]
+        self._words = " ".join(headers).casefold()
         self._width = max(index for index, name in enumerate(headers, 1) if name)
 
     def split_fast(self, lines: list[str], dtypes: dict[int, str], mark: str) -> Any:
@@ -64,7 +65,8 @@ class Splitter:
             for number, text in enumerate(lines, first):
                 # Past the line that starts a row, a # is inside a quoted cell.
                 is_comment = number == line and self._is_comment(number, text, labelled, left_out)
-                yield "" if is_comment else text.strip(" ") + "\n"
+                is_ruled = number == line and is_rule(text)
+                yield "" if is_comment or is_ruled else text.strip(" ") + "\n"
 
         reader = csv.reader(without_comments(), delimiter=self.delimiter, skipinitialspace=True)
         try:
@@ -75,6 +77,8 @@ class Splitter:
                 runs_to_end = cells[-1].endswith("\n") and line == first + len(lines)
                 if runs_to_end and not lines[-1].strip().startswith('"'):
                     raise file_error(self.path, row_start, "a quotation mark is never closed")
+                if self.delimiter == " " and len(cells) > self._width:
+                    cells = with_whole_dates(cells, self._width)
                 self._require_width(row_start, cells)
                 if line > row_start + 1:
                     joined = lines[row_start - first : line - first]
@@ -102,7 +106,7 @@ class Splitter:
             raise file_error(self.path, line, cause)
 
     def _looks_like_row(self, text: str) -> bool:
-        cells = split(text, self.delimiter)
+        cells = split(text, self.delimiter, self._width)
         fits = len(cells) >= self._width and not any(cells[self._width :])
         return fits and any(map(is_number, cells))
 
@@ -123,6 +127,8 @@ class Splitter:
         return True
 
     def _is_header(self, cells: list[str]) -> bool:
+        if self.delimiter == " ":  # a name may have several words
+            return " ".join(cells).casefold() == self._words
         same_start = cells[0].strip().casefold() == self.headers[0].casefold()
         return same_start and [column_key(cell) for cell in cells] == self._keys
 

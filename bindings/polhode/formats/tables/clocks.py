@@ -20,11 +20,13 @@ from polhode.time.scales import scale_name
 CLOCK_NAMES = (
     *("time", "utc", "time_utc", "epoch", "timestamp", "datetime", "date_time", "date"),
     *("utc_time", "tai", "time_tai", "tai_time", "gps_time", "time_gps", "tt", "time_tt"),
+    *("time_utcg", "time_taig", "time_gpsg"),
 )
 """The usual names. Of columns that agree, the earliest here is read."""
 CLOCKS_AGREE_S = 2.0
 
 _TIME_WORDS = {"time", "epoch", "stamp", "date", "iso"}
+_GREGORIAN = re.compile(r"(?<![a-z])(utc|tai|gps|tt)g(?:regorian)?(?![a-z])")  # of STK and GMAT
 _LOCAL = re.compile(r"local|lt|[ecmp][sd]t|[cew]es?t|mes?z|[jkib]st|msk|ae[sd]t")
 _OFFSET_IN_NAME = re.compile(r"(utc|gmt) ?[-+\u2212] ?0?[1-9]", re.IGNORECASE)
 _SCALE_COLUMN = re.compile(r"time_?(scale|sys|system|standard|ref|zone)|tz|utc_offset")
@@ -54,8 +56,23 @@ class _Column:
     """"instants", "days", "times of day" or "numbers"."""
 
 
-def _column(name: str, cells: list[str]) -> _Column | None:
-    words = re.sub("(time|date)", r"_\1_", column_key(name)).replace("_", " ").split()
+def _words(name: str, unit: str = "") -> list[str]:
+    """The words of a column's name, with any scale or zone that stands in the row of units."""
+    key = column_key(name)
+    if _scale(stated := _GREGORIAN.sub(r"\1", column_key(unit))) or _LOCAL.fullmatch(stated):
+        key += f"_{stated}"
+    return re.sub("(time|date)", r"_\1_", _GREGORIAN.sub(r"\1", key)).replace("_", " ").split()
+
+
+def named_scale(table: Table, name: str) -> str | None:
+    """The time scale that a column's name or unit gives, if it gives one."""
+    header = table.header_of(name)
+    scales = set(filter(None, map(_scale, _words(header, table.units.get(header, "")))))
+    return scales.pop() if len(scales) == 1 else None
+
+
+def _column(name: str, unit: str, cells: list[str]) -> _Column | None:
+    words = _words(name, unit)
     scales = set(filter(None, map(_scale, words)))
     local = any(map(_LOCAL.fullmatch, words)) or bool(_OFFSET_IN_NAME.search(name))
     generic = all(w in _TIME_WORDS or _scale(w) or _LOCAL.fullmatch(w) for w in words)
@@ -88,7 +105,10 @@ class TimeColumns:
 
     def __init__(self, table: Table) -> None:
         self._table = table
-        found = (_column(name, table.first_cells(name)) for name in table.headers)
+        found = (
+            _column(name, table.units.get(name, ""), table.first_cells(name))
+            for name in table.headers
+        )
         self._scale_columns = [name for name in table.headers if self._states_scale(name)]
         self._candidates = sorted(
             (c for c in found if c and c.name not in self._scale_columns), key=_precedence

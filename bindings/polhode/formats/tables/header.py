@@ -1,13 +1,22 @@
 """Finding a table's header and delimiter, below whatever title it has."""
 
 import csv
+import itertools
 import re
 from collections.abc import Collection, Iterator, Sequence
 
-from polhode.formats.numbers import is_number
+from polhode.formats.numbers import is_missing, is_number
+from polhode.formats.tables.units import is_quantity, is_row_of_units
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 SEARCHED_LINES = 200
+_DATE = r"\d\d? [A-Za-z]{3,9} \d{4}|\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\w{1,3}[-/.]\d{4}"
+_DATED = re.compile(_DATE)
+_ALIGNED_CELLS = (
+    re.compile(rf"(?:{_DATE}) \d\d?:\d\d\S*(?: [AP]M\b)?|\S+"),
+    re.compile(rf"(?:{_DATE})(?!\S)|\S+"),
+)
+_RULE = re.compile(r"[\s|,;:+]*[-=]{3}[-=\s|,;:+]*")
 
 
 def column_key(name: str) -> str:
@@ -15,36 +24,83 @@ def column_key(name: str) -> str:
     return re.sub(r"[\W_]+", "_", name.casefold().replace("°", " deg ")).strip("_")
 
 
-def split(line: str, delimiter: str) -> list[str]:
-    """The stripped cells of one line."""
+def is_rule(line: str) -> bool:
+    """Whether a line only underlines the header."""
+    return bool(_RULE.fullmatch(line))
+
+
+def with_whole_dates(cells: list[str], width: int) -> list[str]:
+    """Cells that were split at spaces, with the words of each date joined if that gives `width`."""
+    for pattern in _ALIGNED_CELLS:
+        if len(joined := pattern.findall(" ".join(cells))) == width:
+            return joined
+    return cells
+
+
+def split(line: str, delimiter: str, width: int | None = None) -> list[str]:
+    """The stripped cells of one line, below a header of `width` names."""
     line = line.strip() if delimiter == " " else line
     try:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
         return []
-    return [cell.strip() for cell in cells]
+    cells = [cell.strip() for cell in cells]
+    if delimiter == " " and width and len(cells) > width:
+        return with_whole_dates(cells, width)
+    return cells
+
+
+def _readings(line: str, delimiter: str) -> Iterator[tuple[list[str], bool]]:
+    """The ways to split a header, and whether each has aligned names of several words."""
+    line = line.lstrip(" ").lstrip("#")
+    yield split(line, delimiter), False
+    if delimiter == " " and "  " in line.strip():
+        yield re.split(r"\s{2,}", line.strip()), True
+
+
+def _has_values(cells: Sequence[str]) -> bool:
+    dated_blanks = any(map(_DATED.match, cells)) and any(map(is_missing, cells))
+    return dated_blanks or any(map(is_quantity, cells))
+
+
+def _lines_with_content(lines: Sequence[str], delimiter: str, known: set[str]) -> list[int]:
+    """The lines that may be a header or data, unlike rules and units below a line of names."""
+    found, names_above = [], 0
+    for index, line in enumerate(lines):
+        names = [cell for cell in split(line, delimiter) if cell]
+        if not names or is_rule(line):
+            continue
+        is_named = len(known.intersection(map(column_key, names))) > 1
+        if is_named or len(names) > names_above or not is_row_of_units(names):
+            found.append(index)
+            names_above = 0 if _has_values(names) else len(names)
+    return found
 
 
 def _candidates(
     lines: Sequence[str], known: set[str]
-) -> Iterator[tuple[tuple[int, ...], int, str]]:
+) -> Iterator[tuple[tuple[int, ...], int, str, list[str]]]:
     for delimiter in _DELIMITERS:
-        rows = [(index, split(line, delimiter)) for index, line in enumerate(lines)]
-        rows = [(index, cells) for index, cells in rows if any(cells)]
-        for (index, cells), (_, below) in zip(rows, [*rows[1:], (0, [])], strict=False):
-            names = [cell for cell in cells if cell]
-            if any(map(is_number, names)):
-                continue
-            matches = len(known.intersection(map(column_key, names)))
-            above_numbers = len(below) == len(cells) and any(map(is_number, below))
-            # Spaces also separate the words of a title, so they need stronger evidence.
-            if matches >= (2 if delimiter == " " else 1) or (above_numbers and not known):
-                rank = (matches, above_numbers, delimiter != " ", len(names), -index)
-                yield rank, index, delimiter
+        rows = _lines_with_content(lines, delimiter, known)
+        for index, following in itertools.zip_longest(rows, rows[1:]):
+            for cells, spaced in _readings(lines[index], delimiter):
+                names = [cell for cell in cells if cell]
+                if not names or any(is_number(name) or _DATED.match(name) for name in names):
+                    continue
+                matches = len(known.intersection(map(column_key, names)))
+                below = split(lines[following], delimiter, len(cells)) if following else []
+                above_numbers = len(below) == len(cells) and _has_values(below)
+                # Spaces also separate the words of a title, so they need stronger evidence.
+                enough = 2 if delimiter == " " and not (above_numbers and len(names) > 1) else 1
+                if spaced and not above_numbers:
+                    continue
+                if matches >= enough or (above_numbers and not known):
+                    rank = (matches, above_numbers, delimiter != " ", len(names), -index)
+                    yield rank, index, delimiter, cells
 
 
-def find_header(lines: Sequence[str], known: Collection[str]) -> tuple[int, str] | None:
-    """The index and delimiter of the line with the most known names, or else above numbers."""
+def find_header(lines: Sequence[str], known: Collection[str]) -> tuple[int, str, list[str]] | None:
+    """The index, delimiter and names of the line with the most known names, or above numbers."""
     keys = set(map(column_key, known))
     best = max(_candidates(lines[:SEARCHED_LINES], keys), key=lambda found: found[0], default=None)
     return best[1:] if best else None

@@ -1,0 +1,1 @@
+"""Files that mission design programs write: STK and GMAT."""
