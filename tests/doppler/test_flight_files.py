@@ -187,7 +187,7 @@ def test_a_table_as_people_save_it(tmp_path, save):
     ("column", "value", "message"),
     [
         ("doppler", "2350.1", "fractional shift"),
-        ("doppler", "nan", "doppler"),
+        ("doppler", "inf", "doppler"),
         ("antenna", "a9", "a1, a2, a3, a4"),
         ("q4", "3", "length 1"),
         ("sv_x_km", "1.7e7", "km from the spacecraft"),

@@ -78,11 +78,18 @@ def _is_clipped(raw: Floats, channel: int, at_end: NDArray[np.bool_], levels: Fl
     # The noise is that of the other axes meanwhile, or of a single channel at other times.
     others = np.delete(raw[at_end], channel, axis=1) if raw.shape[1] > 1 else raw[~at_end]
     others = others[np.isfinite(others).all(axis=1)]
-    steps = np.diff(np.unique(others))
-    if len(others) < _FEWEST_FOR_NOISE or not len(steps):
+    if len(others) < _FEWEST_FOR_NOISE or np.ptp(others) == 0:
         return False
-    least = max(_NOISE_STEPS * steps.min(), _LEAST_NOISE * abs(raw[at_end, channel][0]))
+    least = max(_NOISE_STEPS * _resolution(others), _LEAST_NOISE * abs(raw[at_end, channel][0]))
     return bool(_noise(others) > least)
+
+
+def _resolution(values: Floats) -> float:
+    """The sensor's step: the least gap between values, or between the sizes of those gaps."""
+    gaps = np.unique(np.diff(np.unique(values)))
+    finer = np.diff(gaps)
+    rounding = max(2.5 * rounding_step(values), _LEAST_NOISE * np.abs(values).max())
+    return float(finer[finer > rounding].min(initial=gaps[0]))
 
 
 def _noise(values: Floats) -> float:

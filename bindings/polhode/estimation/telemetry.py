@@ -129,7 +129,8 @@ def _read_file(entry: TelemetryFile, compare: str | None, sigma_deg_s: float | N
         _name_unused(table, list(conversions), entry.time)
     for key, source in sources.items():
         if source.names:
-            _warn_of_blanks(key, source.names, rows)
+            needs_all = key == "quaternion" or (key, compare) == ("gyro", "spin-rate")
+            _warn_of_blanks(key, source.names, rows, needs_all)
     return _File(entry, table, sources, times, rows)
 
 
@@ -367,12 +368,12 @@ def _report_saturation(
         )
 
 
-def _warn_of_blanks(key: str, columns: tuple[str, ...], rows: Rows) -> None:
+def _warn_of_blanks(key: str, columns: tuple[str, ...], rows: Rows, needs_all: bool) -> None:
     file, blank = Path(rows.path).name, np.isnan(rows.stack(*columns))
     empty = blank.all(axis=0)
     if empty.any():
         warn_once(f"{file}: there are no values under {', '.join(np.array(columns)[empty])}.")
-    lacking = blank.all(axis=1)
+    lacking = blank.any(axis=1) if needs_all else blank.all(axis=1)
     if len(lines := rows.lines[lacking]):
         what = "rate" if "deg_s" in OBSERVABLES[key].units else key
         warn_once(

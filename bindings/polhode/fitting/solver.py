@@ -83,7 +83,13 @@ class Solver:
         margin = np.abs(estimate[:, None] - space.bounds).min(axis=1)
         if not (space.periodic & (margin <= _SEAM_SIGMAS * sigma)).any():
             return found
-        settings = self._tables, self._fit, space.centred_on(estimate), self._follow_phase
+        angles = {space.keys[index]: estimate[index] for index in np.flatnonzero(space.periodic)}
+        settings = (
+            self._tables.with_values(angles),
+            self._fit,
+            space.centred_on(estimate),
+            self._follow_phase,
+        )
         self._context.clear_temporary()
         again = Solver(*settings, self._context, self._whole).solve_in_cube()
         return again | {"propagations": again["propagations"] + found["propagations"]}

@@ -111,7 +111,8 @@ class Table:
         below = enumerate(start[self.header_line :], self.header_line + 1)
         number, line = next(((n, t) for n, t in below if t.strip() and not is_rule(t)), (0, ""))
         cells = split(line.lstrip("#"), self.delimiter)
-        if not is_row_of_units(cells) or (line.startswith("#") and len(cells) != len(headers)):
+        is_comment = line.startswith("#") and len(cells) != len(headers)
+        if not is_row_of_units(cells) or is_comment or line.count('"') % 2:
             return self.header_line, {}
         if len(cells) != len(headers):
             cause = f"is a row of {len(cells)} units, but the header has {len(headers)} names"

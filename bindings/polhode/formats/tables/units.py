@@ -23,7 +23,7 @@ _SYNONYMS = {
 _USUAL_WORD = {word: usual for usual, words in _SYNONYMS.items() for word in words.split()}
 _UNIT_WORD = re.compile(
     r"([kcmμun]?(s|m|g|t|v|a|w|n|hz|rad|deg|pa)|min|h|day|dps|rpm|gauss|arcmin|arcsec|c|k|degc"
-    r"|counts?|lsb|dn|utcg?|tai|gps|tt|m?jd|units?)?\d?"
+    r"|counts?|lsb|dn|utcg?|tai|gps|tt|m?jd|units?)\d?|1"
 )
 _QUANTITY = re.compile(r"([-+\u2212]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?)\s*((?:°|[^\W\d_])[^\s:]*)")
 
