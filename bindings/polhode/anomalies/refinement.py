@@ -11,7 +11,7 @@ from polhode.core.quantity import Floats, floats, per_case
 _FIRST_CELLS = 4  # along a boom
 _MOST_ROUNDS = 100
 _MOST_CELLS = 5000  # of a case
-_MOST_UNSTABLE = 6000  # equilibria of a case near instability, each of which is slow to solve
+_MOST_UNSTABLE = 3000  # equilibria of a case near instability, each of which is slow to solve
 _MOST_ITERATIONS = 10
 _LINEAR = 0.03  # an error of linearisation that is small enough, in standard deviations
 _SHORT_STEP, _LONG_STEP = 0.2, 1.5
@@ -33,6 +33,7 @@ def refined_cells(problem: ObservationModel, cases: int) -> tuple[Cells, NDArray
     for _ in range(_MOST_ROUNDS):
         cells[due] = new = evaluated(problem, cells[due])
         marginal = (new["error"] == np.inf) | (new["step"] == np.inf)
+        marginal |= (new["log_mass"] == -np.inf) & (new["log_prior"] > -np.inf)
         unstable += np.bincount(new["case"], marginal, cases) * (problem.deviate_count + 3)
         crowded |= np.bincount(cells["case"], minlength=cases) > _MOST_CELLS
         crowded |= unstable > _MOST_UNSTABLE
