@@ -1,4 +1,4 @@
-"""Stated errors against the scatter over seeds, and Sobol indices against closed forms and SciPy."""
+"""Stated errors against the scatter over seeds, and Sobol indices against SciPy."""
 
 import numpy as np
 import pytest
@@ -76,10 +76,14 @@ def stepped(points):
     return (points[0] > 0.87) + 0.5 * points[1] * points[2]
 
 
-@pytest.mark.parametrize("model", [ishigami, stepped])
-def test_sobol_indices_match_scipy(model):
-    truth = stats.sobol_indices(func=model, n=2**15, dists=[stats.uniform()] * 3, rng=1)
-    points, draws = sampled("sobol", 1, 4096, 3)
+def nearly_additive(points):
+    return (points[0] > 0.9) + 2 * points[0] + points[1] * (1 + points[0])
+
+
+@pytest.mark.parametrize(("model", "inputs"), [(ishigami, 3), (stepped, 3), (nearly_additive, 2)])
+def test_sobol_indices_match_scipy(model, inputs):
+    truth = stats.sobol_indices(func=model, n=2**15, dists=[stats.uniform()] * inputs, rng=1)
+    points, draws = sampled("sobol", 1, 4096, inputs)
     effects = Sensitivity(points, draws).effects(model(points))
     for effect, first, total in zip(effects, truth.first_order, truth.total_order, strict=True):
         assert abs(effect.first_order.value - first) < 3 * effect.first_order.error + 0.002 < 0.1

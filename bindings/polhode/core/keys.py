@@ -187,6 +187,7 @@ def short_names(keys: list[str]) -> list[str]:
     for key in keys:
         parts = key.split(".")
         endings = (".".join(parts[-length:]) for length in range(1, len(parts)))
+        endings = (end for end in endings if end != "*")
         unique = (end for end in endings if sum(k.endswith(f".{end}") for k in keys) == 1)
         names.append(next(unique, key))
     return names

@@ -151,6 +151,8 @@ class Sensitivity:
             # Without the parts' chance correlations, the shares cannot add up to more than 1.
             squares = sum(part * (part + 2 * residual) for part in parts.values()) + residual**2
             variance = float(squares.mean())
+            steps = {i: self._missed(i, residual) / variance for i in parts}
+            interactions = max(unexplained / variance - sum(steps.values()), 0.0)
             for index, part in parts.items():
                 own = owner == index
                 covariance = inverse[np.ix_(own, own)]
@@ -162,11 +164,15 @@ class Sensitivity:
                 influence = (part * (part + 2 * residual) - share * squares) / variance
                 error = self._draws.error_of_mean(influence)
                 error = math.hypot(error, bias) if error else 0.0
-                missed = self._missed(index, residual) / variance
+                missed = steps[index]
                 first = Estimate(share + missed, math.hypot(error, missed / 4) if error else 0.0)
                 drives = chance < _FALSE_ALARMS / len(found) and share > max(LEAST_SHARE, 2 * error)
                 total = None
-                if len(parts) > 1 and not noisy:
+                if len(parts) == 2 and not noisy and interactions < LEAST_SHARE:
+                    # Two inputs share their only interaction, so a small one needs no search.
+                    error = math.hypot(first.error, sum(steps.values()) / 4, 2 * bias)
+                    total = Estimate(first.value + interactions, error if first.error else 0.0)
+                elif len(parts) > 1 and not noisy:
                     total, interacts = self._total(
                         index, Estimate(share, error), residual, squares, influence
                     )

@@ -8,6 +8,7 @@ import numpy as np
 from polhode.core.quantity import Floats
 from polhode.core.units import units_of
 from polhode_scenarios.store.sample import is_text
+from polhode_scenarios.sweep.cases import CASE_NAME
 from polhode_scenarios.views import series
 from polhode_scenarios.views.plots.style import pretty_units, with_units, words
 from polhode_scenarios.views.view import View
@@ -65,9 +66,9 @@ def _varying(view: View, items: Iterable[series.Series]) -> list[Scalar]:
 
 
 def named(view: View, dataset: str) -> Scalar:
-    """A dataset of text, with its names numbered in the order that they first come."""
+    """A dataset of text, numbered: the names of cases in the file's order, and others sorted."""
     names, firsts, numbers = np.unique(view[dataset], return_index=True, return_inverse=True)
-    order = np.argsort(firsts)
+    order = np.argsort(firsts if dataset == CASE_NAME else names)
     values = np.argsort(order)[numbers].astype(float)
     return Scalar(dataset, words(dataset, "1"), "1", values, tuple(names[order].tolist()))
 

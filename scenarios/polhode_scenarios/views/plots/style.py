@@ -78,7 +78,7 @@ def name_ending(units: str) -> str:
 def words(name: str, units: str) -> str:
     """A dataset or a dotted key for a reader: `spacecraft.booms.a.break_m` is "a break"."""
     suffix = re.escape(name_ending(units))
-    parts = name.split(".")
+    parts = name.replace("booms.*", "boom").split(".")
     text = re.sub(rf"{suffix}s?(?=[_\[ ]|$)", "", " ".join(parts[1:][-2:] or parts))
     if re.match(r"propagate\.(\w*rate|quaternion|ra_|dec_)", name):
         text = f"initial {text}"
