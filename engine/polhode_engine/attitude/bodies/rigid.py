@@ -61,20 +61,8 @@ def body_environment(interval: Floats, time: Real, y: Vector) -> Environment:
 
 
 @kernel
-def derivative(params: Parameters, interval: Floats, time: Real, y: Vector) -> Vector:
-    """The derivative of the state under the torques that are switched on."""
-    rate = section(y, RATE, 3)
-    products = add_products(rate, y, no_products(params.like))
-    motion = vector(rate, after(y, STATE_SIZE))
-    effect = total_torque(params, body_environment(interval, time, y), motion)
-    return vector(rates(params, y, products, section(effect, 0, 3)), after(effect, 3))
-
-
-@kernel
-def derivative_where(
-    active: Mask, params: Parameters, interval: Floats, time: Real, y: Vector
-) -> Vector:
-    """The same, with no torque on the lanes where it is negligible."""
+def derivative(active: Mask, params: Parameters, interval: Floats, time: Real, y: Vector) -> Vector:
+    """The derivative of the state, with the torques on the `active` lanes alone."""
     rate, states = section(y, RATE, 3), after(y, STATE_SIZE)
     effect = vector(params.like, params.like, params.like, 0.0 * states)
     if any_lane(active):

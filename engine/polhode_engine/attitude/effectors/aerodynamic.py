@@ -5,7 +5,7 @@ F = -rho A c [sigma_t u + (sigma_n S |u| + (2 - sigma_n - sigma_t) c) n]
 
 from dataclasses import replace
 
-from polhode_engine.algebra.lanes import Real, fma, maximum, where
+from polhode_engine.algebra.lanes import Real, any_lane, fma, maximum, where
 from polhode_engine.algebra.vectors import Vec3, Vector, cross, dot, norm, vector
 from polhode_engine.attitude import layout
 from polhode_engine.attitude.effectors import kinks, tabulated, thin_air
@@ -61,19 +61,25 @@ def _on_one_panel(params: Parameters, panel: int, airspeed: Vec3) -> Vec3:
 
 
 @kernel
-def _along_edge(params: Parameters, panel: int, env: Environment, rate: Vec3, edge: Vec3) -> Vec3:
-    """e x (dF/du) (w x e) over -rho: the couple from the change of velocity across a panel."""
-    normal, change = triple(params, panel + layout.NORMAL), cross(rate, edge)
-    facing, more_inflow = dot(normal, env.airspeed), dot(normal, change)
-    more_speed = dot(env.airspeed, change) / maximum(env.speed, 1e-300)
-    shear = constant(params, panel + layout.SHEAR) * fma(more_inflow, env.airspeed, facing * change)
-    normal_load = constant(params, panel + layout.REEMISSION) * fma(
-        more_inflow, env.speed, facing * more_speed
-    )
-    normal_load += 2.0 * constant(params, panel + layout.REFLECTION) * facing * more_inflow
+def _across_panel(params: Parameters, panel: int, env: Environment, rate: Vec3) -> Vec3:
+    """The sum of e x (dF/du) (w x e) over -rho, for both edges e: the velocity varies on them."""
+    normal = triple(params, panel + layout.NORMAL)
+    facing, per_speed = dot(normal, env.airspeed), 1.0 / maximum(env.speed, 1e-300)
+    reemission = constant(params, panel + layout.REEMISSION)
+    per_inflow = 2.0 * constant(params, panel + layout.REFLECTION) * facing + reemission * env.speed
+    # The gradients over the panel of the inflow, of the speed and of the normal load.
+    of_inflow, of_speed = cross(normal, rate), cross(env.airspeed, rate) * per_speed
+    of_load = fma(per_inflow, of_inflow, reemission * facing * of_speed)
+    inflow_arm = load_arm = twist = vector(params.like, params.like, params.like)
+    for row in range(panel + layout.SCALED_EDGES, panel + layout.SCALED_EDGES + 6, 3):
+        edge = triple(params, row)
+        inflow_arm = fma(dot(edge, of_inflow), edge, inflow_arm)
+        load_arm = fma(dot(edge, of_load), edge, load_arm)
+        twist = fma(dot(edge, edge), rate, fma(-dot(edge, rate), edge, twist))
+    shear = fma(facing, twist, cross(inflow_arm, env.airspeed))
     # Edge-on, the half of the panel that moves into the flow is struck.
     share = where(facing == 0.0, 0.5, _if_exposed(params, panel, facing, params.like + 1.0))
-    return share * cross(edge, fma(normal_load, normal, shear))
+    return share * fma(constant(params, panel + layout.SHEAR), shear, cross(load_arm, normal))
 
 
 @kernel
@@ -82,9 +88,12 @@ def _spin_damping(params: Parameters, env: Environment, rate: Vec3, own: Vector)
     change = vector(params.like, params.like, params.like)
     for panel in range(layout.PANELS, panel_end(params), layout.PANEL_ROWS):
         moving = env.airspeed + cross(rate, triple(params, panel + layout.ARM))
-        change += _on_one_panel(params, panel, moving) - _on_one_panel(params, panel, env.airspeed)
-        for edge in range(panel + layout.SCALED_EDGES, panel + layout.SCALED_EDGES + 6, 3):
-            change += _along_edge(params, panel, env, rate, triple(params, edge))
+        normal = triple(params, panel + layout.NORMAL)
+        facing, least = dot(normal, env.airspeed), constant(params, panel + layout.LEAST_INFLOW)
+        if any_lane((maximum(facing, dot(normal, moving)) > least) | (facing == 0.0)):
+            at_rest = _on_one_panel(params, panel, env.airspeed)
+            change += _on_one_panel(params, panel, moving) - at_rest
+            change += _across_panel(params, panel, env, rate)
     return -env.density * change
 
 

@@ -3,7 +3,7 @@
 from polhode_engine.algebra.block import Floats, get_vector, put
 from polhode_engine.algebra.lanes import Real, any_lane, fma, minimum, sqrt, where
 from polhode_engine.algebra.vectors import Vector, length, section
-from polhode_engine.attitude.bodies.rigid import derivative_where, squared_error
+from polhode_engine.attitude.bodies.rigid import derivative, squared_error
 from polhode_engine.attitude.effectors.composition import step_tolerance, torque_is_significant
 from polhode_engine.attitude.integrators import control
 from polhode_engine.attitude.integrators.control import Attempt
@@ -48,7 +48,7 @@ def attempt(
         step = where(active, control.smooth_step(params, interval, time, y, wanted, room), step)
     trial = y
     for stage in range(STAGES):
-        slope = derivative_where(active, params, interval, fma(NODES[stage], step, time), trial)
+        slope = derivative(active, params, interval, fma(NODES[stage], step, time), trial)
         put(slopes, stage * length(y), slope)
         trial = fma(step, weighted(y, slopes, stage + 1, stage + 1), y)
     fifth = squared_error(weighted(y, slopes, FIFTH_ORDER_ERROR, SOLUTION), trial)

@@ -65,7 +65,8 @@ def attempt(
         for index in range(level + 1):
             slope = first_slope
             if index > 0 or level == 0:
-                slope = derivative(params, interval, fma(index, substep, time), y + increment)
+                now = fma(index, substep, time)
+                slope = derivative(True, params, interval, now, y + increment)
             if level == 0:
                 first_slope = slope
             slug = implicit * section(slope, SLUG_RATE, 3)
