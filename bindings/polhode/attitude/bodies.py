@@ -19,7 +19,7 @@ from polhode.core.quantity import Floats, floats
 from polhode.core.windows import TimeAxis
 from polhode.mass import packing
 from polhode.mass.properties import mass_properties
-from polhode.mass.settling import settle
+from polhode.mass.settling import at_rest
 from polhode.spacecraft import Spacecraft
 from polhode_engine.algebra.block import Integers
 from polhode_engine.attitude import layout, progress
@@ -56,8 +56,7 @@ class Bodies:
         self.owners, self._density = np.arange(count), density_factor
         self.effectors, own = Effectors(spacecraft, settings), 0
         if self.may_swing:
-            self.packed = packing.pack(spacecraft, count)
-            self.start = settle(spacecraft, self.packed)
+            self.packed, self.start = at_rest(spacecraft)
             own = body_rows.HUB_OUTPUTS + body_rows.BOOM_OUTPUTS * len(spacecraft.booms)
         self.mass = mass = self.start if self.may_swing else mass_properties(spacecraft)
         state = np.zeros((count, progress.COLUMNS + own + self.effectors.states))
@@ -71,13 +70,11 @@ class Bodies:
         if self.may_swing:
             booms = boom_outputs(state[:, progress.COLUMNS :], len(spacecraft.booms))
             booms[..., :3] = self.start.boom_direction
-            for boom, row in enumerate(
-                packing.boom_rows(booms.shape[1], mass_rows.STOWED).tolist()
-            ):
-                booms[:, boom, body_rows.OUTPUT_STOWED] = self.packed.values[row]
-            booms[..., body_rows.OUTPUT_REMAINING] = (
-                booms[..., body_rows.OUTPUT_STOWED] + self.start.boom_length_m
-            )
+            stowed = booms[..., body_rows.OUTPUT_STOWED]
+            for boom, row in enumerate(packing.boom_rows(booms.shape[1], mass_rows.STOWED)):
+                stowed[:, boom] = self.packed.values[row]
+            booms[..., body_rows.OUTPUT_REMAINING] = stowed + self.start.boom_length_m
+            self.roots = np.full((*stowed.shape, 3), self.start.boom_root_m)
         self.progress = state
         self.hinged: Multibodies | None = None
 
@@ -98,9 +95,8 @@ class Bodies:
         constants = self._pack(
             self.spacecraft, settings, self.owners, state, direct, *principal_axes
         )
-        self.needs_copies = perturbed.needed(constants, state, times[-1]) | (
-            not settings.keeps_momentum
-        )
+        self.needs_copies = perturbed.needed(constants, state, times[-1])
+        self.needs_copies |= not settings.keeps_momentum
         self.checked = np.flatnonzero(sampled & self.needs_copies)
         if len(self.checked):
             constants, state = perturbed.with_copies(
@@ -110,11 +106,9 @@ class Bodies:
             self.cm, self.inertia = self.cm[self.owners], self.inertia[self.owners]
         self.constants, self.configurations, self.progress = constants, constants.copy(), state
         state[:, progress.CONFIGURATION] = np.arange(len(state))
-        columns = progress.RECORDED + (
-            state.shape[1] - progress.COLUMNS
-            if own or len(self.checked) or self.effectors.states
-            else 0
-        )
+        columns = progress.RECORDED
+        if own or len(self.checked) or self.effectors.states:
+            columns += state.shape[1] - progress.COLUMNS
         self.history = np.full((len(state), len(times), columns), np.nan)
         swinging = state[:, progress.SWINGING] > 0.0
         self.frozen, self.split_from = np.where(swinging, np.inf, 0.0), np.full(len(state), np.inf)
@@ -134,11 +128,9 @@ class Bodies:
     def values(self, value: ArrayLike, rows: Integers, *shape: int) -> Floats:
         """These rows' values of an input that may be swept."""
         value = floats(value)
-        return (
-            value[self.owners[rows]]
-            if value.ndim > len(shape)
-            else np.full((len(rows), *shape), value)
-        )
+        if value.ndim > len(shape):
+            return value[self.owners[rows]]
+        return np.full((len(rows), *shape), value)
 
     def booms(self, rows: Integers) -> Floats:
         """The `boom_outputs` of these rows."""
@@ -209,10 +201,8 @@ class Bodies:
         """Go on with new constants, and by the methods that suit the state."""
         state, cases = self.progress[rows], self.owners[rows]
         if len(swinging := rows[state[:, progress.SWINGING] > 0.0]):
-            unchanged = not self.constants[rows, layout.INERTIA].any() and len(swinging) == len(
-                rows
-            )
-            if unchanged and not self.settings.torques:
+            swung_before = not self.constants[rows, layout.INERTIA].any()
+            if swung_before and len(swinging) == len(rows) and not self.settings.torques:
                 return
             self.cm[swinging] = self.multibodies().cm(swinging)
         inputs = self.spacecraft.select(cases), self.settings.select(cases)
@@ -225,23 +215,15 @@ class Bodies:
     def freeze(self, rows: Integers, rate: Floats, rest: dict[str, Floats]) -> None:
         """End a swinging leg in a steady spin at this rate, with the same momentum in space."""
         state = self.progress[rows]
-        own, axis, scalar = (
-            state[:, progress.COLUMNS :],
-            state[:, _ATTITUDE][:, :3],
-            state[:, _ATTITUDE][:, 3:],
-        )
+        own, attitude = state[:, progress.COLUMNS :], state[:, _ATTITUDE]
+        axis, scalar = attitude[:, :3], attitude[:, 3:]
         # The slight turn that brings the spin axis onto the momentum.
         half = 0.5 * cross(rate, own[:, :3]) / dot(rate, own[:, :3])[:, None]
-        state[:, _ATTITUDE] += np.column_stack(
-            [scalar * half + cross(axis, half), -dot(axis, half)]
-        )
+        attitude += np.column_stack([scalar * half + cross(axis, half), -dot(axis, half)])
         state[:, _RATE], state[:, _SLIP], state[:, progress.SWINGING] = rate, 0.0, 0.0
         boom_outputs(own, len(self.spacecraft.booms))[..., :3] = rest["boom_direction"]
-        self.progress[rows], self.cm[rows], self.inertia[rows] = (
-            state,
-            rest["cm_m"],
-            rest["inertia_kg_m2"],
-        )
+        self.progress[rows] = state
+        self.cm[rows], self.inertia[rows] = rest["cm_m"], rest["inertia_kg_m2"]
         self.frozen[rows] = state[:, progress.TIME]
 
     def add_momentum(self, rows: Integers, momentum: Floats) -> None:

@@ -10,6 +10,7 @@ from typing import Any, get_args
 
 import numpy as np
 
+from polhode.attitude.effectors import with_described
 from polhode.attitude.settings import Propagation
 from polhode.attitude.table_store import TableStore
 from polhode.core.errors import InputError
@@ -42,13 +43,13 @@ def require_environment(orbit: Orbit | None, atmosphere: Atmosphere | None, need
     require_kind("atmosphere", atmosphere, *get_args(get_args(Atmosphere)[0]), optional=True)
 
 
-def require_inputs(
+def checked_settings(
     spacecraft: Spacecraft,
     settings: Propagation,
     orbit: Orbit | None,
     atmosphere: Atmosphere | None,
-) -> None:
-    """Raise unless everything that the chosen torques and outputs read is given."""
+) -> Propagation:
+    """The settings with every effector that acts. Raises unless all that they read is given."""
     require_kind("spacecraft", spacecraft, Spacecraft)
     require_kind("settings", settings, Propagation)
     require_environment(orbit, atmosphere, needed=False)
@@ -61,11 +62,13 @@ def require_inputs(
         raise InputError("is required to record the shape", "spacecraft.surface")
     if orbit is None and "magnetometer" in settings.record:
         raise InputError("is required to record the magnetometer", "orbit")
+    settings = with_described(spacecraft, settings)
     for name, reads in zip(settings.torque_names, settings.torque_reads, strict=True):
         if orbit is None and reads:
             raise InputError(f"is required for the {name} torque", "orbit")
         if atmosphere is None and "air" in reads:
             raise InputError(f"is required for the {name} torque", "atmosphere")
+    return settings
 
 
 def parts_read(settings: Propagation) -> set[str]:

@@ -35,15 +35,11 @@ class Occurrence(NamedTuple):
 
     def boom(self) -> tuple[Integers, Floats, Floats]:
         """Each row's boom, how much of it is stowed, and how much stands out."""
-        boom = self.bodies.values(
-            self.event.boom_numbers(self.bodies.spacecraft), self.rows
-        ).astype(int)
+        numbers = self.event.boom_numbers(self.bodies.spacecraft)
+        boom = self.bodies.values(numbers, self.rows).astype(int)
         own = self.bodies.multibodies().booms[self.rows, boom]
-        return (
-            boom,
-            own[:, body_rows.STOWED],
-            own[:, body_rows.REMAINING] - own[:, body_rows.STOWED],
-        )
+        stowed = own[:, body_rows.STOWED]
+        return boom, stowed, own[:, body_rows.REMAINING] - stowed
 
     def require(self, possible: NDArray[np.bool_], name: str, problem: str) -> None:
         """End the rows in which the event is impossible, or refuse it if there are no cases."""
@@ -71,17 +67,14 @@ def _impulse(now: Occurrence) -> None:
         "lies beyond what stands out of the boom by then",
     )
     arm = distance[:, None] * hinged.states[rows, boom, :3]
-    bodies.add_impulse(rows, bodies.start.boom_root_m[bodies.owners[rows], boom] + arm, impulse)
+    bodies.add_impulse(rows, bodies.roots[bodies.owners[rows], boom] + arm, impulse)
     swings = hinged.booms[rows, boom, body_rows.SECOND, None] > 0.0
     hinged.states[rows, boom, body_rows.BOOM_MOMENTUM :] += swings * cross(arm, impulse)
 
 
 def _break(now: Occurrence) -> None:
-    (boom, stowed, length), place, hinged = (
-        now.boom(),
-        now.value("break_m"),
-        now.bodies.multibodies(),
-    )
+    boom, stowed, length = now.boom()
+    place, hinged = now.value("break_m"), now.bodies.multibodies()
     if (place > length * _ROUNDING).any():
         warn_once(f"{now.key}.break_m is beyond the tip: nothing is cut")
     hinged.booms[now.rows, boom, body_rows.REMAINING] = stowed + np.minimum(place, length)
@@ -91,12 +84,8 @@ def _break(now: Occurrence) -> None:
 
 
 def _pay_out(now: Occurrence) -> None:
-    bodies, rows, hinged, (boom, stowed, _) = (
-        now.bodies,
-        now.rows,
-        now.bodies.multibodies(),
-        now.boom(),
-    )
+    bodies, rows, hinged = now.bodies, now.rows, now.bodies.multibodies()
+    boom, stowed, _ = now.boom()
     whole = bodies.values(now.event.design_length(bodies.spacecraft), rows)
     target, speed = np.maximum(whole - now.value("deployed_m"), 0.0), now.value("speed_m_s")
     rod = hinged.would_swing(rows, boom, stowed) & hinged.would_swing(rows, boom, target)
@@ -174,8 +163,7 @@ class EventSchedule:
                 KINDS[event.kind].apply(Occurrence(key, event, some, bodies, self))
             else:
                 hinged = bodies.multibodies()
-                hinged.booms[some, item, body_rows.STOWED] = hinged.booms[
-                    some, item, body_rows.TARGET
-                ]
+                target = hinged.booms[some, item, body_rows.TARGET]
+                hinged.booms[some, item, body_rows.STOWED] = target
                 hinged.booms[some, item, body_rows.SPEED] = 0.0
                 hinged.assemble(some, keep_velocities=False)

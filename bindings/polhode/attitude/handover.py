@@ -68,12 +68,15 @@ class Handover:
         spin = np.maximum(self._spin(rows), layout.RATE_FLOOR)
         worth = spin * (np.minimum(next_event, end) - now) > _SHORTEST_LEG_RAD
         worth &= not self._never
+        rigid = bodies.progress[rows, progress.SWINGING] == 0.0
+        if not (worth | rigid).any():
+            return np.full(len(rows), np.inf)
         if settings.booms == "free":
             worth &= np.isinf(next_event) & (settings.method == "auto")
         look = np.where(
             worth, now + np.maximum(_LOOK_INTERVAL_RAD / spin, _LOOK_SHARE * now), np.inf
         )
-        if (rigid := bodies.progress[rows, progress.SWINGING] == 0.0).any():
+        if rigid.any():
             stirrable = self._stand_out(rows) & bool(settings.torques)
             wait = np.maximum(
                 _LOOK_INTERVAL_RAD / spin, _LOOKS_WHILE_FROZEN * (now - bodies.frozen[rows])
@@ -95,10 +98,8 @@ class Handover:
         if not swinging.any():
             return stirred
         limit, rows = (self._limit(rows, _SETTLED) + allowance)[swinging], rows[swinging]
-        hinged, rest = (
-            bodies.multibodies(),
-            equilibrium(bodies.packed, bodies.owners[rows], bodies.booms(rows)),
-        )
+        hinged = bodies.multibodies()
+        rest = equilibrium(bodies.packed, bodies.owners[rows], bodies.booms(rows))
         momentum, axis = hinged.cases.state[rows, :3], rest["spin_axis"]
         moment = dot(axis, times(rest["inertia_kg_m2"], axis))
         steady = (np.copysign(norm(momentum), dot(momentum, axis)) / moment)[:, None] * axis

@@ -60,10 +60,8 @@ class Multibodies:
             (first + at.start, len(at) // mass_rows.SEGMENT_ROWS) for at in packed.segment_rows
         ]
         self.designs = np.array(places, np.int64)
-        state, motion = (
-            np.zeros((count, state_row(booms))),
-            np.zeros((count, rows.HUB_MOTION + 3 * booms)),
-        )
+        state = np.zeros((count, state_row(booms)))
+        motion = np.zeros((count, rows.HUB_MOTION + 3 * booms))
         self.cases = rows.MultibodyRows(model, state, motion)
         self.booms = model[:, boom_row(0) : first].reshape(count, booms, -1)
         self.states = state[:, rows.HUB_STATE :].reshape(count, booms, -1)
@@ -121,10 +119,8 @@ class Multibodies:
 
     def would_swing(self, cases: Integers, boom: Integers, stowed: Floats) -> NDArray[np.bool_]:
         """Whether a boom would be a rod with so much of it stowed."""
-        trial, each = (
-            rows.MultibodyRows(*(part[cases] for part in self.cases)),
-            np.arange(len(cases)),
-        )
+        trial = rows.MultibodyRows(*(part[cases] for part in self.cases))
+        each = np.arange(len(cases))
         first = rows.FIRST_BOOM + rows.BOOM_ROWS * boom
         trial.model[each, first + rows.STOWED] = stowed
         assemble(trial, self.designs, each, False)

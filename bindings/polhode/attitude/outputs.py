@@ -106,17 +106,13 @@ def lost_attitude(
     # Splitting has no error control, so only perturbed copies can show its phase error.
     if errors is None:
         errors = _errors(bodies, cases)
-    times, unmeasured = (
-        bodies.times[: len(bodies.window.outputs)],
-        np.isnan(errors["predictable_until_s"]),
-    )
+    times = bodies.times[: len(bodies.window.outputs)]
+    unmeasured = np.isnan(errors["predictable_until_s"])
     lost = unmeasured[:, None] & (times > bodies.split_from[cases, None])
     lost |= errors["attitude_error_deg"] > perturbed.LOST_ATTITUDE_DEG
-    return np.asarray(
-        lost & np.isfinite(bodies.history[cases, : len(times), progress.RATE])
-        if lost.any()
-        else lost
-    )
+    if lost.any():
+        lost &= np.isfinite(bodies.history[cases, : len(times), progress.RATE])
+    return np.asarray(lost)
 
 
 def _errors(bodies: Bodies, cases: Integers) -> dict[str, Floats]:
@@ -182,17 +178,13 @@ def _rigid(batch: Batch, nominal: Floats, lost: Flags | None) -> Datasets:
 
 def _swinging(bodies: Bodies, history: Floats, nominal: Floats, known: Flags) -> Datasets:
     """The same of a hub with free booms, which has no means: its envelopes have no width."""
-    own, attitude = (
-        history[..., progress.RECORDED :],
-        history[..., progress.ATTITUDE : progress.STATE_SIZE],
-    )
+    own = history[..., progress.RECORDED :]
+    attitude = history[..., progress.ATTITUDE : progress.STATE_SIZE]
 
     def settled_axis(_: Datasets) -> Floats:
         """That of the equilibrium, which is sought only where a boom changed."""
-        booms, reached = (
-            boom_outputs(own, len(bodies.spacecraft.booms)),
-            np.isfinite(history[..., progress.RATE]),
-        )
+        booms = boom_outputs(own, len(bodies.spacecraft.booms))
+        reached = np.isfinite(history[..., progress.RATE])
         extents, changed = booms[..., rows.OUTPUT_STOWED :], reached.copy()
         changed[:, 1:] &= (extents[:, 1:] != extents[:, :-1]).any(axis=(2, 3))
         if not changed.any():
@@ -246,11 +238,8 @@ def motion(bodies: Bodies, lost: Flags | None = None) -> Datasets:
     """
     batch = bodies.recorded(slice(bodies.count))
     times, cases = batch.times, np.arange(bodies.count)
-    history, state, averaged = (
-        batch.history,
-        batch.progress,
-        batch.history[..., progress.AVERAGED_TIME],
-    )
+    history, state = batch.history, batch.progress
+    averaged = history[..., progress.AVERAGED_TIME]
     nominal = np.full((bodies.count, 3), floats(bodies.spacecraft.nominal_axis))[:, None]
     known = averaged == 0.0 if lost is None else (averaged == 0.0) & ~lost
     rigid = _rigid(batch, nominal, lost)
@@ -301,7 +290,7 @@ def motion(bodies: Bodies, lost: Flags | None = None) -> Datasets:
         found["momentum_n_m_s"] = momentum = found["momentum_n_m_s"].copy()
         kernels.add_stored_momentum(bodies.effectors.argument(), batch, momentum)
     if bodies.may_swing:
-        found.update(boom_names=bodies.start.boom_names, boom_root_m=bodies.start.boom_root_m)
+        found.update(boom_names=bodies.start.boom_names.copy(), boom_root_m=bodies.roots)
         found["settled_from_s"] = bodies.frozen[: bodies.count]
         found.makers |= {
             "booms": lambda d: boom_outputs(

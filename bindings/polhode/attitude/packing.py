@@ -86,10 +86,8 @@ def _pack_panel(rows: Floats, surface: Surface, panel: Panel, cm: Floats, axes: 
         for name in ("sigma_n", "sigma_t", "exit_ratio", "specular", "diffuse")
     )
     area = per_case(panel.area_m2, len(rows))
-    normal, arm = (
-        geometry.times(axes, floats(panel.normal)),
-        geometry.times(axes, floats(panel.position_m) - cm),
-    )
+    normal = geometry.times(axes, floats(panel.normal))
+    arm = geometry.times(axes, floats(panel.position_m) - cm)
     normal /= np.linalg.norm(normal, axis=-1, keepdims=True)
     _put(rows, layout.NORMAL, normal)
     _put(rows, layout.ARM, arm)

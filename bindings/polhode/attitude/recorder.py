@@ -40,10 +40,8 @@ class EnvironmentRecorder:
         self._field = "magnetometer" in settings.record and any(
             n.startswith("magnetometer") for n in wanted
         )
-        passes, shape = (
-            len(self._torques) or int(self._field),
-            (bodies.count, len(bodies.window.outputs)),
-        )
+        passes = len(self._torques) or int(self._field)
+        shape = (bodies.count, len(bodies.window.outputs))
         self._elements = [name for name in _ELEMENTS if orbit is not None and name in wanted]
         self.arrays = {name: np.full(shape, np.nan) for name in self._elements}
         if passes:

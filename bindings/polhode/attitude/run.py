@@ -12,7 +12,6 @@ from polhode.attitude.ballistics import with_drag
 from polhode.attitude.bodies import Bodies
 from polhode.attitude.check import check_windows
 from polhode.attitude.driver import Driver, time_reached
-from polhode.attitude.effectors import with_described
 from polhode.attitude.environments import EnvironmentGroup
 from polhode.attitude.event_schedule import EventSchedule
 from polhode.attitude.extremes import Extremes, require_orbit_followed, with_states_at_reentry
@@ -59,8 +58,7 @@ class Run:
         refused: NDArray[np.bool_] | None = None,
     ) -> None:
         """`among` is the cases' numbers in a larger sweep, and its size. No `refused` starts."""
-        environments.require_inputs(spacecraft, settings, orbit, atmosphere)
-        settings = with_described(spacecraft, settings)
+        settings = environments.checked_settings(spacecraft, settings, orbit, atmosphere)
         self._count = case_count(spacecraft, settings, orbit, atmosphere)
         cases, axis = self._count or 1, TimeAxis(settings.output_count, settings.output_times)
         self._window = window = OutputWindow(
@@ -68,11 +66,8 @@ class Run:
         )
         self._orbit = orbit = with_drag(spacecraft, orbit, atmosphere, settings.span_s)
         self._air, density_factor = environments.without_density_factor(orbit, atmosphere)
-        self._store, self._monitor, self._wanted = (
-            store,
-            monitor or Monitor(),
-            outputs.chosen(datasets),
-        )
+        self._store, self._monitor = store, monitor or Monitor()
+        self._wanted = outputs.chosen(datasets)
         self.bodies = bodies = Bodies(spacecraft, settings, cases, density_factor)
         if refused is not None:
             bodies.progress[refused, progress.STATUS] = Status.OUT_OF_RANGE
@@ -90,10 +85,8 @@ class Run:
         bodies.begin(window, self._schedule.needs_phase(bodies.owners), sampled, own)
         self._schedule.due = self._schedule.due[bodies.owners]
         self._set_stops(np.arange(len(bodies.owners)))
-        self._driver, self._recorder = (
-            Driver(bodies),
-            EnvironmentRecorder(bodies, orbit, self._wanted),
-        )
+        self._driver = Driver(bodies)
+        self._recorder = EnvironmentRecorder(bodies, orbit, self._wanted)
         self._groups_done, self._next_report = np.zeros(1, np.int64), 0.0
 
     def _groups(self) -> Iterator[EnvironmentGroup]:

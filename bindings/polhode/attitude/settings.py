@@ -243,7 +243,7 @@ class Propagation(Model):
         outputs = outputs or range(self.output_count)
         if self.output_times_s is not None:
             return floats(self.output_times_s)[outputs.start : outputs.stop : outputs.step]
-        times = self.step_s * np.arange(outputs.start, outputs.stop, outputs.step, np.float64)
+        times = self.step_s * np.arange(outputs.start, outputs.stop, outputs.step, dtype=float)
         if outputs[-1] == self.output_count - 1:
             times[-1] = self.span_s
         return times

@@ -62,6 +62,8 @@ class Quantity:
 
     def has_cases(self, value: Any) -> bool:
         """Whether `value` has an axis of cases before this quantity's own."""
+        if isinstance(value, np.ndarray):
+            return value.ndim > len(self.shape)
         return not isinstance(value, float) and np.ndim(value) > len(self.shape)
 
     def check(self, value: Any, key: str = "") -> Any:

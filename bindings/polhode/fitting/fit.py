@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from polhode.attitude.environments import require_inputs
+from polhode.attitude.environments import checked_settings
 from polhode.attitude.settings import Propagation
 from polhode.attitude.table_store import TableStore
 from polhode.core.cores import available_cores
@@ -83,9 +83,9 @@ def fit_spin(
     """
     require_kind("fit", fit, Fit)
     require(workers is None or workers >= 1, "workers", workers, "must be 1 or more")
-    require_inputs(spacecraft, settings, orbit, atmosphere)
     given: dict[str, Any] = {"spacecraft": spacecraft, "propagate": settings, "fit": fit}
     given |= {"orbit": orbit, "atmosphere": atmosphere}
+    settings = checked_settings(spacecraft, settings, orbit, atmosphere)
     sensors = SensorErrors(**{name: getattr(fit, name) for name in SensorErrors.model_fields})
     tables = Tables(
         spacecraft=spacecraft, propagate=settings, orbit=orbit, atmosphere=atmosphere, fit=sensors

@@ -3,8 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from polhode.core.model import case_count
 from polhode.core.quantity import floats, per_case
-from polhode.mass.packing import Packed
+from polhode.core.remembered import remembered
+from polhode.mass.packing import Packed, pack
 from polhode.mass.results import TOPPLED_DEG, Equilibrium
 from polhode.mass.solver import Method, solve
 from polhode.mass.spin_rate import spin_rate_ratio
@@ -12,6 +14,13 @@ from polhode.spacecraft import Spacecraft
 
 OUTPUTS = ["mass_kg", "cm_m", "inertia_kg_m2", "coning_tangent"]
 OUTPUTS += ["boom_direction", "boom_length_m", "boom_mass_kg", "boom_cm_m"]
+
+
+@remembered
+def at_rest(spacecraft: Spacecraft) -> tuple[Packed, Equilibrium]:
+    """The spacecraft's rows and its equilibrium, with its own cases alone."""
+    packed = pack(spacecraft, case_count(spacecraft) or 1)
+    return packed, settle(spacecraft, packed)
 
 
 def settle(

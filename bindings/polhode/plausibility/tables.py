@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from polhode.core.quantity import floats
+from polhode.core.remembered import remembered
 from polhode.plausibility import drag
 from polhode.plausibility.parts import Size, check_spacecraft
 from polhode.plausibility.ranges import check_ranges
@@ -31,11 +32,15 @@ def check_values(spacecraft: Spacecraft, **tables: Any) -> None:
     exempt = ("prior_cm_m", "simulation.cm_m") if on_ground else ()
     torques = getattr(spin, "torques", None) or ()
     with np.errstate(all="ignore"):  # absurd values may overflow, and still compare rightly
-        for name, model in {"spacecraft": spacecraft, **tables}.items():
+        if spin and spin.surface_media and spacecraft.surface and spacecraft.surface.is_tabulated:
+            check_ranges("spacecraft", spacecraft)
+            size = check_spacecraft(spacecraft, surface_acts=True)
+        else:
+            size = _checked_alone(spacecraft)
+        for name, model in tables.items():
             if model is not None:
                 check_ranges(name, model, exempt)
-        surface_acts = bool(spin and spin.surface_media)
-        if size := check_spacecraft(spacecraft, surface_acts):
+        if size:
             if (ballistic := getattr(orbit, "ballistic_coefficient_kg_m2", None)) is not None:
                 drag.check_ballistic_coefficient(ballistic, spacecraft, size)
             if doppler and not on_ground:
@@ -54,6 +59,12 @@ def check_values(spacecraft: Spacecraft, **tables: Any) -> None:
         _check_turns(spin)
     if orbit and hasattr(orbit, "perigee_km") and "aerodynamic" in torques:
         drag.check_air_at_perigee(orbit.perigee_km)
+
+
+@remembered
+def _checked_alone(spacecraft: Spacecraft) -> Size | None:
+    check_ranges("spacecraft", spacecraft)
+    return check_spacecraft(spacecraft)
 
 
 def _check_turns(spin: Any) -> None:

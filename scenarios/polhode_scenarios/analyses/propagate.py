@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from polhode.attitude.ballistics import takes_own_drag
-from polhode.attitude.effectors import tabulated_surface
+from polhode.attitude.effectors import tabulated_surface, with_described
 from polhode.attitude.environments import parts_read
 from polhode.attitude.history import SpinHistory
 from polhode.attitude.methods import is_always_direct
@@ -53,9 +53,14 @@ class PropagateScenario(Scenario):
     headline: ClassVar[tuple[str, ...]] = ("spin_rate_deg_s", "nutation_deg", "energy_j")
 
     def _settings(self, full: bool) -> Propagation:
-        if full and self.propagate.torques:
-            return self.propagate.replace(record=sorted({*self.propagate.record, "torques"}))
-        return self.propagate
+        settings = self.propagate
+        if full and self._described.torques:
+            return settings.replace(record=sorted({*settings.record, "torques"}))
+        return settings
+
+    @property
+    def _described(self) -> Propagation:
+        return with_described(self.spacecraft, self.propagate)
 
     def compute(self, job: Job) -> SpinHistory:
         check_plausible(
@@ -80,7 +85,7 @@ class PropagateScenario(Scenario):
         return bool(self.spacecraft.booms) and self.propagate.booms != "frozen"
 
     def chunk_cases(self) -> int:
-        settings = self.propagate
+        settings = self._described
         radians = np.radians(np.abs(settings.given_rate_deg_s).max()) * settings.span_s
         steady = settings.booms == "auto" and settings.rate_deg_s is None and not settings.events
         if self._may_swing and not steady:
@@ -97,14 +102,14 @@ class PropagateScenario(Scenario):
         return WIDTH * int(np.clip(cases / WIDTH, 1, most))
 
     def bytes_per_case(self, full: bool) -> float:
-        settings = self._settings(full)
+        settings = with_described(self.spacecraft, self._settings(full))
         torques = len(settings.torques or []) if "torques" in settings.record else 0
         booms = len(self.spacecraft.booms) if self._may_swing else 0
         estimates = 2 if settings.error_cases_among(1) else 0
         return 8.0 * settings.output_count * (47 + 4 * booms + 9 * torques + estimates)
 
     def unused_keys(self) -> tuple[str, ...]:
-        parts, torques = parts_read(self.propagate), self.propagate.torques or []
+        parts, torques = parts_read(self._described), self._described.torques or []
         assembled = bool(self.spacecraft.tanks or self.spacecraft.booms)
         dragged = takes_own_drag(self.orbit, self.atmosphere)
         unused_unless = {
