@@ -13,6 +13,7 @@ from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 from polhode.core.model import Model
 from polhode.core.quantity import quantity_of
 from polhode.estimation.uncertain import Distribution
+from polhode.user_torques.definition import UserTorque
 from polhode_scenarios.analyses import ANALYSES, scenario_class
 from polhode_scenarios.scenario.exceedance import Limit
 from polhode_scenarios.scenario.outputs import Output
@@ -97,6 +98,7 @@ def scenario_schema() -> Schema:
         [(model, mode) for model in models.values()], schema_generator=_ForToml
     )
     definitions = collected["$defs"]
+    del definitions[UserTorque.__name__]  # no file can hold one
     keys: Schema = {"analysis": {"enum": list(ANALYSES), "description": "What to compute."}}
     readers = {}
     meanings: dict[str, dict[str, list[str]]] = collections.defaultdict(dict)
