@@ -357,3 +357,33 @@ def test_a_coefficient_of_a_mesh_is_fitted(box_file, tmp_path):
     assert polhode.fit_spin(spacecraft, settings, fit, ORBIT, AIR).estimate == pytest.approx(
         0.55, abs=0.01
     )
+
+
+@pytest.mark.parametrize("with_booms", [False, True], ids=["rigid", "a boom breaks"])
+def test_a_mesh_follows_its_panels_across_an_event(box_file, with_booms):
+    """The event begins a leg with its own splines, and a break moves the centre of mass."""
+    parts, event = {"body": BODY}, polhode.Event(time_s=300.0, angular_impulse_n_m_s=[1e-3, 0, 0])
+    if with_booms:
+        wire = polhode.Wire(length_m=2.0, density_kg_m=0.05)
+        roots = {"left": [0.0, 0.1, 0.0], "right": [0.0, -0.1, 0.0]}
+        booms = {name: polhode.Boom(design="wire", attach_m=root) for name, root in roots.items()}
+        parts |= {"boom_designs": {"wire": [wire]}, "booms": booms, "nominal_axis": [1, 0, 0]}
+        event = polhode.Event(time_s=300.0, boom="left", break_m=0.5)
+    settings = polhode.Propagation(
+        spin_rate_deg_s=10.0,
+        duration_s=600.0,
+        output_step_s=60.0,
+        torques=["aerodynamic"],
+        events={"event": event},
+        record=["torques"],
+    )
+    mesh, panels = (
+        polhode.propagate(
+            polhode.Spacecraft(surface=COEFFICIENTS | surface, **parts), settings, ORBIT, AIR
+        )
+        for surface in (box_file, {"box_m": EDGES})
+    )
+    for leg in slice(5), slice(6, None):
+        gained = [each.momentum_n_m_s[leg] - each.momentum_n_m_s[leg][0] for each in (mesh, panels)]
+        assert_within(*gained, 0.02)
+        assert_within(mesh.torque_n_m[leg], panels.torque_n_m[leg], 0.02)
