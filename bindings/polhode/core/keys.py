@@ -189,5 +189,5 @@ def short_names(keys: list[str]) -> list[str]:
         endings = (".".join(parts[-length:]) for length in range(1, len(parts)))
         endings = (end for end in endings if end != "*")
         unique = (end for end in endings if sum(k.endswith(f".{end}") for k in keys) == 1)
-        names.append(next(unique, key))
+        names.append("boom" if key.endswith(".booms.*") else next(unique, key))
     return names

@@ -1,7 +1,7 @@
 """`sweep.posterior`: reading a located break or a fit, for the scenario that draws from it."""
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -25,8 +25,7 @@ log = logging.getLogger("polhode.run")
 # A search for a break leaves these as they are, so a later scenario may describe them anew.
 _MASSLESS = ("damper", "surface", "magnetics", "antennas_m", "*hinge_damping_n_m_s")
 _ANY = (-np.inf, np.inf)
-_START = ("rate_deg_s", "spin_rate_deg_s", "spin_period_s", "spin_axis", "quaternion")
-_START += ("ra_deg", "dec_deg", "slug_rate_deg_s")
+_START = ("*rate_deg_s", "spin_period_s", "spin_axis", "quaternion", "ra_deg", "dec_deg")
 
 
 class _Described(Model):
@@ -152,7 +151,7 @@ def _require_same_start(tables: dict[str, Any], scenario: Scenario, used: list[s
         return
     then = tables["propagate"].get("epoch") or tables.get("orbit", {}).get("epoch")
     own = dict(leaves(scenario))
-    now = own.get(("propagate", "epoch"), own.get(("orbit", "epoch")))
+    now: Any = own.get(("propagate", "epoch"), own.get(("orbit", "epoch")))
     if (then is None) != (now is None) or (then and parse_time(then) != parse_time(now)):
         raise InputError(f"gives {start[0]} at another time; give propagate.epoch as the fit did")
 
@@ -185,9 +184,9 @@ def _require_same(described: Spacecraft, scenario: Scenario, but: Iterable[str])
         )
 
 
-def _numbers(spacecraft: Spacecraft | None) -> Mapping[Steps, Any]:
+def _numbers(spacecraft: Spacecraft | None) -> dict[Steps, Any]:
     """Every number and name of a description. Its files may have moved, and are left out."""
-    found = {}
+    found: dict[Steps, Any] = {}
     for steps, value in leaves(spacecraft):
         if not isinstance(value, Path):
             array = np.asarray(value)

@@ -36,7 +36,10 @@ def check_sweep(cases: Cases, scenario: Scenario) -> None:
             raise error from None
     for key in cases.keys:
         if all(is_unused(real, swept) for real in real_keys(scenario, key)):
-            raise InputError("is swept, but cannot change the result of this scenario", key)
+            problem = "is swept, but cannot change the result of this scenario"
+            if hasattr(scenario, "equilibrium") and re.search(r"\.damper\.|hinge_damping", key):
+                problem += '; analysis = "modes" gives the decay times beside the mass properties'
+            raise InputError(problem, key)
 
 
 def _with_trials(cases: Cases, scenario: Scenario, level: float) -> Scenario:

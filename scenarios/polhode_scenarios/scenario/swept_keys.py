@@ -125,7 +125,7 @@ def _implied_value(spacecraft: Any, key: str) -> Floats:
 
 def _with_other_forms_unset(values: Mapping[str, Any]) -> dict[str, Any]:
     """A boom's swept length takes the place of its own fraction, and the other way round."""
-    unset = {}
+    unset: dict[str, Any] = {}
     for key in filter(has_implied_value, values):
         stem, _, form = key.rpartition("_")
         if stem.endswith((".break", ".deployed")):

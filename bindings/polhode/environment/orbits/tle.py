@@ -69,7 +69,7 @@ class TleOrbit(OrbitModel):
         return [by_epoch[epoch] for epoch in sorted(by_epoch)]
 
     def own_epoch(self) -> Instant | None:
-        if np.ndim(self.satellite):  # each case has its own
+        if isinstance(self.satellite, np.ndarray):  # each case has its own
             return None
         return self.element_sets()[0].epoch
 

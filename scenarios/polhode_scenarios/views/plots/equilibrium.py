@@ -169,7 +169,8 @@ def swept_length(view: View) -> tuple[Scalar, str, str] | None:
     for driver in [] if view.single or are_only_steps(view) else inputs(view):
         if key := _LENGTH_KEY.fullmatch(driver.dataset):
             boom, kind = key.groups()
-            what = f"break in {boom} from root" if kind == "break" else f"{boom} deployed"
+            name = "the chosen boom" if boom == "*" else boom
+            what = f"break in {name} from root" if kind == "break" else f"{name} deployed"
             return driver, boom, with_units(what, "m" if driver.units == "m" else "fraction")
     return None
 
