@@ -19,7 +19,7 @@ test: $(VENV)/.installed-dev
 	$(BIN)/$(TEST)
 
 validate: $(VENV)/.installed-dev $(PEERS)/.installed
-	$(USE_PEERS); $(BIN)/pytest -m slow
+	$(USE_PEERS); $(BIN)/$(TEST) -m slow
 	@if $(BIN)/python -c 'import sys; sys.exit(sys.version_info >= (3, 12))'; then $(MAKE) test-lowest; \
 	else echo "The lowest versions are not tested: that needs Python 3.11, for which they all have wheels."; fi
 

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 
 from polhode.estimation.uncertain import Distribution, Prior
 from polhode.spacecraft import Spacecraft
-from polhode_scenarios.analyses import ANALYSES, scenario_class
 from polhode_scenarios.analyses.base import Scenario
 
 
@@ -19,16 +18,10 @@ def used_uncertain(
     uncertain: Mapping[str, Distribution], scenario: Scenario, unused: tuple[str, ...]
 ) -> dict[str, Distribution]:
     """Those that can change this scenario's result, since one description serves many analyses."""
-    read = {key: each for key, each in uncertain.items() if not _is_foreign(key, scenario)}
+    given = {name for name, table in scenario if table is not None}
+    read = {key: each for key, each in uncertain.items() if key.partition(".")[0] in given}
     Prior(read, scenario)  # refuses a misspelt key, even in a table that has no effect
     return {key: each for key, each in read.items() if not is_among(key, unused)}
-
-
-def _is_foreign(key: str, scenario: Scenario) -> bool:
-    table = key.partition(".")[0]
-    if table in type(scenario).model_fields:
-        return getattr(scenario, table) is None
-    return any(table in scenario_class(other).model_fields for other in ANALYSES)
 
 
 def idle_keys(spacecraft: Spacecraft, *, free_booms: bool = False) -> tuple[str, ...]:

@@ -3,7 +3,7 @@
 import logging
 import os
 import typing
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -109,6 +109,7 @@ def load(
         posterior = read_posterior(sweep.posterior, scenario)
         uncertain = document.tables.get("uncertain", {})
         sweep = with_uncertain_keys(sweep, uncertain, scenario, posterior)
+        _check_uncertain_tables(uncertain, scenario)
     except InputError as error:
         raise with_hint(error, document) from None
     if document.samples_unused and not sweep.draws:
@@ -234,6 +235,14 @@ def _check_foreign(name: str, analysis: str, overridden: bool) -> None:
         if name in known:
             return
     raise InputError(unknown_key(name, dict.fromkeys(known)), name)
+
+
+def _check_uncertain_tables(keys: Iterable[str], scenario: Scenario) -> None:
+    """An uncertain key that this analysis does not read must lie in a table that another reads."""
+    for name in {key.partition(".")[0] for key in keys} - type(scenario).model_fields.keys():
+        known = {table for other in ANALYSES for table in scenario_class(other).model_fields}
+        if name not in known:
+            raise InputError(unknown_key(name, sorted(known)), f"uncertain.{name}")
 
 
 def _check_not_overruled(document: Document, cases: Cases) -> None:
