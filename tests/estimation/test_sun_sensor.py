@@ -62,7 +62,7 @@ def test_lags_pass_over_missed_pulses_and_an_eclipse():
 def test_the_columns_tell_what_is_read(tmp_path, header, read):
     columns = [3.0 * np.arange(9), np.full(9, 80.0), np.full(9, 3.0)][: header.count(",") + 1]
     path = write(tmp_path / "sun.csv", header, *columns)
-    assert list(read_telemetry(TelemetryFile(file=path))[1]) == read
+    assert list(read_telemetry([TelemetryFile(file=path)])[0][2]) == read
 
 
 @pytest.fixture(scope="module")
