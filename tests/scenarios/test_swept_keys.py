@@ -59,6 +59,12 @@ def test_a_blank_with_no_value_behind_it_is_refused():
         mms({"cases": "cases.csv"})
 
 
+def test_a_failed_look_up_is_no_blank():
+    Path("cases.csv").write_text("name,spacecraft.fuel_fraction\na,\nb,#N/A\n")
+    with pytest.raises(InputError, match=r"line 3.*#N/A.*must be a number, or blank"):
+        mms({"cases": "cases.csv"})
+
+
 def test_a_sweep_runs_over_which_boom_breaks():
     grid = {BOOM: ["sdp2", "sdp4", "none"], f"{BOOM}.break_m": [10.0, 30.0]}
     found = mms({"grid": grid}, chunk_cases=1)

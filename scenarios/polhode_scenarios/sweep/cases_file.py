@@ -79,6 +79,11 @@ def read_cases(
     rows = table.read(
         numbers=numbers, labels=[*labels, *texts], fractions=fractions, blank_allowed=numbers
     )
+    if gaps := [header for header in numbers if np.isnan(rows[header]).any()]:
+        typed = table.read(texts=gaps, labels=[*labels, *texts])
+        for header in gaps:  # a failed look-up, such as #N/A, does not mean the scenario's value
+            given = (typed[header] == "") | np.isfinite(rows[header])
+            typed.require(given, header, "must be a number, or blank for the scenario's own value")
     kept = np.ones(len(rows), bool)
     if numbers:
         kept = _without_totals(rows, np.nan_to_num(rows.stack(*numbers)), labels)
