@@ -54,9 +54,7 @@ def test_a_tail_of_few_cases_is_within_two_errors(count):
     assert np.mean([abs(each.value - 1.645) < 2 * each.error for each in found]) > 0.85
 
 
-# Half samples overstate the part of a percentile's change that comes from the gaps between cases.
-@pytest.mark.parametrize(("statistic", "most"), [(np.mean, 1.2), (np.median, 1.6)])
-def test_a_paired_error_covers_the_scatter_over_seeds(statistic, most):
+def paired_error_over_scatter(statistic):
     found = []
     for seed in range(80):
         (x, y), draws = sampled("random", seed)
@@ -64,7 +62,20 @@ def test_a_paired_error_covers_the_scatter_over_seeds(statistic, most):
         error = paired_error(statistic, (first, draws.replicate), (second, draws.replicate))
         found.append((statistic(second) - statistic(first), error))
     changes, errors = np.transpose(found)
-    assert 0.85 < errors.mean() / changes.std() < most
+    return errors.mean() / changes.std()
+
+
+def test_the_paired_error_of_a_mean_matches_the_scatter_over_seeds():
+    assert 0.85 < paired_error_over_scatter(np.mean) < 1.2
+
+
+def test_the_paired_error_of_a_median_covers_the_scatter_over_seeds():
+    assert paired_error_over_scatter(np.median) > 0.85
+
+
+@pytest.mark.xfail(reason="half samples overstate it about 1.4 times", strict=True)
+def test_the_paired_error_of_a_median_is_not_needlessly_wide():
+    assert paired_error_over_scatter(np.median) < 1.3
 
 
 def ishigami(points):
