@@ -47,7 +47,7 @@ def test_a_fraction_may_be_in_percent(cases, text):
         (f"name,{FUEL}\na,TBD\nb,0.5\n", f"line 2: {FUEL} = 'TBD'"),
         (f"{FUEL}\nTBD\n0.5\n", f"line 2: {FUEL} = 'TBD'"),
         (f"{BREAK}\n50%\n", f"line 2: {BREAK} = '50%': is a percentage"),
-        (f"name,{BREAK}\n,m\na,5\n", f"line 2: {BREAK} = 'm'"),
+        (f"name,{BREAK}\n,kg\na,5\n", "line 2: is a row of units, but 'kg'"),
         (f"name,{BREAK}\na,5\nb\n", f"line 3: .*{BREAK}"),
     ],
 )

@@ -59,6 +59,11 @@ def test_a_blank_with_no_value_behind_it_is_refused():
         mms({"cases": "cases.csv"})
 
 
+def test_a_blank_first_case_named_like_a_unit_is_kept():
+    Path("cases.csv").write_text("name,spacecraft.fuel_fraction\na,\nb,0.5\n")
+    assert mms({"cases": "cases.csv"})["case_name"].tolist() == ["a", "b"]
+
+
 def test_a_failed_look_up_is_no_blank():
     Path("cases.csv").write_text("name,spacecraft.fuel_fraction\na,\nb,#N/A\n")
     with pytest.raises(InputError, match=r"line 3.*#N/A.*must be a number, or blank"):

@@ -38,7 +38,7 @@ _LAST_ROWS, _MOST_SUMMARIES = 8, 32
 def _table(path: Path, names: Iterable[str]) -> Table:
     """The file, whose header is told by keys that begin with one of these tables' names."""
     dotted = re.findall(rf"\b(?:{'|'.join(names)})\.[^\s,;|\"]+", read_head(path), re.IGNORECASE)
-    return Table(path, [*dotted, *filter(None, _REMARKS)] if dotted else ())
+    return Table(path, [*dotted, *filter(None, _REMARKS)] if dotted else (), _NAMES)
 
 
 def first_row(path: Path, names: Iterable[str]) -> dict[str, Any]:

@@ -84,7 +84,11 @@ class Table:
     header is the widest line of names above a line with numbers.
     """
 
-    def __init__(self, path: FilePath, known: Collection[str] = ()) -> None:
+    def __init__(
+        self, path: FilePath, known: Collection[str] = (), labels: Collection[str] = ()
+    ) -> None:
+        """`labels` are columns that name the rows. A row named `min` there is no row of units."""
+        self._label_keys = set(map(column_key, labels))
         start = list(itertools.islice(iter_lines(path), SEARCHED_LINES + _SAMPLED_LINES))
         found = find_header(start, known)
         if (found is None or not known) and (mistake := mistaken_format(path, "a table")):
@@ -117,7 +121,10 @@ class Table:
         if len(cells) != len(headers):
             cause = f"is a row of {len(cells)} units, but the header has {len(headers)} names"
             raise file_error(self.path, number, f"{cause}; write - under each that has none")
-        pairs = zip(headers, cells, strict=True)
+        pairs = list(zip(headers, cells, strict=True))
+        names = {unit_key(cell) for name, cell in pairs if column_key(name) in self._label_keys}
+        if names - {"", "n_a", "unit", "units"}:
+            return self.header_line, {}
         return number, {
             name: unit for name, unit in pairs if unit_key(unit) not in ("", "1", "n_a")
         }
