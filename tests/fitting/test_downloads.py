@@ -133,3 +133,22 @@ def test_an_axis_at_the_seam_is_one_solution(tmp_path, true, low):
     assert not (found.ambiguous.any() or found.at_bound.any())
     assert found.estimate[0] == pytest.approx(true, abs=0.03)
     assert found.interval[0] == pytest.approx([true - 0.49, true + 0.49], abs=0.04)
+
+
+def test_exact_readings_have_the_sigma_of_their_stated_noise(tmp_path):
+    def sigma(noise):
+        path = write(
+            tmp_path / "a.csv", GYRO, TIME, top_rates(np.random.default_rng(9), noise=noise)
+        )
+        fit = fit_of(path, {RATE: (-5, 25)}, search_samples=4, starts=1, sigma_deg_s=0.02)
+        return fit_spin(TOP, Propagation(rate_deg_s=[2, 1, 19], duration_s=120), fit).sigma
+
+    assert sigma(0.0) == pytest.approx(sigma(0.018), rel=0.05)
+
+
+def test_right_ascensions_alone_are_weighed_on_the_sky(tmp_path):
+    ra = 100 + np.tile([-1.0, 1.0], 8) / np.cos(np.radians(85))
+    path = write(tmp_path / "a.csv", "time_s,ra_deg,sigma_deg", TIME[:16], ra, np.ones(16))
+    spin = Propagation(spin_rate_deg_s=30, ra_deg=90, dec_deg=-85, duration_s=60)
+    found = fit_spin(TOP, spin, fit_of(path, {"propagate.ra_deg": (60, 140)}, starts=1))
+    assert found.explained and found.residual_rms["ra_deg"] == pytest.approx(1, abs=0.01)

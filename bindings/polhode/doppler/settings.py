@@ -147,7 +147,7 @@ class Doppler(Model):
     gps: Files = Field(default_factory=list)
     """GPS orbits: SP3, RINEX navigation, almanac or TLE files. A simulation has its own."""
     attitude: Files = Field(default_factory=list)
-    """The attitude history: AEM or MMS DEFATT files."""
+    """The attitude history: AEM, MMS DEFATT or STK files, or GMAT reports."""
     pointing: Literal["nadir"] | None = None
     """In place of `attitude`: +Z to the Earth's centre, +X forward, +Y against the orbit normal."""
     max_attitude_step_s: Positive | None = None

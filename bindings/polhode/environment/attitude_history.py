@@ -1,4 +1,4 @@
-"""A spinner's attitude between the samples of an AEM or DEFATT file.
+"""A spinner's attitude between the samples of a file.
 
 From sample 0 to sample 1, R(t) = R0 exp(w t) exp(r(t)). The steady turn at the mean body rate w
 counts the whole revolutions, which the quaternions alone cannot. The small remainder r is a cubic
@@ -167,7 +167,7 @@ class AttitudeHistory:
 
     @classmethod
     def read(cls, *paths: FilePath, max_gap_s: float | None = None) -> Self:
-        """From AEM or MMS DEFATT files."""
+        """From AEM, MMS DEFATT or STK files, or GMAT reports."""
         segments = [segment for path in paths for segment in read_attitude(path)]
         with located(", ".join(map(str, paths)), 0):
             segments = [segment for segment in segments if segment.body_frame != SPIN_FRAME]

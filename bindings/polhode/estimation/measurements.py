@@ -42,6 +42,8 @@ class Measurements:
     """Whether each series came with its sigmas."""
     until_s: float = np.inf
     """Later samples are predicted, not fitted."""
+    declination_deg: float = 0.0
+    """Of the spin axis. It scales right ascensions to the sky if no declination is measured."""
 
     @classmethod
     def of(cls, kind: str, time_s: Floats, values: Floats, sigma: Floats | None = None) -> Self:
@@ -113,6 +115,8 @@ class Measurements:
         for sensor, rows, width in self.by_sensor():
             measured, model = self.values[rows, :width], predicted[..., rows, :width]
             found[..., rows, :width] = sensor.difference(measured, model)
+            if sensor.name == "axis" and np.isnan(measured[:, 1]).all():
+                found[..., rows, 0] *= np.cos(np.radians(self.declination_deg))
         return found + self.offset
 
 
@@ -193,7 +197,7 @@ def _without_copies(part: Measurements, other: Measurements) -> Measurements:
     """A series without the readings that it shares with another, as two exports of them do."""
     if part.kinds != other.kinds:
         return part
-    stamps = (np.rint(each.time_s / _ROUNDING_S) for each in (part, other))
+    stamps = np.rint(part.time_s / _ROUNDING_S), np.rint(other.time_s / _ROUNDING_S)
     _, own, others = np.intersect1d(*stamps, return_indices=True)
     values, copies = part.values[own], other.values[others]
     tolerance = max(rounding_step(values), rounding_step(copies)) / 2

@@ -191,7 +191,7 @@ def _readings(files: Sequence[_File], compare: str | None) -> tuple[str, Any, di
         present = np.isfinite(values).any(axis=1)
         if not present.any():
             raise table.refusal(f"there are no values under {', '.join(source.names)}")
-        sigma = None if source.sigma is None else np.full(values.shape, source.sigma)
+        sigma: Any = None if source.sigma is None else np.full(values.shape, source.sigma)
         for name in source.sigma_names:
             column = record.columns[name]
             if (bad := present & ~(column > 0)).any():
@@ -289,8 +289,8 @@ def _source(table: Table, key: str, given: Columns, sigma_deg_s: float | None) -
     observable = OBSERVABLES[key]
     names = tuple(given.columns or _columns(table, observable.spellings))
     if not names and observable.width:
-        usual, units = ", ".join(next(iter(observable.spellings))), ", ".join(observable.units)
-        remedy = f"rename them, or in a fit give {key}.columns. The unit may be {units}"
+        usual, allowed = ", ".join(next(iter(observable.spellings))), ", ".join(observable.units)
+        remedy = f"rename them, or in a fit give {key}.columns. The unit may be {allowed}"
         raise table.refusal(f"there are no columns like {usual}: {remedy}")
     stated = observable.factor(given.unit) if given.unit else None
     named = None if observable.dimensionless else observable.spellings.get(names)
@@ -310,7 +310,7 @@ def _source(table: Table, key: str, given: Columns, sigma_deg_s: float | None) -
     elif "sigma" in table:
         example = f"sigma_{next(iter(observable.units))}"
         raise table.refusal(f"the column 'sigma' needs a unit, as in {example}")
-    units = {"1": 1.0} if observable.dimensionless else observable.units
+    units = {"1": 1.0} if observable.dimensionless else dict(observable.units)
     if given.gain:  # it may be meant to convert the unit, which must not be done twice
         units = {name: each for name, each in units.items() if each == unit}
         units |= dict.fromkeys(["count", "counts", "LSB", "DN"], unit)

@@ -14,6 +14,7 @@ from polhode.core.cores import available_cores
 from polhode.core.errors import InputError, require
 from polhode.core.model import case_count, require_kind
 from polhode.core.monitor import Monitor
+from polhode.core.quantity import floats
 from polhode.core.result import keeping_warnings
 from polhode.environment.atmosphere import Atmosphere
 from polhode.environment.orbits import Orbit
@@ -97,7 +98,8 @@ def fit_spin(
     check_plausible(spacecraft, propagate=settings, orbit=orbit, atmosphere=atmosphere)
     epoch = time_zero(settings.epoch, orbit)
     data = fit.measurements(epoch, settings.span_s)
-    data = dataclasses.replace(data, until_s=_until_s(fit, epoch))
+    declination_deg = _declination_deg(data, settings)
+    data = dataclasses.replace(data, until_s=_until_s(fit, epoch), declination_deg=declination_deg)
     _require_usable(data, tables, fit, space)
     follow_phase = _follows_phase(data.to_fit(), fit, spacecraft, settings)
     default_tolerance = settings.torques and settings.averaging_tolerance is None
@@ -166,6 +168,21 @@ def _until_s(fit: Fit, epoch: Instant | None) -> float:
     if epoch is None:
         raise InputError("needs propagate.epoch; without one, give until_s", "fit.until")
     return float(seconds_since(epoch, parse_time(fit.until)))
+
+
+def _declination_deg(data: Measurements, settings: Propagation) -> float:
+    """The spin axis's typical declination, as measured, or else as the scenario gives it."""
+    if "axis" in data.kinds:
+        measured = data.values[data.is_of("axis"), 1]
+        for known in measured[np.isfinite(measured)], settings.dec_deg:
+            # A pole is only a default or a first guess, and would give the data no weight.
+            if (
+                known is not None
+                and np.size(known)
+                and abs(middle := np.median(floats(known))) < 90
+            ):
+                return float(middle)
+    return 0.0
 
 
 def _shortage(data: Measurements, space: Space) -> str:

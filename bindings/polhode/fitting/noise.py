@@ -9,6 +9,7 @@ from scipy.optimize import minimize_scalar
 from polhode.core.quantity import Floats
 from polhode.estimation.measurements import Measurements
 from polhode.fitting.prediction import Prediction
+from polhode.fitting.result import FAR_BELOW_NOISE
 from polhode.statistics.noise import significant_autocorrelation, variance_inflation
 from polhode.statistics.outliers import is_outlier, robust_sigma
 
@@ -130,7 +131,9 @@ def residual_statistics(
         used = np.isfinite(scaled)
         if used.any():
             reduced = np.nansum(scaled**2) / max(share * freedom[rows].sum(), 1.0)
-            factor[rows] = np.sqrt(max(reduced, 1.0) * variance_inflation(scaled))
+            # Residuals far below the stated noise add little, however they are correlated.
+            correlated = min(reduced / FAR_BELOW_NOISE, 1.0) * (variance_inflation(scaled) - 1)
+            factor[rows] = np.sqrt(max(reduced, 1.0) * (1 + correlated))
             squares = np.where(used, residual[rows] ** 2, 0.0).sum(axis=0)
             mean_square = squares / np.maximum(used.sum(axis=0), 1)
             systematic[rows] = np.sqrt(significant_autocorrelation(scaled) * mean_square)

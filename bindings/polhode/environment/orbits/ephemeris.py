@@ -1,4 +1,4 @@
-"""Tabulated states from OEM, MMS DEFEPH or SP3 files, interpolated between gaps and manoeuvres."""
+"""Tabulated states from ephemeris files, interpolated between gaps and manoeuvres."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -42,7 +42,8 @@ class EphemerisOrbit(OrbitModel):
     model: Literal["ephemeris"] = "ephemeris"
     """Selects this orbit model."""
     file: Path | list[Path]
-    """OEM, MMS DEFEPH or SP3 files. Where they overlap, the one that starts later counts."""
+    """OEM, MMS DEFEPH or SP3 files, or GMAT reports. Where they overlap, the one that starts later
+    counts."""
     satellite: str | None = None
     """Name or international designator, where there are several objects."""
     max_step_s: Positive | None = None

@@ -81,6 +81,8 @@ def _candidates(
     lines: Sequence[str], known: set[str]
 ) -> Iterator[tuple[tuple[int, ...], int, str, list[str]]]:
     for delimiter in _DELIMITERS:
+        if delimiter != _DELIMITERS[0] and not any(delimiter in line for line in lines):
+            continue
         rows = _lines_with_content(lines, delimiter, known)
         for index, following in itertools.zip_longest(rows, rows[1:]):
             for cells, spaced in _readings(lines[index], delimiter):
