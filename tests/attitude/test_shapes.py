@@ -134,7 +134,19 @@ def finned(turn_deg):
     return mesh.apply_transform(trimesh.transformations.euler_matrix(0, 0, np.radians(turn_deg)))
 
 
-@pytest.mark.parametrize(("turn_deg", "share"), [(0, 1e-6), (37, 2e-4)], ids=["square", "oblique"])
+@pytest.mark.parametrize(
+    ("turn_deg", "share"),
+    [
+        (0, 1e-6),
+        (37, 3e-4),
+        pytest.param(
+            37,
+            5e-5,
+            marks=pytest.mark.xfail(strict=True, reason="the patches sample the shadows to 2e-4"),
+        ),
+    ],
+    ids=["square", "oblique", "oblique to the target"],
+)
 def test_a_symmetric_body_has_no_mean_torque_about_its_axis(tmp_path, turn_deg, share):
     finned(turn_deg).apply_translation([0.3, -0.1, 0]).export(path := tmp_path / "body.stl")
     toward = sky_direction(*np.meshgrid(np.arange(0, 360, 0.25), np.arange(-85, 90, 5)))

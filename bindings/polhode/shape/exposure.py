@@ -127,12 +127,18 @@ def exposed(
         both[patch, side] = view_factor
         least = _BURIED if shadowing else np.maximum(_BURIED, _INNER * both[patch, 1 - side])
         outer = view_factor > least
-        area, material = own.area_m2[patch] * outer, own.sides[patch, side]
+        area, material = own.area_m2[patch], own.sides[patch, side]
         sides = Sides(
             area, normal, own.centre_m[patch], material, view_factor, visibility[:, PROBES] > 0
         )
-        add_sums(total, sides, visibility if shadowing else cosines(normal, visibility))
-        return Sides._make(each[outer] for each in sides)
+        sides = Sides._make(each[outer] for each in sides)
+        if not shadowing:
+            visibility = cosines(sides.normal, visibility[: len(sides.normal)])
+        elif not outer.all():
+            visibility = visibility[outer]
+        if outer.any():
+            add_sums(total, sides, visibility)
+        return sides
 
     def task(first: int) -> tuple[AtNodes, list[Sides]]:
         sums, chosen = no_sums(materials, with_damping), by_material[first : first + _TASK]

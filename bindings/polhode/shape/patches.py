@@ -14,7 +14,8 @@ from polhode.core.quantity import Floats
 from polhode.shape.repair import Mesh, area_vectors, labels_of
 from polhode_engine.algebra.block import Integers
 
-_CELLS = 9_000  # that the area would fill; their edges cut it into about twice as many patches
+_CELLS = 10_000  # that the area would fill; their edges cut it into about twice as many patches
+_LEAST_CELL = 1e-6  # of the size, so that a cell's number fits an integer
 _SAMPLES = 600_000
 _MOST_PATCHES = 60_000
 _MOST_CUTS = 12  # planes in one cell
@@ -54,6 +55,11 @@ def _sums(labels: Integers, values: Floats) -> Floats:
     return np.column_stack([np.bincount(labels, column) for column in values.T])
 
 
+def _numbered(keys: Integers) -> Integers:
+    """The rank of each among the distinct keys."""
+    return np.unique(keys, return_inverse=True)[1]
+
+
 def _cut_at_junctions(
     patch: Integers, cell: Integers, points: Floats, normals: Floats, shell: Integers
 ) -> Integers:
@@ -74,7 +80,7 @@ def _cut_at_junctions(
         crossing = cosine < np.where(shell[among] == plane_shell[other], 0.9, 0.9999)
         above = dot(points[among] - plane_point[other], plane_normal[other]) > 0
         sides[among] += (crossing & above) << rank
-    return np.unique((patch << _MOST_CUTS) + sides, return_inverse=True)[1]
+    return _numbered((patch << _MOST_CUTS) + sides)
 
 
 def patches(mesh: Mesh) -> Patches:
@@ -82,13 +88,15 @@ def patches(mesh: Mesh) -> Patches:
     vectors, sides = area_vectors(mesh.corners), mesh.sides
     areas = norm(vectors)
     normals, cell = vectors / areas[:, None], float(np.sqrt(areas.sum() / _CELLS))
+    cell = max(cell, _LEAST_CELL * mesh.size_m)
     points, facet, counts = _samples(mesh.corners, areas, cell)
     bins = np.rint(_NORMAL_BINS * rotated(_GRID_ROTATION, normals)).astype(np.int64)
     in_grid = rotated(_GRID_ROTATION, points)
     for by_shell, growth in (1, 1.0), (0, 1.0), (0, 2.0), (0, 4.0):  # coarser until few enough
         kind = labels_of(np.column_stack([bins, sides, by_shell * mesh.shell]))
-        cells = labels_of(np.floor(in_grid / (growth * cell)).astype(np.int64))
-        patch = np.unique(cells * (kind.max() + 1) + kind[facet], return_inverse=True)[1]
+        place = ((in_grid - in_grid.min(axis=0)) / (growth * cell)).astype(np.int64)
+        cells = _numbered(np.ravel_multi_index(tuple(place.T), place.max(axis=0) + 1))
+        patch = _numbered(cells * (kind.max() + 1) + kind[facet])
         patch = _cut_at_junctions(patch, cells, points, normals[facet], mesh.shell[facet])
         if patch.max() < _MOST_PATCHES:
             break
@@ -97,8 +105,10 @@ def patches(mesh: Mesh) -> Patches:
     vector = _sums(patch, weight * normals[facet])
     centre = _sums(patch, weight * (points - off_centre[facet])) / _sums(patch, weight)
     away = points - centre[patch]
-    order = np.lexsort((dot(away, away), patch))
-    nearest = order[np.flatnonzero(np.diff(patch[order], prepend=-1))]
+    distance, least = dot(away, away), np.full(len(centre), np.inf)
+    np.minimum.at(least, patch, distance)
+    candidates = np.flatnonzero(distance == least[patch])
+    nearest = candidates[np.unique(patch[candidates], return_index=True)[1]]
     own = facet[nearest]
     return Patches(
         norm(vector), unit(vector), centre, sides[own], points[nearest], normals[own], own

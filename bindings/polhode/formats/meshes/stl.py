@@ -50,7 +50,8 @@ def _solid(name: str, body: str) -> Part:
     *loops, rest = _END_OF_LOOP.split(body)
     if "vertex" in rest:
         raise InputError(f"is cut short: a facet of the solid {shown(name)} has no endloop")
-    words, sizes = [], []
+    words: list[str] = []
+    sizes = []
     for loop in loops:
         vertices = loop.split("vertex")[1:]
         for vertex in vertices:

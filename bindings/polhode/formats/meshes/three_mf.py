@@ -115,7 +115,7 @@ def _transform(reference: Any) -> Floats:
 def _by_material(own: Any, model: _Model) -> dict[str, Floats]:
     points = own.iterfind("{*}mesh/{*}vertices/{*}vertex")
     vertices = numbers([point.attrib[axis] for point in points for axis in "xyz"]).reshape(-1, 3)
-    indices = defaultdict(list)
+    indices: dict[str, list[str]] = defaultdict(list)
     for triangle in own.iterfind("{*}mesh/{*}triangles/{*}triangle"):
         key = own.get("pid"), own.get("pindex")
         if "p1" in triangle.attrib:
