@@ -31,6 +31,8 @@ MAX_BYTES = 2**30
 MAX_STREAMED_BYTES = 2**38
 """The most that is read block by block."""
 MAX_LINE_CHARACTERS = 2**27  # a whole catalogue in JSON or XML may be one line
+MAX_BLANK_LINES = 100_000
+"""The most in a row in a GNSS file, whose lines are gone through one by one."""
 
 _CHUNK_BYTES = 2**20
 _HEAD_CHARACTERS = 2**16
@@ -269,13 +271,19 @@ def expand_compact_rinex(
     """The lines of compact (Hatanaka) RINEX as those of RINEX, about `size` bytes at a time."""
     blanks: list[str] = []  # at the end, they would pass for epochs that repeat the last
 
+    version = ""
+
     def texts() -> Iterator[bytes]:
+        nonlocal version
         for lines in blocks:
+            version = version or lines[0][:20].strip()
             end = next((n for n in range(len(lines), 0, -1) if lines[n - 1].strip()), 0)
             if end:
                 yield "\n".join([*blanks, *lines[:end], ""]).encode("latin-1", "replace")
                 blanks.clear()
             blanks.extend(lines[end:])
+            if len(blanks) > MAX_BLANK_LINES:
+                raise InputError(f"has over {MAX_BLANK_LINES:,} blank lines in a row; delete them")
 
     # The package's functions hold a whole file in memory, so its program is run on a pipe.
     package = find_spec("hatanaka")
@@ -295,6 +303,11 @@ def expand_compact_rinex(
                 yield [line.decode("latin-1").rstrip("\r\n") for line in lines]
             process.wait()
         if process.returncode:
+            if version not in ("1.0", "3.0"):
+                raise InputError(
+                    f"is compact RINEX of version {shown(version)}, and only 1.0 and 3.0 are read; "
+                    "expand it with a recent CRX2RNX"
+                )
             stderr.seek(0)
             message = " ".join(stderr.read(300).decode("latin-1").split())
             # A last epoch that ends in a blank record is left out with it.

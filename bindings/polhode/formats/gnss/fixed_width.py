@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from polhode.core.errors import InputError
-from polhode.formats.text import FilePath, file_error, iter_lines, located, shown
+from polhode.formats.text import MAX_BLANK_LINES, FilePath, file_error, iter_lines, located, shown
 from polhode.time.instants import to_tai
 
 _SATELLITE = re.compile(r"([A-Z ])([ \d]\d)", re.ASCII)
@@ -27,7 +27,7 @@ class FixedWidthReader:
 
     def __init__(self, path: FilePath) -> None:
         self.path, self.number, self.text = path, 0, ""
-        self._source = iter_lines(path)
+        self._source, self._blanks = iter_lines(path), 0
 
     def __iter__(self) -> Iterator[str]:
         """The remaining lines that are not blank."""
@@ -40,6 +40,9 @@ class FixedWidthReader:
         line = next(self._source, None)
         if line is not None:
             self.number, self.text = self.number + 1, line.rstrip()
+            self._blanks = 0 if self.text else self._blanks + 1
+            if self._blanks > MAX_BLANK_LINES:
+                raise self.error(f"has over {MAX_BLANK_LINES:,} blank lines in a row; delete them")
         return line is not None
 
     def next_line(self, inside: str) -> str:

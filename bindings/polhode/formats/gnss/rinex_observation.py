@@ -25,6 +25,8 @@ _FIELD, _VALUE = 16, 14  # a value is followed by its loss-of-lock and strength 
 _FIELDS_PER_LINE_2, _SATELLITES_PER_LINE_2 = 5, 12
 _POWER_FAILED, _CYCLE_SLIPS = 1, 6
 _LOSS_OF_LOCK = ("1", "3", "5", "7")  # the loss-of-lock indicators with bit 0 set
+_HALF_CYCLE = ("2", "3", "6", "7")  # with bit 1 set: the phase may be half a cycle off
+_PICOSECONDS = re.compile(r"(?<= )\d{5}$", re.ASCII)  # further digits of the second, from 4.02
 _LOST_PREFIX = "!"  # a record holds this prefix and a code if that phase lost lock
 _NEGLIGIBLE_OFFSET_S = 1e-6  # under a centimetre along an orbit
 _LARGEST_OFFSET_S = 100  # all that the field has room for
@@ -43,7 +45,8 @@ class Observations(Dated):
     antenna: NDArray[np.str_]
     """The antenna number in the header."""
     values: dict[str, NDArray[np.float64]]
-    """By observation code, in the file's units; NaN where there is none."""
+    """By observation code, in the file's units; NaN where there is none, or where a phase is
+    flagged as perhaps half a cycle off."""
     clock_offset_s: NDArray[np.float64] | float = 0.0
     """How far the receiver's clock was ahead, where the file states that and has not applied it.
     Ranges and phases still include it."""
@@ -61,7 +64,7 @@ class ObservationFile:
         detect(path, ["RINEX observation"])
         self.lines = FixedWidthReader(path)
         self.header = ObservationHeader(self.lines)
-        self.epochs = self.events = 0
+        self.epochs = self.events = self.half_cycles = 0
         self._offset_left_out = self._offset_matters = False
 
     def blocks(
@@ -118,6 +121,8 @@ class ObservationFile:
                     self._record(name, (), systems)
                 continue
             tag = lines.instant(1, flag_column - 2, header.time_system)
+            if not version_2 and (further := _PICOSECONDS.search(line, flag_column + 4)):
+                lines.text = line[: further.start()]  # under 100 ns, or a millimetre of orbit
             if tag <= previous_tag:
                 raise lines.error("this epoch is not later than the one before")
             offset_s, records = self._clock_offset(68 if version_2 else 35), []
@@ -176,8 +181,12 @@ class ObservationFile:
                 if value := lines.real(start, start + _VALUE, f"a value of {code}", blank=0.0):
                     if lines.text[start + _VALUE - 4] != ".":
                         raise lines.bad_field(start, start + _VALUE, f"{code} with three decimals")
+                    indicator = lines.text[start + _VALUE :][:1] if code[0] == "L" else ""
+                    if indicator in _HALF_CYCLE:
+                        self.half_cycles += 1
+                        value = math.nan
                     values[code] = value / divisor
-                    if code[0] == "L" and lines.text[start + _VALUE :][:1] in _LOSS_OF_LOCK:
+                    if indicator in _LOSS_OF_LOCK:
                         values[_LOST_PREFIX + code] = 1.0
         return name, values
 
@@ -203,6 +212,8 @@ def describe(path: FilePath) -> Description:
         details[f"observables {system.strip('*')}".strip()] = " ".join(codes)
     if file.events:
         details["event records"] = file.events
+    if file.half_cycles:
+        details["phases left out"] = f"{file.half_cycles:,}, flagged as perhaps half a cycle off"
     if stop is not None and header.stated_stop is not None:
         stated = to_tai(np.datetime64(header.stated_stop, "ns"), header.time_system)
         if (missing_s := (stated - stop) / np.timedelta64(1, "s")) > 1:
