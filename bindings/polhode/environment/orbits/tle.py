@@ -1,5 +1,7 @@
 """Element sets, as TLE or OMM, propagated by SGP4."""
 
+import dataclasses
+import math
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -11,6 +13,7 @@ from polhode.core.constants import DAY_S
 from polhode.core.errors import InputError
 from polhode.core.keys import plain
 from polhode.core.quantity import Floats, Names, Positive, floats
+from polhode.core.warn import warn_once
 from polhode.environment.air import Air
 from polhode.environment.orbits.base import OrbitModel, one_satellite, read_all
 from polhode.environment.trajectory import Coverage, Trajectory
@@ -18,10 +21,13 @@ from polhode.formats.elements.element_set import ElementSet
 from polhode.formats.elements.tle import parse
 from polhode.formats.reading import read_elements
 from polhode.time.clock import Clock
-from polhode.time.instants import Instant
+from polhode.time.instants import Instant, format_time
 
 _GREATEST_RISE = 1.15  # times the apogee radius of a circular orbit; beyond it, SGP4 has diverged
 _DIVERGED = "its drag term puts the satellite far above its orbit"
+_DECAYED = 6  # the only one of SGP4's error codes that says so
+_FALLING_KM = 150.0  # this low, drag can break the theory in the last orbits, by another code
+_THRUST_BSTAR = -0.01  # fits of noise give negative drag terms too, but smaller ones
 
 
 class _Identifiers(Names):
@@ -59,14 +65,16 @@ class TleOrbit(OrbitModel):
         return self
 
     def element_sets(self) -> list[ElementSet]:
-        """The satellite's sets in order of epoch. Of two with one epoch, the later given counts."""
+        """The satellite's sets in order of epoch. Of two with one epoch, the newer counts."""
         if self.file is None:
             text = self.lines if isinstance(self.lines, str) else "\n".join(self.lines or [])
             sets = parse(text.splitlines(), "orbit.lines")
         else:
             sets = read_all(read_elements, self.file)
-        by_epoch = {each.epoch: each for each in one_satellite(sets, self.satellite)}
-        return [by_epoch[epoch] for epoch in sorted(by_epoch)]
+        by_epoch: dict[Instant, list[ElementSet]] = {}
+        for each in one_satellite(sets, self.satellite):
+            by_epoch.setdefault(each.epoch, []).append(each)
+        return [_newest(by_epoch[epoch]) for epoch in sorted(by_epoch)]
 
     def own_epoch(self) -> Instant | None:
         if isinstance(self.satellite, np.ndarray):  # each case has its own
@@ -77,11 +85,26 @@ class TleOrbit(OrbitModel):
         return _Sgp4Motion(self.element_sets(), clock, floats(self.max_age_days).item())
 
 
+def _newest(sets: list[ElementSet]) -> ElementSet:
+    """Of sets with one epoch: by date of creation, else by set number, else the last given."""
+    for key in ("created", "set_number"):
+        if len(sets) > 1 and all(getattr(each, key) is not None for each in sets):
+            latest = max(getattr(each, key) for each in sets)
+            sets = [each for each in sets if getattr(each, key) == latest]
+    if len({(each.mean_motion_rev_day, each.mean_anomaly_deg, each.bstar) for each in sets}) > 1:
+        warn_once(
+            f"{sets[0].label} has different element sets of the epoch {format_time(sets[0].epoch)},"
+            " and nothing says which is newer, so the last one given is used"
+        )
+    return sets[-1]
+
+
 class _Sgp4Motion(Trajectory):
     exact_velocity = False
 
     def __init__(self, sets: list[ElementSet], clock: Clock, max_age_days: float) -> None:
         self._clock, self._satrecs = clock, [each.satrec() for each in sets]
+        self._sets = sets
         self._epochs = clock.seconds([each.epoch for each in sets])
         self.breakpoints = (self._epochs[:-1] + self._epochs[1:]) / 2
         age = min(max_age_days, 36525.0) * DAY_S  # a century, so that its ends are still dates
@@ -144,8 +167,49 @@ class _Sgp4Motion(Trajectory):
         ages = np.linspace(0.0, seconds - self._epochs[number], 1000)
         failed = np.isnan(self._propagate(number, ages)[0, :, 0])
         if failed.any():
-            end = self._clock.text(self._epochs[number] + ages[np.argmax(failed)])
+            first = int(np.argmax(failed))
+            self._require_decay(number, ages[max(first - 1, 0)], ages[first])
+            end = self._clock.text(self._epochs[number] + ages[first])
             raise InputError(f"has decayed by {end}, before {self._clock.text(seconds)}", "orbit")
+
+    def _require_decay(self, number: int, good_s: float, failed_s: float) -> None:
+        """Refuse a failure of SGP4 between these ages, unless it is the orbit's decay."""
+        from sgp4.api import SGP4_ERRORS
+
+        satrec, ages = self._satrecs[number], np.linspace(good_s, failed_s, 1000)
+        radius_km = np.linalg.norm(self._propagate(number, ages)[0], axis=-1)
+        if not np.isnan(radius_km).any():
+            return
+        first = int(np.argmax(np.isnan(radius_km)))
+        height_km = radius_km[max(first - 1, 0)] - satrec.radiusearthkm
+        code, seconds = satrec.sgp4_tsince(ages[first] / 60)[0], self._epochs[number] + ages[first]
+        if code == _DECAYED or height_km < _FALLING_KM:
+            self._require_true_fall(number, seconds)
+            return
+        # A divergence comes some time before the library's own error, if there is one.
+        minutes = ages[first] / 60 + np.linspace(0.0, math.tau / satrec.no_kozai, 1000)
+        code = next(filter(None, (satrec.sgp4_tsince(each)[0] for each in minutes)), 0)
+        cause = f"error {code}, {SGP4_ERRORS[code]}" if code not in (0, _DECAYED) else _DIVERGED
+        height = f", at a height of {height_km:,.0f} km" if first else ""
+        raise InputError(
+            f"SGP4 fails at {self._clock.text(seconds)}{height}: {cause}. That is no re-entry; the "
+            f"drag term is {satrec.bstar:g}. End the run sooner, or give another element set",
+            "orbit",
+        )
+
+    def _require_true_fall(self, number: int, seconds: float) -> None:
+        """A negative drag term brings an orbit down only because SGP4's series diverge."""
+        own = self._sets[number]
+        if self._satrecs[number].bstar >= 0:
+            return
+        no_drag = _Sgp4Motion([dataclasses.replace(own, bstar=0.0)], self._clock, math.inf)
+        if math.isinf(Trajectory.reentry(no_drag, 1e3 * _FALLING_KM, seconds + DAY_S)):
+            raise InputError(
+                f"the drag term of {own.label} is negative, {own.bstar:g}, as under thrust, and "
+                f"SGP4 diverges by {self._clock.text(seconds)}. That is no re-entry. End the run "
+                'sooner, give another element set, or use model = "mean"',
+                "orbit",
+            )
 
     def states(self, seconds: Floats) -> Floats:
         for end in {float(seconds.min()), float(seconds.max())}:
@@ -154,4 +218,16 @@ class _Sgp4Motion(Trajectory):
 
     def reentry(self, reentry_m: float, until_s: float) -> float:
         self._require_in_orbit(0.0)
-        return super().reentry(reentry_m, until_s)
+        found = super().reentry(reentry_m, until_s)
+        if math.isfinite(found):
+            just_after = found + 0.01
+            number = int(self._nearest_set(np.array(just_after)))
+            self._require_decay(number, *(np.array([found, just_after]) - self._epochs[number]))
+            self._require_true_fall(number, found)
+        first, last = self._nearest_set(np.array([0.0, min(found, until_s)]))
+        if any(satrec.bstar < _THRUST_BSTAR for satrec in self._satrecs[first : last + 1]):
+            warn_once(
+                f"an element set of {self._sets[0].label} has a large negative drag term, as under "
+                "thrust, so SGP4 goes on raising its orbit"
+            )
+        return found

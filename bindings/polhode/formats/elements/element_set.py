@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from polhode.core.errors import InputError
@@ -39,6 +39,10 @@ class ElementSet(Dated):
     frame: str = "TEME"
     center: str = "EARTH"
     time_system: str = "UTC"
+    created: Instant | None = field(default=None, compare=False)
+    """When the set was made, if an OMM says so."""
+    set_number: int | None = field(default=None, compare=False)
+    """The count of the object's sets, which grows with each new one."""
 
     def __post_init__(self) -> None:
         super().__post_init__()

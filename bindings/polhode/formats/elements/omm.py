@@ -1,5 +1,6 @@
 """CCSDS Orbit Mean-Elements Messages: KVN, XML, and the JSON and CSV of the catalogues."""
 
+import contextlib
 import json
 import math
 import re
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from polhode.core.constants import DAY_S
+from polhode.core.errors import InputError
 from polhode.formats.ccsds.message import Keywords, is_comment, xml_segments
 from polhode.formats.description import Description
 from polhode.formats.elements.element_set import ElementSet, describe_elements
@@ -27,11 +29,12 @@ _TEXTS = (
     "REF_FRAME",
     "TIME_SYSTEM",
     "MEAN_ELEMENT_THEORY",
+    "CREATION_DATE",
 )
 _NUMBERS = (
     *("MEAN_MOTION", "SEMI_MAJOR_AXIS", "GM", "ECCENTRICITY", "INCLINATION", "RA_OF_ASC_NODE"),
     *("ARG_OF_PERICENTER", "MEAN_ANOMALY", "EPHEMERIS_TYPE", "NORAD_CAT_ID", "BSTAR"),
-    *("MEAN_MOTION_DOT", "MEAN_MOTION_DDOT"),
+    *("MEAN_MOTION_DOT", "MEAN_MOTION_DDOT", "ELEMENT_SET_NO"),
 )
 _EARTH_GM_KM3_S2 = MU / 1e9
 
@@ -51,7 +54,11 @@ def _from_kvn(path: FilePath) -> Iterator[Keywords]:
 
 
 def _from_xml(path: FilePath) -> Iterator[Keywords]:
-    return (Keywords.from_xml(path, segment) for _, segment in xml_segments(path, "OMM"))
+    for _, segment in xml_segments(path, "OMM"):
+        message = Keywords.from_xml(path, segment)
+        for created in segment.xpath("../../HEADER/CREATION_DATE"):
+            message.add("CREATION_DATE", created.text or "", created.sourceline)
+        yield message
 
 
 def _from_json(path: FilePath) -> Iterator[Keywords]:
@@ -111,6 +118,13 @@ def _epochs(path: FilePath, messages: list[Keywords]) -> Instants:
     return on_tai(epochs)
 
 
+def _created(message: Keywords) -> Instant | None:
+    """It only tells versions of one set apart, so a file is not refused for it."""
+    with contextlib.suppress(InputError):
+        return message.time("CREATION_DATE", "UTC") if "CREATION_DATE" in message else None
+    return None
+
+
 def _element_set(message: Keywords, epoch: Instant) -> ElementSet:
     # The catalogues' JSON and CSV leave out the keywords whose values never change.
     extended = message.count("EPHEMERIS_TYPE") == 4
@@ -132,6 +146,8 @@ def _element_set(message: Keywords, epoch: Instant) -> ElementSet:
         "frame": message.name("REF_FRAME", "TEME"),
         "center": message.name("CENTER_NAME", "EARTH"),
         "time_system": message.name("TIME_SYSTEM", "UTC"),
+        "created": _created(message),
+        "set_number": message.count("ELEMENT_SET_NO"),
     }
     with located(message.path, message.line or 0):
         return ElementSet(**fields)

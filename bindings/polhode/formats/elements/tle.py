@@ -119,6 +119,7 @@ def _element_set(name: str, one: dict[str, str], two: dict[str, str], epoch: Ins
         mean_motion_dot=float(one["first derivative"]),
         mean_motion_ddot=_with_exponent(one["second derivative"]),
         theory="SGP4-XP" if one["ephemeris type"] == "4" else "SGP4",
+        set_number=int(one["set number"]) if one["set number"].strip() else None,
     )
 
 
