@@ -44,6 +44,7 @@ _ENVELOPES = {
 }
 _ROUNDING_DEG = 1e-13
 _EQUAL = 1e-12
+_FLAT_SPIN_RAD = np.radians(1.0)
 _NOTICEABLE_DEG = 0.01
 _FROZEN = (
     "the spacecraft nutates with its booms frozen, so the nutation frequency is not the true one: "
@@ -142,12 +143,28 @@ def without_phase(batch: Batch, lost: Flags | None, keep_steady: bool) -> Batch:
     return batch._replace(history=history)
 
 
+def _name_flat_spins(batch: Batch, found: Floats) -> None:
+    """A rod with two equal moments that turns end over end spins about an axis across itself."""
+    nutation = slice(4, kernels.MOMENTUM, 5)  # its mean, least and greatest
+    near = found[..., 4] > np.pi / 2 - _FLAT_SPIN_RAD
+    states, rows = batch.history[near], found[near]
+    constants = batch.constants[states[:, progress.CONFIGURATION].astype(int)]
+    major, middle = constants[:, layout.INERTIA], constants[:, layout.INERTIA + 1]
+    flat = major - middle <= _EQUAL * middle
+    axes = constants[flat, layout.AXES : layout.AXES + 6].reshape(-1, 2, 3)
+    across = np.einsum("na,nai->ni", states[flat, progress.RATE : progress.RATE + 2], axes)
+    rows[flat, kernels.SPIN_AXIS : kernels.QUATERNION] = across / norm(across)[:, None]
+    rows[flat, nutation] = np.pi / 2 - rows[flat, nutation][:, [0, 2, 1]]
+    found[near] = rows
+
+
 def _rigid(batch: Batch, nominal: Floats, lost: Flags | None) -> Datasets:
     """Where the phase is lost, what oscillates has a mean, a least and a greatest value."""
 
     def observed(_: Datasets) -> Floats:
         found = np.full((*batch.history.shape[:2], kernels.MOTION_COLUMNS), np.nan)
         kernels.observe_motion(without_phase(batch, lost, keep_steady=True), scratch(), found)
+        _name_flat_spins(batch, found)
         if lost is not None:
             found[lost, kernels.QUATERNION :] = np.nan
         return found
