@@ -13,6 +13,7 @@ import uuid
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
+from importlib import metadata
 from typing import Any
 
 from polhode.core.errors import Argument, InputError
@@ -73,13 +74,24 @@ class Cluster:
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._threads, self._counted = -1, -_RECOUNT_EVERY_S
         self._run = f"polhode-{uuid.uuid4().hex}"
+        self._versions = {package: version(package) for package in remote.SHARED_PACKAGES}
+        self._require_same_versions()
         paths = {path for _, path in paths_in(work.scenario)}
         size = sum(path.stat().st_size for path in paths)
         what, remedy = "the input files to send to the workers", "run without a scheduler"
         limits.require_size(size, limits.MAX_SHIPPED_BYTES, what, remedy)
         payload = pickle.dumps((work, {path: self_contained(path) for path in paths}))
         # A task, not scattered data: the scheduler can make it again when its holder dies.
-        self._payload = self._task(remote.receive, payload, version("polhode"))
+        self._payload = self._task(remote.receive, payload, self._versions)
+
+    def _require_same_versions(self) -> None:
+        """Asked through the standard library, since another Polhode may not understand this one."""
+        for package, own in self._versions.items():
+            for found in self._client.run(metadata.version, package, on_error="return").values():
+                if isinstance(found, metadata.PackageNotFoundError):
+                    remote.require_same_version(package, "unknown", own)
+                elif isinstance(found, str):  # else the worker was lost
+                    remote.require_same_version(package, found, own)
 
     @property
     def workers(self) -> int:
@@ -99,6 +111,8 @@ class Cluster:
             future = self._finished.get(timeout=POLL_S)
         except queue.Empty:
             return None
+        if future.status == "error":  # perhaps on a worker that joined later
+            self._require_same_versions()
         chunk, outcome = self._running.pop(future), _outcome(future)
         for message in outcome.warnings:
             warn_once(message)

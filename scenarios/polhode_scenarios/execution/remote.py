@@ -16,6 +16,8 @@ from polhode_scenarios.scenario.inputs import with_paths
 from polhode_scenarios.store.layout import ComputedChunk
 from polhode_scenarios.store.versions import version
 
+SHARED_PACKAGES = ("polhode", "astropy-iers-data")
+"""Those whose version changes the numbers, and so must be the client's on every worker."""
 _RUNS_KEPT = 4
 _SLICE_PER_SETUP = 10
 
@@ -72,17 +74,27 @@ _unpacked: dict[str, _Unpacked] = {}
 _lock = threading.Lock()
 
 
-def receive(payload: bytes, client_version: str) -> tuple[bytes, str]:
+def require_same_version(package: str, on_worker: str, on_client: str) -> None:
+    if on_worker != on_client:
+        raise InputError(
+            f"a Dask worker's version of {package} is {on_worker}, but this machine's is "
+            f"{on_client}; install the same on every machine"
+        )
+
+
+def receive(payload: bytes, versions: dict[str, str]) -> tuple[bytes, dict[str, str]]:
     """Hold a run's payload on the cluster, so that it is not sent with every chunk."""
-    return payload, client_version
+    return payload, versions
 
 
-def compute_slice(run: str, received: tuple[bytes, str], request: bytes) -> ComputedChunk | Paused:
+def compute_slice(
+    run: str, received: tuple[bytes, dict[str, str]], request: bytes
+) -> ComputedChunk | Paused:
     with _lock:
         if run not in _unpacked:
-            payload, wanted = received
-            if (found := version("polhode")) != wanted:
-                raise RuntimeError(f"a worker has Polhode {found}, but this run needs {wanted}")
+            payload, versions = received
+            for package, wanted in versions.items():  # this worker may have only just joined
+                require_same_version(package, version(package), wanted)
             if len(_unpacked) >= _RUNS_KEPT:
                 del _unpacked[next(iter(_unpacked))]
             _unpacked[run] = _Unpacked(payload)

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeAlias
+from warnings import catch_warnings
 
 from polhode.core.cores import available_cores
 from polhode.core.dataset import Dataset
@@ -134,7 +135,9 @@ def _executor(
     work: Work, checkpoints: Checkpoints, workers: int | None, client: Any
 ) -> Iterator[Executor]:
     if client is None:
-        yield Threads(work, checkpoints, workers or available_cores())
+        # Threads that each set a filter for a while can restore them out of turn, and leave one.
+        with catch_warnings():
+            yield Threads(work, checkpoints, workers or available_cores())
     elif isinstance(client, str):
         with connected(client) as connection:
             yield Cluster(work, checkpoints, connection)

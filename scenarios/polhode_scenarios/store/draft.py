@@ -2,7 +2,6 @@
 
 import collections
 import contextlib
-import logging
 import os
 import shutil
 from collections.abc import Iterator, Mapping
@@ -17,13 +16,12 @@ from zlib_ng.zlib_ng import crc32, crc32_combine  # the same sums as zlib, ten t
 
 from polhode.core.checksum import append_checksum
 from polhode.core.dataset import Dataset, with_distinct_axes
+from polhode.core.errors import InputError
 from polhode.core.windows import TimeAxis, window_from
 from polhode_scenarios.scenario import limits
 from polhode_scenarios.store import journal, writing
 from polhode_scenarios.store.chunk_state import ChunkState
 from polhode_scenarios.store.layout import ComputedChunk, Layout
-
-log = logging.getLogger("polhode.run")
 
 DATA, JOURNAL, LAYOUT = "data", "journal", "layout.npz"
 _READ_BYTES = 2**22
@@ -200,8 +198,11 @@ class Draft:
         size = sum(layout.row_bytes().values()) * len(self.span)
         limits.require_result_size(size)
         if size > (free := shutil.disk_usage(self._folder).free):
-            sizes = map(limits.size_text, (size, free))
-            log.warning("the result will take %s, but only %s is free", *sizes)
+            raise InputError(
+                f"the result would take {limits.size_text(size)}, but only "
+                f"{limits.size_text(free)} of the disk is free; run fewer cases, name fewer "
+                "datasets in output.keep, or write it elsewhere"
+            )
         (self._folder / JOURNAL).unlink(missing_ok=True)
         layout.save(self._folder / LAYOUT, self._fingerprint)
         self._layout = layout
