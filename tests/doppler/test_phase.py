@@ -26,6 +26,7 @@ def estimate(folder, antennas, paths, **keys):
     usual = {"signal": "phase", "prior_cm_m": [0, 0, 0.6], "observations": paths}
     usual |= {"gps": folder / "gps.sp3", "attitude": folder / "attitude.aem"}
     usual["phase_centre_sigma_m"] = 0.0  # as they are simulated
+    usual["ignore_gps_antennas"] = True
     usual["boresights"] = {name: own[1] for name, own in antennas.items()}
     orbit = polhode.EphemerisOrbit(file=folder / "orbit.oem")
     return polhode.estimate_cm(craft, polhode.Doppler(**usual | keys), orbit=orbit)
@@ -133,6 +134,17 @@ def test_grace_b_in_flight(grace):
     assert found.residual_rms_m_s < 1e-3
     assert (np.abs(found.cm_m - [0, 0, 0.45]) < [0.05, 0.1, 0.03]).all()
     assert abs(found.cm_per_time_offset_m_s[0]) == pytest.approx(8400, rel=0.05)
+
+
+def test_the_gps_antennas_are_applied_or_else_in_the_sigma(grace, data):
+    files = [*sorted(data.glob("gnss/graceb*/*.EPH")), data / "gnss/antex/igs05-gps.atx"]
+    without, applied = grace(phase_centre_sigma_m=0), grace(gps=files, phase_centre_sigma_m=0)
+    for found in without, applied:
+        print(f"\n{found.cm_m} +- {found.cm_sigma_m} m, {found.residual_rms_m_s:.3g} m/s")
+    assert applied.cm_m[2] == pytest.approx(0.424, abs=0.005)
+    assert applied.cm_sigma_m[2] < 0.01 and not applied.gps_antenna_sigma_m.any()
+    moved = np.abs(without.cm_m - applied.cm_m) / without.gps_antenna_sigma_m
+    assert moved.max() < 3 and 0.7 < moved[2] < 1.3
 
 
 def test_the_halves_of_the_day_agree(grace):

@@ -104,7 +104,7 @@ def old_flight():
     return data, mode
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_state_of_each_format_still_continues(version):
     """The files must never be made again: users hold such files.
 
@@ -141,7 +141,7 @@ def test_arcs_may_be_added_but_not_moved():
 
 
 @pytest.mark.parametrize(
-    ("place", "value", "message"), [(0, 3, "upgrade"), (0, 0, "damaged"), (40, 1.5, "damaged")]
+    ("place", "value", "message"), [(0, 4, "upgrade"), (0, 0, "damaged"), (40, 1.5, "damaged")]
 )
 def test_a_newer_or_damaged_state_is_refused(place, value, message):
     state = first_part().filter_state

@@ -22,7 +22,6 @@ STARTS = [  # made-up beginnings
     ("RINEX SBAS navigation", rinex("     2.11           H: GEO NAV MSG DATA")),
     ("RINEX 2 navigation of", rinex("     2.12           N: GNSS NAV DATA    E: GALILEO")),
     ("RINEX DORIS", rinex("     3.00           O                   D")),
-    ("ANTEX", rinex("     1.4            M", "ANTEX VERSION / SYST")),
     ("IONEX", rinex("     1.0            IONOSPHERE MAPS     GPS", "IONEX VERSION / TYPE")),
     ("SINEX", "%=SNX 2.02 ABC 21:001:00000 ABC 21:001:00000 21:002:00000 P 00003 2 S\n"),
     ("SINEX", "%=BIA 1.00 ABC 2021:001:00000 ABC 2021:001:00000 2021:002:00000 A 00000001\n"),

@@ -17,11 +17,12 @@ from polhode.doppler.defaults import ModelChoice, completed, select_model
 from polhode.doppler.edits import CAUSES, EDIT_KEYS, edit
 from polhode.doppler.filter import ArcFilter, ArcSolution, Data
 from polhode.doppler.fit_checks import believable, model_fits, warn_of_no_data
+from polhode.doppler.gps_antennas import add_couplings, range_rate_per_offset
 from polhode.doppler.measurements import TIME_ZERO, DopplerMeasurements, padded
 from polhode.doppler.model import corrected, predicted, with_antennas
 from polhode.doppler.settings import CompleteDoppler, Doppler
 from polhode.doppler.simulator import true_antennas, true_arcs, with_errors
-from polhode.doppler.tracks import Lags, screen_tracks
+from polhode.doppler.tracks import Lags, centred, linearised, screen_tracks
 from polhode.spacecraft import Spacecraft
 from polhode.time.instants import add_seconds, format_time, parse_time, seconds_since
 from polhode_engine.doppler import layout
@@ -33,7 +34,13 @@ Value = TypeVar("Value")
 _MOST_SCREENED = 100_000  # measurements in memory; screening more would far outlast the filter
 _WHITE_CORRELATION = 0.3  # the most that passes for white noise
 
-_ESTIMATES = ("cm_m", "cm_sigma_m", "covariance_m2", "consider_covariance_m2")
+_ESTIMATES = (
+    "cm_m",
+    "cm_sigma_m",
+    "covariance_m2",
+    "consider_covariance_m2",
+    "gps_antenna_sigma_m",
+)
 _ARC_ESTIMATES = ("arc_cm_m", "arc_sigma_m", "arc_mean_cm_m")
 
 
@@ -140,6 +147,9 @@ class Case:
             table = shared.reuse("kept", inputs, lambda: padded(table[:, : len(keep)][:, keep]))
             shift, antenna = padded(shift[:-PADDING][keep]), padded(antenna[:-PADDING][keep])
         data = table, shift, antenna
+        arc_filter.state.gps_counts[0] += len(shift) - PADDING
+        if block.lacks_gps_antennas and len(shift) > PADDING:
+            self._consider_gps_antennas(arc_filter, block if keep is None else block[keep], data)
         if not doppler.simulation and (doppler.observations or len(block) <= _MOST_SCREENED):
             satellite = block.satellite if keep is None else block.satellite[keep]
             key = *inputs, self._arms.tobytes()
@@ -148,6 +158,16 @@ class Case:
             arc_filter.state.lags += lags
         arc_filter.record(block, rejected)
         arc_filter.update(*data)
+
+    def _consider_gps_antennas(
+        self, arc_filter: ArcFilter, block: DopplerMeasurements, data: Data
+    ) -> None:
+        gradients = linearised(data, self._arms, intervals=self._doppler.over_intervals)[1:]
+        if self._doppler.receiver_clock == "per-epoch":
+            epoch = np.unique(block.time, return_inverse=True)[1]
+            gradients = centred(gradients, np.full(len(block), True), epoch)
+        sums = arc_filter.state.gps_couplings
+        add_couplings(sums, block.satellite, range_rate_per_offset(block), gradients)
 
     def _screened(
         self, data: Data, satellite: NDArray[np.str_]
@@ -253,6 +273,7 @@ def _estimate(arc: ArcSolution, doppler: CompleteDoppler) -> dict[str, Any]:
         "cm_sigma_m": np.sqrt(covariance.diagonal()),
         "covariance_m2": covariance,
         "consider_covariance_m2": arc.consider_m2,
+        "gps_antenna_sigma_m": arc.gps_antenna_sigma_m,
         "observable": (formal > 0) & (formal <= floats(doppler.prior_sigma_m) / 2),
     }
 

@@ -19,7 +19,7 @@ from polhode.core.keys import paths_in
 from polhode.core.model import case_count
 from polhode.core.quantity import floats
 from polhode.doppler.case import Case, SharedBlock, require_inputs
-from polhode.doppler.gps import NODES
+from polhode.doppler.gps import NODES, SIMULATED_LABEL
 from polhode.doppler.measurements import DopplerMeasurements
 from polhode.doppler.settings import Doppler
 from polhode.doppler.simulator import Simulator
@@ -36,7 +36,6 @@ from polhode.mass.checks import check_plausible
 from polhode.spacecraft import Spacecraft
 from polhode.time.instants import Instants, add_seconds, from_tai, seconds_since, to_tai
 
-LABEL = "SIMULATED data"
 SP3_STEP_S, ORBIT_STEP_S, ATTITUDE_STEP_S = 300.0, 30.0, 1.0
 _MOST_TURN_RAD = 1.0  # between attitudes, so that any reader interpolates them rightly
 _MOST_EPOCHS_IN_MEMORY = 2e7  # tens of gigabytes
@@ -150,7 +149,7 @@ def _write_rinex(folder: Path, blocks: Iterator[DopplerMeasurements], doppler: D
                 own, lines = antenna == name, list[str]()
                 if name not in streams:
                     streams[name] = stack.enter_context(writing(folder / f"{name}.rnx"))
-                    lines += header_lines(name, block.time[own][0], station, LABEL)
+                    lines += header_lines(name, block.time[own][0], station, SIMULATED_LABEL)
                 hertz = block.doppler[own] * CARRIER_HZ["1"]
                 lines += record_lines(block.time[own], block.satellite[own], hertz)
                 streams[name].write("\n".join(lines) + "\n")
@@ -177,7 +176,7 @@ def _write_sp3(path: Path, simulator: Simulator) -> None:
         manoeuvred=np.zeros_like(unknown),
         clock_jumped=unknown,
     )
-    sp3.write_sp3(path, orbits, LABEL)
+    sp3.write_sp3(path, orbits, SIMULATED_LABEL)
 
 
 def _write_ccsds(folder: Path, simulator: Simulator) -> None:
@@ -197,5 +196,5 @@ def _write_ccsds(folder: Path, simulator: Simulator) -> None:
         times, common = sampled(arc, step_s)
         quaternion, rate = np.hsplit(simulator.attitudes(arc, times), [4])
         attitudes.append(AttitudeSegment(**common, quaternion=quaternion, rate_rad_s=rate))
-    write_oem(folder / "orbit.oem", orbits, [LABEL])
-    write_aem(folder / "attitude.aem", attitudes, [LABEL])
+    write_oem(folder / "orbit.oem", orbits, [SIMULATED_LABEL])
+    write_aem(folder / "attitude.aem", attitudes, [SIMULATED_LABEL])

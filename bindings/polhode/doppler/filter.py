@@ -15,6 +15,7 @@ from polhode.doppler.covariance import (
     normal_equations,
 )
 from polhode.doppler.edits import CAUSES, REJECTIONS
+from polhode.doppler.gps_antennas import considered_covariance
 from polhode.doppler.measurements import DopplerMeasurements, aligned_table, padded
 from polhode.doppler.settings import CompleteDoppler
 from polhode.doppler.state import LAST_EPOCH_SIZE, FilterState
@@ -40,6 +41,8 @@ class ArcSolution:
     residual_m_s: Floats
     weight: Floats
     consider_m2: Floats
+    gps_antenna_sigma_m: Floats
+    """The part of that which is due to unknown offsets of the GPS satellites' antennas."""
     used: int
     freedom: float
     mean_square: float
@@ -201,6 +204,7 @@ class ArcFilter:
             covariance = self._rescaled(covariance, fit.covariance[:3, :3])
         if self._time_sigma and not doppler.solve_time_offset:
             consider = consider + self._time_sigma**2 * np.outer(per_second, per_second)
+        of_gps = self._gps_antenna_covariance(state, sums[:, -1])
         solved = [*found[:3, -1], fit.estimate[3]]
         screened = state.tallies[layout.SCREENED]
         rejected = dict.fromkeys(REJECTIONS, 0) | dict(zip(CAUSES, state.rejected, strict=True))
@@ -213,7 +217,8 @@ class ArcFilter:
             covariance_m2=covariance,
             residual_m_s=residual - sum(h * x for h, x in zip(gradient, solved, strict=True)),
             weight=weight,
-            consider_m2=consider,
+            consider_m2=consider + of_gps,
+            gps_antenna_sigma_m=np.sqrt(of_gps.diagonal()),
             used=int(used),
             freedom=freedom,
             mean_square=found[12, -1] / sums[layout.WEIGHTS, -1] if used else 0.0,
@@ -223,6 +228,21 @@ class ArcFilter:
             time_offset_s=timing,
             cm_per_time_offset_m_s=per_second,
         )
+
+    def _gps_antenna_covariance(self, state: FilterState, sums: Floats) -> Floats:
+        if not (state.gps_couplings.any() and sums[layout.USED] and np.isfinite(sums).all()):
+            return np.zeros((3, 3))
+        size = len(self._doppler.solve_for)
+        priors = np.array([*[self._prior] * size, *[np.inf] * (3 - size), self._time_prior])
+        solved = np.flatnonzero(np.isfinite(priors))
+        information = normal_equations(sums)[0][np.ix_(solved, solved)] + np.diag(priors[solved])
+        # The couplings have no weights, and an older state's measurements are not in them.
+        weight = sums[layout.WEIGHTS] / state.gps_counts[0]
+        scale = np.outer(*[information.diagonal() ** -0.5] * 2)
+        gain = weight * np.linalg.pinv(information * scale, hermitian=True) * scale
+        sensitivity = np.zeros_like(state.gps_couplings)
+        sensitivity[..., solved] = state.gps_couplings[..., solved] @ gain
+        return considered_covariance(sensitivity[..., :3])
 
     def _noise_ratio(self, sums: Floats, freedom: float) -> float:
         doppler, found = self._doppler, np.empty((13, 1))

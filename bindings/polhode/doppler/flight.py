@@ -13,7 +13,8 @@ from polhode.core.geometry import norm, unit
 from polhode.core.quantity import Floats, floats
 from polhode.core.warn import warn_once
 from polhode.doppler.arcs import split_into_arcs
-from polhode.doppler.gps import STATE_SIZE, Constellation, load_constellation
+from polhode.doppler.gps import SIMULATED_LABEL, STATE_SIZE, Constellation, load_constellation
+from polhode.doppler.gps_antennas import GpsAntennas, split_files
 from polhode.doppler.measurements import DopplerMeasurements, require_antenna
 from polhode.doppler.model import (
     Endpoint,
@@ -29,7 +30,9 @@ from polhode.doppler.settings import Doppler
 from polhode.doppler.table import NO_ANTENNA, Observed
 from polhode.environment.orbits import Orbit
 from polhode.formats.gnss.rinex_observation import CARRIER_HZ
+from polhode.formats.text import read_head
 from polhode.time.instants import Instants, add_seconds
+from polhode.time.scales import last_measured_day
 from polhode_engine.doppler import layout
 from polhode_engine.doppler.geometry import LIGHT_SPEED
 
@@ -55,7 +58,37 @@ class Flight:
                 observed = dataclasses.replace(observed, time=add_seconds(observed.time, offset_s))
                 self._require_files(observed, "time_offset_s")
             for arc, chosen in split_into_arcs(self._doppler, observed.time):
-                yield arc, join(observed if chosen is None else observed[chosen])
+                part = observed if chosen is None else observed[chosen]
+                block = join(part)
+                self._check_earth_orientation(part)
+                lacks = part.satellites is None and self._lacks_gps_antennas
+                yield arc, dataclasses.replace(block, lacks_gps_antennas=lacks)
+
+    def _check_earth_orientation(self, observed: Observed) -> None:
+        """An error of UT1 cancels if it turns both orbits. Else 1 ms parts them by half a metre."""
+        fixed_gps = observed.satellites is None
+        fixed_receiver = observed.spacecraft is None and self._motion.earth_fixed
+        if not (fixed_gps or fixed_receiver):
+            return
+        measured, latest = last_measured_day(), observed.time.max().utc
+        if latest <= measured:
+            return
+        age = (latest - measured) // np.timedelta64(1, "D") + 1
+        cause = (
+            f"the installed astropy-iers-data has measured UT1 until {measured}, so the data rest "
+            f"on IERS predictions that are up to {age} day{'s' * int(age > 1)} old"
+        )
+        if fixed_gps and fixed_receiver:
+            warn_once(f"{cause}; their error cancels, since both orbits are Earth-fixed")
+        elif self._doppler.accept_predicted_ut1:
+            warn_once(cause)
+        else:
+            raise InputError(
+                f"{cause}, and each millisecond of their error parts the orbits by half a metre. "
+                "Upgrade that package, or give both orbits in an Earth-fixed frame; for simulated "
+                "data, set doppler.accept_predicted_ut1 = true",
+                "doppler.observations",
+            )
 
     def _require_files(self, observed: Observed, key: str) -> None:
         own = observed.attitude, observed.spacecraft, observed.satellites
@@ -157,7 +190,7 @@ class Flight:
     def _constellation(self) -> Constellation:
         if not self._doppler.gps:
             raise InputError("is required: the measurements give no GPS orbits", "doppler.gps")
-        found = load_constellation(self._doppler.gps)
+        found = load_constellation(split_files(self._doppler.gps)[0])
         if found.coarse:
             raise InputError(
                 "almanacs and TLEs are kilometres off, so they serve only to simulate; give SP3 or "
@@ -166,9 +199,34 @@ class Flight:
             )
         return found
 
+    @functools.cached_property
+    def _gps_antennas(self) -> GpsAntennas | None:
+        orbits, antex = split_files(self._doppler.gps)
+        if antex and self._doppler.ignore_gps_antennas:
+            problem = "contradicts the ANTEX file in doppler.gps; give one"
+            raise InputError(problem, "doppler.ignore_gps_antennas")
+        if antex and not self._constellation.of_centres_of_mass:
+            warn_once("the ANTEX file is not used, as broadcast orbits are those of the antennas")
+            return None
+        return GpsAntennas(antex, orbits) if antex else None
+
+    @functools.cached_property
+    def _lacks_gps_antennas(self) -> bool:
+        needed = self._constellation.of_centres_of_mass and not self._doppler.ignore_gps_antennas
+        # The simulator sends its signals from the positions that it writes.
+        simulated = all(f"/* {SIMULATED_LABEL}" in read_head(path) for path in self._doppler.gps)
+        return needed and not simulated and self._gps_antennas is None
+
     def _satellites(self, observed: Observed, epochs: Instants, epoch: NDArray[np.intp]) -> Floats:
         known = self._constellation.names
         states = self._constellation.checked_states(epochs, self._doppler)
         names, which = np.unique(observed.satellite, return_inverse=True)
         column = np.array([known.index(name) if name in known else -1 for name in names])[which]
-        return np.where(column[:, None] < 0, np.full(STATE_SIZE, np.nan), states[epoch, column])
+        found = np.where(column[:, None] < 0, np.full(STATE_SIZE, np.nan), states[epoch, column])
+        if self._gps_antennas is None:
+            return found
+        wavelength_m = observed.wavelength_m
+        if wavelength_m is None:
+            hertz = CARRIER_HZ[(self._doppler.signal or "D1")[1]]
+            wavelength_m = np.full(len(found), LIGHT_SPEED / hertz)
+        return self._gps_antennas.moved(found, observed.satellite, epochs[epoch], wavelength_m)

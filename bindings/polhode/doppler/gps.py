@@ -33,6 +33,7 @@ from polhode.time.instants import Instants, format_time, julian_date, seconds_si
 from polhode_engine.orbit.earth import MU
 
 STATE_SIZE = 7
+SIMULATED_LABEL = "SIMULATED data"  # the comment in the files that the simulator writes
 NODES = 10  # SP3 epochs in one polynomial
 LONGEST_STEP_S = 1800.0  # beyond it, the polynomial's velocity is off by millimetres a second
 # The ephemerides are fitted with these two values, which are not quite today's.
@@ -55,6 +56,8 @@ class Constellation(ABC):
     names: tuple[str, ...]
     coarse = False
     """Whether the orbits are good for a simulation only."""
+    of_centres_of_mass = False
+    """Whether the states are those of the centres of mass, and not of the antennas."""
 
     @abstractmethod
     def states(self, instants: Instants) -> Floats:
@@ -89,6 +92,8 @@ def nearest(epochs: Instants, instants: Instants) -> NDArray[np.intp]:
 
 class PreciseConstellation(Constellation):
     """The GPS satellites of one or more SP3 files. Where files overlap, the first one counts."""
+
+    of_centres_of_mass = True
 
     def __init__(self, files: Sequence[PreciseOrbits]) -> None:
         self.names = tuple(sorted({n for file in files for n in file.satellites if n[0] == "G"}))

@@ -89,6 +89,7 @@ class DopplerMeasurements(Dated):
     table: Floats  # NaN where an input had a gap
     has_gaps: bool = False
     slipped: NDArray[np.bool_] | None = None  # which delta ranges span a cycle slip
+    lacks_gps_antennas: bool = False  # the satellites' states are those of their centres of mass
 
     @classmethod
     def from_arrays(

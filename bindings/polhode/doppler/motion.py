@@ -13,8 +13,9 @@ from polhode.core.errors import InputError
 from polhode.core.geometry import norm, transverse_axes, unit
 from polhode.core.quantity import Floats, floats
 from polhode.doppler.settings import SKIP_ADVICE, Doppler, DopplerSimulation
-from polhode.environment.orbits import Orbit
+from polhode.environment.orbits import EphemerisOrbit, Orbit
 from polhode.environment.trajectory import Trajectory
+from polhode.formats.frame_names import frame_name
 from polhode.time.clock import Clock
 from polhode.time.instants import Instant, Instants
 
@@ -104,6 +105,13 @@ class Motion:
         longest = self._doppler.max_attitude_step_s
         max_gap_s = None if longest is None else floats(longest).item()
         return AttitudeFiles(self._doppler.attitude, max_gap_s)
+
+    @functools.cached_property
+    def earth_fixed(self) -> bool:
+        """Whether the positions are given in a frame that turns with the Earth."""
+        if isinstance(self._orbit, EphemerisOrbit) and self._station is None:
+            return all(frame_name(s.frame) in ("ITRS", "TIRS") for s in self._orbit.segments())
+        return self._station is not None
 
     def states(self, instants: Instants) -> Floats:
         """GCRS positions and velocities, (n, 6)."""

@@ -34,7 +34,10 @@ class CmEstimate(Result):
         "1", "whether the data at least halved the prior's sigma", "xyz"
     )
     consider_covariance_m2: Floats = output(
-        "m2", "the part of the covariance due to phase centres and time tags", "row", "column"
+        "m2", "the part of the covariance due to antennas and time tags", "row", "column"
+    )
+    gps_antenna_sigma_m: Floats = output(
+        "m", "the part of the sigma due to GPS antennas whose offsets were not given", "xyz"
     )
     believable: NDArray[np.bool_] = output(
         "1", "false where there is no estimate, or errors of the model set its sigma", "xyz"

@@ -145,7 +145,14 @@ class Doppler(Model):
     simulation: DopplerSimulation | None = None
     """Simulated measurements, in place of `observations`."""
     gps: Files = Field(default_factory=list)
-    """GPS orbits: SP3, RINEX navigation, almanac or TLE files. A simulation has its own."""
+    """GPS orbits: SP3, RINEX navigation, almanac or TLE files. A simulation has its own. Beside
+    SP3 files, list the ANTEX file that has the offsets of the satellites' antennas."""
+    ignore_gps_antennas: StrictBool = False
+    """Take SP3 positions as those of the antennas, as in another program's simulation. Otherwise,
+    if there is no ANTEX file, the unknown offsets widen the covariance."""
+    accept_predicted_ut1: StrictBool = False
+    """Join Earth-fixed and inertial orbits on dates for which the Earth's orientation is only
+    predicted. That is right only for data that were simulated with the same predictions."""
     attitude: Files = Field(default_factory=list)
     """The attitude history: AEM, MMS DEFATT or STK files, or GMAT reports."""
     pointing: Literal["nadir"] | None = None

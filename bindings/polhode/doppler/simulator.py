@@ -12,6 +12,7 @@ from polhode.core.steps import steps_in
 from polhode.core.warn import warn_once
 from polhode.doppler.arcs import move_fuel, simulated_spans
 from polhode.doppler.gps import load_constellation
+from polhode.doppler.gps_antennas import split_files
 from polhode.doppler.measurements import DopplerMeasurements, require_antenna
 from polhode.doppler.motion import Motion, spinner_attitude
 from polhode.doppler.settings import Doppler, DopplerSimulation
@@ -46,7 +47,7 @@ class Simulator:
             )
         self.block_count = sum(math.ceil(count / BLOCK_EPOCHS) for count in self._counts)
         self.motion = Motion(doppler, orbit, start=self.spans[0][0])
-        self.constellation = load_constellation(doppler.gps)
+        self.constellation = load_constellation(split_files(doppler.gps)[0])
 
     def attitudes(self, arc: int, instants: Instants) -> Floats:
         """Quaternions and body rates, (n, 7)."""

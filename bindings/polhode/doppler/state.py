@@ -9,11 +9,12 @@ import numpy as np
 from polhode.core.errors import InputError
 from polhode.core.quantity import Floats, floats
 from polhode.doppler.edits import CAUSES
+from polhode.doppler.gps_antennas import PRN_COUNT
 from polhode.doppler.settings import CompleteDoppler
 from polhode.doppler.tracks import LAG_SIZE
 from polhode_engine.doppler import layout
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 LAST_EPOCH_SIZE = 256
 _CHOICES = {  # stored as 0 or 1
     "solve_for": ("xy", "xyz"),
@@ -73,6 +74,8 @@ class FilterState:
             (layout.FILTER_ROWS + 2, layout.LONGEST_GROUP),
             (LAG_SIZE,),
             (1,),
+            (PRN_COUNT, 2, 4),
+            (1,),
         ]
         ends = np.cumsum([math.prod(shape) for shape in shapes]).tolist()
         self.values = np.zeros(ends[-1])
@@ -89,6 +92,8 @@ class FilterState:
             self.waiting,
             self.lags,
             self._from_format_1,
+            self.gps_couplings,
+            self.gps_counts,
         ) = (
             self.values[end - math.prod(shape) : end].reshape(shape)
             for end, shape in zip(ends, shapes, strict=True)
@@ -151,9 +156,10 @@ class FilterState:
         for key, now, then in zip(self._keys, self._settings, before, strict=False):
             if now != then:
                 raise InputError(f"{key} has changed since the filter state was saved")
-        whole = len(saved) == len(self.values) and saved[0] == FORMAT_VERSION
+        lacking = self.gps_couplings.size + self.gps_counts.size if saved[0] == 2 else 0
+        whole = saved[0] > 1 and len(saved) == len(self.values) - lacking
         if whole:
-            self.values[2:] = saved[2:]
+            self.values[2 : len(saved)] = saved[2:]
         if not ((whole or self._load_format_1(saved)) and self._indices_fit()):
             raise InputError("the filter state is damaged: its sizes do not agree")
 
@@ -207,7 +213,7 @@ def stored_settings(saved: Floats) -> dict[str, Any]:
 def _require_intact(saved: Floats) -> None:
     if len(saved) and saved[0] > FORMAT_VERSION:
         raise InputError(f"the filter state has format {saved[0]:g}; upgrade Polhode to read it")
-    if len(saved) < 2 or saved[0] not in (1, FORMAT_VERSION) or saved[1] != _checksum(saved):
+    if len(saved) < 2 or saved[0] not in (1, 2, FORMAT_VERSION) or saved[1] != _checksum(saved):
         raise InputError("the filter state is damaged: its checksum is wrong")
 
 

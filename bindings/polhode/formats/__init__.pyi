@@ -5,6 +5,8 @@ from .ccsds.writer import write_aem as write_aem
 from .ccsds.writer import write_oem as write_oem
 from .description import Description as Description
 from .elements.element_set import ElementSet as ElementSet
+from .gnss.antex import SatelliteAntenna as SatelliteAntenna
+from .gnss.antex import read_antex as read_antex
 from .gnss.rinex_navigation import BroadcastOrbits as BroadcastOrbits
 from .gnss.rinex_navigation import read_rinex_navigation as read_rinex_navigation
 from .gnss.rinex_observation import Observations as Observations

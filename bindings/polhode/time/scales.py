@@ -21,6 +21,7 @@ SECOND = np.timedelta64(10**9, "ns")
 _MJD_ZERO = np.datetime64("1858-11-17")
 _ARCSECOND = np.pi / 648000
 _MJD, _POLE_X, _POLE_Y, _UT1_UTC = slice(7, 15), slice(18, 27), slice(37, 46), slice(58, 68)
+_UT1_FLAG = slice(57, 58)  # I where it was measured, and P where it is predicted
 _TT_S = 32.184
 # The epoch at which TT, TCG and TCB agree, and their rates (IAU 2000 B1.9 and 2006 B3).
 _T0 = np.datetime64("1977-01-01", "ns")
@@ -71,6 +72,16 @@ def _orientation_table() -> tuple[Any, Floats, Floats]:
     ut1_tai = ut1_utc - tai_utc  # smooth across leap seconds
     columns = np.array([ut1_tai, x * _ARCSECOND, y * _ARCSECOND])
     return instants, (instants - instants[0]) / SECOND, columns
+
+
+@functools.cache
+def last_measured_day() -> np.datetime64:
+    """The last UTC midnight at which UT1 was measured. Later values are predictions."""
+    from astropy_iers_data import IERS_A_FILE
+
+    rows = reversed(Path(IERS_A_FILE).read_bytes().splitlines())
+    last = next(row for row in rows if row[_UT1_FLAG] == b"I")
+    return _MJD_ZERO + np.timedelta64(int(float(last[_MJD])), "D")
 
 
 def earth_orientation(tai: Any) -> tuple[Floats, Floats, Floats]:

@@ -20,6 +20,8 @@ from polhode_scenarios.analyses.base import Job, Sample, Scenario, at_each_point
 _PER_CASE, _PER_SWEEP, _SEEDS = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 2**53
 _HISTORY_BYTES, _STATE_BYTES_PER_POINT, _STATE_BYTES = 73, 144, 102_000
 
+_NOTICEABLE = 0.1  # a part that is this share of a sigma adds half a per cent to it
+
 
 class DopplerScenario(Scenario):
     """Estimates the centre of mass from recorded or simulated GPS Doppler."""
@@ -153,6 +155,9 @@ class DopplerScenario(Scenario):
             return
         considered = sample["consider_covariance_m2"][0].diagonal()
         phase_centre_cm = 100 * sample["phase_centre_sigma_m"][0]
+        of_gps = (
+            sample["gps_antenna_sigma_m"][0] if "gps_antenna_sigma_m" in sample else np.zeros(3)
+        )
         if considered.any():
             from_data = np.sqrt(np.maximum(sample["cm_sigma_m"][0] ** 2 - considered, 0.0))
             causes = [f"{phase_centre_cm:g} cm in each phase centre"] if phase_centre_cm else []
@@ -160,10 +165,17 @@ class DopplerScenario(Scenario):
             if sigma_s and not sample["time_offset_solved"][0]:
                 causes.append(f"{sigma_s:g} s in the time tags")
             yield f"The sigma from the noise and the prior is {self._centimetres(from_data)}."
-            yield (
-                f"An assumed error of {' and '.join(causes)} adds "
-                f"{self._centimetres(np.sqrt(considered))}, in quadrature."
-            )
+            if causes:
+                assumed = np.sqrt(np.maximum(considered - of_gps**2, 0.0))
+                yield (
+                    f"An assumed error of {' and '.join(causes)} adds "
+                    f"{self._centimetres(assumed)}, in quadrature."
+                )
+            if (of_gps > _NOTICEABLE * sample["cm_sigma_m"][0]).any():
+                yield (
+                    f"The GPS antennas' unknown offsets add {self._centimetres(of_gps)}; to apply "
+                    "them, list an ANTEX file in doppler.gps."
+                )
         exact = {
             "z": not sample["cm_sigma_m"][0][2],
             "the antennas' positions": not phase_centre_cm,
