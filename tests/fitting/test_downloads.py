@@ -152,3 +152,14 @@ def test_right_ascensions_alone_are_weighed_on_the_sky(tmp_path):
     spin = Propagation(spin_rate_deg_s=30, ra_deg=90, dec_deg=-85, duration_s=60)
     found = fit_spin(TOP, spin, fit_of(path, {"propagate.ra_deg": (60, 140)}, starts=1))
     assert found.explained and found.residual_rms["ra_deg"] == pytest.approx(1, abs=0.01)
+
+
+def test_the_peaks_of_a_wave_sampled_in_step_are_not_saturated(tmp_path):
+    time = np.arange(0.0, 400.0, 2.0)
+    rates = top_rates(np.random.default_rng(0), 20.0001, noise=0, time=time).round(6)
+    assert np.isfinite(measured(write(tmp_path / "a.csv", GYRO, time, rates)).values).all()
+
+
+def test_channels_that_are_repeated_one_by_one_count_once(tmp_path):
+    (path := tmp_path / "a.csv").write_text(f"{GYRO}\n1,1,,\n1,1,2,3\n1,,2,\n1,,,3\n2,4,5,6\n")
+    assert measured(path).values.tolist() == [[1, 2, 3], [4, 5, 6]]

@@ -16,7 +16,7 @@ _MOST_STRAYS, _ROWS_PER_STRAY = 3, 50
 _FULL_SCALE_COUNTS = [2**bits - less for bits in (15, 17, 19, 23, 31) for less in (0, 1)]
 _SHORT_FULL_SCALE_COUNTS = [2047, 2048, 4095, 4096, 8191, 8192, 32752, 32760, 32764, 65535]
 _PILE_UP = 4  # a rounded sine has at most 2.4 times as many readings at its peak as one step below
-_NEIGHBOURS = 5
+_NEIGHBOURS, _APART = 5, 10.0
 _PREDICTOR_ORDER, _FEWEST_FOR_NOISE = 4, 12
 _NOISE_STEPS = 2.0  # noise of this many steps of the sensor cannot give one value over and over
 _LEAST_NOISE = 1e-5  # of the reading; anything less is a simulation's rounding
@@ -30,8 +30,12 @@ def repeats(seconds: Floats, values: Floats) -> NDArray[np.bool_]:
         return found
     order = np.lexsort((*values.T[::-1], seconds))  # a blank sorts after any value
     ordered = values[order]
-    same = (ordered[1:] == ordered[:-1]) | np.isnan(ordered[1:])
-    found[order[1:]] = (np.diff(seconds[order]) == 0) & same.all(axis=1)
+    later = np.append(False, np.diff(seconds[order]) == 0)
+    rows = np.arange(len(order))
+    first_at_time = np.maximum.accumulate(np.where(later, 0, rows))
+    for earlier in rows - 1, first_at_time:
+        same = (ordered == ordered[earlier]) | np.isnan(ordered)
+        found[order] |= later & same.all(axis=1)
     return found
 
 
@@ -74,7 +78,10 @@ def _is_clipped(raw: Floats, channel: int, at_end: NDArray[np.bool_], levels: Fl
     """Whether a pile of equal readings is more than a steady motion, read coarsely or exactly."""
     spells = np.count_nonzero(np.diff(at_end.astype(int), prepend=0) == 1)
     if spells > 1 and len(levels) > 2 * _NEIGHBOURS:
-        return True
+        # A wave that is sampled in step with its period repeats its peak too, but stands apart.
+        below = np.sort(np.abs(levels - raw[at_end, channel][0]))[1 : 1 + _NEIGHBOURS]
+        if below[0] < _APART * np.ptp(below):
+            return True
     # The noise is that of the other axes meanwhile, or of a single channel at other times.
     others = np.delete(raw[at_end], channel, axis=1) if raw.shape[1] > 1 else raw[~at_end]
     others = others[np.isfinite(others).all(axis=1)]

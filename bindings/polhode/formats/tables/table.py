@@ -226,7 +226,7 @@ class Table:
             try:
                 values[chosen] *= convert(unit) / self._unit_factor(name, convert)
             except ValueError as failure:
-                cause = f"= {shown(cells[chosen.argmax()].strip())}: {shown(unit)} {failure}"
+                cause = f"= {shown(cells[units.index(unit)].strip())}: {shown(unit)} {failure}"
                 raise InputError(cause, cases=chosen) from None
         return values
 
