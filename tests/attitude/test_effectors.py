@@ -1,6 +1,7 @@
 """The interface of an effector, tried with small ones that exist only here."""
 
 import hashlib
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from scipy.integrate import solve_ivp
 
 import polhode
 from polhode.attitude import driver, run
+from polhode.core.errors import InputError
 from polhode.core.model import Model
 from polhode.core.quantity import Number, Vector3
 from polhode_engine.algebra.vectors import section, vector
@@ -235,3 +237,15 @@ def test_a_case_has_the_same_bits_alone_on_lanes_and_resumed(booms, monkeypatch)
             kept, stops = monitor.kept, stops + 1
     assert stops > 3
     assert_identical(found, whole)
+
+
+def test_an_effector_that_acts_unnamed_needs_its_environment_in_a_run_and_a_fit(monkeypatch):
+    monkeypatch.setitem(EFFECTORS, "gyrostat", replace(DEVICES["gyrostat"], reads=("field",)))
+    spacecraft = craft(False, rotors={"a": Rotor(momentum=[0.0, 0.0, 0.01])})
+    settings = polhode.Propagation(rate_deg_s=np.degrees(RATE), duration_s=10.0)
+    fit = polhode.Fit(
+        telemetry="gyro.csv", parameters={"propagate.rate_deg_s[0]": {"bounds": [0, 2]}}
+    )
+    for analyse in polhode.propagate, partial(polhode.fit_spin, fit=fit):
+        with pytest.raises(InputError, match=r"orbit.*required for the gyrostat torque"):
+            analyse(spacecraft, settings)
