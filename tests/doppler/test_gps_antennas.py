@@ -9,7 +9,7 @@ from polhode.doppler import flight
 from polhode.doppler.gps_antennas import GpsAntennas
 from polhode.environment.frames import sun_position
 from polhode.formats import inspect, read_antex
-from polhode.time.instants import as_instants
+from polhode.time.instants import add_seconds, as_instants, format_time
 from polhode.time.scales import last_measured_day
 from tests.doppler.support import CRAFT, MMS, estimate, settings, simulated
 
@@ -90,3 +90,23 @@ def test_predictions_are_refused_where_they_part_the_orbits(tmp_path, monkeypatc
         estimate(settings(**files), orbit=orbit)
     found = estimate(settings(**files, accept_predicted_ut1=True), orbit=orbit)
     assert "13 days old" in " ".join(found.warnings)
+
+
+def test_unknown_offsets_widen_a_continued_filter_as_an_unbroken_one(tmp_path):
+    doppler = simulated({"duration_s": 120}, measurement_model="precise")
+    polhode.write_simulated_doppler(tmp_path, CRAFT, doppler, orbit=MMS.orbit, form="rinex")
+    orbits = tmp_path / "gps.sp3"
+    orbits.write_text(orbits.read_text().replace("SIMULATED data", "as if of centres of mass"))
+    files = {"observations": sorted(tmp_path.glob("*.rnx")), "gps": orbits}
+    files |= {"attitude": tmp_path / "attitude.aem", "keep_state": True}
+    files["measurement_model"] = "precise"
+    orbit = polhode.EphemerisOrbit(file=tmp_path / "orbit.oem")
+    whole = estimate(settings(**files), orbit=orbit)
+    start = as_instants(str(whole.epoch))
+    arc = {"start": str(whole.epoch), "stop": format_time(add_seconds(start, 50)) + "Z"}
+    first = estimate(settings(**files, arcs=[arc]), orbit=orbit)
+    continued = estimate(settings(**files), orbit=orbit, resume=first)
+    assert (whole.gps_antenna_sigma_m[:2] > 0).all()
+    assert np.array_equal(continued.gps_antenna_sigma_m, whole.gps_antenna_sigma_m)
+    exact = estimate(settings(**files, ignore_gps_antennas=True), orbit=orbit)
+    assert not exact.gps_antenna_sigma_m.any()

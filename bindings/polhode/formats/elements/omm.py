@@ -118,14 +118,16 @@ def _epochs(path: FilePath, messages: list[Keywords]) -> Instants:
     return on_tai(epochs)
 
 
-def _created(message: Keywords) -> Instant | None:
-    """It only tells versions of one set apart, so a file is not refused for it."""
+def _creation_dates(messages: list[Keywords]) -> list[Instant | None]:
+    """They only tell versions of one set apart, so a file is not refused for them."""
+    texts = [message.text("CREATION_DATE", "")[:100] for message in messages]
+    stated, dates = sorted(set(texts) - {""}), {}
     with contextlib.suppress(InputError):
-        return message.time("CREATION_DATE", "UTC") if "CREATION_DATE" in message else None
-    return None
+        dates = dict(zip(stated, parse_times(stated, "UTC"), strict=True)) if stated else {}
+    return [dates.get(text) for text in texts]
 
 
-def _element_set(message: Keywords, epoch: Instant) -> ElementSet:
+def _element_set(message: Keywords, epoch: Instant, created: Instant | None) -> ElementSet:
     # The catalogues' JSON and CSV leave out the keywords whose values never change.
     extended = message.count("EPHEMERIS_TYPE") == 4
     fields: dict[str, Any] = {
@@ -146,7 +148,7 @@ def _element_set(message: Keywords, epoch: Instant) -> ElementSet:
         "frame": message.name("REF_FRAME", "TEME"),
         "center": message.name("CENTER_NAME", "EARTH"),
         "time_system": message.name("TIME_SYSTEM", "UTC"),
-        "created": _created(message),
+        "created": created,
         "set_number": message.count("ELEMENT_SET_NO"),
     }
     with located(message.path, message.line or 0):
@@ -167,7 +169,7 @@ def read(path: FilePath) -> list[ElementSet]:
     """The element sets, in the order of the file."""
     readers = {"CSV": _from_csv, "JSON": _from_json, "KVN": _from_kvn, "XML": _from_xml}
     messages = list(readers[_syntax(path)](path))
-    return list(map(_element_set, messages, _epochs(path, messages)))
+    return list(map(_element_set, messages, _epochs(path, messages), _creation_dates(messages)))
 
 
 def describe(path: FilePath) -> Description:
