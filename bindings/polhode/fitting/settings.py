@@ -14,8 +14,8 @@ from polhode.estimation.measurements import Measurements, read_measurements
 from polhode.estimation.uncertain import with_whole_keys
 from polhode.time.instants import Epoch, Instant
 
-MOST_SAMPLES = 1_000_000
-"""A fit holds the model of each sample for several trials at once."""
+MOST_SAMPLES = 300_000
+"""A fit holds the model of each sample for several trials at once, which takes about 6 kB."""
 
 _AboveZero = Annotated[StrictFloat, Field(gt=0)]
 
