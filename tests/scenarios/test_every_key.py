@@ -126,4 +126,5 @@ def test_the_scenarios_hold_every_sweepable_key(plans):
         key for key in declared if key.startswith(("Material", "Plate", "SurfaceC", "SurfaceS"))
     }
     tried.add("Surface.speed_ratio")
+    tried |= {"Event.boom", "SimulatedBreak.boom", "TleOrbit.satellite"}  # in test_swept_keys.py
     assert ", ".join(sorted(declared - tried)) == ""
