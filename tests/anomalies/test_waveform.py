@@ -10,7 +10,9 @@ from polhode import Body, Boom, InputError, Spacecraft, Sphere, Wire
 from polhode.anomalies.prior import BreakPrior
 from polhode.anomalies.search import BreakSearch
 from polhode.anomalies.waveform import WaveformTolerances, fit_waveform, limp_wire_sigma_m
+from polhode.anomalies.waveform.descent import Candidates
 from polhode.anomalies.waveform.places import Chain, limpness
+from polhode.anomalies.waveform.search import repeats
 from polhode.core.warn import warnings_to
 from polhode.estimation.measurements import Measurements, merged
 from polhode.estimation.sensors.sun_sensor import pulse_lags
@@ -222,3 +224,23 @@ def test_limpness_has_its_limits():
     uniform = Chain(np.array([0.0, PLACE_M]), np.array([0.0, 1.0]))
     expected = PLACE_M * limpness(uniform, 0.6)
     assert limp_wire_sigma_m(DESCRIBED, "b", PLACE_M) == pytest.approx(expected, rel=0.01)
+
+
+def test_a_second_start_goes_on_only_if_it_finds_something_new():
+    def candidate(boom=0, place=10.0, cost=100.0):
+        x, sharp, zero = np.array([[place, 0.0]]), 1e4 * np.eye(2)[None], np.zeros(1)
+        anomaly = np.array(["break"]), np.array([boom])
+        return Candidates(*anomaly, x, x, sharp, np.array([cost]), sharp, zero, zero)
+
+    earlier = candidate()
+    assert repeats(candidate(place=10.01, cost=99.0), earlier)
+    for new in candidate(boom=1), candidate(place=10.5), candidate(cost=90.0):
+        assert not repeats(earlier.join(new), earlier)
+
+
+def test_minor_tolerances_at_zero_leave_the_spacecraft_as_tiny_ones_do():
+    prior = BreakPrior(DESCRIBED, BreakSearch(spin_rate_deg_s=RATE_DEG_S), ringing=True)
+    z = np.random.default_rng(1).normal(size=(3, len(prior)))
+    held, tiny = (prior.draw(np.where(prior.minor, each, z))[0] for each in (0.0, 1e-12))
+    inertias = [polhode.equilibrium(each).inertia_kg_m2 for each in (held, tiny)]
+    np.testing.assert_allclose(*inertias, atol=1e-8)

@@ -4,7 +4,8 @@ Keys of `[uncertain]` have their own deviates. The assumed tolerances cover the 
 """
 
 import copy
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import compress
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -18,7 +19,7 @@ from polhode.core.model import Model, case_count
 from polhode.core.quantity import Floats, floats
 from polhode.estimation.uncertain import Distribution, Prior, overlap, truncated
 from polhode.spacecraft import Body, Spacecraft, Wire
-from polhode.spacecraft.booms import segment_length
+from polhode.spacecraft.booms import Segment, segment_length
 
 RATE_KEY = "locate_break.spin_rate_deg_s"
 EVENT_KEY = "locate_break.event_time_s"
@@ -26,8 +27,8 @@ MOST_SIGMAS = 12.0
 
 _DAMPING_KEY = "spacecraft.hinge_damping_n_m_s"
 _MINOR_GROUPS = ("principal_axis", "body_mass", "root", "wire_density")
-_UNKNOWN_DECAY_S = 2 * 86400.0
-_UNKNOWN_DAMPING_WIDENING = 3.0
+_UNKNOWN_DECAY_S = 2 * 86400.0  # assumed for the swing of a boom whose damping is not described
+_UNKNOWN_DAMPING_WIDENING = 3.0  # and the logarithm of that damping has so many times the sigma
 _THINNEST = 1e-9  # of a body's second moment along an axis, over the sum of all three
 
 
@@ -89,6 +90,7 @@ class BreakPrior:
         search = BreakSearch.model_construct(**own)
         self._described = Described.model_construct(spacecraft=self.spacecraft, locate_break=search)
         self._declared = Prior(self._given, self._described)
+        self._usual_dampings = _usual_dampings(self.spacecraft)
         self.varies = case_count(self._described) is not None
         """Whether the cases differ in their description or its tolerances."""
 
@@ -151,7 +153,10 @@ class BreakPrior:
             return changes[key] if key in changes else floats(_value(base, key))
 
         nominal = unit(spacecraft.nominal_axis)
-        for each, deviate in zip(self._assumed, z.T[len(marginals) :], strict=True):
+        own = slice(len(marginals), None)
+        # A search holds the minor deviates at zero, and cases are cheaper where they share a value.
+        moved = (z.any(axis=0) | ~self.minor)[own]
+        for each, deviate in compress(zip(self._assumed, z.T[own], strict=True), moved):
             sigma = floats(getattr(base.locate_break.uncertain, each.tolerance))
             error = sigma * deviate
             for key in each.keys:
@@ -169,7 +174,9 @@ class BreakPrior:
                     case "fuel_fraction":
                         changes[key] = _fuel(spacecraft, sigma, deviate)
                     case "damping":
-                        changes[key] = _damping(spacecraft, key.split(".")[2], error)
+                        boom = key.split(".")[2]
+                        usual = self._usual_dampings[boom]
+                        changes[key] = _damping(spacecraft.hinge_damping(boom), usual, error)
                     case _:
                         changes[key] = now(key) * np.exp(error)
         if any(group == "moment" or "inertia_kg_m2" in group for group in self.groups):
@@ -254,17 +261,28 @@ def _fuel(spacecraft: Spacecraft, sigma: Floats, deviate: Floats) -> Floats:
     return floats(np.clip(fuel + sigma * truncated(deviate, low, high), empty, full))
 
 
-def _damping(spacecraft: Spacecraft, boom: str, error: Floats) -> Floats:
+def _damping(described: Floats, usual: Floats, error: Floats) -> Floats:
     """Log-normal about the described damping, or widely about a usual one if none is described."""
+    unknown = usual * np.exp(_UNKNOWN_DAMPING_WIDENING * error)
+    return np.where(described > 0, described * np.exp(error), unknown)
+
+
+def _usual_dampings(spacecraft: Spacecraft) -> dict[str, Floats]:
+    """For each boom, the damping at which its swing would decay in the usual time."""
+    inertias = {name: _root_inertia(design) for name, design in spacecraft.boom_designs.items()}
+    booms = spacecraft.booms.items()
+    return {name: 2 * inertias[boom.design] / _UNKNOWN_DECAY_S for name, boom in booms}
+
+
+def _root_inertia(design: Iterable[Segment]) -> Floats:
+    """A whole boom's moment of inertia about its root."""
     root: Any = 0.0
     inertia: Any = 0.0
-    for segment in spacecraft.boom_designs[spacecraft.booms[boom].design]:
+    for segment in design:
         length = segment_length(segment)
         mass = (
             length * floats(segment.density_kg_m) if isinstance(segment, Wire) else segment.mass_kg
         )
         inertia = inertia + floats(mass) * ((root + length / 2) ** 2 + length**2 / 12)
         root = root + length
-    unknown = 2 * inertia / _UNKNOWN_DECAY_S * np.exp(_UNKNOWN_DAMPING_WIDENING * error)
-    described = spacecraft.hinge_damping(boom)
-    return np.where(described > 0, described * np.exp(error), unknown)
+    return floats(inertia)

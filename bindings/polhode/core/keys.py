@@ -1,6 +1,7 @@
 """Dotted keys such as `spacecraft.body.cm_m[2]`: splitting them, and setting values by them."""
 
 import difflib
+import functools
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -19,6 +20,7 @@ _NO_PATHS = (float, str, np.ndarray, type(None))
 _KEY = re.compile(r"[^.\[\]]+(\.[^.\[\]]+|\[\d+\])*")
 
 
+@functools.lru_cache(maxsize=1024)  # a fit sets the same keys in every batch
 def split_key(key: str) -> Steps:
     """`a.b[2]` as ("a", "b", 2)."""
     if not _KEY.fullmatch(key):
@@ -102,18 +104,18 @@ def _changed(
     if shape is not None and not isinstance(node, Mapping):
         return _changed_elements(node, changes, shape)
     members = children(node)
-    updates = {}
-    for step in dict.fromkeys(steps[0] for steps in changes):
-        label = join_key((step,))
+    updates, by_member = {}, dict[str | int, dict[Steps, Any]]()
+    for steps, value in changes.items():
+        by_member.setdefault(steps[0], {})[steps[1:]] = value
+    for step, inner in by_member.items():
         if step not in members:
-            raise InputError(unknown_key(step, members), label)
-        inner = {steps[1:]: value for steps, value in changes.items() if steps[0] == step}
+            raise InputError(unknown_key(step, members), join_key((step,)))
         try:
             updates[step] = _changed(
                 members[step], inner, validate, _child_shape(node, step, shape)
             )
         except InputError as error:
-            raise error.under(label) from None
+            raise error.under(join_key((step,))) from None
     if isinstance(node, Mapping | list | tuple):
         merged = members | updates
         return merged if isinstance(node, Mapping) else list(merged.values())

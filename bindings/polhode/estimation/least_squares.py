@@ -17,16 +17,16 @@ from polhode.core.quantity import Floats
 Residuals: TypeAlias = Callable[[Floats], Floats]
 """From `points[case, parameter]` to residuals in sigmas, `[case, value]`; NaN for a failed case."""
 
-_FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 1e-3, 0.1, 1e-10
-_STEP_SIGMAS = 2.0
+_FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 1e-3, 0.1, 1e-10  # of a difference, in the unit cube
+_STEP_SIGMAS = 2.0  # by which a difference changes the residuals, near the minimum
 _STEP_SHARE = 0.02  # of the residuals' length, far from the minimum
 _DAMPINGS = np.array([1e-2, 1e-1, 1.0, 1e1])  # tried together, relative to the last good one
 _ALIKE = 0.02  # of a step: within this, two steps are alike, and a linear prediction holds
-_SAME_BASIN = 0.2
+_SAME_BASIN = 0.2  # a point that a minimum's linear model predicts to this share would end there
 _CONVERGED = 0.01  # a fall in chi-square that moves no parameter by over a tenth of its sigma
 _MOST_ITERATIONS = 60
 _MOST_REJECTIONS = 3
-_PATIENCE = 5  # iterations
+_PATIENCE = 5  # iterations at the present progress, within which a start must catch up
 _MOST_REFINEMENTS = 5
 _LINEAR_SHARE = 0.3  # a step this far within the differences is trusted without another batch
 _UNOBSERVABLE = 6.0  # a direction with fewer sigmas across the cube is not moved along

@@ -3,6 +3,10 @@
 The cost is minus twice the log posterior. A residual beyond the noise is an error of the model,
 which is coherent from sample to sample. It counts as a few independent values, however many
 samples there are, so a poor fit claims little and the tolerances keep their say.
+
+`estimation.least_squares` solves another problem: one point, in a box, on a model that is rough.
+Its differences are two sigmas wide and mix all the unknowns. Here the integrator's steps are fixed,
+so tiny differences in one unknown at a time serve, and those of a sensor need no propagation.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -19,9 +23,9 @@ from polhode.estimation.measurements import Indices
 
 INDEPENDENT_VALUES = 30.0  # about the number of unknowns that a coherent residual could move
 _DAMPINGS = np.array([0.03, 1.0, 30.0, 1000.0])  # tried together, relative to the last good one
-_CHORDS = 3  # further steps on the same Jacobian return to the floor of a curved valley
-_FORWARD_STEP, _CENTRAL_STEP = 1e-6, 1e-4
-_MOST_VALUES = 4_000_000  # in one batch of Jacobians
+_CHORDS = 3  # steps on one Jacobian (the chord method), which follow a curved valley cheaply
+_FORWARD_STEP, _CENTRAL_STEP = 1e-6, 1e-4  # sigmas; near the square and cube roots of rounding
+_MOST_VALUES = 4_000_000  # in one batch of Jacobians, which then takes 32 MB
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,7 @@ class Candidates:
 
 
 class Objective:
-    """The residuals of one arc. A `fine` one frees every unknown and takes more care."""
+    """The residuals of one arc. A `fine` one frees every unknown, with central differences."""
 
     def __init__(self, model: PassModel, arc: Pass, *, fine: bool = False) -> None:
         self.model, self.arc, self.fine = model, arc, fine

@@ -22,13 +22,14 @@ from polhode.anomalies.waveform.problem import (
 from polhode.anomalies.waveform.search import (
     PLACES,
     Solution,
+    final_fit,
     first_spins,
+    fit_growing_arcs,
     leaves_a_line,
-    lengthen,
-    polish,
+    repeats,
     scan_event_time,
     start_sets,
-    with_hops,
+    with_neighbouring_cycles,
 )
 from polhode.anomalies.waveform.valley import is_sharp, with_valleys
 from polhode.core.geometry import unit
@@ -37,12 +38,14 @@ from polhode.estimation.measurements import Measurements
 from polhode.estimation.sensors.sun_sensor import SunSensor
 from polhode.spacecraft import Spacecraft
 
-_NEAR_SPINS = 6.0  # a pass that starts this soon after the event is searched from the event
-_RINGING = 2.0  # if its swing is so many times the noise
-_TRACED_SPINS = 600.0  # the motion is not traced back further than this
-_TIME_SIGMA_SPINS = 10.0  # nor to an event whose time is vaguer than this
-_LEAST_TO_RELEASE = 1.1  # by this factor a free state must lower the misfit to be preferred
-_USUAL_MISFIT, _USUAL_STRAIN = 1.3, 5.5  # beyond either, a better fit is sought
+# These choose which fits are tried. They are round numbers that serve on simulated records.
+_NEAR_SPINS = 6.0  # a pass that starts within a cycle or two of the stub is searched from the event
+_RINGING = 2.0  # provided that its rms ringing is so many times the noise
+_TRACED_SPINS = 600.0  # the motion is traced back no further than a pass may last
+_TIME_SIGMA_SPINS = 10.0  # nor to an event whose time has a larger sigma than this
+_FREE_STATE_GAIN = 1.1  # by this factor a free state must lower the misfit to be preferred
+# Beyond either, a better fit is sought. The strain is that of 30 unknowns, each a sigma off.
+_USUAL_MISFIT, _USUAL_STRAIN = 1.3, 5.5
 _COMPARED_VALUES = 300.0  # so that 5 % more residual weighs as much as that strain
 _PLACE_SIGMA = 1 / PLACE_UNIT  # a Gaussian as wide as the boom stands in for the uniform prior
 
@@ -97,7 +100,7 @@ def fit_waveform(
 def _candidates(
     model: PassModel, kind: Sequence[str], boom: Sequence[int], shared: Floats
 ) -> Candidates:
-    """Under the first prior, with these values of the leading unknowns."""
+    """Before any data, with these values of the unknowns that all passes share."""
     count = len(shared)
     x, mean = np.zeros((2, count, model.size))
     x[:, : shared.shape[1]], mean[:, 0] = shared, 0.5 / PLACE_UNIT
@@ -133,13 +136,16 @@ def _search(problem: Problem, record: Pass, hypotheses: list[tuple[str, int]]) -
 
 
 def _is_final(solution: Solution) -> bool:
-    """Whether another start could hardly do better. A line that is left may be the true stub's."""
+    """Whether another start could hardly do better.
+
+    An oscillation in the residuals may be the ringing of a stub that the fit has not found.
+    """
     plain = solution.misfit[0] < _USUAL_MISFIT and solution.strain[0] < _USUAL_STRAIN
     return bool(plain and (not leaves_a_line(solution) or is_sharp(solution, 0)))
 
 
 def _cost(solution: Solution) -> float:
-    """One that does not depend on the estimate of the noise, which each attempt makes anew."""
+    """Ranks the attempts. It leaves out the estimate of the noise, which each makes anew."""
     record = solution.record
     squares = (((solution.readings[0] - record.values) * record.weight) ** 2).sum(axis=0)
     counts = np.count_nonzero(record.weight, axis=0)
@@ -159,17 +165,23 @@ def _attempts(
             if lead < _NEAR_SPINS and record.signal_to_noise > _RINGING:
                 models.insert(0, traced)
     starts = [start_sets(model, record, _grid(model, hypotheses)) for model in models]
-    for _ in range(2):
+    traced_no_damage, earlier = False, dict[PassModel, Candidates]()
+    for _ in range(2):  # the likeliest starts, and then the others
         for model, sets in zip(models, starts, strict=True):
-            if (found := next(sets, None)) is not None:
-                found = lengthen(model, record, found, first_spins(model))
-                solution = polish(model, record, found)
-                if model is traced:
-                    yield _released(with_hops(solution), models[-1])
-                elif traced is not None:
-                    yield _traced_back(with_hops(solution), traced)
-                else:
-                    yield with_hops(solution)
+            if (found := next(sets, None)) is None:
+                continue
+            found = fit_growing_arcs(model, record, found, first_spins(model))
+            if model in earlier and repeats(found, earlier[model]):
+                continue
+            earlier[model] = found
+            solution = with_neighbouring_cycles(final_fit(model, record, found))
+            if model is traced:
+                traced_no_damage = solution.finds_no_damage
+                yield _from_free_state(solution, models[-1])
+            elif traced is None or (traced_no_damage and solution.finds_no_damage):
+                yield solution  # with no place to move, tracing it back would repeat that fit
+            else:
+                yield _traced_back(solution, traced)
 
 
 def _restarted(found: Candidates, model: PassModel) -> Candidates:
@@ -185,21 +197,22 @@ def _restarted(found: Candidates, model: PassModel) -> Candidates:
     return _candidates(model, found.kind[each].tolist(), booms, shared)
 
 
-def _released(traced: Solution, model: PassModel) -> Solution:
-    """The same candidates from a free state, if the impulse was not all that set them ringing."""
-    if traced.misfit[0] < _LEAST_TO_RELEASE or not leaves_a_line(traced):
+def _from_free_state(traced: Solution, model: PassModel) -> Solution:
+    """The same candidates from a free state, if the event alone does not explain the ringing."""
+    if traced.misfit[0] < _FREE_STATE_GAIN or not leaves_a_line(traced):
         return traced
     record, found = traced.record, _restarted(traced.candidates, model)
-    free = polish(model, record, lengthen(model, record, found, first_spins(model)))
-    return with_hops(free) if free.misfit[0] * _LEAST_TO_RELEASE < traced.misfit[0] else traced
+    free = final_fit(model, record, fit_growing_arcs(model, record, found, first_spins(model)))
+    is_better = free.misfit[0] * _FREE_STATE_GAIN < traced.misfit[0]
+    return with_neighbouring_cycles(free) if is_better else traced
 
 
 def _traced_back(free: Solution, model: PassModel) -> Solution:
     """The same candidates from the event on, where that fits as well with far fewer unknowns."""
     record = free.record
     found = scan_event_time(model, record.arc(16.0, 5.0), _restarted(free.candidates, model))
-    traced = polish(model, record, lengthen(model, record, found, record.spins))
-    as_good = traced.misfit[0] < _LEAST_TO_RELEASE * free.misfit[0]
+    traced = final_fit(model, record, fit_growing_arcs(model, record, found, record.spins))
+    as_good = traced.misfit[0] < _FREE_STATE_GAIN * free.misfit[0]
     as_good &= traced.strain[0] < np.hypot(free.strain[0], 3.0)
     return (
         traced if as_good and traced.laplace_evidence.max() > free.laplace_evidence.max() else free
@@ -215,7 +228,7 @@ def _add_pass(earlier: Solution, record: Pass) -> Solution:
     found.prior_mean[:, shared] = before.x[:, shared]
     found.prior_precision[:, shared, shared] = np.linalg.inv(covariance)
     found = replace(found, window=before.window, origin=np.arange(len(found)))
-    return polish(model, record, lengthen(model, record, found, first_spins(model)))
+    return final_fit(model, record, fit_growing_arcs(model, record, found, first_spins(model)))
 
 
 def _gathered(problem: Problem, measurements: Measurements, fits: list[Solution]) -> WaveformFit:

@@ -39,15 +39,18 @@ from polhode.mass.rigid import rigid_core
 from polhode.spacecraft import Spacecraft
 
 PLACE_UNIT = 0.03  # of the coordinate along a boom, so that a step in it is about one sigma's worth
-_NEAREST, _FURTHEST = 0.05, 0.999  # of that coordinate
-_MOST_SIGMAS = 6.0  # of a tolerance
+_NEAREST, _FURTHEST = 0.05, 0.999  # of that coordinate, so that there is a stub and a lost part
+_MOST_SIGMAS = 6.0  # a step of the fit takes no tolerance further
+# So many steps of the integrator serve while the ringing is at most so many times the noise.
 _STEPS_PER_SPIN, _USUAL_SIGNAL_TO_NOISE = 5.7, 4000.0
+
+# Assumed sigmas, which are wide so that the record decides.
 _SPIN_SIGMA = 0.02  # of a rate that only the record tells
-_IMPULSE_SHARE = 0.3  # of the ringing
+_IMPULSE_SHARE = 0.3  # of the ringing, for each impulse on the hub
 _SWING_FACTOR = 2.0  # a boom may swing further than the hub shows
-_SUN_DRIFT_RAD_S = np.radians(1.0) / DAY_S
+_SUN_DRIFT_RAD_S = np.radians(1.0) / DAY_S  # the Sun's motion along the ecliptic
 _SUN_ANGLE_SIGMA_DEG = {"measured": 1.0, "given": 5.0, "unknown": 30.0}
-_SUN_AZIMUTH_SIGMA_DEG = 1.0
+_SUN_AZIMUTH_SIGMA_DEG = 1.0  # from the slit, at the first pulse
 
 
 @dataclass

@@ -57,7 +57,7 @@ class Swing(NamedTuple):
 
 
 class Outputs(NamedTuple):
-    """What is wanted of a batch."""
+    """When a batch starts and is sampled, and whether it gives the attitude beside the rate."""
 
     start_s: float
     time_s: Floats
@@ -74,8 +74,10 @@ class Motion(NamedTuple):
 
 def _damaged(spacecraft: Spacecraft, damage: Damage, kinds: tuple[str, ...]) -> Spacecraft:
     """The spacecraft with the anomalies of these kinds in place from the start."""
-    booms = dict(spacecraft.booms)
+    booms, affected = dict(spacecraft.booms), (damage.kind[:, None] == kinds).any(axis=1)
     for index, (name, boom) in enumerate(spacecraft.booms.items()):
+        if not (affected & (damage.boom == index)).any():
+            continue
         design, changes = spacecraft.boom_designs[boom.design], dict[str, Any]()
         stowed, length = boom.extent(design)
         for kind, key, whole in (
@@ -85,8 +87,7 @@ def _damaged(spacecraft: Spacecraft, damage: Damage, kinds: tuple[str, ...]) -> 
             if kind in kinds and (own := (damage.kind == kind) & (damage.boom == index)).any():
                 place = np.where(own, np.minimum(damage.place_m, whole), whole)
                 changes |= {f"{key}_m": place, f"{key}_fraction": None}
-        if changes:
-            booms[name] = boom.model_copy(update=changes)
+        booms[name] = boom.model_copy(update=changes)
     damaged = spacecraft.model_copy(update={"booms": booms})
     # A trial may tilt the axis far from the nominal one, which is no reason to refuse the batch.
     damaged.model_fields_set.discard("nominal_axis")
@@ -100,8 +101,8 @@ def from_event(
     spacecraft = _damaged(spacecraft, damage, (STUCK,))
     length = np.zeros(len(damage.boom))
     for index, boom in enumerate(spacecraft.booms.values()):
-        own = boom.extent(spacecraft.boom_designs[boom.design])[1]
-        length = np.where(damage.boom == index, own, length)
+        if (own := damage.boom == index).any():
+            length = np.where(own, boom.extent(spacecraft.boom_designs[boom.design])[1], length)
     left = np.where(damage.kind == BREAK, np.minimum(damage.place_m, length), length)
     when: dict[str, Any] = {"time_s": impact.time_s - wanted.start_s}
     where = when | {"boom": np.array([*spacecraft.booms])[damage.boom]}
@@ -138,8 +139,8 @@ def from_state(
     return _followed(spacecraft, settings, wanted, disturb)
 
 
-def _step_ends(wanted: Outputs) -> tuple[Floats, Indices]:
-    """The outputs' times with others between them, from the start on; and where they stand.
+def _step_ends(wanted: Outputs) -> tuple[Floats, Indices | slice]:
+    """The times at which the integrator's steps end, and which of them are the samples.
 
     Steps that adapt would make the motion jump between nearby inputs. A Jacobian takes such jumps
     for information, so the tolerance is loose, and these times set the steps of all cases.
@@ -147,7 +148,10 @@ def _step_ends(wanted: Outputs) -> tuple[Floats, Indices]:
     times = np.append(wanted.start_s, wanted.time_s)
     steps = np.ceil(np.diff(times) / wanted.longest_step_s).astype(np.int64)
     places = np.append(0, np.cumsum(steps))
-    return np.interp(np.arange(places[-1] + 1), places, times - wanted.start_s), places[1:]
+    ends = np.interp(np.arange(places[-1] + 1), places, times - wanted.start_s)
+    if (steps[1:] == steps[-1]).all():  # even sampling, which a slice picks without a copy
+        return ends, slice(places[1], None, max(steps[-1], 1))
+    return ends, places[1:]
 
 
 def _followed(
@@ -156,14 +160,15 @@ def _followed(
     wanted: Outputs,
     disturb: Callable[[Bodies], None] | None = None,
 ) -> Motion:
-    times, places = _step_ends(wanted)
+    times, samples = _step_ends(wanted)
     propagation = _FREE.model_copy(update=settings | {"output_times_s": times})
-    with warnings_to(lambda message: None):  # a trial's oddities are none of the user's concern
+    with warnings_to(lambda message: None):  # they would be about a guess, not the user's input
         run = Run(spacecraft, propagation, None, None, TableStore(1), datasets=["rate_deg_s"])
         if disturb:
             disturb(run.bodies)
         run.advance()
     history = run.bodies.history[: len(settings["spin_rate_deg_s"])]
-    rate = np.degrees(history[..., progress.RATE : progress.RATE + 3].take(places, axis=1))
-    attitude = history[..., progress.ATTITUDE : progress.ATTITUDE + 4]
-    return Motion(rate, attitude.take(places, axis=1) if wanted.attitude else None)
+    rate = history[:, samples, progress.RATE : progress.RATE + 3] * (180 / np.pi)
+    if not wanted.attitude:
+        return Motion(rate, None)
+    return Motion(rate, history[:, samples, progress.ATTITUDE : progress.ATTITUDE + 4].copy())

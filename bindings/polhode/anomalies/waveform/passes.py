@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -20,13 +21,13 @@ from polhode.statistics.spectral_lines import fit_spectral_lines
 
 EVENT_SIGMAS = 3.0  # samples this near the event's time belong to neither side of it
 _SUN_CHANNELS = ("sun_pulse", "sun_angle")
-_FEWEST_SAMPLES = 12
+_FEWEST_SAMPLES = 12  # in a pass; fewer cannot show their own noise
 _BRIDGED_SPINS = 10.0  # a longer gap ends a pass, unless the pass has already lasted longer
 _LONGEST_SPINS = 600.0  # beyond this the torques that the model leaves out would tell
 _MOST_SAMPLES = 12_000  # in a pass; more are thinned
 _FINEST_NOISE = 1e-8  # of the spin, which is what the integration resolves
-_SPIKE_SIGMAS, _SPIKE_WINDOW = 7.0, 25
-_QUIET_SIGMAS, _ONSET_SIGMAS = 2.0, 4.0
+_SPIKE_SIGMAS, _SPIKE_WINDOW = 7.0, 25  # beyond any Gaussian noise; the samples it is judged among
+_QUIET_SIGMAS, _ONSET_SIGMAS = 2.0, 4.0  # of the noise: below is steady, and above is ringing
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ class Pass:
                 channel -= np.nanmedian(channel)
         return values
 
-    @property
+    @cached_property
     def swing(self) -> Floats:
         """Each channel's rms oscillation."""
         found = self.deviations

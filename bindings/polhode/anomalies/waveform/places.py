@@ -11,8 +11,8 @@ from polhode.mass.rigid import rigid_core
 from polhode.spacecraft import Spacecraft, Wire
 from polhode.spacecraft.booms import segment_length
 
-_CELLS = 60  # in each segment
-_KNOTS = 400  # in each segment
+_CELLS = 60  # point masses that stand for each segment of a limp wire
+_KNOTS = 400  # in each segment, between which the `Coordinate` is linear
 _SLIVER = 1e-4  # of the boom: a shorter piece of a segment is joined to the one before
 
 

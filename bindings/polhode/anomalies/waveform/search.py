@@ -18,23 +18,27 @@ from polhode.anomalies.waveform.problem import NONE
 from polhode.core.quantity import Floats
 from polhode.statistics.periodogram import Periodogram
 
-PLACES = np.linspace(0.12, 0.99, 24)  # of the coordinate along each boom
-_PER_SPIN = 5.0  # samples, while searching
+# These steer the search. They are round numbers that serve on simulated records.
+PLACES = np.linspace(0.12, 0.99, 24)  # of the `Coordinate` along each boom
+_PER_SPIN = 5.0  # samples while searching, which resolve ringing up to 2.5 times the spin rate
 _VALUES_PER_UNKNOWN = 2.5  # an arc with fewer cannot rank the candidates
 _TIMES_PER_SPIN = 8  # tried for the event
 _MARGIN = INDEPENDENT_VALUES * np.log(16.0)  # of the cost: four times the best one's residual
-_MOST_KEPT = 4
-_NEAR, _SAME = 0.04 / PLACE_UNIT, 0.0015 / PLACE_UNIT  # places, by the coordinate
-_QUIET = 1.2  # the swing over the noise
-_FEWEST_HOPS, _MOST_HOPS = 4, 16  # to each side
+_ENOUGH = 2.0  # a smaller fall of the cost is not worth a step before the final fit
+_MOST_KEPT = 4  # candidates, from one arc to the next
+_NEAR, _SAME = 0.04 / PLACE_UNIT, 0.0015 / PLACE_UNIT  # how far apart duplicates may be
+_QUIET = 1.2  # an rms oscillation below so many times the noise is no ringing
+_FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS = 4, 16  # to each side, half a cycle apart
+
+# These judge a fit.
 _NOISE_FACTOR = 2.0  # a residual within this many times the noise is explained
-_MOST_STRAIN = 10.0  # a fit that needs more contradicts the description
-_FALSE_LINE = 1e-4  # the chance that noise passes for a line
+_MOST_STRAIN = 10.0  # sigmas; chance gives about 6, so more contradicts the description
+_FALSE_LINE = 1e-4  # the chance that noise passes for a spectral line
 
 
 @dataclass(frozen=True)
 class Solution:
-    """The polished candidates of one pass, the best first."""
+    """The candidates of one pass after their final fit, the best first."""
 
     model: PassModel
     record: Pass
@@ -44,6 +48,10 @@ class Solution:
     explained: NDArray[np.bool_]
     strain: Floats
     """How many sigmas, all told, the spacecraft and the sensors are from their description."""
+
+    @property
+    def finds_no_damage(self) -> bool:
+        return bool(self.candidates.kind[self.log_evidence.argmax()] == NONE)
 
     @property
     def laplace_evidence(self) -> Floats:
@@ -127,22 +135,35 @@ def start_sets(model: PassModel, record: Pass, grid: Candidates) -> Iterator[Can
         yield grid.take(others)
 
 
+def _are_duplicates(some: Candidates, x: Floats) -> NDArray[np.bool_]:
+    """Which would end at the same fit as `x`: at its place, or near and within five sigmas."""
+    apart = some.x - x
+    distance = np.vecdot(np.vecmat(apart, some.information), apart)
+    return np.asarray(np.abs(apart[:, 0]) < np.where(distance < 25.0, _NEAR, _SAME))
+
+
+def repeats(found: Candidates, earlier: Candidates) -> bool:
+    """Whether each candidate duplicates an earlier one whose fit is as good."""
+    for kind, boom, x, cost in zip(found.kind, found.boom, found.x, found.cost, strict=True):
+        as_good = (earlier.kind == kind) & (earlier.boom == boom) & (earlier.cost < cost + _ENOUGH)
+        if not (as_good & _are_duplicates(earlier, x)).any():
+            return False
+    return True
+
+
 def pruned(found: Candidates, margin: float = _MARGIN, most: int = _MOST_KEPT) -> Candidates:
     """The best few within the margin, and the best of each hypothesis, without duplicates."""
     kept: list[int] = []
     order = np.argsort(found.cost)
     for index in order[found.cost[order] <= found.cost[order[0]] + margin]:
         same = (found.kind[kept] == found.kind[index]) & (found.boom[kept] == found.boom[index])
-        apart = found.x[kept][same] - found.x[index]
-        # Near a better one and within a few sigmas, or at its place, it climbs the same peak.
-        distance = np.vecdot(np.vecmat(apart, found.information[kept][same]), apart)
-        twin = np.abs(apart[:, 0]) < np.where(distance < 25.0, _NEAR, _SAME)
+        twin = same & _are_duplicates(found.take(kept), found.x[index])
         if found.window[index] or (not twin.any() and (len(kept) < most or not same.any())):
             kept.append(int(index))
     return found.take(kept)
 
 
-def lengthen(model: PassModel, record: Pass, found: Candidates, spins: float) -> Candidates:
+def fit_growing_arcs(model: PassModel, record: Pass, found: Candidates, spins: float) -> Candidates:
     """Fit arcs that grow from so many spins to the whole pass."""
     if record.signal_to_noise < _QUIET:  # without ringing there is no cycle to slip
         spins = record.spins
@@ -151,9 +172,9 @@ def lengthen(model: PassModel, record: Pass, found: Candidates, spins: float) ->
         objective = Objective(model, arc)
         ranks = arc.size > _VALUES_PER_UNKNOWN * len(objective.free) or spins >= record.spins
         if len(found) > _MOST_KEPT:
-            found = descend(objective, found, 3, 2.0)
+            found = descend(objective, found, 3, _ENOUGH)
             found = pruned(found, 1.5 * _MARGIN, 3 * _MOST_KEPT if ranks else len(found))
-        found = pruned(descend(objective, found, 8, 2.0), most=most if ranks else len(found))
+        found = pruned(descend(objective, found, 8, _ENOUGH), most=most if ranks else len(found))
         if spins >= record.spins:
             return found
         # A fit that leaves only noise predicts further ahead.
@@ -165,7 +186,7 @@ def lengthen(model: PassModel, record: Pass, found: Candidates, spins: float) ->
         arc = arc.without_spikes(np.nan_to_num(arc.values - best[0]))
 
 
-def polish(model: PassModel, record: Pass, found: Candidates) -> Solution:
+def final_fit(model: PassModel, record: Pass, found: Candidates) -> Solution:
     """Free every unknown, on every sample, with the noise that the residuals show."""
     objective = Objective(model, record, fine=True)
     record = _reweighted(record, objective.predicted(found.kind[:1], found.boom[:1], found.x[:1]))
@@ -185,7 +206,7 @@ def _reweighted(record: Pass, readings: Floats) -> Pass:
 
 
 def judged(objective: Objective, found: Candidates) -> Solution:
-    """With each candidate's rms residual over the noise, and whether the model accounts for it.
+    """Give each candidate's rms residual over the noise, and whether the model accounts for it.
 
     The share of a wire's swing that a rod cannot follow is about its `limpness`.
     """
@@ -213,11 +234,12 @@ def leaves_a_line(solution: Solution) -> bool:
     record = solution.record
     residuals = (solution.readings[0] - record.values) * record.weight / record.noise
     power = Periodogram(record.time_s).power(np.nan_to_num(residuals))
+    # Noise has an exponential distribution of power. The factor allows for an error of its level.
     return bool(power.max() > 1.3 * np.log(power.size / _FALSE_LINE))
 
 
-def with_hops(solution: Solution) -> Solution:
-    """A line in the residuals may be the stub's own, a cycle off: start again along the valley."""
+def with_neighbouring_cycles(solution: Solution) -> Solution:
+    """If the residuals oscillate, the stub's ringing may be a cycle off: try the places nearby."""
     model, record, best = solution.model, solution.record, solution.candidates.take([0])
     if best.kind[0] == NONE or not leaves_a_line(solution):
         return solution
@@ -225,16 +247,16 @@ def with_hops(solution: Solution) -> Solution:
     sigma = np.sqrt(np.linalg.inv(best.information[0])[0, 0])
     place, further = coordinate.place_m((best.x[0, 0] + np.array([0, 4 * sigma])) * PLACE_UNIT)
     step = half_cycle(record)
-    count = int(np.clip((further / place - 1) / step, _FEWEST_HOPS, _MOST_HOPS))
+    count = int(np.clip((further / place - 1) / step, _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS))
     steps = step * np.delete(np.arange(-count, count + 1), count)
     places = coordinate.of(place * np.exp(steps))
     objective = Objective(model, record.arc(record.spins, _PER_SPIN))
     valley = np.zeros(model.size)
     valley[objective.free] = np.linalg.inv(best.information[0][np.ix_(*[objective.free] * 2)])[0]
     moves = np.outer(places / PLACE_UNIT - best.x[0, 0], valley / valley[0])
-    hops = replace(best.take(np.zeros(len(steps), int)), x=model.clipped(best.x + moves))
-    hops = descend(objective, pruned(descend(objective, hops, 2, 2.0), np.inf), 6, 2.0)
-    found = pruned(hops.join(descend(objective, best, 1, 2.0)), _MARGIN / 2)
+    nearby = replace(best.take(np.zeros(len(steps), int)), x=model.clipped(best.x + moves))
+    nearby = descend(objective, pruned(descend(objective, nearby, 2, _ENOUGH), np.inf), 6, _ENOUGH)
+    found = pruned(nearby.join(descend(objective, best, 1, _ENOUGH)), _MARGIN / 2)
     if not len(others := found.take(np.abs(found.x[:, 0] - best.x[0, 0]) > 0.05)):
         return solution
-    return polish(model, record, solution.candidates.join(others))
+    return final_fit(model, record, solution.candidates.join(others))

@@ -17,11 +17,11 @@ from polhode.anomalies.waveform.model import PLACE_UNIT
 from polhode.anomalies.waveform.problem import NONE
 from polhode.anomalies.waveform.search import Solution, half_cycle, judged
 
-_NARROWEST, _WIDEST = 0.015 / PLACE_UNIT, 0.04 / PLACE_UNIT  # from one window to the next
+_NARROWEST, _WIDEST = 0.015 / PLACE_UNIT, 0.04 / PLACE_UNIT  # from one window's centre to the next
 _WINDOW_SIGMA = 0.6  # of that spacing, at which the windows' sum is flat within 0.2 %
-_RIVAL = 5.0  # a hypothesis is followed if its log evidence is within this of the best
-_BANK = 25.0  # the valley ends where the cost has risen so far, which no ripple of noise does
-_BANK_WINDOWS = 3  # and has stayed so in this many windows, since a single fit may fail
+_RIVAL = 5.0  # a hypothesis is followed if its log evidence is within this: odds of 1 to 150
+_EDGE = 25.0  # the valley ends where chi-square has risen by five sigmas, which noise does not do
+_EDGE_WINDOWS = 3  # and has stayed so in this many windows, since a single fit may fail
 
 
 def is_sharp(solution: Solution, index: int) -> bool:
@@ -74,18 +74,18 @@ def _walk(objective: Objective, seeds: Candidates) -> Candidates:
             earlier = windows.get(walkers[index].key)
             if earlier is None or found.cost[index] < earlier.cost[0]:
                 windows[walkers[index].key] = found.take([index])
-        bank = min(each.cost[0] for each in windows.values()) + _BANK
+        edge = min(each.cost[0] for each in windows.values()) + _EDGE
         for index, each in enumerate(walkers):
-            inside = found.cost[index] < bank
+            inside = found.cost[index] < edge
             last, failures = (found.take([index]), 0) if inside else (each.last, each.failures + 1)
             for heading in [each.heading] if each.heading else [-1, 1]:
                 onward.append(_Walker(last, each.number + heading, heading, failures))
         walkers = [
             each
             for each in {each.key: each for each in onward}.values()
-            if each.failures < _BANK_WINDOWS
+            if each.failures < _EDGE_WINDOWS
             and 0 < each.number < 1 / PLACE_UNIT / each.last.window[0] + 0.5
-            and not (each.key in windows and windows[each.key].cost[0] < bank)
+            and not (each.key in windows and windows[each.key].cost[0] < edge)
         ]
     return functools.reduce(Candidates.join, windows.values())
 
@@ -93,7 +93,7 @@ def _walk(objective: Objective, seeds: Candidates) -> Candidates:
 def with_valleys(solution: Solution) -> Solution:
     """The same solution, with a row of windows in place of each hypothesis that is not sharp."""
     found, evidence = solution.candidates, solution.log_evidence
-    if not solution.explained[0] or found.kind[evidence.argmax()] == NONE:
+    if not solution.explained[0] or solution.finds_no_damage:
         return solution
     spacing = np.zeros(len(found))
     for index in np.flatnonzero((found.kind != NONE) & (evidence > evidence.max() - _RIVAL)):
@@ -107,4 +107,4 @@ def with_valleys(solution: Solution) -> Solution:
     windows = _walk(objective, replace(found, window=spacing).take(spacing > 0))
     found = found.take(spacing == 0).join(windows)
     order = np.argsort(found.cost)
-    return judged(objective, found.take(order[found.cost[order] < found.cost.min() + 2 * _BANK]))
+    return judged(objective, found.take(order[found.cost[order] < found.cost.min() + 2 * _EDGE]))
