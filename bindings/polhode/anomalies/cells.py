@@ -66,7 +66,7 @@ def evaluated(problem: ObservationModel, cells: Cells) -> Cells:
     root = floats(np.linalg.qr(np.concatenate([slopes, noise], axis=2).mT, mode="r")).mT
     new = cells.copy()
     new["slopes"] = slopes
-    new["whitening"] = whitening = np.linalg.inv(root)
+    new["whitening"] = whitening = floats(np.linalg.inv(root))
     residual = problem.observed[cells["case"]] - value + matvec(slopes, start)
     new["residual"], new["along"] = matvec(whitening, residual), matvec(whitening, along)
     new["effects"] = whitening @ slopes

@@ -118,7 +118,7 @@ def _estimate_lines(
     yield f"  and of Ixx Iyy Izz  {moments} kg m2"
 
 
-def _place(sample: Sample, name: str, words: str) -> str:
+def _place(sample: Sample | Mapping[str, Floats], name: str, words: str) -> str:
     low, high = sample[f"{name}_interval_m"][0]
     digits = int(np.clip(1 - np.floor(np.log10(max(high - low, 1e-9))), 2, 9))
     return (
@@ -127,7 +127,7 @@ def _place(sample: Sample, name: str, words: str) -> str:
     )
 
 
-def _mass_properties(sample: Sample, condition: str) -> str:
+def _mass_properties(sample: Sample | Mapping[str, Floats], condition: str) -> str:
     inertia: Floats = sample[f"{condition}_inertia_kg_m2"][0]
     mass, moment = sample[f"{condition}_mass_kg"][0], np.linalg.eigvalsh(inertia)[-1]
     return f"The mass is then {mass:.3f} kg, and the spin moment {moment:.5g} kg m2."
