@@ -1,6 +1,8 @@
 """A propagation in windows of outputs has the bits of one that holds them all, and less memory."""
 
+import multiprocessing
 import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -120,13 +122,18 @@ def test_memory_is_flat_in_the_outputs(tmp_path, monkeypatch, scenario):
     assert peak(100_000) < 1.2 * peak(10_000)
 
 
-def test_a_report_needs_less_memory_than_the_histories(tmp_path, monkeypatch):
-    monkeypatch.setattr(sample, "MOST_OUTPUTS", 4096)
-    monkeypatch.setattr(sample, "_BLOCK_BYTES", 2**18)
+def peak_of_a_report(result, folder):
+    sample.MOST_OUTPUTS, sample._BLOCK_BYTES = 4096, 2**18
+    write_report(run("mms-ringing", folder / "b.h5"), folder / "b.html", True)  # imports
+    return peak_bytes(write_report, result, folder / "a.html", True)[1]
+
+
+def test_a_report_needs_less_memory_than_the_histories(tmp_path):
     span = {"propagate.duration_s": 3000.0, "propagate.output_step_s": 0.01}
     result = run("mms-ringing", tmp_path / "a.h5", overrides=span | {"propagate.error_cases": 0})
-    write_report(run("mms-ringing", tmp_path / "b.h5"), tmp_path / "b.html", True)  # imports
-    peak = peak_bytes(write_report, result, tmp_path / "a.html", True)[1]
+    # In a new process, since the peak in this one depends on which tests ran before.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+        peak = fresh.submit(peak_of_a_report, result, tmp_path).result()
     assert peak < 0.25 * result.path.stat().st_size
     assert f"{result.nutation_deg.max():.6g}" in Path(tmp_path / "a.html").read_text()
 

@@ -23,7 +23,8 @@ def test_a_sigma_is_centred_on_the_value_and_truncated_by_the_limits():
 def test_no_deviate_passes_a_limit():
     uncertain = {"body.mass_kg": {"relative_sigma": 2.0}}
     prior = Prior(uncertain | {"fuel_fraction": {"sigma": 1.0, "factor": True}}, MMS)
-    drawn = MMS.with_values(prior.values(np.array([[-99.0, 99.0], [99.0, -99.0]])))
+    hub = MMS.replace(booms={})
+    drawn = hub.with_values(prior.values(np.array([[-99.0, 99.0], [99.0, -99.0]])))
     assert drawn.fuel_fraction == pytest.approx([1, 0])
     assert 0 < drawn.body.mass_kg[0] < 1e-6
 
