@@ -112,7 +112,11 @@ def scenario_schema() -> Schema:
     del readers[""]
     for name, texts in meanings.items():
         if len(texts) > 1:
-            keys[name]["description"] = " ".join(f"For {', '.join(texts[t])}: {t}" for t in texts)
+            sentences = (
+                text if analyses == [""] else f"For {', '.join(analyses)}: {text}"
+                for text, analyses in texts.items()
+            )
+            keys[name]["description"] = " ".join(sentences)
     return {
         "$schema": _ForToml.schema_dialect,
         "title": "Polhode scenario",

@@ -67,7 +67,9 @@ def _section(
         selectors = [
             name for name in ("model", "shape") if name in keys and places.count(place) > 1
         ]
-        kinds = (f" with {name} = {_value(keys[name])}" for name in selectors)
+        kinds = [f" with {name} = {_value(keys[name])}" for name in selectors]
+        if not kinds and places.count(place) > 1:  # its forms differ by their keys alone
+            kinds = [f" with `{next(iter(keys))}`"]
         yield from _section(f"`{place}`{''.join(kinds)}", f"{place}.", member, definitions, seen)
 
 
