@@ -144,7 +144,7 @@ def test_a_case_that_reenters_is_judged_until_then(propagated):
     assert result["spin_rate_deg_s_last"] == pytest.approx([30, 50])
     assert result["limit_exceeded"].tolist() == [[0], [1]]
     assert "re-entered are judged until then (2 of 2)" in result.summary()
-    assert "spin_rate_deg_s_max" in result.summary()
+    assert re.search(r"spin_rate_deg_s_max +30 .* 40 .* 50\n", result.summary())
 
 
 @pytest.mark.parametrize("method", ["auto", "direct"])

@@ -84,7 +84,7 @@ def _many_cases(view: View, every_output: bool) -> Iterator[str]:
     everything = every_output and not view.chosen_datasets
     names = ranked_names(view) if everything else [] if view.chosen_datasets else main_names(view)
     outputs = series_of(view, names) if everything else main
-    if every_output or not listed:
+    if every_output or not listed or view.reductions:  # reductions ask for statistics
         inputs = series_of(view, chosen_inputs(view)) if every_output else []
         most = statistics.most_rows(view) if every_output else MOST_POINTS
         shown = outputs + inputs
