@@ -161,3 +161,16 @@ def test_noiseless_telemetry_raises_no_alarm(tmp_path):
     summary = run(scenario, tmp_path / "fit.h5").summary()
     assert "far below the stated noise" in summary
     assert "lacks something" not in summary
+
+
+def test_a_fit_is_stored_whole_however_many_outputs_its_propagation_has(tmp_path):
+    scenario = {
+        "analysis": "fit",
+        "spacecraft": {"body": {"mass_kg": 3.0, "inertia_kg_m2": np.diag([2, 3, 4]).tolist()}},
+        "propagate": {"spin_rate_deg_s": 50, "duration_s": 20, "output_step_s": 0.002},
+        "fit": {
+            "telemetry": {"file": str(saved(tmp_path, SPINS)), "spin_rate": {"sigma": 0.1}},
+            "parameters": {"propagate.spin_rate_deg_s": {"bounds": [40, 80]}},
+        },
+    }
+    assert run(scenario, tmp_path / "fit.h5")["estimate"][0] == pytest.approx([60], abs=1e-3)

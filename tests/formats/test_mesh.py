@@ -135,6 +135,7 @@ def test_a_mesh_needs_its_unit():
 def test_dask_workers_get_the_mesh_without_the_disk(tmp_path, monkeypatch):
 
     from polhode_scenarios.execution import cluster
+    from polhode_scenarios.scenario.inputs import InputFile
 
     path, send = export(tmp_path, "gltf"), cluster.self_contained
     surface = {"mesh": str(path), "mesh_unit": "in", "shadowing": True}
@@ -149,6 +150,7 @@ def test_dask_workers_get_the_mesh_without_the_disk(tmp_path, monkeypatch):
         return content
 
     monkeypatch.setattr(cluster, "self_contained", send_and_remove)
+    monkeypatch.setattr(InputFile, "require_unchanged", lambda _: None)  # or the client would stop
     with loopback_client(processes=True) as client:
         there = run("cubesat-3u", tmp_path / "b.h5", overrides=changes, client=client)
     np.testing.assert_array_equal(here["rate_deg_s"], there["rate_deg_s"])

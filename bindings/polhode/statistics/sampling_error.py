@@ -67,7 +67,8 @@ def _error_in_tail(values: Floats, share: float, value: float) -> float:
     """Of a percentile with hardly a case beyond it to give a slope, as if the tail were normal."""
     if not np.isfinite(values).all():
         return 0.0
-    normal, spread = NormalDist(), float(values.std(ddof=1))
+    scale = float(np.abs(values).max()) or 1.0  # so that no square overflows
+    normal, spread = NormalDist(), scale * float((values / scale).std(ddof=1))
     deviate = normal.inv_cdf(share)
     error = spread * math.sqrt(share * (1 - share) / len(values)) / normal.pdf(deviate)
     if len(values) * min(share, 1 - share) >= 1:

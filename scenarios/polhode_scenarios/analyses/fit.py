@@ -42,6 +42,9 @@ class FitScenario(PropagateScenario):
     def _prior(self) -> dict[str, Distribution]:
         return used_uncertain(self.uncertain, self, super().unused_keys())
 
+    def time_axis(self) -> None:  # type: ignore[override]
+        """A fit's curves are at the telemetry's times, and are stored whole."""
+
     def chunk_cases(self) -> int:
         return 1
 
