@@ -70,12 +70,13 @@ class _History:
         """Averaging drops the phase even of a spin that never changes, which has a closed form."""
         if not (np.isfinite(first["quaternion"]).all() and all(name in first for name in _AXIS)):
             return False
-        has_phase, greatest = True, np.zeros(3)
         vectors = "rate_deg_s", "momentum_n_m_s"
+        if not all(first[name][0].any() for name in vectors):  # it starts at rest
+            return False
+        has_phase, greatest = True, np.zeros(3)
         for data in self.parts(0, len(self.time_s)):
             has_phase &= bool(np.isfinite(data["quaternion"]).all())
-            with np.errstate(invalid="ignore", divide="ignore"):
-                changes = [norm(data[n] - first[n]).max() / norm(first[n][0]) for n in vectors]
+            changes = [norm(data[n] - first[n]).max() / norm(first[n][0]) for n in vectors]
             greatest = np.maximum(greatest, [*changes, np.radians(data["nutation_deg"].max()) ** 2])
         drift_deg = greatest.sum() * norm(first["rate_deg_s"][0]) * self.time_s[-1]
         return not has_phase and bool(drift_deg < ATTITUDE_TOLERANCE_DEG / 10)
