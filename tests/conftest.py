@@ -12,6 +12,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--refresh-docs", action="store_true", help="write real outputs into the manual"
+    )
+
+
 def pytest_configure():
     if GIVEN_DATA and not DATA.is_dir():
         raise pytest.UsageError(f"POLHODE_DATA_DIR = {GIVEN_DATA}: no such folder")

@@ -1,109 +1,68 @@
-"""The README and the tutorials, run block by block in an empty folder, as a reader would.
+"""Every example of the README and the manual, run in an empty folder as a reader would run it.
 
-`sh` blocks go to the shell and `python` blocks share a namespace. A `toml` block that starts with
-`# name.toml` is saved under that name. A `text` block straight after code is that code's output:
-its lines must appear in order, spacing aside, and `...` stands for anything.
+Blocks run in the order of their page:
+
+- A `python` block shares its names with the page's other `python` blocks.
+- An `sh` block goes to the shell. If it holds only `polhode` commands, with at most `> file`, they
+  run in this process, which is much quicker. `pip`, and any `make` but `make run`, are dry runs.
+- A block with `title="cases.csv"` after its language is saved under that name, and so is a `toml`
+  block whose first line is `# name.toml`.
+- A `toml` block must agree with the JSON Schema of scenarios. One that names an `analysis` is a
+  whole scenario, and must load. A block of any other language, with no file name, is an error.
+
+A `text` block straight after code is what that code prints, warnings and errors included. Code
+that prints must have one; only the README may list commands without. It holds the whole output.
+For a long output, open it with `text title="Part of the output"` and keep some whole lines, in
+their order.
+
+`...` is no wildcard. The tests put it in place of the size and the time in `Wrote x.h5 (... MB)
+in ... s`, the time in `took ... s`, and the current folder, and they drop lines of progress.
+Spacing is ignored. Whole numbers must be equal. Other numbers may differ by one in the last digit
+or by 1e-4 of their value, one- or two-digit numbers below 1e-6 by a factor of three, and numbers
+below 1e-12 by any amount.
+
+To fill in or refresh the outputs of a page from a real run, and then read the changes:
+
+    pytest tests/test_docs.py -k forecast --refresh-docs
+    git diff docs
 """
 
-import contextlib
-import io
 import os
 import re
-import subprocess
-import sys
-import tomllib
 from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / name for name in ("README.md", "docs/python.md", "docs/own-torques.md")]
-PAGES += sorted(ROOT.glob("docs/tutorials/*.md"))
-BLOCK = re.compile(r"^```(\w*)\n(.*?)^```\n(?:\s*^```text\n(.*?)^```\n)?", re.M | re.S)
+from tests.examples import ROOT, run_page, same_line
 
-# The environment that runs this test stands in for the one that make or pip would create, which
-# tests/scenarios/test_install.py does for real. `make test` only collects, or it would never end.
-SHELL_PRELUDE = """
-set -e
-make() {
-    set -- "$@" VENV="$PREFIX" -o "$PREFIX/.installed" -o "$PREFIX/.installed-dev"
-    case $1 in
-    run) command make -f "$ROOT/Makefile" "$@" ;;
-    test) PYTEST_ADDOPTS="--collect-only -q" command make -C "$ROOT" "$@" ;;
-    *) command make -C "$ROOT" --dry-run "$@" ;;
-    esac
-}
-pip() (cd "$ROOT" && python -m pip "$@" --dry-run --no-deps --no-index --no-build-isolation)
-"""
-
-
-def shell_output(commands):
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    done = subprocess.run(
-        ["sh", "-c", SHELL_PRELUDE + commands],
-        env=os.environ | {"PATH": path, "ROOT": str(ROOT), "PREFIX": sys.prefix, "MAKEFLAGS": ""},
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
-    )
-    assert done.returncode == 0, f"{commands}\n{done.stdout}"
-    return done.stdout
-
-
-def python_output(code, namespace):
-    printed = io.StringIO()
-    with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed):
-        exec(code, namespace)
-    return printed.getvalue()
-
-
-def first_missing_line(expected, output):
-    remaining = (" ".join(line.split()) for line in output.splitlines())
-    for line in expected.splitlines():
-        parts = [" ".join(part.split()) for part in line.split("...")]
-        pattern = re.compile(".*".join(map(re.escape, parts)))
-        if any(parts) and not any(map(pattern.fullmatch, remaining)):
-            return line
-    return None
-
-
-def run_page(page):
-    text, namespace = page.read_text(encoding="utf-8") + "\n", {"__name__": "__main__"}
-    for block in BLOCK.finditer(text):
-        language, source, expected = block.groups()
-        line = text.count("\n", 0, block.start()) + 1
-        if language == "sh":
-            output = shell_output(source)
-        elif language == "python":
-            output = python_output(compile("\n" * line + source, page, "exec"), namespace)
-        else:
-            assert language in ("toml", "text"), f"{page.name}:{line}: would not be run"
-            if language == "toml":
-                tomllib.loads(source)
-                if name := re.match(r"# (\S+\.toml)\n", source):
-                    Path(name[1]).write_text(source, encoding="utf-8")
-            continue
-        missing = first_missing_line(expected or "", output)
-        assert missing is None, f"{page.name}:{line}: {missing!r} is not in:\n{output}"
+PATTERNS = ["README.md", "docs/install.md"]
+PATTERNS += [f"docs/{part}/*.md" for part in ("tutorials", "analyses", "reference", "methods")]
+PATTERNS += [
+    f"docs/{name}.md"
+    for name in ("booms", "locate-break", "modes", "spacecraft", "python", "own-torques")
+]
+PAGES = [page for pattern in PATTERNS for page in sorted(ROOT.glob(pattern))]
 
 
 @pytest.fixture(autouse=True)
 def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
+    monkeypatch.setenv("COLUMNS", "80")
 
 
 @pytest.fixture(scope="module")
 def writers():
-    """The page that wrote each file so far."""
+    """The tutorial that wrote each file so far."""
     return {}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_the_page_runs_as_written(page, writers):
-    run_page(page)
-    for name in os.listdir():  # a reader follows all the pages in one folder
-        assert writers.setdefault(name, page) == page, f"{writers[name].name} also writes {name}"
+def test_the_page_runs_as_written(page, writers, pytestconfig):
+    run_page(page, refresh=pytestconfig.getoption("--refresh-docs"))
+    if page.parent.name == "tutorials":  # a reader follows them all in one folder
+        for name in os.listdir():
+            assert writers.setdefault(name, page) == page, f"{writers[name].name} writes {name} too"
 
 
 @pytest.mark.parametrize(
@@ -111,15 +70,48 @@ def test_the_page_runs_as_written(page, writers):
     [
         "```sh\nfalse\ntrue\n```",
         "```sh\nmake no-such-target\n```",
+        "```sh\npolhode run no-such-scenario\n```",
         "```bash\ntrue\n```",
+        "```python\nprint(1.25)\n```",
         "```python\nprint(1.25)\n```\n\n```text\n1.2\n```",
-        "```sh\necho took 3 h\n```\n```text\ntook ... s\n```",
+        "```python\nprint(1.25)\n```\n\n```text\n...\n```",
+        "```python\nprint('period 1.25 s')\n```\n\n```text\nperiod ... s\n```",
+        "```python\nprint('a\\nb')\n```\n\n```text\na\n```",
+        "```python\nprint('a\\nb')\n```\n\n```text title=\"Part of the output\"\nb\na\n```",
+        "```toml\n[sweep]\nsample = 3\n```",
     ],
 )
 def test_a_wrong_page_fails(text):
     Path("page.md").write_text(text)
     with pytest.raises(AssertionError):
         run_page(Path("page.md"))
+
+
+@pytest.mark.parametrize(
+    ("shown", "printed", "same"),
+    [
+        ("at 37.85 m", "at  37.86 m", True),
+        ("at 37.85 m", "at 37.87 m", False),
+        ("at 37.85 m", "at -37.85 m", False),
+        ("2,172 cases", "2,173 cases", False),
+        ("error 2e-09", "error 3.1e-09", True),
+        ("1.49e-08", "1.60e-08", False),
+        ("drift 2.2e-16", "drift 0", True),
+        ("sdp1", "sdp2", False),
+    ],
+)
+def test_numbers_may_differ_by_rounding_alone(shown, printed, same):
+    assert same_line(shown, printed) == same
+
+
+def test_a_refresh_writes_the_real_outputs():
+    code = "```python\nprint('took 1.5 s\\nrate 2.50')\n```\n"
+    excerpt = code + '\n```text title="Part of the output"\nrate {}\n```\n'
+    page = Path("page.md")
+    page.write_text(code + excerpt.format("..."))
+    run_page(page, refresh=True)
+    whole = code + "\n```text\ntook ... s\nrate 2.50\n```\n"
+    assert page.read_text() == whole + excerpt.format("2.50")
 
 
 def anchors(page):
