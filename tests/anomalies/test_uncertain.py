@@ -186,7 +186,7 @@ def test_the_summary_gives_the_other_explanations_and_the_tolerances(tmp_path):
     summary = run("mms-locate-break", tmp_path / "a.h5").summary()
     for words in (
         "A stuck boom fits as well: sdp1",
-        "Only one break",
+        "assumes one break",
         "CM height 2 mm",
         "limited by",
     ):

@@ -91,6 +91,11 @@ def prior_per_m(spacecraft: Spacecraft, search: BreakSearch, cases: int) -> Floa
     """`[case, boom]`: the density beforehand of each kind of anomaly, along the suspects."""
     possible = np.array(candidates(spacecraft, search))
     total = (segment_spans(spacecraft, cases)[:, :, -1, 1] * possible).sum(axis=1)
-    require((total > 0).all(), "spacecraft.booms", 0.0, "no length of boom stands out to break")
+    require(
+        (total > 0).all(),
+        "spacecraft.booms",
+        0.0,
+        "no boom has any deployed length that could break",
+    )
     anomaly = (1 - per_case(search.no_break_prior, cases)) / len(set(search.anomalies))
     return floats((anomaly / total)[:, None] * possible)

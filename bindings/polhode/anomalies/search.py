@@ -42,31 +42,33 @@ class BreakSearch(Model):
     spin_axis_before_sigma_deg: Annotated[ArrayLike, Quantity(at_least=0)] | None = None
     """1 sigma of `spin_axis_before`, if it differs from `spin_axis_sigma_deg`."""
     cm_shift_m: Vector3 | None = None
-    """The centre of mass after the event less that before it, as from two Doppler estimates."""
+    """The centre of mass after the event minus that before it, as from two Doppler estimates."""
     cm_shift_sigma_m: Annotated[ArrayLike, Quantity((3,), at_least=0)] | None = None
-    """1 sigma of each component of that difference; 0 for one that was not solved for."""
+    """1 sigma of each component of `cm_shift_m`; 0 for a component that was not observed."""
     spin_rate_deg_s: Positive | None = None
     """The spin rate before the event. With it, the result has the rate afterwards."""
     spin_rate_change_deg_s: Annotated[ArrayLike, Quantity()] | None = None
-    """The settled spin rate after the event less that before it. Needs `spin_rate_deg_s`."""
+    """The settled spin rate after the event minus that before it. Needs `spin_rate_deg_s`."""
     spin_rate_change_sigma_deg_s: Positive | None = None
-    """1 sigma of that difference."""
+    """1 sigma of `spin_rate_change_deg_s`."""
     telemetry: Path | GyroSamples | TelemetryFile | list[Path | TelemetryFile] | None = None
     """Gyro rates or sun pulses while the spacecraft rings: a file, a mapping of its columns as in
     a fit, a list of those for several passes, or the gyro's samples themselves."""
     event_time_s: float | None = None
-    """About when it happened, on the telemetry's clock. Unless given, the telemetry tells."""
+    """The approximate time of the event, on the telemetry's clock. By default it is found from the
+    telemetry."""
     epoch: Epoch | None = None
-    """The zero of that clock. If the telemetry has dates, it is by default the first of them."""
+    """The date at which the telemetry's clock is zero. If the telemetry has dates, it is by default
+    the first of them."""
     attitude: Annotated[list[StrictFloat], Field(min_length=4, max_length=4)] | None = None
-    """Roughly, the quaternion from the body to GCRS before the event; it needs `epoch`. It gives
-    the Sun's angle, without which sun pulses cannot tell opposite booms apart."""
+    """The approximate quaternion from the body to GCRS before the event; it needs `epoch`. It gives
+    the Sun angle, without which sun pulses cannot tell opposite booms apart."""
     sun_sensor: SunSensor = Field(default_factory=SunSensor)
-    """Where the slit lies."""
+    """The orientation of the sun sensor's slit in the body."""
     uncertain: ModelUncertainty = Field(default_factory=ModelUncertainty)
     """The assumed tolerance of each group of keys. `[uncertain]` overrides them key by key."""
     exact_description: StrictBool = False
-    """Set to 0 the tolerances that are not given."""
+    """Set every tolerance that you do not give to 0, in place of its assumed default."""
     gyro_alignment_sigma_deg: Tolerance | None = None
     """Takes the place of the same key of `uncertain`."""
     gyro_scale_sigma: Annotated[float, Field(ge=0, lt=1)] | None = None
@@ -76,9 +78,10 @@ class BreakSearch(Model):
     booms: list[str] | None = None
     """The booms that may have broken; all, unless given."""
     no_break_prior: Annotated[ArrayLike, Quantity(at_least=0, below=1)] = 0.5
-    """Probability of no break, beforehand. The rest is spread evenly over the booms' length."""
+    """The prior probability of no damage. The rest is spread evenly over the booms' length."""
     max_misfit_sigma: Positive = 5.0
-    """No single break fits if the best leaves a residual of more standard deviations."""
+    """The largest residual, in standard deviations, at which a single break is accepted as
+    fitting."""
 
     @field_validator("telemetry", mode="before")
     @classmethod
@@ -114,8 +117,8 @@ class BreakSearch(Model):
                 require_direction(axis, key)
         if self.attitude is not None:
             require(any(self.attitude), "attitude", str(self.attitude), "must not be zero")
-        require(self.booms != [], "booms", self.booms, "must name a boom or more")
-        require(self.telemetry != [], "telemetry", self.telemetry, "must name a file or more")
+        require(self.booms != [], "booms", self.booms, "must name at least one boom")
+        require(self.telemetry != [], "telemetry", self.telemetry, "must name at least one file")
         require("break" in self.anomalies, "anomalies", str(self.anomalies), 'must hold "break"')
         return self
 

@@ -68,7 +68,9 @@ class Modes(MassProperties):
     toppled: NDArray[np.int8] = output("1", "1 if it has toppled toward a flat spin")
     stability_margin: Floats = output("1", "stability_margin_kg_m2 over the spin inertia")
     stability_margin_kg_m2: Floats = output(
-        "kg m2", "inertia that, added across the spin axis alone, would topple it; 0 if toppled"
+        "kg m2",
+        "inertia that would topple the spacecraft if added to both transverse moments; 0 if "
+        "toppled",
     )
     spin_axis: Floats = output("1", "spin axis of the equilibrium, in the body frame", "xyz")
     coning_deg: Floats = output("deg", "angle of the spin axis from the nominal axis")

@@ -180,8 +180,9 @@ class Case:
             found = Lags.of(lags)
             if abs(found.correlation) > _WHITE_CORRELATION + 5 / np.sqrt(found.pairs + 1):
                 warn_once(
-                    "the residuals are far from white along each satellite's track. The sigmas "
-                    "allow for the scatter between parts of the data; check the model"
+                    "successive residuals of a satellite are correlated, so the noise is far "
+                    "from white. The sigmas allow for the scatter between parts of the data, but "
+                    "check the measurement model"
                 )
             return data, 0, 0.0
         table, shift, antenna = (padded(each[..., : len(slipped)][..., ~slipped]) for each in data)
@@ -243,7 +244,10 @@ def _require_time_order(block: DopplerMeasurements, arc_filter: ArcFilter) -> No
     times = block.rows(layout.TIME, 1)[0]
     late = not arc_filter.resumed_at and times[0] < arc_filter.state.span[1]
     if late or (times[1:] < times[:-1]).any():
-        problem = "the measurements must be in order of time, as they show a receiver's clock"
+        problem = (
+            "the measurements show a drift of the receiver's clock, and must be in order of time "
+            "to solve for it"
+        )
         raise InputError(problem, "doppler.receiver_clock")
 
 

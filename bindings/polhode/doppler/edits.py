@@ -15,9 +15,9 @@ from polhode_engine.orbit.earth import MU
 # A measurement is counted under the first cause that applies.
 REJECTIONS = {
     "repeated": "already in the saved state",
-    "no_orbit": "outside the orbit",
-    "no_attitude": "outside the attitude",
-    "no_satellite": "of a satellite that doppler.gps lacks at that time",
+    "no_orbit": "at times that the orbit does not cover",
+    "no_attitude": "at times that the attitude does not cover",
+    "no_satellite": "from a satellite that doppler.gps does not cover at that time",
     "range": "beyond max_range_km",
     "perigee": "within perigee_window_s",
     "elevation": "below min_elevation_deg",

@@ -117,7 +117,9 @@ def _check_source(
     elif named:
         raise InputError("takes the place of doppler.observations and simulation", "measurements")
     elif (resuming or doppler.needs_time_order) and (np.diff(measurements.time) < 0).any():
-        problem = "must be in order of time, for a receiver clock or a saved state"
+        problem = (
+            "must be in order of time when the receiver's clock is solved for or a state is saved"
+        )
         raise InputError(problem, "measurements")
 
 

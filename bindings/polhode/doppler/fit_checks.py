@@ -31,7 +31,7 @@ def model_fits(arc: ArcSolution, doppler: CompleteDoppler, stated_noise: ArrayLi
             warn_once("the residuals are far below doppler.noise, so the sigmas are too large")
     reasons = list(_misfits(arc, doppler, ratio))
     for reason in reasons:
-        warn_once(f"there is no estimate where the status is no fit: {reason}")
+        warn_once(f"the model does not fit the data, so there is no estimate: {reason}")
     if not reasons and arc.noise_ratio > 1:
         warn_once("the residuals are above doppler.noise, and the sigmas were widened to match")
     return not reasons
@@ -41,11 +41,14 @@ def believable(arc: ArcSolution) -> NDArray[np.bool_]:
     """The components whose sigma is set by noise rather than by errors of the model."""
     for axis in np.flatnonzero(arc.widening > _MODEL_ERROR):
         warn_once(
-            f"{'xyz'[axis]} is set by errors of the model, not by noise: its sigma was widened to "
-            "the scatter between parts of the data, but a constant error would not show there"
+            f"the error of {'xyz'[axis]} is set by errors of the model, not by noise. Its sigma "
+            "was widened to match the scatter between parts of the data, but an error that is "
+            "constant would not show in that scatter"
         )
     if ((arc.widening > _NOT_WHITE) & (arc.widening <= _MODEL_ERROR)).any():
-        warn_once("the residuals are not white, and the sigmas were widened for that")
+        warn_once(
+            "the residuals are not white noise, so the sigmas were widened to allow for slow errors"
+        )
     return arc.widening <= _MODEL_ERROR
 
 
@@ -53,7 +56,7 @@ def warn_of_no_data(rejected: dict[str, int]) -> None:
     """Say why a case has nothing left."""
     causes = [REJECTIONS[cause] for cause, count in rejected.items() if count]
     why = f"all were rejected, as {'; or '.join(causes)}" if causes else "none lies in the span"
-    warn_once(f"no measurement is left where the status is no data: {why}")
+    warn_once(f"no measurement is left, so there is no estimate: {why}")
 
 
 def _misfits(arc: ArcSolution, doppler: CompleteDoppler, noise_ratio: float) -> Iterator[str]:
@@ -70,7 +73,7 @@ def _misfits(arc: ArcSolution, doppler: CompleteDoppler, noise_ratio: float) -> 
         np.abs(arc.cm_m[-1] - floats(doppler.prior_cm_m)) > _SIGNIFICANT_SIGMAS * total_sigma
     ).any():
         yield (
-            "the fit ends over five sigmas from its prior; check doppler.prior_cm_m and "
+            "the estimate is over five sigmas from its prior; check doppler.prior_cm_m and "
             "prior_sigma_m, the antennas, the attitude and the orbit"
         )
     (offset, offset_sigma), allowed = arc.time_offset_s, floats(doppler.time_offset_sigma_s).item()

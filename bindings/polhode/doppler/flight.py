@@ -84,16 +84,19 @@ class Flight:
             warn_once(cause)
         else:
             raise InputError(
-                f"{cause}, and each millisecond of their error parts the orbits by half a metre. "
-                "Upgrade that package, or give both orbits in an Earth-fixed frame; for simulated "
-                "data, set doppler.accept_predicted_ut1 = true",
+                f"{cause}. Each millisecond of error in UT1 moves the GPS orbits by half a metre "
+                "relative to the spacecraft's. Upgrade that package, or give both orbits in an "
+                "Earth-fixed frame; for simulated data, set doppler.accept_predicted_ut1 = true",
                 "doppler.observations",
             )
 
     def _require_files(self, observed: Observed, key: str) -> None:
         own = observed.attitude, observed.spacecraft, observed.satellites
         if any(columns is not None for columns in own):
-            problem = "needs the attitude and the orbits between rows; give files, not columns"
+            problem = (
+                "needs the attitude and the orbits between rows of the table, so give them as "
+                "files, not as columns"
+            )
             raise InputError(problem, f"doppler.{key}")
 
     def _join(self, observed: Observed) -> DopplerMeasurements:
@@ -206,7 +209,9 @@ class Flight:
             problem = "contradicts the ANTEX file in doppler.gps; give one"
             raise InputError(problem, "doppler.ignore_gps_antennas")
         if antex and not self._constellation.of_centres_of_mass:
-            warn_once("the ANTEX file is not used, as broadcast orbits are those of the antennas")
+            warn_once(
+                "the ANTEX file is not used, because broadcast orbits already refer to the antennas"
+            )
             return None
         return GpsAntennas(antex, orbits) if antex else None
 

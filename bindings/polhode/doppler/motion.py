@@ -85,7 +85,11 @@ class Motion:
     @functools.cached_property
     def _trajectory(self) -> tuple[Clock, Trajectory]:
         if self._orbit is None:
-            raise InputError("is required: the measurements do not give the receiver's", "orbit")
+            raise InputError(
+                "is required, because the measurements do not include the receiver's position "
+                "and velocity",
+                "orbit",
+            )
         if getattr(self._orbit, "ballistic_coefficient_kg_m2", None) is not None:
             problem = "the Doppler analysis models no drag; leave it out, or give an ephemeris"
             raise InputError(problem, "orbit.ballistic_coefficient_kg_m2")
@@ -100,7 +104,10 @@ class Motion:
         from polhode.environment.attitude_history import AttitudeFiles
 
         if not self._doppler.attitude:
-            problem = 'is required: the measurements do not give it; or set pointing = "nadir"'
+            problem = (
+                "is required, because the measurements do not include the attitude; for an "
+                'Earth-pointing spacecraft, set pointing = "nadir"'
+            )
             raise InputError(problem, "doppler.attitude")
         longest = self._doppler.max_attitude_step_s
         max_gap_s = None if longest is None else floats(longest).item()

@@ -46,7 +46,10 @@ def _read(path: Path, doppler: Doppler, antennas: Sequence[str]) -> Iterator[Obs
         times, before = np.concatenate([before, block.time]), block.time[-1:]
         if ordered and (back := times[1:] < times[:-1]).any():
             when = format_time(times[1:][back][0])
-            cause = "sort it by time, as several files, a receiver clock and a saved state need"
+            cause = (
+                "sort it by time, which is needed to merge files, solve for the receiver's clock "
+                "or save a state"
+            )
             raise file_error(path, None, f"goes back in time to {when} UTC; {cause}")
         yield block
 

@@ -28,8 +28,10 @@ class CmEstimate(Result):
     """
 
     cm_m: Floats = output("m", "centre of mass in the body frame", "xyz")
-    cm_sigma_m: Floats = output("m", "its 1 sigma; 0 where not solved for", "xyz")
-    covariance_m2: Floats = output("m2", "its covariance, with what is considered", "row", "column")
+    cm_sigma_m: Floats = output("m", "1 sigma of cm_m; 0 where not solved for", "xyz")
+    covariance_m2: Floats = output(
+        "m2", "covariance of cm_m, including the consider parameters", "row", "column"
+    )
     observable: NDArray[np.bool_] = output(
         "1", "whether the data at least halved the prior's sigma", "xyz"
     )
@@ -42,58 +44,65 @@ class CmEstimate(Result):
     believable: NDArray[np.bool_] = output(
         "1", "false where there is no estimate, or errors of the model set its sigma", "xyz"
     )
-    sigma_factor: Floats = output("1", "how far slow errors widened each sigma", "xyz")
+    sigma_factor: Floats = output("1", "factor by which slow errors widened each sigma", "xyz")
     cm_per_time_offset_m_s: Floats = output(
-        "m/s", "how the estimate moves with an offset of the tags that is not solved for", "xyz"
+        "m/s", "sensitivity of cm_m to an offset of the time tags that is not solved for", "xyz"
     )
-    time_offset_s: Floats = output("s", "what must be added to the time tags")
-    time_offset_sigma_s: Floats = output("s", "its 1 sigma")
-    time_offset_solved: NDArray[np.bool_] = output("1", "whether that offset was estimated")
+    time_offset_s: Floats = output("s", "offset to add to the time tags")
+    time_offset_sigma_s: Floats = output("s", "1 sigma of the time tags' offset")
+    time_offset_solved: NDArray[np.bool_] = output(
+        "1", "whether the time tags' offset was estimated"
+    )
     clock_solved: NDArray[np.bool_] = output(
         "1", "whether a clock drift was solved for at each epoch"
     )
     precise_model: NDArray[np.bool_] = output("1", "whether the precise measurement model was used")
     robust: NDArray[np.bool_] = output("1", "whether the weighting was robust")
-    prior_cm_m: Floats = output("m", "the prior that was used", "xyz")
-    prior_sigma_m: Floats = output("m", "its 1 sigma")
+    prior_cm_m: Floats = output("m", "prior centre of mass", "xyz")
+    prior_sigma_m: Floats = output("m", "1 sigma of the prior")
     phase_centre_sigma_m: Floats = output(
         "m", "assumed 1 sigma of each antenna's position, per axis"
     )
     measurements_used: NDArray[np.int64] = output("1", "measurements given weight, in all arcs")
     rejected: dict[str, NDArray[np.int64]] = output("1", "measurements rejected, by cause")
     residual_rms_m_s: Floats = output("m/s", "weighted rms of the post-fit range-rate residuals")
-    noise_estimate: Floats = output("1", "fractional Doppler noise that those residuals imply")
+    noise_estimate: Floats = output("1", "fractional Doppler noise that the residuals imply")
 
     epoch: NDArray[np.str_] = output("1", "UTC of the first measurement")
     history_time_s: Floats = output("s", "time since the first measurement", "history")
     history_count: Floats = output(
         "1", "measurements that the arc's filter has processed", "history"
     )
-    history_cm_m: Floats = output("m", "the estimate at that point", "history", "xyz")
+    history_cm_m: Floats = output("m", "running estimate of the centre of mass", "history", "xyz")
     history_sigma_m: Floats = output(
-        "m", "its 1 sigma from the noise and the prior", "history", "xyz"
+        "m", "1 sigma of the running estimate, from the noise and the prior", "history", "xyz"
     )
     history_residual_m_s: Floats = output(
-        "m/s", "that measurement's range rate, observed less fitted", "history"
+        "m/s", "range-rate residual, observed minus fitted", "history"
     )
-    history_used: NDArray[np.bool_] = output("1", "whether that measurement had weight", "history")
+    history_used: NDArray[np.bool_] = output("1", "whether the measurement was used", "history")
 
     arc_time_s: Floats = output(
         "s", "middle of each arc's data, since the first measurement", "arc"
     )
     arc_cm_m: Floats = output("m", "each arc's final estimate", "arc", "xyz")
-    arc_sigma_m: Floats = output("m", "its 1 sigma from the noise and the prior", "arc", "xyz")
+    arc_sigma_m: Floats = output(
+        "m", "1 sigma of each arc's estimate, from the noise and the prior", "arc", "xyz"
+    )
     arc_mean_cm_m: Floats = output("m", "mean of each arc's last estimates", "arc", "xyz")
     cm_shift_m: Floats | None = output(
-        "m", "change of the line through those means, first arc to last", "xyz", optional=True
+        "m", "shift of the CM from the first arc to the last, by a linear fit", "xyz", optional=True
     )
-    cm_shift_sigma_m: Floats | None = output("m", "1 sigma of that change", "xyz", optional=True)
+    cm_shift_sigma_m: Floats | None = output("m", "1 sigma of the CM shift", "xyz", optional=True)
     cm_shift_covariance_m2: Floats | None = output(
-        "m2", "covariance of that change", "row", "column", optional=True
+        "m2", "covariance of the CM shift", "row", "column", optional=True
     )
     arc_spin_axis: Floats | None = output("1", "each arc's spin axis", "arc", "xyz", optional=True)
     coning_change_deg: Floats | None = output(
-        "deg", "change of the line through those axes, the way that fuel moves it", optional=True
+        "deg",
+        "tilt of the spin axis from the first arc to the last, in the direction that moved "
+        "fuel would tilt it",
+        optional=True,
     )
     coning_fuel_kg: Floats | None = output(
         "kg", "moved fuel that the coning implies", optional=True
@@ -108,7 +117,10 @@ class CmEstimate(Result):
         "m", "simulated centre of mass in each arc", "arc", "xyz", optional=True
     )
     normalised_error: Floats | None = output(
-        "1", "e' P^-1 e; on average, the number of components solved for", optional=True
+        "1",
+        "normalised squared error e' P^-1 e; its mean should be the number of components "
+        "solved for",
+        optional=True,
     )
     filter_state: Floats | None = output(
         "1", "what a later run continues from; see keep_state", "arc", "state", optional=True

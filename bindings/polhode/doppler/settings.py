@@ -48,7 +48,7 @@ class DopplerSimulation(Model):
     momentum_direction: Vector3 = (0.0, 0.0, 1.0)
     """Direction of the angular momentum, in GCRS."""
     spin_phase_deg: Number = 0.0
-    """Turn about Z at the start of an arc."""
+    """The spin angle about Z at the start of an arc."""
     nutation_deg: Annotated[ArrayLike, Quantity(at_least=0, below=90)] = 0.0
     """Angle between Z and the angular momentum."""
     inertia_ratio: Annotated[ArrayLike, Quantity(above=0, at_most=2)] = 5450 / 3240
@@ -59,20 +59,21 @@ class DopplerSimulation(Model):
     blocking_height_km: Annotated[ArrayLike, Quantity(at_least=0, at_most=1e4)] = 100.0
     """A signal that passes lower than this over the Earth is blocked."""
     beam_half_angle_deg: Annotated[ArrayLike, Quantity(above=0, at_most=180)] = 180.0
-    """How far from its nadir a satellite can be heard; the main lobe is about 23 deg."""
+    """The largest angle from a GPS satellite's nadir at which its signal is received; the main lobe
+    is about 23 deg."""
 
     noise: Shift = 1e-9
     """1 sigma of the white noise in the fractional Doppler shift."""
     outlier_fraction: Fraction = 0.0
     """The share of measurements that also get a gross error."""
     outlier_sigma: Shift = 1e-6
-    """1 sigma of that error."""
+    """1 sigma of a gross error, as a fractional Doppler shift."""
     clock_drift: Annotated[ArrayLike, Quantity(at_least=-1e-4, at_most=1e-4)] = 0.0
     """How fast the receiver's clock runs, in seconds per second."""
     clock_drift_sigma: Shift = 0.0
     """1 sigma of the white change in that drift from epoch to epoch."""
     antenna_offsets_m: dict[str, Vector3] = Field(default_factory=dict)
-    """The true less the nominal position of any antenna, by name."""
+    """The true minus the nominal position of an antenna, by name."""
     antenna_offset_sigma_m: NonNegative = 0.0
     """1 sigma, per axis, of a further offset drawn once for each antenna."""
     moved_fuel_kg: Number = 0.0
@@ -132,7 +133,7 @@ class DopplerFuel(Model):
     target: str
     """The tank that gains it."""
     height_m: Number = 0.0
-    """How far along the nominal axis from the tanks' centres the moved fuel lies."""
+    """The height of the moved fuel above the tanks' centres, along the nominal axis."""
     booms: Literal["frozen", "free"]
     """Whether the booms keep their directions, or follow the axis and so multiply the coning."""
 
@@ -151,7 +152,7 @@ class Doppler(Model):
     """Take SP3 positions as those of the antennas, as in another program's simulation. Otherwise,
     if there is no ANTEX file, the unknown offsets widen the covariance."""
     accept_predicted_ut1: StrictBool = False
-    """Join Earth-fixed and inertial orbits on dates for which the Earth's orientation is only
+    """Allow an Earth-fixed orbit to be combined with an inertial one on dates for which UT1 is only
     predicted. That is right only for data that were simulated with the same predictions."""
     attitude: Files = Field(default_factory=list)
     """The attitude history: AEM, MMS DEFATT or STK files, or GMAT reports."""
@@ -171,19 +172,19 @@ class Doppler(Model):
     averaging_s: Annotated[ArrayLike, Quantity(at_least=1e-3, at_most=300)] | None = None
     """The span over which the receiver averages its Doppler. By default it is instantaneous."""
     averaging_tag: Literal["end", "middle"] = "end"
-    """Where in that span the time tag lies."""
+    """Whether the time tag is at the end or in the middle of `averaging_s`."""
     boresights: dict[str, Vector3] = Field(default_factory=dict)
-    """The way that each antenna faces in the body, by name, for the wind-up of a phase or of an
-    averaged Doppler. A spinner needs them. Otherwise they default to outward for several antennas,
-    and for one to -Z at nadir, else +Z."""
+    """Each antenna's boresight in the body frame, by name, for the wind-up of a carrier phase or an
+    averaged Doppler. A spinner needs them. On other spacecraft, several antennas face outward by
+    default, and a single one faces -Z with nadir pointing and +Z otherwise."""
     time_offset_s: Annotated[ArrayLike, Quantity(at_least=-100, at_most=100)] = 0.0
-    """What is added to the time tags of `observations`, as far as it is known."""
+    """A known offset that is added to the time tags of `observations`."""
     time_offset_sigma_s: Annotated[ArrayLike, Quantity(at_least=0, at_most=1)] | None = None
-    """Its uncertainty; by default 0.01 for a receiver's data. If it is given, it is considered, as
-    that of a phase centre is, unless it is solved for."""
+    """1 sigma of `time_offset_s`; by default 0.01 for a receiver's data. If you give it, the offset
+    is a consider parameter, which only widens the covariance, unless `solve_time_offset` is set."""
     solve_time_offset: StrictBool | None = None
-    """Estimate that offset too, with `time_offset_sigma_s` as its prior. That is the default for a
-    receiver's data, unless `time_offset_sigma_s` is given."""
+    """Estimate the offset of the time tags, with `time_offset_sigma_s` as its prior. That is the
+    default for a receiver's data, unless `time_offset_sigma_s` is given."""
     hand_off: bool = False
     """Give measurements that name no antenna to the one that faces their satellite."""
     gaps: Literal["refuse", "skip"] = "refuse"
@@ -196,7 +197,7 @@ class Doppler(Model):
     """The centre of mass before any measurement, in the body frame. By default it is that of the
     spacecraft's mass properties, or else the origin."""
     prior_sigma_m: Annotated[ArrayLike, Quantity(at_least=1e-9, at_most=1e6)] | None = None
-    """Its uncertainty in each component. By default it is 0.1, or if the centre of mass is not
+    """1 sigma of each component of the prior. By default it is 0.1, or if the centre of mass is not
     given anywhere, 2 or the distance of the furthest antenna, whichever is more."""
     noise: Annotated[ArrayLike, Quantity(at_least=1e-18, at_most=1e-3)] | None = None
     """1 sigma of the fractional Doppler shift. In a simulation it defaults to the simulated noise.
@@ -211,11 +212,11 @@ class Doppler(Model):
     """`per-epoch` solves for a clock drift at every epoch, which differences it out. `auto` does so
     for observations with `gps` files, and for other data that show a drift."""
     phase_centre_sigma_m: NonNegative | None = None
-    """Uncertainty of each antenna's position, per axis; by default 0.01 for a receiver's data. It
-    is considered: it widens the covariance and leaves the estimate as it is."""
+    """1 sigma of each antenna's position, per axis; by default 0.01 for a receiver's data. It is a
+    consider parameter: it widens the covariance and does not change the estimate."""
 
     sigma_edit: Positive | None = None
-    """Reject a residual over this many times its predicted spread."""
+    """Reject a residual that exceeds this many times its predicted standard deviation."""
     max_range_km: Positive | None = None
     """Reject satellites further away than this."""
     perigee_window_s: NonNegative | None = None
@@ -224,9 +225,11 @@ class Doppler(Model):
     """Reject satellites lower than this over the local horizontal."""
 
     arcs: list[DopplerArc] = Field(default_factory=list, max_length=1000)
-    """Spans to estimate apart, each from the prior. Without them, all the data is one arc."""
+    """Spans of time that each get their own estimate, starting from the prior. By default all the
+    data are one arc."""
     last_estimates: Annotated[ArrayLike, Quantity(at_least=1)] = 10_000
-    """An arc's mean is taken over the estimates of this many last measurements."""
+    """The number of measurements at the end of an arc over which its running estimate is
+    averaged."""
     fuel: DopplerFuel | None = None
     """Compare the trend through the arcs with the shift that their spin axes imply."""
     history_points: Annotated[int, Field(ge=2, le=1_000_000, strict=True)] = 512
@@ -266,7 +269,10 @@ class Doppler(Model):
         if self.pointing and (self.attitude or self.station_m is not None):
             raise InputError("takes the place of attitude and station_m; give one", "pointing")
         if self.signal == "phase" and self.averaging_s is not None:
-            raise InputError("is for Doppler; a phase spans the time between epochs", "averaging_s")
+            raise InputError(
+                "applies to Doppler only; a change of phase always spans the time between epochs",
+                "averaging_s",
+            )
         for key, used in (
             ("signal", self.signal == "phase"),
             ("averaging_s", self.averaging_s is not None),
@@ -316,7 +322,10 @@ class Doppler(Model):
     def _check_weighting(self) -> Self:
         if self.weighting == "robust":
             if self.sigma_edit is not None:
-                raise InputError("robust weighting does its own editing; give one", "sigma_edit")
+                raise InputError(
+                    "cannot be combined with robust weighting, which rejects outliers itself",
+                    "sigma_edit",
+                )
         elif self.noise is None:
             if self.simulation is None:
                 if self.weighting == "uniform" or self.sigma_edit is not None:

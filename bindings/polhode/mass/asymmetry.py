@@ -52,7 +52,9 @@ class _Transfer(Model):
             rounding = 1e-9 * np.abs(covariance).max(axis=(-2, -1))
             valid = np.abs(covariance - covariance.mT).max(axis=(-2, -1)) <= rounding
             valid &= (np.linalg.eigvalsh(covariance)[..., 0] >= -rounding) & (rounding > 0)
-            require(valid, key, covariance, "must be symmetric, not zero, and no variance negative")
+            require(
+                valid, key, covariance, "must be symmetric and not zero, with no negative variance"
+            )
         return self
 
 
@@ -61,7 +63,9 @@ class FuelAsymmetry(Result):
     """The measures of one asymmetry. Signed ones are negative for a move from target to source."""
 
     moved_kg: Floats = output("kg", "fuel moved from source to target")
-    moved_sigma_kg: Floats | None = output("kg", "its 1 sigma, from the shift's", optional=True)
+    moved_sigma_kg: Floats | None = output(
+        "kg", "1 sigma of moved_kg, from the CM shift's covariance", optional=True
+    )
     cm_shift_m: Floats = output("m", "shift of the centre of mass, from source toward target")
     coning_deg: Floats = output("deg", "angle of the spin axis from the nominal axis afterwards")
     axis_change_deg: Floats = output("deg", "signed angle through which the spin axis moved")

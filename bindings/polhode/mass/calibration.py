@@ -92,5 +92,7 @@ def _calibrate_spacecraft(spacecraft: Spacecraft, axis: Floats) -> Spacecraft:
         inverse = np.linalg.pinv(np.nan_to_num(slopes) / _STEP_DEG)
         step = -(inverse @ np.nan_to_num(error)[..., None])[..., 0].clip(-10.0, 10.0)
         turn = turn + np.where(done[..., None], 0.0, step[..., :1] * x + step[..., 1:] * y)
-    require(done, "spin_axis", axis, "no rotation of the body's inertia makes it a stable axis")
+    require(
+        done, "spin_axis", axis, "no rotation of the body's inertia tensor makes this a stable axis"
+    )
     return rotated(turn)

@@ -26,8 +26,8 @@ class EquilibriumSettings(Model):
     spin_rate_deg_s: Positive | None = None
     """The spin rate before any break or deployment. With it, the result has the rate afterwards."""
     deployed_before_m: dict[str, NonNegative] = Field(default_factory=dict)
-    """By boom, its length at `spin_rate_deg_s`, which is required beside that rate if a boom has
-    a deployed length."""
+    """The length of each boom, by name, when the spin rate was `spin_rate_deg_s`. It is required
+    with that rate if a boom has a deployed length."""
 
     @model_validator(mode="after")
     def _check_rate(self) -> Self:

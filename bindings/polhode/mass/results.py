@@ -28,11 +28,13 @@ class Settled(MassProperties):
 
     spin_axis: Floats = output("1", "major principal axis in the body frame", "xyz")
     coning_deg: Floats = output("deg", "angle of the spin axis from the nominal axis")
-    spin_rate_deg_s: Floats | None = output("deg/s", "spin rate afterwards", optional=True)
+    spin_rate_deg_s: Floats | None = output(
+        "deg/s", "spin rate after any break or deployment", optional=True
+    )
     boom_names: NDArray[np.str_] = output("1", "name of each boom", "booms", shared=True)
     boom_root_m: Floats = output("m", "root of each boom", "booms", "xyz")
     boom_direction: Floats = output("1", "unit vector from root to tip", "booms", "xyz")
-    boom_length_m: Floats = output("m", "length that stands out from the root", "booms")
+    boom_length_m: Floats = output("m", "deployed length that remains", "booms")
     boom_mass_kg: Floats = output("kg", "mass that remains, stowed wire included", "booms")
     boom_cm_m: Floats = output("m", "distance of the boom's centre of mass from its root", "booms")
 

@@ -51,7 +51,7 @@ def summary_lines(
     else:
         found = {name: sample.draws.percent(booms == name) for name in np.unique(booms)}
         shares = (f"{name} in {x if x.error else round(x.value, 1)} %" for name, x in found.items())
-        yield f"The boom named is {', '.join(shares)} of the cases."
+        yield f"The likeliest boom is {', '.join(shares)} of the cases."
     yield from _variance_lines(sample)
     yield from _tolerance_lines(sample, prior, declared)
 
@@ -84,7 +84,7 @@ def _estimate_lines(
     if chances[boom] < _CONFIDENT:
         ranked = sorted(chances, key=lambda name: -chances[name])
         listed = ", ".join(f"{n} {chances[n]:.3f}" for n in ranked if chances[n] >= 5e-4)
-        yield f"The data leave open which boom broke, if any: {listed}. The best estimate:"
+        yield f"The data leave open which boom broke, if any: {listed}. The best estimate follows."
     if boom not in names:
         yield f"No boom broke (probability {chances[boom]:.4f})."
     elif "stuck_probability" in sample:
@@ -114,8 +114,8 @@ def _estimate_lines(
     yield f"  coning              {sample['coning_deg'][0]:.4f} deg"
     yield from settled_state(sample)
     moments = ", ".join(f"{each:.2g}" for each in np.diag(sample["inertia_sigma_kg_m2"][0]))
-    yield f"  sigma of the mass   {sample['mass_sigma_kg'][0]:.2g} kg"
-    yield f"  and of Ixx Iyy Izz  {moments} kg m2"
+    yield f"  sigma of mass       {sample['mass_sigma_kg'][0]:.2g} kg"
+    yield f"  sigma of moments    {moments} kg m2 (Ixx, Iyy, Izz)"
 
 
 def _place(sample: Sample | Mapping[str, Floats], name: str, words: str) -> str:
@@ -148,7 +148,7 @@ def _weighed_lines(sample: Sample, boom: str, damaged: float) -> Iterator[str]:
             yield f"It {verb} (probability {chance:.4f}), {_place(sample, name, words)}"
             yield f"  {_mass_properties(sample, condition)}"
         else:
-            yield f"That it {verb} does not fit."
+            yield f"The observations rule out that it {verb}."
 
 
 def _other_explanations(
@@ -164,7 +164,9 @@ def _other_explanations(
             yield f"A stuck boom fits as well: {both['boom'][0]} with {place}"
             yield f"  {_mass_properties(both, 'stuck')}"
             yield '  To weigh it against a break, set anomalies = ["break", "stuck"].'
-    yield "Only one break is assumed. Breaks of two opposite booms can pass for one farther out."
+    yield (
+        "The search assumes one break. Breaks in two opposite booms can look like one farther out."
+    )
 
 
 def _variance_lines(sample: Sample) -> Iterator[str]:
@@ -178,7 +180,9 @@ def _variance_lines(sample: Sample) -> Iterator[str]:
         ranked = sorted(shares, key=lambda name: -shares[name].value)
         texts = {n: str(x) if x.error > 0 else f"{x.value:.0f}" for n, x in shares.items()}
         listed = ", ".join(f"{n} {texts[n]} %" for n in ranked if shares[n].value >= 0.5)
-        yield f"The width is limited by {ranked[0]}. Shares of the variance: {listed}."
+        yield f"The interval's width is limited by {ranked[0]}. Shares of the variance: {listed}."
+        if ranked[0] == "limp_wire":
+            yield "limp_wire is the error of modelling a flexible wire as a straight rod."
 
 
 def _tolerance_lines(
@@ -200,14 +204,19 @@ def _tolerance_lines(
         used.append("impulse_sigma_n_s")
         sigmas["impulse_sigma_n_s"] = search.uncertain.assumed_impulse_n_s
     listed = [
-        f"{label} free" if sigmas[name] is None else f"{label} {factor * sigmas[name]:g}{unit}"
+        f"{label} unconstrained"
+        if sigmas[name] is None
+        else f"{label} {factor * sigmas[name]:g}{unit}"
         for name, (label, factor, unit) in _TOLERANCES.items()
         if name in used and sigmas[name] != 0
     ]
     if listed:
         yield f"Assumed tolerances (1 sigma): {', '.join(listed)}."
     if declared:
-        yield f"From [uncertain]: {', '.join(key.removeprefix('spacecraft.') for key in declared)}."
+        yield (
+            "These keys have their own distributions in [uncertain]: "
+            f"{', '.join(key.removeprefix('spacecraft.') for key in declared)}."
+        )
     if search.exact_description:
         yield f"The description is {'otherwise ' if listed or declared else ''}taken as exact."
 
@@ -222,7 +231,7 @@ def _trial_table(sample: Sample) -> Iterator[str]:
     )
     width = np.diff(sample["break_interval_m"])[:, 0]
     if "forward_cases" in sample and np.isfinite(width).any():
-        yield f"With the ringing, the median interval is {draws.median(width)} m."
+        yield f"With telemetry of the ringing, the median interval is {draws.median(width)} m wide."
     edges = np.linspace(place.min(), place.max(), _BANDS + 1)
     band = np.digitize(place, edges[1:-1])
     rows = [["break at (m)", "cases", "covered (%)", "rms error (m)", "median interval (m)"]]

@@ -99,7 +99,7 @@ class DopplerScenario(Scenario):
         yield from at_each_point(sample, functools.partial(self._scatter, source))
         yield from self._unobservable(sample)
         if "believable" in sample and (count := int((~sample["believable"].all(axis=1)).sum())):
-            yield f"{count:,} of these estimates should not be believed: see the warnings."
+            yield f"{count:,} of these estimates may be worse than their sigmas: see the warnings."
 
     def _scatter(self, source: str, sample: Sample) -> Iterator[str]:
         draws, solved = sample.draws, self.doppler.solve_for
@@ -109,7 +109,10 @@ class DopplerScenario(Scenario):
         yield f"Centre of mass from {source}: mean {means} cm; scatter {scatter} cm."
         if self.doppler.simulation:
             error = draws.mean(sample["normalised_error"])
-            yield f"Mean normalised squared error {error}; {len(solved)} is expected."
+            yield (
+                f"The mean normalised squared error is {error}; with correct sigmas it is "
+                f"{len(solved)}."
+            )
 
     def failure_summary(self, status: int, sample: Sample) -> Iterator[str]:
         if status == Status.NO_FIT:
@@ -128,8 +131,15 @@ class DopplerScenario(Scenario):
             believable = "believable" not in sample or sample["believable"][:, column].all()
             if believable and not seen.all() and sample["cm_sigma_m"][:, column].any():
                 where = "some cases" if seen.any() else "this data"
-                why = "; the part along a steady spin axis needs nutation" if spins else ""
-                yield f"{axis} is unobservable in {where}, and rests on the prior{why}."
+                why = (
+                    ". The position along the spin axis can be observed only under nutation"
+                    if spins
+                    else ""
+                )
+                yield (
+                    f"{axis} is unobservable in {where}, so its value comes mostly from the "
+                    f"prior{why}."
+                )
 
     def _systematic_errors(self, sample: Sample) -> Iterator[str]:
         doppler = self.doppler
@@ -137,13 +147,19 @@ class DopplerScenario(Scenario):
             return
         pairs = zip(doppler.solve_for, sample["believable"][0], strict=False)
         if biased := [axis for axis, believable in pairs if not believable]:
-            yield f"Do not believe {', '.join(biased)} to that sigma: the warnings say why."
+            yield (
+                f"The error of {', '.join(biased)} may be larger than its sigma: the warnings say "
+                "why."
+            )
         if (factors := sample["sigma_factor"][0][: len(doppler.solve_for)]).max() > 1:
             widened = ", ".join(f"{factor:.1f}" for factor in factors)
             yield f"Slow errors widened the sigmas by factors of {widened}."
         if sample.get("time_offset_solved", [doppler.solve_time_offset])[0]:
             offset, sigma = (1e6 * sample[f"time_offset{part}_s"][0] for part in ("", "_sigma"))
-            yield f"The time tags need {offset:+.1f} +- {sigma:.1f} microseconds."
+            yield (
+                f"The estimated correction to the time tags is {offset:+.1f} +- {sigma:.1f} "
+                "microseconds."
+            )
         elif doppler.observations:
             moved = 1e-3 * sample["cm_per_time_offset_m_s"][0]
             if (np.abs(moved) > sample["cm_sigma_m"][0]).any():
@@ -212,12 +228,19 @@ class DopplerScenario(Scenario):
         used, noise = int(one("measurements_used")), one("noise_estimate")
         noun = "measurement" if used == 1 else "measurements"
         yield f"Used {used:,} {noun}; rejected: {rejected or 'none'}."
-        implied = f", a noise of {noise:.2g}" if np.isfinite(noise) else ""
+        implied = (
+            f", which implies a fractional Doppler noise of {noise:.2g}"
+            if np.isfinite(noise)
+            else ""
+        )
         rms = 1e3 * one("residual_rms_m_s")
         yield f"Residuals: {rms:.{1 if rms >= 1 else 2}f} mm/s rms{implied}."
         if several:
             shift = self._centimetres(one("cm_shift_m"), one("cm_shift_sigma_m"))
-            yield f"Shift along the trend through {len(doppler.arcs)} arcs: {shift}."
+            yield (
+                f"The shift from the first to the last of {len(doppler.arcs)} arcs, by a linear "
+                f"fit, is {shift}."
+            )
         if doppler.fuel and not np.isfinite(one("coning_fuel_kg")):
             change = one("coning_change_deg")
             yield f"Coning changed by {change:.4f} deg, which no fuel in these tanks explains."

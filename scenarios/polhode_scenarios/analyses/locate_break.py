@@ -38,7 +38,9 @@ class LocateBreakSettings(BreakSearch):
         self.simulate.check_observable(self)
         for key in (*OBSERVATIONS, "spin_axis_before"):
             if getattr(self, key) is not None:
-                raise InputError("cannot be given beside simulate, which makes it", key)
+                raise InputError(
+                    "cannot be given together with simulate, which generates the observations", key
+                )
         return self
 
     @property

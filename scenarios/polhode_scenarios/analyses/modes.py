@@ -56,7 +56,7 @@ class ModesScenario(Scenario):
             share = f"{100 * sample['stability_margin'][0]:.3g} % of the spin inertia"
             yield f"The margin of stability is {margin[0]:.4g} kg m2, or {share}."
         columns = ("mode_name", "frequency_ratio", "period_s", "space_period_s", "decay_time_s")
-        rows = [["mode", "over the spin", "period", "in space", "decay time"]]
+        rows = [["mode", "frequency / spin", "period", "period in space", "decay time"]]
         for name, ratio, *times in zip(*(sample[column][0] for column in columns), strict=True):
             if name:
                 rows.append(

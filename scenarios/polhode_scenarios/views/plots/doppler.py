@@ -101,8 +101,9 @@ def _estimate(figure: Figure, view: View) -> str:
     plane.set(xlabel="body x (cm)", ylabel="body y (cm)", title=f"Final estimate{several}")
     figure.align_ylabels()
     return (
-        f"The estimate{several} as measurements come in, within 3 sigma from noise and prior. The "
-        "final sigmas and the ellipses also hold any uncertainty of the antennas' phase centres."
+        f"The estimate{several} as measurements come in, with 3 sigma bounds from the noise and "
+        "the prior. The final sigmas and the ellipses also include any uncertainty of the "
+        "antennas' phase centres."
     )
 
 
@@ -121,11 +122,11 @@ def _residuals(figure: Figure, view: View) -> str:
     if (rejected := known & ~used).any():
         at_edge = np.clip(residual[rejected], -0.98 * reach, 0.98 * reach)
         clipped = (at_edge != residual[rejected]).any()
-        label = "rejected (at the edge if beyond it)" if clipped else "rejected"
+        label = "rejected (drawn at the edge if off scale)" if clipped else "rejected"
         series.plot(time[rejected], at_edge, "x", color=RED, ms=3.5, mew=0.8, label=label)
     for level in (-3 * rms, 3 * rms):
         series.axhline(level, color=GREY, ls="--", lw=0.9, label="±3 rms")
-    series.set(xlabel=time_label, ylabel="observed less fitted (mm/s)", ylim=(-reach, reach))
+    series.set(xlabel=time_label, ylabel="observed minus fitted (mm/s)", ylim=(-reach, reach))
     total = f" of {view.one('measurements_used'):,} used" if "measurements_used" in view else ""
     series.set_title(f"Range rate: rms {rms:.3g} mm/s; {used.sum():,}{total} are shown")
     bins = np.linspace(-reach, reach, 37)
@@ -167,7 +168,10 @@ def _trend(figure: Figure, view: View) -> str:
         axes.set_ylabel(f"body {axis} (mm)")
     column[-1].set_xlabel(time_label)
     figure.align_ylabels()
-    return "Each arc is estimated alone. The shift is along the line, from first arc to last."
+    return (
+        "Each arc is estimated separately. The shift is the change of the fitted line from the "
+        "first arc to the last."
+    )
 
 
 @as_plot("scatter", "Scatter of the estimated centre of mass", *_FINAL, when=many_cases)
@@ -177,7 +181,7 @@ def _scatter(figure: Figure, view: View) -> str:
     simulated = "true_cm_m" in view
     errors = view["cm_m"] - (view["true_cm_m"] if simulated else view["cm_m"].mean(axis=0))
     unit, scale = length_unit(np.abs(errors[:, :2]).max())
-    less = "less truth" if simulated else "less its mean"
+    less = "less truth" if simulated else "minus its mean"
     x, y = (Scalar("cm_m", f"{a} {less}", unit, scale * errors[:, i]) for i, a in enumerate("xy"))
     parts = list(points(view, len(COLOURS)))
     if not 1 < view.cases.point_count <= len(COLOURS):
@@ -203,7 +207,7 @@ def _scatter(figure: Figure, view: View) -> str:
     normal = np.exp(-(level**2) / 2) / np.sqrt(2 * np.pi)
     normalised.plot(level, normal, color=GREY, lw=1, label="Gaussian")
     normalised.set(xlabel=f"estimate {less} (sigmas)", ylabel="probability density (1/sigma)")
-    normalised.set_title("The same in each case's own sigmas")
+    normalised.set_title("Errors divided by each case's sigma")
     return "The scatter of the estimates and the filter's covariance. Consistent sigmas give rms 1."
 
 

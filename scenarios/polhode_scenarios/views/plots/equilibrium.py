@@ -231,7 +231,7 @@ def _against_break(figure: Figure, view: View) -> str:
             axes.set_xlabel(label)
     names = ", ".join(driver.name for driver in others)
     spread = f" The spread at one length comes from: {names}." if others else ""
-    return f"The settled state against the length left of boom {boom}.{spread}"
+    return f"The equilibrium against the remaining length of boom {boom}.{spread}"
 
 
 def _coning_varies(view: View) -> bool:

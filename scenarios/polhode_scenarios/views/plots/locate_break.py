@@ -105,7 +105,7 @@ def _posterior(figure: Figure, view: View) -> str:
             near.axvline(bound, color=GREEN, ls=":", label="interval without the CM shift")
             low, high = min(low, bound), max(high, bound)
     else:
-        near.set_title(f"No break is likelier; if there is one, it is likeliest on {name}")
+        near.set_title(f"Probably no boom broke; the likeliest candidate is {name}")
         low, high = np.percentile(place[density >= 0.1 * density.max()], [0, 100])
     margin = 0.6 * (high - low) or 1.0
     near.set_xlim(max(low - margin, 0), min(high + margin, place.max()))
@@ -128,7 +128,7 @@ def _accuracy(figure: Figure, view: View) -> str:
     truth = Scalar("true_break_m", "simulated break from the root", "m", view["true_break_m"])
     bins = Bins(truth, least_each=200)
     bins.draw(errors, view["error_m"])
-    errors.set_ylabel("estimate less truth (m)")
+    errors.set_ylabel("estimate minus truth (m)")
     bins.draw(widths, np.diff(view["break_interval_m"])[:, 0])
     widths.set(ylabel="95 % interval's width (m)", ylim=(0, None))
     rates.axhline(95, color=GREY, lw=0.9, ls="--", label="95 %")

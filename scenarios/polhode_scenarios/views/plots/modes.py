@@ -69,8 +69,8 @@ def _shapes(figure: Figure, view: View) -> str:
         rate = f"{ratios[mode]:.4f} of the spin" if ratios[mode] else "overdamped"
         axes.set_title(f"{names[mode]}\n{rate}", loc="center")
     return (
-        "Each mode from along the spin axis, when its largest angle peaks. Swings are relative to "
-        "the hub and exaggerated, and booms are drawn at one length."
+        "Each mode as seen along the spin axis, at the peak of its largest angle. Swings are "
+        "relative to the hub and exaggerated, and all booms are drawn with the same length."
     )
 
 
@@ -104,8 +104,9 @@ def _against_length(figure: Figure, view: View) -> str:
         widen_flat(axes)
     column[-1].set_xlabel(label)
     return (
-        f"The frequencies in the body against the length left of boom {boom}, above the spin rate "
-        "and below it. Where two approach, they trade shapes and so names."
+        f"The frequencies in the body frame against the remaining length of boom {boom}, above "
+        "and below the spin rate. Where two modes come close, they exchange their shapes and "
+        "names."
     )
 
 

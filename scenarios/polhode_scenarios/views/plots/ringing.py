@@ -44,7 +44,7 @@ def _draw(figure: Figure, time_s: Floats, rate_deg_s: Floats, mode_ratios: Float
     for axis, values, colour in zip("xyz", deviation[:shown].T, COLOURS, strict=False):
         history.plot(time, values, color=colour, lw=1, label=f"rate about {axis}")
     history.set(xlabel=label.replace("time", "time from the start of the ringing"))
-    history.set(ylabel="rate less its median (deg/s)", xlim=(0, time[-1]))
+    history.set(ylabel="rate minus its median (deg/s)", xlim=(0, time[-1]))
 
     # A Kaiser window with sidelobes of 1e-5, so a stub's faint line is not masked.
     window = np.i0(12 * np.sqrt(1 - np.interp(time_s, time_s[[0, -1]], [-1, 1]) ** 2))

@@ -17,9 +17,9 @@ _MOST_RESIDUALS = 4000
 _PASS_GAP_STEPS = 200
 # For each sensor's readings: their times, the label and the factor to its unit.
 _SENSORS = {
-    "gyro_rate_deg_s": ("gyro_time_s", "rate less its\nmedian (deg/s)", "deg/s", 1.0),
+    "gyro_rate_deg_s": ("gyro_time_s", "rate minus its\nmedian (deg/s)", "deg/s", 1.0),
     "sun_pulse_lag_s": ("sun_pulse_time_s", "lag of the\nsun pulse (ms)", "ms", 1e3),
-    "sun_angle_deg": ("sun_angle_time_s", "Sun angle less\nits median (deg)", "deg", 1.0),
+    "sun_angle_deg": ("sun_angle_time_s", "Sun angle minus\nits median (deg)", "deg", 1.0),
 }
 _DENSITIES = (
     ("posterior_break_m", "posterior_per_m", "break_interval_m", BLUE, "break"),
@@ -115,7 +115,7 @@ def waveform_fit(figure: Figure, view: View) -> str:
     if located:
         _draw_booms(rows[-1, 0], rows[-1, 1], view)
     return (
-        "The telemetry with the motion that fits it best, what that leaves of every sample, and "
-        "the probability density of the damage. Residuals that are more than noise show a wire "
-        "that bends, a second event or a wrong description."
+        "The telemetry with its best fit, the residuals of all samples, and the probability "
+        "density of the damage along each boom. Residuals above the noise point to a wire that "
+        "bends, a second event or a wrong description of the spacecraft."
     )
