@@ -30,6 +30,7 @@ from .environment.attitude_history import AttitudeHistory as AttitudeHistory
 from .environment.orbits import EphemerisOrbit as EphemerisOrbit
 from .environment.orbits import KeplerOrbit as KeplerOrbit
 from .environment.orbits import MeanOrbit as MeanOrbit
+from .environment.orbits import NumericalOrbit as NumericalOrbit
 from .environment.orbits import TleOrbit as TleOrbit
 from .estimation.magnetometer_axis import MagnetometerAxis as MagnetometerAxis
 from .estimation.magnetometer_axis import magnetometer_axis as magnetometer_axis

@@ -9,7 +9,7 @@ from scipy.integrate._ivp import dop853_coefficients
 from scipy.spatial.transform import Rotation
 
 import polhode
-from polhode_engine.attitude.integrators import dop853_tableau
+from polhode_engine.algebra import dop853_tableau
 from tests.attitude.bodies import assert_identical, damped, random_spinners, spin
 from tests.attitude.reference_motion import follow
 

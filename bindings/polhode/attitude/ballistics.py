@@ -8,8 +8,7 @@ from polhode.core.model import case_count
 from polhode.core.quantity import Floats, per_case
 from polhode.environment.atmosphere import Atmosphere
 from polhode.environment.orbits import Orbit
-from polhode.environment.orbits.base import ElementOrbit
-from polhode.environment.orbits.mean import MeanOrbit
+from polhode.environment.orbits.base import ElementOrbit, PerturbedOrbit
 from polhode.mass.properties import mass_properties
 from polhode.plausibility.drag import DRAG_COEFFICIENT, rough_lifetime_s
 from polhode.shape.directions import nodes
@@ -45,7 +44,7 @@ def ballistic_coefficient_kg_m2(spacecraft: Spacecraft, surface: Surface) -> Flo
 
 def takes_own_drag(orbit: Orbit | None, atmosphere: Atmosphere | None) -> bool:
     """Whether the orbit decays at a pace that the spacecraft's mass and surface set."""
-    if not isinstance(orbit, MeanOrbit) or atmosphere is None:
+    if not isinstance(orbit, PerturbedOrbit) or atmosphere is None:
         return False
     return orbit.decay is not False and orbit.ballistic_coefficient_kg_m2 is None
 
@@ -69,7 +68,7 @@ def with_drag(
             raise InputError(problem, "orbit.ballistic_coefficient_kg_m2")
         own = ballistic_coefficient_kg_m2(spacecraft, spacecraft.surface)
         return orbit.replace(ballistic_coefficient_kg_m2=own)
-    if orbit.decay is None and not (isinstance(orbit, MeanOrbit) and orbit.decays):
+    if orbit.decay is None and not (isinstance(orbit, PerturbedOrbit) and orbit.decays):
         _require_lasting(spacecraft, orbit, span_s)
     return orbit
 

@@ -19,7 +19,7 @@ from polhode.core.quantity import Floats, floats
 from polhode.environment.atmosphere import Atmosphere
 from polhode.environment.atmosphere.msis import MsisAtmosphere
 from polhode.environment.orbits import Orbit
-from polhode.environment.orbits.mean import MeanOrbit
+from polhode.environment.orbits.base import PerturbedOrbit
 from polhode.environment.tables import Tabulator
 from polhode.spacecraft import Spacecraft
 from polhode_engine.algebra.block import Integers
@@ -218,7 +218,7 @@ def _instants(tabulator: "Tabulator", edges: Floats) -> Table:
 
 
 def _decays(orbit: Orbit | None) -> bool:
-    return isinstance(orbit, MeanOrbit) and orbit.decays
+    return isinstance(orbit, PerturbedOrbit) and orbit.decays
 
 
 def without_density_factor(

@@ -10,7 +10,7 @@ from polhode.attitude.bodies import Bodies
 from polhode.attitude.effectors import NO_EFFECTORS
 from polhode.attitude.environments import EnvironmentGroup
 from polhode.environment.orbits import Orbit
-from polhode.environment.orbits.mean import MeanOrbit
+from polhode.environment.orbits.base import PerturbedOrbit
 from polhode_engine.attitude import observe
 
 _ELEMENTS = {
@@ -81,7 +81,7 @@ class EnvironmentRecorder:
     def outputs(self) -> dict[str, Any]:
         """What was recorded, by the names of a `SpinHistory`."""
         arrays: dict[str, Any] = {name: self.arrays[name] for name in self._elements}
-        if isinstance(self._orbit, MeanOrbit) and self._orbit.decays:
+        if isinstance(self._orbit, PerturbedOrbit) and self._orbit.decays:
             given = np.asarray(self._orbit.ballistic_coefficient_kg_m2, float)
             arrays["ballistic_coefficient_kg_m2"] = np.full(self._bodies.count, given)
         if own := [

@@ -1,4 +1,4 @@
-"""The Earth's axes and the Sun for coarse tables, far faster than the full models.
+"""The Earth's axes, the Sun and the Moon for coarse tables and orbits, faster than full models.
 
 The pole and the Sun are within 2e-6 rad. UTC stands in for UT1, so a longitude may be 7e-5 rad off.
 """
@@ -73,7 +73,17 @@ def teme_to_gcrs(clock: Clock, seconds: Floats, vectors: Floats) -> Floats:
 
 def sun_position(clock: Clock, seconds: Floats) -> Floats:
     """The vector `[3, n]` from the Earth to the Sun, in metres and GCRS axes."""
-    values, change, s = _around(_sun_at, since_1970(clock, seconds))
+    return _sun(since_1970(clock, seconds))
+
+
+def sun_and_moon(times: Floats) -> Floats:
+    """The vectors `[6, n]` to the Sun and to the Moon, at seconds of TAI since 1970."""
+    moon = erfa.ufunc.moon98(_UNIX_JD, (times + _TT_TAI_S) / DAY_S)["p"]
+    return np.vstack([_sun(times), erfa.DAU * moon.T])
+
+
+def _sun(times: Floats) -> Floats:
+    values, change, s = _around(_sun_at, times)
     cubic = 2 * (values[3:] - change[:3]) + change[3:]
     return values[:3] + s * (values[3:] + s * (change[:3] - values[3:] + (s - 1) * cubic))
 

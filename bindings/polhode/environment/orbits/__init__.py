@@ -12,15 +12,25 @@ from polhode.environment.atmosphere import Atmosphere
 from polhode.environment.orbits.ephemeris import EphemerisOrbit
 from polhode.environment.orbits.kepler import KeplerOrbit
 from polhode.environment.orbits.mean import MeanOrbit
+from polhode.environment.orbits.numerical import NumericalOrbit
 from polhode.environment.orbits.tle import TleOrbit
 from polhode.time.clock import Clock
 from polhode.time.instants import as_instants
 
 Orbit: TypeAlias = Annotated[
-    KeplerOrbit | MeanOrbit | TleOrbit | EphemerisOrbit, Field(discriminator="model")
+    KeplerOrbit | MeanOrbit | NumericalOrbit | TleOrbit | EphemerisOrbit,
+    Field(discriminator="model"),
 ]
 
-__all__ = ["EphemerisOrbit", "KeplerOrbit", "MeanOrbit", "Orbit", "TleOrbit", "orbit_states"]
+__all__ = [
+    "EphemerisOrbit",
+    "KeplerOrbit",
+    "MeanOrbit",
+    "NumericalOrbit",
+    "Orbit",
+    "TleOrbit",
+    "orbit_states",
+]
 
 
 def require_one_case(orbit: Orbit, atmosphere: Atmosphere | None) -> None:

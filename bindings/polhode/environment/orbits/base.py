@@ -4,7 +4,7 @@ import re
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -62,8 +62,8 @@ class ElementOrbit(OrbitModel):
     epoch: Epoch | None = None
     """When the elements hold. Without it, they hold at the start of the run."""
     decay: StrictBool | None = None
-    """`false` holds the orbit up, however low it is. Otherwise a `mean` orbit in air decays, and
-    one that cannot decay is refused if the spacecraft would plainly not last the span."""
+    """`false` leaves out drag, however low the orbit is. Otherwise a `mean` or `numerical` orbit in
+    air decays, and one that cannot is refused if the spacecraft would plainly not last the span."""
 
     @model_validator(mode="after")
     def _check_apsides(self) -> Self:
@@ -90,6 +90,43 @@ class ElementOrbit(OrbitModel):
         """One case's inclination, node, argument of perigee and mean anomaly, in radians."""
         degrees = (self.inclination_deg, self.raan_deg, self.arg_perigee_deg, self.mean_anomaly_deg)
         return [np.radians(floats(angle)).item() for angle in degrees]
+
+
+class Drag(NamedTuple):
+    """What makes one case's orbit decay."""
+
+    air: Air
+    ballistic_kg_m2: float
+
+
+class PerturbedOrbit(ElementOrbit):
+    """An orbit given by elements, which precesses and can decay."""
+
+    ballistic_coefficient_kg_m2: Positive | None = None
+    """Mass over the product of drag coefficient and mean area. By default, a propagation takes
+    it from the spacecraft's mass and surface."""
+
+    @property
+    def decays(self) -> bool:
+        """Whether it has a ballistic coefficient, and is not held up."""
+        return self.decay is not False and self.ballistic_coefficient_kg_m2 is not None
+
+    def drag(self, clock: Clock, air: Air | None) -> Drag | None:
+        """One case's drag, or None if there is none. Raises if what it needs is missing."""
+        in_vacuum = air is None and not (self.decay or self.decays)
+        if self.decay is False or in_vacuum:
+            return None
+        if air is None:
+            key = "ballistic_coefficient_kg_m2" if self.decays else "decay"
+            raise InputError("needs an [atmosphere] to decay in", f"orbit.{key}")
+        if self.ballistic_coefficient_kg_m2 is None:
+            problem = "is required for an orbit in air; orbit.decay = false holds it up instead"
+            raise InputError(problem, "orbit.ballistic_coefficient_kg_m2")
+        if (start_s := self.epoch_s(clock)) > 0:
+            problem = f"= {self.epoch!r}: a decaying orbit is not followed back to {clock.text(0)}"
+            raise InputError(f"{problem}; orbit.decay = false holds it up", "orbit.epoch")
+        air.require(start_s, start_s)
+        return Drag(air, floats(self.ballistic_coefficient_kg_m2).item())
 
 
 def time_zero(epoch: Epoch | None, orbit: OrbitModel | None) -> Instant | None:

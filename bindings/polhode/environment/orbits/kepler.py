@@ -25,7 +25,7 @@ class KeplerOrbit(ElementOrbit):
 
     @model_validator(mode="after")
     def _check_decay(self) -> Self:
-        require(not self.decay, "decay", self.decay, 'needs model = "mean"')
+        require(not self.decay, "decay", self.decay, 'needs model = "mean" or "numerical"')
         return self
 
     def trajectory(self, clock: Clock, air: Air | None, until_s: float) -> Trajectory:

@@ -11,11 +11,10 @@ from typing import Literal
 import numpy as np
 
 from polhode.core.constants import DAY_S
-from polhode.core.errors import InputError
-from polhode.core.quantity import Floats, Positive, floats
+from polhode.core.quantity import Floats
 from polhode.environment.air import Air
 from polhode.environment.elements import Elements, plane_axes
-from polhode.environment.orbits.base import ElementOrbit
+from polhode.environment.orbits.base import PerturbedOrbit
 from polhode.environment.trajectory import Trajectory, airspeed
 from polhode.time.clock import Clock
 from polhode_engine.orbit.earth import J2, MU, RADIUS
@@ -28,40 +27,20 @@ _NEGLIGIBLE_RISE = 100  # scale heights above perigee, past which the air is not
 _EXTRAPOLATED_M = 20e3  # how far a's trend is followed past the ends, where stencils overhang
 
 
-class MeanOrbit(ElementOrbit):
+class MeanOrbit(PerturbedOrbit):
     """Mean elements with J2 and drag, for design studies and spans that one TLE cannot cover."""
 
     model: Literal["mean"] = "mean"
     """Selects this orbit model."""
-    ballistic_coefficient_kg_m2: Positive | None = None
-    """Mass over the product of drag coefficient and mean area. By default, a propagation takes
-    it from the spacecraft's mass and surface."""
-
-    @property
-    def decays(self) -> bool:
-        """Whether it has a ballistic coefficient, and is not held up."""
-        return self.decay is not False and self.ballistic_coefficient_kg_m2 is not None
 
     def trajectory(self, clock: Clock, air: Air | None, until_s: float) -> Trajectory:
         inclination, *angles = self.angles()
         shape, start_s = np.array([*self.ellipse(), 0.0, inclination]), self.epoch_s(clock)
-        in_vacuum = air is None and not (self.decay or self.decays)
-        if self.decay is False or in_vacuum:
+        if (drag := self.drag(clock, air)) is None:
             return without_drag(shape, np.array(angles), start_s)
-        if air is None:
-            key = "ballistic_coefficient_kg_m2" if self.decays else "decay"
-            raise InputError("needs an [atmosphere] to decay in", f"orbit.{key}")
-        if self.ballistic_coefficient_kg_m2 is None:
-            problem = "is required for an orbit in air; orbit.decay = false holds it up instead"
-            raise InputError(problem, "orbit.ballistic_coefficient_kg_m2")
-        if start_s > 0:
-            problem = f"= {self.epoch!r}: a decaying orbit is not followed back to {clock.text(0)}"
-            raise InputError(f"{problem}; orbit.decay = false holds it up", "orbit.epoch")
-        air.require(start_s, start_s)
-        span = (start_s, min(until_s, air.covered_until(start_s)))
-        ballistic = floats(self.ballistic_coefficient_kg_m2).item()
-        motion = with_drag(shape, np.array(angles), span, air, ballistic, self.reentry_m)
-        air.require(start_s, min(until_s, motion.end_s))
+        span = (start_s, min(until_s, drag.air.covered_until(start_s)))
+        motion = with_drag(shape, np.array(angles), span, *drag, self.reentry_m)
+        drag.air.require(start_s, min(until_s, motion.end_s))
         return motion
 
 

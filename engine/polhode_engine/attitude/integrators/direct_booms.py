@@ -2,7 +2,9 @@
 
 from typing import NamedTuple
 
+from polhode_engine.algebra import dop853_tableau as tableau
 from polhode_engine.algebra.block import Floats, Integers, get, get_vector, new_block, put
+from polhode_engine.algebra.dop853_tableau import weighted
 from polhode_engine.algebra.lanes import Mask, Real, any_lane, fma, sqrt, where
 from polhode_engine.algebra.vectors import Vector, dot, length, section, unit, vector
 from polhode_engine.attitude.batch import FLUSH, Workspace
@@ -19,9 +21,7 @@ from polhode_engine.attitude.bodies.hinged_booms import (
 )
 from polhode_engine.attitude.bodies.rows import GROUP, MultibodyRows
 from polhode_engine.attitude.effectors.composition import limited_step, load_states, step_tolerance
-from polhode_engine.attitude.integrators import dop853_tableau as tableau
 from polhode_engine.attitude.integrators.control import control_step, exact_step
-from polhode_engine.attitude.integrators.dop853 import weighted
 from polhode_engine.attitude.layout import RATE_FLOOR, RATE_WEIGHT
 from polhode_engine.attitude.parameters import Parameters
 from polhode_engine.attitude.progress import COLUMNS, RATE, STATE_SIZE, TIME

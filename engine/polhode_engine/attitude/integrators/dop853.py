@@ -1,34 +1,23 @@
 """Explicit eighth-order Runge-Kutta, for motion under torque."""
 
-from polhode_engine.algebra.block import Floats, get_vector, put
+from polhode_engine.algebra.block import Floats, put
+from polhode_engine.algebra.dop853_tableau import (
+    FIFTH_ORDER_ERROR,
+    NODES,
+    SOLUTION,
+    STAGES,
+    THIRD_ORDER_ERROR,
+    weighted,
+)
 from polhode_engine.algebra.lanes import Real, any_lane, fma, minimum, sqrt, where
 from polhode_engine.algebra.vectors import Vector, length, section
 from polhode_engine.attitude.bodies.rigid import derivative, squared_error
 from polhode_engine.attitude.effectors.composition import step_tolerance, torque_is_significant
 from polhode_engine.attitude.integrators import control
 from polhode_engine.attitude.integrators.control import Attempt
-from polhode_engine.attitude.integrators.dop853_tableau import (
-    FIFTH_ORDER_ERROR,
-    FIRST_USED,
-    NODES,
-    SOLUTION,
-    STAGES,
-    THIRD_ORDER_ERROR,
-    WEIGHTS,
-)
 from polhode_engine.attitude.parameters import Parameters
 from polhode_engine.attitude.progress import RATE
 from polhode_engine.compiler.jit import kernel
-
-
-@kernel
-def weighted(like: Vector, slopes: Floats, row: int, count: int) -> Vector:
-    """The sum of the first `count` slopes, each as long as `like`, by a row of the tableau."""
-    total = WEIGHTS[row, 0] * get_vector(like, slopes, 0, length(like))
-    for stage in range(FIRST_USED[row], count):
-        slope = get_vector(like, slopes, stage * length(like), length(like))
-        total = fma(WEIGHTS[row, stage], slope, total)
-    return total
 
 
 @kernel

@@ -2,6 +2,11 @@
 
 import numpy as np
 
+from polhode_engine.algebra.block import Floats, get_vector
+from polhode_engine.algebra.lanes import fma
+from polhode_engine.algebra.vectors import Vector, length
+from polhode_engine.compiler.jit import kernel
+
 STAGES = 12
 
 # fmt: off
@@ -46,3 +51,13 @@ WEIGHTS = np.array([row + [0.0] * (STAGES - len(row)) for row in [[], *_ROWS]])
 
 # Stages 1 and 2 drop out of all later rows, and stages 3 and 4 out of the last three.
 FIRST_USED = np.array([next((j for j in range(1, STAGES) if row[j]), 1) for row in WEIGHTS])
+
+
+@kernel
+def weighted(like: Vector, slopes: Floats, row: int, count: int) -> Vector:
+    """The sum of the first `count` slopes, each as long as `like`, by a row of the tableau."""
+    total = WEIGHTS[row, 0] * get_vector(like, slopes, 0, length(like))
+    for stage in range(FIRST_USED[row], count):
+        slope = get_vector(like, slopes, stage * length(like), length(like))
+        total = fma(WEIGHTS[row, stage], slope, total)
+    return total
