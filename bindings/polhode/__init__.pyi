@@ -71,6 +71,7 @@ from .spacecraft.solids import SurfaceCylinder as SurfaceCylinder
 from .spacecraft.solids import SurfaceSphere as SurfaceSphere
 from .spacecraft.surface import Panel as Panel
 from .spacecraft.surface import Surface as Surface
+from .spacecraft.thrusters import Thrusters as Thrusters
 from .time.instants import as_instants as as_instants
 from .time.scales import TimeScaleWarning as TimeScaleWarning
 from .user_torques.definition import torque as torque

@@ -15,3 +15,4 @@ class Status(IntEnum):
     STEP_TOO_SMALL = 6
     NO_DATA = 7
     NO_FIT = 8
+    OUT_OF_FUEL = 9

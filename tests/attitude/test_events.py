@@ -5,7 +5,7 @@ import pytest
 
 import polhode
 from polhode import Event
-from polhode.attitude import driver, event_schedule, run
+from polhode.attitude import driver, run
 from polhode.core.geometry import norm, rotated
 from tests.attitude.bodies import DATED_ORBIT, ORBIT, assert_identical, equipped, spin
 from tests.mass.craft import LOPSIDED, MMS
@@ -39,18 +39,6 @@ def test_auto_keeps_the_phase_until_an_impulse_and_is_fast_after_it():
     settings = {"rate_deg_s": [200.0, 3.0, 1.0], "duration_s": 1e5, "events": events, **TIDE}
     got, want = (spin(equipped(), ORBIT, method=m, **settings) for m in ("auto", "direct"))
     assert got.direct_steps < 0.4 * want.direct_steps
-    assert difference(got, want) < 3e-3
-
-
-@pytest.mark.parametrize(("rate", "steps"), [(30.0, "split_steps"), (200.0, "averaged_steps")])
-def test_the_fast_methods_stop_at_an_event_that_needs_no_phase(rate, steps, monkeypatch):
-    kind = event_schedule.KINDS["angular_impulse_n_m_s"]._replace(needs_phase=False)
-    monkeypatch.setitem(event_schedule.KINDS, "angular_impulse_n_m_s", kind)
-    events = {"up": Event(time_s=[0.0, 123456.7], angular_impulse_n_m_s=[0.01, 0.0, 0.0])}
-    settings = {"spin_rate_deg_s": rate, "spin_axis": [1, 0, 0], "duration_days": 3.0, **TIDE}
-    settings |= {"events": events, "error_cases": 0}
-    got, want = (spin(equipped(), ORBIT, method=m, **settings) for m in ("auto", "direct"))
-    assert got[steps][1] and not got.direct_steps.any()
     assert difference(got, want) < 3e-3
 
 

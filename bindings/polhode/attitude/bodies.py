@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from polhode.attitude import perturbed
 from polhode.attitude.effectors import Effectors
 from polhode.attitude.methods import choose_methods
-from polhode.attitude.multibody import Multibodies, boom_outputs
+from polhode.attitude.multibody import Multibodies, boom_outputs, equilibrium
 from polhode.attitude.packing import pack_constants, pack_start, principal
 from polhode.attitude.settings import Propagation
 from polhode.attitude.window import OutputWindow
@@ -18,6 +18,7 @@ from polhode.core.monitor import Snapshot
 from polhode.core.quantity import Floats, floats
 from polhode.core.windows import TimeAxis
 from polhode.mass import packing
+from polhode.mass.fuel import drained, usable_fuel_kg
 from polhode.mass.properties import mass_properties
 from polhode.mass.settling import at_rest
 from polhode.spacecraft import Spacecraft
@@ -31,6 +32,8 @@ from polhode_engine.mass import rows as mass_rows
 _RATE = slice(progress.RATE, progress.RATE + 3)
 _SLIP = slice(progress.SLUG_RATE, progress.SLUG_RATE + 3)
 _ATTITUDE = slice(progress.ATTITUDE, progress.ATTITUDE + 4)
+FUEL_USED, SLEWS = range(2)  # the columns of `Bodies.expended`
+GROWING = "configurations", "expended_by_leg"  # the arrays that have a row for each leg
 
 
 class Bodies:
@@ -43,6 +46,7 @@ class Bodies:
         owners: The case of each row.
         cm, inertia: Those of each rigid row, in the body frame.
         configurations: The constants of every leg so far, by their number in `progress`.
+        expended, expended_by_leg: The fuel used and the slews made, by row and by leg.
         frozen: When each row last became rigid; infinite if it is not.
         split_from: When each row was first split; infinite if it has not been.
     """
@@ -76,6 +80,7 @@ class Bodies:
             booms[..., body_rows.OUTPUT_REMAINING] = stowed + self.start.boom_length_m
             self.roots = np.full((*stowed.shape, 3), self.start.boom_root_m)
         self.progress = state
+        self.loaded_fuel_kg = usable_fuel_kg(spacecraft)
         self.hinged: Multibodies | None = None
 
     def begin(
@@ -106,6 +111,7 @@ class Bodies:
             self.cm, self.inertia = self.cm[self.owners], self.inertia[self.owners]
         self.constants, self.configurations, self.progress = constants, constants.copy(), state
         state[:, progress.CONFIGURATION] = np.arange(len(state))
+        self.expended, self.expended_by_leg = np.zeros((2, len(state), 2))
         columns = progress.RECORDED
         if own or len(self.checked) or self.effectors.states:
             columns += state.shape[1] - progress.COLUMNS
@@ -135,6 +141,31 @@ class Bodies:
     def booms(self, rows: Integers) -> Floats:
         """The `boom_outputs` of these rows."""
         return boom_outputs(self.progress[rows, progress.COLUMNS :], len(self.spacecraft.booms))
+
+    def stand_out(self, rows: Integers) -> NDArray[np.bool_]:
+        """Which rows have a boom that stands out."""
+        booms = self.booms(rows)
+        out = booms[..., body_rows.OUTPUT_REMAINING] > booms[..., body_rows.OUTPUT_STOWED]
+        return np.asarray(out.any(axis=1))
+
+    def attitude(self, rows: Integers) -> Floats:
+        """The unit quaternions of these rows."""
+        attitude = self.progress[rows, _ATTITUDE]
+        return np.asarray(attitude / np.hypot.reduce(attitude, axis=1, keepdims=True))
+
+    def packed_after(self, cases: Integers, used_kg: Floats) -> packing.Packed:
+        """The parts of these cases, which may repeat, with so much less fuel."""
+        if not used_kg.any():
+            return self.packed.take(cases)
+        return packing.pack(drained(self.spacecraft.select(cases), used_kg), len(cases))
+
+    def at_rest(self, rows: Integers) -> dict[str, Floats]:
+        """The mass properties of these rows with their present fuel and their booms settled."""
+        cases, used_kg = self.owners[rows], self.expended[rows, FUEL_USED]
+        if self.may_swing:
+            return equilibrium(self.packed_after(cases, used_kg), self.booms(rows))
+        mass = mass_properties(drained(self.spacecraft.select(cases), used_kg))
+        return {name: getattr(mass, name) for name in ("status", "cm_m", "inertia_kg_m2")}
 
     def _pack(
         self,
@@ -174,6 +205,8 @@ class Bodies:
     def _start_swinging(self, rows: Integers) -> None:
         if len(rows):
             slug = self.constants[rows[:, None], [layout.SLUG, layout.RELAXATION]]
+            if (used_kg := self.expended[rows, FUEL_USED]).any():
+                self.multibodies().load(rows, self.packed_after(self.owners[rows], used_kg))
             self.multibodies().start(rows, self.progress[rows], slug)
 
     def end_leg(self, rows: Integers, swing: bool) -> None:
@@ -202,7 +235,9 @@ class Bodies:
         state, cases = self.progress[rows], self.owners[rows]
         if len(swinging := rows[state[:, progress.SWINGING] > 0.0]):
             swung_before = not self.constants[rows, layout.INERTIA].any()
-            if swung_before and len(swinging) == len(rows) and not self.settings.torques:
+            legs = state[:, progress.CONFIGURATION].astype(int)
+            same = swung_before and (self.expended[rows] == self.expended_by_leg[legs]).all()
+            if same and len(swinging) == len(rows) and not self.settings.torques:
                 return
             self.cm[swinging] = self.multibodies().cm(swinging)
         inputs = self.spacecraft.select(cases), self.settings.select(cases)
@@ -210,6 +245,7 @@ class Bodies:
         perturbed.vary(constants, self.constants[rows, layout.COPY_NUMBER])
         state[:, progress.CONFIGURATION] = len(self.configurations) + np.arange(len(rows))
         self.configurations = np.vstack([self.configurations, constants])
+        self.expended_by_leg = np.vstack([self.expended_by_leg, self.expended[rows]])
         self.constants[rows], self.progress[rows] = constants, state
 
     def freeze(self, rows: Integers, rate: Floats, rest: dict[str, Floats]) -> None:
@@ -225,6 +261,21 @@ class Bodies:
         self.progress[rows] = state
         self.cm[rows], self.inertia[rows] = rest["cm_m"], rest["inertia_kg_m2"]
         self.frozen[rows] = state[:, progress.TIME]
+
+    def set_steady(
+        self, rows: Integers, rate: Floats, attitude: Floats, rest: dict[str, Floats]
+    ) -> None:
+        """Between legs, jump to a spin with the slug and booms `at_rest`. Free booms stay free."""
+        state = self.progress[rows]
+        state[:, _RATE], state[:, _SLIP], state[:, _ATTITUDE] = rate, 0.0, attitude
+        if self.may_swing:
+            booms = boom_outputs(state[:, progress.COLUMNS :], len(self.spacecraft.booms))
+            booms[..., :3] = rest["boom_direction"]
+        self.progress[rows] = state
+        self.cm[rows], self.inertia[rows] = rest["cm_m"], rest["inertia_kg_m2"]
+        if len(swinging := rows[state[:, progress.SWINGING] > 0.0]):
+            self.multibodies().update_stowed(swinging, self.progress[swinging, progress.TIME])
+            self._start_swinging(swinging)
 
     def add_momentum(self, rows: Integers, momentum: Floats) -> None:
         """A brief torque on the hub, between legs. The slug does not feel it."""
@@ -255,7 +306,8 @@ class Bodies:
         state[:, progress.CONFIGURATION] = np.nan_to_num(recorded[:, progress.CONFIGURATION])
         state[:, progress.STATUS] = recorded[:, progress.SWINGING] != 0.0
         state[:, [progress.TIME, progress.STEP, progress.UNTIL]] = self.times[first], 0.01, np.inf
-        other.constants = self.configurations[state[:, progress.CONFIGURATION].astype(int)]
+        legs = state[:, progress.CONFIGURATION].astype(int)
+        other.constants, other.expended = self.configurations[legs], self.expended_by_leg[legs]
         other.times = np.array([self.times[first], end])
         other.window = OutputWindow(TimeAxis(2, other.times.take), None, self.count)
         other.owners, other.hinged = self.owners[: self.count], None
@@ -271,15 +323,16 @@ class Bodies:
 
     def arrays(self) -> Snapshot:
         """All that changes in a run."""
-        names = "constants", "progress", "history", "configurations", "cm", "inertia", "frozen"
-        arrays = {name: getattr(self, name) for name in (*names, "split_from")}
+        names = "constants", "progress", "history", "cm", "inertia", "frozen", "split_from"
+        arrays = {name: getattr(self, name) for name in (*names, "expended", *GROWING)}
         if self.effectors.splines is not None and len(self.configurations) > len(self.owners):
             arrays["splines"] = self.effectors.splines
         return arrays | (self.hinged.cases._asdict() if self.hinged else {})
 
     def prepare_for(self, snapshot: Snapshot) -> None:
         """Make the `arrays` that grow or come later as they are in a snapshot."""
-        self.configurations = snapshot["configurations"].copy()
+        for name in GROWING:
+            setattr(self, name, snapshot[name].copy())
         if "splines" in snapshot:
             self.effectors.splines = snapshot["splines"].copy()
         if "model" in snapshot:

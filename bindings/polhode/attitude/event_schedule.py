@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from polhode.attitude import manoeuvres
 from polhode.attitude.bodies import Bodies
 from polhode.attitude.events import Event
 from polhode.core.errors import InputError
-from polhode.core.geometry import cross
+from polhode.core.geometry import cross, sky_direction
 from polhode.core.quantity import Floats
 from polhode.core.status import Status
 from polhode.core.warn import warn_once
@@ -98,18 +99,36 @@ def _pay_out(now: Occurrence) -> None:
     hinged.assemble(rows, keep_velocities=False)
 
 
-class Kind(NamedTuple):
-    """What an event does. One that acts in body axes needs the phase of the spin to be exact."""
+def _slew(now: Occurrence) -> None:
+    spins = now.bodies.progress[now.rows, progress.RATE : progress.RATE + 3].any(axis=1)
+    now.require(spins, "", "needs a spin, since a body at rest has no direction to turn")
+    manoeuvres.slew(now.bodies, now.rows, sky_direction(now.value("ra_deg"), now.value("dec_deg")))
 
-    apply: Callable[[Occurrence], None]
-    needs_phase: bool = True
+
+def _change_spin(now: Occurrence) -> None:
+    bodies, rows, rate = now.bodies, now.rows, np.radians(now.value("spin_rate_deg_s"))
+    spin = manoeuvres.steady_spin(bodies, rows)
+    if bodies.may_swing:
+        now.require(
+            (rate * spin.rate > 0.0) | ~bodies.stand_out(rows),
+            ".spin_rate_deg_s",
+            "must have the sign of the spin before it, since only the spin holds the booms out",
+        )
+    manoeuvres.change_spin(bodies, rows, spin, rate)
 
 
-KINDS = {
-    "angular_impulse_n_m_s": Kind(_angular_impulse),
-    "impulse_n_s": Kind(_impulse),
-    "break_m": Kind(_break),
-    "deployed_m": Kind(_pay_out),
+def _burn(now: Occurrence) -> None:
+    manoeuvres.burn(now.bodies, now.rows, now.value("fuel_used_kg"))
+
+
+_ACTIONS: dict[str, Callable[[Occurrence], None]] = {
+    "angular_impulse_n_m_s": _angular_impulse,
+    "impulse_n_s": _impulse,
+    "break_m": _break,
+    "deployed_m": _pay_out,
+    "ra_deg": _slew,
+    "spin_rate_deg_s": _change_spin,
+    "fuel_used_kg": _burn,
 }
 
 
@@ -129,13 +148,15 @@ class EventSchedule:
         self._booms, span = len(bodies.spacecraft.booms), bodies.settings.span_s
         self.due = np.full((bodies.count, self._booms + len(self._events)), np.inf)
         self._needs_phase = np.array(
-            [True] * self._booms + [KINDS[e.kind].needs_phase for _, e in self._events], bool
+            [True] * self._booms + [not e.is_manoeuvre for _, e in self._events], bool
         )
         for column, (key, event) in enumerate(self._events, self._booms):
             try:
                 event.check_against(bodies.spacecraft)
             except InputError as error:
                 raise error.under(key) from None
+            if event.is_manoeuvre:
+                manoeuvres.check_equipment(bodies, key, thrusters=event.fuel_used_kg is None)
             time = bodies.values(event.time_s, bodies.owners)
             self.due[:, column] = np.where(time < span, time, np.inf)
             if (time >= span).any():
@@ -145,22 +166,28 @@ class EventSchedule:
         """When each row's next item comes."""
         return np.asarray(self.due[rows].min(axis=1, initial=np.inf))
 
+    def next_disturbance(self, rows: Integers) -> Floats:
+        """When each row's next item comes that is no manoeuvre, and so lets its booms swing."""
+        return np.asarray(self.due[rows][:, self._needs_phase].min(axis=1, initial=np.inf))
+
     def needs_phase(self, rows: Integers) -> NDArray[np.bool_]:
         """Which rows have an event to come whose effect depends on the phase of the spin."""
-        return np.asarray((np.isfinite(self.due[rows]) & self._needs_phase).any(axis=1))
+        return np.isfinite(self.next_disturbance(rows))
 
     def apply_next(self, rows: Integers) -> None:
         """End the legs of these rows with their next items, whose time it is."""
         bodies, items = self._bodies, self.due[rows].argmin(axis=1)
-        bodies.end_leg(rows, swing=bodies.may_swing)
-        if bodies.may_swing:
-            bodies.multibodies().update_stowed(rows, bodies.progress[rows, progress.TIME])
+        disturbed = rows[self._needs_phase[items]]
+        bodies.end_leg(rows[~self._needs_phase[items]], swing=False)
+        bodies.end_leg(disturbed, swing=bodies.may_swing)
+        if bodies.may_swing and len(disturbed):
+            bodies.multibodies().update_stowed(disturbed, bodies.progress[disturbed, progress.TIME])
         self.due[rows, items] = np.inf
         for item in sorted(set(items.tolist())):
             some = rows[items == item]
             if item >= self._booms:
                 key, event = self._events[item - self._booms]
-                KINDS[event.kind].apply(Occurrence(key, event, some, bodies, self))
+                _ACTIONS[event.kind](Occurrence(key, event, some, bodies, self))
             else:
                 hinged = bodies.multibodies()
                 target = hinged.booms[some, item, body_rows.TARGET]

@@ -1,15 +1,28 @@
 """What may happen to a spacecraft: the `[propagate.events]` table."""
 
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import model_validator
 
 from polhode.core.errors import InputError
 from polhode.core.model import Model
-from polhode.core.quantity import Floats, Name, NonNegative, Positive, Vector3, floats
+from polhode.core.quantity import (
+    Floats,
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    Quantity,
+    Vector3,
+    floats,
+)
 from polhode.spacecraft import Spacecraft
 from polhode.spacecraft.booms import design_length, require_on_boom
+
+FASTEST_DEG_S = 1e6
+Speed = Annotated[ArrayLike, Quantity(at_least=-FASTEST_DEG_S, at_most=FASTEST_DEG_S)]
 
 # Each form that an event can take: the key that tells it, and all the others that it has.
 _FORMS: dict[str, list[set[str]]] = {
@@ -17,11 +30,15 @@ _FORMS: dict[str, list[set[str]]] = {
     "deployed_m": [{"boom", "speed_m_s"}],
     "impulse_n_s": [{"position_m"}, {"boom", "distance_m"}],
     "angular_impulse_n_m_s": [set()],
+    "ra_deg": [{"dec_deg"}],
+    "spin_rate_deg_s": [set()],
+    "fuel_used_kg": [set()],
 }
+_MANOEUVRES = {"ra_deg", "spin_rate_deg_s", "fuel_used_kg"}
 
 
 class Event(Model):
-    """A break, an impulse, or the start of paying out. Those at one time act as listed."""
+    """A manoeuvre, break, impulse or start of paying out. Those at one time act as listed."""
 
     time_s: NonNegative
     """When it happens. An output at this very time shows the state before it."""
@@ -41,10 +58,20 @@ class Event(Model):
     """How far from its root the boom is struck."""
     angular_impulse_n_m_s: Vector3 | None = None
     """A brief torque on the hub, in body axes, such as a pair of thrusters gives."""
+    ra_deg: Number | None = None
+    """With `dec_deg`, a slew: the right ascension in GCRS to which the momentum is turned."""
+    dec_deg: Annotated[ArrayLike, Quantity(at_least=-90, at_most=90)] | None = None
+    """The declination of the slew's target."""
+    spin_rate_deg_s: Speed | None = None
+    """A change of spin rate, to this. Its sign is that of `propagate.spin_rate_deg_s`."""
+    fuel_used_kg: NonNegative | None = None
+    """A burn, which uses this much fuel and keeps the spin rate, the spin axis and the orbit."""
 
     @model_validator(mode="after")
     def _check_form(self) -> Self:
         given = {key for key in type(self).model_fields if getattr(self, key) is not None}
+        if "dec_deg" in given and "ra_deg" not in given:
+            raise InputError("is required with dec_deg", "ra_deg")
         kinds = [key for key in _FORMS if key in given]
         if len(kinds) != 1:
             raise InputError(f"must have exactly one of {', '.join(_FORMS)}")
@@ -58,6 +85,11 @@ class Event(Model):
     def kind(self) -> str:
         """The key that tells what happens."""
         return next(key for key in _FORMS if getattr(self, key) is not None)
+
+    @property
+    def is_manoeuvre(self) -> bool:
+        """Whether it is a jump of the steady spin, which needs no phase and stirs no boom."""
+        return self.kind in _MANOEUVRES
 
     def boom_numbers(self, spacecraft: Spacecraft) -> Floats:
         """Where `boom` stands among the spacecraft's."""

@@ -5,7 +5,6 @@ from numpy.typing import NDArray
 
 from polhode.attitude import perturbed
 from polhode.attitude.bodies import Bodies
-from polhode.attitude.multibody import equilibrium
 from polhode.core.geometry import cross, dot, norm, times
 from polhode.core.quantity import Floats, floats
 from polhode.environment.orbits import Orbit
@@ -43,11 +42,6 @@ class Handover:
         stiff = bodies.values(self._tide, rows) < _STIRRED * tolerance * self._spin(rows) ** 2
         return np.where(stiff & (not self._never), share * tolerance, -np.inf)
 
-    def _stand_out(self, rows: Integers) -> NDArray[np.bool_]:
-        booms = self._bodies.booms(rows)
-        out = booms[..., body_rows.OUTPUT_REMAINING] > booms[..., body_rows.OUTPUT_STOWED]
-        return np.asarray(out.any(axis=1))
-
     def swing_at_start(self, next_event: Floats, end: float) -> NDArray[np.bool_]:
         """Which cases begin with free booms."""
         rows, state, settings = self._bodies.owners, self._bodies.progress, self._settings
@@ -59,7 +53,7 @@ class Handover:
         limit = np.where(long, np.maximum(self._limit(rows, _SETTLED), 0.0), 0.0)
         if settings.keeps_momentum:
             limit = np.maximum(limit, _STEADY)
-        return ~(wobble < limit * spin) & self._stand_out(rows)
+        return ~(wobble < limit * spin) & self._bodies.stand_out(rows)
 
     def next_look(self, rows: Integers, next_event: Floats) -> Floats:
         """When to look next; never if nothing could come of it."""
@@ -77,11 +71,12 @@ class Handover:
             worth, now + np.maximum(_LOOK_INTERVAL_RAD / spin, _LOOK_SHARE * now), np.inf
         )
         if rigid.any():
-            stirrable = self._stand_out(rows) & bool(settings.torques)
+            stirrable = bodies.stand_out(rows) & bool(settings.torques)
             wait = np.maximum(
                 _LOOK_INTERVAL_RAD / spin, _LOOKS_WHILE_FROZEN * (now - bodies.frozen[rows])
             )
             wait = np.minimum(wait, end / _LOOKS_WHILE_FROZEN)
+            wait[np.isinf(self._limit(rows, _STIRRED))] = 0.0  # spun down until the tide bends them
             look[rigid] = np.where(stirrable, now + wait, np.inf)[rigid]
         return np.where(look < 0.999 * end, look, np.inf)
 
@@ -99,7 +94,7 @@ class Handover:
             return stirred
         limit, rows = (self._limit(rows, _SETTLED) + allowance)[swinging], rows[swinging]
         hinged = bodies.multibodies()
-        rest = equilibrium(bodies.packed, bodies.owners[rows], bodies.booms(rows))
+        rest = bodies.at_rest(rows)
         momentum, axis = hinged.cases.state[rows, :3], rest["spin_axis"]
         moment = dot(axis, times(rest["inertia_kg_m2"], axis))
         steady = (np.copysign(norm(momentum), dot(momentum, axis)) / moment)[:, None] * axis

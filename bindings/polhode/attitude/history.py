@@ -60,6 +60,9 @@ class SpinHistory(Result):
     ra_deg: Floats | None = _extra("deg", "right ascension of the momentum in GCRS; NaN at rest")
     dec_deg: Floats | None = _extra("deg", "declination of the momentum in GCRS; NaN at rest")
 
+    fuel_kg: Floats | None = _extra("kg", "fuel that is left, if there are manoeuvres")
+    slew_count: Floats | None = _extra("1", "slews so far, scheduled or not")
+
     phase_known: NDArray[np.int8] = _series(
         "1", "1 until the spin is first averaged, or the attitude's estimated error passes 10 deg"
     )

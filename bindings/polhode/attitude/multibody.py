@@ -28,8 +28,8 @@ def boom_outputs(own: Floats, booms: int) -> Floats:
     return columns.reshape(*own.shape[:-1], booms, rows.BOOM_OUTPUTS)
 
 
-def equilibrium(packed: packing.Packed, cases: Integers, booms: Floats) -> dict[str, Floats]:
-    """Where these cases, which may repeat, would settle with the extents of `boom_outputs`."""
+def equilibrium(packed: packing.Packed, booms: Floats) -> dict[str, Floats]:
+    """Where these cases would settle with the extents of `boom_outputs`."""
     changes: dict[int, Floats] = {}
     stowed = booms[..., rows.OUTPUT_STOWED]
     length = booms[..., rows.OUTPUT_REMAINING] - stowed
@@ -37,7 +37,7 @@ def equilibrium(packed: packing.Packed, cases: Integers, booms: Floats) -> dict[
         changes |= dict(
             zip(packing.boom_rows(stowed.shape[1], row).tolist(), values.T, strict=True)
         )
-    return solve(packed.take(cases).with_rows(changes), "cm_m", "inertia_kg_m2", "boom_direction")
+    return solve(packed.with_rows(changes), "cm_m", "inertia_kg_m2", "boom_direction")
 
 
 class Multibodies:
@@ -54,8 +54,6 @@ class Multibodies:
         count, booms = len(owners), len(spacecraft.booms)
         first = boom_row(booms)
         model = np.zeros((count, first + max(packed.values) + 1))
-        for row, value in packed.values.items():
-            model[:, first + row] = value[owners] if value.ndim else value
         places = [
             (first + at.start, len(at) // mass_rows.SEGMENT_ROWS) for at in packed.segment_rows
         ]
@@ -63,10 +61,17 @@ class Multibodies:
         state = np.zeros((count, state_row(booms)))
         motion = np.zeros((count, rows.HUB_MOTION + 3 * booms))
         self.cases = rows.MultibodyRows(model, state, motion)
+        self.load(np.arange(count), packed.take(owners))
         self.booms = model[:, boom_row(0) : first].reshape(count, booms, -1)
         self.states = state[:, rows.HUB_STATE :].reshape(count, booms, -1)
         for boom, damping in enumerate(map(spacecraft.hinge_damping, spacecraft.booms)):
             self.booms[:, boom, rows.GIVEN_DAMPING] = damping[owners] if damping.ndim else damping
+
+    def load(self, cases: Integers, packed: packing.Packed) -> None:
+        """Take the parts and the fuel of these cases, which count once they are assembled."""
+        first = boom_row(len(self.designs))
+        for row, value in packed.values.items():
+            self.cases.model[cases, first + row] = value
 
     def start(self, cases: Integers, rigid: Floats, slug: Floats) -> None:
         """From rows of `progress` in body axes, with the booms at rest, and J and delta / J."""

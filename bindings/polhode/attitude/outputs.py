@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polhode.attitude import perturbed
-from polhode.attitude.bodies import Bodies
+from polhode.attitude.bodies import FUEL_USED, SLEWS, Bodies
 from polhode.attitude.driver import time_reached
 from polhode.attitude.history import SpinHistory
 from polhode.attitude.multibody import boom_outputs, equilibrium
@@ -193,20 +193,29 @@ def _rigid(batch: Batch, nominal: Floats, lost: Flags | None) -> Datasets:
     )
 
 
+def _expended(bodies: Bodies, history: Floats) -> Floats:
+    """The fuel used and the slews made before each output; NaN once a case has ended."""
+    legs = history[..., progress.CONFIGURATION]
+    return bodies.expended_by_leg[np.nan_to_num(legs).astype(int)] + 0.0 * legs[..., None]
+
+
 def _swinging(bodies: Bodies, history: Floats, nominal: Floats, known: Flags) -> Datasets:
     """The same of a hub with free booms, which has no means: its envelopes have no width."""
     own = history[..., progress.RECORDED :]
     attitude = history[..., progress.ATTITUDE : progress.STATE_SIZE]
 
     def settled_axis(_: Datasets) -> Floats:
-        """That of the equilibrium, which is sought only where a boom changed."""
+        """That of the equilibrium, which is sought only where a boom or the fuel changed."""
         booms = boom_outputs(own, len(bodies.spacecraft.booms))
         reached = np.isfinite(history[..., progress.RATE])
         extents, changed = booms[..., rows.OUTPUT_STOWED :], reached.copy()
         changed[:, 1:] &= (extents[:, 1:] != extents[:, :-1]).any(axis=(2, 3))
+        used_kg = _expended(bodies, history)[..., FUEL_USED]
+        changed[:, 1:] |= reached[:, 1:] & (used_kg[:, 1:] != used_kg[:, :-1])
         if not changed.any():
             return own[..., :3]
-        axes = equilibrium(bodies.packed, np.nonzero(changed)[0], booms[changed])["spin_axis"]
+        packed = bodies.packed_after(np.nonzero(changed)[0], used_kg[changed])
+        axes = equilibrium(packed, booms[changed])["spin_axis"]
         axes = axes * sense_along(axes, nominal[np.nonzero(changed)[0], 0])[:, None]
         return np.where(
             reached[..., None], axes[np.cumsum(changed).reshape(reached.shape) - 1], np.nan
@@ -306,6 +315,12 @@ def motion(bodies: Bodies, lost: Flags | None = None) -> Datasets:
     if any(each.momentum for each in bodies.effectors.each):
         found["momentum_n_m_s"] = momentum = found["momentum_n_m_s"].copy()
         kernels.add_stored_momentum(bodies.effectors.argument(), batch, momentum)
+    if bodies.settings.has_manoeuvres:
+        loaded = bodies.values(bodies.loaded_fuel_kg, cases)[:, None]
+        found.makers |= {
+            "fuel_kg": lambda d: loaded - _expended(bodies, history)[..., FUEL_USED],
+            "slew_count": lambda d: _expended(bodies, history)[..., SLEWS],
+        }
     if bodies.may_swing:
         found.update(boom_names=bodies.start.boom_names.copy(), boom_root_m=bodies.roots)
         found["settled_from_s"] = bodies.frozen[: bodies.count]

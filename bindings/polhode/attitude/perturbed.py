@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polhode.attitude.window import OutputWindow
-from polhode.core.geometry import norm, rotated
+from polhode.core.geometry import across, norm, rotated
 from polhode.core.quantity import Floats
 from polhode_engine.algebra.block import Integers
 from polhode_engine.attitude import layout, progress
@@ -64,6 +64,14 @@ def wobble_allowance(constants: Floats) -> Floats:
     """A copy that started at another rate wobbles for that alone, which need not free its booms."""
     number = constants[:, layout.COPY_NUMBER]
     return np.where((number > 0) & (number <= len(_DIRECTIONS)), 100.0 * RATE_OFFSET, 0.0)
+
+
+def renewed_offset(constants: Floats, rate: Floats, axis: Floats, sets_rate: bool) -> Floats:
+    """What a manoeuvre takes from a copy's offset: its nutation, and perhaps its spin rate."""
+    number = constants[:, layout.COPY_NUMBER].astype(int)
+    by_rate = (number > 0) & (number <= len(_DIRECTIONS))
+    offset = (RATE_OFFSET * norm(rate) * by_rate)[:, None] * _DIRECTIONS[by_rate * (number - 1)]
+    return offset if sets_rate else across(offset, axis)
 
 
 def copy_rows(checked: Integers, cases: Integers, first: int) -> Integers:

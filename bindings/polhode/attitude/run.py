@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from polhode.attitude import environments, outputs, perturbed
 from polhode.attitude.ballistics import with_drag
-from polhode.attitude.bodies import Bodies
+from polhode.attitude.bodies import GROWING, Bodies
 from polhode.attitude.check import check_windows
 from polhode.attitude.driver import Driver, time_reached
 from polhode.attitude.environments import EnvironmentGroup
@@ -74,7 +74,7 @@ class Run:
         self._schedule = EventSchedule(bodies, has_cases=self._count is not None)
         self._handover = Handover(bodies, orbit) if bodies.may_swing else None
         if self._handover:
-            first_event = self._schedule.next_event(bodies.owners)
+            first_event = self._schedule.next_disturbance(bodies.owners)
             bodies.progress[:, progress.SWINGING] = self._handover.swing_at_start(
                 first_event, window.times[-1]
             )
@@ -105,7 +105,7 @@ class Run:
         if snapshot and all(
             name in snapshot and snapshot[name].shape == array.shape
             for name, array in self._arrays().items()
-            if name != "configurations"
+            if name not in GROWING
         ):
             self.bodies.prepare_for(snapshot)
             self._window.earlier = part_of(snapshot, "earlier")
@@ -223,7 +223,8 @@ class Run:
     def _set_stops(self, rows: Integers) -> None:
         until = self._schedule.next_event(rows)
         if self._handover:
-            until = np.minimum(until, self._handover.next_look(rows, until))
+            look = self._handover.next_look(rows, self._schedule.next_disturbance(rows))
+            until = np.minimum(until, look)
         self.bodies.progress[rows, progress.UNTIL] = until
 
     def _arrays(self) -> Snapshot:

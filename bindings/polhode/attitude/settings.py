@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from polhode.attitude.events import Event
+from polhode.attitude.events import FASTEST_DEG_S, Event, Speed
 from polhode.core.constants import DAY_S
 from polhode.core.errors import InputError, require
 from polhode.core.geometry import require_direction
@@ -30,10 +30,8 @@ RATE_KEYS = ("rate_deg_s", "spin_rate_deg_s", "spin_period_s")
 MOST_OUTPUTS = 10_000_000
 _MOST_CHECKED_OUTPUTS = 1_000_000  # each takes a kilobyte more with an error estimate
 _LONGEST_DAYS = 36525.0
-_FASTEST_DEG_S = 1e6
 
-Speed = Annotated[ArrayLike, Quantity(at_least=-_FASTEST_DEG_S, at_most=_FASTEST_DEG_S)]
-Rate = Annotated[ArrayLike, Quantity((3,), at_least=-_FASTEST_DEG_S, at_most=_FASTEST_DEG_S)]
+Rate = Annotated[ArrayLike, Quantity((3,), at_least=-FASTEST_DEG_S, at_most=FASTEST_DEG_S)]
 Seconds = Annotated[StrictFloat, Field(gt=0, le=DAY_S * _LONGEST_DAYS)]
 
 
@@ -63,7 +61,7 @@ class Propagation(Model):
     spin_rate_deg_s: Speed | None = None
     """In place of `rate_deg_s`: a steady spin about the principal axis along `nominal_axis` if
     that is given, and otherwise about the major axis."""
-    spin_period_s: Annotated[ArrayLike, Quantity(at_least=360 / _FASTEST_DEG_S)] | None = None
+    spin_period_s: Annotated[ArrayLike, Quantity(at_least=360 / FASTEST_DEG_S)] | None = None
     """In place of `spin_rate_deg_s`: the time of one turn, against the stars."""
     spin_axis: Vector3 | None = None
     """The body direction that either of those two spins about, in place of a principal axis."""
@@ -91,9 +89,10 @@ class Propagation(Model):
     """The torques that act. With an orbit, the list is required, even if empty."""
     booms: Literal["auto", "free", "frozen"] = "auto"
     """With `auto`, booms swing on their hinges for as long as that matters. `free` ones swing from
-    the start until past the last event, and `frozen` ones keep their equilibrium."""
+    the start until past the last event that is no manoeuvre, and `frozen` ones keep their
+    equilibrium."""
     events: dict[str, Event] = Field(default_factory=dict)
-    """Impulses, breaks and paying out, by name."""
+    """Slews, changes of spin rate, burns, impulses, breaks and paying out, by name."""
     method: Literal["auto", "direct"] = "auto"
     """`auto` takes the fastest method that holds; `direct` is the exact reference."""
     tolerance: Annotated[ArrayLike, Quantity(at_least=1e-14, at_most=1e-3)] = 1e-10
@@ -195,6 +194,16 @@ class Propagation(Model):
     def keeps_momentum(self) -> bool:
         """Whether no torque and no event acts."""
         return not (self.torques or self.events)
+
+    @property
+    def has_manoeuvres(self) -> bool:
+        """Whether anything may use fuel."""
+        return any(event.is_manoeuvre for event in self.events.values())
+
+    @property
+    def is_disturbed(self) -> bool:
+        """Whether an event other than a manoeuvre acts, so that the spin must be resolved."""
+        return not all(event.is_manoeuvre for event in self.events.values())
 
     @property
     def given_rate_deg_s(self) -> Floats:

@@ -37,7 +37,7 @@ def sense_along(axis: Floats, nominal: Floats) -> Floats:
     return np.sign(nearness)
 
 
-def _principal_axis_along(nominal: Floats, inertia: Floats) -> Floats:
+def principal_axis_along(nominal: Floats, inertia: Floats) -> Floats:
     """The principal axis nearest a direction. Equal moments offer a whole plane of them."""
     moments, columns = np.linalg.eigh(np.nan_to_num(inertia))
     along = dot(columns.mT, nominal[:, None])
@@ -46,7 +46,7 @@ def _principal_axis_along(nominal: Floats, inertia: Floats) -> Floats:
     return unit(times(columns, along * equal))
 
 
-def _steady_axis(spacecraft: Spacecraft, inertia: Floats, major_axis: Floats) -> Floats:
+def steady_axis(spacecraft: Spacecraft, inertia: Floats, major_axis: Floats) -> Floats:
     """What `spin_rate_deg_s` and `spin_period_s` spin about, unless `spin_axis` says."""
     nominal = unit(per_case(spacecraft.nominal_axis, len(major_axis), (3,)))
     axis = sense_along(major_axis, nominal)[:, None] * major_axis
@@ -54,7 +54,7 @@ def _steady_axis(spacecraft: Spacecraft, inertia: Floats, major_axis: Floats) ->
         return axis
     limit = TOPPLED_DEG  # booms have their equilibrium about the major axis alone
     if not spacecraft.booms:
-        axis = _principal_axis_along(nominal, np.broadcast_to(inertia, (len(axis), 3, 3)))
+        axis = principal_axis_along(nominal, np.broadcast_to(inertia, (len(axis), 3, 3)))
         limit = _ALIGNED_DEG
     angle = np.degrees(angle_between(axis, nominal))
     require(
@@ -77,7 +77,7 @@ def initial_rate(
     spin = np.radians(per_case(settings.given_rate_deg_s, len(major_axis)))
     if settings.spin_axis is not None:
         return spin[:, None] * unit(settings.spin_axis)
-    return spin[:, None] * _steady_axis(spacecraft, inertia, major_axis)
+    return spin[:, None] * steady_axis(spacecraft, inertia, major_axis)
 
 
 def initial_attitude(
@@ -94,7 +94,12 @@ def initial_attitude(
     if not momentum.any(axis=-1).all():
         raise InputError("needs a spin, since a body at rest has no direction", "propagate.ra_deg")
     given = given / np.hypot.reduce(given, axis=-1, keepdims=True)
-    now, wanted = rotated(given, unit(momentum)), sky_direction(settings.ra_deg, settings.dec_deg)
+    return turned_onto(given, unit(momentum), sky_direction(settings.ra_deg, settings.dec_deg))
+
+
+def turned_onto(given: Floats, in_body: Floats, wanted: Floats) -> Floats:
+    """A unit quaternion after the least turn that takes a body direction to one in space."""
+    now = rotated(given, in_body)
     pivot = across(np.cross(now, wanted), now)
     pivot = unit(np.where(norm(pivot)[:, None] > _PARALLEL, pivot, transverse_axes(now)[0]))
     half = 0.5 * angle_between(now, wanted)[:, None]

@@ -33,6 +33,10 @@ _FRACTION = _Range(1.0, "that is over 100 %; give a fraction, not a percentage")
 _RANGES = {
     "*rate_deg_s": _SPIN,
     "spacecraft.antennas_m.*": _POSITION,
+    "spacecraft.thrusters.moment_arm_m": _POSITION,
+    "spacecraft.thrusters.specific_impulse_s": _Range(
+        1e4, "cold gas has 60 s and ion engines 4,000; is it in seconds?", 10.0
+    ),
     "spacecraft.boom_designs.*.density_kg_m": _Range(
         1.0, "wire booms weigh a few grams a metre; is it in kg/m, not g/m?"
     ),

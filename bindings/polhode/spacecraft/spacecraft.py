@@ -15,6 +15,7 @@ from polhode.spacecraft.booms import Boom, Segment, Wire
 from polhode.spacecraft.damper import Damper
 from polhode.spacecraft.magnetics import Magnetics
 from polhode.spacecraft.surface import Surface
+from polhode.spacecraft.thrusters import Thrusters
 
 # A root is axial within these shares of the body's radius of gyration about the spin axis. The
 # wire booms of MMS, THEMIS and the Van Allen Probes are rooted at 0.7 or more.
@@ -32,6 +33,8 @@ class Spacecraft(Model):
     """How full the tanks are, or where to read `fuel_table`."""
     fuel_table: list[FuelTableRow] = Field(default_factory=list)
     """Measured mass properties at two or more fuel loads, in place of `body` and `tanks`."""
+    thrusters: Thrusters | None = None
+    """The thrusters, for slews and changes of spin rate."""
     boom_designs: dict[str, list[Segment]] = Field(default_factory=dict)
     """Each design's segments, from root to tip."""
     booms: dict[str, Boom] = Field(default_factory=dict)

@@ -65,6 +65,7 @@ class DopplerScenario(Scenario):
             "spacecraft.*hinge_damping_n_m_s",
             "spacecraft.surface",
             "spacecraft.magnetics",
+            "spacecraft.thrusters",
             "orbit.reentry_km",
         ]
         if doppler.fuel is None and doppler.prior_cm_m is not None:

@@ -41,7 +41,8 @@ class ModesScenario(Scenario):
         return 8 * ((2 * booms + 1) * (14 + 4 * booms) + 3 * booms + 23)
 
     def unused_keys(self) -> tuple[str, ...]:
-        outside = (f"spacecraft.{part}" for part in ("surface", "magnetics", "antennas_m"))
+        parts = "surface", "magnetics", "antennas_m", "thrusters"
+        outside = (f"spacecraft.{part}" for part in parts)
         return (*outside, *idle_keys(self.spacecraft, free_booms=True))
 
     def summary(self, sample: Sample) -> Iterator[str]:

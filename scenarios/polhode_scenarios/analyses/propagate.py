@@ -87,10 +87,10 @@ class PropagateScenario(Scenario):
     def chunk_cases(self) -> int:
         settings = self._described
         radians = np.radians(np.abs(settings.given_rate_deg_s).max()) * settings.span_s
-        steady = settings.booms == "auto" and settings.rate_deg_s is None and not settings.events
-        if self._may_swing and not steady:
+        steady = settings.booms == "auto" and settings.rate_deg_s is None
+        if self._may_swing and (settings.is_disturbed or not steady):
             radians *= len(self.spacecraft.booms)
-        elif not settings.events and not is_always_direct(settings, radians):
+        elif not settings.is_disturbed and not is_always_direct(settings, radians):
             radians = max(radians, _SLOWEST_STEPS_RAD_S * settings.span_s) / _SPLITTING_GAIN
         work = radians + 10 * settings.output_count
         # A small sweep has all its checked cases in one chunk, and a large one no more than that.
@@ -117,6 +117,7 @@ class PropagateScenario(Scenario):
             "spacecraft.body.mass_kg": assembled or dragged,
             "spacecraft.body.cm_m": assembled or bool(parts & {"air", "sun"}),
             "spacecraft.antennas_m": False,
+            "spacecraft.thrusters": self.propagate.has_manoeuvres,
             "spacecraft.surface": dragged or bool(parts & {"air", "sun"}),
             "spacecraft.surface*.sigma_*": "air" in parts,
             "spacecraft.surface*.exit_ratio": "air" in parts,
