@@ -19,9 +19,11 @@ from polhode.core.quantity import Floats, floats
 from polhode.environment.atmosphere import Atmosphere
 from polhode.environment.atmosphere.msis import MsisAtmosphere
 from polhode.environment.orbits import Orbit
-from polhode.environment.orbits.base import PerturbedOrbit
+from polhode.environment.orbits.base import PerturbedOrbit, time_zero
+from polhode.environment.sunlight import Sunlight
 from polhode.environment.tables import Tabulator
 from polhode.spacecraft import Spacecraft
+from polhode.time.clock import Clock
 from polhode_engine.algebra.block import Integers
 from polhode_engine.attitude.effectors.registry import EFFECTORS
 from polhode_engine.attitude.environment import Table
@@ -62,6 +64,8 @@ def checked_settings(
         raise InputError("is required to record the shape", "spacecraft.surface")
     if orbit is None and "magnetometer" in settings.record:
         raise InputError("is required to record the magnetometer", "orbit")
+    if "sun" in settings.record:
+        Clock(time_zero(settings.epoch, orbit)).require("recording the Sun")
     settings = with_described(spacecraft, settings)
     for name, reads in zip(settings.torque_names, settings.torque_reads, strict=True):
         if orbit is None and reads:
@@ -93,6 +97,7 @@ class EnvironmentGroup:
         self.tabulator: Tabulator | None = None
         self.reentry_s, self._span, self._torques = math.inf, settings.span_s, settings.torques
         if orbit is None:
+            self.sunlight = Sunlight(Clock(time_zero(settings.epoch, None)), settings.span_s)
             return
         self._output_step = settings.step_s
         epoch, span = settings.epoch, settings.span_s
@@ -112,7 +117,7 @@ class EnvironmentGroup:
             Tabulator, orbit, atmosphere, epoch, span, field=field, sun=sun, shared=shared
         )
         self.tabulator = store.tabulators.get(self._key, make)
-        self.reentry_s = self.tabulator.reentry_s
+        self.reentry_s, self.sunlight = self.tabulator.reentry_s, self.tabulator.sunlight
 
     def windows(self, start: float, stop: float) -> Windows:
         """Exact tables that cover a span, each with the time at which it, or the span, ends."""

@@ -59,6 +59,23 @@ class SpinHistory(Result):
     spin_period_s: Floats | None = _extra("s", "360 deg over spin_rate_deg_s; infinite at rest")
     ra_deg: Floats | None = _extra("deg", "right ascension of the momentum in GCRS; NaN at rest")
     dec_deg: Floats | None = _extra("deg", "declination of the momentum in GCRS; NaN at rest")
+    drift_deg: Floats | None = _extra(
+        "deg", "angle from the momentum at time zero to the momentum, slews included; NaN at rest"
+    )
+
+    sun_angle_deg: Floats | None = _extra(
+        "deg", "angle between the momentum and the line from the spacecraft to the Sun; NaN at rest"
+    )
+    sun_angle_range_deg: Floats | None = _optional(
+        "deg", "least and greatest Sun angle of the run, between the outputs too", "bound"
+    )
+    sun_direction: Floats | None = _extra(
+        "1", "unit vector from the spacecraft to the Sun, in GCRS", "xyz"
+    )
+    sunlit_fraction: Floats | None = _extra("1", "share of the Sun's disc that the Earth leaves")
+    eclipse_count: Floats | None = _extra("1", "eclipses begun so far, partial ones included")
+    shadow_time_s: Floats | None = _extra("s", "time spent so far in the umbra and the penumbra")
+    longest_eclipse_s: Floats | None = _extra("s", "longest eclipse so far, with its penumbra")
 
     fuel_kg: Floats | None = _extra("kg", "fuel that is left, if there are manoeuvres")
     slew_count: Floats | None = _extra("1", "slews so far, scheduled or not")

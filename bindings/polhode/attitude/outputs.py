@@ -42,6 +42,7 @@ _ENVELOPES = {
     "spin_rate_envelope_deg_s": "spin_rate_deg_s",
     "nutation_envelope_deg": "nutation_deg",
 }
+ECLIPSES = ("sunlit_fraction", "eclipse_count", "shadow_time_s", "longest_eclipse_s")
 _ROUNDING_DEG = 1e-13
 _EQUAL = 1e-12
 _FLAT_SPIN_RAD = np.radians(1.0)
@@ -243,6 +244,45 @@ def _swinging(bodies: Bodies, history: Floats, nominal: Floats, known: Flags) ->
         ),
         **{name: partial(widthless, source) for name, source in _ENVELOPES.items()},
     )
+
+
+def momentum_of(bodies: Bodies, states: Floats) -> Floats:
+    """The momentum in GCRS of rows of `progress` or of `history`, without the other outputs."""
+    if states.ndim == 2:
+        recorded = np.delete(states, slice(progress.RECORDED, progress.COLUMNS), axis=1)
+        return momentum_of(bodies, recorded[:, None])[:, 0]
+    legs = np.nan_to_num(states[..., progress.CONFIGURATION]).astype(int)
+    moments = bodies.configurations[:, layout.INERTIA : layout.INERTIA + 3][legs]
+    slug = bodies.configurations[:, layout.SLUG][legs, None]
+    own = moments * states[..., progress.RATE : progress.SLUG_RATE]
+    own += slug * states[..., progress.SLUG_RATE : progress.ATTITUDE]
+    if (swinging := states[..., progress.SWINGING] > 0.0).any():
+        own[swinging] = states[swinging, progress.RECORDED : progress.RECORDED + 3]
+    attitude = states[..., progress.ATTITUDE : progress.STATE_SIZE]
+    momentum = rotated(attitude / np.linalg.norm(attitude, axis=-1, keepdims=True), own)
+    if any(each.momentum for each in bodies.effectors.each):
+        times = np.zeros(states.shape[1])
+        batch = Batch(bodies.configurations, bodies.progress, np.ascontiguousarray(states), times)
+        kernels.add_stored_momentum(bodies.effectors.argument(), batch, momentum)
+    return momentum
+
+
+def angle_deg(a: Floats, b: Floats) -> Floats:
+    """The angle between two vectors; NaN if either is zero."""
+    return np.where(dot(a, a) * dot(b, b) > 0.0, np.degrees(angle_between(a, b)), np.nan)
+
+
+def add_pointing(found: Datasets, start_momentum: Callable[[], Floats]) -> None:
+    """Add the drift and, of what was recorded of the Sun, the part before each case ended."""
+
+    def until_end(values: Floats, d: Datasets) -> Floats:
+        return np.where(np.isnan(d["momentum_n_m_s"][..., 0].T), np.nan, values.T).T
+
+    found.makers["drift_deg"] = lambda d: angle_deg(d["momentum_n_m_s"], start_momentum()[:, None])
+    for name in found.keys() & {"sun_direction", *ECLIPSES}:
+        found.makers[name] = partial(until_end, found.pop(name))
+    if "sun_direction" in found.makers:
+        found.makers["sun_angle_deg"] = lambda d: angle_deg(d["momentum_n_m_s"], d["sun_direction"])
 
 
 def _sky_angles(d: Datasets) -> tuple[Floats, Floats]:

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from polhode.attitude.environments import require_environment
 from polhode.attitude.history import SpinHistory
-from polhode.attitude.run import Run
 from polhode.attitude.settings import Propagation
 from polhode.attitude.shape_outputs import with_shape
+from polhode.attitude.survey import SurveyedRun
 from polhode.attitude.table_store import TableStore
 from polhode.core.errors import InputError
 from polhode.core.keys import with_values
@@ -104,7 +104,7 @@ def _history(
     spacecraft, settings, orbit, air = tables.values()
 
     def compute(asking: Monitor) -> SpinHistory:
-        run = Run(
+        run = SurveyedRun(
             spacecraft, settings, orbit, air, store, asking, datasets=datasets, refused=refused
         )
         check_plausible(

@@ -1,4 +1,4 @@
-"""The outputs that need the environment: the orbit's elements, the torques and the field."""
+"""The outputs that need the environment: the orbit's elements, torques, field and Sun."""
 
 from collections.abc import Callable, Collection
 from typing import Any
@@ -44,6 +44,13 @@ class EnvironmentRecorder:
         shape = (bodies.count, len(bodies.window.outputs))
         self._elements = [name for name in _ELEMENTS if orbit is not None and name in wanted]
         self.arrays = {name: np.full(shape, np.nan) for name in self._elements}
+        self._sun = []
+        if "sun" in settings.record and any(n.startswith("sun_") for n in wanted):
+            self._sun.append("sun_direction")
+            self.arrays["sun_direction"] = np.full((*shape, 3), np.nan)
+        if "sun" in settings.record and orbit and set(wanted) & set(outputs.ECLIPSES):
+            self._sun += outputs.ECLIPSES
+            self.arrays |= {name: np.full(shape, np.nan) for name in outputs.ECLIPSES}
         if passes:
             self.arrays["observed"] = np.full((passes, *shape, 18), np.nan)
 
@@ -55,6 +62,14 @@ class EnvironmentRecorder:
             for name in self._elements:
                 source, scale = _ELEMENTS[name]
                 self.arrays[name][group.cases, : len(flown)] = scale * getattr(elements, source)
+        if self._sun and len(flown := times[times <= group.reentry_s]):
+            sunlight, found = group.sunlight, {}
+            if "sunlit_fraction" in self._sun:
+                found = sunlight.eclipse_totals(flown)
+                found["sunlit_fraction"] = sunlight.sunlit_fraction(flown)
+            found["sun_direction"] = sunlight.direction(flown)
+            for name in self._sun:
+                self.arrays[name][group.cases, : len(flown)] = found[name]
         if "observed" in self.arrays:
             self._observe(group, between_calls)
 
@@ -80,7 +95,7 @@ class EnvironmentRecorder:
 
     def outputs(self) -> dict[str, Any]:
         """What was recorded, by the names of a `SpinHistory`."""
-        arrays: dict[str, Any] = {name: self.arrays[name] for name in self._elements}
+        arrays: dict[str, Any] = {name: self.arrays[name] for name in self._elements + self._sun}
         if isinstance(self._orbit, PerturbedOrbit) and self._orbit.decays:
             given = np.asarray(self._orbit.ballistic_coefficient_kg_m2, float)
             arrays["ballistic_coefficient_kg_m2"] = np.full(self._bodies.count, given)

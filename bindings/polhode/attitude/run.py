@@ -21,9 +21,11 @@ from polhode.attitude.recorder import EnvironmentRecorder
 from polhode.attitude.settings import Propagation
 from polhode.attitude.table_store import TableStore
 from polhode.attitude.window import OutputWindow
+from polhode.core.geometry import times
 from polhode.core.model import case_count
 from polhode.core.monitor import Monitor, Snapshot
 from polhode.core.quantity import Floats
+from polhode.core.reach import Level
 from polhode.core.windows import TimeAxis, part_of, prefixed
 from polhode.environment.atmosphere import Atmosphere
 from polhode.environment.orbits import Orbit
@@ -85,6 +87,7 @@ class Run:
         bodies.begin(window, self._schedule.needs_phase(bodies.owners), sampled, own)
         self._schedule.due = self._schedule.due[bodies.owners]
         self._set_stops(np.arange(len(bodies.owners)))
+        self._start, self._start_inertia = bodies.progress[:cases].copy(), bodies.inertia.copy()
         self._driver = Driver(bodies)
         self._recorder = EnvironmentRecorder(bodies, orbit, self._wanted)
         self._groups_done, self._next_report = np.zeros(1, np.int64), 0.0
@@ -124,9 +127,19 @@ class Run:
     def _observed(self) -> outputs.Datasets:
         found = outputs.observe(self.bodies, self._orbit, measured=self._error_cases > 0)
         found.update(self._recorder.outputs())
+        outputs.add_pointing(found, self._start_momentum)
         if self.bodies.settings.check_windows and any(n.startswith("check_") for n in self._wanted):
             found.update(check_windows(self.bodies, found, self._groups, self._report_only))
         return found
+
+    def _start_momentum(self) -> Floats:
+        state, inertia = self._start.copy(), self._start_inertia[: len(self._start)]
+        if self.bodies.may_swing:  # no kernel has yet filled in the momentum of a hub with booms
+            slug = self.bodies.configurations[: len(state), layout.SLUG, None]
+            own = times(inertia, state[:, progress.RATE : progress.SLUG_RATE])
+            own += slug * state[:, progress.SLUG_RATE : progress.ATTITUDE]
+            state[:, progress.COLUMNS : progress.COLUMNS + 3] = own
+        return outputs.momentum_of(self.bodies, state)
 
     def finish(self) -> SpinHistory:
         """Run to the end, and gather the outputs."""
@@ -138,18 +151,18 @@ class Run:
         return history if self._count else history.case(0)
 
     def finish_with_bounds(
-        self, extremes: Mapping[str, bool], bounds: dict[str, Floats]
+        self, extremes: Mapping[str, Collection[Level]], bounds: dict[str, Floats]
     ) -> SpinHistory:
-        """The same, with the `bounds` of these histories; true of those with a crossing to date."""
+        """The same, with the `bounds` of these histories, each with the levels to date."""
         orbit_step_s = require_orbit_followed(self.bodies, self._groups(), extremes)
         history = self.finish()
         lead = self._window.own.start - self._window.outputs.start
-        for name, crossing in extremes.items():
+        for name, levels in extremes.items():
             if getattr(history, name, None) is None:
                 continue
             with with_states_at_reentry(self.bodies, name):
                 finder = Extremes(self.bodies, self._groups, self._report_only)
-                if (found := finder.bounds(name, crossing, orbit_step_s)) is not None:
+                if (found := finder.bounds(name, bool(levels), orbit_step_s)) is not None:
                     bounds[name] = found[:, lead:]
         return history
 

@@ -105,8 +105,9 @@ class Propagation(Model):
     The default is all of up to 8 cases, and one in 100 of more: at least 8 with `auto`, and 1 with
     `direct`. With 0, nothing is measured and the attitude is stored unchecked; that is the
     default for `free` booms without torques."""
-    record: list[Literal["torques", "magnetometer", "shape"]] = Field(default_factory=list)
-    """Further histories to keep. `shape` is kept of one case, and anyway if it is tabulated."""
+    record: list[Literal["torques", "magnetometer", "sun", "shape"]] = Field(default_factory=list)
+    """Further histories to keep. `sun` is the Sun angle and, with an orbit, the eclipses.
+    `shape` is kept of one case, and anyway if it is tabulated."""
     check_windows: Annotated[StrictInt, Field(ge=0, le=1000)] = 0
     """How many windows, spread over the span, to rerun directly and compare."""
     check_window_s: Seconds = 21600.0

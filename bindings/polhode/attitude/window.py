@@ -77,7 +77,7 @@ class OutputWindow:
         greatest: Floats = np.fmax.accumulate(values, axis=1, dtype=float)
         if name in self.earlier:
             greatest = np.fmax(greatest, self.earlier[name][cases, None])
-        self.keep(name, cases, greatest[:, -1])
+        self.keep(name, cases, np.fmax.reduce(greatest, axis=1, initial=np.nan))
         return greatest
 
     def looking_back(self, name: str, cases: Integers, values: Floats, times: Floats) -> Floats:

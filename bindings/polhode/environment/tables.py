@@ -17,6 +17,7 @@ from polhode.environment.coarse_grid import Knots, Spacing, discontinuities, lim
 from polhode.environment.elements import Elements
 from polhode.environment.orbits import Orbit, require_one_case
 from polhode.environment.orbits.base import time_zero
+from polhode.environment.sunlight import Sunlight
 from polhode.environment.trajectory import airspeed, altitude
 from polhode.time.clock import Clock
 from polhode.time.instants import Time
@@ -81,6 +82,7 @@ class Tabulator:
             at a jump, or halved in steep air are shorter.
         period_s: The orbit's mean period over the run.
         eccentricity: Its greatest eccentricity.
+        sunlight: The Sun and the eclipses along it.
     """
 
     def __init__(
@@ -125,6 +127,7 @@ class Tabulator:
         self._spacing = spacing = Spacing(path, self._air, elements)
         self.shortest_s, self.period_s = spacing.shortest_s, spacing.period_s
         self.eccentricity = spacing.eccentricity
+        self.sunlight = Sunlight(self._clock, self._end_s, path, self.period_s)
         self._windows = max(math.ceil(self._end_s / (_COARSE_INTERVALS * spacing.mean_s)), 1)
 
         # Stencils extend past the end. They follow the model there, or coast if it fails there.

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from polhode.core.model import Model
 from polhode.core.monitor import Monitor
 from polhode.core.quantity import Floats
+from polhode.core.reach import Level, Reach
 from polhode.core.result import Result
 from polhode.core.windows import TimeAxis
 from polhode.statistics.sampling_error import Draws
@@ -84,11 +85,13 @@ class Job:
     """How many threads it may use: more than one if the run has fewer cases than workers."""
     datasets: frozenset[str] | None = None
     """The only outputs that will be kept, if not all are. The others need not be computed."""
-    extremes: Mapping[str, bool] = field(default_factory=dict)
-    """The outputs whose extremes are sought, and for each whether a crossing is to be dated too.
+    extremes: Mapping[str, list[Level]] = field(default_factory=dict)
+    """The outputs whose extremes are sought, each with the levels whose crossings are to be dated.
     If the output times cannot follow one, put its envelope in `bounds`, or refuse."""
     bounds: dict[str, Floats] = field(default_factory=dict)
     """[case, time, ..., bound]: the least and the greatest value near each output."""
+    reached: dict[str, Reach] = field(default_factory=dict)
+    """In the last window, what outputs reached over the whole run, if the analysis knows that."""
 
 
 class Scenario(Model):

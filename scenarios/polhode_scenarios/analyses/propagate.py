@@ -11,9 +11,9 @@ from polhode.attitude.effectors import tabulated_surface, with_described
 from polhode.attitude.environments import parts_read
 from polhode.attitude.history import SpinHistory
 from polhode.attitude.methods import is_always_direct
-from polhode.attitude.run import Run
 from polhode.attitude.settings import Propagation
 from polhode.attitude.shape_outputs import with_shape
+from polhode.attitude.survey import SurveyedRun
 from polhode.attitude.table_store import TableStore
 from polhode.core.status import Status
 from polhode.core.units import time_unit
@@ -71,8 +71,11 @@ class PropagateScenario(Scenario):
         store = job.once("tables", lambda: TableStore(revisited=in_chunks))
         settings = self._settings(job.full)
         inputs = self.spacecraft, settings, self.orbit, self.atmosphere
-        run = Run(*inputs, store, job.monitor, datasets=job.datasets, among=among)
+        run = SurveyedRun(
+            *inputs, store, job.monitor, datasets=job.datasets, among=among, levels=job.extremes
+        )
         history = run.finish_with_bounds(job.extremes, job.bounds)
+        job.reached.update(run.reached)
         if among and among[1] > 1:
             return history
         return with_shape(history, self.spacecraft, settings, job.datasets, job.once)
@@ -106,7 +109,8 @@ class PropagateScenario(Scenario):
         torques = len(settings.torques or []) if "torques" in settings.record else 0
         booms = len(self.spacecraft.booms) if self._may_swing else 0
         estimates = 2 if settings.error_cases_among(1) else 0
-        return 8.0 * settings.output_count * (47 + 4 * booms + 9 * torques + estimates)
+        sun = 8 if "sun" in settings.record else 0
+        return 8.0 * settings.output_count * (48 + sun + 4 * booms + 9 * torques + estimates)
 
     def unused_keys(self) -> tuple[str, ...]:
         parts, torques = parts_read(self._described), self._described.torques or []

@@ -9,6 +9,7 @@ import numpy as np
 from polhode.core.dataset import Dataset, swept_input
 from polhode.core.errors import InputError
 from polhode.core.monitor import Monitor, Snapshot
+from polhode.core.reach import Level
 from polhode.core.warn import warn_once
 from polhode.core.windows import TimeAxis, WindowMonitor, window_from
 from polhode_scenarios.analyses.base import Job, Memo, Scenario
@@ -53,11 +54,13 @@ class Work:
         return read | {name for name in sources if "." not in name}  # the others are swept keys
 
     @property
-    def _extremes(self) -> dict[str, bool]:
-        reduced = {
-            name: False for name, how in self.output.labels.values() if how in ("min", "max")
+    def _extremes(self) -> dict[str, list[Level]]:
+        levels: dict[str, list[Level]] = {
+            name: [] for name, how in self.output.labels.values() if how in ("min", "max")
         }
-        return reduced | {limit.source: True for limit in self.limits.values()}
+        for limit in self.limits.values():
+            levels.setdefault(limit.source, []).extend(limit.levels)
+        return levels
 
     def _stored(self, histories: Histories, columns: Columns) -> dict[str, Dataset]:
         datasets, derived = dict(histories.datasets), self.output.reductions(histories)
@@ -117,7 +120,9 @@ class Work:
             )
             result = scenario.compute(job)
         reduced = dict(state.reduced)
-        histories = Histories(result.datasets(), job.bounds, reduced, window.stop == count)
+        histories = Histories(
+            result.datasets(), job.bounds, reduced, window.stop == count, job.reached
+        )
         datasets = {
             name: with_rejected_cases(name, dataset, rows, cases)
             for name, dataset in self._stored(histories, columns).items()

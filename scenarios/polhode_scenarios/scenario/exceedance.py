@@ -13,6 +13,7 @@ from polhode.core.errors import InputError, require
 from polhode.core.keys import unknown_key
 from polhode.core.model import Model
 from polhode.core.quantity import Floats
+from polhode.core.reach import Level
 from polhode.core.result import Dataset
 from polhode.core.status import Status
 from polhode.core.warn import warn_once
@@ -23,7 +24,7 @@ LIMIT_DATASETS = (NAMES, EXCEEDED, VALUE, CROSSING)
 UNJUDGED = {EXCEEDED: 1, CROSSING: 0.0}
 """What a case that was never computed holds: it cannot be shown to keep any limit."""
 
-_RECORDED = {"torque_n_m": "torques", "magnetometer_nt": "magnetometer"}
+_RECORDED = {"torque_n_m": "torques", "magnetometer_nt": "magnetometer", "sun_angle_deg": "sun"}
 _ELEMENT = re.compile(r"(.*?)((?:\[\d+\])*)", re.DOTALL)
 Bound = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 
@@ -62,6 +63,11 @@ class Limit(Model):
         low = -math.inf if self.min is None else self.min
         high = math.inf if self.max is None else self.max
         return low, (high + 360.0 if self.is_arc and high < low else high)
+
+    @property
+    def levels(self) -> list[Level]:
+        low, high = self.range
+        return [(sign, level) for sign, level in ((-1, -low), (1, high)) if math.isfinite(level)]
 
     def excess(self, values: Floats) -> Floats:
         """How far beyond the limit they lie; negative within it."""
@@ -160,12 +166,11 @@ def _of_history(name: str, limit: Limit, histories: Histories, label: str) -> _J
     index = _index(name, limit, dataset, dataset.shape[2:])
     centre = (low + high) / 2 if limit.is_arc else None
     extremes, crossings, doubtful = {}, [], np.zeros(len(dataset), bool)
-    for sign, level in (-1, -low), (1, high):
-        if math.isfinite(level):
-            found = histories.peaks(limit.source, f"{label}{sign:+}", sign, level, index, centre)
-            extremes[sign] = sign * _over_elements(np.fmax, found.greatest)
-            crossings.append(_over_elements(np.minimum, found.crossing_s))
-            doubtful = doubtful | (_over_elements(np.fmax, found.possible) > level)
+    for sign, level in limit.levels:
+        found = histories.peaks(limit.source, f"{label}{sign:+}", sign, level, index, centre)
+        extremes[sign] = sign * _over_elements(np.fmax, found.greatest)
+        crossings.append(_over_elements(np.minimum, found.crossing_s))
+        doubtful = doubtful | (_over_elements(np.fmax, found.possible) > level)
     crossing = np.min(crossings, axis=0)
     if "end_time_s" in histories.datasets:  # the state at re-entry stands at the next output
         end = histories.datasets["end_time_s"].values

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from polhode.core import windows
 from polhode.core.monitor import Snapshot
 from polhode.core.quantity import Floats
+from polhode.core.reach import Reach
 from polhode.core.result import Dataset
 from polhode.core.windows import TIME, part_of, prefixed
 from polhode_scenarios.scenario.peaks import Peaks, peaks
@@ -31,6 +32,8 @@ class Histories:
     running: Snapshot
     """What the earlier windows left, which is updated for the next."""
     is_last: bool = True
+    reached: Mapping[str, Reach] = field(default_factory=dict)
+    """Of histories that the analysis itself has followed between the outputs."""
 
     def __contains__(self, name: str) -> bool:
         if name not in self.datasets or TIME not in self.datasets:
@@ -69,4 +72,9 @@ class Histories:
             block = slice(first, first + windows.BLOCK_OUTPUTS)
             found = peaks(times[block], sign * series[..., block], kept, level)
         self.running.update(prefixed(label, kept))
-        return found
+        if (reach := self.reached.get(name)) is None:
+            return found
+        crossing = reach.crossing_s.get((sign, level), found.crossing_s)
+        unseen = np.isinf(crossing) & (reach.greatest[sign] > level)  # it was broken at an output
+        crossing = np.where(unseen, found.crossing_s, crossing)
+        return Peaks(reach.greatest[sign], crossing, reach.greatest[sign], found.last_s)

@@ -1,0 +1,222 @@
+"""What the Sun angle, the drift and the eclipses reach between the outputs.
+
+The axis moves in a step at each perigee and at each slew, while outputs may be days apart. So the
+cases are run once more, for their momentum alone: at times that follow the orbit, and on both sides
+of each event.
+"""
+
+from collections.abc import Callable, Collection, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from polhode.attitude import outputs
+from polhode.attitude.run import Run
+from polhode.attitude.settings import MOST_OUTPUTS, Propagation
+from polhode.core.errors import InputError
+from polhode.core.geometry import angle_between, cross, dot
+from polhode.core.monitor import Monitor, Snapshot
+from polhode.core.quantity import Floats
+from polhode.core.reach import Level, Reach
+from polhode.core.windows import window_from
+from polhode.environment.atmosphere import Atmosphere
+from polhode.environment.orbits import Orbit
+from polhode.environment.sunlight import Sunlight
+from polhode.spacecraft import Spacecraft
+from polhode_engine.algebra.block import Integers
+from polhode_engine.attitude import progress
+
+_ANGLES = ("sun_angle_deg", "drift_deg")
+_CASES_AT_ONCE = 64
+_RESOLUTION_DEG = 0.05  # by which a peak may rise between two samples, or they are refined
+_REFINEMENTS = (1, 8, 64, 512)
+
+
+class _Window(Monitor):
+    """Asks for one window, and keeps no checkpoint: a survey that is killed starts again."""
+
+    def __init__(self, window: range, resumed: Snapshot, between_calls: Callable[[], None]) -> None:
+        self.output_window, self.state, self._between_calls = window, resumed, between_calls
+
+    def resume(self) -> Snapshot | None:
+        return self.state or None
+
+    def report(self, fraction_done: float, snapshot: Callable[[], Snapshot] | None = None) -> None:
+        self._between_calls()
+
+    def pass_on(self, snapshot: Snapshot) -> None:
+        self.state = snapshot
+
+
+class _Probe(Run):
+    """A run that notes each jump of the momentum, as (case, time, before, after)."""
+
+    jumps: list[Floats]
+
+    def go_through_window(self) -> None:
+        self.advance()
+        if not self._window.is_last:
+            self._monitor.pass_on(self._state_for_next_window())
+
+    def _carry_on(self, rows: Integers) -> None:
+        state = self.bodies.progress[rows]
+        super()._carry_on(rows)
+        after = self.bodies.progress[rows]
+        moved = after[:, progress.CONFIGURATION] != state[:, progress.CONFIGURATION]
+        if moved.any():
+            ends = (outputs.momentum_of(self.bodies, each[moved]) for each in (state, after))
+            self.jumps.append(np.column_stack([rows[moved], state[moved, progress.TIME], *ends]))
+
+
+def _along_arc(before: Floats, after: Floats, reference: Floats) -> Floats:
+    """Angles from the reference: before a jump, the extremes on its great circle, and after it."""
+    normal = cross(before, after)
+    nearest = cross(cross(normal, reference), normal)
+    angles = [outputs.angle_deg(before, reference)]
+    for point in nearest, -nearest:
+        passed = (dot(cross(before, point), normal) > 0) & (dot(cross(point, after), normal) > 0)
+        passed &= angle_between(before, after) > 1e-9
+        angles.append(np.where(passed, outputs.angle_deg(point, reference), angles[0]))
+    return np.column_stack([*angles, outputs.angle_deg(after, reference)])
+
+
+def _merged(times: Floats, values: Floats, jumps: Floats, at_jumps: Floats) -> Floats:
+    """`[(time, value), case, node]` in order of time. Spare nodes are NaN."""
+    cases = np.repeat(jumps[:, 0].astype(int), at_jumps.shape[1])
+    places = len(times) + np.arange(len(cases)) - np.searchsorted(cases, cases)
+    nodes = np.full((2, len(values), places.max(initial=len(times) - 1) + 1), np.nan)
+    nodes[0, :, : len(times)], nodes[1, :, : len(times)] = times, values
+    if not len(cases):
+        return nodes
+    nodes[:, cases, places] = np.repeat(jumps[:, 1], at_jumps.shape[1]), at_jumps.ravel()
+    return np.take_along_axis(nodes, nodes[:1].argsort(axis=2, kind="stable"), axis=2)
+
+
+def _possible(times: Floats, angles: Floats) -> Floats:
+    """How far each smooth peak and trough may reach between its samples; NaN elsewhere."""
+    change = np.where(np.diff(times) > 0.0, np.diff(angles), np.nan)
+    rise, fall = change[:, :-1], -change[:, 1:]
+    reached = np.clip(angles[:, 1:-1] + (rise + fall) / 8, 0.0, 180.0)
+    return np.where(rise * fall > 0.0, reached, np.nan)
+
+
+class SurveyedRun(Run):
+    """A run whose `sun_angle_range_deg`, and the `reached` of any `levels`, hold between outputs.
+
+    Attributes:
+        reached: By the name of a history, once the last window has finished.
+    """
+
+    def __init__(
+        self,
+        spacecraft: Spacecraft,
+        settings: Propagation,
+        orbit: Orbit | None,
+        atmosphere: Atmosphere | None,
+        *others: Any,
+        levels: Mapping[str, Collection[Level]] | None = None,
+        **options: Any,
+    ) -> None:
+        super().__init__(spacecraft, settings, orbit, atmosphere, *others, **options)
+        self._inputs, self._levels = (spacecraft, settings, orbit, atmosphere), levels or {}
+        self.reached: dict[str, Reach] = {}
+        self._at_outputs: dict[str, dict[int, Floats]] = {}
+
+    def _observed(self) -> outputs.Datasets:
+        found, cases = super()._observed(), np.arange(self.bodies.count)
+        sought = set(self._levels)
+        if "sun_angle_range_deg" in self._wanted:
+            sought.add("sun_angle_deg")
+        for name in sorted(sought.intersection(_ANGLES).intersection(found.makers)):
+            self._at_outputs[name] = {
+                sign: self._window.running_max(f"{name}{sign:+}", cases, sign * found[name])[:, -1]
+                for sign in (-1, 1)
+            }
+        if self._window.is_last:
+            self._survey(
+                [name for name in self._levels if name in outputs.ECLIPSES and name in found.makers]
+            )
+        if ends := self._at_outputs.get("sun_angle_deg"):
+            ends = self.reached["sun_angle_deg"].greatest if self.reached else ends
+            found["sun_angle_range_deg"] = np.column_stack([-ends[-1], ends[1]])
+        return found
+
+    def _survey(self, eclipses: list[str]) -> None:
+        names = [*self._at_outputs, *eclipses]
+        self.reached |= {n: Reach(self.bodies.count, self._levels.get(n, ())) for n in names}
+        unresolved = np.zeros(self.bodies.count, bool)
+        for group in self._groups() if names else ():
+            for name in eclipses:
+                times, values = group.sunlight.curve(name)
+                self.reached[name].include(group.cases, times[None], values[None])
+            started = np.isfinite(self.bodies.history[group.cases, 0, progress.RATE])
+            cases = group.cases[started | (self.bodies.progress[group.cases, progress.TIME] > 0.0)]
+            if self._at_outputs and group.sunlight.end_s > 0.0:
+                unresolved[self._resolve(cases, group.sunlight)] = True
+        for name, ends in self._at_outputs.items():
+            if name in self._levels and unresolved.any():
+                problem = f"is too long to find the extremes of {name}, which swings too quickly"
+                raise InputError(f"{problem}; give a shorter span", "propagate.duration_s")
+            for sign, greatest in self.reached[name].greatest.items():
+                greatest[:] = np.where(unresolved, np.nan, np.fmax(greatest, ends[sign]))
+
+    def _resolve(self, cases: Integers, sunlight: Sunlight) -> Integers:
+        """Survey the cases at ever more times, and give those that even the most do not follow."""
+        steps = len(coarse := sunlight.orbit_times) - 1
+        for parts in _REFINEMENTS:
+            if not len(cases) or parts * steps >= MOST_OUTPUTS:
+                break
+            times = np.interp(np.arange(parts * steps + 1) / parts, np.arange(steps + 1), coarse)
+            last_s = float(self.bodies.times[-1])
+            if times[-1] > last_s:
+                times = np.append(times[times < last_s], last_s)
+            blocks = np.split(cases, range(_CASES_AT_ONCE, len(cases), _CASES_AT_ONCE))
+            cases = np.concatenate([self._follow(block, times, sunlight) for block in blocks])
+        return cases
+
+    def _follow(self, cases: Integers, times: Floats, sunlight: Sunlight) -> Integers:
+        """Survey the cases at these times, and give those whose peaks are too sharp for them."""
+        start = self._start_momentum()[cases]
+        possible = {name: Reach(len(cases), ()) for name in self._at_outputs}
+        for name in possible:
+            self.reached[name].forget(cases)
+        for seconds, momentum, jumps in self._windows(cases, times):
+            for name, doubtful in possible.items():
+                references = start[:, None], start[jumps[:, 0].astype(int)]
+                if name == "sun_angle_deg":
+                    references = sunlight.direction(seconds), sunlight.direction(jumps[:, 1])
+                at_jumps = _along_arc(jumps[:, 2:5], jumps[:, 5:], references[1])
+                nodes = _merged(
+                    seconds, outputs.angle_deg(momentum, references[0]), jumps, at_jumps
+                )
+                self.reached[name].include(cases, *nodes)
+                doubtful.include(slice(None), nodes[0], _possible(*nodes))
+        sharp = [
+            doubtful.greatest[sign] > self.reached[name].greatest[sign][cases] + _RESOLUTION_DEG
+            for name, doubtful in possible.items()
+            for sign in (-1, 1)
+        ]
+        return cases[np.any(sharp, axis=0)]
+
+    def _windows(self, cases: Integers, times: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """Times, the momentum at them, and the jumps among them. Each overlaps the one before."""
+        inputs: list[Any] = [each and each.select(cases) for each in self._inputs]
+        plain = {"output_step_s": None, "record": [], "check_windows": 0, "error_cases": 0}
+        span = {"duration_s": inputs[1].span_s, "duration_days": None}
+        inputs[1] = inputs[1].replace(output_times_s=times, **plain, **span)
+        first, pending = 0, np.zeros((0, 8))
+        state: Snapshot = {}
+        while first < len(times):
+            window = window_from(first, len(times), len(cases))
+            monitor = _Window(window, state, self._report_only)
+            probe = _Probe(*inputs, self._store, monitor, datasets=["momentum_n_m_s"])
+            probe.jumps = [pending]
+            probe.go_through_window()
+            first, state = window.stop, monitor.state
+            batch = probe.bodies.recorded(slice(None))
+            jumps = np.vstack(probe.jumps)
+            pending = jumps[jumps[:, 1] >= batch.times[-min(2, len(batch.times))]]
+            jumps = jumps[jumps[:, 1] < batch.times[-1]]
+            jumps = jumps[jumps[:, 0].argsort(kind="stable")]
+            momentum = outputs.momentum_of(probe.bodies, batch.history)
+            yield batch.times, momentum, jumps
