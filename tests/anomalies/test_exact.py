@@ -227,7 +227,10 @@ def test_a_case_has_the_same_bits_alone_and_in_any_block(monkeypatch):
         ({"cm_shift_m": [0, 0, 0]}, "cm_shift_sigma_m: is required with cm_shift_m"),
         ({"booms": ["sdp5"]}, r"booms\[0\] = 'sdp5': .*sdp1, sdp2"),
         ({"spacecraft": MMS.replace(booms={})}, "spacecraft.booms: is required"),
-        ({"spacecraft": broken(MMS, sdp1=0.0), "booms": ["sdp1"]}, "no boom has any deployed length"),
+        (
+            {"spacecraft": broken(MMS, sdp1=0.0), "booms": ["sdp1"]},
+            "no boom has any deployed length",
+        ),
     ],
 )
 def test_bad_searches_are_refused(given, message):
