@@ -8,6 +8,7 @@ from .anomalies.uncertainty import ModelUncertainty as ModelUncertainty
 from .attitude.events import Event as Event
 from .attitude.history import SpinHistory as SpinHistory
 from .attitude.propagation import propagate as propagate
+from .attitude.settings import Deadband as Deadband
 from .attitude.settings import Propagation as Propagation
 from .booms.gyro import simulate_gyro as simulate_gyro
 from .booms.modes import Modes as Modes

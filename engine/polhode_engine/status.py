@@ -16,3 +16,4 @@ class Status(IntEnum):
     NO_DATA = 7
     NO_FIT = 8
     OUT_OF_FUEL = 9
+    TOO_MANY_SLEWS = 10

@@ -33,7 +33,7 @@ _RATE = slice(progress.RATE, progress.RATE + 3)
 _SLIP = slice(progress.SLUG_RATE, progress.SLUG_RATE + 3)
 _ATTITUDE = slice(progress.ATTITUDE, progress.ATTITUDE + 4)
 FUEL_USED, SLEWS = range(2)  # the columns of `Bodies.expended`
-GROWING = "configurations", "expended_by_leg"  # the arrays that have a row for each leg
+GROWING = "configurations", "expended_by_leg", "slews"  # the arrays that gain rows in a run
 
 
 class Bodies:
@@ -47,6 +47,7 @@ class Bodies:
         cm, inertia: Those of each rigid row, in the body frame.
         configurations: The constants of every leg so far, by their number in `progress`.
         expended, expended_by_leg: The fuel used and the slews made, by row and by leg.
+        slews: For each slew so far: its row, its number there, its time, degrees and fuel.
         frozen: When each row last became rigid; infinite if it is not.
         split_from: When each row was first split; infinite if it has not been.
     """
@@ -112,6 +113,7 @@ class Bodies:
         self.constants, self.configurations, self.progress = constants, constants.copy(), state
         state[:, progress.CONFIGURATION] = np.arange(len(state))
         self.expended, self.expended_by_leg = np.zeros((2, len(state), 2))
+        self.slews = np.zeros((0, 5))
         columns = progress.RECORDED
         if own or len(self.checked) or self.effectors.states:
             columns += state.shape[1] - progress.COLUMNS

@@ -60,7 +60,7 @@ def _rerun(
     groups: Callable[[], Iterable[EnvironmentGroup]],
     between_calls: Callable[[], None],
 ) -> outputs.Datasets:
-    driver = Driver(bodies)
+    driver = Driver(bodies, bounded=False)
     status, now = bodies.progress[:, progress.STATUS], bodies.progress[:, progress.TIME]
     for group in groups():
         rows = group.cases

@@ -45,7 +45,9 @@ def time_reached(state: Floats) -> Floats:
 class Driver:
     """Calls the kernels, with scratch for one thread."""
 
-    def __init__(self, bodies: Bodies) -> None:
+    def __init__(self, bodies: Bodies, bounded: bool = True) -> None:
+        """Unless they are `bounded`, rows that are not averaged pass through their deadband."""
+        self._bounded = True if bounded and bodies.settings.deadband else None
         self._bodies, self._effectors, rows = bodies, bodies.effectors, bodies.constants.shape[1]
         self._work = workspace(rows, direct_rigid.stage_rows(self._effectors.states))
         each = self._effectors.each
@@ -106,7 +108,15 @@ class Driver:
         damped = switches(["damped"], ["damped"] if self._bodies.spacecraft.damper else [])
         before = batch.progress[queue, :STATE_SIZE]
         split_long_spans(
-            self._effectors.argument(), damped, batch, queue, table, end, self._work, budget
+            self._effectors.argument(),
+            self._bounded,
+            damped,
+            batch,
+            queue,
+            table,
+            end,
+            self._work,
+            budget,
         )
         # A row that had no turn to begin in this call was still converted, with rounding.
         idle = batch.progress[queue, SPLIT_STEP] == 0.0
@@ -125,5 +135,13 @@ class Driver:
         ]
         integrate = direct.integrate_on_lanes if on_lanes else direct.integrate_one_case
         integrate(
-            self._effectors.argument(), body, batch, queue, table, end, self._work, 1 + budget
+            self._effectors.argument(),
+            self._bounded,
+            body,
+            batch,
+            queue,
+            table,
+            end,
+            self._work,
+            1 + budget,
         )

@@ -22,6 +22,7 @@ from polhode.spacecraft import Spacecraft
 from polhode.spacecraft.booms import design_length, require_on_boom
 
 FASTEST_DEG_S = 1e6
+Declination = Annotated[ArrayLike, Quantity(at_least=-90, at_most=90)]
 Speed = Annotated[ArrayLike, Quantity(at_least=-FASTEST_DEG_S, at_most=FASTEST_DEG_S)]
 
 # Each form that an event can take: the key that tells it, and all the others that it has.
@@ -60,7 +61,7 @@ class Event(Model):
     """A brief torque on the hub, in body axes, such as a pair of thrusters gives."""
     ra_deg: Number | None = None
     """With `dec_deg`, a slew: the right ascension in GCRS to which the momentum is turned."""
-    dec_deg: Annotated[ArrayLike, Quantity(at_least=-90, at_most=90)] | None = None
+    dec_deg: Declination | None = None
     """The declination of the slew's target."""
     spin_rate_deg_s: Speed | None = None
     """A change of spin rate, to this. Its sign is that of `propagate.spin_rate_deg_s`."""

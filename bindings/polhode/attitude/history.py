@@ -14,6 +14,7 @@ _MEAN = "; its mean over spin and nutation where phase_known is 0"
 _ELEMENT = "; osculating if the orbit comes from element sets or an ephemeris"
 _SAMPLED = "; NaN in cases that propagate.error_cases leaves out"
 _NAN = "; NaN where phase_known is 0"
+_SPARE = "; NaN after a case's last slew"
 _optional = partial(output, optional=True)
 _label = partial(output, shared=True, optional=True)
 
@@ -79,6 +80,9 @@ class SpinHistory(Result):
 
     fuel_kg: Floats | None = _extra("kg", "fuel that is left, if there are manoeuvres")
     slew_count: Floats | None = _extra("1", "slews so far, scheduled or not")
+    slew_time_s: Floats | None = _optional("s", "when each slew came" + _SPARE, "slew")
+    slew_angle_deg: Floats | None = _optional("deg", "how far it turned the axis" + _SPARE, "slew")
+    slew_fuel_kg: Floats | None = _optional("kg", "the fuel that it used" + _SPARE, "slew")
 
     phase_known: NDArray[np.int8] = _series(
         "1", "1 until the spin is first averaged, or the attitude's estimated error passes 10 deg"

@@ -137,9 +137,14 @@ def slew(bodies: Bodies, rows: Integers, target: Floats) -> None:
     """Turn the momentum to these unit vectors, at the same spin rate."""
     spin = steady_spin(bodies, rows)
     direction = np.copysign(1.0, spin.rate)[:, None] * target
-    impulse = spin.moment * np.abs(spin.rate) * angle_between(spin.direction, direction)
-    _jump(bodies, rows, spin._replace(direction=direction), _fuel_for(bodies, rows, impulse))
-    bodies.expended[rows, SLEWS] += bodies.progress[rows, progress.STATUS] == Status.OK
+    angle = angle_between(spin.direction, direction)
+    fuel_kg = _fuel_for(bodies, rows, spin.moment * np.abs(spin.rate) * angle)
+    _jump(bodies, rows, spin._replace(direction=direction), fuel_kg)
+    state, number = bodies.progress[rows], bodies.expended[rows, SLEWS]
+    made = state[:, progress.STATUS] == Status.OK
+    entries = np.column_stack([rows, number, state[:, progress.TIME], np.degrees(angle), fuel_kg])
+    bodies.slews = np.vstack([bodies.slews, entries[made]])
+    bodies.expended[rows, SLEWS] += made
 
 
 def change_spin(bodies: Bodies, rows: Integers, spin: SteadySpin, rate: Floats) -> None:

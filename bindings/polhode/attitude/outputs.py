@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode.attitude import perturbed
+from polhode.attitude import perturbed, slews
 from polhode.attitude.bodies import FUEL_USED, SLEWS, Bodies
 from polhode.attitude.driver import time_reached
 from polhode.attitude.history import SpinHistory
@@ -118,9 +118,10 @@ def lost_attitude(
 
 
 def _errors(bodies: Bodies, cases: Integers) -> dict[str, Floats]:
-    return perturbed.measure(
-        bodies.recorded(slice(None)), cases, bodies.checked, bodies.count, bodies.window
-    )
+    batch = bodies.recorded(slice(None))
+    if bodies.settings.deadband:
+        return slews.errors_with_deadband(bodies, batch, cases)
+    return perturbed.measure(batch, cases, bodies.checked, bodies.count, bodies.window)
 
 
 def without_phase(batch: Batch, lost: Flags | None, keep_steady: bool) -> Batch:
@@ -387,6 +388,8 @@ def observe(bodies: Bodies, orbit: Orbit | None, measured: bool) -> Datasets:
             del found.makers[name]
         if settings.error_cases == 0:
             del found.makers["spin_sense_known"]
+    if settings.most_slews:
+        found.update(slews.listed(bodies))
     if errors is not None:
         _add_errors(found, errors, bodies)
     if bodies.spacecraft.booms and not bodies.may_swing:

@@ -41,6 +41,10 @@ def pack_constants(
     constants[:, layout.AVERAGING_TOLERANCE] = settings.averaging_tolerance_in_use
     constants[:, [layout.STEP_FACTOR, layout.TORQUE_FACTOR]] = 1.0
     constants[:, layout.DENSITY_FACTOR] = density_factor
+    if deadband := settings.deadband:
+        centre = geometry.sky_direction(deadband.ra_deg, deadband.dec_deg)
+        _put(constants, layout.CONE_AXIS, centre)
+        constants[:, layout.CONE_CHORD] = 2.0 * np.sin(0.5 * np.radians(deadband.angle_deg))
     if tabulated:
         _put(constants, layout.CENTRE, per_case(cm, len(axes), (3,)))
         constants[:, layout.AIR_GAIN] = density_factor

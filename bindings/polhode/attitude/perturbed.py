@@ -113,7 +113,8 @@ def with_copies(
     return np.vstack([constants, *varied]), np.vstack([state, *states])
 
 
-def _momentum(configurations: Floats, history: Floats) -> Floats:
+def inertial_momentum(configurations: Floats, history: Floats) -> Floats:
+    """That of each recorded state."""
     rate, slip = (history[..., k : k + 3] for k in (progress.RATE, progress.SLUG_RATE))
     legs = np.nan_to_num(history[..., progress.CONFIGURATION]).astype(int)
     moments = configurations[:, layout.INERTIA : layout.INERTIA + 3][legs]
@@ -166,7 +167,7 @@ def measure(
     own = batch.history[cases[measured]]
     copies = batch.history[copied].reshape(len(own), COPIES, *own.shape[1:])
     runs = np.concatenate(
-        [_momentum(batch.constants, each) for each in (own[:, None], copies)], axis=1
+        [inertial_momentum(batch.constants, each) for each in (own[:, None], copies)], axis=1
     )
     size = np.linalg.norm(runs[:, 0], axis=-1) + np.finfo(float).tiny
     apart = np.linalg.norm(runs[:, 1:] - runs[:, :1], axis=-1) / size[:, None]

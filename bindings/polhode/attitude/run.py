@@ -11,6 +11,7 @@ from polhode.attitude import environments, outputs, perturbed
 from polhode.attitude.ballistics import with_drag
 from polhode.attitude.bodies import GROWING, Bodies
 from polhode.attitude.check import check_windows
+from polhode.attitude.deadband import check_deadband, slew_back
 from polhode.attitude.driver import Driver, time_reached
 from polhode.attitude.environments import EnvironmentGroup
 from polhode.attitude.event_schedule import EventSchedule
@@ -74,6 +75,7 @@ class Run:
         if refused is not None:
             bodies.progress[refused, progress.STATUS] = Status.OUT_OF_RANGE
         self._schedule = EventSchedule(bodies, has_cases=self._count is not None)
+        check_deadband(bodies)
         self._handover = Handover(bodies, orbit) if bodies.may_swing else None
         if self._handover:
             first_event = self._schedule.next_disturbance(bodies.owners)
@@ -207,8 +209,12 @@ class Run:
                 continue
             for table, end in tables[stage](time_reached(state[waiting]).min(), stop):
                 while len(queue := self._waiting(rows, stage, end)):
-                    self._driver.advance(queue, table, end, len(rows))
-                    self._carry_on(queue)
+                    # Rows wait at their deadband's edge for the others, to be slewed in one batch.
+                    if len(inside := queue[state[queue, progress.CROSSED] == 0.0]):
+                        self._driver.advance(inside, table, end, len(rows))
+                        self._carry_on(inside)
+                    else:
+                        self._slew_back(queue)
                     self._report()
                 if end == stop or not len(self._waiting(rows, stage, stop)):
                     break
@@ -223,15 +229,27 @@ class Run:
         arrived = (now >= state[rows, progress.UNTIL]) & (state[rows, progress.STATUS] == 0)
         if not arrived.any():
             return
-        rows, now = rows[arrived], now[arrived]
         eventful = self._schedule.next_event(rows) <= now
+        arrived &= eventful | (state[rows, progress.CROSSED] == 0.0)
+        rows, eventful = rows[arrived], eventful[arrived]
         if len(ended := rows[eventful]):
+            state[ended, progress.CROSSED] = 0.0  # the event may bring it back inside
             self._schedule.apply_next(ended)
         if self._handover and not eventful.all():
             ended = np.append(ended, self._handover.look(rows[~eventful]))
         if len(ended):
             bodies.begin_leg(ended, self._schedule.needs_phase(ended))
-        self._set_stops(rows)
+        if len(rows):
+            self._set_stops(rows)
+
+    def _slew_back(self, rows: Integers) -> None:
+        """Each slew puts off the next look at the booms, so that look comes first."""
+        if self._handover:
+            look = self._handover.next_look(rows, self._schedule.next_disturbance(rows))
+            if len(ended := self._handover.look(rows[np.isfinite(look)])):
+                self.bodies.begin_leg(ended, self._schedule.needs_phase(ended))
+        if len(rows := slew_back(self.bodies, self._schedule, rows)):
+            self._set_stops(rows)
 
     def _set_stops(self, rows: Integers) -> None:
         until = self._schedule.next_event(rows)

@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from polhode.attitude.events import FASTEST_DEG_S, Event, Speed
+from polhode.attitude.events import FASTEST_DEG_S, Declination, Event, Speed
 from polhode.core.constants import DAY_S
 from polhode.core.errors import InputError, require
 from polhode.core.geometry import require_direction
@@ -53,6 +53,20 @@ Times = Annotated[
 ]
 
 
+class Deadband(Model):
+    """A cone on the sky. At the moment that the momentum leaves it, it is slewed to the centre."""
+
+    ra_deg: Number
+    """The right ascension of the centre, in GCRS."""
+    dec_deg: Declination
+    """The declination of the centre."""
+    angle_deg: Annotated[ArrayLike, Quantity(at_least=1e-4, below=180)]
+    """How far from the centre the momentum may drift."""
+    max_slews: Annotated[StrictInt, Field(ge=1, le=100_000)] = 1000
+    """The room in the list of slews, beyond the scheduled ones. A case that needs more ends with
+    `TOO_MANY_SLEWS`."""
+
+
 class Propagation(Model):
     """The initial state, the span, and the torques that act."""
 
@@ -72,7 +86,7 @@ class Propagation(Model):
     ra_deg: Number | None = None
     """With `dec_deg`: the right ascension of the initial momentum, in GCRS. The body is brought
     there from `quaternion` by the least turn, so that only sets the phase of the spin."""
-    dec_deg: Annotated[ArrayLike, Quantity(at_least=-90, at_most=90)] | None = None
+    dec_deg: Declination | None = None
     """The declination of the initial momentum."""
     epoch: Epoch | None = None
     """When time zero is. The default is the orbit's own epoch."""
@@ -93,6 +107,8 @@ class Propagation(Model):
     equilibrium."""
     events: dict[str, Event] = Field(default_factory=dict)
     """Slews, changes of spin rate, burns, impulses, breaks and paying out, by name."""
+    deadband: Deadband | None = None
+    """Holds the spin axis near a direction, with `spacecraft.thrusters`."""
     method: Literal["auto", "direct"] = "auto"
     """`auto` takes the fastest method that holds; `direct` is the exact reference."""
     tolerance: Annotated[ArrayLike, Quantity(at_least=1e-14, at_most=1e-3)] = 1e-10
@@ -193,13 +209,23 @@ class Propagation(Model):
 
     @property
     def keeps_momentum(self) -> bool:
-        """Whether no torque and no event acts."""
-        return not (self.torques or self.events)
+        """Whether no torque, no event and no deadband acts."""
+        return not (self.torques or self.events or self.deadband)
 
     @property
     def has_manoeuvres(self) -> bool:
         """Whether anything may use fuel."""
-        return any(event.is_manoeuvre for event in self.events.values())
+        return bool(self.deadband) or any(event.is_manoeuvre for event in self.events.values())
+
+    @property
+    def slews(self) -> dict[str, Event]:
+        """The scheduled slews."""
+        return {name: event for name, event in self.events.items() if event.ra_deg is not None}
+
+    @property
+    def most_slews(self) -> int:
+        """How many slews a case may make, scheduled or not."""
+        return len(self.slews) + (self.deadband.max_slews if self.deadband else 0)
 
     @property
     def is_disturbed(self) -> bool:

@@ -28,6 +28,7 @@ STATUS = _fields.add()
 DIRECT_STEPS = _fields.add()
 AVERAGED_STEPS = _fields.add()
 STIFF = _fields.add()  # 1 if direct steps are implicit
+CROSSED = _fields.add()  # 1 if it has stopped at `integrators.boundary`; UNTIL is then its TIME
 
 # Splitting.
 SPLIT_STEP = _fields.add()  # the next step; 0 at the start of a stretch

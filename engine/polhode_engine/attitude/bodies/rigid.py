@@ -12,7 +12,7 @@ from polhode_engine.algebra.lanes import Mask, Real, any_lane, fma, where
 from polhode_engine.algebra.rotations import rotation_matrix
 from polhode_engine.algebra.vectors import Vec3, Vector, after, dot, section, vector
 from polhode_engine.attitude import layout
-from polhode_engine.attitude.effectors.composition import total_torque
+from polhode_engine.attitude.effectors.composition import stored_momentum, total_torque
 from polhode_engine.attitude.environment import Environment, environment_at, in_frame
 from polhode_engine.attitude.parameters import Parameters, constant, triple
 from polhode_engine.attitude.progress import ATTITUDE, RATE, SLUG_RATE, STATE_SIZE
@@ -52,6 +52,14 @@ def no_products(like: Real) -> Vector:
     """The zero that sums of products start from. Adding -0.0 is free, adding 0.0 is not."""
     zero = -like
     return vector(zero, zero, zero, zero, zero, zero, zero, zero, zero, zero)
+
+
+@kernel
+def body_momentum(params: Parameters, y: Vector) -> Vec3:
+    """I w + J sigma, and what the effectors store."""
+    rate, slug = section(y, RATE, 3), constant(params, layout.SLUG) * section(y, SLUG_RATE, 3)
+    stored = stored_momentum(params, vector(rate, after(y, STATE_SIZE)))
+    return triple(params, layout.INERTIA) * rate + slug + stored
 
 
 @kernel

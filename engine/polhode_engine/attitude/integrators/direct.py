@@ -6,6 +6,7 @@ The state is the body's business. A body is a named tuple, whose module has thes
     record          write what an output needs of a lane to the case's row of `progress`
     resume, pause   come before and after a run of steps, which hand on what `resume` gives
     step            try one step on every lane
+    momentum        gives the inertial momentum, for `boundary`
 """
 
 from typing import Any
@@ -16,9 +17,10 @@ from polhode_engine.algebra.vectors import length, vector
 from polhode_engine.attitude.batch import Batch, Workspace, is_progressing
 from polhode_engine.attitude.effectors.composition import load_states, sample
 from polhode_engine.attitude.environment import Table, interval_index, load_interval
-from polhode_engine.attitude.integrators import direct_booms, direct_rigid
+from polhode_engine.attitude.integrators import boundary, direct_booms, direct_rigid
 from polhode_engine.attitude.parameters import Parameters
 from polhode_engine.attitude.progress import (
+    CROSSED,
     DIRECT_STEPS,
     RECORDED,
     RESOLVE_UNTIL,
@@ -45,7 +47,7 @@ def _supplied(name: str) -> Any:
 
 
 _load, _unload, _record = map(_supplied, ("load", "unload", "record"))
-_resume, _step, _pause = map(_supplied, ("resume", "step", "pause"))
+_resume, _step, _pause, _momentum = map(_supplied, ("resume", "step", "pause", "momentum"))
 
 
 @kernel
@@ -89,6 +91,8 @@ def _schedule(
             for back in range(1, states + 1):
                 progress[last_column - back] = work.constants[(last_row - back) * stride + lane]
             _record(body, progress, block, stride, lane)
+            if block[CROSSED * stride + lane]:
+                progress[CROSSED], progress[UNTIL] = 1.0, time
             if _arrive(progress, batch.history[case], batch.times, body.step_cost):
                 limit = min(end, progress[RESOLVE_UNTIL], progress[UNTIL])
                 stop = next_stop(progress, batch.times, limit)
@@ -117,6 +121,7 @@ def _schedule(
 @kernel
 def _advance(
     params: Parameters,
+    bounded: bool | None,
     body: Any,
     batch: Batch,
     queue: Integers,
@@ -142,11 +147,20 @@ def _advance(
         steps, held = get(like, block, DIRECT_STEPS), _resume(body, params, block)
         while True:
             healthy = is_progressing(time, wanted, body.step_cost * steps, span)
+            if bounded is not None:
+                before = _momentum(body, params, held)
+                crossed = boundary.has_crossed(like, params.rows, before)
+                put(block, CROSSED, where(crossed, 1.0, like))
+                healthy &= ~crossed
             if budget <= 0 or any_lane(active & ~((time < stop) & healthy)):
                 break
             room = stop - time
             held, taken, wanted = _step(body, params, work, held, time, wanted, room)
             time = where(taken == room, stop, time + taken)
+            if bounded is not None:
+                after = _momentum(body, params, held)
+                torque = (after - before) / taken
+                wanted = boundary.step_within(params.rows, time, after, torque, wanted)
             steps += 1.0
             budget -= 1
         _pause(body, params, block, held, time)
@@ -158,6 +172,7 @@ def _advance(
 @entry
 def integrate_one_case(
     effectors: Any,
+    bounded: bool | None,
     body: Any,
     batch: Batch,
     queue: Integers,
@@ -168,12 +183,13 @@ def integrate_one_case(
 ) -> None:
     """Take the queued cases in turn to `end`, UNTIL or RESOLVE_UNTIL, in at most `budget` steps."""
     params = Parameters(0.0, work.constants, batch.constants.shape[1], effectors)
-    _advance(params, body, batch, queue, table, end, work, budget)
+    _advance(params, bounded, body, batch, queue, table, end, work, budget)
 
 
 @entry
 def integrate_on_lanes(
     effectors: Any,
+    bounded: bool | None,
     body: Any,
     batch: Batch,
     queue: Integers,
@@ -184,4 +200,4 @@ def integrate_on_lanes(
 ) -> None:
     """The same, to the same bits, with a case on every lane."""
     params = Parameters(lanes(0.0), work.constants, batch.constants.shape[1], effectors)
-    _advance(params, body, batch, queue, table, end, work, budget)
+    _advance(params, bounded, body, batch, queue, table, end, work, budget)

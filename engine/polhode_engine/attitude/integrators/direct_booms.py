@@ -6,7 +6,8 @@ from polhode_engine.algebra import dop853_tableau as tableau
 from polhode_engine.algebra.block import Floats, Integers, get, get_vector, new_block, put
 from polhode_engine.algebra.dop853_tableau import weighted
 from polhode_engine.algebra.lanes import Mask, Real, any_lane, fma, sqrt, where
-from polhode_engine.algebra.vectors import Vector, dot, length, section, unit, vector
+from polhode_engine.algebra.rotations import to_inertial
+from polhode_engine.algebra.vectors import Vec3, Vector, dot, length, section, unit, vector
 from polhode_engine.attitude.batch import FLUSH, Workspace
 from polhode_engine.attitude.bodies import rows
 from polhode_engine.attitude.bodies.hinged_booms import (
@@ -20,7 +21,12 @@ from polhode_engine.attitude.bodies.hinged_booms import (
     tidal_inertia,
 )
 from polhode_engine.attitude.bodies.rows import GROUP, MultibodyRows
-from polhode_engine.attitude.effectors.composition import limited_step, load_states, step_tolerance
+from polhode_engine.attitude.effectors.composition import (
+    limited_step,
+    load_states,
+    step_tolerance,
+    stored_momentum,
+)
 from polhode_engine.attitude.integrators.control import control_step, exact_step
 from polhode_engine.attitude.layout import RATE_FLOOR, RATE_WEIGHT
 from polhode_engine.attitude.parameters import Parameters
@@ -68,7 +74,7 @@ def _error(
 ) -> Real:
     """Of a unit step: directions as they are, momenta relative to the spin's."""
     like, motion = model.like, work.own.motion
-    rate, momentum = get_vector(like, motion, rows.RATE, 3), get_vector(like, work.trial, 0, 3)
+    rate, total = get_vector(like, motion, rows.RATE, 3), get_vector(like, work.trial, 0, 3)
     spin = dot(rate, rate) + RATE_FLOOR**2
     least = RATE_FLOOR * get(like, model.rows, rows.INERTIA)
     fifth = third = like
@@ -84,7 +90,7 @@ def _error(
     for group in range(0, size, GROUP):
         front = back = like + 1.0
         if group == 0:
-            front = RATE_WEIGHT**2 / fma(least, least, dot(momentum, momentum))
+            front = RATE_WEIGHT**2 / fma(least, least, dot(total, total))
             back = where(get(like, model.rows, rows.SLUG) > 0.0, 1.0 / spin, like)
         elif group >= rows.HUB_STATE:
             boom = (group - rows.HUB_STATE) // GROUP
@@ -160,6 +166,17 @@ def resume(body: HingedBody, params: Parameters, block: Floats) -> bool:
     return deploying
 
 
+def momentum(body: HingedBody, params: Parameters, deploying: bool) -> Vec3:
+    """In inertial axes."""
+    like, y = params.like, body.own.state
+    states = load_states(params, params.rows, params.size)
+    stored = stored_momentum(
+        params, vector(get_vector(like, body.own.motion, rows.RATE, 3), states)
+    )
+    total = get_vector(like, y, rows.MOMENTUM, 3) + stored
+    return to_inertial(get_vector(like, y, rows.ATTITUDE, 4), total)
+
+
 def step(
     body: HingedBody,
     params: Parameters,
@@ -206,5 +223,5 @@ def pause(body: HingedBody, params: Parameters, block: Floats, deploying: bool, 
     rate, slug = get_vector(like, motion, rows.RATE, 3), get_vector(like, y, rows.SLUG_RATE, 3)
     slip = where(get(like, model.rows, rows.SLUG) > 0.0, slug - rate, like)
     put(block, RATE, vector(rate, slip, get_vector(like, y, rows.ATTITUDE, 4)))
-    momentum = get_vector(like, y, rows.MOMENTUM, 3)
-    put(body.outputs, 0, vector(momentum, energy(model, y, motion), tidal_inertia(model, y)))
+    total = get_vector(like, y, rows.MOMENTUM, 3)
+    put(body.outputs, 0, vector(total, energy(model, y, motion), tidal_inertia(model, y)))

@@ -4,8 +4,10 @@ from typing import Any, NamedTuple
 
 from polhode_engine.algebra.block import Floats, get_vector, put
 from polhode_engine.algebra.lanes import Real, where
-from polhode_engine.algebra.vectors import Vector, after, length, section, unit, vector
+from polhode_engine.algebra.rotations import to_inertial
+from polhode_engine.algebra.vectors import Vec3, Vector, after, length, section, unit, vector
 from polhode_engine.attitude.batch import FLUSH, Workspace
+from polhode_engine.attitude.bodies.rigid import body_momentum
 from polhode_engine.attitude.effectors.composition import limited_step, load_states
 from polhode_engine.attitude.integrators import dop853, extrapolation, taylor
 from polhode_engine.attitude.parameters import Parameters
@@ -50,6 +52,11 @@ def resume(body: RigidBody, params: Parameters, block: Floats) -> Vector:
     """Take up the state."""
     states = load_states(params, params.rows, params.size)
     return vector(get_vector(params.like, block, RATE, STATE_SIZE), states)
+
+
+def momentum(body: RigidBody, params: Parameters, y: Vector) -> Vec3:
+    """In inertial axes."""
+    return to_inertial(section(y, ATTITUDE, 4), body_momentum(params, y))
 
 
 def step(

@@ -7,7 +7,7 @@ from polhode_engine.algebra.vectors import Vector, dot
 from polhode_engine.attitude.environment import Table, interval_index
 from polhode_engine.attitude.integrators.averaging.drift import Case, Drift
 from polhode_engine.attitude.integrators.averaging.mean_state import relative_speed
-from polhode_engine.attitude.layout import AVERAGING_TOLERANCE
+from polhode_engine.attitude.layout import AVERAGING_TOLERANCE, CONE_CHORD
 from polhode_engine.attitude.progress import AVERAGING_ERROR, PATH, TIME
 from polhode_engine.channels import LOG_DENSITY, POSITION
 from polhode_engine.compiler.jit import kernel, subroutine
@@ -15,6 +15,7 @@ from polhode_engine.orbit import earth
 
 MAX_CHANGE = 0.04  # of the state in a step; a larger one could skip a resonance
 _MIN_SPIN_ANGLE = 10.0  # of spin in a step; a shorter one neither averages nor saves time
+_RIPPLE_IN_CONE = 0.01  # of its radius: the true momentum touches the boundary before the mean
 _INITIAL_ERROR_SHARE = 0.1  # of the tolerance, allowed from the start
 
 
@@ -51,6 +52,10 @@ def worst_violation(case: Case, mean: Vector, drift: Drift, scale: float) -> flo
     share = _INITIAL_ERROR_SHARE + progress[TIME] / case.duration + math.log1p(progress[PATH])
     left = case.constants[AVERAGING_TOLERANCE] * share - progress[AVERAGING_ERROR]
     violation = maximum(drift.violation, _MIN_SPIN_ANGLE / (drift.spin * span))
+    if case.constants[CONE_CHORD]:
+        violation = maximum(
+            violation, drift.ripple / (_RIPPLE_IN_CONE * case.constants[CONE_CHORD])
+        )
     if drift.error > 0.0:
         violation = maximum(violation, span * drift.error / maximum(left, 1e-300))
     return violation if math.isfinite(dot(drift.rates, drift.rates) + drift.error) else math.inf

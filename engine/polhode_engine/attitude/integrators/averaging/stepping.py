@@ -9,9 +9,10 @@ from typing import Any
 
 from polhode_engine.algebra.block import Floats, Integers, get_vector, put
 from polhode_engine.algebra.lanes import lanes, maximum, minimum, where
-from polhode_engine.algebra.vectors import Vector, norm, vector
+from polhode_engine.algebra.vectors import Vector, norm, section, vector
 from polhode_engine.attitude.batch import Batch
 from polhode_engine.attitude.environment import Table, interval_index
+from polhode_engine.attitude.integrators import boundary
 from polhode_engine.attitude.integrators.averaging import orbit_average
 from polhode_engine.attitude.integrators.averaging.drift import (
     Case,
@@ -32,13 +33,20 @@ from polhode_engine.attitude.integrators.averaging.step_limits import (
     time_scale,
     worst_violation,
 )
-from polhode_engine.attitude.layout import DEFERRED_COPIES, INJECT_ERROR, STEP_FACTOR, STRICT_LIMITS
+from polhode_engine.attitude.layout import (
+    CONE_CHORD,
+    DEFERRED_COPIES,
+    INJECT_ERROR,
+    STEP_FACTOR,
+    STRICT_LIMITS,
+)
 from polhode_engine.attitude.parameters import Parameters
 from polhode_engine.attitude.progress import (
     AVERAGED_STEPS,
     AVERAGED_TIME,
     AVERAGING,
     AVERAGING_ERROR,
+    CROSSED,
     DEFERRED,
     DRIFT,
     HANDED_OVER,
@@ -63,6 +71,7 @@ _EARLY = 0.5 - math.sqrt(3.0) / 6.0
 _LATE = 1.0 - _EARLY
 _NODE_TOLERANCE = 0.2  # of the tolerance, by which a node's state may miss
 _MAX_ITERATIONS = 5
+_OVERREACH = 1.9  # times the step that the boundary allows, which is half the way to it
 _RETRY_SPIN_ANGLE = 600.0  # of spin before averaging is tried again
 _RETRY_SHARE = 0.25  # or this share of the time since it last held, if that is longer
 _RETRY_BACKOFF = 2.0  # times as long after each hand-over, since each adds an error
@@ -116,15 +125,27 @@ def _longest_step(case: Case, scale: float) -> float:
 
 
 @subroutine
+def _within_cone(case: Case, rates: Vector, span: float) -> float:
+    """`span`, or less if these rates lead to the boundary."""
+    if not case.constants[CONE_CHORD]:
+        return span
+    time, momentum = case.progress[TIME], get_vector(0.0, case.progress, MEAN, 3)
+    return boundary.step_within(case.constants, time, momentum, section(rates, 0, 3), span)
+
+
+@subroutine
 def _step(case: Case, stop: float, scale: float) -> bool:
-    """Take one step toward `stop`, unless averaging does not hold over it."""
+    """Take one step toward `stop`, or stop at the boundary, unless averaging does not hold."""
     constants, progress = case.constants, case.progress
     if not (progress[AVERAGING] or _begin(case, scale)):
         return False
     time = progress[TIME]
     limit = 1.0 if progress[AVERAGING] else _ENTRY_MARGIN
     mean, to_early = get_vector(0.0, progress, MEAN, 7), get_vector(0.0, progress, DRIFT, 4)
-    longest = minimum(_longest_step(case, scale), stop - time)
+    if constants[CONE_CHORD] and boundary.has_crossed(0.0, constants, section(mean, 0, 3)):
+        progress[CROSSED], progress[UNTIL] = 1.0, time
+        return True
+    longest = _within_cone(case, to_early, minimum(_longest_step(case, scale), stop - time))
     span = minimum(longest, MAX_CHANGE / state_speed(mean, to_early))
     rates, total, error, ripple, iterations = to_early, to_early, 0.0, 0.0, 0
     while iterations < _MAX_ITERATIONS:
@@ -140,6 +161,10 @@ def _step(case: Case, stop: float, scale: float) -> bool:
             return False
         rates, ripple, iterations = late.rates, late.ripple, iterations + 1
         total, error = 0.5 * (early.rates + rates), 0.5 * (early.error + late.error)
+        allowed = minimum(_within_cone(case, early.rates, span), _within_cone(case, total, span))
+        if span > _OVERREACH * allowed:
+            span, to_early, iterations = allowed, early.rates, 0
+            continue
         residual = _LATE * state_speed(mean, _slope_to(_LATE, rates, early.rates) - to_late)
         residual += _EARLY * state_speed(mean, _slope_to(_EARLY, early.rates, rates) - to_early)
         to_early = _slope_to(_EARLY, early.rates, rates)
@@ -177,14 +202,12 @@ def average_long_spans(
     params = Parameters(like, work.constants, batch.constants.shape[1], effectors)
     for index in queue:
         constants, progress = batch.constants[index], batch.progress[index]
-        case, limit = (
-            Case(params, constants, progress, table, work, duration),
-            min(end, progress[UNTIL]),
-        )
+        case = Case(params, constants, progress, table, work, duration)
         for row in range(len(constants)):
             put(work.constants, row, constants[row] + like)
         while progress[STATUS] == 0 and progress[RESOLVE_UNTIL] <= progress[TIME] and budget > 0:
             record(progress, batch.times, batch.history[index])
+            limit = min(end, progress[UNTIL])
             if progress[TIME] >= limit:
                 break
             budget -= 1
@@ -195,7 +218,9 @@ def average_long_spans(
                 break
             if not stepped:
                 _hand_over(batch, index, scale, work.nodes)
-            elif output_due(progress, batch.times) or progress[TIME] >= progress[UNTIL]:
+            elif progress[AVERAGING] and (
+                output_due(progress, batch.times) or progress[TIME] >= progress[UNTIL]
+            ):
                 from_mean(constants, progress, work.nodes)
                 record(progress, batch.times, batch.history[index])
 

@@ -193,6 +193,14 @@ def to_split_state(params: Parameters, state: Vector) -> SplitState:
 
 
 @kernel
+def total_momentum(params: Parameters, y: SplitState) -> tuple[Vec3, Vec3]:
+    """M + (J - L) W, and its derivative, which lacks the slug's drag."""
+    free = constant(params, layout.SLUG) - constant(params, layout.LOCKED_SLUG)
+    drag = free * constant(params, layout.RELAXATION) * to_inertial(y.attitude, y.slip)
+    return fma(free, y.slug, y.momentum), y.torque - drag
+
+
+@kernel
 def from_split_state(params: Parameters, y: SplitState) -> Vector:
     """The inverse of `to_split_state`."""
     momentum = fma(-constant(params, layout.LOCKED_SLUG), y.slip, to_body(y.attitude, y.momentum))

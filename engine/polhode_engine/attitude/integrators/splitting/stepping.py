@@ -25,6 +25,7 @@ from polhode_engine.algebra.rotations import to_body
 from polhode_engine.algebra.vectors import Vector, dot, section, vector
 from polhode_engine.attitude.batch import Batch, Workspace, is_progressing
 from polhode_engine.attitude.environment import Table, broadcast_interval, interval_index
+from polhode_engine.attitude.integrators import boundary
 from polhode_engine.attitude.integrators.splitting import kick
 from polhode_engine.attitude.integrators.splitting.free_rotation import greatest_rate_squared
 from polhode_engine.attitude.integrators.splitting.kick import Lead, SplitState
@@ -32,6 +33,7 @@ from polhode_engine.attitude.layout import INJECT_ERROR, INVERSE_SPLIT, RELAXATI
 from polhode_engine.attitude.parameters import Parameters, constant, triple
 from polhode_engine.attitude.progress import (
     COLUMNS,
+    CROSSED,
     NEXT_OUTPUT,
     PEAK_ACCELERATION,
     RATE,
@@ -98,6 +100,7 @@ def _record(batch: Batch, lane_cases: Integers, work: Workspace, stride: int) ->
 @kernel
 def _advance(
     params: Parameters,
+    bounded: bool | None,
     damped: Any,
     batch: Batch,
     lane_cases: Integers,
@@ -119,15 +122,25 @@ def _advance(
     longest, cycle = 2.0 / step_rate, like + index % _CORRECTION_PERIOD
     allowed = minimum(1.0 + steps, float(_STEPS_PER_UPDATE))  # fewer until the torque is known
     for taken in range(_STEPS_PER_UPDATE + 1):
-        unfinished = (minimum(minimum(time + step, output), stop) <= edge) & (time < until)
+        reach = step
+        if bounded is not None:
+            momentum, torque = kick.total_momentum(params, y)
+            crossed = boundary.has_crossed(like, params.rows, momentum) & (time < until)
+            if any_lane(crossed):
+                stop, until = where(crossed, time, stop), where(crossed, time, until)
+                put(block, UNTIL, stop)
+                put(block, CROSSED, where(crossed, 1.0, get(like, block, CROSSED)))
+            reach = boundary.step_within(params.rows, time, momentum, torque, step)
+        unfinished = (minimum(minimum(time + reach, output), stop) <= edge) & (time < until)
         going = unfinished & (allowed > float(taken))
         if not any_lane(going):
             break
         step = where(going, minimum(step, longest), step)
-        end = minimum(minimum(time + step, output), stop)
+        reach = step if bounded is None else minimum(reach, step)
+        end = minimum(minimum(time + reach, output), stop)
         side_step = going & (end == output)
         weight = where(steps < _INITIAL_STEPS, 1.0, where(cycle == 0.0, _CORRECTION_PERIOD, 0.0))
-        lead = Lead(step * step * (1.0 / 12.0), where(going, weight, 0.0))
+        lead = Lead(reach * reach * (1.0 / 12.0), where(going, weight, 0.0))
         after = kick.take_step(damped, params, work.interval, y, end, end - time, lead)
         if any_lane(side_step):
             put(block, RATE, kick.from_split_state(params, after))
@@ -183,6 +196,7 @@ def _unload(batch: Batch, lane_cases: Integers, block: Floats, stride: int) -> N
 @entry
 def split_long_spans(
     effectors: Any,
+    bounded: bool | None,
     damped: Any,
     batch: Batch,
     queue: Integers,
@@ -204,7 +218,9 @@ def split_long_spans(
         broadcast_interval(table, index, work.interval, constant(params, INJECT_ERROR))
         while budget > 0:
             edge = min(table.edges[index + 1], end)
-            taken, going = _advance(params, damped, batch, lane_cases, table, index, edge, work)
+            taken, going = _advance(
+                params, bounded, damped, batch, lane_cases, table, index, edge, work
+            )
             budget -= taken + 1
             if not any_lane(going):
                 until = minimum(get(like, block, RESOLVE_UNTIL), get(like, block, UNTIL))

@@ -1,0 +1,73 @@
+"""Six months of an MMS-like spinner with a deadband, against the same span without events."""
+
+import timeit
+
+import numpy as np
+
+from polhode_scenarios import run
+
+POLE = {"ra_deg": 270.0, "dec_deg": 66.56}
+SPINNER = {
+    "analysis": "propagate",
+    "spacecraft": {
+        "fuel_fraction": 0.8,
+        "thrusters": {"moment_arm_m": 1.6, "specific_impulse_s": 200.0},
+        "body": {"mass_kg": 900.0, "inertia_kg_m2": np.diag([3200.0, 3200.0, 5400.0]).tolist()},
+        "tanks": {"main": {"capacity_kg": 400.0, "position_m": [0, 0, 0], "radius_m": 0.5}},
+    },
+    "orbit": {
+        "model": "numerical",
+        "epoch": "2015-04-01T00:00:00Z",
+        "perigee_km": 1300.0,
+        "apogee_km": 70000.0,
+        "inclination_deg": 28.8,
+        "raan_deg": 25.0,
+        "arg_perigee_deg": 30.0,
+        "mean_anomaly_deg": 180.0,
+    },
+    "propagate": {
+        **POLE,
+        "spin_rate_deg_s": 18.6,
+        "duration_days": 180,
+        "output_step_s": 86400,
+        "torques": ["gravity-gradient"],
+    },
+}
+DEADBAND = {"propagate.deadband": POLE | {"angle_deg": 2.5}}
+DISPERSION = {
+    "propagate.spin_rate_deg_s": {"normal": [18.6, 0.6]},
+    "propagate.dec_deg": {"normal": [66.56, 0.3]},
+    "spacecraft.fuel_fraction": {"uniform": [0.7, 0.9]},
+}
+
+
+def best_by_turns(path, variants, rounds):
+    """Seconds for each set of overrides. The best drops the warm-up."""
+
+    def seconds(overrides):
+        return timeit.timeit(
+            lambda: run(SPINNER, path, overrides=overrides, workers=1, overwrite=True), number=1
+        )
+
+    return map(
+        min, zip(*([seconds(each) for each in variants] for _ in range(rounds)), strict=True)
+    )
+
+
+def test_six_months_with_a_deadband(bench, quick, tmp_path):
+    path, cases = tmp_path / "result.h5", 16 if quick else 1000
+    tight = {"propagate.deadband": POLE | {"angle_deg": 0.25}}
+    free_s, held_s, tight_s = best_by_turns(path, [{}, DEADBAND, tight], 1 if quick else 6)
+    label = "six months, one case"
+    bench.figure(f"{label}: with a deadband over without events", held_s / free_s, at_most=2)
+    bench.figure(f"{label}: the same with ten times the slews", tight_s / free_s)
+    bench.figure(f"{label}: with a deadband", held_s, "s")
+
+    sweep = {"sweep": {"samples": cases, "random": DISPERSION}}
+    all_free_s, all_held_s = best_by_turns(path, [sweep, sweep | DEADBAND], 1 if quick else 2)
+    label = "six months, 1,000 cases with a deadband"
+    bench.figure(f"{label}: over without events", all_held_s / all_free_s, at_most=2)
+    bench.figure(
+        f"{label}: one case alone over one of them", held_s * cases / all_held_s, at_least=4
+    )
+    bench.figure(f"{label}: each", all_held_s / cases, "s")
