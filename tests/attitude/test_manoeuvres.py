@@ -5,7 +5,7 @@ import pytest
 
 import polhode
 from polhode import Event, InputError, Status, Tank, Thrusters
-from polhode.attitude import driver, run
+from polhode.attitude import driver, manoeuvres, run, splines
 from polhode.core.geometry import norm, sky_direction
 from tests.attitude.bodies import AIR, ORBIT, assert_identical, equipped, spin
 from tests.mass.craft import LOPSIDED, MMS
@@ -214,6 +214,19 @@ def test_torque_arms_follow_the_centre_of_mass(tabulated):
     assert norm(got.torque_n_m - want.torque_n_m)[1:].max() < 0.05 * changed
 
 
+@pytest.mark.parametrize("record", [[], ["torques"]])
+def test_many_manoeuvres_keep_few_tables_of_torque(record, monkeypatch):
+    spacecraft = CUBESAT.with_values({"surface.speed_ratio": 8.0})
+    events = {f"b{n}": Event(time_s=10.0 * n, fuel_used_kg=[0.03, 0.02]) for n in range(12)}
+    settings = {"spin_rate_deg_s": 2.0, "duration_s": 130.0, "output_step_s": 65.0}
+    settings |= {"torques": ["aerodynamic"], "record": record, "events": events, "error_cases": 0}
+    with monkeypatch.context() as patch:
+        patch.setattr(manoeuvres, "release_splines", lambda *_: None)
+        want = spin(spacecraft, ORBIT, AIR, **settings)
+    monkeypatch.setattr(splines, "_MOST_SPLINES", 12)
+    assert_identical(spin(spacecraft, ORBIT, AIR, **settings), want)
+
+
 def days_of_operations(rate, **changes):
     events = plan([0.0, 86400.0], 123456.7, [123456.7, 2e5], 0.2, 1.3 * rate)
     settings = {"spin_rate_deg_s": rate, "duration_days": 3.0, "output_step_s": 21600.0}
@@ -268,7 +281,8 @@ def test_neither_neighbours_nor_resuming_change_a_case(monkeypatch):
     monkeypatch.setattr(driver, "_SPLIT_STEPS", 30_000)
     polhode.propagate(spacecraft, settings, orbit, monitor=(keeper := Keeper()))
     legs = [len(snapshot["configurations"]) for snapshot in keeper.kept]
-    assert len(firsts := np.unique(legs, return_index=True)[1]) > 3
+    firsts = np.unique(legs, return_index=True)[1]
+    assert len(firsts) > 3
     for first in firsts[::2]:
         resumed = polhode.propagate(spacecraft, settings, orbit, monitor=Keeper(keeper.kept[first]))
         assert_identical(resumed, unbroken)

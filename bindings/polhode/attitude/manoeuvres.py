@@ -10,6 +10,7 @@ import numpy as np
 from polhode.attitude import perturbed
 from polhode.attitude.bodies import FUEL_USED, SLEWS, Bodies
 from polhode.attitude.packing import principal
+from polhode.attitude.splines import release_splines
 from polhode.attitude.start import principal_axis_along, sense_along, steady_axis, turned_onto
 from polhode.core.errors import InputError
 from polhode.core.geometry import angle_between, dot, norm, rotated, times, toward, unit
@@ -131,6 +132,17 @@ def _jump(
     rate = spin.rate[:, None] * axis
     rate += perturbed.renewed_offset(bodies.constants[rows], rate, axis, sets_rate)
     bodies.set_steady(rows, rate, attitude, rest)
+    if bodies.effectors.splines is not None:
+        _release_splines(bodies)
+
+
+def _release_splines(bodies: Bodies) -> None:
+    """Each new centre of mass needs new tables of torque, so drop those that nothing will read."""
+    in_use, settings = bodies.constants, bodies.settings
+    if "torques" in settings.record or settings.check_windows:
+        legs = np.unique(np.nan_to_num(bodies.history[: bodies.count, :, progress.CONFIGURATION]))
+        in_use = np.vstack([in_use, bodies.configurations[legs.astype(int)]])
+    release_splines(settings, bodies.effectors, [bodies.constants, bodies.configurations], in_use)
 
 
 def slew(bodies: Bodies, rows: Integers, target: Floats) -> None:

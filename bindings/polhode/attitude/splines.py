@@ -68,3 +68,19 @@ def pack_splines(
             gain = constants[alike, layout.AIR_GAIN]
             constants[alike, layout.PANELS + layout.AREA_MOMENT] = area_moment * gain
     effectors.splines = splines.reshape(-1, 4)
+
+
+def release_splines(
+    settings: Propagation, effectors: Effectors, constants: list[Floats], in_use: Floats
+) -> None:
+    """Keep only the splines of the constants `in_use`, and give all `constants` the new places."""
+    assert effectors.splines is not None
+    air = 4 if effectors.need_surface("damping") else 1
+    places = {_ROWS[each][0]: air if each == "air" else 1 for each in settings.surface_media}
+    numbers = [in_use[:, [row]] // TERMS + np.arange(count) for row, count in places.items()]
+    kept = np.unique(np.hstack(numbers)).astype(int)
+    if 2 * len(kept) > len(effectors.splines) // TERMS:  # not worth the copy
+        return
+    effectors.splines = effectors.splines.reshape(-1, TERMS, 4)[kept].reshape(-1, 4)
+    for rows in constants:
+        rows[:, [*places]] = TERMS * np.searchsorted(kept, rows[:, [*places]] // TERMS)

@@ -226,7 +226,9 @@ def _follows_phase(
     means = fit.averaged or bool(fit.bin_s)
     phased = [kind for kind in data.kinds if SENSORS[kind].needs_phase]
     # A gyro's means are those of a rigid body's nutation, which swinging booms change.
-    steady = settings.rate_deg_s is None and settings.spin_axis is None and not settings.events
+    steady = (
+        settings.rate_deg_s is None and settings.spin_axis is None and not settings.is_disturbed
+    )
     wobbles = spacecraft.booms and settings.booms == "auto" and not steady and "gyro" in data.kinds
     if phased or wobbles or settings.booms == "free":
         if not means and fit.follow_phase is not False:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from polhode.attitude import outputs
-from polhode.attitude.bodies import Bodies
+from polhode.attitude.bodies import FUEL_USED, Bodies
 from polhode.attitude.driver import Driver, time_reached
 from polhode.attitude.run import Run
 from polhode.core.geometry import norm, times
@@ -114,11 +114,22 @@ class TrialRun(Run):
 
     def polhodes(self, motion: dict[str, Any]) -> dict[str, Floats]:
         """The polhode through each recorded state. A slug that slips freely is no part of it."""
-        constants, moments = self.bodies.constants, motion["principal_moments_kg_m2"][:, None]
-        momentum = np.linalg.norm(motion["momentum_n_m_s"], axis=-1)
-        free = constants[:, [layout.RELAXATION]] * moments[..., 1] < momentum
-        moments = moments - (free * constants[:, [layout.SLUG]])[..., None]
-        axes, rates = motion["principal_axes"][:, None], np.degrees(self._rates())
+        bodies, rates = self.bodies, np.degrees(self._rates())
+        legs = np.nan_to_num(bodies.history[..., progress.CONFIGURATION]).astype(int)
+        constants = bodies.configurations[:, : layout.PANELS][legs]
+        moments = constants[..., layout.INERTIA : layout.INERTIA + 3]
+        axes = constants[..., layout.AXES : layout.AXES + 9].reshape(*legs.shape, 3, 3)
         # A steady spin may have had its booms free, and is then recorded in body axes.
-        swinging = self.bodies.history[..., [progress.SWINGING]] == 1.0
-        return polhodes_through(np.where(swinging, times(axes, rates), rates), moments, axes)
+        swinging = bodies.history[..., [progress.SWINGING]] == 1.0
+        moments = np.where(swinging, motion["principal_moments_kg_m2"][:, None], moments)
+        axes = np.where(swinging[..., None], motion["principal_axes"][:, None], axes)
+        momentum = np.linalg.norm(motion["momentum_n_m_s"], axis=-1)
+        free = constants[..., layout.RELAXATION] * moments[..., 1] < momentum
+        moments = moments - (free * constants[..., layout.SLUG])[..., None]
+        found = polhodes_through(np.where(swinging, times(axes, rates), rates), moments, axes)
+        # Once fuel is used, such a spin is no longer about the initial axes.
+        moved = swinging & (bodies.expended_by_leg[:, [FUEL_USED]][legs] > 0.0)
+        return {
+            name: np.where(moved, rates if name == "along" else 0.0, values)
+            for name, values in found.items()
+        }
