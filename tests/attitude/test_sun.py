@@ -95,3 +95,47 @@ def test_the_drift_counts_from_time_zero_whatever_the_first_output(booms):
     turn = np.degrees(erfa.sepp(*whole.momentum_n_m_s))
     assert whole.drift_deg == pytest.approx([0.0, turn], abs=1e-6)
     assert late.drift_deg == pytest.approx([turn], abs=1e-6)
+
+
+def with_thrusters(**settings):
+    tables = scenario(**settings)
+    tank = {"capacity_kg": 10.0, "position_m": [0.0, 0.0, 0.0], "radius_m": 0.1}
+    thrusters = {"moment_arm_m": 0.5, "specific_impulse_s": 60.0}
+    tables["spacecraft"] = BODY | {"tanks": {"main": tank}, "thrusters": thrusters}
+    return tables
+
+
+def test_a_limit_sees_a_slew_there_and_back_between_two_outputs(run):
+    there = {"time_s": 3.0e5, "ra_deg": 200.0, "dec_deg": 80.0}
+    events = {"there": there, "back": {"time_s": 3.0e5 + 60.0, "ra_deg": 20.0, "dec_deg": 35.0}}
+    tables = with_thrusters(events=events, output_step_s=10 * DAY, torques=[])
+    result = run(tables | {"limits": {"drift": {"dataset": "drift_deg", "max": 30.0}}})
+    assert result["drift_deg"][0] == pytest.approx(0.0, abs=1e-6)
+    assert result["limit_value"][0, 0] == pytest.approx(65.0)
+    assert result["limit_time_s"][0, 0] == 3.0e5
+
+
+def test_a_slew_across_the_sun_breaks_a_limit_that_both_its_ends_keep(run):
+    equinox = ELLIPSE | {"epoch": "2000-03-20T07:35:00Z"}  # the Sun is on the X axis
+    events = {"over": {"time_s": 10.0, "ra_deg": 2.0, "dec_deg": -40.0}}
+    start = {"ra_deg": 2.0, "dec_deg": 40.0, "duration_days": 0.001}
+    tables = with_thrusters(orbit=equinox, events=events, **start)
+    result = run(tables | {"limits": {"sun": {"dataset": "sun_angle_deg", "min": 30.0}}})
+    assert result["sun_angle_deg"][0].min() > 39.0
+    assert result["limit_value"][0, 0] == pytest.approx(2.0, abs=0.02)
+    assert result["limit_time_s"][0, 0] == 10.0
+
+
+@pytest.mark.parametrize("method", ["auto", "direct"])
+def test_the_extremes_with_a_deadband_lie_at_its_edge(run, method, monkeypatch):
+    deadband = {"ra_deg": 20.0, "dec_deg": 35.0, "angle_deg": 0.1}
+    tables = with_thrusters(deadband=deadband, method=method, duration_days=3.0)
+    tables["limits"] = {"drift": {"dataset": "drift_deg", "max": 0.0999}}
+    tables["sweep"] = {"grid": {"propagate.spin_rate_deg_s": [6.0, 8.0]}}
+    result = run(tables)
+    assert result["limit_value"][:, 0] == pytest.approx(0.1, rel=1e-4)
+    assert result["limit_time_s"][:, 0] == pytest.approx(result["slew_time_s"][:, 0], abs=60.0)
+    monkeypatch.setattr(windows, "BLOCK_OUTPUTS", 16)
+    in_windows = run(tables)
+    for name in "sun_angle_range_deg", "limit_value", "limit_time_s", "shadow_time_s", "drift_deg":
+        assert np.array_equal(in_windows[name], result[name]), name

@@ -17,6 +17,7 @@ SHRUNK = {
     "mms-fuel-asymmetry": {"doppler.simulation.step_s": 290.0, "doppler.last_estimates": 1000},
     "mms-modes": {"sweep.samples": 128},
     "mms-precession": {"propagate.duration_days": 10.0},
+    "mms-year": {"propagate.duration_days": 100.0},
     "topex": {"propagate.duration_days": 20.0},
     "tricom-fit": {"fit.search_samples": 32, "fit.starts": 1},
     "tricom-mission": {"propagate.duration_days": 1.0},

@@ -26,6 +26,7 @@ EXPECTED = {
     "mms-modes": "frequencies spread trends",
     "mms-precession": "spin rates polhode sky energy error",
     "mms-ringing": "spin rates ringing booms energy",
+    "mms-year": "operations spin rates polhode sky energy error orbit",
     "topex": "spin period rates polhode sky energy error orbit",
     "tricom-1r": "spin rates polhode energy",
     "tricom-fit": "telemetry residuals correlations search",

@@ -79,6 +79,7 @@ class SpinHistory(Result):
     longest_eclipse_s: Floats | None = _extra("s", "longest eclipse so far, with its penumbra")
 
     fuel_kg: Floats | None = _extra("kg", "fuel that is left, if there are manoeuvres")
+    fuel_used_kg: Floats | None = _extra("kg", "fuel that the manoeuvres have used so far")
     slew_count: Floats | None = _extra("1", "slews so far, scheduled or not")
     slew_time_s: Floats | None = _optional("s", "when each slew came" + _SPARE, "slew")
     slew_angle_deg: Floats | None = _optional("deg", "how far it turned the axis" + _SPARE, "slew")

@@ -359,7 +359,8 @@ def motion(bodies: Bodies, lost: Flags | None = None) -> Datasets:
     if bodies.settings.has_manoeuvres:
         loaded = bodies.values(bodies.loaded_fuel_kg, cases)[:, None]
         found.makers |= {
-            "fuel_kg": lambda d: loaded - _expended(bodies, history)[..., FUEL_USED],
+            "fuel_used_kg": lambda d: _expended(bodies, history)[..., FUEL_USED],
+            "fuel_kg": lambda d: loaded - d["fuel_used_kg"],
             "slew_count": lambda d: _expended(bodies, history)[..., SLEWS],
         }
     if bodies.may_swing:

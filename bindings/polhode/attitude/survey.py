@@ -59,8 +59,14 @@ class _Probe(Run):
             self._monitor.pass_on(self._state_for_next_window())
 
     def _carry_on(self, rows: Integers) -> None:
+        self._noting_jumps(super()._carry_on, rows)
+
+    def _slew_back(self, rows: Integers) -> None:
+        self._noting_jumps(super()._slew_back, rows)
+
+    def _noting_jumps(self, act: Callable[[Integers], None], rows: Integers) -> None:
         state = self.bodies.progress[rows]
-        super()._carry_on(rows)
+        act(rows)
         after = self.bodies.progress[rows]
         moved = after[:, progress.CONFIGURATION] != state[:, progress.CONFIGURATION]
         if moved.any():

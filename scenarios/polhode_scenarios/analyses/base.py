@@ -40,6 +40,10 @@ class Sample(Protocol):
     def draws(self) -> Draws:
         """Gives statistics of the cases, with their sampling errors."""
 
+    @property
+    def is_whole_run(self) -> bool:
+        """Whether every case of the run ended as these did."""
+
     def by_point(self) -> Iterator[tuple[str, "Sample"]]:
         """The Monte Carlo at each of a few of a grid's points, with a label; or all, with none."""
 

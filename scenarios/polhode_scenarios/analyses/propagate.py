@@ -28,6 +28,7 @@ from polhode_engine.compiler.cpu import WIDTH
 from polhode_scenarios.analyses.base import Job, Sample, Scenario, at_each_point
 from polhode_scenarios.analyses.free_booms import free_booms
 from polhode_scenarios.analyses.motion import motion, spread_of_motion
+from polhode_scenarios.analyses.operations import operations, ran_dry, spread_of_operations
 from polhode_scenarios.analyses.reliability import errors, format_span, methods
 from polhode_scenarios.analyses.unused import idle_keys
 
@@ -138,8 +139,10 @@ class PropagateScenario(Scenario):
 
     def summary(self, sample: Sample) -> Iterator[str]:
         if len(sample["status"]) > 1:
+            yield from at_each_point(sample, spread_of_operations)
             yield from at_each_point(sample, lambda part: spread_of_motion(part, self.propagate))
         else:
+            yield from operations(sample, self.propagate)
             yield from motion(sample, self.propagate)
         yield from self._drag(sample)
         if self._may_swing:
@@ -169,8 +172,14 @@ class PropagateScenario(Scenario):
             )
 
     def failure_summary(self, status: int, sample: Sample) -> Iterator[str]:
-        if status != Status.REENTERED:
-            return
+        if status == Status.OUT_OF_FUEL:
+            yield from at_each_point(sample, ran_dry)
+        if status == Status.REENTERED:
+            yield from self._reentered(sample)
+        if status != Status.OUT_OF_RANGE and sample.is_whole_run and len(sample["status"]) == 1:
+            yield from operations(sample, self.propagate)
+
+    def _reentered(self, sample: Sample) -> Iterator[str]:
         yield from self._drag(sample)
         ends = sample["end_time_s"]
         if not ends.any():

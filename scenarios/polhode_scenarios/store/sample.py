@@ -131,6 +131,10 @@ class GoodCases(Mapping[str, NDArray[Any]]):
         return Draws(self.rows % samples % groups)
 
     @property
+    def is_whole_run(self) -> bool:
+        return len(self.counts) == 1
+
+    @property
     def point_count(self) -> int:
         """How many Monte Carlos the result holds: one at each point of its grid, or just one."""
         cases = len(self._datasets["status"])

@@ -9,6 +9,7 @@ from polhode.core.geometry import norm
 from polhode.core.quantity import Floats
 from polhode_scenarios.views.plots import shape
 from polhode_scenarios.views.plots.free_booms import booms
+from polhode_scenarios.views.plots.operations import operations
 from polhode_scenarios.views.plots.pointing import pointing
 from polhode_scenarios.views.plots.ringing import of_propagation
 from polhode_scenarios.views.plots.spheres import polhode, sky, without_wraps
@@ -220,5 +221,5 @@ def _orbit(figure: Figure, view: View) -> str:
     return "The heights of apogee and perigee."
 
 
-PLOTS = [pointing, _spin, _period, _rates, of_propagation, polhode, booms, sky]
+PLOTS = [operations, pointing, _spin, _period, _rates, of_propagation, polhode, booms, sky]
 PLOTS += [_torques, _magnetometer, _energy, _error, _orbit, *shape.PLOTS]
