@@ -15,8 +15,8 @@ _EXAMPLES = """Examples:
 
 \b
   polhode examples                        list the built-in scenarios
-  polhode run mms-boom-break              run one, into mms-boom-break.h5
-  polhode show mms-boom-break.h5          percentiles, failures and drivers
+  polhode run mms-boom-break              run one, and write mms-boom-break.h5
+  polhode show mms-boom-break.h5          print the summary of that result
   polhode examples mms > mine.toml        start a scenario of your own
 """
 
