@@ -53,20 +53,24 @@ def momentum_error(got, want):
     return np.linalg.norm(got - want, axis=-1) / np.linalg.norm(want, axis=-1)
 
 
-def error_until_the_horizon(result, path):
+def errors_until_the_horizon(result, path):
+    """The greatest true error, and the greatest stated one."""
     expected = json.loads(path.with_suffix(".expected.json").read_text())
     times = np.array(expected["time_s"])
     rows = np.abs(result["time_s"][:, None] - times).argmin(axis=0)
     error = momentum_error(result["momentum_n_m_s"][0, rows], expected["momentum_n_m_s"])
-    return error[times <= result["predictable_until_s"][0]].max()
+    claimed = times <= result["predictable_until_s"][0]
+    return error[claimed].max(), result["momentum_error"][0, rows][claimed].max()
 
 
 def test_the_fleet(bench, quick, tmp_path):
-    gains, commands, chaotic = [], [], 0
+    gains, commands, ratios, chaotic = [], [], [], 0
     for path in FLEET[6:7] if quick else FLEET:
         case, label = Case(path, tmp_path), f"fleet, {path.stem}"
         result = case.run()
-        bench.figure(f"{label}: error in momentum", error_until_the_horizon(result, path), "")
+        error, stated = errors_until_the_horizon(result, path)
+        ratios.append(stated / error)
+        bench.figure(f"{label}: error in momentum", error, "")
         chaotic += np.isfinite(result["predictable_until_s"][0])
         spin = result["spin_rate_deg_s"].mean()
         gains.append(case.direct_s(spin, 0.01 if quick else 0.2) / spinners.timed(case.run)[1])
@@ -75,6 +79,9 @@ def test_the_fleet(bench, quick, tmp_path):
         bench.figure(f"{label}: the whole command", commands[-1], "s")
     bench.figure("fleet against direct: geometric mean", np.exp(np.log(gains).mean()), at_least=15)
     bench.figure("fleet against direct: least", min(gains), at_least=3)
+    bench.figure("fleet, stated over true error: median", np.median(ratios), at_most=10)
+    bench.figure("fleet, stated over true error: least", min(ratios), at_least=1)
+    bench.figure("fleet, stated over true error: greatest", max(ratios))
     bench.figure("fleet: chaotic", chaotic, "cases")
     for name, pick in {"median": np.median, "worst": max, "best": min}.items():
         bench.figure(f"fleet, the whole command: {name}", pick(commands), "s")

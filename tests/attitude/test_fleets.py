@@ -120,6 +120,7 @@ def test_a_reference_spacecraft_is_sound(scenario, tmp_path):
     error = momentum_errors(result["momentum_n_m_s"][0][rows], want)
     stated, until = result["momentum_error"][0][rows], result["predictable_until_s"][0]
     assert faults(times, error, stated, until, spread) == []
+    assert stated[times <= until].max() >= error[times <= until].max()
 
 
 def test_what_averaging_cannot_finish_is_not_begun_again(tmp_path):
@@ -129,3 +130,31 @@ def test_what_averaging_cannot_finish_is_not_begun_again(tmp_path):
     assert np.isfinite(result["momentum_n_m_s"][0]).all()
     assert result["averaged_fraction"][0][1:].mean() > 0.8
     assert result["direct_steps"][0] == 0
+
+
+def random_spinner(seed):
+    """Near a steady spin, so that it is averaged, under gravity alone or every torque."""
+    spacecraft, settings, orbit, air = random_case(seed)
+    rng = np.random.default_rng([seed, 1])
+    if seed % 3 == 0:
+        orbit = orbit.replace(perigee_km=rng.uniform(500, 3000), apogee_km=rng.uniform(1e4, 4e4))
+    axis = np.linalg.eigh(spacecraft.body.inertia_kg_m2)[1][:, 2]
+    speed, days = rng.uniform(25.0, 60.0), rng.uniform(6.0, 10.0)
+    settings = settings.replace(
+        rate_deg_s=speed * (axis + rng.normal(size=3) * 10 ** rng.uniform(-4, -1)),
+        duration_days=days,
+        output_step_s=days * 86400 / rng.choice([20, 100, 2000]),
+        torques=(["gravity-gradient"], EVERY_TORQUE)[seed % 7 > 1],
+        averaging_tolerance=3e-3,
+    )
+    return spacecraft, settings, orbit, air
+
+
+@pytest.mark.parametrize("seed", [0, 4, 6, 10, 14, 18, 20, 22, 24, 32])
+def test_the_stated_error_covers_that_of_a_random_averaged_spinner(seed):
+    spacecraft, settings, *environment = random_spinner(seed)
+    auto = polhode.propagate(spacecraft, settings, *environment)
+    exact = settings.replace(method="direct", error_cases=0)
+    want = polhode.propagate(spacecraft, exact, *environment).momentum_n_m_s
+    assert auto.averaged_fraction[1:].mean() > 0.9
+    assert auto.momentum_error[-1] >= momentum_errors(auto.momentum_n_m_s, want).max()

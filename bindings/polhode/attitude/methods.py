@@ -72,8 +72,10 @@ def choose_methods(
         if unsplit:
             direct |= ~averaged | (constants[:, layout.STRICT_LIMITS] > 0.0)
         averaged &= ~direct
-        turn = _TURN_RAD * np.sqrt(np.sqrt(np.minimum(tolerance / _USUAL_TOLERANCE, 1.0)))
-        constants[:, layout.SPLIT_ANGLE] = np.where(direct | unsplit, 0.0, turn)
+        # The steps of both are of fourth order.
+        shorter = np.sqrt(np.sqrt(np.minimum(tolerance / _USUAL_TOLERANCE, 1.0)))
+        constants[:, layout.SPLIT_ANGLE] = np.where(direct | unsplit, 0.0, _TURN_RAD * shorter)
+        constants[:, layout.STEP_FACTOR] = shorter
         tolerance[constants[:, layout.STRICT_LIMITS] > 0.0] = _USUAL_TOLERANCE
     state[:, progress.RESOLVE_UNTIL] = np.where(averaged, 0.0, np.inf)
     state[:, progress.OVER_ORBIT] = averaged & bool(settings.torques)

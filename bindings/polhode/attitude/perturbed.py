@@ -24,7 +24,12 @@ _DIRECTIONS = np.array([[1, 2, 2], [2, -2, 1], [-2, -1, 2], [-1, 2, -2]]) / 3.0
 _SPLIT_ANGLE_FACTORS = np.array([1.165, 1.03, 1.228])  # none makes a whole number of steps a turn
 _TABLE_BIAS = np.array([1.0, -1.0, 1.0]) * 5e-5  # of the mean torque, from coarse tables
 _TOLERANCE_FACTORS = np.array([4.0, 2.0, 8.0])  # than the case's direct tolerance
-_STEP_FACTOR = 2.0
+# Averaged steps are of fourth order, so this factor doubles their error, and a copy then differs
+# from the case by the case's own error. An error of changing sign is drawn afresh at its own size.
+_METHOD_STEP_FACTOR = 2.0**0.25
+# The copies of another rate save time by longer steps, whose error is not the case's.
+_RATE_STEP_FACTOR = 2.0
+_RICHARDSON = _RATE_STEP_FACTOR**4 - 1.0
 _SAMPLING_FACTOR = 4.0 / 3.0  # eight runs span three quarters of the range of a few dozen
 # A resonance that scatters most runs this far, this abruptly, takes a few much farther.
 _SCATTERED, _ABRUPT = 0.04, 8.0
@@ -85,8 +90,10 @@ def copy_rows(checked: Integers, cases: Integers, first: int) -> Integers:
 def vary(constants: Floats, numbers: Floats) -> None:
     """Make these the constants of the copies with these numbers; 0 is the case itself."""
     constants[:, layout.COPY_NUMBER] = numbers
-    constants[numbers > 0, layout.STEP_FACTOR] = _STEP_FACTOR
+    by_rate = (numbers > 0) & (numbers <= len(_DIRECTIONS))
+    constants[by_rate, layout.STEP_FACTOR] *= _RATE_STEP_FACTOR
     others = np.flatnonzero(numbers > len(_DIRECTIONS))
+    constants[others, layout.STEP_FACTOR] *= _METHOD_STEP_FACTOR
     which = numbers[others].astype(int) - len(_DIRECTIONS) - 1
     constants[others, layout.SPLIT_ANGLE] *= _SPLIT_ANGLE_FACTORS[which]
     constants[others, layout.TORQUE_FACTOR] += _TABLE_BIAS[which]
@@ -127,6 +134,15 @@ def inertial_momentum(configurations: Floats, history: Floats) -> Floats:
 def _angle_deg(first: Floats, second: Floats) -> Floats:
     chord = np.minimum(*(np.linalg.norm(first + sign * second, axis=-1) for sign in (1, -1)))
     return np.degrees(4.0 * np.arcsin(0.5 * chord))
+
+
+def _width(runs: Floats) -> Floats:
+    """The greatest distance between any two runs of each case. One that has not begun is NaN."""
+    width = np.zeros_like(runs[:, 0, :, 0])
+    for run in range(runs.shape[1] - 1):
+        others = np.linalg.norm(runs[:, run + 1 :] - runs[:, [run]], axis=-1)
+        width = np.fmax(width, np.fmax.reduce(others, axis=1))
+    return width
 
 
 def _horizon(
@@ -171,15 +187,17 @@ def measure(
     )
     size = np.linalg.norm(runs[:, 0], axis=-1) + np.finfo(float).tiny
     apart = np.linalg.norm(runs[:, 1:] - runs[:, :1], axis=-1) / size[:, None]
-    width = np.zeros_like(size)
-    for run in range(COPIES):
-        others = np.linalg.norm(runs[:, run + 1 :] - runs[:, [run]], axis=-1)
-        width = np.fmax(width, np.fmax.reduce(others, axis=1))
 
-    # Once the phase is lost, or the runs diverge, each copy is as valid as the case.
+    # As the runs diverge, each copy becomes as valid as the case.
     known, widest = own[..., progress.AVERAGED_TIME] == 0.0, np.fmax.reduce(apart, axis=1)
-    weight = np.where(known, np.minimum(widest / DIVERGENCE, 1.0), 1.0)
+    weight = np.minimum(widest / DIVERGENCE, 1.0)
     error = np.fmax(_MARGIN * np.fmax.reduce(apart[:, _BY_METHOD], axis=1), weight * widest)
+    # A lost phase is drawn afresh for each copy. Those of another rate share the error of their
+    # long steps, so only their distance from each other shows what the phase matters.
+    scatter = _width(runs[:, 1:][:, _BY_RATE]) / size
+    # A second measure of the steps' error, which the tables' bias can cancel in the first.
+    extrapolated = np.fmax.reduce(apart[:, _BY_RATE], axis=1) / _RICHARDSON
+    error = np.where(known, error, np.fmax.reduce([error, scatter, extrapolated]))
     error += own[..., progress.RIPPLE] + own[..., progress.AVERAGING_ERROR]
     attitude = slice(progress.ATTITUDE, progress.ATTITUDE + 4)
     turn = _MARGIN * _angle_deg(copies[:, _BY_METHOD, :, attitude], own[:, None, :, attitude])
@@ -190,7 +208,8 @@ def measure(
     found["momentum_error"][measured] = window.running_max("momentum", cases, error) + gaps
     turn = window.running_max("attitude", cases, turn)
     found["attitude_error_deg"][measured] = turn + np.where(known, gaps, np.nan)
-    found["predictable_until_s"][measured] = _horizon(window, cases, batch.times, width, size)
+    horizon = _horizon(window, cases, batch.times, _width(runs), size)
+    found["predictable_until_s"][measured] = horizon
     return found
 
 

@@ -9,7 +9,7 @@ from polhode_engine.algebra.vectors import Vector, vector
 from polhode_engine.attitude.environment import interval_index
 from polhode_engine.attitude.integrators.averaging.drift import Case, Drift, drift_at
 from polhode_engine.attitude.integrators.averaging.mean_state import relative_speed
-from polhode_engine.attitude.layout import AVERAGING_TOLERANCE, INJECT_ERROR, STEP_FACTOR
+from polhode_engine.attitude.layout import AVERAGING_TOLERANCE, COPY_NUMBER, INJECT_ERROR
 from polhode_engine.attitude.progress import TIME
 from polhode_engine.compiler.jit import subroutine
 
@@ -24,7 +24,7 @@ _RIPPLE_SHARE = 0.2
 def drift_over_orbit(case: Case, span: float, mean: Vector, scale: float, node: int) -> Drift:
     """The mean drift of one state over the next `span` seconds."""
     edges, start = case.table.edges, case.progress[TIME]
-    stride = 2 if case.constants[STEP_FACTOR] > 1.0 else 1
+    stride = 2 if case.constants[COPY_NUMBER] > 0.0 else 1
     last = len(edges) - 1
     sample, stop = interval_index(case.table, start) // stride * stride, start + span
     spacing = edges[sample + 1] - edges[sample]
