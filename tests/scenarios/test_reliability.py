@@ -11,6 +11,7 @@ from polhode_scenarios import run
 from polhode_scenarios.execution.plan import load
 from polhode_scenarios.views.export.attitude import export_aem
 from polhode_scenarios.views.export.table import export_csv
+from tests.attitude.soundness import momentum_errors
 from tests.plots.support import words_in
 
 ENVISAT = (Path(__file__).parents[1] / "reference/fleet/envisat-2.7dps.toml").read_text()
@@ -71,3 +72,28 @@ def test_direct_integration_measures_unless_told_not_to(ran):
     direct = {"propagate.method": "direct"}
     assert "is chaotic" in ran(CHAOTIC, **direct).summary()
     assert "were not measured" in ran(CHAOTIC, **direct, **{"propagate.error_cases": 0}).summary()
+
+
+def test_the_precession_of_mms_states_a_useful_error_that_follows_the_tolerance(ran):
+    mms = 'extends = "mms-precession"\n[propagate]\nduration_days = 30.0\nbooms = "frozen"\n'
+    want = ran(mms + 'method = "direct"\nerror_cases = 0')["momentum_n_m_s"][0]
+    errors = []
+    for asked in "", "averaging_tolerance = 1.4e-3", "averaging_tolerance = 1e-4":
+        result = ran(mms + asked)
+        errors.append(momentum_errors(result["momentum_n_m_s"][0], want).max())
+        assert result["averaged_fraction"][0, 1:].min() == 1
+        assert errors[-1] < result["momentum_error"].max() < 10 * errors[0]
+        assert not result.warnings
+    assert errors[2] < errors[1] < errors[0]
+    assert errors[2] < errors[0] / 5
+
+
+def test_a_missed_tolerance_is_said_to_be(ran):
+    sensitive = REGULAR.replace("[0.1, 0.2, 2.67]", "[0.3, 0.3, 0.2]")
+    result = ran(sensitive + "[sweep]\ngrid.'propagate.averaging_tolerance' = [0.1, 1e-4]")
+    assert result["momentum_error"][1].max() > 1e-4
+    assert "averaging_tolerance of 0.0001 was missed" in result.summary()
+    assert "averaging_tolerance was missed" in result.warnings[0]
+    met = ran(sensitive, **{"propagate.averaging_tolerance": 0.1})
+    assert "was missed" not in met.summary()
+    assert not met.warnings

@@ -55,6 +55,10 @@ _CHAOTIC = (
     "the motion is chaotic where predictable_until_s is finite: past that time a history is one "
     "of many, so run an ensemble over the initial rate"
 )
+_MISSED = (
+    "propagate.averaging_tolerance was missed, since momentum_error is above it: give a smaller "
+    'value, or propagate.method = "direct" with a smaller propagate.tolerance'
+)
 
 
 class Datasets(dict[str, Any]):
@@ -423,6 +427,11 @@ def _add_errors(found: Datasets, errors: dict[str, Floats], bodies: Bodies) -> N
     found.update(errors)
     if np.isfinite(errors["predictable_until_s"]).any():
         warn_once(_CHAOTIC)
+    if bodies.settings.method == "auto" and bodies.settings.averaging_tolerance is not None:
+        asked = bodies.values(bodies.settings.averaging_tolerance, np.arange(bodies.count))
+        predictable = batch.times <= errors["predictable_until_s"][:, None]
+        if (predictable & (errors["momentum_error"] > asked[:, None])).any():
+            warn_once(_MISSED)
     if "averaging_error" in found.makers:
         averaged = batch.history[..., progress.AVERAGED_TIME] != 0.0
         measured = np.where(averaged, errors["momentum_error"], 0.0)

@@ -73,14 +73,20 @@ def errors(sample: Sample, settings: Propagation) -> Iterator[str]:
             "and are NaN in the others; propagate.error_cases sets how many."
         )
     if len(horizon) and "momentum_error" in sample:
-        worst = 0.0
+        worst = np.zeros(len(horizon))
         for window in sample.windows():
             claimed = window["time_s"] <= horizon[:, None]
-            worst = np.nanmax(window["momentum_error"][measured], where=claimed, initial=worst)
+            stated = np.where(claimed, window["momentum_error"][measured], 0.0)
+            worst = np.fmax(worst, np.fmax.reduce(stated, axis=1))
         bound = "up to " if len(every) > 1 else ""
         until = " while it is predictable" if np.isfinite(horizon).any() else ""
-        text = f"Estimated error of the momentum: {bound}{worst:.1e} (relative){until}."
-        if worst > _LARGE_ERROR:
+        text = f"Estimated error of the momentum: {bound}{worst.max():.1e} (relative){until}."
+        aims = sample.get("propagate.averaging_tolerance", settings.averaging_tolerance_in_use)
+        aims = np.broadcast_to(aims, every.shape)[measured]
+        missed = aims[worst > aims] if settings.method == "auto" else aims[:0]
+        if len(missed):
+            text += f" The propagate.averaging_tolerance of {missed.min():.2g} was missed."
+        if len(missed) or worst.max() > _LARGE_ERROR:
             text += f" {_remedy(sample, settings)}"
         yield text
     for window in sample.windows() if "attitude_error_deg" in sample else ():
