@@ -6,8 +6,10 @@ import pytest
 from polhode import Status
 from polhode.attitude import driver
 from polhode.attitude import run as attitude_run
+from polhode.formats import read_attitude
 from polhode_scenarios import run
 from polhode_scenarios.execution import cluster
+from polhode_scenarios.views.export.attitude import export_aem
 from tests.scenarios.helpers import assert_identical, loopback_client, stop_after
 
 ORBIT = {"model": "kepler", "perigee_km": 1300.0, "apogee_km": 7e4, "inclination_deg": 28.0}
@@ -70,6 +72,14 @@ def test_limits_see_no_overshoot_at_a_manoeuvre_and_count_a_dry_case(tmp_path):
     assert found["fuel_kg_min"][:2] == pytest.approx(without_limits["fuel_kg"][:2, -1], abs=1e-9)
     assert found["slew_count_max"].tolist() == [1, 1, 1]
     assert found["limit_exceeded"][:, 0].tolist() == [0, 1, 1]
+
+
+def test_an_exported_attitude_has_a_segment_between_each_two_manoeuvres(tmp_path):
+    overrides = {"propagate.output_step_s": 600.0, "orbit.epoch": "2020-01-01T00:00:00Z"}
+    export_aem(run(PLAN, tmp_path / "plan.h5", overrides=overrides), tmp_path / "plan.aem")
+    segments = read_attitude(tmp_path / "plan.aem")
+    rates = [np.degrees(np.linalg.norm(each.rate_rad_s, axis=1)).mean() for each in segments]
+    assert rates == pytest.approx([18.6, 18.6, 18.6, 24.0], abs=1e-3)
 
 
 @pytest.mark.slow

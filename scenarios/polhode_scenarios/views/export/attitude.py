@@ -51,7 +51,7 @@ class _History:
 
     def read(self, start: int, stop: int) -> dict[str, Any]:
         data = {"time_s": self.time_s[start:stop]}
-        for name in self._stored.keys() & {"quaternion", "rate_deg_s", *_AXIS, *_ERRORS}:
+        for name in self._stored.keys() & {"quaternion", "rate_deg_s", "fuel_kg", *_AXIS, *_ERRORS}:
             dataset = self._stored[name]
             data[name] = dataset[self._row, start:stop] if dataset.dims[1:] else dataset[self._row]
         if first := self._uniform_from:
@@ -65,6 +65,14 @@ class _History:
         """These samples, in parts that each begin where the one before ends."""
         for first in range(start, stop - 1, SEGMENT_SAMPLES - 1):
             yield self.read(first, min(first + SEGMENT_SAMPLES, stop))
+
+    def coasts(self, start: int, stop: int) -> Iterator[dict[str, Any]]:
+        """The same parts, cut at each manoeuvre, since no reader may interpolate across one."""
+        for data in self.parts(start, stop):
+            cuts = np.flatnonzero(np.diff(data.get("fuel_kg", [0.0]))) + 1
+            for first, last in itertools.pairwise([0, *cuts, len(data["time_s"])]):
+                if last - first > 1:
+                    yield {n: v[first:last] if np.ndim(v) else v for n, v in data.items()}
 
     def _turns_uniformly(self, first: dict[str, Any]) -> bool:
         """Averaging drops the phase even of a spin that never changes, which has a closed form."""
@@ -174,7 +182,7 @@ def _accuracy(history: _History, phased: int, count: int) -> Iterator[str]:
 
 
 def _body_segments(history: _History, stop: int, make: _Make) -> Iterator[AttitudeSegment]:
-    for data in history.parts(0, stop):
+    for data in history.coasts(0, stop):
         yield make(
             data, {"quaternion": data["quaternion"], "rate_rad_s": np.radians(data["rate_deg_s"])}
         )
@@ -184,7 +192,7 @@ def _axis_segments(
     history: _History, start: int, stop: int, make: _Make
 ) -> Iterator[AttitudeSegment]:
     angle_rad = 0.0
-    for data in history.parts(start, stop):
+    for data in history.coasts(start, stop):
         frame, angle_rad = _spin_frame(data, angle_rad)
         yield make(data, frame)
 
