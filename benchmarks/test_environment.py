@@ -9,7 +9,7 @@ import pytest
 from sgp4.api import Satrec
 
 from benchmarks.conftest import seconds
-from polhode import KeplerOrbit, MeanOrbit, MsisAtmosphere, TleOrbit
+from polhode import KeplerOrbit, MeanOrbit, MsisAtmosphere, NumericalOrbit, TleOrbit
 from polhode.environment import frames
 from polhode.environment.tables import Tabulator
 from tests.environment.support import DAY, EXPONENTIAL, LAUNCH, tle_lines
@@ -77,3 +77,29 @@ def test_memory_against_the_span(bench, quick):
 def test_a_fixed_ellipse_in_exponential_air(bench, quick):
     took = bench.time(lambda: tabulate(KeplerOrbit(**LAUNCH), EXPONENTIAL, 1 if quick else 90))
     bench.figure("90 days, Kepler orbit and exponential air", took, "s")
+
+
+@pytest.mark.parametrize(
+    ("label", "days", "keys", "air"),
+    [
+        ("180 days out to 25 Earth radii", 180, {"perigee_km": 1800.0, "apogee_km": 153e3}, None),
+        (
+            "a year at 500 km in nrlmsise-00",
+            365,
+            {"perigee_km": 500.0, "apogee_km": 510.0, "ballistic_coefficient_kg_m2": 80.0},
+            MsisAtmosphere(f107_sfu=150.0, ap=12.0),
+        ),
+    ],
+)
+def test_a_numerical_orbit_against_mean_elements(bench, quick, label, days, keys, air):
+    def coarse_tables(orbit):
+        span_s = (2 if quick else days) * DAY
+        tabulator = Tabulator(orbit, air, None, span_s)
+        for index in range(tabulator.coarse_index(span_s) + 1):
+            tabulator.coarse(index)
+
+    keys = LAUNCH | keys
+    own = bench.time(partial(coarse_tables, NumericalOrbit(**keys)))
+    other = bench.time(partial(coarse_tables, MeanOrbit(**keys, lunisolar_tolerance_deg=360.0)))
+    bench.figure(f"{label}, numerical orbit: over mean elements", own / other)
+    bench.figure(f"{label}, numerical orbit", own, "s")

@@ -11,7 +11,7 @@ from polhode.core.quantity import Floats
 from polhode.core.result import Result, output
 
 _MEAN = "; its mean over spin and nutation where phase_known is 0"
-_ELEMENT = "; osculating if the orbit comes from element sets or an ephemeris"
+_ELEMENT = "; osculating unless the orbit is followed in mean elements"
 _SAMPLED = "; NaN in cases that propagate.error_cases leaves out"
 _NAN = "; NaN where phase_known is 0"
 _SPARE = "; NaN after a case's last slew"

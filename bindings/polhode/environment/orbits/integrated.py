@@ -13,6 +13,7 @@ import threading
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polhode.core.constants import DAY_S
 from polhode.core.errors import InputError
@@ -43,7 +44,7 @@ _SHORTEST_ARC_S, _LONGEST_ARC_S = 0.1, float(DAY_S)  # in air
 _VACUUM = np.empty(0, np.float32)
 
 
-def _cubics(samples: Floats) -> Floats:
+def _cubics(samples: NDArray[np.floating]) -> Floats:
     """Through rows of even samples that reach past both ends."""
     starts = np.arange(REACH, samples.shape[1] - REACH - 1)
     cubics = np.empty((len(samples), 4, len(starts)))
@@ -65,7 +66,7 @@ class _Arc(NamedTuple):
     stop_s: float
     block: int
     state: Floats
-    log_drag: Floats = _VACUUM
+    log_drag: NDArray[np.float32] = _VACUUM
     """The logarithm of density over ballistic coefficient, at even times that overhang the arc."""
 
 

@@ -11,13 +11,15 @@ from typing import Literal
 import numpy as np
 
 from polhode.core.constants import DAY_S
-from polhode.core.quantity import Floats
+from polhode.core.quantity import Floats, NonNegative, floats
+from polhode.core.warn import warn_once
 from polhode.environment.air import Air
 from polhode.environment.elements import Elements, plane_axes
 from polhode.environment.orbits.base import PerturbedOrbit
+from polhode.environment.orbits.integrated import integrated
 from polhode.environment.trajectory import Trajectory, airspeed
 from polhode.time.clock import Clock
-from polhode_engine.orbit.earth import J2, MU, RADIUS
+from polhode_engine.orbit.earth import J2, MOON_MU, MU, RADIUS, SUN_MU
 from polhode_engine.orbit.oblate import oblate_states
 
 _LONGEST_STEP_S = float(DAY_S)
@@ -25,6 +27,12 @@ _AIR_SAMPLES = 8  # times within a step: one for each 3-hourly ap of a day
 _STEP_DECAY = 0.04  # how far the orbit may decay in one step, in scale heights
 _NEGLIGIBLE_RISE = 100  # scale heights above perigee, past which the air is not sampled
 _EXTRAPOLATED_M = 20e3  # how far a's trend is followed past the ends, where stencils overhang
+_TIDAL_GRADIENT = SUN_MU / 1.496e11**3 + MOON_MU / 3.844e8**3  # 1/s2, at their mean distances
+_J3 = 2.5e-6  # in magnitude
+# Chosen so that a year in geostationary orbit and six months in a transfer orbit, which both come
+# to 2.3 deg, stay in mean elements.
+_LUNISOLAR_TOLERANCE_DEG = 3.0
+_WARNED_TURN_DEG = 0.3
 
 
 class MeanOrbit(PerturbedOrbit):
@@ -32,16 +40,61 @@ class MeanOrbit(PerturbedOrbit):
 
     model: Literal["mean"] = "mean"
     """Selects this orbit model."""
+    lunisolar_tolerance_deg: NonNegative | None = None
+    """If the Sun and the Moon could turn the orbit by this much over the span, it is integrated
+    with them, like a `numerical` one. It is 3 unless given, and 0 always includes them."""
 
     def trajectory(self, clock: Clock, air: Air | None, until_s: float) -> Trajectory:
         inclination, *angles = self.angles()
         shape, start_s = np.array([*self.ellipse(), 0.0, inclination]), self.epoch_s(clock)
+        if self._needs_sun_and_moon(clock, until_s):
+            clock.require("an orbit high enough for the Sun and the Moon to matter")
+            return integrated(self, _initial_state(shape, np.array(angles)), clock, air, until_s)
         if (drag := self.drag(clock, air)) is None:
             return without_drag(shape, np.array(angles), start_s)
         span = (start_s, min(until_s, drag.air.covered_until(start_s)))
         motion = with_drag(shape, np.array(angles), span, *drag, self.reentry_m)
         drag.air.require(start_s, min(until_s, motion.end_s))
         return motion
+
+    def _needs_sun_and_moon(self, clock: Clock, until_s: float) -> bool:
+        epoch_s, given = self.epoch_s(clock), self.lunisolar_tolerance_deg
+        # A stream of measurements has no end, and must not change the orbit as it grows.
+        span_s = max(abs(epoch_s), abs(until_s - epoch_s) if math.isfinite(until_s) else 0.0)
+        turn_deg = math.degrees(lunisolar_rate(*self.ellipse()) * span_s)
+        if given is not None:
+            return bool(turn_deg >= floats(given).item())
+        if _WARNED_TURN_DEG < turn_deg < _LUNISOLAR_TOLERANCE_DEG:
+            warn_once(
+                "The Sun and the Moon are left out of this mean orbit, though they could turn it "
+                f"by more than {_WARNED_TURN_DEG:g} deg and move its perigee. "
+                'orbit.lunisolar_tolerance_deg = 0 or orbit.model = "numerical" includes them.'
+            )
+        return turn_deg >= _LUNISOLAR_TOLERANCE_DEG
+
+
+def lunisolar_rate(a: float, e: float) -> float:
+    """The greatest mean torque of the Sun and the Moon over the orbit's momentum, in rad/s.
+
+    It is zero where the Earth's higher harmonics, which no model here has, do more.
+    """
+    motion, eta2 = math.sqrt(MU / a**3), 1 - e * e
+    rate = 0.75 * _TIDAL_GRADIENT / motion * (1 + 4 * e * e) / math.sqrt(eta2)
+    return rate if rate > _J3 * motion * (RADIUS / (a * eta2)) ** 3 else 0.0
+
+
+def _initial_state(shape: Floats, angles: Floats) -> Floats:
+    """The osculating state, at the speed that gives it the energy of the mean orbit.
+
+    Near the perigee of a high ellipse, the theory's own speed would put the period off.
+    """
+    state = without_drag(shape, angles, 0.0).evaluate(np.zeros(1), np.zeros(1))[:, 0]
+    a, e, _, inclination = shape.tolist()
+    radius, oblateness = float(np.linalg.norm(state[:3])), MU * J2 * RADIUS**2
+    mean_bulge = oblateness * (3 * math.cos(inclination) ** 2 - 1) / (4 * a**3 * (1 - e * e) ** 1.5)
+    bulge = oblateness * (1 - 3 * (state[2] / radius) ** 2) / (2 * radius**3)
+    speed = math.sqrt(MU * (2 / radius - 1 / a) + 2 * (bulge - mean_bulge))
+    return np.concatenate([state[:3], speed / np.linalg.norm(state[3:]) * state[3:]])
 
 
 def secular_rates(shape: Floats) -> Floats:
