@@ -1,7 +1,8 @@
-"""The drag on the orbit that a spacecraft's own mass and surface imply."""
+"""The drag on the orbit that a spacecraft's own mass, surface and booms imply."""
 
 import numpy as np
 
+from polhode.attitude.boom_surfaces import mean_boom_area_m2, require_diameters
 from polhode.core.constants import DAY_S
 from polhode.core.errors import InputError, require
 from polhode.core.model import case_count
@@ -37,8 +38,9 @@ def mean_projected_area_m2(surface: Surface) -> Floats:
 def ballistic_coefficient_kg_m2(spacecraft: Spacecraft, surface: Surface) -> Floats | float:
     """m / (Cd A); one number if all cases share it."""
     mass = mass_properties(spacecraft).mass_kg
+    area = mean_projected_area_m2(surface) + mean_boom_area_m2(spacecraft)
     # Booms without an equilibrium may leave no mass. Such a case never starts.
-    own = np.nan_to_num(mass, nan=1.0) / (DRAG_COEFFICIENT * mean_projected_area_m2(surface))
+    own = np.nan_to_num(mass, nan=1.0) / (DRAG_COEFFICIENT * area)
     return own if np.ptp(own) else float(own[0])
 
 
@@ -66,6 +68,7 @@ def with_drag(
                 "orbit.decay = false holds the orbit up instead"
             )
             raise InputError(problem, "orbit.ballistic_coefficient_kg_m2")
+        require_diameters(spacecraft, "the drag on the orbit")
         own = ballistic_coefficient_kg_m2(spacecraft, spacecraft.surface)
         return orbit.replace(ballistic_coefficient_kg_m2=own)
     if orbit.decay is None and not (isinstance(orbit, PerturbedOrbit) and orbit.decays):

@@ -187,8 +187,9 @@ class Bodies:
         same = spacecraft is self.spacecraft and settings is self.settings
         effectors = self.effectors if same else Effectors(spacecraft, settings)
         effectors.splines, density = self.effectors.splines, self.values(self._density, rows)
+        hinged_state = state if self.may_swing else None
         constants = pack_constants(
-            spacecraft, settings, effectors, density, self.cm[rows], moments, axes
+            spacecraft, settings, effectors, density, self.cm[rows], moments, axes, hinged_state
         )
         self.effectors.splines = effectors.splines
         choose_methods(constants, state, settings, effectors, self.times[-1], direct | swinging)

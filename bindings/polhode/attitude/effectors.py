@@ -1,14 +1,17 @@
 """The effectors that act in a run: what they need, their rows, and the kernels' argument."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
+from polhode.attitude.boom_surfaces import boom_layout, require_diameters
 from polhode.attitude.settings import Propagation
 from polhode.core.errors import InputError
 from polhode.core.geometry import times
 from polhode.core.quantity import Floats, floats, per_case
+from polhode.core.warn import warn_once
 from polhode.spacecraft import Spacecraft
 from polhode.spacecraft.surface import Surface
 from polhode.user_torques.tracing import TracedTorque
@@ -70,17 +73,25 @@ def _built_in(name: str, place: int, spacecraft: Spacecraft) -> list[_Acting]:
     effector, surface = EFFECTORS[name], spacecraft.surface
     values = {key: _values_at(spacecraft, key) for key in effector.parameters}
     missing = [key.partition(".*")[0] for key in values if not values[key]]
-    if effector.surface and not surface:
+    on_booms = effector.for_booms if spacecraft.booms else None
+    if effector.surface and not (surface or on_booms):
         missing.append("surface")
     if missing:
         raise InputError(f"is required for the {name} torque", f"spacecraft.{missing[0]}")
+    acting = []
+    if on_booms:
+        require_diameters(spacecraft, f"the {name} torque")
+        acting.append(_Acting(place, name, on_booms, 0, lambda axes: []))
+        if not surface:
+            warn_once("spacecraft.surface is not given, so air and light act on the booms alone")
+            return acting
     if effector.surface and surface and surface.is_tabulated:
         if effector.on_tables is None:
             raise InputError(f"= {name!r}: {_NEEDS_PANELS}", "propagate.torques")
         effector = replace(
             effector, fingerprint=f"{effector.fingerprint} on tables", **effector.on_tables
         )
-    sizes, acting = list(effector.parameters.values()), []
+    sizes = list(effector.parameters.values())
     for index in range(max(map(len, values.values()), default=1)):
         own = partial(_parameter_rows, sizes, [each[index % len(each)] for each in values.values()])
         acting.append(_Acting(place, name, effector, sum(sizes), own))
@@ -106,6 +117,7 @@ class Effectors:
     Attributes:
         states: How many states and held values they have, as the last columns of `progress`.
         rows: How many rows they take after the panels, those states included.
+        booms: The `boom_layout` of the first of those rows, if air or light acts on booms.
         splines: Of a tabulated surface, once they are packed.
     """
 
@@ -120,7 +132,12 @@ class Effectors:
             self._acting.append(_Acting(place, "", own.effector, own.rows, own.constants))
         self.each = [acting.effector for acting in self._acting]
         self.states = sum(effector.size for effector in self.each)
-        self.rows = from_end = sum(acting.rows for acting in self._acting) + self.states
+        self.rows = self._own_rows = from_end = sum(a.rows for a in self._acting) + self.states
+        self.booms = (
+            boom_layout(spacecraft) if spacecraft.booms and settings.surface_media else None
+        )
+        if self.booms:
+            self.rows += math.prod(self.booms)
         self._places = list(dict.fromkeys(acting.place for acting in self._acting))
         members, key, first = [], [], 0
         for place, name, effector, rows, _ in self._acting:
@@ -144,15 +161,15 @@ class Effectors:
 
     def argument(self, only: int | None = None) -> tuple[Any, ...]:
         """What the kernels take. One code serves for `only` any one of the `names`."""
-        splines = () if self.splines is None else (self.splines,)
+        more = [part for part in (self.booms, self.splines) if part is not None]
         if only is None:
-            return self._all_on, 0, self.rows, *splines
-        return self._masked, 1 << self._places.index(only), self.rows, *splines
+            return self._all_on, 0, self.rows, *more
+        return self._masked, 1 << self._places.index(only), self.rows, *more
 
     def pack(self, constants: Floats, axes: Floats) -> None:
         """Put their parameters, along these axes, into the last rows of each case."""
         rows = [row for acting in self._acting for row in acting.values(axes)]
-        for row, value in enumerate(rows, constants.shape[1] - self.rows):
+        for row, value in enumerate(rows, constants.shape[1] - self._own_rows):
             constants[:, row] = per_case(value, len(constants))
 
     def rate_gain(self, axes: Floats, speed: Floats) -> Floats:

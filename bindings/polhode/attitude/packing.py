@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from polhode.attitude.boom_surfaces import pack_booms
 from polhode.attitude.effectors import Effectors, tabulated_surface
 from polhode.attitude.settings import Propagation
 from polhode.attitude.splines import RATE_OVER_AIRSPEED, pack_splines
@@ -27,8 +28,12 @@ def pack_constants(
     cm: Floats,
     moments: Floats,
     axes: Floats,
+    hinged_state: Floats | None,
 ) -> Floats:
-    """The rows of `layout`, along these axes and about this centre of mass; and the splines."""
+    """The rows of `layout`, along these axes and about this centre of mass; and the splines.
+
+    `hinged_state` has the rows of `progress` if the booms may swing, for their lengths now.
+    """
     surface = spacecraft.surface if settings.surface_media else None
     tabulated = tabulated_surface(spacecraft, settings)
     panels = surface.all_panels() if surface and not tabulated else []
@@ -45,6 +50,8 @@ def pack_constants(
         centre = geometry.sky_direction(deadband.ra_deg, deadband.dec_deg)
         _put(constants, layout.CONE_AXIS, centre)
         constants[:, layout.CONE_CHORD] = 2.0 * np.sin(0.5 * np.radians(deadband.angle_deg))
+    if effectors.booms:
+        pack_booms(constants[:, panel_end:], spacecraft, hinged_state, density_factor, cm, axes)
     if tabulated:
         _put(constants, layout.CENTRE, per_case(cm, len(axes), (3,)))
         constants[:, layout.AIR_GAIN] = density_factor

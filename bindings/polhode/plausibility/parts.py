@@ -182,6 +182,9 @@ def _check_segment(key: str, segment: Segment, size: Size) -> None:
         mass = floats(segment.length_m) * floats(segment.density_kg_m)
         problem = "the wire outweighs the body; are its length in metres and its density in kg/m?"
         warn_if(mass > size.mass_kg, key, problem)
+        if segment.diameter_m is not None:
+            problem = "wire booms are a few millimetres thick at most; is it in metres?"
+            warn_if(floats(segment.diameter_m) > 0.05, f"{key}.diameter_m", problem)
         return
     if isinstance(segment, Cylinder):
         radius = floats(segment.radius_m)

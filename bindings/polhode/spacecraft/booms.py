@@ -9,12 +9,13 @@ from pydantic import Field, model_validator
 from polhode.core.errors import InputError, require
 from polhode.core.model import Model
 from polhode.core.quantity import Floats, Fraction, NonNegative, Positive, Vector3, floats
+from polhode.spacecraft.solids import Material
 
 # A length typed as the sum of the segments may exceed their sum by this much, even in float32.
 _ROUNDING = 1 + 2e-7
 
 
-class Wire(Model):
+class Wire(Material):
     """A uniform line."""
 
     shape: Literal["wire"] = "wire"
@@ -23,9 +24,11 @@ class Wire(Model):
     """Length along the boom."""
     density_kg_m: Positive
     """Mass per unit length."""
+    diameter_m: NonNegative | None = None
+    """Outer diameter, which only air and light meet. It is required where they act."""
 
 
-class Cylinder(Model):
+class Cylinder(Material):
     """A uniform solid cylinder along the boom."""
 
     shape: Literal["cylinder"] = "cylinder"
@@ -38,7 +41,7 @@ class Cylinder(Model):
     """Mass."""
 
 
-class Sphere(Model):
+class Sphere(Material):
     """A uniform solid sphere."""
 
     shape: Literal["sphere"] = "sphere"

@@ -10,6 +10,7 @@ from polhode.core.errors import InputError, require
 from polhode.core.geometry import across, dot, norm, require_direction, unit
 from polhode.core.model import Model
 from polhode.core.quantity import Floats, Fraction, NonNegative, Vector3, floats
+from polhode.core.rounding import SINGLE_PRECISION
 from polhode.spacecraft.body import Body, FuelTableRow, Tank
 from polhode.spacecraft.booms import Boom, Segment, Wire
 from polhode.spacecraft.damper import Damper
@@ -58,12 +59,17 @@ class Spacecraft(Model):
         own = self.booms[boom].hinge_damping_n_m_s
         return floats(self.hinge_damping_n_m_s if own is None else own)
 
+    def segment_coefficient(self, segment: Segment, name: str) -> Floats:
+        """A boom segment's own coefficient for air or light, or else the surface's."""
+        return floats((self.surface or Surface.model_construct()).coefficient(segment, name))
+
     @model_validator(mode="after")
     def _check_parts(self) -> Self:
         require_direction(self.nominal_axis, "nominal_axis")
         self._check_names()
         self._check_fuel_table()
         self._check_booms()
+        self._check_boom_reflections()
         self._check_axial_booms()
         self._check_slug()
         return self
@@ -119,6 +125,23 @@ class Spacecraft(Model):
                 boom.check_reach(self.boom_designs[boom.design])
             except InputError as error:
                 raise error.under(f"booms.{name}") from None
+
+    def _check_boom_reflections(self) -> None:
+        if self.surface and self.surface.allow_excess_reflection:
+            return
+        for name, design in self.boom_designs.items():
+            for index, segment in enumerate(design):
+                if segment.specular is None and segment.diffuse is None:
+                    continue
+                specular = self.segment_coefficient(segment, "specular")
+                diffuse = self.segment_coefficient(segment, "diffuse")
+                require(
+                    specular + diffuse <= 1 + SINGLE_PRECISION,
+                    f"boom_designs.{name}[{index}].diffuse",
+                    diffuse,
+                    "specular and diffuse must add up to at most 1, and specular is {specular:g}",
+                    specular=specular,
+                )
 
     def _check_axial_booms(self) -> None:
         """The spin would swing a hinged boom into the spin plane, wherever its root is."""

@@ -25,11 +25,10 @@ from polhode_engine.algebra.vectors import (
     vector,
 )
 from polhode_engine.attitude.batch import Batch
-from polhode_engine.attitude.bodies.rows import OUTPUT_INERTIA
 from polhode_engine.attitude.effectors.composition import (
     load_states,
     stored_momentum,
-    torque_on_inertia,
+    torque_on_recorded,
 )
 from polhode_engine.attitude.environment import (
     Table,
@@ -59,7 +58,6 @@ from polhode_engine.attitude.progress import (
     SWINGING,
 )
 from polhode_engine.compiler.jit import entry, kernel, subroutine
-from polhode_engine.mass.tensors import as_matrix
 
 # Columns of `observe_motion`: three each for the mean, least and greatest of five quantities
 # (the rate, its size, the nutation angle), then those that need no phase.
@@ -218,8 +216,8 @@ def observe_environment(
                 motion = vector(rate, load_states(params, state, len(state)))
                 torque = spin_average.torque_at(params, env, attitude, motion)
                 if state[SWINGING]:
-                    inertia = as_matrix(get_vector(0.0, state, RECORDED + OUTPUT_INERTIA, 6))
-                    torque += torque_on_inertia(params, in_frame(attitude, env), inertia)
+                    in_body = in_frame(attitude, env)
+                    torque += torque_on_recorded(params, in_body, rate, state[RECORDED:])
                 field = transpose_times(attitude, env.field)
                 value = vector(transpose_times(axes, torque), transpose_times(axes, field))
                 mean += value / samples

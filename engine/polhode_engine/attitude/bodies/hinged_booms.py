@@ -4,7 +4,7 @@ With W = V + w x r the velocity of a root, and f = p v + p' u, the momenta are
 
     0 = M V + sum f        h = I w + J s + sum (r x f + l)        l = u x (p W + Q v)
 
-and, seen from space, h' = T and l' = f x W + (the torque at the hinge and the gravity gradient's).
+and, seen from space, h' = T and l' = f x W + (the torque at the hinge and those from outside).
 Each boom's v is eliminated, which leaves six equations for V and w however many booms there are.
 """
 
@@ -216,5 +216,5 @@ def derivative(
         torque = cross(fma(moments[0], v, moments[3] * u), at_root) + cross(boom_momentum, rate)
         torque = fma(get(like, block, row + rows.DAMPING), cross(in_body, u), torque)
         put(slopes, first + own, vector(in_body, torque))
-    act_on_booms(params, model, env, y, slopes, first)
+    act_on_booms(params, model, env, time, y, motion, slopes, first)
     return after(effect, 3)

@@ -8,8 +8,9 @@ from dataclasses import replace
 from polhode_engine.algebra.lanes import Real, any_lane, fma, maximum, where
 from polhode_engine.algebra.vectors import Vec3, Vector, cross, dot, norm, vector
 from polhode_engine.attitude import layout
-from polhode_engine.attitude.effectors import kinks, tabulated, thin_air
+from polhode_engine.attitude.effectors import cylinders, kinks, tabulated, thin_air
 from polhode_engine.attitude.effectors.base import FAST_METHODS, Effector
+from polhode_engine.attitude.effectors.booms import boom_effector
 from polhode_engine.attitude.environment import Environment
 from polhode_engine.attitude.parameters import Parameters, constant, panel_end, triple
 from polhode_engine.compiler.jit import kernel
@@ -103,6 +104,7 @@ FREE_MOLECULAR = Effector(
     methods=FAST_METHODS,
     surface="force",
     on_tables=tabulated.STEPPING | {"torque": tabulated.in_air},
+    for_booms=boom_effector(cylinders.air_load, "air", significant=thin_air.air_is_significant),
     smooth_for=kinks.hold_until_kink,
     significant=thin_air.air_is_significant,
 )
@@ -113,4 +115,5 @@ SPIN_DAMPING = replace(
     torque=_spin_damping,
     surface="damping",
     on_tables=tabulated.STEPPING | {"torque": tabulated.spin_damping},
+    for_booms=boom_effector(cylinders.damping_load, "air", significant=thin_air.air_is_significant),
 )

@@ -49,6 +49,8 @@ class Effector:
     """What it needs of the surface: its "force", or the "damping" that each point's motion adds."""
     on_tables: Mapping[str, Any] | None = None
     """The fields that differ on a tabulated surface; None if it cannot act on one."""
+    for_booms: "Effector | None" = None
+    """The same law on the booms' segments, which acts beside it if there are booms."""
     smooth_for: Kernel | None = None
     """Of (params, env, rate, next_airspeed): readies it for a step, and gives the longest."""
     longest_turn: float = math.inf
@@ -58,9 +60,9 @@ class Effector:
     significant: Kernel | None = None
     """Of (params, interval, rate, step): whether it matters. Used if all effectors share it."""
     on_booms: Kernel | None = None
-    """Of (model, env, y, slopes, first): adds what depends on where free booms stand."""
-    on_inertia: Kernel | None = None
-    """Of (env, inertia): the torque that `on_booms` adds to the whole, for the record."""
+    """Of (params, model, env, time, y, motion, slopes, first): adds what depends on free booms."""
+    on_recorded: Kernel | None = None
+    """Of (params, env, rate, outputs): what `on_booms` adds to the whole, for the record."""
 
     @property
     def size(self) -> int:

@@ -205,24 +205,24 @@ def torque_is_significant(params: Any, interval: Any, rate: Any, step: Any) -> A
 def act_on_booms(params: Any, *args: Any) -> Any:
     """Apply every `on_booms`."""
     if hook := _hook(params, "on_booms", kernel(lambda first, second: None)):
-        return lambda params, *args: hook(*args)
+        return lambda params, *args: hook(params, *args)
     return lambda params, *args: None
 
 
-def _plus_on_inertia(earlier: Kernel, member: Member) -> Kernel:
-    law, bit = member.effector.on_inertia, member.bit
+def _plus_on_recorded(earlier: Kernel, member: Member) -> Kernel:
+    law, bit = member.effector.on_recorded, member.bit
     if law is None:
         return earlier
     return kernel(
-        lambda params, env, inertia: (
-            earlier(params, env, inertia)
-            + where(params.effectors[1] & bit == bit, law(env, inertia), 0.0)
+        lambda params, env, rate, outputs: (
+            earlier(params, env, rate, outputs)
+            + where(params.effectors[1] & bit == bit, law(params, env, rate, outputs), 0.0)
         )
     )
 
 
 @specialised
-def torque_on_inertia(params: Any, env: Any, inertia: Any) -> Any:
-    """The sum of every `on_inertia`."""
-    nothing: Kernel = _nothing
-    return functools.reduce(_plus_on_inertia, members(params), nothing)
+def torque_on_recorded(params: Any, env: Any, rate: Any, outputs: Any) -> Any:
+    """The sum of every `on_recorded`, given a hinged body's own columns of an output."""
+    nothing: Kernel = kernel(lambda params, env, rate, outputs: vector(0.0, 0.0, 0.0))
+    return functools.reduce(_plus_on_recorded, members(params), nothing)

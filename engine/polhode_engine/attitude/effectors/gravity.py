@@ -1,8 +1,8 @@
 """The gravity gradient of a point-mass Earth."""
 
 from polhode_engine.algebra.block import Floats, get, get_vector, put
-from polhode_engine.algebra.lanes import fma
-from polhode_engine.algebra.vectors import Mat3, Vec3, Vector, cross, dot, times, vector
+from polhode_engine.algebra.lanes import Real, fma
+from polhode_engine.algebra.vectors import Vec3, Vector, cross, dot, times, vector
 from polhode_engine.attitude.bodies import rows
 from polhode_engine.attitude.bodies.hinged_booms import MultibodyModel, boom_row, state_row
 from polhode_engine.attitude.effectors.base import FAST_METHODS, Effector
@@ -21,7 +21,14 @@ def _on_rigid_body(params: Parameters, env: Environment, rate: Vec3, own: Vector
 
 @kernel
 def _on_booms(
-    model: MultibodyModel, env: Environment, y: Floats, slopes: Floats, first: int
+    params: Parameters,
+    model: MultibodyModel,
+    env: Environment,
+    time: Real,
+    y: Floats,
+    motion: Floats,
+    slopes: Floats,
+    first: int,
 ) -> None:
     """The gravity gradient, on the whole as it now stands and on each boom about its root."""
     like, block, up = model.like, model.rows, env.position
@@ -47,10 +54,11 @@ def _on_booms(
 
 
 @kernel
-def _on_inertia(env: Environment, inertia: Mat3) -> Vec3:
+def _on_recorded(params: Parameters, env: Environment, rate: Vec3, outputs: Floats) -> Vec3:
+    inertia = as_matrix(get_vector(0.0, outputs, rows.OUTPUT_INERTIA, 6))
     return env.gradient * cross(env.position, times(inertia, env.position))
 
 
 GRAVITY_GRADIENT = Effector(
-    _on_rigid_body, ("orbit",), methods=FAST_METHODS, on_booms=_on_booms, on_inertia=_on_inertia
+    _on_rigid_body, ("orbit",), methods=FAST_METHODS, on_booms=_on_booms, on_recorded=_on_recorded
 )

@@ -8,8 +8,9 @@ from typing import Any
 from polhode_engine.algebra.lanes import fma, maximum
 from polhode_engine.algebra.vectors import Vec3, Vector, cross, dot, vector
 from polhode_engine.attitude import layout
-from polhode_engine.attitude.effectors import tabulated
+from polhode_engine.attitude.effectors import cylinders, tabulated
 from polhode_engine.attitude.effectors.base import FAST_METHODS, Effector
+from polhode_engine.attitude.effectors.booms import boom_effector
 from polhode_engine.attitude.environment import Environment
 from polhode_engine.attitude.parameters import Parameters, constant, panel_end, triple
 from polhode_engine.compiler.jit import kernel, specialised
@@ -44,5 +45,10 @@ def _direct_sunlight(params: Parameters, env: Environment, rate: Vec3, own: Vect
 
 
 SOLAR_PRESSURE = Effector(
-    _direct_sunlight, ("sun",), methods=FAST_METHODS, surface="force", on_tables=tabulated.STEPPING
+    _direct_sunlight,
+    ("sun",),
+    methods=FAST_METHODS,
+    surface="force",
+    on_tables=tabulated.STEPPING,
+    for_booms=boom_effector(cylinders.sunlight_load, "sun"),
 )
