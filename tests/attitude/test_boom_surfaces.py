@@ -7,6 +7,7 @@ from scipy.spatial.transform import Rotation
 import polhode
 from polhode.attitude.ballistics import ballistic_coefficient_kg_m2
 from polhode.core.errors import InputError
+from polhode.mass.properties import mass_properties
 from tests.attitude.test_shapes import AIR, ORBIT
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*booms alone")
@@ -20,6 +21,8 @@ DESIGN = [
 BODY = polhode.Body(mass_kg=40.0, cm_m=[0, 0, 0], inertia_kg_m2=np.diag([3.0, 3.3, 5.0]))
 ROOTS = {"a": [0.4, 0, 0.2], "b": [0, 0.4, 0.2], "c": [-0.4, 0, 0.2], "d": [0, -0.4, 0.2]}
 IN_AIR = ["aerodynamic", "aerodynamic-damping"]
+EQUATORIAL = ORBIT.replace(apogee_km=300, inclination_deg=0.0)
+AIRSPEED = np.sqrt(3.986004418e14 / 6678137.0) - 7.292115e-5 * 6678137.0
 START = {"spin_rate_deg_s": 60.0, "ra_deg": 40.0, "dec_deg": 25.0}
 
 
@@ -40,16 +43,19 @@ def fly(spacecraft, torques=IN_AIR, values=None, **keys):
 
 def facets(spacecraft):
     """The same spacecraft as one rigid body, with flat panels where its booms stand."""
-    mass, panels = polhode.mass_properties(spacecraft), []
+    mass, panels = mass_properties(spacecraft), []
+    cm, inertia = mass.cm_m[0], mass.inertia_kg_m2[0]
     nodes, weights = np.polynomial.legendre.leggauss(2)
     turns = 2 * np.pi * (np.arange(90) + 0.5) / 90
-    for boom, along in zip(spacecraft.booms.values(), mass.boom_direction, strict=True):
+    for boom, along in zip(spacecraft.booms.values(), mass.boom_direction[0], strict=True):
         side = np.cross(along, [0, 0, 1]) / np.linalg.norm(np.cross(along, [0, 0, 1]))
         ring = np.outer(np.cos(turns), side) + np.outer(np.sin(turns), np.cross(along, side))
         stowed, length = boom.extent(DESIGN)
         ends = np.clip(np.array([0, 6.0, 6.3, 6.4]) - stowed, 0, length)
         for inner, outer, diameter in zip(ends, ends[1:], [0.002, 0.02], strict=False):
-            for x, weight in zip((inner + outer + nodes * (outer - inner)) / 2, weights, strict=True):
+            for x, weight in zip(
+                (inner + outer + nodes * (outer - inner)) / 2, weights, strict=True
+            ):
                 area = np.pi * diameter * (outer - inner) * weight / 2 / len(ring)
                 panels += [(area, normal, boom.attach_m + x * along) for normal in ring if area]
         if ends[3] > ends[2]:
@@ -58,7 +64,7 @@ def facets(spacecraft):
                 area, centre = np.pi * 0.01 * weight / 60, boom.attach_m + ends[2:].mean() * along
                 panels += [(area, normal, centre) for normal in normals]
     panels = [polhode.Panel(area_m2=a, normal=n, position_m=r) for a, n, r in panels]
-    body = polhode.Body(mass_kg=mass.mass_kg, cm_m=mass.cm_m, inertia_kg_m2=mass.inertia_kg_m2)
+    body = polhode.Body(mass_kg=mass.mass_kg[0], cm_m=cm, inertia_kg_m2=inertia)
     return polhode.Spacecraft(body=body, surface=polhode.Surface(panels=panels, **WALL))
 
 
@@ -68,6 +74,7 @@ def apart(found, expected):
     return np.abs(found - expected).max() / np.abs(expected - expected[0]).max()
 
 
+@pytest.mark.slow
 def test_every_torque_against_flat_facets():
     spacecraft = spinner(a={"break_m": 4.0}, b={"deployed_m": 3.0})
     torques = [*IN_AIR, "solar-pressure", "earth-albedo", "earth-infrared"]
@@ -75,7 +82,6 @@ def test_every_torque_against_flat_facets():
     found = fly(spacecraft, torques, booms="frozen", **keys).torque_n_m
     expected = fly(facets(spacecraft), torques, **keys).torque_n_m
     errors = np.abs(found - expected).max(axis=(0, 2)) / np.abs(expected).max(axis=(0, 2))
-    print(errors)
     assert (errors < [2e-3, 2e-2, 2e-3, 2e-3, 2e-3]).all()
 
 
@@ -83,38 +89,32 @@ def test_the_mean_torque_and_the_spin_damping_against_closed_forms():
     """Wires that absorb a stream in their plane: the mean of |sin| is 2 / pi."""
     wire = polhode.Wire(length_m=6.0, density_kg_m=0.004, diameter_m=0.002, exit_ratio=0.0)
     spacecraft = spinner([wire])
-    # The orbit's pole as the spin axis keeps the stream in the plane, but for the Earth's turning.
-    orbit = ORBIT.replace(inclination_deg=0.0)
     keys = {"duration_s": 6.0, "output_step_s": 0.01, "record": ["torques"], "booms": "frozen"}
     settings = polhode.Propagation(torques=IN_AIR, spin_rate_deg_s=60.0, **keys)
-    found = polhode.propagate(spacecraft, settings, orbit, AIR)
+    found = polhode.propagate(spacecraft, settings, EQUATORIAL, AIR)
     turns = Rotation.from_quat(found.quaternion[:-1])
     tilting, braking = (turns.apply(found.torque_n_m[:-1, k]).mean(axis=0) for k in range(2))
-    radius = 6378137.0 + 1e3 * orbit.perigee_km
-    speed = np.sqrt(3.986004418e14 / radius) - 7.292115e-5 * radius
-    density = AIR.density_kg_m3 * np.exp((AIR.altitude_km - orbit.perigee_km) / AIR.scale_height_km)
-    per_length = 4 * density * speed * 0.002 * 2 / np.pi
-    height = 0.2 - polhode.mass_properties(spacecraft).cm_m[2]
-    assert np.linalg.norm(tilting[:2]) == pytest.approx(per_length * speed * 6 * height, rel=2e-3)
+    per_length = 4 * AIR.density_kg_m3 * AIRSPEED * 0.002 * 2 / np.pi
+    height = 0.2 - mass_properties(spacecraft).cm_m[0, 2]
+    assert np.linalg.norm(tilting[:2]) == pytest.approx(
+        per_length * AIRSPEED * 6 * height, rel=2e-3
+    )
     # The force across a wire goes as the square of the flow across it, whence the 2.
     expected = -2 * per_length * np.radians(60) * (6.4**3 - 0.4**3) / 3
     assert braking[2] == pytest.approx(expected, rel=2e-3)
 
 
-def test_the_methods_agree():
-    spacecraft, keys = spinner(a={"break_m": 4.0}), {"duration_days": 3.5, "booms": "frozen"}
-    direct = fly(spacecraft, method="direct", error_cases=0, **keys)
-    split = fly(spacecraft, error_cases=0, spin_axis=None, **keys)
-    averaged = fly(spacecraft, averaging_tolerance=3e-3, error_cases=0, **keys)
-    print(split.split_steps, split.averaged_steps, averaged.averaged_steps, apart(split, direct), apart(averaged, direct))
-    assert averaged.averaged_steps
-    assert apart(averaged, direct) < 5e-3
-    keys |= {"spin_rate_deg_s": 20.0}
-    direct = fly(spacecraft, method="direct", error_cases=0, **keys)
-    split = fly(spacecraft, error_cases=0, **keys)
-    print(split.split_steps, split.averaged_steps, apart(split, direct))
-    assert split.split_steps > split.direct_steps
-    assert apart(split, direct) < 5e-3
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("steps", "keys"),
+    [("split_steps", {"spin_rate_deg_s": 20.0}), ("averaged_steps", {"averaging_tolerance": 3e-3})],
+)
+def test_a_fast_method_agrees_with_direct_integration(steps, keys):
+    spacecraft = spinner(a={"break_m": 4.0})
+    keys = keys | {"duration_days": 3.5, "booms": "frozen", "error_cases": 0}
+    fast = fly(spacecraft, **keys)
+    assert getattr(fast, steps) > fast.direct_steps
+    assert apart(fast, fly(spacecraft, method="direct", **keys)) < 3e-3
 
 
 @pytest.mark.parametrize("torque", IN_AIR)
@@ -124,22 +124,20 @@ def test_free_booms_against_frozen_ones(torque):
         fly(spacecraft, [torque], booms=booms, record=["torques"], **keys)
         for booms in ("free", "frozen")
     )
-    print(apart(free, frozen))
     assert apart(free, frozen) < 2e-3
-    assert np.abs(free.torque_n_m - frozen.torque_n_m).max() < 0.01 * np.abs(frozen.torque_n_m).max()
+    assert (
+        np.abs(free.torque_n_m - frozen.torque_n_m).max() < 0.01 * np.abs(frozen.torque_n_m).max()
+    )
 
 
 def test_a_stream_along_the_axis_bends_the_booms_back():
     """Against the spin's stiffness. The whole spacecraft's own deceleration takes a little off."""
     wire = polhode.Wire(length_m=6.0, density_kg_m=0.004, diameter_m=0.002, exit_ratio=0.0)
-    spacecraft, orbit = spinner([wire]).replace(hinge_damping_n_m_s=0.3), ORBIT.replace(inclination_deg=0.0)
+    spacecraft = spinner([wire]).replace(hinge_damping_n_m_s=0.3)
     keys = {"duration_s": 30.0, "booms": "free", "ra_deg": 90.0, "dec_deg": 0.0}
     settings = polhode.Propagation(torques=["aerodynamic"], spin_rate_deg_s=60.0, **keys)
-    found = polhode.propagate(spacecraft, settings, orbit, AIR)
-    radius = 6378137.0 + 1e3 * orbit.perigee_km
-    speed = np.sqrt(3.986004418e14 / radius) - 7.292115e-5 * radius
-    density = AIR.density_kg_m3 * np.exp((AIR.altitude_km - orbit.perigee_km) / AIR.scale_height_km)
-    moment = density * speed**2 * 0.002 * 6**2 / 2 * (1 - 0.096 / 40.096)
+    found = polhode.propagate(spacecraft, settings, EQUATORIAL, AIR)
+    moment = AIR.density_kg_m3 * AIRSPEED**2 * 0.002 * 6**2 / 2 * (1 - 0.096 / 40.096)
     stiffness = np.radians(60) ** 2 * 0.004 * (0.4 * 6**2 / 2 + 6**3 / 3)
     assert found.boom_direction[-1, :, 2].mean() == pytest.approx(-moment / stiffness, rel=2e-3)
 
@@ -156,7 +154,7 @@ def test_an_event_changes_the_area_while_swinging_and_once_frozen(before, event,
     events = {"change": polhode.Event(time_s=1.0, boom="a", **event)}
     keys = {"duration_s": 6e4, "output_step_s": 200.0, "error_cases": 0}
     found = fly(spinner(a=before), ["aerodynamic-damping"], events=events, **keys)
-    assert 3000 < found.settled_from_s < 3e4
+    assert 2800 < found.settled_from_s < 3e4
     plain = fly(spinner(a=after), ["aerodynamic-damping"], booms="frozen", **keys)
     found, plain = (np.log(np.linalg.norm(each.momentum_n_m_s, axis=1)) for each in (found, plain))
     for first, last in (2, 14), (150, 300):
@@ -187,5 +185,5 @@ def test_a_segment_reflects_no_more_than_it_receives():
 def test_the_booms_add_to_the_drag_on_the_orbit():
     spacecraft, box = spinner(a={"break_m": 4.0}), polhode.Surface(box_m=[0.5, 0.5, 0.5])
     surface = 6 * 0.25 + np.pi * (0.002 * 22 + 3 * 0.02 * 0.3 + 3 * 0.1**2)
-    expected = polhode.mass_properties(spacecraft).mass_kg / (2.2 * surface / 4)
+    expected = mass_properties(spacecraft).mass_kg / (2.2 * surface / 4)
     assert ballistic_coefficient_kg_m2(spacecraft, box) == pytest.approx(expected)

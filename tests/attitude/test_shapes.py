@@ -376,7 +376,7 @@ def test_a_mesh_follows_its_panels_across_an_event(box_file, with_booms):
     """The event begins a leg with its own splines, and a break moves the centre of mass."""
     parts, event = {"body": BODY}, polhode.Event(time_s=300.0, angular_impulse_n_m_s=[1e-3, 0, 0])
     if with_booms:
-        wire = polhode.Wire(length_m=2.0, density_kg_m=0.05)
+        wire = polhode.Wire(length_m=2.0, density_kg_m=0.05, diameter_m=0.003)
         roots = {"left": [0.0, 0.1, 0.0], "right": [0.0, -0.1, 0.0]}
         booms = {name: polhode.Boom(design="wire", attach_m=root) for name, root in roots.items()}
         parts |= {"boom_designs": {"wire": [wire]}, "booms": booms, "nominal_axis": [1, 0, 0]}

@@ -15,6 +15,7 @@ from polhode.doppler.settings import ATTITUDE_KEYS, Doppler
 from polhode.environment.orbits import Orbit
 from polhode.spacecraft import Spacecraft
 from polhode_scenarios.analyses.base import Job, Sample, Scenario, at_each_point
+from polhode_scenarios.analyses.unused import boom_surface_keys
 
 # Odd multipliers that spread case numbers and sweep seeds over all the seeds there are.
 _PER_CASE, _PER_SWEEP, _SEEDS = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 2**53
@@ -67,6 +68,7 @@ class DopplerScenario(Scenario):
             "spacecraft.magnetics",
             "spacecraft.thrusters",
             "orbit.reentry_km",
+            *boom_surface_keys(self.spacecraft),
         ]
         if doppler.fuel is None and doppler.prior_cm_m is not None:
             parts = ("body", "tanks", "fuel_fraction", "fuel_table", "boom_designs", "booms")

@@ -135,7 +135,8 @@ class PropagateScenario(Scenario):
             "propagate.averaging_tolerance": self.propagate.method == "auto" or self._may_swing,
         }
         unused = (key for key, used in unused_unless.items() if not used)
-        return (*unused, *idle_keys(self.spacecraft, free_booms=self._may_swing))
+        acting = parts | {"drag"} if dragged else parts
+        return (*unused, *idle_keys(self.spacecraft, free_booms=self._may_swing, acting=acting))
 
     def summary(self, sample: Sample) -> Iterator[str]:
         if len(sample["status"]) > 1:

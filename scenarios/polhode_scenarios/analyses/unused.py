@@ -1,10 +1,10 @@
 """Keys of a spacecraft that have no effect on an analysis, so that sweeping them is refused."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from polhode.estimation.uncertain import Distribution, Prior
-from polhode.spacecraft import Spacecraft
+from polhode.spacecraft import Spacecraft, Wire
 from polhode_scenarios.analyses.base import Scenario
 
 
@@ -24,7 +24,20 @@ def used_uncertain(
     return {key: each for key, each in read.items() if not is_among(key, unused)}
 
 
-def idle_keys(spacecraft: Spacecraft, *, free_booms: bool = False) -> tuple[str, ...]:
+def boom_surface_keys(spacecraft: Spacecraft, acting: Collection[str] = ()) -> tuple[str, ...]:
+    """Those of the booms that matter only to whichever of "air", "sun" and "drag" is not acting."""
+    names = [] if "air" in acting else ["sigma_n", "sigma_t", "exit_ratio"]
+    names += [] if "sun" in acting else ["specular", "diffuse"]
+    keys = [f"*.{name}" for name in names]
+    if not {"air", "sun", "drag"} & set(acting):
+        for name, design in spacecraft.boom_designs.items():
+            keys += [f"{name}[{i}].diameter_m" for i, s in enumerate(design) if isinstance(s, Wire)]
+    return tuple(f"spacecraft.boom_designs.{key}" for key in keys)
+
+
+def idle_keys(
+    spacecraft: Spacecraft, *, free_booms: bool = False, acting: Collection[str] = ()
+) -> tuple[str, ...]:
     """Those that no part of this spacecraft refers to. Hinges count only with free booms."""
     used = {boom.design for boom in spacecraft.booms.values()}
     keys = [f"boom_designs.{name}" for name in spacecraft.boom_designs if name not in used]
@@ -35,7 +48,7 @@ def idle_keys(spacecraft: Spacecraft, *, free_booms: bool = False) -> tuple[str,
         keys.append("booms.*.hinge_damping_n_m_s")
     if not (free_booms and any(b.hinge_damping_n_m_s is None for b in spacecraft.booms.values())):
         keys.append("hinge_damping_n_m_s")
-    return tuple(f"spacecraft.{key}" for key in keys)
+    return (*(f"spacecraft.{key}" for key in keys), *boom_surface_keys(spacecraft, acting))
 
 
 def massless_keys(spacecraft: Spacecraft, *, free_booms: bool = False) -> tuple[str, ...]:

@@ -15,7 +15,7 @@ from polhode.estimation.uncertain import Prior, value_at
 from polhode.spacecraft import Spacecraft
 from polhode.time.instants import parse_time
 from polhode_scenarios.analyses.base import Scenario
-from polhode_scenarios.analyses.unused import is_among
+from polhode_scenarios.analyses.unused import boom_surface_keys, is_among
 from polhode_scenarios.scenario.swept_keys import CHOSEN_BOOM, Columns, with_columns
 from polhode_scenarios.store.result import StoredResult, open_result
 from polhode_scenarios.sweep.posterior import KEY, GaussianDraws, Posterior, StoredDraws
@@ -68,7 +68,8 @@ def _posterior(result: StoredResult, scenario: Scenario) -> Posterior:
     )
     if analysis == "fit":
         return _of_fit(result, tables, described, scenario)
-    _require_same(described, scenario, _MASSLESS)
+    of_booms = (key.removeprefix("spacecraft.") for key in boom_surface_keys(described))
+    _require_same(described, scenario, (*_MASSLESS, *of_booms))
     return _of_search(result, scenario)
 
 
