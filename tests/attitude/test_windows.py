@@ -40,6 +40,13 @@ RUNS = {
     "averaged and split in turn": ("tricom-mission", {"propagate.duration_days": 15}),
     "to re-entry": ("cubesat-3u", RECORD | {"orbit.perigee_km": 185, "orbit.apogee_km": 195}),
     "a boom breaks": ("mms-ringing", {"propagate.duration_s": 300.0, "propagate.error_cases": 1}),
+    "manoeuvres": (
+        "mms-precession",
+        {
+            "propagate.events.slew": {"time_s": 4e6, "ra_deg": 260.0, "dec_deg": 60.0},
+            "propagate.events.burn": {"time_s": 50 * 21600.0, "fuel_used_kg": 120.0},
+        },
+    ),
     "booms settle": ("mms-precession", RECORD),
 }
 

@@ -1,6 +1,7 @@
 """The bodies that a run moves: its cases and their perturbed copies, each rigid or swinging."""
 
 import copy
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from polhode.attitude.packing import pack_constants, pack_start, principal
 from polhode.attitude.settings import Propagation
 from polhode.attitude.window import OutputWindow
 from polhode.core.geometry import cross, dot, times
+from polhode.core.model import Selector, selector
 from polhode.core.monitor import Snapshot
 from polhode.core.quantity import Floats, floats
 from polhode.core.windows import TimeAxis
@@ -122,6 +124,14 @@ class Bodies:
         self.frozen, self.split_from = np.where(swinging, np.inf, 0.0), np.full(len(state), np.inf)
         self._start_swinging(np.flatnonzero(swinging & (state[:, progress.STATUS] == 0)))
 
+    @cached_property
+    def _spacecraft_of(self) -> Selector:
+        return selector(self.spacecraft)
+
+    @cached_property
+    def _settings_of(self) -> Selector:
+        return selector(self.settings)
+
     @property
     def batch(self) -> Batch:
         """What the integrators take."""
@@ -159,14 +169,14 @@ class Bodies:
         """The parts of these cases, which may repeat, with so much less fuel."""
         if not used_kg.any():
             return self.packed.take(cases)
-        return packing.pack(drained(self.spacecraft.select(cases), used_kg), len(cases))
+        return packing.pack(drained(self._spacecraft_of(cases), used_kg), len(cases))
 
     def at_rest(self, rows: Integers) -> dict[str, Floats]:
         """The mass properties of these rows with their present fuel and their booms settled."""
         cases, used_kg = self.owners[rows], self.expended[rows, FUEL_USED]
         if self.may_swing:
             return equilibrium(self.packed_after(cases, used_kg), self.booms(rows))
-        mass = mass_properties(drained(self.spacecraft.select(cases), used_kg))
+        mass = mass_properties(drained(self._spacecraft_of(cases), used_kg))
         return {name: getattr(mass, name) for name in ("status", "cm_m", "inertia_kg_m2")}
 
     def _pack(
@@ -243,7 +253,7 @@ class Bodies:
             if same and len(swinging) == len(rows) and not self.settings.torques:
                 return
             self.cm[swinging] = self.multibodies().cm(swinging)
-        inputs = self.spacecraft.select(cases), self.settings.select(cases)
+        inputs = self._spacecraft_of(cases), self._settings_of(cases)
         constants = self._pack(*inputs, rows, state, direct, *principal(self.inertia[rows]))
         perturbed.vary(constants, self.constants[rows, layout.COPY_NUMBER])
         state[:, progress.CONFIGURATION] = len(self.configurations) + np.arange(len(rows))
