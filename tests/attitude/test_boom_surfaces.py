@@ -161,6 +161,17 @@ def test_an_event_changes_the_area_while_swinging_and_once_frozen(before, event,
         assert found[last] - found[first] == pytest.approx(plain[last] - plain[first], rel=0.01)
 
 
+def test_booms_that_the_air_bends_are_not_frozen():
+    keys = {"duration_s": 6e4, "spin_rate_deg_s": 20.0, "error_cases": 0}
+    found = fly(
+        spinner(),
+        ["aerodynamic-damping"],
+        values={"atmosphere.density_kg_m3": [2e-12, 1e-10]},
+        **keys,
+    )
+    assert found.settled_from_s.tolist() == [0.0, np.inf]
+
+
 def test_the_diameter_can_be_swept():
     key, keys = "spacecraft.boom_designs.probe[0].diameter_m", {"duration_s": 60, "booms": "frozen"}
     swept = fly(spinner(DESIGN[:1]), values={key: [0.0, 0.002, 0.004]}, **keys).momentum_n_m_s

@@ -4,7 +4,7 @@ Keys of `[uncertain]` have their own deviates. The assumed tolerances cover the 
 """
 
 import copy
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from itertools import compress
 from typing import Any, NamedTuple, Self
 
@@ -19,7 +19,7 @@ from polhode.core.model import Model, case_count
 from polhode.core.quantity import Floats, floats
 from polhode.estimation.uncertain import Distribution, Prior, overlap, truncated
 from polhode.spacecraft import Body, Spacecraft, Wire
-from polhode.spacecraft.booms import Segment, segment_length
+from polhode.spacecraft.booms import root_inertia
 
 RATE_KEY = "locate_break.spin_rate_deg_s"
 EVENT_KEY = "locate_break.event_time_s"
@@ -269,20 +269,6 @@ def _damping(described: Floats, usual: Floats, error: Floats) -> Floats:
 
 def _usual_dampings(spacecraft: Spacecraft) -> dict[str, Floats]:
     """For each boom, the damping at which its swing would decay in the usual time."""
-    inertias = {name: _root_inertia(design) for name, design in spacecraft.boom_designs.items()}
+    inertias = {name: root_inertia(design) for name, design in spacecraft.boom_designs.items()}
     booms = spacecraft.booms.items()
     return {name: 2 * inertias[boom.design] / _UNKNOWN_DECAY_S for name, boom in booms}
-
-
-def _root_inertia(design: Iterable[Segment]) -> Floats:
-    """A whole boom's moment of inertia about its root."""
-    root: Any = 0.0
-    inertia: Any = 0.0
-    for segment in design:
-        length = segment_length(segment)
-        mass = (
-            length * floats(segment.density_kg_m) if isinstance(segment, Wire) else segment.mass_kg
-        )
-        inertia = inertia + floats(mass) * ((root + length / 2) ** 2 + length**2 / 12)
-        root = root + length
-    return floats(inertia)

@@ -9,7 +9,7 @@ from polhode.core.errors import InputError
 from polhode.core.geometry import across, norm, times
 from polhode.core.quantity import Floats, floats, per_case
 from polhode.spacecraft import Cylinder, Spacecraft, Sphere, Wire
-from polhode.spacecraft.booms import Segment, segment_length
+from polhode.spacecraft.booms import Segment, design_length, root_inertia, segment_length
 from polhode_engine.attitude import progress
 from polhode_engine.attitude.bodies import rows as body_rows
 from polhode_engine.attitude.effectors import booms as layout
@@ -53,6 +53,19 @@ def mean_boom_area_m2(spacecraft: Spacecraft) -> Floats:
         for segment, (inner, outer) in zip(design, ends, strict=True):
             area = area + np.pi / 4 * _diameter(segment) * (outer - inner)
     return area
+
+
+def swing_per_pressure(spacecraft: Spacecraft) -> Floats:
+    """The greatest angular acceleration about its root that a pascal gives a whole boom."""
+    greatest = floats(0.0)
+    for design in (spacecraft.boom_designs[boom.design] for boom in spacecraft.booms.values()):
+        ends = _standing_out(design, floats(0.0), design_length(design))
+        area_moment = sum(
+            _diameter(segment) * (outer**2 - inner**2) / 2
+            for segment, (inner, outer) in zip(design, ends, strict=True)
+        )
+        greatest = np.maximum(greatest, area_moment / root_inertia(design))
+    return greatest
 
 
 def boom_layout(spacecraft: Spacecraft) -> tuple[int, int]:

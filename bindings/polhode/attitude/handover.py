@@ -5,12 +5,16 @@ from numpy.typing import NDArray
 
 from polhode.attitude import perturbed
 from polhode.attitude.bodies import Bodies
+from polhode.attitude.boom_surfaces import swing_per_pressure
 from polhode.core.geometry import cross, dot, norm, times
 from polhode.core.quantity import Floats, floats
+from polhode.environment.atmosphere import Atmosphere, ExponentialAtmosphere
 from polhode.environment.orbits import Orbit
+from polhode.plausibility.drag import average_density_kg_m3
 from polhode_engine.algebra.block import Integers
 from polhode_engine.attitude import layout, progress
 from polhode_engine.attitude.bodies import rows as body_rows
+from polhode_engine.attitude.sunlight import PRESSURE_AT_1_AU
 from polhode_engine.orbit import earth
 
 _LOOK_INTERVAL_RAD = 3000.0  # of spin, or this share of the time so far:
@@ -19,16 +23,39 @@ _LOOKS_WHILE_FROZEN = 8  # over the span, after first ones that each wait this m
 _SHORTEST_LEG_RAD = 2e4  # swinging through this much takes under a tenth of a second
 _SETTLED, _STIRRED = 0.01, 0.1  # of the averaging tolerance
 _STEADY = 1e-10  # rounding
+_LOW_PERIGEE_KM = 250.0  # assumed of an orbit from a file
+
+
+def _air_pressure(orbit: Orbit | None, air: Atmosphere) -> Floats:
+    """Roughly rho v^2 at perigee."""
+    height = floats(getattr(orbit, "perigee_km", _LOW_PERIGEE_KM))
+    low, high = (
+        earth.RADIUS + 1e3 * height,
+        earth.RADIUS + 1e3 * floats(getattr(orbit, "apogee_km", np.inf)),
+    )
+    if isinstance(air, ExponentialAtmosphere):
+        above = (height - floats(air.altitude_km)) / floats(air.scale_height_km)
+        density = floats(air.density_kg_m3) * np.exp(-above)
+    else:
+        density = floats(air.density_factor) * average_density_kg_m3(height)
+    squared_speed = 2.0 * earth.MU * (1.0 / low - 1.0 / (low + high))
+    return np.asarray(density * squared_speed)
 
 
 class Handover:
     """Looks at the booms of each row from time to time. Only its own state counts."""
 
-    def __init__(self, bodies: Bodies, orbit: Orbit | None) -> None:
+    def __init__(self, bodies: Bodies, orbit: Orbit | None, air: Atmosphere | None) -> None:
         self._bodies, self._settings = bodies, bodies.settings
         # An orbit from a file is taken to graze the Earth.
         perigee = earth.RADIUS + 1e3 * floats(getattr(orbit, "perigee_km", 0.0))
-        self._tide = 3.0 * earth.MU / perigee**3 if self._settings.torques and orbit else 0.0
+        # Over the spin rate squared, this is the angle through which the booms are bent.
+        self._bending = 3.0 * earth.MU / perigee**3 if self._settings.torques and orbit else 0.0
+        if media := self._settings.surface_media:
+            pressure = _air_pressure(orbit, air) if air and "air" in media else floats(0.0)
+            if "sun" in media:
+                pressure = pressure + PRESSURE_AT_1_AU
+            self._bending = self._bending + pressure * swing_per_pressure(bodies.spacecraft)
         # The equilibrium allows for no effector's state or stored momentum.
         self._never = any(each.size or each.momentum for each in bodies.effectors.each)
 
@@ -36,10 +63,10 @@ class Handover:
         return norm(self._bodies.progress[rows, progress.RATE : progress.RATE + 3])
 
     def _limit(self, rows: Integers, share: float) -> Floats:
-        """The departure from steady spin that is allowed; none if the tide bends the booms."""
+        """The departure from steady spin that is allowed; none if the booms are bent."""
         bodies = self._bodies
         tolerance = bodies.values(self._settings.averaging_tolerance_in_use, rows)
-        stiff = bodies.values(self._tide, rows) < _STIRRED * tolerance * self._spin(rows) ** 2
+        stiff = bodies.values(self._bending, rows) < _STIRRED * tolerance * self._spin(rows) ** 2
         return np.where(stiff & (not self._never), share * tolerance, -np.inf)
 
     def swing_at_start(self, next_event: Floats, end: float) -> NDArray[np.bool_]:

@@ -76,7 +76,7 @@ class Run:
             bodies.progress[refused, progress.STATUS] = Status.OUT_OF_RANGE
         self._schedule = EventSchedule(bodies, has_cases=self._count is not None)
         check_deadband(bodies)
-        self._handover = Handover(bodies, orbit) if bodies.may_swing else None
+        self._handover = Handover(bodies, orbit, atmosphere) if bodies.may_swing else None
         if self._handover:
             first_event = self._schedule.next_disturbance(bodies.owners)
             bodies.progress[:, progress.SWINGING] = self._handover.swing_at_start(

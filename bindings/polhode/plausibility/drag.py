@@ -21,6 +21,11 @@ DRAG_COEFFICIENT = 2.2  # the usual figure for a compact body in free-molecular 
 _SCALE_HEIGHTS_KM = (8, 6, 18, 35, 48, 65, 200, 500)
 
 
+def average_density_kg_m3(height_km: Any) -> Floats:
+    """A round figure, midway between the quietest and the stormiest air."""
+    return np.asarray(np.exp(np.interp(height_km, _HEIGHTS_KM, (_THINNEST + _THICKEST) / 2)))
+
+
 def rough_lifetime_s(perigee_km: Any, apogee_km: Any) -> Floats:
     """How long an orbit lasts in average air, for each kg/m2 of ballistic coefficient.
 
@@ -28,7 +33,7 @@ def rough_lifetime_s(perigee_km: Any, apogee_km: Any) -> Floats:
     that is the lifetime in exponential air; an eccentric orbit meets the air only near perigee.
     """
     perigee, apogee = floats(perigee_km), floats(apogee_km)
-    density = np.exp(np.interp(perigee, _HEIGHTS_KM, (_THINNEST + _THICKEST) / 2))
+    density = average_density_kg_m3(perigee)
     scale_m = 1e3 * np.interp(perigee, _HEIGHTS_KM, _SCALE_HEIGHTS_KM)
     ae_m = 500.0 * (apogee - perigee)  # the semi-major axis times the eccentricity
     share = 1 / np.sqrt(1 + 2 * np.pi * ae_m / scale_m)  # of the orbit that is in the air

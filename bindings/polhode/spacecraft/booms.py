@@ -1,7 +1,7 @@
 """Wire booms: the segments that a design is made of, and the state of each boom."""
 
 from collections.abc import Sequence
-from typing import Annotated, Literal, Self, TypeAlias
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -63,6 +63,20 @@ def segment_length(segment: Segment) -> Floats:
 def design_length(design: Sequence[Segment]) -> Floats:
     """Root to tip of a whole boom, in metres."""
     return floats(sum(map(segment_length, design)))
+
+
+def root_inertia(design: Sequence[Segment]) -> Floats:
+    """A whole boom's moment of inertia about its root."""
+    root: Any = 0.0
+    inertia: Any = 0.0
+    for segment in design:
+        length = segment_length(segment)
+        mass = (
+            length * floats(segment.density_kg_m) if isinstance(segment, Wire) else segment.mass_kg
+        )
+        inertia = inertia + floats(mass) * ((root + length / 2) ** 2 + length**2 / 12)
+        root = root + length
+    return floats(inertia)
 
 
 class Boom(Model):
