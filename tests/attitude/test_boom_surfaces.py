@@ -198,3 +198,16 @@ def test_the_booms_add_to_the_drag_on_the_orbit():
     surface = 6 * 0.25 + np.pi * (0.002 * 22 + 3 * 0.02 * 0.3 + 3 * 0.1**2)
     expected = mass_properties(spacecraft).mass_kg / (2.2 * surface / 4)
     assert ballistic_coefficient_kg_m2(spacecraft, box) == pytest.approx(expected)
+
+
+def test_the_booms_follow_the_centre_of_mass_through_a_burn():
+    tank = polhode.Tank(capacity_kg=10.0, position_m=[0.1, 0.0, -0.1], radius_m=0.15)
+    full = spinner().replace(tanks={"main": tank})
+    keys = {"duration_s": 12.0, "output_step_s": 0.01, "booms": "frozen", "record": ["torques"]}
+    burnt = fly(full, events={"burn": polhode.Event(time_s=0.005, fuel_used_kg=8.0)}, **keys)
+    light, heavy = (fly(full.replace(fuel_fraction=left), **keys) for left in (0.2, 1.0))
+    burnt, light, heavy = (
+        np.abs(each.torque_n_m[1:, 0]).max(axis=0) for each in (burnt, light, heavy)
+    )
+    assert burnt == pytest.approx(light, rel=0.01)
+    assert burnt != pytest.approx(heavy, rel=0.1)
