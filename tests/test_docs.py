@@ -25,6 +25,8 @@ To fill in or refresh the outputs of a page from a real run, and then read the c
 
     pytest tests/test_docs.py -k forecast --refresh-docs
     git diff docs
+
+With `-k commands`, that also writes the tables of docs/reference/commands.md from `--help`.
 """
 
 import os
@@ -32,7 +34,9 @@ import re
 from pathlib import Path
 
 import pytest
+import typer
 
+from polhode_scenarios.cli.commands import COMMANDS
 from tests.examples import ROOT, run_page, same_line
 
 PATTERNS = ["README.md", "docs/install.md"]
@@ -112,6 +116,29 @@ def test_a_refresh_writes_the_real_outputs():
     run_page(page, refresh=True)
     whole = code + "\n```text\ntook ... s\nrate 2.50\n```\n"
     assert page.read_text() == whole + excerpt.format("2.50")
+
+
+def table_of_arguments(name):
+    app = typer.Typer(add_completion=False)
+    app.command()(COMMANDS[name].function)
+    lines = ["| Argument | Meaning |", "|---|---|"]
+    for parameter in typer.main.get_command(app).params:
+        flags = sorted((flag for flag in parameter.opts if flag.startswith("-")), key=len)
+        usage = f"{', '.join(flags)} {parameter.metavar or ''}".strip().replace("|", " or ")
+        lines.append(f"| `{usage}` | {parameter.help} |")
+    return "\n".join(lines) + "\n"
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_the_commands_page_gives_the_help_of_each_argument(name, pytestconfig):
+    page = ROOT / "docs/reference/commands.md"
+    before, heading, after = page.read_text("utf-8").partition(f"## `polhode {name}`\n\n")
+    assert heading, f"the page has no section on {name}"
+    current = table_of_arguments(name) + after[after.index("\n\n") + 1 :]
+    if pytestconfig.getoption("--refresh-docs"):
+        page.write_text(before + heading + current, "utf-8")
+    else:
+        assert after == current, "the table is out of date: add --refresh-docs"
 
 
 def anchors(page):
