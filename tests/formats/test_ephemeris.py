@@ -91,7 +91,7 @@ def test_a_misspelt_keyword_is_refused_and_a_foreign_one_ignored(saved, caplog):
 def test_a_missions_own_clock_can_be_inspected_but_not_used(saved):
     path = saved(OEM.replace("GPS", "MRT"))
     assert "2020-01-01T00:00:00 to 2020-01-01T00:01:00 MRT" in str(inspect(path))
-    with pytest.raises(InputError, match="'MRT' cannot be tied to UTC"):
+    with pytest.raises(InputError, match="'MRT' cannot be converted to UTC"):
         read_ephemeris(path)
 
 

@@ -72,7 +72,7 @@ def test_a_stated_scale_is_understood(saved, times, header, row):
         ("time (UTC+9)", JAPAN, "is in local time"),
         ("time,tz", f"{JAPAN},JST", "line 2: tz = 'JST': .* for 'time'"),
         ("utc,time_scale", f"{UTC},TAI", "time_scale = 'TAI': contradicts 'utc'"),
-        ("time,time_scale", f"{UTC},1", "time_scale = '1': is no time scale"),
+        ("time,time_scale", f"{UTC},1", "time_scale = '1': is not a time scale"),
         ("tai", f"{UTC} UTC", "line 2: tai = .* is in UTC"),
         ("date,time", f"{DAY},72180", "line 2: time = '72180': must be a date"),
         ("gps_time", "1201723398", "gps_time = '1201723398': must be a date"),

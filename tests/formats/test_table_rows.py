@@ -24,7 +24,7 @@ def test_a_row_that_is_commented_out_is_told(saved, caplog):
         ("-1,0.5\n" + ROWS, "line 1: looks like a row, but is above the header"),
         (ROWS + "time_s,x,y\n2,3.5,0\n", "line 2: looks like a row, but is above"),
         ("n,time_s,x\n1,0,1.5\n2,1,2.5\nMean,0.5,2\n", "line 4: is marked 'Mean'"),
-        ('n,time_s,x\n",0,1.5\n",1,2.5\n', "line 2: quotation marks make one row"),
+        ('n,time_s,x\n",0,1.5\n",1,2.5\n', "line 2: quotation marks join into one row"),
     ],
 )
 def test_a_line_that_may_or_may_not_be_a_row_is_refused(saved, content, message):

@@ -70,7 +70,7 @@ def test_spellings_of_one_instant(text):
         ("2018-02-23T25:00", "no such time"),
         ("2018-02-23T23:59:60", "no leap second"),
         ("2016-12-31T23:59:60 TAI", "no leap second"),
-        ("2018-02-23T17:03 EST", "cannot be tied to UTC"),
+        ("2018-02-23T17:03 EST", "cannot be converted to UTC"),
         ("9999-01-01", "1900 to 2199"),
     ],
 )

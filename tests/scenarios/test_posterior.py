@@ -116,7 +116,7 @@ def test_a_fit_is_drawn_with_its_covariance():
     scale = np.outer(sigma, sigma)
     assert np.cov(numbers) / scale == pytest.approx(covariance / scale, abs=0.04)
     assert not run(tables, "drawn.h5", overrides={"sweep.samples": 8})["status"].any()
-    with pytest.raises(InputError, match=r"at another time; give propagate\.epoch"):
+    with pytest.raises(InputError, match=r"different epoch; use the same propagate\.epoch"):
         load(tables, {"propagate.epoch": "2024-01-01T00:00:00Z"})
     with pytest.raises(InputError, match="another spacecraft"):
         load(tables, {"spacecraft.damper.inertia_kg_m2": 1e-4})

@@ -60,7 +60,9 @@ def parse_number(
             return np.nan
         raise ValueError("a number is required")
     if _AMBIGUOUS.fullmatch(text) and (mark is None or (mark not in text and not groups)):
-        raise ValueError("the mark could be a decimal or group thousands; save without grouping")
+        raise ValueError(
+            "could have a decimal mark or a thousands separator; save it without separators"
+        )
     if (grouped := _GROUPED.fullmatch(text)) and grouped[2] != mark:
         text = grouped[1].replace(grouped[2], "") + (grouped[3] or "")
     if mark and {".": ",", ",": "."}[mark] in text and is_number(text):

@@ -155,7 +155,9 @@ class Instant:
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
         if dtype is not None and np.dtype(dtype) != object:
-            raise TypeError(f"as {np.dtype(dtype)}, an instant loses its scale; take .utc or .tai")
+            raise TypeError(
+                f"as {np.dtype(dtype)}, an instant would lose its time scale; use .utc or .tai"
+            )
         return np.fromiter(self.ravel(), object, self.size).reshape(self.shape)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
@@ -176,7 +178,9 @@ class Instant:
         elif function is np.lexsort:
             args[0] = [key.tai if isinstance(key, Instant) else key for key in args[0]]
         elif function not in _TIME_ARGUMENTS:
-            raise TypeError(f"numpy.{function.__name__} takes no instants; pass .utc or .tai")
+            raise TypeError(
+                f"numpy.{function.__name__} does not accept instants; pass .utc or .tai"
+            )
         for place in _TIME_ARGUMENTS.get(function, ()):
             if place < len(args) and args[place] is not None:
                 args[place] = Instant(args[place]).tai

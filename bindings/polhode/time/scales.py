@@ -93,7 +93,7 @@ def earth_orientation(tai: Any) -> tuple[Floats, Floats, Floats]:
         warn_once(
             f"The Earth's orientation is tabulated from {str(days[0])[:10]} to "
             f"{str(days[-1])[:10]}; outside that, Earth-fixed positions may be 1 km off. "
-            "A newer astropy-iers-data reaches further."
+            "A newer astropy-iers-data covers later dates."
         )
         ut1_tai = np.where(seconds < 0, -tai_minus_utc(tai, on_tai=True), ut1_tai)
     return ut1_tai, x, y
@@ -148,7 +148,7 @@ def scale_name(name: str) -> str:
     plain = name.strip().upper()
     if plain not in _NAMES:
         allowed = ", ".join(_AHEAD_OF_TAI_S)
-        raise InputError(f"the time system {name!r} cannot be tied to UTC; allowed: {allowed}")
+        raise InputError(f"the time system {name!r} cannot be converted to UTC; allowed: {allowed}")
     return _SYNONYMS.get(plain, plain)
 
 

@@ -60,7 +60,9 @@ def _outcome(future: Any) -> ComputedChunk | remote.Paused:
     try:
         outcome: ComputedChunk | remote.Paused = future.result()
     except KilledWorker:
-        raise OSError("one chunk killed several workers in turn; they may lack memory") from None
+        raise OSError(
+            "several workers died on the same chunk of cases; they may lack memory"
+        ) from None
     except CancelledError:
         raise ConnectionError("the scheduler was lost, or it cancelled the run") from None
     return outcome

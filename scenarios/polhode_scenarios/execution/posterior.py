@@ -117,7 +117,9 @@ def _of_fit(
     _require_same(described, scenario, replaced)
     for key in factors.intersection(used):
         if not key.startswith("spacecraft.") and not _is_as_fitted(key, tables, scenario):
-            raise InputError(f"fitted a factor on another value of {key}; give the fit's own")
+            raise InputError(
+                f"fitted a factor on another value of {key}; use the same value as the fit"
+            )
     _require_same_start(tables, scenario, used)
     limits, scales = np.array(bounds, float), np.array(on_log, float)
     names = [*fitted, *others]
@@ -129,7 +131,7 @@ def _require_normal(result: StoredResult, fitted: list[str]) -> None:
     if not result["converged"][0]:
         raise InputError("is a fit that did not converge")
     if "explains_nothing" in result and result["explains_nothing"][0]:
-        raise InputError("is a fit that explains nothing of its telemetry")
+        raise InputError("is a fit whose model does not explain its telemetry")
     flags = zip(fitted, result["determined"][0], result["ambiguous"][0], strict=True)
     for key, determined, ambiguous in flags:
         if ambiguous:
@@ -154,7 +156,9 @@ def _require_same_start(tables: dict[str, Any], scenario: Scenario, used: list[s
     own = dict(leaves(scenario))
     now: Any = own.get(("propagate", "epoch"), own.get(("orbit", "epoch")))
     if (then is None) != (now is None) or (then and parse_time(then) != parse_time(now)):
-        raise InputError(f"gives {start[0]} at another time; give propagate.epoch as the fit did")
+        raise InputError(
+            f"gives {start[0]} at a different epoch; use the same propagate.epoch as the fit"
+        )
 
 
 def _used(keys: Iterable[str], scenario: Scenario) -> list[str]:

@@ -31,7 +31,7 @@ from polhode_scenarios.store.versions import version
 from polhode_scenarios.sweep.design import Design
 
 CONVENTIONS = (
-    "Each name ends in its unit. Positions are in the body frame, from its call. An inertia is "
+    "Each name ends in its unit. Positions are in the body frame, from its origin. An inertia is "
     "the tensor about the part's own centre of mass; off-diagonals are minus the products. "
     "Quaternions are scalar-last and turn body vectors into GCRS. The spin axis has the sign "
     "nearest the nominal axis."

@@ -18,7 +18,7 @@ def _unchanged(key: str, record: Mapping[str, str], result: Path) -> Path:
     if found:
         return found
     if record["sha256"] == "unknown":
-        cause = f"cannot be checked, since {result.name} has no digest of it"
+        cause = f"cannot be checked, since {result.name} does not record its SHA-256"
     elif others:
         cause = f"{others[0]} has changed since {result.name} was computed"
     else:
@@ -33,7 +33,7 @@ def load_result(path: Path, overrides: Mapping[str, Any], case: int | str | None
     tables = result.scenario
     if "analysis" not in tables or (result.swept and "sweep" not in tables):
         raise InputError(
-            f"{path}: was saved from Python, and its inputs make no scenario; repeat that call"
+            f"{path}: was saved from Python, without a whole scenario; repeat that call"
         )
     records = {
         key: record

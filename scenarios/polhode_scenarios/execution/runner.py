@@ -190,7 +190,7 @@ def _warn_of_rejected(plan: Plan, rejected: GoodCases) -> None:
         computed = work.carry_on(chunk, computed.state, Monitor(), once)
     state = computed.state
     example = plan.cases.origin(number, next(iter(state.rejected), "")) + state.first_error
-    warn_once(f"some cases are out of range and flagged; for example, {example}")
+    warn_once(f"some cases are out of range and get status 4; for example, {example}")
 
 
 def _finding(

@@ -88,7 +88,10 @@ def fill(
                 under_way = sum(len(span) * part for span, part in list(executor.fractions.items()))
                 progress(draft.cases_done + under_way, len(plan.span))
             if not draft.has_layout:
-                raise InputError(f"no case is in range; for example, {first_error}", "sweep")
+                raise InputError(
+                    f"no case is in range, so there is nothing to run; for example, {first_error}",
+                    "sweep",
+                )
     finally:
         for computed in executor.stop():
             with contextlib.suppress(OSError, InputError):  # the first error is the one to raise

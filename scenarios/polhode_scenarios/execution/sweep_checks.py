@@ -21,7 +21,9 @@ _GRID_POINTS_CHECKED = 2**16
 
 def check_sweep(cases: Cases, scenario: Scenario) -> None:
     if cases.samples > 1 and not cases.sweep.draws and not scenario.simulates_noise():
-        problem = "nothing is drawn, so the samples are all alike; add keys to [sweep.random]"
+        problem = (
+            "nothing is drawn at random, so all samples are the same; add keys to [sweep.random]"
+        )
         warn_once(f"sweep.samples = {cases.samples}: {problem}")
     if not cases.keys:
         return

@@ -22,7 +22,7 @@ def with_uncertain_keys(
     given = UncertainTable(uncertain=table).uncertain
     used = used_uncertain(given, scenario, scenario.unused_keys())
     if sweep.samples is None:
-        log.info("[uncertain] is drawn from only with sweep.samples")
+        log.info("the nominal values are used; to draw from [uncertain], give sweep.samples")
         return sweep
     fixed = Cases(sweep, scenario, posterior).keys
     joint = posterior.keys if posterior else []
@@ -31,7 +31,7 @@ def with_uncertain_keys(
         if key not in used:
             log.info("%s is uncertain, but cannot change the result of this scenario", key)
         elif any(overlap(key, other) for other in joint):
-            log.debug("%s is drawn from the posterior, which has taken in its prior", key)
+            log.debug("%s is drawn from the posterior, which already includes its prior", key)
         elif distribution.needs_value or not any(overlap(key, other) for other in fixed):
             drawn[key] = distribution
     return sweep.replace(random=sweep.random | overridden(drawn, sweep.random))

@@ -113,7 +113,9 @@ class Document:
             raise error.under("extends") from None
         route = " -> ".join(link.name for link in (*chain, path))
         if any(path.samefile(link) for link in chain):
-            raise InputError(f"= {parent!r}: makes a cycle: {route}", "extends")
+            raise InputError(
+                f"= {parent!r}: makes a cycle of files that extend each other: {route}", "extends"
+            )
         if len(chain) > MAX_EXTENDS_DEPTH:
             raise InputError(
                 f"goes deeper than the limit of {MAX_EXTENDS_DEPTH}: {route}", "extends"

@@ -44,7 +44,7 @@ class Limit(Model):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.min is None and self.max is None:
-            raise InputError("is required, or else min", "max")
+            raise InputError("is required unless min is given", "max")
         low, high = self.range
         require(low <= high, "min", self.min, f"must not be above max = {self.max}")
         return self
@@ -177,7 +177,7 @@ def _of_history(name: str, limit: Limit, histories: Histories, label: str) -> _J
         crossing = np.where(np.isfinite(crossing), np.fmin(crossing, end), crossing)
     if histories.is_last and (doubtful & np.isinf(crossing)).any():
         warn_once(
-            f"limits.{name}: {limit.source} jumps about between outputs close to this limit, which "
+            f"limits.{name}: {limit.source} is erratic between outputs close to this limit, which "
             "it may break unseen; check with a quarter of the output step"
         )
     least, greatest = extremes[min(extremes)], extremes[max(extremes)]

@@ -31,5 +31,5 @@ def require_size(size: float, limit: float, what: str, remedy: str) -> None:
 
 
 def require_result_size(size: float) -> None:
-    remedy = "run fewer cases, or keep less with [output]"
+    remedy = "run fewer cases, or store fewer datasets with [output]"
     require_size(size, MAX_RESULT_BYTES, "the result", remedy)

@@ -110,7 +110,10 @@ def reduced(name: str, how: str, histories: Histories) -> Dataset:
     """The reduction up to the end of this window."""
     dataset = histories.datasets[name]
     if not dataset.per_case or len(dataset.dims) < 2 or dataset.values.dtype.kind not in "iuf":
-        raise InputError("is not a series of numbers for each case", f"output.reduce.{name}")
+        raise InputError(
+            "is not a series of numbers for each case, so it cannot be reduced",
+            f"output.reduce.{name}",
+        )
     with np.errstate(all="ignore"):  # a failed case is NaN
         if name in histories:
             values = _over_time(name, how, histories)

@@ -187,4 +187,4 @@ class Layout:
 
 
 def _varies(name: str) -> InputError:
-    return InputError(f"changes the layout of {name}, which all cases must share", "sweep")
+    return InputError(f"changes the shape of {name}, which must be the same in all cases", "sweep")

@@ -89,7 +89,7 @@ def read_header(path: Path, just_written: bool) -> tuple[PinnedFile, dict[str, A
         kind = "it is damaged, or another kind of file"
         raise InputError(f"{path}: {UNREADABLE}: {kind} ({failure})") from None
     if version > 1 and not pinned.has_checksum:
-        warn_once(f"{path} was written to by another program, so damage to it cannot be found")
+        warn_once(f"{path} was written to by another program, so it cannot be checked for damage")
     return pinned, attributes, names
 
 
@@ -111,7 +111,7 @@ def _read_structure(arrays: Mapping[str, Any]) -> None:
         dict(item.attrs)
         for size, axis in zip(item.shape, item.dims, strict=True):
             if any(scale.shape != (size,) or not scale.name for scale in axis.values()):
-                raise ValueError(f"{item.name[1:]} does not fit its axes")
+                raise ValueError(f"{item.name[1:]} does not have the shape of its axes")
 
 
 def fingerprint_of(path: Path) -> str | None:

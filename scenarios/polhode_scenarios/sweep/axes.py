@@ -15,7 +15,7 @@ from polhode.estimation.uncertain import Distribution, Marginal, Prior, listed_v
 from polhode_scenarios.scenario.swept_keys import holds_name, real_keys
 from polhode_scenarios.sweep.settings import GridAxis
 
-_OWN_BOOMS = "cannot be relative to the value of a boom that changes; give the numbers themselves"
+_OWN_BOOMS = "cannot be relative, since the boom differs from case to case; give absolute values"
 
 
 class _NameChoice(Marginal):

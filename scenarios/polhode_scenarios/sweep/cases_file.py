@@ -68,7 +68,7 @@ def read_cases(
     with located(path, table.header_line):
         keys = {h: _key(h, scenario) for h, kind in kinds.items() if kind not in _REMARKS}
         if not keys:
-            raise InputError("has no column that is headed by a key")
+            raise InputError("has no column whose header is a key of the scenario")
     spelt = [column_key(header) for header in table.headers]
     remarks = [h for h in kinds if h not in keys and spelt.count(column_key(h)) == 1]
     naming = [h for kind in _NAMES for h in remarks if kinds[h] == kind][:1]
@@ -105,7 +105,7 @@ def _filled(cells: NDArray[Any], key: str, scenario: Model) -> NDArray[Any]:
         blank, own = np.isnan(cells), value_at(scenario, key)[0]
         own = None if isinstance(own, str) else own
     if own is None and blank.any():
-        problem = "is blank, and the scenario has no value to take its place; give one in either"
+        problem = "is blank, and the scenario has no value for it; fill the cell or set the key"
         raise InputError(problem, key, blank)
     return cells if own is None else np.where(blank, own, cells)
 
@@ -147,7 +147,9 @@ def _without_totals(rows: Rows, values: Floats, labels: list[str]) -> NDArray[np
         unnamed = any(rows[h][row] == "" and (rows[h][:row] != "").all() for h in labels)
         if TOTAL.fullmatch(mark) and "sum" in found:
             kept[row] = False
-            file_warning(rows.path, line, f"{shown(marks[row])} sums the rows above; left out")
+            file_warning(
+                rows.path, line, f"{shown(marks[row])} sums the rows above, and is left out"
+            )
         elif (
             # Real cases are named min, mean and max too, and 5, 10, 15 is no total.
             (mark and (found or not mark.startswith(("min", "max", "mean", "median", "av"))))
@@ -155,7 +157,9 @@ def _without_totals(rows: Rows, values: Floats, labels: list[str]) -> NDArray[np
             or ("sum" in found and row == len(rows) - 1 and _is_exact_sum(values[row], above))
         ):
             what = shown(marks[row]) if mark else f"this {min(found & {'sum', 'mean'})}"
-            cause = f"{what} looks like no case but is run as one; delete the row if it is not one"
+            cause = (
+                f"{what} does not look like a case, but is run as one; delete the row if it is not"
+            )
             file_warning(rows.path, line, cause)
         else:
             continue

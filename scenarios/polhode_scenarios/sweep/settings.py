@@ -34,7 +34,7 @@ class GridAxis(Model):
         if [self.values, self.range, self.log_range].count(None) != 2:
             raise InputError("must give exactly one of values, range, log_range")
         if (self.count is None) == (self.values is None):
-            raise InputError("is required with a range, and only with one", "count")
+            raise InputError("is required with a range, and not allowed without one", "count")
         require(self.values != [], "values", self.values, "must hold at least one value")
         require(min(self.log_range or [1]) > 0, "log_range", self.log_range, "must be above 0")
         return self

@@ -141,7 +141,9 @@ def parse(text_lines: list[str], path: FilePath) -> list[ElementSet]:
             continue
         second_number, second = next(lines, (number, ""))
         if line[0] != "1" or second[:2] != "2 ":
-            raise file_error(path, number, f"line {line[0]} of a TLE stands without its partner")
+            raise file_error(
+                path, number, f"line {line[0]} of a TLE is not paired with the other line"
+            )
         with located(path, number):
             one = _fields(line)
             epochs.append(_epoch_utc_ns(one))

@@ -54,7 +54,9 @@ def _dated_rows(table: Table, spacecraft: str, names: Sequence[str]) -> tuple[In
     else:
         rows = table.read(numbers=[column, *names])
         days = rows[column]
-        rows.require((days > 0) & (days < _LATEST_DAY), column, "is not a date in GMAT's days")
+        rows.require(
+            (days > 0) & (days < _LATEST_DAY), column, "is not a GMAT modified Julian date"
+        )
         nanoseconds = np.rint((days - _UNIX_EPOCH_DAY) * DAY_S * 1e9).astype(np.int64)
         times = to_tai(nanoseconds.view("M8[ns]"), scale)
     return add_seconds(times, -_A1_MINUS_TAI_S) if stated == "A1" else times, scale, rows

@@ -102,7 +102,9 @@ def _times_and_values(raw: RawSegment, width: int) -> tuple[Instants, Floats]:
         epoch = parse_time(text.removesuffix("UTCG").strip())
     with located(path, raw.lines, "time"):
         seconds = parse_numbers(texts)
-        require(np.abs(seconds) < _LONGEST_S, "", seconds, "s is a century from ScenarioEpoch")
+        require(
+            np.abs(seconds) < _LONGEST_S, "", seconds, "s is more than a century from ScenarioEpoch"
+        )
     return add_seconds(epoch, seconds), values
 
 

@@ -90,7 +90,9 @@ def read_almanac(path: FilePath) -> Almanac:
     found = {name: np.array([each[name] for each in records]) for name in _YUMA_LABELS.values()}
     possible = (found["e"] >= 0) & (found["e"] < 0.5) & (np.abs(found["sqrt_a"] - 5350) < 2850)
     if (wrong := ~possible & (found["health"] == 0)).any():
-        raise file_error(path, None, f"PRN {found['prn'][wrong][0]:g} has no possible GPS orbit")
+        raise file_error(
+            path, None, f"PRN {found['prn'][wrong][0]:g} has elements that no GPS orbit can have"
+        )
     names = np.array([f"G{number:02.0f}" for number in found.pop("prn")])
     return Almanac(layout=layout, satellite=names, parameters=found)
 

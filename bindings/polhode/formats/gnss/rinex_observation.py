@@ -150,7 +150,9 @@ class ObservationFile:
         self._offset_matters |= abs(offset_s) > _NEGLIGIBLE_OFFSET_S
         if self._offset_left_out and self._offset_matters:
             cause = "only some epochs state the receiver's clock offset"
-            raise lines.error(f"{cause}; state it at all, or delete the epochs that lack it")
+            raise lines.error(
+                f"{cause}; state it at every epoch, or delete the epochs that lack it"
+            )
         return offset_s
 
     def _listed(self, count: int) -> list[str]:
@@ -168,7 +170,7 @@ class ObservationFile:
         """One satellite's values: in version 2, which has `listed` its name, five to a line."""
         lines, values = self.lines, dict[str, float]()
         if lines.next_line("an epoch").startswith(">"):
-            raise lines.error("the epoch above has fewer satellites than it counts")
+            raise lines.error("the epoch above has fewer satellites than it states")
         name = listed or lines.satellite(0)
         wanted = not systems or name[0] in systems
         if not (wanted or listed):

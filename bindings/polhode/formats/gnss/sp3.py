@@ -110,7 +110,7 @@ def read_sp3(path: FilePath) -> PreciseOrbits:
     epochs, seen, at_eof = [], set[str](), False
     for line in itertools.chain([lines.text], lines):
         if at_eof:
-            raise lines.error("there is more after EOF; give joined files one by one")
+            raise lines.error("there is more after EOF; if files were joined, give them separately")
         if line.startswith("*"):
             readings.append(lines.instant(1, 32, system))
             if len(readings) > 1 and readings[-1] <= readings[-2]:

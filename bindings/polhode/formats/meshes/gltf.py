@@ -51,7 +51,7 @@ def _transform(
 def _roots(document: Document) -> list[int]:
     model = document.model
     if "scene" not in model and len(model.get("scenes", [])) > 1:
-        raise InputError("has several scenes and names none as its own; export one scene")
+        raise InputError("has several scenes and no default one; export one scene")
     if model.get("scenes"):
         return list(document.item("scenes", model.get("scene", 0)).get("nodes", []))
     nodes = model.get("nodes", [])
@@ -94,7 +94,9 @@ def _triangles(document: Document, primitive: dict[str, Any], vertices: Floats) 
         indices[1::2] = indices[1::2, ::-1]
         return vertices[indices]
     if mode != _TRIANGLES or len(vertices) % 3:
-        raise InputError(f"is damaged: {len(vertices):,} corners in mode {mode} are no triangles")
+        raise InputError(
+            f"is damaged: {len(vertices):,} vertices in mode {mode} do not form triangles"
+        )
     return vertices.reshape(-1, 3, 3)
 
 

@@ -68,7 +68,7 @@ def read(path: FilePath) -> list[Part]:
         elif keyword in _NOT_READ:
             raise InputError(f"line {line} has {_NOT_READ[keyword]}; export polygons in one file")
         elif _RUN_TOGETHER.match(keyword):
-            raise _damaged(line, keyword, rest, "a keyword and its values, parted by spaces")
+            raise _damaged(line, keyword, rest, "a keyword and its values, separated by spaces")
     vertices, parts = numbers(coordinates).reshape(-1, 3), []
     for own_names, own in faces.items():
         corners = vertices_at(vertices, np.array([i for face in own for i in face], float))

@@ -83,7 +83,7 @@ class Splitter:
                 if line > row_start + 1:
                     joined = lines[row_start - first : line - first]
                     if sum(self._looks_like_row(text.replace('"', "")) for text in joined) > 1:
-                        cause = f"quotation marks make one row of the lines up to {line - 1}"
+                        cause = f"quotation marks join into one row the lines up to {line - 1}"
                         raise file_error(self.path, row_start, f"{cause}; delete the stray marks")
                 line_numbers.append(row_start)
                 rows.append(cells)
@@ -144,5 +144,5 @@ def refuse_summaries(path: FilePath, first: int, lines: Sequence[str], delimiter
         for cell in [] if lines[row].lstrip().startswith("#") else split(lines[row], delimiter):
             marked = TOTAL.fullmatch(key := column_key(cell)) or STATISTIC.fullmatch(key)
             if marked and sum(cell in line for line in lines) == 1:
-                cause = f"is marked {shown(cell)}; delete it, or that cell if the row is data"
+                cause = f"is marked {shown(cell)}; delete the row, or only that cell if it is data"
                 raise file_error(path, first + row, cause)

@@ -204,7 +204,9 @@ class TimeColumns:
             if offset or unshifted.all():
                 own = scale or "UTC"
             if not own or (scale and own != scale) or (column.local and not offset):
-                problem = f"contradicts {column.name!r}" if own else "is no time scale or offset"
+                problem = (
+                    f"contradicts {column.name!r}" if own else "is not a time scale or an offset"
+                )
                 remedy = f"for {column.name!r}, give UTC, TAI, GPS, TT or an offset such as +09:00"
                 raise file_error(
                     rows.path, int(lines[0]), f"{source} = {value!r}: {problem}; {remedy}"

@@ -120,7 +120,9 @@ class Table:
             return self.header_line, {}
         if len(cells) != len(headers):
             cause = f"is a row of {len(cells)} units, but the header has {len(headers)} names"
-            raise file_error(self.path, number, f"{cause}; write - under each that has none")
+            raise file_error(
+                self.path, number, f"{cause}; write - under each name that has no unit"
+            )
         pairs = list(zip(headers, cells, strict=True))
         names = {unit_key(cell) for name, cell in pairs if column_key(name) in self._label_keys}
         if names - {"", "n_a", "unit", "units"}:
