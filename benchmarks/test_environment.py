@@ -100,6 +100,6 @@ def test_a_numerical_orbit_against_mean_elements(bench, quick, label, days, keys
 
     keys = LAUNCH | keys
     own = bench.time(partial(coarse_tables, NumericalOrbit(**keys)))
-    other = bench.time(partial(coarse_tables, MeanOrbit(**keys, lunisolar_tolerance_deg=360.0)))
+    other = bench.time(partial(coarse_tables, MeanOrbit(**keys, decay=bool(air))))
     bench.figure(f"{label}, numerical orbit: over mean elements", own / other)
     bench.figure(f"{label}, numerical orbit", own, "s")

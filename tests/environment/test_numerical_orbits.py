@@ -195,7 +195,7 @@ def test_a_mean_orbit_keeps_its_period_when_it_is_integrated(monkeypatch, anomal
     monkeypatch.setattr(integrated, "_sun_and_moon", lambda _: far_away)
     orbit = MeanOrbit(**HIGH | {"perigee_km": 300.0, "mean_anomaly_deg": anomaly})
     seconds = np.linspace(0, 60 * DAY, 3000)
-    mean, whole = (states_at(orbit.replace(lunisolar_tolerance_deg=x), seconds) for x in (360, 0))
+    mean, whole = (states_at(orbit.replace(decay=x), seconds) for x in (False, None))
     assert 0 < distance(mean, whole) < 5e3
 
 
@@ -206,24 +206,23 @@ def test_the_estimate_bounds_what_the_sun_and_the_moon_do(perigee_km, apogee_km,
     keys = {"perigee_km": perigee_km, "apogee_km": apogee_km, "inclination_deg": tilt}
     orbit, seconds = MeanOrbit(**HIGH | keys), np.linspace(0, 90 * DAY, 50)
     mean, whole = (
-        np.cross(*np.hsplit(states_at(orbit.replace(lunisolar_tolerance_deg=x), seconds), 2))
-        for x in (360, 0)
+        np.cross(*np.hsplit(states_at(orbit.replace(decay=x), seconds), 2)) for x in (False, None)
     )
     change = distance(mean, whole) / np.linalg.norm(mean[0])
     assert 0.05 < change / (lunisolar_rate(*orbit.ellipse()) * seconds[-1]) < 1
 
 
-def test_a_mean_orbit_takes_the_sun_and_the_moon_by_its_height_and_span(caplog):
+def test_a_mean_orbit_takes_the_sun_and_the_moon_by_its_height_and_span():
     def is_integrated(keys, days):
         path = MeanOrbit(**keys).trajectory(Clock(START), None, days * DAY)
         return isinstance(path, integrated.Integrated)
 
-    assert is_integrated(HIGH, 30)
-    assert not is_integrated(HIGH, 1)
+    assert is_integrated(HIGH, 1)
+    assert is_integrated(HIGH, np.inf)
+    assert not is_integrated(HIGH, 0.01)
+    assert not is_integrated(HIGH | {"decay": False}, 365)
     assert not is_integrated(LAUNCH, 36525)
-    assert "Moon" not in caplog.text
-    assert not is_integrated(HIGH, 10)
-    assert "The Sun and the Moon are left out" in caplog.text
+    assert not is_integrated(LAUNCH, np.inf)
 
 
 def test_a_high_mean_orbit_moves_the_axis_as_a_numerical_one_does(tmp_path):
@@ -235,7 +234,7 @@ def test_a_high_mean_orbit_moves_the_axis_as_a_numerical_one_does(tmp_path):
 
     angles = {"inclination_deg": 28.82, "raan_deg": 31.91, "arg_perigee_deg": 19.09}
     truth = last_momentum("a.h5", model="numerical", epoch="2015-03-14T03:00:25Z", **angles)
-    mean, without = last_momentum("b.h5"), last_momentum("c.h5", lunisolar_tolerance_deg=360.0)
+    mean, without = last_momentum("b.h5"), last_momentum("c.h5", decay=False)
     assert np.linalg.norm(mean - truth) < 0.05 * np.linalg.norm(without - truth)
 
 

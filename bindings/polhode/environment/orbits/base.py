@@ -62,8 +62,10 @@ class ElementOrbit(OrbitModel):
     epoch: Epoch | None = None
     """When the elements hold. Without it, they hold at the start of the run."""
     decay: StrictBool | None = None
-    """`false` leaves out drag, however low the orbit is. Otherwise a `mean` or `numerical` orbit in
-    air decays, and one that cannot is refused if the spacecraft would plainly not last the span."""
+    """`false` describes an orbit that its operator holds: its size, shape and inclination stay,
+    so neither the air nor the Sun and the Moon change it. For a `numerical` orbit, it only turns
+    drag off. Otherwise a `mean` or `numerical` orbit in air decays, and one that cannot is refused
+    if the spacecraft would plainly not last the span."""
 
     @model_validator(mode="after")
     def _check_apsides(self) -> Self:

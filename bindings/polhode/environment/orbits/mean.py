@@ -11,8 +11,7 @@ from typing import Literal
 import numpy as np
 
 from polhode.core.constants import DAY_S
-from polhode.core.quantity import Floats, NonNegative, floats
-from polhode.core.warn import warn_once
+from polhode.core.quantity import Floats
 from polhode.environment.air import Air
 from polhode.environment.elements import Elements, plane_axes
 from polhode.environment.orbits.base import PerturbedOrbit
@@ -29,20 +28,19 @@ _NEGLIGIBLE_RISE = 100  # scale heights above perigee, past which the air is not
 _EXTRAPOLATED_M = 20e3  # how far a's trend is followed past the ends, where stencils overhang
 _TIDAL_GRADIENT = SUN_MU / 1.496e11**3 + MOON_MU / 3.844e8**3  # 1/s2, at their mean distances
 _J3 = 2.5e-6  # in magnitude
-# Chosen so that a year in geostationary orbit and six months in a transfer orbit, which both come
-# to 2.3 deg, stay in mean elements.
-_LUNISOLAR_TOLERANCE_DEG = 3.0
-_WARNED_TURN_DEG = 0.3
+# The Sun and the Moon are left out while they cannot turn the orbit by this much. It is small
+# because they also move the perigee, and a kilometre there changes the density by a few per cent.
+_NEGLIGIBLE_TURN = math.radians(0.05)
 
 
 class MeanOrbit(PerturbedOrbit):
-    """Mean elements with J2 and drag, for design studies and spans that one TLE cannot cover."""
+    """Mean elements with J2 and drag, for design studies and spans that one TLE cannot cover.
+
+    A high orbit also takes the Sun and the Moon, and then needs a date.
+    """
 
     model: Literal["mean"] = "mean"
     """Selects this orbit model."""
-    lunisolar_tolerance_deg: NonNegative | None = None
-    """If the Sun and the Moon could turn the orbit by this much over the span, it is integrated
-    with them, like a `numerical` one. It is 3 unless given, and 0 always includes them."""
 
     def trajectory(self, clock: Clock, air: Air | None, until_s: float) -> Trajectory:
         inclination, *angles = self.angles()
@@ -58,19 +56,11 @@ class MeanOrbit(PerturbedOrbit):
         return motion
 
     def _needs_sun_and_moon(self, clock: Clock, until_s: float) -> bool:
-        epoch_s, given = self.epoch_s(clock), self.lunisolar_tolerance_deg
-        # A stream of measurements has no end, and must not change the orbit as it grows.
-        span_s = max(abs(epoch_s), abs(until_s - epoch_s) if math.isfinite(until_s) else 0.0)
-        turn_deg = math.degrees(lunisolar_rate(*self.ellipse()) * span_s)
-        if given is not None:
-            return bool(turn_deg >= floats(given).item())
-        if _WARNED_TURN_DEG < turn_deg < _LUNISOLAR_TOLERANCE_DEG:
-            warn_once(
-                "The Sun and the Moon are left out of this mean orbit, though they could turn it "
-                f"by more than {_WARNED_TURN_DEG:g} deg and move its perigee. "
-                'orbit.lunisolar_tolerance_deg = 0 or orbit.model = "numerical" includes them.'
-            )
-        return turn_deg >= _LUNISOLAR_TOLERANCE_DEG
+        """A stream of measurements has no end, so on a high orbit it always needs them."""
+        rate, epoch_s = lunisolar_rate(*self.ellipse()), self.epoch_s(clock)
+        if self.decay is False or rate == 0:
+            return False
+        return rate * max(abs(epoch_s), abs(until_s - epoch_s)) > _NEGLIGIBLE_TURN
 
 
 def lunisolar_rate(a: float, e: float) -> float:
