@@ -2,6 +2,8 @@ import time
 
 import pytest
 
+from polhode_scenarios import run
+
 
 def assert_identical(result, other):
     """The same datasets, bit for bit."""
@@ -42,3 +44,17 @@ def stop_after(cases):
             raise KeyboardInterrupt
 
     return progress
+
+
+def assert_same_however_run(scenario, whole, folder, monkeypatch, stop):
+    """On threads, stopped after `stop` cases and resumed, and on a cluster."""
+    assert_identical(run(scenario, folder / "threads.h5", workers=2, chunk_cases=1), whole)
+
+    monkeypatch.setattr("polhode.attitude.run.REPORT_INTERVAL_S", 0.0)
+    with pytest.raises(KeyboardInterrupt):
+        run(scenario, folder / "stopped.h5", workers=1, chunk_cases=1, progress=stop_after(stop))
+    assert_identical(run(scenario, folder / "stopped.h5", workers=1), whole)
+
+    monkeypatch.setattr("polhode_scenarios.execution.cluster.SLICE_S", 0.01)
+    with loopback_client() as client:
+        assert_identical(run(scenario, folder / "dask.h5", client=client), whole)

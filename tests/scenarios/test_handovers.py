@@ -1,12 +1,10 @@
 """A sweep whose booms settle, break and settle again, however it is run."""
 
-import pytest
-
 from polhode.attitude import driver
-from polhode.attitude import run as attitude_run
 from polhode_scenarios import run
-from polhode_scenarios.execution import cluster
-from tests.scenarios.helpers import assert_identical, loopback_client, stop_after
+from tests.scenarios.helpers import (
+    assert_same_however_run,
+)
 
 SCENARIO = {
     "extends": "mms",
@@ -26,17 +24,8 @@ SCENARIO = {
 def test_threads_resuming_and_dask_change_nothing(tmp_path, monkeypatch):
     whole = run(SCENARIO, tmp_path / "whole.h5", workers=1)
     assert ((whole["settled_from_s"] > 2.5e4) & (whole["settled_from_s"] < 1e5)).all()
-    assert_identical(run(SCENARIO, tmp_path / "threads.h5", workers=2, chunk_cases=1), whole)
-
-    monkeypatch.setattr(attitude_run, "REPORT_INTERVAL_S", 0.0)
     monkeypatch.setattr(driver, "_DIRECT_STEPS", 5000)
-    with pytest.raises(KeyboardInterrupt):
-        run(SCENARIO, tmp_path / "stopped.h5", workers=1, chunk_cases=1, progress=stop_after(0.3))
-    assert_identical(run(SCENARIO, tmp_path / "stopped.h5", workers=1), whole)
-
-    monkeypatch.setattr(cluster, "SLICE_S", 0.01)
-    with loopback_client() as client:
-        assert_identical(run(SCENARIO, tmp_path / "dask.h5", client=client), whole)
+    assert_same_however_run(SCENARIO, whole, tmp_path, monkeypatch, 0.3)
 
 
 def test_what_is_kept_is_as_among_all(tmp_path):

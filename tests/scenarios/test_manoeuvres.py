@@ -5,12 +5,12 @@ import pytest
 
 from polhode import Status
 from polhode.attitude import driver
-from polhode.attitude import run as attitude_run
 from polhode.formats import read_attitude
 from polhode_scenarios import run
-from polhode_scenarios.execution import cluster
 from polhode_scenarios.views.export.attitude import export_aem
-from tests.scenarios.helpers import assert_identical, loopback_client, stop_after
+from tests.scenarios.helpers import (
+    assert_same_however_run,
+)
 
 ORBIT = {"model": "kepler", "perigee_km": 1300.0, "apogee_km": 7e4, "inclination_deg": 28.0}
 PLAN = {
@@ -44,17 +44,8 @@ def test_threads_resuming_and_dask_change_nothing(tmp_path, monkeypatch):
     scenario = PLAN | {"uncertain": ERRORS, "sweep": {"samples": 4}}
     whole = run(scenario, tmp_path / "whole.h5", workers=1)
     assert len(set(whole["fuel_kg"][:, 10])) == 4 and not whole["direct_steps"].any()
-    assert_identical(run(scenario, tmp_path / "threads.h5", workers=2, chunk_cases=1), whole)
-
-    monkeypatch.setattr(attitude_run, "REPORT_INTERVAL_S", 0.0)
     monkeypatch.setattr(driver, "_AVERAGED_STEPS", 200)
-    with pytest.raises(KeyboardInterrupt):
-        run(scenario, tmp_path / "stopped.h5", workers=1, chunk_cases=1, progress=stop_after(0.6))
-    assert_identical(run(scenario, tmp_path / "stopped.h5", workers=1), whole)
-
-    monkeypatch.setattr(cluster, "SLICE_S", 0.01)
-    with loopback_client() as client:
-        assert_identical(run(scenario, tmp_path / "dask.h5", client=client), whole)
+    assert_same_however_run(scenario, whole, tmp_path, monkeypatch, 0.6)
 
 
 def test_limits_see_no_overshoot_at_a_manoeuvre_and_count_a_dry_case(tmp_path):

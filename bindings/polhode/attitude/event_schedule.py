@@ -101,7 +101,9 @@ def _pay_out(now: Occurrence) -> None:
 
 def _slew(now: Occurrence) -> None:
     spins = now.bodies.progress[now.rows, progress.RATE : progress.RATE + 3].any(axis=1)
-    now.require(spins, "", "needs a spin, since a body at rest has no direction to turn")
+    now.require(
+        np.asarray(spins), "", "needs a spin, since a body at rest has no direction to turn"
+    )
     manoeuvres.slew(now.bodies, now.rows, sky_direction(now.value("ra_deg"), now.value("dec_deg")))
 
 
