@@ -34,8 +34,9 @@ SPINNER = {
     },
 }
 DEADBAND = {"propagate.deadband": POLE | {"angle_deg": 2.5}}
+RATE = {"normal": [18.6, 0.6]}
 DISPERSION = {
-    "propagate.spin_rate_deg_s": {"normal": [18.6, 0.6]},
+    "propagate.spin_rate_deg_s": RATE,
     "propagate.dec_deg": {"normal": [66.56, 0.3]},
     "spacecraft.fuel_fraction": {"uniform": [0.7, 0.9]},
 }
@@ -71,3 +72,15 @@ def test_six_months_with_a_deadband(bench, quick, tmp_path):
         f"{label}: one case alone over one of them", held_s * cases / all_held_s, at_least=4
     )
     bench.figure(f"{label}: each", all_held_s / cases, "s")
+
+
+def test_split_cases_share_lanes_across_slews(bench, quick, tmp_path):
+    """Averaging fills the lanes with one case's samples, but splitting gives each case a lane."""
+    cases, short = 16 if quick else 256, {"propagate.duration_days": 4}
+    held = short | {"propagate.deadband": POLE | {"angle_deg": 0.1}}
+    sweep = {"sweep": {"samples": cases, "random": {"propagate.spin_rate_deg_s": RATE}}}
+    variants = held, sweep | short, sweep | held
+    one_s, free_s, held_s = best_by_turns(tmp_path / "result.h5", variants, 1 if quick else 3)
+    label = "four days, 256 split cases with a deadband"
+    bench.figure(f"{label}: over without events", held_s / free_s, at_most=2)
+    bench.figure(f"{label}: one case alone over one of them", one_s * cases / held_s, at_least=4)

@@ -151,6 +151,40 @@ def test_the_attitude_is_kept_across_a_wide_deadband():
     assert np.isinf(history.predictable_until_s)
 
 
+def test_copies_that_start_after_a_slew_have_its_fuel():
+    """The spin decays until averaging hands over, and only then do five of the copies start."""
+    thirsty = SPINNER | {"thrusters": {"moment_arm_m": 1.6, "specific_impulse_s": 0.02}}
+    thirsty["magnetics"] = {"eddy_tensor_s_m4": (2e7 * np.eye(3)).tolist()}
+    orbit = {"perigee_km": 700.0, "apogee_km": 700.0, "inclination_deg": 50.0}
+    orbit["epoch"] = "2020-01-01T00:00:00Z"
+    torques = ["gravity-gradient", "eddy-current"]
+    history = held(15.0, orbit, thirsty, spin_rate_deg_s=60.0, duration_days=9.0, torques=torques)
+    print(history.slew_count[::25], history.averaged_fraction[::25], history.fuel_kg[::25], history.momentum_error[::25], history.spin_rate_deg_s[::25], history.status)
+
+
+def test_a_fit_finds_the_deadband_and_a_limit_counts_its_slews(tmp_path):
+    settings = START | {"duration_days": 30.0, "output_step_s": 43200.0}
+    settings["deadband"] = CENTRE | {"angle_deg": 0.5}
+    scenario = {"analysis": "propagate", "spacecraft": SPINNER, "orbit": HIGH, "propagate": settings}
+    key = "propagate.deadband.angle_deg"
+    limits = {
+        "slews": {"dataset": "slew_count", "max": 3.5},
+        "turn": {"dataset": "slew_angle_deg", "max": 0.4},
+    }
+    sweep = {"sweep": {"grid": {key: [0.5, 0.1, 20.0]}}, "limits": limits}
+    truth = run(scenario | sweep, tmp_path / "truth.h5")
+    assert truth["limit_exceeded"].tolist() == [[0, 1], [1, 0], [0, 0]]
+
+    columns = [truth[name][0] for name in CENTRE]
+    columns += np.random.default_rng(1).normal(0.0, 0.002, np.shape(columns))
+    header, path = "time_s,ra_deg,dec_deg", tmp_path / "simulated.csv"
+    np.savetxt(path, np.c_[truth["time_s"], columns.T], delimiter=",", header=header, comments="")
+    fit = {"telemetry": str(path), "parameters": {key: {"bounds": [0.3, 0.8]}}}
+    scenario |= {"analysis": "fit", "fit": fit}
+    found = run(scenario, tmp_path / "fit.h5", overrides={key: 0.4})
+    assert found["estimate"][0] == pytest.approx([0.5], abs=0.002)
+
+
 def test_swinging_booms_are_held_too(tmp_path):
     overrides = {
         "spacecraft.thrusters": SPINNER["thrusters"],

@@ -113,7 +113,12 @@ class ForwardModel:
         inputs = tables.spacecraft, settings, tables.orbit, tables.atmosphere
         with warnings_to(lambda _: None):  # the fit gives its own warnings about chaos
             history = Run(*inputs, self._context.store, self._context, datasets=found).finish()
-        return {name: float(np.fmax.reduce(getattr(history, name), None)) for name in found}
+        assert history.momentum_error is not None and history.predictable_until_s is not None
+        reached = history.momentum_error[np.isfinite(history.momentum_error)]
+        return {
+            "predictable_until_s": float(np.fmax.reduce(history.predictable_until_s, None)),
+            "momentum_error": float(reached[-1]) if len(reached) else np.nan,
+        }
 
     def _predict(self, values: Floats, asked: Measurements, drop: bool) -> Prediction:
         found = np.full((_ARRAYS, len(values), *asked.values.shape), np.nan)

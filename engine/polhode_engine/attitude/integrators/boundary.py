@@ -9,7 +9,7 @@ An entry's `bounded` is True, or None to compile all of this away.
 """
 
 from polhode_engine.algebra.block import Floats, get, get_vector
-from polhode_engine.algebra.lanes import Mask, Real, maximum, sqrt, where
+from polhode_engine.algebra.lanes import Mask, Real, any_lane, maximum, sqrt, where
 from polhode_engine.algebra.vectors import Vec3, dot, norm
 from polhode_engine.attitude.layout import CONE_AXIS, CONE_CHORD
 from polhode_engine.compiler.jit import kernel
@@ -20,26 +20,30 @@ _LEAST_STEP = 1e-12  # relative to the time, so that the clock always moves
 
 
 @kernel
-def _offset(like: Real, constants: Floats, momentum: Vec3) -> tuple[Vec3, Real]:
-    """h - c, and R^2."""
-    chord = get(like, constants, CONE_CHORD)
-    return momentum / norm(momentum) - get_vector(like, constants, CONE_AXIS, 3), chord * chord
+def _offset(like: Real, constants: Floats, momentum: Vec3) -> tuple[Vec3, Real, Real]:
+    """h - c, R^2, and one over the size of the momentum."""
+    chord, inverse = get(like, constants, CONE_CHORD), 1.0 / norm(momentum)
+    return inverse * momentum - get_vector(like, constants, CONE_AXIS, 3), chord * chord, inverse
 
 
 @kernel
 def has_crossed(like: Real, constants: Floats, momentum: Vec3) -> Mask:
     """Whether the inertial momentum is on or beyond the boundary. A body at rest is not."""
-    offset, limit = _offset(like, constants, momentum)
+    offset, limit, _ = _offset(like, constants, momentum)
     return dot(offset, offset) >= (1.0 - _REACHED) * limit
 
 
 @kernel
 def step_within(constants: Floats, time: Real, momentum: Vec3, torque: Vec3, step: Real) -> Real:
     """`step`, or less if this inertial torque would take the momentum near the boundary in it."""
-    offset, limit = _offset(time, constants, momentum)
-    along = dot(torque, momentum) / dot(momentum, momentum)
-    velocity = (torque - along * momentum) / norm(momentum)
-    margin, outward = limit - dot(offset, offset), dot(offset, velocity)
+    offset, limit, inverse = _offset(time, constants, momentum)
+    margin, reach = limit - dot(offset, offset), step * inverse / _SHARE
+    # The boundary is at least margin / 2 R away, which settles nearly every step.
+    near = 4.0 * limit * reach * reach * dot(torque, torque) > margin * margin
+    if not any_lane(near):
+        return step
+    velocity = inverse * (torque - (inverse * inverse * dot(torque, momentum)) * momentum)
+    outward = dot(offset, velocity)
     left = margin / (outward + sqrt(outward * outward + dot(velocity, velocity) * margin))
     allowed = maximum(_SHARE * left, _LEAST_STEP * (1.0 + time))
-    return where((left > 0.0) & (allowed < step), allowed, step)
+    return where(near & (left > 0.0) & (allowed < step), allowed, step)
