@@ -6,6 +6,8 @@ import pytest
 import polhode
 from polhode.attitude import driver
 from polhode.attitude import run as attitude_run
+from polhode.attitude.bodies import FUEL_USED
+from polhode.attitude.table_store import TableStore
 from polhode.core import windows
 from polhode.core.errors import InputError
 from polhode.core.geometry import angle_between, sky_direction
@@ -142,6 +144,23 @@ def test_copies_that_slew_at_other_moments_spoil_only_the_outputs_between():
     assert np.isinf(history.predictable_until_s)
 
 
+def test_the_summary_gives_the_error_that_lasts(tmp_path):
+    settings = START | {"duration_days": 10.0, "averaging_tolerance": 3e-3}
+    first = held(0.3, **settings).slew_time_s[0]
+    settings |= {"deadband": CENTRE | {"angle_deg": 0.3}, "output_times_s": [first, 8.64e5]}
+    scenario = {
+        "analysis": "propagate",
+        "spacecraft": SPINNER,
+        "orbit": HIGH,
+        "propagate": settings,
+    }
+    result = run(scenario, tmp_path / "result.h5")
+    at_the_slew, after = result["momentum_error"][0]
+    assert after < 1e-4 < np.radians(0.3) < at_the_slew
+    assert f"momentum: {after:.1e}" in str(result.summary)
+    assert "missed" not in f"{result.summary} {result.warnings}"
+
+
 def test_the_attitude_is_kept_across_a_wide_deadband():
     orbit = {"perigee_km": 700.0, "apogee_km": 700.0, "inclination_deg": 0.0}
     settings = {"spin_rate_deg_s": 3.0, "duration_days": 1.0, "method": "direct"}
@@ -153,19 +172,31 @@ def test_the_attitude_is_kept_across_a_wide_deadband():
 
 def test_copies_that_start_after_a_slew_have_its_fuel():
     """The spin decays until averaging hands over, and only then do five of the copies start."""
-    thirsty = SPINNER | {"thrusters": {"moment_arm_m": 1.6, "specific_impulse_s": 0.02}}
+    thirsty = SPINNER | {"thrusters": {"moment_arm_m": 1.6, "specific_impulse_s": 2.0}}
     thirsty["magnetics"] = {"eddy_tensor_s_m4": (2e7 * np.eye(3)).tolist()}
     orbit = {"perigee_km": 700.0, "apogee_km": 700.0, "inclination_deg": 50.0}
     orbit["epoch"] = "2020-01-01T00:00:00Z"
     torques = ["gravity-gradient", "eddy-current"]
-    history = held(15.0, orbit, thirsty, spin_rate_deg_s=60.0, duration_days=9.0, torques=torques)
-    print(history.slew_count[::25], history.averaged_fraction[::25], history.fuel_kg[::25], history.momentum_error[::25], history.spin_rate_deg_s[::25], history.status)
+    settings = START | {"spin_rate_deg_s": 60.0, "duration_days": 12.0, "torques": torques}
+    settings = polhode.Propagation(**settings, deadband=CENTRE | {"angle_deg": 10.0})
+    inputs = polhode.Spacecraft(**thirsty), settings, polhode.KeplerOrbit(**orbit), None
+    propagation = attitude_run.Run(*inputs, TableStore(1))
+    history = propagation.finish()
+    assert history.slew_count[history.averaged_fraction == 1][-1] >= 1
+    assert history.averaged_fraction[-1] == 0
+    used_kg = propagation.bodies.expended[:, FUEL_USED]
+    np.testing.assert_allclose(used_kg, np.full(8, 320 - history.fuel_kg[-1]), rtol=0.01)
 
 
 def test_a_fit_finds_the_deadband_and_a_limit_counts_its_slews(tmp_path):
     settings = START | {"duration_days": 30.0, "output_step_s": 43200.0}
     settings["deadband"] = CENTRE | {"angle_deg": 0.5}
-    scenario = {"analysis": "propagate", "spacecraft": SPINNER, "orbit": HIGH, "propagate": settings}
+    scenario = {
+        "analysis": "propagate",
+        "spacecraft": SPINNER,
+        "orbit": HIGH,
+        "propagate": settings,
+    }
     key = "propagate.deadband.angle_deg"
     limits = {
         "slews": {"dataset": "slew_count", "max": 3.5},

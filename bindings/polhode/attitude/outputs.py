@@ -430,7 +430,8 @@ def _add_errors(found: Datasets, errors: dict[str, Floats], bodies: Bodies) -> N
     if bodies.settings.method == "auto" and bodies.settings.averaging_tolerance is not None:
         asked = bodies.values(bodies.settings.averaging_tolerance, np.arange(bodies.count))
         predictable = batch.times <= errors["predictable_until_s"][:, None]
-        if (predictable & (errors["momentum_error"] > asked[:, None])).any():
+        lasting = errors.get(slews.LASTING_ERROR, errors["momentum_error"])
+        if (predictable & (lasting > asked[:, None])).any():
             warn_once(_MISSED)
     if "averaging_error" in found.makers:
         averaged = batch.history[..., progress.AVERAGED_TIME] != 0.0

@@ -11,6 +11,7 @@ from polhode_engine.algebra.block import Integers
 from polhode_engine.attitude import layout, progress
 from polhode_engine.attitude.batch import Batch
 
+LASTING_ERROR = "lasting error"  # `momentum_error` without the width of the deadband
 _AT_THE_EDGE = 1e-3  # of the deadband's angle
 
 
@@ -35,6 +36,7 @@ def errors_with_deadband(bodies: Bodies, batch: Batch, cases: Integers) -> dict[
     if apart.any():
         batch = batch._replace(history=np.where(apart[..., None], np.nan, batch.history))
     found = perturbed.measure(batch, cases, bodies.checked, bodies.count, bodies.window)
+    found[LASTING_ERROR] = found["momentum_error"].copy()
 
     measured = np.isin(cases, bodies.checked)
     rows, error = cases[measured], found["momentum_error"][measured]

@@ -76,8 +76,11 @@ def errors(sample: Sample, settings: Propagation) -> Iterator[str]:
         worst = np.zeros(len(horizon))
         for window in sample.windows():
             claimed = window["time_s"] <= horizon[:, None]
-            stated = np.where(claimed, window["momentum_error"][measured], 0.0)
-            worst = np.fmax(worst, np.fmax.reduce(stated, axis=1))
+            stated = window["momentum_error"][measured]
+            claimed &= np.isfinite(stated)
+            # The error only grows, but for single outputs near a deadband's slew: take the last.
+            last = stated[np.arange(len(stated)), -1 - claimed[:, ::-1].argmax(axis=1)]
+            worst = np.where(claimed.any(axis=1), last, worst)
         bound = "up to " if len(every) > 1 else ""
         until = " while it is predictable" if np.isfinite(horizon).any() else ""
         text = f"Estimated error of the momentum: {bound}{worst.max():.1e} (relative){until}."
