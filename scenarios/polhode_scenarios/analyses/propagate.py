@@ -111,7 +111,8 @@ class PropagateScenario(Scenario):
         booms = len(self.spacecraft.booms) if self._may_swing else 0
         estimates = 2 if settings.error_cases_among(1) else 0
         sun = 8 if "sun" in settings.record else 0
-        return 8.0 * settings.output_count * (48 + sun + 4 * booms + 9 * torques + estimates)
+        each_output = 48 + sun + 4 * booms + 9 * torques + estimates
+        return 8.0 * (settings.output_count * each_output + 3 * settings.most_slews)
 
     def unused_keys(self) -> tuple[str, ...]:
         parts, torques = parts_read(self._described), self._described.torques or []
