@@ -201,7 +201,10 @@ def judge(
             else:
                 found = _of_number(name, limit, datasets)
             values[:, column] = worst = found.worst(limit)
-            exceeded[:, column] = broken = failed | ~(limit.excess(worst) <= 0.0)
+            kept = limit.excess(worst) <= 0.0
+            if limit.source in datasets and "slew" in datasets[limit.source].dims:
+                kept |= np.isnan(worst)  # a slew that was not needed breaks nothing
+            exceeded[:, column] = broken = failed | ~kept
             if any(in_time):
                 # A case that fails breaks the limit when its history ends.
                 times = np.where(broken, np.nan_to_num(found.last_s), np.inf)
