@@ -192,9 +192,10 @@ def measure(
     known, widest = own[..., progress.AVERAGED_TIME] == 0.0, np.fmax.reduce(apart, axis=1)
     weight = np.minimum(widest / DIVERGENCE, 1.0)
     error = np.fmax(_MARGIN * np.fmax.reduce(apart[:, _BY_METHOD], axis=1), weight * widest)
-    # A lost phase is drawn afresh for each copy. Those of another rate share the error of their
-    # long steps, so only their distance from each other shows what the phase matters.
-    scatter = _width(runs[:, 1:][:, _BY_RATE]) / size
+    # Where averaging hands over, each copy draws its own phases. Those of another rate share the
+    # error of their long steps, so only their distance from each other shows what phase matters.
+    all_averaged = np.isclose(own[..., progress.AVERAGED_TIME], batch.times, rtol=1e-9)
+    scatter = np.where(all_averaged, 0.0, _width(runs[:, 1:][:, _BY_RATE]) / size)
     # A second measure of the steps' error, which the tables' bias can cancel in the first.
     extrapolated = np.fmax.reduce(apart[:, _BY_RATE], axis=1) / _RICHARDSON
     error = np.where(known, error, np.fmax.reduce([error, scatter, extrapolated]))
