@@ -126,5 +126,6 @@ def test_the_scenarios_hold_every_sweepable_key(plans):
         key for key in declared if key.startswith(("Material", "Plate", "SurfaceC", "SurfaceS"))
     }
     tried.add("Surface.speed_ratio")
+    tried.add("Sphere.specular")  # it cancels over a sphere, so sweeping it is refused
     tried |= {"Event.boom", "SimulatedBreak.boom", "TleOrbit.satellite"}  # in test_swept_keys.py
     assert ", ".join(sorted(declared - tried)) == ""

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 
 from polhode.estimation.uncertain import Distribution, Prior
-from polhode.spacecraft import Spacecraft, Wire
+from polhode.spacecraft import Spacecraft, Sphere, Wire
 from polhode_scenarios.analyses.base import Scenario
 
 
@@ -29,9 +29,12 @@ def boom_surface_keys(spacecraft: Spacecraft, acting: Collection[str] = ()) -> t
     names = [] if "air" in acting else ["sigma_n", "sigma_t", "exit_ratio"]
     names += [] if "sun" in acting else ["specular", "diffuse"]
     keys = [f"*.{name}" for name in names]
-    if not {"air", "sun", "drag"} & set(acting):
-        for name, design in spacecraft.boom_designs.items():
-            keys += [f"{name}[{i}].diameter_m" for i, s in enumerate(design) if isinstance(s, Wire)]
+    for name, design in spacecraft.boom_designs.items():
+        for index, segment in enumerate(design):
+            if isinstance(segment, Sphere):  # a mirrored ball is pushed as hard as a black one
+                keys.append(f"{name}[{index}].specular")
+            if isinstance(segment, Wire) and not {"air", "sun", "drag"} & set(acting):
+                keys.append(f"{name}[{index}].diameter_m")
     return tuple(f"spacecraft.boom_designs.{key}" for key in keys)
 
 
