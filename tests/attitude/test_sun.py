@@ -139,3 +139,15 @@ def test_the_extremes_with_a_deadband_lie_at_its_edge(run, method, monkeypatch):
     in_windows = run(tables)
     for name in "sun_angle_range_deg", "limit_value", "limit_time_s", "shadow_time_s", "drift_deg":
         assert np.array_equal(in_windows[name], result[name]), name
+
+
+def test_the_range_with_swinging_booms_is_that_of_the_outputs_round_each_event():
+    kick = {"time_s": 10.0, "angular_impulse_n_m_s": [40.0, 0.0, 0.0]}
+    events = {"kick": kick, "slew": {"time_s": 50.0, "ra_deg": 21.0, "dec_deg": 35.0}}
+    settings = polhode.Propagation(
+        **SPIN | {"spin_rate_deg_s": 18.6}, duration_s=70.0, events=events, epoch=ELLIPSE["epoch"]
+    )
+    history = polhode.propagate(load_spacecraft("mms-year"), settings)
+    angles = history.sun_angle_deg
+    assert history.sun_angle_range_deg == pytest.approx([angles.min(), angles.max()], abs=1e-4)
+    assert history.drift_deg[0] == pytest.approx(0.0, abs=1e-9)

@@ -87,7 +87,7 @@ class Bodies:
         self.hinged: Multibodies | None = None
 
     def begin(
-        self, window: OutputWindow, direct: NDArray[np.bool_], sampled: NDArray[np.bool_], own: bool
+        self, window: OutputWindow, direct: NDArray[np.bool_], sampled: NDArray[np.bool_], own: int
     ) -> None:
         """Begin the first leg, with copies of those `sampled` cases that need them.
 
@@ -95,7 +95,7 @@ class Bodies:
             window: The outputs to record.
             direct: Which cases must be integrated directly.
             sampled: Which have their error measured.
-            own: Whether the outputs need the hinged body's own columns.
+            own: How many of the hinged body's own columns the outputs need, at most.
         """
         self.window, self.times = window, window.times
         times, state, settings = window.times, self.progress, self.settings
@@ -116,9 +116,9 @@ class Bodies:
         state[:, progress.CONFIGURATION] = np.arange(len(state))
         self.expended, self.expended_by_leg = np.zeros((2, len(state), 2))
         self.slews = np.zeros((0, 5))
-        columns = progress.RECORDED
-        if own or len(self.checked) or self.effectors.states:
-            columns += state.shape[1] - progress.COLUMNS
+        every = state.shape[1] - progress.COLUMNS
+        needed = every if len(self.checked) or self.effectors.states else min(own, every)
+        columns = progress.RECORDED + needed
         self.history = np.full((len(state), len(times), columns), np.nan)
         swinging = state[:, progress.SWINGING] > 0.0
         self.frozen, self.split_from = np.where(swinging, np.inf, 0.0), np.full(len(state), np.inf)

@@ -1,6 +1,7 @@
 """From recorded states to the arrays of a `SpinHistory`. Only what is asked for is computed."""
 
 import dataclasses
+import sys
 from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
@@ -82,9 +83,12 @@ def chosen(datasets: Collection[str] | None) -> set[str]:
     return {*names, *_ALWAYS}
 
 
-def needs_own_columns(wanted: set[str], settings: Propagation) -> bool:
-    """Whether more than the hub's state must be recorded of a body with booms."""
-    return bool(wanted - _ALWAYS - _OF_THE_HUB or settings.check_windows)
+def own_columns(wanted: set[str], settings: Propagation) -> int:
+    """How much more than the hub's state must be recorded of a body with booms, at most."""
+    others = wanted - _ALWAYS - _OF_THE_HUB
+    if others - {"momentum_n_m_s"} or settings.check_windows:
+        return sys.maxsize
+    return 3 if others else 0  # the momentum comes first
 
 
 def as_history(found: Datasets, wanted: set[str]) -> SpinHistory:
@@ -251,11 +255,19 @@ def _swinging(bodies: Bodies, history: Floats, nominal: Floats, known: Flags) ->
     )
 
 
+def as_recorded(bodies: Bodies, some: Integers) -> Floats:
+    """A history with one output, of some rows that stand at a stop, for `momentum_of`."""
+    state = np.delete(bodies.progress[some], slice(progress.RECORDED, progress.COLUMNS), axis=1)
+    # Only a kernel copies these from a hinged body, which an event may have changed since.
+    if (swinging := state[:, progress.SWINGING] > 0.0).any():
+        hinged = bodies.multibodies().cases.state[some[swinging]]
+        state[swinging, progress.RECORDED : progress.RECORDED + 3] = hinged[:, :3]
+        state[swinging, progress.ATTITUDE : progress.STATE_SIZE] = bodies.attitude(some[swinging])
+    return state[:, None]
+
+
 def momentum_of(bodies: Bodies, states: Floats) -> Floats:
-    """The momentum in GCRS of rows of `progress` or of `history`, without the other outputs."""
-    if states.ndim == 2:
-        recorded = np.delete(states, slice(progress.RECORDED, progress.COLUMNS), axis=1)
-        return momentum_of(bodies, recorded[:, None])[:, 0]
+    """The momentum in GCRS of a history, without the work of the other outputs."""
     legs = np.nan_to_num(states[..., progress.CONFIGURATION]).astype(int)
     moments = bodies.configurations[:, layout.INERTIA : layout.INERTIA + 3][legs]
     slug = bodies.configurations[:, layout.SLUG][legs, None]

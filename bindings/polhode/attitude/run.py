@@ -22,7 +22,6 @@ from polhode.attitude.recorder import EnvironmentRecorder
 from polhode.attitude.settings import Propagation
 from polhode.attitude.table_store import TableStore
 from polhode.attitude.window import OutputWindow
-from polhode.core.geometry import times
 from polhode.core.model import case_count
 from polhode.core.monitor import Monitor, Snapshot
 from polhode.core.quantity import Floats
@@ -85,11 +84,11 @@ class Run:
         numbers, total = among or (bodies.owners, cases)
         self._error_cases = settings.error_cases_among(total)
         sampled = perturbed.spread_over(numbers[:cases], total, self._error_cases)
-        own = outputs.needs_own_columns(self._wanted, settings)
+        own = outputs.own_columns(self._wanted, settings)
         bodies.begin(window, self._schedule.needs_phase(bodies.owners), sampled, own)
         self._schedule.due = self._schedule.due[bodies.owners]
         self._set_stops(np.arange(len(bodies.owners)))
-        self._start, self._start_inertia = bodies.progress[:cases].copy(), bodies.inertia.copy()
+        self._start = outputs.as_recorded(bodies, np.arange(cases))
         self._driver = Driver(bodies)
         self._recorder = EnvironmentRecorder(bodies, orbit, self._wanted)
         self._groups_done, self._next_report = np.zeros(1, np.int64), 0.0
@@ -135,13 +134,7 @@ class Run:
         return found
 
     def _start_momentum(self) -> Floats:
-        state, inertia = self._start.copy(), self._start_inertia[: len(self._start)]
-        if self.bodies.may_swing:  # no kernel has yet filled in the momentum of a hub with booms
-            slug = self.bodies.configurations[: len(state), layout.SLUG, None]
-            own = times(inertia, state[:, progress.RATE : progress.SLUG_RATE])
-            own += slug * state[:, progress.SLUG_RATE : progress.ATTITUDE]
-            state[:, progress.COLUMNS : progress.COLUMNS + 3] = own
-        return outputs.momentum_of(self.bodies, state)
+        return outputs.momentum_of(self.bodies, self._start)[:, 0]
 
     def finish(self) -> SpinHistory:
         """Run to the end, and gather the outputs."""

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from polhode.attitude import outputs
+from polhode.attitude.driver import time_reached
 from polhode.attitude.run import Run
 from polhode.attitude.settings import MOST_OUTPUTS, Propagation
 from polhode.core.errors import InputError
@@ -29,7 +30,7 @@ from polhode_engine.attitude import progress
 _ANGLES = ("sun_angle_deg", "drift_deg")
 _CASES_AT_ONCE = 64
 _RESOLUTION_DEG = 0.05  # by which a peak may rise between two samples, or they are refined
-_REFINEMENTS = (1, 8, 64, 512)
+_REFINEMENTS = (1, 8, 64, 512, 4096, 32768)
 
 
 class _Window(Monitor):
@@ -65,13 +66,15 @@ class _Probe(Run):
         self._noting_jumps(super()._slew_back, rows)
 
     def _noting_jumps(self, act: Callable[[Integers], None], rows: Integers) -> None:
-        state = self.bodies.progress[rows]
+        before, due = outputs.as_recorded(self.bodies, rows), self._schedule.next_event(rows)
         act(rows)
-        after = self.bodies.progress[rows]
-        moved = after[:, progress.CONFIGURATION] != state[:, progress.CONFIGURATION]
-        if moved.any():
-            ends = (outputs.momentum_of(self.bodies, each[moved]) for each in (state, after))
-            self.jumps.append(np.column_stack([rows[moved], state[moved, progress.TIME], *ends]))
+        state = self.bodies.progress[rows]
+        moved = state[:, progress.CONFIGURATION] != before[:, 0, progress.CONFIGURATION]
+        moved |= state[:, progress.TIME] >= due  # swinging booms may keep their constants
+        if len(rows := rows[moved]):
+            ends = before[moved], outputs.as_recorded(self.bodies, rows)
+            momenta = (outputs.momentum_of(self.bodies, each)[:, 0] for each in ends)
+            self.jumps.append(np.column_stack([rows, state[moved, progress.TIME], *momenta]))
 
 
 def _along_arc(before: Floats, after: Floats, reference: Floats) -> Floats:
@@ -155,10 +158,9 @@ class SurveyedRun(Run):
             for name in eclipses:
                 times, values = group.sunlight.curve(name)
                 self.reached[name].include(group.cases, times[None], values[None])
-            started = np.isfinite(self.bodies.history[group.cases, 0, progress.RATE])
-            cases = group.cases[started | (self.bodies.progress[group.cases, progress.TIME] > 0.0)]
-            if self._at_outputs and group.sunlight.end_s > 0.0:
-                unresolved[self._resolve(cases, group.sunlight)] = True
+            if self._at_outputs:
+                started = group.cases[time_reached(self.bodies.progress[group.cases]) > 0.0]
+                unresolved[self._resolve(started, group.sunlight)] = True
         for name, ends in self._at_outputs.items():
             if name in self._levels and unresolved.any():
                 problem = f"is too long to find the extremes of {name}, which swings too quickly"

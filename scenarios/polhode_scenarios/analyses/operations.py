@@ -122,7 +122,7 @@ def spread_of_operations(sample: Sample) -> Iterator[str]:
     if (eclipses := _last(sample, "eclipse_count")) is not None:
         yield f"The number of eclipses {_counts(eclipses, sample)}."
     if (longest := _last(sample, "longest_eclipse_s")) is not None and longest.any():
-        yield f"The length of the longest {spread_in_words(longest / 60, draws, 'min')}."
+        yield f"The longest eclipse {spread_in_words(longest / 60, draws, 'min')}."
 
 
 def ran_dry(sample: Sample) -> Iterator[str]:

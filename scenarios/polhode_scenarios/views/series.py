@@ -19,6 +19,7 @@ from polhode_scenarios.views.view import ROUNDING, View
 _MOST_ELEMENTS = 9
 _REDUCED = re.compile("_(first|last|min|max|mean|std)$")
 _POINTING = ("ra_deg", "dec_deg")
+_MANOEUVRES = ("fuel_used_kg", "slew_count")
 _DECAY = "nutation_time_constant_s"
 
 
@@ -92,7 +93,7 @@ def _with_reductions(view: View, mains: Iterable[str]) -> list[str]:
 
 def main_names(view: View) -> list[str]:
     """The analysis's main outputs, whole or reduced. A dispersed pointing comes first."""
-    names = _with_reductions(view, view.headline)
+    names = _with_reductions(view, [*_MANOEUVRES, *view.headline])
     if is_pointing_dispersion(view):
         return _with_reductions(view, _POINTING) + names
     if "propagate.ra_deg" in view.settings:

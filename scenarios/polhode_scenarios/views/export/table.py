@@ -18,7 +18,7 @@ from polhode.formats.output import Destination
 from polhode.formats.tables.writer import write_table
 from polhode.time.instants import Instant, add_seconds, format_times
 from polhode_scenarios.store.result import StoredResult
-from polhode_scenarios.store.sample import decoded
+from polhode_scenarios.store.sample import blocks, decoded
 from polhode_scenarios.sweep.cases import CASE_NAME
 from polhode_scenarios.views.destinations import require_free_of
 from polhode_scenarios.views.view import rows_of, start_of
@@ -31,6 +31,7 @@ log = logging.getLogger("polhode.export")
 MAX_COLUMNS = 16_384  # what a spreadsheet holds
 _MOST_DEFAULT_COLUMNS = 36
 _CELLS_PER_BLOCK = 2**18
+_SLEW, _SLEW_TIME = "slew", "slew_time_s"  # that axis is padded with NaN, which is left out
 
 
 class _Source:
@@ -49,7 +50,8 @@ class _Source:
     def columns(self, along: str, cases: range, steps: range) -> Iterator[tuple[str, NDArray[Any]]]:
         spans = {along: steps, "case": cases}
         picked = (
-            slice(spans[a].start, spans[a].stop) if a in spans else slice(None) for a in self.axes
+            slice(spans[a].start, spans[a].stop) if a in spans else slice(size)
+            for a, size in self.axes.items()
         )
         values, axes = decoded(self.dataset[tuple(picked)]), list(self.axes)
         for axis in (along if along != "case" else "", "case"):  # these two come first, reversed
@@ -64,13 +66,27 @@ def _row_axis(sources: Mapping[str, _Source], names: Sequence[str], along: str |
     axes = {axis for name in names or sources for axis in sources[name].axes} | {"case"}
     if along is not None and along not in axes:
         raise InputError(f"= {along!r}: the axes are {', '.join(sorted(axes))}", Argument("along"))
+    if along is None and names and axes == {"case", _SLEW}:
+        return _SLEW
     return along or ("time_s" if "time_s" in axes else "case")
+
+
+def _trim_slews(sources: Mapping[str, _Source]) -> None:
+    """Shorten their axis to the most slews that a case has made."""
+    listed = [source for source in sources.values() if _SLEW in source.axes]
+    for source in listed:
+        made = (
+            np.isfinite(source.dataset[some]).sum(axis=1) for some in blocks(source.dataset.values)
+        )
+        source.axes[_SLEW] = max(int(counts.max(initial=1)) for counts in made)
 
 
 def _choose(sources: Mapping[str, _Source], names: Sequence[str], along: str) -> list[_Source]:
     labels = [name for name, source in sources.items() if list(source.axes) == [along] != ["case"]]
     if not names:
         names = [name for name in sources if sources[name].width(along) <= _MOST_DEFAULT_COLUMNS]
+        if along == _SLEW:
+            names = [name for name in names if "time_s" not in sources[name].axes]
         left_out: dict[str, list[str]] = {}
         for name in (name for name in sources if name not in names):
             others = {a: size for a, size in sources[name].axes.items() if a not in ("case", along)}
@@ -105,7 +121,20 @@ def _blocks(
                 block[name] = values
                 if name == "time_s" and start is not None:
                     block["time_utc"] = add_seconds(start, values)
+            if along == _SLEW:
+                block = _slews_made(block, [s.name for s in sources if _SLEW in s.axes], start)
             yield block
+
+
+def _slews_made(block: dict[str, Any], listed: list[str], start: Instant | None) -> dict[str, Any]:
+    """The rows of a block that hold a slew, with its date."""
+    made = np.isfinite(block[listed[0]]) if listed else slice(None)
+    kept: dict[str, Any] = {}
+    for name, values in block.items():
+        kept[name] = values[made]
+        if name == _SLEW_TIME and start is not None:
+            kept["time_utc"] = add_seconds(start, kept[name])
+    return kept
 
 
 def _table(
@@ -121,6 +150,8 @@ def _table(
             problem = unknown_key(name, list(sources))
             raise InputError(f"= {name!r}: {problem}", Argument("datasets"))
     along = _row_axis(sources, names, along)
+    if names or along != "time_s":
+        _trim_slews(sources)
     return _blocks(_choose(sources, names, along), along, rows_of(stored["case"], case), start)
 
 
@@ -129,8 +160,8 @@ def data_frame(result: StoredResult, names: Sequence[str], along: str | None) ->
     import pandas
 
     with result.opened() as stored:
-        blocks = list(_table(stored, names, along, None, start_of(result, None)))
-    columns = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+        parts = list(_table(stored, names, along, None, start_of(result, None)))
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     if "time_utc" in columns:
         columns["time_utc"] = np.char.add(format_times(columns["time_utc"]), "Z")
     return pandas.DataFrame(columns)
@@ -150,9 +181,9 @@ def export_csv(
     require_free_of(result, destination, overwrite)
     start = start_of(result, epoch)
     with result.opened() as stored:
-        blocks = _table(stored, datasets, along, case, start)
+        parts = _table(stored, datasets, along, case, start)
         try:
-            return write_table(destination, blocks, overwrite=overwrite)
+            return write_table(destination, parts, overwrite=overwrite)
         except OSError as failure:  # raised in this block, it would be blamed on the result
             unwritten = failure
     raise unwritten
