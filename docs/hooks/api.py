@@ -67,7 +67,7 @@ def on_files(files: Files, config: MkDocsConfig) -> None:
 
 def on_page_markdown(markdown: str, page: Page, **context: object) -> str:
     """Link the overview's rows to these pages, which the checkout does not hold."""
-    if page.file.src_uri == "api.md":
+    if page.file.src_uri == "reference/python.md":
         for name, path in PAGES.items():
-            markdown = markdown.replace(f"\n| `{name}` |", f"\n| [`{name}`]({path}) |")
+            markdown = markdown.replace(f"\n| `{name}` |", f"\n| [`{name}`](../{path}) |")
     return markdown

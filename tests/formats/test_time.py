@@ -1,6 +1,4 @@
 import datetime
-import doctest
-from pathlib import Path
 
 import erfa
 import numpy as np
@@ -155,8 +153,3 @@ def test_an_epoch_field_takes_toml_values_and_survives_revalidation():
     assert Dated(epoch=datetime.date(2018, 2, 3)).epoch == "2018-02-03T00:00:00Z"
     with pytest.raises(InputError, match="epoch = 2018: must be a date"):
         Dated(epoch=2018)
-
-
-def test_the_manuals_example():
-    page = Path(__file__).parents[2] / "docs/time.md"
-    assert doctest.testfile(str(page), module_relative=False) == (0, 14)

@@ -8,7 +8,7 @@ from polhode_scenarios.analyses.schema.json_schema import Schema
 _INTRODUCTION = """\
 # Scenario reference
 
-Every key of a scenario file. [Scenarios and sweeps](scenarios.md) says how files are put together.
+Every key of a scenario file. [Scenarios](reference/scenarios.md) says how files are put together.
 A key with a unit ends in it, and a key marked ~ can be swept. `NAME` stands for a name of your own.
 `make docs` writes this page with `polhode schema --markdown`.
 """
