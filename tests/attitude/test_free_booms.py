@@ -105,7 +105,8 @@ def test_the_gravity_gradient_on_booms_conserves_the_jacobi_integral():
 
 
 def test_every_torque_turns_a_fast_spinner_as_it_does_a_frozen_one():
-    spacecraft = DAMPED.replace(
+    diameters = {f"boom_designs.{name}[0].diameter_m": 0.002 for name in DAMPED.boom_designs}
+    spacecraft = DAMPED.with_values(diameters).replace(
         surface=polhode.Surface(box_m=[1.0, 1.5, 2.0]),
         magnetics=polhode.Magnetics(dipole_a_m2=[9.0, 3.0, 1.0], eddy_tensor_s_m4=1e5 * np.eye(3)),
     )

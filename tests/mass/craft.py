@@ -26,14 +26,11 @@ LOPSIDED = Spacecraft(
     },
     boom_designs={
         "long": [
-            Wire(length_m=7.0, density_kg_m=0.02, diameter_m=0.002),
+            Wire(length_m=7.0, density_kg_m=0.02),
             Cylinder(length_m=0.4, radius_m=0.05, mass_kg=0.3),
             Sphere(diameter_m=0.2, mass_kg=0.2),
         ],
-        "short": [
-            Wire(length_m=4.0, density_kg_m=0.03, diameter_m=0.002),
-            Sphere(diameter_m=0.3, mass_kg=0.5),
-        ],
+        "short": [Wire(length_m=4.0, density_kg_m=0.03), Sphere(diameter_m=0.3, mass_kg=0.5)],
     },
     booms={
         "p": Boom(design="long", attach_m=[0.5, 0.7, 0.1]),
