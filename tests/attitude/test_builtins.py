@@ -44,7 +44,7 @@ def test_tricom_hardly_swings_without_products_of_inertia(tmp_path):
 
 
 def test_mms_precesses_about_its_orbit_normal_at_the_textbook_rate(tmp_path):
-    result = run("mms-precession", tmp_path / "a.h5")
+    result = run("mms-precession", tmp_path / "a.h5", overrides={"orbit.decay": False})
     axial, *across = result["principal_moments_kg_m2"][0]
     low, high = (
         6378137 + 1e3 * result["perigee_km"][0, 0],

@@ -7,6 +7,7 @@ from scipy.integrate import solve_ivp
 
 import polhode
 from polhode import EphemerisOrbit, InputError, KeplerOrbit, MeanOrbit, NumericalOrbit
+from polhode.doppler.motion import Motion
 from polhode.environment.elements import osculating
 from polhode.environment.orbits import integrated, orbit_states
 from polhode.environment.orbits.mean import lunisolar_rate
@@ -172,6 +173,13 @@ def test_the_sun_and_the_moon_need_a_date(model):
         Tabulator(model(**HIGH | {"epoch": None}), None, None, 180 * DAY)
 
 
+def test_a_few_days_of_a_transfer_orbit_need_no_date():
+    orbit = MeanOrbit(perigee_km=300.0, apogee_km=35786.0, inclination_deg=20.0)
+    assert np.isfinite(Tabulator(orbit, None, None, 2 * DAY).window(0, 50)).all()
+    with pytest.raises(InputError, match=r"decay = false.* needs a date"):
+        Tabulator(orbit, None, None, 5 * DAY)
+
+
 @pytest.mark.parametrize("satellite", ["G02", "G12", "G21"])
 def test_it_follows_a_day_of_a_gps_orbit(data, satellite):
     flown = EphemerisOrbit(file=data / "gnss/2015/igs18360.sp3", satellite=satellite)
@@ -223,6 +231,42 @@ def test_a_mean_orbit_takes_the_sun_and_the_moon_by_its_height_and_span():
     assert not is_integrated(HIGH | {"decay": False}, 365)
     assert not is_integrated(LAUNCH, 36525)
     assert not is_integrated(LAUNCH, np.inf)
+
+
+@pytest.mark.parametrize(
+    ("perigee_km", "apogee_km", "tilt"), [(20100, 20260, 55), (600, 39750, 63.4), (200, 35786, 27)]
+)
+def test_a_span_too_short_for_the_sun_and_the_moon_loses_little(perigee_km, apogee_km, tilt):
+    keys = {"perigee_km": perigee_km, "apogee_km": apogee_km, "inclination_deg": tilt}
+    orbit, clock = MeanOrbit(**HIGH | keys), Clock(START)
+    whole, span_s = orbit.trajectory(clock, None, np.inf), 30 * DAY
+    while isinstance(short := orbit.trajectory(clock, None, span_s), integrated.Integrated):
+        span_s *= 0.95
+    seconds = np.arange(0, span_s, 10.0)
+    paths = [path.states(seconds).T for path in (short, whole)]
+    assert np.ptp([np.linalg.norm(path[:, :3], axis=1).min() for path in paths]) < 2e3
+    normals = [np.cross(*np.hsplit(path, 2)) for path in paths]
+    normals = [normal / np.linalg.norm(normal, axis=1, keepdims=True) for normal in normals]
+    assert np.degrees(distance(*normals)) < 0.015
+
+
+def test_a_held_mean_orbit_keeps_its_size_shape_and_inclination():
+    seconds = np.linspace(0, 365 * DAY, 20)
+
+    def changes(orbit):
+        elements = orbit.trajectory(Clock(START), None, seconds[-1]).elements(seconds)
+        return np.ptp(elements[:3], axis=1)
+
+    assert not changes(MeanOrbit(**HIGH, decay=False)).any()
+    assert (changes(NumericalOrbit(**HIGH, decay=False)) > [1e5, 1e5, 0.01]).all()
+
+
+def test_doppler_follows_a_high_mean_orbit_with_the_sun_and_the_moon():
+    orbit, seconds = MeanOrbit(**HIGH), np.linspace(0, 5 * DAY, 20)
+    states = Motion(polhode.Doppler(), orbit, None).states(add_seconds(START, seconds))
+    truth = by_scipy(states[0], seconds).y.T
+    assert distance(states, truth) < 20.0
+    assert distance(states_at(orbit.replace(decay=False), seconds), truth) > 1e5
 
 
 def test_a_high_mean_orbit_moves_the_axis_as_a_numerical_one_does(tmp_path):

@@ -30,7 +30,9 @@ _TIDAL_GRADIENT = SUN_MU / 1.496e11**3 + MOON_MU / 3.844e8**3  # 1/s2, at their 
 _J3 = 2.5e-6  # in magnitude
 # The Sun and the Moon are left out while they cannot turn the orbit by this much. It is small
 # because they also move the perigee, and a kilometre there changes the density by a few per cent.
-_NEGLIGIBLE_TURN = math.radians(0.05)
+_NEGLIGIBLE_TURN = math.radians(0.01)
+# Without a date they have no place in the sky, so a study of a few days may go without them.
+_UNDATED_TURN = math.radians(0.05)
 
 
 class MeanOrbit(PerturbedOrbit):
@@ -46,7 +48,10 @@ class MeanOrbit(PerturbedOrbit):
         inclination, *angles = self.angles()
         shape, start_s = np.array([*self.ellipse(), 0.0, inclination]), self.epoch_s(clock)
         if self._needs_sun_and_moon(clock, until_s):
-            clock.require("an orbit high enough for the Sun and the Moon to matter")
+            clock.require(
+                "the Sun and the Moon change an orbit this high, unless orbit.decay = false holds "
+                "it, so it"
+            )
             return integrated(self, _initial_state(shape, np.array(angles)), clock, air, until_s)
         if (drag := self.drag(clock, air)) is None:
             return without_drag(shape, np.array(angles), start_s)
@@ -60,7 +65,8 @@ class MeanOrbit(PerturbedOrbit):
         rate, epoch_s = lunisolar_rate(*self.ellipse()), self.epoch_s(clock)
         if self.decay is False or rate == 0:
             return False
-        return rate * max(abs(epoch_s), abs(until_s - epoch_s)) > _NEGLIGIBLE_TURN
+        turn = rate * max(abs(epoch_s), abs(until_s - epoch_s))
+        return turn > (_UNDATED_TURN if clock.zero is None else _NEGLIGIBLE_TURN)
 
 
 def lunisolar_rate(a: float, e: float) -> float:
