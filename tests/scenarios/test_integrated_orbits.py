@@ -38,8 +38,9 @@ def scenario(tmp_path):
 @pytest.mark.parametrize("model", ["numerical", "mean"])
 def test_threads_resuming_and_dask_change_nothing(scenario, model, tmp_path, monkeypatch):
     def ran(name, **options):
-        return run(scenario, tmp_path / name, overrides={"orbit.model": model}, **options)
+        return run(scenario, tmp_path / name, **options)
 
+    scenario.write_text(TRANSFER.replace("numerical", model))
     whole = ran("whole.h5", workers=1)
     assert not whole["status"].any()
     assert_identical(ran("threads.h5", workers=2, chunk_cases=1), whole)
