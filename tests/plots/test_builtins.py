@@ -24,7 +24,7 @@ EXPECTED = {
     "mms-fuel-asymmetry": "arcs estimate residuals",
     "mms-locate-break": "posterior spacecraft",
     "mms-modes": "frequencies spread trends",
-    "mms-precession": "spin rates polhode sky energy error",
+    "mms-precession": "spin rates polhode sky energy error orbit",
     "mms-ringing": "spin rates ringing booms energy",
     "mms-year": "operations spin rates polhode sky energy error orbit",
     "topex": "spin period rates polhode sky energy error orbit",
