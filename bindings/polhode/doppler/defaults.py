@@ -22,7 +22,7 @@ _FEWEST = 30
 _OUTLIER_SIGMAS = 8.0
 _CLOCK_SIGMAS, _DRIFT_SIGMAS, _MODEL_SIGMAS = 4.5, 5.0, 3.0
 _LEAST_VARIANCE = 1e-18  # (m/s)^2: below this, residuals are rounding errors
-# Assumed values, which docs/doppler.md gives with their reasons.
+# Assumed values, which docs/analyses/doppler.md gives with their reasons.
 KNOWN_CM_SIGMA_M, UNKNOWN_CM_SIGMA_M = 0.1, 2.0
 PHASE_CENTRE_SIGMA_M = 0.01
 TIME_OFFSET_SIGMA_S = 0.01

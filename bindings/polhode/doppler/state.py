@@ -57,7 +57,7 @@ def _settings(doppler: CompleteDoppler, noise: float, antennas: Floats) -> list[
 
 
 class FilterState:
-    """Named views of `values`, in the order that docs/doppler-state.md gives."""
+    """Named views of `values`, in the order that docs/methods/estimation.md gives."""
 
     def __init__(self, doppler: CompleteDoppler, noise: float, antennas: Floats) -> None:
         self._keys, settings = zip(*_settings(doppler, noise, antennas), strict=True)
