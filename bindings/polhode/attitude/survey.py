@@ -208,10 +208,18 @@ class SurveyedRun(Run):
 
     def _windows(self, cases: Integers, times: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
         """Times, the momentum at them, and the jumps among them. Each overlaps the one before."""
-        inputs: list[Any] = [each and each.select(cases) for each in self._inputs]
-        plain = {"output_step_s": None, "record": [], "check_windows": 0, "error_cases": 0}
-        span = {"duration_s": inputs[1].span_s, "duration_days": None}
-        inputs[1] = inputs[1].replace(output_times_s=times, **plain, **span)
+        spacecraft, settings, orbit, air = self._inputs
+        settings = settings.select(cases).replace(
+            output_times_s=times,
+            output_step_s=None,
+            duration_s=settings.span_s,
+            duration_days=None,
+            record=[],
+            check_windows=0,
+            error_cases=0,
+        )
+        environment = (orbit and orbit.select(cases), air and air.select(cases))
+        inputs = spacecraft.select(cases), settings, *environment
         first, pending = 0, np.zeros((0, 8))
         state: Snapshot = {}
         while first < len(times):

@@ -129,7 +129,8 @@ def ran_dry(sample: Sample) -> Iterator[str]:
     """Of the cases that ran out of fuel."""
     ends = sample["end_time_s"]
     if len(ends) == 1:
-        yield f"The fuel runs out after {_duration(ends[0])}."
+        who = "The" if sample.is_whole_run else "In one case, the"
+        yield f"{who} fuel runs out after {_duration(ends[0])}."
     else:
         unit, size = time_unit(np.median(ends))
         spread = spread_in_words(ends / size, sample.draws, unit)

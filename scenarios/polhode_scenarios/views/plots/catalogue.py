@@ -72,6 +72,8 @@ def choose(view: View, names: Sequence[str] = ()) -> list[Plot]:
             hint = "" if view.single else " (one case, picked with `case`, has others)"
             if name in ("torques", "magnetometer") and view.attrs.get("analysis") == "propagate":
                 unknown, hint = f'needs a run with propagate.record = ["{name}"]', ""
+            if name == "operations" and view.attrs.get("analysis") == "propagate":
+                unknown, hint = 'needs a run with manoeuvres, or propagate.record = ["sun"]', ""
             problem = obstacles.get(name, unknown + hint)
             raise InputError(f"= {name!r}: {problem}", Argument("figures"))
     return [by_name[name] for name in dict.fromkeys(names)] or possible

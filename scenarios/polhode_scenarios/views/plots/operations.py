@@ -186,6 +186,7 @@ def operations(figure: Figure, view: View) -> str:
     figure.align_ylabels([panels[name] for name in names])
     return (
         "The direction of the angular momentum and of the Sun, on azimuthal equidistant charts as "
-        "seen from inside the celestial sphere. The histories join the outputs; the summary and "
+        "seen from inside the celestial sphere. A slew is drawn at its true length, from the side "
+        "of the last output before it. The histories join the outputs; the summary and "
         "the limits also allow for the motion between them."
     )
