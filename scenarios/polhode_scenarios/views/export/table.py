@@ -83,10 +83,10 @@ def _trim_slews(sources: Mapping[str, _Source]) -> None:
 
 def _choose(sources: Mapping[str, _Source], names: Sequence[str], along: str) -> list[_Source]:
     labels = [name for name, source in sources.items() if list(source.axes) == [along] != ["case"]]
+    if not names and along == _SLEW:
+        names = [name for name, source in sources.items() if _SLEW in source.axes]
     if not names:
         names = [name for name in sources if sources[name].width(along) <= _MOST_DEFAULT_COLUMNS]
-        if along == _SLEW:
-            names = [name for name in names if "time_s" not in sources[name].axes]
         left_out: dict[str, list[str]] = {}
         for name in (name for name in sources if name not in names):
             others = {a: size for a, size in sources[name].axes.items() if a not in ("case", along)}
