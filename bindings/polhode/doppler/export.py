@@ -24,6 +24,7 @@ from polhode.doppler.measurements import DopplerMeasurements
 from polhode.doppler.settings import Doppler
 from polhode.doppler.simulator import Simulator
 from polhode.doppler.table import table_columns
+from polhode.environment.frames import rotate, rotation
 from polhode.environment.orbits import Orbit
 from polhode.formats.ccsds.writer import write_aem, write_oem
 from polhode.formats.gnss import sp3
@@ -156,8 +157,6 @@ def _write_rinex(folder: Path, blocks: Iterator[DopplerMeasurements], doppler: D
 
 
 def _write_sp3(path: Path, simulator: Simulator) -> None:
-    from polhode.environment.frames import rotate, rotation
-
     (first, _), (last, length_s) = simulator.spans[0], simulator.spans[-1]
     zero = to_tai(from_tai(first, "GPS").astype("M8[h]"), "GPS")
     steps = math.ceil((seconds_since(zero, last) + length_s) / SP3_STEP_S)

@@ -13,6 +13,7 @@ from polhode.core.errors import InputError
 from polhode.core.geometry import norm, transverse_axes, unit
 from polhode.core.quantity import Floats, floats
 from polhode.doppler.settings import SKIP_ADVICE, Doppler, DopplerSimulation
+from polhode.environment.frames import geodetic, to_gcrs
 from polhode.environment.orbits import EphemerisOrbit, Orbit
 from polhode.environment.trajectory import Trajectory
 from polhode.formats.frame_names import frame_name
@@ -45,7 +46,6 @@ def _station_attitude(station: Floats, instants: Instants) -> Floats:
     from scipy.spatial.transform import Rotation
 
     from polhode.environment.attitude_history import attitude_in_gcrs
-    from polhode.environment.frames import geodetic
 
     longitude, latitude, _ = geodetic(station)
     local = Rotation.from_euler("ZX", [longitude + np.pi / 2, np.pi / 2 - latitude])
@@ -123,8 +123,6 @@ class Motion:
     def states(self, instants: Instants) -> Floats:
         """GCRS positions and velocities, (n, 6)."""
         if self._station is not None:
-            from polhode.environment.frames import to_gcrs
-
             return np.hstack(to_gcrs("ITRS", instants, self._station))
         clock, trajectory = self._trajectory
         seconds = clock.seconds(instants)

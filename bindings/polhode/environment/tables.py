@@ -11,10 +11,16 @@ from numpy.typing import ArrayLike, NDArray
 
 from polhode.core.quantity import Floats, floats
 from polhode.core.warn import warn_once
+from polhode.environment import frames, low_precision
 from polhode.environment.air import Air
 from polhode.environment.atmosphere import Atmosphere
 from polhode.environment.coarse_grid import Knots, Spacing, discontinuities, limit_density_range
 from polhode.environment.elements import Elements
+from polhode.environment.geomagnetic import (
+    approximate_field,
+    approximate_field_and_rate,
+    magnetic_field,
+)
 from polhode.environment.orbits import Orbit, require_one_case
 from polhode.environment.orbits.base import time_zero
 from polhode.environment.sunlight import Sunlight
@@ -220,8 +226,6 @@ class Tabulator:
         states = self._trajectory.approximate(knots.seconds, knots.segment_s)
         samples = self._approximate_channels(knots.seconds, states)
         if self._field:
-            from polhode.environment.geomagnetic import approximate_field
-
             samples[FIELD] = approximate_field(self._clock, knots.seconds, states[:3])
         return knots, samples
 
@@ -231,8 +235,6 @@ class Tabulator:
         for channel, rows in self._approximate_channels(seconds, states).items():
             values[channel : channel + len(rows), 0] = rows
         if self._field:
-            from polhode.environment.geomagnetic import approximate_field_and_rate
-
             values[FIELD : FIELD + 3] = approximate_field_and_rate(self._clock, seconds, states)
         return values
 
@@ -250,9 +252,7 @@ class Tabulator:
         """The rows of all but the air and the field, by their first channel."""
         samples = {POSITION: states[:3], AIRSPEED: airspeed(states)}
         if self._sun:
-            from polhode.environment.low_precision import sun_position
-
-            samples[SUN] = sun_position(self._clock, seconds)
+            samples[SUN] = low_precision.sun_position(self._clock, seconds)
         return samples
 
     def _exact_channels(self, seconds: Floats, segment_s: Floats) -> dict[int, Floats]:
@@ -260,13 +260,9 @@ class Tabulator:
         states = self._trajectory.extended(self._coast_from_s, seconds, segment_s)
         samples = {POSITION: states[:3], AIRSPEED: airspeed(states)}
         if self._field:
-            from polhode.environment.geomagnetic import magnetic_field
-
             samples[FIELD] = magnetic_field(self._clock.instants(seconds), states[:3].T).T
         if self._sun:
-            from polhode.environment.frames import sun_position
-
-            samples[SUN] = sun_position(self._clock.instants(seconds)).T
+            samples[SUN] = frames.sun_position(self._clock.instants(seconds)).T
         return samples
 
     def _log_density(
