@@ -7,6 +7,7 @@ from polhode.core.errors import InputError, require
 from polhode.core.geometry import (
     across,
     angle_between,
+    cross,
     dot,
     norm,
     rotated,
@@ -100,9 +101,9 @@ def initial_attitude(
 def turned_onto(given: Floats, in_body: Floats, wanted: Floats) -> Floats:
     """A unit quaternion after the least turn that takes a body direction to one in space."""
     now = rotated(given, in_body)
-    pivot = across(np.cross(now, wanted), now)
+    pivot = across(cross(now, wanted), now)
     pivot = unit(np.where(norm(pivot)[:, None] > _PARALLEL, pivot, transverse_axes(now)[0]))
     half = 0.5 * angle_between(now, wanted)[:, None]
     vector, scalar = np.sin(half) * pivot, np.cos(half)
-    axis = scalar * given[..., :3] + given[..., 3:] * vector + np.cross(vector, given[..., :3])
+    axis = scalar * given[..., :3] + given[..., 3:] * vector + cross(vector, given[..., :3])
     return np.column_stack([axis, scalar[:, 0] * given[..., 3] - dot(vector, given)])
