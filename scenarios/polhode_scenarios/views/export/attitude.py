@@ -45,12 +45,24 @@ class _History:
         self._stored, self._row = stored, row
         self.time_s = stored["time_s"]
         self._uniform_from: dict[str, Any] = {}
+        self._axis_known_until_s = self._last_time_with_axis()
         first = self.read(0, 1)
         if self._turns_uniformly(first):
             self._uniform_from = first
 
+    def _last_time_with_axis(self) -> float:
+        """An error that falls again is that of one output near a slew, and loses nothing."""
+        if "momentum_error" not in self._stored:
+            return np.inf
+        for start in reversed(range(0, len(self.time_s), SEGMENT_SAMPLES)):
+            part = slice(start, start + SEGMENT_SAMPLES)
+            error_deg = np.degrees(self._stored["momentum_error"][self._row, part])
+            if (known := error_deg <= _LOST_DEG).any():
+                return float(self.time_s[part][known][-1])
+        return -np.inf
+
     def read(self, start: int, stop: int) -> dict[str, Any]:
-        data = {"time_s": self.time_s[start:stop]}
+        data = {"time_s": self.time_s[start:stop], "axis_known_until_s": self._axis_known_until_s}
         for name in self._stored.keys() & {"quaternion", "rate_deg_s", "fuel_kg", *_AXIS, *_ERRORS}:
             dataset = self._stored[name]
             data[name] = dataset[self._row, start:stop] if dataset.dims[1:] else dataset[self._row]
@@ -130,7 +142,8 @@ def _usable(data: dict[str, Any]) -> tuple[NDArray[np.bool_], ...]:
     axis = np.zeros_like(predictable)
     if all(name in data for name in _AXIS):
         axis = predictable & (data["nutation_deg"] <= ATTITUDE_TOLERANCE_DEG)
-        axis &= ~(np.degrees(data.get("momentum_error", unknown)) > _LOST_DEG)
+        in_doubt = np.degrees(data.get("momentum_error", unknown)) > _LOST_DEG
+        axis &= ~(in_doubt & (time_s > data["axis_known_until_s"]))
     return predictable, attitude, axis
 
 
