@@ -62,11 +62,11 @@ def test_percentiles_of_the_fuel_say_that_they_leave_out_the_cases_that_ran_dry(
 
 def test_an_output_at_the_edge_of_a_wide_deadband_does_not_end_the_attitude_file(tmp_path):
     settings = SETTINGS | {"deadband": SETTINGS["deadband"] | {"angle_deg": 6.0}, "events": {}}
-    settings |= {"spin_rate_deg_s": 12.0, "duration_days": 300.0}
+    settings |= {"spin_rate_deg_s": 120.0, "duration_days": 300.0}
     first = polhode_scenarios.run(TABLES | {"propagate": settings}, tmp_path / "first.h5")
     slew_s = first["slew_time_s"][0, 0]
     settings["output_times_s"] = list(slew_s - 1.0 + 3600.0 * np.arange(-3, 4))
     result = polhode_scenarios.run(TABLES | {"propagate": settings}, tmp_path / "edge.h5")
-    assert np.degrees(result["momentum_error"][0, 3]) > 10.0
+    assert np.degrees(result["momentum_error"][0, 3]) > 10.0 and not result["phase_known"][0, 3]
     export_aem(result, tmp_path / "edge.aem")
     assert result.to_dataframe()["time_utc"].iloc[-1][:19] in (tmp_path / "edge.aem").read_text()
