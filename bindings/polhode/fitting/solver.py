@@ -25,6 +25,7 @@ from polhode.fitting.space import Space
 from polhode.fitting.starts import distinct, doubling_arcs, growing_arcs, spread_starts
 
 _SEARCH_SAMPLES, _COSTLY_SEARCH_SAMPLES = 64, 16  # for each parameter
+_STARTS, _DEADBAND_STARTS = 4, 24  # each slew that passes a sample makes another minimum
 _MOST_REWEIGHTINGS = 8
 _WEIGHTS_SETTLED = 0.05
 _LINEAR_STEP = 0.05  # in the cube
@@ -57,6 +58,7 @@ class Solver:
         costly = bool(tables.propagate.torques) and data.time_s[-1] > _DIRECT_SPAN_S
         samples_each = _COSTLY_SEARCH_SAMPLES if costly else _SEARCH_SAMPLES
         self._search_samples = fit.search_samples or samples_each * space.fitted
+        self._starts = fit.starts or (_DEADBAND_STARTS if tables.propagate.deadband else _STARTS)
         self._instantaneous = not fit.averaged and fit.bin_s is None
         self._match = self._instantaneous and not follow_phase and "gyro" in data.kinds
         self._refine = not follow_phase and refines(tables.propagate, fit, data)
@@ -98,7 +100,7 @@ class Solver:
         """The same, with every bound taken as a limit."""
         points = self._search_points()
         misfits = self._search(self._arcs[0], points)
-        starts = spread_starts(points, misfits, self._fit.starts)
+        starts = spread_starts(points, misfits, self._starts)
         lengths = np.cumsum([0.0, *(arc.time_s[-1] for arc in self._arcs)])
         ends = np.interp(lengths, lengths[[0, -1]], [_SEARCH_SHARE, _LEAST_SQUARES_END])
         for index, arc in enumerate(self._arcs[:-1]):
@@ -110,7 +112,7 @@ class Solver:
         self._begin_stage(_LEAST_SQUARES_END, 1.0)
         if self._refine:
             data, best, weighting = self._refined(best, weighting)
-        solutions += solutions[:1] * (self._fit.starts - len(solutions))
+        solutions += solutions[:1] * (self._starts - len(solutions))
         outputs = case_outputs(
             self._model, self._space, self._whole, data, best, weighting, solutions, self._match
         )
@@ -229,7 +231,7 @@ class Solver:
         # The first part of the arc may have led every start away from a good first guess.
         misfits = self._search(arc, np.vstack([starts, self._nominal]))
         if (best := int(np.nanargmin(misfits))) == len(starts):
-            starts, best = np.vstack([self._nominal, starts[: max(self._fit.starts - 1, 0)]]), 0
+            starts, best = np.vstack([self._nominal, starts[: max(self._starts - 1, 0)]]), 0
         weighting, hint = self._weighting_at(arc, starts[best]), None
         for remaining in reversed(range(_MOST_REWEIGHTINGS)):
             function = self._residuals(self._model, arc, weighting)
