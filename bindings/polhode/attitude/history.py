@@ -108,6 +108,12 @@ class SpinHistory(Result):
         "until when runs whose initial rate differs by 1e-4 stay within 10 % of the momentum; "
         "infinite if they always do" + _SAMPLED,
     )
+    rate_predictable_until_s: Floats | None = _optional(
+        "s", "the same for the spin rate and period alone, which may last longer" + _SAMPLED
+    )
+    axis_predictable_until_s: Floats | None = _optional(
+        "s", "the same for the direction of the momentum alone, which may last longer" + _SAMPLED
+    )
     spin_sense_known: NDArray[np.int8] | None = _extra(
         "1", "0 once the separatrix was crossed without the phase: spin_sense is then chance"
     )

@@ -426,7 +426,7 @@ def observe(bodies: Bodies, orbit: Orbit | None, measured: bool) -> Datasets:
 def _add_errors(found: Datasets, errors: dict[str, Floats], bodies: Bodies) -> None:
     batch = bodies.recorded(slice(bodies.count))
     if bodies.settings.keeps_momentum:  # so its error needs no copy, and runs never diverge
-        found["predictable_until_s"] = np.full(bodies.count, np.inf)
+        found.update({name: np.full(bodies.count, np.inf) for name in perturbed.HORIZONS})
         found.makers["momentum_error"] = lambda d: perturbed.drift_of(
             d["momentum_n_m_s"], bodies.window
         )

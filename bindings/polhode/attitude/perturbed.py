@@ -36,6 +36,7 @@ _SCATTERED, _ABRUPT = 0.04, 8.0
 _MARGIN = 2.0  # three copies may all fall near the case by chance
 _NEGLIGIBLE_RAD = 1e-3
 _BY_RATE, _BY_METHOD = slice(0, len(_DIRECTIONS)), slice(len(_DIRECTIONS), None)
+HORIZONS = ("predictable_until_s", "rate_predictable_until_s", "axis_predictable_until_s")
 COPIES = len(_DIRECTIONS) + len(_SPLIT_ANGLE_FACTORS)
 
 
@@ -120,15 +121,26 @@ def with_copies(
     return np.vstack([constants, *varied]), np.vstack([state, *states])
 
 
-def inertial_momentum(configurations: Floats, history: Floats) -> Floats:
-    """That of each recorded state."""
+def _body_momentum(configurations: Floats, history: Floats) -> Floats:
     rate, slip = (history[..., k : k + 3] for k in (progress.RATE, progress.SLUG_RATE))
     legs = np.nan_to_num(history[..., progress.CONFIGURATION]).astype(int)
     moments = configurations[:, layout.INERTIA : layout.INERTIA + 3][legs]
     body = moments * rate + configurations[:, [layout.SLUG]][legs] * slip
     if (swinging := history[..., progress.SWINGING] == 1.0).any():
         body[swinging] = history[swinging, progress.RECORDED : progress.RECORDED + 3]
-    return rotated(history[..., progress.ATTITUDE : progress.ATTITUDE + 4], body)
+    return np.asarray(body)
+
+
+def inertial_momentum(configurations: Floats, history: Floats) -> Floats:
+    """That of each recorded state."""
+    attitude = history[..., progress.ATTITUDE : progress.ATTITUDE + 4]
+    return rotated(attitude, _body_momentum(configurations, history))
+
+
+def _root_energy(configurations: Floats, history: Floats) -> Floats:
+    """The square root of twice the energy, which tells a change of nutation at one momentum."""
+    rate = history[..., progress.RATE : progress.RATE + 3]
+    return np.sqrt(np.abs(np.vecdot(rate, _body_momentum(configurations, history))))
 
 
 def _angle_deg(first: Floats, second: Floats) -> Floats:
@@ -145,30 +157,64 @@ def _width(runs: Floats) -> Floats:
     return width
 
 
-def _horizon(
-    window: OutputWindow, cases: Integers, times: Floats, width: Floats, size: Floats
-) -> Floats:
-    """The last time before runs diverge, from the greatest distance between any two of them."""
+def _relative(window: OutputWindow, width: Floats, size: Floats) -> Floats:
     # A librating body's momentum passes through zero, which is no divergence.
     around = np.pad(size, ((0, 0), (1, 1)), "edge")
     relative = width / np.fmax(around[:, :-2], around[:, 2:])
     for edge, is_end in (0, window.is_first), (-1, window.is_last):
         if not is_end:  # another window has both its neighbours
             relative[:, edge] = np.nan
+    return relative
+
+
+def _last_before(
+    window: OutputWindow, name: str, cases: Integers, times: Floats, diverged: NDArray[np.bool_]
+) -> Floats:
+    before = np.maximum(diverged.argmax(axis=-1) - 1, 0)
+    horizon = np.where(diverged.any(axis=-1), times[before], np.inf)
+    window.keep(name, cases, horizon := np.fmin(horizon, window.recall(name, cases)))
+    return horizon
+
+
+def _horizon(window: OutputWindow, cases: Integers, times: Floats, relative: Floats) -> Floats:
+    """The last time before runs diverge, from the greatest distance between any two of them."""
     spread = window.running_max("spread", cases, relative)
     earlier = window.looking_back("spreads", cases, spread, 0.75 * times)
     diverged = _SAMPLING_FACTOR * spread > DIVERGENCE
     diverged |= spread > np.maximum(_SCATTERED, _ABRUPT * earlier)
-    before = np.maximum(diverged.argmax(axis=-1) - 1, 0)
-    horizon = np.where(diverged.any(axis=-1), times[before], np.inf)
-    window.keep("horizon", cases, horizon := np.fmin(horizon, window.recall("horizon", cases)))
-    return horizon
+    return _last_before(window, "horizon", cases, times, diverged)
+
+
+def _rate_and_axis_horizons(
+    window: OutputWindow,
+    cases: Integers,
+    times: Floats,
+    horizon: Floats,
+    momentum: Floats,
+    root_energy: Floats,
+) -> tuple[Floats, Floats]:
+    """At the momentum's horizon, the more scattered of its size and its direction is lost.
+
+    The other lasts until it has scattered too.
+    """
+    tiny = np.finfo(float).tiny
+    size = np.linalg.norm(momentum, axis=-1, keepdims=True) + tiny
+    root_energy = root_energy[..., None] + tiny
+    rate = np.fmax(*(_relative(window, _width(x), x[:, 0, :, 0]) for x in (size, root_energy)))
+    axis = _relative(window, _width(momentum / size * size[:, :1]), size[:, 0, :, 0])
+    past, just_past = times > horizon[:, None], np.append(np.nan, times[:-1]) == horizon[:, None]
+    rate_lost = past & (rate > _SCATTERED) | just_past & (rate > axis)
+    axis_lost = past & (axis > _SCATTERED) | just_past & (axis >= rate)
+    return (
+        _last_before(window, "rate horizon", cases, times, rate_lost),
+        _last_before(window, "axis horizon", cases, times, axis_lost),
+    )
 
 
 def measure(
     batch: Batch, cases: Integers, checked: Integers, first: int, window: OutputWindow
 ) -> dict[str, Any]:
-    """`momentum_error`, `attitude_error_deg` and `predictable_until_s`; NaN if not checked.
+    """`momentum_error`, `attitude_error_deg` and the `HORIZONS`; NaN if not checked.
 
     The copies of the `checked` cases begin at the row `first`.
     """
@@ -176,7 +222,7 @@ def measure(
         name: np.full((len(cases), len(batch.times)), np.nan)
         for name in ("momentum_error", "attitude_error_deg")
     }
-    found["predictable_until_s"] = np.full(len(cases), np.nan)
+    found |= {name: np.full(len(cases), np.nan) for name in HORIZONS}
     if not len(copied := copy_rows(checked, cases, first)):
         return found
     measured = np.isin(cases, checked)
@@ -209,8 +255,15 @@ def measure(
     found["momentum_error"][measured] = window.running_max("momentum", cases, error) + gaps
     turn = window.running_max("attitude", cases, turn)
     found["attitude_error_deg"][measured] = turn + np.where(known, gaps, np.nan)
-    horizon = _horizon(window, cases, batch.times, _width(runs), size)
-    found["predictable_until_s"][measured] = horizon
+    horizon = _horizon(window, cases, batch.times, _relative(window, _width(runs), size))
+    parts = horizon, horizon
+    if np.isfinite(horizon).any():
+        energies = [_root_energy(batch.constants, each) for each in (own[:, None], copies)]
+        parts = _rate_and_axis_horizons(
+            window, cases, batch.times, horizon, runs, np.concatenate(energies, axis=1)
+        )
+    for name, each in zip(HORIZONS, (horizon, *parts), strict=True):
+        found[name][measured] = each
     return found
 
 

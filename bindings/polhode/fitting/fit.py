@@ -24,6 +24,7 @@ from polhode.estimation.measurements import Measurements
 from polhode.estimation.sensors.sun_sensor import SUN_KINDS
 from polhode.estimation.uncertain import UncertainTable
 from polhode.fitting.context import FitContext
+from polhode.fitting.horizon import horizon_passed_s
 from polhode.fitting.model import Tables
 from polhode.fitting.outputs import shared_outputs, with_status
 from polhode.fitting.result import SpinFit
@@ -126,7 +127,7 @@ def fit_spin(
                 space = Space(fit.parameters, tables.select(case), uncertain)
             solver = partial(Solver, tables.select(case), fit, space, follow_phase, context)
             try:
-                cases.append(_while_predictable(solver, data, space))
+                cases.append(_while_predictable(solver, data, space, follow_phase))
             except NoTrialSurvives as error:
                 at_fault = np.arange(count) == case if count else None
                 raise InputError(error.problem, error.key, at_fault) from None
@@ -143,15 +144,20 @@ def fit_spin(
     return (result if count else result.case(0)).with_inputs("fit", given)
 
 
-def _while_predictable(solver: Callable[..., Solver], data: Measurements, space: Space) -> Any:
-    """One case's outputs. If the fitted motion turns chaotic, the fit is redone up to there."""
+def _while_predictable(
+    solver: Callable[..., Solver], data: Measurements, space: Space, follow_phase: bool
+) -> Any:
+    """One case's outputs. If a measured quantity turns chaotic, the fit is redone up to there."""
     found = solver(data).solve()
+    horizon_s = horizon_passed_s(found, data.to_fit(), follow_phase)
     for _ in range(_MOST_SHORTENINGS):
-        shorter = dataclasses.replace(data, until_s=_WITHIN_HORIZON * found["predictable_until_s"])
-        if not found["predictable_until_s"] < found["fitted_until_s"] or _shortage(shorter, space):
+        shorter = dataclasses.replace(data, until_s=_WITHIN_HORIZON * horizon_s)
+        if np.isinf(horizon_s) or _shortage(shorter, space):
             break
         spent, found = found["propagations"], solver(shorter).solve()
         found["propagations"] += spent
+        horizon_s = horizon_passed_s(found, shorter.to_fit(), follow_phase)
+    found["fitted_past_horizon"] = np.int8(np.isfinite(horizon_s))
     return with_status(found, space.keys[: space.fitted], data.time_s)
 
 

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field
 
+from polhode.attitude.perturbed import HORIZONS
 from polhode.attitude.run import Run
 from polhode.attitude.settings import Propagation
 from polhode.core.errors import InputError
@@ -61,7 +62,7 @@ class ForwardModel:
         if follow_phase:
             settings = settings.replace(method="direct")
         self.tables = tables.replace(propagate=settings)
-        self._space, self._follow_phase, self._context = space, follow_phase, context
+        self._space, self.follow_phase, self._context = space, follow_phase, context
         self.sense_known: Floats | float = 1.0
         self.failure = ""
         self.drop_divergent = not follow_phase
@@ -100,9 +101,9 @@ class ForwardModel:
     def reliability(self, point: Floats) -> dict[str, float]:
         """The horizon, and the method's error at the end of the span."""
         tables = self._space.applied(self.tables, self._space.values(point[None]))
-        found = {"predictable_until_s": np.nan, "momentum_error": np.nan}
+        found = dict.fromkeys((*HORIZONS, "momentum_error"), np.nan)
         if tables.propagate.keeps_momentum:
-            return found | {"predictable_until_s": np.inf}
+            return found | dict.fromkeys(HORIZONS, np.inf)
         settings = tables.propagate.replace(
             error_cases=1,
             output_step_s=None,
@@ -113,10 +114,10 @@ class ForwardModel:
         inputs = tables.spacecraft, settings, tables.orbit, tables.atmosphere
         with warnings_to(lambda _: None):  # the fit gives its own warnings about chaos
             history = Run(*inputs, self._context.store, self._context, datasets=found).finish()
-        assert history.momentum_error is not None and history.predictable_until_s is not None
+        assert history.momentum_error is not None
         reached = history.momentum_error[np.isfinite(history.momentum_error)]
         return {
-            "predictable_until_s": float(np.fmax.reduce(history.predictable_until_s, None)),
+            **{name: float(np.fmax.reduce(getattr(history, name), None)) for name in HORIZONS},
             "momentum_error": float(reached[-1]) if len(reached) else np.nan,
         }
 
@@ -162,7 +163,7 @@ class ForwardModel:
                 prediction.values[:, rows, :width] = sensor.predict(pulses)
                 continue
             parts = {"values": sensor.predict(motion)}
-            if not self._follow_phase and sensor.name in _ENVELOPES:
+            if not self.follow_phase and sensor.name in _ENVELOPES:
                 peak_to_peak = np.diff(motion[_ENVELOPES[sensor.name]])
                 parts["swing"] = peak_to_peak.reshape(parts["values"].shape) / np.sqrt(8.0)
                 if sensor.name == "gyro":
@@ -199,8 +200,8 @@ class ForwardModel:
         run = TrialRun(*inputs, self._context.store, self._context)
         run.measured_rad_s = spin
         run.share_among(self._context)
-        motion = run.datasets() if self._follow_phase else run.means()
-        if "gyro" in kinds and not self._follow_phase:
+        motion = run.datasets() if self.follow_phase else run.means()
+        if "gyro" in kinds and not self.follow_phase:
             motion["polhodes"] = run.polhodes(motion)
         if len(failed := np.flatnonzero(motion["status"])):
             cause = Status(motion["status"][failed[0]]).name.lower().replace("_", " ")

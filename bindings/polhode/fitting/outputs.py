@@ -11,6 +11,7 @@ from polhode.estimation.least_squares import Solution
 from polhode.estimation.mapping import SENSORS
 from polhode.estimation.measurements import Measurements
 from polhode.fitting.band import histories
+from polhode.fitting.horizon import within_horizons
 from polhode.fitting.model import ForwardModel
 from polhode.fitting.noise import Weighting, residual_statistics
 from polhode.fitting.result import FAR_BELOW_NOISE, POOR_FIT
@@ -99,19 +100,20 @@ def case_outputs(
     linear = np.array([SENSORS[kind].is_linear for kind in whole.kinds])[whole.series, None]
     fitted = np.where(linear & np.isfinite(residuals), whole.values - residuals, fitted)
 
-    def band(sigmas: dict[str, Floats], times: Floats) -> dict[str, Floats]:
-        nan_if_chaotic = np.where(times > found["predictable_until_s"], np.nan, 0.0)
-        return {name: np.hypot(sigmas[name], floor[name]) + nan_if_chaotic for name in floor}
+    def band(sigmas: dict[str, Floats]) -> dict[str, Floats]:
+        return {name: np.hypot(sigmas[name], floor[name]) for name in floor}
 
     curve_sigma = {name: each for name, (_, each) in curves.items()}
     found |= {
         "fitted": _named(whole, fitted),
-        "fitted_sigma": band(_named(whole, sigma), whole.time_s),
+        "fitted_sigma": band(_named(whole, sigma)),
         "residual": _named(whole, residuals),
         "noise": _named(whole, extended(weighting.noise)),
         "curve": {name: curve for name, (curve, _) in curves.items()},
-        "curve_sigma": band(curve_sigma, model.tables.propagate.output_times()),
+        "curve_sigma": band(curve_sigma),
     }
+    times = model.tables.propagate.output_times()
+    found |= within_horizons(found, whole, times, model.follow_phase)
     kept = _named(whole, residuals + nan_if_unused)
     found["residual_rms"] = {name: _rms(values) for name, values in kept.items()}
     found["averaging_rms"] = {name: _rms(values) for name, values in averaging.items()}
@@ -173,7 +175,7 @@ def _rms(values: Floats) -> float:
 def with_status(found: dict[str, Any], keys: list[str], time_s: Floats) -> dict[str, Any]:
     """One case's outputs, with their status. A failed fit keeps only what shows how it failed."""
     found = dict(found)
-    chaotic = found["predictable_until_s"] < found["fitted_until_s"]
+    chaotic = found["fitted_past_horizon"]
     causes = [found.pop("gross_misfit"), found.pop("held_by_bound"), found["explains_nothing"]]
     if any(causes) or chaotic:
         status = Status.NO_FIT
@@ -211,11 +213,12 @@ def _warn_of(found: dict[str, Any], keys: list[str]) -> None:
         warn_once(f"the data do not determine {key}: its estimate rests on its bounds")
     for key in np.array(keys)[found["ambiguous"] == 1]:
         warn_once(f"another value of {key} fits as well and widens its sigma: see solution_value")
-    if np.isfinite(found["predictable_until_s"]):
-        warn_once(
-            "the fitted motion is chaotic from predictable_until_s on: later samples are not "
-            "fitted, and the curve there is one of many and has no band"
-        )
+    for name, until_s in found["band_until_s"].items():
+        if np.isfinite(until_s):
+            warn_once(
+                f"{name} has no band after band_until_s_{name}: it is chaotic or too uncertain "
+                "there, so its curve is one of many"
+            )
     for name, share in found["forecast_share"].items():
         if share < _FORECAST_SHARE:
             warn_once(f"the samples of {name} that were not fitted stray from the predicted band")

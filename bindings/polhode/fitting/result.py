@@ -78,6 +78,14 @@ class SpinFit(Result):
     predictable_until_s: Floats = output(
         "s", "until when the fitted motion is not chaotic; infinite if throughout the span"
     )
+    rate_predictable_until_s: Floats = output("s", "the same for the spin rate and period alone")
+    axis_predictable_until_s: Floats = output("s", "the same for the spin axis alone")
+    band_until_s: dict[str, Floats] = output(
+        "s", "its band ends here, at its horizon or where an angle's passes 20 deg; else infinite"
+    )
+    fitted_past_horizon: NDArray[np.int8] = output(
+        "1", "1 if samples had to be fitted beyond their quantity's horizon, so that the fit fails"
+    )
     momentum_error: Floats = output(
         "1", "the method's relative error by the end of the span; NaN without torques"
     )

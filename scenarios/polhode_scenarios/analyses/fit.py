@@ -83,7 +83,7 @@ class FitScenario(PropagateScenario):
             )
         if status != Status.NO_FIT:
             return
-        chaotic = sample["predictable_until_s"] < sample["fitted_until_s"]
+        chaotic = sample["fitted_past_horizon"] == 1
         if chaotic.any():
             yield (
                 "The fitted motion turns chaotic before the last sample fitted, so the fit gives "
