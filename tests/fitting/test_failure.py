@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from polhode import Body, InputError, MeanOrbit, Propagation, Spacecraft, Status, fit_spin
+from polhode import Body, Fit, InputError, MeanOrbit, Propagation, Spacecraft, Status, fit_spin
 from polhode.estimation import least_squares
 from polhode_scenarios import run
 from tests.fitting.support import GYRO, RATE, SPIN, fit_of, flown, motion, write
@@ -114,3 +114,43 @@ def test_a_fit_that_follows_none_of_the_variation_is_no_fit(tmp_path):
     steady, rippled = (fit_spin(CRAFT, settings, fit_of(p, ranges, averaged=True)) for p in paths)
     assert (steady.status, steady.explains_nothing) == (Status.OK, 0)
     assert (rippled.status, rippled.explains_nothing) == (Status.NO_FIT, 1)
+
+
+@pytest.mark.parametrize("sigma", [0.02, None])
+@pytest.mark.parametrize("width", [1, 100])
+@pytest.mark.parametrize(
+    ("key", "truth", "kind"),
+    [
+        (f"{RATE}[2]", 20.0, {}),
+        (RATE, 1.0, {"factor": True}),
+        ("spacecraft.body.inertia_kg_m2[1][1]", 3.0, {"scale": "log"}),
+    ],
+)
+def test_a_truth_beyond_a_bound_is_in_the_interval_or_the_fit_fails(
+    tmp_path, key, truth, kind, width, sigma
+):
+    path = gyro_file(tmp_path, samples=100)
+
+    def fitted(*bounds):
+        parameters = {key: {"bounds": sorted(bounds), **kind}}
+        fit = Fit(telemetry=path, parameters=parameters, sigma_deg_s=sigma, search_samples=8)
+        return fit_spin(CRAFT, motion(TRUTH, 200.0, 4), fit, workers=1)
+
+    free = fitted(0.99 * truth, 1.01 * truth)
+    for sigmas in 1.0, -2.5, 3.5, -10.0, 300.0:
+        near = free.estimate[0] + sigmas * free.sigma[0]
+        found = fitted(near, near + np.sign(sigmas) * width * free.sigma[0])
+        if abs(sigmas) > 5:
+            assert found.status == Status.NO_FIT
+        else:
+            assert found.status == Status.OK and found.at_bound[0] == -np.sign(sigmas)
+            assert found.interval[0, 0] < truth < found.interval[0, 1]
+
+
+def test_an_interval_ends_where_its_key_does(tmp_path):
+    ball = Body(mass_kg=1.0, inertia_kg_m2=np.eye(3))
+    path = write(tmp_path / "dec.csv", "time_s,dec_deg", np.arange(4.0), [89.9, 89.8, 89.9, 89.7])
+    telemetry = [{"file": path, "dec": {"sigma": 1.0}}]
+    settings = Propagation(spin_rate_deg_s=5.0, ra_deg=0.0, dec_deg=80.0, duration_s=4.0)
+    fit = fit_of(telemetry, {"propagate.dec_deg": (70.0, 89.5)})
+    assert fit_spin(Spacecraft(body=ball), settings, fit).interval[0, 1] == 90.0

@@ -11,6 +11,7 @@ from polhode.estimation.least_squares import Solution
 from polhode.estimation.mapping import SENSORS
 from polhode.estimation.measurements import Measurements
 from polhode.fitting.band import histories
+from polhode.fitting.bounds import overshoot
 from polhode.fitting.horizon import within_horizons
 from polhode.fitting.model import ForwardModel
 from polhode.fitting.noise import Weighting, residual_statistics
@@ -21,7 +22,6 @@ from polhode.statistics.noise import autocorrelation, sandwich_jacobian
 
 _RATE_CHANNELS = {f"{name}_deg_s": name for name in ("wx", "wy", "wz", "spin_rate")}
 _FORECAST_SHARE = 0.75  # within two sigma, where 0.95 is due
-_BEYOND_BOUND_SIGMAS = 5.0
 _WITHHELD = (
     *("estimate", "sigma", "interval", "covariance", "correlation", "averaging_shift"),
     *("uncertain_estimate", "uncertain_sigma", "joint_covariance"),
@@ -60,8 +60,10 @@ def case_outputs(
     # The priors follow the measured values, and are not widened.
     factors = np.append(factors, np.ones(len(best.residuals) - len(factors)))
     jacobian, factor = sandwich_jacobian(best.jacobian, factors), left.factor.max()
+    shift, reach, held_by_bound = overshoot(space, best, data, weighting)
     # `uncertainty` divides by one factor, by which it also judges the other solutions.
-    found = uncertainty(space, best._replace(jacobian=jacobian * factor), solutions, factor)
+    widened = best._replace(jacobian=jacobian * factor)
+    found = uncertainty(space, widened, solutions, factor, shift, reach)
 
     used = np.isfinite(weighting.noise)
     reduced = best.chi_square / max(weighting.freedom.sum() - space.unknowns, 1.0)
@@ -71,7 +73,7 @@ def case_outputs(
         "reduced_chi_square": reduced,
         "residual_autocorrelation": sum(each * count for each, count in parts) / used.sum(),
         "sigma_factor": factor,
-        "held_by_bound": _is_held_by_bound(space, best, data, weighting),
+        "held_by_bound": held_by_bound,
         "explained": np.int8(factor <= POOR_FIT or reduced < FAR_BELOW_NOISE),
         "values_used": used.sum(),
         "outliers": np.isfinite(data.values).sum() - used.sum(),
@@ -90,7 +92,7 @@ def case_outputs(
         name: np.hypot(*np.nan_to_num([_rms(unexplained[name]), _rms(averaging[name])]))
         for name in averaging
     }
-    covariance = cube_covariance(space, jacobian)
+    covariance = cube_covariance(space, jacobian) + np.outer(shift, shift)
     readings = weighting.matched if weighting.matched.any() else data.is_of("gyro")
     noise = _rms(weighting.noise[readings]) if match else np.nan
     (fitted, sigma), curves = histories(model, best.point, covariance, whole, noise)
@@ -124,21 +126,6 @@ def case_outputs(
         found["residual_rms_deg_s"] = _rms(np.array([*_rates(kept).values()]))
         found["averaging_rms_deg_s"] = _rms(np.array([*_rates(averaging).values()]))
     return found
-
-
-def _is_held_by_bound(space: Space, best: Solution, data: Measurements, weights: Weighting) -> bool:
-    """Whether the data put a key so far beyond its bound that its estimate and sigma are void."""
-    outward = (best.point >= 1).astype(float) - (best.point <= 0)
-    if not outward.any():
-        return False
-    step = -cube_covariance(space, best.jacobian) @ (best.jacobian.T @ best.residuals)
-    # The misfit that the bound itself causes must not widen the sigma by which it is judged.
-    present, freed = np.isfinite(data.values), weights.noise.copy()
-    freed[present] *= (best.residuals + best.jacobian @ step)[: present.sum()]
-    factor = residual_statistics(data, freed, weights, space.unknowns).factor.max()
-    covariance = cube_covariance(space, best.jacobian / factor)
-    step = -covariance @ (best.jacobian.T @ best.residuals) / factor**2
-    return bool((outward * step > _BEYOND_BOUND_SIGMAS * np.sqrt(covariance.diagonal())).any())
 
 
 def _forecast(found: dict[str, Any], later: Any) -> dict[str, Any]:

@@ -49,7 +49,7 @@ class SpinFit(Result):
     averaging_shift: Floats = output(
         _KEYED, "how far direct integration moved the estimate", "parameter"
     )
-    interval: Floats = output(_KEYED, "the 95 % interval, within the bounds", "parameter", "bound")
+    interval: Floats = output(_KEYED, "the 95 % interval; may pass a bound", "parameter", "bound")
     covariance: Floats = output("as in the keys", "their covariance", "parameter", "parameter")
     correlation: Floats = output("1", "their correlation", "parameter", "parameter")
     at_bound: NDArray[np.int8] = output("1", "-1 at the lower bound, +1 at the upper", "parameter")

@@ -32,6 +32,8 @@ class _Axis(NamedTuple):
     mean: float = 0.0
     sigma: float = np.inf
     """Of a normal prior."""
+    possible: tuple[float, float] = (-np.inf, np.inf)
+    """What the key itself and its prior allow, as against where it is sought."""
 
 
 class Space:
@@ -61,14 +63,15 @@ class Space:
                         raise InputError("is fitted twice", key)
                     _require_bounds(key, parameter, tables)
                     low, high = parameter.bounds
-                    axes[key] = _Axis(low, high, parameter.scale == "log", parameter.factor)
+                    axis = _Axis(low, high, parameter.scale == "log", parameter.factor)
+                    axes[key] = axis._replace(possible=_possible(key, parameter, tables))
             except InputError as error:
                 raise InputError(str(error), "fit.parameters") from None
         self.fitted = len(axes)
         for marginal in Prior(uncertain or {}, tables).marginals:
             axes[marginal.key] = _with_prior(axes.get(marginal.key), marginal)
         self.keys = list(axes)
-        lows, highs, self.log, self.factor, self._mean, self._sigma = map(
+        lows, highs, self.log, self.factor, self._mean, self._sigma, self._possible = map(
             np.array, zip(*axes.values(), strict=True)
         )
         self.bounds = np.column_stack([lows, highs])
@@ -101,11 +104,14 @@ class Space:
         wrapped = low + (values - low) % _TURN_DEG
         return np.where(outside, wrapped, np.clip(values, low, high))
 
-    def interval(self, point: Floats, half_width: Floats) -> Floats:
-        """`[key, end]` about a point. That of a periodic key runs on past its bounds."""
-        ends = np.clip(point + np.array([-half_width, half_width]), 0.0, 1.0)
+    def interval(self, point: Floats, ends: Floats) -> Floats:
+        """`[key, end]` from `ends[end, key]`. It runs past the bounds, as far as is possible."""
+        scaled = self.origin + self.width * ends
+        with np.errstate(over="ignore"):
+            values = np.where(self.log, np.exp(scaled), scaled)
+        values = np.where((ends == 0) | (ends == 1), self.values(ends), values)  # without rounding
         unwrapped = self.values(point) + (ends - point) * self.width
-        return np.where(self.periodic, unwrapped, self.values(ends)).T
+        return np.where(self.periodic, unwrapped, np.clip(values, *self._possible.T)).T
 
     def slopes(self, point: Floats) -> Floats:
         """How fast each value grows along its axis."""
@@ -164,6 +170,7 @@ def _with_prior(fitted: _Axis | None, marginal: Marginal) -> _Axis:
         scale = float(marginal.own if given.factor else 1 / marginal.own)
         low, high = sorted([scale * float(low), scale * float(high)])
         mean, sigma = scale * mean, abs(scale) * sigma
+    fitted = fitted._replace(possible=(max(low, fitted.possible[0]), min(high, fitted.possible[1])))
     low, high = max(low, fitted.low), min(high, fitted.high)
     if low >= high:
         raise InputError("allows no value within its bounds in fit.parameters", label)
@@ -188,6 +195,12 @@ def _numbers(key: str, parameter: FitParameter, tables: Model) -> list[str]:
         problem = f"is a matrix: name its elements, such as {key}[0][2], or set factor = true"
         raise InputError(problem, key)
     return [join_key((*split_key(key), *index)) for index in np.ndindex(shape)]
+
+
+def _possible(key: str, parameter: FitParameter, tables: Model) -> tuple[float, float]:
+    if parameter.factor:  # it keeps its sign
+        return (0.0 if parameter.bounds[0] >= 0 else -np.inf), np.inf
+    return value_at(tables, key)[1].extremes
 
 
 def _require_bounds(key: str, parameter: FitParameter, tables: Model) -> None:

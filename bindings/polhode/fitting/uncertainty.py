@@ -13,20 +13,29 @@ _BOUNDS_SHARE = 0.25  # of a variance, above which the data do not determine the
 _CONFOUNDED = 0.3  # correlation
 _NOT_REJECTED = 9.0  # a solution within this chi-square of the best is not ruled out
 _FAR_SIGMAS = 5.0
-_SIGMAS_95 = 1.96
+SIGMAS_95 = 1.96
 
 
-def cube_covariance(space: Space, jacobian: Floats) -> Floats:
-    """The covariance within the unit cube, whose bounds count as a weak prior."""
-    system = np.vstack([jacobian, np.diag(np.sqrt(space.bounds_information))])
+def cube_covariance(space: Space, jacobian: Floats, information: Floats | None = None) -> Floats:
+    """The covariance within the unit cube, whose bounds count as a weak prior by default."""
+    prior = space.bounds_information if information is None else information
+    system = np.vstack([jacobian, np.diag(np.sqrt(prior))])
     _, singular_values, axes = np.linalg.svd(system, full_matrices=False)
     return np.asarray(axes.T / singular_values**2 @ axes)
 
 
 def uncertainty(
-    space: Space, best: Solution, solutions: list[Solution], sigma_factor: float
+    space: Space,
+    best: Solution,
+    solutions: list[Solution],
+    sigma_factor: float,
+    shift: Floats,
+    reach: Floats,
 ) -> dict[str, Any]:
-    """The outputs for each parameter. `best` is the first of the solutions, once refined."""
+    """The outputs for each parameter. `best` is the first of the solutions, once refined.
+
+    `shift` and `reach` are those of its `Overshoot`.
+    """
     covariance = cube_covariance(space, best.jacobian / sigma_factor)
     from_bounds = covariance**2 @ space.bounds_information
     determined = from_bounds < _BOUNDS_SHARE * covariance.diagonal()
@@ -38,11 +47,13 @@ def uncertainty(
     alternatives = points[excess < _NOT_REJECTED] - points[0]
     far = np.abs(alternatives) > _FAR_SIGMAS * sigma
     for offset in alternatives[far.any(axis=1)]:  # the interval must include each of these
-        if (np.abs(offset) > _SIGMAS_95 * sigma).any():
-            covariance = covariance + np.outer(offset, offset) / _SIGMAS_95**2
+        if (np.abs(offset) > SIGMAS_95 * sigma).any():
+            covariance = covariance + np.outer(offset, offset) / SIGMAS_95**2
             sigma = np.sqrt(covariance.diagonal())
+    ends = _interval(best.point, sigma, shift, reach, determined)
+    covariance = covariance + np.outer(shift, shift)
+    sigma = np.sqrt(covariance.diagonal())
     correlation = covariance / np.outer(sigma, sigma)
-    half_width = np.where(determined, _SIGMAS_95 * sigma, 1.0)
     slopes, estimate = space.slopes(best.point), space.values(best.point)
     covariance = covariance * np.outer(slopes, slopes)
     at_bound = (best.point >= 1).astype(np.int8) - (best.point <= 0).astype(np.int8)
@@ -50,7 +61,7 @@ def uncertainty(
     found = {
         "estimate": estimate[own],
         "sigma": (slopes * sigma)[own],
-        "interval": space.interval(best.point, half_width)[own],
+        "interval": space.interval(best.point, ends)[own],
         "covariance": covariance[own, own],
         "correlation": correlation[own, own],
         "at_bound": at_bound[own],
@@ -66,6 +77,16 @@ def uncertainty(
         found["uncertain_prior_sigma"] = space.prior_sigmas(best.point)[others]
         found["joint_covariance"] = covariance
     return found
+
+
+def _interval(
+    point: Floats, sigma: Floats, shift: Floats, reach: Floats, determined: Any
+) -> Floats:
+    """`[end, key]` in the cube, or past it. That of an undetermined key is at least its bounds."""
+    low = point + np.minimum(shift, 0.0) - SIGMAS_95 * sigma
+    high = point + np.maximum(shift, 0.0) + SIGMAS_95 * sigma
+    farthest = point + reach
+    return np.where(determined, [low, high], [np.minimum(farthest, 0), np.maximum(farthest, 1)])
 
 
 def _groups(correlation: Floats, undetermined: Any) -> Any:
