@@ -64,14 +64,14 @@ class FitScenario(PropagateScenario):
         if len(sample["estimate"]) > 1:
             yield "Fitted: " + ", ".join(f"estimate[{i}] = {key}" for i, key in enumerate(keys))
             return
-        how = "turn by turn" if sample["phase_followed"] else "without the phase of the nutation"
-        fitted = f"Fitted {sample['values_used'][0]:,} values {how}"
-        outliers = sample["outliers"][0]
-        yield f"{fitted}; outliers left out: {outliers:,}." if outliers else f"{fitted}."
+        how = "following" if sample["phase_followed"] else "without following"
+        yield f"Fitted {sample['values_used'][0]:,} measured values, {how} each turn."
         yield from aligned(list(_estimates(keys, sample)))
         yield from _uncertain(sample)
         chi_square = sample["reduced_chi_square"][0]
         yield f"Residuals: {', '.join(_residuals(sample))}, reduced chi-square {chi_square:.3g}."
+        if outliers := sample["outliers"][0]:
+            yield f"Outliers that were left out: {outliers:,}."
         yield from _forecast(sample)
         yield from _cautions(keys, sample)
 
@@ -86,7 +86,7 @@ class FitScenario(PropagateScenario):
         chaotic = sample["fitted_past_horizon"] == 1
         if chaotic.any():
             yield (
-                "The fitted motion turns chaotic before the last sample fitted, so the fit gives "
+                "The fitted motion turns chaotic before the last fitted sample, so the fit gives "
                 "no estimate. Set fit.until_s below predictable_until_s."
             )
         idle = np.zeros_like(chaotic)
@@ -100,8 +100,8 @@ class FitScenario(PropagateScenario):
             yield (
                 "The best values miss the data grossly, or a bound holds them, so the fit gives no "
                 "estimate. Narrow or move the bounds, raise fit.search_samples and fit.starts, "
-                "or add what the model lacks. If the data are really this far off, give that as "
-                "their sigma."
+                "or add what the model lacks. If errors of this size are expected, give them as "
+                "the telemetry's sigma."
             )
         if (held := sample["at_bound"].any(axis=0)).any():
             keys = sample["parameter"].astype(str)
@@ -184,16 +184,16 @@ def _cautions(keys: NDArray[np.str_], sample: Sample) -> Iterator[str]:
     for group in range(1, groups.max() + 1):
         yield f"The data cannot tell apart {_listed(keys[groups == group])}: fix one of them."
     if (unobserved := ~determined & (groups == 0)).any():
-        yield f"The data say little more than the bounds about {_listed(keys[unobserved])}."
+        yield f"The data hardly narrow the bounds of {_listed(keys[unobserved])}."
     correlation = np.triu(sample["correlation"][0], 1) * np.outer(determined, determined)
     for pair in np.argwhere(np.abs(correlation) > _STRONG_CORRELATION):
-        yield f"Correlation {correlation[*pair]:+.3f}: {' and '.join(keys[pair])}."
+        yield f"{_listed(keys[pair])} have a correlation of {correlation[*pair]:+.3f}."
     if (ambiguous := sample["ambiguous"][0] == 1).any():
         members = _listed(keys[ambiguous])
         yield f"Another solution fits as well with a different {members}: see solution_value."
     # Residuals far below the stated noise, as of noiseless data, are no cause for alarm.
     if sample["reduced_chi_square"][0] < FAR_BELOW_NOISE:
-        yield "The residuals are far below the stated noise, from which the sigmas come."
+        yield "The residuals are far below the stated noise. The sigmas follow the stated noise."
     elif (factor := sample["sigma_factor"][0]) > POOR_FIT:
         yield (
             f"The residuals are not just noise, so the sigmas were widened {factor:.2g} times: "
@@ -201,6 +201,6 @@ def _cautions(keys: NDArray[np.str_], sample: Sample) -> Iterator[str]:
         )
     if errors := " and ".join(_averaging_errors(sample)):
         yield (
-            f"Averaging is {errors} off here, which may have misled the search: "
-            'lower propagate.averaging_tolerance, or set propagate.method = "direct".'
+            f"The averaged model is {errors} from the direct one, which may have misled the "
+            'search: lower propagate.averaging_tolerance, or set propagate.method = "direct".'
         )

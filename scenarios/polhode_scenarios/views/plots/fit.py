@@ -26,8 +26,8 @@ from polhode_scenarios.views.plots.thinning import extremes, spaced
 from polhode_scenarios.views.view import View
 
 _DOTS: dict[str, Any] = {"ls": "", "marker": "o", "ms": 3, "mew": 0, "color": BLUE, "alpha": 0.7}
-_LATER = _DOTS | {"color": ORANGE, "label": "not fitted: to be predicted"}
-_OUTLIERS: dict[str, Any] = {"ls": "", "marker": "x", "ms": 4, "color": RED, "label": "left out"}
+_LATER = _DOTS | {"color": ORANGE, "label": "held back from the fit"}
+_OUTLIERS: dict[str, Any] = {"ls": "", "marker": "x", "ms": 4, "color": RED, "label": "outlier"}
 _FILE_KEY = r"fit\.telemetry(\[\d+\])?(\.file)?"
 _MISFITS = {"search_misfit_deg_s": "deg/s", "search_misfit": "sigmas"}
 _TRIALS = ("parameter", "log_scale", "search_value", "estimate", "interval")
@@ -142,7 +142,7 @@ def _telemetry(figure: Figure, view: View) -> str:
     named = (value for key, value in view.settings.items() if re.fullmatch(_FILE_KEY, key))
     files = [file for each in named for file in ([each] if isinstance(each, str) else each)]
     column[0].set_title(", ".join(PurePath(file).name for file in files))
-    return "The telemetry, and the model with the fitted values, also past the end of the data."
+    return "The telemetry and the fitted model, which is a forecast after the last fitted sample."
 
 
 @as_plot(
@@ -166,13 +166,13 @@ def _residuals(figure: Figure, view: View) -> str:
         reach = 1.3 * sizes.max(initial=1e-9)
         _draw_samples(axes, view, scale, np.clip(residual, -reach, reach), noise)
         for outliers in (item for item in axes.lines if item.get_label() == _OUTLIERS["label"]):
-            outliers.set_label("left out (at the edge if beyond it)")
+            outliers.set_label("outlier (drawn at the edge if beyond it)")
         axes.set_ylabel(f"residual of\n{each.label}")
     if "reduced_chi_square" in view:
         rms = f"rms {view.one(name):.3g} deg/s; " if (name := "residual_rms_deg_s") in view else ""
         column[0].set_title(f"{rms}reduced chi-square {view.one('reduced_chi_square'):.3g}")
     return (
-        "Measured minus fitted, against the noise of each sample. A pattern in time means "
+        "Measured minus fitted values, beside the noise of each sample. A pattern in time means "
         "that the model lacks something. Far outliers are drawn at the edge."
     )
 
