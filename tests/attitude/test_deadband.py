@@ -122,7 +122,15 @@ def test_endless_slews_and_dry_tanks_end_their_own_cases():
     assert history.status.tolist() == [Status.TOO_MANY_SLEWS, Status.OUT_OF_FUEL, Status.OK]
     assert np.isfinite(history.slew_time_s).sum(axis=1)[:2].tolist() == [12, 2]
     assert history.end_time_s[1] == pytest.approx(history.slew_time_s[2, 2], rel=1e-2)
-    assert any("max_slews" in each for each in history.warnings)
+    assert any("max_slews = 12" in each for each in history.warnings)
+
+
+def test_a_despin_to_zero_is_named_as_the_cause_of_endless_slews():
+    events = {"despin": {"time_s": 2e4, "spin_rate_deg_s": 0.0}}
+    history = held(1.0, band={"max_slews": 20}, events=events, duration_days=2.0)
+    assert history.status == Status.TOO_MANY_SLEWS
+    assert any("spins too slowly" in each for each in history.warnings)
+    assert not any("raise" in each for each in history.warnings)
 
 
 def test_a_deadband_needs_thrusters():
@@ -242,7 +250,7 @@ def test_swinging_booms_are_held_too(tmp_path):
 @pytest.mark.parametrize("steps", METHODS)
 def test_chunks_windows_resuming_and_dask_change_nothing(steps, tmp_path, monkeypatch):
     settings = START | METHODS[steps] | {"deadband": CENTRE | {"angle_deg": 0.07}}
-    settings |= {"output_step_s": 5000.0, "tolerance": 1e-7}
+    settings |= {"output_step_s": 5000.0, "tolerance": 1e-7, "record": ["sun"]}
     settings["events"] = {"burn": {"time_s": 1.5e5, "fuel_used_kg": 50.0}}
     if steps == "averaged_steps":  # without a schedule, some copies are deferred
         del settings["events"]
@@ -252,6 +260,9 @@ def test_chunks_windows_resuming_and_dask_change_nothing(steps, tmp_path, monkey
         "orbit": HIGH,
         "propagate": settings,
     }
+    scenario["orbit"] = HIGH | {"epoch": "2021-03-01T00:00:00Z"}
+    scenario["limits"] = {"ra": {"dataset": "ra_deg", "min": 269.9, "max": 270.1}}
+    scenario["limits"]["fuel"] = {"dataset": "fuel_used_kg", "max": 0.001}
     scenario["sweep"] = {"grid": {"propagate.deadband.angle_deg": [0.03, 0.07, 0.1]}}
     whole = run(scenario, tmp_path / "whole.h5", workers=1)
     assert (whole["slew_count"][:, -1] == np.isfinite(whole["slew_time_s"]).sum(axis=1)).all()
@@ -272,5 +283,6 @@ def test_chunks_windows_resuming_and_dask_change_nothing(steps, tmp_path, monkey
     monkeypatch.setattr(windows, "BLOCK_OUTPUTS", 25)
     monkeypatch.setattr(windows, "BLOCKS_PER_WINDOW", 1)
     windowed = run(scenario, tmp_path / "windows.h5", workers=1)
-    for name in "slew_time_s", "slew_fuel_kg", "momentum_n_m_s":
+    sunlight = "sun_angle_deg", "sun_angle_range_deg", "shadow_time_s"
+    for name in "slew_time_s", "slew_fuel_kg", "momentum_n_m_s", "limit_time_s", *sunlight:
         np.testing.assert_array_equal(windowed[name], whole[name])

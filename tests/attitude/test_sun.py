@@ -141,6 +141,32 @@ def test_the_extremes_with_a_deadband_lie_at_its_edge(run, method, monkeypatch):
         assert np.array_equal(in_windows[name], result[name]), name
 
 
+@pytest.mark.parametrize("block", [4096, 16])
+@pytest.mark.parametrize("ra_deg", [20.0, 359.97, 0.03])
+def test_limits_on_the_axis_and_the_fuel_see_each_slew(run, ra_deg, block, monkeypatch):
+    deadband = {"ra_deg": ra_deg, "dec_deg": 35.0, "angle_deg": 0.2}
+    settings = {"ra_deg": ra_deg, "deadband": deadband, "duration_days": 3.0, "error_cases": 0}
+    dense = run(with_thrusters(output_step_s=5.0, **settings))
+    offsets = (dense["ra_deg"][0] - ra_deg + 180) % 360 - 180, dense["dec_deg"][0] - 35.0
+    widths = [0.9 * float(np.abs(each).max()) for each in offsets]
+    arc = {"min": (ra_deg - widths[0]) % 360, "max": (ra_deg + widths[0]) % 360}
+    limits = {
+        "ra": {"dataset": "ra_deg", **arc},
+        "dec": {"dataset": "dec_deg", "min": 35.0 - widths[1], "max": 35.0 + widths[1]},
+        "slews": {"dataset": "slew_count", "max": 1},
+        "fuel": {"dataset": "fuel_kg", "min": float(dense["fuel_kg"][0, 0]) - 1e-9},
+    }
+    monkeypatch.setattr(windows, "BLOCK_OUTPUTS", block)
+    monkeypatch.setattr(windows, "BLOCKS_PER_WINDOW", 1)
+    sparse = run(with_thrusters(output_step_s=3 * DAY, **settings) | {"limits": limits})
+    assert sparse["limit_exceeded"][0].all()
+    reached = (sparse["limit_value"][0, :2] - [ra_deg, 35.0] + 180) % 360 - 180
+    assert 0.9 * np.abs(reached) == pytest.approx(widths, abs=0.003)
+    first = [dense["time_s"][...][np.abs(o) > w][0] for o, w in zip(offsets, widths, strict=True)]
+    assert sparse["limit_time_s"][0, :2] == pytest.approx(first, abs=300.0)
+    assert sparse["limit_time_s"][0, 2:].tolist() == sparse["slew_time_s"][0, 1::-1].tolist()
+
+
 def test_the_range_with_swinging_booms_is_that_of_the_outputs_round_each_event():
     kick = {"time_s": 10.0, "angular_impulse_n_m_s": [40.0, 0.0, 0.0]}
     events = {"kick": kick, "slew": {"time_s": 50.0, "ra_deg": 21.0, "dec_deg": 35.0}}

@@ -35,7 +35,7 @@ _RATE = slice(progress.RATE, progress.RATE + 3)
 _SLIP = slice(progress.SLUG_RATE, progress.SLUG_RATE + 3)
 _ATTITUDE = slice(progress.ATTITUDE, progress.ATTITUDE + 4)
 FUEL_USED, SLEWS = range(2)  # the columns of `Bodies.expended`
-GROWING = "configurations", "expended_by_leg", "slews"  # the arrays that gain rows in a run
+GROWING = "configurations", "expended_by_leg", "slews", "firings"  # these gain rows in a run
 
 
 class Bodies:
@@ -50,6 +50,7 @@ class Bodies:
         configurations: The constants of every leg so far, by their number in `progress`.
         expended, expended_by_leg: The fuel used and the slews made, by row and by leg.
         slews: For each slew so far: its row, its number there, its time, degrees and fuel.
+        firings: For each manoeuvre so far: its row, its time, and all the fuel used by then.
         frozen: When each row last became rigid; infinite if it is not.
         split_from: When each row was first split; infinite if it has not been.
     """
@@ -115,7 +116,7 @@ class Bodies:
         self.constants, self.configurations, self.progress = constants, constants.copy(), state
         state[:, progress.CONFIGURATION] = np.arange(len(state))
         self.expended, self.expended_by_leg = np.zeros((2, len(state), 2))
-        self.slews = np.zeros((0, 5))
+        self.slews, self.firings = np.zeros((0, 5)), np.zeros((0, 3))
         every = state.shape[1] - progress.COLUMNS
         needed = every if len(self.checked) or self.effectors.states else min(own, every)
         columns = progress.RECORDED + needed

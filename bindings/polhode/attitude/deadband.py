@@ -5,7 +5,7 @@ import numpy as np
 from polhode.attitude import manoeuvres
 from polhode.attitude.bodies import SLEWS, Bodies
 from polhode.attitude.event_schedule import EventSchedule
-from polhode.core.geometry import angle_between, sky_direction
+from polhode.core.geometry import angle_between, norm, sky_direction
 from polhode.core.status import Status
 from polhode.core.warn import warn_once
 from polhode_engine.algebra.block import Integers
@@ -14,6 +14,10 @@ from polhode_engine.attitude import layout, progress
 _TOO_MANY = (
     "a case that needs more than propagate.deadband.max_slews = {:,} slews ends there: "
     "raise that, or widen angle_deg"
+)
+_TOO_SLOW = (
+    "a case spins too slowly for propagate.deadband to hold its axis, and ends after max_slews "
+    "slews, several to a turn: keep it spinning, widen angle_deg, or end the run at the despin"
 )
 
 
@@ -62,8 +66,10 @@ def _with_room(bodies: Bodies, rows: Integers) -> Integers:
         made -= bodies.values(event.time_s, rows) <= bodies.progress[rows, progress.TIME]
     full = made >= deadband.max_slews
     bodies.progress[rows[full], progress.STATUS] = Status.TOO_MANY_SLEWS
-    if (rows[full] < bodies.count).any():
-        warn_once(_TOO_MANY.format(deadband.max_slews))
+    for row in rows[full & (rows < bodies.count)]:
+        state, times = bodies.progress[row], bodies.slews[bodies.slews[:, 0] == row, 2]
+        turn = norm(state[progress.RATE : progress.RATE + 3]) * (state[progress.TIME] - times[-1])
+        warn_once(_TOO_SLOW if turn < np.pi else _TOO_MANY.format(deadband.max_slews))
     return rows[~full]
 
 

@@ -117,7 +117,11 @@ def _jump(
     going = bodies.progress[rows, progress.STATUS] == Status.OK
     if not going.any():
         return
-    bodies.expended[rows[going], FUEL_USED] = np.minimum(used, loaded)[going]
+    firings = np.column_stack(
+        [rows, bodies.progress[rows, progress.TIME], np.minimum(used, loaded)]
+    )
+    bodies.firings = np.vstack([bodies.firings, firings[going]])
+    bodies.expended[rows[going], FUEL_USED] = firings[going, 2]
     rest = bodies.at_rest(rows[going])
     bodies.progress[rows[going], progress.STATUS] = rest["status"]
     settled = rest["status"] == Status.OK

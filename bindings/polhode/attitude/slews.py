@@ -1,5 +1,7 @@
 """The list of each case's slews, and what a deadband's slews mean for its stated error."""
 
+from collections.abc import Collection
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,10 +9,12 @@ from polhode.attitude import perturbed
 from polhode.attitude.bodies import SLEWS, Bodies
 from polhode.core.geometry import norm
 from polhode.core.quantity import Floats
+from polhode.core.reach import Level, Reach
 from polhode_engine.algebra.block import Integers
 from polhode_engine.attitude import layout, progress
 from polhode_engine.attitude.batch import Batch
 
+COUNTERS = ("fuel_kg", "fuel_used_kg", "slew_count")
 LASTING_ERROR = "lasting error"  # `momentum_error` without the width of the deadband
 _AT_THE_EDGE = 1e-3  # of the deadband's angle
 
@@ -21,6 +25,23 @@ def listed(bodies: Bodies) -> dict[str, Floats]:
     own = bodies.slews[bodies.slews[:, 0] < bodies.count]
     table[:, own[:, 0].astype(int), own[:, 1].astype(int)] = own[:, 2:].T
     return dict(zip(("slew_time_s", "slew_angle_deg", "slew_fuel_kg"), table, strict=True))
+
+
+def counted(bodies: Bodies, name: str, levels: Collection[Level]) -> Reach:
+    """How far one of the `COUNTERS` reaches. It changes only at the moment of a manoeuvre."""
+    log = bodies.slews[:, [0, 2, 1]] + [0, 0, 1] if name == "slew_count" else bodies.firings
+    log = log[(log[:, 0] < bodies.count) & (log[:, 1] < bodies.settings.span_s)]
+    start = np.arange(bodies.count)[:, None] * [1.0, 0.0, 0.0]
+    rows, times, values = np.vstack([start, log]).T
+    rows = rows.astype(int)
+    if name == "fuel_kg":
+        values = bodies.values(bodies.loaded_fuel_kg, rows) - values
+    reach = Reach(bodies.count, levels)
+    for sign, greatest in reach.greatest.items():
+        np.fmax.at(greatest, rows, sign * values)
+    for (sign, level), crossing in reach.crossing_s.items():
+        np.minimum.at(crossing, rows, np.where(sign * values > level, times, np.inf))
+    return reach
 
 
 def errors_with_deadband(bodies: Bodies, batch: Batch, cases: Integers) -> dict[str, Floats]:

@@ -1,4 +1,4 @@
-"""What the Sun angle, the drift and the eclipses reach between the outputs.
+"""What the axis, the Sun angle, the eclipses and the fuel reach between the outputs.
 
 The axis moves in a step at each perigee and at each slew, while outputs may be days apart. So the
 cases are run once more, for their momentum alone: at times that follow the orbit, and on both sides
@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from polhode.attitude import outputs
+from polhode.attitude import outputs, slews
 from polhode.attitude.driver import time_reached
 from polhode.attitude.run import Run
 from polhode.attitude.settings import MOST_OUTPUTS, Propagation
 from polhode.core.errors import InputError
-from polhode.core.geometry import angle_between, cross, dot
+from polhode.core.geometry import angle_between, cross, dot, sky_angles_deg
 from polhode.core.monitor import Monitor, Snapshot
 from polhode.core.quantity import Floats
-from polhode.core.reach import Level, Reach
+from polhode.core.reach import Level, Reach, in_every_turn
 from polhode.core.windows import window_from
 from polhode.environment.atmosphere import Atmosphere
 from polhode.environment.orbits import Orbit
@@ -28,6 +28,9 @@ from polhode_engine.algebra.block import Integers
 from polhode_engine.attitude import progress
 
 _ANGLES = ("sun_angle_deg", "drift_deg")
+_SKY_ANGLES = ("ra_deg", "dec_deg")  # which the outputs follow, unless the axis is slewed
+_RANGES = {"ra_deg": (-np.inf, np.inf), "dec_deg": (-90.0, 90.0)}
+_SOUTH = np.array([0.0, 0.0, -1.0])
 _CASES_AT_ONCE = 64
 _RESOLUTION_DEG = 0.05  # by which a peak may rise between two samples, or they are refined
 _REFINEMENTS = (1, 8, 64, 512, 4096, 32768)
@@ -101,11 +104,29 @@ def _merged(times: Floats, values: Floats, jumps: Floats, at_jumps: Floats) -> F
     return np.take_along_axis(nodes, nodes[:1].argsort(axis=2, kind="stable"), axis=2)
 
 
-def _possible(times: Floats, angles: Floats) -> Floats:
+def _angles_from(
+    at_times: Floats, at_jumps: Floats, times: Floats, momentum: Floats, jumps: Floats
+) -> Floats:
+    """The nodes of the angle from a reference, which is given at the times and at the jumps."""
+    on_arcs = _along_arc(jumps[:, 2:5], jumps[:, 5:], at_jumps)
+    return _merged(times, outputs.angle_deg(momentum, at_times), jumps, on_arcs)
+
+
+def _right_ascension(times: Floats, momentum: Floats, jumps: Floats, earlier: Floats) -> Floats:
+    """Its nodes without jumps of a turn, going on from the `earlier` nodes that they overlap."""
+    ends = sky_angles_deg(jumps[:, 2:].reshape(-1, 2, 3))[0]  # it has no peak on a great circle
+    nodes = _merged(times, sky_angles_deg(momentum)[0], jumps, ends)
+    first = earlier[1, np.arange(len(momentum)), (earlier[0] >= times[0]).argmax(axis=1)]
+    steps = np.diff(nodes[1], prepend=first[:, None])
+    nodes[1] -= 360.0 * np.nancumsum(np.round(steps / 360.0), axis=1)
+    return nodes
+
+
+def _possible(name: str, times: Floats, angles: Floats) -> Floats:
     """How far each smooth peak and trough may reach between its samples; NaN elsewhere."""
     change = np.where(np.diff(times) > 0.0, np.diff(angles), np.nan)
     rise, fall = change[:, :-1], -change[:, 1:]
-    reached = np.clip(angles[:, 1:-1] + (rise + fall) / 8, 0.0, 180.0)
+    reached = np.clip(angles[:, 1:-1] + (rise + fall) / 8, *_RANGES.get(name, (0.0, 180.0)))
     return np.where(rise * fall > 0.0, reached, np.nan)
 
 
@@ -130,6 +151,7 @@ class SurveyedRun(Run):
         self._inputs, self._levels = (spacecraft, settings, orbit, atmosphere), levels or {}
         self.reached: dict[str, Reach] = {}
         self._at_outputs: dict[str, dict[int, Floats]] = {}
+        self._angles: list[str] = []
 
     def _observed(self) -> outputs.Datasets:
         found, cases = super()._observed(), np.arange(self.bodies.count)
@@ -142,31 +164,39 @@ class SurveyedRun(Run):
                 for sign in (-1, 1)
             }
         if self._window.is_last:
-            self._survey(
-                [name for name in self._levels if name in outputs.ECLIPSES and name in found.makers]
-            )
+            limited = [name for name in self._levels if name in found.makers]
+            self._angles = [*self._at_outputs]
+            if self.bodies.settings.most_slews:
+                self._angles += [name for name in limited if name in _SKY_ANGLES]
+            self._survey([name for name in limited if name in outputs.ECLIPSES])
+            for name in set(limited).intersection(slews.COUNTERS):
+                self.reached[name] = slews.counted(self.bodies, name, self._levels[name])
         if ends := self._at_outputs.get("sun_angle_deg"):
-            ends = self.reached["sun_angle_deg"].greatest if self.reached else ends
+            ends = self.reached["sun_angle_deg"].greatest if self._window.is_last else ends
             found["sun_angle_range_deg"] = np.column_stack([-ends[-1], ends[1]])
         return found
 
     def _survey(self, eclipses: list[str]) -> None:
-        names = [*self._at_outputs, *eclipses]
+        names = [*self._angles, *eclipses]
         self.reached |= {n: Reach(self.bodies.count, self._levels.get(n, ())) for n in names}
+        if "ra_deg" in names:
+            self.reached["ra_deg"] = Reach(self.bodies.count, in_every_turn(self._levels["ra_deg"]))
+            self.reached["ra_deg"].start = sky_angles_deg(self._start_momentum())[0]
         unresolved = np.zeros(self.bodies.count, bool)
         for group in self._groups() if names else ():
             for name in eclipses:
                 times, values = group.sunlight.curve(name)
                 self.reached[name].include(group.cases, times[None], values[None])
-            if self._at_outputs:
+            if self._angles:
                 started = group.cases[time_reached(self.bodies.progress[group.cases]) > 0.0]
                 unresolved[self._resolve(started, group.sunlight)] = True
-        for name, ends in self._at_outputs.items():
+        for name in self._angles:
             if name in self._levels and unresolved.any():
                 problem = f"is too long to find the extremes of {name}, which swings too quickly"
                 raise InputError(f"{problem}; give a shorter span", "propagate.duration_s")
             for sign, greatest in self.reached[name].greatest.items():
-                greatest[:] = np.where(unresolved, np.nan, np.fmax(greatest, ends[sign]))
+                seen = self._at_outputs[name][sign] if name in self._at_outputs else np.nan
+                greatest[:] = np.where(unresolved, np.nan, np.fmax(greatest, seen))
 
     def _resolve(self, cases: Integers, sunlight: Sunlight) -> Integers:
         """Survey the cases at ever more times, and give those that even the most do not follow."""
@@ -185,20 +215,25 @@ class SurveyedRun(Run):
     def _follow(self, cases: Integers, times: Floats, sunlight: Sunlight) -> Integers:
         """Survey the cases at these times, and give those whose peaks are too sharp for them."""
         start = self._start_momentum()[cases]
-        possible = {name: Reach(len(cases), ()) for name in self._at_outputs}
+        possible = {name: Reach(len(cases), ()) for name in self._angles}
         for name in possible:
             self.reached[name].forget(cases)
+        ascension = np.array([np.zeros(len(cases)), sky_angles_deg(start)[0]])[..., None]
         for seconds, momentum, jumps in self._windows(cases, times):
             for name, doubtful in possible.items():
-                references = start[:, None], start[jumps[:, 0].astype(int)]
-                if name == "sun_angle_deg":
-                    references = sunlight.direction(seconds), sunlight.direction(jumps[:, 1])
-                at_jumps = _along_arc(jumps[:, 2:5], jumps[:, 5:], references[1])
-                nodes = _merged(
-                    seconds, outputs.angle_deg(momentum, references[0]), jumps, at_jumps
-                )
+                if name == "ra_deg":
+                    nodes = ascension = _right_ascension(seconds, momentum, jumps, ascension)
+                elif name == "dec_deg":
+                    nodes = _angles_from(_SOUTH, _SOUTH, seconds, momentum, jumps)
+                    nodes[1] -= 90.0
+                elif name == "sun_angle_deg":
+                    suns = sunlight.direction(seconds), sunlight.direction(jumps[:, 1])
+                    nodes = _angles_from(*suns, seconds, momentum, jumps)
+                else:
+                    starts = start[:, None], start[jumps[:, 0].astype(int)]
+                    nodes = _angles_from(*starts, seconds, momentum, jumps)
                 self.reached[name].include(cases, *nodes)
-                doubtful.include(slice(None), nodes[0], _possible(*nodes))
+                doubtful.include(slice(None), nodes[0], _possible(name, *nodes))
         sharp = [
             doubtful.greatest[sign] > self.reached[name].greatest[sign][cases] + _RESOLUTION_DEG
             for name, doubtful in possible.items()

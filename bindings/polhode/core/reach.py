@@ -11,17 +11,32 @@ Level = tuple[int, float]
 """A sign, and the value above which the history times that sign is beyond the level."""
 
 
+def in_every_turn(levels: Collection[Level]) -> list[Level]:
+    """An angle's levels, with those whole turns away that lie within a turn of 0 to 360 deg."""
+    turns = (-360.0, 0.0, 360.0)
+    return [*levels, *((s, s * (s * level % 360.0 + t)) for s, level in levels for t in turns)]
+
+
 class Reach:
     """Of each case.
 
     Attributes:
         greatest: By sign, the greatest value of the history times that sign.
         crossing_s: By level, when the history is first beyond it, or infinite.
+        start: Of an angle that goes round, the value from which it is followed without jumps.
     """
 
     def __init__(self, cases: int, levels: Collection[Level]) -> None:
         self.greatest = {sign: np.full(cases, np.nan) for sign in (-1, 1)}
         self.crossing_s = {level: np.full(cases, np.inf) for level in levels}
+        self.start = np.full(cases, np.nan)
+
+    def crossing_of(self, sign: int, level: Floats) -> Floats:
+        """`crossing_s` for a level that differs between cases."""
+        found = np.full(len(level), np.inf)
+        for (own_sign, own), crossing in self.crossing_s.items():
+            found = np.where((own_sign == sign) & (np.abs(own - level) < 1e-9), crossing, found)
+        return found
 
     def forget(self, cases: Any) -> None:
         for greatest in self.greatest.values():

@@ -72,9 +72,14 @@ class Histories:
             block = slice(first, first + windows.BLOCK_OUTPUTS)
             found = peaks(times[block], sign * series[..., block], kept, level)
         self.running.update(prefixed(label, kept))
+        seen = np.fmax.reduce(sign * series, axis=-1)
+        start, earlier = self.running.get(f"{label}.seen", (series[..., 0], seen))
+        start, seen = self.running[f"{label}.seen"] = np.array([start, np.fmax(earlier, seen)])
         if (reach := self.reached.get(name)) is None:
             return found
-        crossing = reach.crossing_s.get((sign, level), found.crossing_s)
-        unseen = np.isinf(crossing) & (reach.greatest[sign] > level)  # it was broken at an output
+        shift = sign * 360.0 * np.nan_to_num(np.round((start - reach.start) / 360.0))
+        greatest = np.fmax(reach.greatest[sign] + shift, seen)
+        crossing = reach.crossing_of(sign, level - shift)
+        unseen = np.isinf(crossing) & (greatest > level)  # it was broken at an output
         crossing = np.where(unseen, found.crossing_s, crossing)
-        return Peaks(reach.greatest[sign], crossing, reach.greatest[sign], found.last_s)
+        return Peaks(greatest, crossing, greatest, found.last_s)
