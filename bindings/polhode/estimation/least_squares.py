@@ -7,7 +7,7 @@ has to hold.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.optimize import lsq_linear
@@ -29,6 +29,8 @@ _MOST_REJECTIONS = 3
 _PATIENCE = 5  # iterations at the present progress, within which a start must catch up
 _MOST_REFINEMENTS = 5
 _LINEAR_SHARE = 0.3  # a step this far within the differences is trusted without another batch
+_JUMP_SIGMAS = 0.5  # by which the two halves of a difference disagree, if one holds a jump
+_FAR_SIGMAS, _FAR_FACTOR = 5.0, 10.0  # beyond nine tenths of the differences between two methods
 _UNOBSERVABLE = 6.0  # a direction with fewer sigmas across the cube is not moved along
 
 
@@ -82,6 +84,22 @@ def _linearised(
     return residuals, np.linalg.lstsq(moves, changes, rcond=1e-9)[0].T
 
 
+def _linearised_between_jumps(
+    function: Residuals, point: Floats, steps: Floats, known: Floats
+) -> tuple[Floats, Floats]:
+    """The same for residuals that jump, as when a slew passes a sample. A jump is no slope.
+
+    Each difference is taken in two halves. Where they disagree, the smaller one counts.
+    """
+    middles = np.clip(point, np.abs(steps), 1.0 - np.abs(steps))
+    points = np.clip(np.vstack([middles - steps, middles, middles + steps]), 0.0, 1.0)
+    points, places = np.unique(points, axis=0, return_inverse=True)
+    first, second = np.diff(function(points)[places].reshape(3, len(steps), -1), axis=0)
+    smaller = np.where(np.isnan(second) | (np.abs(first) < np.abs(second)), first, second)
+    changes = np.where(np.abs(first - second) < _JUMP_SIGMAS, (first + second) / 2, smaller)
+    return known, np.linalg.solve(steps, np.nan_to_num(changes)).T
+
+
 def _step_to(point: Floats, triangle: Floats, target: Floats, damping: float) -> Floats:
     """The damped least-squares point within the cube; exactly on a bound that holds it."""
     system = np.vstack([triangle, np.sqrt(damping) * np.eye(len(point))])
@@ -120,16 +138,18 @@ def levenberg_marquardt(
     to_beat: float = np.inf,
     jacobian: Floats | None = None,
     known: Solution | None = None,
+    between_jumps: bool = False,
 ) -> Solution:
     """The nearest minimum, unless the progress shows that it will stay far above `to_beat`.
 
     A rough `jacobian`, as from other weights, saves the first batch. The iteration stops early once
     it is in the basin of a `known` minimum, and returns that.
     """
+    linearised = _linearised_between_jumps if between_jumps else _linearised
     residuals = function(point[None])[0]
     linear = jacobian is not None  # while the linear model holds, one damping is tried at a time
     if jacobian is None:
-        _, jacobian = _linearised(function, point, _FIRST_STEP * np.eye(len(point)), residuals)
+        _, jacobian = linearised(function, point, _FIRST_STEP * np.eye(len(point)), residuals)
     if not np.isfinite(residuals).all():
         return Solution(point, residuals, jacobian, False)
     damping = 0.0
@@ -139,7 +159,7 @@ def levenberg_marquardt(
         if known and worse_than_known and _predicts(known, point, residuals, _SAME_BASIN):
             return known
         change = max(_STEP_SIGMAS, _STEP_SHARE * _excess(residuals))
-        _, jacobian = _linearised(function, point, _difference_steps(jacobian, change), residuals)
+        _, jacobian = linearised(function, point, _difference_steps(jacobian, change), residuals)
         current = Solution(point, residuals, jacobian, True)
         basis, triangle = np.linalg.qr(jacobian)
         predicted = _predicted_reduction(point, triangle, -residuals @ basis)
@@ -171,14 +191,36 @@ def levenberg_marquardt(
     return Solution(point, residuals, jacobian, False)
 
 
-def gauss_newton(function: Residuals, rough: Solution) -> Solution:
-    """Gauss-Newton on a costly function, from the minimum of a cheap one; often in one batch."""
+def across_jumps(function: Residuals, point: Floats, **options: Any) -> Solution:
+    """`levenberg_marquardt` for residuals that jump. The jumps show the way, but not the sigmas."""
+    near = levenberg_marquardt(function, point, **options)
+    if near is options.get("known"):
+        return near
+    return levenberg_marquardt(function, near.point, **options, between_jumps=True)
+
+
+def _on_same_sides(function: Residuals, point: Floats, rough: Solution) -> tuple[Floats, Floats]:
+    """The residuals without the jumps that part them from `rough`, and its Jacobian."""
+    expected = rough.residuals + rough.jacobian @ (point - rough.point)
+    change = function(point[None])[0] - expected
+    jumped = np.abs(change) > _FAR_SIGMAS + _FAR_FACTOR * np.quantile(np.abs(change), 0.9)
+    return expected + np.where(jumped, 0.0, change), rough.jacobian
+
+
+def gauss_newton(function: Residuals, rough: Solution, jumps: bool = False) -> Solution:
+    """Gauss-Newton on a costly function, from the minimum of a cheap one; often in one batch.
+
+    Its wide differences would span any `jumps`, so the cheap function's Jacobian then serves.
+    """
     point, best = rough.point, None
     # The spin phase at each perigee adds noise to every residual, so the differences are wide.
     width = _STEP_SIGMAS * float(np.sqrt(len(rough.residuals)))
     for _ in range(_MOST_REFINEMENTS):
         steps = _difference_steps((best or rough).jacobian, width)
-        here = Solution(point, *_linearised(function, point, steps), False)
+        if jumps:
+            here = Solution(point, *_on_same_sides(function, point, rough), False)
+        else:
+            here = Solution(point, *_linearised(function, point, steps), False)
         if here.chi_square >= (best.chi_square if best else np.inf):
             if best is None:
                 break

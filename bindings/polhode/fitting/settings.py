@@ -67,8 +67,8 @@ class Fit(SensorErrors):
     120 days or 5 million turns, that error is only estimated."""
     search_samples: Annotated[StrictInt, Field(ge=1, le=2**20)] | None = None
     """Points in the global search. For each parameter, 64; or 16 over 120 days under torque."""
-    starts: Annotated[StrictInt, Field(ge=1, le=1024)] | None = None
-    """From how many of the best points least squares starts: 4, or 24 with a deadband."""
+    starts: Annotated[StrictInt, Field(ge=1, le=1024)] = 4
+    """From how many of the best points least squares starts."""
     seed: Annotated[StrictInt, Field(ge=0)] = 0
     """Fixes the points of the search."""
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import warnings
+from fnmatch import fnmatch
 from functools import partial
 from typing import Any
 
@@ -12,7 +13,13 @@ from polhode.attitude.methods import is_short
 from polhode.attitude.settings import Propagation
 from polhode.core.errors import InputError
 from polhode.core.quantity import Floats
-from polhode.estimation.least_squares import Residuals, Solution, gauss_newton, levenberg_marquardt
+from polhode.estimation.least_squares import (
+    Residuals,
+    Solution,
+    across_jumps,
+    gauss_newton,
+    levenberg_marquardt,
+)
 from polhode.estimation.measurements import Measurements
 from polhode.fitting.context import FitContext
 from polhode.fitting.misfit import explains_nothing, is_gross_misfit
@@ -25,7 +32,6 @@ from polhode.fitting.space import Space
 from polhode.fitting.starts import distinct, doubling_arcs, growing_arcs, spread_starts
 
 _SEARCH_SAMPLES, _COSTLY_SEARCH_SAMPLES = 64, 16  # for each parameter
-_STARTS, _DEADBAND_STARTS = 4, 24  # each slew that passes a sample makes another minimum
 _MOST_REWEIGHTINGS = 8
 _WEIGHTS_SETTLED = 0.05
 _LINEAR_STEP = 0.05  # in the cube
@@ -58,7 +64,8 @@ class Solver:
         costly = bool(tables.propagate.torques) and data.time_s[-1] > _DIRECT_SPAN_S
         samples_each = _COSTLY_SEARCH_SAMPLES if costly else _SEARCH_SAMPLES
         self._search_samples = fit.search_samples or samples_each * space.fitted
-        self._starts = fit.starts or (_DEADBAND_STARTS if tables.propagate.deadband else _STARTS)
+        timed = any(fnmatch(key, "propagate.events.*.time_s") for key in space.keys)
+        self._jumps = timed or tables.propagate.deadband is not None
         self._instantaneous = not fit.averaged and fit.bin_s is None
         self._match = self._instantaneous and not follow_phase and "gyro" in data.kinds
         self._refine = not follow_phase and refines(tables.propagate, fit, data)
@@ -100,7 +107,7 @@ class Solver:
         """The same, with every bound taken as a limit."""
         points = self._search_points()
         misfits = self._search(self._arcs[0], points)
-        starts = spread_starts(points, misfits, self._starts)
+        starts = spread_starts(points, misfits, self._fit.starts)
         lengths = np.cumsum([0.0, *(arc.time_s[-1] for arc in self._arcs)])
         ends = np.interp(lengths, lengths[[0, -1]], [_SEARCH_SHARE, _LEAST_SQUARES_END])
         for index, arc in enumerate(self._arcs[:-1]):
@@ -112,7 +119,7 @@ class Solver:
         self._begin_stage(_LEAST_SQUARES_END, 1.0)
         if self._refine:
             data, best, weighting = self._refined(best, weighting)
-        solutions += solutions[:1] * (self._starts - len(solutions))
+        solutions += solutions[:1] * (self._fit.starts - len(solutions))
         outputs = case_outputs(
             self._model, self._space, self._whole, data, best, weighting, solutions, self._match
         )
@@ -231,14 +238,13 @@ class Solver:
         # The first part of the arc may have led every start away from a good first guess.
         misfits = self._search(arc, np.vstack([starts, self._nominal]))
         if (best := int(np.nanargmin(misfits))) == len(starts):
-            starts, best = np.vstack([self._nominal, starts[: max(self._starts - 1, 0)]]), 0
+            starts, best = np.vstack([self._nominal, starts[: max(self._fit.starts - 1, 0)]]), 0
         weighting, hint = self._weighting_at(arc, starts[best]), None
+        descend = across_jumps if self._jumps else levenberg_marquardt
         for remaining in reversed(range(_MOST_REWEIGHTINGS)):
             function = self._residuals(self._model, arc, weighting)
-            first = levenberg_marquardt(function, starts[0], jacobian=hint)
-            from_start = partial(
-                levenberg_marquardt, function, to_beat=first.chi_square, known=first
-            )
+            first = descend(function, starts[0], jacobian=hint)
+            from_start = partial(descend, function, to_beat=first.chi_square, known=first)
             solutions = [first, *self._context.run_searches(from_start, starts[1:])]
             solutions.sort(key=lambda each: each.chi_square)
             update = self._weighting_at(arc, solutions[0].point)
@@ -272,7 +278,7 @@ class Solver:
         """The solution by direct integration, with the averaging's error as the data's offset."""
         data, present = self._data, np.isfinite(self._data.values)
         direct = self._model.direct(self._model.at(rough.point, data).sense_known)
-        best = gauss_newton(self._residuals(direct, data, old), rough)
+        best = gauss_newton(self._residuals(direct, data, old), rough, self._jumps)
         averaged, offset = self._model.at(best.point, data), np.zeros_like(data.values)
         measured, prior = np.split(best.residuals, [present.sum()])
         error = measured * old.noise[present] - old.residual(data, averaged)[present]
