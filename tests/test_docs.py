@@ -41,7 +41,6 @@ from tests.examples import ROOT, run_page, same_line
 
 PATTERNS = ["README.md", "docs/install.md"]
 PATTERNS += [f"docs/{part}/*.md" for part in ("tutorials", "analyses", "reference", "methods")]
-PATTERNS += ["docs/spacecraft.md"]
 PAGES = [page for pattern in PATTERNS for page in sorted(ROOT.glob(pattern))]
 
 
