@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.recfunctions import repack_fields
 from numpy.typing import NDArray
 
-from polhode.anomalies.observation_model import ObservationModel, matvec
+from polhode.anomalies.observation_model import ObservationModel
 from polhode.core.quantity import Floats, floats
 
 Cells = NDArray[np.void]
@@ -67,15 +67,15 @@ def evaluated(problem: ObservationModel, cells: Cells) -> Cells:
     new = cells.copy()
     new["slopes"] = slopes
     new["whitening"] = whitening = floats(np.linalg.inv(root))
-    residual = problem.observed[cells["case"]] - value + matvec(slopes, start)
-    new["residual"], new["along"] = matvec(whitening, residual), matvec(whitening, along)
+    residual = problem.observed[cells["case"]] - value + np.matvec(slopes, start)
+    new["residual"], new["along"] = np.matvec(whitening, residual), np.matvec(whitening, along)
     new["effects"] = whitening @ slopes
     new["log_scale"] = -np.log(np.abs(np.diagonal(root, axis1=1, axis2=2))).sum(axis=1)
     _integrate(new)
 
     median = (quantile_m(new, np.full(len(new), 0.5)) - new["start_m"]) / new["width_m"] - 0.5
     new["step"] = np.linalg.norm(best_deviates(new, median[:, None])[:, 0] - start, axis=1)
-    new["bend"] = np.linalg.norm(matvec(whitening, sagitta), axis=1)
+    new["bend"] = np.linalg.norm(np.matvec(whitening, sagitta), axis=1)
     new["bend"][lost.any(axis=1)] = np.inf
     new["error"] = np.maximum(new["bend"], _probed_error(problem, new, median))
     new["error"][np.isnan(new["error"])] = np.inf

@@ -15,7 +15,7 @@ from polhode.anomalies.cells import (
     share_below,
 )
 from polhode.anomalies.damage import INTACT, KIND_NAMES, Damage, segment_spans
-from polhode.anomalies.observation_model import ObservationModel, matvec
+from polhode.anomalies.observation_model import ObservationModel
 from polhode.anomalies.refinement import log_totals, refined_cells
 from polhode.core.quantity import Floats, floats
 from polhode.core.status import Status
@@ -137,7 +137,7 @@ class Mixture:
         levels = rng.permutation((np.arange(count) + 0.5) / count)
         cells = self.cells[np.searchsorted(self.share.cumsum(), levels * self.share.sum())]
         place = quantile_m(cells, rng.uniform(_LEAST_SHARE, 1 - _LEAST_SHARE, count))
-        scatter = matvec(_root(cells), rng.normal(size=cells["deviates"].shape))
+        scatter = np.matvec(_root(cells), rng.normal(size=cells["deviates"].shape))
         deviates = self._corrected(cells, place, scatter)
         z = self._prior_deviates(cells, place, deviates[:, None])[:, 0]
         return Damage(cells["kind"], cells["boom"], place), z
@@ -163,11 +163,13 @@ class Mixture:
     def _variance_shares(self, cells: Cells) -> dict[str, Floats]:
         """Each source's share of the variance of the best linear estimate of the place."""
         problem, optima = self.problem, self.problem.optima
-        gain = matvec(cells["whitening"].mT, cells["along"])[:, : len(problem.sources)]
-        drift, groups = -matvec(cells["effects"].mT, cells["along"]), problem.prior.groups
+        gain = np.matvec(cells["whitening"].mT, cells["along"])[:, : len(problem.sources)]
+        drift, groups = -np.matvec(cells["effects"].mT, cells["along"]), problem.prior.groups
         if optima is not None:
             own, groups = cells["optimum"], optima.groups
-            drift = matvec(optima.root[own], drift) + optima.drift[own] * cells["width_m"][:, None]
+            drift = (
+                np.matvec(optima.root[own], drift) + optima.drift[own] * cells["width_m"][:, None]
+            )
         whole = np.maximum(np.vecdot(cells["along"], cells["along"]), 1e-300)
         parts = np.concatenate([gain, drift], axis=1) ** 2 / whole[:, None]
         sources = np.array([*problem.sources, *groups])

@@ -61,7 +61,7 @@ class ObservationModel:
         for name, (values, covariance) in parts.items():
             own = slice(first := sources.index(name), first + values.shape[1])
             weights[:, own, own] = whitening(covariance)
-            observed[:, own] = matvec(weights[:, own, own], values)
+            observed[:, own] = np.matvec(weights[:, own, own], values)
         status = whole["status"].astype(np.int8)
         return cls(prior, search, optima, reference, status, sources, observed, weights)
 
@@ -130,11 +130,6 @@ class ObservationModel:
         if search.spin_rate_change_deg_s is not None and rate is not None:
             parts.append((rate * (damage.rate_ratio(before, new) - 1))[:, None])
         return np.concatenate(parts, axis=1).reshape(*place_m.shape, -1)
-
-
-def matvec(matrices: Floats, vectors: Floats) -> Floats:
-    """Each matrix times its vector."""
-    return floats(np.vecdot(matrices, vectors[..., None, :]))
 
 
 def rate_change_sigma_deg_s(spacecraft: Spacecraft, search: BreakSearch, cases: int) -> Floats:

@@ -1,5 +1,6 @@
 """The result of a propagation."""
 
+from collections.abc import Container
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
@@ -15,8 +16,26 @@ _ELEMENT = "; osculating unless the orbit is followed in mean elements"
 _SAMPLED = "; NaN in cases that propagate.error_cases leaves out"
 _NAN = "; NaN where phase_known is 0"
 _SPARE = "; NaN after a case's last slew"
+HORIZONS = ("predictable_until_s", "rate_predictable_until_s", "axis_predictable_until_s")
+_OF_RATE = ("spin_rate_deg_s", "spin_period_s", "energy_j")
+_OF_AXIS = ("ra_deg", "dec_deg", "drift_deg", "sun_angle")
+_OF_BOTH = ("momentum_n_m_s", "rate_deg_s", "nutation", "quaternion", "spin_axis", "torque_n_m")
+_OF_BOTH += ("magnetometer", "slug_rate", "boom_direction", "fuel_kg", "fuel_used", "slew_count")
 _optional = partial(output, optional=True)
 _label = partial(output, shared=True, optional=True)
+
+
+def follows_attitude(dataset: str) -> bool:
+    """Whether a dataset, or a reduction of it, is lost to chaos. Those of the orbit are not."""
+    return dataset.startswith((*_OF_RATE, *_OF_AXIS, *_OF_BOTH))
+
+
+def horizon_name(dataset: str, stored: Container[str]) -> str:
+    """The horizon of a dataset or of a reduction of it; the earliest if its own is not stored."""
+    for name, own in zip(HORIZONS[1:], (_OF_RATE, _OF_AXIS), strict=True):
+        if dataset.startswith(own) and name in stored:
+            return name
+    return HORIZONS[0]
 
 
 def _series(units: str, description: str, *dims: str) -> Any:
@@ -99,6 +118,9 @@ class SpinHistory(Result):
 
     momentum_error: Floats | None = _extra(
         "1", "estimated error of the momentum so far, relative to its size" + _SAMPLED
+    )
+    rate_error: Floats | None = _extra(
+        "1", "the same for the size of the momentum alone, and so for the spin rate" + _SAMPLED
     )
     attitude_error_deg: Floats | None = _extra(
         "deg", "estimated error of the quaternion so far" + _SAMPLED

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from polhode.attitude import perturbed, slews
 from polhode.attitude.bodies import FUEL_USED, SLEWS, Bodies
 from polhode.attitude.driver import time_reached
-from polhode.attitude.history import SpinHistory
+from polhode.attitude.history import HORIZONS, SpinHistory
 from polhode.attitude.multibody import boom_outputs, equilibrium
 from polhode.attitude.settings import Propagation
 from polhode.attitude.start import sense_along
@@ -426,10 +426,11 @@ def observe(bodies: Bodies, orbit: Orbit | None, measured: bool) -> Datasets:
 def _add_errors(found: Datasets, errors: dict[str, Floats], bodies: Bodies) -> None:
     batch = bodies.recorded(slice(bodies.count))
     if bodies.settings.keeps_momentum:  # so its error needs no copy, and runs never diverge
-        found.update({name: np.full(bodies.count, np.inf) for name in perturbed.HORIZONS})
+        found.update({name: np.full(bodies.count, np.inf) for name in HORIZONS})
         found.makers["momentum_error"] = lambda d: perturbed.drift_of(
             d["momentum_n_m_s"], bodies.window
         )
+        found.makers["rate_error"] = lambda d: d["momentum_error"]
         found.makers["attitude_error_deg"] = lambda d: np.where(
             bodies.needs_copies[:, None],
             errors["attitude_error_deg"],

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from polhode.attitude.history import HORIZONS
 from polhode.attitude.window import OutputWindow
 from polhode.core.geometry import across, norm, rotated
 from polhode.core.quantity import Floats
@@ -36,7 +37,6 @@ _SCATTERED, _ABRUPT = 0.04, 8.0
 _MARGIN = 2.0  # three copies may all fall near the case by chance
 _NEGLIGIBLE_RAD = 1e-3
 _BY_RATE, _BY_METHOD = slice(0, len(_DIRECTIONS)), slice(len(_DIRECTIONS), None)
-HORIZONS = ("predictable_until_s", "rate_predictable_until_s", "axis_predictable_until_s")
 COPIES = len(_DIRECTIONS) + len(_SPLIT_ANGLE_FACTORS)
 
 
@@ -211,16 +211,36 @@ def _rate_and_axis_horizons(
     )
 
 
+def _error(
+    own: Floats, times: Floats, runs: Floats, size: Floats, weight: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """The relative error of the first of `runs[case, run, time, :]`, and how far they diverged."""
+    apart = np.linalg.norm(runs[:, 1:] - runs[:, :1], axis=-1) / size[:, None]
+    # As the runs diverge, each copy becomes as valid as the case.
+    known, widest = own[..., progress.AVERAGED_TIME] == 0.0, np.fmax.reduce(apart, axis=1)
+    if weight is None:
+        weight = np.minimum(widest / DIVERGENCE, 1.0)
+    error = np.fmax(_MARGIN * np.fmax.reduce(apart[:, _BY_METHOD], axis=1), weight * widest)
+    # Where averaging hands over, each copy draws its own phases. Those of another rate share the
+    # error of their long steps, so only their distance from each other shows what phase matters.
+    all_averaged = np.isclose(own[..., progress.AVERAGED_TIME], times, rtol=1e-9)
+    scatter = np.where(all_averaged, 0.0, _width(runs[:, 1:][:, _BY_RATE]) / size)
+    # A second measure of the steps' error, which the tables' bias can cancel in the first.
+    extrapolated = np.fmax.reduce(apart[:, _BY_RATE], axis=1) / _RICHARDSON
+    error = np.where(known, error, np.fmax.reduce([error, scatter, extrapolated]))
+    return error + (own[..., progress.RIPPLE] + own[..., progress.AVERAGING_ERROR]), weight
+
+
 def measure(
     batch: Batch, cases: Integers, checked: Integers, first: int, window: OutputWindow
 ) -> dict[str, Any]:
-    """`momentum_error`, `attitude_error_deg` and the `HORIZONS`; NaN if not checked.
+    """`momentum_error`, `rate_error`, `attitude_error_deg` and the `HORIZONS`; NaN if not checked.
 
     The copies of the `checked` cases begin at the row `first`.
     """
     found: dict[str, Any] = {
         name: np.full((len(cases), len(batch.times)), np.nan)
-        for name in ("momentum_error", "attitude_error_deg")
+        for name in ("momentum_error", "rate_error", "attitude_error_deg")
     }
     found |= {name: np.full(len(cases), np.nan) for name in HORIZONS}
     if not len(copied := copy_rows(checked, cases, first)):
@@ -231,21 +251,11 @@ def measure(
     runs = np.concatenate(
         [inertial_momentum(batch.constants, each) for each in (own[:, None], copies)], axis=1
     )
-    size = np.linalg.norm(runs[:, 0], axis=-1) + np.finfo(float).tiny
-    apart = np.linalg.norm(runs[:, 1:] - runs[:, :1], axis=-1) / size[:, None]
-
-    # As the runs diverge, each copy becomes as valid as the case.
-    known, widest = own[..., progress.AVERAGED_TIME] == 0.0, np.fmax.reduce(apart, axis=1)
-    weight = np.minimum(widest / DIVERGENCE, 1.0)
-    error = np.fmax(_MARGIN * np.fmax.reduce(apart[:, _BY_METHOD], axis=1), weight * widest)
-    # Where averaging hands over, each copy draws its own phases. Those of another rate share the
-    # error of their long steps, so only their distance from each other shows what phase matters.
-    all_averaged = np.isclose(own[..., progress.AVERAGED_TIME], batch.times, rtol=1e-9)
-    scatter = np.where(all_averaged, 0.0, _width(runs[:, 1:][:, _BY_RATE]) / size)
-    # A second measure of the steps' error, which the tables' bias can cancel in the first.
-    extrapolated = np.fmax.reduce(apart[:, _BY_RATE], axis=1) / _RICHARDSON
-    error = np.where(known, error, np.fmax.reduce([error, scatter, extrapolated]))
-    error += own[..., progress.RIPPLE] + own[..., progress.AVERAGING_ERROR]
+    sizes = np.linalg.norm(runs, axis=-1, keepdims=True)
+    size = sizes[:, 0, :, 0] + np.finfo(float).tiny
+    known = own[..., progress.AVERAGED_TIME] == 0.0
+    error, weight = _error(own, batch.times, runs, size)
+    rate_error = _error(own, batch.times, sizes, size, weight)[0]
     attitude = slice(progress.ATTITUDE, progress.ATTITUDE + 4)
     turn = _MARGIN * _angle_deg(copies[:, _BY_METHOD, :, attitude], own[:, None, :, attitude])
     # A swinging body's attitude is that of other axes than a rigid one's.
@@ -253,6 +263,7 @@ def measure(
     turn = np.fmax.reduce(turn, axis=1)
     cases, gaps = cases[measured], 0.0 * size
     found["momentum_error"][measured] = window.running_max("momentum", cases, error) + gaps
+    found["rate_error"][measured] = window.running_max("rate", cases, rate_error) + gaps
     turn = window.running_max("attitude", cases, turn)
     found["attitude_error_deg"][measured] = turn + np.where(known, gaps, np.nan)
     horizon = _horizon(window, cases, batch.times, _relative(window, _width(runs), size))

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field
 
-from polhode.attitude.perturbed import HORIZONS
+from polhode.attitude.history import HORIZONS
 from polhode.attitude.run import Run
 from polhode.attitude.settings import Propagation
 from polhode.core.errors import InputError

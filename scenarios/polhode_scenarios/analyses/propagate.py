@@ -39,8 +39,8 @@ _SLOWEST_STEPS_RAD_S = 0.02  # below this spin, the orbit sets the step
 _COPY_BYTES_PER_CHUNK, _COPY_BYTES_PER_OUTPUT = 2**27, 2**11  # the latter of each checked case
 
 
-class PropagateScenario(Scenario):
-    """Propagate the spin of a spacecraft."""
+class SpinScenario(Scenario):
+    """The tables of a propagation, which a fit reads too."""
 
     spacecraft: Spacecraft
     """The spacecraft."""
@@ -51,68 +51,13 @@ class PropagateScenario(Scenario):
     atmosphere: Atmosphere | None = None
     """The atmosphere, for aerodynamic torques and orbital decay."""
 
-    headline: ClassVar[tuple[str, ...]] = ("spin_rate_deg_s", "nutation_deg", "energy_j")
-
-    def _settings(self, full: bool) -> Propagation:
-        settings = self.propagate
-        if full and self._described.torques:
-            return settings.replace(record=sorted({*settings.record, "torques"}))
-        return settings
-
     @property
     def _described(self) -> Propagation:
         return with_described(self.spacecraft, self.propagate)
 
-    def compute(self, job: Job) -> SpinHistory:
-        check_plausible(
-            self.spacecraft, propagate=self.propagate, orbit=self.orbit, atmosphere=self.atmosphere
-        )
-        among = None if job.full or job.total is None else (job.cases, job.total)
-        in_chunks = among is not None and len(job.cases) < among[1]
-        store = job.once("tables", lambda: TableStore(revisited=in_chunks))
-        settings = self._settings(job.full)
-        inputs = self.spacecraft, settings, self.orbit, self.atmosphere
-        run = SurveyedRun(
-            *inputs, store, job.monitor, datasets=job.datasets, among=among, levels=job.extremes
-        )
-        history = run.finish_with_bounds(job.extremes, job.bounds)
-        job.reached.update(run.reached)
-        if among and among[1] > 1:
-            return history
-        return with_shape(history, self.spacecraft, settings, job.datasets, job.once)
-
-    def time_axis(self) -> TimeAxis:
-        return TimeAxis(self.propagate.output_count, self.propagate.output_times)
-
     @property
     def _may_swing(self) -> bool:
         return bool(self.spacecraft.booms) and self.propagate.booms != "frozen"
-
-    def chunk_cases(self) -> int:
-        settings = self._described
-        radians = np.radians(np.abs(settings.given_rate_deg_s).max()) * settings.span_s
-        steady = settings.booms == "auto" and settings.rate_deg_s is None
-        if self._may_swing and (settings.is_disturbed or not steady):
-            radians *= len(self.spacecraft.booms)
-        elif not settings.is_disturbed and not is_always_direct(settings, radians):
-            radians = max(radians, _SLOWEST_STEPS_RAD_S * settings.span_s) / _SPLITTING_GAIN
-        work = radians + 10 * settings.output_count
-        # A small sweep has all its checked cases in one chunk, and a large one no more than that.
-        direct = settings.method == "direct"
-        checked = settings.error_cases_among(1) if settings.torques or direct else 0
-        room = _COPY_BYTES_PER_CHUNK / (_COPY_BYTES_PER_OUTPUT * settings.output_count)
-        cases = min(_RADIANS_PER_CHUNK / work, room if checked > room else math.inf)
-        most = _SPLINES_PER_CHUNK // WIDTH if tabulated_surface(self.spacecraft, settings) else 64
-        return WIDTH * int(np.clip(cases / WIDTH, 1, most))
-
-    def bytes_per_case(self, full: bool) -> float:
-        settings = with_described(self.spacecraft, self._settings(full))
-        torques = len(settings.torques or []) if "torques" in settings.record else 0
-        booms = len(self.spacecraft.booms) if self._may_swing else 0
-        estimates = 2 if settings.error_cases_among(1) else 0
-        sun = 8 if "sun" in settings.record else 0
-        each_output = 48 + sun + 4 * booms + 9 * torques + estimates
-        return 8.0 * (settings.output_count * each_output + 3 * settings.most_slews)
 
     def unused_keys(self) -> tuple[str, ...]:
         parts, torques = parts_read(self._described), self._described.torques or []
@@ -138,6 +83,65 @@ class PropagateScenario(Scenario):
         unused = (key for key, used in unused_unless.items() if not used)
         acting = parts | {"drag"} if dragged else parts
         return (*unused, *idle_keys(self.spacecraft, free_booms=self._may_swing, acting=acting))
+
+
+class PropagateScenario(SpinScenario):
+    """Propagate the spin of a spacecraft."""
+
+    headline: ClassVar[tuple[str, ...]] = ("spin_rate_deg_s", "nutation_deg", "energy_j")
+
+    def _settings(self, full: bool) -> Propagation:
+        settings = self.propagate
+        if full and self._described.torques:
+            return settings.replace(record=sorted({*settings.record, "torques"}))
+        return settings
+
+    def compute(self, job: Job) -> SpinHistory:
+        check_plausible(
+            self.spacecraft, propagate=self.propagate, orbit=self.orbit, atmosphere=self.atmosphere
+        )
+        among = None if job.full or job.total is None else (job.cases, job.total)
+        in_chunks = among is not None and len(job.cases) < among[1]
+        store = job.once("tables", lambda: TableStore(revisited=in_chunks))
+        settings = self._settings(job.full)
+        inputs = self.spacecraft, settings, self.orbit, self.atmosphere
+        run = SurveyedRun(
+            *inputs, store, job.monitor, datasets=job.datasets, among=among, levels=job.extremes
+        )
+        history = run.finish_with_bounds(job.extremes, job.bounds)
+        job.reached.update(run.reached)
+        if among and among[1] > 1:
+            return history
+        return with_shape(history, self.spacecraft, settings, job.datasets, job.once)
+
+    def time_axis(self) -> TimeAxis:
+        return TimeAxis(self.propagate.output_count, self.propagate.output_times)
+
+    def chunk_cases(self) -> int:
+        settings = self._described
+        radians = np.radians(np.abs(settings.given_rate_deg_s).max()) * settings.span_s
+        steady = settings.booms == "auto" and settings.rate_deg_s is None
+        if self._may_swing and (settings.is_disturbed or not steady):
+            radians *= len(self.spacecraft.booms)
+        elif not settings.is_disturbed and not is_always_direct(settings, radians):
+            radians = max(radians, _SLOWEST_STEPS_RAD_S * settings.span_s) / _SPLITTING_GAIN
+        work = radians + 10 * settings.output_count
+        # A small sweep has all its checked cases in one chunk, and a large one no more than that.
+        direct = settings.method == "direct"
+        checked = settings.error_cases_among(1) if settings.torques or direct else 0
+        room = _COPY_BYTES_PER_CHUNK / (_COPY_BYTES_PER_OUTPUT * settings.output_count)
+        cases = min(_RADIANS_PER_CHUNK / work, room if checked > room else math.inf)
+        most = _SPLINES_PER_CHUNK // WIDTH if tabulated_surface(self.spacecraft, settings) else 64
+        return WIDTH * int(np.clip(cases / WIDTH, 1, most))
+
+    def bytes_per_case(self, full: bool) -> float:
+        settings = with_described(self.spacecraft, self._settings(full))
+        torques = len(settings.torques or []) if "torques" in settings.record else 0
+        booms = len(self.spacecraft.booms) if self._may_swing else 0
+        estimates = 3 if settings.error_cases_among(1) else 0
+        sun = 8 if "sun" in settings.record else 0
+        each_output = 48 + sun + 4 * booms + 9 * torques + estimates
+        return 8.0 * (settings.output_count * each_output + 3 * settings.most_slews)
 
     def summary(self, sample: Sample) -> Iterator[str]:
         if len(sample["status"]) > 1:

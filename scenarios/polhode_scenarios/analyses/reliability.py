@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from polhode.attitude.history import HORIZONS
 from polhode.attitude.perturbed import LOST_ATTITUDE_DEG, RATE_OFFSET
 from polhode.attitude.settings import RATE_KEYS, Propagation
 from polhode.core.quantity import Floats
@@ -103,25 +104,45 @@ def errors(sample: Sample, settings: Propagation) -> Iterator[str]:
             )
             break
     if np.isfinite(horizon).any():
-        yield from _chaos(horizon, len(every), settings)
+        yield from _chaos(horizon, len(every), settings, _what_lasts(sample))
 
 
-def _chaos(horizon: Floats, cases: int, settings: Propagation) -> Iterator[str]:
+def _what_lasts(sample: Sample) -> Iterator[str]:
+    """Which of the rate and the axis stays predictable after the other, in every measured case."""
+    if not all(name in sample for name in HORIZONS):
+        return
+    first, rate, axis = (float(np.nanmin(sample[name])) for name in HORIZONS)
+    last = max(rate, axis)
+    if last <= first:
+        yield "Neither the spin rate nor the axis can be predicted after that."
+        return
+    lost, kept = ("axis", "spin rate") if rate > axis else ("spin rate", "axis")
+    until = "throughout" if np.isinf(last) else f"until {format_span(last)}"
+    if np.isinf(rate) and "rate_error" in sample:
+        until += f", with an estimated error of {np.nanmax(sample['rate_error']):.1e} (relative)"
+    yield f"It is the {lost} that is lost then. The {kept} stays predictable {until}."
+
+
+def _chaos(
+    horizon: Floats, cases: int, settings: Propagation, what_lasts: Iterator[str]
+) -> Iterator[str]:
     when = f"after {format_span(horizon.min())}" if horizon.min() else "before the first output"
     if cases > 1:
         yield (
             f"The motion is chaotic in {np.isfinite(horizon).sum():,} of {len(horizon):,} measured "
             f"cases, the earliest {when}. From then on, rely on an ensemble's spread, not one case."
         )
+        yield from what_lasts
         return
     yield f"The motion is chaotic {when}: from then on, this is one history of many."
+    yield from what_lasts
     key = next(key for key in RATE_KEYS if getattr(settings, key) is not None)
     rate = np.asarray(getattr(settings, key), float).ravel()
     axis = np.abs(rate).argmax()
     if key == "rate_deg_s":
         key += f"[{axis}]"
     sigma = RATE_OFFSET * (np.linalg.norm(rate) or 1.0)
-    yield "For their spread, run an ensemble, with your own uncertainty in the rate:"
+    yield "For the spread of the histories, run an ensemble, with your own uncertainty in the rate:"
     yield "  [sweep]"
     yield "  samples = 64"
     yield f'  random."propagate.{key}" = {{ normal = [{rate[axis]:.9g}, {sigma:.2g}] }}'

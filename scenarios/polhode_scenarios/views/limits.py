@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from polhode.attitude.history import follows_attitude, horizon_name
 from polhode.core.dataset import Dataset
 from polhode.core.display import aligned, brief
 from polhode.core.keys import short_names
@@ -86,8 +87,27 @@ class LimitFindings(Exceedances):
         for outcome, text in _OUTCOMES.items():
             if counts[outcome]:
                 yield f"{text} ({counts[outcome]:,} of {self.total:,})."
+        if not self.drawn:  # the histories of an ensemble need not be predictable one by one
+            yield from self._past_horizons()
         if len(self.points) < self.point_count:
             yield f"Of {self.point_count:,} points, the {len(self.points)} worst are shown."
+
+    def _past_horizons(self) -> Iterator[str]:
+        for column, (name, limit) in enumerate(self.limits.items()):
+            dataset = horizon_name(limit.source, self.datasets)
+            if dataset not in self.datasets or not follows_attitude(limit.source):
+                continue
+            earliest_s = np.inf
+            for block in self._blocks():
+                horizon_s = self.datasets[dataset][block]
+                if CROSSING in self.datasets:
+                    horizon_s = horizon_s[self.datasets[CROSSING][block][:, column] > horizon_s]
+                earliest_s = np.fmin.reduce(horizon_s, initial=earliest_s)
+            if np.isfinite(earliest_s):
+                yield (
+                    f"The outcome of the limit {name} is chance, since {limit.source} cannot be "
+                    f"predicted after {self._time(earliest_s)}: run an ensemble."
+                )
 
     def tables(self) -> Iterator[Table]:
         if self.total == 1:

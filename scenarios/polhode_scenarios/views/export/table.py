@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from polhode.attitude.history import HORIZONS
 from polhode.core.errors import Argument, InputError
 from polhode.core.keys import join_key, unknown_key
 from polhode.formats.output import Destination
@@ -98,7 +99,8 @@ def _choose(sources: Mapping[str, _Source], names: Sequence[str], along: str) ->
         labels.insert(0, CASE_NAME)
     horizon = sources.get("predictable_until_s")
     if horizon and along == "time_s" and np.isfinite(horizon.dataset[()]).any():
-        names = [*names, horizon.name]  # like the status, it says which rows can be relied on
+        # Like the status, they say which rows can be relied on.
+        names = [*names, *(name for name in HORIZONS if name in sources)]
     chosen = [sources[name] for name in dict.fromkeys(["case", *labels, *names, "status"])]
     if (width := sum(source.width(along) for source in chosen)) > MAX_COLUMNS:
         cause = f"would make {width:,} columns, but the limit is {MAX_COLUMNS:,}"

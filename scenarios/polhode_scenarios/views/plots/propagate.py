@@ -66,7 +66,7 @@ def _spin(figure: Figure, view: View) -> str:
     timeline = Timeline(view)
     perigee = _changes(view, "arg_perigee_deg") and _has_perigee(view)
     nutation = "nutation_deg" in view and bool((view["nutation_deg"] > _PURE_SPIN_DEG).any())
-    panels = timeline.panels(figure, 1 + perigee + nutation)
+    panels = timeline.panels(figure, 1 + perigee + nutation, shown=["spin_rate_deg_s"])
     timeline.draw_oscillating(panels[0], "spin_rate_deg_s")
     panels[0].set_ylabel("spin rate (deg/s)")
     caption = "The magnitude of the body rate"
@@ -104,7 +104,7 @@ def _starts_from_period(view: View) -> bool:
 @history_plot("period", "Spin period", "spin_period_s", when=_starts_from_period)
 def _period(figure: Figure, view: View) -> str:
     timeline = Timeline(view)
-    (axes,) = timeline.panels(figure, 1)
+    (axes,) = timeline.panels(figure, 1, shown=["spin_period_s"])
     period = view["spin_period_s"]
     timeline.draw(axes, np.where(np.isinf(period), np.nan, period))
     axes.set_ylabel("spin period (s)")
@@ -171,7 +171,7 @@ def _torques(figure: Figure, view: View) -> str:
 @history_plot("energy", "Energy and momentum", "energy_j", "momentum_n_m_s")
 def _energy(figure: Figure, view: View) -> str:
     timeline = Timeline(view)
-    energy, momentum = timeline.panels(figure, 2)
+    energy, momentum = timeline.panels(figure, 2, shown=2 * ["energy_j"])
     timeline.draw(energy, view["energy_j"])
     timeline.draw(momentum, norm(view["momentum_n_m_s"]))
     energy.set_ylabel("energy (J)")

@@ -1,8 +1,9 @@
 """Histories along one time axis: of one case, of a few, or as bands over many."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fnmatch import fnmatchcase
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from matplotlib.collections import Collection, LineCollection
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from polhode.attitude.history import horizon_name
 from polhode.core.quantity import Floats
 from polhode_scenarios.views.plots.bands import draw_bands, percentiles
 from polhode_scenarios.views.plots.plot import Draw, Plot, Suits, always, as_plot
@@ -113,9 +115,6 @@ class Timeline:
         if name := next((n for n in ("spin_rate_deg_s", "rate_deg_s") if n in view), None):
             fastest = np.nanmax(np.abs(view[name]), initial=0)
             self.undersampled = bool(fastest * view.longest_step_s > 90)
-        horizons = view["predictable_until_s"] if "predictable_until_s" in view else np.empty(0)
-        self.horizon_s = float(np.fmin.reduce(horizons, initial=np.inf))
-        """The earliest time from which a case that is shown is chaotic."""
         self.averaged = not self.phase_known.all()
 
     def _unaveraged(self) -> str:
@@ -133,8 +132,12 @@ class Timeline:
         height_in: float = 1.45,
         columns: int = 1,
         methods: bool = True,
+        shown: Sequence[str] = (),
     ) -> list[Axes]:
-        """Axes row by row, under a strip of the methods if there was any averaging."""
+        """Axes row by row, under a strip of the methods if there was any averaging.
+
+        The first are shaded from the horizons of the datasets `shown`, the rest from the earliest.
+        """
         strip = methods and "averaged_fraction" in self.view
         strip = strip and bool((self.view["averaged_fraction"] > 0).any())
         heights = [height_in] * rows
@@ -151,14 +154,17 @@ class Timeline:
         if strip:
             grid[0, 0].set_ylabel("method", rotation=0, ha="right", va="center")
             grid = grid[1:]
-        if methods and np.isfinite(self.horizon_s):
-            for axes in grid.flat:
-                self._draw_horizon(axes)
+        if methods:
+            for axes, dataset in zip_longest(grid.flat, shown, fillvalue=""):
+                self._draw_horizon(axes, horizon_name(dataset, self.view))
         figure.align_ylabels(grid[:, 0])
         return list(grid.flat)
 
-    def _draw_horizon(self, axes: Axes) -> None:
-        start = np.interp(self.horizon_s, self.view["time_s"], self.time)
+    def _draw_horizon(self, axes: Any, name: str) -> None:
+        horizon_s = np.fmin.reduce(self.view[name], initial=np.inf) if name in self.view else np.inf
+        if np.isinf(horizon_s):
+            return
+        start = np.interp(horizon_s, self.view["time_s"], self.time)
         label = "chaotic: one history of many" if self.view.single else "some cases are chaotic"
         axes.axvspan(start, self.time[-1], color=RED, alpha=0.08, lw=0, label=label)
 
