@@ -15,7 +15,7 @@ from polhode.estimation.uncertain import Distribution, Uncertain
 from polhode.fitting.result import FAR_BELOW_NOISE, POOR_FIT, SpinFit
 from polhode.fitting.settings import Fit
 from polhode_scenarios.analyses.base import Job, Sample
-from polhode_scenarios.analyses.propagate import PropagateScenario
+from polhode_scenarios.analyses.propagate import SpinScenario
 from polhode_scenarios.analyses.unused import used_uncertain
 
 _STRONG_CORRELATION = 0.95
@@ -23,7 +23,7 @@ _NOTABLE_ERROR = 1e-4
 _AT_BOUND = {-1: "at its lower bound", 0: "", 1: "at its upper bound"}
 
 
-class FitScenario(PropagateScenario):
+class FitScenario(SpinScenario):
     """Fit keys of a propagation to telemetry."""
 
     fit: Fit
@@ -33,7 +33,7 @@ class FitScenario(PropagateScenario):
 
     headline: ClassVar[tuple[str, ...]] = ("estimate", "residual_rms_deg_s")
 
-    def compute(self, job: Job) -> SpinFit:  # type: ignore[override]
+    def compute(self, job: Job) -> SpinFit:
         from polhode.fitting.fit import fit_spin  # loads SciPy's optimisers
 
         tables = self.spacecraft, self.propagate, self.fit, self.orbit, self.atmosphere
@@ -41,9 +41,6 @@ class FitScenario(PropagateScenario):
 
     def _prior(self) -> dict[str, Distribution]:
         return used_uncertain(self.uncertain, self, super().unused_keys())
-
-    def time_axis(self) -> None:  # type: ignore[override]
-        """A fit's curves are at the telemetry's times, and are stored whole."""
 
     def chunk_cases(self) -> int:
         return 1
