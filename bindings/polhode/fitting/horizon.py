@@ -7,9 +7,7 @@ import numpy as np
 
 from polhode.core.quantity import Floats
 from polhode.estimation.measurements import Measurements
-
-# Two sigma of this are where an arc and its chord part by a few per cent.
-WIDEST_BAND_DEG = 20.0
+from polhode.fitting.result import WIDEST_BAND_DEG
 
 _RATES = ("gyro", "spin_rate", "spin_period")
 _ANGLES = ("axis", "quaternion", "sun_angle")

@@ -10,6 +10,7 @@ from polhode.core.quantity import Floats
 from polhode.core.result import Dataset, Result, output
 from polhode.core.units import units_of
 
+WIDEST_BAND_DEG = 20.0  # at two sigma of this, an arc is 8 % longer than its sine
 POOR_FIT = 1.5  # the factor by which the residuals widen the sigmas
 FAR_BELOW_NOISE = 0.01  # in reduced chi-square
 _KEYED, _NAMED = "as in the key", "as in the name"  # where an output's unit is found

@@ -16,6 +16,7 @@ from polhode.fitting.result import FAR_BELOW_NOISE, POOR_FIT, SpinFit
 from polhode.fitting.settings import Fit
 from polhode_scenarios.analyses.base import Job, Sample
 from polhode_scenarios.analyses.propagate import SpinScenario
+from polhode_scenarios.analyses.reliability import fit_horizons
 from polhode_scenarios.analyses.unused import used_uncertain
 
 _STRONG_CORRELATION = 0.95
@@ -80,7 +81,7 @@ class FitScenario(SpinScenario):
             )
         if status != Status.NO_FIT:
             return
-        chaotic = sample["fitted_past_horizon"] == 1
+        chaotic = sample.get("fitted_past_horizon", np.zeros_like(sample["status"])) == 1
         if chaotic.any():
             yield (
                 "The fitted motion turns chaotic before the last fitted sample, so the fit gives "
@@ -141,9 +142,9 @@ def _residuals(sample: Sample) -> Iterator[str]:
 
 
 def _forecast(sample: Sample) -> Iterator[str]:
-    if np.isfinite(horizon := sample["predictable_until_s"][0]):
-        yield f"The fitted motion is predictable only until {horizon:.6g} s."
-    elif (error := sample["momentum_error"][0]) > _NOTABLE_ERROR:
+    yield from fit_horizons(sample)
+    error = sample["momentum_error"][0]
+    if error > _NOTABLE_ERROR and np.isinf(sample["predictable_until_s"][0]):
         yield f"Estimated error of the method by the end of the span: {error:.1e} of the momentum."
     if errors := _values(sample, "forecast_rms"):
         yield f"Predicted, not fitted, after {sample['fitted_until_s'][0]:.8g} s:"

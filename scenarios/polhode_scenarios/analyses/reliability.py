@@ -8,6 +8,8 @@ from polhode.attitude.history import HORIZONS
 from polhode.attitude.perturbed import LOST_ATTITUDE_DEG, RATE_OFFSET
 from polhode.attitude.settings import RATE_KEYS, Propagation
 from polhode.core.quantity import Floats
+from polhode.estimation.mapping import CHANNELS
+from polhode.fitting.result import WIDEST_BAND_DEG
 from polhode.statistics.spread import varies
 from polhode_scenarios.analyses.base import Sample
 
@@ -105,6 +107,21 @@ def errors(sample: Sample, settings: Propagation) -> Iterator[str]:
             break
     if np.isfinite(horizon).any():
         yield from _chaos(horizon, len(every), settings, _what_lasts(sample))
+
+
+def fit_horizons(sample: Sample) -> Iterator[str]:
+    """Which quantities of a single fit lose their band, when, and why."""
+    horizon_s = sample["predictable_until_s"][0]
+    if np.isfinite(horizon_s):
+        yield f"The fitted motion is chaotic after {format_span(horizon_s)}."
+        yield from _what_lasts(sample)
+    ends = {n: sample[f"band_until_s_{n}"][0] for n in CHANNELS if f"band_until_s_{n}" in sample}
+    horizons = [sample[name][0] for name in HORIZONS if name in sample]
+    for end_s in np.unique([*ends.values()]):
+        names = " and ".join(name for name in ends if ends[name] == end_s)
+        cause = "" if end_s in horizons else f", where it passes {WIDEST_BAND_DEG:g} deg"
+        if np.isfinite(end_s):
+            yield f"There is no band for {names} after {format_span(end_s)}{cause}."
 
 
 def _what_lasts(sample: Sample) -> Iterator[str]:

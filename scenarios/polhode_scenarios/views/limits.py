@@ -94,8 +94,9 @@ class LimitFindings(Exceedances):
 
     def _past_horizons(self) -> Iterator[str]:
         for column, (name, limit) in enumerate(self.limits.items()):
-            dataset = horizon_name(limit.source, self.datasets)
-            if dataset not in self.datasets or not follows_attitude(limit.source):
+            source = limit.source.removeprefix("curve_")  # of a fit
+            dataset = horizon_name(source, self.datasets)
+            if dataset not in self.datasets or not follows_attitude(source):
                 continue
             earliest_s = np.inf
             for block in self._blocks():
