@@ -20,6 +20,7 @@ _GREATEST_TURN = math.radians(25.0)  # about the Earth, in one step
 _MOST_HALVINGS = 12
 _BISECTIONS = 24  # the longest step becomes a millisecond
 _AT_ONCE = 65536
+_BISECTED_AT_ONCE = 512  # so few that an integrated orbit keeps its arcs between the passes
 _THROUGH_ECLIPSE = (1 - np.cos(np.linspace(0.0, np.pi, 65))) / 2  # densest in the penumbra
 
 Curve = tuple[Floats, Floats]
@@ -27,11 +28,17 @@ Curve = tuple[Floats, Floats]
 
 
 def _bisect(is_past: Callable[[Floats], NDArray[np.bool_]], low: Floats, high: Floats) -> Floats:
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        past = is_past(middle)
-        low, high = np.where(past, low, middle), np.where(past, middle, high)
-    return (low + high) / 2
+    """Between each pair of times, where `is_past` becomes true. Either may be the earlier."""
+    found = np.empty(len(low))
+    for first in range(0, len(low), _BISECTED_AT_ONCE):
+        some = slice(first, first + _BISECTED_AT_ONCE)
+        before, after = low[some], high[some]
+        for _ in range(_BISECTIONS):
+            middle = (before + after) / 2
+            past = is_past(middle)
+            before, after = np.where(past, before, middle), np.where(past, middle, after)
+        found[some] = (before + after) / 2
+    return found
 
 
 class Sunlight:
@@ -126,9 +133,8 @@ class Sunlight:
         dark = np.insert(clearance, places, self._clearance(closest)) < 0.0
         times = np.insert(times, places, closest)
         before = np.flatnonzero(dark[:-1] != dark[1:])
-        edges = _bisect(
-            lambda at: (self._clearance(at) < 0.0) != dark[before], times[before], times[before + 1]
-        )
+        sunlit, shaded = times[before + dark[before]], times[before + ~dark[before]]
+        edges = _bisect(lambda at: self._clearance(at) < 0.0, sunlit, shaded)
         return np.concatenate([times[:1][dark[:1]], edges, times[-1:][dark[-1:]]]).reshape(-1, 2)
 
     def eclipse_totals(self, seconds: Floats) -> dict[str, Floats]:
