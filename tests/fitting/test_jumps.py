@@ -44,7 +44,7 @@ def test_the_sigmas_with_a_deadband_are_those_of_the_slopes(tmp_path):
     assert (np.abs(found["estimate"][0] - [*truth.values()]) < 3 * found["sigma"][0]).all()
 
 
-@pytest.mark.parametrize("true_s", [4.0e5, 4.1e5])
+@pytest.mark.parametrize("true_s", [3.2e5, 4.1e5])
 def test_the_interval_of_an_event_time_covers_the_gap_between_two_samples(true_s, tmp_path):
     tables, key = scenario(torques=[]), "propagate.events.slew.time_s"
     times, axis = simulated(tables, tmp_path / "truth.h5", {key: true_s})
@@ -52,3 +52,4 @@ def test_the_interval_of_an_event_time_covers_the_gap_between_two_samples(true_s
     before, after = times[times < true_s][-1], times[times > true_s][0]
     low, high = found["interval"][0, 0]
     assert low <= before <= found["estimate"][0, 0] <= after <= high
+    assert high - low < 4 * (after - before)

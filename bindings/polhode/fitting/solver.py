@@ -21,6 +21,7 @@ from polhode.estimation.least_squares import (
     levenberg_marquardt,
 )
 from polhode.estimation.measurements import Measurements
+from polhode.fitting.brackets import bracketed
 from polhode.fitting.context import FitContext
 from polhode.fitting.misfit import explains_nothing, is_gross_misfit
 from polhode.fitting.model import ForwardModel, Tables, batch_size
@@ -38,6 +39,7 @@ _LINEAR_STEP = 0.05  # in the cube
 _DIRECT_SPAN_S, _DIRECT_TURNS = 120 * 86400.0, 5e6  # under torque, about a minute a batch
 _SEARCH_SHARE, _LEAST_SQUARES_END = 0.25, 0.9  # of the progress
 _SEAM_SIGMAS = 5.0
+_EVENT_TIME = "propagate.events.*.time_s"
 _USUAL_TRIALS = 25  # in a stage, for each parameter
 
 
@@ -64,8 +66,8 @@ class Solver:
         costly = bool(tables.propagate.torques) and data.time_s[-1] > _DIRECT_SPAN_S
         samples_each = _COSTLY_SEARCH_SAMPLES if costly else _SEARCH_SAMPLES
         self._search_samples = fit.search_samples or samples_each * space.fitted
-        timed = any(fnmatch(key, "propagate.events.*.time_s") for key in space.keys)
-        self._jumps = timed or tables.propagate.deadband is not None
+        self._timed = [axis for axis, key in enumerate(space.keys) if fnmatch(key, _EVENT_TIME)]
+        self._jumps = bool(self._timed) or tables.propagate.deadband is not None
         self._instantaneous = not fit.averaged and fit.bin_s is None
         self._match = self._instantaneous and not follow_phase and "gyro" in data.kinds
         self._refine = not follow_phase and refines(tables.propagate, fit, data)
@@ -119,6 +121,9 @@ class Solver:
         self._begin_stage(_LEAST_SQUARES_END, 1.0)
         if self._refine:
             data, best, weighting = self._refined(best, weighting)
+        if self._timed:
+            function = self._residuals(self._model, data, weighting)
+            best = bracketed(function, self._space, best, self._timed)
         solutions += solutions[:1] * (self._fit.starts - len(solutions))
         outputs = case_outputs(
             self._model, self._space, self._whole, data, best, weighting, solutions, self._match
