@@ -81,4 +81,4 @@ def test_a_scenario_covers_a_slug_that_differs_from_its_description(tmp_path):
     assert "mass_kg" not in result.summary()
     del scenario["uncertain"]
     exact = polhode_scenarios.run(scenario, tmp_path / "exact.h5")
-    assert abs(exact["estimate"][0, 0] - 2e-3) > 10 * exact["sigma"][0, 0]
+    assert abs(exact["estimate"][0, 0] - 2e-3) > 3 * exact["sigma"][0, 0]

@@ -1,76 +1,218 @@
-"""The fitted history, and its sigma from the covariance of the parameters."""
+"""The error of a fit's keys and of its curve, by source, and the record of earlier forecasts.
 
-import dataclasses
+About the fitted run, the estimate is a linear function of the data's errors. Each source therefore
+adds a variance to the curve: its own effect there, less what the fit has made of it.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from polhode.core.quantity import Floats
-from polhode.core.warn import warn_once
-from polhode.estimation.measurements import Measurements, merged
-from polhode.estimation.sensors.sun_sensor import SUN_KINDS
-from polhode.fitting.model import ForwardModel
-from polhode.fitting.noise import WIDE_SIGMAS
+from polhode.estimation.least_squares import Solution
+from polhode.estimation.measurements import Indices, Measurements
+from polhode.fitting.error_model import MODES, Sizes, cosines, sizes
+from polhode.fitting.noise import Weighting, correlation_factor
+from polhode.fitting.sensitivities import Sensitivities
+from polhode.fitting.space import Space
 
-# Along a wider axis of the covariance, a step of one sigma would leave the curved valley of
-# chi-square, so a fraction of that step is taken and its effect scaled up.
-_WIDE_AXIS, _WIDE_AXIS_STEP = 0.05, 0.02
+SOURCES = ("noise", "correlation", "drift", "uncertain", "method")
+_NOISE, _CORRELATION, _DRIFT, _UNCERTAIN, _METHOD = range(len(SOURCES))
+CUTS = np.array([0.4, 0.6, 0.8])  # of the time from the first fitted sample to the last
+_ROWS_AT_ONCE = 2000
+_SPARE_VALUES = 3  # beyond the unknowns, for a cut to tell its noise
 
 
-def histories(
-    model: ForwardModel, point: Floats, covariance: Floats, data: Measurements, gyro_noise: float
-) -> tuple[Floats, dict[str, Floats]]:
-    """The model and its sigma along a first axis: at the samples, and by channel at output times.
+class _Series(NamedTuple):
+    """The weighted columns of one series up to a cut, rotated to as few rows as columns."""
 
-    Unless `gyro_noise` is NaN, a gyro's reading is set against the nearest point of the polhode.
+    kind: str
+    keys: Floats
+    modes: Floats
+    walks: list[Floats]
+    method: Floats
+    residual: Floats
+    count: float
+    stated: bool
+    noise: Floats
+    """The typical sigma of each channel."""
+    inflation: float
+    """For correlations that `modes` cannot show to the keys, since those vary with the spin."""
+
+
+class Band:
+    """The errors of a fit to some series.
+
+    Attributes:
+        imperfect: The probability that the residuals are more than white noise.
+        covariance: Of the keys within the cube.
+        step: From the fit to all the data to this one.
     """
-    times = model.tables.propagate.output_times()
-    sampled, curves = [], []
-    for sensor, rows, width in data.by_sensor():
-        at, values = data.time_s[rows], data.values[rows, :width]
-        sampled.append(Measurements.of(sensor.name, at, values))
-        # The nearest reading tells the sense of the spin, where the model cannot.
-        nearest = values[np.searchsorted((at[1:] + at[:-1]) / 2, times)]
-        curves.append(Measurements.of(sensor.name, times, nearest))
-    asked = merged(sampled + curves)
-    is_sample = asked.series < len(sampled)
-    is_reading = is_sample & asked.is_of("gyro") & np.isfinite(asked.values.sum(axis=1))
-    noise = np.where(is_reading, gyro_noise, np.nan)
 
-    steps, fractions = _sigma_steps(covariance)
-    points = np.vstack([point, *(point + np.array([step, -step]) for step in steps)])
-    batches = model.batches(np.clip(points, 0.0, 1.0), asked)
-    predictions = (batch.case(case) for batch in batches for case in range(len(batch.values)))
-    best = next(predictions)
-    matched = best.width > WIDE_SIGMAS * noise
-    middle = best.fitted(asked.values, matched, noise)
-    centred = dataclasses.replace(asked, values=middle)
-    variance = np.zeros_like(middle)
-    unknown_sense = (best.sense_known == 0).any(axis=1)
-    if unknown_sense.any() and not unknown_sense[is_sample].any():
-        variance[unknown_sense] = middle[unknown_sense] ** 2
-        warn_once(
-            "the forecast crosses the separatrix, after which the sense of the spin is chance: the "
-            "band of the body rates there covers both"
+    def __init__(
+        self, model: Sensitivities, series: list[_Series], space: Space, priors: Floats
+    ) -> None:
+        """`priors` are the Jacobian's rows for the normal priors, beside their residuals."""
+        self._model = model
+        normal, pull = (priors[:, :-1] ** 2).sum(axis=0), priors[:, -1] @ priors[:, :-1]
+        information = normal + space.bounds_information
+        system = np.vstack([*(each.keys for each in series), np.diag(np.sqrt(information))])
+        # Each key is scaled, since the data may tell one a billion times better than another.
+        scale = np.linalg.norm(system, axis=0)
+        inverse = np.linalg.pinv(system / scale, 0.0) / scale[:, None]
+        *gains, from_priors = np.split(inverse, np.cumsum([len(s.keys) for s in series]), axis=1)
+        self.step = sum(g @ s.residual for g, s in zip(gains, series, strict=True))
+        self.step -= from_priors @ (pull / np.sqrt(information))
+        self._absorbed = sum(g @ s.method for g, s in zip(gains, series, strict=True))
+
+        found = [
+            sizes(
+                each.keys / np.sqrt(information),
+                each.modes,
+                each.walks,
+                each.residual + each.keys @ (pull / information),
+                each.count,
+                each.stated,
+            )
+            for each in series
+        ]
+        self.imperfect = float(expit(sum(each.log_evidence for each in found)))
+        self.found = found
+        weight = _weight(self.imperfect)
+
+        # As square roots, since a variance along a narrow valley would be lost to rounding.
+        declared = (normal > 0) | (np.arange(len(normal)) >= space.fitted)
+        self._roots: list[list[Floats]] = [[] for _ in SOURCES]
+        self._roots[_NOISE].append(from_priors * ~declared)
+        self._roots[_UNCERTAIN].append(from_priors * declared)
+        self._roots[_METHOD].append(self._absorbed[:, None])
+        self._walks: dict[str, list[tuple[Floats, Floats]]] = {}
+        self._floors: dict[str, list[Floats]] = {}
+        for each, gain, size in zip(series, gains, found, strict=True):
+            self._add(each, gain, size, weight)
+        drifts = [taken for parts in self._walks.values() for _, taken in parts]
+        root = np.hstack([*(each for roots in self._roots for each in roots), *drifts])
+        self.covariance: Floats = root @ root.T
+
+    def _add(self, series: _Series, gain: Floats, size: Sizes, weight: float) -> None:
+        white = (1 - weight) * size.exact_white + weight * size.white
+        gain_root = np.linalg.qr(gain.T).R.T
+        self._roots[_NOISE].append(np.sqrt(white) * gain_root)
+        modes = np.tile(np.sqrt(weight * size.modes), len(series.noise))
+        faster = np.sqrt(size.exact_white * (series.inflation - 1)) * gain_root
+        self._roots[_CORRELATION] += [gain @ series.modes * modes, faster]
+        self._floors.setdefault(series.kind, []).append(weight * size.modes.sum() * series.noise**2)
+        walks = zip(series.walks, np.sqrt(weight * size.walks), strict=True)
+        sigmas = np.concatenate([np.full(each.shape[1], sigma) for each, sigma in walks])
+        taken = gain @ np.hstack(series.walks) * sigmas
+        self._walks.setdefault(series.kind, []).append((sigmas, taken))
+        self._roots[_DRIFT].append(np.zeros((len(gain), 0)))
+
+    def variances(self, rows: Indices, slopes: Floats) -> Floats:
+        """`[row, channel, source]` at these rows of the sensitivities, which have these slopes."""
+        model = self._model
+        found = np.stack([((slopes @ np.hstack(r)) ** 2).sum(axis=-1) for r in self._roots], -1)
+        found[..., _METHOD] = (model.method[rows] - slopes @ self._absorbed) ** 2
+        found[..., _NOISE] += model.other_sense[rows] ** 2
+        for sensor, own, width in model.asked.rows(rows).by_sensor():
+            # The series of one sensor see the same drift, and those of two sensors different ones.
+            walks = self._walks.get(sensor.name, [])
+            others = (t for kind, w in self._walks.items() if kind != sensor.name for _, t in w)
+            for taken in others:
+                found[own, :, _DRIFT] += ((slopes[own] @ np.linalg.qr(taken.T).R.T) ** 2).sum(-1)
+            if not walks:
+                continue
+            found[own, :width, _CORRELATION] += np.mean(self._floors[sensor.name], axis=0)
+            sigmas = np.max([each for each, _ in walks], axis=0)
+            taken = sum(t / np.where(s > 0, s, 1.0) for s, t in walks)
+            for part in _parts(own):
+                errors = np.dstack(model.drifts(sensor.name, rows[part])) - slopes[part] @ taken
+                found[part, :, _DRIFT] += errors**2 @ sigmas**2
+        return found
+
+
+def _weight(imperfect: float) -> float:
+    return imperfect
+
+
+def _parts(rows: Indices) -> Iterator[Indices]:
+    return (rows[first : first + _ROWS_AT_ONCE] for first in range(0, len(rows), _ROWS_AT_ONCE))
+
+
+class Record(NamedTuple):
+    """Forecasts of the fitted samples from earlier cuts; NaN up to each cut."""
+
+    cut_s: Floats
+    error: Floats
+    """`[cut, row, channel]`: measured minus forecast."""
+    sigma: Floats
+
+
+def bands(
+    model: Sensitivities, space: Space, data: Measurements, best: Solution, weighting: Weighting
+) -> tuple[Band, Record]:
+    """The band of the fit to `data`, and how those of fits to its earlier parts fare."""
+    present, noise = np.isfinite(data.values), weighting.noise
+    system = np.column_stack([best.jacobian, best.residuals])
+    weighted, priors = np.zeros((*noise.shape, system.shape[1])), system[present.sum() :]
+    weighted[present] = system[: present.sum()]
+    weighted[..., :-1] *= -1  # the Jacobian is that of measured minus fitted
+    cut_s = data.time_s[0] + CUTS * (data.time_s[-1] - data.time_s[0])
+    by_series = [
+        list(_at_cuts(model, rows, series, weighted, weighting, np.append(cut_s, np.inf)))
+        for rows, series in data.by_series()
+        if np.isfinite(noise[rows]).any()
+    ]
+    *earlier, whole = ([s for s in cut if s.count] for cut in zip(*by_series, strict=True))
+
+    error, sigma = np.full((2, len(cut_s), *noise.shape), np.nan)
+    for cut, series in enumerate(earlier):
+        if sum(each.count for each in series) >= space.unknowns + _SPARE_VALUES:
+            band = Band(model, series, space, priors)
+            known = np.any([data.is_of(each.kind) for each in series], axis=0)
+            later = np.flatnonzero(known & (data.time_s > cut_s[cut]))
+            slopes = weighted[later] * noise[later, :, None]
+            error[cut, later] = slopes[..., -1] - slopes[..., :-1] @ band.step
+            variances = band.variances(model.samples[later], slopes[..., :-1])
+            sigma[cut, later] = np.sqrt(variances.sum(axis=-1))
+    return Band(model, whole, space, priors), Record(cut_s, error, sigma)
+
+
+def _at_cuts(
+    model: Sensitivities,
+    rows: Indices,
+    series: Measurements,
+    weighted: Floats,
+    weighting: Weighting,
+    cut_s: Floats,
+) -> Iterator[_Series]:
+    """One series up to each cut. A QR factorisation takes in its rows a few thousand at a time."""
+    kind, width, time_s = series.sensor.name, len(series.sensor.channels), series.time_s
+    noise, weighted = weighting.noise[rows, :width], weighted[rows, :width]
+    used, freedom = np.isfinite(noise), weighting.freedom[rows]
+    typical = np.ma.median(np.ma.masked_invalid(noise), axis=0).filled(0.0)
+    share = (time_s - time_s[0]) / (np.ptp(time_s) or 1.0)
+    widths = [each.shape[-1] for each in model.drifts(kind, model.samples[rows[:1]])]
+    ends = np.cumsum([weighted.shape[-1] - 1, width * MODES, *widths, 1])
+    triangle, done = np.zeros((0, ends[-1] + 1)), 0
+    for count in np.searchsorted(time_s, cut_s, "right"):
+        for part in _parts(np.arange(done, count)):
+            places = model.samples[rows[part]]
+            modes = np.kron(np.diag(typical), cosines(share[part])[:, None])
+            effects = [*model.drifts(kind, places), model.method[places, :, None]]
+            effects = [modes, *(each[:, :width] for each in effects)]
+            own = weighted[part]
+            columns = [own[..., :-1], np.dstack(effects) / noise[part, :, None], own[..., -1:]]
+            triangle = np.linalg.qr(np.vstack([triangle, np.dstack(columns)[used[part]]]), "r")
+        done, scaled = count, np.where(used, weighted[..., -1], np.nan)[:count]
+        keys, modes, *walks, method, residual = np.split(triangle, ends, axis=1)
+        fast = model.phase_followed and used[:count].any()
+        yield _Series(
+            *(kind, keys, modes, walks, method[:, 0], residual[:, 0]),
+            count=freedom[:count].sum(),
+            stated=series.sigma_known,
+            noise=typical,
+            inflation=correlation_factor(scaled) if fast else 1.0,
         )
-    # The farther side counts, since a bound or a failure may cut the other short.
-    for fraction, *pair in zip(fractions, predictions, predictions, strict=True):
-        sides = (side.fitted(middle, matched, noise) for side in pair)
-        variance += np.fmax(*(centred.minus(side) ** 2 for side in sides)) / fraction**2
-
-    both = np.array([middle, np.sqrt(variance)])
-    at_samples, by_channel = np.empty((2, *data.values.shape)), {}
-    for index, (sensor, rows, _) in enumerate(data.by_sensor()):
-        at_samples[:, rows] = both[:, asked.series == index]
-        for channel, name in enumerate(sensor.channels):
-            by_channel[name] = both[:, asked.series == len(sampled) + index, channel]
-        if sensor.name in SUN_KINDS:  # it has readings only at its pulses
-            by_channel[sensor.channels[0]] = np.full((2, len(times)), np.nan)
-    return at_samples, by_channel
-
-
-def _sigma_steps(covariance: Floats) -> tuple[Floats, Floats]:
-    """A step along each principal axis of the covariance, and its length in sigmas."""
-    variances, axes = np.linalg.eigh(covariance)
-    sigmas = np.sqrt(np.maximum(variances, 0.0))
-    fractions = np.where(sigmas > _WIDE_AXIS, _WIDE_AXIS_STEP, 1.0)
-    return (axes * sigmas * fractions).T, fractions

@@ -10,7 +10,7 @@ import numpy as np
 from polhode.core.quantity import Floats
 from polhode.estimation.least_squares import Solution
 from polhode.estimation.measurements import Measurements
-from polhode.fitting.noise import Weighting, residual_statistics
+from polhode.fitting.noise import Weighting, excess_factor
 from polhode.fitting.space import Space
 from polhode.fitting.uncertainty import SIGMAS_95, cube_covariance
 
@@ -45,7 +45,7 @@ def overshoot(space: Space, best: Solution, data: Measurements, weighting: Weigh
     # The misfit that the bound itself causes must not widen the sigma by which it is judged.
     present, freed = np.isfinite(data.values), weighting.noise.copy()
     freed[present] *= (best.residuals + best.jacobian @ step_and_sigma(1.0)[0])[: present.sum()]
-    factor = residual_statistics(data, freed, weighting, space.unknowns).factor.max()
+    factor = excess_factor(data, freed, weighting, space.unknowns)
     step, sigma = step_and_sigma(factor)
     beyond = outward * step / sigma
     # Noise alone takes a key that the data hardly see to a bound, and far past it.

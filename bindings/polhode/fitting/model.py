@@ -19,7 +19,7 @@ from polhode.environment.atmosphere import Atmosphere
 from polhode.environment.orbits import Orbit
 from polhode.environment.orbits.base import time_zero
 from polhode.estimation.mapping import SENSORS, SensorErrors
-from polhode.estimation.measurements import Measurements
+from polhode.estimation.measurements import Indices, Measurements
 from polhode.estimation.sensors.gyro import GyroErrors
 from polhode.estimation.sensors.sun_sensor import SUN_KINDS, sun_directions
 from polhode.fitting.context import FitContext
@@ -98,6 +98,21 @@ class ForwardModel:
         self.latest = {_key(point, asked): found}
         return found.case(0)
 
+    def varied(
+        self, point: Floats, asked: Measurements, changes: dict[str, Any], count: int
+    ) -> tuple[Prediction, dict[str, Any]]:
+        """One point with `count` cases of other keys, and their motion.
+
+        The second case is stepped so that its difference from the first is the method's error.
+        """
+        tables = self._space.applied(self.tables, self._space.values(point[None])).select(0)
+        tables, times = tables.with_values(changes), state_times(asked)
+        motion = self._propagate(tables, count, asked.kinds, times, None, coarse_case=1)
+        found = self._readings(tables, motion, np.arange(count), asked)
+        perfect = tables.fit.gyro == GyroErrors() or "gyro" not in asked.kinds
+        gyro = None if perfect else tables.fit.gyro.response(count)
+        return Prediction._make([*found, gyro]), motion
+
     def reliability(self, point: Floats) -> dict[str, float]:
         """The horizon, and the method's error at the end of the span."""
         tables = self._space.applied(self.tables, self._space.values(point[None]))
@@ -153,7 +168,14 @@ class ForwardModel:
                 values * dynamic, axis=0, return_index=True, return_inverse=True
             )
         motion = self._propagate(tables.select(unique), len(unique), asked.kinds, times, spin)
-        found = np.zeros((_ARRAYS, len(values), *asked.values.shape))
+        return self._readings(tables, motion, cases, asked)
+
+    def _readings(
+        self, tables: Tables, motion: dict[str, Any], cases: Indices, asked: Measurements
+    ) -> Floats:
+        times = state_times(asked)
+        places = np.searchsorted(times, asked.time_s)
+        found = np.zeros((_ARRAYS, len(cases), *asked.values.shape))
         prediction, errors = Prediction(*found), dict(tables.fit)
         prediction.sense_known[:] = 1.0
         for sensor, rows, width in asked.by_sensor():
@@ -185,7 +207,13 @@ class ForwardModel:
         return self._suns[key]
 
     def _propagate(
-        self, tables: Tables, count: int, kinds: tuple[str, ...], times: Floats, spin: Floats | None
+        self,
+        tables: Tables,
+        count: int,
+        kinds: tuple[str, ...],
+        times: Floats,
+        spin: Floats | None,
+        coarse_case: int | None = None,
     ) -> dict[str, Any]:
         settings = tables.propagate.replace(
             error_cases=0,
@@ -199,6 +227,8 @@ class ForwardModel:
         inputs = tables.spacecraft, settings, tables.orbit, tables.atmosphere
         run = TrialRun(*inputs, self._context.store, self._context)
         run.measured_rad_s = spin
+        if coarse_case is not None:
+            run.coarsen(coarse_case)
         run.share_among(self._context)
         motion = run.datasets() if self.follow_phase else run.means()
         if "gyro" in kinds and not self.follow_phase:

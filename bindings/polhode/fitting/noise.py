@@ -1,4 +1,4 @@
-"""The weight of each measured value, and the factor on the sigmas, from a fit's residuals."""
+"""The weight of each measured value, and how far the noise is exceeded, from a fit's residuals."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from polhode.core.quantity import Floats
 from polhode.estimation.measurements import Measurements
 from polhode.fitting.prediction import Prediction
 from polhode.fitting.result import FAR_BELOW_NOISE
-from polhode.statistics.noise import significant_autocorrelation, variance_inflation
+from polhode.statistics.noise import variance_inflation
 from polhode.statistics.outliers import is_outlier, robust_sigma
 
 _LEAST_NOISE = 1e-8  # of the values: no integration follows telemetry more closely
@@ -110,20 +110,17 @@ def _total_noise(
     return np.hypot(np.exp(best / 2) * data.sigma, swing)
 
 
-class ResidualStatistics(NamedTuple):
-    """Arrays with one entry for each row of the data."""
-
-    factor: Floats
-    """By which large or correlated residuals in the row's series widen the sigmas."""
-    systematic: Floats
-    """For each channel, the rms of the correlated part of the residuals."""
+def correlation_factor(scaled: Floats) -> float:
+    """Values for each independent one. Residuals far below the stated noise count for little."""
+    share = min(float(np.nanmean(scaled**2)) / FAR_BELOW_NOISE, 1.0)
+    return 1 + share * (variance_inflation(scaled) - 1)
 
 
-def residual_statistics(
+def excess_factor(
     data: Measurements, residual: Floats, weighting: Weighting, unknowns: int
-) -> ResidualStatistics:
-    """Each series is judged alone, since one may be noise and another a fault of the model."""
-    factor, systematic = np.ones(len(residual)), np.zeros_like(residual)
+) -> float:
+    """How far the residuals of the worst series are larger, or more correlated, than its noise."""
+    factor = 1.0
     freedom = weighting.freedom
     share = max(freedom.sum() - unknowns, 1.0) / freedom.sum()
     for rows, _ in data.by_series():
@@ -131,10 +128,5 @@ def residual_statistics(
         used = np.isfinite(scaled)
         if used.any():
             reduced = np.nansum(scaled**2) / max(share * freedom[rows].sum(), 1.0)
-            # Residuals far below the stated noise add little, however they are correlated.
-            correlated = min(reduced / FAR_BELOW_NOISE, 1.0) * (variance_inflation(scaled) - 1)
-            factor[rows] = np.sqrt(max(reduced, 1.0) * (1 + correlated))
-            squares = np.where(used, residual[rows] ** 2, 0.0).sum(axis=0)
-            mean_square = squares / np.maximum(used.sum(axis=0), 1)
-            systematic[rows] = np.sqrt(significant_autocorrelation(scaled) * mean_square)
-    return ResidualStatistics(factor, systematic)
+            factor = max(factor, max(reduced, 1.0) * correlation_factor(scaled))
+    return float(np.sqrt(factor))

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from polhode.core.quantity import Floats
 from polhode.core.status import Status
@@ -10,15 +11,17 @@ from polhode.core.warn import warn_once
 from polhode.estimation.least_squares import Solution
 from polhode.estimation.mapping import SENSORS
 from polhode.estimation.measurements import Measurements
-from polhode.fitting.band import histories
+from polhode.estimation.sensors.sun_sensor import SUN_KINDS
+from polhode.fitting.band import SOURCES, Band, Record, bands
 from polhode.fitting.bounds import overshoot
 from polhode.fitting.horizon import within_horizons
 from polhode.fitting.model import ForwardModel
-from polhode.fitting.noise import Weighting, residual_statistics
+from polhode.fitting.noise import Weighting, excess_factor
 from polhode.fitting.result import FAR_BELOW_NOISE, POOR_FIT
+from polhode.fitting.sensitivities import Sensitivities, sensitivities
 from polhode.fitting.space import Space
 from polhode.fitting.uncertainty import cube_covariance, uncertainty
-from polhode.statistics.noise import autocorrelation, sandwich_jacobian
+from polhode.statistics.noise import autocorrelation
 
 _RATE_CHANNELS = {f"{name}_deg_s": name for name in ("wx", "wy", "wz", "spin_rate")}
 _FORECAST_SHARE = 0.75  # within two sigma, where 0.95 is due
@@ -26,7 +29,8 @@ _WITHHELD = (
     *("estimate", "sigma", "interval", "covariance", "correlation", "averaging_shift"),
     *("uncertain_estimate", "uncertain_sigma", "joint_covariance"),
     *("curve", "curve_sigma", "curve_deg_s", "fitted_sigma"),
-    *("forecast_rms", "forecast_sigma", "forecast_share"),
+    *("forecast_rms", "forecast_sigma", "forecast_share", "band_part"),
+    *("record_error", "record_sigma", "record_ratio", "record_share"),
 )
 _AT_SAMPLES = ("fitted", "fitted_deg_s", "residual", "residual_deg_s")
 
@@ -34,6 +38,7 @@ _AT_SAMPLES = ("fitted", "fitted_deg_s", "residual", "residual_deg_s")
 def shared_outputs(whole: Measurements) -> dict[str, Any]:
     """What all cases have in common."""
     found: dict[str, Any] = {"time_s": whole.time_s, "measured": _named(whole, whole.values)}
+    found["band_source"] = np.array(SOURCES)
     if rates := _rates(found["measured"]):
         found["channel"] = np.array([_RATE_CHANNELS[name] for name in rates])
         found["measured_deg_s"] = np.column_stack([*rates.values()])
@@ -55,15 +60,15 @@ def case_outputs(
     With `match`, gyro readings find their own phase.
     """
     residual = weighting.residual(data, model.at(best.point, data))
-    left = residual_statistics(data, residual, weighting, space.unknowns)
-    factors = np.broadcast_to(left.factor[:, None], residual.shape)[np.isfinite(data.values)]
-    # The priors follow the measured values, and are not widened.
-    factors = np.append(factors, np.ones(len(best.residuals) - len(factors)))
-    jacobian, factor = sandwich_jacobian(best.jacobian, factors), left.factor.max()
+    factor = excess_factor(data, residual, weighting, space.unknowns)
     shift, reach, held_by_bound = overshoot(space, best, data, weighting)
-    # `uncertainty` divides by one factor, by which it also judges the other solutions.
-    widened = best._replace(jacobian=jacobian * factor)
-    found = uncertainty(space, widened, solutions, factor, shift, reach)
+    readings = weighting.matched if weighting.matched.any() else data.is_of("gyro")
+    noise = _rms(weighting.noise[readings]) if match else np.nan
+    formal = cube_covariance(space, best.jacobian / factor)
+    linear = sensitivities(model, space, best.point, formal, whole, noise)
+    with threadpool_limits(1, "blas"):  # on matrices so small, its threads only spin
+        band, record = bands(linear, space, data, best, weighting)
+    found = uncertainty(space, best, solutions, band.covariance, factor, shift, reach)
 
     used = np.isfinite(weighting.noise)
     reduced = best.chi_square / max(weighting.freedom.sum() - space.unknowns, 1.0)
@@ -87,45 +92,83 @@ def case_outputs(
 
     nan_if_unused = extended(np.where(used, 0.0, np.nan))
     averaging = _named(whole, extended(data.offset) + nan_if_unused)
-    unexplained = _named(whole, extended(left.systematic) + nan_if_unused)
-    floor = {
-        name: np.hypot(*np.nan_to_num([_rms(unexplained[name]), _rms(averaging[name])]))
-        for name in averaging
-    }
-    covariance = cube_covariance(space, jacobian) + np.outer(shift, shift)
-    readings = weighting.matched if weighting.matched.any() else data.is_of("gyro")
-    noise = _rms(weighting.noise[readings]) if match else np.nan
-    (fitted, sigma), curves = histories(model, best.point, covariance, whole, noise)
+    fitted = linear.asked.values[linear.samples]
     residuals = whole.minus(fitted)
     residuals[: len(residual)] = residual
     # These residuals hold the phase that each gyro reading found, and lack the averaging's error.
-    linear = np.array([SENSORS[kind].is_linear for kind in whole.kinds])[whole.series, None]
-    fitted = np.where(linear & np.isfinite(residuals), whole.values - residuals, fitted)
-
-    def band(sigmas: dict[str, Floats]) -> dict[str, Floats]:
-        return {name: np.hypot(sigmas[name], floor[name]) for name in floor}
-
-    curve_sigma = {name: each for name, (_, each) in curves.items()}
+    adds = np.array([SENSORS[kind].is_linear for kind in whole.kinds])[whole.series, None]
+    fitted = np.where(adds & np.isfinite(residuals), whole.values - residuals, fitted)
     found |= {
         "fitted": _named(whole, fitted),
-        "fitted_sigma": band(_named(whole, sigma)),
         "residual": _named(whole, residuals),
         "noise": _named(whole, extended(weighting.noise)),
-        "curve": {name: curve for name, (curve, _) in curves.items()},
-        "curve_sigma": band(curve_sigma),
+        "averaging_rms": {name: _rms(values) for name, values in averaging.items()},
     }
+    found |= _curves(whole, linear, band, shift, found["averaging_rms"])
     times = model.tables.propagate.output_times()
     found |= within_horizons(found, whole, times, model.follow_phase)
+    for name, parts in found["band_part"].items():
+        parts[np.isnan(found["curve_sigma"][name])] = np.nan
     kept = _named(whole, residuals + nan_if_unused)
     found["residual_rms"] = {name: _rms(values) for name, values in kept.items()}
-    found["averaging_rms"] = {name: _rms(values) for name, values in averaging.items()}
     found |= _forecast(found, whole.time_s > data.time_s[-1])
+    found |= _record(whole, record, found["residual_rms"])
     if _rates(kept):
         for name in "fitted", "residual", "noise", "curve":
             found[f"{name}_deg_s"] = np.column_stack([*_rates(found[name]).values()])
         found["residual_rms_deg_s"] = _rms(np.array([*_rates(kept).values()]))
         found["averaging_rms_deg_s"] = _rms(np.array([*_rates(averaging).values()]))
     return found
+
+
+def _curves(
+    whole: Measurements,
+    linear: Sensitivities,
+    band: Band,
+    shift: Floats,
+    averaging: dict[str, float],
+) -> dict[str, Any]:
+    """The model and its band.
+
+    `shift` is how far a bound holds the keys back, and `averaging` the model's rms distance from
+    direct integration, or NaN.
+    """
+    variances = band.variances(np.arange(len(linear.slopes)), linear.slopes)
+    variances[..., SOURCES.index("noise")] += (linear.slopes @ shift) ** 2
+    found: dict[str, Any] = {"curve": {}, "curve_sigma": {}, "band_part": {}}
+    for sensor, rows, _ in linear.asked.by_sensor():
+        curve = linear.curves[sensor.name]
+        blank = np.nan if sensor.name in SUN_KINDS else 0.0  # it reads only at its pulses
+        for channel, name in enumerate(sensor.channels):
+            variances[rows, channel, SOURCES.index("method")] += np.nan_to_num(averaging[name]) ** 2
+            found["curve"][name] = linear.asked.values[curve, channel] + blank
+            found["curve_sigma"][name] = np.sqrt(variances[curve, channel].sum(axis=-1)) + blank
+            found["band_part"][name] = np.sqrt(variances[curve, channel])
+    sigma = np.sqrt(variances[linear.samples].sum(axis=-1))
+    return found | {"fitted_sigma": _named(whole, sigma), "imperfect_probability": band.imperfect}
+
+
+def _record(whole: Measurements, record: Record, scatter: dict[str, float]) -> dict[str, Any]:
+    """How the forecasts from earlier cuts fared."""
+    later = (0, 0), (0, len(whole.time_s) - record.error.shape[1]), (0, 0)
+    errors, sigmas = (
+        _named(whole, np.pad(each, later, constant_values=np.nan))
+        for each in (record.error, record.sigma)
+    )
+    offsets = {name: errors[name] / np.hypot(sigmas[name], scatter[name]) for name in errors}
+    return {
+        "record_cut_s": record.cut_s,
+        "record_error": errors,
+        "record_sigma": sigmas,
+        "record_ratio": {name: np.array([*map(_rms, each)]) for name, each in offsets.items()},
+        "record_share": {name: np.array([*map(_share, each)]) for name, each in offsets.items()},
+    }
+
+
+def _share(offsets: Floats) -> float:
+    """Of those that are known, the share within two sigma."""
+    known = offsets[np.isfinite(offsets)]
+    return float(np.mean(np.abs(known) <= 2)) if known.size else np.nan
 
 
 def _forecast(found: dict[str, Any], later: Any) -> dict[str, Any]:
@@ -135,16 +178,14 @@ def _forecast(found: dict[str, Any], later: Any) -> dict[str, Any]:
         chosen = later & np.isfinite(residual)
         error, band = residual[chosen], found["fitted_sigma"][name][chosen]
         errors[name], bands[name] = _rms(error), _rms(band)
-        offsets = np.abs(error) / np.hypot(band, found["residual_rms"][name])
-        offsets = offsets[np.isfinite(offsets)]
-        shares[name] = np.mean(offsets <= 2) if len(offsets) else np.nan
+        shares[name] = _share(error / np.hypot(band, found["residual_rms"][name]))
     return {"forecast_rms": errors, "forecast_sigma": bands, "forecast_share": shares}
 
 
 def _named(whole: Measurements, array: Floats) -> dict[str, Floats]:
     """A column for each channel, which is NaN in the rows of other sensors."""
     return {
-        name: np.where(whole.is_of(sensor.name), array[:, index], np.nan)
+        name: np.where(whole.is_of(sensor.name), array[..., index], np.nan)
         for sensor, _, _ in whole.by_sensor()
         for index, name in enumerate(sensor.channels)
     }

@@ -11,7 +11,7 @@ from polhode.core.result import Dataset, Result, output
 from polhode.core.units import units_of
 
 WIDEST_BAND_DEG = 20.0  # at two sigma of this, an arc is 8 % longer than its sine
-POOR_FIT = 1.5  # the factor by which the residuals widen the sigmas
+POOR_FIT = 1.5  # the factor by which the residuals exceed their noise
 FAR_BELOW_NOISE = 0.01  # in reduced chi-square
 _KEYED, _NAMED = "as in the key", "as in the name"  # where an output's unit is found
 
@@ -119,7 +119,7 @@ class SpinFit(Result):
     )
     reduced_chi_square: Floats = output("1", "near 1 if the residuals are as large as the noise")
     residual_autocorrelation: Floats = output("1", "between neighbours in time; 0 for white noise")
-    sigma_factor: Floats = output("1", "how far large or correlated residuals widened the sigmas")
+    sigma_factor: Floats = output("1", "how far the residuals exceed white noise as weighted")
     values_used: NDArray[np.int64] = output("1", "measured values that were fitted")
     outliers: NDArray[np.int64] = output("1", "measured values left out as outliers")
 
@@ -128,6 +128,27 @@ class SpinFit(Result):
     curve_sigma: dict[str, Floats] = _each("its 1 sigma; NaN once unpredictable", "curve")
     curve_deg_s: Floats | None = _rate(
         "the model over the span; its mean unless phase_followed", "curve", "channel"
+    )
+
+    band_source: NDArray[np.str_] = output("1", "what the band covers", "source", shared=True)
+    band_part: dict[str, Floats] = _each(
+        "the 1 sigma that each source brings; their squares sum to that of curve_sigma",
+        "curve",
+        "source",
+    )
+    imperfect_probability: Floats = output(
+        "1", "that the residuals hold correlated noise and drift, and not white noise alone"
+    )
+    record_cut_s: Floats = output("s", "earlier cuts, from which later samples are forecast", "cut")
+    record_error: dict[str, Floats] = _each(
+        "measured minus the forecast from each cut; NaN unless after it and fitted", "cut", "time_s"
+    )
+    record_sigma: dict[str, Floats] = _each("the 1 sigma of that forecast", "cut", "time_s")
+    record_ratio: dict[str, Floats] = output(
+        "1", "rms of those errors over band and scatter together; near 1 if the band holds", "cut"
+    )
+    record_share: dict[str, Floats] = output(
+        "1", "share of them within 2 sigma of band and scatter together", "cut"
     )
 
     search_value: Floats = output(_KEYED, "the points of the global search", "trial", "parameter")

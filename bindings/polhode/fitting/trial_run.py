@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from polhode.attitude import outputs
+from polhode.attitude import outputs, perturbed
 from polhode.attitude.bodies import FUEL_USED, Bodies
 from polhode.attitude.driver import Driver, time_reached
 from polhode.attitude.run import Run
@@ -89,6 +89,12 @@ class TrialRun(Run):
     def share_among(self, context: FitContext) -> None:
         """Run the kernels on the fit's threads."""
         self._driver = _SharedDriver(context, self.bodies)
+
+    def coarsen(self, case: int) -> None:
+        """Step this case as a perturbed copy is stepped, so that it errs twice as much."""
+        numbers = np.where(np.arange(self.bodies.count) == case, perturbed.COPIES, 0.0)
+        for constants in self.bodies.constants, self.bodies.configurations:
+            perturbed.vary(constants, numbers)
 
     def _report(self, resumable: bool = True) -> None:
         state = self.bodies.progress

@@ -28,17 +28,18 @@ def uncertainty(
     space: Space,
     best: Solution,
     solutions: list[Solution],
+    covariance: Floats,
     sigma_factor: float,
     shift: Floats,
     reach: Floats,
 ) -> dict[str, Any]:
     """The outputs for each parameter. `best` is the first of the solutions, once refined.
 
+    `covariance` is that within the cube, and `sigma_factor` how far the noise is exceeded.
     `shift` and `reach` are those of its `Overshoot`.
     """
-    covariance = cube_covariance(space, best.jacobian / sigma_factor)
-    from_bounds = covariance**2 @ space.bounds_information
-    determined = from_bounds < _BOUNDS_SHARE * covariance.diagonal()
+    formal = cube_covariance(space, best.jacobian / sigma_factor)
+    determined = formal**2 @ space.bounds_information < _BOUNDS_SHARE * formal.diagonal()
     sigma = np.sqrt(covariance.diagonal())
 
     points = np.array([each.point for each in solutions])

@@ -67,16 +67,5 @@ def variance_inflation(residuals: Floats) -> float:
     return float(factor)
 
 
-def sandwich_jacobian(jacobian: Floats, factors: Floats) -> Floats:
-    """The Jacobian that gives the covariance if each value is `factors` times as noisy as weighted.
-
-    The estimate keeps its weights, so that covariance is (J'J)^-1 J'F'FJ (J'J)^-1.
-    """
-    if np.ptp(factors) == 0:
-        return np.asarray(jacobian / factors[0])
-    basis, triangle = np.linalg.qr(jacobian)
-    return np.asarray(np.linalg.solve(np.linalg.qr(factors[:, None] * basis).R.T, triangle))
-
-
 def _channels(residuals: Floats) -> list[Floats]:
     return [each[np.isfinite(each)] for each in np.atleast_2d(residuals.T)]

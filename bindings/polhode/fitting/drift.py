@@ -1,0 +1,141 @@
+"""How the readings answer to torques that drift, from the state transition of the fitted run.
+
+Runs from slightly different initial states give the change X(t) of the state and G(t) of the
+readings. An impulse dH at the time s then changes the readings by G(t) X(s)^-1 dH.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from polhode.attitude.settings import RATE_KEYS, Propagation
+from polhode.core.constants import DAY_S
+from polhode.core.geometry import (
+    cross,
+    dot,
+    norm,
+    sky_angles_deg,
+    sky_direction,
+    transverse_axes,
+)
+from polhode.core.quantity import Floats, floats
+from polhode.estimation.measurements import Indices
+
+YEAR_S = 365.25 * DAY_S
+_FITTED_STEPS, _LATER_STEPS = 16, 8  # of a random walk
+_LOST = 1e-7  # a singular value of X, relative to the greatest, that is rounding
+_TINY = 1e-300
+
+
+def displaced_starts(settings: Propagation, count: int, step: float, phase: bool) -> dict[str, Any]:
+    """Keys for `count` cases, of which the last `displacements` start `step` from the others.
+
+    The first of those spins faster. Each manoeuvre's target is displaced as the start is, since it
+    would otherwise erase the displacement.
+    """
+    first, unit = count - displacements(settings, phase), step * np.eye(count)
+    key = next(key for key in RATE_KEYS if getattr(settings, key) is not None)
+    rate, faster = floats(getattr(settings, key)), 1 + unit[:, first]
+    if key == "rate_deg_s" and phase:
+        changes = {key: rate + unit[:, first : first + 3] * norm(rate)}
+    else:
+        changes = {key: np.multiply.outer(1 / faster if key == "spin_period_s" else faster, rate)}
+    if settings.ra_deg is None or phase:
+        turns = Rotation.from_rotvec(unit[:, -3:])
+        changes["quaternion"] = (turns * Rotation.from_quat(floats(settings.quaternion))).as_quat()
+
+    targets: dict[str, Any] = {f"events.{name}.": each for name, each in settings.events.items()}
+    for prefix, target in ({"": settings} | targets).items():
+        if target.ra_deg is not None:
+            axis = sky_direction(target.ra_deg, target.dec_deg)
+            if "quaternion" in changes:
+                moved = axis + cross(unit[:, -3:], axis)
+            else:
+                moved = axis + unit[:, -2:] @ np.array(transverse_axes(axis))
+            changes[f"{prefix}ra_deg"], changes[f"{prefix}dec_deg"] = sky_angles_deg(moved)
+        if prefix and target.spin_rate_deg_s is not None:
+            changes[f"{prefix}spin_rate_deg_s"] = faster * floats(target.spin_rate_deg_s)
+    return {f"propagate.{key}": value for key, value in changes.items()}
+
+
+def displacements(settings: Propagation, phase: bool) -> int:
+    """How many runs span the momentum and, if the phase matters, the attitude."""
+    rates = 3 if phase and settings.rate_deg_s is not None else 1
+    return rates + (3 if phase or settings.ra_deg is None else 2)
+
+
+class Walk(NamedTuple):
+    """Torques whose sizes are independent random walks, each made of a few steps."""
+
+    impulse: Floats
+    """`[time, run, torque]`: the initial displacement that matches each torque's impulse so far."""
+    before: Floats
+    """`[step, run, torque]`: the same at the time of each step."""
+    step_time_s: Floats
+    step_sigma: Floats
+
+    def responses(self, readings: Floats, time_s: Floats, places: Indices) -> Floats:
+        """`[row, channel, step and torque]`, from G as `[row, channel, run]`."""
+        since = (readings @ self.impulse[places])[:, :, None]
+        since = since - np.tensordot(readings, self.before, (2, 1))
+        begun = (time_s[:, None] > self.step_time_s) * self.step_sigma
+        return np.asarray(since * begun[:, None, :, None]).reshape(*readings.shape[:2], -1)
+
+    def along(self) -> "Walk":
+        """The first torque alone, which lies along the momentum."""
+        return self._replace(impulse=self.impulse[..., :1], before=self.before[..., :1])
+
+
+def walk_steps(fitted_s: float, span_s: float) -> tuple[Floats, Floats]:
+    """The times of a walk's steps, and the seconds that each stands for.
+
+    A torque is no better known at the start than later, so the first step is that of a whole arc.
+    """
+    later = np.geomspace(fitted_s, max(span_s, fitted_s), _LATER_STEPS + 1)[1:]
+    edges = np.append(np.linspace(0.0, fitted_s, _FITTED_STEPS + 1), later)
+    lengths = np.maximum(np.diff(edges), 0.0)
+    return np.append(0.0, edges[:-1] + lengths / 2), np.append(fitted_s, lengths)
+
+
+def walks(
+    motion: Mapping[str, Any], runs: slice, step: float, phase: bool, fitted_s: float
+) -> tuple[Walk, Walk]:
+    """The drift of the torques that act, and a torque that the model lacks.
+
+    The first case of `motion` is the fitted one, and `runs` are the displaced ones. The first walk
+    changes the torques by their own size in a year. The second alone would change the momentum by
+    about its own size over the fitted arc.
+    """
+    time_s, momentum = motion["time_s"], motion["momentum_n_m_s"][0]
+    size = norm(momentum)[:, None] + _TINY
+    state = (motion["momentum_n_m_s"][runs] - momentum) / size
+    if phase:
+        own, others = motion["quaternion"][0], motion["quaternion"][runs]
+        turn = own[:, 3:] * others[..., :3] - others[..., 3:] * own[:, :3]
+        state = np.dstack([state, 2 * (turn + cross(own[:, :3], others[..., :3]))])
+    inverse = np.linalg.pinv(np.nan_to_num(state / step).transpose(1, 2, 0), _LOST)[..., :3]
+
+    def middle(values: Floats) -> Floats:
+        return (values[1:] + values[:-1]) / 2
+
+    axis, spent = momentum / size, np.diff(time_s)[:, None] / fitted_s
+    turned, grown = np.diff(axis, axis=0), np.diff(size, axis=0) / middle(size)
+    # A manoeuvre is no torque that drifts.
+    acting = np.ones_like(spent)
+    if "fuel_used_kg" in motion:
+        acting[np.diff(motion["fuel_used_kg"][0]) > 0] = 0.0
+    axis = middle(axis)
+    drifting = acting * np.array([grown * axis, turned, cross(axis, turned)])
+    steady = spent * np.nanmedian(size[time_s <= fitted_s]) / middle(size)
+    across = np.eye(3)[:, None] - dot(np.eye(3)[:, None], axis)[..., None] * axis
+    step_time_s, step_s = walk_steps(fitted_s, time_s[-1])
+
+    def walk(impulses: Floats, unit_s: float) -> Walk:
+        matched = np.nan_to_num(middle(inverse) @ impulses.transpose(1, 2, 0))
+        total = np.cumsum(np.insert(matched, 0, 0.0, axis=0), axis=0)
+        before = np.apply_along_axis(lambda each: np.interp(step_time_s, time_s, each), 0, total)
+        return Walk(total, before, step_time_s, np.sqrt(step_s / unit_s))
+
+    return walk(drifting, YEAR_S), walk(steady * np.array([axis, *across]), fitted_s)
