@@ -199,7 +199,10 @@ def test_the_time_and_place_of_a_break_are_fitted(tmp_path):
         ({"impulse_n_s": [1, 0, 0], "boom": "p"}, "position_m, or with boom and distance_m"),
         ({"break_m": 1.0, "boom": "x"}, r"events.e.boom = 'x': must be one of .*p, q, r"),
         ({"break_m": 9.0, "boom": "p"}, "events.e.break_m = 9.0: lies beyond the tip"),
-        ({"impulse_n_s": [1, 0, 0], "boom": "p", "distance_m": 4.0}, "beyond what stands out"),
+        (
+            {"impulse_n_s": [1, 0, 0], "boom": "p", "distance_m": 4.0},
+            "beyond the length that the boom has",
+        ),
         ({"deployed_m": 1.0, "boom": "p", "speed_m_s": 0.1}, "must stand out"),
     ],
 )

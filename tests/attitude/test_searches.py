@@ -24,8 +24,8 @@ def test_outputs_come_at_the_given_times(spacecraft):
 @pytest.mark.parametrize(
     ("given", "complaint"),
     [
-        ({"output_times_s": [2.0, 1.0]}, "times that rise"),
-        ({"output_times_s": [0.0]}, "end after 0"),
+        ({"output_times_s": [2.0, 1.0]}, "increasing times"),
+        ({"output_times_s": [0.0]}, "the last above 0"),
         ({"output_times_s": []}, "a list of numbers"),
         ({"output_times_s": [-1.0, 1.0]}, "at least 0"),
         ({"output_times_s": [9.0], "duration_s": 5.0}, "within the span"),

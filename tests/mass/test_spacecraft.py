@@ -32,7 +32,7 @@ SLUG = {"inertia_kg_m2": 1300.0, "viscosity_n_m_s": 1.0}
         ({"boom_designs.sdp": []}, "boom_designs.sdp = .* a segment or more"),
         ({"boom_designs.sdp[3].mass_kg": 0}, r"boom_designs.sdp\[3\].mass_kg = 0.0"),
         ({"booms": {"a.b": MMS.booms["sdp1"]}}, "booms = 'a.b': a name must not"),
-        ({"booms": {"none": MMS.booms["sdp1"]}}, "stands for no break"),
+        ({"booms": {"none": MMS.booms["sdp1"]}}, "reserved"),
     ],
 )
 def test_bad_input_names_the_key_the_value_and_what_is_allowed(changes, message):

@@ -61,4 +61,4 @@ def test_the_summary_says_when(tmp_path):
     assert (
         f"Re-entry came after {result['end_time_s'][0]:.6g} s, at 2018-03-01T" in result.summary()
     )
-    assert "Until then, spin rate 600.34 -> " in result.summary()
+    assert "Until then, the spin rate went from 600.34 to " in result.summary()

@@ -33,7 +33,7 @@ def ran(tmp_path):
 
 def test_regular_motion_states_its_method_and_error(ran, tmp_path):
     result = ran(REGULAR)
-    assert "Split into free turns and kicks throughout." in result.summary()
+    assert "Integrated by the splitting method throughout." in result.summary()
     assert f"momentum: {result['momentum_error'].max():.1e} (relative)." in result.summary()
     assert "chao" not in result.summary()
     assert not result.warnings

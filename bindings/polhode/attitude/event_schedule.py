@@ -48,7 +48,7 @@ class Occurrence(NamedTuple):
             error = InputError(problem, self.key + name)
             if not self.schedule.has_cases:
                 raise error
-            warn_once(f"{error}; such a case ends there, out of range")
+            warn_once(f"{error}; such a case ends at that event, with the status out of range")
             self.bodies.progress[self.rows[~possible], progress.STATUS] = Status.OUT_OF_RANGE
 
 
@@ -65,7 +65,7 @@ def _impulse(now: Occurrence) -> None:
     now.require(
         distance <= length * _ROUNDING,
         ".distance_m",
-        "lies beyond what stands out of the boom by then",
+        "lies beyond the length that the boom has at that time",
     )
     arm = distance[:, None] * hinged.states[rows, boom, :3]
     bodies.add_impulse(rows, bodies.roots[bodies.owners[rows], boom] + arm, impulse)
@@ -90,7 +90,9 @@ def _pay_out(now: Occurrence) -> None:
     whole = bodies.values(now.event.design_length(bodies.spacecraft), rows)
     target, speed = np.maximum(whole - now.value("deployed_m"), 0.0), now.value("speed_m_s")
     rod = hinged.would_swing(rows, boom, stowed) & hinged.would_swing(rows, boom, target)
-    now.require(rod, "", "a boom must stand out, by its tip at least, before and after it pays out")
+    now.require(
+        rod, "", "the tip of a boom must stand out from its root both before and after paying out"
+    )
     hinged.booms[rows, boom, body_rows.SPEED] = np.sign(stowed - target) * speed
     hinged.booms[rows, boom, body_rows.TARGET] = target
     now.schedule.due[rows, boom] = (

@@ -74,7 +74,7 @@ class SpinHistory(Result):
     quaternion: Floats = _series("1", "attitude, scalar last, from body to GCRS" + _NAN, "xyzw")
     slug_rate_deg_s: Floats = _series("deg/s", "the slug's rate relative to the body" + _NAN, "xyz")
     principal_moments_kg_m2: Floats = output("kg m2", "principal moments, major first", "principal")
-    principal_axes: Floats = output("1", "their axes in the body frame", "principal", "xyz")
+    principal_axes: Floats = output("1", "principal axes in the body frame", "principal", "xyz")
 
     spin_period_s: Floats | None = _extra("s", "360 deg over spin_rate_deg_s; infinite at rest")
     ra_deg: Floats | None = _extra("deg", "right ascension of the momentum in GCRS; NaN at rest")
@@ -92,7 +92,7 @@ class SpinHistory(Result):
     sun_direction: Floats | None = _extra(
         "1", "unit vector from the spacecraft to the Sun, in GCRS", "xyz"
     )
-    sunlit_fraction: Floats | None = _extra("1", "share of the Sun's disc that the Earth leaves")
+    sunlit_fraction: Floats | None = _extra("1", "share of the Sun's disc that is not eclipsed")
     eclipse_count: Floats | None = _extra("1", "eclipses begun so far, partial ones included")
     shadow_time_s: Floats | None = _extra("s", "time spent so far in the umbra and the penumbra")
     longest_eclipse_s: Floats | None = _extra("s", "longest eclipse so far, with its penumbra")
@@ -100,9 +100,9 @@ class SpinHistory(Result):
     fuel_kg: Floats | None = _extra("kg", "fuel that is left, if there are manoeuvres")
     fuel_used_kg: Floats | None = _extra("kg", "fuel that the manoeuvres have used so far")
     slew_count: Floats | None = _extra("1", "slews so far, scheduled or not")
-    slew_time_s: Floats | None = _optional("s", "when each slew came" + _SPARE, "slew")
-    slew_angle_deg: Floats | None = _optional("deg", "how far it turned the axis" + _SPARE, "slew")
-    slew_fuel_kg: Floats | None = _optional("kg", "the fuel that it used" + _SPARE, "slew")
+    slew_time_s: Floats | None = _optional("s", "time of each slew" + _SPARE, "slew")
+    slew_angle_deg: Floats | None = _optional("deg", "angle of each slew" + _SPARE, "slew")
+    slew_fuel_kg: Floats | None = _optional("kg", "fuel used by each slew" + _SPARE, "slew")
 
     phase_known: NDArray[np.int8] = _series(
         "1", "1 until the spin is first averaged, or the attitude's estimated error passes 10 deg"
@@ -127,17 +127,17 @@ class SpinHistory(Result):
     )
     predictable_until_s: Floats | None = _optional(
         "s",
-        "until when runs whose initial rate differs by 1e-4 stay within 10 % of the momentum; "
-        "infinite if they always do" + _SAMPLED,
+        "predictability horizon: the time until which runs whose initial rates differ by 1e-4 "
+        "stay within 10 % of the momentum; infinite if they always do" + _SAMPLED,
     )
     rate_predictable_until_s: Floats | None = _optional(
-        "s", "the same for the spin rate and period alone, which may last longer" + _SAMPLED
+        "s", "predictability horizon of the spin rate and period alone" + _SAMPLED
     )
     axis_predictable_until_s: Floats | None = _optional(
-        "s", "the same for the direction of the momentum alone, which may last longer" + _SAMPLED
+        "s", "predictability horizon of the direction of the momentum alone" + _SAMPLED
     )
     spin_sense_known: NDArray[np.int8] | None = _extra(
-        "1", "0 once the separatrix was crossed without the phase: spin_sense is then chance"
+        "1", "0 once the separatrix was crossed without the phase: spin_sense is then unpredictable"
     )
     averaging_error: Floats | None = _extra(
         "1", "estimate of the error that averaging has added, relative to the momentum"
@@ -181,7 +181,7 @@ class SpinHistory(Result):
     )
     user_torque: NDArray[np.str_] | None = _label("1", "the user's own torques", "user_torque")
     user_torque_source: NDArray[np.str_] | None = _label(
-        "1", "the Python source of each, for the record", "user_torque"
+        "1", "Python source of each user torque", "user_torque"
     )
     magnetometer_nt: Floats | None = _extra(
         "nT", "simulated geomagnetic field in the body frame" + _MEAN, "xyz"
@@ -200,9 +200,11 @@ class SpinHistory(Result):
     shape_cm_m: Floats | None = _optional("m", "the centre of mass", "xyz")
     medium: NDArray[np.str_] | None = _label("1", "air or sun", "medium")
     map_longitude_deg: Floats | None = _label(
-        "deg", "of a direction in the body, from +X toward +Y", "longitude"
+        "deg", "longitude of a direction in the body, from +X toward +Y", "longitude"
     )
-    map_latitude_deg: Floats | None = _label("deg", "of the same, toward +Z", "latitude")
+    map_latitude_deg: Floats | None = _label(
+        "deg", "latitude of a direction in the body, toward +Z", "latitude"
+    )
     torque_map_m3: Floats | None = _optional(
         "m3",
         "torque over rho u^2 in flight toward a direction, or over the pressure of light from it",
@@ -210,7 +212,7 @@ class SpinHistory(Result):
     )
     stable_direction: Floats | None = _optional(
         "1",
-        "those to which the torque turns the body back; spare rows are NaN",
+        "directions of flight or of the Sun that the torque restores; spare rows are NaN",
         "medium",
         "stable",
         "xyz",
@@ -222,7 +224,9 @@ class SpinHistory(Result):
     check_momentum_error: Floats | None = _optional(
         "1", "relative difference from the direct rerun at the window's end", "window"
     )
-    check_energy_error: Floats | None = _optional("1", "the same for the energy", "window")
+    check_energy_error: Floats | None = _optional(
+        "1", "relative difference in energy from the direct rerun", "window"
+    )
 
     def without(self, cases: NDArray[np.bool_]) -> Self:
         """The same, with NaN for every number of these cases."""

@@ -17,8 +17,8 @@ from polhode_engine.attitude.bodies.hinged_booms import boom_row, state_row
 from polhode_engine.mass import rows as mass_rows
 
 _DAMPING_LIMITED = (
-    "a very short stub has less than its hinge_damping_n_m_s, which would stall the integration: "
-    "its own boom_direction settles too soon, but the rest of the motion is unaffected"
+    "the damping of a very short stub was reduced, because its full hinge_damping_n_m_s would "
+    "stall the integration; that affects its own boom_direction, but not the rest of the motion"
 )
 
 

@@ -53,12 +53,12 @@ _FROZEN = (
     'propagate.booms = "auto" lets them swing'
 )
 _CHAOTIC = (
-    "the motion is chaotic where predictable_until_s is finite: past that time a history is one "
-    "of many, so run an ensemble over the initial rate"
+    "the motion is chaotic: after predictable_until_s, a history is only one of many possible "
+    "ones, so run an ensemble over the initial rate"
 )
 _MISSED = (
-    "propagate.averaging_tolerance was missed, since momentum_error is above it: give a smaller "
-    'value, or propagate.method = "direct" with a smaller propagate.tolerance'
+    "propagate.averaging_tolerance was missed, since momentum_error exceeds it: a smaller value "
+    'may help, and so does propagate.method = "direct" with a smaller propagate.tolerance'
 )
 
 

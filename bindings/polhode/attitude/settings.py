@@ -41,7 +41,7 @@ def _rising_times(given: Any) -> Floats:
     except InputError as error:  # these are no cases
         raise InputError(error.problem.replace("a number", "a list of numbers")) from None
     if (times[1:] <= times[:-1]).any() or times[-1] == 0.0 or len(times) > MOST_OUTPUTS:
-        raise InputError(f"must be up to {MOST_OUTPUTS:,} times that rise, and end after 0")
+        raise InputError(f"must be at most {MOST_OUTPUTS:,} increasing times, the last above 0")
     return times
 
 
@@ -63,8 +63,8 @@ class Deadband(Model):
     angle_deg: Annotated[ArrayLike, Quantity(at_least=1e-4, below=180)]
     """How far from the centre the momentum may drift."""
     max_slews: Annotated[StrictInt, Field(ge=1, le=100_000)] = 1000
-    """The room in the list of slews, beyond the scheduled ones. A case that needs more ends with
-    `TOO_MANY_SLEWS`."""
+    """The most slews that the deadband may make, besides the scheduled ones. A case that needs
+    more ends with `TOO_MANY_SLEWS`."""
 
 
 class Propagation(Model):
@@ -78,22 +78,22 @@ class Propagation(Model):
     spin_period_s: Annotated[ArrayLike, Quantity(at_least=360 / FASTEST_DEG_S)] | None = None
     """In place of `spin_rate_deg_s`: the time of one turn, against the stars."""
     spin_axis: Vector3 | None = None
-    """The body direction that either of those two spins about, in place of a principal axis."""
+    """With a spin rate or period: the body direction to spin about, if not a principal axis."""
     slug_rate_deg_s: Rate = (0.0, 0.0, 0.0)
     """The slug's initial rate relative to the body."""
     quaternion: Annotated[ArrayLike, Quantity((4,))] = (0.0, 0.0, 0.0, 1.0)
     """The initial attitude, scalar last, from body to GCRS. It is normalised."""
     ra_deg: Number | None = None
-    """With `dec_deg`: the right ascension of the initial momentum, in GCRS. The body is brought
-    there from `quaternion` by the least turn, so that only sets the phase of the spin."""
+    """With `dec_deg`: the right ascension of the initial momentum, in GCRS. The body takes the
+    smallest rotation from `quaternion`, which then only sets the phase of the spin."""
     dec_deg: Declination | None = None
     """The declination of the initial momentum."""
     epoch: Epoch | None = None
-    """When time zero is. The default is the orbit's own epoch."""
+    """The date and time of the start. The default is the orbit's own epoch."""
     duration_s: Seconds | None = None
-    """The span."""
+    """The duration of the run."""
     duration_days: Annotated[StrictFloat, Field(gt=0, le=_LONGEST_DAYS)] | None = None
-    """The span, in place of `duration_s`."""
+    """The duration of the run, in place of `duration_s`."""
     output_step_s: Seconds | None = None
     """Time between outputs; the end is always one. The default is a 500th of the span."""
     output_times_s: Times | None = None
@@ -110,12 +110,13 @@ class Propagation(Model):
     deadband: Deadband | None = None
     """Holds the spin axis near a direction, with `spacecraft.thrusters`."""
     method: Literal["auto", "direct"] = "auto"
-    """`auto` takes the fastest method that holds; `direct` is the exact reference."""
+    """`auto` takes the fastest method that is valid. `direct` integrates every turn."""
     tolerance: Annotated[ArrayLike, Quantity(at_least=1e-14, at_most=1e-3)] = 1e-10
-    """Error allowed in one direct step in the quaternion; a hundredth of it in the rate."""
+    """The error allowed in the quaternion in one step of direct integration. The relative error
+    in the rate is held to a hundredth of it."""
     averaging_tolerance: Annotated[ArrayLike, Quantity(at_least=1e-8, at_most=0.1)] | None = None
     """Relative error that `auto` aims to stay under. The default is 0.003 up to ten days, and grows
-    as the square root of a longer span. Given, it lets slow spins be averaged too."""
+    as the square root of a longer span. Giving a value lets slow spins be averaged too."""
     error_cases: Annotated[StrictInt, Field(ge=0)] | None = None
     """How many cases, spread over a sweep, have their errors and `predictable_until_s` measured.
     The default is all of up to 8 cases, and one in 100 of more: at least 8 with `auto`, and 1 with
@@ -123,11 +124,12 @@ class Propagation(Model):
     default for `free` booms without torques."""
     record: list[Literal["torques", "magnetometer", "sun", "shape"]] = Field(default_factory=list)
     """Further histories to keep. `sun` is the Sun angle and, with an orbit, the eclipses.
-    `shape` is kept of one case, and anyway if it is tabulated."""
+    `shape` is a picture of the surface and a map of its torque, for a run of one case; a
+    tabulated surface keeps them without being asked."""
     check_windows: Annotated[StrictInt, Field(ge=0, le=1000)] = 0
     """How many windows, spread over the span, to rerun directly and compare."""
     check_window_s: Seconds = 21600.0
-    """The length of each, rounded up to whole output steps."""
+    """The length of each of those windows, rounded up to whole output steps."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -185,7 +187,7 @@ class Propagation(Model):
             require(usable, "events", name, "a name must not be empty or hold . [ or ]")
             if self.booms == "frozen" and self.events[name].boom is not None:
                 problem = (
-                    'a frozen boom cannot swing as it then must: give propagate.booms = "auto"'
+                    'a frozen boom cannot swing after this event: give propagate.booms = "auto"'
                 )
                 raise InputError(problem, f"events.{name}.boom")
 

@@ -44,7 +44,7 @@ def pack_splines(
     if total > _MOST_SPLINES:
         problem = (
             f"would need {total:,} tables of torque at once; run fewer cases, or a sweep. "
-            "Flat parts alone need none with shadowing = false"
+            "A surface of flat parts needs no tables if shadowing = false"
         )
         raise InputError(problem, "spacecraft.surface")
     splines = np.empty((total, TERMS, 4), np.float32)

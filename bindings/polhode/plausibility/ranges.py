@@ -47,7 +47,9 @@ _RANGES = {
     "spacecraft.surface*.exit_ratio": _Range(
         2.0, "molecules leave no faster than they came; give a ratio, not a speed or a percentage"
     ),
-    "orbit.perigee_km": _Range(1.5e5, "that is far toward the Moon; is it in km, not metres?"),
+    "orbit.perigee_km": _Range(
+        1.5e5, "that is a large part of the distance to the Moon; is it in km, not metres?"
+    ),
     "orbit.apogee_km": _Range(
         4.5e5, "that is beyond the Moon, whose pull is left out; is it in km, not metres?"
     ),
@@ -56,7 +58,7 @@ _RANGES = {
     ),
     "atmosphere.altitude_km": _Range(5e3, "there is no air so high; is it in km, not metres?"),
     "atmosphere.scale_height_km": _Range(
-        2e3, "the air's is from 5 km to a few hundred; is it in km?", 2.0
+        2e3, "a scale height is from 5 km to a few hundred; is it in km?", 2.0
     ),
     "atmosphere.density_factor": _Range(
         30.0, "the model is not that far off; give a factor, not a density or a percentage", 0.01

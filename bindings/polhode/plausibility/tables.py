@@ -50,7 +50,7 @@ def check_values(spacecraft: Spacecraft, **tables: Any) -> None:
                 problem = "that would move it out of the body; is it in metres?"
                 warn_if(unlikely, "locate_break.cm_shift_m", problem)
     if doppler and orbit and not on_ground and hasattr(orbit, "perigee_km"):
-        problem = "no orbit lasts so low; is it in km, not Earth radii?"
+        problem = "no orbit survives at that height; is it in km, not Earth radii?"
         warn_if(floats(orbit.perigee_km) < _LOWEST_PERIGEE_KM, "orbit.perigee_km", problem)
     if spin and spin.spin_period_s is not None:
         problem = "no spacecraft spins so fast; is it in seconds?"

@@ -138,7 +138,7 @@ def shape_of(surface: Surface, with_damping: bool = False) -> Shape:
     if (count := len(surface.all_materials())) > _MOST_MATERIALS:
         problem = (
             f"has {count} parts with coefficients of their own; the limit is {_MOST_MATERIALS}. "
-            "Flat parts alone have no limit with shadowing = false"
+            "A surface of flat parts has no limit if shadowing = false"
         )
         raise InputError(problem, "spacecraft.surface")
     name = _name(surface) + ("-damping" if with_damping else "")

@@ -30,8 +30,8 @@ def shapes(
         labels = np.unique(np.hstack(swept), axis=0, return_inverse=True)[1].ravel()
     if labels.max() >= _MANY_SHAPES - 1:
         warn_once(
-            "each size or place of a part of spacecraft.surface needs tables, which take seconds; "
-            "flat parts alone need none with shadowing = false"
+            "each size or place of a part of spacecraft.surface needs its own tables, which take "
+            "seconds; a surface of flat parts needs no tables if shadowing = false"
         )
     for label in range(labels.max() + 1):
         members = np.flatnonzero(labels == label)

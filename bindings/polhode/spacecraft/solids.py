@@ -17,15 +17,15 @@ class Material(Model):
     """How a part meets air and light, where that differs from the surface as a whole."""
 
     sigma_n: Fraction | None = None
-    """Its own normal momentum accommodation."""
+    """This part's normal momentum accommodation, in place of the surface's."""
     sigma_t: Fraction | None = None
-    """Its own tangential momentum accommodation."""
+    """This part's tangential momentum accommodation."""
     exit_ratio: NonNegative | None = None
-    """Its own speed of re-emitted molecules, over the airspeed."""
+    """The speed of molecules that this part re-emits, divided by the airspeed."""
     specular: Fraction | None = None
-    """Its own share of sunlight reflected as by a mirror."""
+    """The share of light that this part reflects specularly."""
     diffuse: Fraction | None = None
-    """Its own share of sunlight scattered."""
+    """The share of light that this part reflects diffusely."""
 
 
 class Plate(Material):

@@ -79,13 +79,20 @@ class Spacecraft(Model):
             for name in getattr(self, table):
                 usable = bool(name) and not set(name) & set(".[]")
                 require(usable, table, name, "a name must not be empty or hold . [ or ]")
-        require("none" not in self.booms, "booms", "none", "this name stands for no break")
+        require(
+            "none" not in self.booms,
+            "booms",
+            "none",
+            "this name is reserved to mean that no boom broke",
+        )
 
     def _check_fuel_table(self) -> None:
         if not self.fuel_table:
             return
         if self.body or self.tanks:
-            raise InputError("takes the place of body and tanks; give it or them", "fuel_table")
+            raise InputError(
+                "takes the place of body and tanks, so it cannot be given with them", "fuel_table"
+            )
         if len(self.fuel_table) < 2:
             raise InputError("has one row; must have two or more", "fuel_table")
         loads = [floats(row.fuel_fraction) for row in self.fuel_table]

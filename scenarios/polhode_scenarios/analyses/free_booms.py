@@ -30,8 +30,8 @@ def free_booms(sample: Sample, settings: Propagation) -> Iterator[str]:
         for window in sample.windows():
             cosine = np.minimum(cosine, dot(window["boom_direction"], first).min(axis=(0, 1)))
         angle = np.degrees(np.arccos(np.clip(cosine.min(), -1.0, 1.0)))
-        which = f" ({names[cosine.argmin()]} farthest)" if angle > 1e-3 else ""
-        yield f"At the outputs, the booms stood up to {angle:.3g} deg from where they began{which}."
+        which = f", on {names[cosine.argmin()]}" if angle > 1e-3 else ""
+        yield f"The largest swing of a boom at any output is {angle:.3g} deg{which}."
     if "settled_from_s" in sample and np.isfinite(times := sample["settled_from_s"]).any():
         some = times[np.isfinite(times)]
         when = format_span(float(some[0]))
@@ -39,6 +39,5 @@ def free_booms(sample: Sample, settings: Propagation) -> Iterator[str]:
             median = sample.draws[np.isfinite(times)].median(some)
             when = f"{median} s in {len(some):,} of {len(times):,} cases (median)"
         yield (
-            f"The ringing had died after {when}; "
-            "from there the settled spacecraft went on as a rigid body."
+            f"The booms settled after {when}; from then on, the spacecraft turned as a rigid body."
         )

@@ -21,12 +21,13 @@ def motion(sample: Sample, settings: Propagation) -> Iterator[str]:
     spins = (window["spin_rate_deg_s"] for window in sample.windows())
     extremes = np.array([(some.min(), some.max()) for some in spins])
     yield (
-        f"Spin rate {start:.5g} -> {end:.5g} deg/s over {format_span(span)} "
-        f"(least {extremes.min():.5g}, greatest {extremes.max():.5g}); "
-        f"nutation {nutation[0]:.3g} -> {nutation[-1]:.3g} deg."
+        f"Over {format_span(span)}, the spin rate goes from {start:.5g} to {end:.5g} deg/s "
+        f"(least {extremes.min():.5g}, greatest {extremes.max():.5g})."
     )
+    before, after = nutation[[0, -1]].round(12)  # hides the rounding error of a pure spin
+    yield f"The nutation goes from {before:.3g} to {after:.3g} deg."
     if settings.spin_period_s is not None:
-        yield f"Spin period {360 / start:.6g} -> {360 / end:.6g} s."
+        yield f"The spin period goes from {360 / start:.6g} to {360 / end:.6g} s."
     first, last = sample["momentum_n_m_s"][0, [0, -1]]
     if settings.torques and first.any():  # at rest it has no direction
         place = ""
@@ -55,7 +56,7 @@ def spread_of_motion(sample: Sample, settings: Propagation) -> Iterator[str]:
     first, last = sample["momentum_n_m_s"][:, 0], sample["momentum_n_m_s"][:, -1]
     if settings.torques and first.any(axis=-1).all():
         turn = np.degrees(angle_between(first, last))
-        yield f"The momentum's turn from its start {spread_in_words(turn, draws, 'deg')}."
+        yield f"The drift of the momentum {spread_in_words(turn, draws, 'deg')}."
 
 
 def _pointing(sample: Sample, span: str) -> Iterator[str]:

@@ -202,7 +202,7 @@ class PropagateScenario(SpinScenario):
             for window in sample.windows():
                 if len(flown := window["spin_rate_deg_s"][0, window["time_s"] <= ends[0]]):
                     last = flown[-1]
-            yield f"Until then, spin rate {first:.5g} -> {last:.5g} deg/s."
+            yield f"Until then, the spin rate went from {first:.5g} to {last:.5g} deg/s."
 
 
 def _reentry(sample: Sample) -> Iterator[str]:

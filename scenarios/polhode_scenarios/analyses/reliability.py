@@ -28,7 +28,7 @@ def methods(sample: Sample, settings: Propagation) -> Iterator[str]:
     shares = sum(spans, first) / sample["time_s"][-1]
     averaged = np.mean(shares)
     kinds = {
-        "split_steps": "split into free turns and kicks",
+        "split_steps": "integrated by the splitting method",
         "direct_steps": "integrated directly",
     }
     others = " or ".join(text for n, text in kinds.items() if n in sample and sample[n].any())
@@ -38,11 +38,11 @@ def methods(sample: Sample, settings: Propagation) -> Iterator[str]:
         return
     percent = sample.draws.mean(100 * shares)
     text = str(percent) if percent.error and varies(shares) else f"{percent.value:.4g}"
-    yield f"{text} % of the span was averaged, which loses the phase."
+    yield f"{text} % of the span was averaged, so the phase of the spin is lost."
     if averaged < 0.9999:
         yield f"The rest was {others}."
     if "spin_sense_known" in sample and not sample["spin_sense_known"][:, -1].all():
-        yield "Past the separatrix, which end of the axis leads (spin_sense) is chance."
+        yield "The spin crossed the separatrix, so its sign (spin_sense) is unpredictable."
 
 
 def _remedy(sample: Sample, settings: Propagation) -> str:
@@ -50,8 +50,8 @@ def _remedy(sample: Sample, settings: Propagation) -> str:
     split = "split_steps" in sample and sample["split_steps"].any()
     averaged = any((window["averaged_fraction"] > 0).any() for window in sample.windows())
     if settings.method == "auto" and (split or averaged):
-        return 'propagate.method = "direct" is more exact.'
-    return "A smaller propagate.tolerance is more exact."
+        return 'propagate.method = "direct" is more accurate.'
+    return "A smaller propagate.tolerance would reduce it."
 
 
 def errors(sample: Sample, settings: Propagation) -> Iterator[str]:
@@ -61,10 +61,10 @@ def errors(sample: Sample, settings: Propagation) -> Iterator[str]:
         if "predictable_until_s" in sample:
             unmeasured = bool(np.isnan(sample["predictable_until_s"]).any())
         if unmeasured and sample["split_steps"].any():
-            yield "A case that was split keeps its attitude only if its error is measured."
+            yield "With splitting, a case keeps its attitude only if its error is measured."
     if not settings.error_cases_among(1):
         if settings.torques or settings.booms == "free":
-            yield "Error and chaos were not measured; propagate.error_cases = 1 or more does so."
+            yield "Error and chaos were not measured; to measure them, set propagate.error_cases."
         return
     if "predictable_until_s" not in sample:
         return
@@ -151,7 +151,7 @@ def _chaos(
         )
         yield from what_lasts
         return
-    yield f"The motion is chaotic {when}: from then on, this is one history of many."
+    yield f"The motion is chaotic {when}: this history is then one of many possible ones."
     yield from what_lasts
     key = next(key for key in RATE_KEYS if getattr(settings, key) is not None)
     rate = np.asarray(getattr(settings, key), float).ravel()

@@ -85,7 +85,7 @@ class RecordedIndices:
         recent = [past[:, :4], past[:, 4:12].mean(axis=1), past[:, 12:].mean(axis=1)]
         self._table = np.column_stack([daily, *(recent if history else [daily[:, 2]] * 6)])
         self._gaps = np.r_[-1, np.flatnonzero(np.isnan(self._table).any(axis=1)), len(self._table)]
-        handled = "the week's median stands in" if replace else "it is kept, as asked"
+        handled = "the week's median is used instead" if replace else "it is kept, as asked"
         self._warnings = {
             "has values missing on {days}; they are filled in": missing,
             f"has a flux far above its neighbours' on {{days}} (a radio burst?); {handled}": burst,
@@ -132,6 +132,6 @@ class RecordedIndices:
             span = f"{self._days[0]} to {self._days[-1]}"
             return f"{problem}: it runs from {span}, and a day needs up to three before it"
         if self._lacks_only_ap[day - 3 : day + 1].any():
-            return f"{problem}: it has no ap there; give atmosphere.ap to stand in"
+            return f"{problem}: it has no ap there; give atmosphere.ap for those days"
         gap = f"a gap of more than {_LONGEST_GAP_DAYS} days is not filled in"
         return f"{problem}: {gap}, and fill values such as 999.9 count as gaps"

@@ -49,8 +49,7 @@ class MeanOrbit(PerturbedOrbit):
         shape, start_s = np.array([*self.ellipse(), 0.0, inclination]), self.epoch_s(clock)
         if self._needs_sun_and_moon(clock, until_s):
             clock.require(
-                "the Sun and the Moon change an orbit this high, unless orbit.decay = false holds "
-                "it, so it"
+                "unless orbit.decay = false, an orbit this high feels the Sun and the Moon, and so"
             )
             return integrated(self, _initial_state(shape, np.array(angles)), clock, air, until_s)
         if (drag := self.drag(clock, air)) is None:

@@ -265,7 +265,7 @@ def polhode(figure: Figure, view: View) -> str:
     x, y = (motion.name(i, row[i]) for i, row in zip(toward, camera, strict=False))
     near.set(xlim=(-reach[0], reach[0]), ylim=(-reach[1], reach[1]))
     near.set(xlabel=f"deg toward {x}", ylabel=f"deg toward {y}")
-    near.set_title(f"Down the final axis: {motion.name(axis, signs[axis])}")
+    near.set_title(f"Seen along the final axis: {motion.name(axis, signs[axis])}")
     near.grid(False)
     near.locator_params(nbins=5)
     figure.colorbar(shades, ax=near, label=timeline.short_label, aspect=30, shrink=0.75)
