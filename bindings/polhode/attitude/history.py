@@ -120,7 +120,7 @@ class SpinHistory(Result):
         "1", "estimated error of the momentum so far, relative to its size" + _SAMPLED
     )
     rate_error: Floats | None = _extra(
-        "1", "the same for the size of the momentum alone, and so for the spin rate" + _SAMPLED
+        "1", "estimated relative error of the momentum's magnitude, and of the spin rate" + _SAMPLED
     )
     attitude_error_deg: Floats | None = _extra(
         "deg", "estimated error of the quaternion so far" + _SAMPLED
