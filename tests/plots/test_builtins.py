@@ -29,7 +29,7 @@ EXPECTED = {
     "mms-year": "operations spin rates polhode sky energy error orbit",
     "topex": "spin period rates polhode sky energy error orbit",
     "tricom-1r": "spin rates polhode energy",
-    "tricom-fit": "telemetry residuals correlations search",
+    "tricom-fit": "telemetry residuals band record correlations search",
     "tricom-flat-spin": "spin rates energy trends",
     "tricom-mission": "spin rates polhode sky energy error orbit",
     "tricom-oscillation": "spin rates polhode sky torques magnetometer energy error orbit",

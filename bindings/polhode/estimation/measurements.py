@@ -179,7 +179,7 @@ def read_measurements(
                 f"has no samples after the start within {span}; {found}", "fit.telemetry"
             )
         if outside := int((present & ~inside).sum()):
-            warn_once(f"{name}: {outside:,} samples outside {span} are left out.")
+            warn_once(f"{name}: samples outside {span} are left out, {outside:,} in all.")
         times = np.clip(times, 0.0, span_s)
         order = np.argsort(times, kind="stable")
         for sensor, (values, sigma) in by_sensor(readings).items():

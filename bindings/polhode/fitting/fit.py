@@ -34,7 +34,7 @@ from polhode.fitting.space import Space
 from polhode.mass.checks import check_plausible
 from polhode.plausibility.warning import warn_if
 from polhode.spacecraft import Spacecraft
-from polhode.time.instants import Instant, parse_time, seconds_since
+from polhode.time.instants import Instant, format_time, parse_time, seconds_since
 
 _SEARCH_TOLERANCE = 0.1  # keeps poor trials averaged; direct refinement removes the error
 _WINDOWS_KEPT = 256  # a year of the environment, in at most 440 MB
@@ -137,6 +137,7 @@ def fit_spin(
         bounds=space.bounds[own],
         log_scale=space.log[own].astype(np.int8),
         phase_followed=np.array(follow_phase, np.int8),
+        epoch=None if epoch is None else np.array(format_time(epoch) + "Z"),
         curve_time_s=settings.output_times(),
         **shared_outputs(data),
         **_stacked_cases(cases),

@@ -75,6 +75,9 @@ class SpinFit(Result):
     )
 
     time_s: Floats = output("s", "time of each sample from the start", "time_s", shared=True)
+    epoch: NDArray[np.str_] | None = output(
+        "1", "the start in UTC, if the settings or the orbit give one", shared=True, optional=True
+    )
     fitted_until_s: Floats = output("s", "the last sample fitted; later ones are predicted")
     predictable_until_s: Floats = output(
         "s", "until when the fitted motion is not chaotic; infinite if throughout the span"

@@ -10,17 +10,20 @@ from pydantic import Field
 from polhode.core.display import aligned
 from polhode.core.status import Status
 from polhode.core.units import units_of
-from polhode.estimation.mapping import CHANNELS
 from polhode.estimation.uncertain import Distribution, Uncertain
 from polhode.fitting.result import FAR_BELOW_NOISE, POOR_FIT, SpinFit
 from polhode.fitting.settings import Fit
 from polhode_scenarios.analyses.base import Job, Sample
+from polhode_scenarios.analyses.forecast_summary import (
+    by_quantity,
+    forecast_summary,
+    listed,
+    significant,
+)
 from polhode_scenarios.analyses.propagate import SpinScenario
-from polhode_scenarios.analyses.reliability import fit_horizons
 from polhode_scenarios.analyses.unused import used_uncertain
 
 _STRONG_CORRELATION = 0.95
-_NOTABLE_ERROR = 1e-4
 _AT_BOUND = {-1: "at its lower bound", 0: "", 1: "at its upper bound"}
 
 
@@ -70,8 +73,8 @@ class FitScenario(SpinScenario):
         yield f"Residuals: {', '.join(_residuals(sample))}, reduced chi-square {chi_square:.3g}."
         if outliers := sample["outliers"][0]:
             yield f"Outliers that were left out: {outliers:,}."
-        yield from _forecast(sample)
         yield from _cautions(keys, sample)
+        yield from forecast_summary(sample)
 
     def failure_summary(self, status: int, sample: Sample) -> Iterator[str]:
         if status == Status.NOT_CONVERGED:
@@ -103,7 +106,7 @@ class FitScenario(SpinScenario):
             )
         if (held := sample["at_bound"].any(axis=0)).any():
             keys = sample["parameter"].astype(str)
-            yield f"The search ended at a bound of {_listed(keys[held])}."
+            yield f"The search ended at a bound of {listed(keys[held])}."
         if len(chaotic) == 1:
             yield f"Residuals: {', '.join(_residuals(sample))}."
 
@@ -111,9 +114,8 @@ class FitScenario(SpinScenario):
 def _estimates(keys: NDArray[np.str_], sample: Sample) -> Iterator[tuple[str, ...]]:
     columns = (sample[name][0] for name in ("estimate", "sigma", "at_bound", "determined"))
     for key, value, sigma, bound, determined in zip(keys, *columns, strict=True):
-        digits = int(np.clip(2 + np.log10(max(abs(value), sigma) / sigma), 3, 12))
         error = f"+- {sigma:.2g}" if determined else "not determined"
-        yield key, f"{value:.{digits}g}", error, _AT_BOUND[bound]
+        yield key, significant(value, sigma), error, _AT_BOUND[bound]
 
 
 def _uncertain(sample: Sample) -> Iterator[str]:
@@ -126,42 +128,17 @@ def _uncertain(sample: Sample) -> Iterator[str]:
         )
 
 
-def _values(sample: Sample, output: str) -> dict[str, float]:
-    """An output by quantity, wherever it is a number."""
-    stored = [name for name in CHANNELS if f"{output}_{name}" in sample]
-    found = {name: sample[f"{output}_{name}"][0] for name in stored}
-    return {name: value for name, value in found.items() if np.isfinite(value)}
-
-
 def _residuals(sample: Sample) -> Iterator[str]:
     if "residual_rms_deg_s" in sample:
         yield f"{sample['residual_rms_deg_s'][0]:.3g} deg/s rms"
-    for name, rms in _values(sample, "residual_rms").items():
+    for name, rms in by_quantity(sample, "residual_rms").items():
         if (unit := units_of(name)) != "deg/s":
             yield f"{rms:.3g} {unit} rms in {name}"
 
 
-def _forecast(sample: Sample) -> Iterator[str]:
-    yield from fit_horizons(sample)
-    error = sample["momentum_error"][0]
-    if error > _NOTABLE_ERROR and np.isinf(sample["predictable_until_s"][0]):
-        yield f"Estimated error of the method by the end of the span: {error:.1e} of the momentum."
-    if errors := _values(sample, "forecast_rms"):
-        yield f"Predicted, not fitted, after {sample['fitted_until_s'][0]:.8g} s:"
-        bands, shares = _values(sample, "forecast_sigma"), _values(sample, "forecast_share")
-        rows = []
-        for name, error in errors.items():
-            band = f"band +- {bands[name]:.3g}" if name in bands else "no band"
-            share = ""
-            if name in shares:
-                share = f"{100 * shares[name]:.0f} % within 2 sigma, with the scatter"
-            rows.append((name, f"error {error:.3g} rms", band, share))
-        yield from aligned(rows)
-
-
 def _averaging_errors(sample: Sample) -> Iterator[str]:
     """Those that are not small beside the scatter."""
-    errors = _values(sample, "averaging_rms")
+    errors = by_quantity(sample, "averaging_rms")
     found = {name: error for name, error in errors.items() if units_of(name) != "deg/s"}
     if "averaging_rms_deg_s" in sample:
         found["deg_s"] = sample["averaging_rms_deg_s"][0]
@@ -173,28 +150,24 @@ def _averaging_errors(sample: Sample) -> Iterator[str]:
             yield f"{error:.2g} {units_of(f'noise_{name}')}"
 
 
-def _listed(keys: NDArray[np.str_]) -> str:
-    return " and ".join(filter(None, [", ".join(keys[:-1]), keys[-1]]))
-
-
 def _cautions(keys: NDArray[np.str_], sample: Sample) -> Iterator[str]:
     groups, determined = sample["confounded"][0], sample["determined"][0] == 1
     for group in range(1, groups.max() + 1):
-        yield f"The data cannot tell apart {_listed(keys[groups == group])}: fix one of them."
+        yield f"The data cannot tell apart {listed(keys[groups == group])}: fix one of them."
     if (unobserved := ~determined & (groups == 0)).any():
-        yield f"The data hardly narrow the bounds of {_listed(keys[unobserved])}."
+        yield f"The data hardly narrow the bounds of {listed(keys[unobserved])}."
     correlation = np.triu(sample["correlation"][0], 1) * np.outer(determined, determined)
     for pair in np.argwhere(np.abs(correlation) > _STRONG_CORRELATION):
-        yield f"{_listed(keys[pair])} have a correlation of {correlation[*pair]:+.3f}."
+        yield f"{listed(keys[pair])} have a correlation of {correlation[*pair]:+.3f}."
     if (ambiguous := sample["ambiguous"][0] == 1).any():
-        members = _listed(keys[ambiguous])
+        members = listed(keys[ambiguous])
         yield f"Another solution fits as well with a different {members}: see solution_value."
     # Residuals far below the stated noise, as of noiseless data, are no cause for alarm.
     if sample["reduced_chi_square"][0] < FAR_BELOW_NOISE:
         yield "The residuals are far below the stated noise. The sigmas follow the stated noise."
-    elif (factor := sample["sigma_factor"][0]) > POOR_FIT:
+    elif sample["sigma_factor"][0] > POOR_FIT:
         yield (
-            f"The residuals are not just noise, so the sigmas were widened {factor:.2g} times: "
+            "The residuals are more than white noise, which widens the sigmas: "
             "the model lacks something, or the search missed the best values."
         )
     if errors := " and ".join(_averaging_errors(sample)):

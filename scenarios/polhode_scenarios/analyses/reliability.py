@@ -8,8 +8,6 @@ from polhode.attitude.history import HORIZONS
 from polhode.attitude.perturbed import LOST_ATTITUDE_DEG, RATE_OFFSET
 from polhode.attitude.settings import RATE_KEYS, Propagation
 from polhode.core.quantity import Floats
-from polhode.estimation.mapping import CHANNELS
-from polhode.fitting.result import WIDEST_BAND_DEG
 from polhode.statistics.spread import varies
 from polhode_scenarios.analyses.base import Sample
 
@@ -106,25 +104,10 @@ def errors(sample: Sample, settings: Propagation) -> Iterator[str]:
             )
             break
     if np.isfinite(horizon).any():
-        yield from _chaos(horizon, len(every), settings, _what_lasts(sample))
+        yield from _chaos(horizon, len(every), settings, what_lasts(sample))
 
 
-def fit_horizons(sample: Sample) -> Iterator[str]:
-    """Which quantities of a single fit lose their band, when, and why."""
-    horizon_s = sample["predictable_until_s"][0]
-    if np.isfinite(horizon_s):
-        yield f"The fitted motion is chaotic after {format_span(horizon_s)}."
-        yield from _what_lasts(sample)
-    ends = {n: sample[f"band_until_s_{n}"][0] for n in CHANNELS if f"band_until_s_{n}" in sample}
-    horizons = [sample[name][0] for name in HORIZONS if name in sample]
-    for end_s in np.unique([*ends.values()]):
-        names = " and ".join(name for name in ends if ends[name] == end_s)
-        cause = "" if end_s in horizons else f", where it passes {WIDEST_BAND_DEG:g} deg"
-        if np.isfinite(end_s):
-            yield f"There is no band for {names} after {format_span(end_s)}{cause}."
-
-
-def _what_lasts(sample: Sample) -> Iterator[str]:
+def what_lasts(sample: Sample) -> Iterator[str]:
     """Which of the rate and the axis stays predictable after the other, in every measured case."""
     if not all(name in sample for name in HORIZONS):
         return
@@ -141,7 +124,7 @@ def _what_lasts(sample: Sample) -> Iterator[str]:
 
 
 def _chaos(
-    horizon: Floats, cases: int, settings: Propagation, what_lasts: Iterator[str]
+    horizon: Floats, cases: int, settings: Propagation, lasting: Iterator[str]
 ) -> Iterator[str]:
     when = f"after {format_span(horizon.min())}" if horizon.min() else "before the first output"
     if cases > 1:
@@ -149,10 +132,10 @@ def _chaos(
             f"The motion is chaotic in {np.isfinite(horizon).sum():,} of {len(horizon):,} measured "
             f"cases, the earliest {when}. From then on, rely on an ensemble's spread, not one case."
         )
-        yield from what_lasts
+        yield from lasting
         return
     yield f"The motion is chaotic {when}: this history is then one of many possible ones."
-    yield from what_lasts
+    yield from lasting
     key = next(key for key in RATE_KEYS if getattr(settings, key) is not None)
     rate = np.asarray(getattr(settings, key), float).ravel()
     axis = np.abs(rate).argmax()

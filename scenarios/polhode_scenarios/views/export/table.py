@@ -121,7 +121,7 @@ def _blocks(
             block: dict[str, Any] = {}
             for name, values in (c for source in sources for c in source.columns(along, *spans)):
                 block[name] = values
-                if name == "time_s" and start is not None:
+                if name in ("time_s", "curve_time_s") and name == along and start is not None:
                     block["time_utc"] = add_seconds(start, values)
             if along == _SLEW:
                 block = _slews_made(block, [s.name for s in sources if _SLEW in s.axes], start)

@@ -13,9 +13,11 @@ from polhode.estimation.mapping import CHANNELS
 from polhode_scenarios.views.plots.plot import Suits, as_plot
 from polhode_scenarios.views.plots.style import (
     BLUE,
+    COLOURS,
     GREY,
     INK,
     ORANGE,
+    PURPLE,
     RED,
     grid_shape,
     time_axis,
@@ -26,13 +28,21 @@ from polhode_scenarios.views.plots.thinning import extremes, spaced
 from polhode_scenarios.views.view import View
 
 _DOTS: dict[str, Any] = {"ls": "", "marker": "o", "ms": 3, "mew": 0, "color": BLUE, "alpha": 0.7}
-_LATER = _DOTS | {"color": ORANGE, "label": "held back from the fit"}
-_OUTLIERS: dict[str, Any] = {"ls": "", "marker": "x", "ms": 4, "color": RED, "label": "outlier"}
+_LATER = _DOTS | {"color": RED, "label": "held back from the fit"}
+_OUTLIERS: dict[str, Any] = {"ls": "", "marker": "x", "ms": 4, "color": PURPLE, "label": "outlier"}
 _FILE_KEY = r"fit\.telemetry(\[\d+\])?(\.file)?"
 _MISFITS = {"search_misfit_deg_s": "deg/s", "search_misfit": "sigmas"}
 _TRIALS = ("parameter", "log_scale", "search_value", "estimate", "interval")
 _SAMPLES = ("measured", "fitted", "noise")
+_RECORD = ("record_error", "record_sigma", "record_ratio", "residual_rms")
 _ABBREVIATIONS = {"ra": "RA", "dec": "Dec"}
+_SOURCES = {
+    "correlation": "correlated noise",
+    "drift": "drift of the torques",
+    "uncertain": "uncertain keys",
+    "method": "numerical method",
+}
+_BAND_DECADES = 3  # a source that is smaller than the band by more than this is off the scale
 _WORDS = {"w": "rate about ", "b": "field along ", "attitude ": "rotation about "}
 
 
@@ -45,6 +55,7 @@ class _Quantity:
         stem = re.sub(r"_(deg_s|deg|nt|s)$", "", name).replace("_", " ")
         stem = re.sub(r"^(w|b|attitude )(?=[xyz]$)", lambda found: _WORDS[found[1]], stem)
         self.label = f"{_ABBREVIATIONS.get(stem, stem)} ({unit})"
+        self.error_label = "RA cos Dec (deg)" if name == "ra_deg" else self.label
 
     def __getitem__(self, output: str) -> Any:
         """None if the result lacks it."""
@@ -63,11 +74,15 @@ def _quantities(view: View, *outputs: str) -> list[_Quantity]:
     return [each for each in kept if np.isfinite(each[outputs[0]]).any()]
 
 
+def _epoch(view: View) -> str:
+    return str(view.get("epoch", view.settings.get("propagate.epoch", "")))
+
+
 def _column(figure: Figure, view: View, rows: int, span_s: float) -> tuple[Any, float]:
     """Axes for each quantity, and the factor from seconds to their unit of time."""
     figure.set_figheight(1.5 + min(1.2 * rows, 9))
     column = figure.subplots(rows, sharex=True, squeeze=False)[:, 0]
-    span, label = time_axis(np.array([span_s]), str(view.settings.get("propagate.epoch", "")))
+    span, label = time_axis(np.array([span_s]), _epoch(view))
     column[-1].set_xlabel(label)
     figure.align_ylabels()
     return column, span[0] / span_s
@@ -99,6 +114,12 @@ def _draw_band(axes: Any, time: Floats, middle: Floats, sigma: Floats | None) ->
         at = known[spaced(len(known))]
         style = {"color": ORANGE, "alpha": 0.3, "lw": 0, "label": "model's band, ±2 sigma"}
         axes.fill_between(time[at], middle[at] - 2 * sigma[at], middle[at] + 2 * sigma[at], **style)
+
+
+def _mark_end_of_band(axes: Any, quantity: _Quantity, scale: float) -> None:
+    until_s = quantity["band_until_s"]
+    if until_s is not None and np.isfinite(until_s):
+        axes.axvline(scale * until_s, color=RED, lw=0.9, ls=":", label="end of the band")
 
 
 def _has(*outputs: str) -> Suits:
@@ -138,6 +159,7 @@ def _telemetry(figure: Figure, view: View) -> str:
                 _draw_band(axes, at, model, None if sigma is None else sigma[part])
                 places = extremes(model)
                 axes.plot(at[places], model[places], color=INK, lw=0.9, label=label)
+        _mark_end_of_band(axes, each, scale)
         axes.set_ylabel(each.label)
     named = (value for key, value in view.settings.items() if re.fullmatch(_FILE_KEY, key))
     files = [file for each in named for file in ([each] if isinstance(each, str) else each)]
@@ -167,7 +189,7 @@ def _residuals(figure: Figure, view: View) -> str:
         _draw_samples(axes, view, scale, np.clip(residual, -reach, reach), noise)
         for outliers in (item for item in axes.lines if item.get_label() == _OUTLIERS["label"]):
             outliers.set_label("outlier (drawn at the edge if beyond it)")
-        axes.set_ylabel(f"residual of\n{each.label}")
+        axes.set_ylabel(f"residual of\n{each.error_label}")
     if "reduced_chi_square" in view:
         rms = f"rms {view.one(name):.3g} deg/s; " if (name := "residual_rms_deg_s") in view else ""
         column[0].set_title(f"{rms}reduced chi-square {view.one('reduced_chi_square'):.3g}")
@@ -175,6 +197,77 @@ def _residuals(figure: Figure, view: View) -> str:
         "Measured minus fitted values, beside the noise of each sample. A pattern in time means "
         "that the model lacks something. Far outliers are drawn at the edge."
     )
+
+
+@as_plot(
+    "band",
+    "The band and its sources",
+    *("curve_time_s", "band_source", "fitted_until_s"),
+    when=lambda view: view.single and _quantities(view, "band_part", "curve_sigma"),
+)
+def _band(figure: Figure, view: View) -> str:
+    quantities = _quantities(view, "band_part", "curve_sigma")
+    column, scale = _column(figure, view, len(quantities), view["curve_time_s"][-1])
+    shown = spaced(len(view["curve_time_s"]))
+    time = scale * view["curve_time_s"][shown]
+    for axes, each in zip(column, quantities, strict=True):
+        total, parts = each["curve_sigma"][shown], each["band_part"][shown].T
+        axes.plot(time, total, color=INK, lw=3, alpha=0.3, label="whole band")
+        for source, sigma, colour in zip(view["band_source"], parts, COLOURS, strict=False):
+            if (sigma > 0).any():
+                axes.plot(time, sigma, color=colour, lw=1, label=_SOURCES.get(source, source))
+        cut = scale * view.one("fitted_until_s")
+        axes.axvline(cut, color=GREY, lw=0.9, ls="--", label="last fitted sample")
+        _mark_end_of_band(axes, each, scale)
+        if len(sizes := total[total > 0]):
+            lowest = min(np.median(sizes) / 10, sizes.max() / 10**_BAND_DECADES)
+            axes.set(yscale="log", ylim=(lowest, 2 * sizes.max()))
+        axes.set_ylabel(f"1 sigma of\n{each.error_label}")
+    return (
+        "The width of the band, and what each source of error brings to it. The sources add in "
+        "quadrature, so only the largest matter."
+    )
+
+
+@as_plot(
+    "record",
+    "Forecasts from earlier cuts of the data",
+    *("time_s", "record_cut_s", "fitted_until_s"),
+    when=lambda view: view.single and _quantities(view, *_RECORD),
+)
+def _record(figure: Figure, view: View) -> str:
+    quantities, cuts_s = _quantities(view, *_RECORD), view.one("record_cut_s")
+    figure.set_figheight(0.7 + min(1.5 * len(quantities), 11))
+    grid = figure.subplots(len(quantities), len(cuts_s), sharex=True, sharey="row", squeeze=False)
+    end_s = view.one("fitted_until_s")
+    end, label = time_axis(np.array([end_s]), _epoch(view))
+    scale = end[0] / end_s
+    for row, each in zip(grid, quantities, strict=True):
+        for cut, axes in enumerate(row):
+            _draw_earlier_forecast(axes, scale * view["time_s"], each, cut)
+            axes.axvline(scale * cuts_s[cut], color=GREY, lw=0.9, ls="--", label="cut")
+        row[0].set_ylabel(f"error of\n{each.error_label}")
+    grid[-1, len(cuts_s) // 2].set_xlabel(label)
+    figure.align_ylabels()
+    return (
+        "Each column fits only the samples before a cut, and forecasts those after it. If the "
+        "band holds, about 95 % of the errors lie between the dotted lines."
+    )
+
+
+def _draw_earlier_forecast(axes: Any, time: Floats, quantity: _Quantity, cut: int) -> None:
+    error, sigma, ratio, scatter = (quantity[output] for output in _RECORD)
+    known = np.flatnonzero(np.isfinite(error[cut]))
+    if not len(known):
+        axes.set_title("too few samples")
+        return
+    at = known[spaced(len(known))]
+    _draw_band(axes, time[at], np.zeros(len(at)), sigma[cut, at])
+    reach = 2 * np.hypot(sigma[cut, at], scatter)
+    for side in (reach, -reach):
+        axes.plot(time[at], side, color=INK, lw=0.7, ls=":", label="band and noise, ±2 sigma")
+    axes.plot(time[at], error[cut, at], label="measured minus forecast", **_DOTS | {"ms": 2})
+    axes.set_title(f"rms error {ratio[cut]:.1f} sigma")
 
 
 @as_plot(
@@ -234,4 +327,4 @@ def _search(figure: Figure, view: View) -> str:
     )
 
 
-PLOTS = (_telemetry, _residuals, _correlations, _search)
+PLOTS = (_telemetry, _residuals, _band, _record, _correlations, _search)
