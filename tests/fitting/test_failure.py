@@ -147,6 +147,18 @@ def test_a_truth_beyond_a_bound_is_in_the_interval_or_the_fit_fails(
             assert found.interval[0, 0] < truth < found.interval[0, 1]
 
 
+def test_each_fit_of_a_sweep_is_judged_against_the_bound(tmp_path):
+    rates = np.random.default_rng(0).normal(20, 0.1, 100)
+    path = write(tmp_path / "spin.csv", SPIN, np.arange(100.0), rates - rates.mean() + 20)
+    ball = Spacecraft(body=Body(mass_kg=1.0, inertia_kg_m2=np.eye(3)))
+    settings = Propagation(rate_deg_s=[[0, 0, z] for z in (10.2, 9.985, 9.9)], duration_s=100)
+    fit = Fit(telemetry=path, parameters={RATE: {"bounds": [1.0, 2.0], "factor": True}})
+    found = fit_spin(ball, settings, fit)
+    assert found.status.tolist() == [Status.OK, Status.OK, Status.NO_FIT]
+    assert found.at_bound[:, 0].tolist() == [0, 1, 1]
+    assert found.interval[1, 0, 0] < 20 / 9.985 < found.interval[1, 0, 1]
+
+
 def test_an_interval_ends_where_its_key_does(tmp_path):
     ball = Body(mass_kg=1.0, inertia_kg_m2=np.eye(3))
     path = write(tmp_path / "dec.csv", "time_s,dec_deg", np.arange(4.0), [89.9, 89.8, 89.9, 89.7])
