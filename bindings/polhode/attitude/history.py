@@ -19,8 +19,10 @@ _SPARE = "; NaN after a case's last slew"
 HORIZONS = ("predictable_until_s", "rate_predictable_until_s", "axis_predictable_until_s")
 _OF_RATE = ("spin_rate_deg_s", "spin_period_s", "energy_j")
 _OF_AXIS = ("ra_deg", "dec_deg", "drift_deg", "sun_angle")
-_OF_BOTH = ("momentum_n_m_s", "rate_deg_s", "nutation", "quaternion", "spin_axis", "torque_n_m")
-_OF_BOTH += ("magnetometer", "slug_rate", "boom_direction", "fuel_kg", "fuel_used", "slew_count")
+_OF_BOTH = (
+    *("momentum_n_m_s", "rate_deg_s", "nutation", "quaternion", "spin_axis", "torque_n_m"),
+    *("magnetometer", "slug_rate", "boom_direction", "fuel_kg", "fuel_used", "slew_count"),
+)
 _optional = partial(output, optional=True)
 _label = partial(output, shared=True, optional=True)
 

@@ -118,7 +118,7 @@ class View:
     def __getitem__(self, name: str) -> NDArray[Any]:
         return self.cases[name]
 
-    def __contains__(self, name: str) -> bool:
+    def __contains__(self, name: object) -> bool:
         return name in self.datasets
 
     def __len__(self) -> int:
