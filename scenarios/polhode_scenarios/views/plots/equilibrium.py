@@ -52,9 +52,12 @@ def _axis_name(axis: Floats) -> str:
 def _design_length_m(view: View, boom: str) -> float:
     design = view.settings.get(f"spacecraft.booms.{boom}.design")
     start = f"spacecraft.boom_designs.{design}["
-    sizes = (".length_m", ".diameter_m")
-    items = view.settings.items()
-    return sum(size for key, size in items if key.startswith(start) and key.endswith(sizes))
+    segments = {key.rpartition(".")[0] for key in view.settings if key.startswith(start)}
+    sizes = (  # a sphere is as long as it is wide
+        view.settings.get(f"{segment}.length_m") or view.settings.get(f"{segment}.diameter_m", 0.0)
+        for segment in sorted(segments)
+    )
+    return float(sum(sizes))
 
 
 class _Shape:
