@@ -174,7 +174,7 @@ def test_the_orbit_can_be_swept():
         ({"antenna_offsets_m": {"b": [0, 0, 0]}}, {}, "a1, a2, a3, a4"),
         ({"moved_fuel_kg": 1}, {}, "fuel.*is required"),
         ({"duration_s": 1e9, "step_s": 0.01}, {}, "epochs"),
-        ({}, {"weighting": "robust", "sigma_edit": 2}, "give one"),
+        ({}, {"weighting": "robust", "sigma_edit": 2}, "cannot be combined with robust"),
         ({}, {"observations": "a.csv"}, "give one"),
         ({}, {"station_m": [3582.1, 532.6, 5232.8]}, "in metres"),
     ],

@@ -187,7 +187,7 @@ def test_the_spin_axis_is_the_same_from_dates_as_from_seconds(segment):
     ("times", "scale", "cause"),
     [
         (zoned(), "TAI", "zone"),
-        (UTC, "MET", "cannot be tied"),
+        (UTC, "MET", "cannot be converted to UTC"),
         (pd.Series([pd.NaT, UTC[0]]), "UTC", "missing"),
         (np.datetime64("2600-01-01"), "TAI", "outside the years"),
         (pd.Series(np.array(["2610-01-01"], "M8[s]")).dt.tz_localize("UTC"), "UTC", "outside the"),

@@ -97,7 +97,7 @@ RANDOM = 'sweep.samples = 4\nsweep.method = "random"\nsweep.random."rod.break_m"
         ("rod.length_m = 1,5", ["a.toml", "line 2", "1,5"]),
         ("x = " + "[" * 5000, ["nested too deeply"]),
         ("[rod" + ".a" * 100 + "]", ["nested deeper"]),
-        ('extends = "a.toml"', ["cycle: a.toml -> a.toml"]),
+        ('extends = "a.toml"', ["cycle", "a.toml -> a.toml"]),
         ('extends = "nothing"', ["extends", "'nothing' is neither"]),
         ('unset = ["rod.x"]', ["cannot be unset"]),
         ("sweep = 3", ["sweep = 3", "table"]),
