@@ -55,14 +55,16 @@ def forecast_summary(sample: Sample) -> Iterator[str]:
 
 
 def _final_band(sample: Sample) -> Iterator[str]:
+    """Each quantity at the last output time at which it has a band."""
     curves, parts = by_quantity(sample, "curve"), by_quantity(sample, "band_part")
-    rows = []
+    tables: dict[int, list[tuple[str, ...]]] = {}
     for name, sigmas in by_quantity(sample, "curve_sigma").items():
-        if name in parts and np.isfinite(sigma := sigmas[-1]):
-            shares = _shares(sample["band_source"].astype(str), parts[name][-1])
-            rows.append((name, significant(curves[name][-1], sigma), f"+- {sigma:.2g}", shares))
-    if rows:
-        end = _elapsed(sample["curve_time_s"][-1])
+        last = np.flatnonzero(np.isfinite(sigmas))[-1]
+        value, sigma = significant(curves[name][last], sigmas[last]), f"+- {sigmas[last]:.2g}"
+        shares = _shares(sample["band_source"].astype(str), parts[name][last])
+        tables.setdefault(last, []).append((name, value, sigma, shares))
+    for last, rows in tables.items():
+        end = _elapsed(sample["curve_time_s"][last])
         yield f"The model after {end}, with 1 sigma and each source's share of the variance:"
         yield from aligned(rows)
 
@@ -95,7 +97,7 @@ def _why_no_band(sample: Sample, name: str) -> str:
         for horizon, quantity in _HORIZONS.items():
             if sample[horizon][0] == until_s:
                 return f"after {_elapsed(until_s)}, when {quantity} ceases to be predictable"
-        return f"after {_elapsed(until_s)}, when its sigma passes {WIDEST_BAND_DEG:g} deg"
+        return f"after {_elapsed(until_s)}, when the sigma passes {WIDEST_BAND_DEG:g} deg"
     if not known[-1]:
         end = _elapsed(sample["curve_time_s"][known][-1])
         return f"after {end}, where the propagation stops, as it does at re-entry"
@@ -109,7 +111,9 @@ def _record(sample: Sample) -> Iterator[str]:
             yield "The data are too few to test the band by forecasts from earlier cuts."
         return
     yield "Forecasts from earlier cuts of the data had these rms errors, in sigmas (1 is expected):"
-    rows = [["cut at", *map(_elapsed, sample["record_cut_s"][0])]]
+    cuts_s = sample["record_cut_s"][0]
+    unit, seconds = time_unit(cuts_s[-1])
+    rows = [["cut at", *(f"{cut_s / seconds:.4g} {unit}" for cut_s in cuts_s)]]
     for name, values in ratios.items():
         rows.append([name, *(f"{each:.1f}" if np.isfinite(each) else "-" for each in values)])
     yield from aligned(rows)

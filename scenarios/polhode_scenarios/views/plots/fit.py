@@ -221,7 +221,8 @@ def _band(figure: Figure, view: View) -> str:
         _mark_end_of_band(axes, each, scale)
         if len(sizes := total[total > 0]):
             lowest = min(np.median(sizes) / 10, sizes.max() / 10**_BAND_DECADES)
-            axes.set(yscale="log", ylim=(lowest, 2 * sizes.max()))
+            axes.set_yscale("log", nonpositive="mask")
+            axes.set_ylim(lowest, 2 * sizes.max())
         axes.set_ylabel(f"1 sigma of\n{each.error_label}")
     return (
         "The width of the band, and what each source of error brings to it. The sources add in "
@@ -264,8 +265,11 @@ def _draw_earlier_forecast(axes: Any, time: Floats, quantity: _Quantity, cut: in
     at = known[spaced(len(known))]
     _draw_band(axes, time[at], np.zeros(len(at)), sigma[cut, at])
     reach = 2 * np.hypot(sigma[cut, at], scatter)
+    style: dict[str, Any] = {"color": INK, "lw": 0.7, "ls": ":"}
+    if len(at) == 1:
+        style["marker"] = "_"
     for side in (reach, -reach):
-        axes.plot(time[at], side, color=INK, lw=0.7, ls=":", label="band and noise, ±2 sigma")
+        axes.plot(time[at], side, label="band and noise, ±2 sigma", **style)
     axes.plot(time[at], error[cut, at], label="measured minus forecast", **_DOTS | {"ms": 2})
     axes.set_title(f"rms error {ratio[cut]:.1f} sigma")
 
