@@ -136,10 +136,18 @@ def test_a_truth_beyond_a_bound_is_in_the_interval_or_the_fit_fails(
         fit = Fit(telemetry=path, parameters=parameters, sigma_deg_s=sigma, search_samples=8)
         return fit_spin(CRAFT, motion(TRUTH, 200.0, 4), fit, workers=1)
 
-    free = fitted(0.99 * truth, 1.01 * truth)
+    # What the noise alone leaves of the key, from the readings' change as it grows by a millionth.
+    grown, span = 1 + 1e-6, motion(TRUTH, 200.0, 100)
+    body = Body(mass_kg=40.0, inertia_kg_m2=np.diag([2.0, 3.0 * grown, 4.0]))
+    moved = {
+        f"{RATE}[2]": (CRAFT, span.replace(rate_deg_s=[3.0, 1.0, 20.0 * grown])),
+        RATE: (CRAFT, span.replace(rate_deg_s=grown * np.array(TRUTH))),
+    }.get(key, (Spacecraft(body=body), span))
+    change = np.linalg.norm(flown(*moved).rate_deg_s - flown(CRAFT, span).rate_deg_s)
+    spread, free = 0.02 * 1e-6 * truth / change, fitted(0.99 * truth, 1.01 * truth)
     for sigmas in 1.0, -2.5, 3.5, -10.0, 300.0:
-        near = free.estimate[0] + sigmas * free.sigma[0]
-        found = fitted(near, near + np.sign(sigmas) * width * free.sigma[0])
+        near = free.estimate[0] + sigmas * spread
+        found = fitted(near, near + np.sign(sigmas) * width * spread)
         if abs(sigmas) > 5:
             assert found.status == Status.NO_FIT
         else:
