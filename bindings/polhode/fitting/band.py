@@ -8,12 +8,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, ndtr, ndtri
 
 from polhode.core.quantity import Floats
 from polhode.estimation.least_squares import Solution
 from polhode.estimation.measurements import Indices, Measurements
-from polhode.fitting.error_model import MODES, Sizes, cosines, sizes
+from polhode.fitting.error_model import MODES, cosines, sizes, through
 from polhode.fitting.noise import Weighting, correlation_factor
 from polhode.fitting.sensitivities import Sensitivities
 from polhode.fitting.space import Space
@@ -21,6 +21,10 @@ from polhode.fitting.space import Space
 SOURCES = ("noise", "correlation", "drift", "uncertain", "method")
 _NOISE, _CORRELATION, _DRIFT, _UNCERTAIN, _METHOD = range(len(SOURCES))
 CUTS = np.array([0.4, 0.6, 0.8])  # of the time from the first fitted sample to the last
+# The prior odds against an exact model are even with so many spare values, and fall with more:
+# a few values cannot show that a model is exact, and many seldom hide that it is not.
+_TELLING_VALUES, _LEAST_ODDS = 10.0, 0.25
+_BEYOND_SIGMA = 2 * float(ndtr(-1.0))
 _ROWS_AT_ONCE = 2000
 _SPARE_VALUES = 3  # beyond the unknowns, for a cut to tell its noise
 
@@ -40,6 +44,16 @@ class _Series(NamedTuple):
     """The typical sigma of each channel."""
     inflation: float
     """For correlations that `modes` cannot show to the keys, since those vary with the spin."""
+
+
+class _Systematic(NamedTuple):
+    """What one sensor's errors are, besides white noise."""
+
+    floor: Floats
+    """The variance of each channel's correlated noise."""
+    walk_roots: list[Floats]
+    taken: Floats
+    """What the fit makes of each independent part of the drift, along each key."""
 
 
 class Band:
@@ -72,69 +86,86 @@ class Band:
                 each.keys / np.sqrt(information),
                 each.modes,
                 each.walks,
+                [walk.roots for walk in model.walks],
                 each.residual + each.keys @ (pull / information),
                 each.count,
                 each.stated,
             )
             for each in series
         ]
-        self.imperfect = float(expit(sum(each.log_evidence for each in found)))
-        self.found = found
+        spare = sum(each.count for each in series) - space.unknowns
+        odds = max(_TELLING_VALUES / max(spare, 1.0), _LEAST_ODDS)
+        self.imperfect = float(expit(np.log(odds) + sum(each.log_evidence for each in found)))
         weight = _weight(self.imperfect)
 
         # As square roots, since a variance along a narrow valley would be lost to rounding.
         declared = (normal > 0) | (np.arange(len(normal)) >= space.fitted)
-        self._roots: list[list[Floats]] = [[] for _ in SOURCES]
-        self._roots[_NOISE].append(from_priors * ~declared)
-        self._roots[_UNCERTAIN].append(from_priors * declared)
-        self._roots[_METHOD].append(self._absorbed[:, None])
-        self._walks: dict[str, list[tuple[Floats, Floats]]] = {}
-        self._floors: dict[str, list[Floats]] = {}
+        roots: list[list[Floats]] = [[] for _ in SOURCES]
+        roots[_NOISE].append(from_priors * ~declared)
+        roots[_UNCERTAIN].append(from_priors * declared)
+        roots[_METHOD].append(self._absorbed[:, None])
         for each, gain, size in zip(series, gains, found, strict=True):
-            self._add(each, gain, size, weight)
-        drifts = [taken for parts in self._walks.values() for _, taken in parts]
-        root = np.hstack([*(each for roots in self._roots for each in roots), *drifts])
-        self.covariance: Floats = root @ root.T
+            roots[_NOISE].append(gain * np.sqrt(_mixed(size.exact_white, size.white, weight)))
+            modes = np.tile(np.sqrt(weight * size.modes), len(each.noise))
+            faster = np.sqrt(size.exact_white * (each.inflation - 1))
+            roots[_CORRELATION] += [gain @ each.modes * modes, gain * faster]
 
-    def _add(self, series: _Series, gain: Floats, size: Sizes, weight: float) -> None:
-        white = (1 - weight) * size.exact_white + weight * size.white
-        gain_root = np.linalg.qr(gain.T).R.T
-        self._roots[_NOISE].append(np.sqrt(white) * gain_root)
-        modes = np.tile(np.sqrt(weight * size.modes), len(series.noise))
-        faster = np.sqrt(size.exact_white * (series.inflation - 1)) * gain_root
-        self._roots[_CORRELATION] += [gain @ series.modes * modes, faster]
-        self._floors.setdefault(series.kind, []).append(weight * size.modes.sum() * series.noise**2)
-        walks = zip(series.walks, np.sqrt(weight * size.walks), strict=True)
-        sigmas = np.concatenate([np.full(each.shape[1], sigma) for each, sigma in walks])
-        taken = gain @ np.hstack(series.walks) * sigmas
-        self._walks.setdefault(series.kind, []).append((sigmas, taken))
-        self._roots[_DRIFT].append(np.zeros((len(gain), 0)))
+        # The series of one sensor see the same drift, and those of two sensors different ones.
+        self._sensors: dict[str, _Systematic] = {}
+        for kind in dict.fromkeys(each.kind for each in series):
+            own = [each for each in zip(series, gains, found, strict=True) if each[0].kind == kind]
+            steps = weight * np.mean([size.walks for _, _, size in own], axis=0)
+            floors = [weight * size.modes.sum() * each.noise**2 for each, _, size in own]
+            walk_roots = [_root(each) for each in steps]
+            taken = sum(gain @ _independent(each.walks, walk_roots) for each, gain, _ in own)
+            self._sensors[kind] = _Systematic(np.mean(floors, axis=0), walk_roots, taken)
+            roots[_DRIFT].append(taken)
+        self._roots = [_fewest_columns(np.hstack(each)) for each in roots]
+        self.covariance: Floats = sum(each @ each.T for each in self._roots)
 
     def variances(self, rows: Indices, slopes: Floats) -> Floats:
         """`[row, channel, source]` at these rows of the sensitivities, which have these slopes."""
         model = self._model
-        found = np.stack([((slopes @ np.hstack(r)) ** 2).sum(axis=-1) for r in self._roots], -1)
+        found = np.stack([((slopes @ root) ** 2).sum(axis=-1) for root in self._roots], axis=-1)
         found[..., _METHOD] = (model.method[rows] - slopes @ self._absorbed) ** 2
         found[..., _NOISE] += model.other_sense[rows] ** 2
         for sensor, own, width in model.asked.rows(rows).by_sensor():
-            # The series of one sensor see the same drift, and those of two sensors different ones.
-            walks = self._walks.get(sensor.name, [])
-            others = (t for kind, w in self._walks.items() if kind != sensor.name for _, t in w)
-            for taken in others:
-                found[own, :, _DRIFT] += ((slopes[own] @ np.linalg.qr(taken.T).R.T) ** 2).sum(-1)
-            if not walks:
+            if sensor.name not in self._sensors:
                 continue
-            found[own, :width, _CORRELATION] += np.mean(self._floors[sensor.name], axis=0)
-            sigmas = np.max([each for each, _ in walks], axis=0)
-            taken = sum(t / np.where(s > 0, s, 1.0) for s, t in walks)
-            for part in _parts(own):
-                errors = np.dstack(model.drifts(sensor.name, rows[part])) - slopes[part] @ taken
-                found[part, :, _DRIFT] += errors**2 @ sigmas**2
+            floor, walk_roots, taken = self._sensors[sensor.name]
+            found[own, :width, _CORRELATION] += floor
+            others = [each.taken for kind, each in self._sensors.items() if kind != sensor.name]
+            root = _fewest_columns(np.hstack([0.0 * taken, *others]))
+            found[own, :, _DRIFT] = ((slopes[own] @ root) ** 2).sum(axis=-1)
+            for part in _parts(own) if np.any(walk_roots) else ():
+                drifts = _independent(model.drifts(sensor.name, rows[part]), walk_roots)
+                found[part, :, _DRIFT] += ((drifts - slopes[part] @ taken) ** 2).sum(axis=-1)
         return found
 
 
 def _weight(imperfect: float) -> float:
-    return imperfect
+    """The share of the imperfect model's variance at which a band holds 68 % of both models.
+
+    The exact model's band is taken to be far the narrower.
+    """
+    return float(ndtri(1 - _BEYOND_SIGMA / 2 / max(imperfect, _BEYOND_SIGMA)) ** 2)
+
+
+def _mixed(exact: float, imperfect: float, weight: float) -> float:
+    return exact + weight * (imperfect - exact)
+
+
+def _root(covariance: Floats) -> Floats:
+    variances, axes = np.linalg.eigh(covariance)
+    return np.asarray(axes * np.sqrt(np.maximum(variances, 0.0)))
+
+
+def _fewest_columns(root: Floats) -> Floats:
+    return np.asarray(np.linalg.qr(root.T, "r").T)
+
+
+def _independent(answers: list[Floats], roots: list[Floats]) -> Floats:
+    return np.concatenate([through(*each) for each in zip(answers, roots, strict=True)], axis=-1)
 
 
 def _parts(rows: Indices) -> Iterator[Indices]:

@@ -25,6 +25,7 @@ from polhode.estimation.measurements import Indices
 
 YEAR_S = 365.25 * DAY_S
 _FITTED_STEPS, _LATER_STEPS = 16, 8  # of a random walk
+_FLUCTUATIONS = (0.0, 1.0, 3.0, 10.0)  # from step to step, over the walk in the whole arc
 _LOST = 1e-7  # a singular value of X, relative to the greatest, that is rounding
 _TINY = 1e-300
 
@@ -67,36 +68,40 @@ def displacements(settings: Propagation, phase: bool) -> int:
 
 
 class Walk(NamedTuple):
-    """Torques whose sizes are independent random walks, each made of a few steps."""
+    """Torques whose sizes wander independently, each by a few steps."""
 
     impulse: Floats
     """`[time, run, torque]`: the initial displacement that matches each torque's impulse so far."""
     before: Floats
     """`[step, run, torque]`: the same at the time of each step."""
     step_time_s: Floats
-    step_sigma: Floats
+    roots: Floats
+    """`[fluctuation, step, :]`: square roots of the steps' covariance, for a walk of unit size."""
 
     def responses(self, readings: Floats, time_s: Floats, places: Indices) -> Floats:
-        """`[row, channel, step and torque]`, from G as `[row, channel, run]`."""
-        since = (readings @ self.impulse[places])[:, :, None]
-        since = since - np.tensordot(readings, self.before, (2, 1))
-        begun = (time_s[:, None] > self.step_time_s) * self.step_sigma
-        return np.asarray(since * begun[:, None, :, None]).reshape(*readings.shape[:2], -1)
+        """`[row, channel, torque, step]` for steps of 1, from G as `[row, channel, run]`."""
+        since = (readings @ self.impulse[places])[..., None]
+        since = since - np.tensordot(readings, self.before.transpose(1, 2, 0), 1)
+        return np.asarray(since * (time_s[:, None] > self.step_time_s)[:, None, None])
 
     def along(self) -> "Walk":
         """The first torque alone, which lies along the momentum."""
         return self._replace(impulse=self.impulse[..., :1], before=self.before[..., :1])
 
 
-def walk_steps(fitted_s: float, span_s: float) -> tuple[Floats, Floats]:
-    """The times of a walk's steps, and the seconds that each stands for.
+def _steps(fitted_s: float, span_s: float) -> tuple[Floats, Floats]:
+    """The times of the steps, and their `roots` for a walk that goes 1 in the fitted arc.
 
     A torque is no better known at the start than later, so the first step is that of a whole arc.
     """
     later = np.geomspace(fitted_s, max(span_s, fitted_s), _LATER_STEPS + 1)[1:]
     edges = np.append(np.linspace(0.0, fitted_s, _FITTED_STEPS + 1), later)
-    lengths = np.maximum(np.diff(edges), 0.0)
-    return np.append(0.0, edges[:-1] + lengths / 2), np.append(fitted_s, lengths)
+    shares = np.maximum(np.diff(edges) / fitted_s, 0.0)
+    walk = np.diag(np.sqrt(np.append(1 + shares[0] / 2, (shares[1:] + shares[:-1]) / 2)))
+    # A fluctuation is undone by the next step, and averages out over a longer one.
+    undone = np.eye(len(shares)) - np.eye(len(shares), k=-1)
+    white = undone / np.sqrt(np.maximum(_FITTED_STEPS * shares, 1.0))
+    return edges[:-1], np.array([np.hstack([walk, size * white]) for size in _FLUCTUATIONS])
 
 
 def walks(
@@ -130,12 +135,12 @@ def walks(
     drifting = acting * np.array([grown * axis, turned, cross(axis, turned)])
     steady = spent * np.nanmedian(size[time_s <= fitted_s]) / middle(size)
     across = np.eye(3)[:, None] - dot(np.eye(3)[:, None], axis)[..., None] * axis
-    step_time_s, step_s = walk_steps(fitted_s, time_s[-1])
+    step_time_s, roots = _steps(fitted_s, time_s[-1])
 
     def walk(impulses: Floats, unit_s: float) -> Walk:
         matched = np.nan_to_num(middle(inverse) @ impulses.transpose(1, 2, 0))
         total = np.cumsum(np.insert(matched, 0, 0.0, axis=0), axis=0)
         before = np.apply_along_axis(lambda each: np.interp(step_time_s, time_s, each), 0, total)
-        return Walk(total, before, step_time_s, np.sqrt(step_s / unit_s))
+        return Walk(total, before, step_time_s, roots * np.sqrt(fitted_s / unit_s))
 
     return walk(drifting, YEAR_S), walk(steady * np.array([axis, *across]), fitted_s)

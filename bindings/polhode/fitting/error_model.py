@@ -31,8 +31,8 @@ class Sizes(NamedTuple):
     white: float
     modes: Floats
     """Of each cosine."""
-    walks: Floats
-    """Of each of the two walks."""
+    walks: list[Floats]
+    """The covariance of the steps of each of the two walks."""
     log_evidence: float
     """The logarithm of the Bayes factor."""
 
@@ -43,8 +43,19 @@ def cosines(share: Floats) -> Floats:
     return np.asarray(np.cos(np.pi * share[:, None] * numbers) * np.where(numbers, np.sqrt(2), 1))
 
 
+def through(answers: Floats, root: Floats) -> Floats:
+    """From the answers to each torque's steps, those to independent variables of unit variance."""
+    return np.asarray(answers.reshape(-1, len(root)) @ root).reshape(*answers.shape[:-1], -1)
+
+
 def sizes(
-    keys: Floats, modes: Floats, walks: list[Floats], residual: Floats, count: float, stated: bool
+    keys: Floats,
+    modes: Floats,
+    walks: list[Floats],
+    roots: list[Floats],
+    residual: Floats,
+    count: float,
+    stated: bool,
 ) -> Sizes:
     """The arguments are columns over the `count` values, or over any rotation of those.
 
@@ -52,6 +63,7 @@ def sizes(
         keys: The change for one sigma of each key's prior.
         modes: The `cosines` of each channel in turn, with the size of that channel's noise.
         walks: The answer to each step of each walk.
+        roots: The `Walk.roots` of each.
         residual: Measured minus the model at the priors' centre.
         count: The degrees of freedom of the values.
         stated: Whether the noise is known to be at least 1.
@@ -77,7 +89,9 @@ def sizes(
     spectra /= spectra.sum(axis=1, keepdims=True)
 
     # The products of the walks' main shapes and the residual, under each correlated noise.
-    shapes = [np.linalg.svd(left(each), full_matrices=False)[:2] for each in walks]
+    kinds = [(index, root) for index, each in enumerate(roots) for root in each]
+    answers = (left(through(walks[index], root)) for index, root in kinds)
+    shapes = [np.linalg.svd(each, full_matrices=False)[:2] for each in answers]
     columns = np.column_stack([*((u * s)[:, :_WALK_MODES] for u, s in shapes), residual])
     sigmas = np.tile(np.sqrt(spectra), modes.shape[1] // MODES)[:, :, None]
     powers, axes = np.linalg.eigh(sigmas * (modes.T @ modes) * sigmas.mT)
@@ -90,7 +104,8 @@ def sizes(
     spectra = np.vstack(levels * spectra)
 
     logs, whites, variances, first = [], [], [], 0
-    for (_, values), (low, high) in zip(shapes, _WALK_LIMITS, strict=True):
+    for (_, values), (index, _) in zip(shapes, kinds, strict=True):
+        low, high = _WALK_LIMITS[index]
         own = slice(first, first := first + min(len(values), _WALK_MODES))
         strengths, axes = np.linalg.eigh(products[:, own, own])
         strengths = np.maximum(strengths, 0.0)[:, None]
@@ -102,7 +117,7 @@ def sizes(
         white, log = judged(squares, log_determinant + np.log1p(ratios * strengths).sum(axis=-1))
         variance = ratios[:, 0] * white
         allowed = (variance >= low**2) & (variance <= high**2)
-        cells = len(spectra) * _WALKS_A_DECADE * np.log10(high / low) * len(walks)
+        cells = len(spectra) * _WALKS_A_DECADE * np.log10(high / low) * len(kinds)
         logs.append(np.where(allowed, log - np.log(cells), -np.inf))
         whites.append(white)
         variances.append(variance)
@@ -110,10 +125,13 @@ def sizes(
     total = logsumexp(np.hstack(logs))
     weights = [np.exp(each - total) for each in logs]
     white = np.hstack(weights) * np.hstack(whites)
+    steps = [0.0 * each[0] @ each[0].T for each in roots]
+    for (index, root), weight, variance in zip(kinds, weights, variances, strict=True):
+        steps[index] += np.sum(weight * variance) * root @ root.T
     return Sizes(
         exact_white=max(float(exact_white), 1.0),
         white=float(white.sum()),
         modes=white.sum(axis=1) @ spectra,
-        walks=np.array([np.sum(w * v) for w, v in zip(weights, variances, strict=True)]),
+        walks=steps,
         log_evidence=float(total - exact),
     )

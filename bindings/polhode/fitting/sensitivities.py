@@ -49,16 +49,16 @@ class Sensitivities(NamedTuple):
     phase_followed: bool
 
     def drifts(self, kind: str, rows: Indices) -> list[Floats]:
-        """The answer of one sensor's rows to each step of the two walks."""
+        """The answer of one sensor's rows to the two walks: the steps of each torque in turn."""
         along = kind in _RATES and not self.phase_followed
         time_s, steps = self.asked.time_s[rows], self.walks[0]
         state = np.nan_to_num(self.displaced[rows]), time_s, self.places[rows]
         acting, lacking = ((w.along() if along else w).responses(*state) for w in self.walks)
         if self.damping.any():  # a damper's effect builds up evenly
             share = np.maximum(1 - steps.step_time_s / np.maximum(time_s, 1e-9)[:, None], 0.0)
-            damped = self.damping[rows, :, None] * (share * steps.step_sigma)[:, None]
-            acting = np.dstack([acting, damped])
-        return [acting, lacking]
+            damped = self.damping[rows, :, None, None] * share[:, None, None]
+            acting = np.concatenate([acting, damped], axis=2)
+        return [each.reshape(*each.shape[:2], -1) for each in (acting, lacking)]
 
 
 def sensitivities(
