@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from polhode.core.errors import InputError
-from polhode.core.quantity import Names, markers
+from polhode.core.quantity import Names, Quantity, markers
 
 Steps = tuple[str | int, ...]
 
@@ -71,20 +71,20 @@ def swept_shape(model: BaseModel, key: str) -> tuple[int, ...]:
     """The shape of one case's value of a key, set or not. Raises unless it can hold many cases."""
     steps = split_key(key)
     node: Any = model
-    shape = None
+    marker = None
     for depth, step in enumerate(steps):
-        if shape is not None and not isinstance(node, Mapping):
-            _require_element(steps[depth:], shape, join_key(steps[:depth]))
-            return shape[len(steps) - depth :]
+        if marker is not None and not isinstance(node, Mapping):
+            _require_element(steps[depth:], marker.shape, join_key(steps[:depth]))
+            return marker.shape[len(steps) - depth :]
         if node is None:
             raise InputError("is not set, so a part of it cannot be swept", join_key(steps[:depth]))
         members = children(node)
         if step not in members:
             raise InputError(unknown_key(step, members), join_key(steps[: depth + 1]))
-        node, shape = members[step], _child_shape(node, step, shape)
-    if shape is None or isinstance(node, Mapping):
+        node, marker = members[step], _child_marker(node, step, marker)
+    if marker is None or isinstance(node, Mapping):
         raise InputError("cannot be swept: only numbers that may differ between cases can", key)
-    return shape
+    return marker.shape
 
 
 def with_values(model: Any, values: Mapping[str, Any], *, validate: bool = True) -> Any:
@@ -93,7 +93,7 @@ def with_values(model: Any, values: Mapping[str, Any], *, validate: bool = True)
 
 
 def _changed(
-    node: Any, changes: dict[Steps, Any], validate: bool, shape: tuple[int, ...] | None = None
+    node: Any, changes: dict[Steps, Any], validate: bool, marker: Quantity | None = None
 ) -> Any:
     if () in changes:
         node, changes = changes[()], {steps: value for steps, value in changes.items() if steps}
@@ -101,8 +101,8 @@ def _changed(
         return node
     if node is None:
         raise InputError("is not set, so a part of it cannot be changed")
-    if shape is not None and not isinstance(node, Mapping):
-        return _changed_elements(node, changes, shape)
+    if marker is not None and not isinstance(node, Mapping):
+        return _changed_elements(node, changes, marker)
     members = children(node)
     updates, by_member = {}, dict[str | int, dict[Steps, Any]]()
     for steps, value in changes.items():
@@ -112,7 +112,7 @@ def _changed(
             raise InputError(unknown_key(step, members), join_key((step,)))
         try:
             updates[step] = _changed(
-                members[step], inner, validate, _child_shape(node, step, shape)
+                members[step], inner, validate, _child_marker(node, step, marker)
             )
         except InputError as error:
             raise error.under(join_key((step,))) from None
@@ -132,14 +132,12 @@ def children(node: Any) -> dict[Any, Any]:
     return dict(enumerate(node)) if isinstance(node, list | tuple) else {}
 
 
-def _child_shape(
-    node: Any, step: str | int, shape: tuple[int, ...] | None
-) -> tuple[int, ...] | None:
+def _child_marker(node: Any, step: str | int, parent: Quantity | None) -> Quantity | None:
     """A field declares its own shape; the values of a table have that of the table's field."""
     if not isinstance(node, BaseModel):
-        return shape
+        return parent
     marker = markers(type(node))[str(step)]
-    return marker.shape if marker and not isinstance(marker, Names) else None
+    return None if isinstance(marker, Names) else marker
 
 
 def _require_element(steps: Steps, shape: tuple[int, ...], key: str = "") -> None:
@@ -149,15 +147,15 @@ def _require_element(steps: Steps, shape: tuple[int, ...], key: str = "") -> Non
         raise InputError(f"no such element; {size}", join_key(steps)).under(key)
 
 
-def _changed_elements(array: Any, changes: dict[Steps, Any], shape: tuple[int, ...]) -> Any:
+def _changed_elements(array: Any, changes: dict[Steps, Any], marker: Quantity) -> Any:
+    shape = marker.shape
     cases = np.shape(array)[: np.ndim(array) - len(shape)]
     for steps, value in changes.items():
         _require_element(steps, shape)
         cases = cases or np.shape(value)[: max(np.ndim(value) - len(shape) + len(steps), 0)]
     result = np.array(np.broadcast_to(array, cases + shape), dtype=np.float64)
     for steps, value in changes.items():
-        # Square fields are inertia tensors, whose mirrored elements are one number.
-        mirrored = len(steps) == 2 and shape[0] == shape[1] and steps[::-1] not in changes
+        mirrored = len(steps) == 2 and marker.is_symmetric and steps[::-1] not in changes
         for place in {steps, steps[::-1]} if mirrored else {steps}:
             index: Any = (slice(None),) * len(cases) + place
             try:

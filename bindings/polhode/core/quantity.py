@@ -32,6 +32,12 @@ class Quantity:
     at_least: float | None = None
     at_most: float | None = None
     below: float | None = None
+    tensor: bool = True
+    """If the field is square, its mirrored elements are one number, as in an inertia tensor."""
+
+    @property
+    def is_symmetric(self) -> bool:
+        return self.tensor and len(self.shape) == 2 and self.shape[0] == self.shape[1]
 
     def _bounds(self) -> list[tuple[str, str, Any, float]]:
         rules = [

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode.core.geometry import angle_between, norm, unit
+from polhode.core.geometry import across, angle_between, dot, norm, unit
 from polhode.core.quantity import Floats
 from polhode.environment.trajectory import Trajectory
 from polhode.time.clock import Clock
@@ -58,13 +58,16 @@ class Sunlight:
         self._step_s = min(_LONGEST_STEP_S, period_s / _STEPS_PER_ORBIT)
 
     def _position(self, seconds: Floats) -> Floats:
-        position = np.zeros((len(seconds), 3))
+        return self._states(seconds)[:, :3]
+
+    def _states(self, seconds: Floats) -> Floats:
+        states = np.zeros((len(seconds), 6))
         for first in range(0, len(seconds) if self._trajectory else 0, _AT_ONCE):
             assert self._trajectory
             some = np.clip(seconds[first : first + _AT_ONCE], 0.0, self.end_s)
             segment_s = np.minimum(some, self.end_s - 1e-3)  # the data may stop there
-            position[first : first + _AT_ONCE] = self._trajectory.approximate(some, segment_s)[:3].T
-        return position
+            states[first : first + _AT_ONCE] = self._trajectory.approximate(some, segment_s)[:6].T
+        return states
 
     def _sun(self, seconds: Floats) -> Floats:
         from polhode.environment.low_precision import sun_position
@@ -74,6 +77,12 @@ class Sunlight:
     def direction(self, seconds: Floats) -> Floats:
         """Unit vectors `[time, xyz]` from the spacecraft to the Sun, in GCRS."""
         return unit(self._sun(seconds) - self._position(seconds))
+
+    def angle_from_noon(self, seconds: Floats) -> Floats:
+        """In radians along the orbit, from the point of it that is nearest to the Sun."""
+        position, velocity = np.hsplit(self._states(seconds), 2)
+        up, sun = unit(position), self._sun(seconds)
+        return np.arctan2(-dot(sun, unit(across(velocity, up))), dot(sun, up))
 
     @cached_property
     def orbit_times(self) -> Floats:

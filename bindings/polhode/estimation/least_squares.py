@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import lsq_linear
 
 from polhode.core.quantity import Floats
@@ -21,9 +22,12 @@ _FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 1e-3, 0.1, 1e-10  # of a difference
 _STEP_SIGMAS = 2.0  # by which a difference changes the residuals, near the minimum
 _STEP_SHARE = 0.02  # of the residuals' length, far from the minimum
 _DAMPINGS = np.array([1e-2, 1e-1, 1.0, 1e1])  # tried together, relative to the last good one
+_LEAST_DAMPING = 1e-2
+_GOOD_GAIN = 0.75  # of the promised fall in chi-square; a step that gains less is corrected
+_FEWEST_TO_CORRECT = 6  # differenced axes, whose Jacobian then costs three batches of trials
 _ALIKE = 0.02  # of a step: within this, two steps are alike, and a linear prediction holds
 _SAME_BASIN = 0.2  # a point that a minimum's linear model predicts to this share would end there
-_CONVERGED = 0.01  # a fall in chi-square that moves no parameter by over a tenth of its sigma
+CONVERGED = 0.01  # a fall in chi-square that moves no parameter by over a tenth of its sigma
 _MOST_ITERATIONS = 60
 _MOST_REJECTIONS = 3
 _PATIENCE = 5  # iterations at the present progress, within which a start must catch up
@@ -32,6 +36,16 @@ _LINEAR_SHARE = 0.3  # a step this far within the differences is trusted without
 _JUMP_SIGMAS = 0.5  # by which the two halves of a difference disagree, if one holds a jump
 _FAR_SIGMAS, _FAR_FACTOR = 5.0, 10.0  # beyond nine tenths of the differences between two methods
 _UNOBSERVABLE = 6.0  # a direction with fewer sigmas across the cube is not moved along
+
+
+class LinearPart(NamedTuple):
+    """The axes along which the residuals are linear, so that they need no search."""
+
+    axes: NDArray[np.bool_]
+    solved: Callable[[Floats], tuple[Floats, Floats]]
+    """From points to those that are best along these axes, and their residuals."""
+    slopes: Callable[[Floats], Floats]
+    """From a point to the columns of its Jacobian for these axes."""
 
 
 class Solution(NamedTuple):
@@ -51,7 +65,9 @@ def _squares(residuals: Floats) -> Floats:
 
 def _difference_steps(jacobian: Floats, change: float) -> Floats:
     """Rows along which the residuals move independently, each by about `change` sigmas."""
-    _, singular_values, directions = np.linalg.svd(jacobian, full_matrices=False)
+    _, singular_values, directions = np.linalg.svd(
+        np.linalg.qr(jacobian, mode="r"), full_matrices=False
+    )
     lengths = change / np.maximum(singular_values, change / _LONGEST_STEP)
     return np.maximum(lengths, _SHORTEST_STEP)[:, None] * directions
 
@@ -81,7 +97,7 @@ def _linearised(
     ends[unused], found[unused] = point, residuals
     lengths = np.linalg.norm(steps, axis=1, keepdims=True)
     moves, changes = (ends[0] - ends[1]) / lengths, (found[0] - found[1]) / lengths
-    return residuals, np.linalg.lstsq(moves, changes, rcond=1e-9)[0].T
+    return residuals, (np.linalg.pinv(moves, rcond=1e-9) @ changes).T
 
 
 def _linearised_between_jumps(
@@ -100,7 +116,7 @@ def _linearised_between_jumps(
     return known, np.linalg.solve(steps, np.nan_to_num(changes)).T
 
 
-def _step_to(point: Floats, triangle: Floats, target: Floats, damping: float) -> Floats:
+def _step_to(point: Floats, triangle: Floats, target: Floats, damping: Floats | float) -> Floats:
     """The damped least-squares point within the cube; exactly on a bound that holds it."""
     system = np.vstack([triangle, np.sqrt(damping) * np.eye(len(point))])
     wanted = np.concatenate([target, np.zeros(len(point))])
@@ -114,15 +130,34 @@ def _predicted_reduction(point: Floats, triangle: Floats, target: Floats) -> flo
     return float(_squares(target) - _squares(target - triangle @ step))
 
 
-def _best_trial(function: Residuals, trials: Floats, moves: Floats) -> tuple[int, Floats]:
-    """The best trial and its residuals. Of those with like `moves`, only one is run."""
-    kept = [0]
+def _best_trial(
+    part: LinearPart, start: Solution, basis: Floats, triangle: Floats, dampings: Floats
+) -> tuple[int, Floats, Floats]:
+    """The best damping's number, point and residuals. Of like steps, only one is run.
+
+    A long step leaves a curved valley along its tangent. Where the Jacobian costs far more than a
+    trial, a second step takes out what the linear model missed, as geodesic acceleration does.
+    """
+    by_axis, target = (
+        np.where(part.axes, _LEAST_DAMPING, dampings[:, None]),
+        -start.residuals @ basis,
+    )
+    trials = np.array([_step_to(start.point, triangle, target, each) for each in by_axis])
+    moves, kept = (trials - start.point) @ triangle.T, [0]
     for index in range(1, len(moves)):
         if _squares(moves[index] - moves[kept[-1]]) > _ALIKE**2 * _squares(moves[index]):
             kept.append(index)
-    found = function(trials[kept])
+    points, found = part.solved(trials[kept])
+    promised = _squares(target) - _squares(target - moves[0])
+    curved = start.chi_square - _squares(found[0]) < _GOOD_GAIN * promised
+    if curved and (~part.axes).sum() >= _FEWEST_TO_CORRECT:
+        missed = (found - start.residuals) @ basis - (points - start.point) @ triangle.T
+        steps = zip(points, np.nan_to_num(-missed), by_axis[kept], strict=True)
+        corrected = part.solved(np.array([_step_to(p, triangle, t, d) for p, t, d in steps]))
+        points, found = np.vstack([points, corrected[0]]), np.vstack([found, corrected[1]])
+        kept += kept
     best = np.argmin(_squares(found))
-    return kept[best], found[best]
+    return kept[best], points[best], found[best]
 
 
 def _predicts(about: Solution, point: Floats, residuals: Floats, tolerance: float) -> bool:
@@ -139,19 +174,42 @@ def levenberg_marquardt(
     jacobian: Floats | None = None,
     known: Solution | None = None,
     between_jumps: bool = False,
+    part: LinearPart | None = None,
+    tolerance: float = CONVERGED,
 ) -> Solution:
     """The nearest minimum, unless the progress shows that it will stay far above `to_beat`.
 
     A rough `jacobian`, as from other weights, saves the first batch. The iteration stops early once
-    it is in the basin of a `known` minimum, and returns that.
+    it is in the basin of a `known` minimum, and returns that. A linear `part` is solved at every
+    trial, and is neither damped nor differenced. A fall in chi-square below `tolerance` ends it.
     """
     linearised = _linearised_between_jumps if between_jumps else _linearised
-    residuals = function(point[None])[0]
+    part = part or LinearPart(
+        np.zeros(len(point), bool), lambda points: (points, function(points)), np.asarray
+    )
+    searched = int((~part.axes).sum())
+
+    def along_searched(some: Floats) -> Floats:
+        points = np.tile(point, (len(some), 1))
+        points[:, ~part.axes] = some
+        return function(points)
+
+    def slopes(steps: Floats) -> Floats:
+        found = np.zeros((len(residuals), len(point)))
+        if part.axes.any():
+            found[:, part.axes] = part.slopes(point)
+        if len(steps):
+            found[:, ~part.axes] = linearised(along_searched, point[~part.axes], steps, residuals)[
+                1
+            ]
+        return found
+
+    (point,), (residuals,) = part.solved(point[None])
+    if not np.isfinite(residuals).all():
+        return Solution(point, residuals, np.zeros((len(residuals), len(point))), False)
     linear = jacobian is not None  # while the linear model holds, one damping is tried at a time
     if jacobian is None:
-        _, jacobian = linearised(function, point, _FIRST_STEP * np.eye(len(point)), residuals)
-    if not np.isfinite(residuals).all():
-        return Solution(point, residuals, jacobian, False)
+        jacobian = slopes(_FIRST_STEP * np.eye(searched))
     damping = 0.0
     for iteration in range(_MOST_ITERATIONS):
         chi_square = float(_squares(residuals))
@@ -159,30 +217,33 @@ def levenberg_marquardt(
         if known and worse_than_known and _predicts(known, point, residuals, _SAME_BASIN):
             return known
         change = max(_STEP_SIGMAS, _STEP_SHARE * _excess(residuals))
-        _, jacobian = linearised(function, point, _difference_steps(jacobian, change), residuals)
+        jacobian = slopes(_difference_steps(jacobian[:, ~part.axes], change))
         current = Solution(point, residuals, jacobian, True)
         basis, triangle = np.linalg.qr(jacobian)
         predicted = _predicted_reduction(point, triangle, -residuals @ basis)
-        tolerance = _CONVERGED * max(chi_square / len(residuals), 1.0)
-        if predicted < tolerance:
+        scale = max(chi_square / len(residuals), 1.0)
+        if predicted < tolerance * scale:
             return current
         if not damping:
             damping = predicted if linear else 100.0 * predicted
         for _ in range(_MOST_REJECTIONS):
-            dampings = np.maximum(damping * (_DAMPINGS[:1] if linear else _DAMPINGS), 1e-2)
-            trials = np.array([_step_to(point, triangle, -residuals @ basis, d) for d in dampings])
-            best, found = _best_trial(function, trials, (trials - point) @ triangle.T)
+            dampings = np.maximum(
+                damping * (_DAMPINGS[:1] if linear else _DAMPINGS), _LEAST_DAMPING
+            )
+            best, trial, found = _best_trial(part, current, basis, triangle, dampings)
             if _squares(found) < chi_square:
                 break
             damping = 100.0 * max(predicted, damping) if linear else 1e3 * dampings[-1]
             linear = False
         else:
             return current
-        point, residuals, damping = trials[best], found, dampings[best]
+        point, residuals, damping = trial, found, dampings[best]
         linear = _predicts(current, point, residuals, _ALIKE)
         reduction = chi_square - float(_squares(residuals))
-        stalled = reduction < tolerance and predicted < 100 * tolerance
-        exhausted = linear and _predicted_reduction(point, triangle, -residuals @ basis) < tolerance
+        stalled = reduction < tolerance * scale and predicted < max(1.0, 4 * tolerance) * scale
+        exhausted = (
+            linear and _predicted_reduction(point, triangle, -residuals @ basis) < tolerance * scale
+        )
         if stalled or exhausted:
             return Solution(point, residuals, jacobian, True)
         extrapolated = chi_square - _PATIENCE * reduction

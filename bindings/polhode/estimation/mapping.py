@@ -129,6 +129,23 @@ class SensorErrors(Model):
     """Where the sun sensor's slit lies, which can be given or fitted."""
 
 
+LINEAR_ERRORS = {
+    key: (sensor, axis, term)
+    for axis in range(3)
+    for sensor, key, term in [
+        ("gyro", f"fit.gyro.bias_deg_s[{axis}]", 3),
+        *(("magnetometer", f"fit.magnetometer.gain[{axis}][{n}]", n) for n in range(3)),
+        ("magnetometer", f"fit.magnetometer.bias_nt[{axis}]", 3),
+        ("magnetometer", f"fit.magnetometer.orbit_bias_nt[0][{axis}]", 4),
+        ("magnetometer", f"fit.magnetometer.orbit_bias_nt[1][{axis}]", 5),
+        ("magnetometer", f"fit.magnetometer.eclipse_bias_nt[{axis}]", 6),
+    ]
+}
+"""The sensor and channel whose reading is linear in each key, and the term that the key multiplies.
+
+The terms are the three true values, and then the four `bias_terms` of a magnetometer.
+"""
+
 _MARKERS = (marker for field in TelemetryFile.model_fields.values() for marker in field.metadata)
 SENSORS = {marker.name: marker for marker in _MARKERS if isinstance(marker, Sensor)}
 OBSERVABLES = {key: each for sensor in SENSORS.values() for key, each in sensor.observables.items()}

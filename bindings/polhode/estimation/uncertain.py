@@ -1,7 +1,7 @@
 """Uncertain inputs: the distribution of a key, and its values at standard-normal deviates."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Self, TypeAlias
 
 import numpy as np
@@ -230,7 +230,7 @@ def value_at(node: Any, key: str) -> tuple[Any, Quantity]:
         if isinstance(node, Model):
             marker = markers(type(node))[str(step)] or Quantity()
         node = children(node)[step]
-    return node, Quantity(shape, marker.above, marker.at_least, marker.at_most, marker.below)
+    return node, replace(marker, shape=shape)
 
 
 def _marginals(key: str, given: Distribution, model: Model, label: str) -> list[Marginal]:
@@ -248,9 +248,7 @@ def _marginals(key: str, given: Distribution, model: Model, label: str) -> list[
         element = key + "[0]" * len(limits.shape)
         remedy = f"draw its elements, such as {element}, or set factor = true"
         raise InputError(f"is not one number; {remedy}", label)
-    # Square fields are inertia tensors, whose mirrored elements are one number.
-    square = len(limits.shape) == 2 and limits.shape[0] == limits.shape[1]
-    indices = [i for i in np.ndindex(limits.shape) if not square or i[0] <= i[-1]]
+    indices = [i for i in np.ndindex(limits.shape) if not limits.is_symmetric or i[0] <= i[-1]]
     elements = [
         join_key((*split_key(key), *i)) for i in indices if given.sigma or own[..., *i].any()
     ]

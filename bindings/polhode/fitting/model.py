@@ -7,6 +7,8 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field
 
+from polhode.attitude.ballistics import with_drag
+from polhode.attitude.environments import groups
 from polhode.attitude.history import HORIZONS
 from polhode.attitude.run import Run
 from polhode.attitude.settings import Propagation
@@ -33,7 +35,7 @@ from polhode_engine.compiler.cpu import WIDTH
 _OUTPUTS_AT_ONCE = 50_000  # cases times samples: about 100 MB
 _MOST_BLOCKS = 8  # of lanes in a batch, so that a search reports its progress
 _ENVELOPES = {"gyro": "rate_envelope_deg_s", "spin_rate": "spin_rate_envelope_deg_s"}
-_ARRAYS = 7  # in a Prediction, over samples and channels
+_ARRAYS = 8  # in a Prediction, over samples and channels
 
 
 class Tables(Model):
@@ -68,12 +70,22 @@ class ForwardModel:
         self.drop_divergent = not follow_phase
         self.latest: dict[tuple[bytes, ...], Prediction] = {}
         self._suns: dict[bytes, Floats] = {}
+        self._bias_terms: dict[bytes, Floats] = {}
+        varying = ("fit.magnetometer.orbit_bias_nt", "fit.magnetometer.eclipse_bias_nt")
+        self._bias_varies = any(key.startswith(varying) for key in space.keys)
+        self._bias_varies |= tables.fit.magnetometer.varies
 
     def direct(self, sense_known: Floats) -> Self:
         """The same model without averaging, but with the sense left open wherever it was."""
         other = copy.copy(self)
         other.tables = self.tables.with_values({"propagate.method": "direct"})
         other.sense_known, other.drop_divergent, other.latest = sense_known, False, {}
+        return other
+
+    def within(self, space: Space) -> Self:
+        """The same model, for the points of another space."""
+        other = copy.copy(self)
+        other._space, other.latest = space, {}
         return other
 
     def batches(
@@ -113,6 +125,28 @@ class ForwardModel:
         gyro = None if perfect else tables.fit.gyro.response(count)
         return Prediction._make([*found, gyro]), motion
 
+    def terms(
+        self, prediction: Prediction, asked: Measurements, rows: Indices, places: Indices
+    ) -> Floats:
+        """`[case, term, row]`: those terms that `LINEAR_ERRORS` numbers, at some of the rows."""
+        found = np.empty((len(prediction.values), len(places), len(rows)))
+        found[:, places < 3] = prediction.perfect[:, rows, places[places < 3, None]]
+        found[:, places >= 3] = self._biases(asked.time_s)[rows, places[places >= 3, None] - 3]
+        return found
+
+    def _biases(self, times: Floats) -> Floats:
+        """The `bias_terms` of a magnetometer, along the scenario's own orbit."""
+        if (key := times.tobytes()) not in self._bias_terms:
+            terms, tables = np.tile([1.0, 0.0, 0.0, 0.0], (len(times), 1)), self.tables
+            if self._bias_varies:
+                settings, air = tables.propagate, tables.atmosphere
+                orbit = with_drag(tables.spacecraft, tables.orbit, air, settings.span_s)
+                sunlight = next(groups(settings, orbit, air, 1, self._context.store)).sunlight
+                angle, lit = sunlight.angle_from_noon(times), sunlight.sunlit_fraction(times)
+                terms[:, 1:] = np.column_stack([np.cos(angle), np.sin(angle), 1 - lit])
+            self._bias_terms[key] = terms
+        return self._bias_terms[key]
+
     def reliability(self, point: Floats) -> dict[str, float]:
         """The horizon, and the method's error at the end of the span."""
         tables = self._space.applied(self.tables, self._space.values(point[None]))
@@ -137,13 +171,13 @@ class ForwardModel:
         }
 
     def _predict(self, values: Floats, asked: Measurements, drop: bool) -> Prediction:
-        found = np.full((_ARRAYS, len(values), *asked.values.shape), np.nan)
+        found = np.empty((_ARRAYS, 0, *asked.values.shape))
         gyro = np.tile(np.eye(3, 4), (len(values), 1, 1))
         cases, perfect = np.arange(len(values)), True
         while len(cases):
             try:
                 tables = self._space.applied(self.tables, values[cases])
-                found[:, cases] = self._read(tables, values[cases], asked, drop)
+                found = self._read(tables, values[cases], asked, drop)
                 gyro[cases] = tables.fit.gyro.response(len(cases))
                 perfect = tables.fit.gyro == GyroErrors()
                 break
@@ -151,6 +185,9 @@ class ForwardModel:
                 if error.cases is None or len(error.cases) != len(cases):
                     raise
                 cases, self.failure = cases[~error.cases], str(error)
+        if len(cases) < len(values):
+            read, found = found, np.full((_ARRAYS, len(values), *asked.values.shape), np.nan)
+            found[:, cases] = read
         return Prediction._make([*found, None if perfect or "gyro" not in asked.kinds else gyro])
 
     def _read(self, tables: Tables, values: Floats, asked: Measurements, drop: bool) -> Floats:
@@ -192,7 +229,10 @@ class ForwardModel:
                     parts |= motion["polhodes"]
                     parts["sense_known"] = motion["spin_sense_known"][..., None]
             parts = {name: part[np.ix_(cases, places[rows])] for name, part in parts.items()}
-            if sensor.name in errors:
+            if sensor.name == "magnetometer":
+                field, terms = parts["values"], self._biases(asked.time_s)[rows]
+                parts = {"perfect": field, "values": errors[sensor.name].applied(field, terms)}
+            elif sensor.name in errors:
                 parts["values"] = errors[sensor.name].applied(parts["values"])
             for name, part in parts.items():
                 getattr(prediction, name)[:, rows, :width] = part

@@ -27,7 +27,7 @@ _RATE_CHANNELS = {f"{name}_deg_s": name for name in ("wx", "wy", "wz", "spin_rat
 _FORECAST_SHARE = 0.75  # within two sigma, where 0.95 is due
 _WITHHELD = (
     *("estimate", "sigma", "interval", "covariance", "correlation", "averaging_shift"),
-    *("uncertain_estimate", "uncertain_sigma", "joint_covariance"),
+    *("quaternion", "uncertain_estimate", "uncertain_sigma", "joint_covariance"),
     *("curve", "curve_sigma", "curve_deg_s", "fitted_sigma"),
     *("forecast_rms", "forecast_sigma", "forecast_share", "band_part"),
     *("record_error", "record_sigma", "record_ratio", "record_share"),

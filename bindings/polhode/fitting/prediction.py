@@ -33,6 +33,8 @@ class Prediction(NamedTuple):
     middle: Floats
     across: Floats
     m: Floats
+    perfect: Floats
+    """What a magnetometer without errors would read."""
     gyro: Floats | None = None
     """The `response` of an imperfect gyro. It reads `values`; the polhode is the true one."""
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from polhode.core.quantity import Floats
 from polhode.core.result import Dataset, Result, output
 from polhode.core.units import units_of
+from polhode.estimation.unknown_attitude import QUATERNION, ROTATION_KEYS
 
 WIDEST_BAND_DEG = 20.0  # at two sigma of this, an arc is 8 % longer than its sine
 POOR_FIT = 1.5  # the factor by which the residuals exceed their noise
@@ -62,6 +63,9 @@ class SpinFit(Result):
     )
     ambiguous: NDArray[np.int8] = output(
         "1", "1 if another solution fits as well with a far value, which sigma spans", "parameter"
+    )
+    quaternion: Floats | None = output(
+        "1", "an unknown initial attitude, from which rotation_deg counts", "xyzw", optional=True
     )
 
     uncertain_key: NDArray[np.str_] | None = output(
@@ -184,4 +188,8 @@ class SpinFit(Result):
     @property
     def values(self) -> dict[str, Any]:  # type: ignore[override]
         """The estimates by key, as overrides for a scenario."""
-        return dict(zip(self.parameter.tolist(), self.estimate.T.tolist(), strict=True))
+        found = dict(zip(self.parameter.tolist(), self.estimate.T.tolist(), strict=True))
+        if self.quaternion is not None:
+            found = {key: value for key, value in found.items() if key not in ROTATION_KEYS}
+            found[QUATERNION] = self.quaternion.tolist()
+        return found

@@ -23,8 +23,9 @@ _AboveZero = Annotated[StrictFloat, Field(gt=0)]
 class FitParameter(Model):
     """The range in which a key's value is sought."""
 
-    bounds: Annotated[list[StrictFloat], Field(min_length=2, max_length=2)]
-    """The least and the greatest value. Of a vector, they hold for each element."""
+    bounds: Annotated[list[StrictFloat], Field(min_length=2, max_length=2)] | None = None
+    """The least and the greatest value. Of a vector, they hold for each element. Leave them out
+    for an unknown `propagate.quaternion`; the keys of `fit.magnetometer` need none either."""
     scale: Literal["linear", "log"] = "linear"
     """`log` suits a range of several orders of magnitude."""
     factor: StrictBool = False
@@ -32,6 +33,10 @@ class FitParameter(Model):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.bounds is None:
+            if self.factor or self.scale == "log":
+                raise InputError("is required with a factor or a log scale", "bounds")
+            return self
         low, high = self.bounds
         require(low < high, "bounds", self.bounds, "must be [low, high], with low below high")
         require(low > 0 or self.scale != "log", "bounds", self.bounds, "must be above 0 for log")

@@ -14,6 +14,8 @@ from polhode.attitude.settings import Propagation
 from polhode.core.errors import InputError
 from polhode.core.quantity import Floats
 from polhode.estimation.least_squares import (
+    CONVERGED,
+    LinearPart,
     Residuals,
     Solution,
     across_jumps,
@@ -21,13 +23,15 @@ from polhode.estimation.least_squares import (
     levenberg_marquardt,
 )
 from polhode.estimation.measurements import Measurements
+from polhode.estimation.unknown_attitude import uniform_quaternions
 from polhode.fitting.brackets import bracketed
 from polhode.fitting.context import FitContext
 from polhode.fitting.misfit import explains_nothing, is_gross_misfit
 from polhode.fitting.model import ForwardModel, Tables, batch_size
-from polhode.fitting.noise import Weighting, initial_weighting, weigh
+from polhode.fitting.noise import Weighting, initial_weighting, residual_statistics, weigh
 from polhode.fitting.outputs import case_outputs
 from polhode.fitting.prediction import Prediction
+from polhode.fitting.projection import Projection
 from polhode.fitting.settings import Fit
 from polhode.fitting.space import Space
 from polhode.fitting.starts import distinct, doubling_arcs, growing_arcs, spread_starts
@@ -35,6 +39,7 @@ from polhode.fitting.starts import distinct, doubling_arcs, growing_arcs, spread
 _SEARCH_SAMPLES, _COSTLY_SEARCH_SAMPLES = 64, 16  # for each parameter
 _MOST_REWEIGHTINGS = 8
 _WEIGHTS_SETTLED = 0.05
+_ROUGHLY_CONVERGED = 1.0  # a fall in chi-square that moves no parameter by over its sigma
 _LINEAR_STEP = 0.05  # in the cube
 _DIRECT_SPAN_S, _DIRECT_TURNS = 120 * 86400.0, 5e6  # under torque, about a minute a batch
 _SEARCH_SHARE, _LEAST_SQUARES_END = 0.25, 0.9  # of the progress
@@ -62,10 +67,16 @@ class Solver:
         self._whole = data
         data = self._whole.to_fit()
         self._tables, self._fit, self._space, self._data = tables, fit, space, data
-        self._context, self._name = context, (context.case, self._whole.until_s, space.origin)
+        self._context, self._name = (
+            context,
+            (context.case, self._whole.until_s, space.origin, space.reference),
+        )
         costly = bool(tables.propagate.torques) and data.time_s[-1] > _DIRECT_SPAN_S
         samples_each = _COSTLY_SEARCH_SAMPLES if costly else _SEARCH_SAMPLES
-        self._search_samples = fit.search_samples or samples_each * space.fitted
+        # Without the phase, a gyro's bias also moves the point of the polhode that it matches.
+        self._linear = space.linear & follow_phase
+        self._searched = np.flatnonzero(~self._linear[: space.fitted])
+        self._search_samples = fit.search_samples or max(samples_each * len(self._searched), 1)
         self._timed = [axis for axis, key in enumerate(space.keys) if fnmatch(key, _EVENT_TIME)]
         self._jumps = bool(self._timed) or tables.propagate.deadband is not None
         self._instantaneous = not fit.averaged and fit.bin_s is None
@@ -107,8 +118,7 @@ class Solver:
 
     def solve_in_cube(self) -> dict[str, Any]:
         """The same, with every bound taken as a limit."""
-        points = self._search_points()
-        misfits = self._search(self._arcs[0], points)
+        points, misfits = self._search(self._arcs[0], self._search_points())
         starts = spread_starts(points, misfits, self._fit.starts)
         lengths = np.cumsum([0.0, *(arc.time_s[-1] for arc in self._arcs)])
         ends = np.interp(lengths, lengths[[0, -1]], [_SEARCH_SHARE, _LEAST_SQUARES_END])
@@ -117,6 +127,8 @@ class Solver:
             starts = self._starts_after(arc, starts)
         self._begin_stage(*ends[-2:])
         solutions, weighting = self._fit_all(starts)
+        if len(self._space.attitude):
+            solutions, points = self._about_best(solutions, points)
         data, best = self._data, solutions[0]
         self._begin_stage(_LEAST_SQUARES_END, 1.0)
         if self._refine:
@@ -133,6 +145,8 @@ class Solver:
         else:
             weight = np.mean(1 / self._arcs[0].sigma[np.isfinite(self._arcs[0].values)])
             outputs["search_misfit"] = misfits * weight
+        if len(self._space.attitude):
+            outputs["quaternion"] = self._space.quaternions(best.point)
         fitted, rough = self._space.fitted, self._space.values(solutions[0].point)
         return outputs | {
             "search_value": self._space.values(points)[:, :fitted],
@@ -141,6 +155,16 @@ class Solver:
             "converged": np.int8(best.converged),
             "propagations": np.int64(sum(self._trials)),
         }
+
+    def _about_best(
+        self, solutions: list[Solution], points: Floats
+    ) -> tuple[list[Solution], Floats]:
+        """Count rotations from the best attitude, so that their sigmas are about body axes."""
+        tried = self._space.quaternions(points)
+        self._space, solutions = self._space.about_best(solutions)
+        self._name = (*self._name[:-1], self._space.reference)
+        self._model = self._model.within(self._space)
+        return solutions, self._space.with_attitudes(points, tried)
 
     def _failures(self, data: Measurements, best: Solution, weighting: Weighting) -> dict[str, Any]:
         prediction = self._prediction(data, best.point)
@@ -161,34 +185,43 @@ class Solver:
         return float(end - (end - start) * np.exp(-2 * (sum(self._trials) - before) / usual))
 
     def _search_points(self) -> Floats:
-        """The scenario's own values, then a Sobol sequence in the fitted keys."""
+        """The scenario's own values, then a Sobol sequence in the keys that need a search."""
         points = np.tile(self._nominal, (self._search_samples, 1))
-        sobol = Sobol(self._space.fitted, rng=self._fit.seed)
+        sobol = Sobol(len(self._searched), rng=self._fit.seed)
         with warnings.catch_warnings(action="ignore"):  # about counts that are no power of two
-            points[1:, : self._space.fitted] = sobol.random(self._search_samples - 1)
+            points[1:, self._searched] = sobol.random(self._search_samples - 1)
+        if len(attitude := self._space.attitude) and len(others := points[1:]):
+            others[:] = self._space.with_attitudes(others, uniform_quaternions(others[:, attitude]))
         return points
 
-    def _search(self, arc: Measurements, points: Floats) -> Floats:
+    def _search(self, arc: Measurements, points: Floats) -> tuple[Floats, Floats]:
+        """The points with their linear keys solved, and their misfits."""
         size = batch_size(arc)
         batches = (points[first : first + size] for first in range(0, len(points), size))
-        misfits = np.concatenate(self._context.run_searches(partial(self._misfits, arc), batches))
+        found = np.concatenate(self._context.run_searches(partial(self._misfits, arc), batches))
+        misfits = found[:, -1]
         if np.isnan(misfits).all() and self._model.drop_divergent:
             self._model.drop_divergent = False
             return self._search(arc, points)
         if np.isnan(misfits).all():
             problem = f"no trial within the bounds reaches the last sample: {self._model.failure}"
             raise NoTrialSurvives(problem, "fit.parameters")
-        return misfits
+        return found[:, :-1], misfits
 
     def _misfits(self, arc: Measurements, points: Floats) -> Floats:
-        """Mean absolute residuals, which a few spikes cannot mislead."""
+        """Each point, and then its mean absolute residual, which a few spikes cannot mislead."""
         weights = 1 / arc.sigma[np.isfinite(arc.values)]
 
         def compute() -> Floats:
-            errors = _errors(self._model, arc, initial_weighting(arc, self._match), points)
-            return np.asarray(np.average(np.abs(errors), 1, weights))
+            if self._linear.any():
+                projection = Projection(self._model, self._space, arc, weights)
+                solved, errors = np.hsplit(projection.solved(points, True), [points.shape[1]])
+            else:
+                weighting = initial_weighting(arc, self._match)
+                solved, errors = points, _errors(self._model, arc, weighting, points)
+            return np.column_stack([solved, np.average(np.abs(errors), 1, weights)])
 
-        key = *self._name, "misfits", len(arc.time_s), self._model.drop_divergent, points
+        key = *self._name, "trials", len(arc.time_s), self._model.drop_divergent, points
         found = self._context.cached(key, compute, lasting=True)
         self._trials.append(len(points))
         return found
@@ -204,6 +237,21 @@ class Solver:
             return np.hstack([errors * weights, self._space.prior_residuals(points)])
 
         return function
+
+    def _linear_part(self, arc: Measurements, weighting: Weighting) -> LinearPart | None:
+        if not self._linear.any():
+            return None
+        weights = np.nan_to_num(1 / weighting.noise)[np.isfinite(arc.values)]
+        projection = Projection(self._model, self._space, arc, weights)
+
+        def solved(points: Floats) -> tuple[Floats, Floats]:
+            key, compute = (*self._name, "solved", weights), partial(projection.solved, points)
+            found = self._context.cached((*key, points), compute, lasting=False)
+            points, errors = np.hsplit(found, [points.shape[1]])
+            self._trials.append(len(points))
+            return points, np.hstack([errors * weights, self._space.prior_residuals(points)])
+
+        return LinearPart(self._linear, solved, projection.slopes)
 
     def _weighting_at(self, arc: Measurements, point: Floats) -> Weighting:
         prediction = self._prediction(arc, point)
@@ -222,6 +270,8 @@ class Solver:
 
         def compute() -> Floats:
             found = distinct(self._fit_arc(arc, starts)[0])
+            if len(self._space.attitude):  # back from the bounds, by the shortest rotation
+                found = self._space.with_attitudes(found, self._space.quaternions(found))
             self._context.clear_temporary()
             return np.append(found, [sum(self._trials), self._model.drop_divergent])
 
@@ -241,25 +291,43 @@ class Solver:
     def _fit_arc(self, arc: Measurements, starts: Floats) -> tuple[list[Solution], Weighting]:
         """Iteratively reweighted least squares: the solutions, best first, and the weights."""
         # The first part of the arc may have led every start away from a good first guess.
-        misfits = self._search(arc, np.vstack([starts, self._nominal]))
+        solved, misfits = self._search(arc, np.vstack([starts, self._nominal]))
+        starts = solved[:-1]
         if (best := int(np.nanargmin(misfits))) == len(starts):
-            starts, best = np.vstack([self._nominal, starts[: max(self._fit.starts - 1, 0)]]), 0
+            starts, best = np.vstack([solved[-1], starts[: max(self._fit.starts - 1, 0)]]), 0
         weighting, hint = self._weighting_at(arc, starts[best]), None
         descend = across_jumps if self._jumps else levenberg_marquardt
+        tolerance = self._tolerance(arc, starts[best], weighting)
         for remaining in reversed(range(_MOST_REWEIGHTINGS)):
             function = self._residuals(self._model, arc, weighting)
-            first = descend(function, starts[0], jacobian=hint)
-            from_start = partial(descend, function, to_beat=first.chi_square, known=first)
+            part = self._linear_part(arc, weighting)
+            minimum = partial(descend, function, part=part, tolerance=tolerance)
+            first = minimum(starts[0], jacobian=hint)
+            from_start = partial(minimum, to_beat=first.chi_square, known=first)
             solutions = [first, *self._context.run_searches(from_start, starts[1:])]
             solutions.sort(key=lambda each: each.chi_square)
             update = self._weighting_at(arc, solutions[0].point)
-            if not remaining or _weights_converged(weighting, update):
+            used, tolerance = tolerance, self._tolerance(arc, solutions[0].point, update)
+            if not remaining or (_weights_converged(weighting, update) and used <= 2 * tolerance):
                 break
             if len(arc.kinds) > 1 and not self._match:
                 update = self._reweighted_linearly(arc, solutions[0], weighting, update)
             hint = _reweighted(solutions[0].jacobian, arc, weighting, update)
             starts, weighting = distinct(_candidates(solutions)), update
         return solutions, weighting
+
+    def _tolerance(self, arc: Measurements, point: Floats, weighting: Weighting) -> float:
+        """The fall in chi-square that is not worth an iteration.
+
+        A first part of the arc only gives starts, and correlated residuals will widen the sigmas.
+        """
+        if not self._follow_phase:
+            return CONVERGED
+        if arc is not self._data:
+            return _ROUGHLY_CONVERGED
+        residual = weighting.residual(arc, self._prediction(arc, point))
+        factor = residual_statistics(arc, residual, weighting, self._space.unknowns).factor.max()
+        return float(min(CONVERGED * factor**2, _ROUGHLY_CONVERGED / 4))
 
     def _reweighted_linearly(
         self, arc: Measurements, best: Solution, old: Weighting, new: Weighting

@@ -10,7 +10,12 @@ from polhode.core.errors import InputError
 from polhode.core.keys import join_key, split_key, swept_shape
 from polhode.core.model import AnyModel, Model
 from polhode.core.quantity import Floats, floats
+from polhode.estimation import unknown_attitude
+from polhode.estimation.least_squares import Solution
+from polhode.estimation.mapping import LINEAR_ERRORS
+from polhode.estimation.measurements import Indices
 from polhode.estimation.uncertain import Marginal, Prior, overlap, value_at
+from polhode.estimation.unknown_attitude import GREATEST_ROTATION_DEG, QUATERNION, ROTATION_KEYS
 from polhode.fitting.settings import FitParameter
 
 _NUMERICAL = ("propagate.tolerance", "propagate.averaging_tolerance")
@@ -22,6 +27,13 @@ _TURN_DEG = 360.0
 _WHOLE_TURN_DEG = 0.11  # bounds of 0 and 359.9 mean a whole turn too
 _PRIOR_SIGMAS = 8.0  # how far from its mean an uncertain key is sought
 _EVEN_INFORMATION = 12.0  # one over the variance of a value that is only known to be from 0 to 1
+# How far from its own value a key without bounds is sought. These are assumed, and generous.
+_REACH = {
+    "fit.magnetometer.gain": 0.5,
+    "fit.magnetometer.bias_nt": 1e6,
+    "fit.magnetometer.orbit_bias_nt": 5e4,
+    "fit.magnetometer.eclipse_bias_nt": 5e4,
+}
 
 
 class _Axis(NamedTuple):
@@ -46,6 +58,9 @@ class Space:
         periodic: Which keys are angles whose bounds span a whole turn, and so are no limits.
         origin: The value at which each axis starts, as its logarithm on a log scale.
         width: The length of each axis, on the same scale.
+        linear: Which keys enter a sensor's readings linearly.
+        attitude: The three axes of an unknown attitude, or none.
+        reference: The quaternion from which those axes turn.
     """
 
     def __init__(
@@ -57,18 +72,19 @@ class Space:
         axes: dict[str, _Axis] = {}
         tables = tables.select(0)
         for given, parameter in parameters.items():
+            earlier = list(axes)
             try:
-                for key in _numbers(given, parameter, tables):
-                    if any(overlap(key, other) for other in axes):
-                        raise InputError("is fitted twice", key)
-                    _require_bounds(key, parameter, tables)
-                    low, high = parameter.bounds
-                    axis = _Axis(low, high, parameter.scale == "log", parameter.factor)
-                    axes[key] = axis._replace(possible=_possible(key, parameter, tables))
+                for key, axis in _fitted_axes(given, parameter, tables).items():
+                    if any(overlap(_set_by(key), _set_by(other)) for other in earlier):
+                        raise InputError("is fitted twice", _set_by(key))
+                    axes[key] = axis
             except InputError as error:
                 raise InputError(str(error), "fit.parameters") from None
         self.fitted = len(axes)
         for marginal in Prior(uncertain or {}, tables).marginals:
+            if ROTATION_KEYS[0] in axes and overlap(marginal.key, QUATERNION):
+                problem = "is unknown in fit.parameters, so it cannot have a prior too"
+                raise InputError(problem, f'uncertain."{QUATERNION}"')
             axes[marginal.key] = _with_prior(axes.get(marginal.key), marginal)
         self.keys = list(axes)
         lows, highs, self.log, self.factor, self._mean, self._sigma, self._possible = map(
@@ -84,6 +100,53 @@ class Space:
         circular = [key.endswith(_CIRCULAR) for key in self.keys]
         plain = ~(self.log | self.factor | self._normal)
         self.periodic = circular & plain & (highs - lows >= _TURN_DEG - _WHOLE_TURN_DEG)
+        factors = [key for key, axis in axes.items() if axis.factor]
+        linear = [k in LINEAR_ERRORS and not any(overlap(k, f) for f in factors) for k in axes]
+        self.linear = linear & ~self.log
+        self.attitude = np.flatnonzero([key in ROTATION_KEYS for key in self.keys])
+        self.reference = floats(value_at(tables, QUATERNION)[0])
+
+    @property
+    def prior_slopes(self) -> Floats:
+        """The sigmas of its normal prior that each linear axis spans; 0 without one."""
+        return np.asarray(self.width / self._sigma)
+
+    @property
+    def prior_centre(self) -> Floats:
+        """Where that prior's mean lies on each linear axis."""
+        return np.asarray((self._mean - self.origin) / self.width)
+
+    def linear_terms(self, sensor: str) -> dict[int, tuple[Indices, Indices]]:
+        """For each channel of a sensor that has linear axes, those and their terms."""
+        found: dict[int, list[tuple[int, int]]] = {}
+        for axis in np.flatnonzero(self.linear):
+            name, channel, term = LINEAR_ERRORS[self.keys[axis]]
+            if name == sensor:
+                found.setdefault(channel, []).append((axis, term))
+        return {channel: (*np.array(pairs).T,) for channel, pairs in found.items()}
+
+    def quaternions(self, points: Floats) -> Floats:
+        """The unknown attitude at these points."""
+        return unknown_attitude.turned_by(self.reference, self.values(points)[..., self.attitude])
+
+    def with_attitudes(self, points: Floats, quaternions: Floats) -> Floats:
+        """The points with these attitudes, each by its shortest rotation from the reference."""
+        rotation, points = unknown_attitude.rotation_to(self.reference, quaternions), points.copy()
+        points[..., self.attitude] = 0.5 + rotation / (2 * GREATEST_ROTATION_DEG)
+        return points
+
+    def about_best(self, solutions: list[Solution]) -> tuple[Self, list[Solution]]:
+        """The space whose reference is the first solution's attitude, and the solutions in it."""
+        space, moved = copy.copy(self), []
+        space.reference = self.quaternions(solutions[0].point)
+        for each in solutions:
+            quaternion, jacobian = self.quaternions(each.point), each.jacobian.copy()
+            old = unknown_attitude.body_rotation_slopes(self.values(each.point)[self.attitude])
+            point = space.with_attitudes(each.point, quaternion)
+            new = unknown_attitude.body_rotation_slopes(space.values(point)[self.attitude])
+            jacobian[:, self.attitude] = jacobian[:, self.attitude] @ np.linalg.solve(old, new)
+            moved.append(each._replace(point=point, jacobian=jacobian))
+        return space, moved
 
     def centred_on(self, values: Floats) -> Self:
         """The same space, with each periodic axis one turn long and these values in its middle."""
@@ -132,19 +195,27 @@ class Space:
             changes = {}
             for index in part:
                 key, column = self.keys[index], values[:, index]
+                if key in ROTATION_KEYS:
+                    continue
                 if self.factor[index]:
                     own, marker = value_at(tables, key)
                     column = column.reshape(-1, *[1] * len(marker.shape)) * floats(own)
                 changes[key] = column
+            if len(self.attitude) and self.attitude[0] in part:
+                rotation = values[:, self.attitude]
+                changes[QUATERNION] = unknown_attitude.turned_by(self.reference, rotation)
             tables = tables.with_values(changes)
         return tables
 
     def point_of(self, tables: Model) -> Floats:
         """The point nearest to the tables' own values; the middle, for a key that has none."""
-        pairs = zip(self.keys, self.factor, strict=True)
-        own = np.array(
-            [1.0 if factor else value_at(tables, key)[0] for key, factor in pairs], float
-        )
+        own = np.ones(len(self.keys))
+        for index, key in enumerate(self.keys):
+            if not self.factor[index] and key not in ROTATION_KEYS:
+                own[index] = floats(value_at(tables, key)[0])
+        if len(self.attitude):
+            quaternion = floats(value_at(tables, QUATERNION)[0])
+            own[self.attitude] = unknown_attitude.rotation_to(self.reference, quaternion)
         own = np.where(self._normal, self._mean, own)
         point = (self._scaled(np.clip(own, *self.bounds.T)) - self.origin) / self.width
         turned = (own - self.origin) % _TURN_DEG / self.width
@@ -177,6 +248,31 @@ def _with_prior(fitted: _Axis | None, marginal: Marginal) -> _Axis:
     return fitted._replace(low=low, high=high, mean=float(mean), sigma=float(sigma))
 
 
+def _set_by(key: str) -> str:
+    """The scenario's key that an axis sets."""
+    return QUATERNION if key in ROTATION_KEYS else key
+
+
+def _fitted_axes(given: str, parameter: FitParameter, tables: Model) -> dict[str, _Axis]:
+    """The axis of each single number that a key stands for."""
+    if given == QUATERNION and parameter.bounds is None:
+        axis = _Axis(-GREATEST_ROTATION_DEG, GREATEST_ROTATION_DEG, False, False)
+        return dict.fromkeys(ROTATION_KEYS, axis)
+    axes = {}
+    for key in _numbers(given, parameter, tables):
+        if parameter.bounds is not None:
+            _require_bounds(key, parameter.bounds, parameter.factor, tables)
+            low, high = parameter.bounds
+        elif reach := _REACH.get(key.partition("[")[0]):
+            own = float(value_at(tables, key)[0])
+            low, high = own - reach, own + reach
+        else:
+            raise InputError("needs bounds, as in { bounds = [low, high] }", given)
+        axis = _Axis(low, high, parameter.scale == "log", parameter.factor)
+        axes[key] = axis._replace(possible=_possible(key, parameter, tables))
+    return axes
+
+
 def _numbers(key: str, parameter: FitParameter, tables: Model) -> list[str]:
     """The single numbers that a key stands for."""
     try:
@@ -188,25 +284,25 @@ def _numbers(key: str, parameter: FitParameter, tables: Model) -> list[str]:
     if parameter.factor:
         if (own := value_at(tables, key)[0]) is None or isinstance(own, str) or not np.any(own):
             raise InputError("needs a value other than 0 for the factor to multiply", key)
-        if key == "propagate.quaternion":
+        if key == QUATERNION:
             raise InputError("is normalised, so a factor on it has no effect", key)
         return [key]
-    if len(shape) > 1:
+    if len(shape) > 1 and not key.startswith("fit.magnetometer."):
         problem = f"is a matrix: name its elements, such as {key}[0][2], or set factor = true"
         raise InputError(problem, key)
     return [join_key((*split_key(key), *index)) for index in np.ndindex(shape)]
 
 
 def _possible(key: str, parameter: FitParameter, tables: Model) -> tuple[float, float]:
-    if parameter.factor:  # it keeps its sign
+    if parameter.factor and parameter.bounds:  # it keeps its sign
         return (0.0 if parameter.bounds[0] >= 0 else -np.inf), np.inf
     return value_at(tables, key)[1].extremes
 
 
-def _require_bounds(key: str, parameter: FitParameter, tables: Model) -> None:
+def _require_bounds(key: str, bounds: list[float], factor: bool, tables: Model) -> None:
     """The bounds must suit the key itself. A clash with another key fails only that trial."""
     own, marker = value_at(tables, key)
-    ends = np.multiply.outer(parameter.bounds, floats(own if parameter.factor else 1.0))
+    ends = np.multiply.outer(bounds, floats(own if factor else 1.0))
     least, greatest = marker.extremes
     try:
         tables.with_values({key: ends})
