@@ -33,11 +33,12 @@ def write(path, header, *columns):
 
 
 def fit_of(path, ranges, **keys):
-    """Ranges are (low, high), or (low, high, scale)."""
+    """Ranges are (low, high), or (low, high, scale), or None for no bounds."""
     parameters = {
         key: {"bounds": [low, high], "scale": scale[0] if scale else "linear"}
-        for key, (low, high, *scale) in ranges.items()
+        for key, (low, high, *scale) in ((k, v) for k, v in ranges.items() if v)
     }
+    parameters = {key: parameters.get(key, {}) for key in ranges}
     return Fit(telemetry=path, parameters=parameters, **keys)
 
 

@@ -68,3 +68,48 @@ def test_half_of_a_record_predicts_the_rest(fitted, name):
     periods = result["measured_spin_period_s"]
     unchanged = periods[later] - periods[~later & np.isfinite(periods)][-1]
     assert result["forecast_rms_spin_period_s"][0] < 0.2 * np.sqrt(np.nanmean(unchanged**2))
+
+
+@pytest.mark.slow
+def test_suchai_with_a_full_magnetometer_from_a_cold_start(data, tmp_path):
+    inertia = np.diag([0.03754, 0.03855, 0.006874]).tolist()  # the team's own figures
+    bounds = {
+        "propagate.rate_deg_s[0]": [-14, 0],
+        "propagate.rate_deg_s[1]": [-50, -40],
+        "propagate.rate_deg_s[2]": [-4, 3],
+        "spacecraft.body.inertia_kg_m2[0][0]": [0.034, 0.0385],
+        "spacecraft.body.inertia_kg_m2[2][2]": [0.005, 0.012],
+        "spacecraft.body.principal_rotation_deg": [-15, 15],
+        "spacecraft.magnetics.dipole_a_m2": [-0.5, 0.5],
+        "fit.gyro.bias_deg_s": [-6, 6],
+    }
+    parameters = {key: {"bounds": each} for key, each in bounds.items()}
+    parameters["propagate.quaternion"] = {}
+    for name in "bias_nt", "gain", "orbit_bias_nt", "eclipse_bias_nt":
+        parameters[f"fit.magnetometer.{name}"] = {}
+    telemetry = {
+        "file": str(data / "cubesats/suchai3-2023-08-24.csv"),
+        "time": {"column": "timestamp", "format": "unix"},
+        "gyro": {"columns": ["acc_x", "acc_y", "acc_z"], "unit": "deg/s"},
+        "magnetometer": {"columns": ["mag_x", "mag_y", "mag_z"], "unit": "mG"},
+    }
+    scenario = {
+        "analysis": "fit",
+        "spacecraft": {
+            "body": {"mass_kg": 3.5, "inertia_kg_m2": inertia},
+            "magnetics": {"dipole_a_m2": [0, 0, 0]},
+        },
+        "orbit": {"model": "tle", "file": str(data / "cubesats/suchai3-52191.tle")},
+        "propagate": {
+            "epoch": "2023-08-24T14:44:09Z",
+            "duration_s": 5600,
+            "rate_deg_s": [-9.0, -45.35, -1.4],
+            "torques": ["residual-dipole", "gravity-gradient"],
+        },
+        "fit": {"telemetry": telemetry, "parameters": parameters, "until_s": 3600},
+    }
+    result = run(scenario, tmp_path / "fit.h5")
+    print("\n" + result.summary())
+    assert result["status"].tolist() == [0]
+    assert max(result[f"residual_rms_b{axis}_nt"][0] for axis in "xyz") <= 2600
+    assert result["residual_rms_deg_s"][0] <= 0.12

@@ -1,5 +1,7 @@
 """Each kind of measurement and each sensor error, simulated here with SciPy's rotations."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -18,9 +20,18 @@ TUMBLE = Propagation(
     torques=[],
     record=["magnetometer"],
 )
-ATTITUDE = {f"propagate.quaternion[{axis}]": (-1, 1) for axis in range(3)}
+ATTITUDE = {"propagate.quaternion": None}
 IGNORANT = TUMBLE.replace(rate_deg_s=[1.0, 1.0, 4.0], quaternion=[0, 0, 0, 1])
 QUICK = {"starts": 2, "search_samples": 64}
+
+
+def from_true_attitude(found):
+    """The result with the rotation of its attitude from the true one as those three estimates."""
+    error = Rotation.from_quat(TUMBLE.quaternion).inv() * Rotation.from_quat(found.quaternion)
+    estimate = found.estimate.copy()
+    assert not estimate[3:6].any()
+    estimate[3:6] = error.as_rotvec(degrees=True)
+    return dataclasses.replace(found, estimate=estimate)
 
 
 def ball(eddy):
@@ -75,8 +86,8 @@ def test_quaternions(tumble, tmp_path, count):
         measured *= rng.choice([-1, 1], (len(measured), 1))
         path = write(tmp_path / "q.csv", "time_s,qx,qy,qz,qw", tumble.time_s, measured)
         fit = fit_of(path, {RATE: (-10, 10), **ATTITUDE}, **QUICK)
-        fits.append(fit_spin(CUBESAT, IGNORANT, fit, ORBIT))
-    assert_honest(fits, [3.0, -2.0, 6.0, 0.2, -0.3, 0.1])
+        fits.append(from_true_attitude(fit_spin(CUBESAT, IGNORANT, fit, ORBIT)))
+    assert_honest(fits, [3.0, -2.0, 6.0, 0.0, 0.0, 0.0])
     assert np.nanmedian(fits[0].noise["attitude_x_deg"]) == pytest.approx(0.5, rel=0.15)
 
 
@@ -96,8 +107,9 @@ def test_an_imperfect_gyro_beside_a_biased_magnetometer(tumble, tmp_path, count)
             write(tmp_path / "g.csv", GYRO, tumble.time_s, gyro + 0.005 * noise[0]),
             write(tmp_path / "b.csv", "time_s,bx_ut,by_ut,bz_ut", tumble.time_s[1:], field[1:]),
         ]
-        fits.append(fit_spin(CUBESAT, IGNORANT, fit_of(files, ranges, **QUICK), ORBIT))
-    assert_honest(fits, [3.0, -2.0, 6.0, 0.2, -0.3, 0.1, *bias, *scale, *turn, *offset])
+        found = fit_spin(CUBESAT, IGNORANT, fit_of(files, ranges, **QUICK), ORBIT)
+        fits.append(from_true_attitude(found))
+    assert_honest(fits, [3.0, -2.0, 6.0, 0.0, 0.0, 0.0, *bias, *scale, *turn, *offset])
 
 
 def test_samples_past_the_horizon_are_not_trusted(tmp_path):

@@ -82,11 +82,9 @@ class ForwardModel:
         other.sense_known, other.drop_divergent, other.latest = sense_known, False, {}
         return other
 
-    def within(self, space: Space) -> Self:
-        """The same model, for the points of another space."""
-        other = copy.copy(self)
-        other._space, other.latest = space, {}
-        return other
+    def use_space(self, space: Space) -> None:
+        """From here on, points are those of another space with the same keys."""
+        self._space, self.latest = space, {}
 
     def batches(
         self, points: Floats, asked: Measurements, may_drop: bool = False

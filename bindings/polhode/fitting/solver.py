@@ -163,7 +163,7 @@ class Solver:
         tried = self._space.quaternions(points)
         self._space, solutions = self._space.about_best(solutions)
         self._name = (*self._name[:-1], self._space.reference)
-        self._model = self._model.within(self._space)
+        self._model.use_space(self._space)
         return solutions, self._space.with_attitudes(points, tried)
 
     def _failures(self, data: Measurements, best: Solution, weighting: Weighting) -> dict[str, Any]:

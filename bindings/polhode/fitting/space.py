@@ -142,7 +142,7 @@ class Space:
         for each in solutions:
             quaternion, jacobian = self.quaternions(each.point), each.jacobian.copy()
             old = unknown_attitude.body_rotation_slopes(self.values(each.point)[self.attitude])
-            point = space.with_attitudes(each.point, quaternion)
+            point = space.with_attitudes(each.point, quaternion).round(14)  # the best is at zero
             new = unknown_attitude.body_rotation_slopes(space.values(point)[self.attitude])
             jacobian[:, self.attitude] = jacobian[:, self.attitude] @ np.linalg.solve(old, new)
             moved.append(each._replace(point=point, jacobian=jacobian))

@@ -68,6 +68,9 @@ class FitScenario(SpinScenario):
         how = "following" if sample["phase_followed"] else "without following"
         yield f"Fitted {sample['values_used'][0]:,} measured values, {how} each turn."
         yield from aligned(list(_estimates(keys, sample)))
+        if "quaternion" in sample:
+            elements = ", ".join(f"{each:.6f}" for each in sample["quaternion"][0])
+            yield f"propagate.quaternion = [{elements}]; rotation_deg is its error about body axes."
         yield from _uncertain(sample)
         chi_square = sample["reduced_chi_square"][0]
         yield f"Residuals: {', '.join(_residuals(sample))}, reduced chi-square {chi_square:.3g}."

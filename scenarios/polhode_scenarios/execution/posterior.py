@@ -12,6 +12,7 @@ from polhode.core.keys import Steps, join_key, leaves, split_key, swept_shape
 from polhode.core.model import Model
 from polhode.core.status import Status
 from polhode.estimation.uncertain import Prior, value_at
+from polhode.estimation.unknown_attitude import QUATERNION, ROTATION_KEYS
 from polhode.spacecraft import Spacecraft
 from polhode.time.instants import parse_time
 from polhode_scenarios.analyses.base import Scenario
@@ -102,7 +103,9 @@ def _of_fit(
     estimate, covariance = result["estimate"][0], result["covariance"][0]
     bounds, on_log = list(result["bounds"]), list(result["log_scale"])
     others = result["uncertain_key"].tolist() if "joint_covariance" in result else []
-    used = _used([*others, *fitted], scenario)  # a fitted factor may scale an uncertain element
+    attitude = result["quaternion"][0] if ROTATION_KEYS[0] in fitted else None
+    keys = dict.fromkeys(QUATERNION if key in ROTATION_KEYS else key for key in fitted)
+    used = _used([*others, *keys], scenario)  # a fitted factor may scale an uncertain element
     if others:
         estimate = np.concatenate([estimate, result["uncertain_estimate"][0]])
         covariance = result["joint_covariance"][0]
@@ -123,7 +126,7 @@ def _of_fit(
     _require_same_start(tables, scenario, used)
     limits, scales = np.array(bounds, float), np.array(on_log, float)
     names = [*fitted, *others]
-    return GaussianDraws(scenario, names, used, factors, estimate, covariance, limits, scales)
+    return GaussianDraws(scenario, names, used, factors, estimate, covariance, limits, scales, attitude)
 
 
 def _require_normal(result: StoredResult, fitted: list[str]) -> None:

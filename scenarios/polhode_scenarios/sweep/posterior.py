@@ -9,6 +9,7 @@ from polhode.core.keys import split_key, with_values, within
 from polhode.core.model import Model
 from polhode.core.quantity import Floats, floats
 from polhode.estimation.uncertain import value_at
+from polhode.estimation.unknown_attitude import QUATERNION, ROTATION_KEYS, turned_by
 from polhode_scenarios.scenario.swept_keys import Columns
 from polhode_scenarios.sweep.sampling import BLOCK, generator
 
@@ -51,6 +52,8 @@ class GaussianDraws:
     covariance: Floats
     bounds: Floats
     log: Floats
+    attitude: Floats | None = None
+    """The quaternion of an unknown attitude, from which three of the numbers are a rotation."""
 
     @property
     def keys(self) -> list[str]:
@@ -69,7 +72,11 @@ class GaussianDraws:
     def block(self, number: int, count: int, seed: int, replicates: int) -> Columns:
         numbers, drawn = self._numbers(generator(seed, KEY, number), count), self.scenario
         for key in self.used:
-            column = numbers[:, self.names.index(key)]
+            if key == QUATERNION and self.attitude is not None:
+                rotation = numbers[:, [self.names.index(name) for name in ROTATION_KEYS]]
+                column = turned_by(self.attitude, rotation)
+            else:
+                column = numbers[:, self.names.index(key)]
             if key in self.factors:
                 own, marker = value_at(drawn, key)
                 column = column.reshape(-1, *[1] * len(marker.shape)) * floats(own)
