@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from polhode.attitude.environments import checked_settings
 from polhode.attitude.settings import Propagation
@@ -120,7 +121,10 @@ def fit_spin(
     # Trials share the environment's tables, unless each has its own orbit or air.
     shared = not any(key.startswith(("orbit.", "atmosphere.")) for key in space.keys)
     store = TableStore(windows=_WINDOWS_KEPT if shared else 1)
-    with FitContext(monitor or Monitor(), workers, count or 1, store) as context:
+    with (
+        threadpool_limits(1, "blas"),  # on matrices so small, its threads only spin
+        FitContext(monitor or Monitor(), workers, count or 1, store) as context,
+    ):
         for case in range(count or 1):
             context.case = case
             if case and uncertain:  # a prior may be centred on a value that differs by case

@@ -35,6 +35,7 @@ from polhode_engine.compiler.cpu import WIDTH
 _OUTPUTS_AT_ONCE = 50_000  # cases times samples: about 100 MB
 _MOST_BLOCKS = 8  # of lanes in a batch, so that a search reports its progress
 _ENVELOPES = {"gyro": "rate_envelope_deg_s", "spin_rate": "spin_rate_envelope_deg_s"}
+_READ = ("rate_deg_s", "quaternion", "momentum_n_m_s", "energy_j", "magnetometer_nt")
 _ARRAYS = 8  # in a Prediction, over samples and channels
 
 
@@ -123,12 +124,10 @@ class ForwardModel:
         gyro = None if perfect else tables.fit.gyro.response(count)
         return Prediction._make([*found, gyro]), motion
 
-    def terms(
-        self, prediction: Prediction, asked: Measurements, rows: Indices, places: Indices
-    ) -> Floats:
+    def terms(self, perfect: Floats, asked: Measurements, rows: Indices, places: Indices) -> Floats:
         """`[case, term, row]`: those terms that `LINEAR_ERRORS` numbers, at some of the rows."""
-        found = np.empty((len(prediction.values), len(places), len(rows)))
-        found[:, places < 3] = prediction.perfect[:, rows, places[places < 3, None]]
+        found = np.empty((len(perfect), len(places), len(rows)))
+        found[:, places < 3] = perfect[:, rows, places[places < 3, None]]
         found[:, places >= 3] = self._biases(asked.time_s)[rows, places[places >= 3, None] - 3]
         return found
 
@@ -197,12 +196,14 @@ class ForwardModel:
             spin = np.full(len(times), np.nan)
             np.fmax.at(spin, places, np.radians(asked.spin_deg_s))
         dynamic = [not key.startswith("fit.") for key in self._space.keys]
-        cases = unique = np.arange(len(values))
+        cases, distinct, count = np.arange(len(values)), tables, len(values)
         if not all(dynamic):  # trials that differ only in their sensors share a propagation
-            _, unique, cases = np.unique(
+            _, unique, shared = np.unique(
                 values * dynamic, axis=0, return_index=True, return_inverse=True
             )
-        motion = self._propagate(tables.select(unique), len(unique), asked.kinds, times, spin)
+            if len(unique) < count:
+                cases, distinct, count = shared, tables.select(unique), len(unique)
+        motion = self._propagate(distinct, count, asked.kinds, times, spin)
         return self._readings(tables, motion, cases, asked)
 
     def _readings(
@@ -226,7 +227,7 @@ class ForwardModel:
                 if sensor.name == "gyro":
                     parts |= motion["polhodes"]
                     parts["sense_known"] = motion["spin_sense_known"][..., None]
-            parts = {name: part[np.ix_(cases, places[rows])] for name, part in parts.items()}
+            parts = {name: part.take(places[rows], 1)[cases] for name, part in parts.items()}
             if sensor.name == "magnetometer":
                 field, terms = parts["values"], self._biases(asked.time_s)[rows]
                 parts = {"perfect": field, "values": errors[sensor.name].applied(field, terms)}
@@ -263,7 +264,7 @@ class ForwardModel:
             tolerance=per_case(tables.propagate.tolerance, count),  # so that there is a case axis
         )
         inputs = tables.spacecraft, settings, tables.orbit, tables.atmosphere
-        run = TrialRun(*inputs, self._context.store, self._context)
+        run = TrialRun(*inputs, self._context.store, self._context, datasets=_READ)
         run.measured_rad_s = spin
         if coarse_case is not None:
             run.coarsen(coarse_case)

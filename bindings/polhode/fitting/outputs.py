@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from polhode.core.quantity import Floats
 from polhode.core.status import Status
@@ -66,8 +65,7 @@ def case_outputs(
     noise = _rms(weighting.noise[readings]) if match else np.nan
     formal = cube_covariance(space, best.jacobian / factor)
     linear = sensitivities(model, space, best.point, formal, whole, noise)
-    with threadpool_limits(1, "blas"):  # on matrices so small, its threads only spin
-        band, record = bands(linear, space, data, best, weighting)
+    band, record = bands(linear, space, data, best, weighting)
     found = uncertainty(space, best, solutions, band.covariance, factor, shift, reach)
 
     used = np.isfinite(weighting.noise)

@@ -11,7 +11,6 @@ import numpy as np
 from polhode.core.quantity import Floats
 from polhode.estimation.measurements import Indices, Measurements
 from polhode.fitting.model import ForwardModel
-from polhode.fitting.prediction import Prediction
 from polhode.fitting.space import Space
 from polhode.statistics.bounded import bounded_minimum
 
@@ -37,7 +36,7 @@ class Projection:
         for prediction in self._model.batches(points, self._arc):
             some = points[first : first + len(prediction.values)]
             residual, first = self._arc.minus(prediction.values), first + len(some)
-            for rows, channel, axes, terms in self._channels(prediction):
+            for rows, channel, axes, terms in self._channels(prediction.perfect):
                 own, weights = residual[:, rows, channel], self._weights[rows, channel]
                 for _ in range(2 if robust else 1):
                     step = self._step(some[:, axes], axes, terms, own, weights)
@@ -54,18 +53,20 @@ class Projection:
     def slopes(self, point: Floats) -> Floats:
         """The Jacobian of the weighted residuals and the priors, in the linear keys."""
         found = np.zeros((*self._present.shape, len(point)))
-        prediction = next(self._model.batches(point[None], self._arc))
-        for rows, channel, axes, terms in self._channels(prediction):
+        perfect = np.zeros((1, *self._present.shape))
+        if any(key.startswith("fit.magnetometer.gain") for key in self._space.keys):
+            perfect = next(self._model.batches(point[None], self._arc)).perfect
+        for rows, channel, axes, terms in self._channels(perfect):
             found[rows[:, None], channel, axes] = -terms[0].T * self._weights[rows, channel, None]
         priors = np.diag(self._space.prior_slopes)[self._space.prior_slopes > 0]
         return np.vstack([found[self._present], priors])[:, self._space.linear]
 
-    def _channels(self, prediction: Prediction) -> Iterator[tuple[Indices, int, Indices, Floats]]:
+    def _channels(self, perfect: Floats) -> Iterator[tuple[Indices, int, Indices, Floats]]:
         """Each channel's rows, its axes, and `[case, axis, row]`: its slopes along them."""
         for sensor, rows, _ in self._arc.by_sensor():
             for channel, (axes, places) in self._space.linear_terms(sensor.name).items():
                 if len(known := rows[self._present[rows, channel]]):
-                    terms = self._model.terms(prediction, self._arc, known, places)
+                    terms = self._model.terms(perfect, self._arc, known, places)
                     yield known, channel, axes, terms * self._space.width[axes, None]
 
     def _step(

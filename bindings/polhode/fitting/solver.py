@@ -28,13 +28,14 @@ from polhode.fitting.brackets import bracketed
 from polhode.fitting.context import FitContext
 from polhode.fitting.misfit import explains_nothing, is_gross_misfit
 from polhode.fitting.model import ForwardModel, Tables, batch_size
-from polhode.fitting.noise import Weighting, initial_weighting, residual_statistics, weigh
+from polhode.fitting.noise import Weighting, initial_weighting, weigh
 from polhode.fitting.outputs import case_outputs
 from polhode.fitting.prediction import Prediction
 from polhode.fitting.projection import Projection
 from polhode.fitting.settings import Fit
 from polhode.fitting.space import Space
 from polhode.fitting.starts import distinct, doubling_arcs, growing_arcs, spread_starts
+from polhode.statistics.noise import variance_inflation
 
 _SEARCH_SAMPLES, _COSTLY_SEARCH_SAMPLES = 64, 16  # for each parameter
 _MOST_REWEIGHTINGS = 8
@@ -67,10 +68,8 @@ class Solver:
         self._whole = data
         data = self._whole.to_fit()
         self._tables, self._fit, self._space, self._data = tables, fit, space, data
-        self._context, self._name = (
-            context,
-            (context.case, self._whole.until_s, space.origin, space.reference),
-        )
+        self._context = context
+        self._name = context.case, self._whole.until_s, space.origin, space.reference
         costly = bool(tables.propagate.torques) and data.time_s[-1] > _DIRECT_SPAN_S
         samples_each = _COSTLY_SEARCH_SAMPLES if costly else _SEARCH_SAMPLES
         # Without the phase, a gyro's bias also moves the point of the polhode that it matches.
@@ -325,9 +324,10 @@ class Solver:
             return CONVERGED
         if arc is not self._data:
             return _ROUGHLY_CONVERGED
-        residual = weighting.residual(arc, self._prediction(arc, point))
-        factor = residual_statistics(arc, residual, weighting, self._space.unknowns).factor.max()
-        return float(min(CONVERGED * factor**2, _ROUGHLY_CONVERGED / 4))
+        scaled = weighting.residual(arc, self._prediction(arc, point)) / weighting.noise
+        series = (scaled[rows] for rows, _ in arc.by_series() if np.isfinite(scaled[rows]).any())
+        inflation = max(map(variance_inflation, series), default=1.0)
+        return min(CONVERGED * inflation, _ROUGHLY_CONVERGED / 4)
 
     def _reweighted_linearly(
         self, arc: Measurements, best: Solution, old: Weighting, new: Weighting

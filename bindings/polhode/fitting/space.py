@@ -204,7 +204,8 @@ class Space:
             if len(self.attitude) and self.attitude[0] in part:
                 rotation = values[:, self.attitude]
                 changes[QUATERNION] = unknown_attitude.turned_by(self.reference, rotation)
-            tables = tables.with_values(changes)
+            if changes:
+                tables = tables.with_values(changes)
         return tables
 
     def point_of(self, tables: Model) -> Floats:

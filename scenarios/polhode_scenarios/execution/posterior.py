@@ -126,7 +126,9 @@ def _of_fit(
     _require_same_start(tables, scenario, used)
     limits, scales = np.array(bounds, float), np.array(on_log, float)
     names = [*fitted, *others]
-    return GaussianDraws(scenario, names, used, factors, estimate, covariance, limits, scales, attitude)
+    return GaussianDraws(
+        scenario, names, used, factors, estimate, covariance, limits, scales, attitude
+    )
 
 
 def _require_normal(result: StoredResult, fitted: list[str]) -> None:
