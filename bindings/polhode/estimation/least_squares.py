@@ -221,8 +221,11 @@ def levenberg_marquardt(
         current = Solution(point, residuals, jacobian, True)
         basis, triangle = np.linalg.qr(jacobian)
         predicted = _predicted_reduction(point, triangle, -residuals @ basis)
-        scale = max(chi_square / len(residuals), 1.0)
-        if predicted < tolerance * scale:
+        # A looser tolerance counts in the residuals' own variance, since the weights may be stale.
+        variance = chi_square / len(residuals)
+        strict = CONVERGED * max(variance, 1.0)
+        negligible = max(strict, tolerance * min(variance, 1.0))
+        if predicted < negligible:
             return current
         if not damping:
             damping = predicted if linear else 100.0 * predicted
@@ -240,9 +243,9 @@ def levenberg_marquardt(
         point, residuals, damping = trial, found, dampings[best]
         linear = _predicts(current, point, residuals, _ALIKE)
         reduction = chi_square - float(_squares(residuals))
-        stalled = reduction < tolerance * scale and predicted < max(1.0, 4 * tolerance) * scale
+        stalled = reduction < negligible and predicted < max(100 * strict, 4 * negligible)
         exhausted = (
-            linear and _predicted_reduction(point, triangle, -residuals @ basis) < tolerance * scale
+            linear and _predicted_reduction(point, triangle, -residuals @ basis) < negligible
         )
         if stalled or exhausted:
             return Solution(point, residuals, jacobian, True)

@@ -38,6 +38,7 @@ from polhode.fitting.starts import distinct, doubling_arcs, growing_arcs, spread
 from polhode.statistics.noise import variance_inflation
 
 _SEARCH_SAMPLES, _COSTLY_SEARCH_SAMPLES = 64, 16  # for each parameter
+_MANY_KEYS, _MOST_EXTRA_STARTS = 10, 2  # the second is a factor
 _MOST_REWEIGHTINGS = 8
 _WEIGHTS_SETTLED = 0.05
 _ROUGHLY_CONVERGED = 1.0  # a fall in chi-square that moves no parameter by over its sigma
@@ -118,7 +119,7 @@ class Solver:
     def solve_in_cube(self) -> dict[str, Any]:
         """The same, with every bound taken as a limit."""
         points, misfits = self._search(self._arcs[0], self._search_points())
-        starts = spread_starts(points, misfits, self._fit.starts)
+        starts = spread_starts(points, misfits, self._starts_on(self._arcs[0]))
         lengths = np.cumsum([0.0, *(arc.time_s[-1] for arc in self._arcs)])
         ends = np.interp(lengths, lengths[[0, -1]], [_SEARCH_SHARE, _LEAST_SQUARES_END])
         for index, arc in enumerate(self._arcs[:-1]):
@@ -154,6 +155,13 @@ class Solver:
             "converged": np.int8(best.converged),
             "propagations": np.int64(sum(self._trials)),
         }
+
+    def _starts_on(self, arc: Measurements) -> int:
+        """Many keys leave many minima, and a short first part of the arc affords more starts."""
+        if not self._follow_phase or len(self._searched) < _MANY_KEYS:
+            return self._fit.starts
+        shortness = len(self._data.time_s) / len(arc.time_s)
+        return round(self._fit.starts * min(shortness, _MOST_EXTRA_STARTS))
 
     def _about_best(
         self, solutions: list[Solution], points: Floats
@@ -290,10 +298,12 @@ class Solver:
     def _fit_arc(self, arc: Measurements, starts: Floats) -> tuple[list[Solution], Weighting]:
         """Iteratively reweighted least squares: the solutions, best first, and the weights."""
         # The first part of the arc may have led every start away from a good first guess.
+        count = self._starts_on(arc)
+        starts = starts[:count]
         solved, misfits = self._search(arc, np.vstack([starts, self._nominal]))
         starts = solved[:-1]
         if (best := int(np.nanargmin(misfits))) == len(starts):
-            starts, best = np.vstack([solved[-1], starts[: max(self._fit.starts - 1, 0)]]), 0
+            starts, best = np.vstack([solved[-1], starts[: count - 1]]), 0
         weighting, hint = self._weighting_at(arc, starts[best]), None
         descend = across_jumps if self._jumps else levenberg_marquardt
         tolerance = self._tolerance(arc, starts[best], weighting)

@@ -21,9 +21,12 @@ def growing_arcs(data: Measurements, unknowns: int) -> Iterator[Measurements]:
     last = max(
         np.searchsorted(turned, _FIRST_ARC_DEG), np.searchsorted(values, _VALUES_EACH * unknowns)
     )
-    while last < len(turned) / 2:
-        yield data.rows(slice(last + 1))
-        last = np.searchsorted(turned, _ARC_GROWTH * turned[last])
+    if last < len(turned) / 2:  # by equal ratios, so that the last is no greater than the rest
+        stages = int(np.ceil(np.log(turned[-1] / turned[last]) / np.log(_ARC_GROWTH)))
+        ends = np.geomspace(turned[last], turned[-1], stages, endpoint=False)
+        for end in np.unique(np.searchsorted(turned, ends)):
+            if end + 1 < len(turned):
+                yield data.rows(slice(end + 1))
     yield data
 
 

@@ -24,6 +24,7 @@ from polhode_scenarios.analyses.propagate import SpinScenario
 from polhode_scenarios.analyses.unused import used_uncertain
 
 _STRONG_CORRELATION = 0.95
+_MOST_CORRELATIONS = 10  # that a summary lists
 _AT_BOUND = {-1: "at its lower bound", 0: "", 1: "at its upper bound"}
 
 
@@ -160,8 +161,12 @@ def _cautions(keys: NDArray[np.str_], sample: Sample) -> Iterator[str]:
     if (unobserved := ~determined & (groups == 0)).any():
         yield f"The data hardly narrow the bounds of {listed(keys[unobserved])}."
     correlation = np.triu(sample["correlation"][0], 1) * np.outer(determined, determined)
-    for pair in np.argwhere(np.abs(correlation) > _STRONG_CORRELATION):
-        yield f"{listed(keys[pair])} have a correlation of {correlation[*pair]:+.3f}."
+    pairs = np.argwhere(np.abs(correlation) > _STRONG_CORRELATION)
+    if len(pairs) > _MOST_CORRELATIONS:
+        yield f"{len(pairs)} pairs of keys are strongly correlated: see correlation."
+    else:
+        for pair in pairs:
+            yield f"{listed(keys[pair])} have a correlation of {correlation[*pair]:+.3f}."
     if (ambiguous := sample["ambiguous"][0] == 1).any():
         members = listed(keys[ambiguous])
         yield f"Another solution fits as well with a different {members}: see solution_value."
