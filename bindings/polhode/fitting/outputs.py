@@ -232,11 +232,11 @@ def _blanked(output: Any, rows: Any) -> Any:
 def _warn_of(found: dict[str, Any], keys: list[str]) -> None:
     if not found["explained"]:
         warn_once(
-            "the model does not explain the data where `explained` is 0: the sigmas were widened, "
-            "but a wrong model can be wrong by more"
+            "the model does not explain the data to within white noise where `explained` is 0; "
+            "the sigmas and the band are wider for it"
         )
     for key in np.array(keys)[found["determined"] == 0]:
-        warn_once(f"the data do not determine {key}: its estimate rests on its bounds")
+        warn_once(f"the data do not determine {key}: its estimate depends on its bounds")
     for key in np.array(keys)[found["ambiguous"] == 1]:
         warn_once(f"another value of {key} fits as well and widens its sigma: see solution_value")
     for name, until_s in found["band_until_s"].items():
@@ -247,4 +247,4 @@ def _warn_of(found: dict[str, Any], keys: list[str]) -> None:
             )
     for name, share in found["forecast_share"].items():
         if share < _FORECAST_SHARE:
-            warn_once(f"the samples of {name} that were not fitted stray from the predicted band")
+            warn_once(f"the samples of {name} that were held back stray from the forecast's band")

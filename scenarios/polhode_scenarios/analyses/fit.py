@@ -18,7 +18,7 @@ from polhode_scenarios.analyses.forecast_summary import (
     by_quantity,
     forecast_summary,
     listed,
-    significant,
+    with_sigma,
 )
 from polhode_scenarios.analyses.propagate import SpinScenario
 from polhode_scenarios.analyses.unused import used_uncertain
@@ -71,7 +71,8 @@ class FitScenario(SpinScenario):
         yield from aligned(list(_estimates(keys, sample)))
         if "quaternion" in sample:
             elements = ", ".join(f"{each:.6f}" for each in sample["quaternion"][0])
-            yield f"propagate.quaternion = [{elements}]; rotation_deg is its error about body axes."
+            yield f"The initial attitude is propagate.quaternion = [{elements}]."
+            yield "Its uncertainty about the body axes is that of rotation_deg above."
         yield from _uncertain(sample)
         chi_square = sample["reduced_chi_square"][0]
         yield f"Residuals: {', '.join(_residuals(sample))}, reduced chi-square {chi_square:.3g}."
@@ -118,8 +119,8 @@ class FitScenario(SpinScenario):
 def _estimates(keys: NDArray[np.str_], sample: Sample) -> Iterator[tuple[str, ...]]:
     columns = (sample[name][0] for name in ("estimate", "sigma", "at_bound", "determined"))
     for key, value, sigma, bound, determined in zip(keys, *columns, strict=True):
-        error = f"+- {sigma:.2g}" if determined else "not determined"
-        yield key, significant(value, sigma), error, _AT_BOUND[bound]
+        estimate, error = with_sigma(value, sigma)
+        yield key, estimate, error if determined else "not determined", _AT_BOUND[bound]
 
 
 def _uncertain(sample: Sample) -> Iterator[str]:
@@ -127,9 +128,7 @@ def _uncertain(sample: Sample) -> Iterator[str]:
         yield "The sigmas include these uncertain keys, which were estimated too:"
         columns = (sample[f"uncertain_{name}"][0] for name in ("estimate", "sigma", "prior_sigma"))
         rows = zip(sample["uncertain_key"].astype(str), *columns, strict=True)
-        yield from aligned(
-            [(k, f"{v:.6g}", f"+- {s:.2g}", f"prior +- {p:.2g}") for k, v, s, p in rows]
-        )
+        yield from aligned([(k, *with_sigma(v, s), f"prior +- {p:.2g}") for k, v, s, p in rows])
 
 
 def _residuals(sample: Sample) -> Iterator[str]:

@@ -34,10 +34,13 @@ def listed(names: Iterable[str]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
-def significant(value: float, sigma: float) -> str:
-    """The value with as many digits as its sigma warrants."""
+def with_sigma(value: float, sigma: float) -> tuple[str, str]:
+    """The value with as many digits as its sigma warrants, and the sigma."""
+    if 10 <= sigma < 1e6 and abs(value) < 1e7:  # an exponent would be harder to read
+        return f"{value:.0f}", f"+- {sigma:.0f}"
     ratio = max(abs(value), sigma) / sigma if sigma else np.inf
-    return f"{value:#.{int(np.clip(2 + np.log10(ratio), 3, 12))}g}".rstrip(".")
+    digits = int(np.clip(2 + np.log10(ratio), 3, 12))
+    return f"{value:#.{digits}g}".rstrip("."), f"+- {sigma:.2g}"
 
 
 def _elapsed(time_s: float) -> str:
@@ -60,7 +63,7 @@ def _final_band(sample: Sample) -> Iterator[str]:
     tables: dict[int, list[tuple[str, ...]]] = {}
     for name, sigmas in by_quantity(sample, "curve_sigma").items():
         last = np.flatnonzero(np.isfinite(sigmas))[-1]
-        value, sigma = significant(curves[name][last], sigmas[last]), f"+- {sigmas[last]:.2g}"
+        value, sigma = with_sigma(curves[name][last], sigmas[last])
         shares = _shares(sample["band_source"].astype(str), parts[name][last])
         tables.setdefault(last, []).append((name, value, sigma, shares))
     for last, rows in tables.items():
