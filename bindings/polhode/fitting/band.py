@@ -19,11 +19,11 @@ from polhode.fitting.sensitivities import Sensitivities
 from polhode.fitting.space import Space
 
 SOURCES = ("noise", "correlation", "drift", "uncertain", "method")
-_NOISE, _CORRELATION, _DRIFT, _UNCERTAIN, _METHOD = range(len(SOURCES))
+_NOISE, _CORRELATION, _DRIFT, _UNCERTAIN, _METHOD, _SLOW = range(len(SOURCES) + 1)
+_IMPERFECTIONS = [_DRIFT, _SLOW]  # the latter is the part of the correlation that the cosines hold
 CUTS = np.array([0.4, 0.6, 0.8])  # of the time from the first fitted sample to the last
-# The prior odds against an exact model are even with so many spare values, and fall with more:
-# a few values cannot show that a model is exact, and many seldom hide that it is not.
-_TELLING_VALUES, _LEAST_ODDS = 10.0, 0.25
+# Fewer spare values than this cannot show that a model is exact, which raises the odds against it.
+_TELLING_VALUES = 10.0
 _BEYOND_SIGMA = 2 * float(ndtr(-1.0))
 _ROWS_AT_ONCE = 2000
 _SPARE_VALUES = 3  # beyond the unknowns, for a cut to tell its noise
@@ -94,37 +94,53 @@ class Band:
             for each in series
         ]
         spare = sum(each.count for each in series) - space.unknowns
-        odds = max(_TELLING_VALUES / max(spare, 1.0), _LEAST_ODDS)
+        odds = max(_TELLING_VALUES / max(spare, 1.0), 1.0)
         self.imperfect = float(expit(np.log(odds) + sum(each.log_evidence for each in found)))
-        weight = _weight(self.imperfect)
+        self._weight = weight = _weight(self.imperfect)
 
         # As square roots, since a variance along a narrow valley would be lost to rounding.
         declared = (normal > 0) | (np.arange(len(normal)) >= space.fitted)
-        roots: list[list[Floats]] = [[] for _ in SOURCES]
+        roots: list[list[Floats]] = [[] for _ in range(len(SOURCES) + 1)]
         roots[_NOISE].append(from_priors * ~declared)
         roots[_UNCERTAIN].append(from_priors * declared)
         roots[_METHOD].append(self._absorbed[:, None])
         for each, gain, size in zip(series, gains, found, strict=True):
-            roots[_NOISE].append(gain * np.sqrt(_mixed(size.exact_white, size.white, weight)))
-            modes = np.tile(np.sqrt(weight * size.modes), len(each.noise))
-            faster = np.sqrt(size.exact_white * (each.inflation - 1))
-            roots[_CORRELATION] += [gain @ each.modes * modes, gain * faster]
+            white = size.exact_white + weight * (size.white - size.exact_white)
+            roots[_NOISE].append(gain * np.sqrt(white))
+            roots[_CORRELATION].append(gain * np.sqrt(size.exact_white * (each.inflation - 1)))
+            roots[_SLOW].append(gain @ each.modes * np.tile(np.sqrt(size.modes), len(each.noise)))
 
         # The series of one sensor see the same drift, and those of two sensors different ones.
         self._sensors: dict[str, _Systematic] = {}
         for kind in dict.fromkeys(each.kind for each in series):
             own = [each for each in zip(series, gains, found, strict=True) if each[0].kind == kind]
-            steps = weight * np.mean([size.walks for _, _, size in own], axis=0)
-            floors = [weight * size.modes.sum() * each.noise**2 for each, _, size in own]
+            steps = np.mean([size.walks for _, _, size in own], axis=0)
+            floors = [size.modes.sum() * each.noise**2 for each, _, size in own]
             walk_roots = [_root(each) for each in steps]
             taken = sum(gain @ _independent(each.walks, walk_roots) for each, gain, _ in own)
             self._sensors[kind] = _Systematic(np.mean(floors, axis=0), walk_roots, taken)
             roots[_DRIFT].append(taken)
         self._roots = [_fewest_columns(np.hstack(each)) for each in roots]
-        self.covariance: Floats = sum(each @ each.T for each in self._roots)
+        covariances = np.array([each @ each.T for each in self._roots])
+        covariances[_IMPERFECTIONS] *= weight
+        self.covariance: Floats = covariances.sum(axis=0)
 
     def variances(self, rows: Indices, slopes: Floats) -> Floats:
-        """`[row, channel, source]` at these rows of the sensitivities, which have these slopes."""
+        """`[row, channel, source]` at these rows of the sensitivities, which have these slopes.
+
+        A model that is probably exact still gets the expected variance of its imperfections, as far
+        as that doubles the variance without them.
+        """
+        found = self._if_imperfect(rows, slopes)
+        added = found[..., _IMPERFECTIONS].sum(axis=-1)
+        exact = np.delete(found, _IMPERFECTIONS, axis=-1).sum(axis=-1)
+        doubling = exact / np.where(added > 0, added, np.inf)
+        weight = np.maximum(self._weight, np.minimum(self.imperfect, doubling))
+        found[..., _IMPERFECTIONS] *= weight[..., None]
+        found[..., _CORRELATION] += found[..., _SLOW]
+        return found[..., :_SLOW]
+
+    def _if_imperfect(self, rows: Indices, slopes: Floats) -> Floats:
         model = self._model
         found = np.stack([((slopes @ root) ** 2).sum(axis=-1) for root in self._roots], axis=-1)
         found[..., _METHOD] = (model.method[rows] - slopes @ self._absorbed) ** 2
@@ -133,11 +149,11 @@ class Band:
             if sensor.name not in self._sensors:
                 continue
             floor, walk_roots, taken = self._sensors[sensor.name]
-            found[own, :width, _CORRELATION] += floor
+            found[own, :width, _SLOW] += floor
             others = [each.taken for kind, each in self._sensors.items() if kind != sensor.name]
             root = _fewest_columns(np.hstack([0.0 * taken, *others]))
             found[own, :, _DRIFT] = ((slopes[own] @ root) ** 2).sum(axis=-1)
-            for part in _parts(own) if np.any(walk_roots) else ():
+            for part in _parts(own):
                 drifts = _independent(model.drifts(sensor.name, rows[part]), walk_roots)
                 found[part, :, _DRIFT] += ((drifts - slopes[part] @ taken) ** 2).sum(axis=-1)
         return found
@@ -149,10 +165,6 @@ def _weight(imperfect: float) -> float:
     The exact model's band is taken to be far the narrower.
     """
     return float(ndtri(1 - _BEYOND_SIGMA / 2 / max(imperfect, _BEYOND_SIGMA)) ** 2)
-
-
-def _mixed(exact: float, imperfect: float, weight: float) -> float:
-    return exact + weight * (imperfect - exact)
 
 
 def _root(covariance: Floats) -> Floats:

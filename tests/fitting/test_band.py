@@ -1,0 +1,141 @@
+"""The band of a forecast, on simulated periods and axes whose true torques are known."""
+
+import numpy as np
+import pytest
+
+from polhode import Body, Magnetics, Propagation, Spacecraft, fit_spin, propagate
+from tests.fitting.support import fit_of, write
+from tests.fitting.test_kinds import EDDY, ORBIT
+
+DAYS, DAY_S, NOISE_S, NOISE_DEG = 40, 86400.0, 0.002, 0.05
+PERIOD = "spin_period_s"
+SPAN = Propagation(
+    spin_period_s=20.0,
+    ra_deg=100.0,
+    dec_deg=40.0,
+    duration_days=DAYS,
+    output_step_s=DAY_S / 4,
+    torques=["eddy-current"],
+)
+TIMES = SPAN.output_times()
+LATER = TIMES > TIMES[-1] / 2
+
+
+def ball(eddy=100.0, **more):
+    body = Body(mass_kg=100.0, inertia_kg_m2=np.diag([4.0, 4.0, 4.01]))
+    return Spacecraft(body=body, magnetics=Magnetics(eddy_tensor_s_m4=eddy * np.eye(3), **more))
+
+
+@pytest.fixture(scope="module")
+def exact():
+    return propagate(ball(), SPAN, ORBIT)
+
+
+def forecast(tmp_path, truth, seed, **more):
+    """A fit to the first half of these histories, which have noise added."""
+    rng, files = np.random.default_rng(seed), []
+    for names, sigma in ([PERIOD], NOISE_S), (["ra_deg", "dec_deg"], NOISE_DEG):
+        if names[0] in truth:
+            columns = [rng.normal(truth[name], sigma) for name in names]
+            path = tmp_path / f"{names[0]}.csv"
+            files.append(write(path, ",".join(["time_s", *names]), TIMES, *columns))
+    fit = fit_of(files, {f"propagate.{PERIOD}": (19, 21)}, until_s=TIMES[-1] / 2)
+    parameters = {EDDY: {"bounds": [0.5, 2], "factor": True}, **fit.parameters}
+    fit = fit.replace(parameters=parameters, search_samples=1, starts=1, refine_directly=False)
+    return fit_spin(ball(), SPAN, fit, ORBIT, workers=1, **more)
+
+
+def error_over_band(found, truth, name=PERIOD):
+    error = (found.curve[name] - truth[name]) / found.curve_sigma[name]
+    if name == "ra_deg":
+        error *= np.cos(np.radians(truth["dec_deg"]))
+    return error[LATER]
+
+
+def rms(values):
+    return np.sqrt(np.mean(np.square(values)))
+
+
+def part(found, source, name=PERIOD):
+    return found.band_part[name][:, found.band_source.tolist().index(source)]
+
+
+def test_an_exact_model_has_the_band_that_its_noise_calls_for(tmp_path, exact):
+    period, ratios, widths = exact.spin_period_s, [], []
+    slopes = np.column_stack([period, period * np.log(period / period[0])])
+    covariance = NOISE_S**2 * np.linalg.inv(slopes[~LATER].T @ slopes[~LATER])
+    least = np.sqrt(np.sum(slopes @ covariance * slopes, axis=1))
+    for seed in range(4):
+        found = forecast(tmp_path, {PERIOD: period}, seed)
+        ratios.append(error_over_band(found, {PERIOD: period}))
+        widths.append(found.curve_sigma[PERIOD][LATER] / least[LATER])
+    print(f"\nwidth {np.min(widths):.2f} to {np.max(widths):.2f}, error {rms(ratios):.2f}")
+    assert np.min(widths) > 0.7 and np.max(widths) < 2
+    assert rms(ratios) < 2
+
+
+def drifting(exact, seed, yearly=1.0):
+    """The period if the torque's scale is a random walk that goes so far in a year."""
+    steps = np.random.default_rng(100 + seed).normal(size=len(TIMES) - 1)
+    scale = 1 + yearly * np.sqrt(TIMES[1] / (365.25 * DAY_S)) * np.cumsum(steps)
+    growth = np.cumsum(scale * np.diff(np.log(exact.spin_period_s)))
+    return {PERIOD: exact.spin_period_s[0] * np.exp(np.append(0.0, growth))}
+
+
+HIDDEN = pytest.mark.xfail(
+    reason="this drift often hides in the noise of the arc, and the model then passes for exact",
+    raises=AssertionError,
+    strict=True,
+)
+
+
+@pytest.mark.parametrize(
+    ("count", "yearly"),
+    [
+        (4, 1.0),
+        pytest.param(16, 1.0, marks=pytest.mark.slow),
+        pytest.param(16, 0.1, marks=[pytest.mark.slow, HIDDEN]),
+    ],
+)
+def test_the_band_covers_a_drifting_torque(tmp_path, exact, count, yearly):
+    ratios, without = [], []
+    for seed in range(count):
+        found = forecast(tmp_path, truth := drifting(exact, seed, yearly), seed)
+        ratios.append(error_over_band(found, truth))
+        without.append(ratios[-1] * (found.curve_sigma[PERIOD] / part(found, "noise"))[LATER])
+    print(f"\nerror over band {rms(ratios):.2f}, and over the noise's part {rms(without):.1f}")
+    assert 0.4 < rms(ratios) < 2 < rms(without)
+
+
+def test_the_band_covers_an_omitted_torque(tmp_path):
+    both = SPAN.replace(torques=["eddy-current", "gravity-gradient"])
+    history = propagate(ball(), both, ORBIT)
+    truth = {name: getattr(history, name) for name in (PERIOD, "ra_deg", "dec_deg")}
+    found = forecast(tmp_path, truth, 0)
+    ratios = {name: rms(error_over_band(found, truth, name)) for name in truth}
+    print(f"\nerror over band: {ratios}")
+    assert max(ratios.values()) < 2.5
+    assert found.imperfect_probability > 0.99
+    assert part(found, "drift", "dec_deg")[-1] > 10 * part(found, "noise", "dec_deg")[-1]
+
+
+def test_the_parts_make_up_the_band_and_name_what_is_declared(tmp_path, exact):
+    truth = {PERIOD: exact.spin_period_s}
+    plain = forecast(tmp_path, truth, 0)
+    found = forecast(tmp_path, truth, 0, uncertain={"propagate.dec_deg": {"sigma": 0.2}})
+    assert np.linalg.norm(found.band_part[PERIOD], axis=1) == pytest.approx(
+        found.curve_sigma[PERIOD]
+    )
+    assert not part(plain, "uncertain").any()
+    assert part(found, "uncertain")[-1] > 0 and part(found, "method")[-1] > 0
+
+
+def test_the_record_is_what_a_fit_to_an_earlier_cut_forecasts(tmp_path, exact):
+    found = forecast(tmp_path, drifting(exact, 0), 0)
+    fit = found.provenance.tables["fit"].replace(until_s=float(found.record_cut_s[1]))
+    earlier = fit_spin(ball(), SPAN, fit, ORBIT, workers=1)
+    between = (TIMES > found.record_cut_s[1]) & ~LATER
+    error, sigma = found.record_error[PERIOD][1], found.record_sigma[PERIOD][1]
+    assert np.isfinite(error).tolist() == between.tolist()
+    assert error[between] == pytest.approx(earlier.residual[PERIOD][between], abs=NOISE_S / 4)
+    assert sigma[between] == pytest.approx(earlier.fitted_sigma[PERIOD][between], rel=0.3)
