@@ -119,3 +119,14 @@ def test_bounded_minima_are_those_of_scipy():
     pairs = zip(systems, targets, strict=True)
     expected = [lsq_linear(a, b, (-0.3, 0.3), method="bvls").x for a, b in pairs]
     assert found == pytest.approx(np.array(expected), abs=1e-8)
+
+
+def test_a_swept_element_of_the_gain_leaves_its_mirror_image(readings, tmp_path):
+    fit = {"telemetry": str(readings), "parameters": {"propagate.quaternion": {}}, **QUICK}
+    fit["magnetometer"] = {name: value.tolist() for name, value in ERRORS.items()}
+    tables = {"spacecraft": {"body": BODY}, "orbit": {"model": "kepler", **ELEMENTS}}
+    tables |= {"propagate": SPAN, "fit": fit, "sweep": {"grid": {KEY + "gain[0][1]": [0.05, 0.06]}}}
+    found = run(tables | {"analysis": "fit"}, tmp_path / "fit.h5")
+    assert np.abs(found["quaternion"] @ HALF_TURN) == pytest.approx(1.0, abs=1e-4)
+    assert found["residual_rms_by_nt"][0] == pytest.approx(50, rel=0.15)
+    assert found["residual_rms_bx_nt"][1] > 2 * found["residual_rms_bx_nt"][0]

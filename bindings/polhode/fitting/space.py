@@ -122,7 +122,7 @@ class Space:
         for axis in np.flatnonzero(self.linear):
             name, channel, term = LINEAR_ERRORS[self.keys[axis]]
             if name == sensor:
-                found.setdefault(channel, []).append((axis, term))
+                found.setdefault(channel, []).append((int(axis), term))
         return {channel: (*np.array(pairs).T,) for channel, pairs in found.items()}
 
     def quaternions(self, points: Floats) -> Floats:
