@@ -8,6 +8,7 @@ Everything here is in units of the noise by which the values were weighted.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import svd
 from scipy.special import logsumexp
 
 from polhode.core.quantity import Floats
@@ -91,7 +92,8 @@ def sizes(
     # The products of the walks' main shapes and the residual, under each correlated noise.
     kinds = [(index, root) for index, each in enumerate(roots) for root in each]
     answers = (left(through(walks[index], root)) for index, root in kinds)
-    shapes = [np.linalg.svd(each, full_matrices=False)[:2] for each in answers]
+    # NumPy's divide-and-conquer driver now and then fails on matrices of so low a rank.
+    shapes = [svd(each, full_matrices=False, lapack_driver="gesvd")[:2] for each in answers]
     columns = np.column_stack([*((u * s)[:, :_WALK_MODES] for u, s in shapes), residual])
     sigmas = np.tile(np.sqrt(spectra), modes.shape[1] // MODES)[:, :, None]
     powers, axes = np.linalg.eigh(sigmas * (modes.T @ modes) * sigmas.mT)
