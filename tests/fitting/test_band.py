@@ -18,7 +18,7 @@ SPAN = Propagation(
     torques=["eddy-current"],
 )
 TIMES = SPAN.output_times()
-LATER = TIMES > TIMES[-1] / 2
+LATER = TIMES[-1] / 2 < TIMES
 
 
 def ball(eddy=100.0, **more):
@@ -135,7 +135,7 @@ def test_the_record_is_what_a_fit_to_an_earlier_cut_forecasts(tmp_path, exact):
     found = forecast(tmp_path, drifting(exact, 0), 0)
     fit = found.provenance.tables["fit"].replace(until_s=float(found.record_cut_s[1]))
     earlier = fit_spin(ball(), SPAN, fit, ORBIT, workers=1)
-    between = (TIMES > found.record_cut_s[1]) & ~LATER
+    between = (found.record_cut_s[1] < TIMES) & ~LATER
     error, sigma = found.record_error[PERIOD][1], found.record_sigma[PERIOD][1]
     assert np.isfinite(error).tolist() == between.tolist()
     assert error[between] == pytest.approx(earlier.residual[PERIOD][between], abs=NOISE_S / 4)

@@ -38,7 +38,7 @@ class _Series(NamedTuple):
     walks: list[Floats]
     method: Floats
     residual: Floats
-    count: float
+    freedom: float
     stated: bool
     noise: Floats
     """The typical sigma of each channel."""
@@ -79,7 +79,9 @@ class Band:
         *gains, from_priors = np.split(inverse, np.cumsum([len(s.keys) for s in series]), axis=1)
         self.step = sum(g @ s.residual for g, s in zip(gains, series, strict=True))
         self.step -= from_priors @ (pull / np.sqrt(information))
-        self._absorbed = sum(g @ s.method for g, s in zip(gains, series, strict=True))
+        self._absorbed: Floats = np.sum(
+            [g @ s.method for g, s in zip(gains, series, strict=True)], axis=0
+        )
 
         found = [
             sizes(
@@ -88,12 +90,12 @@ class Band:
                 each.walks,
                 [walk.roots for walk in model.walks],
                 each.residual + each.keys @ (pull / information),
-                each.count,
+                each.freedom,
                 each.stated,
             )
             for each in series
         ]
-        spare = sum(each.count for each in series) - space.unknowns
+        spare = sum(each.freedom for each in series) - space.unknowns
         odds = max(_TELLING_VALUES / max(spare, 1.0), 1.0)
         self.imperfect = float(expit(np.log(odds) + sum(each.log_evidence for each in found)))
         self._weight = weight = _weight(self.imperfect)
@@ -117,7 +119,7 @@ class Band:
             steps = np.mean([size.walks for _, _, size in own], axis=0)
             floors = [size.modes.sum() * each.noise**2 for each, _, size in own]
             walk_roots = [_root(each) for each in steps]
-            taken = sum(gain @ _independent(each.walks, walk_roots) for each, gain, _ in own)
+            taken = np.sum([g @ _independent(each.walks, walk_roots) for each, g, _ in own], axis=0)
             self._sensors[kind] = _Systematic(np.mean(floors, axis=0), walk_roots, taken)
             roots[_DRIFT].append(taken)
         self._roots = [_fewest_columns(np.hstack(each)) for each in roots]
@@ -173,7 +175,7 @@ def _root(covariance: Floats) -> Floats:
 
 
 def _fewest_columns(root: Floats) -> Floats:
-    return np.asarray(np.linalg.qr(root.T, "r").T)
+    return np.asarray(np.linalg.qr(root.T, "r")).T
 
 
 def _independent(answers: list[Floats], roots: list[Floats]) -> Floats:
@@ -208,11 +210,11 @@ def bands(
         for rows, series in data.by_series()
         if np.isfinite(noise[rows]).any()
     ]
-    *earlier, whole = ([s for s in cut if s.count] for cut in zip(*by_series, strict=True))
+    *earlier, whole = ([s for s in cut if s.freedom] for cut in zip(*by_series, strict=True))
 
     error, sigma = np.full((2, len(cut_s), *noise.shape), np.nan)
     for cut, series in enumerate(earlier):
-        if sum(each.count for each in series) >= space.unknowns + _SPARE_VALUES:
+        if sum(each.freedom for each in series) >= space.unknowns + _SPARE_VALUES:
             band = Band(model, series, space, priors)
             known = np.any([data.is_of(each.kind) for each in series], axis=0)
             later = np.flatnonzero(known & (data.time_s > cut_s[cut]))
@@ -248,13 +250,13 @@ def _at_cuts(
             effects = [modes, *(each[:, :width] for each in effects)]
             own = weighted[part]
             columns = [own[..., :-1], np.dstack(effects) / noise[part, :, None], own[..., -1:]]
-            triangle = np.linalg.qr(np.vstack([triangle, np.dstack(columns)[used[part]]]), "r")
+            triangle = _fewest_columns(np.vstack([triangle, np.dstack(columns)[used[part]]]).T).T
         done, scaled = count, np.where(used, weighted[..., -1], np.nan)[:count]
         keys, modes, *walks, method, residual = np.split(triangle, ends, axis=1)
         fast = model.phase_followed and used[:count].any()
         yield _Series(
             *(kind, keys, modes, walks, method[:, 0], residual[:, 0]),
-            count=freedom[:count].sum(),
+            freedom=freedom[:count].sum(),
             stated=series.sigma_known,
             noise=typical,
             inflation=correlation_factor(scaled) if fast else 1.0,

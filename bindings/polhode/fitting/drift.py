@@ -49,7 +49,7 @@ def displaced_starts(settings: Propagation, count: int, step: float, phase: bool
 
     targets: dict[str, Any] = {f"events.{name}.": each for name, each in settings.events.items()}
     for prefix, target in ({"": settings} | targets).items():
-        if target.ra_deg is not None:
+        if target.ra_deg is not None and target.dec_deg is not None:
             axis = sky_direction(target.ra_deg, target.dec_deg)
             if "quaternion" in changes:
                 moved = axis + cross(unit[:, -3:], axis)

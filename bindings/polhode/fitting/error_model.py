@@ -112,8 +112,8 @@ def sizes(
         strengths, axes = np.linalg.eigh(products[:, own, own])
         strengths = np.maximum(strengths, 0.0)[:, None]
         pulls = (products[:, -1:, own] @ axes) ** 2
-        decades = np.log10([low / _WHITE_LIMITS[1], high / _WHITE_LIMITS[0]])
-        ratios = 100.0 ** np.arange(*decades, 1 / _WALKS_A_DECADE)[:, None]
+        first_decade, last_decade = np.log10([low / _WHITE_LIMITS[1], high / _WHITE_LIMITS[0]])
+        ratios = 100.0 ** np.arange(first_decade, last_decade, 1 / _WALKS_A_DECADE)[:, None]
         explained = (ratios * pulls / (1 + ratios * strengths)).sum(axis=-1)
         squares = np.maximum(products[:, -1, -1:] - explained, 1e-9 * products[:, -1, -1:])
         white, log = judged(squares, log_determinant + np.log1p(ratios * strengths).sum(axis=-1))
