@@ -65,6 +65,7 @@ from .spacecraft import Tank as Tank
 from .spacecraft import Wire as Wire
 from .spacecraft.damper import Damper as Damper
 from .spacecraft.magnetics import Magnetics as Magnetics
+from .spacecraft.rods import Rod as Rod
 from .spacecraft.solids import Material as Material
 from .spacecraft.solids import Plate as Plate
 from .spacecraft.solids import SurfaceCone as SurfaceCone

@@ -15,6 +15,7 @@ from polhode.spacecraft.body import Body, FuelTableRow, Tank
 from polhode.spacecraft.booms import Boom, Segment, Wire
 from polhode.spacecraft.damper import Damper
 from polhode.spacecraft.magnetics import Magnetics
+from polhode.spacecraft.rods import Rod
 from polhode.spacecraft.surface import Surface
 from polhode.spacecraft.thrusters import Thrusters
 
@@ -51,6 +52,8 @@ class Spacecraft(Model):
     """The outer surface."""
     magnetics: Magnetics | None = None
     """Magnetic moments."""
+    rods: dict[str, Rod] = Field(default_factory=dict)
+    """Hysteresis rods, by name."""
     antennas_m: dict[str, Vector3] = Field(default_factory=dict)
     """Phase centres of the GPS antennas, by name."""
 
@@ -75,7 +78,7 @@ class Spacecraft(Model):
         return self
 
     def _check_names(self) -> None:
-        for table in ("tanks", "boom_designs", "booms", "antennas_m"):
+        for table in ("tanks", "boom_designs", "booms", "rods", "antennas_m"):
             for name in getattr(self, table):
                 usable = bool(name) and not set(name) & set(".[]")
                 require(usable, table, name, "a name must not be empty or hold . [ or ]")

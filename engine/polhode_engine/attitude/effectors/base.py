@@ -44,6 +44,9 @@ class Effector:
     """Of (own): the time of its next update. Every step lands on it."""
     update: Kernel | None = None
     """Takes the time too, and gives its states and held values. It must move the stop on."""
+    begin_step: Kernel | None = None
+    """Takes the time and the wanted step too, before each attempt at a step. It gives its states
+    and held values, and the time to its torque's next kink, where the step then ends."""
 
     surface: str = ""
     """What it needs of the surface: its "force", or the "damping" that each point's motion adds."""

@@ -159,6 +159,45 @@ def sample(params: Any, interval: Any, progress: Any, time: Any, stop: Any) -> A
     return sampled
 
 
+def _then_begin(earlier: Kernel, member: Member) -> Kernel:
+    own, begin = _own(member), member.effector.begin_step
+    if begin is None:
+        return earlier
+    start = 3 + member.first_state
+    end = start + member.effector.size
+
+    @kernel
+    def begun(params: Parameters, env: Environment, motion: Vector, time: Real, step: Real) -> Any:
+        motion, longest = earlier(params, env, motion, time, step)
+        new, smooth = begin(params, env, section(motion, 0, 3), own(params, motion), time, step)
+        return vector(section(motion, 0, start), new, after(motion, end)), minimum(longest, smooth)
+
+    return begun
+
+
+def begins_steps(params: Any) -> bool:
+    """Whether any effector has a `begin_step`, from the Numba type of a `Parameters`."""
+    return any(each.effector.begin_step for each in members(params))
+
+
+@specialised
+def begin_step(params: Any, env: Any, motion: Any, time: Any, wanted: Any) -> Any:
+    """The motion after every `begin_step`, and the time to the first kink."""
+    unchanged: Kernel = kernel(lambda params, env, motion, time, step: (motion, math.inf))
+    begun = functools.reduce(_then_begin, members(params), unchanged)
+    return lambda params, env, motion, time, wanted: begun(params, env, motion, time, wanted)
+
+
+@specialised
+def without_held(params: Any, y: Any) -> Any:
+    """A vector that ends in the effectors' states, less the held values after the last state."""
+    held = 0
+    for each in members(params):
+        held = each.effector.held + (0 if each.effector.states else held)
+    count = y.count - held
+    return lambda params, y: section(y, 0, count)
+
+
 def _hook(params: Any, name: str, combine: Kernel) -> Kernel | None:
     """The distinct kernels that the effectors declare under this name, as one."""
 

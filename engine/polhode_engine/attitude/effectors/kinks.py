@@ -38,7 +38,7 @@ def _twice_arctan(t: Real) -> Real:
 
 
 @kernel
-def _next_root(a: Real, half_b: Real, c: Real, after: Real, nearest: Real) -> Real:
+def next_root(a: Real, half_b: Real, c: Real, after: Real, nearest: Real) -> Real:
     """The least root of a + b t + c t^2 beyond `after`, if it comes before `nearest`."""
     pivot = -half_b - copysign(sqrt(half_b * half_b - a * c), half_b)
     near, far = a / pivot, pivot / c
@@ -91,9 +91,9 @@ def hold_until_kink(params: Parameters, env: Environment, rate: Vec3, next_airsp
             now, slope = dot(normal, flow), dot(normal, turning)
             opposite = 2.0 * dot(normal, along) - now
             soon = fma(t, fma(t, opposite, 2.0 * slope), now)
-            likely = _next_root(now, slope, opposite, where(held, t, math.inf), likely)
+            likely = next_root(now, slope, opposite, where(held, t, math.inf), likely)
             worst = opposite - copysign(bend, soon)
-            possible = _next_root(now, slope, worst, where(held, t, math.inf), possible)
+            possible = next_root(now, slope, worst, where(held, t, math.inf), possible)
             least = where(held, copysign(math.inf, -soon), least)
         put(params.rows, panel + layout.LEAST_INFLOW, least)
 

@@ -1,6 +1,13 @@
 """The built-in effectors, by their names in `torques`."""
 
-from polhode_engine.attitude.effectors import aerodynamic, earthshine, gravity, magnetic, solar
+from polhode_engine.attitude.effectors import (
+    aerodynamic,
+    earthshine,
+    gravity,
+    hysteresis,
+    magnetic,
+    solar,
+)
 
 EFFECTORS = {
     "aerodynamic": aerodynamic.FREE_MOLECULAR,
@@ -9,6 +16,7 @@ EFFECTORS = {
     "gravity-gradient": gravity.GRAVITY_GRADIENT,
     "residual-dipole": magnetic.RESIDUAL_DIPOLE,
     "eddy-current": magnetic.EDDY_CURRENT,
+    "hysteresis": hysteresis.HYSTERESIS,
     "solar-pressure": solar.SOLAR_PRESSURE,
     "earth-albedo": earthshine.ALBEDO_PRESSURE,
     "earth-infrared": earthshine.INFRARED_PRESSURE,

@@ -6,8 +6,8 @@ from polhode_engine.algebra import dop853_tableau as tableau
 from polhode_engine.algebra.block import Floats, Integers, get, get_vector, new_block, put
 from polhode_engine.algebra.dop853_tableau import weighted
 from polhode_engine.algebra.lanes import Mask, Real, any_lane, fma, sqrt, where
-from polhode_engine.algebra.rotations import to_inertial
-from polhode_engine.algebra.vectors import Vec3, Vector, dot, length, section, unit, vector
+from polhode_engine.algebra.rotations import rotation_matrix, to_inertial
+from polhode_engine.algebra.vectors import Vec3, Vector, after, dot, length, section, unit, vector
 from polhode_engine.attitude.batch import FLUSH, Workspace
 from polhode_engine.attitude.bodies import rows
 from polhode_engine.attitude.bodies.hinged_booms import (
@@ -22,11 +22,13 @@ from polhode_engine.attitude.bodies.hinged_booms import (
 )
 from polhode_engine.attitude.bodies.rows import GROUP, MultibodyRows
 from polhode_engine.attitude.effectors.composition import (
+    begin_step,
     limited_step,
     load_states,
     step_tolerance,
     stored_momentum,
 )
+from polhode_engine.attitude.environment import environment_at, in_frame
 from polhode_engine.attitude.integrators.control import control_step, exact_step
 from polhode_engine.attitude.layout import RATE_FLOOR, RATE_WEIGHT
 from polhode_engine.attitude.parameters import Parameters
@@ -196,6 +198,13 @@ def step(
         if deploying:
             prepare(model, now)
         solve_velocities(like, model.rows, booms, y, own.motion)
+        if stage == 0:
+            attitude = rotation_matrix(get_vector(like, y, rows.ATTITUDE, 4))
+            env = in_frame(attitude, environment_at(work.interval, time))
+            motion = vector(get_vector(like, own.motion, rows.RATE, 3), states)
+            motion, smooth = begin_step(params, env, motion, time, wanted)
+            states = trial = after(motion, 3)
+            span = exact_step(time, smooth, span)
         first = _slot(stage) * size
         slope = derivative(
             params, model, work.interval, now, y, trial, own.motion, body.slopes, first

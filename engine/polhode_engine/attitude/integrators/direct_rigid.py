@@ -7,9 +7,15 @@ from polhode_engine.algebra.lanes import Real, where
 from polhode_engine.algebra.rotations import to_inertial
 from polhode_engine.algebra.vectors import Vec3, Vector, after, length, section, unit, vector
 from polhode_engine.attitude.batch import FLUSH, Workspace
-from polhode_engine.attitude.bodies.rigid import body_momentum
-from polhode_engine.attitude.effectors.composition import limited_step, load_states
+from polhode_engine.attitude.bodies.rigid import body_environment, body_momentum
+from polhode_engine.attitude.effectors.composition import (
+    begin_step,
+    begins_steps,
+    limited_step,
+    load_states,
+)
 from polhode_engine.attitude.integrators import dop853, extrapolation, taylor
+from polhode_engine.attitude.integrators.control import exact_step
 from polhode_engine.attitude.parameters import Parameters
 from polhode_engine.attitude.progress import ATTITUDE, RATE, STATE_SIZE
 from polhode_engine.compiler.jit import specialised, switched_on
@@ -33,6 +39,21 @@ class RigidBody(NamedTuple):
 def _attempt(method: Any, *args: Any) -> Any:
     chosen = list(METHODS.values())[switched_on(method)[0]]
     return lambda method, *args: chosen(*args)
+
+
+@specialised
+def _begin(params: Any, interval: Any, y: Any, time: Any, wanted: Any, room: Any) -> Any:
+    """The state once the effectors are ready for a step, and the room until their next kink."""
+    if not begins_steps(params):
+        return lambda params, interval, y, time, wanted, room: (y, room)
+
+    def begun(params: Any, interval: Any, y: Any, time: Any, wanted: Any, room: Any) -> Any:
+        motion = vector(section(y, RATE, 3), after(y, STATE_SIZE))
+        env = body_environment(interval, time, y)
+        motion, smooth = begin_step(params, env, motion, time, wanted)
+        return vector(section(y, 0, STATE_SIZE), after(motion, 3)), exact_step(time, smooth, room)
+
+    return begun
 
 
 def load(body: RigidBody, case: int, stride: int, lane: int) -> None:
@@ -69,6 +90,7 @@ def step(
     room: Real,
 ) -> tuple[Vector, Real, Real]:
     """The state, the step taken and the step to try next."""
+    y, room = _begin(params, work.interval, y, time, wanted, room)
     state, taken, wanted = _attempt(
         body.method, params, work.interval, work.stages, time, y, wanted, room
     )
