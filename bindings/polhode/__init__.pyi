@@ -37,7 +37,6 @@ from .estimation.magnetometer_axis import MagnetometerAxis as MagnetometerAxis
 from .estimation.magnetometer_axis import magnetometer_axis as magnetometer_axis
 from .estimation.mapping import Columns as Columns
 from .estimation.mapping import TelemetryFile as TelemetryFile
-from .estimation.mapping import TimeColumn as TimeColumn
 from .estimation.principal_axis import SpinAxisEstimate as SpinAxisEstimate
 from .estimation.principal_axis import estimate_spin_axis as estimate_spin_axis
 from .estimation.ringing import Lines as Lines
@@ -50,6 +49,7 @@ from .fitting.fit import fit_spin as fit_spin
 from .fitting.result import SpinFit as SpinFit
 from .fitting.settings import Fit as Fit
 from .fitting.settings import FitParameter as FitParameter
+from .formats.tables.time_column import TimeColumn as TimeColumn
 from .mass.asymmetry import FuelAsymmetry as FuelAsymmetry
 from .mass.asymmetry import fuel_asymmetry as fuel_asymmetry
 from .mass.calibration import calibrate_coning as calibrate_coning
@@ -74,6 +74,8 @@ from .spacecraft.solids import SurfaceSphere as SurfaceSphere
 from .spacecraft.surface import Panel as Panel
 from .spacecraft.surface import Surface as Surface
 from .spacecraft.thrusters import Thrusters as Thrusters
+from .spacecraft.wheels import Wheel as Wheel
+from .spacecraft.wheels import WheelLog as WheelLog
 from .time.instants import as_instants as as_instants
 from .time.scales import TimeScaleWarning as TimeScaleWarning
 from .user_torques.definition import torque as torque

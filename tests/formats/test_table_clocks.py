@@ -4,8 +4,8 @@ import pytest
 
 from polhode.core.errors import InputError
 from polhode.doppler.table import read_table
-from polhode.estimation.time_tags import timed_rows
 from polhode.formats.tables.table import Table
+from polhode.formats.tables.time_tags import timed_rows
 from polhode.time.instants import format_times
 
 DAY = "2018-02-03"

@@ -3,8 +3,8 @@
 import pytest
 
 from polhode.core.errors import InputError
-from polhode.estimation.time_tags import timed_rows
 from polhode.formats.tables.table import Table
+from polhode.formats.tables.time_tags import timed_rows
 
 ROWS = "time_s,x\n0,1.5\n1,2.5\n"
 

@@ -55,6 +55,7 @@ def plans(tmp_path_factory):
         low = load(SCENARIOS["receiver"], LOW_FLIGHT).scenario
         write_simulated_doppler(".", low.spacecraft, low.doppler, orbit=low.orbit, form="rinex")
         write_telemetry(SCENARIOS["fitted"])
+        Path("wheel.csv").write_text("time_s,speed\n0,100\n20,900\n")
         return list(map(load, SCENARIOS.values()))
 
 

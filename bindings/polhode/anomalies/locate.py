@@ -31,6 +31,7 @@ from polhode.estimation.sensors.sun_sensor import SunSensor
 from polhode.estimation.uncertain import Distribution, UncertainTable
 from polhode.mass.checks import check_plausible
 from polhode.spacecraft import Spacecraft
+from polhode.spacecraft.wheels import require_wheels_at_rest
 from polhode.time.instants import Time
 
 File: TypeAlias = str | PathLike[str] | TelemetryFile
@@ -106,6 +107,7 @@ def locate_break(
         If no single break fits, the case has `Status.NO_FIT` and NaN for all but `misfit_sigma`.
     """
     require_kind("spacecraft", spacecraft, Spacecraft)
+    require_wheels_at_rest(spacecraft.wheels, "the search for a break")
     search = BreakSearch(
         spin_axis=spin_axis,
         spin_axis_sigma_deg=spin_axis_sigma_deg,

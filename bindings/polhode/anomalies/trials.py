@@ -32,6 +32,7 @@ from polhode.mass.packing import pack
 from polhode.mass.settling import settle
 from polhode.spacecraft import Spacecraft
 from polhode.spacecraft.booms import require_on_boom
+from polhode.spacecraft.wheels import require_wheels_at_rest
 
 _STREAM = 0xB00  # keeps these draws apart from a sweep's, which has the same seed
 _RATE_STREAM, _GYRO_STREAM, _PRIOR_STREAM = 0xB01, 0xB02, 0xB03
@@ -117,6 +118,7 @@ def simulate_breaks(
         exact_description: Set to 0 the tolerances that are not given.
     """
     require_kind("spacecraft", spacecraft, Spacecraft)
+    require_wheels_at_rest(spacecraft.wheels, "the search for a break")
     truth = SimulatedBreak(
         boom=boom,
         break_m=break_m,

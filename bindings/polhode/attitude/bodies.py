@@ -24,6 +24,7 @@ from polhode.mass.fuel import drained, usable_fuel_kg
 from polhode.mass.properties import mass_properties
 from polhode.mass.settling import at_rest
 from polhode.spacecraft import Spacecraft
+from polhode.time.instants import Instant
 from polhode_engine.algebra.block import Integers
 from polhode_engine.attitude import layout, progress
 from polhode_engine.attitude.batch import Batch
@@ -56,13 +57,19 @@ class Bodies:
     """
 
     def __init__(
-        self, spacecraft: Spacecraft, settings: Propagation, count: int, density_factor: Floats
+        self,
+        spacecraft: Spacecraft,
+        settings: Propagation,
+        count: int,
+        density_factor: Floats,
+        zero: Instant | None,
     ) -> None:
         """The cases at time zero, before their first leg."""
         self.spacecraft, self.settings, self.count = spacecraft, settings, count
         self.may_swing = bool(spacecraft.booms) and settings.booms != "frozen"
         self.owners, self._density = np.arange(count), density_factor
-        self.effectors, own = Effectors(spacecraft, settings), 0
+        self.effectors, own = Effectors(spacecraft, settings, zero), 0
+        self._zero = zero
         if self.may_swing:
             self.packed, self.start = at_rest(spacecraft)
             own = body_rows.HUB_OUTPUTS + body_rows.BOOM_OUTPUTS * len(spacecraft.booms)
@@ -74,7 +81,8 @@ class Bodies:
             state[:, progress.STATUS, None, None] == 0, mass.inertia_kg_m2, np.nan
         )
         self.start_moments, self.start_axes = principal(self.inertia)
-        pack_start(state, spacecraft, settings, self.inertia, self.start_axes[:, 0])
+        stored = np.full((count, 3), self.effectors.wheels.at_start)
+        pack_start(state, spacecraft, settings, self.inertia, self.start_axes[:, 0], stored)
         if self.may_swing:
             booms = boom_outputs(state[:, progress.COLUMNS :], len(spacecraft.booms))
             booms[..., :3] = self.start.boom_direction
@@ -196,7 +204,7 @@ class Bodies:
             moments = np.where(swinging[:, None], np.nan, moments)
             axes = np.where(swinging[:, None, None], np.eye(3), axes)
         same = spacecraft is self.spacecraft and settings is self.settings
-        effectors = self.effectors if same else Effectors(spacecraft, settings)
+        effectors = self.effectors if same else Effectors(spacecraft, settings, self._zero)
         effectors.splines, density = self.effectors.splines, self.values(self._density, rows)
         hinged_state = state if self.may_swing else None
         constants = pack_constants(

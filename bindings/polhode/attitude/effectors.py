@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 
 from polhode.attitude.boom_surfaces import boom_layout, require_diameters
 from polhode.attitude.settings import Propagation
+from polhode.attitude.wheels import Wheels
 from polhode.core.errors import InputError
 from polhode.core.geometry import times
 from polhode.core.quantity import Floats, floats, per_case
 from polhode.core.warn import warn_once
 from polhode.spacecraft import Spacecraft
 from polhode.spacecraft.surface import Surface
+from polhode.time.instants import Instant
 from polhode.user_torques.tracing import TracedTorque
 from polhode_engine.attitude.effectors.base import NUMBER, VECTOR, Effector
 from polhode_engine.attitude.effectors.composition import Member
@@ -98,6 +100,18 @@ def _built_in(name: str, place: int, spacecraft: Spacecraft) -> list[_Acting]:
     return acting
 
 
+def _following(acting: _Acting, log_start: tuple[float, int] | None) -> _Acting:
+    """The same member as it follows its log, if it has one."""
+    effector = acting.effector
+    if log_start is None or effector.logged is None:
+        return acting
+    return acting._replace(
+        effector=replace(effector, fingerprint=f"{effector.fingerprint} logged", **effector.logged),
+        rows=acting.rows + len(log_start),
+        values=lambda axes: [*acting.values(axes), *log_start],
+    )
+
+
 def _parameter_rows(sizes: list[int], values: list[Any], axes: Floats) -> list[Any]:
     rows: list[Any] = []
     for size, value in zip(sizes, values, strict=True):
@@ -121,12 +135,19 @@ class Effectors:
         splines: Of a tabulated surface, once they are packed.
     """
 
-    def __init__(self, spacecraft: Spacecraft, settings: Propagation) -> None:
+    def __init__(
+        self, spacecraft: Spacecraft, settings: Propagation, zero: Instant | None = None
+    ) -> None:
+        """`zero` is the instant of the start, which a log with dates needs."""
+        self.wheels = Wheels(spacecraft.wheels, zero, settings.span_s)
         torques, self.names = settings.torques or [], settings.torque_names
         self._acting: list[_Acting] = []
         for name in EFFECTORS:
             if name in torques:
-                self._acting += _built_in(name, torques.index(name), spacecraft)
+                found = _built_in(name, torques.index(name), spacecraft)
+                if EFFECTORS[name].logged:
+                    found = list(map(_following, found, self.wheels.log_starts))
+                self._acting += found
         self._own = {p: TracedTorque(t) for p, t in enumerate(torques) if not isinstance(t, str)}
         for place, own in self._own.items():
             self._acting.append(_Acting(place, "", own.effector, own.rows, own.constants))
@@ -151,6 +172,11 @@ class Effectors:
     def __bool__(self) -> bool:
         return bool(self.each)
 
+    @property
+    def store_momentum(self) -> bool:
+        """Whether the momentum is more than that of the body, its slug and its booms."""
+        return any(effector.momentum for effector in self.each)
+
     def allow(self, method: str) -> bool:
         """Whether every one of them allows this method."""
         return all(effector.allows(method) for effector in self.each)
@@ -161,7 +187,7 @@ class Effectors:
 
     def argument(self, only: int | None = None) -> tuple[Any, ...]:
         """What the kernels take. One code serves for `only` any one of the `names`."""
-        more = [part for part in (self.booms, self.splines) if part is not None]
+        more = [part for part in (self.booms, self.wheels.logs, self.splines) if part is not None]
         if only is None:
             return self._all_on, 0, self.rows, *more
         return self._masked, 1 << self._places.index(only), self.rows, *more

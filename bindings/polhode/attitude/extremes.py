@@ -121,10 +121,11 @@ class Extremes:
         with np.errstate(all="ignore"):  # of a failed case
             ratio = np.sqrt(np.maximum((a - b) * (a - c) / (b * c), (c - a) * (c - b) / (a * b)))
         # Swinging booms and stored momentum leave no polhode.
-        self._rigid = np.full(self._spin.shape, not any(e.momentum for e in bodies.effectors.each))
+        self._rigid = np.full(self._spin.shape, not bodies.effectors.store_momentum)
         if bodies.hinged:
             self._rigid &= history[..., progress.SWINGING] == 0.0
         self._nutation = self._spin * np.where(self._rigid, ratio[legs], _BOOM_MODES)
+        self._nutation += (bodies.effectors.wheels.greatest / bodies.start_moments[:, 2])[:, None]
         self._lost = outputs.lost_attitude(bodies, np.arange(bodies.count))
 
     def bounds(self, name: str, crossing: bool, orbit_step_s: float) -> Floats | None:

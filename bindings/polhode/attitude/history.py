@@ -64,7 +64,9 @@ class SpinHistory(Result):
     end_time_s: Floats = output(
         "s", "when the case ended: with the span, at re-entry, or on failing"
     )
-    momentum_n_m_s: Floats = _series("N m s", "angular momentum in GCRS, slug included", "xyz")
+    momentum_n_m_s: Floats = _series(
+        "N m s", "angular momentum in GCRS, slug and wheels included", "xyz"
+    )
     energy_j: Floats = _series("J", "rotational energy, slug included")
     rate_deg_s: Floats = _series("deg/s", "body rate" + _MEAN, "xyz")
     spin_rate_deg_s: Floats = _series("deg/s", "size of the body rate" + _MEAN)

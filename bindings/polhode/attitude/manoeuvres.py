@@ -51,8 +51,8 @@ def check_equipment(bodies: Bodies, purpose: str, *, thrusters: bool = True) -> 
     if not (spacecraft.tanks or spacecraft.fuel_table):
         problem = f"is required for the fuel of {purpose}, or else spacecraft.fuel_table"
         raise InputError(problem, "spacecraft.tanks")
-    if any(each.momentum for each in bodies.effectors.each):
-        problem = "is a jump of a steady spin, which does not allow for momentum stored in a device"
+    if bodies.effectors.store_momentum:
+        problem = "is a jump of a steady spin, which does not allow for the momentum of wheels"
         raise InputError(problem, purpose)
 
 

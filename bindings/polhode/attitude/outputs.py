@@ -12,12 +12,13 @@ from numpy.typing import NDArray
 from polhode.attitude import perturbed, slews
 from polhode.attitude.bodies import FUEL_USED, SLEWS, Bodies
 from polhode.attitude.driver import time_reached
+from polhode.attitude.gyrostat import steady_momentum
 from polhode.attitude.history import HORIZONS, SpinHistory
 from polhode.attitude.multibody import boom_outputs, equilibrium
 from polhode.attitude.settings import Propagation
 from polhode.attitude.start import sense_along
 from polhode.core.errors import Argument, InputError
-from polhode.core.geometry import angle_between, cross, dot, norm, rotated, sky_angles_deg
+from polhode.core.geometry import angle_between, cross, dot, norm, rotated, sky_angles_deg, unit
 from polhode.core.keys import unknown_key
 from polhode.core.quantity import Floats, floats
 from polhode.core.warn import warn_once
@@ -46,6 +47,7 @@ _ENVELOPES = {
 ECLIPSES = ("sunlit_fraction", "eclipse_count", "shadow_time_s", "longest_eclipse_s")
 _ROUNDING_DEG = 1e-13
 _EQUAL = 1e-12
+_CANCELLED = 1e-6  # a momentum below this share of that stored has no direction
 _FLAT_SPIN_RAD = np.radians(1.0)
 _NOTICEABLE_DEG = 0.01
 _FROZEN = (
@@ -129,7 +131,11 @@ def _errors(bodies: Bodies, cases: Integers) -> dict[str, Floats]:
     batch = bodies.recorded(slice(None))
     if bodies.settings.deadband:
         return slews.errors_with_deadband(bodies, batch, cases)
-    return perturbed.measure(batch, cases, bodies.checked, bodies.count, bodies.window)
+    stored = None
+    if bodies.effectors.store_momentum:
+        greatest = bodies.values(bodies.effectors.wheels.greatest, np.arange(bodies.count))
+        stored = perturbed.Stored(partial(stored_in, bodies), greatest)
+    return perturbed.measure(batch, cases, bodies.checked, bodies.count, bodies.window, stored)
 
 
 def without_phase(batch: Batch, lost: Flags | None, keep_steady: bool) -> Batch:
@@ -168,12 +174,13 @@ def _name_flat_spins(batch: Batch, found: Floats) -> None:
     found[near] = rows
 
 
-def _rigid(batch: Batch, nominal: Floats, lost: Flags | None) -> Datasets:
-    """Where the phase is lost, what oscillates has a mean, a least and a greatest value."""
+def _rigid(batch: Batch, nominal: Floats, lost: Flags | None, means: bool) -> Datasets:
+    """With `means`, what oscillates has a mean and two bounds where the phase is lost."""
 
     def observed(_: Datasets) -> Floats:
         found = np.full((*batch.history.shape[:2], kernels.MOTION_COLUMNS), np.nan)
-        kernels.observe_motion(without_phase(batch, lost, keep_steady=True), scratch(), found)
+        states = without_phase(batch, lost, keep_steady=True) if means else batch
+        kernels.observe_motion(states, scratch(), found)
         _name_flat_spins(batch, found)
         if lost is not None:
             found[lost, kernels.QUATERNION :] = np.nan
@@ -266,6 +273,47 @@ def as_recorded(bodies: Bodies, some: Integers) -> Floats:
     return state[:, None]
 
 
+def stored_in(bodies: Bodies, states: Floats) -> Floats:
+    """The momentum in GCRS that the effectors store, in a history."""
+    stored, times = np.zeros((*states.shape[:2], 3)), np.zeros(states.shape[1])
+    batch = Batch(bodies.configurations, bodies.progress, np.ascontiguousarray(states), times)
+    kernels.add_stored_momentum(bodies.effectors.argument(), batch, stored)
+    return stored
+
+
+def _gyrostat(bodies: Bodies, history: Floats, nominal: Floats, locked: Datasets) -> Datasets:
+    """What stored momentum changes of the motion with the wheels `locked`."""
+    swinging = history[..., [progress.SWINGING]] == 1.0
+    back = history[..., progress.ATTITUDE : progress.STATE_SIZE] * [-1.0, -1.0, -1.0, 1.0]
+    stored = stored_in(bodies, history)
+
+    def in_body(d: Datasets) -> tuple[Floats, Floats]:
+        """The momentum, and the axis of the steady spin that it nutates about."""
+        legs = np.nan_to_num(history[..., progress.CONFIGURATION]).astype(int)
+        moments = bodies.configurations[:, layout.INERTIA : layout.INERTIA + 3][legs]
+        axes = bodies.configurations[:, layout.AXES : layout.AXES + 9].reshape(-1, 3, 3)[legs].mT
+        own, total = rotated(back, stored), rotated(back, d["momentum_n_m_s"])
+        steady = steady_momentum(*(each.reshape(-1, 3) for each in (moments, own, total)))
+        cancelled = (norm(total) <= _CANCELLED * norm(own))[..., None]
+        total = np.where(cancelled, 0.0, np.einsum("...ij,...j->...i", axes, total))
+        axis = np.einsum("...ij,...j->...i", axes, unit(steady).reshape(total.shape))
+        if (plain := swinging | cancelled).any():
+            settled = locked["spin_axis"]
+            axis = np.where(plain, np.copysign(1.0, dot(settled, total))[..., None] * settled, axis)
+        return total, axis
+
+    return Datasets(
+        momentum_n_m_s=lambda d: locked["momentum_n_m_s"] + stored,
+        in_body=in_body,
+        spin_axis=lambda d: sense_along(d["in_body"][1], nominal)[..., None] * d["in_body"][1],
+        spin_sense=lambda d: (
+            np.copysign(1.0, along := dot(locked["rate_deg_s"], d["spin_axis"])) + 0.0 * along
+        ),
+        nutation_deg=lambda d: np.degrees(angle_between(*d["in_body"])),
+        nutation_envelope_deg=lambda d: np.stack([d["nutation_deg"]] * 2, axis=-1),
+    )
+
+
 def momentum_of(bodies: Bodies, states: Floats) -> Floats:
     """The momentum in GCRS of a history, without the work of the other outputs."""
     legs = np.nan_to_num(states[..., progress.CONFIGURATION]).astype(int)
@@ -277,11 +325,7 @@ def momentum_of(bodies: Bodies, states: Floats) -> Floats:
         own[swinging] = states[swinging, progress.RECORDED : progress.RECORDED + 3]
     attitude = states[..., progress.ATTITUDE : progress.STATE_SIZE]
     momentum = rotated(attitude / np.linalg.norm(attitude, axis=-1, keepdims=True), own)
-    if any(each.momentum for each in bodies.effectors.each):
-        times = np.zeros(states.shape[1])
-        batch = Batch(bodies.configurations, bodies.progress, np.ascontiguousarray(states), times)
-        kernels.add_stored_momentum(bodies.effectors.argument(), batch, momentum)
-    return momentum
+    return momentum + stored_in(bodies, states) if bodies.effectors.store_momentum else momentum
 
 
 def angle_deg(a: Floats, b: Floats) -> Floats:
@@ -325,7 +369,7 @@ def motion(bodies: Bodies, lost: Flags | None = None) -> Datasets:
     averaged = history[..., progress.AVERAGED_TIME]
     nominal = np.full((bodies.count, 3), floats(bodies.spacecraft.nominal_axis))[:, None]
     known = averaged == 0.0 if lost is None else (averaged == 0.0) & ~lost
-    rigid = _rigid(batch, nominal, lost)
+    rigid = _rigid(batch, nominal, lost, means=not bodies.effectors.store_momentum)
     swinging = history[..., progress.SWINGING] != 0.0 if bodies.hinged else np.False_
     hinged = _swinging(bodies, history, nominal, known) if swinging.any() else None
 
@@ -369,9 +413,9 @@ def motion(bodies: Bodies, lost: Flags | None = None) -> Datasets:
         split_steps=lambda d: state[:, progress.SPLIT_STEPS].astype(np.int64),
         averaged_steps=lambda d: state[:, progress.AVERAGED_STEPS].astype(np.int64),
     )
-    if any(each.momentum for each in bodies.effectors.each):
-        found["momentum_n_m_s"] = momentum = found["momentum_n_m_s"].copy()
-        kernels.add_stored_momentum(bodies.effectors.argument(), batch, momentum)
+    if bodies.effectors.store_momentum:
+        gyrostat = _gyrostat(bodies, history, nominal, Datasets(**found.makers))
+        found.makers |= gyrostat.makers
     if bodies.settings.has_manoeuvres:
         loaded = bodies.values(bodies.loaded_fuel_kg, cases)[:, None]
         found.makers |= {

@@ -122,13 +122,18 @@ def _pack_edges(rows: Floats, panel: Panel, edges: Floats, axes: Floats) -> None
 
 
 def pack_start(
-    rows: Floats, spacecraft: Spacecraft, settings: Propagation, inertia: Floats, major_axis: Floats
+    rows: Floats,
+    spacecraft: Spacecraft,
+    settings: Propagation,
+    inertia: Floats,
+    major_axis: Floats,
+    stored: Floats,
 ) -> None:
     """Put the initial state, in body axes, and a first step into rows of `progress`."""
-    rate = initial_rate(spacecraft, settings, inertia, major_axis)
+    rate = initial_rate(spacecraft, settings, inertia, major_axis, stored)
     _put(rows, progress.RATE, rate)
     if spacecraft.damper:
         _put(rows, progress.SLUG_RATE, np.radians(floats(settings.slug_rate_deg_s)))
-    _put(rows, progress.ATTITUDE, initial_attitude(spacecraft, settings, inertia, rate))
+    _put(rows, progress.ATTITUDE, initial_attitude(spacecraft, settings, inertia, rate, stored))
     speed = np.linalg.norm(rate, axis=-1)
     rows[:, progress.STEP] = 0.1 / np.maximum(speed, 0.01)

@@ -4,7 +4,8 @@ Four start at a slightly different rate. Three start alike but are stepped diffe
 what the method leaves out. While a case is averaged, which uses all lanes, one of each kind runs.
 """
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,8 +37,16 @@ _SAMPLING_FACTOR = 4.0 / 3.0  # eight runs span three quarters of the range of a
 _SCATTERED, _ABRUPT = 0.04, 8.0
 _MARGIN = 2.0  # three copies may all fall near the case by chance
 _NEGLIGIBLE_RAD = 1e-3
+_AT_REST = 1e-3  # the share of the momentum below which the rate of a gyrostat counts as none
 _BY_RATE, _BY_METHOD = slice(0, len(_DIRECTIONS)), slice(len(_DIRECTIONS), None)
 COPIES = len(_DIRECTIONS) + len(_SPLIT_ANGLE_FACTORS)
+
+
+class Stored(NamedTuple):
+    """The momentum that effectors store: in GCRS for a history, and each case's greatest."""
+
+    of: Callable[[Floats], Floats]
+    greatest: Floats
 
 
 def spread_over(numbers: Integers, total: int, count: int) -> NDArray[np.bool_]:
@@ -232,7 +241,12 @@ def _error(
 
 
 def measure(
-    batch: Batch, cases: Integers, checked: Integers, first: int, window: OutputWindow
+    batch: Batch,
+    cases: Integers,
+    checked: Integers,
+    first: int,
+    window: OutputWindow,
+    stored: Stored | None = None,
 ) -> dict[str, Any]:
     """`momentum_error`, `rate_error`, `attitude_error_deg` and the `HORIZONS`; NaN if not checked.
 
@@ -252,10 +266,16 @@ def measure(
         [inertial_momentum(batch.constants, each) for each in (own[:, None], copies)], axis=1
     )
     sizes = np.linalg.norm(runs, axis=-1, keepdims=True)
-    size = sizes[:, 0, :, 0] + np.finfo(float).tiny
+    size = body_size = sizes[:, 0, :, 0] + np.finfo(float).tiny
+    if stored:  # the total may be zero throughout, and the body may be at rest
+        runs[:, 0] += stored.of(own)
+        runs[:, 1:] += stored.of(batch.history[copied]).reshape(runs[:, 1:].shape)
+        size = np.maximum(norm(runs[:, 0]), stored.greatest[cases[measured], None])
+        size += np.finfo(float).tiny
+        body_size = np.maximum(body_size, _AT_REST * size)
     known = own[..., progress.AVERAGED_TIME] == 0.0
     error, weight = _error(own, batch.times, runs, size)
-    rate_error = _error(own, batch.times, sizes, size, weight)[0]
+    rate_error = _error(own, batch.times, sizes, body_size, weight)[0]
     attitude = slice(progress.ATTITUDE, progress.ATTITUDE + 4)
     turn = _MARGIN * _angle_deg(copies[:, _BY_METHOD, :, attitude], own[:, None, :, attitude])
     # A swinging body's attitude is that of other axes than a rigid one's.

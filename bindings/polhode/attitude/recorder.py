@@ -11,7 +11,7 @@ from polhode.attitude.effectors import NO_EFFECTORS
 from polhode.attitude.environments import EnvironmentGroup
 from polhode.environment.orbits import Orbit
 from polhode.environment.orbits.base import PerturbedOrbit
-from polhode_engine.attitude import observe
+from polhode_engine.attitude import observe, progress
 
 _ELEMENTS = {
     "perigee_km": ("perigee_m", 1e-3),
@@ -77,6 +77,8 @@ class EnvironmentRecorder:
         bodies, cases = self._bodies, group.cases
         lost = outputs.lost_attitude(bodies, cases) if self._lost is None else self._lost[cases]
         batch = outputs.without_phase(bodies.recorded(cases), lost, keep_steady=False)
+        if bodies.effectors.store_momentum and lost is not None:  # a gyrostat has no means
+            batch.history[lost, progress.RATE] = np.nan
         found, queue = self.arrays["observed"][:, cases].copy(), np.arange(len(cases))
         block = max(1, _OBSERVED_AT_ONCE // len(cases))
         times = batch.times

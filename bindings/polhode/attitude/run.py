@@ -29,6 +29,7 @@ from polhode.core.reach import Level
 from polhode.core.windows import TimeAxis, part_of, prefixed
 from polhode.environment.atmosphere import Atmosphere
 from polhode.environment.orbits import Orbit
+from polhode.environment.orbits.base import time_zero
 from polhode.spacecraft import Spacecraft
 from polhode_engine.algebra.block import Integers
 from polhode_engine.attitude import layout, progress
@@ -70,7 +71,8 @@ class Run:
         self._air, density_factor = environments.without_density_factor(orbit, atmosphere)
         self._store, self._monitor = store, monitor or Monitor()
         self._wanted = outputs.chosen(datasets)
-        self.bodies = bodies = Bodies(spacecraft, settings, cases, density_factor)
+        zero = time_zero(settings.epoch, orbit) if spacecraft.wheels else None
+        self.bodies = bodies = Bodies(spacecraft, settings, cases, density_factor, zero)
         if refused is not None:
             bodies.progress[refused, progress.STATUS] = Status.OUT_OF_RANGE
         self._schedule = EventSchedule(bodies, has_cases=self._count is not None)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from polhode.attitude.gyrostat import steady_rate
 from polhode.attitude.settings import Propagation
 from polhode.core.errors import InputError, require
 from polhode.core.geometry import (
@@ -22,7 +23,9 @@ from polhode.spacecraft import Spacecraft
 
 _PARALLEL = 1e-15
 _EQUAL_MOMENTS = 1e-12
+_CANCELLED = 1e-9
 _ALIGNED_DEG = 15.0  # a principal axis this near the nominal one is the axis that was meant
+_WITH_BOOMS_DEG = 0.1  # a wheel that tilts the spin further would also move the booms
 
 
 def sense_along(axis: Floats, nominal: Floats) -> Floats:
@@ -69,31 +72,60 @@ def steady_axis(spacecraft: Spacecraft, inertia: Floats, major_axis: Floats) -> 
     return axis
 
 
-def initial_rate(
-    spacecraft: Spacecraft, settings: Propagation, inertia: Floats, major_axis: Floats
+def _steady_with_wheels(
+    spacecraft: Spacecraft, inertia: Floats, stored: Floats, rate: Floats
 ) -> Floats:
-    """Each case's body rate, in rad/s."""
+    """The steady spin near a `rate` about a principal axis, from which the wheels tilt it."""
+    moments, columns = np.linalg.eigh(np.nan_to_num(inertia))
+    steady = times(
+        columns, steady_rate(moments, times(columns.mT, stored), times(columns.mT, rate))
+    )
+    tilted = norm(cross(rate, stored)) > 0.0
+    limit = _WITH_BOOMS_DEG if spacecraft.booms else _ALIGNED_DEG
+    require(
+        ~tilted | (np.degrees(angle_between(steady, rate)) <= limit),
+        "spacecraft.wheels",
+        stored,
+        f"with this momentum, in N m s, no steady spin at the given rate lies within {limit:g} deg "
+        "of the principal axis; say what the spacecraft spins about with propagate.spin_axis or "
+        "rate_deg_s",
+    )
+    return np.where(tilted[:, None], steady, rate)
+
+
+def initial_rate(
+    spacecraft: Spacecraft,
+    settings: Propagation,
+    inertia: Floats,
+    major_axis: Floats,
+    stored: Floats,
+) -> Floats:
+    """Each case's body rate, in rad/s. `stored` is the momentum of its wheels."""
     if settings.rate_deg_s is not None:
         return np.radians(per_case(settings.rate_deg_s, len(major_axis), (3,)))
     spin = np.radians(per_case(settings.given_rate_deg_s, len(major_axis)))
     if settings.spin_axis is not None:
         return spin[:, None] * unit(settings.spin_axis)
-    return spin[:, None] * steady_axis(spacecraft, inertia, major_axis)
+    rate = spin[:, None] * steady_axis(spacecraft, inertia, major_axis)
+    return _steady_with_wheels(spacecraft, inertia, stored, rate) if stored.any() else rate
 
 
 def initial_attitude(
-    spacecraft: Spacecraft, settings: Propagation, inertia: Floats, rate: Floats
+    spacecraft: Spacecraft, settings: Propagation, inertia: Floats, rate: Floats, stored: Floats
 ) -> Floats:
     """`quaternion`, after the least turn that takes the momentum to `ra_deg` and `dec_deg`."""
     given = floats(settings.quaternion)
     if settings.ra_deg is None or settings.dec_deg is None:
         return given
-    momentum = times(inertia, rate)
+    momentum = times(inertia, rate) + stored
     if damper := spacecraft.damper:
         slug_rate = np.radians(floats(settings.slug_rate_deg_s))
         momentum = momentum + floats(damper.inertia_kg_m2)[..., None] * slug_rate
     if not momentum.any(axis=-1).all():
         raise InputError("needs a spin, since a body at rest has no direction", "propagate.ra_deg")
+    if (norm(momentum) < _CANCELLED * norm(stored)).any():
+        problem = "has no meaning, since the wheels cancel the body's momentum: give quaternion"
+        raise InputError(problem, "propagate.ra_deg")
     given = given / np.hypot.reduce(given, axis=-1, keepdims=True)
     return turned_onto(given, unit(momentum), sky_direction(settings.ra_deg, settings.dec_deg))
 

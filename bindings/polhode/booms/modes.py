@@ -18,6 +18,7 @@ from polhode.mass.checks import UNSTABLE, check_plausible
 from polhode.mass.packing import pack
 from polhode.mass.results import TOPPLED_DEG, MassProperties
 from polhode.spacecraft import Spacecraft
+from polhode.spacecraft.wheels import require_wheels_at_rest
 
 _NO_TILT = 1e-8  # of the mode's largest angle
 _TOPPLED = (
@@ -98,6 +99,7 @@ def modes(spacecraft: Spacecraft, *, spin_rate_deg_s: ArrayLike) -> Modes:
         properties. A case with no stable equilibrium has `Status.UNSTABLE` and NaN.
     """
     require_kind("spacecraft", spacecraft, Spacecraft)
+    require_wheels_at_rest(spacecraft.wheels, "the analysis of modes")
     settings = ModesSettings(spin_rate_deg_s=spin_rate_deg_s)
     cases = case_count(spacecraft, settings)
     check_plausible(spacecraft, modes=settings)

@@ -1,7 +1,7 @@
 """Which columns of a table hold what. A field of `TelemetryFile` registers each sensor."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, StrictBool, StrictFloat, model_validator
 
@@ -14,7 +14,7 @@ from polhode.estimation.sensors.quaternion import QUATERNION
 from polhode.estimation.sensors.spin_axis import SPIN_AXIS
 from polhode.estimation.sensors.spin_period import SPIN_PERIOD
 from polhode.estimation.sensors.sun_sensor import SUN_ANGLE, SUN_PERIOD, SUN_PULSE, SunSensor
-from polhode.time.instants import Epoch
+from polhode.formats.tables.time_column import TimeColumn
 
 
 def _listed(given: Any) -> Any:
@@ -22,34 +22,6 @@ def _listed(given: Any) -> Any:
 
 
 _Numbers = Annotated[list[StrictFloat] | StrictFloat, BeforeValidator(_listed)]
-
-
-class TimeColumn(Model):
-    """The column that tells the time."""
-
-    column: str
-    """Its name."""
-    format: Literal["date", "unix", "mjd", "jd", "count"] = "date"
-    """Dates as text, Unix time, a (modified) Julian date, or a count from `epoch`."""
-    unit: Literal["s", "ms", "us", "ns", "min", "h", "day"] | None = None
-    """Of `unix` or `count`. The default is s."""
-    epoch: Epoch | None = None
-    """When a `count` is zero; it runs through leap seconds. The default is the start."""
-    scale: Literal["UTC", "TAI", "GPS", "TT"] | None = None
-    """Of any but a `count`. The default is the scale in the column's name, or else UTC."""
-    modulus: Annotated[StrictFloat, Field(gt=0)] | None = None
-    """At which a `count` wraps to zero, such as 65536. Rows must be in order, and closer together
-    than half of it."""
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        counted = self.format == "count"
-        require(counted or not self.epoch, "epoch", self.epoch, 'needs format = "count"')
-        require(not (counted and self.scale), "scale", self.scale, "has no effect on a count")
-        require(counted or not self.modulus, "modulus", self.modulus, 'needs format = "count"')
-        usable = counted or self.format == "unix" or not self.unit
-        require(usable, "unit", self.unit, 'needs format = "unix" or "count"')
-        return self
 
 
 class Columns(Model):

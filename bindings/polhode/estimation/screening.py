@@ -23,22 +23,6 @@ _LEAST_NOISE = 1e-5  # of the reading; anything less is a simulation's rounding
 _MOST_DECIMALS = 9
 
 
-def repeats(seconds: Floats, values: Floats) -> NDArray[np.bool_]:
-    """Which rows say nothing that another row of the same time does not say."""
-    found = np.zeros(len(seconds), bool)
-    if (np.diff(seconds) > 0).all():
-        return found
-    order = np.lexsort((*values.T[::-1], seconds))  # a blank sorts after any value
-    ordered = values[order]
-    later = np.append(False, np.diff(seconds[order]) == 0)
-    rows = np.arange(len(order))
-    first_at_time = np.maximum.accumulate(np.where(later, 0, rows))
-    for earlier in rows - 1, first_at_time:
-        same = (ordered == ordered[earlier]) | np.isnan(ordered)
-        found[order] |= later & same.all(axis=1)
-    return found
-
-
 def rounding_step(values: Floats) -> float:
     """The last decimal place that the values use, or 0 if they are not rounded."""
     known = values[np.isfinite(values)]

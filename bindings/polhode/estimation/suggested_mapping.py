@@ -12,15 +12,14 @@ import numpy as np
 
 from polhode.core.errors import InputError
 from polhode.estimation.mapping import OBSERVABLES, SENSORS
-from polhode.estimation.sensors.base import SECONDS
-from polhode.estimation.time_tags import UNIX_EPOCH_DAY, counted_instants
 from polhode.formats.description import Description
 from polhode.formats.numbers import is_missing
 from polhode.formats.tables.clocks import TimeColumns
 from polhode.formats.tables.header import column_key
 from polhode.formats.tables.long_form import open_table
 from polhode.formats.tables.table import Rows, Table
-from polhode.formats.tables.units import Conversion, conversion, is_quantity, unit_key
+from polhode.formats.tables.time_tags import UNIX_EPOCH_DAY, counted_instants
+from polhode.formats.tables.units import SECONDS, Conversion, conversion, is_quantity, unit_key
 from polhode.formats.text import FilePath
 
 _TIME_WORDS = r"t|\w*time\w*|rtc|clock|epoch|unix|posix|m?jd|met|obt|utc|sec\w*|elapsed|days?"

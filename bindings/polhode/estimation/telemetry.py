@@ -10,15 +10,16 @@ from numpy.typing import NDArray
 
 from polhode.core.quantity import Floats
 from polhode.core.warn import warn_once
-from polhode.estimation.mapping import OBSERVABLES, SENSORS, Columns, TelemetryFile, TimeColumn
-from polhode.estimation.screening import isolated, repeats, saturated, stray_times
+from polhode.estimation.mapping import OBSERVABLES, SENSORS, Columns, TelemetryFile
+from polhode.estimation.screening import isolated, saturated, stray_times
 from polhode.estimation.sensors.base import Sensor, Spellings
 from polhode.estimation.sensors.sun_sensor import SUN_KINDS, pulse_lags
-from polhode.estimation.time_tags import agreement, in_seconds, interleaved, timed_rows
 from polhode.formats.tables.clocks import CLOCK_NAMES, TimeColumns
 from polhode.formats.tables.header import column_key
 from polhode.formats.tables.long_form import open_table
 from polhode.formats.tables.table import Rows, Table
+from polhode.formats.tables.time_column import TimeColumn
+from polhode.formats.tables.time_tags import agreement, in_seconds, interleaved, repeats, timed_rows
 from polhode.formats.tables.units import Conversion, conversion
 from polhode.formats.text import FilePath, file_error
 from polhode.time.instants import Instant

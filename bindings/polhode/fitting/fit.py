@@ -241,12 +241,14 @@ def _follows_phase(
         settings.rate_deg_s is None and settings.spin_axis is None and not settings.is_disturbed
     )
     wobbles = spacecraft.booms and settings.booms == "auto" and not steady and "gyro" in data.kinds
-    if phased or wobbles or settings.booms == "free":
+    if phased or wobbles or spacecraft.wheels or settings.booms == "free":
         if not means and fit.follow_phase is not False:
             return True
         how = "fitted turn by turn, so without averaged, bin_s or follow_phase = false"
         if phased:
             raise InputError(f"holds a {phased[0]}, which is {how}", "fit.telemetry")
+        if spacecraft.wheels:  # the means and the polhode are those of a rigid body too
+            raise InputError(f"are {how}", "spacecraft.wheels")
         problem = f'= "{settings.booms}": free booms are {how}; "frozen" takes them for rigid'
         raise InputError(problem, "propagate.booms")
     if fit.follow_phase is not None or means:

@@ -19,6 +19,7 @@ from polhode.mass.results import Equilibrium
 from polhode.mass.rigid import Moments, rigid_core
 from polhode.mass.settling import settle
 from polhode.spacecraft import Spacecraft
+from polhode.spacecraft.wheels import require_wheels_at_rest
 
 _MEASURES = ("moved_kg", "cm_shift_m", "coning_deg", "axis_change_deg")
 _SECANT_ROUNDS = 30
@@ -110,6 +111,8 @@ def fuel_asymmetry(
         It has `Status.NO_FIT` if the shift is over five sigmas from any that these tanks can cause.
     """
     require_kind("spacecraft", spacecraft, Spacecraft)
+    if coning_deg is not None or axis_change_deg is not None:
+        require_wheels_at_rest(spacecraft.wheels, "the coning from moved fuel")
     start, end = _position(spacecraft, "source", source), _position(spacecraft, "target", target)
     given: dict[str, Any] = {"source": start, "target": end, "height_m": height_m, "booms": booms}
     distance = cm_shift_m is not None and np.ndim(cm_shift_m) == 0

@@ -16,6 +16,7 @@ from polhode.mass.settling import settle
 from polhode.mass.solver import Method
 from polhode.mass.spin_rate import deployment_ratio, require_lengths_before
 from polhode.spacecraft import Spacecraft
+from polhode.spacecraft.wheels import require_wheels_at_rest
 
 
 class EquilibriumSettings(Model):
@@ -60,6 +61,7 @@ def equilibrium(
         as an axisymmetric minor-axis spinner, has `Status.UNSTABLE` and NaN.
     """
     require_kind("spacecraft", spacecraft, Spacecraft)
+    require_wheels_at_rest(spacecraft.wheels, "the equilibrium")
     settings = EquilibriumSettings(
         method=method, spin_rate_deg_s=spin_rate_deg_s, deployed_before_m=deployed_before_m or {}
     )

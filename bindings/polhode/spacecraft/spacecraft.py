@@ -18,6 +18,7 @@ from polhode.spacecraft.magnetics import Magnetics
 from polhode.spacecraft.rods import Rod
 from polhode.spacecraft.surface import Surface
 from polhode.spacecraft.thrusters import Thrusters
+from polhode.spacecraft.wheels import Wheel
 
 # A root is axial within these shares of the body's radius of gyration about the spin axis. The
 # wire booms of MMS, THEMIS and the Van Allen Probes are rooted at 0.7 or more.
@@ -48,6 +49,8 @@ class Spacecraft(Model):
     given, `propagate.spin_rate_deg_s` is about the principal axis along it."""
     damper: Damper | None = None
     """Internal dissipation."""
+    wheels: dict[str, Wheel] = Field(default_factory=dict)
+    """Momentum wheels, by name. They act whenever they are described."""
     surface: Surface | None = None
     """The outer surface."""
     magnetics: Magnetics | None = None
@@ -78,7 +81,7 @@ class Spacecraft(Model):
         return self
 
     def _check_names(self) -> None:
-        for table in ("tanks", "boom_designs", "booms", "rods", "antennas_m"):
+        for table in ("tanks", "boom_designs", "booms", "wheels", "rods", "antennas_m"):
             for name in getattr(self, table):
                 usable = bool(name) and not set(name) & set(".[]")
                 require(usable, table, name, "a name must not be empty or hold . [ or ]")

@@ -22,7 +22,7 @@ from polhode_engine.compiler.lane_code import (
     width,
 )
 from polhode_engine.compiler.memory_code import load, store
-from polhode_engine.compiler.shuffle_code import gather, store_by_case
+from polhode_engine.compiler.shuffle_code import gather, row_at, store_by_case
 
 __all__ = [
     "Mask",
@@ -38,6 +38,7 @@ __all__ = [
     "load",
     "maximum",
     "minimum",
+    "row_at",
     "sqrt",
     "store",
     "store_by_case",

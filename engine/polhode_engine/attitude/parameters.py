@@ -12,7 +12,8 @@ class Parameters(NamedTuple):
     """A block of `layout` rows, `size` in all with the effectors' own, which come last.
 
     `effectors` holds their `Static` members, a mask of those that are on, how many rows they own,
-    the shape of any rows of `effectors.booms`, which are the first of those, and any splines.
+    the shape of any rows of `effectors.booms`, which are the first of those, any `Logs`, and
+    any splines.
     """
 
     like: Real

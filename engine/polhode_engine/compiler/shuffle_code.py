@@ -41,6 +41,28 @@ def gather(typing: Any, like: Any, rows: Any, indices: Any, first: Any) -> Any:
 
 
 @intrinsic
+def row_at(typing: Any, rows: Any, index: Any) -> Any:
+    """Each lane's 3-vector `rows[int(index)]`, unchecked, from a dense (n, 3) array."""
+    element = element_of(index)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Sequence[Any]) -> Any:
+        integer = ir.IntType(64)
+        data = context.make_array(rows)(context, builder, args[0]).data
+        components = [ir.Constant(context.get_value_type(element), ir.Undefined)] * 3
+        for lane in range(WIDTH if element == LANES else 1):
+            pick = builder.extract_element(args[1], integer(lane)) if element == LANES else args[1]
+            row = builder.gep(data, [builder.mul(builder.fptosi(pick, integer), integer(3))])
+            for axis in range(3):
+                value = builder.load(builder.gep(row, [integer(axis)]))
+                if element == LANES:
+                    value = builder.insert_element(components[axis], value, integer(lane))
+                components[axis] = value
+        return cgutils.pack_array(builder, components)
+
+    return VectorType(element, 3)(rows, index), generate
+
+
+@intrinsic
 def store_by_case(typing: Any, array: Any, first: Any, stride: Any, values: Any) -> Any:
     """Each lane's four values side by side at `array[first + stride lane]`, lane after lane."""
 

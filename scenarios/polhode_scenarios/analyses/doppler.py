@@ -63,6 +63,7 @@ class DopplerScenario(Scenario):
         doppler = self.doppler
         unused = [
             "spacecraft.damper",
+            "spacecraft.wheels",
             "spacecraft.*hinge_damping_n_m_s",
             "spacecraft.surface",
             "spacecraft.magnetics",

@@ -24,7 +24,15 @@ from polhode_scenarios.sweep.posterior import KEY, GaussianDraws, Posterior, Sto
 log = logging.getLogger("polhode.run")
 
 # A search for a break leaves these as they are, so a later scenario may describe them anew.
-_MASSLESS = ("damper", "surface", "magnetics", "antennas_m", "thrusters", "*hinge_damping_n_m_s")
+_MASSLESS = (
+    "damper",
+    "wheels",
+    "surface",
+    "magnetics",
+    "antennas_m",
+    "thrusters",
+    "*hinge_damping_n_m_s",
+)
 _ANY = (-np.inf, np.inf)
 _START = ("*rate_deg_s", "spin_period_s", "spin_axis", "quaternion", "ra_deg", "dec_deg")
 

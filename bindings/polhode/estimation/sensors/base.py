@@ -15,7 +15,7 @@ Units: TypeAlias = Mapping[str, float]
 Spellings: TypeAlias = dict[tuple[str, ...], float]
 """The sets of column names that may hold a quantity, each with the factor of its unit."""
 
-SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "day": 86400.0}
+
 DEGREES = {"deg": 1.0, "rad": 180 / math.pi, "arcmin": 1 / 60, "arcsec": 1 / 3600}
 
 

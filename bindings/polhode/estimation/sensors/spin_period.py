@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from polhode.estimation.sensors.base import SECONDS, Observable, Sensor, sigma_spellings, spellings
+from polhode.estimation.sensors.base import Observable, Sensor, sigma_spellings, spellings
+from polhode.formats.tables.units import SECONDS
 
 _PERIOD = Observable(
     SECONDS,

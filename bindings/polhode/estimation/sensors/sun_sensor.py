@@ -11,12 +11,12 @@ from polhode.core.model import Model
 from polhode.core.quantity import Floats, Number, Vector3, floats
 from polhode.estimation.sensors.base import (
     DEGREES,
-    SECONDS,
     Observable,
     Sensor,
     sigma_spellings,
     spellings,
 )
+from polhode.formats.tables.units import SECONDS
 from polhode.time.instants import Instant, add_seconds
 
 if TYPE_CHECKING:

@@ -10,6 +10,7 @@ from polhode.formats.numbers import is_missing, is_number
 Conversion: TypeAlias = Callable[[str], float]
 """The factor from a stated unit to the one wanted. It raises ValueError for a unit it refuses."""
 
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "day": 86400.0}
 _SYNONYMS = {
     "s": "sec secs second seconds epsec",
     "ms": "msec",

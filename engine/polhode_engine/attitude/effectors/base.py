@@ -47,6 +47,9 @@ class Effector:
     begin_step: Kernel | None = None
     """Takes the time and the wanted step too, before each attempt at a step. It gives its states
     and held values, and the time to its torque's next kink, where the step then ends."""
+    logged: Mapping[str, Any] | None = None
+    """The fields that differ for a member that follows a log. Its parameters are then followed by
+    the log's value at time zero, and by its first row for `logs.log_row`."""
 
     surface: str = ""
     """What it needs of the surface: its "force", or the "damping" that each point's motion adds."""

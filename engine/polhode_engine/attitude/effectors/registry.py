@@ -7,6 +7,7 @@ from polhode_engine.attitude.effectors import (
     hysteresis,
     magnetic,
     solar,
+    wheels,
 )
 
 EFFECTORS = {
@@ -20,4 +21,5 @@ EFFECTORS = {
     "solar-pressure": solar.SOLAR_PRESSURE,
     "earth-albedo": earthshine.ALBEDO_PRESSURE,
     "earth-infrared": earthshine.INFRARED_PRESSURE,
+    "wheels": wheels.WHEEL,
 }

@@ -5,17 +5,16 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polhode.core.constants import DAY_S
 from polhode.core.errors import require
 from polhode.core.quantity import Floats
 from polhode.core.warn import warn_once
-from polhode.estimation.mapping import TimeColumn
-from polhode.estimation.screening import repeats
-from polhode.estimation.sensors.base import SECONDS
 from polhode.formats.tables.clocks import CLOCKS_AGREE_S, TimeColumns, named_scale
 from polhode.formats.tables.table import Rows, Table
-from polhode.formats.tables.units import Conversion, as_named, conversion
+from polhode.formats.tables.time_column import TimeColumn
+from polhode.formats.tables.units import SECONDS, Conversion, as_named, conversion
 from polhode.formats.text import file_error, located
 from polhode.time.instants import Instant, add_seconds, parse_time, seconds_since, to_tai
 
@@ -30,6 +29,22 @@ def in_seconds(times: Any) -> Floats:
     """Instants as seconds from the earliest; seconds as they are."""
     seconds: Floats = seconds_since(times.min(), times) if isinstance(times, Instant) else times
     return seconds
+
+
+def repeats(seconds: Floats, values: Floats) -> NDArray[np.bool_]:
+    """Which rows say nothing that another row of the same time does not say."""
+    found = np.zeros(len(seconds), bool)
+    if (np.diff(seconds) > 0).all():
+        return found
+    order = np.lexsort((*values.T[::-1], seconds))  # a blank sorts after any value
+    ordered = values[order]
+    later = np.append(False, np.diff(seconds[order]) == 0)
+    rows = np.arange(len(order))
+    first_at_time = np.maximum.accumulate(np.where(later, 0, rows))
+    for earlier in rows - 1, first_at_time:
+        same = (ordered == ordered[earlier]) | np.isnan(ordered)
+        found[order] |= later & same.all(axis=1)
+    return found
 
 
 def timed_rows(
