@@ -161,6 +161,8 @@ def _telemetry(figure: Figure, view: View) -> str:
                 axes.plot(at[places], model[places], color=INK, lw=0.9, label=label)
         _mark_end_of_band(axes, each, scale)
         axes.set_ylabel(each.label)
+        if each.label.startswith("Dec"):  # the band may reach past a pole
+            axes.set_ylim(np.clip(axes.get_ylim(), -90, 90))
     named = (value for key, value in view.settings.items() if re.fullmatch(_FILE_KEY, key))
     files = [file for each in named for file in ([each] if isinstance(each, str) else each)]
     column[0].set_title(", ".join(PurePath(file).name for file in files))
