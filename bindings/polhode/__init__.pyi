@@ -65,6 +65,8 @@ from .spacecraft import Tank as Tank
 from .spacecraft import Wire as Wire
 from .spacecraft.damper import Damper as Damper
 from .spacecraft.magnetics import Magnetics as Magnetics
+from .spacecraft.magnetorquers import BDot as BDot
+from .spacecraft.magnetorquers import Magnetorquer as Magnetorquer
 from .spacecraft.rods import Rod as Rod
 from .spacecraft.solids import Material as Material
 from .spacecraft.solids import Plate as Plate

@@ -1,6 +1,7 @@
 """The bodies that a run moves: its cases and their perturbed copies, each rigid or swinging."""
 
 import copy
+from collections.abc import Collection
 from functools import cached_property
 from typing import Self
 
@@ -18,6 +19,7 @@ from polhode.core.geometry import cross, dot, times
 from polhode.core.model import Selector, selector
 from polhode.core.monitor import Snapshot
 from polhode.core.quantity import Floats, floats
+from polhode.core.reach import Level
 from polhode.core.windows import TimeAxis
 from polhode.mass import packing
 from polhode.mass.fuel import drained, usable_fuel_kg
@@ -63,12 +65,13 @@ class Bodies:
         count: int,
         density_factor: Floats,
         zero: Instant | None,
+        rate_levels: Collection[Level] = (),
     ) -> None:
         """The cases at time zero, before their first leg."""
         self.spacecraft, self.settings, self.count = spacecraft, settings, count
         self.may_swing = bool(spacecraft.booms) and settings.booms != "frozen"
         self.owners, self._density = np.arange(count), density_factor
-        self.effectors, own = Effectors(spacecraft, settings, zero), 0
+        self.effectors, own = Effectors(spacecraft, settings, zero, rate_levels), 0
         self._zero = zero
         if self.may_swing:
             self.packed, self.start = at_rest(spacecraft)
@@ -204,7 +207,11 @@ class Bodies:
             moments = np.where(swinging[:, None], np.nan, moments)
             axes = np.where(swinging[:, None, None], np.eye(3), axes)
         same = spacecraft is self.spacecraft and settings is self.settings
-        effectors = self.effectors if same else Effectors(spacecraft, settings, self._zero)
+        effectors = (
+            self.effectors
+            if same
+            else Effectors(spacecraft, settings, self._zero, self.effectors.rate_levels)
+        )
         effectors.splines, density = self.effectors.splines, self.values(self._density, rows)
         hinged_state = state if self.may_swing else None
         constants = pack_constants(

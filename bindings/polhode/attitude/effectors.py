@@ -1,10 +1,12 @@
 """The effectors that act in a run: what they need, their rows, and the kernels' argument."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from polhode.attitude.boom_surfaces import boom_layout, require_diameters
 from polhode.attitude.settings import Propagation
@@ -12,6 +14,7 @@ from polhode.attitude.wheels import Wheels
 from polhode.core.errors import InputError
 from polhode.core.geometry import times
 from polhode.core.quantity import Floats, floats, per_case
+from polhode.core.reach import Level, Reach
 from polhode.core.warn import warn_once
 from polhode.spacecraft import Spacecraft
 from polhode.spacecraft.surface import Surface
@@ -19,6 +22,7 @@ from polhode.time.instants import Instant
 from polhode.user_torques.tracing import TracedTorque
 from polhode_engine.attitude.effectors.base import NUMBER, VECTOR, Effector
 from polhode_engine.attitude.effectors.composition import Member
+from polhode_engine.attitude.effectors.rate_watch import FINDINGS, RATE_WATCH
 from polhode_engine.attitude.effectors.registry import EFFECTORS
 from polhode_engine.compiler.static import Static
 from polhode_engine.shape.cube import Splines
@@ -132,11 +136,17 @@ class Effectors:
         states: How many states and held values they have, as the last columns of `progress`.
         rows: How many rows they take after the panels, those states included.
         booms: The `boom_layout` of the first of those rows, if air or light acts on booms.
+        rate_levels: Those of the spin rate, in deg/s, that the kernels watch. They do so where a
+            device acts, since the polhode does not then bound the rate between outputs.
         splines: Of a tabulated surface, once they are packed.
     """
 
     def __init__(
-        self, spacecraft: Spacecraft, settings: Propagation, zero: Instant | None = None
+        self,
+        spacecraft: Spacecraft,
+        settings: Propagation,
+        zero: Instant | None = None,
+        rate_levels: Collection[Level] = (),
     ) -> None:
         """`zero` is the instant of the start, which a log with dates needs."""
         self.wheels = Wheels(spacecraft.wheels, zero, settings.span_s)
@@ -151,6 +161,11 @@ class Effectors:
         self._own = {p: TracedTorque(t) for p, t in enumerate(torques) if not isinstance(t, str)}
         for place, own in self._own.items():
             self._acting.append(_Acting(place, "", own.effector, own.rows, own.constants))
+        devices = [a.place for a in self._acting if a.effector.size or a.effector.momentum]
+        self.rate_levels = sorted(set(rate_levels)) if devices else []
+        for sign, level in self.rate_levels:
+            given = partial(_parameter_rows, [NUMBER, NUMBER], [sign, math.radians(level)])
+            self._acting.append(_Acting(devices[0], "rate watch", RATE_WATCH, 2, given))
         self.each = [acting.effector for acting in self._acting]
         self.states = sum(effector.size for effector in self.each)
         self.rows = self._own_rows = from_end = sum(a.rows for a in self._acting) + self.states
@@ -197,6 +212,18 @@ class Effectors:
         rows = [row for acting in self._acting for row in acting.values(axes)]
         for row, value in enumerate(rows, constants.shape[1] - self._own_rows):
             constants[:, row] = per_case(value, len(constants))
+
+    def rate_reached(self, progress: Floats) -> Reach:
+        """What the spin rate has reached in these rows, by the watches on `rate_levels`."""
+        reach, count = Reach(len(progress), self.rate_levels), len(self.rate_levels)
+        watches = progress[:, -count * RATE_WATCH.held :].reshape(len(progress), count, -1)
+        for index, level in enumerate(self.rate_levels):
+            least, greatest, crossed, crossing_s = watches[:, index, -FINDINGS:].T
+            reach.crossing_s[level] = np.where(crossed > 0.0, crossing_s, np.inf)
+        started = watches[:, 0].any(axis=1)
+        for sign, rate in (-1, least), (1, greatest):
+            reach.greatest[sign] = np.where(started, sign * np.degrees(rate), np.nan)
+        return reach
 
     def rate_gain(self, axes: Floats, speed: Floats) -> Floats:
         """How much users' torques may change for a unit of rate. Built-in ones change little."""

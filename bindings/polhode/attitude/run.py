@@ -59,6 +59,7 @@ class Run:
         datasets: Collection[str] | None = None,
         among: tuple[Integers, int] | None = None,
         refused: NDArray[np.bool_] | None = None,
+        rate_levels: Collection[Level] = (),
     ) -> None:
         """`among` is the cases' numbers in a larger sweep, and its size. No `refused` starts."""
         settings = environments.checked_settings(spacecraft, settings, orbit, atmosphere)
@@ -72,7 +73,9 @@ class Run:
         self._store, self._monitor = store, monitor or Monitor()
         self._wanted = outputs.chosen(datasets)
         zero = time_zero(settings.epoch, orbit) if spacecraft.wheels else None
-        self.bodies = bodies = Bodies(spacecraft, settings, cases, density_factor, zero)
+        self.bodies = bodies = Bodies(
+            spacecraft, settings, cases, density_factor, zero, rate_levels
+        )
         if refused is not None:
             bodies.progress[refused, progress.STATUS] = Status.OUT_OF_RANGE
         self._schedule = EventSchedule(bodies, has_cases=self._count is not None)
@@ -155,7 +158,8 @@ class Run:
         history = self.finish()
         lead = self._window.own.start - self._window.outputs.start
         for name, levels in extremes.items():
-            if getattr(history, name, None) is None:
+            watched = name == "spin_rate_deg_s" and self.bodies.effectors.rate_levels
+            if watched or getattr(history, name, None) is None:
                 continue
             with with_states_at_reentry(self.bodies, name):
                 finder = Extremes(self.bodies, self._groups, self._report_only)

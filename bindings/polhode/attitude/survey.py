@@ -147,7 +147,12 @@ class SurveyedRun(Run):
         levels: Mapping[str, Collection[Level]] | None = None,
         **options: Any,
     ) -> None:
-        super().__init__(spacecraft, settings, orbit, atmosphere, *others, **options)
+        rates: Collection[Level] = ()
+        if levels and "spin_rate_deg_s" in levels:  # with no level, its extremes alone are sought
+            rates = levels["spin_rate_deg_s"] or [(1, np.inf)]
+        super().__init__(
+            spacecraft, settings, orbit, atmosphere, *others, rate_levels=rates, **options
+        )
         self._inputs, self._levels = (spacecraft, settings, orbit, atmosphere), levels or {}
         self.reached: dict[str, Reach] = {}
         self._at_outputs: dict[str, dict[int, Floats]] = {}
@@ -171,6 +176,10 @@ class SurveyedRun(Run):
             self._survey([name for name in limited if name in outputs.ECLIPSES])
             for name in set(limited).intersection(slews.COUNTERS):
                 self.reached[name] = slews.counted(self.bodies, name, self._levels[name])
+            if (effectors := self.bodies.effectors).rate_levels:
+                self.reached["spin_rate_deg_s"] = effectors.rate_reached(
+                    self.bodies.progress[cases]
+                )
         if ends := self._at_outputs.get("sun_angle_deg"):
             ends = self.reached["sun_angle_deg"].greatest if self._window.is_last else ends
             found["sun_angle_range_deg"] = np.column_stack([-ends[-1], ends[1]])

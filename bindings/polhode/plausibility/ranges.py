@@ -37,6 +37,12 @@ _RANGES = {
     "spacecraft.thrusters.specific_impulse_s": _Range(
         1e4, "cold gas has 60 s and ion engines 4,000; is it in seconds?", 10.0
     ),
+    "spacecraft.magnetorquers.*.max_dipole_a_m2": _Range(
+        1e4, "the largest coils give a few thousand; is it in A m2, not pole-cm?"
+    ),
+    "spacecraft.b_dot.period_s": _Range(
+        90.0, "controllers sample every few seconds or faster; is it in seconds, not ms?"
+    ),
     "spacecraft.boom_designs.*.density_kg_m": _Range(
         1.0, "wire booms weigh a few grams a metre; is it in kg/m, not g/m?"
     ),

@@ -6,6 +6,7 @@ import numpy as np
 
 from polhode.core.quantity import floats
 from polhode.core.remembered import remembered
+from polhode.core.warn import warn_once
 from polhode.plausibility import drag
 from polhode.plausibility.parts import Size, check_spacecraft
 from polhode.plausibility.ranges import check_ranges
@@ -55,6 +56,8 @@ def check_values(spacecraft: Spacecraft, **tables: Any) -> None:
     if spin and spin.spin_period_s is not None:
         problem = "no spacecraft spins so fast; is it in seconds?"
         warn_if(floats(spin.spin_period_s) < _SHORTEST_PERIOD_S, "propagate.spin_period_s", problem)
+    if spin and spacecraft.magnetorquers and "b-dot" not in torques:
+        warn_once('spacecraft.magnetorquers stay off, since propagate.torques lacks "b-dot"')
     if spin and spin.method == "direct":
         _check_turns(spin)
     if orbit and hasattr(orbit, "perigee_km") and "aerodynamic" in torques:

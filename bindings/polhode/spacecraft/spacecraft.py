@@ -15,6 +15,7 @@ from polhode.spacecraft.body import Body, FuelTableRow, Tank
 from polhode.spacecraft.booms import Boom, Segment, Wire
 from polhode.spacecraft.damper import Damper
 from polhode.spacecraft.magnetics import Magnetics
+from polhode.spacecraft.magnetorquers import BDot, Magnetorquer
 from polhode.spacecraft.rods import Rod
 from polhode.spacecraft.surface import Surface
 from polhode.spacecraft.thrusters import Thrusters
@@ -57,6 +58,10 @@ class Spacecraft(Model):
     """Magnetic moments."""
     rods: dict[str, Rod] = Field(default_factory=dict)
     """Hysteresis rods, by name."""
+    magnetorquers: dict[str, Magnetorquer] = Field(default_factory=dict)
+    """Coils, by name, for the `b-dot` torque."""
+    b_dot: BDot | None = None
+    """The controller that drives the magnetorquers, for the `b-dot` torque."""
     antennas_m: dict[str, Vector3] = Field(default_factory=dict)
     """Phase centres of the GPS antennas, by name."""
 
@@ -81,7 +86,15 @@ class Spacecraft(Model):
         return self
 
     def _check_names(self) -> None:
-        for table in ("tanks", "boom_designs", "booms", "wheels", "rods", "antennas_m"):
+        for table in (
+            "tanks",
+            "boom_designs",
+            "booms",
+            "wheels",
+            "rods",
+            "magnetorquers",
+            "antennas_m",
+        ):
             for name in getattr(self, table):
                 usable = bool(name) and not set(name) & set(".[]")
                 require(usable, table, name, "a name must not be empty or hold . [ or ]")

@@ -29,6 +29,7 @@ from polhode_engine.attitude.effectors.composition import (
     load_states,
     stored_momentum,
     torque_on_recorded,
+    updated,
 )
 from polhode_engine.attitude.environment import (
     Table,
@@ -214,6 +215,8 @@ def observe_environment(
                     attitude = spin_average.turned(frame, math.cos(angle), math.sin(angle))
                     rate = norm(momentum) * polhode.inverse * direction
                 motion = vector(rate, load_states(params, state, len(state)))
+                # An output is recorded before a command at the same time, which is what acts next.
+                motion = updated(params, in_frame(attitude, env), motion, time, True)[0]
                 torque = spin_average.torque_at(params, env, attitude, motion)
                 if state[SWINGING]:
                     in_body = in_frame(attitude, env)

@@ -67,6 +67,8 @@ class DopplerScenario(Scenario):
             "spacecraft.*hinge_damping_n_m_s",
             "spacecraft.surface",
             "spacecraft.magnetics",
+            "spacecraft.magnetorquers",
+            "spacecraft.b_dot",
             "spacecraft.thrusters",
             "orbit.reentry_km",
             *boom_surface_keys(self.spacecraft),

@@ -22,9 +22,11 @@ from polhode.environment.atmosphere import Atmosphere
 from polhode.environment.orbits import Orbit
 from polhode.mass.checks import check_plausible
 from polhode.spacecraft import Spacecraft
+from polhode.spacecraft.magnetorquers import BDot
 from polhode.statistics.spread import spread_in_words
 from polhode.time.instants import add_seconds, format_time, parse_time
 from polhode_engine.compiler.cpu import WIDTH
+from polhode_scenarios.analyses.b_dot import sampling
 from polhode_scenarios.analyses.base import Job, Sample, Scenario, at_each_point
 from polhode_scenarios.analyses.free_booms import free_booms
 from polhode_scenarios.analyses.motion import motion, spread_of_motion
@@ -77,6 +79,8 @@ class SpinScenario(Scenario):
             "spacecraft.surface*.diffuse": "sun" in parts,
             "spacecraft.magnetics.dipole_a_m2": "residual-dipole" in torques,
             "spacecraft.magnetics.eddy_tensor_s_m4": "eddy-current" in torques,
+            "spacecraft.magnetorquers": "b-dot" in torques,
+            "spacecraft.b_dot": "b-dot" in torques,
             "propagate.slug_rate_deg_s": self.spacecraft.damper is not None,
             "propagate.averaging_tolerance": self.propagate.method == "auto" or self._may_swing,
         }
@@ -89,6 +93,10 @@ class PropagateScenario(SpinScenario):
     """Propagate the spin of a spacecraft."""
 
     headline: ClassVar[tuple[str, ...]] = ("spin_rate_deg_s", "nutation_deg", "energy_j")
+
+    @property
+    def _controller(self) -> BDot | None:
+        return self.spacecraft.b_dot if "b-dot" in (self.propagate.torques or []) else None
 
     def _settings(self, full: bool) -> Propagation:
         settings = self.propagate
@@ -126,6 +134,8 @@ class PropagateScenario(SpinScenario):
         elif not settings.is_disturbed and not is_always_direct(settings, radians):
             radians = max(radians, _SLOWEST_STEPS_RAD_S * settings.span_s) / _SPLITTING_GAIN
         work = radians + 10 * settings.output_count
+        if self._controller:  # each of its two stops in a period costs a step, as a radian does
+            work += 2 * settings.span_s / np.min(self._controller.period_s)
         # A small sweep has all its checked cases in one chunk, and a large one no more than that.
         direct = settings.method == "direct"
         checked = settings.error_cases_among(1) if settings.torques or direct else 0
@@ -144,6 +154,8 @@ class PropagateScenario(SpinScenario):
         return 8.0 * (settings.output_count * each_output + 3 * settings.most_slews)
 
     def summary(self, sample: Sample) -> Iterator[str]:
+        if (controller := self._controller) is not None:
+            yield from at_each_point(sample, lambda part: sampling(part, controller))
         if len(sample["status"]) > 1:
             yield from at_each_point(sample, spread_of_operations)
             yield from at_each_point(sample, lambda part: spread_of_motion(part, self.propagate))

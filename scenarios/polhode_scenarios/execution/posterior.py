@@ -29,6 +29,8 @@ _MASSLESS = (
     "wheels",
     "surface",
     "magnetics",
+    "magnetorquers",
+    "b_dot",
     "antennas_m",
     "thrusters",
     "*hinge_damping_n_m_s",

@@ -30,7 +30,7 @@ Bound = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 
 
 class Limit(Model):
-    """The range that a dataset must stay in."""
+    """The range that a dataset must stay in, or a goal: a level that a history must reach."""
 
     dataset: str
     """An output, a reduction such as `nutation_deg_last`, or a swept key. `cm_m[2]` is one element;
@@ -40,11 +40,22 @@ class Limit(Model):
     max: Bound | None = None
     """The greatest. Of an angle that goes round, `min` and `max` together are the ends of an arc,
     such as 355 and 5."""
+    falls_below: Bound | None = None
+    """In place of `min` and `max`: a history must fall below this at some time. `limit_time_s` is
+    when it first does, and a case that never does breaks the limit."""
+    rises_above: Bound | None = None
+    """The same, for a history that must rise above this."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.min is None and self.max is None:
-            raise InputError("is required unless min is given", "max")
+        keys = ("falls_below", "rises_above", "min", "max")
+        given = [key for key in keys if getattr(self, key) is not None]
+        if not given:
+            raise InputError(
+                "is required unless min is given, or falls_below or rises_above", "max"
+            )
+        if self.is_goal and len(given) > 1:
+            raise InputError(f"cannot be given with {given[1]}; make two limits", given[0])
         low, high = self.range
         require(low <= high, "min", self.min, f"must not be above max = {self.max}")
         return self
@@ -55,11 +66,20 @@ class Limit(Model):
         return _ELEMENT.fullmatch(self.dataset)[1]  # type: ignore[index]
 
     @property
+    def is_goal(self) -> bool:
+        return self.falls_below is not None or self.rises_above is not None
+
+    @property
     def is_arc(self) -> bool:
         return self.min is not None and self.max is not None and goes_round(self.source)
 
     @property
     def range(self) -> tuple[float, float]:
+        """Where the worst value must lie; of a goal, the best."""
+        if self.falls_below is not None:
+            return -math.inf, self.falls_below
+        if self.rises_above is not None:
+            return self.rises_above, math.inf
         low = -math.inf if self.min is None else self.min
         high = math.inf if self.max is None else self.max
         return low, (high + 360.0 if self.is_arc and high < low else high)
@@ -67,16 +87,21 @@ class Limit(Model):
     @property
     def levels(self) -> list[Level]:
         low, high = self.range
-        return [(sign, level) for sign, level in ((-1, -low), (1, high)) if math.isfinite(level)]
+        levels = ((1, low), (-1, -high)) if self.is_goal else ((-1, -low), (1, high))
+        return [(sign, level) for sign, level in levels if math.isfinite(level)]
 
     def excess(self, values: Floats) -> Floats:
         """How far beyond the limit they lie; negative within it."""
         low, high = self.range
-        if self.min is None:
+        if low == -math.inf:
             return values - high
-        return low - values if self.max is None else np.maximum(values - high, low - values)
+        return low - values if high == math.inf else np.maximum(values - high, low - values)
 
     def __str__(self) -> str:
+        if self.falls_below is not None:
+            return f"{self.dataset} falls below {self.falls_below:.12g}"
+        if self.rises_above is not None:
+            return f"{self.dataset} rises above {self.rises_above:.12g}"
         if self.min is not None and self.max is not None:
             return f"{self.dataset} from {self.min:.12g} to {self.max:.12g}"
         if self.min is None:
@@ -151,6 +176,8 @@ def _over_elements(how: np.ufunc, values: Floats) -> Floats:
 
 
 def _of_number(name: str, limit: Limit, datasets: Mapping[str, Dataset]) -> _Judged:
+    problem = "is no time history, so it cannot fall or rise; give min or max"
+    require(not limit.is_goal, f"limits.{name}.dataset", limit.dataset, problem)
     swept_element = limit.source not in datasets  # which is a dataset of its own
     dataset = datasets[limit.dataset if swept_element else limit.source]
     values = dataset[...] if dataset.per_case else dataset[...][None]
@@ -164,6 +191,9 @@ def _of_number(name: str, limit: Limit, datasets: Mapping[str, Dataset]) -> _Jud
 def _of_history(name: str, limit: Limit, histories: Histories, label: str) -> _Judged:
     dataset, (low, high) = histories.datasets[limit.source], limit.range
     index = _index(name, limit, dataset, dataset.shape[2:])
+    if limit.is_goal and math.prod(dataset.shape[2 + len(index) :]) > 1:
+        problem = f"has several elements, so choose one, such as {limit.dataset}[0]"
+        raise InputError(f"= {limit.dataset!r}: {problem}", f"limits.{name}.dataset")
     centre = (low + high) / 2 if limit.is_arc else None
     extremes, crossings, doubtful = {}, [], np.zeros(len(dataset), bool)
     for sign, level in limit.levels:
@@ -204,8 +234,13 @@ def judge(
             kept = limit.excess(worst) <= 0.0
             if limit.source in datasets and "slew" in datasets[limit.source].dims:
                 kept |= np.isnan(worst)  # a slew that was not needed breaks nothing
+            reached_s = found.crossing_s if limit.is_goal else None
+            if reached_s is not None:
+                kept = np.isfinite(reached_s)
             exceeded[:, column] = broken = failed | ~kept
-            if any(in_time):
+            if reached_s is not None:
+                crossings[:, column] = np.where(broken, np.inf, reached_s)
+            elif any(in_time):
                 # A case that fails breaks the limit when its history ends.
                 times = np.where(broken, np.nan_to_num(found.last_s), np.inf)
                 if found.crossing_s is not None:
@@ -219,5 +254,7 @@ def judge(
     }
     if any(in_time):
         about = "when the case first breaks the limit; infinite if it never does"
+        if any(limit.is_goal for limit in limits.values()):
+            about = "when the case first breaks the limit, or reaches the goal; infinite if never"
         stored[CROSSING] = Dataset(crossings, "s", about, dims)
     return stored

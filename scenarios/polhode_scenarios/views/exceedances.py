@@ -3,7 +3,7 @@
 import collections
 import functools
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from polhode.core.dataset import Dataset
 from polhode.core.quantity import Floats
 from polhode.core.status import Status
+from polhode.statistics.sampling_error import Draws, Estimate
 from polhode_scenarios.scenario.exceedance import CROSSING, EXCEEDED, VALUE, has_failed, read_limits
 from polhode_scenarios.sweep.design import Design
 from polhode_scenarios.views.probability import Probability, proportion
@@ -19,6 +20,7 @@ from polhode_scenarios.views.probability import Probability, proportion
 MOST_POINTS = 24
 WORST_CASES = 3
 _BLOCK_CELLS = 2**18
+_MOST_SORTED = 2**22
 _ROW = 1024  # cases that are summed side by side: a multiple of any number of replicates
 
 Counts = NDArray[np.int64]
@@ -85,12 +87,37 @@ class Exceedances:
                 own += sums.reshape(-1, self._replicates).sum(axis=0, dtype=np.int64)
         return counts
 
+    @property
+    def goals(self) -> list[int]:
+        """The columns of the limits that are levels to reach."""
+        return [column for column, limit in enumerate(self.limits.values()) if limit.is_goal]
+
+    def crossings_s(self, rows: slice, column: int) -> Floats:
+        """When these cases break a limit or reach a goal. One that was refused reaches none."""
+        times = np.asarray(self.datasets[CROSSING][rows, column])
+        if column in self.goals:
+            return np.where(self.datasets[EXCEEDED][rows, column], np.inf, times)
+        return times
+
+    def times_to_goal(self, point: int, column: int, percents: Sequence[float]) -> list[Estimate]:
+        """Percentiles, in which a case that never gets there counts as infinitely late."""
+        first, count = point * self.samples, min(self.samples, _MOST_SORTED)
+        if not self.drawn:  # the first cases of a grid are no sample of it
+            count = self.samples
+        draws = Draws(np.arange(count) % self._replicates if self.drawn else None)
+        return draws.percentiles(self.crossings_s(slice(first, first + count), column), percents)
+
     def counts_by(self, point: int, times_s: Floats) -> Counts:
-        """[column, time, replicate], of the cases that have broken it by each time."""
+        """[column, time, replicate], of the cases that have broken it by each time.
+
+        Those of a goal are the cases that have reached it. Missing one breaks a limit at the end.
+        """
         counts = np.zeros((len(self.limits) + 1, len(times_s), self._replicates), np.int64)
         for block in self._blocks(point):
-            each = self.datasets[CROSSING][block].T
-            for own, crossings in zip(counts, [*each, each.min(axis=0)], strict=True):
+            each = np.array([self.crossings_s(block, column) for column in range(len(self.limits))])
+            broken = each.copy()
+            broken[self.goals] = np.where(np.isinf(each[self.goals]), self.span_s, np.inf)
+            for own, crossings in zip(counts, [*each, broken.min(axis=0)], strict=True):
                 rows = np.flatnonzero(crossings <= times_s[-1])
                 replicates = (block.start % self.samples + rows) % self._replicates
                 np.add.at(own, (np.searchsorted(times_s, crossings[rows]), replicates), 1)
@@ -106,8 +133,8 @@ class Exceedances:
                 ends += [finite.min(), finite.max()]
         # A case's worst value lies on one side of the middle of a range.
         middle = np.clip(sum(limit.range) / 2, min(ends), max(ends))
-        for sign, bound, end in (-1, limit.min, min(ends)), (1, limit.max, max(ends)):
-            if bound is None:
+        for sign, bound, end in zip((-1, 1), limit.range, (min(ends), max(ends)), strict=True):
+            if np.isinf(bound):
                 continue
             levels, beyond = sign * np.linspace(middle, end, count), np.zeros(count + 1)
             for block in self._blocks(point):
@@ -137,8 +164,12 @@ class Exceedances:
             found["re-entered"] += int(np.count_nonzero(status == int(Status.REENTERED)))
             if (missing := np.isnan(values)).any():
                 found["unknown"] += int(np.count_nonzero(~failed & missing.any(axis=1)))
-            for own, limit, column in zip(worst, self.limits.values(), values.T, strict=True):
-                _keep_worst(own, limit.excess(column), block.start)
+            for column, limit in enumerate(self.limits.values()):
+                excess = limit.excess(values[:, column])
+                if limit.is_goal:  # those that end furthest from it, and then the slowest
+                    times = self.crossings_s(block, column)
+                    excess = np.where(np.isfinite(times), times - self.span_s, np.abs(excess))
+                _keep_worst(worst[column], excess, block.start)
         return found, [[row for _, row in own] for own in worst]
 
 

@@ -11,6 +11,7 @@ from polhode.core.dataset import Dataset
 from polhode.core.display import aligned, brief
 from polhode.core.keys import short_names
 from polhode.core.units import time_unit
+from polhode.statistics.sampling_error import Estimate
 from polhode_scenarios.scenario.exceedance import CROSSING, EXCEEDED, VALUE
 from polhode_scenarios.store.sample import decoded
 from polhode_scenarios.sweep.cases import CASE_NAME
@@ -18,7 +19,9 @@ from polhode_scenarios.sweep.design import Design
 from polhode_scenarios.views.exceedances import Counts, Exceedances
 
 _TIMES = 5
+_PERCENTS = (5, 25, 50, 75, 95)
 _POSTERIOR_INPUTS = 6  # of the dozens that it sets; the damage comes first
+_VERDICTS = {False: ("kept", "broken"), True: ("reached", "missed")}
 _OUTCOMES = {
     "failed": "Cases that failed count as breaking every limit",
     "unknown": "Cases that have no value for a limit count as breaking it",
@@ -64,8 +67,37 @@ class LimitFindings(Exceedances):
     def _share(self, counts: Counts) -> str:
         return str(self.probability(counts)) if self.drawn else f"{counts.sum():,}"
 
+    def _estimate(self, seconds: Estimate) -> str:
+        if not np.isfinite(seconds.value):
+            return f"over {self._time(self.span_s)}"
+        unit, length = time_unit(self.span_s)
+        if seconds.error and np.isfinite(seconds.error):
+            return f"{seconds * (1 / length)} {unit}"
+        return self._time(seconds.value)
+
     def conclusion(self) -> str:
         point = max(self.points, key=lambda each: self._counts[each][-1].sum())
+        sentences = [self._of_goal(point, column) for column in self.goals]
+        if len(self.goals) < len(self.limits):
+            sentences.append(self._of_limits(point))
+        return " ".join(sentences)
+
+    def _of_goal(self, point: int, column: int) -> str:
+        name, span = self.columns[column], self._time(self.span_s)
+        missed = self._counts[point][column]
+        if missed.sum() == self.samples and self.point_count == 1:
+            cases = "" if self.total == 1 else f" in any of the {self.total:,} cases"
+            return f"The goal {name} is not reached within {span}{cases}."
+        median = self._estimate(self.times_to_goal(point, column, [50])[0])
+        if self.total == 1:
+            return f"The goal {name} is reached after {median}."
+        where = f"At {self.label(point)}, the" if self.point_count > 1 else "The"
+        return (
+            f"{where} median time to the goal {name} is {median}, and {missed.sum():,} of the "
+            f"{self.samples:,} cases do not reach it within {span}."
+        )
+
+    def _of_limits(self, point: int) -> str:
         counts = self._counts[point][-1]
         if self.total == 1:
             pairs = zip(self.limits, self.datasets[EXCEEDED][0], strict=True)
@@ -115,7 +147,10 @@ class LimitFindings(Exceedances):
             yield self._one_case()
             return
         yield self._probabilities()
-        if CROSSING in self.datasets and any(each.any() for each in self._counts.values()):
+        if self.goals:
+            yield self._times_to_goals()
+        ranges = len(self.goals) < len(self.limits)
+        if ranges and CROSSING in self.datasets and any(c.any() for c in self._counts.values()):
             yield self._over_time()
         if any(self.worst):
             yield self._worst_cases()
@@ -123,11 +158,13 @@ class LimitFindings(Exceedances):
     def _crossing(self, row: int, column: int) -> list[str]:
         if CROSSING not in self.datasets:
             return []
-        seconds = self.datasets[CROSSING][row, column]
+        seconds = self.crossings_s(slice(row, row + 1), column)[0]
         return [self._time(seconds) if np.isfinite(seconds) else "never"]
 
     @property
     def _crossing_header(self) -> list[str]:
+        if self.goals:
+            return ["reached at" if len(self.goals) == len(self.limits) else "first crossed at"]
         return ["first broken at"] if CROSSING in self.datasets else []
 
     def _one_case(self) -> Table:
@@ -136,12 +173,13 @@ class LimitFindings(Exceedances):
                 name,
                 str(limit),
                 brief(self.datasets[VALUE][0, column]),
-                "broken" if self.datasets[EXCEEDED][0, column] else "kept",
+                _VERDICTS[limit.is_goal][int(self.datasets[EXCEEDED][0, column])],
                 *self._crossing(0, column),
             ]
             for column, (name, limit) in enumerate(self.limits.items())
         ]
-        return Table("", ["limit", "range", "worst value", "outcome", *self._crossing_header], rows)
+        value = "value" if self.goals else "worst value"
+        return Table("", ["limit", "range", value, "outcome", *self._crossing_header], rows)
 
     def _by_point(self, caption: str, header: list[str], rows: dict[int, list[list[str]]]) -> Table:
         if self.point_count == 1:
@@ -155,7 +193,8 @@ class LimitFindings(Exceedances):
 
     def _probabilities(self) -> Table:
         ranges = [*map(str, self.limits.values()), ""]
-        header = ["limit", "range", "cases that break it"]
+        verb = "miss" if len(self.goals) == len(self.limits) else "break"
+        header = ["limit", "range", f"cases that {verb} it"]
         rows: dict[int, list[list[str]]] = {point: [] for point in self.points}
         for point, counts in self._counts.items():
             for name, text, own in zip(self.columns, ranges, counts, strict=False):
@@ -165,12 +204,26 @@ class LimitFindings(Exceedances):
             header.append("probability (95 % confidence)")
         return self._by_point("", header, rows)
 
+    def _times_to_goals(self) -> Table:
+        rows = {
+            point: [
+                [self.columns[c], *map(self._estimate, self.times_to_goal(point, c, _PERCENTS))]
+                for c in self.goals
+            ]
+            for point in self.points
+        }
+        header = ["goal", *(f"{percent} %" for percent in _PERCENTS)]
+        return self._by_point("The time by which each share of the cases reaches it", header, rows)
+
     def _over_time(self) -> Table:
         times = np.linspace(0.0, self.span_s, _TIMES)[1:]
         rows = {
             point: [
                 [name, *map(self._share, own)]
-                for name, own in zip(self.columns, self.counts_by(point, times), strict=False)
+                for column, (name, own) in enumerate(
+                    zip(self.columns, self.counts_by(point, times), strict=False)
+                )
+                if column not in self.goals
             ]
             for point in self.points
         }

@@ -128,7 +128,7 @@ def _then_update(earlier: Kernel, member: Member) -> Kernel:
     end = start + member.effector.size
 
     @kernel
-    def updated(params: Parameters, env: Environment, motion: Vector, time: Real, due: Mask) -> Any:
+    def total(params: Parameters, env: Environment, motion: Vector, time: Real, due: Mask) -> Any:
         motion, stop = earlier(params, env, motion, time, due)
         before = own(params, motion)
         new = update(params, env, section(motion, 0, 3), before, time)
@@ -136,7 +136,14 @@ def _then_update(earlier: Kernel, member: Member) -> Kernel:
         motion = where(due & (next_stop(before) <= time), new, motion)
         return motion, minimum(stop, next_stop(own(params, motion)))
 
-    return updated
+    return total
+
+
+@specialised
+def updated(params: Any, env: Any, motion: Any, time: Any, due: Any) -> Any:
+    """The motion after this time's updates on the `due` lanes, and the next stop."""
+    unchanged: Kernel = kernel(lambda params, env, motion, time, due: (motion, math.inf))
+    return functools.reduce(_then_update, members(params), unchanged)
 
 
 @specialised
@@ -144,15 +151,13 @@ def sample(params: Any, interval: Any, progress: Any, time: Any, stop: Any) -> A
     """Make the updates that are due on lanes short of `stop`, and give each lane's next stop."""
     if not any(each.effector.update for each in members(params)):
         return lambda params, interval, progress, time, stop: stop
-    unchanged: Kernel = kernel(lambda params, env, motion, time, due: (motion, math.inf))
-    update = functools.reduce(_then_update, members(params), unchanged)
 
     def sampled(params: Any, interval: Any, progress: Any, time: Any, stop: Any) -> Any:
         attitude = rotation_matrix(get_vector(time, progress, ATTITUDE, 4))
         env = in_frame(attitude, environment_at(interval, time))
         states = load_states(params, params.rows, params.size)
         motion = vector(get_vector(time, progress, RATE, 3), states)
-        motion, earliest = update(params, env, motion, time, time < stop)
+        motion, earliest = updated(params, env, motion, time, time < stop)
         put(params.rows, params.size - length(states), after(motion, 3))
         return minimum(stop, earliest)
 

@@ -2,6 +2,7 @@
 
 from polhode_engine.attitude.effectors import (
     aerodynamic,
+    b_dot,
     earthshine,
     gravity,
     hysteresis,
@@ -18,6 +19,7 @@ EFFECTORS = {
     "residual-dipole": magnetic.RESIDUAL_DIPOLE,
     "eddy-current": magnetic.EDDY_CURRENT,
     "hysteresis": hysteresis.HYSTERESIS,
+    "b-dot": b_dot.B_DOT,
     "solar-pressure": solar.SOLAR_PRESSURE,
     "earth-albedo": earthshine.ALBEDO_PRESSURE,
     "earth-infrared": earthshine.INFRARED_PRESSURE,

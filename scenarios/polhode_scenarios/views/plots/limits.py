@@ -51,6 +51,16 @@ def _mark(axes: Axes, name: str, limit: Limit) -> None:
     axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g} %")
 
 
+def _mark_goal(axes: Axes, findings: LimitFindings, column: int) -> None:
+    name = findings.columns[column]
+    axes.set(title=f"{name}: {findings.limits[name]}", ylim=(0, 1.02))
+    if findings.point_count == 1:
+        missed = (
+            f"never reached in {findings.counts(0)[column].sum():,} of {findings.total:,} cases"
+        )
+        axes.annotate(missed, (0.98, 0.04), xycoords="axes fraction", ha="right", color=INK)
+
+
 @as_plot(
     "limits",
     "How far the cases go toward each limit",
@@ -77,7 +87,7 @@ def exceedance(figure: Figure, view: View) -> str:
 
 @as_plot(
     "limits-over-time",
-    "Limits broken by each time",
+    "Limits crossed by each time",
     when=lambda view: CROSSING in view and not view.single,
     coverage=_coverage,
     partial=True,
@@ -97,8 +107,15 @@ def over_time(figure: Figure, view: View) -> str:
     for axes, name in zip(panels, findings.columns, strict=True):
         axes.set(title=name, xlabel=time_label, xlim=(0, times[-1]), ylim=(0, None))
         axes.yaxis.set_major_formatter(PercentFormatter(1.0, symbol=" %"))
+    for column in findings.goals:
+        _mark_goal(panels[column], findings, column)
     panels[0].set_ylabel("probability" if findings.drawn else "share of the cases")
     band = " The band is its 95 % confidence interval at each time." if findings.drawn else ""
+    if findings.goals:
+        return (
+            "The share of the cases that have reached each goal, or broken each other limit, by a "
+            f"given time. A goal's curve falls short of 100 % by the cases that miss it.{band}"
+        )
     return f"The share of the cases that have broken each limit by a given time.{band}"
 
 
