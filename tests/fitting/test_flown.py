@@ -9,6 +9,7 @@ import pytest
 from polhode_scenarios import run
 
 SCENARIOS = Path(__file__).parents[2] / "docs/flown"
+LIGHTSAIL_LOG = "lightsail2-adcs-2019-07.csv"
 
 
 @pytest.fixture
@@ -113,3 +114,12 @@ def test_suchai_with_a_full_magnetometer_from_a_cold_start(data, tmp_path):
     assert result["status"].tolist() == [0]
     assert max(result[f"residual_rms_b{axis}_nt"][0] for axis in "xyz") <= 2600
     assert result["residual_rms_deg_s"][0] <= 0.12
+
+
+def test_the_log_of_lightsails_wheel_explains_its_rate_about_y(data, tmp_path):
+    shutil.copyfile(data / "cubesats" / LIGHTSAIL_LOG, tmp_path / LIGHTSAIL_LOG)
+    result = run(shutil.copy(SCENARIOS / "lightsail2-wheel-fit.toml", tmp_path), tmp_path / "a.h5")
+    assert result["residual_rms_wy_deg_s"][0] <= 0.3
+    assert result["outliers"][0] == 0
+    deg_s_per_rpm = 6.0 * result["estimate"][0, -1] / 0.05
+    assert deg_s_per_rpm == pytest.approx(0.0042, abs=0.0004)
