@@ -65,7 +65,10 @@ def by_scipy(rotor):
 
     def slope(time, y, coils):
         momentum, q, s = y[:3], y[3:7], y[7:]
-        rate, to_body = np.linalg.solve(INERTIA, momentum - stored(time)), Rotation.from_quat(q).as_matrix().T
+        rate, to_body = (
+            np.linalg.solve(INERTIA, momentum - stored(time)),
+            Rotation.from_quat(q).as_matrix().T,
+        )
         b = to_body @ field(time)
         along = ROD_AXES @ b / MU0
         change = ROD_AXES @ (to_body @ field(time, 1) - np.cross(rate, b)) / MU0
@@ -100,6 +103,5 @@ def test_all_three_devices_match_scipy(tmp_path, logged):
         torques=["residual-dipole", "hysteresis", "b-dot"],
     )
     rate, momentum = by_scipy(ROTOR if logged else 0.0)
-    print(np.abs(found.rate_deg_s[-1] - rate).max(), np.abs(found.momentum_n_m_s[-1] - momentum).max())
     np.testing.assert_allclose(found.rate_deg_s[-1], rate, rtol=0, atol=1e-5)
     np.testing.assert_allclose(found.momentum_n_m_s[-1], momentum, rtol=0, atol=1e-9)

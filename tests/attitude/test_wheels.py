@@ -1,5 +1,7 @@
 """Momentum wheels, steady and logged. All the logs here are simulated."""
 
+import hashlib
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -8,6 +10,7 @@ from scipy.spatial.transform import Rotation
 import polhode
 from polhode.attitude.gyrostat import steady_momentum
 from polhode.core.geometry import sky_direction, unit
+from polhode_scenarios import run
 from tests.attitude.bodies import assert_identical, spin
 
 INERTIA = np.array([[0.13, 0.002, -0.001], [0.002, 0.10, 0.003], [-0.001, 0.003, 0.045]])
@@ -208,3 +211,19 @@ def test_a_fit_finds_the_inertia_of_a_logged_wheel(tmp_path):
     assert polhode.fit_spin(guess, settings, fit=fit).estimate[0] == pytest.approx(1e-4, rel=2e-3)
     with pytest.raises(polhode.InputError, match=r"spacecraft\.wheels.*turn by turn"):
         polhode.fit_spin(guess, settings, fit=fit.replace(averaged=True))
+
+
+def test_a_scenario_records_its_log_and_draws_no_rigid_polhode(tmp_path):
+    logged(tmp_path)
+    log = {"file": str(tmp_path / "wheel.csv"), "column": "speed", "unit": "rpm"}
+    wheels = {"a": {"axis": [0, 1, 0], "inertia_kg_m2": 1e-4, "log": log}}
+    body = {"mass_kg": 10.0, "inertia_kg_m2": INERTIA.tolist()}
+    tables = {
+        "spacecraft": {"body": body, "wheels": wheels},
+        "propagate": {"rate_deg_s": RATE, **MINUTE},
+    }
+    result = run({"analysis": "propagate", **tables}, tmp_path / "a.h5")
+    digest = hashlib.sha256((tmp_path / "wheel.csv").read_bytes()).hexdigest()
+    assert digest in result.attrs["input_files"]
+    with pytest.raises(polhode.InputError, match="polhode"):
+        result.plot(figures="polhode")

@@ -18,6 +18,7 @@ from polhode_scenarios.views.plots.thinning import spaced
 from polhode_scenarios.views.plots.timeline import (
     Timeline,
     has_free_booms,
+    has_polhodes,
     has_torques,
     history_plot,
 )
@@ -176,7 +177,7 @@ def _energy(figure: Figure, view: View) -> str:
     timeline.draw(momentum, norm(view["momentum_n_m_s"]))
     energy.set_ylabel("energy (J)")
     momentum.set_ylabel("momentum (N m s)")
-    if view.single and not has_free_booms(view) and "principal_moments_kg_m2" in view:
+    if has_polhodes(view) and "principal_moments_kg_m2" in view:
         least = norm(view["momentum_n_m_s"]) ** 2 / (2 * view.one("principal_moments_kg_m2")[0])
         if np.nanmin(view["energy_j"] - least, initial=np.inf) < 3 * np.ptp(energy.get_ylim()):
             timeline.draw(energy, least, GREY)

@@ -26,7 +26,7 @@ from polhode_scenarios.views.plots.timeline import (
     Timeline,
     draw_ends,
     draw_path,
-    has_free_booms,
+    has_polhodes,
     has_torques,
     history_plot,
 )
@@ -219,7 +219,7 @@ def _draw(axes: Axes, motion: Motion, camera: Floats, shades: ScalarMappable, an
     "The polhode on the momentum sphere",
     *("rate_deg_s", "principal_moments_kg_m2", "principal_axes", "spin_axis", "spin_sense"),
     "phase_known",
-    when=lambda view: view.single and not has_free_booms(view),
+    when=has_polhodes,
 )
 def polhode(figure: Figure, view: View) -> str:
     timeline = Timeline(view)

@@ -45,6 +45,12 @@ def has_torques(view: View) -> bool:
     return "user_torque" in view or bool(view.settings.get("propagate.torques"))
 
 
+def has_polhodes(view: View) -> bool:
+    """Whether it is one case of a rigid body, whose momentum is its inertia times its rate."""
+    has_wheels = any(key.startswith("spacecraft.wheels.") for key in view.settings)
+    return view.single and not (has_wheels or has_free_booms(view))
+
+
 def has_free_booms(view: View) -> bool:
     """Whether the booms swung at any time."""
     if view.settings.get("propagate.booms") == "free":
