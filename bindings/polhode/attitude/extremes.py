@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polhode.attitude import outputs
+from polhode.attitude.alignment import ALIGNMENT
 from polhode.attitude.bodies import Bodies
 from polhode.attitude.driver import time_reached
 from polhode.attitude.environments import EnvironmentGroup, parts_read
@@ -35,8 +36,10 @@ _WITH_SPIN = {
     "torque_n_m": "torque_envelope_n_m",
     "magnetometer_nt": "magnetometer_envelope_nt",
     "quaternion": None,
+    "field_angle_deg": None,
 }
 _WITH_ORBIT = {"torque_n_m", "magnetometer_nt", "torque_envelope_n_m", "magnetometer_envelope_nt"}
+_WITH_ORBIT |= set(ALIGNMENT)
 _TURN = 2 * math.pi
 _PHASE_STEP = _TURN / 16  # eight outputs to a period of the second harmonic
 _ORBIT_STEP = _TURN / 48  # the same for the sixth, which the field and the air's bulge reach

@@ -22,6 +22,7 @@ _OF_AXIS = ("ra_deg", "dec_deg", "drift_deg", "sun_angle")
 _OF_BOTH = (
     *("momentum_n_m_s", "rate_deg_s", "nutation", "quaternion", "spin_axis", "torque_n_m"),
     *("magnetometer", "slug_rate", "boom_direction", "fuel_kg", "fuel_used", "slew_count"),
+    *("field_angle", "libration"),
 )
 _optional = partial(output, optional=True)
 _label = partial(output, shared=True, optional=True)
@@ -192,6 +193,12 @@ class SpinHistory(Result):
     )
     magnetometer_envelope_nt: Floats | None = _extra(
         "nT", "least and greatest field", "xyz", "bound"
+    )
+    field_angle_deg: Floats | None = _extra(
+        "deg", "angle between the permanent dipole and the geomagnetic field; NaN once averaged"
+    )
+    libration_deg: Floats | None = _extra(
+        "deg", "the greatest such angle that the swing's energy allows; 180 in a tumble"
     )
 
     shape_triangles_m: Floats | None = _optional(

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from polhode.attitude import outputs
+from polhode.attitude.alignment import ALIGNMENT, alignment, has_magnet
 from polhode.attitude.bodies import Bodies
 from polhode.attitude.effectors import NO_EFFECTORS
 from polhode.attitude.environments import EnvironmentGroup
 from polhode.environment.orbits import Orbit
 from polhode.environment.orbits.base import PerturbedOrbit
 from polhode_engine.attitude import observe, progress
+from polhode_engine.attitude.batch import Batch
 
 _ELEMENTS = {
     "perigee_km": ("perigee_m", 1e-3),
@@ -53,6 +55,9 @@ class EnvironmentRecorder:
             self.arrays |= {name: np.full(shape, np.nan) for name in outputs.ECLIPSES}
         if passes:
             self.arrays["observed"] = np.full((passes, *shape, 18), np.nan)
+        aligned = "magnetometer" in settings.record and set(wanted) & set(ALIGNMENT)
+        if aligned and has_magnet(bodies.spacecraft):
+            self.arrays["field"] = np.full((1, *shape, 18), np.nan)
 
     def record(self, group: EnvironmentGroup, between_calls: Callable[[], None]) -> None:
         """Once the group's cases have ended."""
@@ -70,16 +75,25 @@ class EnvironmentRecorder:
             found["sun_direction"] = sunlight.direction(flown)
             for name in self._sun:
                 self.arrays[name][group.cases, : len(flown)] = found[name]
-        if "observed" in self.arrays:
-            self._observe(group, between_calls)
-
-    def _observe(self, group: EnvironmentGroup, between_calls: Callable[[], None]) -> None:
         bodies, cases = self._bodies, group.cases
-        lost = outputs.lost_attitude(bodies, cases) if self._lost is None else self._lost[cases]
-        batch = outputs.without_phase(bodies.recorded(cases), lost, keep_steady=False)
-        if bodies.effectors.store_momentum and lost is not None:  # a gyrostat has no means
-            batch.history[lost, progress.RATE] = np.nan
-        found, queue = self.arrays["observed"][:, cases].copy(), np.arange(len(cases))
+        if "observed" in self.arrays:
+            lost = outputs.lost_attitude(bodies, cases) if self._lost is None else self._lost[cases]
+            batch = outputs.without_phase(bodies.recorded(cases), lost, keep_steady=False)
+            if bodies.effectors.store_momentum and lost is not None:  # a gyrostat has no means
+                batch.history[lost, progress.RATE] = np.nan
+            self._observe("observed", batch, group, between_calls)
+        if "field" in self.arrays:
+            # A magnet keeps to the field however the phase errs, so no mean over a spin will do.
+            batch = bodies.recorded(cases)
+            averaged = batch.history[..., [progress.AVERAGED_TIME]] > 0.0
+            batch = batch._replace(history=np.where(averaged, np.nan, batch.history))
+            self._observe("field", batch, group, between_calls)
+
+    def _observe(
+        self, name: str, batch: Batch, group: EnvironmentGroup, between_calls: Callable[[], None]
+    ) -> None:
+        bodies, cases = self._bodies, group.cases
+        found, queue = self.arrays[name][:, cases].copy(), np.arange(len(cases))
         block = max(1, _OBSERVED_AT_ONCE // len(cases))
         times = batch.times
         following = times[-1] + 1.0 if bodies.window.is_last else bodies.times[len(times)]
@@ -93,7 +107,7 @@ class EnvironmentRecorder:
                         only, batch, queue, table, some, outputs.scratch(), own
                     )
                     between_calls()
-        self.arrays["observed"][:, cases] = found
+        self.arrays[name][:, cases] = found
 
     def outputs(self) -> dict[str, Any]:
         """What was recorded, by the names of a `SpinHistory`."""
@@ -108,6 +122,8 @@ class EnvironmentRecorder:
             arrays["user_torque_source"] = np.array([each.source for each in own])
         if "torques" in self._bodies.settings.record and self._bodies.effectors:
             arrays["torque"] = np.array(self._bodies.effectors.names)
+        if "field" in self.arrays:
+            arrays |= alignment(self._bodies, self.arrays["field"][0, ..., 3:6])
         if (observed := self.arrays.get("observed")) is None:
             return arrays
         # To [case, time, statistic, pass, (torque, field), xyz].

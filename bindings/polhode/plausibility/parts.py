@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polhode.core.geometry import norm
+from polhode.core.geometry import norm, unit
 from polhode.core.quantity import Floats, floats
 from polhode.plausibility.warning import largest, warn_if
 from polhode.spacecraft import Body, Cylinder, Spacecraft, Wire
@@ -21,6 +21,8 @@ _MOST_FUEL = 30.0  # times the dry mass; the lightest rocket stages hold 15
 _DENSEST_FUEL_KG_M3 = 14e3  # mercury
 _MOST_DIPOLE_A_M2_KG = 5.0  # CubeSats that are steered by a magnet have up to 2
 _MOST_EDDY_S_M2_KG = 1e4  # over the inertia; a solid ball of aluminium has 3,500
+# Over what a rod's shape allows. CSSWE's measured loop has 0.7, and its datasheet 82.
+_MOST_PERMEABILITY = 2.0
 _FASTEST_RELAXATION_PER_S = 1e3
 _FASTEST_SWEPT_RELAXATION_PER_S = 1e6  # a sweep may go as far as a locked slug on purpose
 _MOST_AREA = 2e3  # radii of gyration squared; sails have a few hundred at most
@@ -145,6 +147,7 @@ def check_spacecraft(spacecraft: Spacecraft, surface_acts: bool = False) -> Size
     _check_panels(spacecraft, size)
     _check_reflections(spacecraft)
     _check_magnetics(spacecraft, size)
+    _check_rods(spacecraft, size)
     if damper := spacecraft.damper:
         rate = floats(damper.viscosity_n_m_s) / floats(damper.inertia_kg_m2)
         warn_if(
@@ -232,4 +235,22 @@ def _check_magnetics(spacecraft: Spacecraft, size: Size) -> None:
             largest(magnetics.eddy_tensor_s_m4, 2) > _MOST_EDDY_S_M2_KG * inertia,
             "spacecraft.magnetics.eddy_tensor_s_m4",
             "that is more than a body of solid aluminium with this inertia has; is it in S m4?",
+        )
+
+
+def _check_rods(spacecraft: Spacecraft, size: Size) -> None:
+    for name, rod in spacecraft.rods.items():
+        warn_if(
+            rod.apparent_permeability > _MOST_PERMEABILITY * rod.most_permeability,
+            f"spacecraft.rods.{name}.remanence_t",
+            "these look like values from a material's datasheet, which overstate a thin rod's "
+            "damping about a hundred times; give the loop that was measured on the rod itself",
+            "with coercivity_a_m it implies a permeability of {:.0f}, and the demagnetising field "
+            "of a rod of this length and diameter allows {:.0f}",
+            rod.apparent_permeability,
+            rod.most_permeability,
+        )
+        size.check_position(
+            f"spacecraft.rods.{name}.length_m",
+            size.cm_m + 0.5 * floats(rod.length_m)[..., None] * unit(rod.axis),
         )

@@ -60,6 +60,8 @@ def check_values(spacecraft: Spacecraft, **tables: Any) -> None:
         warn_once('spacecraft.magnetorquers stay off, since propagate.torques lacks "b-dot"')
     if spin and spin.method == "direct":
         _check_turns(spin)
+    if spin and spacecraft.rods and "hysteresis" not in torques:
+        warn_once('spacecraft.rods have no effect, since propagate.torques lacks "hysteresis"')
     if orbit and hasattr(orbit, "perigee_km") and "aerodynamic" in torques:
         drag.check_air_at_perigee(orbit.perigee_km)
 

@@ -69,6 +69,7 @@ class DopplerScenario(Scenario):
             "spacecraft.magnetics",
             "spacecraft.magnetorquers",
             "spacecraft.b_dot",
+            "spacecraft.rods",
             "spacecraft.thrusters",
             "orbit.reentry_km",
             *boom_surface_keys(self.spacecraft),

@@ -78,6 +78,7 @@ class SpinScenario(Scenario):
             "spacecraft.surface*.specular": "sun" in parts,
             "spacecraft.surface*.diffuse": "sun" in parts,
             "spacecraft.magnetics.dipole_a_m2": "residual-dipole" in torques,
+            "spacecraft.rods": "hysteresis" in torques,
             "spacecraft.magnetics.eddy_tensor_s_m4": "eddy-current" in torques,
             "spacecraft.magnetorquers": "b-dot" in torques,
             "spacecraft.b_dot": "b-dot" in torques,

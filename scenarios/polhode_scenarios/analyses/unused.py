@@ -57,6 +57,6 @@ def idle_keys(
 def massless_keys(spacecraft: Spacecraft, *, free_booms: bool = False) -> tuple[str, ...]:
     """Those that have no bearing on its mass properties, nor with `free_booms` on its ringing."""
     parts = ["surface", "magnetics", "antennas_m", "thrusters", *([] if free_booms else ["damper"])]
-    parts += ["magnetorquers", "b_dot"]
+    parts += ["rods", "magnetorquers", "b_dot"]
     idle = idle_keys(spacecraft, free_booms=free_booms)
     return (*(f"spacecraft.{part}" for part in parts), *idle)

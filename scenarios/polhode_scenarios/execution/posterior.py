@@ -31,6 +31,7 @@ _MASSLESS = (
     "magnetics",
     "magnetorquers",
     "b_dot",
+    "rods",
     "antennas_m",
     "thrusters",
     "*hinge_damping_n_m_s",

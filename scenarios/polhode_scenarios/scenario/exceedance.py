@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
+from polhode.attitude.alignment import ALIGNMENT
 from polhode.core.errors import InputError, require
 from polhode.core.keys import unknown_key
 from polhode.core.model import Model
@@ -25,6 +26,7 @@ UNJUDGED = {EXCEEDED: 1, CROSSING: 0.0}
 """What a case that was never computed holds: it cannot be shown to keep any limit."""
 
 _RECORDED = {"torque_n_m": "torques", "magnetometer_nt": "magnetometer", "sun_angle_deg": "sun"}
+_RECORDED |= dict.fromkeys(ALIGNMENT, "magnetometer")
 _ELEMENT = re.compile(r"(.*?)((?:\[\d+\])*)", re.DOTALL)
 Bound = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 
@@ -137,6 +139,8 @@ def require_datasets(
             problem = unknown_key(limit.source, known).replace("key", "dataset", 1)
             if computed and limit.source in _RECORDED:
                 problem = f'needs propagate.record = ["{_RECORDED[limit.source]}"]'
+                if limit.source in ALIGNMENT:
+                    problem += " and spacecraft.magnetics.dipole_a_m2"
             raise InputError(f"= {limit.dataset!r}: {problem}", f"limits.{name}.dataset")
 
 
