@@ -102,6 +102,17 @@ def test_the_motion_is_that_of_the_law_as_a_differential_equation(loop, rate, er
     np.testing.assert_allclose(found.rate_deg_s[-1], np.degrees(expected), atol=error_deg_s, rtol=0)
 
 
+def test_the_stops_of_an_idle_controller_leave_the_rods_as_they_are():
+    idle = {
+        "magnetorquers": {"x": {"axis": [1, 0, 0], "max_dipole_a_m2": 1e-12}},
+        "b_dot": {"gain_a_m2_s_t": 5e4, "period_s": 0.7, "duty": 0.8},
+    }
+    spacecraft = csswe() | {"wheels": {"z": {"axis": [0, 0, 1], "momentum_n_m_s": 1e-3}}}
+    keys = {"rate_deg_s": [3.0, -4.0, 9.0]}
+    stopped = fly(spacecraft | idle, torques=[*BOTH, "b-dot"], **keys)
+    np.testing.assert_allclose(stopped.rate_deg_s, fly(spacecraft, **keys).rate_deg_s, atol=1e-4)
+
+
 def with_booms(booms, **loop):
     parts = csswe(**loop)
     return craft(booms, magnetics=parts["magnetics"], rods=parts["rods"])
