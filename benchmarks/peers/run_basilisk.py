@@ -9,16 +9,18 @@ import sys
 import time
 
 import numpy as np
-from Basilisk.architecture import messaging
+from Basilisk.architecture import messaging, sysModel
 from Basilisk.simulation import (
     GravityGradientEffector,
+    MtbEffector,
     exponentialAtmosphere,
     facetDragDynamicEffector,
+    magneticFieldCenteredDipole,
     spacecraft,
     svIntegrators,
     zeroWindModel,
 )
-from Basilisk.utilities import SimulationBaseClass, macros, simIncludeGravBody
+from Basilisk.utilities import RigidBodyKinematics, SimulationBaseClass, macros, simIncludeGravBody
 
 MU, RADIUS, EARTH_RATE = 3.986004418e14, 6378137.0, 7.292115e-5
 
@@ -55,6 +57,50 @@ def drag_models(job, body):
     return [air, wind, drag], earth
 
 
+class BDot(sysModel.SysModel):
+    """The controller, which Basilisk lacks, for coils along the body's axes."""
+
+    def __init__(self, job, body, field, command):
+        super().__init__()
+        self.job, self.body, self.field, self.command = job, body, field, command
+        self.reading = None
+
+    def UpdateState(self, nanoseconds):
+        job = self.job
+        phase = nanoseconds % macros.sec2nano(job["period_s"])
+        if phase == 0:
+            to_body = RigidBodyKinematics.MRP2C(self.body.scStateOutMsg.read().sigma_BN)
+            reading = to_body @ self.field.envOutMsgs[0].read().magField_N
+            change = reading - (reading if self.reading is None else self.reading)
+            self.reading = reading
+            self.hold(-job["gain_a_m2_s_t"] * change / job["period_s"])
+        elif phase == macros.sec2nano(job["duty"] * job["period_s"]):
+            self.hold(np.zeros(3))
+
+    def hold(self, dipole):
+        self.command.write(messaging.MTBCmdMsgPayload(mtbDipoleCmds=dipole.tolist()))
+
+
+def coil_models(job, body):
+    """In the field of an axial dipole. Without `controlled`, the coils get no command."""
+    field = magneticFieldCenteredDipole.MagneticFieldCenteredDipole()
+    field.g10, field.g11, field.h11, field.planetRadius = job["g10_t"], 0.0, 0.0, RADIUS
+    field.addSpacecraftToModel(body.scStateOutMsg)
+    layout = messaging.MTBArrayConfigMsg().write(
+        messaging.MTBArrayConfigMsgPayload(
+            numMTB=3, GtMatrix_B=np.eye(3).ravel().tolist(), maxMtbDipoles=job["max_dipole_a_m2"]
+        )
+    )
+    command = messaging.MTBCmdMsg().write(messaging.MTBCmdMsgPayload())
+    coils = MtbEffector.MtbEffector()
+    coils.mtbParamsInMsg.subscribeTo(layout)
+    coils.mtbCmdInMsg.subscribeTo(command)
+    coils.magInMsg.subscribeTo(field.envOutMsgs[0])
+    body.addDynamicEffector(coils)
+    controller = [BDot(job, body, field, command)] if job["controlled"] else []
+    return [field, *controller, coils], (layout, command)
+
+
 def run(job):
     simulation, body = SimulationBaseClass.SimBaseClass(), rigid_body(job)
     task = simulation.CreateNewTask("task", macros.sec2nano(job["step_s"]))
@@ -69,6 +115,9 @@ def run(job):
         integrator.setAbsoluteTolerance(job["tolerance"])
     body.setIntegrator(integrator)
     models, _messages = drag_models(job, body) if "aerodynamic" in job["torques"] else ([], None)
+    if "b-dot" in job["torques"]:
+        more, _coil_messages = coil_models(job, body)
+        models += more
     if "gravity-gradient" in job["torques"]:
         models.append(GravityGradientEffector.GravityGradientEffector())
         models[-1].addPlanetName(earth.planetName)

@@ -91,10 +91,11 @@ class LimitFindings(Exceedances):
         median = self._estimate(self.times_to_goal(point, column, [50])[0])
         if self.total == 1:
             return f"The goal {name} is reached after {median}."
+        reached = self.samples - missed.sum()
         where = f"At {self.label(point)}, the" if self.point_count > 1 else "The"
         return (
-            f"{where} median time to the goal {name} is {median}, and {missed.sum():,} of the "
-            f"{self.samples:,} cases do not reach it within {span}."
+            f"{where} median time to the goal {name} is {median}, and {reached:,} "
+            f"of the {self.samples:,} cases reach it within {span}."
         )
 
     def _of_limits(self, point: int) -> str:
