@@ -119,3 +119,21 @@ def test_a_missing_part_is_named(part):
 
 def test_coils_that_are_left_off_are_pointed_out():
     assert any("magnetorquers stay off" in each for each in fly(craft(), torques=[]).warnings)
+
+
+@pytest.mark.parametrize(
+    ("key", "truth"), [("gain_a_m2_s_t", 5.6e4), ("period_s", 1.13), ("duty", 0.62)]
+)
+def test_a_fit_recovers_the_controller_from_simulated_rates(tmp_path, key, truth):
+    described = craft(limit=0.3, duty=0.7)
+    keys = {"duration_s": 600.0, "output_step_s": 5.0}
+    flown = fly(described.with_values({f"b_dot.{key}": truth}), **keys)
+    rates = flown.rate_deg_s + np.random.default_rng(1).normal(0.0, 1e-3, flown.rate_deg_s.shape)
+    header = "time_s,wx_deg_s,wy_deg_s,wz_deg_s"
+    table = np.column_stack([flown.time_s, rates])
+    np.savetxt(tmp_path / "gyro.csv", table, delimiter=",", header=header, comments="")
+    parameter = {f"spacecraft.b_dot.{key}": {"bounds": [0.75 * truth, 1.3 * truth]}}
+    settings = polhode.Propagation(rate_deg_s=[5.0, -8.0, 11.0], torques=["b-dot"], **keys)
+    fit = polhode.Fit(telemetry=tmp_path / "gyro.csv", parameters=parameter)
+    found = polhode.fit_spin(described, settings, orbit=ORBIT, fit=fit)
+    assert found.estimate[0] == pytest.approx(truth, rel=0.01)

@@ -41,7 +41,7 @@ class ModesScenario(Scenario):
         return 8 * ((2 * booms + 1) * (14 + 4 * booms) + 3 * booms + 23)
 
     def unused_keys(self) -> tuple[str, ...]:
-        parts = "surface", "magnetics", "rods", "antennas_m", "thrusters"
+        parts = "surface", "magnetics", "rods", "magnetorquers", "b_dot", "antennas_m", "thrusters"
         outside = (f"spacecraft.{part}" for part in parts)
         return (*outside, *idle_keys(self.spacecraft, free_booms=True))
 

@@ -43,11 +43,15 @@ def methods(sample: Sample, settings: Propagation) -> Iterator[str]:
         yield "The spin crossed the separatrix, so its sign (spin_sense) is unpredictable."
 
 
-def _remedy(sample: Sample, settings: Propagation) -> str:
-    """What would lessen a large error, given the methods that ran."""
+def _took_fast_methods(sample: Sample, settings: Propagation) -> bool:
     split = "split_steps" in sample and sample["split_steps"].any()
     averaged = any((window["averaged_fraction"] > 0).any() for window in sample.windows())
-    if settings.method == "auto" and (split or averaged):
+    return settings.method == "auto" and bool(split or averaged)
+
+
+def _remedy(sample: Sample, settings: Propagation) -> str:
+    """What would lessen a large error, given the methods that ran."""
+    if _took_fast_methods(sample, settings):
         return 'propagate.method = "direct" is more accurate.'
     return "A smaller propagate.tolerance would reduce it."
 
@@ -88,9 +92,11 @@ def errors(sample: Sample, settings: Propagation) -> Iterator[str]:
         aims = sample.get("propagate.averaging_tolerance", settings.averaging_tolerance_in_use)
         aims = np.broadcast_to(aims, every.shape)[measured]
         missed = aims[worst > aims] if settings.method == "auto" else aims[:0]
-        if len(missed):
+        # Near its horizon, a direct run's error is the divergence, which no tolerance lessens.
+        reducible = np.isinf(horizon[worst.argmax()]) or _took_fast_methods(sample, settings)
+        if reducible and len(missed):
             text += f" The propagate.averaging_tolerance of {missed.min():.2g} was missed."
-        if len(missed) or worst.max() > _LARGE_ERROR:
+        if reducible and (len(missed) or worst.max() > _LARGE_ERROR):
             text += f" {_remedy(sample, settings)}"
         yield text
     for window in sample.windows() if "attitude_error_deg" in sample else ():
