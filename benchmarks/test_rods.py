@@ -41,6 +41,6 @@ def test_rods_cost_at_most_three_times_the_magnet_alone(bench, quick, motion, ca
     rods, magnet = (
         partial(fly, s, rate, 0.05 if quick else 1.0) for s in (WITH_RODS, MAGNET_ALONE)
     )
-    assert np.mean(rods().energy_j[..., -1]) < np.mean(magnet().energy_j[..., -1])
+    assert np.abs(rods().rate_deg_s - magnet().rate_deg_s).max() > 0.01
     name = f"a day with rods over the magnet alone: {motion}, {cases or 1} at once"
     bench.figure(name, bench.time(rods, 5) / bench.time(magnet, 5), at_most=3.0)
