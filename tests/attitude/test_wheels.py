@@ -227,3 +227,17 @@ def test_a_scenario_records_its_log_and_draws_no_rigid_polhode(tmp_path):
     assert digest in result.attrs["input_files"]
     with pytest.raises(polhode.InputError, match="polhode"):
         result.plot(figures="polhode")
+
+
+def test_a_lost_attitude_gives_no_rigid_means_and_a_log_is_dated_from_the_orbit(tmp_path):
+    epoch = "2020-01-01T00:00:00Z"
+    orbit = polhode.KeplerOrbit(epoch=epoch, perigee_km=500, apogee_km=500, inclination_deg=50)
+    time = {"column": "time_s", "format": "unix"}
+    wheel = logged(tmp_path, [1577836800, 1577866800], [2000, 2000], time=time)
+    keys = {"torques": [], "record": ["magnetometer"], "tolerance": 1e-3, "duration_s": 3e4}
+    found = spin(craft(a=wheel), orbit, rate_deg_s=[60.0, 40.0, 30.0], **keys)
+    lost = found.phase_known == 0
+    assert lost.any()
+    assert np.isnan(found.magnetometer_nt[lost]).all()
+    rate = np.radians(found.rate_deg_s)
+    np.testing.assert_allclose(0.5 * np.vecdot(rate, rate @ INERTIA), found.energy_j)

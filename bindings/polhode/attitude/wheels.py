@@ -63,10 +63,12 @@ def _covering(log: WheelLog, seconds: Floats, clock: Clock, span_s: float) -> sl
         gap = f"a gap of {steps[inside[0]]:g} s after {clock.text(seconds[inside[0]])}"
         remedy = f"shorten the run, or raise max_gap_s from {longest:g} to interpolate across it"
         raise file_error(log.file, None, f"{log.column} has {gap}; {remedy}")
-    first = max(np.searchsorted(seconds, 0.0), 1) - 1
-    last = min(np.searchsorted(seconds, span_s, "right"), len(steps))
-    first += np.isin(first, gaps)
-    last -= np.isin(last - 1, gaps)
+    first = max(int(np.searchsorted(seconds, 0.0)), 1) - 1
+    last = min(int(np.searchsorted(seconds, span_s, "right")), len(steps))
+    if first in gaps:
+        first += 1
+    if last - 1 in gaps:
+        last -= 1
     return slice(first, last + 1)
 
 

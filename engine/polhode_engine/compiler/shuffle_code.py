@@ -16,6 +16,20 @@ from polhode_engine.compiler.cpu import WIDTH
 from polhode_engine.compiler.memory_code import address
 
 
+def _load_rows(context: Any, builder: Any, element: Any, data: Any, numbers: Sequence[Any]) -> Any:
+    """A 3-vector that has, on each lane, the row with that lane's number."""
+    integer = ir.IntType(32)
+    components = [ir.Constant(context.get_value_type(element), ir.Undefined)] * 3
+    for lane, number in enumerate(numbers):
+        row = builder.gep(data, [builder.mul(number, number.type(3))])
+        for axis in range(3):
+            value = builder.load(builder.gep(row, [integer(axis)]))
+            if element == LANES:
+                value = builder.insert_element(components[axis], value, integer(lane))
+            components[axis] = value
+    return cgutils.pack_array(builder, components)
+
+
 @intrinsic
 def gather(typing: Any, like: Any, rows: Any, indices: Any, first: Any) -> Any:
     """The 3-vectors `rows[indices[first + lane]]`, unchecked, from a dense (n, 3) array."""
@@ -24,18 +38,11 @@ def gather(typing: Any, like: Any, rows: Any, indices: Any, first: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Sequence[Any]) -> Any:
         integer = ir.IntType(32)
         picks = address(context, builder, indices, args[2], args[3], first)
+        lanes = range(WIDTH if element == LANES else 1)
+        loaded = [builder.load(builder.gep(picks, [integer(lane)])) for lane in lanes]
+        numbers = [context.cast(builder, each, indices.dtype, types.intp) for each in loaded]
         data = context.make_array(rows)(context, builder, args[1]).data
-        components = [ir.Constant(context.get_value_type(element), ir.Undefined)] * 3
-        for lane in range(WIDTH if element == LANES else 1):
-            pick = builder.load(builder.gep(picks, [integer(lane)]))
-            pick = context.cast(builder, pick, indices.dtype, types.intp)
-            row = builder.gep(data, [builder.mul(pick, pick.type(3))])
-            for axis in range(3):
-                value = builder.load(builder.gep(row, [integer(axis)]))
-                if element == LANES:
-                    value = builder.insert_element(components[axis], value, integer(lane))
-                components[axis] = value
-        return cgutils.pack_array(builder, components)
+        return _load_rows(context, builder, element, data, numbers)
 
     return VectorType(element, 3)(like, rows, indices, first), generate
 
@@ -46,18 +53,12 @@ def row_at(typing: Any, rows: Any, index: Any) -> Any:
     element = element_of(index)
 
     def generate(context: Any, builder: Any, signature: Any, args: Sequence[Any]) -> Any:
-        integer = ir.IntType(64)
+        integer, picks = ir.IntType(64), [args[1]]
+        if element == LANES:
+            picks = [builder.extract_element(args[1], integer(lane)) for lane in range(WIDTH)]
+        numbers = [builder.fptosi(each, integer) for each in picks]
         data = context.make_array(rows)(context, builder, args[0]).data
-        components = [ir.Constant(context.get_value_type(element), ir.Undefined)] * 3
-        for lane in range(WIDTH if element == LANES else 1):
-            pick = builder.extract_element(args[1], integer(lane)) if element == LANES else args[1]
-            row = builder.gep(data, [builder.mul(builder.fptosi(pick, integer), integer(3))])
-            for axis in range(3):
-                value = builder.load(builder.gep(row, [integer(axis)]))
-                if element == LANES:
-                    value = builder.insert_element(components[axis], value, integer(lane))
-                components[axis] = value
-        return cgutils.pack_array(builder, components)
+        return _load_rows(context, builder, element, data, numbers)
 
     return VectorType(element, 3)(rows, index), generate
 

@@ -238,6 +238,9 @@ def export_aem(
             written.append(len(segment.times))
             return segment
 
+        if result.scenario.get("spacecraft", {}).get("wheels"):
+            # The body may turn against the momentum, so no spin about that stands for its attitude.
+            stored = {name: each for name, each in stored.items() if name not in _AXIS}
         history = _History(stored, row)
         planned, notes = _contents(history, make, result.path.name)
         segments: Iterable[AttitudeSegment] = map(counted, planned)
