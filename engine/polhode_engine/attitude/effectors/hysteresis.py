@@ -6,6 +6,7 @@ of its present branch, the anchor, and steps end where the field reverses.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
@@ -23,7 +24,7 @@ _STEEPNESS, _MOMENT, _ANCHOR, _LAG, _BEGUN, _TIME, _FIELD, _SLOPE, _CURVE, _JERK
 _NEAR = 0.05  # a reversal within this share of a step counts as reached
 
 _EXP = tuple(0.125**power / math.factorial(power) for power in range(8))  # exp(x / 8)
-_ARCTAN = tuple(  # atan(t) / t in powers of t^2, to 2e-7 for t up to 1
+_ARCTAN: tuple[Any, ...] = tuple(  # atan(t) / t in powers of t^2, to 2e-7 for t up to 1
     Chebyshev.interpolate(lambda s: np.arctan(np.sqrt(s)) / np.sqrt(s), 7, domain=[0, 1])
     .convert(kind=Polynomial)
     .coef.round(10)
