@@ -195,7 +195,15 @@ def test_the_analyses_of_a_steady_spin_refuse_stored_momentum():
         polhode.equilibrium(spacecraft)
     with pytest.raises(polhode.InputError, match=r"spacecraft\.wheels\.a.*stores momentum"):
         polhode.modes(spacecraft, spin_rate_deg_s=18.0)
+    with pytest.raises(polhode.InputError, match=r"spacecraft\.wheels\.a.*stores momentum"):
+        polhode.locate_break(spacecraft, [1.0, 0.0, 0.01], 0.01)
     assert polhode.equilibrium(spacecraft.replace(wheels={"a": steady(0.0)})).status == 0
+
+
+def test_simulated_breaks_refuse_stored_momentum(tmp_path):
+    wheels = {"spacecraft.wheels": {"a": {"axis": [0, 0, 1], "momentum_n_m_s": 1.0}}}
+    with pytest.raises(polhode.InputError, match=r"spacecraft\.wheels\.a.*stores momentum"):
+        run("mms-break-uncertainty", tmp_path / "a.h5", overrides=wheels)
 
 
 def test_a_fit_finds_the_inertia_of_a_logged_wheel(tmp_path):

@@ -107,7 +107,6 @@ def locate_break(
         If no single break fits, the case has `Status.NO_FIT` and NaN for all but `misfit_sigma`.
     """
     require_kind("spacecraft", spacecraft, Spacecraft)
-    require_wheels_at_rest(spacecraft.wheels, "the search for a break")
     search = BreakSearch(
         spin_axis=spin_axis,
         spin_axis_sigma_deg=spin_axis_sigma_deg,
@@ -154,6 +153,7 @@ def locate(
     With `whole`, a single case also gets its draws and its fitted waveform. `records` has each
     case's telemetry, in place of `search.telemetry`.
     """
+    require_wheels_at_rest(spacecraft.wheels, "the search for a break")
     if not records:
         search.check_observed()
     check_plausible(spacecraft, locate_break=search)

@@ -118,7 +118,6 @@ def simulate_breaks(
         exact_description: Set to 0 the tolerances that are not given.
     """
     require_kind("spacecraft", spacecraft, Spacecraft)
-    require_wheels_at_rest(spacecraft.wheels, "the search for a break")
     truth = SimulatedBreak(
         boom=boom,
         break_m=break_m,
@@ -162,6 +161,7 @@ def run_trials(
     full: bool,
 ) -> BreakTrials:
     """The trials with these numbers. With `full`, a single one gets every output."""
+    require_wheels_at_rest(spacecraft.wheels, "the search for a break")
     from scipy.special import ndtri
 
     truth.check_observable(search)
