@@ -9,6 +9,7 @@ from tests.scenarios.conftest import cli, toy  # noqa: F401
 SHRUNK = {
     "ajisai": {"propagate.duration_days": 20.0},
     "cubesat-3u": {"propagate.duration_days": 0.05},
+    "cubesat-detumble": {"sweep.samples": 32},
     "lares": {"propagate.duration_days": 20.0},
     "mms-boom-break": {"sweep.samples": 2000},
     "mms-break-limits": {"sweep.samples": 128},

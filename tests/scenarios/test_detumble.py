@@ -1,5 +1,7 @@
 """The time to detumble as a goal in `[limits]`, and what the summary says of B-dot."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -97,3 +99,8 @@ def test_a_goal_without_a_meaning_is_refused(detumble, limit, message):
 def test_coils_that_are_off_cannot_be_swept(detumble):
     with pytest.raises(InputError, match=r"b_dot\.duty"):
         detumble({}, {"grid": {"spacecraft.b_dot.duty": [0.5, 1.0]}}, torques=[])
+
+
+def test_the_times_of_a_small_random_sample_carry_their_sampling_error(detumble):
+    found = detumble(sweep={"samples": 12, "random": {X: {"uniform": [0.0, 20.0]}}})
+    assert re.search(r"median time to the goal detumbled is [\d.]+ \+- ", found.summary())

@@ -124,11 +124,10 @@ class GoodCases(Mapping[str, NDArray[Any]]):
     @property
     def draws(self) -> Draws:
         """For statistics of these cases. A grid has no sampling error, unless it is thinned."""
-        samples, replicates = self.design.samples, self.design.replicates
+        samples = self.design.samples
         if samples == 1:
             return Draws(self.rows if self._partial else None)
-        groups = replicates if replicates > 1 else self.design.distinct or samples
-        return Draws(self.rows % samples % groups)
+        return Draws(self.rows % samples % self.design.groups)
 
     @property
     def is_whole_run(self) -> bool:

@@ -21,6 +21,11 @@ class Design(NamedTuple):
     distinct: int | None = None
     """How many draws that posterior stores. Further samples repeat them, and add no certainty."""
 
+    @property
+    def groups(self) -> int:
+        """Sample s belongs to group `s % groups`, and the groups are independent."""
+        return self.replicates if self.replicates > 1 else self.distinct or self.samples
+
     @classmethod
     def of(cls, attributes: Mapping[str, Any]) -> Self:
         if "sampling" in attributes:

@@ -39,7 +39,7 @@ class Exceedances:
         self.drawn = design.drawn and self.total > 1
         self.samples = design.samples if self.drawn else self.total
         self.point_count, self._replicates = self.total // self.samples, design.replicates
-        self._distinct = design.distinct
+        self._distinct, self._groups = design.distinct, design.groups
         self._span_s = attributes.get("span_s")
 
     @functools.cached_property
@@ -104,7 +104,7 @@ class Exceedances:
         first, count = point * self.samples, min(self.samples, _MOST_SORTED)
         if not self.drawn:  # the first cases of a grid are no sample of it
             count = self.samples
-        draws = Draws(np.arange(count) % self._replicates if self.drawn else None)
+        draws = Draws(np.arange(count) % self._groups if self.drawn else None)
         return draws.percentiles(self.crossings_s(slice(first, first + count), column), percents)
 
     def counts_by(self, point: int, times_s: Floats) -> Counts:

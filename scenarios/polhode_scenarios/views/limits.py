@@ -71,7 +71,9 @@ class LimitFindings(Exceedances):
         if not np.isfinite(seconds.value):
             return f"over {self._time(self.span_s)}"
         unit, length = time_unit(self.span_s)
-        if seconds.error and np.isfinite(seconds.error):
+        if not np.isfinite(seconds.error):  # cases that never get there lie within its error
+            return f"about {seconds.value / length:.2g} {unit}"
+        if seconds.error:
             return f"{seconds * (1 / length)} {unit}"
         return self._time(seconds.value)
 
