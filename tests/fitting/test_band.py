@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from polhode import Body, Magnetics, Propagation, Spacecraft, fit_spin, propagate
-from tests.fitting.support import fit_of, write
+from tests.fitting.support import GYRO, RATE, VISCOSITY, craft, fit_of, flown, motion, write
 from tests.fitting.test_kinds import EDDY, ORBIT
+from tests.fitting.test_magnetometer import FIELD
 
 DAYS, DAY_S, NOISE_S, NOISE_DEG = 40, 86400.0, 0.002, 0.05
 PERIOD = "spin_period_s"
@@ -118,6 +119,46 @@ def test_the_band_covers_an_omitted_torque(tmp_path):
     assert max(ratios.values()) < 2.5
     assert found.imperfect_probability > 0.99
     assert part(found, "drift", "dec_deg")[-1] > 10 * part(found, "noise", "dec_deg")[-1]
+    # Within the arc, the residuals show how far off the curve is.
+    error = (found.curve["dec_deg"] - truth["dec_deg"])[~LATER]
+    assert 0.5 < rms(error) / rms(found.curve_sigma["dec_deg"][~LATER]) < 1.5
+
+
+def test_an_error_of_gain_is_not_taken_for_drift(tmp_path):
+    span = motion([5.0, 3.0, 40.0], 900.0, 900).replace(torques=[], quaternion=[0, 0, 0, 1])
+    rigid = Spacecraft(body=craft().body)
+    truth, rng = (
+        flown(rigid, span.replace(record=["magnetometer"]), ORBIT),
+        np.random.default_rng(0),
+    )
+    field = truth.magnetometer_nt * [1.15, 0.95, 1.0]
+    files = [
+        write(tmp_path / "w.csv", GYRO, truth.time_s, rng.normal(truth.rate_deg_s, 0.1)),
+        write(tmp_path / "b.csv", FIELD, truth.time_s, rng.normal(field, 100.0)),
+    ]
+    ranges = {f"{RATE}[{i}]": (w - 0.1, w + 0.1) for i, w in enumerate(span.rate_deg_s)}
+    fit = fit_of(files, ranges, until_s=600.0, search_samples=1, starts=1)
+    found = fit_spin(rigid, span, fit, ORBIT, workers=1)
+    arc = truth.time_s <= 600.0
+    assert found.phase_followed
+    assert rms(found.curve_sigma["bx_nt"][arc]) < 2 * found.residual_rms["bx_nt"]
+    assert found.forecast_sigma["bx_nt"] < 3 * found.forecast_rms["bx_nt"]
+    assert found.forecast_share["bx_nt"] > 0.9
+
+
+def test_an_unknown_sense_is_a_source_of_its_own_and_spares_the_bias(tmp_path, caplog):
+    span, bias = motion([20.0, 10.0, 300.0], 2 * DAY_S, 400), [0.0, 0.0, 5.0]
+    truth = flown(craft(4e-7), motion(span.rate_deg_s, DAY_S / 10, 40))
+    readings = np.random.default_rng(0).normal(truth.rate_deg_s + bias, 0.1)
+    path = write(tmp_path / "w.csv", GYRO, truth.time_s, readings)
+    ranges = {VISCOSITY: (1e-7, 1e-6, "log")}
+    fit = fit_of(path, ranges, gyro={"bias_deg_s": bias}, search_samples=4, starts=1)
+    found = fit_spin(craft(4e-7), span, fit, workers=1)
+    assert "crosses the separatrix" in caplog.text
+    assert part(found, "sense", "wx_deg_s")[-1] == pytest.approx(abs(found.curve["wx_deg_s"][-1]))
+    assert part(found, "noise", "wx_deg_s")[-1] < 1.0
+    assert found.curve["wz_deg_s"][-1] == pytest.approx(5.0)
+    assert found.curve_sigma["wz_deg_s"][-1] < 0.1
 
 
 def test_the_parts_make_up_the_band_and_name_what_is_declared(tmp_path, exact):

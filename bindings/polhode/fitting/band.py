@@ -13,13 +13,13 @@ from scipy.special import expit, ndtr, ndtri
 from polhode.core.quantity import Floats
 from polhode.estimation.least_squares import Solution
 from polhode.estimation.measurements import Indices, Measurements
-from polhode.fitting.error_model import MODES, cosines, sizes, through
+from polhode.fitting.error_model import MODES, cosines, fewest_columns, sizes
 from polhode.fitting.noise import Weighting, correlation_factor
 from polhode.fitting.sensitivities import Sensitivities
 from polhode.fitting.space import Space
 
-SOURCES = ("noise", "correlation", "drift", "uncertain", "method")
-_NOISE, _CORRELATION, _DRIFT, _UNCERTAIN, _METHOD, _SLOW = range(len(SOURCES) + 1)
+SOURCES = ("noise", "correlation", "drift", "uncertain", "method", "sense")
+_NOISE, _CORRELATION, _DRIFT, _UNCERTAIN, _METHOD, _SENSE, _SLOW = range(len(SOURCES) + 1)
 _IMPERFECTIONS = [_DRIFT, _SLOW]  # the latter is the part of the correlation that the cosines hold
 CUTS = np.array([0.4, 0.6, 0.8])  # of the time from the first fitted sample to the last
 # Fewer spare values than this cannot show that a model is exact, which raises the odds against it.
@@ -92,6 +92,7 @@ class Band:
                 each.residual + each.keys @ (pull / information),
                 each.freedom,
                 each.stated,
+                model.phase_followed,
             )
             for each in series
         ]
@@ -102,27 +103,28 @@ class Band:
 
         # As square roots, since a variance along a narrow valley would be lost to rounding.
         declared = (normal > 0) | (np.arange(len(normal)) >= space.fitted)
-        roots: list[list[Floats]] = [[] for _ in range(len(SOURCES) + 1)]
+        roots = [[np.zeros((len(normal), 1))] for _ in range(len(SOURCES) + 1)]
         roots[_NOISE].append(from_priors * ~declared)
         roots[_UNCERTAIN].append(from_priors * declared)
         roots[_METHOD].append(self._absorbed[:, None])
         for each, gain, size in zip(series, gains, found, strict=True):
             white = size.exact_white + weight * (size.white - size.exact_white)
             roots[_NOISE].append(gain * np.sqrt(white))
-            roots[_CORRELATION].append(gain * np.sqrt(size.exact_white * (each.inflation - 1)))
+            excess = max(size.exact_white * (each.inflation - 1), weight * size.modulated)
+            roots[_CORRELATION].append(gain * np.sqrt(excess))
             roots[_SLOW].append(gain @ each.modes * np.tile(np.sqrt(size.modes), len(each.noise)))
 
         # The series of one sensor see the same drift, and those of two sensors different ones.
         self._sensors: dict[str, _Systematic] = {}
         for kind in dict.fromkeys(each.kind for each in series):
             own = [each for each in zip(series, gains, found, strict=True) if each[0].kind == kind]
-            steps = np.mean([size.walks for _, _, size in own], axis=0)
+            steps = zip(*(size.walks for _, _, size in own), strict=True)
             floors = [size.modes.sum() * each.noise**2 for each, _, size in own]
-            walk_roots = [_root(each) for each in steps]
+            walk_roots = [fewest_columns(np.hstack(each)) / np.sqrt(len(own)) for each in steps]
             taken = np.sum([g @ _independent(each.walks, walk_roots) for each, g, _ in own], axis=0)
             self._sensors[kind] = _Systematic(np.mean(floors, axis=0), walk_roots, taken)
             roots[_DRIFT].append(taken)
-        self._roots = [_fewest_columns(np.hstack(each)) for each in roots]
+        self._roots = [fewest_columns(np.hstack(each)) for each in roots]
         covariances = np.array([each @ each.T for each in self._roots])
         covariances[_IMPERFECTIONS] *= weight
         self.covariance: Floats = covariances.sum(axis=0)
@@ -146,14 +148,14 @@ class Band:
         model = self._model
         found = np.stack([((slopes @ root) ** 2).sum(axis=-1) for root in self._roots], axis=-1)
         found[..., _METHOD] = (model.method[rows] - slopes @ self._absorbed) ** 2
-        found[..., _NOISE] += model.other_sense[rows] ** 2
+        found[..., _SENSE] = model.other_sense[rows] ** 2
         for sensor, own, width in model.asked.rows(rows).by_sensor():
             if sensor.name not in self._sensors:
                 continue
             floor, walk_roots, taken = self._sensors[sensor.name]
             found[own, :width, _SLOW] += floor
             others = [each.taken for kind, each in self._sensors.items() if kind != sensor.name]
-            root = _fewest_columns(np.hstack([0.0 * taken, *others]))
+            root = fewest_columns(np.hstack([0.0 * taken, *others]))
             found[own, :, _DRIFT] = ((slopes[own] @ root) ** 2).sum(axis=-1)
             for part in _parts(own):
                 drifts = _independent(model.drifts(sensor.name, rows[part]), walk_roots)
@@ -169,17 +171,9 @@ def _weight(imperfect: float) -> float:
     return float(ndtri(1 - _BEYOND_SIGMA / 2 / max(imperfect, _BEYOND_SIGMA)) ** 2)
 
 
-def _root(covariance: Floats) -> Floats:
-    variances, axes = np.linalg.eigh(covariance)
-    return np.asarray(axes * np.sqrt(np.maximum(variances, 0.0)))
-
-
-def _fewest_columns(root: Floats) -> Floats:
-    return np.asarray(np.linalg.qr(root.T, "r")).T
-
-
 def _independent(answers: list[Floats], roots: list[Floats]) -> Floats:
-    return np.concatenate([through(*each) for each in zip(answers, roots, strict=True)], axis=-1)
+    parts = [np.tensordot(each, root, 1) for each, root in zip(answers, roots, strict=True)]
+    return np.concatenate(parts, axis=-1)
 
 
 def _parts(rows: Indices) -> Iterator[Indices]:
@@ -250,7 +244,7 @@ def _at_cuts(
             effects = [modes, *(each[:, :width] for each in effects)]
             own = weighted[part]
             columns = [own[..., :-1], np.dstack(effects) / noise[part, :, None], own[..., -1:]]
-            triangle = _fewest_columns(np.vstack([triangle, np.dstack(columns)[used[part]]]).T).T
+            triangle = fewest_columns(np.vstack([triangle, np.dstack(columns)[used[part]]]).T).T
         done, scaled = count, np.where(used, weighted[..., -1], np.nan)[:count]
         keys, modes, *walks, method, residual = np.split(triangle, ends, axis=1)
         fast = model.phase_followed and used[:count].any()

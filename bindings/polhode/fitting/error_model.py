@@ -22,6 +22,8 @@ _WALK_LIMITS = ((1e-3, 1.0), (1e-7, 1.0))
 _WALKS_A_DECADE = 4
 _WHITE_LIMITS = (1e-3, 1e3)
 _WALK_MODES = 16
+_MODULATED = np.append(0.0, np.geomspace(3.0, 3e4, 9))  # its spectral density over the white one
+_ROUNDING = 1e-12
 
 
 class Sizes(NamedTuple):
@@ -30,10 +32,12 @@ class Sizes(NamedTuple):
     exact_white: float
     """That of the noise if the model is exact instead."""
     white: float
+    modulated: float
+    """The spectral density of the correlated noise that varies with the spin."""
     modes: Floats
     """Of each cosine."""
     walks: list[Floats]
-    """The covariance of the steps of each of the two walks."""
+    """For each of the two walks, a square root of its steps' second moment, given the residuals."""
     log_evidence: float
     """The logarithm of the Bayes factor."""
 
@@ -44,9 +48,38 @@ def cosines(share: Floats) -> Floats:
     return np.asarray(np.cos(np.pi * share[:, None] * numbers) * np.where(numbers, np.sqrt(2), 1))
 
 
-def through(answers: Floats, root: Floats) -> Floats:
-    """From the answers to each torque's steps, those to independent variables of unit variance."""
-    return np.asarray(answers.reshape(-1, len(root)) @ root).reshape(*answers.shape[:-1], -1)
+def fewest_columns(root: Floats) -> Floats:
+    """Another square root of the same covariance."""
+    return np.asarray(np.linalg.qr(root.T, "r")).T
+
+
+def _root(covariance: Floats) -> Floats:
+    variances, axes = np.linalg.eigh(covariance)
+    return np.asarray(axes * np.sqrt(np.maximum(variances, 0.0)))
+
+
+class _Drift(NamedTuple):
+    """One kind of walk on the grid `[modulated noise, correlated noise, size]`."""
+
+    log_weight: Floats
+    white: Floats
+    variance: Floats
+    axes: Floats
+    """`[correlated noise, shape, axis]`, along which the shapes are told independently."""
+    mean: Floats
+    """The amplitude along each axis, given the residuals."""
+    remaining: Floats
+    """Its variance."""
+
+    def root(self, weight: Floats, shapes: Floats) -> Floats:
+        """Of the second moment of the walk's variables, whose main `shapes` are given as rows."""
+        means = (np.sqrt(weight)[..., None] * self.mean) @ self.axes.mT
+        means = means.reshape(-1, len(shapes))
+        remaining = (weight[..., None] * self.remaining).sum(axis=(0, 2))
+        moment = means.T @ means + (self.axes * remaining[:, None] @ self.axes.mT).sum(axis=0)
+        unseen = np.eye(shapes.shape[1]) - shapes.T @ shapes
+        size = np.sqrt(np.sum(weight * self.variance))
+        return np.hstack([shapes.T @ _root(moment), size * unseen])
 
 
 def sizes(
@@ -57,6 +90,7 @@ def sizes(
     residual: Floats,
     count: float,
     stated: bool,
+    phase_followed: bool,
 ) -> Sizes:
     """The arguments are columns over the `count` values, or over any rotation of those.
 
@@ -68,6 +102,9 @@ def sizes(
         residual: Measured minus the model at the priors' centre.
         count: The degrees of freedom of the values.
         stated: Whether the noise is known to be at least 1.
+        phase_followed: Whether the values vary with the spin. A sensor's errors then do so too,
+            which no cosine holds, so they get an equal share in each of the walk's shapes.
+            Otherwise only a vast drift could explain what they leave in its faintest shapes.
     """
     # Whitening by the keys' prior takes out whatever the fit can absorb.
     basis, scales, _ = np.linalg.svd(keys, full_matrices=False)
@@ -90,11 +127,15 @@ def sizes(
     spectra /= spectra.sum(axis=1, keepdims=True)
 
     # The products of the walks' main shapes and the residual, under each correlated noise.
-    kinds = [(index, root) for index, each in enumerate(roots) for root in each]
-    answers = (left(through(walks[index], root)) for index, root in kinds)
+    kinds = [
+        (index, np.kron(np.eye(walks[index].shape[1] // len(root)), root))
+        for index, each in enumerate(roots)
+        for root in each
+    ]
+    answers = (left(walks[index]) @ root for index, root in kinds)
     # NumPy's divide-and-conquer driver now and then fails on matrices of so low a rank.
-    shapes = [svd(each, full_matrices=False, lapack_driver="gesvd")[:2] for each in answers]
-    columns = np.column_stack([*((u * s)[:, :_WALK_MODES] for u, s in shapes), residual])
+    shapes = [svd(each, full_matrices=False, lapack_driver="gesvd") for each in answers]
+    columns = np.column_stack([*((u * s)[:, :_WALK_MODES] for u, s, _ in shapes), residual])
     sigmas = np.tile(np.sqrt(spectra), modes.shape[1] // MODES)[:, :, None]
     powers, axes = np.linalg.eigh(sigmas * (modes.T @ modes) * sigmas.mT)
     shared = axes.mT @ (sigmas * (modes.T @ columns))
@@ -105,35 +146,43 @@ def sizes(
     log_determinant = np.log(gains).sum(axis=-1).reshape(-1, 1)
     spectra = np.vstack(levels * spectra)
 
-    logs, whites, variances, first = [], [], [], 0
-    for (_, values), (index, _) in zip(shapes, kinds, strict=True):
+    densities = _MODULATED if phase_followed else _MODULATED[:1]
+    drifts, first = [], 0
+    for (_, values, _), (index, _) in zip(shapes, kinds, strict=True):
         low, high = _WALK_LIMITS[index]
         own = slice(first, first := first + min(len(values), _WALK_MODES))
         strengths, axes = np.linalg.eigh(products[:, own, own])
         strengths = np.maximum(strengths, 0.0)[:, None]
-        pulls = (products[:, -1:, own] @ axes) ** 2
+        pulls = products[:, -1:, own] @ axes
         first_decade, last_decade = np.log10([low / _WHITE_LIMITS[1], high / _WHITE_LIMITS[0]])
         ratios = 100.0 ** np.arange(first_decade, last_decade, 1 / _WALKS_A_DECADE)[:, None]
-        explained = (ratios * pulls / (1 + ratios * strengths)).sum(axis=-1)
+        seen = strengths > _ROUNDING * strengths[..., -1:]
+        modulated = densities[:, None, None, None] * seen
+        spread = 1 + modulated + ratios * strengths
+        scales = ratios + modulated / np.where(seen, strengths, 1.0)
+        explained = (scales * pulls**2 / spread).sum(axis=-1)
         squares = np.maximum(products[:, -1, -1:] - explained, 1e-9 * products[:, -1, -1:])
-        white, log = judged(squares, log_determinant + np.log1p(ratios * strengths).sum(axis=-1))
+        white, log = judged(squares, log_determinant + np.log(spread).sum(axis=-1))
         variance = ratios[:, 0] * white
         allowed = (variance >= low**2) & (variance <= high**2)
         cells = len(spectra) * _WALKS_A_DECADE * np.log10(high / low) * len(kinds)
-        logs.append(np.where(allowed, log - np.log(cells), -np.inf))
-        whites.append(white)
-        variances.append(variance)
+        log = np.where(allowed, log - np.log(cells * len(densities)), -np.inf)
+        remaining = variance[..., None] * (1 + modulated) / spread
+        drifts.append(_Drift(log, white, variance, axes, ratios * pulls / spread, remaining))
 
-    total = logsumexp(np.hstack(logs))
-    weights = [np.exp(each - total) for each in logs]
-    white = np.hstack(weights) * np.hstack(whites)
-    steps = [0.0 * each[0] @ each[0].T for each in roots]
-    for (index, root), weight, variance in zip(kinds, weights, variances, strict=True):
-        steps[index] += np.sum(weight * variance) * root @ root.T
+    total = logsumexp(np.dstack([each.log_weight for each in drifts]))
+    weights = [np.exp(each.log_weight - total) for each in drifts]
+    white = np.dstack(weights) * np.dstack([each.white for each in drifts])
+    steps: list[list[Floats]] = [[] for _ in roots]
+    for (index, root), weight, drift, (*_, main) in zip(
+        kinds, weights, drifts, shapes, strict=True
+    ):
+        steps[index].append(root @ drift.root(weight, main[:_WALK_MODES]))
     return Sizes(
         exact_white=max(float(exact_white), 1.0),
         white=float(white.sum()),
-        modes=white.sum(axis=1) @ spectra,
-        walks=steps,
+        modulated=float(white.sum(axis=(1, 2)) @ densities),
+        modes=white.sum(axis=(0, 2)) @ spectra,
+        walks=[fewest_columns(np.hstack(each)) for each in steps],
         log_evidence=float(total - exact),
     )

@@ -51,11 +51,16 @@ class Prediction(NamedTuple):
         """The semi-minor axis of each polhode."""
         return np.linalg.norm([self.middle, self.across], axis=-1).min(axis=0)
 
+    @property
+    def at_rest(self) -> Floats | float:
+        """What the gyro reads at no rate, which does not turn with the sense of the spin."""
+        return 0.0 if self.gyro is None else self.gyro[..., None, :, 3]
+
     def with_measured_sense(self, measured: Floats) -> Floats:
         """The values, with the sign of the measured rates wherever the sense is unknown."""
         if not (self.sense_known == 0).any():
             return self.values
-        rest = 0.0 if self.gyro is None else self.gyro[..., None, :, 3]
+        rest = self.at_rest
         rate = self.values - rest
         opposed = np.nansum(rate * (measured - rest), axis=-1, keepdims=True) < 0
         return np.where(opposed & (self.sense_known == 0), rest - rate, self.values)

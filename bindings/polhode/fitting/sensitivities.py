@@ -104,7 +104,7 @@ def sensitivities(
 
     other_sense, unknown = np.zeros_like(middle), (best.sense_known == 0).any(axis=1)
     if unknown.any() and not unknown[is_sample].any():
-        other_sense[unknown] = middle[unknown]
+        other_sense[unknown] = (middle - best.at_rest)[unknown]
         warn_once(
             "the forecast crosses the separatrix, after which the sense of the spin is chance: the "
             "band of the body rates there covers both"

@@ -41,6 +41,7 @@ _SOURCES = {
     "drift": "drift of the torques",
     "uncertain": "uncertain keys",
     "method": "numerical method",
+    "sense": "sense of the spin",
 }
 _BAND_DECADES = 3  # a source that is smaller than the band by more than this is off the scale
 _WORDS = {"w": "rate about ", "b": "field along ", "attitude ": "rotation about "}
