@@ -4,9 +4,11 @@ import time
 
 import pytest
 
+from benchmarks.commits import OURS, GitError, sources_of
 from benchmarks.runs import Figure
 
 FIGURES = []
+RELEASE = "981c335"
 
 
 def pytest_addoption(parser):
@@ -29,6 +31,33 @@ def pytest_benchmark_update_json(config, output_json):
 def quick(request):
     """True when the run only checks that the benchmarks work: shrink the work."""
     return request.config.getoption("--quick")
+
+
+class Release:
+    """Runs Python on a release's sources or on ours. Keywords are environment variables."""
+
+    def __init__(self, commit):
+        self.commit = commit
+
+    @property
+    def sources(self):
+        """Unpacked at first use, so that a quick run, which times only ours, needs no history."""
+        try:
+            return sources_of(self.commit)
+        except GitError as error:
+            pytest.skip(f"needs the git history: {error}")
+
+    def cpu_s(self, *python_arguments, **variables):
+        return self.sources.cpu_s(*python_arguments, **variables)
+
+    def ours_cpu_s(self, *python_arguments, **variables):
+        return OURS.cpu_s(*python_arguments, **variables)
+
+
+@pytest.fixture(scope="session")
+def release(request):
+    """The last release, or the commit that a test names by an indirect parameter."""
+    return Release(getattr(request, "param", RELEASE))
 
 
 def seconds(function):

@@ -1,9 +1,6 @@
 """The Doppler filter, geometry included, against filterpy and a batch solution in NumPy."""
 
 import json
-import os
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +8,7 @@ import pytest
 from filterpy.kalman import KalmanFilter
 
 import polhode
+from benchmarks.commits import OURS, ROOT
 from benchmarks.machine import memory_bandwidth, peak_flops
 from polhode.doppler.filter import new_work
 from polhode_engine.algebra.lanes import lanes
@@ -22,7 +20,6 @@ from polhode_engine.doppler.information import add_to_totals, sum_measurements
 from polhode_scenarios.execution.plan import load
 
 PRIOR_CM_M, PRIOR_SIGMA_M, NOISE = np.array([0.0, 0.0, 0.6]), 0.1, 1e-9
-ROOT, BASELINE_COMMIT = Path(__file__).parents[1], "981c335"
 
 # Per measurement. Operations: two rotations 57, the antenna's motion 15, the range rate 17, its
 # gradient 22, the sums 26. Bytes: 13 numbers of geometry, the shift and the antenna's number.
@@ -106,28 +103,16 @@ def work(quick):
     return Work(hours=0.2 if quick else 48)
 
 
-def test_the_default_filter_against_the_one_that_held_z_and_the_clock(bench, quick, tmp_path):
-    archive = subprocess.run(["git", "archive", BASELINE_COMMIT], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        pytest.skip(f"this copy has no commit {BASELINE_COMMIT}")
-    subprocess.run(["tar", "-x", "-C", tmp_path], input=archive.stdout, check=True)
-
-    def seconds(tree):
-        folders = os.pathsep.join(str(tree / name) for name in ("engine", "bindings", "scenarios"))
-        script = [
-            sys.executable,
-            ROOT / "benchmarks/doppler_default_cost.py",
-            "1" if quick else "48",
-        ]
-        found = json.loads(
-            subprocess.check_output(script, env=os.environ | {"PYTHONPATH": folders})
-        )
-        assert Path(found.pop("tree")).is_relative_to(tree)
+def test_the_default_filter_against_the_one_that_held_z_and_the_clock(bench, quick, release):
+    def seconds(sources):
+        script = ROOT / "benchmarks/doppler_default_cost.py"
+        found = json.loads(sources.output(script, 1 if quick else 48))
+        assert Path(found.pop("tree")).is_relative_to(sources.folder)
         return found
 
-    before = seconds(tmp_path)
-    for source, own_s in seconds(ROOT).items():
-        label = f"Default Doppler filter {source}: time over that of {BASELINE_COMMIT}"
+    before = seconds(release.sources)
+    for source, own_s in seconds(OURS).items():
+        label = f"Default Doppler filter {source}: time over that of {release.commit}"
         bench.figure(label, own_s / before[source], at_most=1.3)
 
 
