@@ -15,7 +15,7 @@ FILES = {
 HEAVY = {
     *("astropy_iers_data", "distributed", "erfa", "h5py", "importlib.metadata", "matplotlib"),
     *("numba", "numpy", "pandas", "ppigrf", "pydantic", "pymsis", "rich", "scipy", "sgp4"),
-    *("bs4", "filelock", "lxml", "mapbox_earcut", "ncompress", "xarray", "xopen"),
+    *("bs4", "filelock", "lxml", "mapbox_earcut", "ncompress", "orjson", "xarray", "xopen"),
 }
 
 

@@ -133,6 +133,23 @@ def test_written_numbers_and_instants_read_back_exactly(tmp_path_factory, values
     assert (rows["time"] == times[0]).all()
 
 
+def test_each_kind_of_number_keeps_its_value_beside_text(tmp_path):
+    columns = {
+        "a": [np.nan, 5e-324, -np.inf],
+        "b": np.array([np.inf, 0.1, np.nan], ">f4"),
+        "text": ["null", "100%", "],["],
+        "signed": [-(2**63), 2**53 + 1, 0],
+        "unsigned": np.array([2**64 - 1, 1, 2], np.uint64),
+        "flag": [True, False, True],
+    }
+    write_table(tmp_path / "out.csv", columns)
+    assert (tmp_path / "out.csv").read_text().splitlines()[1:] == [
+        "nan,inf,null,-9223372036854775808,18446744073709551615,1",
+        "5e-324,0.10000000149011612,100%,9007199254740993,1,0",
+        '-inf,nan,"],[",0,2,1',
+    ]
+
+
 def test_text_is_written_so_that_a_spreadsheet_keeps_it_as_text(tmp_path):
     names = ["=1+1", " @SUM(A1)", "-2+3", "a;=1", 'say "a,b"\n', "sdp-1"]
     write_table(tmp_path / "out.csv", {"+name": names, "x": np.full(6, -1.0)})
@@ -144,7 +161,7 @@ def test_text_is_written_so_that_a_spreadsheet_keeps_it_as_text(tmp_path):
 
 def test_a_failed_write_keeps_the_earlier_file(saved):
     path = saved("earlier")
-    with pytest.raises(ValueError, match="shorter"):
+    with pytest.raises(ValueError, match="shape"):
         write_table(path, {"a": [1, 2], "b": [1]}, overwrite=True)
     assert path.read_text() == "earlier"
     assert list(path.parent.iterdir()) == [path]

@@ -2,6 +2,7 @@
 
 import dataclasses
 import pickle
+import tracemalloc
 from pathlib import Path, PurePath
 
 import numpy as np
@@ -64,6 +65,18 @@ def test_data_frame(result):
     np.testing.assert_array_equal(frame["time_s"], np.arange(0, 21, 2))
     np.testing.assert_array_equal(frame["rate_deg_s[2]"], result.rate_deg_s[:, 2])
     assert list(result.to_dataframe("end_time_s")) == ["case", "end_time_s", "status"]
+
+
+def test_a_data_frame_is_held_only_once():
+    result = polhode.equilibrium(load_spacecraft("mms").replace(fuel_fraction=np.ones(100_000)))
+    result.case(0).to_dataframe()  # loads pandas
+    tracemalloc.start()
+    frame = result.to_dataframe()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1.3 * frame.memory_usage().sum()
+    np.testing.assert_array_equal(frame["cm_m[2]"], result.cm_m[:, 2])
+    assert set(frame["boom_names[3]"]) == {"sdp4"}
 
 
 def test_plots_and_display(result, tmp_path):

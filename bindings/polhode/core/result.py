@@ -66,7 +66,7 @@ class AnyResult(Mapping[str, NDArray[Any]]):
                 that take no more than 36 columns.
             along: The axis of the rows. By default `time_s`, or else `case`.
         """
-        return self._view("export.table:data_frame", _names(datasets), along)
+        return self._view("export.frame:data_frame", _names(datasets), along)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the HDF5 file that `open_result` and the `polhode` command read, and give its path.

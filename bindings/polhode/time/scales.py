@@ -188,12 +188,18 @@ def tai_at(readings: Any, scale: str) -> Any:
     return tai
 
 
+def decimals_needed(readings: Any) -> int:
+    """How many decimals of a second, in threes, write all these clock readings exactly."""
+    counts = readings.view(np.int64)
+    return next(n for n in (0, 3, 6, 9) if not (counts % 10 ** (9 - n)).any())
+
+
 def iso_texts(tai: Any, scale: str, digits: int | None) -> NDArray[np.str_]:
     """What a clock on `scale` reads, as ISO text. A leap second of UTC is second 60."""
     flat = tai.ravel()
     counts = readings_at(flat, scale).astype(np.int64)
     if digits is None:
-        digits = next(n for n in (0, 3, 6, 9) if not (counts % 10 ** (9 - n)).any())
+        digits = decimals_needed(counts)
     step = 10 ** (9 - digits)
     flat = flat + ((counts + step // 2) // step * step - counts).astype("m8[ns]")
     readings = readings_at(flat, scale)

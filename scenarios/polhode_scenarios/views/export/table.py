@@ -7,7 +7,7 @@ such as `cm_m[2]`, and a value that lacks the row's axis is repeated.
 import logging
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,15 +17,12 @@ from polhode.core.errors import Argument, InputError
 from polhode.core.keys import join_key, unknown_key
 from polhode.formats.output import Destination
 from polhode.formats.tables.writer import write_table
-from polhode.time.instants import Instant, add_seconds, format_times
+from polhode.time.instants import Instant, add_seconds
 from polhode_scenarios.store.result import StoredResult
 from polhode_scenarios.store.sample import blocks, decoded
 from polhode_scenarios.sweep.cases import CASE_NAME
 from polhode_scenarios.views.destinations import require_free_of
 from polhode_scenarios.views.view import rows_of, start_of
-
-if TYPE_CHECKING:
-    import pandas
 
 log = logging.getLogger("polhode.export")
 
@@ -109,10 +106,8 @@ def _choose(sources: Mapping[str, _Source], names: Sequence[str], along: str) ->
 
 
 def _blocks(
-    sources: Sequence[_Source], along: str, cases: range, start: Instant | None
+    sources: Sequence[_Source], along: str, cases: range, steps: range, start: Instant | None
 ) -> Iterator[dict[str, NDArray[Any]]]:
-    sizes = (source.axes[along] for source in sources if along in source.axes and along != "case")
-    steps = range(max(sizes, default=1))
     rows = max(_CELLS_PER_BLOCK // sum(source.width(along) for source in sources), 1)
     cases_per_block = max(rows // max(len(steps), 1), 1)
     for case in range(0, len(cases), cases_per_block):
@@ -139,13 +134,14 @@ def _slews_made(block: dict[str, Any], listed: list[str], start: Instant | None)
     return kept
 
 
-def _table(
+def table_of(
     stored: Mapping[str, Any],
     names: Sequence[str],
     along: str | None,
     case: int | None,
     start: Instant | None,
-) -> Iterator[dict[str, NDArray[Any]]]:
+) -> tuple[Iterator[dict[str, NDArray[Any]]], int]:
+    """The table in blocks of rows, and the most rows that it can have."""
     sources = {name: _Source(name, item) for name, item in stored.items()}
     for name in names:
         if name not in sources:
@@ -154,19 +150,10 @@ def _table(
     along = _row_axis(sources, names, along)
     if names or along != "time_s":
         _trim_slews(sources)
-    return _blocks(_choose(sources, names, along), along, rows_of(stored["case"], case), start)
-
-
-def data_frame(result: StoredResult, names: Sequence[str], along: str | None) -> "pandas.DataFrame":
-    """The table in memory. Its dates are text, since pandas has no leap seconds."""
-    import pandas
-
-    with result.opened() as stored:
-        parts = list(_table(stored, names, along, None, start_of(result, None)))
-    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    if "time_utc" in columns:
-        columns["time_utc"] = np.char.add(format_times(columns["time_utc"]), "Z")
-    return pandas.DataFrame(columns)
+    chosen, cases = _choose(sources, names, along), rows_of(stored["case"], case)
+    sizes = (source.axes[along] for source in chosen if along in source.axes and along != "case")
+    steps = range(max(sizes, default=1))
+    return _blocks(chosen, along, cases, steps, start), len(cases) * len(steps)
 
 
 def export_csv(
@@ -183,7 +170,7 @@ def export_csv(
     require_free_of(result, destination, overwrite)
     start = start_of(result, epoch)
     with result.opened() as stored:
-        parts = _table(stored, datasets, along, case, start)
+        parts, _ = table_of(stored, datasets, along, case, start)
         try:
             return write_table(destination, parts, overwrite=overwrite)
         except OSError as failure:  # raised in this block, it would be blamed on the result
