@@ -30,26 +30,49 @@ ROCKET_BODY = {
         "torques": ["aerodynamic", "gravity-gradient", "residual-dipole"],
     },
 }
+CUBESAT = {
+    "spacecraft.body": {
+        "mass_kg": 4.0,
+        "cm_m": [0.002, -0.003, 0.015],
+        "inertia_kg_m2": [[0.041, 0.0, 0.0003], [0.0, 0.0418, 0.0], [0.0003, 0.0, 0.0067]],
+    },
+    "spacecraft.surface.box_m": [0.1, 0.1, 0.34],
+    "spacecraft.magnetics.dipole_a_m2": [0.005, 0.01, 0.02],
+}
 DECAYING = {"orbit.decay": True, "orbit.ballistic_coefficient_kg_m2": 80.0}
+DENSITY = {"atmosphere.density_factor": [0.5, 2.0]}
+FLUX = {"atmosphere.f107_sfu": [100.0, 200.0]}
+INCLINATION = {"orbit.inclination_deg": [60.0, 80.0]}
+ALL = DENSITY | FLUX | INCLINATION | {"orbit.perigee_km": [450, 550], "orbit.raan_deg": [0, 360]}
 SWEEPS = {
-    "density factor": ("atmosphere.density_factor", [0.5, 2.0], {}),
-    "solar flux": ("atmosphere.f107_sfu", [100.0, 200.0], {}),
-    "inclination": ("orbit.inclination_deg", [60.0, 80.0], {}),
-    "density factor, with decay": ("atmosphere.density_factor", [0.5, 2.0], DECAYING),
+    "density factor": (DENSITY, {}),
+    "solar flux": (FLUX, {}),
+    "inclination": (INCLINATION, {}),
+    "density factor, with decay": (DENSITY, DECAYING),
+    "orbit and the air of a CubeSat": (ALL, CUBESAT | DECAYING),
+    "orbit and the air of a CubeSat, directly": (
+        ALL,
+        CUBESAT | DECAYING | {"propagate.method": "direct"},
+    ),
 }
 
 
 @pytest.mark.parametrize("name", SWEEPS)
 def test_environment_sweep(name, bench, quick, tmp_path):
-    key, bounds, overrides = SWEEPS[name]
-    overrides = overrides | {"propagate.duration_days": 4.0 if quick else 30.0}
+    swept, overrides = SWEEPS[name]
+    days = 4.0 if quick else 30.0
+    if "propagate.method" in overrides:
+        days /= 60
+    overrides = overrides | {"propagate.duration_days": days}
 
-    def seconds(key, bounds):
-        sweep = {"samples": 2 if quick else 32, "seed": 1, "random": {key: {"uniform": bounds}}}
+    def seconds(swept):
+        random = {key: {"uniform": bounds} for key, bounds in swept.items()}
+        scenario = ROCKET_BODY | {
+            "sweep": {"samples": 3 if quick else 32, "seed": 1, "random": random}
+        }
         options = {"overrides": overrides, "workers": 1, "overwrite": True}
-        scenario = ROCKET_BODY | {"sweep": sweep}
         return bench.time(lambda: run(scenario, tmp_path / "result.h5", **options), rounds=1)
 
-    own, rate = seconds(key, bounds), seconds("propagate.rate_deg_s[1]", [19.0, 21.0])
+    own, rate = seconds(swept), seconds({"propagate.rate_deg_s[1]": [19.0, 21.0]})
     bench.figure(f"Sweep of the {name}, over a sweep of the rate", own / rate, at_most=2.0)
     bench.figure(f"Sweep of the {name}", own, "s")

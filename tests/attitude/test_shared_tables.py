@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 
 from polhode.attitude import environments
+from polhode.attitude.driver import Driver
 from polhode.attitude.table_store import LruCache, TableStore
-from polhode.environment import geomagnetic
+from polhode.environment import tables
 from polhode.environment.tables import Tabulator
 from polhode_scenarios import run
 from polhode_scenarios.analyses import propagate
@@ -112,15 +113,31 @@ def test_chunks_tabulate_each_window_once(workers, momentum, monkeypatch):
 @pytest.mark.parametrize("overrides", [{}, BRIEFLY_DIRECT])
 @pytest.mark.parametrize("key", ["atmosphere.density_factor", "atmosphere.ap"])
 def test_a_sweep_over_the_air_makes_the_field_once(key, overrides, momentum, monkeypatch):
-    calls = counted(
-        monkeypatch, geomagnetic, "magnetic_field" if overrides else "_earth_fixed_field"
-    )
+    calls = counted(monkeypatch, tables, "magnetic_field" if overrides else "approximate_field")
     alone = momentum(None, overrides | {key: 3.0})
     once = len(calls)
     swept = momentum({key: [1.0, 2.0, 3.0]}, overrides, workers=1)
     assert len(calls) == 2 * once > 0
     assert np.array_equal(swept[2], alone[0])
     assert not np.array_equal(swept[1], alone[0])
+
+
+@pytest.mark.parametrize("overrides", [{}, BRIEFLY_DIRECT])
+def test_cases_with_their_own_tables_share_lanes_and_keep_their_bits(
+    overrides, momentum, monkeypatch
+):
+    # The tables differ in their intervals and in their ends, since the lowest orbits re-enter.
+    grid = {"orbit.apogee_km": [190.0, 2500.0, 20000.0], "orbit.perigee_km": [125.0, 150.0, 185.0]}
+    overrides = overrides | {"orbit.decay": True, "orbit.ballistic_coefficient_kg_m2": 50.0}
+    overrides |= {"propagate.rate_deg_s": [30.0, 0.3, 0.2], "propagate.error_cases": 2}
+    method = "integrate" if "propagate.method" in overrides else "split"
+    calls = counted(monkeypatch, Driver, method)
+    together = momentum(grid, overrides, workers=1, chunk_cases=9)
+    assert max(len(np.unique(joined.spans[queue, 0])) for _, queue, joined, *_ in calls) >= 6
+    assert np.isnan(together[0, -1]).all()
+    assert np.isfinite(together[-1]).all()
+    alone = momentum(grid, overrides, workers=1, chunk_cases=1)
+    assert np.array_equal(together, alone, equal_nan=True)
 
 
 def test_density_factors_share_a_table_unless_the_orbit_decays(momentum, monkeypatch):

@@ -1,6 +1,6 @@
 """Reruns sample windows of a propagation directly, to measure the error of the fast methods."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from polhode.attitude import outputs
 from polhode.attitude.bodies import Bodies
 from polhode.attitude.driver import Driver
 from polhode.attitude.environments import EnvironmentGroup
+from polhode.attitude.joined_windows import EXACT, Window, in_step, side_by_side
 from polhode.core.steps import steps_in
 from polhode_engine.attitude import progress
 
@@ -62,10 +63,14 @@ def _rerun(
 ) -> outputs.Datasets:
     driver = Driver(bodies, bounded=False)
     status, now = bodies.progress[:, progress.STATUS], bodies.progress[:, progress.TIME]
-    for group in groups():
-        rows = group.cases
-        for table, end in group.windows(*bodies.times):
-            while len(queue := rows[(status[rows] == 0) & (now[rows] < end)]):
-                driver.advance(queue, table, end, len(rows))
+
+    def exact(group: EnvironmentGroup) -> Iterator[Window]:
+        return (Window(group.cases, EXACT, *each) for each in group.windows(*bodies.times))
+
+    for some in side_by_side(groups()):
+        for windows in in_step(map(exact, some)):
+            rows = windows.rows
+            while len(queue := rows[(status[rows] == 0) & (now[rows] < windows.ends)]):
+                driver.advance(queue, windows)
                 between_calls()
     return outputs.motion(bodies)

@@ -1,4 +1,4 @@
-"""Takes rows through a window of the environment, each by the method that it has come to."""
+"""Takes rows through a window of their environments, each by the method that it has come to."""
 
 from functools import cached_property
 from typing import Any
@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from polhode.attitude.bodies import Bodies
+from polhode.attitude.joined_windows import JoinedWindows
 from polhode.core.quantity import Floats
 from polhode_engine.algebra.block import Integers
 from polhode_engine.attitude import layout
 from polhode_engine.attitude.batch import workspace
-from polhode_engine.attitude.environment import Table
+from polhode_engine.attitude.environment import Table, Tables
 from polhode_engine.attitude.integrators import direct, direct_rigid
 from polhode_engine.attitude.integrators.averaging import drift
 from polhode_engine.attitude.integrators.averaging.stepping import average_long_spans
@@ -62,17 +63,17 @@ class Driver:
     def _hinged(self) -> HingedBody:
         return hinged_body(self._bodies.multibodies().cases, self._bodies.multibodies().designs)
 
-    def advance(self, queue: Integers, table: Table, end: float, among: int) -> None:
-        """Take rows toward `end` or their UNTIL for about a second. They are `among` so many."""
+    def advance(self, queue: Integers, windows: JoinedWindows) -> None:
+        """Take rows toward the ends of their windows or their UNTIL, for about a second."""
         state, is_split = self._bodies.progress, self._bodies.constants[:, layout.SPLIT_ANGLE] > 0.0
         resolved = state[queue, RESOLVE_UNTIL] > state[queue, TIME]
-        last = min(end, self._bodies.window.last_s)  # all but splitting stop at each output anyway
-        if not resolved.all():
-            self.average(queue[~resolved], table, last)
+        for rows, window in windows.each_of(queue[~resolved]):
+            # All but splitting stop at each output anyway.
+            self.average(rows, window.table, min(window.end, self._bodies.window.last_s))
         if len(split := queue[resolved & is_split[queue]]):
             since = self._bodies.split_from
             since[split] = np.minimum(since[split], state[split, TIME])
-            self.split(split, table, end)
+            self.split(split, windows.tables)
         queue = queue[resolved & ~is_split[queue]]
         methods = np.where(state[queue, SWINGING] > 0.0, 2.0, state[queue, STIFF])
         for number, name in enumerate(
@@ -80,8 +81,8 @@ class Driver:
         ):
             if len(some := queue[methods == number]):
                 # Two hinged bodies are already faster on lanes than in turn.
-                on_lanes = among >= (2 if name == "hinged" else _FEWEST_FOR_LANES)
-                self.integrate(some, table, last, name, on_lanes)
+                on_lanes = len(windows.rows) >= (2 if name == "hinged" else _FEWEST_FOR_LANES)
+                self.integrate(some, windows.tables, name, on_lanes)
 
     def average(self, queue: Integers, table: Table, end: float) -> None:
         # The edges of an eclipse need shorter steps than the other torques do.
@@ -98,7 +99,7 @@ class Driver:
             budget,
         )
 
-    def split(self, queue: Integers, table: Table, end: float) -> None:
+    def split(self, queue: Integers, tables: Tables) -> None:
         # Lanes wait for the fastest among them, so sort the cases by rate.
         batch = self._bodies.batch
         rates = batch.progress[queue, RATE : RATE + 3]
@@ -113,8 +114,7 @@ class Driver:
             damped,
             batch,
             queue,
-            table,
-            end,
+            tables,
             self._work,
             budget,
         )
@@ -122,9 +122,7 @@ class Driver:
         idle = batch.progress[queue, SPLIT_STEP] == 0.0
         batch.progress[queue[idle], :STATE_SIZE] = before[idle]
 
-    def integrate(
-        self, queue: Integers, table: Table, end: float, method: str, on_lanes: bool
-    ) -> None:
+    def integrate(self, queue: Integers, tables: Tables, method: str, on_lanes: bool) -> None:
         batch, budget = self._bodies.batch, _DIRECT_STEPS // self._weight
         body: Any = direct_rigid.RigidBody(switches(direct_rigid.METHODS, [method]))
         if method == "hinged":
@@ -140,8 +138,8 @@ class Driver:
             body,
             batch,
             queue,
-            table,
-            end,
+            tables,
+            self._bodies.window.last_s,
             self._work,
             1 + budget,
         )

@@ -18,6 +18,7 @@ from polhode.attitude.event_schedule import EventSchedule
 from polhode.attitude.extremes import Extremes, require_orbit_followed, with_states_at_reentry
 from polhode.attitude.handover import Handover
 from polhode.attitude.history import SpinHistory
+from polhode.attitude.joined_windows import COARSE, EXACT, SAMPLES, Window, in_step, side_by_side
 from polhode.attitude.recorder import EnvironmentRecorder
 from polhode.attitude.settings import Propagation
 from polhode.attitude.table_store import TableStore
@@ -36,8 +37,6 @@ from polhode_engine.attitude import layout, progress
 from polhode_engine.status import Status
 
 REPORT_INTERVAL_S = 0.2
-# The tables that a row may need: instants round the orbit, long intervals, or exact ones.
-_SAMPLES, _COARSE, _EXACT = range(3)
 
 
 class Run:
@@ -120,10 +119,12 @@ class Run:
             self._window.earlier = part_of(snapshot, "earlier")
             for name, array in self._arrays().items():
                 array[...] = snapshot[name]
-        for group in itertools.islice(self._groups(), int(self._groups_done[0]), None):
-            self._finish_group(group)
-            self._recorder.record(group, self._report_only)
-            self._groups_done += 1
+        left_to_do = itertools.islice(self._groups(), int(self._groups_done[0]), None)
+        for groups in side_by_side(left_to_do):
+            self._finish_groups(groups)
+            for group in groups:
+                self._recorder.record(group, self._report_only)
+            self._groups_done += len(groups)
 
     def datasets(self) -> outputs.Datasets:
         """Run to the end. Most outputs are computed only once they are asked for."""
@@ -175,7 +176,7 @@ class Run:
         state["left_over"], next_output[:] = self._window.left_over(history, next_output)
         return state
 
-    def _waiting(self, rows: Integers, stage: int, end: float) -> Integers:
+    def _waiting(self, rows: Integers, kind: int | Integers, end: float | Floats) -> Integers:
         """Those of the rows that need this kind of table on their way to `end`."""
         state = self.bodies.progress[rows]
         going = (state[:, progress.STATUS] == 0) & (time_reached(state) < end)
@@ -185,37 +186,39 @@ class Run:
             fast = self.bodies.constants[rows, layout.SPLIT_ANGLE] > 0.0
             fast |= np.isfinite(state[:, progress.RESOLVE_UNTIL])
             over_orbit = state[:, progress.OVER_ORBIT] > 0.0
-            going &= np.where(over_orbit, _SAMPLES, np.where(fast, _COARSE, _EXACT)) == stage
+            going &= np.where(over_orbit, SAMPLES, np.where(fast, COARSE, EXACT)) == kind
         return rows[going]
 
-    def _finish_group(self, group: EnvironmentGroup) -> None:
+    def _finish_groups(self, groups: list[EnvironmentGroup]) -> None:
+        state = self.bodies.progress
+        for windows in in_step(map(self._needed_windows, groups)):
+            while len(queue := self._waiting(windows.rows, windows.kinds, windows.ends)):
+                # Rows wait at their deadband's edge for the others, to be slewed in one batch.
+                if len(inside := queue[state[queue, progress.CROSSED] == 0.0]):
+                    self._driver.advance(inside, windows)
+                    self._carry_on(inside)
+                else:
+                    self._slew_back(queue)
+                self._report()
+
+    def _needed_windows(self, group: EnvironmentGroup) -> Iterator[Window]:
+        """Each is chosen once the group's rows have been taken through the one before."""
         bodies, state = self.bodies, self.bodies.progress
         rows = np.append(
             group.cases, perturbed.copy_rows(bodies.checked, group.cases, bodies.count)
         )
         stop = min(bodies.times[-1], group.reentry_s)
-        tables = {
-            _SAMPLES: group.sample_windows,
-            _COARSE: group.coarse_windows,
-            _EXACT: group.windows,
-        }
+        tables = {SAMPLES: group.sample_windows, COARSE: group.coarse_windows, EXACT: group.windows}
         # A new leg may need other tables, so go round until no row is left.
-        while stages := [each for each in tables if len(self._waiting(rows, each, stop))]:
-            stage = stages[0] if bodies.settings.torques else _COARSE
-            waiting = self._waiting(rows, stage, stop)
-            if stage == _SAMPLES and not group.has_samples:
+        while kinds := [each for each in tables if len(self._waiting(rows, each, stop))]:
+            kind = kinds[0] if bodies.settings.torques else COARSE
+            waiting = self._waiting(rows, kind, stop)
+            if kind == SAMPLES and not group.has_samples:
                 state[waiting, progress.OVER_ORBIT] = 0.0
                 continue
-            for table, end in tables[stage](time_reached(state[waiting]).min(), stop):
-                while len(queue := self._waiting(rows, stage, end)):
-                    # Rows wait at their deadband's edge for the others, to be slewed in one batch.
-                    if len(inside := queue[state[queue, progress.CROSSED] == 0.0]):
-                        self._driver.advance(inside, table, end, len(rows))
-                        self._carry_on(inside)
-                    else:
-                        self._slew_back(queue)
-                    self._report()
-                if end == stop or not len(self._waiting(rows, stage, stop)):
+            for table, end in tables[kind](time_reached(state[waiting]).min(), stop):
+                yield Window(rows, kind, table, end)
+                if end == stop or not len(self._waiting(rows, kind, stop)):
                     break
         if stop < self._window.last_s:
             flying = group.cases[state[group.cases, progress.STATUS] == Status.OK]

@@ -18,7 +18,7 @@ from polhode.fitting.context import FitContext
 from polhode.fitting.prediction import polhodes_through
 from polhode_engine.algebra.block import Integers
 from polhode_engine.attitude import layout, progress
-from polhode_engine.attitude.environment import Table
+from polhode_engine.attitude.environment import Table, Tables
 from polhode_engine.compiler.cpu import WIDTH
 
 _MOST_PARTS = 16
@@ -67,14 +67,12 @@ class _SharedDriver(Driver):
     def average(self, queue: Integers, table: Table, end: float) -> None:
         self._share(Driver.average, queue, max(len(queue) // _MOST_PARTS, 1), table, end)
 
-    def split(self, queue: Integers, table: Table, end: float) -> None:
+    def split(self, queue: Integers, tables: Tables) -> None:
         queue = queue[np.argsort(norm(self._bodies.progress[queue, progress.RATE :][:, :3]))]
-        self._share(Driver.split, queue, WIDTH, table, end)
+        self._share(Driver.split, queue, WIDTH, tables)
 
-    def integrate(
-        self, queue: Integers, table: Table, end: float, method: str, on_lanes: bool
-    ) -> None:
-        self._share(Driver.integrate, queue, WIDTH if on_lanes else 1, table, end, method, on_lanes)
+    def integrate(self, queue: Integers, tables: Tables, method: str, on_lanes: bool) -> None:
+        self._share(Driver.integrate, queue, WIDTH if on_lanes else 1, tables, method, on_lanes)
 
 
 class TrialRun(Run):

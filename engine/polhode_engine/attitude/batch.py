@@ -13,6 +13,7 @@ _SHORTEST_STEP = 1e-14  # relative to the time
 # A case ends if its step rate would take it past either of these, which is days of computing.
 _MOST_STEPS = 3e11
 _MOST_STEPS_PER_SECOND = 1e6
+_NOTES = 6
 
 
 class Batch(NamedTuple):
@@ -25,7 +26,7 @@ class Batch(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """Blocks for the cases now on the lanes. `cases` is one row, for a note on each."""
+    """Blocks for the cases now on the lanes. `cases` has a few rows, for notes on each."""
 
     constants: Floats
     progress: Floats
@@ -36,7 +37,7 @@ class Workspace(NamedTuple):
 
 def workspace(constant_rows: int, stage_rows: int) -> Workspace:
     """Scratch for one thread."""
-    return Workspace(*map(new_block, (constant_rows, COLUMNS, INTERVAL_ROWS, stage_rows, 1)))
+    return Workspace(*map(new_block, (constant_rows, COLUMNS, INTERVAL_ROWS, stage_rows, _NOTES)))
 
 
 @kernel

@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from polhode_engine.algebra.block import Fields, Floats, get, get_vector, put
-from polhode_engine.algebra.lanes import Real, fma, maximum, minimum, sqrt
-from polhode_engine.algebra.vectors import Mat3, Vec3, dot, norm, transpose_times, vector
+from polhode_engine.algebra.lanes import Mask, Real, fma, maximum, minimum, sqrt, where
+from polhode_engine.algebra.vectors import Mat3, Vec3, dot, norm, transpose_times
 from polhode_engine.attitude.sunlight import sunlight_at
 from polhode_engine.channels import AIRSPEED, CHANNELS, FIELD, LOG_DENSITY, POSITION, SUN
 from polhode_engine.compiler.jit import kernel
@@ -31,6 +31,21 @@ class Table(NamedTuple):
     samples: bool
 
 
+# The columns of `Tables.spans`.
+FIRST_EDGE, LAST_EDGE, END, PERIGEE_STEP = range(4)
+
+
+class Tables(NamedTuple):
+    """Windows of several environments, so that cases with their own can share lanes.
+
+    They follow one another in `joined`. Between two, a spare interval repeats the later one's
+    first. `spans[case]` says which edges are the case's own, and the time at which it is to stop.
+    """
+
+    joined: Table
+    spans: Floats
+
+
 class Environment(NamedTuple):
     """Position, velocity through the air and its size, density, the field, and the Sun.
 
@@ -51,30 +66,51 @@ class Environment(NamedTuple):
 
 
 @kernel
-def interval_index(table: Table, time: float) -> int:
-    """The interval that holds `time`; the window's last one at its very end."""
-    low, high = 0, len(table.edges) - 1
+def _search(edges: Floats, low: int, high: int, time: float) -> int:
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (middle, high) if table.edges[middle] <= time else (low, middle)
+        low, high = (middle, high) if edges[middle] <= time else (low, middle)
     return low
 
 
 @kernel
-def broadcast_interval(table: Table, index: int, interval: Floats, injected: Real) -> None:
-    """Copy an interval to every lane of a block. The field gets `injected` times its error."""
+def interval_index(table: Table, time: float) -> int:
+    """The interval that holds `time`; the window's last one at its very end."""
+    return _search(table.edges, 0, len(table.edges) - 1, time)
+
+
+@kernel
+def joined_index(tables: Tables, case: int, time: float) -> int:
+    """The same among the case's own intervals."""
+    first, last = int(tables.spans[case, FIRST_EDGE]), int(tables.spans[case, LAST_EDGE])
+    return _search(tables.joined.edges, first, last, time)
+
+
+@kernel
+def put_where(chosen: Mask, block: Floats, row: int, value: Real) -> None:
+    """Set a row on the chosen lanes alone."""
+    put(block, row, where(chosen, value, get(value, block, row)))
+
+
+@kernel
+def broadcast_interval(
+    table: Table, index: int, interval: Floats, injected: Real, chosen: Mask
+) -> None:
+    """Copy an interval to the chosen lanes. The field gets `injected` times its error."""
     cubics, start, like = table.coefficients, table.edges[index], 0.0 * injected
     for power in range(4):
         for channel in range(CHANNELS):
-            put(interval, power * CHANNELS + channel, cubics[channel, power, index] + like)
+            value = cubics[channel, power, index] + like
+            put_where(chosen, interval, power * CHANNELS + channel, value)
     for channel in range(FIELD, FIELD + 3):
         quartic = cubics[channel, 3, index] - cubics[channel, 3, max(index - 1, 0)]
         error = _INTERPOLATION_ERROR * quartic
-        put(interval, channel, fma(injected, error, cubics[channel, 0, index]))
+        put_where(chosen, interval, channel, fma(injected, error, cubics[channel, 0, index]))
     middle = cubics[LOG_DENSITY, 0, index] + 0.5 * cubics[LOG_DENSITY, 1, index]
-    put(interval, LOG_DENSITY, (cubics[LOG_DENSITY, 0, index] - middle) + like)
-    per_second = 1.0 / (table.edges[index + 1] - start)
-    put(interval, _START, vector(start, per_second, math.exp(middle)) + like)
+    put_where(chosen, interval, LOG_DENSITY, (cubics[LOG_DENSITY, 0, index] - middle) + like)
+    put_where(chosen, interval, _MIDDLE_DENSITY, math.exp(middle) + like)
+    put_where(chosen, interval, _START, start + like)
+    put_where(chosen, interval, _PER_SECOND, 1.0 / (table.edges[index + 1] - start) + like)
 
 
 @kernel

@@ -16,7 +16,7 @@ from polhode_engine.algebra.lanes import any_lane, lanes, where, width
 from polhode_engine.algebra.vectors import length, vector
 from polhode_engine.attitude.batch import Batch, Workspace, is_progressing
 from polhode_engine.attitude.effectors.composition import load_states, sample
-from polhode_engine.attitude.environment import Table, interval_index, load_interval
+from polhode_engine.attitude.environment import END, Tables, joined_index, load_interval
 from polhode_engine.attitude.integrators import boundary, direct_booms, direct_rigid
 from polhode_engine.attitude.parameters import Parameters
 from polhode_engine.attitude.progress import (
@@ -71,7 +71,7 @@ def _schedule(
     batch: Batch,
     queue: Integers,
     waiting: int,
-    table: Table,
+    tables: Tables,
     end: float,
     work: Workspace,
     stride: int,
@@ -94,15 +94,15 @@ def _schedule(
             if block[CROSSED * stride + lane]:
                 progress[CROSSED], progress[UNTIL] = 1.0, time
             if _arrive(progress, batch.history[case], batch.times, body.step_cost):
-                limit = min(end, progress[RESOLVE_UNTIL], progress[UNTIL])
+                limit = min(end, tables.spans[case, END], progress[RESOLVE_UNTIL], progress[UNTIL])
                 stop = next_stop(progress, batch.times, limit)
             if leaving or not time < stop:
                 _unload(body, case, stride, lane)
                 case, stop = -1, _IDLE
-            elif len(table.edges):
-                index = interval_index(table, time)
-                load_interval(table, index, work.interval, stride, lane)
-                stop = min(stop, table.edges[index + 1])
+            elif len(tables.joined.edges):
+                index = joined_index(tables, case, time)
+                load_interval(tables.joined, index, work.interval, stride, lane)
+                stop = min(stop, tables.joined.edges[index + 1])
         if case < 0 and waiting < len(queue) and not leaving:
             case, waiting = queue[waiting], waiting + 1
             for row in range(last_row):
@@ -125,7 +125,7 @@ def _advance(
     body: Any,
     batch: Batch,
     queue: Integers,
-    table: Table,
+    tables: Tables,
     end: float,
     work: Workspace,
     budget: int,
@@ -136,7 +136,7 @@ def _advance(
     stride, states = width(like), length(load_states(params, params.rows, params.size))
     while True:
         waiting = _schedule(
-            body, batch, queue, waiting, table, end, work, stride, states, budget <= 0
+            body, batch, queue, waiting, tables, end, work, stride, states, budget <= 0
         )
         scheduled = get(like, block, _STOP)
         active = scheduled > _IDLE
@@ -176,14 +176,14 @@ def integrate_one_case(
     body: Any,
     batch: Batch,
     queue: Integers,
-    table: Table,
+    tables: Tables,
     end: float,
     work: Workspace,
     budget: int,
 ) -> None:
-    """Take the queued cases in turn to `end`, UNTIL or RESOLVE_UNTIL, in at most `budget` steps."""
+    """Take the queued cases in turn to `end`, END, UNTIL or RESOLVE_UNTIL, in `budget` steps."""
     params = Parameters(0.0, work.constants, batch.constants.shape[1], effectors)
-    _advance(params, bounded, body, batch, queue, table, end, work, budget)
+    _advance(params, bounded, body, batch, queue, tables, end, work, budget)
 
 
 @entry
@@ -193,11 +193,11 @@ def integrate_on_lanes(
     body: Any,
     batch: Batch,
     queue: Integers,
-    table: Table,
+    tables: Tables,
     end: float,
     work: Workspace,
     budget: int,
 ) -> None:
     """The same, to the same bits, with a case on every lane."""
     params = Parameters(lanes(0.0), work.constants, batch.constants.shape[1], effectors)
-    _advance(params, bounded, body, batch, queue, table, end, work, budget)
+    _advance(params, bounded, body, batch, queue, tables, end, work, budget)

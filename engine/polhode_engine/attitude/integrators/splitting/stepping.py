@@ -1,4 +1,4 @@
-"""Takes cases through the table together, an interval at a time, each with its own clock and step.
+"""Takes cases through their tables together, an interval at a time, each with its clock and step.
 
 The step changes only gradually, from almost nothing at the start: what a splitting method conserves
 depends on its step, and a slow change leaves that as it was. So an output is reached by a separate
@@ -24,7 +24,15 @@ from polhode_engine.algebra.lanes import (
 from polhode_engine.algebra.rotations import to_body
 from polhode_engine.algebra.vectors import Vector, dot, section, vector
 from polhode_engine.attitude.batch import Batch, Workspace, is_progressing
-from polhode_engine.attitude.environment import Table, broadcast_interval, interval_index
+from polhode_engine.attitude.environment import (
+    END,
+    FIRST_EDGE,
+    PERIGEE_STEP,
+    Tables,
+    broadcast_interval,
+    joined_index,
+    put_where,
+)
 from polhode_engine.attitude.integrators import boundary
 from polhode_engine.attitude.integrators.splitting import kick
 from polhode_engine.attitude.integrators.splitting.free_rotation import greatest_rate_squared
@@ -63,6 +71,9 @@ _INITIAL_STEPS = 125_000
 _INITIAL_REFINEMENT = 8.0  # times as many steps a turn
 _CORRECTION_PERIOD = 3.0  # the torque's correction is small, so one step in three applies it
 _STEPS_PER_UPDATE = 255  # at most, before the wanted step is computed again
+# A lane's notes, after the time of its next output: its interval, the time at which it leaves that,
+# its place in the correction's period, where its table ends, and the rate that its orbit needs.
+_INDEX, _EDGE, _CYCLE, _END, _ORBIT_RATE = range(1, 6)
 
 
 @kernel
@@ -77,10 +88,10 @@ def _unpacked(v: Vector) -> SplitState:
 
 
 @kernel
-def _step_rate(params: Parameters, y: SplitState, peak: Real, steps: Real, table: Table) -> Real:
+def _step_rate(params: Parameters, y: SplitState, peak: Real, steps: Real, orbit: Real) -> Real:
     """A step turns by SPLIT_ANGLE at most, less under strong torque, and resolves the orbit."""
     rate = greatest_rate_squared(triple(params, INVERSE_SPLIT), to_body(y.attitude, y.momentum))
-    squared = fma(sqrt(peak), 1.0 / _STRONG_TORQUE, rate) + (2.0 / table.perigee_step) ** 2
+    squared = fma(sqrt(peak), 1.0 / _STRONG_TORQUE, rate) + orbit * orbit
     refinement = where(steps < _INITIAL_STEPS, _INITIAL_REFINEMENT, 1.0)
     return refinement * sqrt(squared) / constant(params, SPLIT_ANGLE)
 
@@ -104,22 +115,20 @@ def _advance(
     damped: Any,
     batch: Batch,
     lane_cases: Integers,
-    table: Table,
-    index: int,
-    edge: float,
     work: Workspace,
 ) -> tuple[int, Mask]:
-    """Step until no lane can without passing `edge`. Gives the steps, and the lanes not done."""
+    """Step until no lane can without passing its edge. Gives the steps, and the lanes not done."""
     like, block = params.like, work.progress
     y = _unpacked(get_vector(like, block, SPLIT_STATE, SPLIT_STATE_SIZE))
     time, step = get(like, block, TIME), get(like, block, SPLIT_STEP)
     peak, steps = get(like, block, PEAK_ACCELERATION), get(like, block, SPLIT_STEPS)
-    step_rate = _step_rate(params, y, peak, steps, table)
+    step_rate = _step_rate(params, y, peak, steps, get(like, work.cases, _ORBIT_RATE))
     least = _FIRST_STEP / fma(3.0 * _FIRST_STEP, constant(params, RELAXATION), step_rate)
     healthy = is_progressing(time, 1.0 / step_rate, steps, batch.times[len(batch.times) - 1])
     stop, output = get(like, block, UNTIL), get(like, work.cases, 0)
     until = where(healthy, minimum(get(like, block, RESOLVE_UNTIL), stop), 0.0)
-    longest, cycle = 2.0 / step_rate, like + index % _CORRECTION_PERIOD
+    edge, cycle = get(like, work.cases, _EDGE), get(like, work.cases, _CYCLE)
+    longest = 2.0 / step_rate
     allowed = minimum(1.0 + steps, float(_STEPS_PER_UPDATE))  # fewer until the torque is known
     for taken in range(_STEPS_PER_UPDATE + 1):
         reach = step
@@ -168,9 +177,8 @@ def _advance(
 
 
 @subroutine
-def _load(batch: Batch, lane_cases: Integers, work: Workspace, stride: int) -> float:
-    """Put the cases on the lanes, the last on any that are spare, and give the earliest time."""
-    earliest = math.inf
+def _load(batch: Batch, lane_cases: Integers, tables: Tables, work: Workspace, stride: int) -> None:
+    """Put the cases on the lanes, and the last on any that are spare."""
     for lane in range(stride):
         case = lane_cases[min(lane, len(lane_cases) - 1)]
         progress = batch.progress[case]
@@ -181,8 +189,28 @@ def _load(batch: Batch, lane_cases: Integers, work: Workspace, stride: int) -> f
         if lane >= len(lane_cases):
             work.progress[RESOLVE_UNTIL * stride + lane] = 0.0
         work.cases[lane] = next_stop(batch.progress[case], batch.times, math.inf)
-        earliest = min(earliest, max(progress[TIME], progress[REACHED]))
-    return earliest
+        reached = max(progress[TIME], progress[REACHED])
+        work.cases[_INDEX * stride + lane] = joined_index(tables, case, reached)
+        work.cases[_END * stride + lane] = tables.spans[case, END]
+        work.cases[_ORBIT_RATE * stride + lane] = 2.0 / tables.spans[case, PERIGEE_STEP]
+
+
+@kernel
+def _enter_intervals(
+    params: Parameters, lane_cases: Integers, tables: Tables, work: Workspace
+) -> None:
+    """Give each lane its interval. Neighbours that have the same one get it in one copy."""
+    like, notes, copied = params.like, work.cases, -1
+    for lane, case in enumerate(lane_cases):
+        index = int(notes[_INDEX * width(like) + lane])
+        if index != copied:
+            chosen, copied = get(like, notes, _INDEX) == float(index), index
+            injected = constant(params, INJECT_ERROR)
+            broadcast_interval(tables.joined, index, work.interval, injected, chosen)
+            edge = min(tables.joined.edges[index + 1], tables.spans[case, END])
+            put_where(chosen, notes, _EDGE, like + edge)
+            cycle = (index - int(tables.spans[case, FIRST_EDGE])) % int(_CORRECTION_PERIOD)
+            put_where(chosen, notes, _CYCLE, like + float(cycle))
 
 
 @subroutine
@@ -200,35 +228,34 @@ def split_long_spans(
     damped: Any,
     batch: Batch,
     queue: Integers,
-    table: Table,
-    end: float,
+    tables: Tables,
     work: Workspace,
     budget: int,
 ) -> None:
-    """Take the queued cases to `end`, UNTIL or past RESOLVE_UNTIL, in about `budget` steps."""
+    """Take the queued cases to their END, UNTIL or past RESOLVE_UNTIL, in about `budget` steps."""
     like, block = lanes(0.0), work.progress
     params = Parameters(like, work.constants, batch.constants.shape[1], effectors)
     stride = width(like)
     for first in range(0, len(queue), stride):
         lane_cases = queue[first : first + stride]
-        index = interval_index(table, _load(batch, lane_cases, work, stride))
+        _load(batch, lane_cases, tables, work, stride)
         fresh = _packed(kick.to_split_state(params, get_vector(like, block, RATE, STATE_SIZE)))
         kept = get_vector(like, block, SPLIT_STATE, SPLIT_STATE_SIZE)
         put(block, SPLIT_STATE, where(get(like, block, SPLIT_STEP) == 0.0, fresh, kept))
-        broadcast_interval(table, index, work.interval, constant(params, INJECT_ERROR))
+        entering = True
         while budget > 0:
-            edge = min(table.edges[index + 1], end)
-            taken, going = _advance(
-                params, bounded, damped, batch, lane_cases, table, index, edge, work
-            )
+            if entering:
+                _enter_intervals(params, lane_cases, tables, work)
+            taken, going = _advance(params, bounded, damped, batch, lane_cases, work)
             budget -= taken + 1
-            if not any_lane(going):
+            entering = not any_lane(going)
+            if entering:
                 until = minimum(get(like, block, RESOLVE_UNTIL), get(like, block, UNTIL))
-                waiting = get(like, block, TIME) < until
-                if edge == end or not any_lane(waiting & (get(like, block, STATUS) == 0.0)):
+                waiting = (get(like, block, TIME) < until) & (get(like, block, STATUS) == 0.0)
+                has_next = get(like, work.cases, _EDGE) < get(like, work.cases, _END)
+                if not any_lane(waiting & has_next):
                     break
-                index += 1
-                broadcast_interval(table, index, work.interval, constant(params, INJECT_ERROR))
+                put_where(has_next, work.cases, _INDEX, get(like, work.cases, _INDEX) + 1.0)
         last = _unpacked(get_vector(like, block, SPLIT_STATE, SPLIT_STATE_SIZE))
         put(block, RATE, kick.from_split_state(params, last))
         _unload(batch, lane_cases, block, stride)
