@@ -246,6 +246,7 @@ def test_a_lost_attitude_gives_no_rigid_means_and_a_log_is_dated_from_the_orbit(
     found = spin(craft(a=wheel), orbit, rate_deg_s=[60.0, 40.0, 30.0], **keys)
     lost = found.phase_known == 0
     assert lost.any()
-    assert np.isnan(found.magnetometer_nt[lost]).all()
+    assert np.isfinite(found.magnetometer_nt).all()
+    assert not np.diff(found.magnetometer_envelope_nt).any()
     rate = np.radians(found.rate_deg_s)
     np.testing.assert_allclose(0.5 * np.vecdot(rate, rate @ INERTIA), found.energy_j)

@@ -104,3 +104,8 @@ def test_coils_that_are_off_cannot_be_swept(detumble):
 def test_the_times_of_a_small_random_sample_carry_their_sampling_error(detumble):
     found = detumble(sweep={"samples": 12, "random": {X: {"uniform": [0.0, 20.0]}}})
     assert re.search(r"median time to the goal detumbled is [\d.]+ \+- ", found.summary())
+
+
+def test_a_limit_that_would_rest_on_the_polhode_is_refused(detumble):
+    with pytest.raises(InputError, match=r"output_step_s.*extremes of nutation_deg"):
+        detumble({"coning": {"dataset": "nutation_deg", "max": 80.0}})

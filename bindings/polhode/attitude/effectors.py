@@ -192,6 +192,11 @@ class Effectors:
         """Whether the momentum is more than that of the body, its slug and its booms."""
         return any(effector.momentum for effector in self.each)
 
+    @property
+    def keep_polhode(self) -> bool:
+        """Whether they have a mean over a polhode, which none with a memory or a momentum has."""
+        return not (self.states or self.store_momentum)
+
     def allow(self, method: str) -> bool:
         """Whether every one of them allows this method."""
         return all(effector.allows(method) for effector in self.each)

@@ -114,6 +114,7 @@ class Extremes:
         bodies: Bodies,
         groups: Callable[[], Iterator[EnvironmentGroup]],
         between_calls: Callable[[], None],
+        governed: outputs.Flags | None,
     ) -> None:
         self._bodies, self._groups, self._between_calls = bodies, groups, between_calls
         batch = bodies.recorded(slice(bodies.count))
@@ -123,13 +124,14 @@ class Extremes:
         a, b, c = batch.constants[:, layout.INERTIA : layout.INERTIA + 3].T
         with np.errstate(all="ignore"):  # of a failed case
             ratio = np.sqrt(np.maximum((a - b) * (a - c) / (b * c), (c - a) * (c - b) / (a * b)))
-        # Swinging booms and stored momentum leave no polhode.
-        self._rigid = np.full(self._spin.shape, not bodies.effectors.store_momentum)
+        # Swinging booms, stored momentum and torques with a memory leave no polhode.
+        self._rigid = np.full(self._spin.shape, bodies.effectors.keep_polhode)
         if bodies.hinged:
             self._rigid &= history[..., progress.SWINGING] == 0.0
         self._nutation = self._spin * np.where(self._rigid, ratio[legs], _BOOM_MODES)
         self._nutation += (bodies.effectors.wheels.greatest / bodies.start_moments[:, 2])[:, None]
         self._lost = outputs.lost_attitude(bodies, np.arange(bodies.count))
+        self._governed = governed
 
     def bounds(self, name: str, crossing: bool, orbit_step_s: float) -> Floats | None:
         """[case, time, ..., bound]; None if the history itself will do."""
@@ -164,9 +166,10 @@ class Extremes:
 
     def _envelope(self, name: str, envelope: str, skipped: NDArray[np.bool_]) -> Floats | None:
         lost = skipped if self._lost is None else skipped | self._lost
+        governed = None if self._governed is None else self._governed & ~skipped
         if name in _WITH_NUTATION:
-            return np.asarray(outputs.motion(self._bodies, lost)[envelope])
-        recorder = EnvironmentRecorder(self._bodies, None, [name], lost)
+            return np.asarray(outputs.motion(self._bodies, lost, governed)[envelope])
+        recorder = EnvironmentRecorder(self._bodies, None, [name], lost, governed)
         for group in self._groups():
             recorder.record(group, self._between_calls)
         return recorder.outputs().get(envelope)

@@ -55,7 +55,8 @@ class SpinHistory(Result):
 
     Averaging loses the phases of spin and nutation, and so does an attitude error of over 10 deg.
     From then on `phase_known` is 0, and what oscillates is given as its mean. With `auto`, its
-    least and greatest value are in an envelope.
+    least and greatest value are in an envelope. A body that a strong torque or a device governs has
+    no such mean, and keeps its own values, as one of its possible histories.
     """
 
     time_s: Floats = output("s", "time from the start", "time_s", shared=True)

@@ -159,6 +159,19 @@ def without_phase(batch: Batch, lost: Flags | None, keep_steady: bool) -> Batch:
     return batch._replace(history=history)
 
 
+def as_observed(
+    bodies: Bodies, batch: Batch, lost: Flags | None, governed: Flags | None, keep_steady: bool
+) -> Batch:
+    """The same, but the outputs that are `governed`, or have no polhode, stay as they are."""
+    if not bodies.effectors.keep_polhode:
+        return batch
+    if governed is not None and governed.any():
+        batch = batch._replace(history=batch.history.copy())
+        batch.history[governed, progress.AVERAGED_TIME] = 0.0
+        lost = None if lost is None else lost & ~governed
+    return without_phase(batch, lost, keep_steady)
+
+
 def _name_flat_spins(batch: Batch, found: Floats) -> None:
     """A rod with two equal moments that turns end over end spins about an axis across itself."""
     nutation = slice(4, kernels.MOMENTUM, 5)  # its mean, least and greatest
@@ -174,16 +187,14 @@ def _name_flat_spins(batch: Batch, found: Floats) -> None:
     found[near] = rows
 
 
-def _rigid(batch: Batch, nominal: Floats, lost: Flags | None, means: bool) -> Datasets:
-    """With `means`, what oscillates has a mean and two bounds where the phase is lost."""
+def _rigid(batch: Batch, nominal: Floats, known: Flags, states: Callable[[], Batch]) -> Datasets:
+    """What oscillates has a mean and two bounds where the `states` are marked as averaged."""
 
     def observed(_: Datasets) -> Floats:
         found = np.full((*batch.history.shape[:2], kernels.MOTION_COLUMNS), np.nan)
-        states = without_phase(batch, lost, keep_steady=True) if means else batch
-        kernels.observe_motion(states, scratch(), found)
+        kernels.observe_motion(states(), scratch(), found)
         _name_flat_spins(batch, found)
-        if lost is not None:
-            found[lost, kernels.QUATERNION :] = np.nan
+        found[~known, kernels.QUATERNION :] = np.nan
         return found
 
     def statistics(d: Datasets) -> Floats:
@@ -358,10 +369,11 @@ def _period(d: Datasets) -> Floats:
         return np.asarray(360.0 / d["spin_rate_deg_s"])
 
 
-def motion(bodies: Bodies, lost: Flags | None = None) -> Datasets:
+def motion(bodies: Bodies, lost: Flags | None = None, governed: Flags | None = None) -> Datasets:
     """Everything that follows from the states alone.
 
     `lost[case, time]` marks the outputs whose phase is unknown, though they were not averaged.
+    Those that a torque has `governed` are not given as means.
     """
     batch = bodies.recorded(slice(bodies.count))
     times, cases = batch.times, np.arange(bodies.count)
@@ -369,7 +381,7 @@ def motion(bodies: Bodies, lost: Flags | None = None) -> Datasets:
     averaged = history[..., progress.AVERAGED_TIME]
     nominal = np.full((bodies.count, 3), floats(bodies.spacecraft.nominal_axis))[:, None]
     known = averaged == 0.0 if lost is None else (averaged == 0.0) & ~lost
-    rigid = _rigid(batch, nominal, lost, means=not bodies.effectors.store_momentum)
+    rigid = _rigid(batch, nominal, known, partial(as_observed, bodies, batch, lost, governed, True))
     swinging = history[..., progress.SWINGING] != 0.0 if bodies.hinged else np.False_
     hinged = _swinging(bodies, history, nominal, known) if swinging.any() else None
 
@@ -438,12 +450,14 @@ def motion(bodies: Bodies, lost: Flags | None = None) -> Datasets:
     return found
 
 
-def observe(bodies: Bodies, orbit: Orbit | None, measured: bool) -> Datasets:
+def observe(
+    bodies: Bodies, orbit: Orbit | None, measured: bool, governed: Flags | None
+) -> Datasets:
     """The `motion` of a run as its settings ask for it, with its errors if they were `measured`."""
     settings, cases = bodies.settings, bodies.owners[: bodies.count]
     errors = _errors(bodies, cases) if measured else None
     may_be_lost = len(bodies.checked) or np.isfinite(bodies.split_from).any()
-    found = motion(bodies, lost_attitude(bodies, cases, errors) if may_be_lost else None)
+    found = motion(bodies, lost_attitude(bodies, cases, errors) if may_be_lost else None, governed)
     if settings.method == "direct":
         for name in "split_steps", "averaging_error", *_ENVELOPES:
             del found.makers[name]

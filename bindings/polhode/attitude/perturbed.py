@@ -157,6 +157,15 @@ def _angle_deg(first: Floats, second: Floats) -> Floats:
     return np.degrees(4.0 * np.arcsin(0.5 * chord))
 
 
+def turned_apart(history: Floats, rows: Integers, owners: Integers) -> bool:
+    """Whether any of these copies may show that its case has lost its attitude."""
+    rows = rows.reshape(-1, COPIES)[:, _BY_METHOD]
+    attitude = history[..., progress.ATTITUDE : progress.ATTITUDE + 4]
+    # A turn by the angle a moves some element of the quaternion by a / 4, or nearly.
+    least = np.radians(LOST_ATTITUDE_DEG) / (5.0 * _MARGIN)
+    return bool((np.abs(attitude[rows] - attitude[owners[rows]]) > least).any())
+
+
 def _width(runs: Floats) -> Floats:
     """The greatest distance between any two runs of each case. One that has not begun is NaN."""
     width = np.zeros_like(runs[:, 0, :, 0])

@@ -5,13 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from polhode.attitude import outputs
+from polhode.attitude import governed, outputs
 from polhode.attitude.alignment import ALIGNMENT, alignment, has_magnet
 from polhode.attitude.bodies import Bodies
 from polhode.attitude.effectors import NO_EFFECTORS
 from polhode.attitude.environments import EnvironmentGroup
+from polhode.core.geometry import norm
+from polhode.core.quantity import Floats
 from polhode.environment.orbits import Orbit
 from polhode.environment.orbits.base import PerturbedOrbit
+from polhode_engine.algebra.block import Integers
 from polhode_engine.attitude import observe, progress
 from polhode_engine.attitude.batch import Batch
 
@@ -21,6 +24,8 @@ _ELEMENTS = {
     "raan_deg": ("raan_rad", 180 / np.pi),
     "arg_perigee_deg": ("arg_perigee_rad", 180 / np.pi),
 }
+# How the names begin of the datasets that may be means.
+_MEANS = ("rate_deg", "rate_env", "spin_rate", "spin_period", "nutation", "torque_", "magnetometer")
 _OBSERVED_AT_ONCE = 4096  # cases times outputs: a fraction of a second
 
 
@@ -33,9 +38,15 @@ class EnvironmentRecorder:
         orbit: Orbit | None,
         wanted: Collection[str],
         lost: outputs.Flags | None = None,
+        unless: outputs.Flags | None = None,
+        *,
+        weigh: bool = False,
     ) -> None:
-        """`lost[case, time]` marks the outputs to give as envelopes, in place of the usual ones."""
-        self._lost = lost
+        """`lost[case, time]` marks the outputs to give as envelopes, `unless` those are marked.
+
+        With `weigh`, it also finds which outputs the torque has `governed`.
+        """
+        self._lost, self._unless = lost, unless
         self._bodies, self._orbit, settings = bodies, orbit, bodies.settings
         torques = "torques" in settings.record and any(n.startswith("torque_") for n in wanted)
         self._torques = bodies.effectors.names if torques else []
@@ -55,6 +66,9 @@ class EnvironmentRecorder:
             self.arrays |= {name: np.full(shape, np.nan) for name in outputs.ECLIPSES}
         if passes:
             self.arrays["observed"] = np.full((passes, *shape, 18), np.nan)
+        weigh = weigh and any(name.startswith(_MEANS) for name in wanted)
+        if weigh and bodies.effectors and bodies.effectors.keep_polhode:
+            self.arrays["torque_size"] = np.full(shape, np.nan)
         aligned = "magnetometer" in settings.record and set(wanted) & set(ALIGNMENT)
         if aligned and has_magnet(bodies.spacecraft):
             self.arrays["field"] = np.full((1, *shape, 18), np.nan)
@@ -76,38 +90,73 @@ class EnvironmentRecorder:
             for name in self._sun:
                 self.arrays[name][group.cases, : len(flown)] = found[name]
         bodies, cases = self._bodies, group.cases
+        if "torque_size" in self.arrays:
+            self._weigh_torque(group, between_calls)
         if "observed" in self.arrays:
             lost = outputs.lost_attitude(bodies, cases) if self._lost is None else self._lost[cases]
-            batch = outputs.without_phase(bodies.recorded(cases), lost, keep_steady=False)
-            if bodies.effectors.store_momentum and lost is not None:  # a gyrostat has no means
-                batch.history[lost, progress.RATE] = np.nan
-            self._observe("observed", batch, group, between_calls)
+            own = self.governed(cases) if self._unless is None else self._unless[cases]
+            batch = outputs.as_observed(bodies, bodies.recorded(cases), lost, own, False)
+            self._record("observed", batch, group, between_calls)
         if "field" in self.arrays:
             # A magnet keeps to the field however the phase errs, so no mean over a spin will do.
             batch = bodies.recorded(cases)
             averaged = batch.history[..., [progress.AVERAGED_TIME]] > 0.0
             batch = batch._replace(history=np.where(averaged, np.nan, batch.history))
-            self._observe("field", batch, group, between_calls)
+            self._record("field", batch, group, between_calls)
 
-    def _observe(
+    def governed(self, cases: Integers | None = None) -> outputs.Flags | None:
+        """The outputs without a phase at which the torque is too strong for a mean to hold."""
+        cases = np.arange(self._bodies.count) if cases is None else cases
+        if "torque_size" not in self.arrays:
+            return None
+        torque_n_m = self.arrays["torque_size"][cases]
+        if self._bodies.window.is_last and np.isnan(torque_n_m).all():
+            return None
+        return governed.by_torque(self._bodies, cases, torque_n_m)
+
+    def _weigh_torque(self, group: EnvironmentGroup, between_calls: Callable[[], None]) -> None:
+        bodies, cases, lost = self._bodies, group.cases, None
+        if governed.may_lose_attitude(bodies, cases):
+            lost = outputs.lost_attitude(bodies, cases)
+        batch = bodies.recorded(cases)
+        if (asked := governed.resolved_without_phase(batch.history, lost)).any():
+            batch.history[..., progress.AVERAGED_TIME] = 0.0
+            batch.history[~asked, progress.RATE] = np.nan
+            found = np.full((1, *asked.shape, 18), np.nan)
+            self._observe([bodies.effectors.argument()], batch, group, between_calls, found)
+            self.arrays["torque_size"][cases] = norm(found[0, ..., :3])
+
+    def _record(
         self, name: str, batch: Batch, group: EnvironmentGroup, between_calls: Callable[[], None]
     ) -> None:
+        found, effectors = self.arrays[name][:, group.cases].copy(), self._bodies.effectors
+        each = [effectors.argument(k) if self._torques else NO_EFFECTORS for k in range(len(found))]
+        self._observe(each, batch, group, between_calls, found)
+        self.arrays[name][:, group.cases] = found
+
+    def _observe(
+        self,
+        effectors: list[Any],
+        batch: Batch,
+        group: EnvironmentGroup,
+        between_calls: Callable[[], None],
+        found: Floats,
+    ) -> None:
+        """Fill found[pass, case, time], with one of the `effectors` for each pass."""
         bodies, cases = self._bodies, group.cases
-        found, queue = self.arrays[name][:, cases].copy(), np.arange(len(cases))
+        queue = np.arange(len(cases))
         block = max(1, _OBSERVED_AT_ONCE // len(cases))
         times = batch.times
         following = times[-1] + 1.0 if bodies.window.is_last else bodies.times[len(times)]
         for table, end in group.for_outputs(times, following):
             covered = np.flatnonzero((times >= table.edges[:1].sum()) & (times <= end))
-            for index, own in enumerate(found):
-                only = bodies.effectors.argument(index) if self._torques else NO_EFFECTORS
+            for only, own in zip(effectors, found, strict=True):
                 for first in range(0, len(covered), block):
                     some = covered[first : first + block]
                     observe.observe_environment(
                         only, batch, queue, table, some, outputs.scratch(), own
                     )
                     between_calls()
-        self.arrays[name][:, cases] = found
 
     def outputs(self) -> dict[str, Any]:
         """What was recorded, by the names of a `SpinHistory`."""

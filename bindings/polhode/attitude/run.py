@@ -46,6 +46,9 @@ class Run:
     monitor asks for a window of the outputs, the run ends there, and passes on where it stands.
     """
 
+    checks_means = True
+    """Whether a mean is given only where the torque is weak enough for it to hold."""
+
     def __init__(
         self,
         spacecraft: Spacecraft,
@@ -94,7 +97,7 @@ class Run:
         self._set_stops(np.arange(len(bodies.owners)))
         self._start = outputs.as_recorded(bodies, np.arange(cases))
         self._driver = Driver(bodies)
-        self._recorder = EnvironmentRecorder(bodies, orbit, self._wanted)
+        self._recorder = EnvironmentRecorder(bodies, orbit, self._wanted, weigh=self.checks_means)
         self._groups_done, self._next_report = np.zeros(1, np.int64), 0.0
 
     def _groups(self) -> Iterator[EnvironmentGroup]:
@@ -132,7 +135,8 @@ class Run:
         return self._observed()
 
     def _observed(self) -> outputs.Datasets:
-        found = outputs.observe(self.bodies, self._orbit, measured=self._error_cases > 0)
+        measured, governed = self._error_cases > 0, self._recorder.governed()
+        found = outputs.observe(self.bodies, self._orbit, measured, governed)
         found.update(self._recorder.outputs())
         outputs.add_pointing(found, self._start_momentum)
         if self.bodies.settings.check_windows and any(n.startswith("check_") for n in self._wanted):
@@ -157,13 +161,14 @@ class Run:
         """The same, with the `bounds` of these histories, each with the levels to date."""
         orbit_step_s = require_orbit_followed(self.bodies, self._groups(), extremes)
         history = self.finish()
+        governed = self._recorder.governed()
         lead = self._window.own.start - self._window.outputs.start
         for name, levels in extremes.items():
             watched = name == "spin_rate_deg_s" and self.bodies.effectors.rate_levels
             if watched or getattr(history, name, None) is None:
                 continue
             with with_states_at_reentry(self.bodies, name):
-                finder = Extremes(self.bodies, self._groups, self._report_only)
+                finder = Extremes(self.bodies, self._groups, self._report_only, governed)
                 if (found := finder.bounds(name, bool(levels), orbit_step_s)) is not None:
                     bounds[name] = found[:, lead:]
         return history

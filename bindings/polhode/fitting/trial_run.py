@@ -81,6 +81,7 @@ class TrialRun(Run):
     It ends with `Status.NO_FIT` unless it is near `measured_rad_s`, and ahead of cheap trials.
     """
 
+    checks_means = False  # a fit chooses between means and turns for itself
     measured_rad_s: Floats | None = None
     """The spin rate at each output time."""
 

@@ -106,7 +106,8 @@ def errors(sample: Sample, settings: Propagation) -> Iterator[str]:
             yield (
                 f"The attitude's estimated error passes {LOST_ATTITUDE_DEG:g} deg after "
                 f"{format_span(window['time_s'][lost][0])}{earliest}; "
-                "from then on the quaternion is NaN, and the rates are means over the nutation."
+                "from then on the quaternion is NaN, and the rates are means over the nutation, "
+                "or those of one possible history where a strong torque or a device governs them."
             )
             break
     if np.isfinite(horizon).any():

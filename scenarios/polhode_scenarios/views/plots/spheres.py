@@ -161,7 +161,7 @@ class Motion:
     def __init__(self, view: View, timeline: Timeline) -> None:
         self.moments, self.axes = view.one("principal_moments_kg_m2"), view.one("principal_axes")
         momentum = view.one("rate_deg_s") @ self.axes.T * self.moments
-        finite, known = np.isfinite(momentum).all(axis=1), view.one("phase_known") != 0
+        finite, known = np.isfinite(momentum).all(axis=1), timeline.phase_known[0]
         exact = np.flatnonzero(finite & known & momentum.any(axis=1))
         exact = exact[spaced(len(exact), 3000)]
         self.points, self.times = unit(momentum[exact]), timeline.time[exact]

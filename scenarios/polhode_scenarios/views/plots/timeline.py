@@ -111,11 +111,16 @@ class Timeline:
         self.short_label = time_axis(view["time_s"])[1]
         direct = view.settings.get("propagate.method") == "direct"
         self.phase_known = np.full((len(view), len(self.time)), direct)
-        """[case, time]. Where the record of it was not kept, it may have been lost anywhere."""
+        """[case, time]: where values are no means. Without a record, any of them may be one."""
         if "phase_known" in view:
             # A case that has ended has no phase, but lost none.
             end_s = view["end_time_s"][:, None] if "end_time_s" in view else np.inf
             self.phase_known = (view["phase_known"] != 0) | (view["time_s"] > end_s)
+        if all(name in view for name in ("rate_deg_s", "spin_rate_deg_s", "averaged_fraction")):
+            # A body that a torque governs keeps its own values. A mean rate is short of its size.
+            size = np.linalg.norm(view["rate_deg_s"], axis=-1)
+            own = np.isclose(size, view["spin_rate_deg_s"], rtol=1e-13, atol=0.0)
+            self.phase_known |= own & (view["averaged_fraction"] == 0.0)
         self.undersampled = False
         """Whether the body turns too far between outputs for a line to join them truthfully."""
         if name := next((n for n in ("spin_rate_deg_s", "rate_deg_s") if n in view), None):
