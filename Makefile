@@ -5,12 +5,14 @@ PEERS ?= .venv-peers
 LOWEST ?= .venv-lowest
 SCENARIO ?= mms-break-limits
 BENCH ?= --benchmark-autosave
+OLD ?= HEAD
+EVERY ?= 1
 
 INSTALL := install --quiet --disable-pip-version-check
 TEST := pytest -n auto --maxprocesses 4 --dist loadfile
 USE_PEERS := test ! -f $(PEERS)/.installed || export POLHODE_PEERS_PYTHON=$(abspath $(PEERS))/bin/python
 
-.PHONY: run test test-lowest validate bench lint docs clean
+.PHONY: run test test-lowest validate bench compare trend compare-trial lint docs clean
 
 run: $(VENV)/.installed
 	$(BIN)/polhode run $(SCENARIO) --overwrite
@@ -32,6 +34,16 @@ test-lowest: $(VENV)/.installed-dev
 
 bench: $(VENV)/.installed-dev $(PEERS)/.installed
 	$(USE_PEERS); $(BIN)/pytest benchmarks --benchmark-quiet -rs $(BENCH)
+
+# Without NEW, `compare` takes the working tree, and `trend` takes HEAD.
+compare: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.tracking compare $(OLD) $(NEW)
+
+trend: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.tracking trend $(OLD) $(NEW) --every $(EVERY)
+
+compare-trial: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.tracking.trial
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -5,7 +5,6 @@ import time
 import pytest
 
 from benchmarks.commits import OURS, GitError, sources_of
-from benchmarks.runs import Figure
 
 FIGURES = []
 RELEASE = "981c335"
@@ -67,7 +66,7 @@ def seconds(function):
 
 
 class Bench:
-    """Records figures with the pytest-benchmark run, where `track.py` finds them."""
+    """Records figures, for the closing table and for the run that pytest-benchmark may save."""
 
     def __init__(self, benchmark, quick):
         self._benchmark, self._quick, self._timed = benchmark, quick, False
@@ -88,7 +87,7 @@ class Bench:
         target = at_least if at_least is not None else at_most
         entry = {"value": float(value), "unit": unit, "target": target, "better": better}
         self._benchmark.extra_info[label] = entry
-        FIGURES.append((label, Figure(**entry)))
+        FIGURES.append((label, entry))
 
     def speedup(
         self, label, ours, baseline, *, work=1, baseline_work=None, at_least=None, rounds=5
@@ -117,9 +116,17 @@ def bench(benchmark, quick):
     harness.finish()
 
 
+def verdict(value, target, better):
+    if target is None:
+        return ""
+    sign, met = (">=", value >= target) if better == "higher" else ("<=", value <= target)
+    return f"{sign} {target:g}: {'met' if met else 'MISSED'}"
+
+
 def pytest_terminal_summary(terminalreporter, config):
     if FIGURES and not config.getoption("--quick"):
         terminalreporter.section("figures")
         for label, figure in FIGURES:
-            value = f"{figure.value:.4g} {figure.unit}"
-            terminalreporter.write_line(f"{label:<90} {value:<16} {figure.verdict}")
+            value = f"{figure['value']:.4g} {figure['unit']}"
+            outcome = verdict(figure["value"], figure["target"], figure["better"])
+            terminalreporter.write_line(f"{label:<90} {value:<16} {outcome}")

@@ -1,0 +1,1 @@
+"""Compares the speed of commits; docs/benchmarks.md describes the method."""
