@@ -32,6 +32,29 @@ fit.search_samples = 8
 fit.starts = 1
 fit.parameters."spacecraft.damper.viscosity_n_m_s" = {bounds = [1e-9, 1e-6], scale = "log"}
 """
+# An invented tumbler in a low orbit, which is both averaged and split.
+LONG_SPAN = """
+analysis = "propagate"
+[spacecraft]
+body = {mass_kg = 9, inertia_kg_m2 = [[0.2, 0, 0], [0, 0.14, 0], [0, 0, 0.11]]}
+damper = {inertia_kg_m2 = 0.001, viscosity_n_m_s = 1e-6}
+surface.box_m = [0.1, 0.2, 0.35]
+magnetics.dipole_a_m2 = [0.02, -0.03, 0.04]
+[orbit]
+model = "mean"
+epoch = "2024-06-01T00:00:00Z"
+perigee_km = 480
+apogee_km = 520
+inclination_deg = 97
+[atmosphere]
+model = "nrlmsise-00"
+f107_sfu = 140
+ap = 10
+[propagate]
+duration_days = 60
+rate_deg_s = [10, 4, -3]
+torques = ["aerodynamic", "gravity-gradient", "residual-dipole"]
+"""
 SMALL = {
     "equilibrium": 'extends = "mms"\nsweep.grid."spacecraft.booms.sdp1.break_m" = [0, 20, 40]',
     "equilibrium, Sobol sweep": 'extends = "mms-boom-break"\nsweep.samples = 1000',
@@ -71,3 +94,17 @@ def test_start_up(bench, quick, bare, name, tmp_path):
     bench.figure(f"start-up, {name}: time over the bare script's", warm_s / bare_s, at_most=1.5)
     bench.figure(f"first run, {name}: time over the bare script's", first_s / bare_s, at_most=20)
     bench.figure(f"start-up, {name}: the bare script", bare_s, "s")
+
+
+def test_the_first_run_of_a_long_span(bench, quick, release, tmp_path):
+    """From an empty cache, so most of the time is compiling."""
+    (scenario := tmp_path / "span.toml").write_text(SMALL["propagate"] if quick else LONG_SPAN)
+    command = (*POLHODE[1:], "run", scenario, "-o", tmp_path / "span.h5", "--overwrite")
+    if quick:
+        release.ours_cpu_s(*command)
+        return
+    ours_s = release.ours_cpu_s(*command, POLHODE_CACHE_DIR=tmp_path / "our-cache")
+    theirs_s = release.cpu_s(*command, POLHODE_CACHE_DIR=tmp_path / "their-cache")
+    label = "first run of a long span"
+    bench.figure(f"{label}: processor time over the release's", ours_s / theirs_s, at_most=0.5)
+    bench.figure(f"{label}: processor time", ours_s, "s")

@@ -34,15 +34,19 @@ def untouched() -> bool:
     return bool(_STAMPS_AT_IMPORT) and _stamps() == _STAMPS_AT_IMPORT
 
 
+@functools.cache
+def _runs_as_written(loader: SourceFileLoader) -> bool:
+    written = loader.source_to_code(loader.get_data(loader.path), loader.path)
+    return loader.get_code(loader.name) == written
+
+
 def bytecode_is_current() -> bool:
     """Python keeps a stale .pyc if an edit leaves the file's size and its second as they were."""
-    for name, module in sys.modules.copy().items():
-        loader = module.__loader__ if name.startswith("polhode_engine.") else None
-        if isinstance(loader, SourceFileLoader):
-            written = loader.source_to_code(loader.get_data(loader.path), loader.path)
-            if loader.get_code(module.__name__) != written:
-                return False
-    return True
+    return all(
+        _runs_as_written(module.__loader__)
+        for name, module in sys.modules.copy().items()
+        if name.startswith("polhode_engine.") and isinstance(module.__loader__, SourceFileLoader)
+    )
 
 
 @functools.cache

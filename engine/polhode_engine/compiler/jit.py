@@ -4,22 +4,20 @@ Neither may allocate, so no reference is counted in a loop; callers pass in work
 Fast-math stays off: a case must give the same bits alone as on any lane.
 """
 
-import gc
 from collections.abc import Callable, Collection, Iterable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.compiler import Compiler
 from numba.extending import overload, register_jitable
 
-from polhode_engine.compiler._link_only import LinkOnlyCompiler
+from polhode_engine.compiler._pipelines import EntryCompiler, KernelCompiler
 from polhode_engine.compiler.cache import EngineCache
 from polhode_engine.compiler.errors import SettingError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_INNER = {"no_cpython_wrapper": True, "pipeline_class": LinkOnlyCompiler, **_OPTIONS}
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "fastmath": False, "no_cfunc_wrapper": True}
+_INNER = {"no_cpython_wrapper": True, "pipeline_class": KernelCompiler, **_OPTIONS}
 
 
 def kernel(function: Function) -> Function:
@@ -30,7 +28,7 @@ def kernel(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """A `kernel` too large to be worth copying into its callers."""
-    register_jitable(**_INNER)(function)
+    register_jitable(forceinline=False, **_INNER)(function)  # or it would follow its caller
     return function
 
 
@@ -59,19 +57,6 @@ def has_attachment(kind: Any) -> bool:
     return isinstance(kind[-1], numba.types.Array)
 
 
-class _EntryCompiler(Compiler):
-    """Pauses the garbage collector, which would take a tenth of the time to free almost nothing."""
-
-    def compile_extra(self, func: Any) -> Any:
-        collecting = gc.isenabled()
-        gc.disable()
-        try:
-            return super().compile_extra(func)
-        finally:
-            if collecting:
-                gc.enable()
-
-
 def _refuse_to_interpret(*args: Any, **kwargs: Any) -> None:
     raise SettingError("NUMBA_DISABLE_JIT is set, but Polhode runs only compiled: unset it")
 
@@ -80,7 +65,8 @@ def entry(function: Function) -> Function:
     """Compile `function` on its first call from Python, release the GIL, and cache the code."""
     if numba.config.DISABLE_JIT:
         return cast(Function, _refuse_to_interpret)
-    dispatcher = numba.njit(nogil=True, pipeline_class=_EntryCompiler, **_OPTIONS)(function)
+    options = {"nogil": True, "forceinline": False, "pipeline_class": EntryCompiler, **_OPTIONS}
+    dispatcher = numba.njit(**options)(function)
     # The cache knows neither other sources nor what a closure holds.
     if function.__module__.startswith("polhode_engine.") and not function.__closure__:
         dispatcher._cache = EngineCache(function)

@@ -17,7 +17,25 @@ from polhode_engine.compiler._types import (
 )
 
 
-def address(context: Any, builder: Any, kind: Any, array: Any, index: Any, index_kind: Any) -> Any:
+class ArrayFields:
+    """Reads an array's `data`, `shape` or `strides`, without Numba's copy of it on the stack."""
+
+    def __init__(self, context: Any, builder: Any, kind: Any, array: Any) -> None:
+        self._model, self._builder, self._array = context.data_model_manager[kind], builder, array
+
+    def __getattr__(self, name: str) -> Any:
+        return self._model.get(self._builder, self._array, name)
+
+
+def address(
+    context: Any,
+    builder: Any,
+    kind: Any,
+    array: Any,
+    index: Any,
+    index_kind: Any,
+    wraparound: bool = False,
+) -> Any:
     """Pointer to `array[index]`, unchecked; the index is an integer or a tuple of them."""
     many = isinstance(index_kind, types.BaseTuple)
     pairs = (
@@ -26,8 +44,8 @@ def address(context: Any, builder: Any, kind: Any, array: Any, index: Any, index
         else [(index, index_kind)]
     )
     indices = [context.cast(builder, value, source, types.intp) for value, source in pairs]
-    view = context.make_array(kind)(context, builder, array)
-    return cgutils.get_item_pointer(context, builder, kind, view, indices)
+    view = ArrayFields(context, builder, kind, array)
+    return cgutils.get_item_pointer(context, builder, kind, view, indices, wraparound)
 
 
 def is_dense(array: Any) -> bool:
@@ -63,7 +81,7 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 def _row_pointers(context: Any, builder: Any, kinds: Sequence[Any], args: Any, target: Any) -> Any:
     first = address(context, builder, kinds[0], args[0], args[1], kinds[1])
-    view = context.make_array(kinds[0])(context, builder, args[0])
+    view = ArrayFields(context, builder, kinds[0], args[0])
     row_length = builder.extract_value(view.shape, kinds[0].ndim - 1)
     element = context.get_value_type(target.element).as_pointer()
     offsets = (builder.mul(row_length, row_length.type(row)) for row in range(target.count))
@@ -98,7 +116,7 @@ def store_vector(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 def _rows(context: Any, builder: Any, kinds: Sequence[Any], args: Sequence[Any], of: Any) -> Any:
-    data = context.make_array(kinds[0])(context, builder, args[0]).data
+    data = ArrayFields(context, builder, kinds[0], args[0]).data
     rows = builder.bitcast(data, context.get_value_type(element_of(of)).as_pointer())
     first = builder.gep(rows, [context.cast(builder, args[1], kinds[1], types.intp)])
     return [cgutils.gep(builder, first, row) for row in range(getattr(of, "count", 1))]

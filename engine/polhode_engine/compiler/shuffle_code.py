@@ -13,7 +13,7 @@ from polhode_engine.compiler._types import (
     element_of,
 )
 from polhode_engine.compiler.cpu import WIDTH
-from polhode_engine.compiler.memory_code import address
+from polhode_engine.compiler.memory_code import ArrayFields, address
 
 
 def _load_rows(context: Any, builder: Any, element: Any, data: Any, numbers: Sequence[Any]) -> Any:
@@ -41,7 +41,7 @@ def gather(typing: Any, like: Any, rows: Any, indices: Any, first: Any) -> Any:
         lanes = range(WIDTH if element == LANES else 1)
         loaded = [builder.load(builder.gep(picks, [integer(lane)])) for lane in lanes]
         numbers = [context.cast(builder, each, indices.dtype, types.intp) for each in loaded]
-        data = context.make_array(rows)(context, builder, args[1]).data
+        data = ArrayFields(context, builder, rows, args[1]).data
         return _load_rows(context, builder, element, data, numbers)
 
     return VectorType(element, 3)(like, rows, indices, first), generate
@@ -57,7 +57,7 @@ def row_at(typing: Any, rows: Any, index: Any) -> Any:
         if element == LANES:
             picks = [builder.extract_element(args[1], integer(lane)) for lane in range(WIDTH)]
         numbers = [builder.fptosi(each, integer) for each in picks]
-        data = context.make_array(rows)(context, builder, args[0]).data
+        data = ArrayFields(context, builder, rows, args[0]).data
         return _load_rows(context, builder, element, data, numbers)
 
     return VectorType(element, 3)(rows, index), generate

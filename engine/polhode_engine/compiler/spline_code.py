@@ -9,6 +9,7 @@ from numba.extending import intrinsic
 
 from polhode_engine.compiler._types import LANES, VectorType
 from polhode_engine.compiler.cpu import WIDTH
+from polhode_engine.compiler.memory_code import ArrayFields
 
 
 @intrinsic
@@ -24,7 +25,7 @@ def weighted_patch(typing: Any, table: Any, first: Any, stride: Any, down: Any, 
         wide = ir.VectorType(ir.DoubleType(), 4)
         kind = ir.FunctionType(wide, [wide] * 3)
         fused = cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.v4f64")
-        data = context.make_array(table)(context, builder, args[0]).data
+        data = ArrayFields(context, builder, table, args[0]).data
         nodes, step = builder.bitcast(data, narrow.as_pointer()), args[2]
 
         def own(value: Any, lane: int) -> Any:
