@@ -14,10 +14,11 @@ from polhode.shape.exposure import (
     PROBES,
     STATIC_SUMS,
     Sides,
+    Views,
     add_sums,
     as_parts,
-    cosines,
     exposed,
+    facing,
     log,
     no_sums,
 )
@@ -47,14 +48,14 @@ def build(surface: Surface, with_damping: bool) -> dict[str, Any]:
     picture = [np.empty((0, 3, 3)), np.empty(0, bool), unit([1.0, 1.0, 1.0])]
     if parts:
         mesh = repaired(parts)
-        sums, sides = exposed(mesh, patches(mesh), surface.shadowing, materials, with_damping)
+        sums, sides, views = exposed(mesh, patches(mesh), surface.shadowing, materials, with_damping)
         if surface.shadowing:
             impose_reciprocity(sums)
         impose_mirrors(sums, mesh)
-        picture, notes = [*drawn(mesh, sides)], [*_notes(surface, mesh, sides)]
+        picture, notes = [*drawn(mesh, sides, views)], [*_notes(surface, mesh, sides)]
     if surface.panels:
         flat = _panels(surface)
-        add_sums(sums, flat, cosines(flat.normal))
+        add_sums(sums, flat, facing(flat.normal))
         squares = [_square(*each) for each in zip(*flat[:3], strict=True)]
         picture[0] = np.concatenate([picture[0], *squares])
         picture[1] = np.append(picture[1], np.zeros(2 * len(squares), bool))
@@ -71,8 +72,10 @@ def build(surface: Surface, with_damping: bool) -> dict[str, Any]:
 def _panels(surface: Surface) -> Sides:
     given = [(panel.area_m2, unit(panel.normal), panel.position_m) for panel in surface.panels]
     area, normal, centre = (floats(column) for column in zip(*given, strict=True))
-    numbers = np.array([surface.material_number(f"panels[{n}]") for n in range(len(area))])
-    return Sides(area, normal, centre, numbers, np.ones_like(area), cosines(normal)[:, PROBES] > 0)
+    places = {prefix: number for number, (prefix, _) in enumerate(surface.all_materials())}
+    numbers = np.array([places.get(f"panels[{n}].", 0) for n in range(len(area))])
+    order = np.argsort(numbers, kind="stable")
+    return Sides(area[order], normal[order], centre[order], numbers[order])
 
 
 def _square(area: float, normal: Floats, centre: Floats) -> Floats:
@@ -110,12 +113,12 @@ def _divided(corners: Floats, longest_m: float) -> Floats:
     return corners
 
 
-def drawn(mesh: Mesh, sides: Sides) -> tuple[Floats, NDArray[np.bool_], Floats]:
+def drawn(mesh: Mesh, sides: Sides, views: Views) -> tuple[Floats, NDArray[np.bool_], Floats]:
     """Outward triangles, which are shaded, and from where: the direction with the most shade."""
     probes = nodes()[0][PROBES]
-    shaded = ~sides.reached & (sides.normal @ probes.T > 0)
+    shaded = ~views.reached & (sides.normal @ probes.T > 0)
     # Weight by the view factor, so that crevices, which are always shaded, count for little.
-    lost = (sides.area_m2 * sides.view_factor) @ (shaded * (sides.normal @ probes.T))
+    lost = (sides.area_m2 * views.view_factor) @ (shaded * (sides.normal @ probes.T))
     probe = int(np.argmax(lost + 1e-9 * mesh.size_m**2 * probes.sum(axis=1)))
     backs = mesh.corners[mesh.sides[:, 1] != NO_SIDE, ::-1]
     corners = _divided(np.concatenate([mesh.corners, backs]), _FINEST * mesh.size_m)

@@ -12,7 +12,7 @@ import numpy as np
 
 from polhode.core.quantity import Floats
 from polhode.shape.directions import convolved, nodes
-from polhode_engine.shape.visibility import AtNodes
+from polhode_engine.shape.masks import AtNodes
 
 # J is the sum of these, times (1, x, y, z).
 _JACOBIAN = np.zeros((4, 3, 6), np.float32)
@@ -24,22 +24,17 @@ _SYMMETRIC = np.zeros((6, 6), np.int64)
 _SYMMETRIC[_UPPER] = _SYMMETRIC.T[_UPPER] = np.arange(21)
 # With p = (1, r), the sums are of A H times p m' and m m', then of A c times those and p p'.
 _COUNTS = (24, 21, 24, 21, 16)
-_WITH_STEP = sum(_COUNTS[:2])
 SUMS = sum(_COUNTS)
 
 
-def add_sums(
-    total: AtNodes, area: Floats, place: Floats, line: Floats, reached: AtNodes, visible: AtNodes
-) -> None:
-    """For sides with these p and m, given H and c as `[side, node]`."""
-    products = [
-        (place[:, :, None] * line[:, None]).reshape(len(area), -1),
-        line[:, _UPPER[0]] * line[:, _UPPER[1]],
-        (place[:, :, None] * place[:, None]).reshape(len(area), -1),
-    ]
-    factors = (area * np.hstack(products)).astype(np.float32).T
-    total[:_WITH_STEP] += factors[:_WITH_STEP] @ reached
-    total[_WITH_STEP:] += factors @ visible
+def factors(areas: Floats, place: Floats, line: Floats) -> tuple[Floats, Floats]:
+    """Those of H and of c as `[side, sum]`, for sides with these p and m, and A in each part."""
+    shear, reemitted, reflected = areas.T[..., None]
+    pm = (place[:, :, None] * line[:, None]).reshape(len(place), -1)
+    mm = line[:, _UPPER[0]] * line[:, _UPPER[1]]
+    pp = (place[:, :, None] * place[:, None]).reshape(len(place), -1)
+    with_step = np.hstack([shear * pm, reemitted * mm])
+    return with_step, np.hstack([reemitted * pm, reflected * mm, shear * pp])
 
 
 def as_parts(sums: AtNodes, speed_ratio: float | None) -> AtNodes:

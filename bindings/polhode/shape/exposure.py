@@ -15,22 +15,34 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polhode.core.cores import available_cores
-from polhode.core.geometry import dot, unit
+from polhode.core.geometry import dot
 from polhode.core.quantity import Floats
 from polhode.shape import damping
 from polhode.shape.directions import nodes
+from polhode.shape.occluders import NUDGE, occluders
 from polhode.shape.patches import Patches
-from polhode.shape.repair import NO_SIDE, Mesh, area_vectors
+from polhode.shape.repair import NO_SIDE, Mesh
 from polhode_engine.algebra.block import Integers
-from polhode_engine.shape.visibility import FACETS_PER_BOX, AtNodes, Facets, mask_hidden
+from polhode_engine.shape.cube import NODES
+from polhode_engine.shape.masks import (
+    ROWS,
+    WORD,
+    AtNodes,
+    Masks,
+    mask_facing,
+    sum_over_nodes,
+    sum_over_sides,
+)
+from polhode_engine.shape.visibility import mask_hidden, work_space
 
 log = logging.getLogger("polhode.shape")
 
 PROBES = slice(17, None, 131)  # the nodes at which it is kept which patches are reached
 STATIC_SUMS = 16
-_BLOCK, _TASK = 32, 512  # patches that are summed at once, and that a thread takes at once
-_GRAZING = 1e-6  # added to each cosine, so that a side that is edge-on counts as half exposed
-_TOUCHING = 2e-6  # of the size; single precision is a tenth of that
+_TASK = 1024  # patches that a thread takes at once
+_GRAZING = 1e-6  # a side whose cosine is within this of zero is edge-on, and half exposed
+_PAIRS = np.triu_indices(3)
+_MONOMIALS = range(1), range(1, 4), range(4, 10)  # of each degree
 _BURIED = 0.002  # view factor
 _INNER = 0.3  # of what the other side sees: a side that sees less faces into an open shell
 _LOG_INTERVAL_S = 3.0
@@ -43,23 +55,50 @@ class Sides(NamedTuple):
     normal: Floats
     centre_m: Floats
     material: Integers
+
+
+class Views(NamedTuple):
+    """What each of them sees."""
+
     view_factor: Floats
-    """The cosine-weighted share of its hemisphere that each sees."""
+    """The cosine-weighted share of its hemisphere."""
     reached: NDArray[np.bool_]
     """From each of the PROBES."""
 
 
+Summed = tuple[AtNodes, Sides, Views]
+
+
+def _monomials(vectors: Floats) -> Floats:
+    """1, the components, and their products in pairs."""
+    products = vectors[:, _PAIRS[0]] * vectors[:, _PAIRS[1]]
+    return np.column_stack([np.ones(len(vectors)), vectors, products])
+
+
 @functools.cache
-def _directions() -> AtNodes:
-    toward = nodes()[0].T
-    return np.vstack([toward, np.full(toward.shape[1], _GRAZING)]).astype(np.float32, order="C")
+def _node_monomials() -> Floats:
+    """Scaled so that (n . d)^k is their product with those of n, over the degree k."""
+    repeats = np.append(np.ones(4), 1 + (_PAIRS[0] != _PAIRS[1]))
+    return (repeats * _monomials(nodes()[0])).T.copy()
 
 
-def cosines(normal: Floats, out: AtNodes | None = None) -> AtNodes:
-    """max(n . d, 0) as `[side, node]`."""
-    padded = np.column_stack([normal, np.ones(len(normal))]).astype(np.float32)
-    found: AtNodes = np.matmul(padded, _directions(), out=out)
-    return np.maximum(found, np.zeros_like(found[:1]), out=found)
+@functools.cache
+def _view_before() -> Floats:
+    toward, solid = nodes()
+    each = (toward * solid[:, None] / np.pi).reshape(ROWS, NODES, 3)
+    return np.pad(each.cumsum(axis=1), [(0, 0), (1, 0), (0, 0)])
+
+
+def facing(normal: Floats, margin: float = _GRAZING) -> Masks:
+    """The nodes from which each side is reached, if nothing is in the way."""
+    masks = np.empty((len(normal), ROWS, 2), np.int64)
+    mask_facing(np.ascontiguousarray(normal), margin, masks)
+    return masks
+
+
+def _at_probes(masks: Masks) -> NDArray[np.bool_]:
+    row, node = np.divmod(np.arange(ROWS * NODES)[PROBES], NODES)
+    return np.asarray(masks[:, row, node // WORD] & (1 << node % WORD) != 0)
 
 
 def no_sums(materials: int, with_damping: bool) -> AtNodes:
@@ -68,23 +107,36 @@ def no_sums(materials: int, with_damping: bool) -> AtNodes:
     return np.zeros((materials, count, len(nodes()[1])), np.float32)
 
 
-def add_sums(total: AtNodes, sides: Sides, visibility: AtNodes) -> None:
+def _add_powers(
+    sums: AtNodes, factors: Floats, powers: Integers, normal: Floats, masks: Masks
+) -> None:
+    """Add the sums over sides of `factors[side, sum]`, each times c to its power."""
+    terms = np.array([(n, each) for n, power in enumerate(powers) for each in _MONOMIALS[power]])
+    products = np.ascontiguousarray(factors[:, terms[:, 0]] * _monomials(normal)[:, terms[:, 1]])
+    steps = np.empty((NODES + 1, len(terms)))
+    sum_over_sides(masks, products, terms, _node_monomials(), steps, sums)
+
+
+def add_sums(total: AtNodes, sides: Sides, masks: Masks, weights: Floats | None = None) -> None:
     """Add those of A c times 1, r, n and r x n, of A c^2 times the last two, and any for damping.
 
-    `visibility` holds c where a side is reached, and is used up.
+    The sides come in the order of their materials. `weights[side, part]` multiply their areas.
     """
-    normal, centre, area = sides.normal, sides.centre_m, sides.area_m2[:, None]
+    normal, centre = sides.normal, sides.centre_m
+    areas = sides.area_m2[:, None] * (np.ones(3) if weights is None else weights)
     place = np.column_stack([np.ones(len(normal)), centre])
     line = np.column_stack([normal, np.cross(centre, normal)])
-    factors = (area * np.hstack([place, line])).astype(np.float32)
+    factors = np.hstack([areas[:, :1] * place, areas[:, 1:2] * line, areas[:, 2:] * line])
     starts = np.flatnonzero(np.diff(sides.material, prepend=-1))
     for own in map(slice, starts, [*starts[1:], None]):
-        sums, visible = total[sides.material[own.start]], visibility[own]
+        sums, reached = total[sides.material[own.start]], masks[own]
+        _add_powers(sums, factors[own], np.repeat([1, 2], [10, 6]), normal[own], reached)
         if len(sums) > STATIC_SUMS:
-            reached = np.minimum(visible * np.float32(0.5 / _GRAZING), np.float32(1.0))
-            damping.add_sums(sums[STATIC_SUMS:], area[own], place[own], line[own], reached, visible)
-        sums[:10] += factors[own].T @ visible
-        sums[10:STATIC_SUMS] += factors[own, 4:].T @ np.square(visible, out=visible)
+            with_step, with_cosine = damping.factors(areas[own], place[own], line[own])
+            steps, cosines = np.split(sums[STATIC_SUMS:], [with_step.shape[1]])
+            for each in reached, reached & facing(normal[own], -_GRAZING):
+                _add_powers(steps, with_step / 2, np.zeros(len(steps), int), normal[own], each)
+            _add_powers(cosines, with_cosine, np.ones(len(cosines), int), normal[own], reached)
 
 
 def as_parts(sums: AtNodes) -> NDArray[np.floating]:
@@ -95,68 +147,49 @@ def as_parts(sums: AtNodes) -> NDArray[np.floating]:
     return parts.reshape(len(sums), 3, 6, -1)
 
 
-def _boxes(corners: Floats) -> Floats:
-    firsts = np.arange(0, len(corners), FACETS_PER_BOX)
-    low = np.minimum.reduceat(corners.min(axis=1), firsts)
-    high = np.maximum.reduceat(corners.max(axis=1), firsts)
-    return np.hstack([high + low, high - low]).reshape(-1, 3) / 2
-
-
 def exposed(
     mesh: Mesh, patches: Patches, shadowing: bool, materials: int, with_damping: bool
-) -> tuple[AtNodes, Sides]:
+) -> tuple[AtNodes, Sides, Views]:
     """The sums over the surface, and its outer sides. Only `shadowing` hides any of those."""
-    normals = unit(area_vectors(mesh.corners))
-    planes = np.column_stack([normals, dot(normals, mesh.corners[:, 0])])
-    closed, touching = mesh.sides[:, 1] == NO_SIDE, _TOUCHING * mesh.size_m
-    corners = np.ascontiguousarray(mesh.corners)
-    facets = Facets(corners, planes, closed, touching, _boxes(corners))
-    solid = (nodes()[1] / np.pi).astype(np.float32)
+    facets, by_material = occluders(mesh), np.lexsort(patches.sides.T)
 
-    by_material = np.lexsort(patches.sides.T)
-
-    def sum_block(chosen: Integers, total: AtNodes, scratch: AtNodes) -> Sides:
-        own = Patches._make(each[chosen] for each in patches)
+    def task(first: int) -> Summed:
+        own = Patches._make(each[by_material[first : first + _TASK]] for each in patches)
         side, patch = np.nonzero(own.sides.T != NO_SIDE)
         sign = 1.0 - 2 * side[:, None]
-        normal, covered = sign * own.normal[patch], np.zeros(len(patch), np.int64)
-        visibility = cosines(normal, scratch[: len(patch)])
-        outward = sign * own.facet_normal[patch]
-        mask_hidden(facets, own.point[patch], outward, own.facet[patch], visibility, covered)
-        view_factor, both = (visibility @ solid) * (covered == 0), np.zeros(own.sides.shape)
+        normal, outward = sign * own.normal[patch], sign * own.facet_normal[patch]
+        masks, points = facing(normal), own.point[patch] + NUDGE * mesh.size_m
+        mask_hidden(facets, points, outward, own.facet[patch], work_space(facets), masks)
+        sum_over_nodes(masks, _view_before(), seen := np.empty((len(patch), 3)))
+        view_factor, both = dot(seen, normal), np.zeros(own.sides.shape)
         both[patch, side] = view_factor
         least = _BURIED if shadowing else np.maximum(_BURIED, _INNER * both[patch, 1 - side])
-        outer = view_factor > least
-        area, material = own.area_m2[patch], own.sides[patch, side]
-        sides = Sides(
-            area, normal, own.centre_m[patch], material, view_factor, visibility[:, PROBES] > 0
-        )
-        sides = Sides._make(each[outer] for each in sides)
-        if not shadowing:
-            visibility = cosines(sides.normal, visibility[: len(sides.normal)])
-        elif not outer.all():
-            visibility = visibility[outer]
-        if outer.any():
-            add_sums(total, sides, visibility)
-        return sides
+        outer, material = np.flatnonzero(view_factor > least), own.sides[patch, side]
+        outer = outer[np.argsort(material[outer], kind="stable")]
+        patch, masks = patch[outer], masks[outer]
+        sides = Sides(own.area_m2[patch], normal[outer], own.centre_m[patch], material[outer])
+        present, numbers = np.unique(sides.material, return_inverse=True)
+        sums = no_sums(len(present), with_damping)
+        reached = masks if shadowing else facing(sides.normal)
+        if len(outer):
+            add_sums(sums, sides._replace(material=numbers), reached)
+        return sums, sides, Views(view_factor[outer], _at_probes(masks))
 
-    def task(first: int) -> tuple[AtNodes, list[Sides]]:
-        sums, chosen = no_sums(materials, with_damping), by_material[first : first + _TASK]
-        size = 4 * _BLOCK if with_damping else _BLOCK  # whose many sums cost more to add to
-        scratch = np.empty((2 * size, len(solid)), np.float32)
-        blocks = np.split(chosen, range(size, len(chosen), size))
-        return sums, [sum_block(block, sums, scratch) for block in blocks]
-
-    total, found = no_sums(materials, with_damping), []
-    for sums, sides in _map_with_progress(task, range(0, len(by_material), _TASK)):
-        total += sums
-        found += sides
-    return total, Sides._make(map(np.concatenate, zip(*found, strict=True)))
+    total, all_sides, all_views = no_sums(materials, with_damping), [], []
+    for sums, sides, views in _map_with_progress(task, range(0, len(by_material), _TASK)):
+        for material, own in zip(np.unique(sides.material), sums, strict=True):
+            total[material] += own
+        all_sides.append(sides)
+        all_views.append(views)
+    total[:, 0] = np.maximum(total[:, 0], 0.0)  # an area, whatever the rounding
+    return (
+        total,
+        Sides._make(map(np.concatenate, zip(*all_sides, strict=True))),
+        Views._make(map(np.concatenate, zip(*all_views, strict=True))),
+    )
 
 
-def _map_with_progress(
-    task: Callable[[int], tuple[AtNodes, list[Sides]]], firsts: range
-) -> Iterator[tuple[AtNodes, list[Sides]]]:
+def _map_with_progress(task: Callable[[int], Summed], firsts: range) -> Iterator[Summed]:
     """In order, on all cores, since any other worker waits for these tables anyway."""
     cores, due = available_cores(), time.monotonic() + _LOG_INTERVAL_S
     with ThreadPoolExecutor(cores, "polhode-shape") as pool:

@@ -33,7 +33,7 @@ def area_vectors(corners: Floats) -> Floats:
     return np.asarray(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2)
 
 
-def labels_of(columns: NDArray[np.integer]) -> Integers:
+def labels_of(columns: NDArray[np.number]) -> Integers:
     """Rows that are equal share a number, from 0 on."""
     order = np.lexsort(columns.T)
     labels = np.empty(len(order), np.int64)

@@ -14,7 +14,7 @@ from polhode.shape.exposure import STATIC_SUMS
 from polhode.shape.repair import NO_SIDE, Mesh, area_vectors
 from polhode_engine.algebra.block import Integers
 from polhode_engine.shape.cube import NODES
-from polhode_engine.shape.visibility import AtNodes
+from polhode_engine.shape.masks import AtNodes
 
 _SYMMETRIC = 1e-6  # of a moment of area; single precision is a tenth of that
 # Barycentric points and weights that integrate a cubic over a triangle exactly.

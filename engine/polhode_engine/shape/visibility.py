@@ -1,7 +1,9 @@
-"""The directions that a surface point can see: every facet is drawn onto the cube about it.
+"""The directions that a surface point can see, from the outlines of the facets about it.
 
-That takes points times facets, where a picture for each direction would take far more. It
-needs no depths, and keeps the same points for every direction, so the tables come out smooth.
+The number of facets that a ray meets changes only where the ray crosses an outline: an edge that
+has a facet on one side alone, as seen from the point. So only those edges are drawn onto the cube.
+All rows of two opposite faces, if extended, begin at one pole, where a single ray gives the count.
+No depths are needed, and the same points serve every direction, so the tables come out smooth.
 """
 
 import math
@@ -12,91 +14,64 @@ from numpy.typing import NDArray
 
 from polhode_engine.algebra.block import Floats, Integers
 from polhode_engine.algebra.vectors import Vec3, cross, dot, vector
-from polhode_engine.compiler.jit import entry, kernel, subroutine
+from polhode_engine.compiler.jit import entry, kernel
 from polhode_engine.shape.cube import CELLS, NODES
-
-AtNodes = NDArray[np.float32]
+from polhode_engine.shape.masks import ROWS, WORD, Masks, lowest_bit, node_after
 
 FACETS_PER_BOX = 32
-_EDGE = 1e-7  # of a cell: a node on an edge is hidden, so no light comes between two facets
+_PLANE = 9  # the row of `Facets.columns` at which the plane begins
 
 
 class Facets(NamedTuple):
-    """`planes` are unit normals and their offsets. Only the outside of a `closed` one is a side."""
+    """In boxes of FACETS_PER_BOX neighbours. The last box is filled with NaN."""
 
-    corners: Floats
-    planes: Floats
-    closed: NDArray[np.bool_]
+    columns: Floats
+    """`[box, row, facet]`: three corners, the unit normal, its offset, and the greatest height
+    from which the facet counts. From outside, the far side of a closed shell hides as much."""
+    boxes: Floats
+    """The centre and the half edges of each box, as `[box, 6]`."""
+    neighbours: Integers
+    """`[facet, edge]`: the one that runs that edge the other way, or else one past the last."""
+    rank: Integers
+    """Of two that lie on each other, that with the higher rank is on top."""
     touching: float
     """The distance within which two planes are one."""
-    boxes: Floats
-    """The centre and the half edges of the box round each FACETS_PER_BOX facets in turn."""
+
+
+class Work(NamedTuple):
+    """Work space, which starts as zeros."""
+
+    sense: NDArray[np.int8]
+    """Of each facet: 1 if it hides with its back, -1 with its front, and 0 if it hides nothing."""
+    hiding: Integers
+    """The boxes that hold any that hide."""
+    steps: NDArray[np.int32]
+    """`[row, node]`: how many more facets are met than at the node before."""
+    stepped: Integers
+    """The mask of the nodes that have a step."""
+    at_pole: Integers
+    """How many facets are met along each negative axis."""
+
+
+def work_space(facets: Facets) -> Work:
+    """For one thread."""
+    return Work(
+        np.zeros(len(facets.neighbours) + 1, np.int8),
+        np.zeros(len(facets.boxes), np.int64),
+        np.zeros((ROWS, NODES + 1), np.int32),
+        np.zeros((ROWS, 2), np.int64),
+        np.zeros(3, np.int64),
+    )
 
 
 @kernel
-def _row(array: Floats, index: int) -> Vec3:
-    return vector(array[index, 0], array[index, 1], array[index, 2])
+def _row(array: Floats, index: int, first: int) -> Vec3:
+    return vector(array[index, first], array[index, first + 1], array[index, first + 2])
 
 
 @kernel
-def _clipped(span: tuple[float, float], edge: Vec3, u: float) -> tuple[float, float]:
-    """The part of a row on the inner side of the plane through the point and an edge."""
-    level = edge[0] + edge[1] * u
-    if edge[2] > 0.0:
-        return max(span[0], -level / edge[2]), span[1]
-    if edge[2] < 0.0:
-        return span[0], min(span[1], -level / edge[2])
-    return span if level >= 0.0 else (1.0, -1.0)
-
-
-@kernel
-def _nodes(low: float, high: float) -> tuple[int, int]:
-    first = math.ceil((min(max(low, -1.0), 2.0) + 1.0) * (0.5 * CELLS) - _EDGE)
-    return first, math.floor((max(min(high, 1.0), -2.0) + 1.0) * (0.5 * CELLS) + _EDGE) + 1
-
-
-@kernel
-def _is_outside(a: Vec3, b: Vec3, c: Vec3) -> bool:
-    for side in (1.0, -1.0):
-        if side * a[1] > a[0] and side * b[1] > b[0] and side * c[1] > c[0]:
-            return True
-        if side * a[2] > a[0] and side * b[2] > b[0] and side * c[2] > c[0]:
-            return True
-    return False
-
-
-@kernel
-def _hide(visible: AtNodes, face: int, a: Vec3, b: Vec3, c: Vec3) -> None:
-    """Zero the nodes behind a triangle, given in the face's axes with the outward one first."""
-    if _is_outside(a, b, c):
-        return
-    first, stop = 0, NODES
-    if min(a[0], b[0], c[0]) > 0.0:
-        a, b, c = a * (1.0 / a[0]), b * (1.0 / b[0]), c * (1.0 / c[0])
-        first, stop = _nodes(min(a[1], b[1], c[1]), max(a[1], b[1], c[1]))
-        left, right = _nodes(min(a[2], b[2], c[2]), max(a[2], b[2], c[2]))
-        if first >= stop or left >= right:  # most facets of a fine mesh fall between the nodes
-            return
-    _fill(visible, face, first, stop, a, b, c)
-
-
-@subroutine
-def _fill(visible: AtNodes, face: int, first: int, stop: int, a: Vec3, b: Vec3, c: Vec3) -> None:
-    across = cross(b, c)
-    sign = math.copysign(1.0, dot(a, across))
-    edges = sign * across, sign * cross(c, a), sign * cross(a, b)
-    for row in range(first, stop):
-        u, span = row * (2.0 / CELLS) - 1.0, (-1.0, 1.0)
-        span = _clipped(_clipped(_clipped(span, edges[0], u), edges[1], u), edges[2], u)
-        start, end = _nodes(*span)
-        offset = (face * NODES + row) * NODES
-        for node in range(offset + start, offset + end):
-            visible[node] = 0.0
-
-
-@kernel
-def _mirrored(v: Vec3) -> Vec3:
-    return vector(-v[0], v[1], v[2])
+def _column(columns: Floats, box: int, row: int, at: int) -> Vec3:
+    return vector(columns[box, row, at], columns[box, row + 1, at], columns[box, row + 2, at])
 
 
 @kernel
@@ -105,50 +80,140 @@ def _rolled(v: Vec3) -> Vec3:
 
 
 @kernel
-def _covers(a: Vec3, b: Vec3, c: Vec3, normal: Vec3) -> bool:
-    """Whether a triangle that lies in the point's own plane holds the point."""
-    turns = dot(cross(a, b), normal), dot(cross(b, c), normal), dot(cross(c, a), normal)
-    return min(turns) > 0.0 or max(turns) < 0.0
+def _find_senses(facets: Facets, box: int, point: Vec3, normal: Vec3, work: Work) -> bool:
+    """Set those of one box's facets, and say whether any hides."""
+    columns, horizon, found = facets.columns, dot(point, normal) + facets.touching, 0
+    sense, least = work.sense[box * FACETS_PER_BOX :], 1e-3 * facets.touching
+    for at in range(columns.shape[2]):
+        height = dot(_column(columns, box, _PLANE, at), point) - columns[box, _PLANE + 3, at]
+        above = dot(_column(columns, box, 0, at), normal) > horizon
+        above |= dot(_column(columns, box, 3, at), normal) > horizon
+        above |= dot(_column(columns, box, 6, at), normal) > horizon
+        back = above & (height < -least)
+        front = above & (height > least) & (height <= columns[box, _PLANE + 4, at])
+        sense[at] = int(back) - int(front)
+        found |= int(back | front)
+    return found != 0
+
+
+@kernel
+def _cast_rays(facets: Facets, box: int, point: Vec3, normal: Vec3, own: int, work: Work) -> bool:
+    """Count one box's facets at the poles, and say whether one lies on top of the point."""
+    columns, covered = facets.columns, False
+    for at in range(FACETS_PER_BOX):
+        facet = box * FACETS_PER_BOX + at
+        sense, plane = work.sense[facet], _column(columns, box, _PLANE, at)
+        if not sense:
+            height = dot(plane, point) - columns[box, _PLANE + 3, at]
+            if not abs(height) <= facets.touching or facets.rank[facet] <= own:
+                continue
+        a = _column(columns, box, 0, at) - point
+        b = _column(columns, box, 3, at) - point
+        c = _column(columns, box, 6, at) - point
+        ab, bc, ca = cross(a, b), cross(b, c), cross(c, a)
+        if sense:
+            for axis in range(3):
+                work.at_pole[axis] += max(sense * ab[0], sense * bc[0], sense * ca[0]) < 0.0
+                ab, bc, ca = _rolled(ab), _rolled(bc), _rolled(ca)
+        else:
+            alike, two_sided = dot(plane, normal), columns[box, _PLANE + 4, at] == math.inf
+            if alike > 0.9999 or (two_sided and alike < -0.9999):
+                covered |= min(dot(ab, plane), dot(bc, plane), dot(ca, plane)) > 0.0
+    return covered
+
+
+@kernel
+def _draw_edge(work: Work, axis: int, p: Vec3, q: Vec3, weight: int) -> None:
+    """On the two faces across an axis, given the edge's ends with that axis first."""
+    for back in range(2):
+        sign = 1 - 2 * back
+        p_out, q_out = sign * p[0], sign * q[0]
+        if p_out <= 0.0 and q_out <= 0.0:
+            continue
+        turn = p_out * q[1] - p[1] * q_out
+        start = node_after(p[1] / p_out) if p_out > 0.0 else NODES * (turn < 0.0)
+        end = node_after(q[1] / q_out) if q_out > 0.0 else NODES * (turn > 0.0)
+        if start == end or turn == 0.0:
+            continue
+        step = sign * weight if end > start else -sign * weight
+        level, slope = (p[2] * q[1] - p[1] * q[2]) / turn, (p_out * q[2] - p[2] * q_out) / turn
+        first = (2 * axis + back) * NODES
+        for row in range(min(start, end), max(start, end)):
+            node = np.uint64(node_after(level + slope * (row * (2.0 / CELLS) - 1.0)))
+            line, word = np.uint64(first + row), np.uint64(node >= WORD)
+            work.steps[line, node] += step
+            work.stepped[line, word] |= 1 << (int(node) - WORD * int(word))
+
+
+@kernel
+def _draw_outlines(facets: Facets, box: int, point: Vec3, work: Work) -> None:
+    for at in range(FACETS_PER_BOX):
+        facet = box * FACETS_PER_BOX + at
+        sense = work.sense[facet]
+        if not sense:
+            continue
+        for edge in range(3):
+            other = facets.neighbours[facet, edge]
+            weight = sense - work.sense[np.uint64(other)]
+            if weight == 0 or (weight != sense and other < facet):  # a fold is drawn once, for both
+                continue
+            p = _column(facets.columns, box, 3 * edge, at) - point
+            q = _column(facets.columns, box, 3 * ((edge + 1) % 3), at) - point
+            for axis in range(3):
+                _draw_edge(work, axis, p, q, weight)
+                p, q = _rolled(p), _rolled(q)
+
+
+@kernel
+def _clear_hidden(work: Work, masks: Masks, side: int) -> None:
+    """Count along each row, which uses up the steps."""
+    for row in range(ROWS):
+        count = work.at_pole[(row // (2 * NODES) + 2) % 3]
+        for word in range(2):
+            hidden, stepped = -int(count > 0), work.stepped[row, word]
+            while stepped:
+                bit, was_hidden = lowest_bit(stepped), count > 0
+                count += work.steps[row, WORD * word + bit]
+                work.steps[row, WORD * word + bit] = 0
+                hidden ^= -int(was_hidden != (count > 0)) << bit
+                stepped &= stepped - 1
+            work.stepped[row, word] = 0
+            masks[side, row, word] &= ~hidden
 
 
 @entry
 def mask_hidden(
-    facets: Facets,
-    points: Floats,
-    normals: Floats,
-    own: Integers,
-    visibility: AtNodes,
-    covered: Integers,
+    facets: Facets, points: Floats, normals: Floats, own: Integers, work: Work, masks: Masks
 ) -> None:
-    """Zero each `visibility[point, node]` that a facet hides.
+    """Clear the nodes that a facet hides from each point, which has the rank `own`.
 
-    A point is `covered` by a facet after its `own` that lies on it, as where parts overlap.
+    A facet of a higher rank that lies on the point, as where parts overlap, hides all of them.
     """
-    corners, planes, _, touching, boxes = facets
-    for index in range(len(points)):
-        point, normal, visible = _row(points, index), _row(normals, index), visibility[index]
+    for side in range(len(points)):
+        point, normal = _row(points, side, 0), _row(normals, side, 0)
         slopes = vector(abs(normal[0]), abs(normal[1]), abs(normal[2]))
-        for box in range(len(boxes) // 2):
-            top = dot(_row(boxes, 2 * box) - point, normal) + dot(_row(boxes, 2 * box + 1), slopes)
-            if top < -touching:  # all of them are below the point's horizon
+        count, covered = 0, False
+        for box in range(len(facets.boxes)):
+            away, half = _row(facets.boxes, box, 0) - point, _row(facets.boxes, box, 3)
+            if dot(away, normal) + dot(half, slopes) < 0.0:  # all are below the point's horizon
                 continue
-            for facet in range(box * FACETS_PER_BOX, min((box + 1) * FACETS_PER_BOX, len(corners))):
-                height = dot(_row(planes, facet), point) - planes[facet, 3]
-                if facets.closed[facet] and height > touching:  # its far side hides as much
-                    continue
-                three = corners[facet]
-                a, b, c = _row(three, 0) - point, _row(three, 1) - point, _row(three, 2) - point
-                if max(dot(a, normal), dot(b, normal), dot(c, normal)) <= touching:
-                    alike = dot(_row(planes, facet), normal)
-                    alike = alike if facets.closed[facet] else abs(alike)
-                    if facet > own[index] and alike > 0.9999 and abs(height) <= touching:
-                        covered[index] |= _covers(a, b, c, normal)
-                    continue
-                if abs(height) <= 1e-3 * touching:
-                    continue
-                for axis in range(3):
-                    if max(a[0], b[0], c[0]) > 0.0:
-                        _hide(visible, 2 * axis, a, b, c)
-                    if min(a[0], b[0], c[0]) < 0.0:
-                        _hide(visible, 2 * axis + 1, _mirrored(a), _mirrored(b), _mirrored(c))
-                    a, b, c = _rolled(a), _rolled(b), _rolled(c)
+            hides = _find_senses(facets, box, point, normal, work)
+            if hides:
+                work.hiding[count] = box
+                count += 1
+            within = int(abs(away[0]) < half[0]) + int(abs(away[1]) < half[1])
+            within += int(abs(away[2]) < half[2])
+            if within + int(hides) >= 3:
+                covered |= _cast_rays(facets, box, point, normal, own[side], work)
+        if covered:
+            for axis in range(3):
+                work.at_pole[axis] = 1
+        else:
+            for index in range(count):
+                _draw_outlines(facets, work.hiding[index], point, work)
+        _clear_hidden(work, masks, side)
+        for axis in range(3):
+            work.at_pole[axis] = 0
+        for index in range(count):
+            for at in range(FACETS_PER_BOX):
+                work.sense[work.hiding[index] * FACETS_PER_BOX + at] = 0
