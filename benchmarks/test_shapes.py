@@ -89,3 +89,55 @@ def test_making_the_tables(bench, quick, mesh, tmp_path):
     bench.figure("tables of 50,000 facets: runs of the bare script", first_s / bare_s, at_most=30)
     bench.figure("tables of 50,000 facets", first_s, "s")
     bench.figure("tables of 50,000 facets: memory", memory / 1e6, "MB")
+
+
+TABLES = """
+import sys, polhode
+from polhode.shape.tables import shape_of
+for path in sys.argv[1:]:
+    shape_of(polhode.Surface(mesh=path, mesh_unit="mm", shadowing=True)).splines()
+"""
+
+
+def test_the_tables_of_two_meshes(bench, quick, release, mesh, tmp_path):
+    """A bus with a wing, and the fine mesh. Each process makes the tables, with warm kernels."""
+    wing = trimesh.creation.box([300, 100, 2]).apply_translation([200, 0, 168])
+    (trimesh.creation.box(1000 * np.array(EDGES)) + wing).export(coarse := tmp_path / "wing.stl")
+    trimesh.creation.box().export(warming := tmp_path / "box.stl")
+
+    def seconds(cpu_s, cache):
+        cpu_s("-c", TABLES, warming, POLHODE_CACHE_DIR=cache)
+        return cpu_s("-c", TABLES, coarse, mesh, POLHODE_CACHE_DIR=cache)
+
+    ours_s = seconds(release.ours_cpu_s, tmp_path / "ours")
+    bench.figure("tables of two meshes", ours_s, "s")
+    if not quick:
+        ratio = ours_s / seconds(release.cpu_s, tmp_path / "released")
+        bench.figure("tables of two meshes, over the release", ratio, at_most=1 / 3)
+
+
+@pytest.mark.parametrize("name", ["direct, one case", "split", "averaged"])
+def test_a_thousand_panels_against_a_mesh_of_them(bench, quick, tmp_path, name):
+    """Each panel has its own coefficients. The mesh's tables are made beforehand."""
+    if quick and name != "direct, one case":
+        pytest.skip("each would compile its own kernels")
+    body = trimesh.creation.torus(0.07, 0.04, 25, 20)
+    body.export(path := tmp_path / "ring.stl")
+    facets = zip(body.area_faces, body.face_normals, body.triangles_center, strict=True)
+    panels = [
+        {"area_m2": area, "normal": normal, "position_m": centre, "sigma_t": 1 - number * 1e-5}
+        for number, (area, normal, centre) in enumerate(facets)
+    ]
+    scenario = load("cubesat-3u").scenario
+    keys = RUNS[name] | ({"duration_days": 0.01} if quick else {})
+    settings = polhode.Propagation(**keys, torques=["aerodynamic", "solar-pressure"])
+    air = polhode.ExponentialAtmosphere(density_kg_m3=2e-12, altitude_km=450, scale_height_km=60)
+    seconds = []
+    for surface in {"panels": panels}, {"mesh": path, "mesh_unit": "m", "shadowing": False}:
+        craft = scenario.spacecraft.replace(surface=surface, damper=None)
+        seconds.append(
+            bench.time(
+                lambda c=craft: polhode.propagate(c, settings, scenario.orbit, air), rounds=3
+            )
+        )
+    bench.figure(f"1,000 panels over a mesh of them, {name}", seconds[0] / seconds[1], at_most=1.5)

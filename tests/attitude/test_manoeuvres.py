@@ -223,7 +223,7 @@ def test_many_manoeuvres_keep_few_tables_of_torque(record, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(manoeuvres, "release_splines", lambda *_: None)
         want = spin(spacecraft, ORBIT, AIR, **settings)
-    monkeypatch.setattr(splines, "_MOST_SPLINES", 12)
+    monkeypatch.setattr(splines, "MOST_SPLINES", 12)
     assert_identical(spin(spacecraft, ORBIT, AIR, **settings), want)
 
 

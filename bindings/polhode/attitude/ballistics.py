@@ -30,7 +30,7 @@ def mean_projected_area_m2(surface: Surface) -> Floats:
     area = np.empty(cases)
     for members, shape in shapes(surface, cases):
         # The first part of the force is the projected area, along the flow.
-        projected = (shape.parts[:, 0, :3].sum(axis=0) * directions.T).sum(axis=0)
+        projected = (shape().parts[:, 0, :3].sum(axis=0) * directions.T).sum(axis=0)
         area[members] = np.average(projected, weights=solid_angles)
     return area
 

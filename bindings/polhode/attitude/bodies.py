@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from polhode.attitude import perturbed
-from polhode.attitude.effectors import Effectors
+from polhode.attitude.effectors import Effectors, tabulated_surface
 from polhode.attitude.methods import choose_methods
 from polhode.attitude.multibody import Multibodies, boom_outputs, equilibrium
 from polhode.attitude.packing import pack_constants, pack_start, principal
@@ -71,7 +71,8 @@ class Bodies:
         self.spacecraft, self.settings, self.count = spacecraft, settings, count
         self.may_swing = bool(spacecraft.booms) and settings.booms != "frozen"
         self.owners, self._density = np.arange(count), density_factor
-        self.effectors, own = Effectors(spacecraft, settings, zero, rate_levels), 0
+        tabulated = tabulated_surface(spacecraft, settings) is not None
+        self.effectors, own = Effectors(spacecraft, settings, zero, rate_levels, tabulated), 0
         self._zero = zero
         if self.may_swing:
             self.packed, self.start = at_rest(spacecraft)
@@ -210,7 +211,13 @@ class Bodies:
         effectors = (
             self.effectors
             if same
-            else Effectors(spacecraft, settings, self._zero, self.effectors.rate_levels)
+            else Effectors(
+                spacecraft,
+                settings,
+                self._zero,
+                self.effectors.rate_levels,
+                self.effectors.tabulated,
+            )
         )
         effectors.splines, density = self.effectors.splines, self.values(self._density, rows)
         hinged_state = state if self.may_swing else None

@@ -13,6 +13,7 @@ from polhode.attitude.settings import Propagation
 from polhode.attitude.wheels import Wheels
 from polhode.core.errors import InputError
 from polhode.core.geometry import times
+from polhode.core.model import case_count
 from polhode.core.quantity import Floats, floats, per_case
 from polhode.core.reach import Level, Reach
 from polhode.core.warn import warn_once
@@ -28,6 +29,8 @@ from polhode_engine.compiler.static import Static
 from polhode_engine.shape.cube import Splines
 
 NO_EFFECTORS = Static(repr([]), ()), 0, 0  # as the kernels take them
+MOST_SPLINES = 3000  # 2 GB
+_MOST_SUMMED_PANELS = 64  # whose sum takes several times as long as a table's spline
 _NEEDS_PANELS = (
     "is a law for flat parts in a cold stream: give spacecraft.surface "
     "shadowing = false, and no mesh, solids or speed_ratio"
@@ -72,10 +75,20 @@ def with_described(spacecraft: Spacecraft, settings: Propagation) -> Propagation
 def tabulated_surface(spacecraft: Spacecraft, settings: Propagation) -> Surface | None:
     """The surface, if a torque reads it from tables."""
     surface = spacecraft.surface
-    return surface if surface and settings.surface_media and surface.is_tabulated else None
+    if not (surface and settings.surface_media):
+        return None
+    if surface.is_tabulated:
+        return surface
+    if not surface.tabulate_panels or surface.panel_count <= _MOST_SUMMED_PANELS:
+        return None
+    named = [EFFECTORS[name] for name in settings.torques or [] if isinstance(name, str)]
+    acting = [effector for effector in named if effector.surface]
+    each_case = len(settings.surface_media) + 3 * any(e.surface == "damping" for e in acting)
+    splines = each_case * (case_count(spacecraft) or 1) * (1 + len(settings.events))
+    return surface if splines <= MOST_SPLINES and all(e.on_tables for e in acting) else None
 
 
-def _built_in(name: str, place: int, spacecraft: Spacecraft) -> list[_Acting]:
+def _built_in(name: str, place: int, spacecraft: Spacecraft, tabulated: bool) -> list[_Acting]:
     effector, surface = EFFECTORS[name], spacecraft.surface
     values = {key: _values_at(spacecraft, key) for key in effector.parameters}
     missing = [key.partition(".*")[0] for key in values if not values[key]]
@@ -91,7 +104,7 @@ def _built_in(name: str, place: int, spacecraft: Spacecraft) -> list[_Acting]:
         if not surface:
             warn_once("spacecraft.surface is not given, so air and light act on the booms alone")
             return acting
-    if effector.surface and surface and surface.is_tabulated:
+    if effector.surface and tabulated:
         if effector.on_tables is None:
             raise InputError(f"= {name!r}: {_NEEDS_PANELS}", "propagate.torques")
         effector = replace(
@@ -138,6 +151,7 @@ class Effectors:
         booms: The `boom_layout` of the first of those rows, if air or light acts on booms.
         rate_levels: Those of the spin rate, in deg/s, that the kernels watch. They do so where a
             device acts, since the polhode does not then bound the rate between outputs.
+        tabulated: Whether they read the surface from tables.
         splines: Of a tabulated surface, once they are packed.
     """
 
@@ -147,14 +161,16 @@ class Effectors:
         settings: Propagation,
         zero: Instant | None = None,
         rate_levels: Collection[Level] = (),
+        tabulated: bool = False,
     ) -> None:
         """`zero` is the instant of the start, which a log with dates needs."""
+        self.tabulated = tabulated
         self.wheels = Wheels(spacecraft.wheels, zero, settings.span_s)
         torques, self.names = settings.torques or [], settings.torque_names
         self._acting: list[_Acting] = []
         for name in EFFECTORS:
             if name in torques:
-                found = _built_in(name, torques.index(name), spacecraft)
+                found = _built_in(name, torques.index(name), spacecraft, self.tabulated)
                 if EFFECTORS[name].logged:
                     found = list(map(_following, found, self.wheels.log_starts))
                 self._acting += found

@@ -3,7 +3,7 @@
 import numpy as np
 
 from polhode.attitude.boom_surfaces import pack_booms
-from polhode.attitude.effectors import Effectors, tabulated_surface
+from polhode.attitude.effectors import Effectors
 from polhode.attitude.settings import Propagation
 from polhode.attitude.splines import RATE_OVER_AIRSPEED, pack_splines
 from polhode.attitude.start import initial_attitude, initial_rate
@@ -35,7 +35,7 @@ def pack_constants(
     `hinged_state` has the rows of `progress` if the booms may swing, for their lengths now.
     """
     surface = spacecraft.surface if settings.surface_media else None
-    tabulated = tabulated_surface(spacecraft, settings)
+    tabulated = surface if effectors.tabulated else None
     panels = surface.all_panels() if surface and not tabulated else []
     panel_end = layout.PANELS + layout.PANEL_ROWS * (1 if tabulated else len(panels))
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from polhode.attitude.effectors import tabulated_surface
 from polhode.attitude.history import SpinHistory
 from polhode.attitude.settings import Propagation
 from polhode.core.geometry import across, norm, sky_direction, transverse_axes, unit
@@ -36,8 +35,10 @@ def with_shape(
 
     `once(key, make)` keeps the maps for the other windows of the run.
     """
-    asked = "shape" in settings.record and spacecraft.surface
-    if not (asked or tabulated_surface(spacecraft, settings)) or np.size(history.status) > 1:
+    surface = spacecraft.surface
+    if not surface or np.size(history.status) > 1:
+        return history
+    if not ("shape" in settings.record or (settings.surface_media and surface.is_tabulated)):
         return history
     if datasets is not None and not any(name.startswith(_PREFIXES) for name in datasets):
         return history

@@ -1,14 +1,23 @@
 """The splines of a tabulated surface."""
 
+from collections.abc import Iterable
 from itertools import accumulate
 
 import numpy as np
 
-from polhode.attitude.effectors import Effectors
+from polhode.attitude.effectors import MOST_SPLINES, Effectors
 from polhode.attitude.settings import Propagation
 from polhode.core.errors import InputError
 from polhode.core.quantity import Floats, per_case
-from polhode.shape.torques import damping_splines, shapes, torque_spline, weights
+from polhode.shape.tables import one_blas_thread
+from polhode.shape.torques import (
+    SharedTables,
+    damping_splines,
+    groups,
+    shapes,
+    torque_spline,
+    weights,
+)
 from polhode.spacecraft.surface import Surface
 from polhode_engine.attitude import layout
 from polhode_engine.shape.cube import TERMS
@@ -17,8 +26,16 @@ _ROWS = {
     "air": (layout.AIR_SPLINE, layout.AIR_RESPONSE),
     "sun": (layout.LIGHT_SPLINE, layout.LIGHT_RESPONSE),
 }
-_MOST_SPLINES = 3000  # 2 GB
 RATE_OVER_AIRSPEED = 0.01  # rad/m at most, which bounds the damping as an area moment
+
+
+def _tables(surface: Surface, medium: str, cases: int, damped: bool) -> Iterable[SharedTables]:
+    if surface.is_tabulated:
+        factors = weights(surface, medium, cases)
+        return [(members, make, factors) for members, make in shapes(surface, cases, damped)]
+    from polhode.shape.panels import panel_tables
+
+    return panel_tables(surface, medium, cases, damped and medium == "air")
 
 
 def pack_splines(
@@ -29,31 +46,33 @@ def pack_splines(
     counts = {"air": 4 if damped else 1, "sun": 1}
     cm = np.nan_to_num(constants[:, layout.CENTRE : layout.CENTRE + 3])
     axes = np.nan_to_num(constants[:, layout.AXES : layout.AXES + 9])
-    for members, shape in shapes(surface, cases, damped):
-        for medium in settings.surface_media:
-            given_ratio = surface.speed_ratio if medium == "air" else None
-            ratio = per_case(0.0 if given_ratio is None else given_ratio, cases)
-            factors = weights(surface, medium, cases)
+    for medium in settings.surface_media:
+        given_ratio = surface.speed_ratio if medium == "air" else None
+        ratio = per_case(0.0 if given_ratio is None else given_ratio, cases)
+        for members, make, factors in _tables(surface, medium, cases, damped):
             inputs = np.column_stack([ratio, factors.reshape(cases, -1), cm, axes])[members]
-            labels = np.unique(inputs, axis=0, return_inverse=True)[1].ravel()
-            for alike in (members[labels == label] for label in range(labels.max() + 1)):
-                wanted.append((alike, medium, shape, ratio[alike[0]] or None, factors[alike[0]]))
+            for alike in (members[each] for each in groups(inputs)):
+                wanted.append((alike, medium, make, ratio[alike[0]] or None, factors[alike[0]]))
     earlier = effectors.splines  # those of earlier legs stay, for their outputs
     first = 0 if earlier is None else len(earlier) // TERMS
     *numbers, total = accumulate((counts[medium] for _, medium, *_ in wanted), initial=first)
-    if total > _MOST_SPLINES:
+    if total > MOST_SPLINES:
         problem = (
             f"would need {total:,} tables of torque at once; run fewer cases, or a sweep. "
-            "A surface of flat parts needs no tables if shadowing = false"
+            "A surface of flat parts needs none with shadowing = false and tabulate_panels = false"
         )
         raise InputError(problem, "spacecraft.surface")
     splines = np.empty((total, TERMS, 4), np.float32)
     if earlier is not None:
         splines[:first] = earlier.reshape(first, TERMS, 4)
-    for number, (alike, medium, shape, speed_ratio, own) in zip(numbers, wanted, strict=True):
+    latest = None
+    for number, (alike, medium, make, speed_ratio, own) in zip(numbers, wanted, strict=True):
+        if make is not latest:  # one at a time, since tables are far larger than splines
+            latest, shape = make, make()
         case, (place, response) = alike[0], _ROWS[medium]
         of_case = own, cm[case], axes[case].reshape(3, 3)
-        splines[number] = torque_spline(shape.splines(speed_ratio), *of_case)
+        with one_blas_thread():
+            splines[number] = torque_spline(shape.splines(speed_ratio), *of_case)
         greatest = np.abs(splines[number].T.copy()).max(axis=1)[:3]
         constants[alike, place] = number * TERMS
         if medium == "sun" or effectors.need_surface("force"):  # damping alone loosens no tolerance
@@ -62,7 +81,8 @@ def pack_splines(
         if medium == "air":
             area_moment = greatest.sum()
             if damped:
-                derivative = damping_splines(shape.damping_splines(speed_ratio), *of_case)
+                with one_blas_thread():
+                    derivative = damping_splines(shape.damping_splines(speed_ratio), *of_case)
                 splines[number + 1 : number + 4] = derivative
                 area_moment += RATE_OVER_AIRSPEED * np.abs(derivative).max()
             gain = constants[alike, layout.AIR_GAIN]

@@ -48,7 +48,9 @@ def build(surface: Surface, with_damping: bool) -> dict[str, Any]:
     picture = [np.empty((0, 3, 3)), np.empty(0, bool), unit([1.0, 1.0, 1.0])]
     if parts:
         mesh = repaired(parts)
-        sums, sides, views = exposed(mesh, patches(mesh), surface.shadowing, materials, with_damping)
+        sums, sides, views = exposed(
+            mesh, patches(mesh), surface.shadowing, materials, with_damping
+        )
         if surface.shadowing:
             impose_reciprocity(sums)
         impose_mirrors(sums, mesh)

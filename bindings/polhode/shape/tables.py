@@ -10,10 +10,11 @@ from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from polhode.core.errors import InputError
 from polhode.core.keys import leaves
@@ -33,22 +34,25 @@ from polhode_engine.shape.cube import TERMS, Splines
 _MOST_MATERIALS = 32
 _KEPT = 8
 _POWERS = (2, 1, 2)  # of the speed in each part: momentum flux, or number flux for re-emission
-# The products are many and small, so BLAS's threads would spend their time waiting for each other.
-_one_blas_thread = functools.partial(threadpool_limits, 1, "blas")
+
+
+@functools.cache  # finding the libraries takes milliseconds
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def one_blas_thread() -> Any:
+    """The products are many and small, so BLAS's threads would only wait for each other."""
+    return _thread_pools().limit(limits=1, user_api="blas")
 
 
 @dataclass(frozen=True, eq=False)
-class Shape:
-    """`parts` are as `exposure.as_parts` gives them, and `damping_sums` are empty unless they were
-    asked for. The rest is for a picture."""
+class Tables:
+    """`parts` are as `exposure.as_parts` gives them; `damping_sums` are empty unless asked for."""
 
     parts: NDArray[np.float32]
     damping_sums: NDArray[np.float32]
-    triangles_m: NDArray[np.float32]
-    shaded: NDArray[np.bool_]
-    shaded_from: Floats
-    notes: NDArray[np.str_]
-    _splines: dict[tuple[str, float | None], Splines] = field(default_factory=dict)
+    _splines: dict[tuple[str, float | None], Splines] = field(default_factory=dict, init=False)
 
     def splines(self, speed_ratio: float | None = None) -> Splines:
         """`[material, part and channel, term]` in a cold stream, or in air of this speed ratio."""
@@ -70,10 +74,20 @@ class Shape:
             if key not in self._splines:
                 if len(self._splines) > _KEPT:
                     self._splines.clear()
-                with _one_blas_thread():
+                with one_blas_thread():
                     by_material = [coefficients(each).reshape(-1, TERMS) for each in parts()]
                 self._splines[key] = np.concatenate(by_material)
             return self._splines[key]
+
+
+@dataclass(frozen=True, eq=False)
+class Shape(Tables):
+    """With what a picture needs."""
+
+    triangles_m: NDArray[np.float32]
+    shaded: NDArray[np.bool_]
+    shaded_from: Floats
+    notes: NDArray[np.str_]
 
 
 _lock = threading.RLock()
@@ -122,7 +136,7 @@ def _from_cache(path: Path) -> Shape | None:
 def _made(surface: Surface, with_damping: bool, path: Path) -> Shape:
     from polhode.shape.building import build
 
-    with _one_blas_thread():
+    with one_blas_thread():
         arrays = build(surface, with_damping)
     if surface.mesh is not None and _name(surface) not in path.name:  # or the cache would be wrong
         raise file_error(surface.mesh, None, "it or its buffer was changed while it was read")

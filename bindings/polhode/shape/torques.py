@@ -1,57 +1,70 @@
 """Each case's own torque over all directions: the tables' parts, times its coefficients."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
 from polhode.core.keys import split_key
-from polhode.core.quantity import Floats, floats, per_case
+from polhode.core.quantity import Floats
 from polhode.core.warn import warn_once
-from polhode.shape.tables import Shape, shape_of
+from polhode.shape.tables import Shape, Tables, shape_of
+from polhode.spacecraft.solids import Material
 from polhode.spacecraft.surface import Surface, sets_geometry
 from polhode_engine.algebra.block import Integers
 from polhode_engine.shape.cube import Splines
 
 _MANY_SHAPES = 8
+_COEFFICIENTS = {"air": ("sigma_n", "sigma_t", "exit_ratio"), "sun": ("specular", "diffuse")}
+
+SharedTables = tuple[Integers, Callable[[], Tables], Floats]
+"""Some cases, what makes their tables, and the `weights` of all cases."""
+
+
+def groups(rows: Floats) -> list[Integers]:
+    """The numbers of the rows that are equal."""
+    found: dict[bytes, list[int]] = {}
+    for number, row in enumerate(rows):
+        found.setdefault(row.tobytes(), []).append(number)
+    return [np.array(members) for members in found.values()]
 
 
 def shapes(
     surface: Surface, cases: int, with_damping: bool = False
-) -> Iterator[tuple[Integers, Shape]]:
-    """The cases that share a geometry, with its tables."""
+) -> Iterator[tuple[Integers, Callable[[], Shape]]]:
+    """The cases that share a geometry, with what gives its tables."""
     swept = [
         np.reshape(value, (cases, -1))
         for key, marker, value in surface.quantities()
-        if sets_geometry(split_key(key)) and marker.has_cases(value)
+        if marker.has_cases(value) and sets_geometry(split_key(key))
     ]
-    labels = np.zeros(cases, np.int64)
-    if swept:
-        labels = np.unique(np.hstack(swept), axis=0, return_inverse=True)[1].ravel()
-    if labels.max() >= _MANY_SHAPES - 1:
+    alike = groups(np.hstack(swept)) if swept else [np.arange(cases)]
+    if len(alike) >= _MANY_SHAPES:
         warn_once(
             "each size or place of a part of spacecraft.surface needs its own tables, which take "
-            "seconds; a surface of flat parts needs no tables if shadowing = false"
+            "seconds; a surface of flat parts is far quicker if shadowing = false"
         )
-    for label in range(labels.max() + 1):
-        members = np.flatnonzero(labels == label)
-        yield members, shape_of(surface.select(members[0]), with_damping)
+    for members in alike:
+        yield members, partial(shape_of, surface.select(members[0]), with_damping)
 
 
-def weights(surface: Surface, medium: str, cases: int) -> Floats:
-    """`[case, material, part]`, by which the parts make the force per rho u^2 or per pressure."""
-    found = []
-    for _, material in surface.all_materials():
-        own: dict[str, Any] = {
-            name: per_case(surface.coefficient(material, name), cases)
-            for name in ("sigma_n", "sigma_t", "exit_ratio", "specular", "diffuse")
-        }
-        normal, shear, mirrored = own["sigma_n"], own["sigma_t"], own["specular"]
-        if medium == "air":
-            found.append([shear, normal * own["exit_ratio"], 2 - normal - shear])
-        else:
-            found.append([1 - mirrored, 2 / 3 * own["diffuse"], 2 * mirrored])
-    return -np.moveaxis(floats(found), -1, 0)
+def weights(
+    surface: Surface, medium: str, cases: int, materials: Sequence[Material | None] = ()
+) -> Floats:
+    """`[case, material, part]`, by which the parts make the force per rho u^2 or per pressure.
+
+    The `materials` are by default those of the surface's tables.
+    """
+    materials = materials or [material for _, material in surface.all_materials()]
+    given = np.empty((len(_COEFFICIENTS[medium]), cases, len(materials)))
+    for name, values in zip(_COEFFICIENTS[medium], given, strict=True):
+        for index, material in enumerate(materials):
+            values[:, index] = surface.coefficient(material, name)
+    if medium == "air":
+        normal, shear, exit_ratio = given
+        return -np.stack([shear, normal * exit_ratio, 2 - normal - shear], axis=-1)
+    specular, diffuse = given
+    return -np.stack([1 - specular, 2 / 3 * diffuse, 2 * specular], axis=-1)
 
 
 def _about_cm(cm: Floats, axes: Floats) -> Floats:

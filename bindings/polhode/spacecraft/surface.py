@@ -19,6 +19,13 @@ from polhode.spacecraft.solids import Material, Plate, SurfaceCone, SurfaceCylin
 
 METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
 _LISTS = ("panels", "plates", "cylinders", "cones", "spheres")
+_NOT_GEOMETRY = {
+    *Material.model_fields,
+    "speed_ratio",
+    "allow_excess_reflection",
+    "mesh",
+    "tabulate_panels",
+}
 
 
 class Panel(Material):
@@ -62,6 +69,9 @@ class Surface(Model):
     shadowing: StrictBool = True
     """Whether the parts shade each other from air and light. `panels` have no outline, and so
     never do."""
+    tabulate_panels: StrictBool = True
+    """Whether more than 64 flat sides that cast no shadows are tabulated, as a mesh is. Otherwise
+    they are summed one by one, which is exact and far slower."""
     speed_ratio: Annotated[ArrayLike, Quantity(at_least=1, at_most=30)] | None = None
     """The airspeed over the molecules' most probable thermal speed, about 7 in low orbit. By
     default they have no thermal motion."""
@@ -110,7 +120,7 @@ class Surface(Model):
 
     @property
     def is_tabulated(self) -> bool:
-        """Whether the torque comes from tables over all directions, not from a sum over panels."""
+        """Whether the torque needs tables over all directions, as it is no sum over panels."""
         curved = self.mesh or self.cylinders or self.cones or self.spheres
         if curved or self.speed_ratio is not None:
             return True
@@ -138,6 +148,11 @@ class Surface(Model):
         """A panel's own coefficient, or else the surface's."""
         value = getattr(panel, name, None)
         return getattr(self, name) if value is None else value
+
+    @property
+    def panel_count(self) -> int:
+        """The length of `all_panels`."""
+        return 6 * (self.box_m is not None) + len(self.panels) + 2 * len(self.plates)
 
     def all_panels(self) -> list[Panel]:
         """The box's six faces, then the listed panels, then both sides of each plate."""
@@ -180,5 +195,4 @@ def _sides(plate: Plate) -> Iterator[Panel]:
 
 def sets_geometry(steps: Steps) -> bool:
     """Whether a key of a surface sets its geometry. For a mesh the file does, not its path."""
-    others = {*Material.model_fields, "speed_ratio", "allow_excess_reflection", "mesh"}
-    return steps[-1] not in others
+    return steps[-1] not in _NOT_GEOMETRY

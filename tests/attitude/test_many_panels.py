@@ -1,0 +1,111 @@
+"""Many flat panels are tabulated: against their exact sum."""
+
+import numpy as np
+import pytest
+
+import polhode
+from polhode.attitude import effectors
+from polhode.core.geometry import norm, sky_direction
+from polhode.shape.directions import values_at
+from polhode.shape.panels import panel_tables
+from polhode.shape.torques import torque_spline
+from tests.attitude.test_shapes import BODY, CM, EDGES, assert_within, fly
+
+
+def scattered(count, seed=0):
+    """Panels round an ellipsoid, each a little askew and with its own coefficients."""
+    rng = np.random.default_rng(seed)
+    outward = rng.normal(size=(count, 3))
+    outward /= np.linalg.norm(outward, axis=1, keepdims=True)
+    return [
+        {
+            "area_m2": rng.uniform(0.1, 0.3) / count,
+            "normal": (way + 0.2 * rng.normal(size=3)).tolist(),
+            "position_m": (way * EDGES / 2).tolist(),
+            "sigma_t": rng.uniform(0.5, 1),
+            "specular": rng.uniform(0, 0.6),
+        }
+        for way in outward
+    ]
+
+
+def both(surface, *arguments, **keys):
+    return [fly(surface | {"tabulate_panels": on}, *arguments, **keys) for on in (True, False)]
+
+
+def gained(history):
+    return history.momentum_n_m_s - history.momentum_n_m_s[..., :1, :]
+
+
+@pytest.mark.parametrize("count", [65, 1000])
+def test_the_torque_and_its_mean_round_a_turn(count):
+    panels = scattered(count, count)
+    ((_, make, factors),) = panel_tables(polhode.Surface(panels=panels), "sun", 1, False)
+    toward = sky_direction(*np.meshgrid(np.arange(0, 360, 0.5), np.arange(-80, 90, 20)))
+    found = values_at(torque_spline(make().splines(), factors[0], CM, np.eye(3)), toward)
+    area, normal, place, _, mirror = (np.array([p[key] for p in panels]) for key in panels[0])
+    normal /= np.linalg.norm(normal, axis=1, keepdims=True)
+    c = np.maximum(toward @ normal.T, 0)
+    exact = -np.cross((c * area * (1 - mirror)) @ (place - CM), toward)
+    exact -= (2 * c * c * area * mirror) @ np.cross(place - CM, normal)
+    assert_within(found, exact, 3e-3)
+    mean = np.abs((found - exact).mean(axis=1)).max() / np.abs(exact).max()
+    print(f"an error in the mean of {mean:.1e} of the greatest torque")
+    assert mean < 5e-5
+
+
+LONG = {"duration_s": 2e5, "output_step_s": 5e4}
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"method": "direct"},
+        pytest.param(LONG | {"rate_deg_s": [20, 1, 2]}, marks=pytest.mark.slow),
+        pytest.param(LONG | {"rate_deg_s": [200, 1, 2]}, marks=pytest.mark.slow),
+    ],
+    ids=["direct", "split", "averaged"],
+)
+def test_tables_fly_as_the_sum_does_within_the_stated_error(keys):
+    tabulated, exact = both({"panels": scattered(70)}, **keys)
+    assert np.abs(gained(tabulated) - gained(exact)).max() > 0
+    assert_within(gained(tabulated), gained(exact), 0.01)
+    apart = norm(tabulated.momentum_n_m_s - exact.momentum_n_m_s) / norm(exact.momentum_n_m_s)
+    assert (apart <= tabulated.momentum_error).all()
+
+
+def test_each_case_has_its_own_panels_coefficients_and_centre_of_mass():
+    def flown(area, own, shared, cm):
+        panels = scattered(70)
+        panels[3] |= {"area_m2": area, "sigma_t": own}
+        surface = {"panels": panels, "sigma_n": shared}
+        return fly(surface, BODY.replace(cm_m=cm), method="direct").rate_deg_s
+
+    cases = [(0.01, 0.5, 0.8, CM), (0.02, 0.5, 0.8, CM), (0.01, 0.9, 0.8, CM)]
+    cases += [(0.01, 0.5, 0.3, CM), (0.01, 0.5, 0.8, 2 * CM)]
+    swept = flown(*map(np.array, zip(*cases, strict=True)))
+    assert len(np.unique(swept[:, -1, 0])) == len(cases)
+    for found, case in zip(swept, cases, strict=True):
+        np.testing.assert_array_equal(found, flown(*case))
+
+
+def test_plates_are_braked_across_their_extent():
+    edges = np.random.default_rng(1).normal(0, 0.1, (40, 2, 3))
+    plates = [{"position_m": CM, "edges_m": two, "back": {"sigma_n": 0.2}} for two in edges]
+    keys = {"method": "direct", "rate_deg_s": [30, 10, -20], "torques": ["aerodynamic-damping"]}
+    keys |= {"duration_s": 300, "output_step_s": 100}
+    assert_within(*map(gained, both({"plates": plates, "shadowing": False}, **keys)), 0.01)
+
+
+def test_panels_are_summed_where_tables_cannot_serve():
+    spacecraft = polhode.Spacecraft(body=BODY, surface={"panels": scattered(65)})
+
+    def tabulated(craft, torque="aerodynamic"):
+        settings = polhode.Propagation(rate_deg_s=[1, 2, 3], duration_s=1, torques=[torque])
+        return effectors.tabulated_surface(craft, settings) is not None
+
+    assert tabulated(spacecraft)
+    assert not tabulated(spacecraft, "aerodynamic-as-printed")
+    assert not tabulated(spacecraft.replace(surface={"panels": scattered(64)}))
+    many = np.linspace(0, 1, effectors.MOST_SPLINES + 1)
+    assert not tabulated(spacecraft.with_values({"surface.sigma_n": many}))
