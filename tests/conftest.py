@@ -34,7 +34,7 @@ def pytest_collection_modifyitems(items):
 def data():
     """The public files that public-data.csv lists, read in place."""
     if not DATA.is_dir():
-        pytest.skip("needs the public data: set POLHODE_DATA_DIR (see docs/testing.md)")
+        pytest.skip("needs public data: set POLHODE_DATA_DIR (see docs/methods/contributing.md)")
     return DATA
 
 

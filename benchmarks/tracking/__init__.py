@@ -1,1 +1,1 @@
-"""Compares the speed of commits; docs/benchmarks.md describes the method."""
+"""Compares the speed of commits; docs/methods/contributing.md describes the method."""

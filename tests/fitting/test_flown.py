@@ -1,4 +1,4 @@
-"""The fits to public observations that docs/validation.md reports."""
+"""The fits to public observations that docs/methods/validation.md reports."""
 
 import shutil
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The bands of forecasts from many cuts of the public records, which docs/validation.md reports."""
+"""Forecast bands from many cuts of the public records, as docs/methods/validation.md reports."""
 
 import tomllib
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The analysis that docs/architecture.md adds."""
+"""The analysis that docs/methods/contributing.md adds."""
 
 import re
 import sys
@@ -10,7 +10,7 @@ import numpy as np
 from polhode_scenarios import run
 from polhode_scenarios.analyses import ANALYSES
 
-PAGE = (Path(__file__).parents[2] / "docs/architecture.md").read_text("utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/methods/contributing.md").read_text("utf-8")
 CODE = re.search(r"## Adding an analysis.*?```python\n(.*?)```", PAGE, re.S)[1]
 
 

@@ -1,7 +1,7 @@
 """Whether a fit misses its data grossly, as against a model that is imperfect but useful.
 
 A noise level that is estimated from the residuals grows with the misfit, so chi-square cannot tell.
-The limits here are assumed. They were checked on the flown fits of docs/validation.md.
+The limits here are assumed. They were checked on the flown fits of docs/methods/validation.md.
 """
 
 import numpy as np
