@@ -7,11 +7,12 @@ import numpy as np
 
 from polhode.attitude.bodies import Bodies
 from polhode.attitude.joined_windows import JoinedWindows
+from polhode.core.geometry import norm
 from polhode.core.quantity import Floats
 from polhode_engine.algebra.block import Integers
 from polhode_engine.attitude import layout
 from polhode_engine.attitude.batch import workspace
-from polhode_engine.attitude.environment import Table, Tables
+from polhode_engine.attitude.environment import END, Table, Tables
 from polhode_engine.attitude.integrators import direct, direct_rigid
 from polhode_engine.attitude.integrators.averaging import drift
 from polhode_engine.attitude.integrators.averaging.stepping import average_long_spans
@@ -100,10 +101,12 @@ class Driver:
         )
 
     def split(self, queue: Integers, tables: Tables) -> None:
-        # Lanes wait for the fastest among them, so sort the cases by rate.
-        batch = self._bodies.batch
-        rates = batch.progress[queue, RATE : RATE + 3]
-        queue, budget = queue[np.argsort((rates * rates).sum(-1))], 1 + _SPLIT_STEPS // self._weight
+        # Lanes wait for the one with most to do, so sort the cases by the angle left to turn.
+        # That also keeps together those that the last call left part of the way.
+        batch, budget = self._bodies.batch, 1 + _SPLIT_STEPS // self._weight
+        state = batch.progress[queue]
+        stop = np.min([tables.spans[queue, END], state[:, UNTIL], state[:, RESOLVE_UNTIL]], axis=0)
+        queue = queue[np.argsort(norm(state[:, RATE : RATE + 3]) * (stop - time_reached(state)))]
         room = self._bodies.window.split_steps(batch.progress[queue, NEXT_OUTPUT].max())
         budget = int(min(budget, room))
         damped = switches(["damped"], ["damped"] if self._bodies.spacecraft.damper else [])

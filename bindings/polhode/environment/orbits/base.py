@@ -1,5 +1,6 @@
 """What orbit tables share: their keys, and the choice of one satellite's records from files."""
 
+import functools
 import re
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
@@ -22,6 +23,8 @@ from polhode.time.instants import Epoch, Instant, parse_time
 from polhode_engine.orbit.earth import RADIUS
 
 Record = TypeVar("Record")
+
+_parsed = functools.lru_cache(maxsize=16)(parse_time)  # each case of a sweep asks several times
 
 
 class OrbitModel(Model):
@@ -75,7 +78,7 @@ class ElementOrbit(OrbitModel):
         return self
 
     def own_epoch(self) -> Instant | None:
-        return None if self.epoch is None else parse_time(self.epoch)
+        return None if self.epoch is None else _parsed(self.epoch)
 
     def epoch_s(self, clock: Clock) -> float:
         """When the elements hold, in seconds from time zero."""
