@@ -1,35 +1,26 @@
-"""A whole fit over thirteen years, beside one forward run of the first release."""
-
-import shutil
-import time
+"""Whole fits of flown spacecraft, beside the same fits by the release."""
 
 import pytest
 
-from benchmarks.commits import OURS, ROOT
 from tests.conftest import DATA, REFERENCE
 
-FIRST_RELEASE = "a080ec7"
+# Each has the most processor time that it may take, as a share of the release's.
+FITS = {
+    "LARES": ("forecasts/lares-2012-06.toml", 1 / 2),
+    "TOPEX": ("forecasts/topex-2015-01.toml", 1 / 2),
+    "SUCHAI-3 from a cold start": ("flown/suchai3-november.toml", 1 / 3),
+}
 
 
-def wall_and_cpu_s(sources, *arguments):
-    start = time.perf_counter()
-    cpu_s = sources.cpu_s("-m", "polhode_scenarios", "run", *arguments, "--overwrite")
-    return time.perf_counter() - start, cpu_s
-
-
-@pytest.mark.parametrize("release", [FIRST_RELEASE], indirect=True)
-def test_ajisai(bench, quick, release, tmp_path):
+@pytest.mark.parametrize("name", FITS)
+def test_fit(name, bench, quick, release, tmp_path):
     if quick or not DATA.is_dir():
         pytest.skip("needs a full run and the public data")
-    for path in (*DATA.glob("spin/ajisai-*.csv"), ROOT / "docs/flown/ajisai-fit.toml"):
-        shutil.copyfile(path, tmp_path / path.name)
-    forward = REFERENCE / "flown/ajisai.toml", "-o", tmp_path / "forward.h5"
-    fit = tmp_path / "ajisai-fit.toml", "-o", tmp_path / "fit.h5"
-    wall_and_cpu_s(release.sources, *forward), wall_and_cpu_s(OURS, *forward)  # to compile
-    old_s, old_cpu_s = wall_and_cpu_s(release.sources, *forward)
-    fit_s, cpu_s = wall_and_cpu_s(OURS, *fit)
-    label = "Ajisai's fit over one forward run of the first release"
-    bench.figure(f"{label}: wall time", fit_s / old_s, at_most=1.5)
-    bench.figure(f"{label}: CPU time", cpu_s / old_cpu_s, at_most=1.5)
-    bench.figure("Ajisai's fit: cores kept busy", cpu_s / fit_s, better="higher")
-    bench.figure("Ajisai's fit", fit_s, "s")
+    scenario, share = FITS[name]
+    command = "-m", "polhode_scenarios", "run", REFERENCE / scenario
+    command += "-o", tmp_path / "fit.h5", "--overwrite"
+    release.cpu_s(*command), release.ours_cpu_s(*command)  # to compile
+    before_s, ours_s = release.cpu_s(*command), release.ours_cpu_s(*command)
+    label = f"Fit of {name}: processor time"
+    bench.figure(f"{label} over that of {release.commit}", ours_s / before_s, at_most=share)
+    bench.figure(label, ours_s, "s")

@@ -30,14 +30,13 @@ from polhode.fitting.model import Tables
 from polhode.fitting.outputs import shared_outputs, with_status
 from polhode.fitting.result import SpinFit
 from polhode.fitting.settings import Fit
-from polhode.fitting.solver import NoTrialSurvives, Solver, refines
+from polhode.fitting.solver import SEARCH_TOLERANCE, NoTrialSurvives, Solver, refines
 from polhode.fitting.space import Space
 from polhode.mass.checks import check_plausible
 from polhode.plausibility.warning import warn_if
 from polhode.spacecraft import Spacecraft
 from polhode.time.instants import Instant, format_time, parse_time, seconds_since
 
-_SEARCH_TOLERANCE = 0.1  # keeps poor trials averaged; direct refinement removes the error
 _WINDOWS_KEPT = 256  # a year of the environment, in at most 440 MB
 _SHORT_ARC_TURNS = 3000
 _LONG_ARC_TURNS = 1e6
@@ -106,7 +105,7 @@ def fit_spin(
     follow_phase = _follows_phase(data.to_fit(), fit, spacecraft, settings)
     default_tolerance = settings.torques and settings.averaging_tolerance is None
     if default_tolerance and refines(settings, fit, data.to_fit()):
-        tables = tables.with_values({"propagate.averaging_tolerance": _SEARCH_TOLERANCE})
+        tables = tables.with_values({"propagate.averaging_tolerance": SEARCH_TOLERANCE})
     if follow_phase or settings.method == "direct":
         turns = data.peak_rate_deg_s / 360 * data.to_fit().time_s[-1]
         warn_if(

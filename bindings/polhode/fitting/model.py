@@ -1,6 +1,7 @@
 """What the sensors would read, for whole batches of trial values."""
 
 import copy
+from collections import deque
 from collections.abc import Iterator
 from typing import Any, Self
 
@@ -36,6 +37,7 @@ _OUTPUTS_AT_ONCE = 50_000  # cases times samples: about 100 MB
 _MOST_BLOCKS = 8  # of lanes in a batch, so that a search reports its progress
 _ENVELOPES = {"gyro": "rate_envelope_deg_s", "spin_rate": "spin_rate_envelope_deg_s"}
 _READ = ("rate_deg_s", "quaternion", "momentum_n_m_s", "energy_j", "magnetometer_nt")
+_RECENT_BATCHES, _SMALL_BATCH = 2, 8  # a step's trials, and the Jacobian that follows them
 _ARRAYS = 8  # in a Prediction, over samples and channels
 
 
@@ -70,6 +72,7 @@ class ForwardModel:
         self.failure = ""
         self.drop_divergent = not follow_phase
         self.latest: dict[tuple[bytes, ...], Prediction] = {}
+        self._recent: deque[dict[tuple[bytes, ...], Prediction]] = deque(maxlen=_RECENT_BATCHES)
         self._suns: dict[bytes, Floats] = {}
         self._bias_terms: dict[bytes, Floats] = {}
         varying = ("fit.magnetometer.orbit_bias_nt", "fit.magnetometer.eclipse_bias_nt")
@@ -78,14 +81,20 @@ class ForwardModel:
 
     def direct(self, sense_known: Floats) -> Self:
         """The same model without averaging, but with the sense left open wherever it was."""
+        other = self.with_values({"propagate.method": "direct"})
+        other.sense_known, other.drop_divergent = sense_known, False
+        return other
+
+    def with_values(self, changes: dict[str, Any]) -> Self:
+        """The same model with other settings."""
         other = copy.copy(self)
-        other.tables = self.tables.with_values({"propagate.method": "direct"})
-        other.sense_known, other.drop_divergent, other.latest = sense_known, False, {}
+        other.tables = self.tables.with_values(changes)
+        other.use_space(self._space)
         return other
 
     def use_space(self, space: Space) -> None:
         """From here on, points are those of another space with the same keys."""
-        self._space, self.latest = space, {}
+        self._space, self.latest, self._recent = space, {}, deque(maxlen=_RECENT_BATCHES)
 
     def batches(
         self, points: Floats, asked: Measurements, may_drop: bool = False
@@ -101,12 +110,22 @@ class ForwardModel:
         for first in range(0, len(points), size):
             values = self._space.values(points[first : first + size])
             prediction = self._predict(values, asked, may_drop and self.drop_divergent)
-            yield prediction._replace(sense_known=prediction.sense_known * self.sense_known)
+            prediction = prediction._replace(sense_known=prediction.sense_known * self.sense_known)
+            if len(points) <= _SMALL_BATCH and prediction.gyro is None and not self.follow_phase:
+                self._remember(points[first : first + size], asked, prediction)
+            yield prediction
+
+    def _remember(self, points: Floats, asked: Measurements, batch: Prediction) -> None:
+        """The point that a fit asks for next is usually the best of its latest trials."""
+        whole = np.flatnonzero(np.isfinite(batch.values).all(axis=(1, 2)))
+        self._recent.append({_key(points[k], asked): batch.case(slice(k, k + 1)) for k in whole})
 
     def at(self, point: Floats, asked: Measurements) -> Prediction:
         """The prediction of one point, without the case axis."""
-        found = next(self.batches(point[None], asked))
-        self.latest = {_key(point, asked): found}
+        key = _key(point, asked)
+        known = [batch[key] for batch in list(self._recent) if key in batch]
+        found = known[0] if known else next(self.batches(point[None], asked))
+        self.latest = {key: found}
         return found.case(0)
 
     def varied(
@@ -123,6 +142,15 @@ class ForwardModel:
         perfect = tables.fit.gyro == GyroErrors() or "gyro" not in asked.kinds
         gyro = None if perfect else tables.fit.gyro.response(count)
         return Prediction._make([*found, gyro]), motion
+
+    def averaging_depth(self, point: Floats, asked: Measurements) -> int:
+        """Whether a trial ends averaged over nothing (0), the spin (1), or the orbit too (2)."""
+        try:
+            tables = self._space.applied(self.tables, self._space.values(point[None]))
+            motion = self._propagate(tables, 1, asked.kinds, state_times(asked), None)
+        except InputError:  # other points may still be possible
+            return 0
+        return int(motion["averaging_depth"][0])
 
     def terms(self, perfect: Floats, asked: Measurements, rows: Indices, places: Indices) -> Floats:
         """`[case, term, row]`: those terms that `LINEAR_ERRORS` numbers, at some of the rows."""
@@ -272,6 +300,7 @@ class ForwardModel:
         motion = run.datasets() if self.follow_phase else run.means()
         if "gyro" in kinds and not self.follow_phase:
             motion["polhodes"] = run.polhodes(motion)
+        motion.update(run.methods())
         if len(failed := np.flatnonzero(motion["status"])):
             cause = Status(motion["status"][failed[0]]).name.lower().replace("_", " ")
             self.failure = f"{cause} at {motion['end_time_s'][failed[0]]:g} s"

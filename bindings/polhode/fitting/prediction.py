@@ -38,8 +38,8 @@ class Prediction(NamedTuple):
     gyro: Floats | None = None
     """The `response` of an imperfect gyro. It reads `values`; the polhode is the true one."""
 
-    def case(self, index: int) -> "Prediction":
-        """One case, without the case axis."""
+    def case(self, index: int | slice) -> "Prediction":
+        """One case, without the case axis, or a slice of them."""
         return Prediction._make(None if each is None else each[index] for each in self)
 
     def rows(self, chosen: NDArray[np.bool_ | np.int64]) -> "Prediction":

@@ -37,6 +37,7 @@ from polhode.fitting.space import Space
 from polhode.fitting.starts import distinct, doubling_arcs, growing_arcs, spread_starts
 from polhode.statistics.noise import variance_inflation
 
+SEARCH_TOLERANCE = 0.1  # keeps poor trials averaged; the fit ends without its error
 _SEARCH_SAMPLES, _COSTLY_SEARCH_SAMPLES = 64, 16  # for each parameter
 _MANY_KEYS, _MOST_EXTRA_STARTS = 10, 2  # the second is a factor
 _MOST_REWEIGHTINGS = 8
@@ -83,6 +84,7 @@ class Solver:
         self._match = self._instantaneous and not follow_phase and "gyro" in data.kinds
         self._refine = not follow_phase and refines(tables.propagate, fit, data)
         self._model = ForwardModel(tables, space, follow_phase, context)
+        self._rough: ForwardModel | None = None
         self._follow_phase, self._arcs = follow_phase, [data]
         if follow_phase or tables.propagate.torques:
             arcs = growing_arcs if follow_phase else doubling_arcs
@@ -118,20 +120,26 @@ class Solver:
 
     def solve_in_cube(self) -> dict[str, Any]:
         """The same, with every bound taken as a limit."""
+        accurate, name, arcs = self._model, self._name, self._arcs[:-1]
+        self._rough = self._cheaper_model()
+        if self._rough:  # it goes through the whole arc, which leaves the accurate one a last step
+            self._model, self._name, arcs = self._rough, ("rough", *name), self._arcs
         points, misfits = self._search(self._arcs[0], self._search_points())
         starts = spread_starts(points, misfits, self._starts_on(self._arcs[0]))
-        lengths = np.cumsum([0.0, *(arc.time_s[-1] for arc in self._arcs)])
+        lengths = np.cumsum([0.0, *(arc.time_s[-1] for arc in (*arcs, self._data))])
         ends = np.interp(lengths, lengths[[0, -1]], [_SEARCH_SHARE, _LEAST_SQUARES_END])
-        for index, arc in enumerate(self._arcs[:-1]):
+        for index, arc in enumerate(arcs):
             self._begin_stage(*ends[index : index + 2])
             starts = self._starts_after(arc, starts)
+        accurate.drop_divergent = self._model.drop_divergent
+        self._model, self._name = accurate, name
         self._begin_stage(*ends[-2:])
         solutions, weighting = self._fit_all(starts)
         if len(self._space.attitude):
             solutions, points = self._about_best(solutions, points)
         data, best = self._data, solutions[0]
         self._begin_stage(_LEAST_SQUARES_END, 1.0)
-        if self._refine:
+        if self._refine and not self._is_resolved(best.point, weighting):
             data, best, weighting = self._refined(best, weighting)
         if self._timed:
             function = self._residuals(self._model, data, weighting)
@@ -155,6 +163,27 @@ class Solver:
             "converged": np.int8(best.converged),
             "propagations": np.int64(sum(self._trials)),
         }
+
+    def _cheaper_model(self) -> ForwardModel | None:
+        """That at the search's tolerance, if it averages the scenario's own values further."""
+        settings = self._tables.propagate
+        chooses = settings.method == "auto" and settings.averaging_tolerance is None
+        if self._follow_phase or not settings.torques or not chooses:
+            return None
+        rough = self._model.with_values({"propagate.averaging_tolerance": SEARCH_TOLERANCE})
+        usual, loose = (
+            each.averaging_depth(self._nominal, self._arcs[0]) for each in (self._model, rough)
+        )
+        return rough if loose > usual else None
+
+    def _is_resolved(self, point: Floats, weighting: Weighting) -> bool:
+        """Whether the spin was followed throughout, too closely for a direct step to move a key."""
+        if not self._tables.propagate.torques:
+            return False
+        runs, motion = self._model.varied(point, self._data, {}, 2)
+        own, coarse = (weighting.residual(self._data, runs.case(case)) for case in range(2))
+        error = ((own - coarse) / weighting.noise)[np.isfinite(weighting.noise)]
+        return bool(motion["averaged_s"][0] == 0 and np.sum(error**2) < CONVERGED)
 
     def _starts_on(self, arc: Measurements) -> int:
         """Many keys leave many minima, and a short first part of the arc affords more starts."""
@@ -305,6 +334,9 @@ class Solver:
         if (best := int(np.nanargmin(misfits))) == len(starts):
             starts, best = np.vstack([solved[-1], starts[: count - 1]]), 0
         weighting, hint = self._weighting_at(arc, starts[best]), None
+        if self._rough and self._rough is not self._model:
+            guess = levenberg_marquardt(self._residuals(self._rough, arc, weighting), starts[0])
+            hint = guess.jacobian if guess.converged else None
         descend = across_jumps if self._jumps else levenberg_marquardt
         tolerance = self._tolerance(arc, starts[best], weighting)
         for remaining in reversed(range(_MOST_REWEIGHTINGS)):

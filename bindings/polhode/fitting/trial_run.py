@@ -108,6 +108,12 @@ class TrialRun(Run):
             status[costly & (lagging | _diverges(spin, self.measured_rad_s))] = Status.NO_FIT
         super()._report(resumable)
 
+    def methods(self) -> dict[str, Any]:
+        """For how long each case was averaged, and at its end over how many of spin and orbit."""
+        state = self.bodies.progress
+        depth = state[:, progress.AVERAGING] * (1 + state[:, progress.OVER_ORBIT])
+        return {"averaged_s": state[:, progress.AVERAGED_TIME], "averaging_depth": depth}
+
     def _rates(self) -> Floats:
         return self.bodies.history[..., progress.RATE : progress.RATE + 3]
 
