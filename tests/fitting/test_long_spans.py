@@ -5,9 +5,40 @@ import pytest
 
 from polhode.fitting.solver import Solver
 from polhode_scenarios import run
-from tests.conftest import REFERENCE
+from tests.conftest import DATA
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore")]
+
+LARES = {
+    "extends": "lares",
+    "analysis": "fit",
+    "fit": {
+        "telemetry": [str(DATA / f"spin/lares-{kind}.csv") for kind in ("period", "axis")],
+        "until": "2012-06-01T00:00:00Z",
+        "search_samples": 4,
+        "starts": 1,
+        "parameters": {
+            "spacecraft.magnetics.eddy_tensor_s_m4": {"bounds": [0.1, 3.0], "factor": True},
+            "propagate.spin_period_s": {"bounds": [11.0, 13.0]},
+            "propagate.ra_deg": {"bounds": [170.0, 200.0]},
+            "propagate.dec_deg": {"bounds": [-80.0, -65.0]},
+        },
+    },
+}
+TOPEX = {
+    "extends": "topex",
+    "analysis": "fit",
+    "fit": {
+        "telemetry": [str(DATA / "spin/topex-period.csv")],
+        "until": "2015-01-01T00:00:00Z",
+        "search_samples": 2,
+        "starts": 1,
+        "parameters": {
+            "spacecraft.body.inertia_kg_m2": {"bounds": [0.7, 1.2], "factor": True},
+            "propagate.spin_period_s": {"bounds": [11.8, 12.1]},
+        },
+    },
+}
 
 
 def fit_noting(method, answer, scenario, overrides, monkeypatch, tmp_path):
@@ -21,8 +52,7 @@ def fit_noting(method, answer, scenario, overrides, monkeypatch, tmp_path):
     fits = []
     for number, stand_in in enumerate([noted, lambda *_: answer]):
         monkeypatch.setattr(Solver, method, stand_in)
-        path = REFERENCE / "forecasts" / scenario
-        fits.append(run(path, tmp_path / f"{number}.h5", overrides=overrides, workers=1))
+        fits.append(run(scenario, tmp_path / f"{number}.h5", overrides=overrides, workers=1))
     return answers, *fits
 
 
@@ -33,17 +63,13 @@ def assert_alike(quick, thorough):
 
 def test_a_search_averaged_over_the_orbit_leaves_the_estimate(data, monkeypatch, tmp_path):
     overrides = {"fit.until": "2014-08-15T00:00:00Z", "fit.refine_directly": False}
-    models, *fits = fit_noting(
-        "_cheaper_model", None, "topex-2015-01.toml", overrides, monkeypatch, tmp_path
-    )
+    models, *fits = fit_noting("_cheaper_model", None, TOPEX, overrides, monkeypatch, tmp_path)
     assert models[0] is not None
     assert_alike(*fits)
 
 
 def test_a_closely_followed_spin_needs_no_direct_step(data, monkeypatch, tmp_path):
-    overrides = {"fit.until": "2012-04-01T00:00:00Z", "propagate.duration_days": 60.0}
-    resolved, *fits = fit_noting(
-        "_is_resolved", False, "lares-2012-06.toml", overrides, monkeypatch, tmp_path
-    )
+    overrides = {"fit.until": "2012-05-01T00:00:00Z", "propagate.duration_days": 90.0}
+    resolved, *fits = fit_noting("_is_resolved", False, LARES, overrides, monkeypatch, tmp_path)
     assert resolved == [True]
     assert_alike(*fits)
