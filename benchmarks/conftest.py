@@ -54,9 +54,8 @@ class Release:
 
 
 @pytest.fixture(scope="session")
-def release(request):
-    """The last release, or the commit that a test names by an indirect parameter."""
-    return Release(getattr(request, "param", RELEASE))
+def release():
+    return Release(RELEASE)
 
 
 def seconds(function):
