@@ -11,6 +11,7 @@ from polhode.anomalies.prior import BreakPrior
 from polhode.anomalies.search import BreakSearch
 from polhode.anomalies.waveform import WaveformTolerances, fit_waveform, limp_wire_sigma_m
 from polhode.anomalies.waveform.descent import Candidates
+from polhode.anomalies.waveform.motion import Damage, Impact, Outputs, from_event
 from polhode.anomalies.waveform.places import Chain, limpness
 from polhode.anomalies.waveform.search import repeats
 from polhode.core.warn import warnings_to
@@ -77,6 +78,25 @@ def test_a_record_from_the_event_gives_its_place_and_time():
     assert found.modes[0].event_time_s == pytest.approx(0.0, abs=0.05)
     assert np.nanstd(found.modes[0].fitted - found.values) == pytest.approx(NOISE_DEG_S, rel=0.1)
     assert found.forward_cases < 3000
+
+
+@pytest.mark.parametrize(
+    ("start_s", "on_boom_n_s"),
+    [(1.0, 1e-3), (-1.0, 1e-3), (1.0, 0.02)],
+    ids=["after the event", "across it", "a whirling stub"],
+)
+def test_dense_samples_are_as_exact_as_with_a_step_to_each(start_s, on_boom_n_s):
+    places = np.array([0.8, PLACE_M, 12.0])
+    damage = Damage(np.full(3, "break"), np.arange(3), places)
+    impulse = np.full((3, 3), 0.02)
+    impact = Impact(np.zeros(3), np.full((3, 3), on_boom_n_s), impulse, np.zeros(3), impulse)
+    given = DESCRIBED, np.full(3, RATE_DEG_S), damage, impact
+    times = np.sort(np.random.default_rng(0).uniform(start_s, 40.0, 2000))
+    usual, stepped = (
+        from_event(*given, Outputs(-3.0, times, step_s, False)).rate_deg_s
+        for step_s in (0.87, 0.02)
+    )
+    assert np.abs(usual - stepped).max() < 1e-5 * np.ptp(stepped, axis=1).max()
 
 
 def test_the_roots_radius_limits_the_place():

@@ -135,9 +135,12 @@ class Mixture:
         """Equally likely draws of a single case's damage and of the prior's deviates."""
         rng = np.random.default_rng(0)
         levels = rng.permutation((np.arange(count) + 0.5) / count)
-        cells = self.cells[np.searchsorted(self.share.cumsum(), levels * self.share.sum())]
+        drawn = np.searchsorted(self.share.cumsum(), levels * self.share.sum())
+        cells = self.cells[drawn]
         place = quantile_m(cells, rng.uniform(_LEAST_SHARE, 1 - _LEAST_SHARE, count))
-        scatter = np.matvec(_root(cells), rng.normal(size=cells["deviates"].shape))
+        scatter = rng.normal(size=cells["deviates"].shape)
+        for cell in np.unique(drawn):  # far fewer than the draws
+            scatter[drawn == cell] @= _root(self.cells[np.array([cell])])[0].T
         deviates = self._corrected(cells, place, scatter)
         z = self._prior_deviates(cells, place, deviates[:, None])[:, 0]
         return Damage(cells["kind"], cells["boom"], place), z

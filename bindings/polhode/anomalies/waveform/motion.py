@@ -28,6 +28,11 @@ _ON_BOOM = Event(time_s=0.0, boom="", distance_m=0.0, impulse_n_s=(0.0, 0.0, 0.0
 _ON_HUB = Event(time_s=0.0, position_m=(0.0, 0.0, 0.0), impulse_n_s=(0.0, 0.0, 0.0))
 _ABOUT_HUB = Event(time_s=0.0, angular_impulse_n_m_s=(0.0, 0.0, 0.0))
 
+# A spline of this degree, with so many nodes in the longest step, follows the ringing as closely as
+# the integrator does. Its error is at most about a hundredth of the nodes' next higher difference.
+_SPLINE_DEGREE, _NODES_PER_STEP = 7, 4
+_MOST_DIFFERENCE, _ROUNDING_DEG_S = 1e-3, 1e-9  # the first as a share of the ringing
+
 
 class Damage(NamedTuple):
     """Each case's anomaly. Where there is none, `boom` is the one that an impulse strikes."""
@@ -116,6 +121,8 @@ def from_event(
         "spin_rate_deg_s": spin_deg_s,
         "events": {name: form.model_copy(update=keys) for name, (form, keys) in events.items()},
     }
+    if (impact.time_s < wanted.time_s[0]).all():
+        return _smooth(spacecraft, settings, wanted)
     return _followed(spacecraft, settings, wanted)
 
 
@@ -136,7 +143,31 @@ def from_state(
 
     spacecraft = _damaged(spacecraft, damage, (BREAK, STUCK) if after_event else (STUCK,))
     settings = {"spin_rate_deg_s": spin_deg_s, "slug_rate_deg_s": swing.slug_rate_deg_s}
-    return _followed(spacecraft, settings, wanted, disturb)
+    return _smooth(spacecraft, settings, wanted, disturb)
+
+
+def _smooth(
+    spacecraft: Spacecraft,
+    settings: dict[str, Any],
+    wanted: Outputs,
+    disturb: Callable[[Bodies], None] | None = None,
+) -> Motion:
+    """A motion with no jump among its samples. Where they are dense, they are interpolated."""
+    from scipy.interpolate import BSpline, make_interp_spline
+
+    times = wanted.time_s
+    count = int(_NODES_PER_STEP * np.ptp(times) / wanted.longest_step_s) + _SPLINE_DEGREE + 1
+    if wanted.attitude or len(times) < 1.5 * count:
+        return _followed(spacecraft, settings, wanted, disturb)
+    nodes = np.linspace(times[0], times[-1], count)
+    rate = _followed(spacecraft, settings, wanted._replace(time_s=nodes), disturb).rate_deg_s
+    difference = np.abs(np.diff(rate, _SPLINE_DEGREE + 1, axis=1)).max(axis=(1, 2))
+    if (difference > _MOST_DIFFERENCE * np.ptp(rate, axis=1).max(axis=1) + _ROUNDING_DEG_S).any():
+        return _followed(spacecraft, settings, wanted, disturb)  # as when a short stub whirls
+    spline = make_interp_spline(nodes, rate, _SPLINE_DEGREE, axis=1, check_finite=False)
+    weights = BSpline.design_matrix(times, spline.t, _SPLINE_DEGREE)
+    sampled = (weights @ spline.c.reshape(count, -1)).reshape(len(times), -1, 3)
+    return Motion(sampled.swapaxes(0, 1), None)
 
 
 def _step_ends(wanted: Outputs) -> tuple[Floats, Indices | slice]:
