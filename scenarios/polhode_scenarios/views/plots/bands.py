@@ -1,5 +1,6 @@
 """Percentile bands, histograms and densities of many cases."""
 
+import itertools
 import warnings
 from typing import Any
 
@@ -59,6 +60,13 @@ class Bins:
     def means(self, values: Floats) -> Floats:
         return np.array([values[group].mean() for group in self.groups])
 
+    def _levels(self, values: Floats) -> Floats:
+        """`[percentile, group]`. Groups of one size are taken together, which is far quicker."""
+        if not np.isfinite(values).all():
+            return np.transpose([percentiles(values[group]) for group in self.groups])
+        parts = [np.transpose(list(alike)) for _, alike in itertools.groupby(self.groups, len)]
+        return np.hstack([percentiles(values[part]) for part in parts])
+
     def draw(self, axes: Axes, values: Floats) -> None:
         """`values` against the input: bands, or where cases are few, the cases themselves."""
         if not self.on_grid and len(values) <= _MOST_DOTS:
@@ -66,7 +74,7 @@ class Bins:
         elif len(self.groups) == sum(map(len, self.groups)):
             self.draw_line(axes, values, color=BLUE)
         else:
-            levels = np.transpose([percentiles(values[group]) for group in self.groups])
+            levels = self._levels(values)
             if len(values) < _LEAST_FOR_BANDS * len(self.groups) and self.on_grid:
                 draw_dots(axes, self.along.values, values)
                 axes.plot(self.centres, levels[3], color=BLUE, label="median")

@@ -1,11 +1,12 @@
 """A result's figures as PNG, SVG, PDF or GIF: a file for each, or all in one."""
 
 import base64
+import contextlib
 import html
 import io
 import logging
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import matplotlib.image
@@ -28,6 +29,19 @@ FORMATS = ("png", "svg", "pdf")
 _SVG_PIXELS_PER_INCH = 96
 
 
+@contextlib.contextmanager
+def _laid_out(figure: Figure) -> Iterator[None]:
+    """With its layout done. Matplotlib would draw the whole figure a second time to do it."""
+    engine = figure.get_layout_engine()
+    assert engine is not None
+    engine.execute(figure)
+    figure.set_layout_engine(None)
+    try:
+        yield
+    finally:
+        figure.set_layout_engine(engine)
+
+
 def encoded(figures: Sequence[Figure], form: str) -> bytes:
     """One file's contents: a PDF has a page for each figure, and an image stacks them."""
     stream = io.BytesIO()
@@ -40,7 +54,8 @@ def encoded(figures: Sequence[Figure], form: str) -> bytes:
                     pages.savefig(figure, dpi=300)
         elif len(figures) == 1:
             options = {"metadata": {"Date": None}, "dpi": 200} if form == "svg" else {}
-            figures[0].savefig(stream, format=form, **options)  # type: ignore[arg-type]
+            with _laid_out(figures[0]):
+                figures[0].savefig(stream, format=form, **options)  # type: ignore[arg-type]
         elif form == "png":
             images = [matplotlib.image.imread(io.BytesIO(encoded([f], form))) for f in figures]
             matplotlib.image.imsave(stream, np.vstack(images), format=form, dpi=figures[0].dpi)
