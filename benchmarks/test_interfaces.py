@@ -17,6 +17,7 @@ import tomli_w
 
 from benchmarks.features import FEATURES
 from benchmarks.processes import POLHODE
+from benchmarks.test_startup import bytecode  # noqa: F401 - a fixture that applies itself
 from polhode_scenarios import open_result, run
 from polhode_scenarios.cli.app import invoke
 from polhode_scenarios.execution.plan import load
@@ -112,6 +113,8 @@ def test_feature(bench, quick, rows, name):
         return
     small, large = (interfaces(feature, size, as_process) for size in SIZES)
     small["function"](), small["sweep"]()  # to compile
+    if feature.grows == "span":  # a longer one may take another method
+        large["function"]()
     times = {way: [cpu_s(small[way]), cpu_s(large[way])] for way in small}
     cases = f"{feature.cases:,}" + (
         f", {100 * feature.cases:,}" if feature.grows == "cases" else ""
@@ -142,3 +145,18 @@ def test_views(bench, quick, rows, kind):
     for view in VIEWS:
         ratio = times[view][size] / times["run"][size]
         bench.figure(f"{view} of {kind}, over its run", ratio, better="lower")
+
+
+def test_csv_export(bench, quick, release):
+    """The release's time is in proportion to the cases, so it exports a quarter of the million."""
+    cases, command = 1000 if quick else 1_000_000, ("-m", "polhode_scenarios")
+    run("mms-boom-break", "ours.h5", overrides={"sweep.samples": cases})
+    ours_s = release.ours_cpu_s(*command, "export", "ours.h5", "-o", "ours.csv")
+    Path("ours.csv").unlink()
+    if not quick:
+        quarter = f"sweep.samples={cases // 4}"
+        release.cpu_s(*command, "run", "mms-boom-break", "--set", quarter, "-o", "old.h5")
+        old_s = 4 * release.cpu_s(*command, "export", "old.h5", "-o", "old.csv")
+        bench.figure(
+            "CSV export of a million cases, over the release's", ours_s / old_s, at_most=0.25
+        )
