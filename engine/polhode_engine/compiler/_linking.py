@@ -41,7 +41,8 @@ class _Library(JITCodeLibrary):
 
     def _link_callees(self, module: Any) -> None:
         """Link into `module` all that this library calls, however indirectly."""
-        kernels, others = {}, {}  # as sets that keep their order
+        kernels: dict[Any, None] = {}  # as sets that keep their order
+        others: dict[Any, None] = {}
         waiting = list(self._linking_libraries)
         while waiting:
             library = waiting.pop()
@@ -85,7 +86,7 @@ class EntryLibrary(_Library):
         module = self._final_module
         own = {function.name for function in _defined(module)}
         self._link_callees(module)
-        self._linking_libraries = []
+        self._linking_libraries.clear()
         for function in _defined(module):
             if function.name not in own:  # LLVM may then drop unused arguments and error returns
                 function.linkage = "internal"
