@@ -37,6 +37,14 @@ def test_indices_and_variables_mean_what_they_do_in_python(compiled, view):
         np.testing.assert_array_equal(found, expected)
 
 
+def test_complex_products_are_python_s():
+    def product(z, w):
+        z *= w
+        return 3.0 * z * w
+
+    assert entry(product)(1.5 - 2j, 0.25 + 7j) == product(1.5 - 2j, 0.25 + 7j)
+
+
 def test_an_error_in_a_kernel_reaches_python():
     @kernel
     def pick(index):

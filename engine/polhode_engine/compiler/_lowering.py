@@ -12,6 +12,14 @@ from polhode_engine.compiler._calls import inlining
 from polhode_engine.compiler.memory_code import address
 
 
+def _complex_product(builder: Any, z: Any, w: Any) -> Any:
+    """Numba would compile a long Python function for this."""
+    (a, b), (c, d) = (cgutils.unpack_tuple(builder, each, 2) for each in (z, w))
+    real = builder.fsub(builder.fmul(a, c), builder.fmul(b, d))
+    imaginary = builder.fadd(builder.fmul(a, d), builder.fmul(b, c))
+    return cgutils.make_anonymous_struct(builder, (real, imaginary))
+
+
 class LeanLower(Lower):
     """Gives code that means the same as Numba's own, provided that no reference is counted."""
 
@@ -59,11 +67,12 @@ class LeanLower(Lower):
             return super().lower_binop(resty, expr, op)
         typing, signature = self.context.typing_context, self.fndesc.calltypes[expr]
         operands = tuple(map(self._load_as, (expr.lhs, expr.rhs), signature.args))
-        function = typing.resolve_value_type(op)
-        emit = self.context.get_function(
-            function, function.get_call_type(typing, signature.args, {})
-        )
-        found = emit(self.builder, operands)
+        if op is operator.mul and signature.args == (types.complex128, types.complex128):
+            found = _complex_product(self.builder, *operands)
+        else:
+            function = typing.resolve_value_type(op)
+            typed = function.get_call_type(typing, signature.args, {})
+            found = self.context.get_function(function, typed)(self.builder, operands)
         return self.context.cast(self.builder, found, signature.return_type, resty)
 
     def _element(self, array: Any, index: Any) -> Any:
