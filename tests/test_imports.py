@@ -124,3 +124,12 @@ def test_private_modules_stay_in_their_package_and_private_names_in_their_module
         if not is_allowed(module, prefix)
     ]
     assert not trespasses, "\n".join(trespasses)
+
+
+def test_a_result_is_read_without_numba_or_scipy():
+    for module in ("store.result", "views.summary", "views.export.table"):
+        assert not heavy_loads(f"polhode_scenarios.{module}") & {"numba", "scipy"}, module
+
+
+def test_a_run_starts_without_scipy():
+    assert "scipy" not in heavy_loads("polhode_scenarios.running")

@@ -4,11 +4,10 @@ import numpy as np
 
 from polhode.attitude import outputs
 from polhode.attitude.bodies import Bodies
+from polhode.attitude.history import ALIGNMENT
 from polhode.core.geometry import across, norm
 from polhode.core.quantity import Floats, floats
 from polhode.spacecraft import Spacecraft
-
-ALIGNMENT = ("field_angle_deg", "libration_deg")
 
 
 def has_magnet(spacecraft: Spacecraft) -> bool:

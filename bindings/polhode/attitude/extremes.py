@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polhode.attitude import outputs
-from polhode.attitude.alignment import ALIGNMENT
 from polhode.attitude.bodies import Bodies
 from polhode.attitude.driver import time_reached
 from polhode.attitude.environments import EnvironmentGroup, parts_read
+from polhode.attitude.history import ALIGNMENT
 from polhode.attitude.recorder import EnvironmentRecorder
 from polhode.core.errors import InputError
 from polhode.core.geometry import norm

@@ -16,6 +16,7 @@ _ELEMENT = "; osculating unless the orbit is followed in mean elements"
 _SAMPLED = "; NaN in cases that propagate.error_cases leaves out"
 _NAN = "; NaN where phase_known is 0"
 _SPARE = "; NaN after a case's last slew"
+ALIGNMENT = ("field_angle_deg", "libration_deg")
 HORIZONS = ("predictable_until_s", "rate_predictable_until_s", "axis_predictable_until_s")
 _OF_RATE = ("spin_rate_deg_s", "spin_period_s", "energy_j")
 _OF_AXIS = ("ra_deg", "dec_deg", "drift_deg", "sun_angle")

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from polhode.attitude import governed, outputs
-from polhode.attitude.alignment import ALIGNMENT, alignment, has_magnet
+from polhode.attitude.alignment import alignment, has_magnet
 from polhode.attitude.bodies import Bodies
 from polhode.attitude.effectors import NO_EFFECTORS
 from polhode.attitude.environments import EnvironmentGroup
+from polhode.attitude.history import ALIGNMENT
 from polhode.core.geometry import norm
 from polhode.core.quantity import Floats
 from polhode.environment.orbits import Orbit

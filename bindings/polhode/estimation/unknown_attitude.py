@@ -1,7 +1,6 @@
 """An unknown initial attitude, as a rotation vector in body axes from a reference attitude."""
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from polhode.core.quantity import Floats
 
@@ -15,12 +14,16 @@ _TINY_RAD = 1e-4
 
 def turned_by(reference: Floats, rotation_deg: Floats) -> Floats:
     """The quaternions at these rotations from the reference."""
+    from scipy.spatial.transform import Rotation
+
     turn = Rotation.from_rotvec(rotation_deg, degrees=True)
     return np.asarray((Rotation.from_quat(reference) * turn).as_quat(canonical=True))
 
 
 def rotation_to(reference: Floats, quaternion: Floats) -> Floats:
     """The shortest rotations from the reference to these quaternions."""
+    from scipy.spatial.transform import Rotation
+
     turn = Rotation.from_quat(reference).inv() * Rotation.from_quat(quaternion)
     return np.asarray(turn.as_rotvec(degrees=True))
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from polhode.attitude.alignment import ALIGNMENT
+from polhode.attitude.history import ALIGNMENT
 from polhode.core.errors import InputError, require
 from polhode.core.keys import unknown_key
 from polhode.core.model import Model

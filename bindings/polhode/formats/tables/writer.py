@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from polhode.formats.output import Destination, writing
 from polhode.time.instants import Instant, format_times
 
-_CELLS_AT_ONCE = 2**17
+_CELLS_AT_ONCE = 2**15  # their text then stays in the cache, and its memory is reused
 _NUMBER_TYPES = {"b": np.uint8, "u": np.uint64, "i": np.int64, "f": np.float64}
 # A spreadsheet runs a cell that starts so, and in some languages a semicolon starts a new cell.
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[-=+@])")

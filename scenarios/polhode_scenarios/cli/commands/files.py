@@ -91,7 +91,6 @@ def export(
     overwrite: Overwrite = False,
 ) -> None:
     """Write a result as CSV, or one case's attitude as a CCSDS AEM."""
-    from polhode_scenarios.views.export.attitude import export_aem
     from polhode_scenarios.views.export.table import export_csv
 
     stored = polhode_scenarios.open_result(result)
@@ -109,6 +108,8 @@ def export(
     if form == Format.CSV:
         write = partial(export_csv, datasets=datasets or (), along=along)
     else:
+        from polhode_scenarios.views.export.attitude import export_aem  # loads SciPy
+
         write = partial(export_aem, object_name=object_name, object_id=object_id)
     rows = write(stored, to, case=case, epoch=epoch, overwrite=overwrite)
     if not piped:
