@@ -102,6 +102,7 @@ def vary(constants: Floats, numbers: Floats) -> None:
     constants[:, layout.COPY_NUMBER] = numbers
     by_rate = (numbers > 0) & (numbers <= len(_DIRECTIONS))
     constants[by_rate, layout.STEP_FACTOR] *= _RATE_STEP_FACTOR
+    constants[by_rate, layout.SPLIT_ANGLE] *= _SPLIT_ANGLE_FACTORS.max()
     others = np.flatnonzero(numbers > len(_DIRECTIONS))
     constants[others, layout.STEP_FACTOR] *= _METHOD_STEP_FACTOR
     which = numbers[others].astype(int) - len(_DIRECTIONS) - 1
