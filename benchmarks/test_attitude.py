@@ -60,7 +60,7 @@ def test_six_panels_against_basilisk(bench, basilisk, pass_s):
     bench.speedup(f"{label}: one case", matched, seconds, at_least=100, rounds=20)
     ensemble = partial(matched, cases=4 * CASES)
     bench.speedup(
-        f"{label}: an ensemble", ensemble, seconds, work=4 * CASES, baseline_work=1, at_least=1000
+        f"{label}: an ensemble", ensemble, seconds, work=4 * CASES, baseline_work=1, at_least=1415
     )
     bench.figure(f"{label}: Polhode's error", own, "rad")
     bench.figure(f"{label}: Basilisk's error", error, "rad")

@@ -137,6 +137,42 @@ def test_the_fleet_against_basilisk(bench, quick, name):
     bench.figure(f"{label}: Basilisk's, after a sixtieth", error, "")
 
 
+FLAT_SPIN = """
+import sys
+import numpy as np
+import polhode
+
+stage = polhode.Spacecraft(
+    body=polhode.Body(mass_kg=3000.0, inertia_kg_m2=np.diag([28000.0, 28000.0, 7000.0])),
+    magnetics=polhode.Magnetics(eddy_tensor_s_m4=np.diag([2e4, 2e4, 3e4])),
+)
+orbit = polhode.MeanOrbit(
+    epoch="2024-03-01T00:00:00Z", perigee_km=830, apogee_km=850, inclination_deg=71, decay=False
+)
+settings = polhode.Propagation(
+    rate_deg_s=[30.0, 0.0, 0.0],
+    quaternion=[0.3, -0.2, 0.5, 0.79],
+    torques=["gravity-gradient", "eddy-current"],
+    duration_days=float(sys.argv[1]),
+)
+polhode.propagate(stage, settings, orbit=orbit)
+"""
+
+
+def test_a_flat_spin_between_equal_moments(bench, quick, release):
+    """Three years of an invented stage, less a short run that stands for the start-up."""
+
+    def seconds(cpu_s):
+        days = 30, 30, (60 if quick else 30 + 1096)  # the first compiles
+        _, short, long = (cpu_s("-c", FLAT_SPIN, str(each), POLHODE_LANES="4") for each in days)
+        return long - short
+
+    label, ours = "a flat spin between equal moments", seconds(release.ours_cpu_s)
+    bench.figure(label, ours, "s")
+    if not quick:
+        bench.figure(f"{label}, over the release", ours / seconds(release.cpu_s), at_most=0.25)
+
+
 @pytest.mark.parametrize("name", ["ajisai", "lares", "topex", "envisat"])
 def test_flown_spacecraft(bench, quick, name, tmp_path):
     case, share = Case(REFERENCE / f"flown/{name}.toml", tmp_path), 0.01 if quick else 1.0

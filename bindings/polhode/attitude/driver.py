@@ -7,6 +7,7 @@ import numpy as np
 
 from polhode.attitude.bodies import Bodies
 from polhode.attitude.joined_windows import JoinedWindows
+from polhode.attitude.methods import is_symmetric_top
 from polhode.core.geometry import norm
 from polhode.core.quantity import Floats
 from polhode_engine.algebra.block import Integers
@@ -18,6 +19,7 @@ from polhode_engine.attitude.integrators.averaging import drift
 from polhode_engine.attitude.integrators.averaging.stepping import average_long_spans
 from polhode_engine.attitude.integrators.direct_booms import HingedBody, hinged_body
 from polhode_engine.attitude.integrators.splitting.stepping import split_long_spans
+from polhode_engine.attitude.integrators.symmetric_top import turn_symmetric_tops
 from polhode_engine.attitude.progress import (
     NEXT_OUTPUT,
     RATE,
@@ -76,6 +78,14 @@ class Driver:
             since[split] = np.minimum(since[split], state[split, TIME])
             self.split(split, windows.tables)
         queue = queue[resolved & ~is_split[queue]]
+        if not (self._effectors or self._bounded):
+            tops = is_symmetric_top(self._bodies.constants[queue], state[queue])
+            if tops.any():
+                ends = np.minimum(
+                    windows.tables.spans[queue[tops], END], self._bodies.window.last_s
+                )
+                turn_symmetric_tops(self._bodies.batch, queue[tops], ends)
+            queue = queue[~tops]
         methods = np.where(state[queue, SWINGING] > 0.0, 2.0, state[queue, STIFF])
         for number, name in enumerate(
             ["dop853" if self._effectors else "taylor", "stiff", "hinged"]
@@ -101,12 +111,14 @@ class Driver:
         )
 
     def split(self, queue: Integers, tables: Tables) -> None:
-        # Lanes wait for the one with most to do, so sort the cases by the angle left to turn.
+        # Lanes wait for the one with most to do, so sort the cases by the steps left to take.
         # That also keeps together those that the last call left part of the way.
         batch, budget = self._bodies.batch, 1 + _SPLIT_STEPS // self._weight
         state = batch.progress[queue]
         stop = np.min([tables.spans[queue, END], state[:, UNTIL], state[:, RESOLVE_UNTIL]], axis=0)
-        queue = queue[np.argsort(norm(state[:, RATE : RATE + 3]) * (stop - time_reached(state)))]
+        pace = norm(state[:, RATE : RATE + 3]) / batch.constants[queue, layout.SPLIT_ANGLE]
+        np.divide(1.0, state[:, SPLIT_STEP], out=pace, where=state[:, SPLIT_STEP] > 0.0)
+        queue = queue[np.argsort(pace * (stop - time_reached(state)))]
         room = self._bodies.window.split_steps(batch.progress[queue, NEXT_OUTPUT].max())
         budget = int(min(budget, room))
         damped = switches(["damped"], ["damped"] if self._bodies.spacecraft.damper else [])

@@ -217,6 +217,11 @@ class Effectors:
         """Whether every one of them allows this method."""
         return all(effector.allows(method) for effector in self.each)
 
+    def parameters_of(self, name: str, axes: Floats) -> Floats:
+        """Those of a built-in torque along these axes, as [case, row]; no rows if it is absent."""
+        rows = [row for a in self._acting if a.name == name for row in a.values(axes)]
+        return floats(rows).reshape(len(rows), len(axes)).T
+
     def need_surface(self, need: str) -> bool:
         """Whether any needs this of the surface in the air."""
         return any(each.surface == need and "air" in each.reads for each in self.each)

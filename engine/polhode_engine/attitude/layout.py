@@ -18,6 +18,7 @@ INVERSE_SPLIT = _body.add(3)  # 1 / (I - J + L), of the free motion between kick
 LOCKED_SLUG = _body.add()  # L, the share of J that turns with the body there
 SPLIT_ANGLE = _body.add()  # the most that the body turns between kicks
 STRICT_LIMITS = _body.add()  # 1 to average only small nutation, and only until that first fails
+ROLL_IGNORED = _body.add()  # 1 if it may be averaged as `averaging.flat_spin` describes
 CONE_AXIS = _body.add(3)  # inertial; a row stops where its momentum leaves this cone
 CONE_CHORD = _body.add()  # that of its half angle; 0 without a cone
 # A perturbed copy of a case has other values here, and so shows the error of the method.

@@ -45,6 +45,7 @@ MEAN = _fields.add(7)  # inertial momentum, log nutation, the slug's mean inerti
 DRIFT = _fields.add(4)  # the last rates of momentum and log nutation
 FAMILY = _fields.add()  # +1 when the momentum circles the major axis, -1 the minor
 SENSE = _fields.add()  # which end of that axis
+FLAT = _fields.add()  # 1 while the mean state is that of `averaging.flat_spin`
 FREE_SLUG = _fields.add()  # J if the slug stays out of the nutation, 0 if it moves with the body
 PATH = _fields.add()  # how far the momentum has moved, relative to itself
 HANDOVERS = _fields.add()  # how often averaging has handed the case over

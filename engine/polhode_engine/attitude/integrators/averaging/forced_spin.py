@@ -43,12 +43,13 @@ class ForcedSpin(NamedTuple):
 
 
 @kernel
-def _response(torque: Vector, m: int, moments: Vec3, n: float) -> Vector:
+def _response(torque: Vector, m: int, moments: Vec3, n: float, rolls: bool) -> Vector:
     """Cosine and sine parts of the turn, from torque harmonic m, in polhode axes."""
     a, b, c = moments[0], moments[1], moments[2]
     t1 = complex(torque[0], -torque[3])
     t2, t3 = complex(torque[1], -torque[4]), complex(torque[2], -torque[5])
-    scale = 1.0 / (n * ((a - b) * (a - c) - m * m * b * c))
+    # Nothing holds a rolling body to its axis, so it has no steady deflection from it.
+    scale = 0.0 if rolls and m == 0 else 1.0 / (n * ((a - b) * (a - c) - m * m * b * c))
     h2 = (b * scale) * (complex(0.0, m * c) * t2 - (a - c) * t3)
     h3 = (c * scale) * (complex(0.0, m * b) * t3 + (a - b) * t2)
     if m == 1:  # the part that is constant in space is the drift itself, not a ripple
@@ -71,6 +72,7 @@ def forced_spin(
     work: Floats,
     count: int,
     offset: float,
+    rolls: bool,
 ) -> ForcedSpin:
     """Average over `count` spin angles, as the body would turn freely and as it is forced."""
     like, spacing = params.like, spin_average.PHASE_GRID // count
@@ -95,7 +97,7 @@ def forced_spin(
     for m in range(HARMONICS):
         body = lane_sum(get_vector(like, work, 6 * m, 6)) * ((2.0 if m else 1.0) / count)
         parts = vector(times(axes, section(body, 0, 3)), times(axes, section(body, 3, 3)))
-        turn = _response(parts, m, moments, spin)
+        turn = _response(parts, m, moments, spin, rolls)
         squared += dot(turn, turn)
         cosine, sine = section(turn, 0, 3), section(turn, 3, 3)
         put(work, 6 * m, vector(transpose_times(axes, cosine), transpose_times(axes, sine)) + like)

@@ -44,12 +44,14 @@ def _node_count(polhode: Polhode) -> int:
 
 
 @subroutine
-def free_motion(exact: Polhode, momentum: float, offset: float, nodes: Floats) -> FreeMotion:
-    """Trace the polhode into `nodes` and average over it."""
+def free_motion(
+    exact: Polhode, momentum: float, offset: float, nodes: Floats, sampled: bool
+) -> FreeMotion:
+    """Trace the polhode into `nodes` and average over it, or take the one point at `offset`."""
     depth = maximum(exact.depth, exact.g12 * SMALLEST_AMPLITUDE**2)
     gap = exact.gap - (depth - exact.depth)
     polhode = Polhode(exact.inverse, exact.family, exact.axis, exact.g12, exact.g23, depth, gap)
-    count = _node_count(polhode)
+    count, offset = (2, 2.0 * offset) if sampled else (_node_count(polhode), offset)
     nutation = momentum * trace(polhode, count, offset, nodes)
 
     across = change = spin = 0.0

@@ -19,7 +19,7 @@ from polhode_engine.algebra.vectors import (
     unit,
     vector,
 )
-from polhode_engine.attitude.integrators.averaging import spin_average
+from polhode_engine.attitude.integrators.averaging import flat_spin, spin_average
 from polhode_engine.attitude.integrators.averaging.polhode import (
     LOG_LIMIT,
     Polhode,
@@ -35,6 +35,7 @@ from polhode_engine.attitude.progress import (
     ATTITUDE,
     AVERAGED_TIME,
     FAMILY,
+    FLAT,
     FREE_SLUG,
     HANDOVERS,
     MEAN,
@@ -55,6 +56,8 @@ def _inverse_moments(constants: Floats, free: float) -> Vec3:
 def polhode_of(constants: Floats, progress: Floats, mean: Vector) -> Polhode:
     """The polhode of a mean state."""
     inverse = _inverse_moments(constants, progress[FREE_SLUG])
+    if progress[FLAT]:
+        return flat_spin.polhode_of_tilt(inverse, progress[SENSE], mean[3])
     return polhode_at(inverse, progress[FAMILY], progress[SENSE], mean[3])
 
 
@@ -77,8 +80,17 @@ def to_mean(constants: Floats, progress: Floats) -> None:
     if progress[AVERAGED_TIME] > 0.0 and family != progress[FAMILY]:
         progress[SENSE_LOST] = 1.0
     progress[FAMILY], progress[SENSE], progress[FREE_SLUG] = family, sense, free
+    progress[FLAT] = 0.0
     slug_inertial = to_inertial(attitude, rate + slug_rate)
     put(progress, MEAN, vector(to_inertial(attitude, total), log_nutation, slug_inertial))
+
+
+@kernel
+def flatten(constants: Floats, progress: Floats) -> None:
+    """Turn the mean state that `to_mean` found into that of a flat spin."""
+    polhode = polhode_of(constants, progress, get_vector(0.0, progress, MEAN, 7))
+    progress[MEAN + 3] = maximum(2.0 * math.log(flat_spin.tilt(polhode)), flat_spin.LEAST_LOG)
+    progress[FLAT] = 1.0
 
 
 @subroutine
@@ -86,6 +98,8 @@ def from_mean(constants: Floats, progress: Floats, nodes: Floats) -> None:
     """Fill in a state that has the mean state's momentum and energy, at arbitrary phases."""
     mean = get_vector(0.0, progress, MEAN, 7)
     polhode, momentum = polhode_of(constants, progress, mean), polhode_momentum(progress, mean)
+    if polhode.family != progress[FAMILY]:
+        progress[SENSE_LOST] = 1.0
     # Each perturbed copy and each hand-over gets other phases of spin and nutation.
     draw = progress[HANDOVERS] + constants[COPY_NUMBER]
     trace(polhode, 2, 2.0 * math.sqrt(2.0) * draw, nodes)

@@ -7,9 +7,14 @@ of the Earth and of the orbit's plane, and the seasons of eclipse.
 from polhode_engine.algebra.lanes import maximum, minimum
 from polhode_engine.algebra.vectors import Vector, vector
 from polhode_engine.attitude.environment import interval_index
-from polhode_engine.attitude.integrators.averaging.drift import Case, Drift, drift_at
+from polhode_engine.attitude.integrators.averaging.drift import (
+    Case,
+    Drift,
+    drift_at,
+    error_budget,
+)
 from polhode_engine.attitude.integrators.averaging.mean_state import relative_speed
-from polhode_engine.attitude.layout import AVERAGING_TOLERANCE, COPY_NUMBER, INJECT_ERROR
+from polhode_engine.attitude.layout import COPY_NUMBER, INJECT_ERROR
 from polhode_engine.attitude.progress import TIME
 from polhode_engine.compiler.jit import subroutine
 
@@ -43,7 +48,7 @@ def drift_over_orbit(case: Case, span: float, mean: Vector, scale: float, node: 
         ripple, sample = maximum(ripple, drift.ripple), following
 
     change = fastest * spacing
-    allowed = _MAX_SAMPLE_CHANGE * case.constants[AVERAGING_TOLERANCE]
+    allowed = _MAX_SAMPLE_CHANGE * error_budget(case)
     violation = maximum(violation, change / allowed)
     error += _RIPPLE_SHARE * change * relative_speed(mean, rates)
     rates *= 1.0 + case.constants[INJECT_ERROR] * _RIPPLE_SHARE * change

@@ -35,7 +35,8 @@ class Polhode(NamedTuple):
 
 
 @kernel
-def _spacings(inverse: Vec3, family: float) -> tuple[float, float]:
+def spacings(inverse: Vec3, family: float) -> tuple[float, float]:
+    """g12 and g23."""
     floor = 1e-14 * inverse[1]  # equal moments are a limit that the formulas approach smoothly
     upper, lower = maximum(inverse[1] - inverse[0], floor), maximum(inverse[2] - inverse[1], floor)
     return (upper, lower) if family > 0.0 else (lower, upper)
@@ -44,7 +45,7 @@ def _spacings(inverse: Vec3, family: float) -> tuple[float, float]:
 @kernel
 def polhode_at(inverse: Vec3, family: float, sense: float, log_nutation: float) -> Polhode:
     """The polhode with the given u, round one end of the major or minor axis."""
-    g12, g23 = _spacings(inverse, family)
+    g12, g23 = spacings(inverse, family)
     odds = math.exp(minimum(maximum(log_nutation, -LOG_LIMIT), 60.0))
     axis = vector(sense, 0.0, 0.0) if family > 0.0 else vector(0.0, 0.0, sense)
     return Polhode(inverse, family, axis, g12, g23, g12 * odds / (1.0 + odds), g12 / (1.0 + odds))
@@ -53,7 +54,7 @@ def polhode_at(inverse: Vec3, family: float, sense: float, log_nutation: float) 
 @kernel
 def classify(inverse: Vec3, direction: Vec3) -> tuple[float, float, float]:
     """The family, the sense and u of the polhode through a unit momentum."""
-    upper, lower = _spacings(inverse, 1.0)
+    upper, lower = spacings(inverse, 1.0)
     squares = direction * direction
     gap = upper * squares[0] - lower * squares[2]
     if gap >= 0.0:

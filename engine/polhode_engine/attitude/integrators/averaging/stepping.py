@@ -23,6 +23,7 @@ from polhode_engine.attitude.integrators.averaging.drift import (
 )
 from polhode_engine.attitude.integrators.averaging.mean_state import (
     advanced,
+    flatten,
     from_mean,
     relative_speed,
     to_mean,
@@ -30,13 +31,16 @@ from polhode_engine.attitude.integrators.averaging.mean_state import (
 from polhode_engine.attitude.integrators.averaging.step_limits import (
     MAX_CHANGE,
     state_speed,
+    stretch,
     time_scale,
+    whole_path,
     worst_violation,
 )
 from polhode_engine.attitude.layout import (
     CONE_CHORD,
     DEFERRED_COPIES,
     INJECT_ERROR,
+    ROLL_IGNORED,
     STEP_FACTOR,
     STRICT_LIMITS,
 )
@@ -49,6 +53,7 @@ from polhode_engine.attitude.progress import (
     CROSSED,
     DEFERRED,
     DRIFT,
+    FLAT,
     HANDED_OVER,
     HANDOVERS,
     MEAN,
@@ -104,8 +109,15 @@ def _evaluate(
 def _begin(case: Case, scale: float) -> bool:
     """Find the mean state and its rates, and say whether averaging may take the case."""
     progress = case.progress
-    to_mean(case.constants, progress)
-    drift, violation = _evaluate(case, get_vector(0.0, progress, DRIFT, 4), 0.0, scale, 0)
+    flat = case.constants[ROLL_IGNORED] > 0.0
+    while True:
+        to_mean(case.constants, progress)
+        if flat:
+            flatten(case.constants, progress)
+        drift, violation = _evaluate(case, get_vector(0.0, progress, DRIFT, 4), 0.0, scale, 0)
+        if violation < _ENTRY_MARGIN or not flat:
+            break
+        flat = False
     if case.constants[STRICT_LIMITS]:
         violation = maximum(violation, _ENTRY_MARGIN * _BREAK_EVEN_ANGLE / (drift.spin * scale))
     put(progress, DRIFT, where(violation < _ENTRY_MARGIN, drift.rates, 0.0))
@@ -121,7 +133,7 @@ def _longest_step(case: Case, scale: float) -> float:
     if table.samples:
         sample = interval_index(table, case.progress[TIME])
         return orbit_average.SAMPLES_PER_STEP * (table.edges[sample + 1] - table.edges[sample])
-    return scale * case.constants[STEP_FACTOR]
+    return scale * case.constants[STEP_FACTOR] * stretch(case, scale)
 
 
 @subroutine
@@ -147,6 +159,8 @@ def _step(case: Case, stop: float, scale: float) -> bool:
         return True
     longest = _within_cone(case, to_early, minimum(_longest_step(case, scale), stop - time))
     span = minimum(longest, MAX_CHANGE / state_speed(mean, to_early))
+    # An error in the momentum's size goes on changing its precession, and long steps make more.
+    path = whole_path(case) if progress[FLAT] else progress[PATH]
     rates, total, error, ripple, iterations = to_early, to_early, 0.0, 0.0, 0
     while iterations < _MAX_ITERATIONS:
         early, violation = _evaluate(case, to_early, span, scale, 0)
@@ -168,7 +182,7 @@ def _step(case: Case, stop: float, scale: float) -> bool:
         residual = _LATE * state_speed(mean, _slope_to(_LATE, rates, early.rates) - to_late)
         residual += _EARLY * state_speed(mean, _slope_to(_EARLY, early.rates, rates) - to_early)
         to_early = _slope_to(_EARLY, early.rates, rates)
-        if span * residual * (1.0 + progress[PATH]) < _NODE_TOLERANCE * working_tolerance(case):
+        if span * residual * (1.0 + path) < _NODE_TOLERANCE * working_tolerance(case):
             break
 
     put(progress, MEAN, vector(advanced(constants, progress, mean, total, span), rates))

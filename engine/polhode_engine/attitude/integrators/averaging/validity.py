@@ -44,15 +44,15 @@ def strict_limits(size: float, ripple: float) -> float:
 
 @kernel
 def slug_coupling(
-    motion: FreeMotion, size: float, relaxation: float, free: float, slug: float, tolerance: float
+    motion: FreeMotion, size: float, relaxation: float, free: float, slug: float, growing: bool
 ) -> float:
-    """The slug must be clearly free or clearly locked, unless the nutation has all but died."""
+    """The error from a slug that is neither free nor locked, which must be within the tolerance."""
     polhode, ratio = motion.polhode, relaxation / motion.transverse_frequency
     coupling = minimum(ratio if free > 0.0 else 1.0 / ratio, 1.0)
     share = slug * polhode.inverse[2]
     error = coupling * (0.5 * coupling + share) if slug > 0.0 else 0.0
     # Round the minor axis an error in the rate of growth compounds.
-    return error * (minimum(10.0 * size, 1.0) if polhode.family > 0.0 else 3.0) / tolerance
+    return error * (3.0 if growing else minimum(10.0 * size, 1.0))
 
 
 @kernel
