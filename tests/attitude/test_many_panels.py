@@ -74,6 +74,17 @@ def test_tables_fly_as_the_sum_does_within_the_stated_error(keys):
     assert (apart <= tabulated.momentum_error).all()
 
 
+@pytest.mark.xfail(strict=True, reason="the stated error leaves out that of the tables")
+def test_the_stated_error_of_a_slow_body_whose_panels_turn_edge_on_together():
+    faces = np.tile(np.vstack([np.eye(3), -np.eye(3)]), (20, 1))
+    panels = [{"area_m2": 0.002, "normal": n, "position_m": n * EDGES / 2} for n in faces]
+    tabulated, exact = both(
+        {"panels": panels}, method="direct", rate_deg_s=[0.05, 0.1, 0.02], duration_s=1500
+    )
+    apart = norm(tabulated.momentum_n_m_s - exact.momentum_n_m_s) / norm(exact.momentum_n_m_s)
+    assert (apart <= tabulated.momentum_error).all()
+
+
 def test_each_case_has_its_own_panels_coefficients_and_centre_of_mass():
     def flown(area, own, shared, cm):
         panels = scattered(70)

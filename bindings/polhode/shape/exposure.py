@@ -19,7 +19,7 @@ from polhode.core.geometry import dot
 from polhode.core.quantity import Floats
 from polhode.shape import damping
 from polhode.shape.directions import nodes
-from polhode.shape.occluders import NUDGE, occluders
+from polhode.shape.occluders import occluders, viewpoints
 from polhode.shape.patches import Patches
 from polhode.shape.repair import NO_SIDE, Mesh
 from polhode_engine.algebra.block import Integers
@@ -158,7 +158,7 @@ def exposed(
         side, patch = np.nonzero(own.sides.T != NO_SIDE)
         sign = 1.0 - 2 * side[:, None]
         normal, outward = sign * own.normal[patch], sign * own.facet_normal[patch]
-        masks, points = facing(normal), own.point[patch] + NUDGE * mesh.size_m
+        masks, points = facing(normal), viewpoints(mesh, own.point[patch], outward)
         mask_hidden(facets, points, outward, own.facet[patch], work_space(facets), masks)
         sum_over_nodes(masks, _view_before(), seen := np.empty((len(patch), 3)))
         view_factor, both = dot(seen, normal), np.zeros(own.sides.shape)

@@ -10,8 +10,13 @@ from polhode_engine.algebra.block import Integers
 from polhode_engine.shape.visibility import FACETS_PER_BOX, Facets
 
 _TOUCHING = 2e-6  # of the size; single precision is a tenth of that
-# Of the size. Points are moved by this, so that no ray from them meets an edge exactly.
-NUDGE = 1e-10 * np.sqrt([2.0, 3.0, 5.0])
+_NUDGE = 1e-10 * np.sqrt([2.0, 3.0, 5.0])  # of the size
+_LIFT = 5e-10
+
+
+def viewpoints(mesh: Mesh, points: Floats, outward: Floats) -> Floats:
+    """Just off the surface, and so that no ray along a node meets an edge exactly."""
+    return points + mesh.size_m * (_LIFT * outward + _NUDGE)
 
 
 def _neighbours(corners: Floats, nobody: int) -> Integers:
