@@ -21,8 +21,8 @@ def viewpoints(mesh: Mesh, points: Floats, outward: Floats) -> Floats:
 
 def _neighbours(corners: Floats, nobody: int) -> Integers:
     """Only edges whose ends are exactly equal are paired, since their outlines must cancel."""
-    start = labels_of(corners.reshape(-1, 3)).reshape(-1, 3)
-    start, end = start.ravel(), np.roll(start, -1, axis=1).ravel()
+    vertex = labels_of(corners.reshape(-1, 3)).reshape(-1, 3)
+    start, end = vertex.ravel(), np.roll(vertex, -1, axis=1).ravel()
     edge = np.minimum(start, end) * len(start) + np.maximum(start, end)
     order = np.argsort(2 * edge + (start < end), kind="stable")
     one, other = order[:-1], order[1:]
