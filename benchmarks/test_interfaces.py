@@ -132,6 +132,8 @@ def test_feature(bench, quick, rows, name):
 @pytest.mark.parametrize("kind", RESULTS)
 def test_views(bench, quick, rows, kind):
     """All are called in this process, so add the start of a command to each."""
+    if quick and kind == "a sweep":
+        pytest.skip("a history tries every view")
     times = {}
     for size in [1] if quick else [1, *SIZES]:  # the first loads the libraries
         scenario = scenarios(FEATURES[RESULTS[kind]], size)[0]
@@ -148,15 +150,12 @@ def test_views(bench, quick, rows, kind):
 
 
 def test_csv_export(bench, quick, release):
-    """The release's time is in proportion to the cases, so it exports a quarter of the million."""
-    cases, command = 1000 if quick else 1_000_000, ("-m", "polhode_scenarios")
-    run("mms-boom-break", "ours.h5", overrides={"sweep.samples": cases})
-    ours_s = release.ours_cpu_s(*command, "export", "ours.h5", "-o", "ours.csv")
-    Path("ours.csv").unlink()
+    def export_s(cpu_s, name):
+        samples = f"sweep.samples={1000 if quick else 500_000}"
+        cpu_s(*POLHODE[1:], "run", "mms-boom-break", "--set", samples, "-o", f"{name}.h5")
+        return cpu_s(*POLHODE[1:], "export", f"{name}.h5")
+
+    ours_s = export_s(release.ours_cpu_s, "ours")
     if not quick:
-        quarter = f"sweep.samples={cases // 4}"
-        release.cpu_s(*command, "run", "mms-boom-break", "--set", quarter, "-o", "old.h5")
-        old_s = 4 * release.cpu_s(*command, "export", "old.h5", "-o", "old.csv")
-        bench.figure(
-            "CSV export of a million cases, over the release's", ours_s / old_s, at_most=0.25
-        )
+        ratio = ours_s / export_s(release.cpu_s, "release")
+        bench.figure("CSV export of half a million cases, over the release's", ratio, at_most=0.25)

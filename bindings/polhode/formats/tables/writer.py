@@ -58,7 +58,7 @@ def _lines(columns: Iterable[Any]) -> str:
         if number_type is None:
             parts.extend(map(_text_cells, neighbours))
         else:
-            matrix = np.array(list(neighbours), number_type).T
+            matrix: NDArray[Any] = np.array(list(neighbours), number_type).T
             parts.append(_number_rows(np.ascontiguousarray(matrix)))
     return "\n".join([*map(",".join, zip(*parts, strict=True)), ""])
 

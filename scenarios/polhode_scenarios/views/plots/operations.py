@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 
 from polhode.core.geometry import across, norm, sky_direction, transverse_axes, unit
 from polhode.core.quantity import Floats
-from polhode.environment.sunlight import Sunlight
 from polhode.time.clock import Clock
 from polhode.time.instants import parse_time
 from polhode_scenarios.scenario.exceedance import read_limits
@@ -88,6 +87,8 @@ def _draw_axis(axes: Axes, chart: Chart, view: View, tracks: Floats, shades: Nor
 
 
 def _draw_sun(axes: Axes, chart: Chart, view: View, time_unit_s: float, shades: Normalize) -> None:
+    from polhode.environment.sunlight import Sunlight  # loads Numba
+
     span_s = min(float(view["time_s"][-1]), _YEAR_S)
     seconds = np.linspace(0.0, span_s, 366)
     sun = Sunlight(Clock(parse_time(str(view["epoch"]))), span_s).direction(seconds)
