@@ -15,6 +15,8 @@ MOST_TIMED_S = 15.0
 """A workload gets no more rounds once its timings add up to this."""
 FALSE_ALARM_RATE = 0.05
 """For a whole comparison. The least effect makes the true rate much lower."""
+MISS_RATE = 0.01
+"""Of the interval that clears a workload. It is strict because every round is a new chance."""
 LEAST_EFFECT = math.log(1.05)
 EQUIVALENCE_MARGIN = math.log(1.10)
 
@@ -60,7 +62,8 @@ class Change:
             return "undecided"
         size = abs(self.log_ratio)
         if size < LEAST_EFFECT:
-            return "unchanged" if size + self.half_width() < EQUIVALENCE_MARGIN else "undecided"
+            bound = size + self.half_width(MISS_RATE)
+            return "unchanged" if bound < EQUIVALENCE_MARGIN else "undecided"
         # Bonferroni's correction: each workload is tested again after every round.
         tests = workloads * (MOST_ROUNDS - FEWEST_ROUNDS + 1)
         if size > self.half_width(FALSE_ALARM_RATE / tests):

@@ -19,7 +19,7 @@ MOST_PAIRS, WORKLOAD_BUDGET_S = 8, 0.3
 ONE_THREAD = {"OMP_NUM_THREADS": 1, "OPENBLAS_NUM_THREADS": 1, "MKL_NUM_THREADS": 1}
 # The cost of fresh pages depends on the rest of the machine, so the allocator keeps what it has.
 STEADY_MEMORY = {
-    "MALLOC_MMAP_THRESHOLD_": 2**25,
+    "MALLOC_MMAP_MAX_": 0,
     "MALLOC_TRIM_THRESHOLD_": 2**30,
     "NUMPY_MADVISE_HUGEPAGE": 0,
 }

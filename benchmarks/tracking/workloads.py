@@ -94,8 +94,14 @@ def stored_sweep(path, cases):
 
 @workload
 def equilibrium():
-    spacecraft = broken_spinner(100_000)
-    return lambda: polhode.equilibrium(spacecraft)
+    """Every boom is broken and has many segments, so that arithmetic outweighs memory traffic."""
+    designs = {"wire": [WIRE[0] | {"length_m": 50 / 8}] * 8}
+    booms = {
+        name: boom | {"break_m": np.linspace(5 + 3 * number, 49, 80_000)}
+        for number, (name, boom) in enumerate(SPINNER["booms"].items())
+    }
+    spacecraft = polhode.Spacecraft(**SPINNER | {"boom_designs": designs, "booms": booms})
+    return lambda: [polhode.equilibrium(spacecraft).status.max() for _ in range(2)]
 
 
 @workload
