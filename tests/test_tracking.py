@@ -84,7 +84,9 @@ def test_workloads_that_a_commit_lacks_or_breaks(tmp_path):
     for side, analysis in ("old", "modes"), ("new", "equilibrium"):
         (folder := tmp_path / side / "bindings").mkdir(parents=True)
         (folder / "polhode_scenarios.py").touch()
-        (folder / "polhode.py").write_text(f"Spacecraft = dict\n{analysis} = lambda *_, **__: 0")
+        (folder / "polhode.py").write_text(
+            f"from unittest.mock import Mock\nSpacecraft, {analysis} = dict, Mock()"
+        )
     sides = Sources(tmp_path / "old"), Sources(tmp_path / "new")
     changes = timing.compare(*sides, ["equilibrium", "modes", "fit"])
     assert list(verdicts(changes).values()) == ["absent in old", "broken", "fails in both"]
