@@ -58,6 +58,8 @@ class NoTrialSurvives(InputError):
 class Solver:
     """Fits the case that `context` names."""
 
+    _name: tuple[Any, ...]  # the start of each key in the cache
+
     def __init__(
         self,
         tables: Tables,
