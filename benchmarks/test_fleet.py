@@ -146,28 +146,33 @@ stage = polhode.Spacecraft(
     body=polhode.Body(mass_kg=3000.0, inertia_kg_m2=np.diag([28000.0, 28000.0, 7000.0])),
     magnetics=polhode.Magnetics(eddy_tensor_s_m4=np.diag([2e4, 2e4, 3e4])),
 )
+steady = {"decay": False} if "decay" in polhode.MeanOrbit.model_fields else {}
 orbit = polhode.MeanOrbit(
-    epoch="2024-03-01T00:00:00Z", perigee_km=830, apogee_km=850, inclination_deg=71, decay=False
+    epoch="2024-03-01T00:00:00Z", perigee_km=830, apogee_km=850, inclination_deg=71, **steady
 )
 settings = polhode.Propagation(
     rate_deg_s=[30.0, 0.0, 0.0],
     quaternion=[0.3, -0.2, 0.5, 0.79],
-    torques=["gravity-gradient", "eddy-current"],
+    torques=sys.argv[2:],
     duration_days=float(sys.argv[1]),
 )
-polhode.propagate(stage, settings, orbit=orbit)
+polhode.propagate(stage, settings, orbit=orbit if settings.torques else None)
 """
 
 
-def test_a_flat_spin_between_equal_moments(bench, quick, release):
+@pytest.mark.parametrize("torques", [["gravity-gradient", "eddy-current"], []], ids=len)
+def test_a_flat_spin_between_equal_moments(bench, quick, release, torques):
     """Three years of an invented stage, less a short run that stands for the start-up."""
 
     def seconds(cpu_s):
         days = 30, 30, (60 if quick else 30 + 1096)  # the first compiles
-        _, short, long = (cpu_s("-c", FLAT_SPIN, str(each), POLHODE_LANES="4") for each in days)
-        return long - short
+        _, short, long = (
+            cpu_s("-c", FLAT_SPIN, str(each), *torques, POLHODE_LANES="4") for each in days
+        )
+        return max(long - short, 1e-3)  # a closed form is lost in the start-up's noise
 
-    label, ours = "a flat spin between equal moments", seconds(release.ours_cpu_s)
+    label = f"a flat spin between equal moments, {'under' if torques else 'without'} torque"
+    ours = seconds(release.ours_cpu_s)
     bench.figure(label, ours, "s")
     if not quick:
         bench.figure(f"{label}, over the release", ours / seconds(release.cpu_s), at_most=0.25)
