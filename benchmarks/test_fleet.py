@@ -151,7 +151,7 @@ orbit = polhode.MeanOrbit(
     epoch="2024-03-01T00:00:00Z", perigee_km=830, apogee_km=850, inclination_deg=71, **steady
 )
 settings = polhode.Propagation(
-    rate_deg_s=[30.0, 0.0, 0.0],
+    rate_deg_s=[30.0, 0.0, 1e-5],
     quaternion=[0.3, -0.2, 0.5, 0.79],
     torques=sys.argv[2:],
     duration_days=float(sys.argv[1]),
