@@ -15,6 +15,7 @@ from polhode.attitude import outputs
 from polhode.attitude.bodies import Bodies
 from polhode.attitude.driver import time_reached
 from polhode.attitude.environments import EnvironmentGroup, parts_read
+from polhode.attitude.governed import is_strong, magnet_torque_n_m, twice_energy_j
 from polhode.attitude.history import ALIGNMENT
 from polhode.attitude.recorder import EnvironmentRecorder
 from polhode.core.errors import InputError
@@ -124,12 +125,19 @@ class Extremes:
         a, b, c = batch.constants[:, layout.INERTIA : layout.INERTIA + 3].T
         with np.errstate(all="ignore"):  # of a failed case
             ratio = np.sqrt(np.maximum((a - b) * (a - c) / (b * c), (c - a) * (c - b) / (a * b)))
-        # Swinging booms, stored momentum and torques with a memory leave no polhode.
+        # Swinging booms, stored momentum, a torque's memory and a strong magnet leave no polhode.
         self._rigid = np.full(self._spin.shape, bodies.effectors.keep_polhode)
+        magnet = magnet_torque_n_m(bodies, groups())[:, None]
+        librates = is_strong(magnet, twice_energy_j(bodies, history))
+        self._rigid &= ~librates
         if bodies.hinged:
             self._rigid &= history[..., progress.SWINGING] == 0.0
         self._nutation = self._spin * np.where(self._rigid, ratio[legs], _BOOM_MODES)
         self._nutation += (bodies.effectors.wheels.greatest / bodies.start_moments[:, 2])[:, None]
+        # A body at rest swings too, and fastest over the poles, where the field is twice as strong.
+        libration = np.where(librates, np.sqrt(2 * magnet / bodies.start_moments[:, 2:]), 0.0)
+        self._nutation += libration
+        self._unseen = _BOOM_MODES * 2 * libration  # what a swing may add between sparse outputs
         self._lost = outputs.lost_attitude(bodies, np.arange(bodies.count))
         self._governed = governed
 
@@ -144,7 +152,8 @@ class Extremes:
 
         def require_none(missed: NDArray[np.bool_]) -> None:
             if missed.any():
-                raise _too_long(name, _PHASE_STEP / np.nanmax(frequency[missed.any(axis=1)]), cause)
+                fastest = np.nanmax((frequency + self._unseen)[missed.any(axis=1)])
+                raise _too_long(name, _PHASE_STEP / fastest, cause)
 
         require_none(skipped & ~self._rigid if envelope else skipped)
         if envelope is None or (found := self._envelope(name, envelope, skipped)) is None:

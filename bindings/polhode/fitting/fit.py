@@ -20,7 +20,7 @@ from polhode.core.result import keeping_warnings
 from polhode.environment.atmosphere import Atmosphere
 from polhode.environment.orbits import Orbit
 from polhode.environment.orbits.base import time_zero
-from polhode.estimation.mapping import SENSORS, SensorErrors
+from polhode.estimation.mapping import SensorErrors
 from polhode.estimation.measurements import Measurements
 from polhode.estimation.sensors.sun_sensor import SUN_KINDS
 from polhode.estimation.uncertain import UncertainTable
@@ -28,6 +28,7 @@ from polhode.fitting.context import FitContext
 from polhode.fitting.horizon import horizon_passed_s
 from polhode.fitting.model import Tables
 from polhode.fitting.outputs import shared_outputs, with_status
+from polhode.fitting.phase import follows_phase, require_weak_magnet
 from polhode.fitting.result import SpinFit
 from polhode.fitting.settings import Fit
 from polhode.fitting.solver import SEARCH_TOLERANCE, NoTrialSurvives, Solver, refines
@@ -38,9 +39,7 @@ from polhode.spacecraft import Spacecraft
 from polhode.time.instants import Instant, format_time, parse_time, seconds_since
 
 _WINDOWS_KEPT = 256  # a year of the environment, in at most 440 MB
-_SHORT_ARC_TURNS = 3000
 _LONG_ARC_TURNS = 1e6
-_FEWEST_SAMPLES_A_TURN = 2
 _MOST_SHORTENINGS = 2
 _WITHIN_HORIZON = 0.9  # the next fit's horizon will differ a little
 
@@ -102,7 +101,7 @@ def fit_spin(
     declination_deg = _declination_deg(data, settings)
     data = dataclasses.replace(data, until_s=_until_s(fit, epoch), declination_deg=declination_deg)
     _require_usable(data, tables, fit, space)
-    follow_phase = _follows_phase(data.to_fit(), fit, spacecraft, settings)
+    follow_phase = follows_phase(data.to_fit(), fit, tables)
     default_tolerance = settings.torques and settings.averaging_tolerance is None
     if default_tolerance and refines(settings, fit, data.to_fit()):
         tables = tables.with_values({"propagate.averaging_tolerance": SEARCH_TOLERANCE})
@@ -134,6 +133,9 @@ def fit_spin(
             except NoTrialSurvives as error:
                 at_fault = np.arange(count) == case if count else None
                 raise InputError(error.problem, error.key, at_fault) from None
+            if not follow_phase:
+                estimate = dict(zip(space.keys[own], cases[-1]["estimate"], strict=True))
+                require_weak_magnet(data.to_fit(), tables.select(case), estimate)
     result = SpinFit(
         parameter=np.array(space.keys[own]),
         uncertain_key=np.array(others) if (others := space.keys[space.fitted :]) else None,
@@ -227,34 +229,3 @@ def _require_usable(data: Measurements, tables: Tables, fit: Fit, space: Space) 
         raise InputError("is required to fit a sun sensor, to place the Sun", "propagate.epoch")
     if "magnetometer" in data.kinds and tables.orbit is None:
         raise InputError("is required to fit a magnetometer", "orbit")
-
-
-def _follows_phase(
-    data: Measurements, fit: Fit, spacecraft: Spacecraft, settings: Propagation
-) -> bool:
-    """By default, if the samples show each turn, and there are few enough turns to follow."""
-    means = fit.averaged or bool(fit.bin_s)
-    phased = [kind for kind in data.kinds if SENSORS[kind].needs_phase]
-    # A gyro's means are those of a rigid body's nutation, which swinging booms change.
-    steady = (
-        settings.rate_deg_s is None and settings.spin_axis is None and not settings.is_disturbed
-    )
-    wobbles = spacecraft.booms and settings.booms == "auto" and not steady and "gyro" in data.kinds
-    if phased or wobbles or spacecraft.wheels or settings.booms == "free":
-        if not means and fit.follow_phase is not False:
-            return True
-        how = "fitted turn by turn, so without averaged, bin_s or follow_phase = false"
-        if phased:
-            raise InputError(f"holds a {phased[0]}, which is {how}", "fit.telemetry")
-        if spacecraft.wheels:  # the means and the polhode are those of a rigid body too
-            raise InputError(f"are {how}", "spacecraft.wheels")
-        problem = f'= "{settings.booms}": free booms are {how}; "frozen" takes them for rigid'
-        raise InputError(problem, "propagate.booms")
-    if fit.follow_phase is not None or means:
-        return bool(fit.follow_phase)
-    times = data.time_s[data.is_of("gyro") | data.is_of("spin_rate")]
-    if not len(times):
-        return False
-    turns_per_s = data.peak_rate_deg_s / 360
-    dense = turns_per_s * np.median(np.diff(times, prepend=0.0)) * _FEWEST_SAMPLES_A_TURN < 1
-    return bool(dense and turns_per_s * data.time_s[-1] < _SHORT_ARC_TURNS)

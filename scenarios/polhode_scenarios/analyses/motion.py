@@ -22,7 +22,7 @@ def motion(sample: Sample, settings: Propagation) -> Iterator[str]:
     extremes = np.array([(some.min(), some.max()) for some in spins])
     yield (
         f"Over {format_span(span)}, the spin rate goes from {start:.5g} to {end:.5g} deg/s "
-        f"(least {extremes.min():.5g}, greatest {extremes.max():.5g})."
+        f"(at the outputs, least {extremes.min():.5g}, greatest {extremes.max():.5g})."
     )
     before, after = nutation[[0, -1]].round(12)  # hides the rounding error of a pure spin
     yield f"The nutation goes from {before:.3g} to {after:.3g} deg."
