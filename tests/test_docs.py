@@ -65,6 +65,18 @@ def test_the_page_runs_as_written(page, writers, pytestconfig):
             assert writers.setdefault(name, page) == page, f"{writers[name].name} writes {name} too"
 
 
+def test_the_flight_of_grace_b_runs_as_written(data):
+    """The page shows this run as a transcript, because only some readers have its files."""
+    for file in [*data.glob("gnss/graceb_2010-07-27/*"), data / "gnss/antex/igs05-gps.atx"]:
+        Path(file.name).symlink_to(file)
+    text = (ROOT / "docs/tutorials/find-my-cm.md").read_text("utf-8")
+    section = text[text.index("## In flight: GRACE-B") :]
+    section, count = re.subn(r"```text\n\$ (.*)\n", r"```sh\n\1\n```\n\n```text\n", section)
+    assert count == 1
+    Path("page.md").write_text(section, "utf-8")
+    run_page(Path("page.md"))
+
+
 @pytest.mark.parametrize(
     "text",
     [

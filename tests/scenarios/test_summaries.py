@@ -8,6 +8,7 @@ import pytest
 
 import polhode
 from polhode import InputError
+from polhode.core.keys import short_names
 from polhode_scenarios import compare, load_spacecraft, open_result, run
 from tests.plots.support import Page, words_in
 
@@ -166,3 +167,8 @@ def test_single_cases_and_old_results_compare(toy):
     assert "coning_deg" in str(compare(*old)) and compare(*old).plot()
     with pytest.raises(InputError, match="no output in common"):
         compare(first, toy())
+
+
+def test_the_bodys_mass_properties_are_not_named_like_the_outputs():
+    keys = ["spacecraft.body.cm_m[2]", "spacecraft.body.mass_kg", "spacecraft.fuel_fraction"]
+    assert short_names(keys) == ["body.cm_m[2]", "body.mass_kg", "fuel_fraction"]

@@ -186,7 +186,9 @@ def short_names(keys: list[str]) -> list[str]:
     names = []
     for key in keys:
         parts = key.split(".")
-        endings = (".".join(parts[-length:]) for length in range(1, len(parts)))
+        # Without "body", these would read as the outputs for the whole spacecraft.
+        least = 2 if re.search(r"\.body\.(mass_kg|cm_m|inertia_kg_m2)\b", key) else 1
+        endings = (".".join(parts[-length:]) for length in range(least, len(parts)))
         endings = (end for end in endings if end != "*")
         unique = (end for end in endings if sum(k.endswith(f".{end}") for k in keys) == 1)
         names.append("boom" if key.endswith(".booms.*") else next(unique, key))

@@ -28,7 +28,7 @@ _TOLERANCES = {
     "root_sigma_m": ("roots", 1e3, " mm"),
     "wire_density_sigma": ("wire density", _PER_CENT, " %"),
     "boom_mass_sigma": ("boom masses", _PER_CENT, " %"),
-    "damping_sigma": ("log damping", 1.0, ""),
+    "damping_sigma": ("ln(hinge damping)", 1.0, ""),
     "spin_rate_sigma": ("spin rate", _PER_CENT, " %"),
     "event_time_sigma_s": ("event time", 1.0, " s"),
     "impulse_sigma_n_s": ("impulse", 1.0, " N s"),

@@ -116,9 +116,12 @@ class DopplerScenario(Scenario):
         yield f"Centre of mass from {source}: mean {means} cm; scatter {scatter} cm."
         if self.doppler.simulation:
             error = draws.mean(sample["normalised_error"])
+            # The truth is not drawn from the prior, so an unobservable component adds no fixed 1.
+            seen = int(sample["observable"][:, : len(solved)].all(axis=0).sum())
+            rest = "" if seen == len(solved) else ", plus the prior's error in what is unobservable"
             yield (
                 f"The mean normalised squared error is {error}; with correct sigmas it is "
-                f"{len(solved)}."
+                f"{seen}{rest}."
             )
 
     def failure_summary(self, status: int, sample: Sample) -> Iterator[str]:

@@ -73,11 +73,12 @@ def _estimate(figure: Figure, view: View) -> str:
     history, bound = 100 * view.one("history_cm_m"), 300 * view.one("history_sigma_m")
     truth = 100 * view.one("true_cm_m") if "true_cm_m" in view else None
     arc, last = _last_arc(view)
+    band = "±3 sigma from noise and prior"  # the titles and ellipses add the systematic errors
     for index, axis in enumerate(solved):
         axes, values, half = panels[axis], history[last, index], bound[last, index]
         axes.plot(time[last], values, color=BLUE, label="estimate")
         lower, upper = values - half, values + half
-        axes.fill_between(time[last], lower, upper, color=BLUE, alpha=0.18, lw=0, label="±3 sigma")
+        axes.fill_between(time[last], lower, upper, color=BLUE, alpha=0.18, lw=0, label=band)
         # The first bounds are the prior's, and would leave the later ones too thin to see.
         later = slice(len(values) // 20, None)
         low, high = lower[later].min(), upper[later].max()
