@@ -56,7 +56,7 @@ _FROZEN = (
 )
 _CHAOTIC = (
     "the motion is chaotic: after predictable_until_s, a history is only one of many possible "
-    "ones, so run an ensemble over the initial rate"
+    "ones, so rely on the spread of an ensemble"
 )
 _MISSED = (
     "propagate.averaging_tolerance was missed, since momentum_error exceeds it: a smaller value "

@@ -38,7 +38,9 @@ def with_sigma(value: float, sigma: float) -> tuple[str, str]:
     """The value with as many digits as its sigma warrants, and the sigma."""
     if 10 <= sigma < 1e6 and abs(value) < 1e7:  # an exponent would be harder to read
         return f"{value:.0f}", f"+- {sigma:.0f}"
-    ratio = max(abs(value), sigma) / sigma if sigma else np.inf
+    if sigma == 0:
+        return f"{value:z.12g}", "+- 0"
+    ratio = max(abs(value), sigma) / sigma
     digits = int(np.clip(2 + np.log10(ratio), 3, 12))
     return f"{value:#.{digits}g}".rstrip("."), f"+- {sigma:.2g}"
 

@@ -40,7 +40,7 @@ def methods(sample: Sample, settings: Propagation) -> Iterator[str]:
     if averaged < 0.9999:
         yield f"The rest was {others}."
     if "spin_sense_known" in sample and not sample["spin_sense_known"][:, -1].all():
-        yield "The spin crossed the separatrix, so its sign (spin_sense) is unpredictable."
+        yield "The motion crossed the separatrix, so the sense of the spin is unpredictable."
 
 
 def _took_fast_methods(sample: Sample, settings: Propagation) -> bool:

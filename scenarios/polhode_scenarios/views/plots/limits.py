@@ -55,10 +55,9 @@ def _mark_goal(axes: Axes, findings: LimitFindings, column: int) -> None:
     name = findings.columns[column]
     axes.set(title=f"{name}: {findings.limits[name]}", ylim=(0, 1.02))
     if findings.point_count == 1:
-        missed = (
-            f"never reached in {findings.counts(0)[column].sum():,} of {findings.total:,} cases"
-        )
-        axes.annotate(missed, (0.98, 0.04), xycoords="axes fraction", ha="right", color=INK)
+        reached = findings.total - findings.counts(0)[column].sum()
+        text = f"reached in {reached:,} of {findings.total:,} cases"
+        axes.annotate(text, (0.98, 0.04), xycoords="axes fraction", ha="right", color=INK)
 
 
 @as_plot(
