@@ -24,7 +24,6 @@ from polhode_scenarios.cli.app import invoke
 from polhode_scenarios.execution.plan import load
 
 ROOT = Path(__file__).parents[1]
-EXCERPT = "Part of the output"
 NUMBER = re.compile(r"(?<![\w.])([-+]?(?:\d{1,3}(?:,\d{3})+|\d+)(?:\.\d+)?(?:e[-+]?\d+)?)")
 PLAIN_COMMAND = re.compile(r"polhode ((?:'[^']*'|[^'|&;<>$`*#])*)(?:> *(\S+))?\s*(?:#.*)?")
 PROGRESS = re.compile(r"^polhode: (compiling |tabulating |\d+ %, ).*\n", re.M)
@@ -120,17 +119,8 @@ def same_line(shown, printed):
     return words[0] == words[1] and all(map(same_number, shown[1::2], printed[1::2]))
 
 
-def agrees(shown, printed, excerpt):
-    if not excerpt:
-        return len(shown) == len(printed) and all(map(same_line, shown, printed))
-    remaining = iter(printed)
-    return bool(shown) and all(any(same_line(line, each) for each in remaining) for line in shown)
-
-
-def nearest_lines(shown, printed):
-    """The printed lines that most resemble those of an excerpt."""
-    nearest = {difflib.get_close_matches(line, printed, 1, 0)[0] for line in shown}
-    return sorted(nearest, key=printed.index) or printed
+def agrees(shown, printed):
+    return len(shown) == len(printed) and all(map(same_line, shown, printed))
 
 
 @functools.cache
@@ -146,7 +136,7 @@ def title(block):
 
 
 def is_output(block):
-    return block.type == "fence" and block.info in ("text", f'text title="{EXCERPT}"')
+    return block.type == "fence" and block.info == "text"
 
 
 def run_page(page, refresh=False):
@@ -170,20 +160,18 @@ def run_page(page, refresh=False):
             keep_file(block, language, place, text)
             continue
 
-        shown, excerpt, span = [], False, (end, end)
+        shown, span = [], (end, end)
         if is_output(following):
             outputs.append(following)
             shown, span = following.content.splitlines(), following.map
-            excerpt = title(following) == EXCERPT
         elif language == "sh" and page.name == "README.md":
             assert not any("polhode: error:" in line for line in printed), f"{place}: {printed}"
             continue
-        if not agrees(shown, printed, excerpt):
+        if not agrees(shown, printed):
             difference = difflib.unified_diff(shown, printed, "shown", "printed", lineterm="")
             differences.append("\n".join([place, *difference]))
-            lines = nearest_lines(shown, printed) if excerpt else printed
-            opening = [f"```{following.info}"] if is_output(following) else ["", "```text"]
-            corrections.append((span, [*opening, *lines, "```"]))
+            opening = ["```text"] if is_output(following) else ["", "```text"]
+            corrections.append((span, [*opening, *printed, "```"]))
 
     if refresh and corrections:
         lines = text.splitlines()

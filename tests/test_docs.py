@@ -12,8 +12,6 @@ Blocks run in the order of their page:
 
 A `text` block straight after code is what that code prints, warnings and errors included. Code
 that prints must have one; only the README may list commands without. It holds the whole output.
-For a long output, open it with `text title="Part of the output"` and keep some whole lines, in
-their order.
 
 `...` is no wildcard. The tests put it in place of the size and the time in `Wrote x.h5 (... MB)
 in ... s`, the time in `took ... s`, and the current folder, and they drop lines of progress.
@@ -89,7 +87,6 @@ def test_the_flight_of_grace_b_runs_as_written(data):
         "```python\nprint(1.25)\n```\n\n```text\n...\n```",
         "```python\nprint('period 1.25 s')\n```\n\n```text\nperiod ... s\n```",
         "```python\nprint('a\\nb')\n```\n\n```text\na\n```",
-        "```python\nprint('a\\nb')\n```\n\n```text title=\"Part of the output\"\nb\na\n```",
         "```toml\n[sweep]\nsample = 3\n```",
     ],
 )
@@ -118,12 +115,12 @@ def test_numbers_may_differ_by_rounding_alone(shown, printed, same):
 
 def test_a_refresh_writes_the_real_outputs():
     code = "```python\nprint('took 1.5 s\\nrate 2.50')\n```\n"
-    excerpt = code + '\n```text title="Part of the output"\nrate {}\n```\n'
+    outdated = code + "\n```text\nrate 2.00\n```\n"
     page = Path("page.md")
-    page.write_text(code + excerpt.format("..."))
+    page.write_text(code + outdated)
     run_page(page, refresh=True)
     whole = code + "\n```text\ntook ... s\nrate 2.50\n```\n"
-    assert page.read_text() == whole + excerpt.format("2.50")
+    assert page.read_text() == whole + whole
 
 
 def table_of_arguments(name):
