@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from polhode.attitude.bodies import Bodies
+from polhode.attitude.early_refusal import without_refused
 from polhode.attitude.joined_windows import JoinedWindows
 from polhode.attitude.methods import is_symmetric_top
 from polhode.core.geometry import norm
@@ -98,7 +99,10 @@ class Driver:
     def average(self, queue: Integers, table: Table, end: float) -> None:
         # The edges of an eclipse need shorter steps than the other torques do.
         sunlit = any("sun" in each.reads for each in self._effectors.each)
-        limits = end, self._bodies.settings.span_s, 0.1 if sunlit else 0.25
+        orbit_angle = 0.1 if sunlit else 0.25
+        if not len(queue := without_refused(self._bodies.batch, queue, table, orbit_angle)):
+            return
+        limits = end, self._bodies.settings.span_s, orbit_angle
         budget = 1 + _AVERAGED_STEPS // self._weight // (10 if table.samples else 1)
         average_long_spans(
             self._effectors.argument(),
