@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from polhode import Body, Magnetics, Propagation, Spacecraft, fit_spin, propagate
+from polhode.fitting.sensitivities import _within_cube
 from tests.fitting.support import GYRO, RATE, VISCOSITY, craft, fit_of, flown, motion, write
 from tests.fitting.test_kinds import EDDY, ORBIT
 from tests.fitting.test_magnetometer import FIELD
@@ -181,3 +182,13 @@ def test_the_record_is_what_a_fit_to_an_earlier_cut_forecasts(tmp_path, exact):
     assert np.isfinite(error).tolist() == between.tolist()
     assert error[between] == pytest.approx(earlier.residual[PERIOD][between], abs=NOISE_S / 4)
     assert sigma[between] == pytest.approx(earlier.fitted_sigma[PERIOD][between], rel=0.3)
+
+
+def test_a_secant_keeps_its_direction_at_a_bound_and_its_length_in_a_corner():
+    steps = np.array([[0.02, 0.04, 0.0, 0.0], [0.02, -0.04, 0.0, 0.0], [0.02, 0.0, -0.02, 0.04]])
+    point = np.array([0.0, 0.99, 0.0, 0.5])
+    taken, points = _within_cube(point, steps)
+    np.testing.assert_allclose(taken, steps * [[0.25], [1.0], [1.0]])
+    np.testing.assert_allclose(points[[0, 2]] - point, taken[:2])
+    np.testing.assert_allclose(points[[1, 3]], [point, point])
+    np.testing.assert_allclose(points[4:, 3], [0.54, 0.46])

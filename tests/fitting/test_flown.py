@@ -114,6 +114,8 @@ def test_suchai_with_a_full_magnetometer_from_a_cold_start(data, tmp_path):
     assert result["status"].tolist() == [0]
     assert max(result[f"residual_rms_b{axis}_nt"][0] for axis in "xyz") <= 2600
     assert result["residual_rms_deg_s"][0] <= 0.12
+    # The gyro's bias ends on a bound, in a narrow valley with the rate.
+    assert 0.5 < result["forecast_sigma_wx_deg_s"][0] / result["forecast_rms_wx_deg_s"][0] < 5
 
 
 def test_the_log_of_lightsails_wheel_explains_its_rate_about_y(data, tmp_path):

@@ -18,6 +18,7 @@ from polhode.fitting.space import Space
 # chi-square, so a fraction of that step is taken and its effect scaled up.
 _WIDE_AXIS, _WIDE_AXIS_STEP = 0.05, 0.02
 _LEAST_STEP = 1e-12
+_LEAST_SHARE = 0.01  # of a step, to which the bounds may shorten it
 _DISPLACEMENT, _PHASED_DISPLACEMENT = 1e-4, 1e-6
 _FEWEST_TIMES = 128  # at which the torques are summed
 _RATES = ("gyro", "spin_rate", "spin_period")
@@ -91,9 +92,8 @@ def sensitivities(
     def change(other: Prediction) -> Floats:
         return -centred.minus(other.fitted(middle, matched, noise))
 
-    steps = _sigma_steps(covariance)
-    points = np.vstack([point + np.array([each, -each]) for each in steps])
-    batches = model.batches(np.clip(points, 0.0, 1.0), asked)
+    steps, points = _within_cube(point, _sigma_steps(covariance))
+    batches = model.batches(points, asked)
     sides = (change(batch.case(case)) for batch in batches for case in range(len(batch.values)))
     # The farther side counts, since a bound or a failure may cut the other short.
     secants = [
@@ -154,3 +154,18 @@ def _sigma_steps(covariance: Floats) -> Floats:
     variances, axes = np.linalg.eigh(covariance)
     sigmas = np.sqrt(np.maximum(variances, _LEAST_STEP**2))
     return np.asarray(axes * sigmas * np.where(sigmas > _WIDE_AXIS, _WIDE_AXIS_STEP, 1.0)).T
+
+
+def _within_cube(point: Floats, steps: Floats) -> tuple[Floats, Floats]:
+    """The steps, shortened until one side of each fits, and the points on their two sides in turn.
+
+    Clipping one key would leave the valley of chi-square, so a step is shortened as a whole. Only
+    in a corner, where that would leave too little for a secant, is it clipped.
+    """
+    sides = np.stack([steps, -steps], axis=1)
+    room = np.where(sides > 0.0, 1.0 - point, point)
+    cut = np.abs(sides) > room
+    shares = np.divide(room, np.abs(sides), out=np.ones_like(sides), where=cut).min(axis=-1)
+    shares[shares.max(axis=1) < _LEAST_SHARE] = 1.0
+    points = np.clip(point + sides * shares[..., None], 0.0, 1.0)
+    return steps * shares.max(axis=1, keepdims=True), points.reshape(-1, len(point))
