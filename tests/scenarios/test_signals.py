@@ -67,7 +67,7 @@ def test_a_swallowed_signal_still_ends_the_command(start, place):
 def test_a_first_run_says_what_it_compiles_and_can_be_stopped_there(start, tmp_path):
     arguments = ["-m", "polhode_scenarios", "run", "mms", "-o", tmp_path / "a.h5"]
     process = start(*arguments, env=os.environ | {"POLHODE_CACHE_DIR": str(tmp_path)})
-    assert "compiling boom equilibria" in process.stderr.readline()
+    assert "compiling the kernel boom_equilibria" in process.stderr.readline()
     process.send_signal(signal.SIGINT)
     assert process.stderr.read().startswith("polhode: stopped")
     assert process.wait() == 1 and not (tmp_path / "a.h5").exists()

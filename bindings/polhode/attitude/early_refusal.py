@@ -12,7 +12,7 @@ from polhode_engine.attitude import layout, progress
 from polhode_engine.attitude.batch import Batch
 from polhode_engine.attitude.environment import Table
 from polhode_engine.attitude.integrators.averaging import mean_state, step_limits, validity
-from polhode_engine.attitude.integrators.averaging.stepping import _BREAK_EVEN_ANGLE, _ENTRY_MARGIN
+from polhode_engine.attitude.integrators.averaging.stepping import BREAK_EVEN_ANGLE, ENTRY_MARGIN
 from polhode_engine.compiler.jit import entry
 
 # With any nutation that the strict limits allow, the spin's frequency is below this times the rate.
@@ -25,7 +25,7 @@ _time_scale, _strict_limits = entry(step_limits.time_scale), entry(validity.stri
 def _nutates_too_far(constants: Floats, state: Floats) -> bool:
     _to_mean(constants, state)
     amplitude = np.sqrt(1.0 / (1.0 + np.exp(-state[progress.MEAN + 3])))
-    return _strict_limits(amplitude, 0.0) > _ENTRY_MARGIN
+    return _strict_limits(amplitude, 0.0) > ENTRY_MARGIN
 
 
 def without_refused(batch: Batch, queue: Integers, table: Table, orbit_angle: float) -> Integers:
@@ -38,7 +38,7 @@ def without_refused(batch: Batch, queue: Integers, table: Table, orbit_angle: fl
         return queue
     rate, slip = (state[rows, first : first + 3] for first in (progress.RATE, progress.SLUG_RATE))
     fastest = _SPIN_OVER_RATE * (norm(rate) + norm(slip))
-    slow = fastest * _time_scale(table, 0.0, orbit_angle) < _BREAK_EVEN_ANGLE
+    slow = fastest * _time_scale(table, 0.0, orbit_angle) < BREAK_EVEN_ANGLE
     refused = [
         row
         for row, is_slow in zip(rows, slow, strict=True)

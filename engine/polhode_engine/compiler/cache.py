@@ -118,7 +118,7 @@ class EngineCache(caching.NullCache):
             content = _sealed.read(*self._entry(sig, target_context.codegen()))
             if content is not None and _nothing_has_changed():
                 return compiler.CompileResult._rebuild(target_context, *pickle.loads(content))
-        log.info("compiling %s (first use only)", self._function.__name__.replace("_", " "))
+        log.info("compiling the kernel %s (first use only)", self._function.__name__)
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:

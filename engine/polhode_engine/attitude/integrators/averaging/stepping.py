@@ -80,8 +80,8 @@ _OVERREACH = 1.9  # times the step that the boundary allows, which is half the w
 _RETRY_SPIN_ANGLE = 600.0  # of spin before averaging is tried again
 _RETRY_SHARE = 0.25  # or this share of the time since it last held, if that is longer
 _RETRY_BACKOFF = 2.0  # times as long after each hand-over, since each adds an error
-_BREAK_EVEN_ANGLE = 55.0  # of spin in a step, for averaging to be well ahead of splitting
-_ENTRY_MARGIN = 0.5  # of the limits, to begin averaging, so that the methods do not alternate
+BREAK_EVEN_ANGLE = 55.0  # of spin in a step, for averaging to be well ahead of splitting
+ENTRY_MARGIN = 0.5  # of the limits, to begin averaging, so that the methods do not alternate
 
 
 @kernel
@@ -115,16 +115,16 @@ def _begin(case: Case, scale: float) -> bool:
         if flat:
             flatten(case.constants, progress)
         drift, violation = _evaluate(case, get_vector(0.0, progress, DRIFT, 4), 0.0, scale, 0)
-        if violation < _ENTRY_MARGIN or not flat:
+        if violation < ENTRY_MARGIN or not flat:
             break
         flat = False
     if case.constants[STRICT_LIMITS]:
-        violation = maximum(violation, _ENTRY_MARGIN * _BREAK_EVEN_ANGLE / (drift.spin * scale))
-    put(progress, DRIFT, where(violation < _ENTRY_MARGIN, drift.rates, 0.0))
+        violation = maximum(violation, ENTRY_MARGIN * BREAK_EVEN_ANGLE / (drift.spin * scale))
+    put(progress, DRIFT, where(violation < ENTRY_MARGIN, drift.rates, 0.0))
     # The state is taken for its mean, though it is off by the ripple.
     uncertainty = case.constants[INJECT_ERROR] * drift.ripple
     put(progress, MEAN, (1.0 + uncertainty) * get_vector(0.0, progress, MEAN, 3))
-    return violation < _ENTRY_MARGIN
+    return violation < ENTRY_MARGIN
 
 
 @kernel
@@ -152,7 +152,7 @@ def _step(case: Case, stop: float, scale: float) -> bool:
     if not (progress[AVERAGING] or _begin(case, scale)):
         return False
     time = progress[TIME]
-    limit = 1.0 if progress[AVERAGING] else _ENTRY_MARGIN
+    limit = 1.0 if progress[AVERAGING] else ENTRY_MARGIN
     mean, to_early = get_vector(0.0, progress, MEAN, 7), get_vector(0.0, progress, DRIFT, 4)
     if constants[CONE_CHORD] and boundary.has_crossed(0.0, constants, section(mean, 0, 3)):
         progress[CROSSED], progress[UNTIL] = 1.0, time
