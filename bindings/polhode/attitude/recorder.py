@@ -8,6 +8,7 @@ import numpy as np
 from polhode.attitude import governed, outputs
 from polhode.attitude.alignment import alignment, has_magnet
 from polhode.attitude.bodies import Bodies
+from polhode.attitude.body_outputs import as_observed, envelope, scratch
 from polhode.attitude.effectors import NO_EFFECTORS
 from polhode.attitude.environments import EnvironmentGroup
 from polhode.attitude.history import ALIGNMENT
@@ -96,7 +97,7 @@ class EnvironmentRecorder:
         if "observed" in self.arrays:
             lost = outputs.lost_attitude(bodies, cases) if self._lost is None else self._lost[cases]
             own = self.governed(cases) if self._unless is None else self._unless[cases]
-            batch = outputs.as_observed(bodies, bodies.recorded(cases), lost, own, False)
+            batch = as_observed(bodies, bodies.recorded(cases), lost, own, False)
             self._record("observed", batch, group, between_calls)
         if "field" in self.arrays:
             # A magnet keeps to the field however the phase errs, so no mean over a spin will do.
@@ -154,9 +155,7 @@ class EnvironmentRecorder:
             for only, own in zip(effectors, found, strict=True):
                 for first in range(0, len(covered), block):
                     some = covered[first : first + block]
-                    observe.observe_environment(
-                        only, batch, queue, table, some, outputs.scratch(), own
-                    )
+                    observe.observe_environment(only, batch, queue, table, some, scratch(), own)
                     between_calls()
 
     def outputs(self) -> dict[str, Any]:
@@ -183,10 +182,10 @@ class EnvironmentRecorder:
             torque = observed[..., 0, :]
             arrays["torque_n_m"] = torque[:, :, 0]
             if with_envelopes:
-                arrays["torque_envelope_n_m"] = outputs.envelope(torque)
+                arrays["torque_envelope_n_m"] = envelope(torque)
         if self._field:
             field = 1e9 * observed[..., 0, 1, :]
             arrays["magnetometer_nt"] = field[:, :, 0]
             if with_envelopes:
-                arrays["magnetometer_envelope_nt"] = outputs.envelope(field)
+                arrays["magnetometer_envelope_nt"] = envelope(field)
         return arrays

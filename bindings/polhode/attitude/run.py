@@ -11,6 +11,7 @@ from polhode.attitude import environments, outputs, perturbed
 from polhode.attitude.ballistics import with_drag
 from polhode.attitude.bodies import GROWING, Bodies
 from polhode.attitude.check import check_windows
+from polhode.attitude.datasets import as_history, chosen, own_columns
 from polhode.attitude.deadband import check_deadband, slew_back
 from polhode.attitude.driver import Driver, time_reached
 from polhode.attitude.environments import EnvironmentGroup
@@ -19,6 +20,7 @@ from polhode.attitude.extremes import Extremes, require_orbit_followed, with_sta
 from polhode.attitude.handover import Handover
 from polhode.attitude.history import SpinHistory
 from polhode.attitude.joined_windows import COARSE, EXACT, SAMPLES, Window, in_step, side_by_side
+from polhode.attitude.momentum import as_recorded, momentum_of
 from polhode.attitude.recorder import EnvironmentRecorder
 from polhode.attitude.settings import Propagation
 from polhode.attitude.table_store import TableStore
@@ -73,7 +75,7 @@ class Run:
         self._orbit = orbit = with_drag(spacecraft, orbit, atmosphere, settings.span_s)
         self._air, density_factor = environments.without_density_factor(orbit, atmosphere)
         self._store, self._monitor = store, monitor or Monitor()
-        self._wanted = outputs.chosen(datasets)
+        self._wanted = chosen(datasets)
         zero = time_zero(settings.epoch, orbit) if spacecraft.wheels else None
         self.bodies = bodies = Bodies(
             spacecraft, settings, cases, density_factor, zero, rate_levels
@@ -91,11 +93,11 @@ class Run:
         numbers, total = among or (bodies.owners, cases)
         self._error_cases = settings.error_cases_among(total)
         sampled = perturbed.spread_over(numbers[:cases], total, self._error_cases)
-        own = outputs.own_columns(self._wanted, settings)
+        own = own_columns(self._wanted, settings)
         bodies.begin(window, self._schedule.needs_phase(bodies.owners), sampled, own)
         self._schedule.due = self._schedule.due[bodies.owners]
         self._set_stops(np.arange(len(bodies.owners)))
-        self._start = outputs.as_recorded(bodies, np.arange(cases))
+        self._start = as_recorded(bodies, np.arange(cases))
         self._driver = Driver(bodies)
         self._recorder = EnvironmentRecorder(bodies, orbit, self._wanted, weigh=self.checks_means)
         self._groups_done, self._next_report = np.zeros(1, np.int64), 0.0
@@ -144,13 +146,13 @@ class Run:
         return found
 
     def _start_momentum(self) -> Floats:
-        return outputs.momentum_of(self.bodies, self._start)[:, 0]
+        return momentum_of(self.bodies, self._start)[:, 0]
 
     def finish(self) -> SpinHistory:
         """Run to the end, and gather the outputs."""
         self.advance()
         state = {} if self._window.is_last else self._state_for_next_window()
-        history = self._window.trimmed(outputs.as_history(self._observed(), self._wanted))
+        history = self._window.trimmed(as_history(self._observed(), self._wanted))
         if state:
             self._monitor.pass_on(state | prefixed("earlier", self._window.carried))
         return history if self._count else history.case(0)

@@ -12,6 +12,7 @@ import numpy as np
 
 from polhode.attitude import outputs, slews
 from polhode.attitude.driver import time_reached
+from polhode.attitude.momentum import as_recorded, momentum_of
 from polhode.attitude.run import Run
 from polhode.attitude.settings import MOST_OUTPUTS, Propagation
 from polhode.core.errors import InputError
@@ -69,14 +70,14 @@ class _Probe(Run):
         self._noting_jumps(super()._slew_back, rows)
 
     def _noting_jumps(self, act: Callable[[Integers], None], rows: Integers) -> None:
-        before, due = outputs.as_recorded(self.bodies, rows), self._schedule.next_event(rows)
+        before, due = as_recorded(self.bodies, rows), self._schedule.next_event(rows)
         act(rows)
         state = self.bodies.progress[rows]
         moved = state[:, progress.CONFIGURATION] != before[:, 0, progress.CONFIGURATION]
         moved |= state[:, progress.TIME] >= due  # swinging booms may keep their constants
         if len(rows := rows[moved]):
-            ends = before[moved], outputs.as_recorded(self.bodies, rows)
-            momenta = (outputs.momentum_of(self.bodies, each)[:, 0] for each in ends)
+            ends = before[moved], as_recorded(self.bodies, rows)
+            momenta = (momentum_of(self.bodies, each)[:, 0] for each in ends)
             self.jumps.append(np.column_stack([rows, state[moved, progress.TIME], *momenta]))
 
 
@@ -278,5 +279,5 @@ class SurveyedRun(Run):
             pending = jumps[jumps[:, 1] >= batch.times[-min(2, len(batch.times))]]
             jumps = jumps[jumps[:, 1] < batch.times[-1]]
             jumps = jumps[jumps[:, 0].argsort(kind="stable")]
-            momentum = outputs.momentum_of(probe.bodies, batch.history)
+            momentum = momentum_of(probe.bodies, batch.history)
             yield batch.times, momentum, jumps
