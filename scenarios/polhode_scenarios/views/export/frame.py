@@ -1,7 +1,7 @@
 """The exported table as a pandas frame, which is filled in place and so held only once."""
 
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,14 +16,6 @@ from polhode_scenarios.views.export.table import table_of
 from polhode_scenarios.views.view import start_of
 
 
-def _matrices(block: Mapping[str, Any], rows: int) -> Iterable[tuple[list[str], NDArray[Any]]]:
-    """An empty [column, row] matrix for neighbours of one type, as pandas itself stores them."""
-    types = {name: object if x.dtype.kind == "U" else x.dtype for name, x in block.items()}
-    for dtype, neighbours in itertools.groupby(types, types.__getitem__):
-        names = list(neighbours)
-        yield names, np.empty((len(names), rows), dtype)
-
-
 def _shared_texts(texts: NDArray[np.str_]) -> list[str]:
     """Equal texts as one object, since most are names that every case repeats."""
     seen: dict[str, str] = {}
@@ -36,8 +28,10 @@ def data_frame(result: StoredResult, names: Sequence[str], along: str | None) ->
     with result.opened() as stored:
         blocks, most_rows = table_of(stored, names, along, None, start_of(result, None))
         first = next(blocks)
-        matrices = list(_matrices(first, most_rows))
-        columns = {n: x for labels, matrix in matrices for n, x in zip(labels, matrix, strict=True)}
+        columns = {
+            name: np.empty(most_rows, object if values.dtype.kind == "U" else values.dtype)
+            for name, values in first.items()
+        }
         rows = 0
         for block in itertools.chain([first], blocks):
             span = slice(rows, rows + len(block["case"]))
@@ -52,8 +46,4 @@ def data_frame(result: StoredResult, names: Sequence[str], along: str | None) ->
     digits = max((decimals_needed(instants.utc) for _, instants in dates), default=0)
     for cells, instants in dates:
         cells[:] = utc_cells(instants, digits)
-    parts = [
-        pandas.DataFrame(matrix[:, :rows].T, columns=labels, copy=False)
-        for labels, matrix in matrices
-    ]
-    return pandas.concat(parts, axis="columns")
+    return pandas.DataFrame({name: values[:rows] for name, values in columns.items()}, copy=False)
