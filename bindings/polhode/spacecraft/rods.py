@@ -17,7 +17,6 @@ _MOST_SATURATION_T = 2.5  # iron-cobalt, which saturates last, has 2.4
 
 class Rod(Model):
     """Like rods along one axis, for the `hysteresis` torque.
-
     The loop is that of a whole rod against the applied field, not that of its material.
     """
 

@@ -37,7 +37,6 @@ _UNDATED_TURN = math.radians(0.05)
 
 class MeanOrbit(PerturbedOrbit):
     """Mean elements with J2 and drag, for design studies and spans that one TLE cannot cover.
-
     A high orbit also takes the Sun and the Moon, and then needs a date.
     """
 
