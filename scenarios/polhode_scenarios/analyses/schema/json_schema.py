@@ -85,8 +85,6 @@ class _ForToml(GenerateJsonSchema):
                 "x-sweepable": marker,
             }
             key.update({mark: True for mark, applies in marks.items() if applies})
-        if "description" in table:
-            table["description"] = " ".join(table["description"].partition("\n\n")[0].split())
         return table
 
 
@@ -99,6 +97,9 @@ def scenario_schema() -> Schema:
     )
     definitions = collected["$defs"]
     del definitions[UserTorque.__name__]  # no file can hold one
+    for table in definitions.values():
+        if "description" in table:
+            table["description"] = " ".join(table["description"].partition("\n\n")[0].split())
     keys: Schema = {"analysis": {"enum": list(ANALYSES), "description": "What to compute."}}
     readers = {}
     meanings: dict[str, dict[str, list[str]]] = collections.defaultdict(dict)
