@@ -135,6 +135,7 @@ def peak_of_a_report(result, folder):
     return peak_bytes(write_report, result, folder / "a.html", True)[1]
 
 
+@pytest.mark.slow
 def test_a_report_needs_less_memory_than_the_histories(tmp_path):
     span = {"propagate.duration_s": 3000.0, "propagate.output_step_s": 0.01}
     result = run("mms-ringing", tmp_path / "a.h5", overrides=span | {"propagate.error_cases": 0})

@@ -12,7 +12,7 @@ from polhode_scenarios.analyses import ANALYSES
 from tests.scenarios.other_tools import assert_opens_everywhere
 from tests.scenarios.random_scenarios import EPOCH, SWEEPS, random_output, random_scenario
 
-SEEDS = [0, 1, 2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 20))]
+SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 20))]
 
 
 @pytest.fixture
