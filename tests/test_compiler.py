@@ -78,3 +78,16 @@ def test_numba_is_left_as_it_was_even_by_a_failure():
     with pytest.raises(numba.TypingError):
         entry(lambda x: x.missing)(1.0)
     assert (types.BaseFunction.get_call_type, gc.isenabled(), gc.get_freeze_count()) == before
+
+
+@kernel
+def scaled(value, factor=3.0, offset=None):
+    return value * factor if offset is None else value * factor + offset
+
+
+def test_a_kernel_takes_its_defaults():
+    @entry
+    def three_ways(value):
+        return scaled(value), scaled(value, 5.0), scaled(value, 5.0, 1.0)
+
+    assert three_ways(2.0) == (6.0, 10.0, 11.0)

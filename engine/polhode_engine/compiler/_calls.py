@@ -35,6 +35,10 @@ def define_call(context: Any, key: Any, descriptor: Any, library: Any) -> None:
     usual = user_function(descriptor, [library])
 
     def call(context: Any, builder: Any, signature: Any, args: Sequence[Any]) -> Any:
+        args = [  # the callee knows its own defaults
+            context.get_value_type(kind)(None) if isinstance(kind, types.Omitted) else value
+            for kind, value in zip(descriptor.argtypes, args, strict=True)
+        ]
         if isinstance(descriptor.restype, types.Optional):  # None comes back as a status
             return usual(inlining(context), builder, signature, args)
         function = inlining(context).declare_function(builder.module, descriptor)
