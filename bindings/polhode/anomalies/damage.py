@@ -8,11 +8,10 @@ from numpy.typing import NDArray
 
 from polhode.anomalies.search import BreakSearch
 from polhode.core.errors import InputError, require
-from polhode.core.geometry import norm, times
 from polhode.core.quantity import Floats, floats, per_case
 from polhode.mass.packing import Packed
 from polhode.mass.solver import solve
-from polhode.mass.spin_rate import spin_rate_ratio
+from polhode.mass.spin_rate import spin_moment, spin_rate_ratio
 from polhode.spacecraft import Spacecraft
 from polhode.spacecraft.booms import segment_length
 from polhode_engine.mass import rows
@@ -57,11 +56,6 @@ class Damage(NamedTuple):
             return ratio
         kept = spin_moment(solve(before, "inertia_kg_m2")) / spin_moment(after)
         return np.where(self.kind == STUCK, kept, ratio)
-
-
-def spin_moment(state: Mapping[str, Floats]) -> Floats:
-    """The moment of inertia of a solved state about its spin axis."""
-    return norm(times(state["inertia_kg_m2"], state["spin_axis"]))
 
 
 def candidates(spacecraft: Spacecraft, search: BreakSearch) -> list[bool]:

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from polhode.anomalies.damage import RATE_OUTPUTS, Damage, segment_spans, spin_moment
+from polhode.anomalies.damage import RATE_OUTPUTS, Damage, segment_spans
 from polhode.anomalies.prior import BreakPrior
 from polhode.anomalies.search import BreakSearch, observation, transverse, whitening
 from polhode.anomalies.telemetry import Optima
@@ -14,6 +14,7 @@ from polhode.core.geometry import toward, unit
 from polhode.core.quantity import Floats, floats, per_case
 from polhode.mass.packing import Packed, pack
 from polhode.mass.solver import solve
+from polhode.mass.spin_rate import spin_moment
 from polhode.spacecraft import Spacecraft
 
 

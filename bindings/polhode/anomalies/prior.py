@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polhode.anomalies.search import BreakSearch
+from polhode.core.constants import DAY_S
 from polhode.core.errors import InputError
 from polhode.core.geometry import transverse_axes, unit
 from polhode.core.keys import split_key, with_values
@@ -27,7 +28,7 @@ MOST_SIGMAS = 12.0
 
 _DAMPING_KEY = "spacecraft.hinge_damping_n_m_s"
 _MINOR_GROUPS = ("principal_axis", "body_mass", "root", "wire_density")
-_UNKNOWN_DECAY_S = 2 * 86400.0  # assumed for the swing of a boom whose damping is not described
+_UNKNOWN_DECAY_S = 2.0 * DAY_S  # assumed for the swing of a boom whose damping is not described
 _UNKNOWN_DAMPING_WIDENING = 3.0  # and the logarithm of that damping has so many times the sigma
 _THINNEST = 1e-9  # of a body's second moment along an axis, over the sum of all three
 

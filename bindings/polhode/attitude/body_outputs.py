@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from polhode.attitude.bodies import FUEL_USED, Bodies
 from polhode.attitude.datasets import Datasets
 from polhode.attitude.gyrostat import steady_momentum
+from polhode.attitude.legs import legs_of, principal_moments
 from polhode.attitude.momentum import stored_in
 from polhode.attitude.multibody import boom_outputs, equilibrium
 from polhode.attitude.start import sense_along
@@ -188,8 +189,8 @@ def of_gyrostat(bodies: Bodies, history: Floats, nominal: Floats, locked: Datase
 
     def in_body(d: Datasets) -> tuple[Floats, Floats]:
         """The momentum, and the axis of the steady spin that it nutates about."""
-        legs = np.nan_to_num(history[..., progress.CONFIGURATION]).astype(int)
-        moments = bodies.configurations[:, layout.INERTIA : layout.INERTIA + 3][legs]
+        legs = legs_of(history)
+        moments = principal_moments(bodies.configurations, history)
         axes = bodies.configurations[:, layout.AXES : layout.AXES + 9].reshape(-1, 3, 3)[legs].mT
         own, total = rotated(back, stored), rotated(back, d["momentum_n_m_s"])
         steady = steady_momentum(*(each.reshape(-1, 3) for each in (moments, own, total)))

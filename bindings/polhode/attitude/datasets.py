@@ -11,9 +11,8 @@ from polhode.core.errors import Argument, InputError
 from polhode.core.keys import unknown_key
 
 FIELDS = {field.name: field.metadata for field in dataclasses.fields(SpinHistory)}
-_ALWAYS = {"status", "end_time_s", *(name for name in FIELDS if FIELDS[name]["shared"])} - {
-    "check_time_s"
-}
+_LABELS = {name for name in FIELDS if FIELDS[name]["shared"]} - {"check_time_s"}
+_ALWAYS = {"status", "end_time_s", *_LABELS}
 _OF_THE_HUB = {"rate_deg_s", "spin_rate_deg_s", "spin_period_s", "quaternion", "magnetometer_nt"}
 
 
@@ -33,7 +32,7 @@ def chosen(datasets: Collection[str] | None) -> set[str]:
     names = [datasets] if isinstance(datasets, str) else FIELDS if datasets is None else datasets
     for name in names:
         if name not in FIELDS:
-            problem = unknown_key(name, FIELDS).replace("key", "dataset", 1)
+            problem = unknown_key(name, FIELDS, "dataset")
             raise InputError(f"= {name!r}: {problem}", Argument("datasets"))
     return {*names, *_ALWAYS}
 

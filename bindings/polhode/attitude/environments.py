@@ -13,6 +13,7 @@ import numpy as np
 from polhode.attitude.effectors import with_described
 from polhode.attitude.settings import Propagation
 from polhode.attitude.table_store import TableStore
+from polhode.core.constants import DAY_S
 from polhode.core.errors import InputError
 from polhode.core.model import require_kind
 from polhode.core.quantity import Floats, floats
@@ -146,11 +147,11 @@ class EnvironmentGroup:
 
         # Chaos multiplies the first errors most, so the first day is read from an exact table.
         def make_first(_: int) -> Table:
-            count = math.ceil(min(86400.0, self._span, max(self.reentry_s, 1.0)) / tabulator.step_s)
+            count = math.ceil(min(DAY_S, self._span, max(self.reentry_s, 1.0)) / tabulator.step_s)
             edges = tabulator.step_s * np.arange(count + 1.0)
             return Table(tabulator.window(0, count), edges, tabulator.shortest_s, False)
 
-        if start < tabulator.step_s * math.ceil(86400.0 / tabulator.step_s):
+        if start < tabulator.step_s * math.ceil(DAY_S / tabulator.step_s):
             table, start = next(self._series("first", make_first, 0, stop))
             yield table, start
         if start < min(stop, self.reentry_s):

@@ -14,11 +14,10 @@ from polhode.core.geometry import cross, sky_direction
 from polhode.core.quantity import Floats
 from polhode.core.status import Status
 from polhode.core.warn import warn_once
+from polhode.spacecraft.booms import TIP_ROUNDING
 from polhode_engine.algebra.block import Integers
 from polhode_engine.attitude import progress
 from polhode_engine.attitude.bodies import rows as body_rows
-
-_ROUNDING = 1 + 2e-7
 
 
 class Occurrence(NamedTuple):
@@ -63,7 +62,7 @@ def _impulse(now: Occurrence) -> None:
         return
     (boom, _, length), distance, hinged = now.boom(), now.value("distance_m"), bodies.multibodies()
     now.require(
-        distance <= length * _ROUNDING,
+        distance <= length * TIP_ROUNDING,
         ".distance_m",
         "lies beyond the length that the boom has at that time",
     )
@@ -76,7 +75,7 @@ def _impulse(now: Occurrence) -> None:
 def _break(now: Occurrence) -> None:
     boom, stowed, length = now.boom()
     place, hinged = now.value("break_m"), now.bodies.multibodies()
-    if (place > length * _ROUNDING).any():
+    if (place > length * TIP_ROUNDING).any():
         warn_once(f"{now.key}.break_m is beyond the tip: nothing is cut")
     hinged.booms[now.rows, boom, body_rows.REMAINING] = stowed + np.minimum(place, length)
     cut = now.rows[place < length], boom[place < length]  # the cut ends any paying out

@@ -89,7 +89,7 @@ class Event(Model):
 
     @property
     def is_manoeuvre(self) -> bool:
-        """Whether it is a jump of the steady spin, which needs no phase and stirs no boom."""
+        """Whether it is a jump of the steady spin, which needs no phase and excites no boom."""
         return self.kind in _MANOEUVRES
 
     def boom_numbers(self, spacecraft: Spacecraft) -> Floats:

@@ -17,6 +17,7 @@ from polhode.attitude.driver import time_reached
 from polhode.attitude.environments import EnvironmentGroup, parts_read
 from polhode.attitude.governed import is_strong, magnet_torque_n_m, twice_energy_j
 from polhode.attitude.history import ALIGNMENT
+from polhode.attitude.legs import legs_of
 from polhode.attitude.recorder import EnvironmentRecorder
 from polhode.core.errors import InputError
 from polhode.core.geometry import norm
@@ -121,7 +122,6 @@ class Extremes:
         batch = bodies.recorded(slice(bodies.count))
         history = batch.history
         self._spin = norm(history[..., progress.RATE : progress.RATE + 3])
-        legs = np.nan_to_num(history[..., progress.CONFIGURATION]).astype(int)
         a, b, c = batch.constants[:, layout.INERTIA : layout.INERTIA + 3].T
         with np.errstate(all="ignore"):  # of a failed case
             ratio = np.sqrt(np.maximum((a - b) * (a - c) / (b * c), (c - a) * (c - b) / (a * b)))
@@ -132,7 +132,7 @@ class Extremes:
         self._rigid &= ~librates
         if bodies.hinged:
             self._rigid &= history[..., progress.SWINGING] == 0.0
-        self._nutation = self._spin * np.where(self._rigid, ratio[legs], _BOOM_MODES)
+        self._nutation = self._spin * np.where(self._rigid, ratio[legs_of(history)], _BOOM_MODES)
         self._nutation += (bodies.effectors.wheels.greatest / bodies.start_moments[:, 2])[:, None]
         # A body at rest swings too, and fastest over the poles, where the field is twice as strong.
         libration = np.where(librates, np.sqrt(2 * magnet / bodies.start_moments[:, 2:]), 0.0)

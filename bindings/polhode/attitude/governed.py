@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 from polhode.attitude import perturbed
 from polhode.attitude.bodies import Bodies
 from polhode.attitude.environments import EnvironmentGroup
+from polhode.attitude.legs import principal_moments
 from polhode.core.geometry import norm
 from polhode.core.quantity import Floats
 from polhode_engine.algebra.block import Integers
-from polhode_engine.attitude import layout, progress
+from polhode_engine.attitude import progress
 from polhode_engine.orbit import earth
 
 # The share of the momentum that the torque changes in a radian of turning. A mean errs by as much.
@@ -49,9 +50,8 @@ def by_torque(bodies: Bodies, cases: Integers, torque_n_m: Floats) -> NDArray[np
 
 
 def twice_energy_j(bodies: Bodies, history: Floats) -> Floats:
-    """Of the recorded states of a rigid body."""
-    legs = np.nan_to_num(history[..., progress.CONFIGURATION]).astype(int)
-    moments = bodies.configurations[:, layout.INERTIA : layout.INERTIA + 3][legs]
+    """Twice the rotational energy at each recorded state of a rigid body."""
+    moments = principal_moments(bodies.configurations, history)
     return np.asarray(np.vecdot(moments, history[..., progress.RATE : progress.RATE + 3] ** 2))
 
 
@@ -61,7 +61,7 @@ def is_strong(torque_n_m: Floats, twice_energy: Floats) -> NDArray[np.bool_]:
 
 
 def magnet_torque_n_m(bodies: Bodies, groups: Iterator[EnvironmentGroup]) -> Floats:
-    """That on each case's magnet across the field at perigee, which sparse outputs may not see."""
+    """The greatest torque on each case's magnet at perigee, which sparse outputs may miss."""
     field_t = np.zeros(bodies.count)
     if MAGNET not in bodies.effectors.names:
         return field_t

@@ -29,10 +29,8 @@ _LOW_PERIGEE_KM = 250.0  # assumed of an orbit from a file
 def _air_pressure(orbit: Orbit | None, air: Atmosphere) -> Floats:
     """Roughly rho v^2 at perigee."""
     height = floats(getattr(orbit, "perigee_km", _LOW_PERIGEE_KM))
-    low, high = (
-        earth.RADIUS + 1e3 * height,
-        earth.RADIUS + 1e3 * floats(getattr(orbit, "apogee_km", np.inf)),
-    )
+    low = earth.RADIUS + 1e3 * height
+    high = earth.RADIUS + 1e3 * floats(getattr(orbit, "apogee_km", np.inf))
     if isinstance(air, ExponentialAtmosphere):
         above = (height - floats(air.altitude_km)) / floats(air.scale_height_km)
         density = floats(air.density_kg_m3) * np.exp(-above)
@@ -103,7 +101,7 @@ class Handover:
                 _LOOK_INTERVAL_RAD / spin, _LOOKS_WHILE_FROZEN * (now - bodies.frozen[rows])
             )
             wait = np.minimum(wait, end / _LOOKS_WHILE_FROZEN)
-            wait[np.isinf(self._limit(rows, _STIRRED))] = 0.0  # spun down until the tide bends them
+            wait[np.isinf(self._limit(rows, _STIRRED))] = 0.0  # the gravity gradient bends them
             look[rigid] = np.where(stirrable, now + wait, np.inf)[rigid]
         return np.where(look < 0.999 * end, look, np.inf)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from polhode.attitude import perturbed
 from polhode.attitude.bodies import FUEL_USED, SLEWS, Bodies
+from polhode.attitude.legs import legs_of
 from polhode.attitude.packing import principal
 from polhode.attitude.splines import release_splines
 from polhode.attitude.start import principal_axis_along, sense_along, steady_axis, turned_onto
@@ -144,8 +145,8 @@ def _release_splines(bodies: Bodies) -> None:
     """Each new centre of mass needs new tables of torque, so drop those that nothing will read."""
     in_use, settings = bodies.constants, bodies.settings
     if "torques" in settings.record or settings.check_windows:
-        legs = np.unique(np.nan_to_num(bodies.history[: bodies.count, :, progress.CONFIGURATION]))
-        in_use = np.vstack([in_use, bodies.configurations[legs.astype(int)]])
+        legs = np.unique(legs_of(bodies.history[: bodies.count]))
+        in_use = np.vstack([in_use, bodies.configurations[legs]])
     release_splines(settings, bodies.effectors, [bodies.constants, bodies.configurations], in_use)
 
 

@@ -5,13 +5,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from polhode.attitude.effectors import Effectors
 from polhode.attitude.settings import Propagation
+from polhode.core.constants import DAY_S
 from polhode.core.geometry import norm
 from polhode.core.quantity import Floats
 from polhode_engine.attitude import layout, progress
 
 # Direct integration of this much spin, or of this much orbit, takes about a tenth of a second.
 _SHORT_SPIN_RAD = 2e5
-_SHORT_SPAN_S = 3 * 86400.0
+_SHORT_SPAN_S = 3 * DAY_S
 # Splitting costs in proportion to the spin and assumes nothing, so below these, averaging is
 # used only within strict limits.
 _FAST_SPIN_RAD_S = 1.5
@@ -72,7 +73,7 @@ def _has_equal_moments(constants: Floats) -> NDArray[np.bool_]:
 
 
 def _stirs_slug(constants: Floats, state: Floats) -> NDArray[np.bool_]:
-    """Of a body with equal major moments, whose slug rests only in an exact flat spin."""
+    """Whether the slug slips. With equal major moments, it rests only in an exact flat spin."""
     rate, slip = (state[:, first : first + 3] for first in (progress.RATE, progress.SLUG_RATE))
     unsteady = np.abs(rate[:, 2]) + norm(slip) > _ROUNDING * norm(rate)
     return np.asarray(unsteady & (constants[:, layout.SLUG] > 0.0))

@@ -3,11 +3,12 @@
 import numpy as np
 
 from polhode.attitude.bodies import Bodies
+from polhode.attitude.legs import body_momentum
 from polhode.core.geometry import rotated
 from polhode.core.quantity import Floats
 from polhode_engine.algebra.block import Integers
-from polhode_engine.attitude import layout, progress
 from polhode_engine.attitude import observe as kernels
+from polhode_engine.attitude import progress
 from polhode_engine.attitude.batch import Batch
 
 
@@ -32,13 +33,7 @@ def stored_in(bodies: Bodies, states: Floats) -> Floats:
 
 def momentum_of(bodies: Bodies, states: Floats) -> Floats:
     """The momentum in GCRS of a history, without the work of the other outputs."""
-    legs = np.nan_to_num(states[..., progress.CONFIGURATION]).astype(int)
-    moments = bodies.configurations[:, layout.INERTIA : layout.INERTIA + 3][legs]
-    slug = bodies.configurations[:, layout.SLUG][legs, None]
-    own = moments * states[..., progress.RATE : progress.SLUG_RATE]
-    own += slug * states[..., progress.SLUG_RATE : progress.ATTITUDE]
-    if (swinging := states[..., progress.SWINGING] > 0.0).any():
-        own[swinging] = states[swinging, progress.RECORDED : progress.RECORDED + 3]
+    own = body_momentum(bodies.configurations, states)
     attitude = states[..., progress.ATTITUDE : progress.STATE_SIZE]
     momentum = rotated(attitude / np.linalg.norm(attitude, axis=-1, keepdims=True), own)
     return momentum + stored_in(bodies, states) if bodies.effectors.store_momentum else momentum

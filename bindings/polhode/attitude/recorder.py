@@ -26,7 +26,7 @@ _ELEMENTS = {
     "raan_deg": ("raan_rad", 180 / np.pi),
     "arg_perigee_deg": ("arg_perigee_rad", 180 / np.pi),
 }
-# How the names begin of the datasets that may be means.
+# The prefixes of the datasets that may hold means.
 _MEANS = ("rate_deg", "rate_env", "spin_rate", "spin_period", "nutation", "torque_", "magnetometer")
 _OBSERVED_AT_ONCE = 4096  # cases times outputs: a fraction of a second
 
@@ -44,9 +44,9 @@ class EnvironmentRecorder:
         *,
         weigh: bool = False,
     ) -> None:
-        """`lost[case, time]` marks the outputs to give as envelopes, `unless` those are marked.
+        """The outputs in `lost[case, time]` are given as envelopes, except those in `unless`.
 
-        With `weigh`, it also finds which outputs the torque has `governed`.
+        With `weigh`, it also records the torque's size, from which `governed` is found.
         """
         self._lost, self._unless = lost, unless
         self._bodies, self._orbit, settings = bodies, orbit, bodies.settings
@@ -76,7 +76,7 @@ class EnvironmentRecorder:
             self.arrays["field"] = np.full((1, *shape, 18), np.nan)
 
     def record(self, group: EnvironmentGroup, between_calls: Callable[[], None]) -> None:
-        """Once the group's cases have ended."""
+        """Record a group's outputs. Its cases must have ended."""
         times = self._bodies.times[: len(self._bodies.window.outputs)]
         if self._elements and group.tabulator and len(flown := times[times <= group.reentry_s]):
             elements = group.tabulator.elements(flown)

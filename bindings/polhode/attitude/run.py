@@ -65,7 +65,12 @@ class Run:
         refused: NDArray[np.bool_] | None = None,
         rate_levels: Collection[Level] = (),
     ) -> None:
-        """`among` is the cases' numbers in a larger sweep, and its size. No `refused` starts."""
+        """Set up the cases at time zero.
+
+        Args:
+            among: The cases' numbers in a larger sweep, and the size of that sweep.
+            refused: The cases that are out of range, and are not started.
+        """
         settings = environments.checked_settings(spacecraft, settings, orbit, atmosphere)
         self._count = case_count(spacecraft, settings, orbit, atmosphere)
         cases, axis = self._count or 1, TimeAxis(settings.output_count, settings.output_times)

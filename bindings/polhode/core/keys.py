@@ -35,12 +35,12 @@ def join_key(steps: Steps) -> str:
     return "".join(f"[{s}]" if isinstance(s, int) else f".{s}" for s in steps).removeprefix(".")
 
 
-def unknown_key(key: object, known: Iterable[object]) -> str:
-    """The message for an unknown key, which suggests the nearest known one."""
+def unknown_key(key: object, known: Iterable[object], kind: str = "key") -> str:
+    """The message for an unknown key or other name, which suggests the nearest known one."""
     names = [str(name) for name in known]
     nearest = difflib.get_close_matches(str(key), names, n=1, cutoff=0.5)
     hint = f"did you mean {nearest[0]}? " if nearest else ""
-    return f"unknown key; {hint}Allowed: {', '.join(names) or 'none'}"
+    return f"unknown {kind}; {hint}Allowed: {', '.join(names) or 'none'}"
 
 
 def within(steps: Steps, whole: Steps) -> bool:

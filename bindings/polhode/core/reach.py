@@ -18,7 +18,7 @@ def in_every_turn(levels: Collection[Level]) -> list[Level]:
 
 
 class Reach:
-    """Of each case.
+    """The extremes of one history, and its first crossings of some levels, for each case.
 
     Attributes:
         greatest: By sign, the greatest value of the history times that sign.

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polhode.core.errors import InputError
-from polhode.core.geometry import dot, toward, unit
+from polhode.core.geometry import dot, symmetric, toward, unit
 from polhode.core.quantity import Floats, floats
 from polhode.core.status import Status
 from polhode.doppler.settings import Doppler, DopplerFuel
@@ -76,7 +76,7 @@ def trend(time_s: Floats, values: Floats, covariance: Floats) -> tuple[Floats, F
     change, change_covariance = np.zeros(3), np.zeros((3, 3))
     change[solved] = line[len(solved) :, 0]
     change_covariance[within] = line_covariance[len(solved) :, len(solved) :]
-    return change, (change_covariance + change_covariance.T) / 2
+    return change, symmetric(change_covariance)
 
 
 def move_fuel(spacecraft: Spacecraft, fuel: DopplerFuel, **measure: Any) -> "FuelAsymmetry":

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from polhode.core.geometry import symmetric
 from polhode.core.quantity import Floats, floats
 from polhode.doppler.tracks import Lags
 from polhode.statistics.noise import chi_square_limit, lag_one_spectrum
@@ -95,7 +96,7 @@ def coloured(
     plain = noise + (formal * prior) @ formal
     widening, covariance, estimate = np.ones(4), np.zeros((4, 4)), np.zeros(4)
     widening[solved], estimate[solved] = np.sqrt(1 + excess / plain.diagonal()), x
-    covariance[within] = (plain + plain.T) / 2
+    covariance[within] = symmetric(plain)
     covariance *= np.outer(widening, widening)
     return Coloured(estimate, covariance, widening, noise is not white or bool(excess.any()))
 

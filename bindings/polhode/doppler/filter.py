@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from polhode.core.geometry import symmetric
 from polhode.core.quantity import Floats, floats
 from polhode.doppler.covariance import (
     Coloured,
@@ -183,8 +184,7 @@ class ArcFilter:
             state.coupling[:] /= ratio**2
         reduced, time_gain = _eliminate_time(sums, self._time_prior)
         solve_estimates(reduced, self._prior, found)
-        covariance = found[3:12].T.reshape(-1, 3, 3)
-        covariance = (covariance + covariance.mT) / 2
+        covariance = symmetric(found[3:12].T.reshape(-1, 3, 3))
         if doppler.solve_for == "xy":
             covariance[:, 2, 2] = 0.0
         coupling = state.coupling[:, :3] - time_gain[:, None] * state.coupling[:, 3:]
@@ -229,11 +229,15 @@ class ArcFilter:
             cm_per_time_offset_m_s=per_second,
         )
 
+    def _priors(self) -> Floats:
+        """The inverse prior variances of x, y, z and the time offset; infinite for what is held."""
+        z_prior = self._prior if self._doppler.solve_for == "xyz" else np.inf
+        return np.array([self._prior, self._prior, z_prior, self._time_prior])
+
     def _gps_antenna_covariance(self, state: FilterState, sums: Floats) -> Floats:
         if not (state.gps_couplings.any() and sums[layout.USED] and np.isfinite(sums).all()):
             return np.zeros((3, 3))
-        size = len(self._doppler.solve_for)
-        priors = np.array([*[self._prior] * size, *[np.inf] * (3 - size), self._time_prior])
+        priors = self._priors()
         solved = np.flatnonzero(np.isfinite(priors))
         information = normal_equations(sums)[0][np.ix_(solved, solved)] + np.diag(priors[solved])
         # The couplings have no weights, and an older state's measurements are not in them.
@@ -257,7 +261,7 @@ class ArcFilter:
     ) -> tuple[Coloured, tuple[float, float], Floats]:
         """The covariance, the time offset that fits best, and the CM's sensitivity to it."""
         size, mean_square = len(self._doppler.solve_for), chi_square / max(freedom, 1.0)
-        priors = np.array([*[self._prior] * size, *[np.inf] * (3 - size), self._time_prior])
+        priors = self._priors()
         if not np.isfinite(history[-1]).all():
             history = np.zeros_like(history[-1:])
         dof = freedom if self._doppler.weighting == "robust" else np.inf
@@ -274,9 +278,8 @@ class ArcFilter:
             priors[3] = _WIDE_TIME_PRIOR_S**-2
             time_information = max(information[3, 3] - cross @ per_second[:size], 0.0) + priors[3]
             offset = (projection[3] - projection[:size] @ per_second[:size]) / time_information
-            if (
-                offset**2 * time_information < _SIGNIFICANT_SIGMAS**2
-            ):  # as nearly always, and far quicker
+            # The offset is nearly always insignificant, which spares a second solution.
+            if offset**2 * time_information < _SIGNIFICANT_SIGMAS**2:
                 return fit, (offset, time_information**-0.5), per_second
             with_offset = coloured(history, priors, mean_square, lags, dof)
         return fit, (with_offset.estimate[3], np.sqrt(with_offset.covariance[3, 3])), per_second

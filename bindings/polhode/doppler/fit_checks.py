@@ -21,7 +21,7 @@ _FEWEST = 30
 
 
 def model_fits(arc: ArcSolution, doppler: CompleteDoppler, stated_noise: ArrayLike | None) -> bool:
-    """Whether the arc's estimate may be given. Each reason against that is a stored warning."""
+    """Whether the arc's estimate may be given. If not, a warning gives each reason."""
     ratio = arc.noise_ratio
     if stated_noise is not None and arc.freedom >= _FEWEST:
         found = np.sqrt(arc.mean_square * arc.used / arc.freedom) / LIGHT_SPEED
@@ -69,9 +69,8 @@ def _misfits(arc: ArcSolution, doppler: CompleteDoppler, noise_ratio: float) -> 
     if arc.rejected["sigma"] + arc.rejected["slip"] > arc.used:
         yield "most measurements were rejected by doppler.sigma_edit or as slips"
     total_sigma = np.hypot(floats(doppler.prior_sigma_m), sigma)
-    if (
-        np.abs(arc.cm_m[-1] - floats(doppler.prior_cm_m)) > _SIGNIFICANT_SIGMAS * total_sigma
-    ).any():
+    shift = np.abs(arc.cm_m[-1] - floats(doppler.prior_cm_m))
+    if (shift > _SIGNIFICANT_SIGMAS * total_sigma).any():
         yield (
             "the estimate is over five sigmas from its prior; check doppler.prior_cm_m and "
             "prior_sigma_m, the antennas, the attitude and the orbit"

@@ -65,7 +65,7 @@ class Flight:
                 yield arc, dataclasses.replace(block, lacks_gps_antennas=lacks)
 
     def _check_earth_orientation(self, observed: Observed) -> None:
-        """An error of UT1 cancels if it turns both orbits. Else 1 ms parts them by half a metre."""
+        """A UT1 error cancels if both orbits are Earth-fixed. Otherwise 1 ms is half a metre."""
         fixed_gps = observed.satellites is None
         fixed_receiver = observed.spacecraft is None and self._motion.earth_fixed
         if not (fixed_gps or fixed_receiver):
@@ -76,7 +76,7 @@ class Flight:
         age = (latest - measured) // np.timedelta64(1, "D") + 1
         cause = (
             f"the installed astropy-iers-data has measured UT1 until {measured}, so the data rest "
-            f"on IERS predictions that are up to {age} day{'s' * int(age > 1)} old"
+            f"on IERS predictions that are up to {age} {'day' if age == 1 else 'days'} old"
         )
         if fixed_gps and fixed_receiver:
             warn_once(f"{cause}; their error cancels, since both orbits are Earth-fixed")

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from polhode.core.constants import DAY_S
 from polhode.core.errors import InputError
 from polhode.core.quantity import Floats
 from polhode.core.warn import warn_once
@@ -42,7 +43,7 @@ USUAL_FIT_HOURS = 4.0
 SLACK_S = 60.0  # a fresh upload's time of ephemeris is some seconds short of the hour
 _LAG_S = 1 / 32  # half the difference that gives the velocity: 1e-7 m/s and 0.3 mm of error
 _ROLLOVER_S = 1024 * WEEK_S
-_FRESH_S = 90 * 86400.0
+_FRESH_S = 90 * DAY_S
 _NOT_IN_ALMANAC = ("delta_n", "idot", "cuc", "cus", "crc", "crs", "cic", "cis")
 _OLDEST_ELEMENTS = np.timedelta64(30, "D")
 NOMINAL_RADIUS_M = 26_559_700.0  # two orbits in a sidereal day

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from polhode.core.geometry import symmetric
 from polhode.core.quantity import Floats
 from polhode.doppler.measurements import aligned_table
 from polhode.statistics.outliers import robust_sigma
@@ -74,7 +75,7 @@ def screen_tracks(
     lagged = then[1:] @ now[1:].T
     # Sum over the pairs only, or the ends of the tracks would bias the correlation to zero.
     totals = [(then[0] @ then[0] + now[0] @ now[0]) / 2, then[0] @ now[0]]
-    gradients = [values[1:] @ values[1:].T, (lagged + lagged.T) / 2]
+    gradients = [values[1:] @ values[1:].T, symmetric(lagged)]
     return ~good & slips, np.r_[np.ravel(gradients), totals, paired.sum(), len(epochs)]
 
 

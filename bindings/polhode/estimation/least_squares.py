@@ -103,9 +103,9 @@ def _linearised(
 def _linearised_between_jumps(
     function: Residuals, point: Floats, steps: Floats, known: Floats
 ) -> tuple[Floats, Floats]:
-    """The same for residuals that jump, as when a slew passes a sample. A jump is no slope.
+    """The same for discontinuous residuals, as when a slew moves past a sample.
 
-    Each difference is taken in two halves. Where they disagree, the smaller one counts.
+    Each difference is taken in two halves. If they disagree, one holds a jump, and the smaller counts.
     """
     middles = np.clip(point, np.abs(steps), 1.0 - np.abs(steps))
     points = np.clip(np.vstack([middles - steps, middles, middles + steps]), 0.0, 1.0)
@@ -133,15 +133,13 @@ def _predicted_reduction(point: Floats, triangle: Floats, target: Floats) -> flo
 def _best_trial(
     part: LinearPart, start: Solution, basis: Floats, triangle: Floats, dampings: Floats
 ) -> tuple[int, Floats, Floats]:
-    """The best damping's number, point and residuals. Of like steps, only one is run.
+    """The best damping's number, point and residuals. Of nearly equal steps, one is run.
 
     A long step leaves a curved valley along its tangent. Where the Jacobian costs far more than a
     trial, a second step takes out what the linear model missed, as geodesic acceleration does.
     """
-    by_axis, target = (
-        np.where(part.axes, _LEAST_DAMPING, dampings[:, None]),
-        -start.residuals @ basis,
-    )
+    by_axis = np.where(part.axes, _LEAST_DAMPING, dampings[:, None])
+    target = -start.residuals @ basis
     trials = np.array([_step_to(start.point, triangle, target, each) for each in by_axis])
     moves, kept = (trials - start.point) @ triangle.T, [0]
     for index in range(1, len(moves)):
@@ -199,9 +197,8 @@ def levenberg_marquardt(
         if part.axes.any():
             found[:, part.axes] = part.slopes(point)
         if len(steps):
-            found[:, ~part.axes] = linearised(along_searched, point[~part.axes], steps, residuals)[
-                1
-            ]
+            _, columns = linearised(along_searched, point[~part.axes], steps, residuals)
+            found[:, ~part.axes] = columns
         return found
 
     (point,), (residuals,) = part.solved(point[None])
@@ -256,7 +253,11 @@ def levenberg_marquardt(
 
 
 def across_jumps(function: Residuals, point: Floats, **options: Any) -> Solution:
-    """`levenberg_marquardt` for residuals that jump. The jumps show the way, but not the sigmas."""
+    """`levenberg_marquardt` for discontinuous residuals.
+
+    Differences across the jumps lead to the minimum, but would understate the sigmas. So a second
+    pass leaves the jumps out of the Jacobian.
+    """
     near = levenberg_marquardt(function, point, **options)
     if near is options.get("known"):
         return near

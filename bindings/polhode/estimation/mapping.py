@@ -121,6 +121,7 @@ The terms are the three true values, and then the four `bias_terms` of a magneto
 _MARKERS = (marker for field in TelemetryFile.model_fields.values() for marker in field.metadata)
 SENSORS = {marker.name: marker for marker in _MARKERS if isinstance(marker, Sensor)}
 OBSERVABLES = {key: each for sensor in SENSORS.values() for key, each in sensor.observables.items()}
+RATE_KINDS = (GYRO.name, SPIN_RATE.name, SPIN_PERIOD.name)
 CHANNELS = [name for sensor in SENSORS.values() for name in sensor.channels]
 
 

@@ -43,7 +43,7 @@ class Measurements:
     until_s: float = np.inf
     """Later samples are predicted, not fitted."""
     declination_deg: float = 0.0
-    """Of the spin axis. It scales right ascensions to the sky if no declination is measured."""
+    """Of the spin axis. Without measured declinations, its cosine scales residuals in RA."""
 
     @classmethod
     def of(cls, kind: str, time_s: Floats, values: Floats, sigma: Floats | None = None) -> Self:

@@ -1,4 +1,4 @@
-"""Which rows and values of telemetry are no readings: repeats, stray times, fill and saturation."""
+"""Finds the invalid parts of telemetry: stray times, fill values and saturated readings."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -112,7 +112,7 @@ def stray_times(ordered: Floats) -> NDArray[np.bool_]:
 
 
 def isolated(raw: Floats) -> NDArray[np.bool_]:
-    """Which rows, in time order, hold a value that a wide gap parts from all the ordinary ones."""
+    """Which rows, in time order, hold a value that lies far from all the ordinary ones."""
     found = np.zeros(len(raw), bool)
     if not np.isfinite(raw).any():
         return found

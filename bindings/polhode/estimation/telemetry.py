@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from polhode.core.quantity import Floats
 from polhode.core.warn import warn_once
-from polhode.estimation.mapping import OBSERVABLES, SENSORS, Columns, TelemetryFile
+from polhode.estimation.mapping import OBSERVABLES, RATE_KINDS, SENSORS, Columns, TelemetryFile
 from polhode.estimation.screening import isolated, saturated, stray_times
 from polhode.estimation.sensors.base import Sensor, Spellings
 from polhode.estimation.sensors.sun_sensor import SUN_KINDS, pulse_lags
@@ -28,7 +28,7 @@ log = logging.getLogger("polhode.run")
 
 # Of these only the first in a file is read, since one is usually computed from another.
 _SPIN_PREFERENCE = {
-    None: ("gyro", "spin_rate", "spin_period"),
+    None: RATE_KINDS,
     "rate": ("gyro",),
     "spin-rate": ("spin_rate", "gyro", "spin_period"),
 }
@@ -257,7 +257,7 @@ def _chosen(table: Table, entry: TelemetryFile, compare: str | None) -> dict[str
         others = [key for each in sensors for key in each.observables if key not in mapped]
         return mapped | {key: Columns() for key in others if key in present}
     spin = [key for key in _SPIN_PREFERENCE[compare] if key in present][:1]
-    if keys := spin + [key for key in present if key not in (*_SPIN_PREFERENCE[None], *SUN_KINDS)]:
+    if keys := spin + [key for key in present if key not in (*RATE_KINDS, *SUN_KINDS)]:
         return dict.fromkeys(keys, Columns())
     # Only in a sun sensor's own table are the times those of its pulses.
     sun = [key for key in present if key in SUN_KINDS]

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from polhode.core.quantity import Floats
+from polhode.estimation.mapping import RATE_KINDS
 from polhode.estimation.measurements import Measurements
 from polhode.fitting.result import WIDEST_BAND_DEG
 
-_RATES = ("gyro", "spin_rate", "spin_period")
 _ANGLES = ("axis", "quaternion", "sun_angle")
 
 
@@ -17,7 +17,7 @@ def _horizon_s(found: Mapping[str, Any], kind: str, follow_phase: bool) -> float
     """Whatever is followed turn by turn needs both the rate and the axis."""
     if kind == "axis":
         return float(found["axis_predictable_until_s"])
-    if kind in _RATES and not follow_phase:
+    if kind in RATE_KINDS and not follow_phase:
         return float(found["rate_predictable_until_s"])
     return float(found["predictable_until_s"])
 

@@ -65,7 +65,7 @@ def require_weak_magnet(data: Measurements, tables: Tables, estimate: dict[str, 
 
 
 def _governor(data: Measurements, tables: Tables) -> tuple[str, str] | None:
-    """The key of what leaves the body no polhode, if anything does, and how a message goes on."""
+    """The key of whatever takes the body off its polhode, and the start of a message about it."""
     spacecraft, settings = tables.spacecraft, tables.propagate
     if spacecraft.wheels:
         return "spacecraft.wheels", "take"

@@ -7,6 +7,7 @@ import numpy as np
 
 from polhode.core.quantity import Floats
 from polhode.core.warn import warn_once
+from polhode.estimation.mapping import RATE_KINDS
 from polhode.estimation.measurements import Indices, Measurements, merged
 from polhode.fitting.drift import Walk, displaced_starts, displacements, walks
 from polhode.fitting.model import ForwardModel
@@ -21,7 +22,6 @@ _LEAST_STEP = 1e-12
 _LEAST_SHARE = 0.01  # of a step, to which the bounds may shorten it
 _DISPLACEMENT, _PHASED_DISPLACEMENT = 1e-4, 1e-6
 _FEWEST_TIMES = 128  # at which the torques are summed
-_RATES = ("gyro", "spin_rate", "spin_period")
 _VISCOSITY = "spacecraft.damper.viscosity_n_m_s"
 
 
@@ -51,7 +51,7 @@ class Sensitivities(NamedTuple):
 
     def drifts(self, kind: str, rows: Indices) -> list[Floats]:
         """The answer of one sensor's rows to the two walks: the steps of each torque in turn."""
-        along = kind in _RATES and not self.phase_followed
+        along = kind in RATE_KINDS and not self.phase_followed
         time_s, steps = self.asked.time_s[rows], self.walks[0]
         state = np.nan_to_num(self.displaced[rows]), time_s, self.places[rows]
         acting, lacking = ((w.along() if along else w).responses(*state) for w in self.walks)

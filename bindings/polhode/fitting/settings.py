@@ -9,7 +9,7 @@ from pydantic import Field, StrictBool, StrictFloat, StrictInt, field_validator,
 
 from polhode.core.errors import InputError, require
 from polhode.core.model import Model
-from polhode.estimation.mapping import SensorErrors, TelemetryFile
+from polhode.estimation.mapping import RATE_KINDS, SensorErrors, TelemetryFile
 from polhode.estimation.measurements import Measurements, read_measurements
 from polhode.estimation.uncertain import with_whole_keys
 from polhode.time.instants import Epoch, Instant
@@ -91,7 +91,7 @@ class Fit(SensorErrors):
             cause = f"has {len(data.time_s):,} samples, over the limit of {MOST_SAMPLES:,}"
             remedy = "thin the rows, shorten the span, or set fit.bin_s to average them"
             raise InputError(f"{cause}; {remedy}", "fit.telemetry")
-        usable = self.compare is None or bool({"gyro", "spin_rate", "spin_period"} & {*data.kinds})
+        usable = self.compare is None or any(kind in RATE_KINDS for kind in data.kinds)
         require(usable, "fit.compare", self.compare, "needs telemetry with such rates")
         return data
 

@@ -10,6 +10,7 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 from polhode.attitude import outputs, perturbed
 from polhode.attitude.bodies import FUEL_USED, Bodies
 from polhode.attitude.driver import Driver, time_reached
+from polhode.attitude.legs import legs_of
 from polhode.attitude.run import Run
 from polhode.core.geometry import norm, times
 from polhode.core.quantity import Floats
@@ -126,7 +127,7 @@ class TrialRun(Run):
     def polhodes(self, motion: dict[str, Any]) -> dict[str, Floats]:
         """The polhode through each recorded state. A slug that slips freely is no part of it."""
         bodies, rates = self.bodies, np.degrees(self._rates())
-        legs = np.nan_to_num(bodies.history[..., progress.CONFIGURATION]).astype(int)
+        legs = legs_of(bodies.history)
         constants = bodies.configurations[:, : layout.PANELS][legs]
         moments = constants[..., layout.INERTIA : layout.INERTIA + 3]
         axes = constants[..., layout.AXES : layout.AXES + 9].reshape(*legs.shape, 3, 3)

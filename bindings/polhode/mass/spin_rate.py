@@ -37,7 +37,7 @@ def spin_rate_ratio(
         momentum = momentum - along_axis * axis + height * (mass * radius + first) * direction
         lost_first_moment = lost_first_moment + mass * arm + first * direction
     momentum -= times(point_inertia(lost_first_moment), axis) / after["mass_kg"][:, None]
-    return norm(momentum) / norm(times(after["inertia_kg_m2"], after["spin_axis"]))
+    return norm(momentum) / spin_moment(after)
 
 
 def deployment_ratio(
@@ -51,7 +51,8 @@ def deployment_ratio(
         require_on_boom(f"{_KEY}.{name}", floats(length), whole_length)
         booms[name] = booms[name].replace(deployed_m=length, deployed_fraction=None)
     before = pack(spacecraft.replace(booms=booms), packed.cases)
-    return _spin_moment(before, method) / _spin_moment(packed, method)
+    old, new = (solve(each, "inertia_kg_m2", method=method) for each in (before, packed))
+    return spin_moment(old) / spin_moment(new)
 
 
 def require_lengths_before(spacecraft: Spacecraft, lengths_m: Mapping[str, ArrayLike]) -> None:
@@ -69,6 +70,6 @@ def require_lengths_before(spacecraft: Spacecraft, lengths_m: Mapping[str, Array
             )
 
 
-def _spin_moment(packed: Packed, method: Method) -> Floats:
-    found = solve(packed, "inertia_kg_m2", method=method)
-    return norm(times(found["inertia_kg_m2"], found["spin_axis"]))
+def spin_moment(state: Mapping[str, Floats]) -> Floats:
+    """The moment of inertia of a solved state about its spin axis."""
+    return norm(times(state["inertia_kg_m2"], state["spin_axis"]))

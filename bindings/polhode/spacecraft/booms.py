@@ -12,7 +12,7 @@ from polhode.core.quantity import Floats, Fraction, NonNegative, Positive, Vecto
 from polhode.spacecraft.solids import Material
 
 # A length typed as the sum of the segments may exceed their sum by this much, even in float32.
-_ROUNDING = 1 + 2e-7
+TIP_ROUNDING = 1 + 2e-7
 
 
 class Wire(Material):
@@ -124,7 +124,7 @@ class Boom(Model):
 def require_on_boom(key: str, distance: Floats, tip: Floats) -> None:
     """Refuse a distance from the root that the boom does not reach."""
     allowed = "lies beyond the tip; must be from 0 to {tip:.10g}"
-    require(distance <= tip * _ROUNDING, key, distance, allowed, tip=tip)
+    require(distance <= tip * TIP_ROUNDING, key, distance, allowed, tip=tip)
 
 
 def _length_within(whole: Floats, length: NonNegative | None, fraction: Fraction | None) -> Floats:

@@ -102,7 +102,7 @@ def _estimate_lines(
         if "narrowing" in sample and np.isfinite(sample["narrowing"][0]):
             yield f"The CM shift narrows the interval by {100 * sample['narrowing'][0]:z.0f} %."
         if "forward_cases" not in sample:
-            yield from _other_explanations(sample, prior, declared)
+            yield from _other_explanations(prior, declared)
     if sample["misfit_sigma"][0] > _POOR_FIT_SIGMA:
         yield "The fit is poor: suspect a bias, a second break or the spacecraft's description."
     yield from _tolerance_lines(sample, prior, declared)
@@ -151,9 +151,7 @@ def _weighed_lines(sample: Sample, boom: str, damaged: float) -> Iterator[str]:
             yield f"The observations rule out that it {verb}."
 
 
-def _other_explanations(
-    sample: Sample, prior: BreakPrior, declared: Mapping[str, Distribution]
-) -> Iterator[str]:
+def _other_explanations(prior: BreakPrior, declared: Mapping[str, Distribution]) -> Iterator[str]:
     """What a settled spacecraft cannot tell from one break."""
     search = prior.search
     if "stuck" not in search.anomalies and search.observations:
@@ -192,11 +190,8 @@ def _tolerance_lines(
     sigmas = {name: getattr(search.uncertain, name) for name in _TOLERANCES}
     used = list(prior.tolerances)
     if rings:
-        used += (
-            []
-            if search.event_time_s is None and "true_boom" not in sample
-            else ["event_time_sigma_s"]
-        )
+        if search.event_time_s is not None or "true_boom" in sample:
+            used.append("event_time_sigma_s")
         if "gyro_time_s" in sample or "true_boom" in sample:
             used += [name for name in _TOLERANCES if name.startswith("gyro")]
         used.append("impulse_sigma_n_s")

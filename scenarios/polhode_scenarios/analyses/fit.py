@@ -95,10 +95,7 @@ class FitScenario(SpinScenario):
                 "The fitted motion turns chaotic before the last fitted sample, so the fit gives "
                 "no estimate. Set fit.until_s below predictable_until_s."
             )
-        idle = np.zeros_like(chaotic)
-        if "explains_nothing" in sample:
-            idle = sample["explains_nothing"] == 1
-        if idle.any():
+        if "explains_nothing" in sample and (sample["explains_nothing"] == 1).any():
             yield "The best values found explain none of the variation in the data."
         if "residual_rms_spin_period_s" in sample and sample["phase_followed"]:
             yield "If the periods are times between sun pulses, name the column sun_period_s."

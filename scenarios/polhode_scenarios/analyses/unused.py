@@ -7,6 +7,16 @@ from polhode.estimation.uncertain import Distribution, Prior
 from polhode.spacecraft import Spacecraft, Sphere, Wire
 from polhode_scenarios.analyses.base import Scenario
 
+MASSLESS_PARTS = (
+    "surface",
+    "magnetics",
+    "magnetorquers",
+    "b_dot",
+    "rods",
+    "antennas_m",
+    "thrusters",
+)
+
 
 def is_among(key: str, patterns: Iterable[str]) -> bool:
     """Whether a key is one of these, or a part of one. `*` matches anything."""
@@ -17,7 +27,7 @@ def is_among(key: str, patterns: Iterable[str]) -> bool:
 def used_uncertain(
     uncertain: Mapping[str, Distribution], scenario: Scenario, unused: tuple[str, ...]
 ) -> dict[str, Distribution]:
-    """Those that can change this scenario's result, since one description serves many analyses."""
+    """The uncertain keys that can change this result. One description serves many analyses."""
     given = {name for name, table in scenario if table is not None}
     read = {key: each for key, each in uncertain.items() if key.partition(".")[0] in given}
     Prior(read, scenario)  # refuses a misspelt key, even in a table that has no effect
@@ -25,7 +35,7 @@ def used_uncertain(
 
 
 def boom_surface_keys(spacecraft: Spacecraft, acting: Collection[str] = ()) -> tuple[str, ...]:
-    """Those of the booms that matter only to whichever of "air", "sun" and "drag" is not acting."""
+    """The booms' surface keys that have no effect while only these of air, sun and drag act."""
     names = [] if "air" in acting else ["sigma_n", "sigma_t", "exit_ratio"]
     names += [] if "sun" in acting else ["specular", "diffuse"]
     keys = [f"*.{name}" for name in names]
@@ -41,7 +51,7 @@ def boom_surface_keys(spacecraft: Spacecraft, acting: Collection[str] = ()) -> t
 def idle_keys(
     spacecraft: Spacecraft, *, free_booms: bool = False, acting: Collection[str] = ()
 ) -> tuple[str, ...]:
-    """Those that no part of this spacecraft refers to. Hinges count only with free booms."""
+    """The keys that no part of this spacecraft refers to. Hinges count only with free booms."""
     used = {boom.design for boom in spacecraft.booms.values()}
     keys = [f"boom_designs.{name}" for name in spacecraft.boom_designs if name not in used]
     shared_fuel = any(tank.fuel_fraction is None for tank in spacecraft.tanks.values())
@@ -55,8 +65,7 @@ def idle_keys(
 
 
 def massless_keys(spacecraft: Spacecraft, *, free_booms: bool = False) -> tuple[str, ...]:
-    """Those that have no bearing on its mass properties, nor with `free_booms` on its ringing."""
-    parts = ["surface", "magnetics", "antennas_m", "thrusters", *([] if free_booms else ["damper"])]
-    parts += ["rods", "magnetorquers", "b_dot"]
+    """The keys that affect neither the mass properties nor, with `free_booms`, the ringing."""
+    parts = MASSLESS_PARTS if free_booms else (*MASSLESS_PARTS, "damper")
     idle = idle_keys(spacecraft, free_booms=free_booms)
     return (*(f"spacecraft.{part}" for part in parts), *idle)

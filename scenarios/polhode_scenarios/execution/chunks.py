@@ -108,15 +108,15 @@ class Work:
         cores = workers if self.full else max(workers // self.total, 1)
         with np.errstate(all="log", under="ignore", call=_ArithmeticLog()):
             job = Job(
-                state.numbers,
-                self.seed,
-                asking,
-                self.full,
-                once,
-                self.total,
-                cores,
-                self._read,
-                self._extremes,
+                cases=state.numbers,
+                seed=self.seed,
+                monitor=asking,
+                full=self.full,
+                once=once,
+                total=self.total,
+                cores=cores,
+                datasets=self._read,
+                extremes=self._extremes,
             )
             result = scenario.compute(job)
         reduced = dict(state.reduced)

@@ -16,7 +16,7 @@ from polhode.estimation.unknown_attitude import QUATERNION, ROTATION_KEYS
 from polhode.spacecraft import Spacecraft
 from polhode.time.instants import parse_time
 from polhode_scenarios.analyses.base import Scenario
-from polhode_scenarios.analyses.unused import boom_surface_keys, is_among
+from polhode_scenarios.analyses.unused import MASSLESS_PARTS, boom_surface_keys, is_among
 from polhode_scenarios.scenario.swept_keys import CHOSEN_BOOM, Columns, with_columns
 from polhode_scenarios.store.result import StoredResult, open_result
 from polhode_scenarios.sweep.posterior import KEY, GaussianDraws, Posterior, StoredDraws
@@ -24,18 +24,7 @@ from polhode_scenarios.sweep.posterior import KEY, GaussianDraws, Posterior, Sto
 log = logging.getLogger("polhode.run")
 
 # A search for a break leaves these as they are, so a later scenario may describe them anew.
-_MASSLESS = (
-    "damper",
-    "wheels",
-    "surface",
-    "magnetics",
-    "magnetorquers",
-    "b_dot",
-    "rods",
-    "antennas_m",
-    "thrusters",
-    "*hinge_damping_n_m_s",
-)
+_MASSLESS = (*MASSLESS_PARTS, "damper", "wheels", "*hinge_damping_n_m_s")
 _ANY = (-np.inf, np.inf)
 _START = ("*rate_deg_s", "spin_period_s", "spin_axis", "quaternion", "ra_deg", "dec_deg")
 

@@ -136,7 +136,7 @@ def require_datasets(
 ) -> None:
     for name, limit in limits.items():
         if limit.source not in known and limit.dataset not in known:
-            problem = unknown_key(limit.source, known).replace("key", "dataset", 1)
+            problem = unknown_key(limit.source, known, "dataset")
             if computed and limit.source in _RECORDED:
                 problem = f'needs propagate.record = ["{_RECORDED[limit.source]}"]'
                 if limit.source in ALIGNMENT:

@@ -57,7 +57,7 @@ class Output(Model):
         for key, names in (("keep", self.keep or ()), ("reduce", self.reduce)):
             for name in names:
                 if name not in known and not (key == "keep" and name in LIMIT_DATASETS):
-                    problem = unknown_key(name, known).replace("key", "dataset", 1)
+                    problem = unknown_key(name, known, "dataset")
                     raise InputError(f"= {name!r}: {problem}", f"output.{key}")
 
     def reductions(self, histories: Histories) -> dict[str, Dataset]:

@@ -122,7 +122,7 @@ def chosen_outputs(view: View) -> list[Series]:
         name = text if text in known else re.sub(r"(\[\d+])+$", "", text)
         brackets = text.removeprefix(name)
         if name not in known:
-            problem = unknown_key(name, known).replace("key", "dataset", 1)
+            problem = unknown_key(name, known, "dataset")
             raise InputError(f"= {text!r}: {problem}", Argument("datasets"))
         elements = list(_elements(view, name, tuple(map(int, re.findall(r"\d+", brackets)))))
         if len(view) and not elements:

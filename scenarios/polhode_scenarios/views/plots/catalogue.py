@@ -68,7 +68,7 @@ def choose(view: View, names: Sequence[str] = ()) -> list[Plot]:
         raise InputError("\n  ".join(["this result has nothing to draw", *reasons]))
     for name in names:
         if name not in by_name:
-            unknown = unknown_key(name, by_name).replace("key", "figure", 1)
+            unknown = unknown_key(name, by_name, "figure")
             hint = "" if view.single else " (one case, picked with `case`, has others)"
             if name in ("torques", "magnetometer") and view.attrs.get("analysis") == "propagate":
                 unknown, hint = f'needs a run with propagate.record = ["{name}"]', ""
