@@ -195,7 +195,7 @@ def test_the_time_and_place_of_a_break_are_fitted(tmp_path):
     ("event", "complaint"),
     [
         ({}, "exactly one of break_m"),
-        ({"break_m": 1.0}, "events.e.break_m: goes with boom"),
+        ({"break_m": 1.0}, "events.e.break_m: must be given with boom"),
         ({"impulse_n_s": [1, 0, 0], "boom": "p"}, "position_m, or with boom and distance_m"),
         ({"break_m": 1.0, "boom": "x"}, r"events.e.boom = 'x': must be one of .*p, q, r"),
         ({"break_m": 9.0, "boom": "p"}, "events.e.break_m = 9.0: lies beyond the tip"),
@@ -203,7 +203,7 @@ def test_the_time_and_place_of_a_break_are_fitted(tmp_path):
             {"impulse_n_s": [1, 0, 0], "boom": "p", "distance_m": 4.0},
             "beyond the length that the boom has",
         ),
-        ({"deployed_m": 1.0, "boom": "p", "speed_m_s": 0.1}, "must stand out"),
+        ({"deployed_m": 1.0, "boom": "p", "speed_m_s": 0.1}, "must be clear of its root"),
     ],
 )
 def test_a_bad_event_is_refused(event, complaint):

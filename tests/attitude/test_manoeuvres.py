@@ -295,7 +295,7 @@ def test_neither_neighbours_nor_resuming_change_a_case(monkeypatch):
         (spinner(tanks={}), 9.0, {"fuel_used_kg": 1.0}, "spacecraft.tanks.*required"),
         (spinner(), 0.0, {"ra_deg": 1.0, "dec_deg": 2.0}, "events.e.*needs a spin"),
         (WIRED, 9.0, {"spin_rate_deg_s": -9.0}, "only the spin holds the booms out"),
-        (spinner(), 9.0, {"ra_deg": 1.0}, "goes with dec_deg"),
+        (spinner(), 9.0, {"ra_deg": 1.0}, "must be given with dec_deg"),
         (spinner(), 9.0, {"dec_deg": 1.0}, "ra_deg.*required with dec_deg"),
         (spinner(), 9.0, {"fuel_used_kg": 1.0, "spin_rate_deg_s": 1.0}, "exactly one of"),
     ],

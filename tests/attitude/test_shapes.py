@@ -317,7 +317,7 @@ def test_a_plate_hides_the_box_behind_it_by_default():
 
 
 def test_a_wrong_unit_or_origin_is_told(box_file):
-    assert "does not suit the inertia" in " ".join(
+    assert "is inconsistent with the inertia" in " ".join(
         fly(
             box_file | {"mesh_unit": "in"}, torques=["solar-pressure", "aerodynamic"], duration_s=1
         ).warnings

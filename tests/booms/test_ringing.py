@@ -83,7 +83,7 @@ def test_unusable_telemetry_is_refused():
     for message, given in {
         "has the shape": (HOUR, rate.T),
         "must be later": (HOUR[::-1], rate),
-        "has 0 whole samples": (HOUR, rate * np.nan),
+        "has 0 samples with all three rates": (HOUR, rate * np.nan),
         "with rates in deg/s": (HOUR, np.radians(rate)),
         "samples before its end": (HOUR, np.where(HOUR[:, None] < 3570, MEAN, rate)),
     }.items():

@@ -146,7 +146,7 @@ def test_bad_orbits_are_explained():
     decaying = MeanOrbit(**LAUNCH, ballistic_coefficient_kg_m2=40.0)
     with pytest.raises(InputError, match=r"needs an \[atmosphere\]"):
         Tabulator(decaying, None, None, DAY)
-    with pytest.raises(InputError, match="not followed back to 2018-01-01"):
+    with pytest.raises(InputError, match="cannot be propagated back to 2018-01-01"):
         Tabulator(decaying, EXPONENTIAL, "2018-01-01", DAY)
 
 

@@ -64,7 +64,7 @@ def test_blank_rows_and_channels_are_told(tmp_path, caplog, rows, compare, times
         ("t,spin_rate_deg_s\n0,1\n", r"no column time \(dates\) or time_s"),
         ("time_s,spin_rate_deg_s,sigma_deg_s\n0,1,1\n1,1,0\n", "3.*sigma_deg_s.*above 0"),
         ("time_s,spin_rate_deg_s,sigma\n0,1,1\n1,1,1\n", "'sigma' needs a unit"),
-        ("date,time_s,spin_rate_deg_s\n2018-02-03,0,1\n2018-02-03,9,1\n", "does not keep pace"),
+        ("date,time_s,spin_rate_deg_s\n2018-02-03,0,1\n2018-02-03,9,1\n", "does not advance at"),
         ("time_s,spin_rate_deg_s\n500,1\n600,1\n", "no samples .* 0 to 100 s.*500 to 600"),
         ("time_s,spin_rate_deg_s\n0,\n5,\n", "no values under spin_rate_deg_s"),
         ("time_s,spin_rate_deg_s\n5,1\n", "needs more than the 1 parameters"),
@@ -80,7 +80,7 @@ def test_bad_telemetry_is_explained(tmp_path, text, problem):
     [
         ({}, "parameters"),
         ({VISCOSITY: (2, 1)}, "low below high"),
-        ({VISCOSITY: (0, 1, "log")}, "above 0 for log"),
+        ({VISCOSITY: (0, 1, "log")}, "above 0 for a log"),
         ({VISCOSITY: (-1, 1)}, "viscosity_n_m_s = -1.0: must be"),
         ({"spacecraft.damper.viscosity": (0, 1)}, "did you mean viscosity_n_m_s"),
         ({"propagate.duration_s": (1, 2)}, "cannot be fitted"),

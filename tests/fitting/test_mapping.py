@@ -90,7 +90,7 @@ def test_a_stated_fill_value_needs_no_gap(tmp_path):
         ({"spin_rate": {"columns": "Spin", "unit": "?"}}, "must be one of deg/s"),
         ({"spin_rate": {"columns": "Spinn", "unit": "rpm"}}, "no column 'Spinn'.*nearest"),
         ({"gyros": {}}, "did you mean gyro"),
-        ({"dec": {"columns": "Spin", "unit": "rad"}}, "no dec can be that"),
+        ({"dec": {"columns": "Spin", "unit": "rad"}}, "dec has an impossible value"),
         ({"time": {"column": "time_s", "format": "jd"}, **RATE}, "line 2.*not between 1957"),
         ({"time": {"column": "T", "epoch": "2020-01-01"}}, 'needs format = "count"'),
         ({}, "polhode inspect"),

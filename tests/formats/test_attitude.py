@@ -202,7 +202,7 @@ def test_a_written_aem_is_accepted_by_a_second_reader(saved, tmp_path):
         (kvn(2, "QUATERNION", {}, [Q, RATE]), "line 9: expected a time and 4 values, but found 7"),
         (kvn(2, "QUATERNION", {}, [Q]).replace("DATA_STOP", ""), "ends before DATA_STOP"),
         (kvn(2, "MATRIX", {}, [Q]), "line 6: ATTITUDE_TYPE = 'MATRIX': allowed: QUATERNION"),
-        (kvn(2, "EULER_ANGLE", {"EULER_ROT_SEQ": "XZZ"}, [ZXY]), "must be three axes"),
+        (kvn(2, "EULER_ANGLE", {"EULER_ROT_SEQ": "XZZ"}, [ZXY]), "sequence of three axes"),
         (kvn(2, "QUATERNION/ANGVEL", {"ANGVEL_FRAME": "ITRF"}, [Q, RATE]), "ANGVEL_FRAME = 'ITRF'"),
     ],
     ids=range(7),

@@ -103,7 +103,7 @@ def test_flagged_samples_and_wrong_rates_are_refused():
         [dataclasses.replace(good, quality=np.array(["EKF", "EKF", "BAD", "EKF"]))]
     )
     assert flagged.covers(add_seconds(START, [2, 7, 10, 12])).tolist() == [1, 0, 0, 0]
-    with pytest.raises(InputError, match="own rates miss"):
+    with pytest.raises(InputError, match="disagree with the file's own rates"):
         AttitudeHistory([dataclasses.replace(good, rate_rad_s=-good.rate_rad_s)]).at(
             add_seconds(START, 2)
         )

@@ -141,5 +141,5 @@ def test_a_shifted_sp3_header_keeps_its_time_system(saved):
 def test_a_celestial_sp3_is_not_taken_as_earth_fixed(saved):
     path = saved(sp3(*(f"2021  1  1  0 {minute:2}  0" for minute in range(12)), frame="GCRF"))
     assert inspect(path).frame == "GCRF (celestial)"
-    with pytest.raises(InputError, match="must be Earth-fixed, not in GCRF"):
+    with pytest.raises(InputError, match="an Earth-fixed frame, not in GCRF"):
         load_constellation([path])

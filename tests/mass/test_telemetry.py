@@ -80,7 +80,7 @@ def test_unusable_telemetry_is_refused():
         "must be later": (time[::-1], q, rate),
         "must have length 1": (time, 2 * q, rate),
         "must be finite": (time, q, rate * np.nan),
-        "do not go round the spin": (20.0 * np.arange(99), *once_a_spin),
+        "do not cover all phases of the spin": (20.0 * np.arange(99), *once_a_spin),
     }.items():
         with pytest.raises(InputError, match=message):
             estimate_spin_axis(*given)
@@ -113,5 +113,5 @@ def test_attitudes_that_do_not_turn_as_the_rates_say_are_refused():
         (attitude.as_quat(), attitude.apply(rate)),
         (attitude.as_quat(), np.degrees(rate) / 10),
     ]:
-        with pytest.raises(InputError, match="quaternion: turns otherwise"):
+        with pytest.raises(InputError, match="quaternion: its rotation disagrees"):
             estimate_spin_axis(time, quaternion, rates)

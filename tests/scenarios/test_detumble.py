@@ -87,7 +87,7 @@ def test_the_summary_blames_the_sampling_only_when_it_is_too_slow(detumble):
     ("limit", "message"),
     [
         (GOAL | {"max": 3.0}, "cannot be given with max"),
-        (GOAL | {"dataset": "end_time_s"}, "is no time history"),
+        (GOAL | {"dataset": "end_time_s"}, "is not a time history"),
         (GOAL | {"dataset": "momentum_n_m_s"}, "has several elements"),
     ],
 )

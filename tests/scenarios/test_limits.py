@@ -192,4 +192,4 @@ def test_a_rough_history_near_its_limit_gets_a_warning(toy):
     for level, count in (highest + 0.05, 1), (highest + 2.0, 0):
         result = toy(tables | {"limits": {"high": {"dataset": "walk_m", "max": level}}})
         assert not result["limit_exceeded"].any()
-        assert sum("may break unseen" in text for text in result.warnings) == count
+        assert sum("may break it between" in text for text in result.warnings) == count

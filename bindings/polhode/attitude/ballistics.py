@@ -64,8 +64,8 @@ def with_drag(
     if takes_own_drag(orbit, atmosphere):
         if spacecraft.surface is None:
             problem = (
-                "is required for an orbit in air, unless spacecraft.surface gives the area; "
-                "orbit.decay = false holds the orbit up instead"
+                "is required for an orbit in air, unless spacecraft.surface gives the area; to "
+                "ignore the decay, give orbit.decay = false"
             )
             raise InputError(problem, "orbit.ballistic_coefficient_kg_m2")
         require_diameters(spacecraft, "the drag on the orbit")
@@ -88,7 +88,7 @@ def _require_lasting(spacecraft: Spacecraft, orbit: ElementOrbit, span_s: float)
         "orbit.perigee_km",
         orbit.perigee_km,
         "in average air this spacecraft re-enters after roughly {days:.2g} days, long before the "
-        'span ends. For its decay, give orbit.model = "mean" and an [atmosphere]; '
-        "orbit.decay = false holds the orbit up instead",
+        'span ends. For its decay, give orbit.model = "mean" and an [atmosphere]. To ignore the '
+        "decay, give orbit.decay = false",
         days=lifetime / DAY_S,
     )

@@ -90,7 +90,7 @@ def _pay_out(now: Occurrence) -> None:
     target, speed = np.maximum(whole - now.value("deployed_m"), 0.0), now.value("speed_m_s")
     rod = hinged.would_swing(rows, boom, stowed) & hinged.would_swing(rows, boom, target)
     now.require(
-        rod, "", "the tip of a boom must stand out from its root both before and after paying out"
+        rod, "", "a boom's tip must be clear of its root both before and after a deployment"
     )
     hinged.booms[rows, boom, body_rows.SPEED] = np.sign(stowed - target) * speed
     hinged.booms[rows, boom, body_rows.TARGET] = target

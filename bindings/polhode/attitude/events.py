@@ -79,7 +79,7 @@ class Event(Model):
         forms = _FORMS[kinds[0]]
         if given - {"time_s", *kinds} not in forms:
             allowed = ", or with ".join(" and ".join(sorted(form)) or "time_s" for form in forms)
-            raise InputError(f"goes with {allowed}, and with no other key", kinds[0])
+            raise InputError(f"must be given with {allowed}, and with no other key", kinds[0])
         return self
 
     @property

@@ -50,10 +50,13 @@ def check_equipment(bodies: Bodies, purpose: str, *, thrusters: bool = True) -> 
         problem = f"is required for {purpose}: give its moment_arm_m and specific_impulse_s"
         raise InputError(problem, "spacecraft.thrusters")
     if not (spacecraft.tanks or spacecraft.fuel_table):
-        problem = f"is required for the fuel of {purpose}, or else spacecraft.fuel_table"
+        problem = f"is required for the fuel of {purpose}, unless spacecraft.fuel_table is given"
         raise InputError(problem, "spacecraft.tanks")
     if bodies.effectors.store_momentum:
-        problem = "is a jump of a steady spin, which does not allow for the momentum of wheels"
+        problem = (
+            "is modelled as an instant change of a steady spin, which does not allow for the "
+            "momentum of wheels"
+        )
         raise InputError(problem, purpose)
 
 

@@ -177,7 +177,10 @@ class Propagation(Model):
             if getattr(self, key) is None and getattr(self, other) is not None:
                 raise InputError(f"is required with {other}", key)
         if self.spin_axis is not None:
-            allowed = "goes with spin_rate_deg_s or spin_period_s; rate_deg_s has its own direction"
+            allowed = (
+                "applies only with spin_rate_deg_s or spin_period_s; rate_deg_s has its own "
+                "direction"
+            )
             require(self.rate_deg_s is None, "spin_axis", self.spin_axis, allowed)
             require_direction(self.spin_axis, "spin_axis")
 

@@ -83,7 +83,7 @@ def swept_shape(model: BaseModel, key: str) -> tuple[int, ...]:
             raise InputError(unknown_key(step, members), join_key(steps[: depth + 1]))
         node, marker = members[step], _child_marker(node, step, marker)
     if marker is None or isinstance(node, Mapping):
-        raise InputError("cannot be swept: only numbers that may differ between cases can", key)
+        raise InputError("cannot be swept, because it must be the same in every case", key)
     return marker.shape
 
 

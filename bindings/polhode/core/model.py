@@ -141,7 +141,7 @@ def case_count(*models: Model | None) -> int | None:
     first_key, count = "", None
     for model in filter(None, models):
         if not isinstance(model, Model):
-            raise InputError(f"{reprlib.repr(model)} is no Polhode input, such as a Spacecraft")
+            raise InputError(f"{reprlib.repr(model)} is not a Polhode input, such as a Spacecraft")
         for key, marker, value in model.quantities():
             if marker.has_cases(value):
                 if count is not None and len(value) != count:

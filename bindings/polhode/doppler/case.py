@@ -101,7 +101,10 @@ class Case:
     def _resume(self, states: Floats) -> None:
         """Continue the first arcs; any further ones are new."""
         if len(states) > len(self.filters):
-            raise InputError(f"the filter state has {len(states)} arcs, and this run has fewer")
+            raise InputError(
+                f"the filter state has {len(states)} arcs, and this run has fewer; keep the "
+                "earlier arcs in doppler.arcs"
+            )
         for arc_filter, state in zip(self.filters, states, strict=False):
             arc_filter.resume(state)
         for number, arc in enumerate(self._doppler.arcs):

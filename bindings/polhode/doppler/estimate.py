@@ -113,7 +113,9 @@ def _check_source(
     named = bool(doppler.observations or doppler.simulation)
     if measurements is None:
         if not named:
-            raise InputError("is required, or else doppler.simulation", "doppler.observations")
+            raise InputError(
+                "is required, unless doppler.simulation is given", "doppler.observations"
+            )
     elif named:
         raise InputError("takes the place of doppler.observations and simulation", "measurements")
     elif (resuming or doppler.needs_time_order) and (np.diff(measurements.time) < 0).any():

@@ -67,7 +67,7 @@ def _misfits(arc: ArcSolution, doppler: CompleteDoppler, noise_ratio: float) -> 
             "check measurement_model, receiver_clock, weighting, the attitude and the orbit"
         )
     if arc.rejected["sigma"] + arc.rejected["slip"] > arc.used:
-        yield "most measurements were rejected by doppler.sigma_edit or as slips"
+        yield "most measurements were rejected by doppler.sigma_edit or as cycle slips"
     total_sigma = np.hypot(floats(doppler.prior_sigma_m), sigma)
     shift = np.abs(arc.cm_m[-1] - floats(doppler.prior_cm_m))
     if (shift > _SIGNIFICANT_SIGMAS * total_sigma).any():

@@ -107,7 +107,10 @@ class PreciseConstellation(Constellation):
         manoeuvred = np.zeros(shape, bool)
         for file in reversed(files):
             if not file.earth_fixed:
-                raise InputError(f"SP3 must be Earth-fixed, not in {file.frame}", "doppler.gps")
+                raise InputError(
+                    f"SP3 orbits must be in an Earth-fixed frame, not in {file.frame}",
+                    "doppler.gps",
+                )
             rows = np.searchsorted(self._times, file.times)
             if len(rows) > 1:
                 usual_step[rows] = np.median(seconds_since(file.times[:-1], file.times[1:]))
@@ -217,7 +220,10 @@ class AlmanacConstellation(Constellation):
         ages = now - (known["week"] * WEEK_S + known["toe"])
         ages -= _ROLLOVER_S * np.rint(ages / _ROLLOVER_S)
         if np.abs(ages).min(axis=1).max(initial=0.0) > _FRESH_S:
-            warn_once("doppler.gps: the almanac is over 90 days off, so its orbits are stale")
+            warn_once(
+                "doppler.gps: the almanac's epoch is over 90 days from the data, so its orbits "
+                "are stale"
+            )
         states = np.full((len(instants), len(self.names), STATE_SIZE), np.nan)
         for column, name in enumerate(self.names):
             own = np.flatnonzero(self._satellite == name)

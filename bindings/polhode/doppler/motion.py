@@ -96,7 +96,9 @@ class Motion:
         epoch = self._orbit.own_epoch()
         clock = Clock(self._start if epoch is None else epoch)
         if clock.zero is None:
-            raise InputError("is required to join the orbit with measurements", "orbit.epoch")
+            raise InputError(
+                "is required to place the measurements' times on the orbit", "orbit.epoch"
+            )
         return clock, self._orbit.trajectory(clock, None, math.inf)
 
     @functools.cached_property

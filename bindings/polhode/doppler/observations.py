@@ -41,7 +41,7 @@ def _read(path: Path, doppler: Doppler, antennas: Sequence[str]) -> Iterator[Obs
             block = dataclasses.replace(block, wavelength_m=None)
         if block.antenna[0] == NO_ANTENNA and len(antennas) > 1 and not doppler.hand_off:
             place = "its header's antenna number" if rinex else "an antenna column"
-            cause = f"does not say which of {', '.join(antennas)} took it; name one in {place}"
+            cause = f"does not say which of {', '.join(antennas)} received it; name one in {place}"
             raise file_error(path, None, f"{cause}, or set doppler.hand_off = true")
         times, before = np.concatenate([before, block.time]), block.time[-1:]
         if ordered and (back := times[1:] < times[:-1]).any():
@@ -68,7 +68,10 @@ def _in_order(block: Observed) -> Observed:
     if (differs := twice & ~same).any():
         row = int(differs.argmax())
         which = f"{block.satellite[row]} at {format_time(block.time[row])} UTC"
-        raise InputError(f"{which} is there twice, with different values", "doppler.observations")
+        raise InputError(
+            f"{which} appears twice, with different values; remove one of the two",
+            "doppler.observations",
+        )
     return block[np.append(True, ~twice)] if twice.any() else block
 
 

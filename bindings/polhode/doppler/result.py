@@ -188,7 +188,11 @@ def read_states(path: FilePath, cases: NDArray[np.int64]) -> Floats:
             if len(stored) == 1:
                 return np.asarray(stored[()], np.float64)
             if cases.max() >= len(stored):
-                raise file_error(path, None, f"has {len(stored)} cases, and this run has more")
+                raise file_error(
+                    path,
+                    None,
+                    f"holds filter states for {len(stored)} cases, and this run has more",
+                )
             return np.array([stored[case] for case in cases], np.float64)
     except InputError:
         raise

@@ -294,7 +294,10 @@ class Doppler(Model):
             raise InputError("takes the place of observations; give one of them", "simulation")
         if self.station_m is not None:
             if self.attitude:
-                raise InputError("a ground station turns with the Earth; leave it out", "attitude")
+                raise InputError(
+                    "does not apply to a ground station, which turns with the Earth; leave it out",
+                    "attitude",
+                )
             on_earth = np.abs(norm(floats(self.station_m)) - 6.37e6) < 1e5
             require(on_earth, "station_m", self.station_m, "must lie on the Earth, in metres")
         if self.simulation and not self.arcs:
@@ -331,7 +334,10 @@ class Doppler(Model):
                 if self.weighting == "uniform" or self.sigma_edit is not None:
                     raise InputError("is required for uniform weighting or a sigma edit", "noise")
                 return self
-            allowed = "must be above 0 to stand in for the filter's noise; set doppler.noise"
+            allowed = (
+                "must be above 0 if the filter is to use it as its noise; otherwise set "
+                "doppler.noise"
+            )
             simulated = floats(self.simulation.noise)
             require(simulated > 0, "simulation.noise", simulated, allowed)
         return self

@@ -34,7 +34,8 @@ _CAUSES = (
     "lies in a gap in the attitude data; max_gap_s allows bridging it",
     "lies next to an attitude sample that is flagged BAD",
     "lies between attitudes over 120 deg apart, with no rates to count the turns",
-    "lies between attitudes that the file's own rates miss; check their units, axes and sign",
+    "lies between attitudes that disagree with the file's own rates; check their units, axes and "
+    "sign",
     "lies between attitudes too far apart to follow the nutation to about 1 deg; sample faster",
 )
 _GOOD, _OUTSIDE, _GAP, _FLAGGED, _SPARSE, _INCONSISTENT, _UNRESOLVED = range(len(_CAUSES))

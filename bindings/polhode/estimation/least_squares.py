@@ -105,7 +105,7 @@ def _linearised_between_jumps(
 ) -> tuple[Floats, Floats]:
     """The same for discontinuous residuals, as when a slew moves past a sample.
 
-    Each difference is taken in two halves. If they disagree, one holds a jump, and the smaller counts.
+    Each difference is taken in two halves. If a jump makes them disagree, the smaller counts.
     """
     middles = np.clip(point, np.abs(steps), 1.0 - np.abs(steps))
     points = np.clip(np.vstack([middles - steps, middles, middles + steps]), 0.0, 1.0)

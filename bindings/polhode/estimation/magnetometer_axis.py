@@ -113,7 +113,9 @@ def magnetometer_axis(
     zero = time_zero(epoch, orbit)
     if orbit.own_epoch() is None:
         if zero is None:
-            raise InputError("is required to join the orbit with measurements", "orbit.epoch")
+            raise InputError(
+                "is required to place the measurements' times on the orbit", "orbit.epoch"
+            )
         orbit = orbit.replace(epoch=zero)
     if isinstance(telemetry, str | os.PathLike):
         telemetry = read_observable(telemetry, "magnetometer")

@@ -129,7 +129,8 @@ def _check_columns(name: str, given: Columns) -> None:
     observable, names = OBSERVABLES[name], given.columns
     units = f"must be one of {', '.join(unit.replace('_', '/') for unit in observable.units)}"
     if names is not None:
-        require(observable.width > 0, "columns", str(names), "must be left out; `time` names it")
+        allowed = "must be left out, since the pulses are read from the column of times"
+        require(observable.width > 0, "columns", str(names), allowed)
         whole = len(set(names)) == len(names) == observable.width
         require(whole, "columns", str(names), f"must be {observable.width} different names")
         if given.unit is None and not observable.dimensionless:
@@ -140,7 +141,11 @@ def _check_columns(name: str, given: Columns) -> None:
         usable = len(gain) in (1, observable.width) and all(gain)
         require(usable, "gain", str(gain), "must be one number, or one for each column, and not 0")
     usable = observable.saturates or not given.full_scale
-    require(usable, "full_scale", given.full_scale, "is for a gyro, spin rate or magnetometer")
+    require(
+        usable, "full_scale", given.full_scale, "applies only to a gyro, spin rate or magnetometer"
+    )
     once = not (given.sigma and given.sigma_column)
     require(once, "sigma", given.sigma, "give this or sigma_column, not both")
-    require(name == "quaternion" or not given.inverse, "inverse", True, "is for a quaternion")
+    require(
+        name == "quaternion" or not given.inverse, "inverse", True, "applies only to a quaternion"
+    )

@@ -173,8 +173,8 @@ def _check_agreement(time: Floats, attitude: Floats, rate: Floats) -> None:
     mismatch = norm((turns.as_rotvec() - by_rate[short]).sum(axis=0)) / whole
     if mismatch > _LARGEST_MISMATCH:
         raise InputError(
-            f"turns otherwise than rate_deg_s says, by {mismatch:.0%}; it must be scalar last and "
-            "from body to inertial, with the rate in body axes and in deg/s",
+            f"its rotation disagrees with rate_deg_s by {mismatch:.0%}; it must be scalar last "
+            "and from body to inertial, with the rate in body axes and in deg/s",
             "quaternion",
         )
 
@@ -198,7 +198,10 @@ def _sigma_of_mean(terms: Floats, residual: Floats) -> float:
     normal = np.einsum("kij,kil->jl", terms, terms)
     weights = np.linalg.inv(normal + 1e-9 * np.eye(len(normal)))[:2]
     if np.trace(weights) * len(terms) > 1e4:
-        problem = "the samples do not go round the spin and the nutation; use more, or another step"
+        problem = (
+            "the samples do not cover all phases of the spin and the nutation; use more samples, "
+            "or another time step"
+        )
         raise InputError(problem, "time_s")
     influence = np.einsum("kij,ki->kj", terms, residual) @ weights.T
     variance, _ = long_run_variance(influence, len(influence) // _BATCHES)

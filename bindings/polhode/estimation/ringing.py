@@ -103,8 +103,8 @@ def find_lines(
     fitted = fit_spectral_lines(time, rate)
     if not fitted.steady:
         raise InputError(
-            "does not ring steadily; give a stretch without a manoeuvre or a second event, "
-            "or a longer one",
+            "does not show a steady free oscillation; give a stretch without a manoeuvre or a "
+            "second event, or a longer one",
             "rate_deg_s",
         )
     spin = float(np.linalg.norm(fitted.mean))
@@ -170,7 +170,10 @@ def _checked(time_s: ArrayLike, rate_deg_s: ArrayLike) -> tuple[Floats, Floats]:
     require(np.diff(time) > 0, "time_s", time[1:], "must be later than the time before it")
     complete = np.isfinite(rate).all(axis=1)
     if complete.sum() < _FEWEST_SAMPLES:
-        problem = f"has {complete.sum()} whole samples; must have {_FEWEST_SAMPLES} or more"
+        problem = (
+            f"has {complete.sum()} samples with all three rates; must have {_FEWEST_SAMPLES} or "
+            "more"
+        )
         raise InputError(problem, "rate_deg_s")
     return time[complete], rate[complete]
 
@@ -196,7 +199,10 @@ def _onset(turns: Floats, rate: Floats) -> int:
         return 0
     first = int(split[jumps][np.argmin(cost[jumps])]) + 2
     if len(rate) - first < _FEWEST_SAMPLES:
-        problem = f"starts to ring only {len(rate) - first} samples before its end; give more"
+        problem = (
+            f"starts to ring only {len(rate) - first} samples before its end; give more data from "
+            "after the event"
+        )
         raise InputError(problem, "rate_deg_s")
     return first
 

@@ -335,7 +335,10 @@ def _values(key: str, source: _Source, record: _Record, entry: TelemetryFile) ->
         first = int(np.argmax(fill))
         path, line = record.place(first)
         if len(np.unique(np.nan_to_num(raw[fill]), axis=0)) >= max(len(raw) / 4, 4):
-            cause = f"no {key} can be that, in {fill.sum():,} rows; check its columns and unit"
+            cause = (
+                f"the {key} has an impossible value in {fill.sum():,} rows; check its columns and "
+                "unit"
+            )
             raise file_error(path, line, f"{source.names[0]} = {raw[first, 0]:g}: {cause}")
         warn_once(
             f"{path.name}: the {key} of {fill.sum():,} of {len(raw):,} rows is a fill value or "

@@ -243,7 +243,7 @@ def _warn_of(found: dict[str, Any], keys: list[str]) -> None:
         if np.isfinite(until_s):
             warn_once(
                 f"{name} has no band after band_until_s_{name}: it is chaotic or too uncertain "
-                "there, so its curve is one of many"
+                "there, so its curve is only one of many possible ones"
             )
     for name, share in found["forecast_share"].items():
         if share < _FORECAST_SHARE:

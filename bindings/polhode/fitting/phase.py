@@ -35,13 +35,15 @@ def follows_phase(data: Measurements, fit: Fit, tables: Tables) -> bool:
     if phased or wobbles or governor or settings.booms == "free":
         if not means and fit.follow_phase is not False:
             return True
-        how = "fitted turn by turn, so without averaged, bin_s or follow_phase = false"
+        how = "fitted turn by turn; leave out fit.averaged, fit.bin_s and follow_phase = false"
         if phased:
             raise InputError(f"holds a {phased[0]}, which is {how}", "fit.telemetry")
         if governor:
             key, cause = governor
             raise InputError(f"{cause} the body off its polhode; such a body is {how}", key)
-        problem = f'= "{settings.booms}": free booms are {how}; "frozen" takes them for rigid'
+        problem = (
+            f'= "{settings.booms}": free booms are {how}, or give "frozen" to treat them as rigid'
+        )
         raise InputError(problem, "propagate.booms")
     if fit.follow_phase is not None or means:
         return bool(fit.follow_phase)
@@ -70,7 +72,8 @@ def _governor(data: Measurements, tables: Tables) -> tuple[str, str] | None:
     if spacecraft.wheels:
         return "spacecraft.wheels", "take"
     if not Effectors(spacecraft, settings).keep_polhode:
-        return "propagate.torques", "has a torque with a memory, as of rods or B-dot, which takes"
+        cause = "has a torque with a state of its own, such as hysteresis or B-dot, which takes"
+        return "propagate.torques", cause
     if _has_strong_magnet(data, tables):
         return _DIPOLE, "is strong enough at these rates to take"
     return None

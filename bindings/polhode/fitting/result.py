@@ -52,8 +52,10 @@ class SpinFit(Result):
         _KEYED, "how far direct integration moved the estimate", "parameter"
     )
     interval: Floats = output(_KEYED, "the 95 % interval; may pass a bound", "parameter", "bound")
-    covariance: Floats = output("as in the keys", "their covariance", "parameter", "parameter")
-    correlation: Floats = output("1", "their correlation", "parameter", "parameter")
+    covariance: Floats = output(
+        "as in the keys", "covariance of the estimates", "parameter", "parameter"
+    )
+    correlation: Floats = output("1", "correlation of the estimates", "parameter", "parameter")
     at_bound: NDArray[np.int8] = output("1", "-1 at the lower bound, +1 at the upper", "parameter")
     determined: NDArray[np.int8] = output(
         "1", "0 if the bounds rather than the data limit the uncertainty", "parameter"
@@ -71,11 +73,17 @@ class SpinFit(Result):
     uncertain_key: NDArray[np.str_] | None = output(
         "1", "the keys that are uncertain but not fitted", "uncertain", shared=True, optional=True
     )
-    uncertain_estimate: Floats | None = _uncertain("the value of each, or its factor")
+    uncertain_estimate: Floats | None = _uncertain(
+        "estimate of each uncertain key, or of its factor"
+    )
     uncertain_sigma: Floats | None = _uncertain("1 sigma, from its prior and the data")
     uncertain_prior_sigma: Floats | None = _uncertain("1 sigma, from its prior alone")
     joint_covariance: Floats | None = output(
-        "as in the keys", "of the fitted and then the uncertain keys", "key", "key", optional=True
+        "as in the keys",
+        "covariance of the fitted keys, followed by the uncertain keys",
+        "key",
+        "key",
+        optional=True,
     )
 
     time_s: Floats = output("s", "time of each sample from the start", "time_s", shared=True)
@@ -86,10 +94,14 @@ class SpinFit(Result):
     predictable_until_s: Floats = output(
         "s", "until when the fitted motion is not chaotic; infinite if throughout the span"
     )
-    rate_predictable_until_s: Floats = output("s", "the same for the spin rate and period alone")
-    axis_predictable_until_s: Floats = output("s", "the same for the spin axis alone")
+    rate_predictable_until_s: Floats = output(
+        "s", "predictability horizon of the spin rate and period alone"
+    )
+    axis_predictable_until_s: Floats = output("s", "predictability horizon of the spin axis alone")
     band_until_s: dict[str, Floats] = output(
-        "s", "its band ends here, at its horizon or where an angle's passes 20 deg; else infinite"
+        "s",
+        "when the band ends: at the predictability horizon, or once an angle's sigma passes "
+        "20 deg; otherwise infinite",
     )
     fitted_past_horizon: NDArray[np.int8] = output(
         "1", "1 if samples had to be fitted beyond their quantity's horizon, so that the fit fails"
@@ -99,7 +111,9 @@ class SpinFit(Result):
     )
     measured: dict[str, Floats] = _each("the telemetry; NaN where blank", "time_s", shared=True)
     fitted: dict[str, Floats] = _each("the model at each sample", "time_s")
-    fitted_sigma: dict[str, Floats] = _each("its 1 sigma; NaN once unpredictable", "time_s")
+    fitted_sigma: dict[str, Floats] = _each(
+        "1 sigma of the model; NaN once unpredictable", "time_s"
+    )
     residual: dict[str, Floats] = _each("measured minus fitted", "time_s")
     noise: dict[str, Floats] = _each("1 sigma that weighs a sample; NaN if not fitted", "time_s")
     residual_rms: dict[str, Floats] = _each("root mean square of the residuals used")
@@ -107,7 +121,7 @@ class SpinFit(Result):
     forecast_rms: dict[str, Floats] = _each("rms error at the samples after fitted_until_s")
     forecast_sigma: dict[str, Floats] = _each("rms of fitted_sigma at those samples")
     forecast_share: dict[str, Floats] = output(
-        "1", "share of them within 2 sigma of band and scatter together"
+        "1", "share of the forecast errors within 2 sigma of band and scatter together"
     )
 
     channel: NDArray[np.str_] | None = output(
@@ -125,26 +139,31 @@ class SpinFit(Result):
         "how far the averaged model is from the direct one; 0 if they were not compared"
     )
     reduced_chi_square: Floats = output("1", "near 1 if the residuals are as large as the noise")
-    residual_autocorrelation: Floats = output("1", "between neighbours in time; 0 for white noise")
+    residual_autocorrelation: Floats = output(
+        "1", "correlation of successive residuals; 0 for white noise"
+    )
     sigma_factor: Floats = output("1", "how far the residuals exceed white noise as weighted")
     values_used: NDArray[np.int64] = output("1", "measured values that were fitted")
     outliers: NDArray[np.int64] = output("1", "measured values left out as outliers")
 
     curve_time_s: Floats = output("s", "the output times of the span", "curve", shared=True)
     curve: dict[str, Floats] = _each("the model over the span", "curve")
-    curve_sigma: dict[str, Floats] = _each("its 1 sigma; NaN once unpredictable", "curve")
+    curve_sigma: dict[str, Floats] = _each("1 sigma of the model; NaN once unpredictable", "curve")
     curve_deg_s: Floats | None = _rate(
         "the model over the span; its mean unless phase_followed", "curve", "channel"
     )
 
-    band_source: NDArray[np.str_] = output("1", "what the band covers", "source", shared=True)
+    band_source: NDArray[np.str_] = output(
+        "1", "the sources of error that the band includes", "source", shared=True
+    )
     band_part: dict[str, Floats] = _each(
         "the 1 sigma that each source brings; their squares sum to that of curve_sigma",
         "curve",
         "source",
     )
     imperfect_probability: Floats = output(
-        "1", "that the residuals hold correlated noise and drift, and not white noise alone"
+        "1",
+        "probability that the residuals hold correlated noise and drift, and not white noise alone",
     )
     record_cut_s: Floats = output("s", "earlier cuts, from which later samples are forecast", "cut")
     record_error: dict[str, Floats] = _each(
@@ -152,27 +171,32 @@ class SpinFit(Result):
     )
     record_sigma: dict[str, Floats] = _each("the 1 sigma of that forecast", "cut", "time_s")
     record_ratio: dict[str, Floats] = output(
-        "1", "rms of those errors over band and scatter together; near 1 if the band holds", "cut"
+        "1",
+        "rms of the forecast errors, divided by band and scatter together; near 1 if the "
+        "band holds",
+        "cut",
     )
     record_share: dict[str, Floats] = output(
-        "1", "share of them within 2 sigma of band and scatter together", "cut"
+        "1", "share of the forecast errors within 2 sigma of band and scatter together", "cut"
     )
 
     search_value: Floats = output(_KEYED, "the points of the global search", "trial", "parameter")
     search_misfit: Floats | None = output(
         "1",
-        "mean absolute residual of each over the noise, unless all are rates",
+        "mean absolute residual of each trial over the noise, unless all data are rates",
         "trial",
         optional=True,
     )
     search_misfit_deg_s: Floats | None = _rate(
-        "mean absolute residual of each; NaN if it failed or was given up", "trial"
+        "mean absolute residual of each trial; NaN if it failed or was given up", "trial"
     )
     solution_value: Floats = output(
         _KEYED, "where least squares ended from each start, best first", "start", "parameter"
     )
-    solution_excess: Floats = output("1", "chi-square of each, above the best", "start")
-    converged: NDArray[np.int8] = output("1", "0 if least squares did not settle")
+    solution_excess: Floats = output(
+        "1", "chi-square of each solution, above that of the best", "start"
+    )
+    converged: NDArray[np.int8] = output("1", "0 if least squares did not converge")
     explained: NDArray[np.int8] = output("1", "0 if the residuals are more than noise")
     explains_nothing: NDArray[np.int8] | None = output(
         "1", "1 if the data vary by more than noise, and the residuals as much", optional=True

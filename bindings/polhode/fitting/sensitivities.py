@@ -106,8 +106,8 @@ def sensitivities(
     if unknown.any() and not unknown[is_sample].any():
         other_sense[unknown] = (middle - best.at_rest)[unknown]
         warn_once(
-            "the forecast crosses the separatrix, after which the sense of the spin is chance: the "
-            "band of the body rates there covers both"
+            "the forecast crosses the separatrix, after which the sense of the spin is "
+            "unpredictable: the band of the body rates there covers both"
         )
     damping = np.zeros_like(middle)
     if _VISCOSITY in space.keys and not phase:

@@ -39,7 +39,9 @@ class FitParameter(Model):
             return self
         low, high = self.bounds
         require(low < high, "bounds", self.bounds, "must be [low, high], with low below high")
-        require(low > 0 or self.scale != "log", "bounds", self.bounds, "must be above 0 for log")
+        require(
+            low > 0 or self.scale != "log", "bounds", self.bounds, "must be above 0 for a log scale"
+        )
         return self
 
 
@@ -124,7 +126,7 @@ class Fit(SensorErrors):
     @model_validator(mode="after")
     def _check(self) -> Self:
         means = self.averaged or self.bin_s is not None
-        allowed = "needs readings at single instants, so neither averaged nor bin_s"
+        allowed = "needs readings at single instants; leave out averaged and bin_s"
         require(not (self.follow_phase and means), "follow_phase", self.follow_phase, allowed)
         once = self.until is None or self.until_s is None
         require(once, "until", self.until, "give this or until_s, not both")

@@ -230,7 +230,7 @@ def _with_prior(fitted: _Axis | None, marginal: Marginal) -> _Axis:
     if given.choice:
         raise InputError("is a choice, which a fit cannot estimate; sweep it instead", label)
     if marginal.key in _NUMERICAL:
-        raise InputError("belongs to the method, not to the physics", label)
+        raise InputError("is a numerical setting, not a physical parameter", label)
     (low, high), (mean, sigma) = marginal.support, marginal.gaussian or (0.0, np.inf)
     if fitted is None:
         centre, reach = np.clip(mean, low, high), _PRIOR_SIGMAS * sigma
@@ -281,7 +281,9 @@ def _numbers(key: str, parameter: FitParameter, tables: Model) -> list[str]:
     except InputError as error:
         raise InputError(error.problem.replace("swept", "fitted"), error.key) from None
     if key in _NUMERICAL:
-        raise InputError("cannot be fitted: it belongs to the method, not to the physics", key)
+        raise InputError(
+            "cannot be fitted: it is a numerical setting, not a physical parameter", key
+        )
     if parameter.factor:
         if (own := value_at(tables, key)[0]) is None or isinstance(own, str) or not np.any(own):
             raise InputError("needs a value other than 0 for the factor to multiply", key)

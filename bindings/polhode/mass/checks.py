@@ -14,8 +14,9 @@ from polhode.plausibility.warning import warn_if
 from polhode.spacecraft import Spacecraft
 
 UNSTABLE = (
-    "The spin is not stable about the nominal axis, and no one other axis is preferred. Any wire "
-    "booms follow the axis, so they steady it far less than their share of the inertia suggests."
+    "The spin is not stable about the nominal axis, and there is no single other axis on which "
+    "it would settle. Any wire booms follow the axis, so they steady it far less than their "
+    "share of the inertia suggests."
 )
 
 

@@ -68,7 +68,7 @@ def rigid_core(spacecraft: Spacecraft) -> RigidCore:
         origin = floats(spacecraft.fuel_table[0].cm_m)
         return RigidCore(origin, _from_table(spacecraft, origin), _ZERO)
     if spacecraft.body is None:
-        raise InputError("is required, or else spacecraft.fuel_table", "spacecraft.body")
+        raise InputError("is required, unless spacecraft.fuel_table is given", "spacecraft.body")
     origin = floats(spacecraft.body.cm_m)
     fixed, fuel = _body(spacecraft.body, origin), _ZERO
     for tank in spacecraft.tanks.values():

@@ -73,7 +73,9 @@ def check_ballistic_coefficient(given: Any, spacecraft: Spacecraft, size: Size) 
     mean_area = sum(floats(panel.area_m2) for panel in spacecraft.surface.all_panels()) / 4
     own = size.mass_kg / (DRAG_COEFFICIENT * mean_area)
     unlikely = np.abs(np.log(given / own)) > np.log(100.0)
-    problem = "it does not suit the mass and the surface; is it m / (Cd A), not its inverse or B*?"
+    problem = (
+        "it is inconsistent with the mass and the surface; is it m / (Cd A), not its inverse or B*?"
+    )
     detail = "it is {:.4g}, and the spacecraft's own is about {:.2g}"
     warn_if(unlikely, "orbit.ballistic_coefficient_kg_m2", problem, detail, given, own)
 

@@ -86,7 +86,9 @@ def checked_size(
     if surface and extent_m is not None:
         key_at_fault = "spacecraft.surface.mesh_unit" if surface.mesh else "spacecraft.surface"
         mismatched = ~unlikely & ((extent_m > 50 * radius) | (extent_m < 1.2 * radius))
-        problem = f"the surface's size does not suit the inertia; is its unit right, and {_UNITS}"
+        problem = (
+            f"the surface's size is inconsistent with the inertia; is its unit right, and {_UNITS}"
+        )
         warn_if(mismatched, key_at_fault, problem, f"it is {extent_m:.4g} m across, but {gyration}")
         unlikely = unlikely | mismatched
     elif surface and surface.box_m is not None:
@@ -153,7 +155,7 @@ def check_spacecraft(spacecraft: Spacecraft, surface_acts: bool = False) -> Size
         warn_if(
             rate > (_FASTEST_SWEPT_RELAXATION_PER_S if rate.ndim else _FASTEST_RELAXATION_PER_S),
             "spacecraft.damper.viscosity_n_m_s",
-            "the slug is all but locked to the body; is this in N m s and its inertia in kg m2?",
+            "the slug is almost locked to the body; is this in N m s and its inertia in kg m2?",
             "it stops the slug in {:.2g} s",
             1 / np.maximum(rate, _FASTEST_RELAXATION_PER_S),
         )

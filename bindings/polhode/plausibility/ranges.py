@@ -67,7 +67,10 @@ _RANGES = {
         2e3, "a scale height is from 5 km to a few hundred; is it in km?", 2.0
     ),
     "atmosphere.density_factor": _Range(
-        30.0, "the model is not that far off; give a factor, not a density or a percentage", 0.01
+        30.0,
+        "the atmosphere model's error is never so large; give a factor, not a density or a "
+        "percentage",
+        0.01,
     ),
     "doppler.noise": _NOISE,
     "doppler.simulation.noise": _NOISE,
@@ -76,9 +79,11 @@ _RANGES = {
     "doppler.fuel.height_m": _POSITION,
     "doppler.phase_centre_sigma_m": _POSITION_SIGMA,
     "doppler.simulation.antenna_offset*": _POSITION_SIGMA,
-    "doppler.max_range_km": _Range(2e6, "that rejects nothing; is it in km, not metres?"),
+    "doppler.max_range_km": _Range(
+        2e6, "so wide a limit rejects no measurement; is it in km, not metres?"
+    ),
     "locate_break.spin_axis*_sigma_deg": _Range(
-        20.0, "such an axis says nothing of a break; is it in degrees?"
+        20.0, "so uncertain an axis cannot locate a break; is it in degrees?"
     ),
     "locate_break.uncertain.root_sigma_m": _POSITION_SIGMA,
     "locate_break.uncertain.cm_height_sigma_m": _POSITION_SIGMA,
@@ -110,7 +115,7 @@ def _check_degrees(key: str, value: ArrayLike, axes: int, *, typed: bool) -> Non
         unlikely |= size < _TURN and _typed_from_degrees(float(size))
     given = size[unlikely].max(initial=0.0)
     cases = unlikely.any(axis=-1) if axes else unlikely
-    detail = "{:.6g} is just what {:.4g} degrees are in radians"
+    detail = "{:.6g} equals {:.4g} degrees expressed in radians"
     warn_if(cases, key, "is it in degrees, not radians?", detail, given, np.degrees(given))
 
 

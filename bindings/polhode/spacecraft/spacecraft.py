@@ -121,7 +121,7 @@ class Spacecraft(Model):
                 (load - before) * (last - first) > 0,
                 f"fuel_table[{index}].fuel_fraction",
                 load,
-                "the rows' loads must rise throughout, or fall throughout",
+                "the rows' fuel fractions must rise throughout, or fall throughout",
             )
             mass, mass_before = (floats(self.fuel_table[i].mass_kg) for i in (index, index - 1))
             require(
@@ -204,6 +204,7 @@ class Spacecraft(Model):
                 floats(self.damper.inertia_kg_m2) < least,
                 "damper.inertia_kg_m2",
                 self.damper.inertia_kg_m2,
-                "the slug is part of the body, so must be below its least moment, {least:.6g}",
+                "the slug is part of the body, so its inertia must be below the body's least "
+                "moment, {least:.6g}",
                 least=least,
             )

@@ -46,8 +46,10 @@ class Wheel(Model):
         require_direction(self.axis, "axis")
         if self.log is None:
             if self.momentum_n_m_s is None:
-                raise InputError("is required, or else log and inertia_kg_m2", "momentum_n_m_s")
-            allowed = "goes with log; a steady wheel needs only momentum_n_m_s"
+                raise InputError(
+                    "is required, unless log and inertia_kg_m2 are given", "momentum_n_m_s"
+                )
+            allowed = "applies only with log; a steady wheel needs only momentum_n_m_s"
             require(self.inertia_kg_m2 is None, "inertia_kg_m2", self.inertia_kg_m2, allowed)
         elif self.momentum_n_m_s is not None:
             raise InputError("give this or log, not both", "momentum_n_m_s")

@@ -101,10 +101,10 @@ class FitScenario(SpinScenario):
             yield "If the periods are times between sun pulses, name the column sun_period_s."
         if not chaotic.all():
             yield (
-                "The best values miss the data grossly, or a bound holds them, so the fit gives no "
-                "estimate. Narrow or move the bounds, raise fit.search_samples and fit.starts, "
-                "or add what the model lacks. If errors of this size are expected, give them as "
-                "the telemetry's sigma."
+                "The best values miss the data grossly, or a bound keeps them from the minimum, "
+                "so the fit gives no estimate. Narrow or move the bounds, raise "
+                "fit.search_samples and fit.starts, or add what the model lacks. If errors of "
+                "this size are expected, give them as the telemetry's sigma."
             )
         if (held := sample["at_bound"].any(axis=0)).any():
             keys = sample["parameter"].astype(str)
@@ -153,7 +153,9 @@ def _averaging_errors(sample: Sample) -> Iterator[str]:
 def _cautions(keys: NDArray[np.str_], sample: Sample) -> Iterator[str]:
     groups, determined = sample["confounded"][0], sample["determined"][0] == 1
     for group in range(1, groups.max() + 1):
-        yield f"The data cannot tell apart {listed(keys[groups == group])}: fix one of them."
+        yield (
+            f"The data cannot tell apart {listed(keys[groups == group])}: hold one of them fixed."
+        )
     if (unobserved := ~determined & (groups == 0)).any():
         yield f"The data hardly narrow the bounds of {listed(keys[unobserved])}."
     correlation = np.triu(sample["correlation"][0], 1) * np.outer(determined, determined)

@@ -189,8 +189,9 @@ def _require_same(described: Spacecraft, scenario: Scenario, but: Iterable[str])
             continue  # the mirror image of a tensor's element
         there, here = ("not set" if value is None else value for value in (then, now))
         raise InputError(
-            f"is of another spacecraft: spacecraft.{key} is {there} there, and {here} here. "
-            "Describe it as that scenario did, such as by extending it"
+            f"was computed for another spacecraft: spacecraft.{key} is {there} there, and {here} "
+            "here. Describe the spacecraft as that scenario did, for example by extending that "
+            "scenario"
         )
 
 

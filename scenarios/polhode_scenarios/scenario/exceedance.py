@@ -180,7 +180,7 @@ def _over_elements(how: np.ufunc, values: Floats) -> Floats:
 
 
 def _of_number(name: str, limit: Limit, datasets: Mapping[str, Dataset]) -> _Judged:
-    problem = "is no time history, so it cannot fall or rise; give min or max"
+    problem = "is not a time history, so it cannot fall or rise; give min or max"
     require(not limit.is_goal, f"limits.{name}.dataset", limit.dataset, problem)
     swept_element = limit.source not in datasets  # which is a dataset of its own
     dataset = datasets[limit.dataset if swept_element else limit.source]
@@ -211,8 +211,8 @@ def _of_history(name: str, limit: Limit, histories: Histories, label: str) -> _J
         crossing = np.where(np.isfinite(crossing), np.fmin(crossing, end), crossing)
     if histories.is_last and (doubtful & np.isinf(crossing)).any():
         warn_once(
-            f"limits.{name}: {limit.source} is erratic between outputs close to this limit, which "
-            "it may break unseen; check with a quarter of the output step"
+            f"limits.{name}: {limit.source} is erratic close to this limit, and may break it "
+            "between the outputs; run again with a quarter of the output step to check"
         )
     least, greatest = extremes[min(extremes)], extremes[max(extremes)]
     return _Judged(least, greatest, crossing, _over_elements(np.fmax, found.last_s))

@@ -62,7 +62,8 @@ class Cases:
             raise InputError(f'needs the names of booms, as the key "{CHOSEN_BOOM}"', of_chosen[0])
         if CHOSEN_BOOM in self.keys and not (of_chosen or CHOSEN_BOOM in joint):
             raise InputError(
-                f'also needs a key of that boom, such as "{CHOSEN_BOOM}.break_m"',
+                "is swept, so the sweep also needs a key of that boom, such as "
+                f'"{CHOSEN_BOOM}.break_m"',
                 CHOSEN_BOOM,
             )
         real = [

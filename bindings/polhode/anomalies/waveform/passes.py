@@ -237,7 +237,8 @@ def _pieces(series: Pass) -> Iterator[Pass]:
             elif len(part):
                 warn_once(
                     f"The telemetry at {time[part[0]]:.10g} s is left out: with {len(part)} of "
-                    f"{len(time):,} samples, it is too far from the rest and too short for a pass."
+                    f"{len(time):,} samples, it is too far from the rest, and too short to be "
+                    "fitted as a pass of its own."
                 )
 
 

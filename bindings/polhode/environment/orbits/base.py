@@ -125,11 +125,17 @@ class PerturbedOrbit(ElementOrbit):
             key = "ballistic_coefficient_kg_m2" if self.decays else "decay"
             raise InputError("needs an [atmosphere] to decay in", f"orbit.{key}")
         if self.ballistic_coefficient_kg_m2 is None:
-            problem = "is required for an orbit in air; orbit.decay = false holds it up instead"
+            problem = (
+                "is required for an orbit in air; to ignore the decay, give orbit.decay = false"
+            )
             raise InputError(problem, "orbit.ballistic_coefficient_kg_m2")
         if (start_s := self.epoch_s(clock)) > 0:
-            problem = f"= {self.epoch!r}: a decaying orbit is not followed back to {clock.text(0)}"
-            raise InputError(f"{problem}; orbit.decay = false holds it up", "orbit.epoch")
+            problem = (
+                f"= {self.epoch!r}: a decaying orbit cannot be propagated back to {clock.text(0)}"
+            )
+            raise InputError(
+                f"{problem}; to ignore the decay, give orbit.decay = false", "orbit.epoch"
+            )
         air.require(start_s, start_s)
         return Drag(air, floats(self.ballistic_coefficient_kg_m2).item())
 

@@ -109,7 +109,7 @@ class Integrated(Trajectory):
                 first = last
             if first < len(places) and branch is self._backward:
                 when = self._clock.text(self._epoch_s + branch.time)
-                problem = f"followed back from its epoch, it is inside the Earth at {when}"
+                problem = f"propagated back from its epoch, it is inside the Earth at {when}"
                 raise InputError(problem, "orbit")
         return states.T.copy()
 

@@ -192,8 +192,8 @@ class _Sgp4Motion(Trajectory):
         cause = f"error {code}, {SGP4_ERRORS[code]}" if code not in (0, _DECAYED) else _DIVERGED
         height = f", at a height of {height_km:,.0f} km" if first else ""
         raise InputError(
-            f"SGP4 fails at {self._clock.text(seconds)}{height}: {cause}. That is no re-entry; the "
-            f"drag term is {satrec.bstar:g}. End the run sooner, or give another element set",
+            f"SGP4 fails at {self._clock.text(seconds)}{height}: {cause}. That is not a re-entry; "
+            f"the drag term is {satrec.bstar:g}. End the run sooner, or give another element set",
             "orbit",
         )
 
@@ -206,8 +206,8 @@ class _Sgp4Motion(Trajectory):
         if math.isinf(Trajectory.reentry(no_drag, 1e3 * _FALLING_KM, seconds + DAY_S)):
             raise InputError(
                 f"the drag term of {own.label} is negative, {own.bstar:g}, as under thrust, and "
-                f"SGP4 diverges by {self._clock.text(seconds)}. That is no re-entry. End the run "
-                'sooner, give another element set, or use model = "mean"',
+                f"SGP4 diverges by {self._clock.text(seconds)}. That is not a re-entry. End the "
+                'run sooner, give another element set, or use model = "mean"',
                 "orbit",
             )
 

@@ -79,7 +79,9 @@ def _xml_columns(raw: RawSegment, record: XmlElement) -> dict[str, str]:
 def _sequence(metadata: Keywords) -> str:
     sequence = metadata.name("EULER_ROT_SEQ").translate(str.maketrans("123", "XYZ", "- "))
     if not re.fullmatch(r"(?!.?(.)\1)[XYZ]{3}", sequence):
-        raise metadata.error("EULER_ROT_SEQ", "must be three axes, such as ZXZ or 312")
+        raise metadata.error(
+            "EULER_ROT_SEQ", "must be a sequence of three axes, such as ZXZ or 312"
+        )
     return sequence
 
 

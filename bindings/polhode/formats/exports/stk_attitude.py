@@ -115,7 +115,7 @@ def _rotation_and_rate(raw: RawSegment, kind: str, values: Floats) -> tuple[Any,
     if "Euler" in kind:
         sequence = header.text("SEQUENCE").translate(str.maketrans("123", "XYZ"))
         if not re.fullmatch(r"(?!.?(.)\1)[XYZ]{3}", sequence):
-            raise header.error("SEQUENCE", "must be three axes, such as 313")
+            raise header.error("SEQUENCE", "must be a sequence of three axes, such as 313")
         angles = np.radians(values[:, :3])
         rate = None if rate is None else euler_rate(sequence, angles, rate)
         return Rotation.from_euler(sequence, angles), rate

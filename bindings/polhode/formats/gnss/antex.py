@@ -87,7 +87,9 @@ def read_antex(path: FilePath) -> list[SatelliteAntenna]:
     detect(path, ["ANTEX"])
     lines = FixedWidthReader(path)
     if not (first := next(iter(lines))).lstrip().startswith("1."):
-        raise lines.error(f"ANTEX {first.split()[0]} is not supported; versions 1.x are")
+        raise lines.error(
+            f"ANTEX {first.split()[0]} is not supported; only versions 1.x can be read"
+        )
     while _label(lines) != "ENDOFHEADER":
         lines.next_line("the header")
     antennas = []

@@ -37,7 +37,9 @@ def read_version(lines: FixedWidthReader, newest: int) -> float:
     except ValueError:
         raise lines.bad_field(0, 9, "the version") from None
     if not 2 <= version < newest + 1:
-        raise lines.error(f"RINEX {version:g} is not supported; versions 2 to {newest} are")
+        raise lines.error(
+            f"RINEX {version:g} is not supported; only versions 2 to {newest} can be read"
+        )
     return version
 
 

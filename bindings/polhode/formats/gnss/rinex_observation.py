@@ -104,7 +104,10 @@ class ObservationFile:
         flag_column = 28 if version_2 else 31
         for line in lines:
             if not version_2 and not line.startswith(">"):
-                raise lines.error("an epoch must start here, with >; is the count above wrong?")
+                raise lines.error(
+                    "an epoch must start here, with >; check the number of satellites that the "
+                    "epoch above states"
+                )
             flag = lines.integer(flag_column, flag_column + 1, "an epoch flag", blank=0)
             count = lines.integer(flag_column + 1, flag_column + 4, "a count", 0 if flag else None)
             if flag > _CYCLE_SLIPS:

@@ -101,7 +101,7 @@ def read_sp3(path: FilePath) -> PreciseOrbits:
     first = next(iter(lines), "")
     version, frame = first[1:2].lower(), first[46:51].strip()
     if version not in tuple("abcd"):
-        raise lines.error(f"SP3 version {version!r} is not known; a to d are")
+        raise lines.error(f"SP3 version {version!r} is not known; only versions a to d can be read")
     with_velocities = first[2:3].upper() == "V"
     stated_epochs = lines.integer(32, 39, "the number of epochs")
     satellites, system = _header(lines)

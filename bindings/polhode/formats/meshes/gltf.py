@@ -33,7 +33,9 @@ _UNDERSTOOD = (
 def _unsupported(extension: str) -> InputError:
     if extension == _DRACO:
         return InputError("is compressed by Draco, which is not read; export it uncompressed")
-    return InputError(f"needs the extension {extension}, which is not read; export it without")
+    return InputError(
+        f"needs the extension {extension}, which is not read; export it without that extension"
+    )
 
 
 def _transform(

@@ -17,7 +17,7 @@ from polhode.formats.meshes.parts import (
 )
 from polhode.formats.text import FilePath, iter_lines, shown
 
-_NOT_READ = {"surf": "a free-form surface", "call": "a call of another file"}
+_NOT_READ = {"surf": "a free-form surface", "call": "a reference to another file"}
 _RUN_TOGETHER = re.compile(r"[vf][^a-z]")
 _COMMENT_AFTER_NAME = re.compile(r"\s#(\s.*|$)")  # "Material #25" is a name
 

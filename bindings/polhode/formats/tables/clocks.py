@@ -219,7 +219,9 @@ class TimeColumns:
         if self._scale_columns:
             for name in self._scale_columns[1:]:
                 same = [_scale(cell) == "UTC" for cell in rows[name].tolist()]
-                allowed = f"and {self._scale_columns[0]} both say what the times are in; remove one"
+                allowed = (
+                    f"and {self._scale_columns[0]} both state the time scale or zone; remove one"
+                )
                 rows.require(same, name, allowed)
             return self._scale_columns[0], rows[self._scale_columns[0]]
         if found := _SCALE_IN_TITLE.search("\n".join(self._table.title)):

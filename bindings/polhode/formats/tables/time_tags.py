@@ -194,7 +194,9 @@ def _by_usual_names(table: Table, conversions: Mapping[str, Conversion]) -> tupl
     times = clock.instants(rows) if clock.name else rows["time_s"]
     if clock.name and counted:  # catches a bare date beside the seconds of the day
         lag: Floats = rows["time_s"] - seconds_since(times[0], times)
-        allowed = f"does not keep pace with the column {clock.name}; remove one of the two"
+        allowed = (
+            f"does not advance at the same rate as the column {clock.name}; remove one of the two"
+        )
         rows.require(np.abs(lag - lag[0]) <= CLOCKS_AGREE_S, "time_s", allowed)
     return times, rows
 
