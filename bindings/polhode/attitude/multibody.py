@@ -81,7 +81,7 @@ class Multibodies:
         attitude = rigid[:, progress.ATTITUDE : progress.STATE_SIZE]
         model[cases, rows.SLUG : rows.RELAXATION + 1] = slug
         slug_rate = rate + rigid[:, progress.SLUG_RATE : progress.ATTITUDE]
-        state[cases, rows.SLUG_RATE : rows.ATTITUDE] = slug_rate * (slug[:, :1] > 0.0)
+        state[cases, rows.SLUG_RATE : rows.HUB_STATE] = slug_rate * (slug[:, :1] > 0.0)
         size = np.hypot.reduce(attitude, axis=1, keepdims=True)
         state[cases, rows.ATTITUDE : rows.ATTITUDE + 4] = attitude / size
         self.states[cases, :, :3] = booms[..., :3]

@@ -34,6 +34,7 @@ SECOND = _boom.add()  # Q = q - y; 0 for such a stub
 ISOTROPIC = _boom.add()  # y
 FIRST_RATE = _boom.add()  # dp/dt
 INVERSE_SECOND = _boom.add()  # 1 / Q, or 0
+LAG, SQRT_REDUCED = _boom.add(), _boom.add()  # p / Q and p / sqrt(Q), by `prepare`
 DAMPING, GIVEN_DAMPING = _boom.add(), _boom.add()
 REMAINING = _boom.add()  # the length of the design that no break has cut off
 STOWED = _boom.add()  # how much of it lay at the root at the time SINCE
@@ -42,16 +43,19 @@ SPEED, TARGET = _boom.add(), _boom.add()  # of paying out, and what is stowed wh
 WHOLE = _boom.add(4)  # the moments of all that is left, about the design's inner end
 BOOM_ROWS = _boom.size
 
-# The state, in groups of GROUP rows: two for the hub, and one for each boom.
-GROUP = 6
-MOMENTUM, SLUG_RATE, ATTITUDE = 0, 3, 6  # h, about the centre of mass; the slug's rate in space
-HUB_STATE = 2 * GROUP
+# The state: the hub's rows, and then BOOM_STATE rows for each boom.
+MOMENTUM, ATTITUDE, SLUG_RATE = 0, 3, 7  # h, about the centre of mass; the slug's rate in space
+HUB_STATE, BOOM_STATE = 10, 6
 DIRECTION, BOOM_MOMENTUM = 0, 3  # u; l, the boom's angular momentum about its root
 
 # The motion, which follows from the state.
 _motion = Fields()
 RATE = _motion.add(3)  # w
 VELOCITY = _motion.add(3)  # V, of the hub's centre, seen from the centre of mass
+# The mass matrix is [L B; B' A]. Each inverse is six cofactors and one over the determinant.
+INVERSE_LINEAR = _motion.add(7)  # of L
+COUPLING = _motion.add(9)  # the columns of C, which is L's cofactors times B
+INVERSE_ANGULAR = _motion.add(7)  # of A - B' L^-1 B
 HUB_MOTION = _motion.size  # then each boom's v, the rate of change of u in space
 
 # What is recorded beside a rigid body's columns: these, then BOOM_OUTPUTS for each boom.

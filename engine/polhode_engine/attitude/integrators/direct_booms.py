@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from polhode_engine.algebra import dop853_tableau as tableau
 from polhode_engine.algebra.block import Floats, Integers, get, get_vector, new_block, put
 from polhode_engine.algebra.dop853_tableau import weighted
@@ -15,12 +17,20 @@ from polhode_engine.attitude.bodies.hinged_booms import (
     boom_row,
     derivative,
     energy,
+    has_slug,
     prepare,
-    solve_velocities,
+    solve_boom,
+    solve_hub,
     state_row,
     tidal_inertia,
 )
-from polhode_engine.attitude.bodies.rows import GROUP, MultibodyRows
+from polhode_engine.attitude.bodies.rows import (
+    ATTITUDE,
+    BOOM_STATE,
+    HUB_STATE,
+    SLUG_RATE,
+    MultibodyRows,
+)
 from polhode_engine.attitude.effectors.composition import (
     begin_step,
     limited_step,
@@ -34,6 +44,15 @@ from polhode_engine.attitude.layout import RATE_FLOOR, RATE_WEIGHT
 from polhode_engine.attitude.parameters import Parameters
 from polhode_engine.attitude.progress import COLUMNS, RATE, STATE_SIZE, TIME
 from polhode_engine.compiler.jit import kernel, subroutine
+
+# Where each stage's slopes are. Stages 3 and 4 overwrite 1 and 2, which are done with, so that all
+# fit the first cache.
+_SLOTS = np.array([0, 1, 2, *range(1, tableau.STAGES - 2)])
+# The tableau by slot and over each row's first weight, since multiplications set the pace.
+_RATIOS = tableau.WEIGHTS @ np.eye(_SLOTS.max() + 1)[_SLOTS]
+_RATIOS[1:] /= tableau.WEIGHTS[1:, :1]
+_FIRST_SLOT = 1 + (_RATIOS[:, 1:] != 0.0).argmax(axis=1)
+_END_SLOT = _FIRST_SLOT + np.count_nonzero(_RATIOS[:, 1:], axis=1)
 
 
 class HingedBody(NamedTuple):
@@ -51,73 +70,80 @@ class HingedBody(NamedTuple):
 def hinged_body(cases: MultibodyRows, designs: Integers) -> HingedBody:
     """These cases, with blocks that fit them."""
     own, size = MultibodyRows._make(new_block(a.shape[1]) for a in cases), cases.state.shape[1]
-    blocks = map(new_block, (size, _slot(tableau.STAGES) * size, rows.HUB_OUTPUTS))
+    blocks = map(new_block, (size, _RATIOS.shape[1] * size, rows.HUB_OUTPUTS))
     return HingedBody(cases, designs, own, next(blocks), next(blocks), next(blocks))
 
 
 @kernel
-def _slot(stage: int) -> int:
-    """Stages 3 and 4 overwrite 1 and 2, which are done with, so that all fit the first cache."""
-    return stage - 2 if stage > 2 else stage
+def _weighted(like: Vector, slopes: Floats, size: int, first: int, row: int) -> Vector:
+    """Some rows of the slopes, summed by a row of the tableau, over the first stage's weight."""
+    total = get_vector(like, slopes, first, length(like))
+    for slot in range(_FIRST_SLOT[row], _END_SLOT[row]):
+        slope = get_vector(like, slopes, slot * size + first, length(like))
+        total = fma(get(0.0, _RATIOS[row], slot), slope, total)
+    return total
 
 
 @kernel
-def _weighted(like: Real, slopes: Floats, size: int, group: int, row: int, count: int) -> Vector:
-    total = tableau.WEIGHTS[row, 0] * get_vector(like, slopes, group, GROUP)
-    for stage in range(tableau.FIRST_USED[row], count):
-        slope = get_vector(like, slopes, _slot(stage) * size + group, GROUP)
-        total = fma(tableau.WEIGHTS[row, stage], slope, total)
-    return total
+def _put_trial(body: HingedBody, y: Vector, size: int, first: int, row: int, span: Real) -> None:
+    """The part `y` of the state, which starts at `first`, as this row of the tableau moves it."""
+    slope = _weighted(y, body.slopes, size, first, row)
+    put(body.trial, first, fma(tableau.WEIGHTS[row, 0] * span, slope, y))
+
+
+@kernel
+def _squared_error(model: MultibodyModel, work: HingedBody, size: int, row: int) -> Real:
+    """Of a unit step, by one rule: directions as they are, momenta relative to the spin's."""
+    like, motion = model.like, work.own.motion
+    rate, hub = get_vector(like, motion, rows.RATE, 3), get_vector(like, work.trial, 0, SLUG_RATE)
+    spin, total = dot(rate, rate) + RATE_FLOOR**2, section(hub, 0, 3)
+    least = RATE_FLOOR * get(like, model.rows, rows.INERTIA)
+    error = _weighted(hub, work.slopes, size, 0, row)
+    squared = _squares(error, RATE_WEIGHT**2 / fma(least, least, dot(total, total)), 1.0)
+    if has_slug(model):
+        slip = _weighted(rate, work.slopes, size, SLUG_RATE, row)
+        squared += dot(slip, slip) / spin
+    for boom in range(len(model.designs)):
+        inverse = get(like, model.rows, boom_row(boom) + rows.INVERSE_SECOND)
+        v = get_vector(like, motion, rows.HUB_MOTION + 3 * boom, 3)
+        own = _weighted(vector(v, v), work.slopes, size, state_row(boom), row)
+        squared += _squares(own, 1.0, inverse * inverse / (spin + dot(v, v)))
+    return tableau.WEIGHTS[row, 0] ** 2 * squared
+
+
+@kernel
+def _squares(error: Vector, front: Real, back: Real) -> Real:
+    """Their sum, with one weight for the first three components and another for the rest."""
+    first, rest = section(error, 0, 3), after(error, 3)
+    return fma(front, dot(first, first), back * dot(rest, rest))
 
 
 @kernel
 def _error(
     model: MultibodyModel, work: HingedBody, size: int, states: Vector, slopes: Floats
 ) -> Real:
-    """Of a unit step: directions as they are, momenta relative to the spin's."""
-    like, motion = model.like, work.own.motion
-    rate, total = get_vector(like, motion, rows.RATE, 3), get_vector(like, work.trial, 0, 3)
-    spin = dot(rate, rate) + RATE_FLOOR**2
-    least = RATE_FLOOR * get(like, model.rows, rows.INERTIA)
-    fifth = third = like
-    if length(states):
-        of_states = vector(
-            like, weighted(states, slopes, tableau.FIFTH_ORDER_ERROR, tableau.STAGES)
-        )
-        fifth = dot(of_states, of_states)
-        of_states = vector(
-            like, weighted(states, slopes, tableau.THIRD_ORDER_ERROR, tableau.STAGES)
-        )
-        third = dot(of_states, of_states)
-    for group in range(0, size, GROUP):
-        front = back = like + 1.0
-        if group == 0:
-            front = RATE_WEIGHT**2 / fma(least, least, dot(total, total))
-            back = where(get(like, model.rows, rows.SLUG) > 0.0, 1.0 / spin, like)
-        elif group >= rows.HUB_STATE:
-            boom = (group - rows.HUB_STATE) // GROUP
-            inverse = get(like, model.rows, boom_row(boom) + rows.INVERSE_SECOND)
-            v = get_vector(like, motion, rows.HUB_MOTION + 3 * boom, 3)
-            back = inverse * inverse / (spin + dot(v, v))
-        weights = vector(front, front, front, back, back, back)
-        error = _weighted(like, work.slopes, size, group, tableau.FIFTH_ORDER_ERROR, tableau.STAGES)
-        fifth += dot(weights * error, error)
-        error = _weighted(like, work.slopes, size, group, tableau.THIRD_ORDER_ERROR, tableau.STAGES)
-        third += dot(weights * error, error)
+    """Of a unit step, with that of the effectors' `states`."""
+    fifth = third = model.like
+    for row in range(tableau.FIFTH_ORDER_ERROR, tableau.THIRD_ORDER_ERROR + 1):
+        fifth, third = third, _squared_error(model, work, size, row)
+        if length(states):
+            error = vector(model.like, weighted(states, slopes, row, tableau.STAGES))
+            third += dot(error, error)
     return fifth / sqrt(fma(0.01, third, fifth) + 1e-300)
 
 
 @kernel
 def _accept(like: Real, accepted: Mask, trial: Floats, y: Floats, size: int) -> None:
     """Take the trial state, with unit directions and no boom twisting about itself."""
-    attitude = unit(get_vector(like, trial, rows.ATTITUDE, 4))
-    hub = vector((get_vector(like, trial, 0, GROUP) + FLUSH) - FLUSH, attitude)
-    put(y, 0, where(accepted, hub, get_vector(like, y, 0, 10)))
-    for group in range(rows.HUB_STATE, size, GROUP):
-        boom = (get_vector(like, trial, group, GROUP) + FLUSH) - FLUSH
+    hub = (get_vector(like, trial, 0, HUB_STATE) + FLUSH) - FLUSH
+    attitude = unit(section(hub, ATTITUDE, 4))
+    hub = vector(section(hub, 0, 3), attitude, after(hub, SLUG_RATE))
+    put(y, 0, where(accepted, hub, get_vector(like, y, 0, HUB_STATE)))
+    for first in range(HUB_STATE, size, BOOM_STATE):
+        boom = (get_vector(like, trial, first, BOOM_STATE) + FLUSH) - FLUSH
         u, boom_momentum = unit(section(boom, 0, 3)), section(boom, 3, 3)
         boom = vector(u, fma(-dot(u, boom_momentum), u, boom_momentum))
-        put(y, group, where(accepted, boom, get_vector(like, y, group, GROUP)))
+        put(y, first, where(accepted, boom, get_vector(like, y, first, BOOM_STATE)))
 
 
 @subroutine
@@ -197,7 +223,7 @@ def step(
         y, now = body.trial if stage else own.state, fma(tableau.NODES[stage], span, time)
         if deploying:
             prepare(model, now)
-        solve_velocities(like, model.rows, booms, y, own.motion)
+        solve_hub(like, model.rows, booms, deploying, y, own.motion)
         if stage == 0:
             attitude = rotation_matrix(get_vector(like, y, rows.ATTITUDE, 4))
             env = in_frame(attitude, environment_at(work.interval, time))
@@ -205,15 +231,19 @@ def step(
             motion, smooth = begin_step(params, env, motion, time, wanted)
             states = trial = after(motion, 3)
             span = exact_step(time, smooth, span)
-        first = _slot(stage) * size
+        first = _SLOTS[stage] * size
         slope = derivative(
-            params, model, work.interval, now, y, trial, own.motion, body.slopes, first
+            params, model, deploying, work.interval, now, y, trial, own.motion, body.slopes, first
         )
         put(work.stages, stage * length(states), slope)
         trial = fma(span, weighted(states, work.stages, stage + 1, stage + 1), states)
-        for group in range(0, size, GROUP):
-            slope = _weighted(like, body.slopes, size, group, stage + 1, stage + 1)
-            put(body.trial, group, fma(span, slope, get_vector(like, own.state, group, GROUP)))
+        _put_trial(body, get_vector(like, own.state, 0, SLUG_RATE), size, 0, stage + 1, span)
+        if has_slug(model):
+            slug = get_vector(like, own.state, SLUG_RATE, 3)
+            _put_trial(body, slug, size, SLUG_RATE, stage + 1, span)
+        for row in range(HUB_STATE, size, BOOM_STATE):
+            boom = get_vector(like, own.state, row, BOOM_STATE)
+            _put_trial(body, boom, size, row, stage + 1, span)
     rate = get_vector(like, own.motion, rows.RATE, 3)
     tolerance = step_tolerance(params, work.interval, time, rate, span)
     error = span * _error(model, body, size, states, work.stages) / tolerance
@@ -228,7 +258,10 @@ def pause(body: HingedBody, params: Parameters, block: Floats, deploying: bool, 
     like, (block_of_model, y, motion) = params.like, body.own
     model = MultibodyModel(like, block_of_model, body.designs)
     prepare(model, time)
-    solve_velocities(like, model.rows, len(body.designs), y, motion)
+    solve_hub(like, model.rows, len(body.designs), deploying, y, motion)
+    hub = get_vector(like, motion, rows.RATE, 6)
+    for boom in range(len(body.designs)):
+        solve_boom(model.rows, boom, get_vector(like, y, state_row(boom), 3), hub, motion)
     rate, slug = get_vector(like, motion, rows.RATE, 3), get_vector(like, y, rows.SLUG_RATE, 3)
     slip = where(get(like, model.rows, rows.SLUG) > 0.0, slug - rate, like)
     put(block, RATE, vector(rate, slip, get_vector(like, y, rows.ATTITUDE, 4)))
