@@ -25,9 +25,9 @@ class GyroSamples(Model):
     """Gyro telemetry given as numbers."""
 
     time_s: list[float]
-    """Rising times."""
+    """The times of the samples, in rising order."""
     rate_deg_s: list[list[float]]
-    """The three body rates at each."""
+    """The three body rates at each time."""
 
 
 class BreakSearch(Model):

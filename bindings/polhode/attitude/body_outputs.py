@@ -68,7 +68,7 @@ def without_phase(batch: Batch, lost: Flags | None, keep_steady: bool) -> Batch:
 def as_observed(
     bodies: Bodies, batch: Batch, lost: Flags | None, governed: Flags | None, keep_steady: bool
 ) -> Batch:
-    """The same, but the outputs that are `governed`, or have no polhode, stay as they are."""
+    """Like `without_phase`, but outputs that are `governed` or have no polhode are unchanged."""
     if not bodies.effectors.keep_polhode:
         return batch
     if governed is not None and governed.any():
@@ -136,12 +136,12 @@ def expended(bodies: Bodies, history: Floats) -> Floats:
 
 
 def of_swinging_booms(bodies: Bodies, history: Floats, nominal: Floats, known: Flags) -> Datasets:
-    """The same of a hub with free booms, which has no means: its envelopes have no width."""
+    """The datasets of a hub with free booms. None is a mean, so the envelopes have no width."""
     own = history[..., progress.RECORDED :]
     attitude = history[..., progress.ATTITUDE : progress.STATE_SIZE]
 
     def settled_axis(_: Datasets) -> Floats:
-        """That of the equilibrium, which is sought only where a boom or the fuel changed."""
+        """The equilibrium's spin axis, which is sought only where a boom or the fuel changed."""
         booms = boom_outputs(own, len(bodies.spacecraft.booms))
         reached = np.isfinite(history[..., progress.RATE])
         extents, changed = booms[..., rows.OUTPUT_STOWED :], reached.copy()

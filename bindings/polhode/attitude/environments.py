@@ -137,7 +137,7 @@ class EnvironmentGroup:
         return self._series("exact", make, first, stop)
 
     def coarse_windows(self, start: float, stop: float) -> Windows:
-        """The same in longer intervals, for the fast methods. Only torques read them."""
+        """Tables with longer intervals, for the fast methods. Only torques read them."""
         if (tabulator := self._read) is None or not self._torques:
             yield from self._nothing(stop)
             return

@@ -39,7 +39,7 @@ _MANOEUVRES = {"ra_deg", "spin_rate_deg_s", "fuel_used_kg"}
 
 
 class Event(Model):
-    """A manoeuvre, break, impulse or start of paying out. Those at one time act as listed."""
+    """A manoeuvre, break, impulse or deployment. Simultaneous events act in the order listed."""
 
     time_s: NonNegative
     """When it happens. An output at this very time shows the state before it."""
@@ -48,9 +48,9 @@ class Event(Model):
     break_m: NonNegative | None = None
     """A break: all beyond this distance from the root is lost, and the rest keeps its velocity."""
     deployed_m: Positive | None = None
-    """Paying out, or reeling in, until the boom's `deployed_m` is this."""
+    """A deployment or retraction, which lasts until the boom has this length."""
     speed_m_s: Positive | None = None
-    """How fast it pays out."""
+    """The speed of the deployment or retraction."""
     impulse_n_s: Vector3 | None = None
     """An impulse, in body axes: on the hub at `position_m`, or on `boom` at `distance_m`."""
     position_m: Vector3 | None = None
@@ -64,7 +64,8 @@ class Event(Model):
     dec_deg: Declination | None = None
     """The declination of the slew's target."""
     spin_rate_deg_s: Speed | None = None
-    """A change of spin rate, to this. Its sign is that of `propagate.spin_rate_deg_s`."""
+    """A change to this spin rate. Its sign has the same meaning as in
+    `propagate.spin_rate_deg_s`."""
     fuel_used_kg: NonNegative | None = None
     """A burn, which uses this much fuel and keeps the spin rate, the spin axis and the orbit."""
 

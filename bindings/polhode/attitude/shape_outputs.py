@@ -31,7 +31,7 @@ def with_shape(
     datasets: Collection[str] | None,
     once: Callable[[str, Callable[[], Any]], Any] | None = None,
 ) -> SpinHistory:
-    """Of a run of one case, if its surface is tabulated or `record` asks for it.
+    """Add the shape's datasets to a single case, if it is tabulated or `record` asks for them.
 
     `once(key, make)` keeps the maps for the other windows of the run.
     """

@@ -97,7 +97,7 @@ def logged_speed(log: WheelLog, zero: Instant | None, span_s: float) -> tuple[Fl
 
 
 class Wheels:
-    """Those of a spacecraft, from time zero to the end of the span.
+    """The wheels of a spacecraft, from time zero to the end of the span.
 
     Attributes:
         at_start: Their momentum at time zero, in body axes.

@@ -102,7 +102,10 @@ def coloured(
 
 
 def _correlation(lags: Lags) -> float:
-    """That of white phase noise if the data allow it, since the covariance is sensitive there."""
+    """The lag-one correlation, or that of white phase noise if the data allow it.
+
+    The covariance is very sensitive to the correlation near that value.
+    """
     found = lags.correlation
     return _WHITE_PHASE if found < _WHITE_PHASE + 2 / np.sqrt(lags.pairs) else found
 

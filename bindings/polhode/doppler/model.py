@@ -55,7 +55,7 @@ def corrected(block: DopplerMeasurements, doppler: Doppler) -> tuple[Floats, Flo
 
 
 def with_light_time(block: DopplerMeasurements) -> tuple[Floats, Floats]:
-    """That table and correction for the precise model of an instantaneous Doppler shift."""
+    """The geometry and the correction of the precise model, for an instantaneous Doppler shift."""
     table, correction = block.table.copy(), np.zeros_like(block.padded_shift)
     apply_light_time(table, len(block), MU, correction)
     return table, correction

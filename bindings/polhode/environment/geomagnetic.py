@@ -56,7 +56,7 @@ def magnetic_field(instants: Any, position_m: ArrayLike) -> Floats:
 
 
 def approximate_field(clock: Clock, seconds: Floats, position: Floats) -> Floats:
-    """The same for vectors `[3, n]`, with the Earth's axes of `low_precision`."""
+    """The field at positions `[3, n]`, with the Earth's axes of `low_precision`."""
     axes = EarthAxes(clock, seconds)
     return axes.to_gcrs(_earth_fixed_field(clock, seconds, axes.from_gcrs(position)))
 

@@ -174,7 +174,7 @@ class Trajectory(ABC):
         )
 
     def _low_hours(self, reentry_m: float, edges: Floats, hours: NDArray[np.intp]) -> Iterator[int]:
-        """Those of the hours in which the height comes near that of re-entry."""
+        """The hours in which the height comes near that of re-entry."""
         for first in range(0, len(hours), _HOURS_AT_ONCE):
             some = hours[first : first + _HOURS_AT_ONCE]
             seconds = np.linspace(edges[some], edges[some + 1], _SAMPLES + 1, axis=1).ravel()

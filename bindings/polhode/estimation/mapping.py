@@ -25,39 +25,44 @@ _Numbers = Annotated[list[StrictFloat] | StrictFloat, BeforeValidator(_listed)]
 
 
 class Columns(Model):
-    """Where one quantity stands, in which unit, and how noisy it is."""
+    """The columns that hold one quantity, with their unit and noise."""
 
     columns: Annotated[list[str] | str, BeforeValidator(_listed)] | None = None
-    """Their names: X, Y and Z of the body, and last a quaternion's scalar. By default the usual."""
+    """The names of the columns, in the order X, Y and Z of the body, followed by a quaternion's
+    scalar. By default, the usual names are looked for."""
     unit: str | None = None
-    """Such as deg/s, rad/s, rpm, s, min, deg, rad, nT, uT or G. Required with `columns`, except
-    of a quaternion, where it is that of `sigma` and deg by default."""
+    """The unit of the columns, such as deg/s, rad/s, rpm, s, min, deg, rad, nT, uT or G. It is
+    required with `columns`. For a quaternion it is instead the unit of `sigma`, and is deg by
+    default."""
     gain: _Numbers | None = None
-    """Multiplies the columns first, for raw counts or a reversed axis: one number, or one each."""
+    """A factor that is applied to the columns first, for raw counts or a reversed axis. Give one
+    number, or one for each column."""
     sigma: Annotated[StrictFloat, Field(gt=0)] | None = None
-    """The noise of one value, in `unit`. By default the file's, or else the residuals tell it."""
+    """1 sigma of the noise of one value, in `unit`. By default it is read from the file, or else
+    estimated from the residuals."""
     sigma_column: str | None = None
     """A column that holds each row's noise, in `unit`."""
     full_scale: Annotated[StrictFloat, Field(gt=0)] | None = None
-    """Of a gyro, spin rate or magnetometer, in `unit`. Readings of this size or more are saturated,
-    and are left out. By default, the readings themselves show where the range ends."""
+    """The full-scale range of a gyro, spin rate or magnetometer, in `unit`. Readings of this size
+    or more are saturated, and are left out. By default, saturation is detected from the
+    readings."""
     inverse: StrictBool = False
-    """Of a quaternion: it turns GCRS into the body, not the body into GCRS."""
+    """Whether the quaternion turns GCRS into the body, and not the body into GCRS."""
 
 
 class TelemetryFile(Model):
     """A table, and what its columns mean. If it names any quantity, only those are read."""
 
     file: Path
-    """CSV or a relative of it."""
+    """The table, as CSV or a similar delimited text."""
     time: TimeColumn | None = None
-    """By default, a column of dates or `time_s`."""
+    """The column of times. By default it is a column of dates, or `time_s`."""
     gyro: Annotated[Columns | None, GYRO] = None
     """The three body rates."""
     spin_rate: Annotated[Columns | None, SPIN_RATE] = None
     """The size of the body rate."""
     spin_period: Annotated[Columns | None, SPIN_PERIOD] = None
-    """The time of one turn, against the stars."""
+    """The sidereal spin period."""
     ra: Annotated[Columns | None, SPIN_AXIS] = None
     """The right ascension of the momentum, in GCRS. Its sigma includes the factor cos(dec)."""
     dec: Annotated[Columns | None, SPIN_AXIS] = None
@@ -71,9 +76,9 @@ class TelemetryFile(Model):
     sun_angle: Annotated[Columns | None, SUN_ANGLE] = None
     """The Sun's angle from the sun sensor's axis, at a pulse."""
     sun_period: Annotated[Columns | None, SUN_PERIOD] = None
-    """The time since the sun pulse before."""
+    """The time since the previous sun pulse."""
     fill: _Numbers | None = None
-    """Numbers that stand for no reading, as the file has them."""
+    """Fill values, which mark a missing reading, as they are written in the file."""
 
     @property
     def mapped(self) -> dict[str, Columns]:

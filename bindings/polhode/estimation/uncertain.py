@@ -23,17 +23,19 @@ class Distribution(Model):
     """What is known of one key. Give exactly one distribution."""
 
     sigma: _AboveZero | None = None
-    """A normal about the scenario's own value, cut off at the key's limits."""
+    """The sigma of a normal distribution about the scenario's own value, truncated at the key's
+    limits."""
     relative_sigma: _AboveZero | None = None
-    """The same, with the sigma as a fraction of that value."""
+    """Like `sigma`, but as a fraction of the scenario's own value."""
     uniform: _Pair | None = None
-    """[low, high]."""
+    """[low, high] of a uniform distribution."""
     log_uniform: _Pair | None = None
     """[low, high], both above 0: every decade is as likely as the next."""
     normal: _Pair | None = None
-    """[mean, sigma]."""
+    """[mean, sigma] of a normal distribution."""
     truncated_normal: _Four | None = None
-    """[mean, sigma, low, high]: a normal, with its tails cut off and not piled on the bounds."""
+    """[mean, sigma, low, high] of a normal distribution that is truncated, not clipped, at those
+    bounds."""
     choice: list[object] | None = None
     """Values that are equally likely. Repeat one to weight it."""
     factor: StrictBool = False

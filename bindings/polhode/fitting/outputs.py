@@ -164,7 +164,7 @@ def _record(whole: Measurements, record: Record, scatter: dict[str, float]) -> d
 
 
 def _share(offsets: Floats) -> float:
-    """Of those that are known, the share within two sigma."""
+    """The share of the finite offsets that lie within two sigma."""
     known = offsets[np.isfinite(offsets)]
     return float(np.mean(np.abs(known) <= 2)) if known.size else np.nan
 

@@ -24,12 +24,13 @@ class FitParameter(Model):
     """The range in which a key's value is sought."""
 
     bounds: Annotated[list[StrictFloat], Field(min_length=2, max_length=2)] | None = None
-    """The least and the greatest value. Of a vector, they hold for each element. Leave them out
+    """The least and the greatest value. For a vector, they apply to each element. Leave them out
     for an unknown `propagate.quaternion`; the keys of `fit.magnetometer` need none either."""
     scale: Literal["linear", "log"] = "linear"
     """`log` suits a range of several orders of magnitude."""
     factor: StrictBool = False
-    """Fit one number that multiplies the key's whole value. `bounds` and `estimate` are of it."""
+    """Fit one number that multiplies the key's whole value. `bounds` and `estimate` then refer to
+    that factor."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -54,30 +55,35 @@ class Fit(SensorErrors):
     parameters: Annotated[dict[str, FitParameter], Field(min_length=1)]
     """The range of each dotted key that is fitted."""
     compare: Literal["rate", "spin-rate"] | None = None
-    """The three body rates, or their size. By default the three, if the file has them."""
+    """Whether to fit the three body rates or only their magnitude. By default all three are fitted,
+    if the file has them."""
     sigma_deg_s: _AboveZero | None = None
-    """The noise of one rate, in place of the file's. With neither, the residuals tell it."""
+    """1 sigma of the noise of one rate, in place of the file's. If neither is given, the noise is
+    estimated from the residuals."""
     averaged: StrictBool = False
     """Each value is already a mean over the nutation, not a reading at one instant."""
     bin_s: _AboveZero | None = None
     """Average the telemetry over spans of this length first. Make it many nutation periods."""
     follow_phase: StrictBool | None = None
-    """Integrate directly and match every turn. By default, for a short and densely sampled arc."""
+    """Integrate directly and match every turn. That is the default for a short and densely sampled
+    arc."""
     outlier_sigma: Annotated[StrictFloat, Field(ge=3)] | None = None
-    """Leave out values that are this many sigmas off. By default, only lone spikes beyond 10."""
+    """Leave out values whose residual exceeds this many sigmas. By default, only isolated spikes
+    beyond 10 sigma are left out."""
     until_s: _AboveZero | None = None
     """Fit only the samples up to this time from the start, and predict the rest."""
     until: Epoch | None = None
-    """The same as a date."""
+    """In place of `until_s`: the date up to which samples are fitted."""
     refine_directly: StrictBool = True
     """Finish by direct integration, which takes the averaging's error out of the estimate. Over
     120 days or 5 million turns, that error is only estimated."""
     search_samples: Annotated[StrictInt, Field(ge=1, le=2**20)] | None = None
-    """Points in the global search. For each parameter, 64; or 16 over 120 days under torque."""
+    """The number of points in the global search. The default is 64 for each parameter, or 16 for
+    each if the data span over 120 days under torque."""
     starts: Annotated[StrictInt, Field(ge=1, le=1024)] = 4
-    """From how many of the best points least squares starts."""
+    """The number of the search's best points from which least squares starts."""
     seed: Annotated[StrictInt, Field(ge=0)] = 0
-    """Fixes the points of the search."""
+    """The random seed of the global search."""
 
     @property
     def files(self) -> list[TelemetryFile]:

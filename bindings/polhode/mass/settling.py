@@ -31,7 +31,7 @@ def settle(
     unbroken: Packed | None = None,
     spin_rate_deg_s: ArrayLike | None = None,
 ) -> Equilibrium:
-    """Always with a case axis. With `unbroken` and its spin rate, it has the rate afterwards."""
+    """The equilibria, with a case axis. Given `unbroken` and its spin rate, the new rate too."""
     booms = len(spacecraft.booms)
     if unbroken is None or spin_rate_deg_s is None:
         found = solve(packed, *OUTPUTS, method=method)

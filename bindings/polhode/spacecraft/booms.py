@@ -25,7 +25,8 @@ class Wire(Material):
     density_kg_m: Positive
     """Mass per unit length."""
     diameter_m: NonNegative | None = None
-    """Outer diameter, which only air and light meet. It is required where they act."""
+    """The outer diameter. It matters only to drag and solar pressure, and is required where they
+    act."""
 
 
 class Cylinder(Material):
@@ -91,7 +92,8 @@ class Boom(Model):
     break_fraction: Fraction | None = None
     """The same as `break_m`, as a fraction of the deployed length."""
     deployed_m: NonNegative | None = None
-    """Root to tip of a boom that did not fully deploy. The rest is a point mass at the root."""
+    """The length from root to tip of a boom that did not fully deploy. The rest is a point mass at
+    the root."""
     deployed_fraction: Fraction | None = None
     """The same as `deployed_m`, as a fraction of the design's length."""
     hinge_damping_n_m_s: NonNegative | None = None

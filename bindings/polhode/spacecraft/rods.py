@@ -16,12 +16,12 @@ _MOST_SATURATION_T = 2.5  # iron-cobalt, which saturates last, has 2.4
 
 
 class Rod(Model):
-    """Like rods along one axis, for the `hysteresis` torque.
+    """Identical rods along one axis, for the `hysteresis` torque.
     The loop is that of a whole rod against the applied field, not that of its material.
     """
 
     axis: Vector3
-    """Along the rods, in body axes. Its length does not matter."""
+    """The direction of the rods, in body axes. Its length does not matter."""
     count: Positive = 1.0
     """How many rods there are. It scales their moment, so need not be whole."""
     length_m: Positive
@@ -75,7 +75,7 @@ class Rod(Model):
 
     @property
     def scaled_axis(self) -> Floats:
-        """Its product with the Earth's flux density is H / Hc."""
+        """The axis, scaled so that its dot product with the Earth's flux density is H / Hc."""
         return unit(self.axis) / (MU0_T_M_A * floats(self.coercivity_a_m))[..., None]
 
     @property

@@ -16,15 +16,15 @@ class WheelLog(Model):
     """A wheel's speed relative to the body, from a table. It is linear between the samples."""
 
     file: Path
-    """CSV or a relative of it."""
+    """The table, as CSV or a similar delimited text."""
     time: TimeColumn | None = None
-    """By default, a column of dates or `time_s`."""
+    """The column of times. By default it is a column of dates, or `time_s`."""
     column: str
     """The name of the speed's column."""
     unit: Literal["rpm", "rad/s", "deg/s"]
     """The unit of the speed."""
     fill: list[StrictFloat] | StrictFloat | None = None
-    """Numbers that stand for no reading, as the file has them."""
+    """Fill values, which mark a missing reading, as they are written in the file."""
     max_gap_s: Annotated[StrictFloat, Field(gt=0)] | None = None
     """The longest interval to interpolate across. The default is ten times the median one."""
 
@@ -33,7 +33,8 @@ class Wheel(Model):
     """A rotor on an axis that is fixed in the body. The body's inertia includes it as if locked."""
 
     axis: Vector3
-    """A positive momentum or speed is right-handed about it. Its length does not matter."""
+    """The wheel's axis, in the body frame. A positive momentum or speed is right-handed about it.
+    Its length does not matter."""
     momentum_n_m_s: Number | None = None
     """A steady momentum relative to the body, which the motor holds."""
     log: WheelLog | None = None

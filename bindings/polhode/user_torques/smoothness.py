@@ -65,7 +65,7 @@ def _form(step: Scalar, known: dict[int, _Form]) -> _Form | None:
 
 
 def is_smooth(steps: list[Scalar], results: Sequence[Number]) -> bool:
-    """Of the operations that vary, in their order."""
+    """Whether a torque is smooth, judged by the operations that vary, in their order."""
     known: dict[int, _Form] = {}
     for step in steps:
         if (form := _form(step, known)) is None:

@@ -41,7 +41,7 @@ _TOLERANCES = {
 def summary_lines(
     sample: Sample, prior: BreakPrior, declared: Mapping[str, Distribution]
 ) -> Iterator[str]:
-    """Of one search, of simulated trials or of a sweep."""
+    """The summary of one search, of simulated trials or of a sweep."""
     booms = sample["boom"]
     if len(booms) == 1:
         yield from _estimate_lines(sample, prior, declared)

@@ -34,7 +34,8 @@ class FitScenario(SpinScenario):
     fit: Fit
     """The telemetry, and the keys to fit."""
     uncertain: Uncertain = Field(default_factory=dict)
-    """The prior of each dotted key. One that is not fitted is estimated under it."""
+    """The prior of each dotted key. A key that is not in `fit.parameters` is estimated too, under
+    this prior."""
 
     headline: ClassVar[tuple[str, ...]] = ("estimate", "residual_rms_deg_s")
 
@@ -137,7 +138,7 @@ def _residuals(sample: Sample) -> Iterator[str]:
 
 
 def _averaging_errors(sample: Sample) -> Iterator[str]:
-    """Those that are not small beside the scatter."""
+    """The errors of averaging that are not small beside the scatter."""
     errors = by_quantity(sample, "averaging_rms")
     found = {name: error for name, error in errors.items() if units_of(name) != "deg/s"}
     if "averaging_rms_deg_s" in sample:

@@ -40,13 +40,13 @@ class Limit(Model):
     min: Bound | None = None
     """The least value allowed, in the dataset's units."""
     max: Bound | None = None
-    """The greatest. Of an angle that goes round, `min` and `max` together are the ends of an arc,
-    such as 355 and 5."""
+    """The greatest value allowed. For an angle that wraps at 360 deg, `min` and `max` together are
+    the ends of an arc, such as 355 and 5."""
     falls_below: Bound | None = None
     """In place of `min` and `max`: a history must fall below this at some time. `limit_time_s` is
     when it first does, and a case that never does breaks the limit."""
     rises_above: Bound | None = None
-    """The same, for a history that must rise above this."""
+    """Like `falls_below`, for a history that must rise above this level."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -159,7 +159,7 @@ def _index(name: str, limit: Limit, dataset: Dataset, shape: tuple[int, ...]) ->
 
 
 class _Judged(NamedTuple):
-    """Of one limit. Each has a row for each case."""
+    """The extremes and the first crossing for one limit. Each array has a row for each case."""
 
     least: Floats
     greatest: Floats

@@ -59,7 +59,7 @@ class Histories:
         index: tuple[int, ...] = (),
         centre: float | None = None,
     ) -> Peaks:
-        """Of these elements of a history times `sign`. `label` names them in `running`."""
+        """The peaks of these elements of a history times `sign`, kept in `running` by `label`."""
         values = self.datasets[name].values
         if name in self.bounds:
             outer = np.fmax if sign > 0 else np.fmin

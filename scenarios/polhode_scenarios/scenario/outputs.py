@@ -24,7 +24,7 @@ class Output(Model):
     """The datasets to store whole. By default, all that are not reduced."""
     reduce: dict[str, list[Reduction]] = Field(default_factory=dict)
     """Summaries over time of a dataset, stored in its place as `NAME_last` and so on. `min` and
-    `max` are those of the motion, between the outputs too."""
+    `max` also cover the motion between the outputs."""
 
     @property
     def read(self) -> frozenset[str] | None:

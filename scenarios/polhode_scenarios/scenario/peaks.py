@@ -89,7 +89,7 @@ def _crossing_s(
 
 
 def _of_middle(times: Floats, series: Floats, level: float) -> Peaks:
-    """Of `series[row, output]`, without the outputs at each end that are there as neighbours."""
+    """The peaks of `series[row, output]`. The outputs at each end serve only as neighbours."""
     own = slice(_REACH, -_REACH)
     top = series[:, own].copy()
     rise = top - series[:, _REACH - 1 : -_REACH - 1]
@@ -112,7 +112,7 @@ def _of_middle(times: Floats, series: Floats, level: float) -> Peaks:
 
 
 def peaks(times: Floats, history: Floats, kept: Snapshot, level: float = np.inf) -> Peaks:
-    """Of `history[..., output]` up to this window's end. `kept` is updated for the next window."""
+    """The peaks of `history[..., output]` so far. `kept` is updated for the next window."""
     series = history.reshape(-1, len(times))
     gap = np.full((len(series) + 1, 2 * _REACH), np.nan)
     joined = np.hstack([kept.get("tail", gap), np.vstack([times, series])])

@@ -77,7 +77,7 @@ def _along(series: Array, how: str, so_far: Array | None) -> tuple[Array, Array]
 
 
 def _extreme(name: str, how: str, histories: Histories) -> Array:
-    """That of the motion. Of an angle, one end of the arc that it covers."""
+    """The extreme of the motion, between outputs too. For an angle, one end of its arc."""
 
     def end(sign: int) -> Array:
         return sign * histories.peaks(name, f"{name}_{how}{sign:+}", sign).greatest

@@ -49,20 +49,22 @@ class GridAxis(Model):
 
 
 class Sweep(Model):
-    """Many cases from one scenario: rows of `cases`, then the grid, with the samples innermost."""
+    """Many cases from one scenario. The samples vary fastest, then the grid, and then `cases`."""
 
     samples: int | None = Field(None, ge=1, le=MAX_CASES, strict=True)
-    """Random draws at each grid point; every point gets the same draws. Required to draw."""
+    """The number of random draws at each grid point. Every point gets the same draws. It is
+    required if any key is drawn."""
     seed: int = Field(0, ge=0, lt=2**63, strict=True)
     """Fixes the draws, and any noise that an analysis simulates."""
     method: Literal["sobol", "latin-hypercube", "random"] = "sobol"
-    """How the draws fill their space."""
+    """The sampling method of the draws."""
     random: dict[str, Distribution] = Field(default_factory=dict)
     """The distribution of each dotted key that is drawn."""
     grid: dict[str, list[object] | GridAxis] = Field(default_factory=dict)
     """The values of each dotted key on the grid. The last key changes fastest."""
     cases: Path | None = None
-    """A CSV file with a row for each case, and dotted keys as its header. `name` names them."""
+    """A CSV file with a row for each case, and dotted keys as its header. A column called `name`
+    gives the cases' names."""
     posterior: Path | None = None
     """The result of a `locate-break` or a `fit`, from whose joint posterior samples are drawn."""
 

@@ -44,7 +44,7 @@ class Exceedances:
 
     @functools.cached_property
     def span_s(self) -> float:
-        """That of a propagation. Other histories are shown up to the last crossing."""
+        """The span of a propagation. Other histories are shown up to the last crossing."""
         if self._span_s is not None:
             return float(self._span_s)
         crossings = (self.datasets[CROSSING][block] for block in self._blocks())

@@ -56,7 +56,7 @@ class Drivers:
         )
 
     def effects(self, values: Floats) -> dict[str, Effect]:
-        """Of each input that varies, on an output that does."""
+        """The effect of each input that varies on an output that varies."""
         if self._sensitivity is None:
             return {}
         found = self._sensitivity.effects(values[self._rows], self._noisy)

@@ -116,7 +116,7 @@ def _nutation_decay(view: View) -> list[Series]:
 
 
 def chosen_outputs(view: View) -> list[Series]:
-    """Those that the user named, each as a dataset or as an element such as `cm_m[2]`."""
+    """The outputs that the user named, each as a dataset or as an element such as `cm_m[2]`."""
     found, known = [], [*view.outputs, *view.swept]
     for text in view.chosen_datasets:
         name = text if text in known else re.sub(r"(\[\d+])+$", "", text)

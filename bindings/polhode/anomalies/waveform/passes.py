@@ -88,7 +88,7 @@ class Pass:
 
     @property
     def signal_to_noise(self) -> float:
-        """Of one sample: about 1 if the spacecraft does not ring."""
+        """The signal-to-noise ratio of one sample: about 1 if the spacecraft does not ring."""
         return float((self.swing / self.noise).max())
 
     @property

@@ -65,10 +65,11 @@ class ElementOrbit(OrbitModel):
     epoch: Epoch | None = None
     """When the elements hold. Without it, they hold at the start of the run."""
     decay: StrictBool | None = None
-    """`false` describes an orbit that its operator holds: its size, shape and inclination stay,
-    so neither the air nor the Sun and the Moon change it. For a `numerical` orbit, it only turns
-    drag off. Otherwise a `mean` or `numerical` orbit in air decays, and one that cannot is refused
-    if the spacecraft would plainly not last the span."""
+    """`false` describes an orbit that its operator maintains: its size, shape and inclination stay
+    fixed, so neither the air nor the Sun and the Moon change it. For a `numerical` orbit, it only
+    turns drag off. By default, a `mean` or `numerical` orbit decays if there is an atmosphere. An
+    orbit that cannot decay is then refused if the spacecraft would clearly re-enter within the
+    span."""
 
     @model_validator(mode="after")
     def _check_apsides(self) -> Self:

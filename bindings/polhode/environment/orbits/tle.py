@@ -86,7 +86,7 @@ class TleOrbit(OrbitModel):
 
 
 def _newest(sets: list[ElementSet]) -> ElementSet:
-    """Of sets with one epoch: by date of creation, else by set number, else the last given."""
+    """The newest of the sets with one epoch: by creation date, set number, or else file order."""
     for key in ("created", "set_number"):
         if len(sets) > 1 and all(getattr(each, key) is not None for each in sets):
             latest = max(getattr(each, key) for each in sets)

@@ -107,7 +107,7 @@ class FixedWidthReader:
         return sum(self._minute_and_second(start, stop))
 
     def instant(self, start: int, stop: int, system: str) -> int:
-        """The same on TAI. The seconds count from their minute, so a leap second is kept."""
+        """The epoch on TAI. The seconds count from their minute, so a leap second is kept."""
         minute, second = self._minute_and_second(start, stop)
         if system == "GPS":  # a constant offset from TAI, so one conversion serves all
             return _on_tai(_REFERENCE_NS, system) - _REFERENCE_NS + minute + second

@@ -76,7 +76,7 @@ class _Package:
     def parts(
         self, reference: Any, name: str, matrix: Floats, names: tuple[str, ...]
     ) -> Iterator[Part]:
-        """Of a build item or a component, which lies in the model of this name."""
+        """The parts of a build item or a component, which lies in the model of this name."""
         require_depth_limit(len(names))
         unit = _unit(self.model(name))
         model = self.model(name := reference.get(_PATH, name))

@@ -10,21 +10,23 @@ from polhode.time.instants import Epoch
 
 
 class TimeColumn(Model):
-    """The column that tells the time."""
+    """The column of times, and how to read it."""
 
     column: str
-    """Its name."""
+    """The name of the column."""
     format: Literal["date", "unix", "mjd", "jd", "count"] = "date"
     """Dates as text, Unix time, a (modified) Julian date, or a count from `epoch`."""
     unit: Literal["s", "ms", "us", "ns", "min", "h", "day"] | None = None
-    """Of `unix` or `count`. The default is s."""
+    """The unit of a `unix` time or a `count`. The default is s."""
     epoch: Epoch | None = None
-    """When a `count` is zero; it runs through leap seconds. The default is the start."""
+    """The date at which a `count` is zero. The count includes leap seconds. The default is the
+    start of the run."""
     scale: Literal["UTC", "TAI", "GPS", "TT"] | None = None
-    """Of any but a `count`. The default is the scale in the column's name, or else UTC."""
+    """The time scale, for any format except `count`. The default is the scale in the column's name,
+    or else UTC."""
     modulus: Annotated[StrictFloat, Field(gt=0)] | None = None
-    """At which a `count` wraps to zero, such as 65536. Rows must be in order, and closer together
-    than half of it."""
+    """The value at which a `count` wraps to zero, such as 65536. Rows must be in order, and closer
+    together than half of it."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -24,7 +24,7 @@ Schema = dict[str, Any]
 
 class _OwnKeys(Model):
     extends: str | None = None
-    """A file or a built-in scenario whose tables lie underneath this one's."""
+    """A file or a built-in scenario from which this one inherits its tables."""
     unset: list[str] | None = None
     """Dotted keys to remove from what is inherited."""
     sweep: Sweep | None = None

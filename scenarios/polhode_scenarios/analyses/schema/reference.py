@@ -52,8 +52,11 @@ def _section(
             if reference not in seen:
                 seen[reference] = place
                 inner.append((place, definitions[reference]))
-            elif seen[reference] != place and f"`{seen[reference]}`" not in meaning:
-                meaning += f" Its keys are those of `{seen[reference]}`."
+            elif (
+                seen[reference] != place.removesuffix("[]")
+                and f"`{seen[reference]}`" not in meaning
+            ):
+                meaning += f" Its keys are those of `{first}`."
         cells = [
             f"`{name}` ~" if "x-sweepable" in key else f"`{name}`",
             _value(key),

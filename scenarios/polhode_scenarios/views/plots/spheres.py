@@ -185,7 +185,7 @@ class Motion:
                 self.polhodes.append((times[index], curve))
 
     def name(self, axis: int, sign: float) -> str:
-        """Of an end of a principal axis, with the body axis that it lies near."""
+        """The name of an end of a principal axis, with the body axis that it lies near."""
         direction = sign * self.axes[axis]
         near = int(np.abs(direction).argmax())
         body = f" ({'+' if direction[near] > 0 else '-'}{'xyz'[near]})"
