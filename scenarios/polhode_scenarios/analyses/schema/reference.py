@@ -52,10 +52,8 @@ def _section(
             if reference not in seen:
                 seen[reference] = place
                 inner.append((place, definitions[reference]))
-            elif (
-                seen[reference] != place.removesuffix("[]")
-                and f"`{seen[reference]}`" not in meaning
-            ):
+            first = seen[reference]
+            if place not in (first, f"{first}[]") and f"`{first}`" not in meaning:
                 meaning += f" Its keys are those of `{first}`."
         cells = [
             f"`{name}` ~" if "x-sweepable" in key else f"`{name}`",
