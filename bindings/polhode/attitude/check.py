@@ -67,7 +67,7 @@ def _rerun(
     def exact(group: EnvironmentGroup) -> Iterator[Window]:
         return (Window(group.cases, EXACT, *each) for each in group.windows(*bodies.times))
 
-    for some in side_by_side(groups()):
+    for some in side_by_side(groups(), lambda group: group.cases):
         for windows in in_step(map(exact, some)):
             rows = windows.rows
             while len(queue := rows[(status[rows] == 0) & (now[rows] < windows.ends)]):

@@ -1,7 +1,7 @@
 """Takes several environments a window at a time, so that cases with their own share lanes."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 from polhode.attitude.environments import EnvironmentGroup
 from polhode_engine.algebra.block import Integers
 from polhode_engine.attitude.environment import Table, Tables
+from polhode_engine.compiler.cpu import WIDTH
 
 # The tables that a row may need: instants round the orbit, long intervals, or exact ones.
 SAMPLES, COARSE, EXACT = range(3)
@@ -60,12 +61,16 @@ class JoinedWindows:
         return Tables(joined, spans)
 
 
-def side_by_side(groups: Iterable[EnvironmentGroup]) -> Iterator[list[EnvironmentGroup]]:
-    """The groups in order, as many at a time as fill the lanes."""
+def side_by_side(
+    groups: Iterable[EnvironmentGroup], rows_of: Callable[[EnvironmentGroup], Integers]
+) -> Iterator[list[EnvironmentGroup]]:
+    """The groups in order, as many at a time as fill the lanes, if possible with none to spare."""
     some: list[EnvironmentGroup] = []
     for group in groups:
         some.append(group)
-        if len(some) == _MOST_GROUPS or sum(len(each.cases) for each in some) >= _ENOUGH_CASES:
+        enough = len(some) == _MOST_GROUPS or sum(len(each.cases) for each in some) >= _ENOUGH_CASES
+        spare = -sum(len(rows_of(each)) for each in some) % WIDTH
+        if enough or (len(some) > _MOST_GROUPS // 2 and not spare):
             yield some
             some = []
     if some:

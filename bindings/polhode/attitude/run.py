@@ -130,7 +130,7 @@ class Run:
             for name, array in self._arrays().items():
                 array[...] = snapshot[name]
         left_to_do = itertools.islice(self._groups(), int(self._groups_done[0]), None)
-        for groups in side_by_side(left_to_do):
+        for groups in side_by_side(left_to_do, self._rows_of):
             self._finish_groups(groups)
             for group in groups:
                 self._recorder.record(group, self._report_only)
@@ -213,12 +213,14 @@ class Run:
                     self._slew_back(queue)
                 self._report()
 
+    def _rows_of(self, group: EnvironmentGroup) -> Integers:
+        """Those of its cases and of their copies."""
+        copies = perturbed.copy_rows(self.bodies.checked, group.cases, self.bodies.count)
+        return np.append(group.cases, copies)
+
     def _needed_windows(self, group: EnvironmentGroup) -> Iterator[Window]:
         """Each is chosen once the group's rows have been taken through the one before."""
-        bodies, state = self.bodies, self.bodies.progress
-        rows = np.append(
-            group.cases, perturbed.copy_rows(bodies.checked, group.cases, bodies.count)
-        )
+        bodies, state, rows = self.bodies, self.bodies.progress, self._rows_of(group)
         stop = min(bodies.times[-1], group.reentry_s)
         tables = {SAMPLES: group.sample_windows, COARSE: group.coarse_windows, EXACT: group.windows}
         # A new leg may need other tables, so go round until no row is left.

@@ -4,6 +4,7 @@ The pole and the Sun are within 2e-6 rad. UTC stands in for UT1, so a longitude 
 """
 
 import functools
+import math
 from collections.abc import Callable
 
 import erfa
@@ -14,6 +15,7 @@ from polhode.core.quantity import Floats, floats
 from polhode.time.clock import Clock
 from polhode.time.instant import Instant
 from polhode.time.scales import tai_minus_utc
+from polhode_engine.orbit.earth_axes import earth_axes
 
 _NODE_DAYS = 8
 _NODE_S = _NODE_DAYS * DAY_S
@@ -35,11 +37,20 @@ def _teme_at(node: int) -> Floats:
     return floats(erfa.ufunc.rz(angle, erfa.ufunc.c2i00b(*_tt(node)))).ravel()
 
 
-@functools.lru_cache(maxsize=4096)
 def _earth_at(node: int) -> Floats:
-    """The matrix from GCRS to the equator of date, and TAI - UTC."""
+    """The matrix from GCRS to the equator of date, and the Earth's rotation angle."""
     tai_utc = tai_minus_utc(np.array(int(node * _NODE_S), "M8[s]").astype("M8[ns]"), on_tai=True)
-    return np.append(erfa.ufunc.c2i00b(*_tt(node)), tai_utc)
+    angle = erfa.ufunc.era00(_tt(node)[0], -tai_utc / DAY_S)
+    return np.append(erfa.ufunc.c2i00b(*_tt(node)), angle)
+
+
+@functools.lru_cache(maxsize=4096)
+def _earth_from(node: int) -> Floats:
+    """The same, and then its change up to the next node."""
+    start = _earth_at(node)
+    change = _earth_at(node + 1) - start
+    change[9] = change[9] % math.tau + _NODE_DAYS * math.tau
+    return np.concatenate([start, change])
 
 
 @functools.lru_cache(maxsize=4096)
@@ -92,13 +103,11 @@ class EarthAxes:
     """Rotates vectors `[3, n]` between GCRS and the Earth's own axes at `n` times."""
 
     def __init__(self, clock: Clock, seconds: Floats) -> None:
-        times = since_1970(clock, seconds)
-        rows = _linear(_earth_at, times)
-        angle = erfa.ufunc.era00(_UNIX_JD, (times - rows[9]) / DAY_S)
-        cosine, sine = np.cos(angle), np.sin(angle)
-        self._matrices = rows[:9].reshape(3, 3, -1)
-        x, y = self._matrices[:2]
-        x[:], y[:] = cosine * x + sine * y, cosine * y - sine * x
+        places = since_1970(clock, seconds) / _NODE_S
+        first, last = math.floor(places.min()), math.floor(places.max())
+        nodes = np.array([_earth_from(node) for node in range(first, last + 1)])
+        self._matrices = np.empty((3, 3, len(places)))
+        earth_axes(nodes, first, places, self._matrices)
 
     def from_gcrs(self, vectors: Floats) -> Floats:
         """The Earth-fixed components."""

@@ -196,12 +196,13 @@ class Tabulator:
         )
         knots, samples = self._shared(("coarse", ends, air_key), partial(self._at_knots, *ends))
         edges = knots.edges
-        cubics = np.zeros((CHANNELS, 4, len(edges) - 1))
+        rows = np.zeros((SUN + 3 if self._sun else SUN, len(knots.seconds)))
+        for channel, some in samples.items():
+            rows[channel : channel + len(some)] = some
         if air is not None:
-            log_density = self._sparse_log_density(air, knots, samples[POSITION])
-            samples = samples | {LOG_DENSITY: log_density[None]}
-        for channel, rows in samples.items():
-            knots.fit(rows, cubics[channel : channel + len(rows)])
+            rows[LOG_DENSITY] = self._sparse_log_density(air, knots, samples[POSITION])
+        cubics = np.zeros((CHANNELS, 4, len(edges) - 1))
+        knots.fit(rows, cubics)
         return (cubics, edges) if self._air is None else limit_density_range(cubics, edges)
 
     def at(self, seconds: ArrayLike) -> Floats:
@@ -242,9 +243,10 @@ class Tabulator:
         return self._end_s * (index / self._windows)
 
     def _sparse_log_density(self, air: Air, knots: Knots, position: Floats) -> Floats:
-        if not air.expensive:
+        thin = altitude(position) > self._thin_above_m
+        if not (air.expensive and thin.any()):
             return air.approximate(knots.seconds, knots.segment_s, position)
-        taken = knots.sparse(altitude(position) > self._thin_above_m)
+        taken = knots.sparse(thin)
         known = air.approximate(knots.seconds[taken], knots.segment_s[taken], position[:, taken])
         return knots.interpolate(taken, known)
 

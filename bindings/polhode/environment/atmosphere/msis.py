@@ -1,8 +1,9 @@
 """NRLMSISE-00 and MSIS 2.1, through pymsis. Indices are always given, so nothing is downloaded."""
 
+import functools
 import math
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,10 +17,11 @@ from polhode.environment.air import Air
 from polhode.environment.atmosphere.indices import RecordedIndices
 from polhode.environment.file_cache import read_cached
 from polhode.time.clock import Clock
-from polhode.time.instants import Instants, from_tai, to_tai
+from polhode.time.instants import from_tai, to_tai
 
 _Flux = Annotated[ArrayLike, Quantity(at_least=50, at_most=400)]
 _VERSIONS = {"nrlmsise-00": "0", "msis-2.1": "2.1"}
+_BLOCK_S = 32 * DAY_S  # of the calendar, which the steps of a decay and the cases of a sweep share
 
 
 class MsisAtmosphere(Model):
@@ -69,6 +71,19 @@ class MsisAtmosphere(Model):
         return read_cached(RecordedIndices, self.indices_file, ap, replace, self.ap_history)
 
 
+@functools.lru_cache(maxsize=64)
+def _midnights(clock: Clock, first: int, last: int) -> tuple[NDArray[np.datetime64], Floats]:
+    """The UTC midnights that cover these blocks of time, as dates and as seconds from time zero."""
+    start, stop = from_tai(clock.instants([first * _BLOCK_S, (last + 1) * _BLOCK_S]))
+    days = np.arange(start.astype("M8[D]"), stop.astype("M8[D]") + 1).astype("M8[s]")
+    return days, clock.seconds(to_tai(days))
+
+
+def _whole(seconds: Floats) -> NDArray[np.int64]:
+    """Rounded down, from the nearest nanosecond."""
+    return np.floor(seconds + 5e-10).astype(np.int64)
+
+
 class _MsisAir(Air):
     expensive = True
 
@@ -78,22 +93,24 @@ class _MsisAir(Air):
             None if value is None else floats(value).item()
             for value in (model.f107_sfu, model.f107_average_sfu, model.ap)
         )
-        self._constants: tuple[Any, ...] = flux, average or flux, [ap] * 7
+        self._constants = np.array([flux, average or flux, *[ap] * 7], np.float32)[:, None]
         self._ap_history = model.ap_history and self._recorded is not None
         self._log_factor = math.log(floats(model.density_factor).item())
         # Even on constant indices the model steps at midnight, as it counts whole days of the year.
-        self._segment_unit = "M8[3h]" if self._ap_history else "M8[D]"
+        self._steps_s = np.arange(0.0, DAY_S, 3 * 3600 if self._ap_history else DAY_S)
 
     def _utc(self, seconds: ArrayLike) -> NDArray[np.datetime64]:
         return np.asarray(from_tai(self._clock.instants(seconds)))
+
+    def _days(self, start_s: float, stop_s: float) -> tuple[NDArray[np.datetime64], Floats]:
+        return _midnights(self._clock, int(start_s // _BLOCK_S), int(stop_s // _BLOCK_S))
 
     def scale_height_at(self, height_m: Floats) -> Floats:
         return np.maximum(0.2 * (height_m - 80e3), 6e3)  # within a factor of two up to 1,500 km
 
     def discontinuities(self, start_s: float, stop_s: float) -> Floats:
-        first, last = self._utc([start_s, stop_s]).astype(self._segment_unit).view("i8")
-        starts = np.arange(first + 1, last + 1).astype(self._segment_unit)
-        return floats(self._clock.seconds(to_tai(starts))) if len(starts) else np.empty(0)
+        starts = np.add.outer(self._days(start_s, stop_s)[1], self._steps_s).ravel()
+        return starts[(starts > start_s) & (starts <= stop_s)]
 
     def covered_until(self, start_s: float) -> float:
         if self._recorded is None:
@@ -110,32 +127,31 @@ class _MsisAir(Air):
 
         instants = self._clock.instants(seconds)
         to_itrs = frames.rotation("ITRS", instants).swapaxes(-1, -2)
-        return self._earth_fixed(instants, segment_s, frames.rotate(to_itrs, position.T))
+        return self._earth_fixed(seconds, segment_s, frames.rotate(to_itrs, position.T))
 
     def approximate(self, seconds: Floats, segment_s: Floats, position: Floats) -> Floats:
         from polhode.environment.low_precision import EarthAxes
 
-        axes = EarthAxes(self._clock, seconds)
-        instants = self._clock.instants(seconds)
-        return self._earth_fixed(instants, segment_s, axes.from_gcrs(position).T)
+        fixed = EarthAxes(self._clock, seconds).from_gcrs(position)
+        return self._earth_fixed(seconds, segment_s, fixed.T)
 
-    def _earth_fixed(self, instants: Instants, segment_s: Floats, position: Floats) -> Floats:
+    def _earth_fixed(self, seconds: Floats, segment_s: Floats, position: Floats) -> Floats:
         import pymsis
 
         from polhode.environment.frames import geodetic
 
         longitude, latitude, height = geodetic(position)
-        firsts = np.flatnonzero(np.diff(segment_s, prepend=np.nan))
-        lengths, chosen = np.diff(firsts, append=len(instants)), self._utc(segment_s[firsts])
+        days, midnights = self._days(segment_s.min(), segment_s.max())
         # The time of day runs on, but a segment keeps its own day of the year.
-        days = chosen.astype("M8[D]")
-        midnights = np.repeat(to_tai(days), lengths)
-        time_of_day = (instants - midnights).view(np.int64) // 10**9 % DAY_S
-        dates = np.repeat(days.astype("M8[s]"), lengths) + time_of_day
+        chosen = midnights.searchsorted(segment_s, side="right") - 1
+        days, midnights = days[chosen], midnights[chosen]
+        dates = days + _whole(seconds - midnights) % DAY_S
         if self._recorded is None:
-            indices = [np.repeat(floats([each]), len(dates), axis=0) for each in self._constants]
+            rows = self._constants.repeat(len(dates), axis=1)
+            indices = rows[0], rows[1], rows[2:].T
         else:
-            indices = [np.repeat(each, lengths, axis=0) for each in self._recorded.at(chosen)]
+            leapless = np.minimum(_whole(segment_s - midnights), DAY_S - 1)
+            indices = self._recorded.at(days + leapless)
         density = pymsis.calculate(
             dates,
             np.degrees(longitude),
@@ -145,9 +161,8 @@ class _MsisAir(Air):
             version=_VERSIONS[self._model],
             geomagnetic_activity=-1 if self._ap_history else 1,
         )[:, pymsis.Variable.MASS_DENSITY].astype(np.float64)
-        valid = np.isfinite(density) & (density > 0)
-        if not valid.all():
-            when = self._clock.text(self._clock.seconds(instants[np.argmin(valid)]))
+        if not 0 < density.min() <= density.max() < math.inf:
+            when = self._clock.text(seconds[np.argmin(np.isfinite(density) & (density > 0))])
             problem = f"{self._model} gives no density at {when}: its indices are too extreme"
             raise InputError(problem, "atmosphere")
         return np.log(density) + self._log_factor

@@ -13,11 +13,12 @@ import numpy as np
 from polhode.core.constants import DAY_S
 from polhode.core.quantity import Floats
 from polhode.environment.air import Air
-from polhode.environment.elements import Elements, plane_axes
+from polhode.environment.elements import Elements
 from polhode.environment.orbits.base import PerturbedOrbit
 from polhode.environment.orbits.integrated import integrated
-from polhode.environment.trajectory import Trajectory, airspeed
+from polhode.environment.trajectory import Trajectory
 from polhode.time.clock import Clock
+from polhode_engine.orbit.decay import gauss_rates
 from polhode_engine.orbit.earth import J2, MOON_MU, MU, RADIUS, SUN_MU
 from polhode_engine.orbit.oblate import oblate_states
 
@@ -115,33 +116,20 @@ def drag_rates(shape: Floats, angles: Floats, times: Floats, air: Air, ballistic
     # Drag peaks at perigee over this much eccentric anomaly; each time must sample the peak.
     width = math.sqrt(air.scale_height_m / (a * e + air.scale_height_m))
     count = len(times) * min(max(math.ceil(math.tau / (2.5 * width)), 5), 500)
-    anomaly = math.tau / count * np.arange(count)
-    low = a * e * (1 - np.cos(anomaly)) < _NEGLIGIBLE_RISE * air.scale_height_m
-    anomaly, seconds = anomaly[low], np.resize(times, count)[low]
-    sine, cosine, eta = np.sin(anomaly), np.cos(anomaly), math.sqrt(1 - e * e)
-    radius_ratio, argument = 1 - e * cosine, angles[1] + e_angle
+    points = np.arange(count)
+    if 2 * a * e > _NEGLIGIBLE_RISE * air.scale_height_m:
+        rise = a * e * (1 - np.cos(math.tau / count * points))
+        points = points[rise < _NEGLIGIBLE_RISE * air.scale_height_m]
+    anomaly, seconds = math.tau / count * points, times.take(points, mode="wrap")
 
-    elements, states = np.empty((2, 6, len(anomaly)))
-    elements[:5] = np.array([[a], [e], [inclination], [angles[0]], [argument]])
-    elements[5] = anomaly - e * sine
+    elements, states = np.empty((6, len(points))), np.empty((6, len(points)))
+    elements.T[:, :5] = a, e, inclination, angles[0], angles[1] + e_angle
+    elements[5] = anomaly - e * np.sin(anomaly)
     oblate_states(elements, states)
-    relative = airspeed(states)
-    density = np.exp(np.minimum(air.log_density(seconds, seconds, states[:3]), 0.0))
-    impulse = relative * (
-        -0.5 / (ballistic * count) * density * np.sqrt((relative**2).sum(0)) * radius_ratio
-    )
-
-    along, across = plane_axes(inclination, angles[0], argument)
-    s = math.sin(inclination)
-    normal = np.array([s * math.sin(angles[0]), -s * math.cos(angles[0]), math.cos(inclination)])
-    fx, fy, fz = np.array([along, across, normal]) @ impulse
-    x, y = a * (cosine - e), a * eta * sine
-    vx, vy = math.sqrt(MU / a) / radius_ratio * np.array([-sine, eta * cosine])
-    momentum, torque = math.sqrt(MU * a) * eta, x * fy - y * fx
-    e_rate = complex((fy * momentum + vy * torque).sum(), -(fx * momentum + vx * torque).sum())
-    e_rate *= complex(math.cos(e_angle), math.sin(e_angle)) / MU
-    i_rate = ((x * math.cos(argument) - y * math.sin(argument)) * fz).sum() / momentum
-    return np.array([2 * a * a / MU * (vx * fx + vy * fy).sum(), e_rate.real, e_rate.imag, i_rate])
+    density = np.exp(np.minimum(air.approximate(seconds, seconds, states[:3]), 0.0))
+    a_rate, along, across, i_rate = gauss_rates(elements, anomaly, states, density)
+    e_rate = complex(along, across) * complex(math.cos(e_angle), math.sin(e_angle))
+    return np.array([a_rate, e_rate.real, e_rate.imag, i_rate]) / (ballistic * count)
 
 
 def _perigee(shape: Floats) -> float:
