@@ -4,15 +4,18 @@ import tempfile
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from polhode.attitude import environments
 from polhode.attitude.driver import Driver
+from polhode.attitude.joined_windows import side_by_side
 from polhode.attitude.table_store import LruCache, TableStore
 from polhode.environment import tables
 from polhode.environment.tables import Tabulator
+from polhode_engine.compiler.cpu import WIDTH
 from polhode_scenarios import run
 from polhode_scenarios.analyses import propagate
 from polhode_scenarios.execution.plan import load
@@ -138,6 +141,15 @@ def test_cases_with_their_own_tables_share_lanes_and_keep_their_bits(
     assert np.isfinite(together[-1]).all()
     alone = momentum(grid, overrides, workers=1, chunk_cases=1)
     assert np.array_equal(together, alone, equal_nan=True)
+
+
+def test_environments_are_joined_so_that_no_lane_is_spare():
+    # Every fourth case has seven perturbed copies.
+    groups = [SimpleNamespace(cases=[k], rows=range(1 if k % 4 else 8)) for k in range(64)]
+    joined = list(side_by_side(groups, lambda group: group.rows))
+    assert [group for some in joined for group in some] == groups
+    assert all(8 < len(some) <= 16 for some in joined[:-1])
+    assert all(sum(len(group.rows) for group in some) % WIDTH == 0 for some in joined)
 
 
 def test_density_factors_share_a_table_unless_the_orbit_decays(momentum, monkeypatch):

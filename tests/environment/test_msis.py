@@ -6,7 +6,8 @@ import pytest
 from polhode import InputError, KeplerOrbit, MeanOrbit, MsisAtmosphere
 from polhode.environment.orbits import orbit_states
 from polhode.environment.tables import Tabulator
-from polhode.time.instants import add_seconds, from_tai
+from polhode.time.clock import Clock
+from polhode.time.instants import add_seconds, from_tai, parse_time, to_tai
 from polhode_engine.channels import LOG_DENSITY
 from tests.environment.support import DAY, LAUNCH, direct_density, sampled
 
@@ -56,6 +57,23 @@ def test_density_follows_pymsis_through_a_storm(
     error = np.abs(np.exp(table[LOG_DENSITY]) / expected - 1)
     assert error[expected > 1e-4 * expected.max()].max() < 0.005
     assert error.max() < 0.02
+
+
+@pytest.mark.parametrize("epoch", ["2016-12-31T22:10:00.25", "2016-09-01T00:00:00", "2017-03-01"])
+def test_days_and_indices_step_in_utc_across_a_leap_second(weather_file, epoch):
+    clock = Clock(parse_time(epoch))
+    air = MsisAtmosphere(indices_file=weather_file).air(clock)
+    steps = np.arange("2016-12-31T03", "2017-01-02T01", 3, "M8[h]")
+    steps_s = clock.seconds(to_tai(steps))
+    assert air.discontinuities(steps_s[0], steps_s[-1]) == pytest.approx(steps_s[1:], abs=1e-6)
+
+    seconds = np.add.outer(steps_s, [-1.5, 0.0, 0.5]).ravel()
+    instants, position = clock.instants(seconds), np.tile([4e6, 3e6, 4.6e6], (len(seconds), 1))
+    indices = indices_by_hand(weather_file, from_tai(instants))
+    expected = direct_density(instants, position, 0, *indices, geomagnetic_activity=-1)
+    for log_density in air.log_density, air.approximate:
+        found = np.exp(log_density(seconds, seconds, position.T))
+        assert found / expected == pytest.approx(1, abs=1e-4)
 
 
 def test_constant_indices_and_the_density_factor_reach_the_model():
