@@ -93,7 +93,7 @@ class _MsisAir(Air):
             None if value is None else floats(value).item()
             for value in (model.f107_sfu, model.f107_average_sfu, model.ap)
         )
-        self._constants = np.array([flux, average or flux, *[ap] * 7], np.float32)[:, None]
+        self._constants = np.array([flux, average or flux, *[ap] * 7], float)[:, None]
         self._ap_history = model.ap_history and self._recorded is not None
         self._log_factor = math.log(floats(model.density_factor).item())
         # Even on constant indices the model steps at midnight, as it counts whole days of the year.

@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from polhode.core.constants import DAY_S
-from polhode.core.quantity import Floats
+from polhode.core.quantity import Floats, floats
 from polhode.environment.air import Air
 from polhode.environment.elements import Elements
 from polhode.environment.orbits.base import PerturbedOrbit
@@ -120,7 +120,7 @@ def drag_rates(shape: Floats, angles: Floats, times: Floats, air: Air, ballistic
     if 2 * a * e > _NEGLIGIBLE_RISE * air.scale_height_m:
         rise = a * e * (1 - np.cos(math.tau / count * points))
         points = points[rise < _NEGLIGIBLE_RISE * air.scale_height_m]
-    anomaly, seconds = math.tau / count * points, times.take(points, mode="wrap")
+    anomaly, seconds = floats(math.tau / count * points), times.take(points, mode="wrap")
 
     elements, states = np.empty((6, len(points))), np.empty((6, len(points)))
     elements.T[:, :5] = a, e, inclination, angles[0], angles[1] + e_angle
