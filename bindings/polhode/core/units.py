@@ -39,3 +39,9 @@ def units_of(key: str) -> str:
 def time_unit(span_s: float) -> tuple[str, float]:
     """The largest unit of which the span holds three, and its length in seconds."""
     return next((unit for unit in _TIME_UNITS if span_s >= 3 * unit[1]), ("s", 1.0))
+
+
+def format_duration(seconds: float) -> str:
+    """A duration to four digits, in the unit that suits it."""
+    unit, size = time_unit(seconds)
+    return f"{float(f'{seconds / size:.4g}'):g} {unit}"  # 20000 days, not 2e+04

@@ -3,6 +3,7 @@
 import numpy as np
 
 from polhode.core.quantity import Floats
+from polhode.core.units import time_unit
 from polhode.statistics.sampling_error import Draws
 
 _NUMERICAL_ERROR = 1e-6  # relative: an integrator's error, and less than a table's six digits show
@@ -34,3 +35,10 @@ def spread_in_words(values: Floats, draws: Draws, units: str) -> str:
         return f"runs from {np.nanmin(values):z.5g} to {np.nanmax(values):z.5g}{units}"
     low, median, high = draws.percentiles(values, [5, 50, 95])
     return f"has a median of {median}{units}; 90 % of the cases lie from {low} to {high}"
+
+
+def spread_of_durations(seconds: Floats, draws: Draws) -> str:
+    """The same for durations, in the unit that suits their median."""
+    sizes = np.abs(seconds[np.isfinite(seconds)])
+    unit, size = time_unit(np.median(sizes) if len(sizes) else 0.0)
+    return spread_in_words(seconds / size, draws, unit)

@@ -7,7 +7,7 @@ import numpy as np
 
 from polhode.core.display import aligned
 from polhode.core.quantity import Floats
-from polhode.core.units import time_unit
+from polhode.core.units import format_duration, time_unit
 from polhode.estimation.mapping import CHANNELS
 from polhode.fitting.result import WIDEST_BAND_DEG
 from polhode_scenarios.analyses.base import Sample
@@ -45,11 +45,6 @@ def with_sigma(value: float, sigma: float) -> tuple[str, str]:
     return f"{value:#.{digits}g}".rstrip("."), f"+- {sigma:.2g}"
 
 
-def _elapsed(time_s: float) -> str:
-    unit, seconds = time_unit(time_s)
-    return f"{time_s / seconds:.4g} {unit}"
-
-
 def forecast_summary(sample: Sample) -> Iterator[str]:
     yield from _final_band(sample)
     yield from _missing_bands(sample)
@@ -69,7 +64,7 @@ def _final_band(sample: Sample) -> Iterator[str]:
         shares = _shares(sample["band_source"].astype(str), parts[name][last])
         tables.setdefault(last, []).append((name, value, sigma, shares))
     for last, rows in tables.items():
-        end = _elapsed(sample["curve_time_s"][last])
+        end = format_duration(sample["curve_time_s"][last])
         yield f"The model after {end}, with 1 sigma and each source's share of the variance:"
         yield from aligned(rows)
 
@@ -83,7 +78,7 @@ def _shares(sources: Any, sigmas: Floats) -> str:
 def _missing_bands(sample: Sample) -> Iterator[str]:
     """A sentence for each reason why some quantities have no band at the end of the span."""
     if np.isfinite(horizon_s := sample["predictable_until_s"][0]):
-        yield f"The fitted motion is chaotic after {_elapsed(horizon_s)}."
+        yield f"The fitted motion is chaotic after {format_duration(horizon_s)}."
         yield from what_lasts(sample)
     names: dict[str, list[str]] = {}
     for name in CHANNELS:
@@ -101,10 +96,10 @@ def _why_no_band(sample: Sample, name: str) -> str:
     if np.isfinite(until_s):
         for horizon, quantity in _HORIZONS.items():
             if sample[horizon][0] == until_s:
-                return f"after {_elapsed(until_s)}, when {quantity} ceases to be predictable"
-        return f"after {_elapsed(until_s)}, when the sigma passes {WIDEST_BAND_DEG:g} deg"
+                return f"after {format_duration(until_s)}, when {quantity} ceases to be predictable"
+        return f"after {format_duration(until_s)}, when the sigma passes {WIDEST_BAND_DEG:g} deg"
     if not known[-1]:
-        end = _elapsed(sample["curve_time_s"][known][-1])
+        end = format_duration(sample["curve_time_s"][known][-1])
         return f"after {end}, where the propagation stops, as it does at re-entry"
     return "at the end of the span, because the data leave it too uncertain"
 
@@ -131,7 +126,7 @@ def _held_back(sample: Sample) -> Iterator[str]:
     if not errors:
         return
     bands, shares = by_quantity(sample, "forecast_sigma"), by_quantity(sample, "forecast_share")
-    cut = _elapsed(sample["fitted_until_s"][0])
+    cut = format_duration(sample["fitted_until_s"][0])
     yield f"The samples after {cut} were held back, and compare with the forecast as follows:"
     rows = []
     for name, error in errors.items():

@@ -6,8 +6,8 @@ import numpy as np
 
 from polhode.attitude.settings import Propagation
 from polhode.core.geometry import dot
+from polhode.core.units import format_duration, time_unit
 from polhode_scenarios.analyses.base import Sample
-from polhode_scenarios.analyses.reliability import format_span
 
 
 def free_booms(sample: Sample, settings: Propagation) -> Iterator[str]:
@@ -34,10 +34,11 @@ def free_booms(sample: Sample, settings: Propagation) -> Iterator[str]:
         yield f"The largest swing of a boom at any output is {angle:.3g} deg{which}."
     if "settled_from_s" in sample and np.isfinite(times := sample["settled_from_s"]).any():
         some = times[np.isfinite(times)]
-        when = format_span(float(some[0]))
+        when = format_duration(float(some[0]))
         if len(times) > 1:
-            median = sample.draws[np.isfinite(times)].median(some)
-            when = f"{median} s in {len(some):,} of {len(times):,} cases (median)"
+            unit, size = time_unit(np.median(some))
+            median = sample.draws[np.isfinite(times)].median(some / size)
+            when = f"{median} {unit} in {len(some):,} of {len(times):,} cases (median)"
         yield (
             f"The booms settled after {when}; from then on, the spacecraft turned as a rigid body."
         )

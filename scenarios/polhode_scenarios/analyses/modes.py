@@ -6,11 +6,11 @@ import numpy as np
 
 from polhode.booms.modes import Modes, ModesSettings, modes
 from polhode.core.display import aligned
-from polhode.core.units import time_unit
+from polhode.core.units import format_duration, time_unit
 from polhode.mass.results import TOPPLED_DEG
 from polhode.spacecraft import Spacecraft
 from polhode.statistics.sampling_error import Estimate
-from polhode.statistics.spread import LEAST_ANGLE_DEG, spread_in_words, varies
+from polhode.statistics.spread import LEAST_ANGLE_DEG, spread_in_words, spread_of_durations, varies
 from polhode_scenarios.analyses.base import Job, Sample, Scenario, at_each_point
 from polhode_scenarios.analyses.equilibrium import settled_state
 from polhode_scenarios.analyses.unused import idle_keys
@@ -60,9 +60,8 @@ class ModesScenario(Scenario):
         rows = [["mode", "frequency / spin", "period", "period in space", "decay time"]]
         for name, ratio, *times in zip(*(sample[column][0] for column in columns), strict=True):
             if name:
-                rows.append(
-                    [name, f"{ratio:.5f}" if ratio else "overdamped", *map(_duration, times)]
-                )
+                cells = [format_duration(each) if np.isfinite(each) else "-" for each in times]
+                rows.append([name, f"{ratio:.5f}" if ratio else "overdamped", *cells])
         yield from aligned(rows)
         yield f"The spin axis settles {sample['coning_deg'][0]:.4f} deg from the nominal axis."
         yield from settled_state(sample)
@@ -85,9 +84,10 @@ def _best_viscosity(sample: Sample) -> Iterator[str]:
     else:
         return
     if np.isfinite(least.value):
+        unit, size = time_unit(least.value)
         yield (
             f"The best viscosity swept is {best:.4g} N m s, "
-            f"where the nutation's {how}time constant is {least} s."
+            f"where the nutation's {how}time constant is {least * (1 / size)} {unit}."
         )
         if best in levels[[0, -1]]:
             yield "That is an end of the range, so a better one may lie beyond it."
@@ -98,15 +98,9 @@ def _spread(sample: Sample) -> Iterator[str]:
     outputs = {
         "coning_deg": ("coning", "deg", LEAST_ANGLE_DEG),
         "stability_margin_kg_m2": ("margin of stability", "kg m2", 0.0),
-        _DECAY: ("nutation's time constant", "s", 0.0),
     }
     for name, (text, units, rounding) in outputs.items():
         if name in sample and varies(sample[name], rounding):
             yield f"The {text} {spread_in_words(sample[name], sample.draws, units)}."
-
-
-def _duration(seconds: float) -> str:
-    if not np.isfinite(seconds):
-        return "-"
-    unit, size = time_unit(seconds)
-    return f"{seconds / size:.4g} {unit}"
+    if _DECAY in sample and varies(sample[_DECAY]):
+        yield f"The nutation's time constant {spread_of_durations(sample[_DECAY], sample.draws)}."

@@ -7,10 +7,10 @@ import numpy as np
 from polhode.attitude.settings import Propagation
 from polhode.core.geometry import angle_between, sky_angles_deg, sky_direction
 from polhode.core.quantity import Floats
+from polhode.core.units import format_duration
 from polhode.statistics.directions import CONE_PERCENT, POINTING_KEYS, Cone
 from polhode.statistics.spread import LEAST_ANGLE_DEG, spread_in_words, varies
 from polhode_scenarios.analyses.base import Sample
-from polhode_scenarios.analyses.reliability import format_span
 
 
 def motion(sample: Sample, settings: Propagation) -> Iterator[str]:
@@ -21,7 +21,7 @@ def motion(sample: Sample, settings: Propagation) -> Iterator[str]:
     spins = (window["spin_rate_deg_s"] for window in sample.windows())
     extremes = np.array([(some.min(), some.max()) for some in spins])
     yield (
-        f"Over {format_span(span)}, the spin rate goes from {start:.5g} to {end:.5g} deg/s "
+        f"Over {format_duration(span)}, the spin rate goes from {start:.5g} to {end:.5g} deg/s "
         f"(at the outputs, least {extremes.min():.5g}, greatest {extremes.max():.5g})."
     )
     before, after = nutation[[0, -1]].round(12)  # hides the rounding error of a pure spin
@@ -39,7 +39,7 @@ def motion(sample: Sample, settings: Propagation) -> Iterator[str]:
 
 def spread_of_motion(sample: Sample, settings: Propagation) -> Iterator[str]:
     """Of many cases. The pointing leads if it is dispersed, and then what varies."""
-    draws, span = sample.draws, format_span(float(settings.output_times()[-1]))
+    draws, span = sample.draws, format_duration(float(settings.output_times()[-1]))
     dispersed = any(name.startswith(POINTING_KEYS) for name in sample)
     pointing = list(_pointing(sample, span)) if dispersed or settings.ra_deg is not None else []
     if dispersed:

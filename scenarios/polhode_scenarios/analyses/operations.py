@@ -7,8 +7,8 @@ import numpy as np
 from polhode.attitude.settings import Propagation
 from polhode.core.display import aligned
 from polhode.core.quantity import Floats
-from polhode.core.units import time_unit
-from polhode.statistics.spread import spread_in_words, varies
+from polhode.core.units import format_duration, time_unit
+from polhode.statistics.spread import spread_in_words, spread_of_durations, varies
 from polhode.time.instants import add_seconds, format_time, parse_time
 from polhode_scenarios.analyses.base import Sample
 
@@ -23,11 +23,6 @@ def _last(sample: Sample, name: str) -> Floats | None:
         return reduced
     values = sample[name]
     return values[np.arange(len(values)), -1 - np.isnan(values[:, ::-1]).argmin(axis=1)]
-
-
-def _duration(seconds: float) -> str:
-    unit, size = time_unit(seconds)
-    return f"{seconds / size:.4g} {unit}"
 
 
 def _schedule(sample: Sample, settings: Propagation) -> Iterator[str]:
@@ -78,11 +73,15 @@ def operations(sample: Sample, settings: Propagation) -> Iterator[str]:
         return
     if count[0] > 1:
         yield (
-            f"{count[0]:,.0f} eclipses take {_duration(shadow[0])} in all, "
-            f"and the longest lasts {_duration(longest[0])}."
+            f"{count[0]:,.0f} eclipses take {format_duration(shadow[0])} in all, "
+            f"and the longest lasts {format_duration(longest[0])}."
         )
     else:
-        yield f"One eclipse lasts {_duration(longest[0])}." if count[0] else "There is no eclipse."
+        yield (
+            f"One eclipse lasts {format_duration(longest[0])}."
+            if count[0]
+            else "There is no eclipse."
+        )
 
 
 def _counts(counts: Floats, sample: Sample) -> str:
@@ -96,8 +95,7 @@ def _counts(counts: Floats, sample: Sample) -> str:
 def _first_slew(sample: Sample) -> Iterator[str]:
     first = sample["slew_time_s"][:, 0]
     if (slewed := np.isfinite(first)).any():
-        unit, size = time_unit(np.median(first[slewed]))
-        spread = spread_in_words(first[slewed] / size, sample.draws[slewed], unit)
+        spread = spread_of_durations(first[slewed], sample.draws[slewed])
         among = "The" if slewed.all() else "Among the cases that slew, the"
         yield f"{among} time to the first slew {spread}."
 
@@ -122,7 +120,7 @@ def spread_of_operations(sample: Sample) -> Iterator[str]:
     if (eclipses := _last(sample, "eclipse_count")) is not None:
         yield f"The number of eclipses {_counts(eclipses, sample)}."
     if (longest := _last(sample, "longest_eclipse_s")) is not None and longest.any():
-        yield f"The longest eclipse {spread_in_words(longest / 60, draws, 'min')}."
+        yield f"The longest eclipse {spread_of_durations(longest, draws)}."
 
 
 def ran_dry(sample: Sample) -> Iterator[str]:
@@ -130,8 +128,7 @@ def ran_dry(sample: Sample) -> Iterator[str]:
     ends = sample["end_time_s"]
     if len(ends) == 1:
         who = "The" if sample.is_whole_run else "In one case, the"
-        yield f"{who} fuel runs out after {_duration(ends[0])}."
+        yield f"{who} fuel runs out after {format_duration(ends[0])}."
     else:
-        unit, size = time_unit(np.median(ends))
-        spread = spread_in_words(ends / size, sample.draws, unit)
+        spread = spread_of_durations(ends, sample.draws)
         yield f"Among the cases that run out of fuel, the time until then {spread}."

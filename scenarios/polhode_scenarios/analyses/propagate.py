@@ -16,14 +16,14 @@ from polhode.attitude.shape_outputs import with_shape
 from polhode.attitude.survey import SurveyedRun
 from polhode.attitude.table_store import TableStore
 from polhode.core.status import Status
-from polhode.core.units import time_unit
+from polhode.core.units import format_duration
 from polhode.core.windows import TimeAxis
 from polhode.environment.atmosphere import Atmosphere
 from polhode.environment.orbits import Orbit
 from polhode.mass.checks import check_plausible
 from polhode.spacecraft import Spacecraft
 from polhode.spacecraft.magnetorquers import BDot
-from polhode.statistics.spread import spread_in_words
+from polhode.statistics.spread import spread_of_durations
 from polhode.time.instants import add_seconds, format_time, parse_time
 from polhode_engine.compiler.cpu import WIDTH
 from polhode_scenarios.analyses.b_dot import sampling
@@ -31,7 +31,7 @@ from polhode_scenarios.analyses.base import Job, Sample, Scenario, at_each_point
 from polhode_scenarios.analyses.free_booms import free_booms
 from polhode_scenarios.analyses.motion import motion, spread_of_motion
 from polhode_scenarios.analyses.operations import operations, ran_dry, spread_of_operations
-from polhode_scenarios.analyses.reliability import errors, format_span, methods
+from polhode_scenarios.analyses.reliability import errors, methods
 from polhode_scenarios.analyses.unused import idle_keys
 
 _RADIANS_PER_CHUNK = 4e6  # of direct integration: a few seconds
@@ -210,7 +210,7 @@ class PropagateScenario(SpinScenario):
             if "epoch" in sample:
                 instant = add_seconds(parse_time(str(sample["epoch"])), ends[0].round())
                 date = f", at {format_time(instant)[:19]} UTC"
-            yield f"Re-entry came after {format_span(ends[0])}{date}."
+            yield f"Re-entry came after {format_duration(ends[0])}{date}."
             first = last = sample["spin_rate_deg_s"][0, 0]
             for window in sample.windows():
                 if len(flown := window["spin_rate_deg_s"][0, window["time_s"] <= ends[0]]):
@@ -219,6 +219,5 @@ class PropagateScenario(SpinScenario):
 
 
 def _reentry(sample: Sample) -> Iterator[str]:
-    unit, seconds = time_unit(sample["end_time_s"].max())
-    spread = spread_in_words(sample["end_time_s"] / seconds, sample.draws, unit)
+    spread = spread_of_durations(sample["end_time_s"], sample.draws)
     yield f"Among the cases that re-entered, the time to re-entry {spread}."

@@ -8,15 +8,11 @@ from polhode.attitude.history import HORIZONS
 from polhode.attitude.perturbed import LOST_ATTITUDE_DEG, RATE_OFFSET
 from polhode.attitude.settings import RATE_KEYS, Propagation
 from polhode.core.quantity import Floats
+from polhode.core.units import format_duration
 from polhode.statistics.spread import varies
 from polhode_scenarios.analyses.base import Sample
 
 _LARGE_ERROR = 0.02
-
-
-def format_span(seconds: float) -> str:
-    """A span in a unit that suits it."""
-    return f"{seconds / 86400:.4g} days" if seconds >= 172800 else f"{seconds:.6g} s"
 
 
 def methods(sample: Sample, settings: Propagation) -> Iterator[str]:
@@ -105,7 +101,7 @@ def errors(sample: Sample, settings: Propagation) -> Iterator[str]:
             earliest = " at the earliest" if len(every) > 1 else ""
             yield (
                 f"The attitude's estimated error passes {LOST_ATTITUDE_DEG:g} deg after "
-                f"{format_span(window['time_s'][lost][0])}{earliest}; "
+                f"{format_duration(window['time_s'][lost][0])}{earliest}; "
                 "from then on the quaternion is NaN, and the rates are means over the nutation, "
                 "or those of one possible history where a strong torque or a device governs them."
             )
@@ -124,7 +120,7 @@ def what_lasts(sample: Sample) -> Iterator[str]:
         yield "Neither the spin rate nor the axis can be predicted after that."
         return
     lost, kept = ("axis", "spin rate") if rate > axis else ("spin rate", "axis")
-    until = "throughout" if np.isinf(last) else f"until {format_span(last)}"
+    until = "throughout" if np.isinf(last) else f"until {format_duration(last)}"
     if np.isinf(rate) and "rate_error" in sample:
         until += f", with an estimated error of {np.nanmax(sample['rate_error']):.1e} (relative)"
     yield f"It is the {lost} that is lost then. The {kept} stays predictable {until}."
@@ -133,7 +129,7 @@ def what_lasts(sample: Sample) -> Iterator[str]:
 def _chaos(
     horizon: Floats, cases: int, settings: Propagation, lasting: Iterator[str]
 ) -> Iterator[str]:
-    when = f"after {format_span(horizon.min())}" if horizon.min() else "before the first output"
+    when = f"after {format_duration(horizon.min())}" if horizon.min() else "before the first output"
     if cases > 1:
         yield (
             f"The motion is chaotic in {np.isfinite(horizon).sum():,} of {len(horizon):,} measured "
