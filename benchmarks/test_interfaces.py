@@ -113,7 +113,7 @@ def test_feature(bench, quick, rows, name):
         return
     small, large = (interfaces(feature, size, as_process) for size in SIZES)
     small["function"](), small["sweep"]()  # to compile
-    if feature.grows == "span":  # a longer one may take another method
+    if feature.grows != "samples":  # for another method's kernel, and for memory that is new
         large["function"]()
     times = {way: [cpu_s(small[way]), cpu_s(large[way])] for way in small}
     cases = f"{feature.cases:,}" + (

@@ -16,6 +16,7 @@ HEAVY = {
     *("astropy_iers_data", "distributed", "erfa", "h5py", "importlib.metadata", "matplotlib"),
     *("numba", "numpy", "pandas", "ppigrf", "pydantic", "pymsis", "rich", "scipy", "sgp4"),
     *("bs4", "filelock", "lxml", "mapbox_earcut", "ncompress", "orjson", "xarray", "xopen"),
+    "typer",
 }
 
 
@@ -129,6 +130,14 @@ def test_private_modules_stay_in_their_package_and_private_names_in_their_module
 def test_a_result_is_read_without_numba_or_scipy():
     for module in ("store.result", "views.summary", "views.export.table"):
         assert not heavy_loads(f"polhode_scenarios.{module}") & {"numba", "scipy"}, module
+
+
+def test_the_help_needs_only_typer():
+    assert heavy_loads("polhode_scenarios.cli.app") == {"typer"}
+
+
+def test_a_run_loads_kernels_only_with_its_analysis():
+    assert "numba" not in heavy_loads("polhode_scenarios.running")
 
 
 def test_a_run_starts_without_scipy():

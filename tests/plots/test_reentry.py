@@ -58,7 +58,6 @@ def test_bands_of_the_perigee_argument_pass_through_zero(tmp_path):
 
 def test_the_summary_says_when(tmp_path):
     result = decayed(tmp_path, [50.0])
-    assert (
-        f"Re-entry came after {result['end_time_s'][0]:.6g} s, at 2018-03-01T" in result.summary()
-    )
+    hours = result["end_time_s"][0] / 3600
+    assert f"Re-entry came after {hours:.4g} h, at 2018-03-01T" in result.summary()
     assert "Until then, the spin rate went from 600.34 to " in result.summary()

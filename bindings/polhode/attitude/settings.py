@@ -1,6 +1,7 @@
 """What to propagate: the `[propagate]` table."""
 
 import math
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -23,7 +24,7 @@ from polhode.core.model import Model
 from polhode.core.quantity import Floats, Number, Quantity, Vector3, floats
 from polhode.core.steps import steps_in
 from polhode.time.instants import Epoch
-from polhode.user_torques.definition import Torque
+from polhode.user_torques.definition import UserTorque
 from polhode_engine.attitude.effectors.registry import EFFECTORS
 
 RATE_KEYS = ("rate_deg_s", "spin_rate_deg_s", "spin_period_s")
@@ -33,6 +34,22 @@ _LONGEST_DAYS = 36525.0
 
 Rate = Annotated[ArrayLike, Quantity((3,), at_least=-FASTEST_DEG_S, at_most=FASTEST_DEG_S)]
 Seconds = Annotated[StrictFloat, Field(gt=0, le=DAY_S * _LONGEST_DAYS)]
+
+
+def _torque(given: object) -> str | UserTorque:
+    """No table becomes a `UserTorque`, so no file can bring code."""
+    if isinstance(given, str | UserTorque):
+        return given
+    if isinstance(given, Mapping):
+        raise InputError("must be a name: a user's own torque can be given only from Python")
+    raise InputError(f"= {given!r}: must be a name, or a call of a function under @polhode.torque")
+
+
+Torque = Annotated[
+    str | UserTorque,
+    PlainValidator(_torque),
+    WithJsonSchema({"enum": [*EFFECTORS], "type": "string"}),
+]
 
 
 def _rising_times(given: Any) -> Floats:

@@ -1,9 +1,12 @@
 """The one exception that bad input raises."""
 
-from typing import Any
+from __future__ import annotations
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:  # the command's help needs this module, and starts without NumPy
+    import numpy as np
+    from numpy.typing import ArrayLike, NDArray
 
 
 class Argument(str):
@@ -30,7 +33,7 @@ class InputError(ValueError):
         joint = " " if self.problem.startswith("=") else ": "
         return f"{self.key}{joint}{self.problem}" if self.key else self.problem
 
-    def under(self, prefix: str) -> "InputError":
+    def under(self, prefix: str) -> InputError:
         """The same error, with its key inside the table `prefix`."""
         joint = "." if prefix and self.key and not self.key.startswith("[") else ""
         return InputError(self.problem, f"{prefix}{joint}{self.key}", self.cases)
@@ -41,6 +44,8 @@ def require(ok: ArrayLike, key: str, value: Any, allowed: str, **limits: ArrayLi
 
     `allowed` may hold format fields, filled from `limits` at the first bad case.
     """
+    import numpy as np
+
     good = np.asarray(ok, dtype=bool)
     if good.all():
         return

@@ -153,27 +153,26 @@ class Draws:
 
 
 def paired_error(
-    statistic: Callable[[Floats], float],
+    statistic: Callable[[Floats], Any],
     first: tuple[Floats, NDArray[np.int64]],
     second: tuple[Floats, NDArray[np.int64]],
-) -> float:
-    """The error of the change in a statistic between two sets of values, each with its replicates.
+) -> Floats:
+    """The error of the change in one or more statistics between two sets of values and replicates.
 
     This is balanced repeated replication. Both are cut to the same half of the replicates, so what
     they share cancels, and a half differs from the whole as the whole does from the truth.
     """
-    from scipy.linalg import hadamard
-
     sides = [(values, replicate % _GROUPS) for values, replicate in (first, second)]
 
-    def change(groups: NDArray[np.bool_]) -> float:
+    def change(groups: NDArray[np.bool_]) -> Any:
         before, after = (values[groups[group]] for values, group in sides)
         return statistic(after) - statistic(before) if len(before) and len(after) else math.nan
 
-    whole, *halves = map(change, hadamard(_GROUPS) > 0)
+    numbers = np.arange(_GROUPS)
+    hadamard = np.bitwise_count(numbers[:, None] & numbers) % 2 == 0
+    whole, *halves = np.broadcast_arrays(*map(change, hadamard))
     if max(group.max() for _, group in sides) < _GROUPS // 2:  # one "half" is then the whole
         halves = halves[: _GROUPS // 2 - 1]
-    known = [half for half in halves if not math.isnan(half)]
-    if len(known) < 2 or not math.isfinite(whole):
-        return math.nan
-    return math.sqrt(np.mean(np.square(np.subtract(known, whole))))
+    known = (~np.isnan(halves)).sum(axis=0)
+    variance = np.nansum(np.square(np.subtract(halves, whole)), axis=0) / np.maximum(known, 1)
+    return np.where((known > 1) & np.isfinite(whole), np.sqrt(variance), np.nan)

@@ -3,17 +3,16 @@
 import functools
 import inspect
 import tokenize
-from collections.abc import Callable, Mapping, Sequence
-from typing import Annotated, Any, overload
+from collections.abc import Callable, Sequence
+from typing import Any, overload
 
 import numpy as np
-from pydantic import Field, PlainValidator, WithJsonSchema
+from pydantic import Field
 
 from polhode.core.errors import InputError, require
 from polhode.core.model import Model
 from polhode.core.quantity import Matrix3, Number, Quantity, Vector3
 from polhode.vectors import Vector
-from polhode_engine.attitude.effectors.registry import EFFECTORS
 
 PARTS = "orbit", "air", "field", "sun"
 _SHAPES = {"numbers": (), "vectors": (3,), "matrices": (3, 3)}
@@ -35,20 +34,6 @@ class UserTorque(Model):
     """The decorated function, which pickles by its name where the one that it wraps cannot."""
 
 
-def _torque(given: object) -> str | UserTorque:
-    """No table becomes a `UserTorque`, so no file can bring code."""
-    if isinstance(given, str | UserTorque):
-        return given
-    if isinstance(given, Mapping):
-        raise InputError("must be a name: a user's own torque can be given only from Python")
-    raise InputError(f"= {given!r}: must be a name, or a call of a function under @polhode.torque")
-
-
-Torque = Annotated[
-    str | UserTorque,
-    PlainValidator(_torque),
-    WithJsonSchema({"enum": [*EFFECTORS], "type": "string"}),
-]
 Law = Callable[..., UserTorque]
 Reads = str | Sequence[str] | None
 

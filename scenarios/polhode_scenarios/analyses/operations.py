@@ -76,12 +76,10 @@ def operations(sample: Sample, settings: Propagation) -> Iterator[str]:
             f"{count[0]:,.0f} eclipses take {format_duration(shadow[0])} in all, "
             f"and the longest lasts {format_duration(longest[0])}."
         )
+    elif count[0]:
+        yield f"One eclipse lasts {format_duration(longest[0])}."
     else:
-        yield (
-            f"One eclipse lasts {format_duration(longest[0])}."
-            if count[0]
-            else "There is no eclipse."
-        )
+        yield "There is no eclipse."
 
 
 def _counts(counts: Floats, sample: Sample) -> str:

@@ -1,6 +1,6 @@
 """The `polhode` command. Exit status: 0 done, 2 bad input, 1 anything else.
 
-Every start imports all the commands, so each leaves what loads h5py, Numba or Matplotlib until it
+Every start imports all the commands, so each leaves what loads NumPy or a larger library until it
 is called.
 """
 
@@ -14,7 +14,11 @@ from polhode_scenarios.cli.signals import StopRequested, stop_on_signals
 
 
 def main() -> NoReturn:
-    gc.set_threshold(100_000)  # imports make many objects and no garbage
+    # Imports make many objects and no garbage, so the first collection waits until they are over.
+    gc.set_threshold(400_000)
+    gc.callbacks.append(lambda *_: gc.set_threshold(100_000))
+    # Each of OpenBLAS's idle threads would spin for 2**28 cycles, from the moment that it loads.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
     # These are set for other programs: the kernels run only compiled, and on no thread of Numba's.
     for setting in ("NUMBA_DISABLE_JIT", "NUMBA_NUM_THREADS"):
         os.environ.pop(setting, None)
@@ -25,7 +29,7 @@ def main() -> NoReturn:
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     try:
         stop_on_signals()
-        from polhode_scenarios.cli.app import invoke  # loads NumPy, so only once Ctrl-C is handled
+        from polhode_scenarios.cli.app import invoke  # only once Ctrl-C is handled
 
         status = invoke(sys.argv[1:])
         sys.stdout.flush()
@@ -38,3 +42,9 @@ def main() -> NoReturn:
     # Every file is closed by now. Python's own exit would wait for a thread that is compiling,
     # and spend a good part of a small run's time taking Numba apart.
     os._exit(status)
+
+
+# Python keeps its frames in blocks of 16 kB, and maps and unmaps one at every call that crosses
+# the end of the last. A loop at that depth can add 0.1 s to an import. A large frame gets a block
+# of twice its size, which has room for all the calls below it.
+main.__code__ = main.__code__.replace(co_stacksize=2**15)

@@ -35,7 +35,7 @@ from polhode_scenarios.store.result import StoredResult
 from polhode_scenarios.store.sample import GoodCases
 from polhode_scenarios.store.unfinished import Unfinished
 from polhode_scenarios.store.writing import require_hdf5_name
-from polhode_scenarios.sweep.cases import CASE_NAME
+from polhode_scenarios.sweep.design import CASE_NAME
 
 log = logging.getLogger("polhode.run")
 

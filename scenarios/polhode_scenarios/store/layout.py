@@ -16,10 +16,9 @@ from polhode.core.result import Dataset
 from polhode.core.status import Status
 from polhode.core.windows import TIME, TimeAxis
 from polhode_scenarios.scenario.exceedance import UNJUDGED
-from polhode_scenarios.scenario.swept_keys import Columns
 from polhode_scenarios.store.checkpoints import load_arrays, save_arrays
 from polhode_scenarios.store.chunk_state import ChunkState
-from polhode_scenarios.sweep.cases import CASE_NAME
+from polhode_scenarios.sweep.design import CASE_NAME
 
 _LEAST_TEXT_BYTES = 64
 
@@ -27,7 +26,7 @@ _LEAST_TEXT_BYTES = 64
 @dataclass(frozen=True)
 class Chunk:
     span: range
-    columns: Columns
+    columns: dict[str, NDArray[Any]]
     names: NDArray[np.bytes_] | None = None
 
 

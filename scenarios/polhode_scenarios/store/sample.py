@@ -14,8 +14,7 @@ from polhode.core.display import brief
 from polhode.core.keys import short_names
 from polhode.core.windows import TIME
 from polhode.statistics.sampling_error import Draws
-from polhode_scenarios.sweep.cases import CASE_NAME
-from polhode_scenarios.sweep.design import Design
+from polhode_scenarios.sweep.design import CASE_NAME, Design
 
 MOST_CASES = 100_000
 MOST_POINTS = 8
@@ -61,20 +60,29 @@ def _status_counts(status: Any) -> dict[int, int]:
 
 def _extremes(history: Any, row: int, length: int) -> Iterator[NDArray[np.intp]]:
     """Where each component of one case is least and greatest in each `length` outputs, and ends."""
-    for start in range(0, history.shape[1] if history.size else 0, length):
-        stop = min(start + length, history.shape[1])
-        places, peaks = [], []
-        for first in range(start, stop, MOST_OUTPUTS):
-            values = history[row, first : min(first + MOST_OUTPUTS, stop)]
-            values = values.reshape(len(values), -1).T.astype(float, order="C")
-            missing = np.isnan(values)
-            if missing.any() and not missing[:, 0].all():
-                gaps = np.unique(missing.argmax(axis=1))
-                yield np.maximum(first + np.append(gaps, gaps - 1), 0)
-            signed = np.where(missing, -np.inf, [values, -values])
-            places.append(first + signed.argmax(axis=-1))
-            peaks.append(signed.max(axis=-1))
-        yield np.take_along_axis(np.array(places), np.argmax(peaks, axis=0)[None], axis=0).ravel()
+    if not history.size:
+        return
+    width = min(length, MOST_OUTPUTS)
+    step = MOST_OUTPUTS // width * width
+    places, peaks = [], []
+    for first in range(0, history.shape[1], step):
+        values = history[row, first : first + step]
+        values = _in_runs(values.reshape(len(values), -1).T.astype(float, order="C"), width)
+        starts, missing = first + width * np.arange(values.shape[1]), np.isnan(values)
+        ending = missing.any(axis=(0, 2)) & ~missing[..., 0].all(axis=0)
+        gaps = (starts + missing.argmax(axis=-1))[:, ending]
+        yield np.maximum(np.append(gaps, gaps - 1), 0)
+        signed = np.where(missing, -np.inf, [values, -values])
+        places.append(starts + signed.argmax(axis=-1))
+        peaks.append(signed.max(axis=-1))
+    where, height = (_in_runs(np.dstack(each), -(-length // width)) for each in (places, peaks))
+    yield np.take_along_axis(where, height.argmax(axis=-1, keepdims=True), axis=-1).ravel()
+
+
+def _in_runs(values: NDArray[Any], width: int) -> NDArray[Any]:
+    """The last axis cut into runs of one width. The last value fills the last run."""
+    padding = [(0, 0)] * (values.ndim - 1) + [(0, -values.shape[-1] % width)]
+    return np.pad(values, padding, "edge").reshape(*values.shape[:-1], -1, width)
 
 
 class GoodCases(Mapping[str, NDArray[Any]]):

@@ -19,9 +19,6 @@ from polhode_scenarios.sweep.posterior import Posterior
 from polhode_scenarios.sweep.sampling import BLOCK, Sampler, replicate_count
 from polhode_scenarios.sweep.settings import Sweep
 
-CASE_NAME = "case_name"
-"""The dataset of the names that a cases file gives."""
-
 
 class Cases:
     """A sweep, laid out for a scenario. No case exists until its range is asked for."""

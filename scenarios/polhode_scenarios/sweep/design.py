@@ -5,6 +5,9 @@ import tomllib
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
+CASE_NAME = "case_name"
+"""The dataset of the names that a cases file gives."""
+
 
 class Design(NamedTuple):
     """How a sweep was sampled. Case c is sample `c % samples` of point `c // samples`."""

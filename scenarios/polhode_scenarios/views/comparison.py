@@ -6,7 +6,7 @@ import functools
 import json
 import math
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -22,7 +22,7 @@ from polhode.statistics.spread import varies
 from polhode_scenarios.scenario.exceedance import EXCEEDED
 from polhode_scenarios.scenario.histories import goes_round
 from polhode_scenarios.store.result import StoredResult, open_result
-from polhode_scenarios.sweep.cases import CASE_NAME
+from polhode_scenarios.sweep.design import CASE_NAME
 from polhode_scenarios.views.limits import LimitFindings
 from polhode_scenarios.views.outcomes import Outcomes
 from polhode_scenarios.views.series import Series, main_outputs, series_of
@@ -268,21 +268,22 @@ def _changes(views: tuple[View, View], pair: tuple[Series, Series]) -> Iterator[
             for x, view, own in zip(pair, views, cases, strict=True)
         ]
         spreads = [varies(values, pair[0].rounding) for values, _ in sides]
-        spread = any(spreads)
-        for statistic, percent in _PERCENTS.items() if spread else [("value", 50)]:
-            a, b = (
-                (draws if own else Draws()).percentiles(values, [percent])[0]
-                for (values, draws), own in zip(sides, spreads, strict=True)
-            )
-            error = math.hypot(a.error, b.error)
-            if all(spreads) and _share_draws(*views):
-                error = _paired(percent, sides)
+        statistics = _PERCENTS if any(spreads) else {"value": 50}
+        percents = list(statistics.values())
+        before, after = (
+            (draws if own else Draws()).percentiles(values, percents)
+            for (values, draws), own in zip(sides, spreads, strict=True)
+        )
+        errors = [math.hypot(a.error, b.error) for a, b in zip(before, after, strict=True)]
+        if all(spreads) and _share_draws(*views):
+            errors = _paired(percents, sides).tolist()
+        for statistic, a, b, error in zip(statistics, before, after, errors, strict=True):
             step = 0.0 if a.value == b.value else b.value - a.value
             yield Change(pair[0].label, statistic, label, a, b, Estimate(step, error))
 
 
-def _paired(percent: float, sides: list[tuple[Floats, Draws]]) -> float:
-    statistic: Callable[[Floats], float] = functools.partial(np.nanpercentile, q=percent)
+def _paired(percents: list[int], sides: list[tuple[Floats, Draws]]) -> Floats:
+    statistic = functools.partial(np.nanpercentile, q=percents)
     (first, a), (second, b) = sides
     assert a.replicate is not None and b.replicate is not None
     with np.errstate(invalid="ignore"):  # between infinite values

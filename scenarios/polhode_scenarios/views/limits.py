@@ -14,8 +14,7 @@ from polhode.core.units import time_unit
 from polhode.statistics.sampling_error import Estimate
 from polhode_scenarios.scenario.exceedance import CROSSING, EXCEEDED, VALUE
 from polhode_scenarios.store.sample import decoded
-from polhode_scenarios.sweep.cases import CASE_NAME
-from polhode_scenarios.sweep.design import Design
+from polhode_scenarios.sweep.design import CASE_NAME, Design
 from polhode_scenarios.views.exceedances import Counts, Exceedances
 
 _TIMES = 5

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polhode.core.status import Status
-from polhode.mass.checks import TOPPLED_DEG
+from polhode.mass.results import TOPPLED_DEG
 from polhode_scenarios.store.sample import MOST_POINTS
 from polhode_scenarios.views.probability import proportion
 from polhode_scenarios.views.view import View, status_name

@@ -12,7 +12,7 @@ from polhode.core.quantity import Floats
 from polhode.core.status import Status
 from polhode.statistics.sampling_error import Draws
 from polhode_scenarios.store.sample import MOST_CASES, decoded
-from polhode_scenarios.sweep.cases import CASE_NAME
+from polhode_scenarios.sweep.design import CASE_NAME
 from polhode_scenarios.views.series import Series, chosen_inputs
 from polhode_scenarios.views.view import View, status_name
 

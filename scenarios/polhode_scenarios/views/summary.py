@@ -10,7 +10,7 @@ from polhode.core.display import aligned, brief
 from polhode_scenarios.store.reading import stored_warnings
 from polhode_scenarios.store.result import StoredResult
 from polhode_scenarios.store.sample import MOST_POINTS, GoodCases, is_text
-from polhode_scenarios.sweep.cases import CASE_NAME
+from polhode_scenarios.sweep.design import CASE_NAME
 from polhode_scenarios.views import statistics
 from polhode_scenarios.views.limits import limit_lines
 from polhode_scenarios.views.outcomes import Outcomes

@@ -22,7 +22,7 @@ from polhode_scenarios.scenario.exceedance import LIMIT_DATASETS
 from polhode_scenarios.store.result import StoredResult
 from polhode_scenarios.store.sample import GoodCases
 from polhode_scenarios.store.shareable import shareable
-from polhode_scenarios.sweep.cases import CASE_NAME
+from polhode_scenarios.sweep.design import CASE_NAME
 
 ROUNDING = 1e-12
 """Beside the largest number of a dataset, a smaller share than this is rounding error."""

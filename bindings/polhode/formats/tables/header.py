@@ -70,8 +70,8 @@ def _lines_with_content(lines: Sequence[str], delimiter: str, known: set[str]) -
         names = [cell for cell in split(line, delimiter) if cell]
         if not names or is_rule(line):
             continue
-        is_named = len(known.intersection(map(column_key, names))) > 1
-        if is_named or len(names) > names_above or not is_row_of_units(names):
+        may_be_units = len(names) <= names_above and is_row_of_units(names)
+        if not may_be_units or len(known.intersection(map(column_key, names))) > 1:
             found.append(index)
             names_above = 0 if _has_values(names) else len(names)
     return found

@@ -6,7 +6,6 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import polhode_scenarios
-from polhode.core.display import aligned
 from polhode.core.errors import InputError, require
 from polhode_scenarios.cli.commands.declaring import (
     Datasets,
@@ -116,6 +115,7 @@ def plot(
             output, figures=figures or (), **choice, case=case, format=form, overwrite=overwrite
         )
         return
+    from polhode.core.display import aligned
     from polhode_scenarios.views.plots.catalogue import choose
     from polhode_scenarios.views.view import viewed
 

@@ -9,9 +9,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import polhode_scenarios
-from polhode.core.display import aligned
 from polhode.core.errors import InputError
-from polhode.formats.output import require_free
 from polhode_scenarios.cli.commands.declaring import Overwrite, Settings, command, output_option
 from polhode_scenarios.cli.console import (
     print_message,
@@ -105,6 +103,8 @@ def examples(
     ] = None,
 ) -> None:
     """List the built-in scenarios, or print one to start from."""
+    from polhode.core.display import aligned
+
     if name is None:
         rows = [(name, builtin.description(path)) for name, path in builtin.builtin_paths().items()]
         print_output("\n".join(line.strip() for line in aligned(rows)))
@@ -133,6 +133,7 @@ def simulate(
 ) -> None:
     """Write a scenario's simulated GPS Doppler measurements to files."""
     from polhode.doppler.export import write_simulated_doppler
+    from polhode.formats.output import require_free
     from polhode_scenarios.analyses.doppler import DopplerScenario
     from polhode_scenarios.execution.plan import load
     from polhode_scenarios.scenario.document import parse_override

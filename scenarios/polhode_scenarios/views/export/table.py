@@ -20,7 +20,7 @@ from polhode.formats.tables.writer import write_table
 from polhode.time.instants import Instant, add_seconds
 from polhode_scenarios.store.result import StoredResult
 from polhode_scenarios.store.sample import blocks, decoded
-from polhode_scenarios.sweep.cases import CASE_NAME
+from polhode_scenarios.sweep.design import CASE_NAME
 from polhode_scenarios.views.destinations import require_free_of
 from polhode_scenarios.views.view import rows_of, start_of
 

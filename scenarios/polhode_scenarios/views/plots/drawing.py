@@ -9,9 +9,10 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-import matplotlib.image
 import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
+from PIL import Image
 
 from polhode.core.errors import Argument, InputError, require
 from polhode.core.file_names import legible
@@ -42,6 +43,14 @@ def _laid_out(figure: Figure) -> Iterator[None]:
         figure.set_layout_engine(engine)
 
 
+def _pixels(figure: Figure) -> NDArray[np.uint8]:
+    """[row, column, RGBA]."""
+    stream = io.BytesIO()
+    with _laid_out(figure):
+        figure.savefig(stream, format="rgba")
+    return np.frombuffer(stream.getbuffer(), np.uint8).reshape(-1, int(figure.bbox.width), 4)
+
+
 def encoded(figures: Sequence[Figure], form: str) -> bytes:
     """One file's contents: a PDF has a page for each figure, and an image stacks them."""
     stream = io.BytesIO()
@@ -52,13 +61,13 @@ def encoded(figures: Sequence[Figure], form: str) -> bytes:
             with PdfPages(stream, metadata={"CreationDate": None}) as pages:
                 for figure in figures:
                     pages.savefig(figure, dpi=300)
-        elif len(figures) == 1:
-            options = {"metadata": {"Date": None}, "dpi": 200} if form == "svg" else {}
-            with _laid_out(figures[0]):
-                figures[0].savefig(stream, format=form, **options)  # type: ignore[arg-type]
         elif form == "png":
-            images = [matplotlib.image.imread(io.BytesIO(encoded([f], form))) for f in figures]
-            matplotlib.image.imsave(stream, np.vstack(images), format=form, dpi=figures[0].dpi)
+            # Without alpha, this level takes half the time of Matplotlib's PNG, for the same size.
+            image = Image.fromarray(np.vstack([_pixels(figure) for figure in figures]))
+            image.convert("RGB").save(stream, form, compress_level=3, dpi=2 * (figures[0].dpi,))
+        elif len(figures) == 1:
+            with _laid_out(figures[0]):
+                figures[0].savefig(stream, format=form, metadata={"Date": None}, dpi=200)
         else:
             return _stacked_svg(figures)
     return stream.getvalue()

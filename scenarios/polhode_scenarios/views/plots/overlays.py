@@ -14,7 +14,7 @@ from polhode.core.errors import InputError
 from polhode.core.quantity import Floats
 from polhode_scenarios.scenario.histories import goes_round
 from polhode_scenarios.store.result import StoredResult
-from polhode_scenarios.sweep.cases import CASE_NAME
+from polhode_scenarios.sweep.design import CASE_NAME
 from polhode_scenarios.views.destinations import require_free_of
 from polhode_scenarios.views.plots.bands import PERCENTILES, Bins, draw_distribution, percentiles
 from polhode_scenarios.views.plots.drawing import Figures, destinations, save

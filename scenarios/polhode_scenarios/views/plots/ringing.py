@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from polhode.booms.modes import modes
 from polhode.core.geometry import norm
 from polhode.core.quantity import Floats
 from polhode.estimation.ringing import find_lines
@@ -112,6 +111,8 @@ def _final_spacecraft(view: View, length_m: Floats) -> Spacecraft:
 
 @as_plot("ringing", _TITLE, *_PROPAGATED, when=_rings, partial=True)
 def of_propagation(figure: Figure, view: View) -> str:
+    from polhode.booms.modes import modes  # loads Numba
+
     chosen, extent = _after_last_event(view), ""
     if view.cases.outputs is not None:  # a spectrum needs consecutive outputs
         start_s, end_s = view["time_s"][chosen][[0, -1]]

@@ -8,7 +8,7 @@ import numpy as np
 from polhode.core.quantity import Floats
 from polhode.core.units import units_of
 from polhode_scenarios.store.sample import is_text
-from polhode_scenarios.sweep.cases import CASE_NAME
+from polhode_scenarios.sweep.design import CASE_NAME
 from polhode_scenarios.views import series
 from polhode_scenarios.views.plots.style import pretty_units, with_units, words
 from polhode_scenarios.views.view import View

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from polhode.statistics.sensitivity import NO_EFFECT, Effect
 from polhode.statistics.spread import varies
 from polhode_scenarios.store.sample import MOST_CASES
-from polhode_scenarios.sweep.cases import CASE_NAME
+from polhode_scenarios.sweep.design import CASE_NAME
 from polhode_scenarios.views.plots.bands import (
     Bins,
     draw_density,

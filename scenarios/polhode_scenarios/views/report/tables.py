@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from polhode_scenarios.store.sample import MOST_POINTS
-from polhode_scenarios.sweep.cases import CASE_NAME
+from polhode_scenarios.sweep.design import CASE_NAME
 from polhode_scenarios.views import statistics
 from polhode_scenarios.views.plots.scalars import scalar
 from polhode_scenarios.views.plots.style import pretty_units, with_units, words
