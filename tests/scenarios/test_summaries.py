@@ -9,6 +9,7 @@ import pytest
 import polhode
 from polhode import InputError
 from polhode.core.keys import short_names
+from polhode.core.units import format_duration
 from polhode_scenarios import compare, load_spacecraft, open_result, run
 from tests.plots.support import Page, words_in
 
@@ -172,3 +173,17 @@ def test_single_cases_and_old_results_compare(toy):
 def test_the_bodys_mass_properties_are_not_named_like_the_outputs():
     keys = ["spacecraft.body.cm_m[2]", "spacecraft.body.mass_kg", "spacecraft.fuel_fraction"]
     assert short_names(keys) == ["body.cm_m[2]", "body.mass_kg", "fuel_fraction"]
+
+
+@pytest.mark.parametrize(
+    ("seconds", "text"),
+    [
+        (0.25, "0.25 s"),
+        (9480, "158 min"),
+        (10800, "3 h"),
+        (864e3, "10 days"),
+        (1728e6, "20000 days"),
+    ],
+)
+def test_a_duration_has_the_unit_that_suits_it(seconds, text):
+    assert format_duration(seconds) == text

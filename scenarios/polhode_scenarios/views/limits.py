@@ -10,7 +10,7 @@ from polhode.attitude.history import follows_attitude, horizon_name
 from polhode.core.dataset import Dataset
 from polhode.core.display import aligned, brief
 from polhode.core.keys import short_names
-from polhode.core.units import time_unit
+from polhode.core.units import format_duration, time_unit
 from polhode.statistics.sampling_error import Estimate
 from polhode_scenarios.scenario.exceedance import CROSSING, EXCEEDED, VALUE
 from polhode_scenarios.store.sample import decoded
@@ -141,7 +141,7 @@ class LimitFindings(Exceedances):
             if np.isfinite(earliest_s):
                 yield (
                     f"The outcome of the limit {name} is chance, since {limit.source} cannot be "
-                    f"predicted after {self._time(earliest_s)}: run an ensemble."
+                    f"predicted after {format_duration(earliest_s)}: run an ensemble."
                 )
 
     def tables(self) -> Iterator[Table]:
