@@ -206,9 +206,7 @@ def _log_between(low: Floats, high: Floats) -> Floats:
     from scipy.special import log_ndtr
 
     mirrored = low + high > 0
-    upper, lower = (
-        log_ndtr(np.where(mirrored, -low, high)),
-        log_ndtr(np.where(mirrored, -high, low)),
-    )
+    upper = log_ndtr(np.where(mirrored, -low, high))
+    lower = log_ndtr(np.where(mirrored, -high, low))
     with np.errstate(divide="ignore"):
         return floats(upper + np.log(-np.expm1(np.minimum(lower - upper, 0.0))))

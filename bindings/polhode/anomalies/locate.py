@@ -88,19 +88,19 @@ def locate_break(
         spin_rate_change_sigma_deg_s: Its 1 sigma.
         telemetry: Gyro rates or sun pulses while the spacecraft rings: a file, a `TelemetryFile`,
             a list of those, or a gyro's `(time_s, rate_deg_s)`.
-        event_time_s: About when it happened, on the telemetry's clock.
+        event_time_s: The approximate time of the event, on the telemetry's clock.
         epoch: The zero of that clock. If the telemetry has dates, by default the first of them.
-        attitude: Roughly, the quaternion before the event, for sun pulses without the Sun angle.
-        sun_sensor: Where the slit lies.
+        attitude: The approximate quaternion before the event, for sun pulses without Sun angles.
+        sun_sensor: The orientation of the sun sensor's slit in the body.
         gyro_alignment_sigma_deg: Takes the place of the same field of `uncertain`.
-        gyro_scale_sigma: Likewise.
+        gyro_scale_sigma: Takes the place of the same field of `uncertain`.
         uncertain: The assumed tolerances of the description, by group.
         uncertain_keys: Distributions that override them key by key, as in `[uncertain]`:
             `{"spacecraft.fuel_fraction": {"sigma": 0.03}}`.
         exact_description: Set to 0 the tolerances that are not given.
         anomalies: `["break"]` by default; with "stuck" too, a boom may have stopped short.
-        booms: Those that may have broken; all, unless given.
-        no_break_prior: The probability of no break, beforehand.
+        booms: The booms that may have broken; by default, all.
+        no_break_prior: The prior probability of no damage.
         max_misfit_sigma: The largest residual that counts as a fit.
 
     Returns:
@@ -176,10 +176,8 @@ def locate(
         found["forward_cases"] = np.array([fit.forward_cases for fit in fits])
         if found["spin_rate_deg_s"] is not None:
             # A record that is not traced back to the event fits whatever rate was given.
-            shown, rate = (
-                floats([mean_spin_deg_s(each) for each in records]),
-                found["spin_rate_deg_s"],
-            )
+            shown = floats([mean_spin_deg_s(each) for each in records])
+            rate = found["spin_rate_deg_s"]
             found["spin_rate_deg_s"] = np.where(abs(rate / shown - 1) > _RATE_ERROR, shown, rate)
         if keep_grid:
             found |= record_outputs(records[0], fits if whole else [])

@@ -85,12 +85,10 @@ def _first_cells(problem: ObservationModel, cases: int) -> Cells:
         window = np.array([0.0, np.inf])
     else:
         case, kind, boom = optima.case, optima.kind, optima.boom
-        window = optima.place_m[:, None] + optima.sigma_m[:, None] * [
-            -_OPTIMUM_SIGMAS,
-            _OPTIMUM_SIGMAS,
-        ]
+        reach = optima.sigma_m[:, None] * [-_OPTIMUM_SIGMAS, _OPTIMUM_SIGMAS]
+        window = optima.place_m[:, None] + reach
         if problem.sources:  # which may pull the place further
-            window += optima.sigma_m[:, None] * [-_OPTIMUM_SIGMAS, _OPTIMUM_SIGMAS]
+            window += reach
     ends = spans[case, boom]
     # A stuck boom's segments come out tip first.
     ends = np.where(

@@ -86,7 +86,7 @@ class BreakSearch(Model):
     @field_validator("telemetry", mode="before")
     @classmethod
     def _as_tables(cls, given: Any) -> Any:
-        """So that a mistake within a table is named, and not that the table is no path."""
+        """Validate each mapping here, since the union would only say that it is not a path."""
         if isinstance(given, list):
             return [cls._as_tables(each) for each in given]
         if not isinstance(given, Mapping):

@@ -100,8 +100,8 @@ def simulate_breaks(
     Args:
         spacecraft: As the search knows it. Each trial's true one is drawn from the tolerances.
         spin_axis_sigma_deg: 1 sigma of the noise on each transverse component of an axis.
-        trials: How many, unless arrays of cases already say.
-        seed: With a trial's number, the only source of its randomness.
+        trials: The number of trials, unless the inputs are arrays of cases.
+        seed: The random seed. A trial's draws depend only on it and on the trial's number.
         boom: The boom that breaks; drawn unless given.
         break_m: Where it breaks; drawn unless given.
         observe_before: Locate the break from the change of the axis.
@@ -112,7 +112,7 @@ def simulate_breaks(
         gyro_duration_s: The length of that telemetry, from the break on.
         gyro_step_s: The time between its samples.
         gyro_alignment_sigma_deg: Takes the place of the same field of `uncertain`.
-        gyro_scale_sigma: Likewise.
+        gyro_scale_sigma: Takes the place of the same field of `uncertain`.
         uncertain: The assumed tolerances of the description, by group.
         uncertain_keys: Distributions that override them key by key, as in `[uncertain]`.
         exact_description: Set to 0 the tolerances that are not given.

@@ -93,7 +93,7 @@ class Propagation(Model):
     """In place of `rate_deg_s`: a steady spin about the principal axis along `nominal_axis` if
     that is given, and otherwise about the major axis."""
     spin_period_s: Annotated[ArrayLike, Quantity(at_least=360 / FASTEST_DEG_S)] | None = None
-    """In place of `spin_rate_deg_s`: the time of one turn, against the stars."""
+    """In place of `spin_rate_deg_s`: the sidereal spin period."""
     spin_axis: Vector3 | None = None
     """With a spin rate or period: the body direction to spin about, if not a principal axis."""
     slug_rate_deg_s: Rate = (0.0, 0.0, 0.0)
@@ -119,9 +119,9 @@ class Propagation(Model):
     torques: list[Torque] | None = None
     """The torques that act. With an orbit, the list is required, even if empty."""
     booms: Literal["auto", "free", "frozen"] = "auto"
-    """With `auto`, booms swing on their hinges for as long as that matters. `free` ones swing from
-    the start until past the last event that is no manoeuvre, and `frozen` ones keep their
-    equilibrium."""
+    """With `auto`, booms swing on their hinges for as long as that matters. `free` booms swing from
+    the start until after the last event that is not a manoeuvre. `frozen` booms keep their
+    equilibrium directions."""
     events: dict[str, Event] = Field(default_factory=dict)
     """Slews, changes of spin rate, burns, impulses, breaks and paying out, by name."""
     deadband: Deadband | None = None

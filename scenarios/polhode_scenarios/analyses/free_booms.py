@@ -4,13 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from polhode.attitude.settings import Propagation
 from polhode.core.geometry import dot
 from polhode.core.units import format_duration, time_unit
 from polhode_scenarios.analyses.base import Sample
 
 
-def free_booms(sample: Sample, settings: Propagation) -> Iterator[str]:
+def free_booms(sample: Sample) -> Iterator[str]:
     """Which booms changed, which swung farthest, and when the ringing had died."""
     if "settled_from_s" in sample and not sample["settled_from_s"].any():
         yield "The booms were settled throughout, so the spacecraft turned as a rigid body."

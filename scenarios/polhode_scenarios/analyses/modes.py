@@ -13,7 +13,7 @@ from polhode.statistics.sampling_error import Estimate
 from polhode.statistics.spread import LEAST_ANGLE_DEG, spread_in_words, spread_of_durations, varies
 from polhode_scenarios.analyses.base import Job, Sample, Scenario, at_each_point
 from polhode_scenarios.analyses.equilibrium import settled_state
-from polhode_scenarios.analyses.unused import idle_keys
+from polhode_scenarios.analyses.unused import massless_keys
 
 _VISCOSITY, _DECAY = "spacecraft.damper.viscosity_n_m_s", "nutation_time_constant_s"
 _MOST_VISCOSITIES = 128
@@ -41,9 +41,7 @@ class ModesScenario(Scenario):
         return 8 * ((2 * booms + 1) * (14 + 4 * booms) + 3 * booms + 23)
 
     def unused_keys(self) -> tuple[str, ...]:
-        parts = "surface", "magnetics", "rods", "magnetorquers", "b_dot", "antennas_m", "thrusters"
-        outside = (f"spacecraft.{part}" for part in parts)
-        return (*outside, *idle_keys(self.spacecraft, free_booms=True))
+        return massless_keys(self.spacecraft, free_booms=True)
 
     def summary(self, sample: Sample) -> Iterator[str]:
         if len(sample["status"]) > 1:

@@ -14,7 +14,7 @@ from polhode_scenarios.analyses.base import Sample
 
 
 def motion(sample: Sample, settings: Propagation) -> Iterator[str]:
-    """Of one case."""
+    """What the spin and the pointing did in one case."""
     spin, nutation = sample["spin_rate_deg_s"][0], sample["nutation_deg"][0]
     start, end = spin[[0, -1]]
     span = float(settings.output_times()[-1])
@@ -38,7 +38,7 @@ def motion(sample: Sample, settings: Propagation) -> Iterator[str]:
 
 
 def spread_of_motion(sample: Sample, settings: Propagation) -> Iterator[str]:
-    """Of many cases. The pointing leads if it is dispersed, and then what varies."""
+    """The spread over many cases. The pointing comes first if it is dispersed."""
     draws, span = sample.draws, format_duration(float(settings.output_times()[-1]))
     dispersed = any(name.startswith(POINTING_KEYS) for name in sample)
     pointing = list(_pointing(sample, span)) if dispersed or settings.ra_deg is not None else []

@@ -59,7 +59,7 @@ def _sun_angle(sample: Sample) -> Iterator[str]:
 
 
 def operations(sample: Sample, settings: Propagation) -> Iterator[str]:
-    """Of one case, as far as it got."""
+    """The slews, fuel, Sun angle and eclipses of one case, as far as it got."""
     if all(f"slew_{name}" in sample for name in ("time_s", "angle_deg", "fuel_kg")):
         yield from _schedule(sample, settings)
     used, left = _last(sample, "fuel_used_kg"), _last(sample, "fuel_kg")
@@ -99,7 +99,7 @@ def _first_slew(sample: Sample) -> Iterator[str]:
 
 
 def spread_of_operations(sample: Sample) -> Iterator[str]:
-    """Of many cases."""
+    """The spread of the slews, fuel, Sun angle and eclipses over many cases."""
     draws = sample.draws
     if (used := _last(sample, "fuel_used_kg")) is not None:
         tail = ""
@@ -122,7 +122,7 @@ def spread_of_operations(sample: Sample) -> Iterator[str]:
 
 
 def ran_dry(sample: Sample) -> Iterator[str]:
-    """Of the cases that ran out of fuel."""
+    """When the fuel ran out, in the cases in which it did."""
     ends = sample["end_time_s"]
     if len(ends) == 1:
         who = "The" if sample.is_whole_run else "In one case, the"

@@ -165,9 +165,9 @@ class PropagateScenario(SpinScenario):
             yield from motion(sample, self.propagate)
         yield from self._drag(sample)
         if self._may_swing:
-            yield from free_booms(sample, self.propagate)
+            yield from free_booms(sample)
         if "averaged_fraction" in sample:
-            yield from methods(sample, self.propagate)
+            yield from methods(sample)
         if self.propagate.check_windows:
             momentum, energy = sample["check_momentum_error"], sample["check_energy_error"]
             one = momentum.shape[1] == 1

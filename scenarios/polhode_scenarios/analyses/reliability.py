@@ -15,7 +15,7 @@ from polhode_scenarios.analyses.base import Sample
 _LARGE_ERROR = 0.02
 
 
-def methods(sample: Sample, settings: Propagation) -> Iterator[str]:
+def methods(sample: Sample) -> Iterator[str]:
     """Which methods ran."""
     spans = (w["averaged_fraction"][:, 1:] @ np.diff(w["time_s"]) for w in sample.windows())
     first = sample["averaged_fraction"][:, 0] * sample["time_s"][0]

@@ -179,7 +179,7 @@ def _heading(letter: str, result: StoredResult, view: View) -> Iterator[str]:
 
 
 def _differences(a: View, b: View) -> dict[str, tuple[Any, Any]]:
-    """Of the resolved scenarios, and of the contents of the files that they read."""
+    """How the resolved scenarios differ, and the contents of the files that they read."""
     settings = []
     for view in (a, b):
         files = json.loads(view.attrs["input_files"]).items()
