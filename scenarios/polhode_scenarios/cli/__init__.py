@@ -10,9 +10,11 @@ import sys
 import warnings
 from typing import NoReturn
 
+from polhode.core.call_stack import with_deep_stack
 from polhode_scenarios.cli.signals import StopRequested, stop_on_signals
 
 
+@with_deep_stack
 def main() -> NoReturn:
     # Imports make many objects and no garbage, so the first collection waits until they are over.
     gc.set_threshold(400_000)
@@ -42,9 +44,3 @@ def main() -> NoReturn:
     # Every file is closed by now. Python's own exit would wait for a thread that is compiling,
     # and spend a good part of a small run's time taking Numba apart.
     os._exit(status)
-
-
-# Python keeps its frames in blocks of 16 kB, and maps and unmaps one at every call that crosses
-# the end of the last. A loop at that depth can add 0.1 s to an import. A large frame gets a block
-# of twice its size, which has room for all the calls below it.
-main.__code__ = main.__code__.replace(co_stacksize=2**15)

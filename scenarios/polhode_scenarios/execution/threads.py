@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from concurrent import futures
 
+from polhode.core.call_stack import with_deep_stack
 from polhode.core.monitor import Monitor, Snapshot
 from polhode.core.warn import listener, warnings_to
 from polhode_scenarios.analyses.base import Memo
@@ -37,6 +38,7 @@ class Threads:
         monitor = _ChunkMonitor(self, chunk.span)
         self._running.add(self._pool.submit(self._compute, chunk, monitor))
 
+    @with_deep_stack
     def _compute(self, chunk: Chunk, monitor: Monitor) -> ComputedChunk:
         with warnings_to(self._listener):
             return self._work.compute(chunk, monitor, self._once, self.workers)
