@@ -3,6 +3,7 @@
 import timeit
 
 import numpy as np
+import pytest
 
 from polhode_scenarios import run
 
@@ -57,11 +58,9 @@ def best_by_turns(path, variants, rounds):
 
 def test_six_months_with_a_deadband(bench, quick, tmp_path):
     path, cases = tmp_path / "result.h5", 16 if quick else 1000
-    tight = {"propagate.deadband": POLE | {"angle_deg": 0.25}}
-    free_s, held_s, tight_s = best_by_turns(path, [{}, DEADBAND, tight], 1 if quick else 6)
+    free_s, held_s = best_by_turns(path, [{}, DEADBAND], 1 if quick else 6)
     label = "six months, one case"
     bench.figure(f"{label}: with a deadband over without events", held_s / free_s, at_most=2)
-    bench.figure(f"{label}: the same with ten times the slews", tight_s / free_s)
     bench.figure(f"{label}: with a deadband", held_s, "s")
 
     sweep = {"sweep": {"samples": cases, "random": DISPERSION}}
@@ -72,6 +71,22 @@ def test_six_months_with_a_deadband(bench, quick, tmp_path):
         f"{label}: one case alone over one of them", held_s * cases / all_held_s, at_least=4
     )
     bench.figure(f"{label}: each", all_held_s / cases, "s")
+
+
+@pytest.mark.parametrize("angle_deg", [0.25, 0.05])
+def test_many_slews(bench, quick, tmp_path, angle_deg):
+    """Narrower deadbands, which need a slew about every week and about every day."""
+    path, held = tmp_path / "result.h5", {"propagate.deadband": POLE | {"angle_deg": angle_deg}}
+    slews = int(run(SPINNER, path, overrides=held, workers=1)["slew_count"].max())
+    free_s, held_s = best_by_turns(path, [{}, held], 1 if quick else 6)
+    label = f"six months within {angle_deg} deg"
+    bench.figure(f"{label}: slews", slews, "")
+    bench.figure(f"{label}, one case: over without events", held_s / free_s, at_most=2)
+    bench.figure(f"{label}, one case: each slew", (held_s - free_s) / slews, "s")
+
+    sweep = {"sweep": {"samples": 4 if quick else 100, "random": DISPERSION}}
+    free_s, held_s = best_by_turns(path, [sweep, sweep | held], 1 if quick else 2)
+    bench.figure(f"{label}, 100 cases: over without events", held_s / free_s, at_most=2)
 
 
 def test_split_cases_share_lanes_across_slews(bench, quick, tmp_path):

@@ -130,8 +130,9 @@ def _jump(
     bodies.progress[rows[going], progress.STATUS] = rest["status"]
     settled = rest["status"] == Status.OK
     going[going] = settled
-    rows, spin = rows[going], SteadySpin(*(each[going] for each in spin))
-    rest = {name: values[settled] for name, values in rest.items()}
+    if not going.all():
+        rows, spin = rows[going], SteadySpin(*(each[going] for each in spin))
+        rest = {name: values[settled] for name, values in rest.items()}
     axis = principal_axis_along(spin.axis, rest["inertia_kg_m2"])
     if bodies.may_swing:
         out = bodies.stand_out(rows)[:, None]

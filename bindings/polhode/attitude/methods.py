@@ -82,6 +82,8 @@ def _stirs_slug(constants: Floats, state: Floats) -> NDArray[np.bool_]:
 def is_symmetric_top(constants: Floats, state: Floats) -> NDArray[np.bool_]:
     """Which torque-free rows, that averaging has refused, move in closed form."""
     refused = np.isfinite(state[:, progress.RESOLVE_UNTIL]) & (state[:, progress.SWINGING] == 0.0)
+    if not refused.any():
+        return refused
     return refused & _has_equal_moments(constants) & ~_stirs_slug(constants, state)
 
 

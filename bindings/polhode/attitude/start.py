@@ -43,9 +43,9 @@ def sense_along(axis: Floats, nominal: Floats) -> Floats:
 
 def principal_axis_along(nominal: Floats, inertia: Floats) -> Floats:
     """The principal axis nearest a direction. Equal moments offer a whole plane of them."""
-    moments, columns = np.linalg.eigh(np.nan_to_num(inertia))
+    moments, columns = np.linalg.eigh(np.where(np.isfinite(inertia), inertia, 0.0))
     along = dot(columns.mT, nominal[:, None])
-    nearest = np.take_along_axis(moments, np.abs(along).argmax(axis=1)[:, None], axis=1)
+    nearest = moments[np.arange(len(moments)), np.abs(along).argmax(axis=1), None]
     equal = np.abs(moments - nearest) <= _EQUAL_MOMENTS * nearest
     return unit(times(columns, along * equal))
 
@@ -133,9 +133,11 @@ def initial_attitude(
 def turned_onto(given: Floats, in_body: Floats, wanted: Floats) -> Floats:
     """A unit quaternion after the least turn that takes a body direction to one in space."""
     now = rotated(given, in_body)
-    pivot = across(cross(now, wanted), now)
-    pivot = unit(np.where(norm(pivot)[:, None] > _PARALLEL, pivot, transverse_axes(now)[0]))
-    half = 0.5 * angle_between(now, wanted)[:, None]
-    vector, scalar = np.sin(half) * pivot, np.cos(half)
+    normal = cross(now, wanted)
+    pivot = across(normal, now)
+    if not (defined := norm(pivot) > _PARALLEL).all():
+        pivot = np.where(defined[:, None], pivot, transverse_axes(now)[0])
+    half = 0.5 * np.arctan2(norm(normal), dot(now, wanted))[:, None]
+    vector, scalar = np.sin(half) * (pivot / norm(pivot)[:, None]), np.cos(half)
     axis = scalar * given[..., :3] + given[..., 3:] * vector + cross(vector, given[..., :3])
     return np.column_stack([axis, scalar[:, 0] * given[..., 3] - dot(vector, given)])

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from polhode.core.errors import require
 from polhode.core.quantity import Floats, floats
 
+_NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
+
 
 def dot(a: Floats, b: Floats) -> Floats:
     """Scalar product over the last axis, of length 3."""
@@ -17,17 +19,13 @@ def dot(a: Floats, b: Floats) -> Floats:
 
 def cross(a: Floats, b: Floats) -> Floats:
     """Vector product over the last axis. It is several times as quick as NumPy's on a few cases."""
-    x = a[..., 1] * b[..., 2] - a[..., 2] * b[..., 1]
-    product = np.empty((*np.shape(x), 3))
-    product[..., 0] = x
-    product[..., 1] = a[..., 2] * b[..., 0] - a[..., 0] * b[..., 2]
-    product[..., 2] = a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
-    return product
+    return floats(a.take(_NEXT, -1) * b.take(_LAST, -1) - a.take(_LAST, -1) * b.take(_NEXT, -1))
 
 
 def norm(v: Floats) -> Floats:
     """Length over the last axis."""
-    return np.sqrt(dot(v, v))
+    squares = v * v
+    return np.sqrt(squares[..., 0] + squares[..., 1] + squares[..., 2])
 
 
 def unit(v: ArrayLike) -> Floats:
@@ -73,7 +71,7 @@ def transverse_axes(axis: Floats) -> tuple[Floats, Floats]:
     """Two unit vectors that make a right-handed frame with a unit axis: X and Y, for +Z."""
     seed = np.where(np.abs(axis[..., :1]) < 0.9, [1.0, 0.0, 0.0], [0.0, 1.0, 0.0])
     first = unit(across(seed, axis))
-    return first, np.cross(axis, first)
+    return first, cross(axis, first)
 
 
 def outer(a: Floats, b: Floats) -> Floats:
