@@ -49,6 +49,7 @@ SWEEPS = {
     "solar flux": (FLUX, {}),
     "inclination": (INCLINATION, {}),
     "density factor, with decay": (DENSITY, DECAYING),
+    "orbit and the air of a rocket body": (ALL, DECAYING),
     "orbit and the air of a CubeSat": (ALL, CUBESAT | DECAYING),
     "orbit and the air of a CubeSat, directly": (
         ALL,
