@@ -5,10 +5,9 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from polhode.core.geometry import across, angle_between, dot, norm, unit
-from polhode.core.quantity import Floats
+from polhode.core.quantity import Floats, floats
 from polhode.environment.trajectory import Trajectory
 from polhode.time.clock import Clock
 from polhode_engine.attitude.sunlight import SUN_RADIUS
@@ -18,27 +17,32 @@ _LONGEST_STEP_S = 10800.0
 _STEPS_PER_ORBIT, _LEAST_STEPS = 16, 64
 _GREATEST_TURN = math.radians(25.0)  # about the Earth, in one step
 _MOST_HALVINGS = 12
-_BISECTIONS = 24  # the longest step becomes a millisecond
+_TOLERANCE_S = 2e-5
 _AT_ONCE = 65536
-_BISECTED_AT_ONCE = 512  # so few that an integrated orbit keeps its arcs between the passes
+_ROOTS_AT_ONCE = 512  # so few that an integrated orbit keeps its arcs between the passes
 _THROUGH_ECLIPSE = (1 - np.cos(np.linspace(0.0, np.pi, 65))) / 2  # densest in the penumbra
 
 Curve = tuple[Floats, Floats]
 """Times and values, joined by straight lines."""
 
 
-def _bisect(is_past: Callable[[Floats], NDArray[np.bool_]], low: Floats, high: Floats) -> Floats:
-    """Between each pair of times, where `is_past` becomes true. Either may be the earlier."""
-    found = np.empty(len(low))
-    for first in range(0, len(low), _BISECTED_AT_ONCE):
-        some = slice(first, first + _BISECTED_AT_ONCE)
-        before, after = low[some], high[some]
-        for _ in range(_BISECTIONS):
-            middle = (before + after) / 2
-            past = is_past(middle)
-            before, after = np.where(past, before, middle), np.where(past, middle, after)
-        found[some] = (before + after) / 2
-    return found
+def _roots(function: Callable[[Floats], Floats], brackets: Floats, values: Floats) -> Floats:
+    """By the Illinois method, in `brackets[2, n]` at one end of which the `values` are negative.
+
+    SciPy's own takes longer to import than a year's eclipses take to find.
+    """
+    (older, newer), (at_older, at_newer) = brackets.copy(), values.copy()
+    while len(k := np.flatnonzero(np.abs(newer - older) > _TOLERANCE_S)[:_ROOTS_AT_ONCE]):
+        width = older[k] - newer[k]
+        least = 0.5 * _TOLERANCE_S / np.abs(width)  # so that the bracket closes from both sides
+        part = np.clip(at_newer[k] / (at_newer[k] - at_older[k]), least, 1 - least)
+        trial = newer[k] + part * width
+        at_trial = function(trial)
+        crossed = (at_trial < 0) != (at_newer[k] < 0)
+        older[k] = np.where(crossed, newer[k], older[k])
+        at_older[k] = np.where(crossed, at_newer[k], at_older[k] / 2)
+        newer[k], at_newer[k] = trial, at_trial
+    return floats((older + newer) / 2)
 
 
 class Sunlight:
@@ -110,6 +114,9 @@ class Sunlight:
         sun, earth, apart = self._discs(seconds)
         return apart - sun - earth
 
+    def _clearance_change(self, seconds: Floats) -> Floats:
+        return self._clearance(seconds + 0.01) - self._clearance(seconds - 0.01)
+
     def sunlit_fraction(self, seconds: Floats) -> Floats:
         """The share of the Sun's disc that is seen, from the overlap of two circles."""
         sun, earth, apart = self._discs(seconds)
@@ -133,17 +140,15 @@ class Sunlight:
         dips = np.flatnonzero(
             (clearance > 0) & (clearance < around[:-2]) & (clearance <= around[2:])
         )
-        closest = _bisect(
-            lambda at: self._clearance(at + 0.01) > self._clearance(at - 0.01),
-            times.take(dips - 1, mode="clip"),
-            times.take(dips + 1, mode="clip"),
-        )
+        brackets = times.take([dips - 1, dips + 1], mode="clip")
+        change = self._clearance_change(brackets.ravel()).reshape(2, -1)
+        turns = (change[0] < 0) & (change[1] >= 0)
+        closest = _roots(self._clearance_change, brackets[:, turns], change[:, turns])
         places = np.searchsorted(times, closest)
-        dark = np.insert(clearance, places, self._clearance(closest)) < 0.0
-        times = np.insert(times, places, closest)
-        before = np.flatnonzero(dark[:-1] != dark[1:])
-        sunlit, shaded = times[before + dark[before]], times[before + ~dark[before]]
-        edges = _bisect(lambda at: self._clearance(at) < 0.0, sunlit, shaded)
+        clearance = np.insert(clearance, places, self._clearance(closest))
+        times, dark = np.insert(times, places, closest), clearance < 0.0
+        sides = np.flatnonzero(dark[:-1] != dark[1:]) + np.array([[0], [1]])
+        edges = _roots(self._clearance, times[sides], clearance[sides])
         return np.concatenate([times[:1][dark[:1]], edges, times[-1:][dark[-1:]]]).reshape(-1, 2)
 
     def eclipse_totals(self, seconds: Floats) -> dict[str, Floats]:
