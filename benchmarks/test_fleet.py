@@ -1,6 +1,7 @@
 """Long spans of ordinary and of flown spacecraft, error estimate included, as a user runs them."""
 
 import json
+import sys
 from functools import partial
 from pathlib import Path
 
@@ -48,6 +49,11 @@ class Case:
         part, seconds = spinners.timed(partial(self.run, share, method="direct", error_cases=0))
         return seconds / share * min(mean_spin / part["spin_rate_deg_s"].mean(), 1.0)
 
+    def gain(self, result, quick):
+        """How many times faster it runs than direct integration, given its result."""
+        direct_s = self.direct_s(result["spin_rate_deg_s"].mean(), 0.01 if quick else 0.2)
+        return direct_s / spinners.timed(self.run)[1]
+
 
 def momentum_error(got, want):
     return np.linalg.norm(got - want, axis=-1) / np.linalg.norm(want, axis=-1)
@@ -72,8 +78,7 @@ def test_the_fleet(bench, quick, tmp_path):
         ratios.append(stated / error)
         bench.figure(f"{label}: error in momentum", error, "")
         chaotic += np.isfinite(result["predictable_until_s"][0])
-        spin = result["spin_rate_deg_s"].mean()
-        gains.append(case.direct_s(spin, 0.01 if quick else 0.2) / spinners.timed(case.run)[1])
+        gains.append(case.gain(result, quick))
         commands.append(min(case.command()[0] for _ in range(1 if quick else 2)))
         bench.figure(f"{label}: against direct", gains[-1], better="higher")
         bench.figure(f"{label}: the whole command", commands[-1], "s")
@@ -85,6 +90,20 @@ def test_the_fleet(bench, quick, tmp_path):
     bench.figure("fleet: chaotic", chaotic, "cases")
     for name, pick in {"median": np.median, "worst": max, "best": min}.items():
         bench.figure(f"fleet, the whole command: {name}", pick(commands), "s")
+
+
+def save_gains(folder, quick):
+    cases = [Case(path, Path(folder)) for path in (FLEET[6:7] if quick else FLEET)]
+    np.save(Path(folder, "gains"), [case.gain(case.run(), quick) for case in cases])
+
+
+def test_the_fleet_on_four_lanes(bench, quick, tmp_path):
+    """In a process of its own, since the lanes are fixed on import."""
+    code = f"from benchmarks.test_fleet import save_gains; save_gains({str(tmp_path)!r}, {quick})"
+    finish(sys.executable, "-c", code, POLHODE_LANES=4, PYTHONPATH=Path(__file__).parents[1])
+    gains, label = np.load(tmp_path / "gains.npy"), "fleet against direct, on four lanes"
+    bench.figure(f"{label}: geometric mean", np.exp(np.log(gains).mean()), at_least=15)
+    bench.figure(f"{label}: least", gains.min(), at_least=3)
 
 
 @pytest.mark.parametrize("name", ["envisat-2.7dps", "envisat-tumbling-2dps"])

@@ -33,6 +33,7 @@ from polhode_engine.attitude.progress import (
     TIME,
     UNTIL,
 )
+from polhode_engine.compiler.cpu import WIDE, WIDTH
 from polhode_engine.compiler.jit import switches
 
 # Steps in one call of a kernel: under a second's worth with a box's six panels, or with one boom.
@@ -126,11 +127,13 @@ class Driver:
         room = self._bodies.window.split_steps(batch.progress[queue, NEXT_OUTPUT].max())
         budget = int(min(budget, room))
         damped = switches(["damped"], ["damped"] if self._bodies.spacecraft.damper else [])
+        wide = True if min(len(queue), WIDE) > WIDTH else None
         before = batch.progress[queue, :STATE_SIZE]
         split_long_spans(
             self._effectors.argument(),
             self._bounded,
             damped,
+            wide,
             batch,
             queue,
             tables,

@@ -28,8 +28,8 @@ class Fields:
         return self.size - width
 
 
-def new_block(rows: int) -> Floats:
+def new_block(rows: int, width: int = WIDTH) -> Floats:
     """Zeroed rows, wide enough for lanes, none of which straddles a cache line."""
-    spare = np.zeros(rows * WIDTH + _CACHE_LINE // 8)
+    spare = np.zeros(rows * width + _CACHE_LINE // 8)
     start = -spare.ctypes.data % _CACHE_LINE // 8
-    return spare[start : start + rows * WIDTH]
+    return spare[start : start + rows * width]

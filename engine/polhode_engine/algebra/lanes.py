@@ -20,6 +20,7 @@ from polhode_engine.compiler.lane_code import (
     sqrt,
     where,
     width,
+    zero_lanes,
 )
 from polhode_engine.compiler.memory_code import load, store
 from polhode_engine.compiler.shuffle_code import gather, row_at, store_by_case
@@ -44,6 +45,7 @@ __all__ = [
     "store_by_case",
     "where",
     "width",
+    "zero_lanes",
 ]
 
 Real: TypeAlias = float

@@ -6,6 +6,7 @@ from polhode_engine.algebra.block import Floats, new_block
 from polhode_engine.algebra.lanes import Mask, Real, minimum
 from polhode_engine.attitude.environment import INTERVAL_ROWS
 from polhode_engine.attitude.progress import COLUMNS
+from polhode_engine.compiler.cpu import WIDE
 from polhode_engine.compiler.jit import kernel
 
 FLUSH = 1e-100  # adding and removing this zeroes what has decayed before it turns subnormal
@@ -37,7 +38,8 @@ class Workspace(NamedTuple):
 
 def workspace(constant_rows: int, stage_rows: int) -> Workspace:
     """Scratch for one thread."""
-    return Workspace(*map(new_block, (constant_rows, COLUMNS, INTERVAL_ROWS, stage_rows, _NOTES)))
+    sizes = constant_rows, COLUMNS, INTERVAL_ROWS, stage_rows, _NOTES
+    return Workspace(*(new_block(rows, WIDE) for rows in sizes))
 
 
 @kernel

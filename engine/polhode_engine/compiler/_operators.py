@@ -10,12 +10,12 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
 from polhode_engine.compiler._types import (
-    LANES,
-    MASK,
+    MASKS,
     Emit,
     LanesType,
     MaskType,
     VectorType,
+    by_register,
     common_type,
     elementwise,
     llvm_function,
@@ -51,12 +51,15 @@ def _instruction(name: str, *leading: str) -> Emit:
 
 def _on_masks(name: str) -> Emit:
     def generate(context: Any, builder: Any, signature: Any, args: Sequence[Any]) -> Any:
-        masks = [
-            context.cast(builder, v, k, MASK) for v, k in zip(args, signature.args, strict=True)
-        ]
-        return getattr(builder, name)(*masks)
+        given = zip(args, signature.args, strict=True)
+        masks = [context.cast(builder, v, kind, signature.return_type) for v, kind in given]
+        return by_register(_instruction(name))(builder, *masks)
 
     return generate
+
+
+def _mask_among(kinds: Sequence[Any]) -> Any:
+    return next(kind for kind in kinds if isinstance(kind, MaskType))
 
 
 def _register() -> None:
@@ -80,14 +83,14 @@ def _register() -> None:
         _define(
             [getattr(operator, name)],
             _pairs(types.Number, LanesType),
-            lambda args: MASK if common_type(args) == LANES else None,
+            lambda args: MASKS.get(common_type(args)),
             elementwise(compare),
         )
 
     for name, in_place in {"and_": operator.iand, "or_": operator.ior}.items():
         functions = [getattr(operator, name), in_place]
-        _define(functions, _pairs(types.Boolean, MaskType), lambda _: MASK, _on_masks(name))
-    _define([operator.invert], [(MaskType,)], lambda _: MASK, _on_masks("not_"))
+        _define(functions, _pairs(types.Boolean, MaskType), _mask_among, _on_masks(name))
+    _define([operator.invert], [(MaskType,)], _mask_among, _on_masks("not_"))
 
 
 _register()

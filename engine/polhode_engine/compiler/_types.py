@@ -8,17 +8,17 @@ from numba.core import cgutils, types
 from numba.core.typeconv import Conversion
 from numba.extending import lower_cast, models, register_model
 
-from polhode_engine.compiler.cpu import WIDTH
+from polhode_engine.compiler.cpu import WIDE, WIDTH
 
 Emit = Callable[..., Any]
 
 
 class Packed(types.Type):
-    """One value per lane. A plain value converts to it by being repeated."""
+    """One value per lane of some registers. A plain value converts to it by being repeated."""
 
-    def __init__(self, name: str, scalar: Any, accepts: Any) -> None:
-        self.scalar, self.accepts = scalar, accepts
-        super().__init__(name)
+    def __init__(self, name: str, scalar: Any, accepts: Any, registers: int) -> None:
+        self.scalar, self.accepts, self.registers = scalar, accepts, registers
+        super().__init__(f"{name}{WIDTH}x{registers}")
 
     def can_convert_from(self, typingctx: Any, other: Any) -> Any:
         return Conversion.safe if isinstance(other, self.accepts) else None
@@ -49,16 +49,21 @@ class VectorType(types.Type):
 
 
 NUMBER = (types.Float, types.Integer)
-LANES = LanesType(f"Lanes{WIDTH}", types.float64, NUMBER)
-MASK = MaskType(f"Mask{WIDTH}", types.boolean, types.Boolean)
+LANES = LanesType("Lanes", types.float64, NUMBER, 1)
+WIDE_LANES = LanesType("Lanes", types.float64, NUMBER, WIDE // WIDTH)
+MASKS = {
+    kind: MaskType("Mask", types.boolean, types.Boolean, kind.registers)
+    for kind in (LANES, WIDE_LANES)
+}
 
 
 @register_model(LanesType)
 @register_model(MaskType)
 class _PackedModel(models.PrimitiveModel):
     def __init__(self, dmm: Any, fe_type: Packed) -> None:
-        lane = ir.DoubleType() if fe_type == LANES else ir.IntType(1)
-        super().__init__(dmm, fe_type, ir.VectorType(lane, WIDTH))
+        lane = ir.DoubleType() if isinstance(fe_type, LanesType) else ir.IntType(1)
+        register, count = ir.VectorType(lane, WIDTH), fe_type.registers
+        super().__init__(dmm, fe_type, ir.ArrayType(register, count) if count > 1 else register)
 
 
 @register_model(VectorType)
@@ -77,21 +82,62 @@ def common_type(kinds: Sequence[Any]) -> Any:
     """What numbers, lanes and vectors broadcast to, or None if they do not."""
     if not all(isinstance(kind, (*NUMBER, LanesType, VectorType)) for kind in kinds):
         return None
-    element = LANES if any(element_of(kind) == LANES for kind in kinds) else types.float64
+    element = next((each for each in map(element_of, kinds) if each in MASKS), types.float64)
     counts = {kind.count for kind in kinds if isinstance(kind, VectorType)}
     if len(counts) > 1:
         return None
     return VectorType(element, counts.pop()) if counts else element
 
 
+def registers_of(builder: Any, value: Any) -> list[Any]:
+    """The registers of wide lanes; any other lanes, or a float, alone."""
+    several = isinstance(value.type, ir.ArrayType)
+    return cgutils.unpack_tuple(builder, value) if several else [value]
+
+
+def from_registers(builder: Any, registers: Sequence[Any]) -> Any:
+    """The inverse of `registers_of`."""
+    return cgutils.pack_array(builder, registers) if len(registers) > 1 else registers[0]
+
+
+def by_register(emit: Emit) -> Emit:
+    """An emitter for one register, made to serve several too."""
+
+    def each(builder: Any, *values: Any) -> Any:
+        rows = zip(*(registers_of(builder, value) for value in values), strict=True)
+        return from_registers(builder, [emit(builder, *row) for row in rows])
+
+    return each
+
+
+def floats_of(builder: Any, value: Any) -> list[Any]:
+    """The float on each lane; a plain float alone."""
+    if isinstance(value.type, ir.DoubleType):
+        return [value]
+    lanes = list(map(ir.IntType(32), range(WIDTH)))
+    registers = registers_of(builder, value)
+    return [builder.extract_element(register, lane) for register in registers for lane in lanes]
+
+
+def from_floats(builder: Any, floats: Sequence[Any]) -> Any:
+    """The inverse of `floats_of`."""
+    if len(floats) == 1:
+        return floats[0]
+    registers = [ir.VectorType(ir.DoubleType(), WIDTH)(ir.Undefined)] * (len(floats) // WIDTH)
+    for index, value in enumerate(floats):
+        which, lane = divmod(index, WIDTH)
+        registers[which] = builder.insert_element(registers[which], value, ir.IntType(32)(lane))
+    return from_registers(builder, registers)
+
+
 @lower_cast(types.Number, LanesType)
 @lower_cast(types.Boolean, MaskType)
 def _repeat(context: Any, builder: Any, source: Any, target: Packed, value: Any) -> Any:
     value = context.cast(builder, value, source, target.scalar)
-    empty = ir.Constant(context.get_value_type(target), ir.Undefined)
+    empty = ir.Constant(ir.VectorType(value.type, WIDTH), ir.Undefined)
     first = builder.insert_element(empty, value, ir.IntType(32)(0))
     zeros = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None)
-    return builder.shuffle_vector(first, empty, zeros)
+    return from_registers(builder, [builder.shuffle_vector(first, empty, zeros)] * target.registers)
 
 
 @lower_cast(VectorType, VectorType)
@@ -124,7 +170,7 @@ def elementwise(emit: Emit) -> Emit:
             parts(context, builder, value, kind, target)
             for value, kind in zip(args, signature.args, strict=True)
         ]
-        results = [emit(builder, *row) for row in zip(*columns, strict=True)]
+        results = [by_register(emit)(builder, *row) for row in zip(*columns, strict=True)]
         return assemble(builder, results, target)
 
     return generate

@@ -21,3 +21,4 @@ def _lane_width() -> int:
 
 
 WIDTH = _lane_width()
+WIDE = max(WIDTH, 8)  # the lanes of a wide value, which may take several registers

@@ -1,5 +1,6 @@
 """The machine code of `algebra.lanes`."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,15 +11,21 @@ from numba.extending import intrinsic
 import polhode_engine.compiler._operators  # noqa: F401
 from polhode_engine.compiler._types import (
     LANES,
-    MASK,
+    MASKS,
+    WIDE_LANES,
     Emit,
+    MaskType,
     assemble,
+    by_register,
     common_type,
     element_of,
     elementwise,
+    floats_of,
+    from_floats,
     llvm_function,
     operation,
     parts,
+    registers_of,
 )
 from polhode_engine.compiler.cpu import WIDTH
 
@@ -36,14 +43,10 @@ def library_function(name: str) -> Emit:
     """An emitter for a function of the C library, called for each lane so that all round alike."""
 
     def emit(builder: Any, *values: Any) -> Any:
-        if isinstance(values[0].type, ir.VectorType):
-            found = values[0]
-            for lane in map(ir.IntType(32), range(WIDTH)):
-                own = emit(builder, *(builder.extract_element(value, lane) for value in values))
-                found = builder.insert_element(found, own, lane)
-            return found
         kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * len(values))
-        return builder.call(cgutils.insert_pure_function(builder.module, kind, name), values)
+        function = cgutils.insert_pure_function(builder.module, kind, name)
+        rows = zip(*(floats_of(builder, value) for value in values), strict=True)
+        return from_floats(builder, [builder.call(function, row) for row in rows])
 
     return emit
 
@@ -57,9 +60,20 @@ def lanes(typing: Any, value: Any) -> Any:
 
 
 @intrinsic
+def zero_lanes(typing: Any, wide: Any) -> Any:
+    """`lanes(0.0)` if `wide` is None. If it is True, a `like` of at least eight lanes.
+
+    Those may take several registers. Where each operation waits for the one before it, they fill
+    one another's waits, which is faster than taking them in turn.
+    """
+    kind = LANES if wide == types.none else WIDE_LANES
+    return kind(wide), lambda context, *_: context.get_constant_null(kind)
+
+
+@intrinsic
 def width(typing: Any, like: Any) -> Any:
     """How many cases a value of this kind holds."""
-    count = WIDTH if element_of(like) == LANES else 1
+    count = WIDTH * element_of(like).registers if element_of(like) in MASKS else 1
     return types.intp(like), lambda context, *_: context.get_constant(types.intp, count)
 
 
@@ -102,15 +116,17 @@ def maximum(typing: Any, a: Any, b: Any) -> Any:
 @intrinsic
 def where(typing: Any, mask: Any, if_true: Any, if_false: Any) -> Any:
     """Choose lane by lane."""
-    target = common_type([if_true, if_false, LANES if mask == MASK else types.float64])
+    per_lane = isinstance(mask, MaskType)
+    target = common_type([if_true, if_false, *(kind for kind in MASKS if MASKS[kind] == mask)])
 
     def generate(context: Any, builder: Any, signature: Any, args: Sequence[Any]) -> Any:
         first = parts(context, builder, args[1], if_true, target)
         second = parts(context, builder, args[2], if_false, target)
-        chosen = [builder.select(args[0], a, b) for a, b in zip(first, second, strict=True)]
+        select = by_register(ir.IRBuilder.select) if per_lane else ir.IRBuilder.select
+        chosen = [select(builder, args[0], a, b) for a, b in zip(first, second, strict=True)]
         return assemble(builder, chosen, target)
 
-    is_mask = mask == MASK or isinstance(mask, types.Boolean)
+    is_mask = per_lane or isinstance(mask, types.Boolean)
     return operation(target if is_mask else None, (mask, if_true, if_false), generate)
 
 
@@ -119,26 +135,30 @@ def any_lane(typing: Any, mask: Any) -> Any:
     """Whether the mask holds on some lane."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Sequence[Any]) -> Any:
-        if mask != MASK:
+        if not isinstance(mask, MaskType):
             return args[0]
-        bits = builder.bitcast(args[0], ir.IntType(WIDTH))
+        either = functools.reduce(builder.or_, registers_of(builder, args[0]))
+        bits = builder.bitcast(either, ir.IntType(WIDTH))
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
     return types.boolean(mask), generate
 
 
 def _across_lanes(value: Any, combine: Emit) -> Any:
-    def over_one(builder: Any, packed: Any) -> Any:
-        if not isinstance(packed.type, ir.VectorType):
-            return packed
-        items = [builder.extract_element(packed, ir.IntType(32)(i)) for i in range(WIDTH)]
+    def by_halves(builder: Any, items: list[Any]) -> Any:
         while len(items) > 1:
             half = len(items) // 2
             items = [combine(builder, items[i], items[i + half]) for i in range(half)]
         return items[0]
 
+    def generate(context: Any, builder: Any, signature: Any, args: Sequence[Any]) -> Any:
+        components = parts(context, builder, args[0], value, value)
+        registers = [by_halves(builder, registers_of(builder, each)) for each in components]
+        floats = [by_halves(builder, floats_of(builder, each)) for each in registers]
+        return assemble(builder, floats, result)
+
     result = type(value)(types.float64, value.count) if hasattr(value, "count") else types.float64
-    return result(value), elementwise(over_one)
+    return result(value), generate
 
 
 @intrinsic

@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from polhode_engine.compiler._types import Emit, VectorType, llvm_function
+from polhode_engine.compiler._types import Emit, VectorType, by_register, llvm_function
 from polhode_engine.compiler.lane_code import library_function, pick
 
 
@@ -61,7 +61,7 @@ def compiled(program: Program) -> Any:
         values = cgutils.unpack_tuple(builder, args[0], signature.args[0].count)
         for name, places in program.steps:
             emit = _OPERATIONS.get(name) or library_function(name)
-            values.append(emit(builder, *(values[place] for place in places)))
+            values.append(by_register(emit)(builder, *(values[place] for place in places)))
         return cgutils.pack_array(builder, [values[place] for place in program.results])
 
     @intrinsic

@@ -11,22 +11,20 @@ from polhode_engine.compiler._types import (
     LANES,
     VectorType,
     element_of,
+    floats_of,
+    from_floats,
 )
 from polhode_engine.compiler.cpu import WIDTH
 from polhode_engine.compiler.memory_code import ArrayFields, address
 
 
-def _load_rows(context: Any, builder: Any, element: Any, data: Any, numbers: Sequence[Any]) -> Any:
+def _load_rows(builder: Any, data: Any, numbers: Sequence[Any]) -> Any:
     """A 3-vector that has, on each lane, the row with that lane's number."""
-    integer = ir.IntType(32)
-    components = [ir.Constant(context.get_value_type(element), ir.Undefined)] * 3
-    for lane, number in enumerate(numbers):
-        row = builder.gep(data, [builder.mul(number, number.type(3))])
-        for axis in range(3):
-            value = builder.load(builder.gep(row, [integer(axis)]))
-            if element == LANES:
-                value = builder.insert_element(components[axis], value, integer(lane))
-            components[axis] = value
+    rows = [builder.gep(data, [builder.mul(number, number.type(3))]) for number in numbers]
+    components = [
+        from_floats(builder, [builder.load(cgutils.gep(builder, row, axis)) for row in rows])
+        for axis in range(3)
+    ]
     return cgutils.pack_array(builder, components)
 
 
@@ -42,7 +40,7 @@ def gather(typing: Any, like: Any, rows: Any, indices: Any, first: Any) -> Any:
         loaded = [builder.load(builder.gep(picks, [integer(lane)])) for lane in lanes]
         numbers = [context.cast(builder, each, indices.dtype, types.intp) for each in loaded]
         data = ArrayFields(context, builder, rows, args[1]).data
-        return _load_rows(context, builder, element, data, numbers)
+        return _load_rows(builder, data, numbers)
 
     return VectorType(element, 3)(like, rows, indices, first), generate
 
@@ -53,12 +51,9 @@ def row_at(typing: Any, rows: Any, index: Any) -> Any:
     element = element_of(index)
 
     def generate(context: Any, builder: Any, signature: Any, args: Sequence[Any]) -> Any:
-        integer, picks = ir.IntType(64), [args[1]]
-        if element == LANES:
-            picks = [builder.extract_element(args[1], integer(lane)) for lane in range(WIDTH)]
-        numbers = [builder.fptosi(each, integer) for each in picks]
+        numbers = [builder.fptosi(each, ir.IntType(64)) for each in floats_of(builder, args[1])]
         data = ArrayFields(context, builder, rows, args[0]).data
-        return _load_rows(context, builder, element, data, numbers)
+        return _load_rows(builder, data, numbers)
 
     return VectorType(element, 3)(rows, index), generate
 

@@ -7,8 +7,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from polhode_engine.compiler._types import LANES, VectorType
-from polhode_engine.compiler.cpu import WIDTH
+from polhode_engine.compiler._types import VectorType, floats_of, from_floats
 from polhode_engine.compiler.memory_code import ArrayFields
 
 
@@ -28,13 +27,15 @@ def weighted_patch(typing: Any, table: Any, first: Any, stride: Any, down: Any, 
         data = ArrayFields(context, builder, table, args[0]).data
         nodes, step = builder.bitcast(data, narrow.as_pointer()), args[2]
 
-        def own(value: Any, lane: int) -> Any:
-            return builder.extract_element(value, integer(lane)) if element == LANES else value
+        downs, alongs = (
+            [floats_of(builder, weight) for weight in cgutils.unpack_tuple(builder, weights)]
+            for weights in args[3:]
+        )
 
         def weighted(weights: Any, lane: int, values: Sequence[Any]) -> Any:
             total = None
-            for weight, value in zip(cgutils.unpack_tuple(builder, weights), values, strict=True):
-                one = builder.insert_element(wide(ir.Undefined), own(weight, lane), integer(0))
+            for weight, value in zip(weights, values, strict=True):
+                one = builder.insert_element(wide(ir.Undefined), weight[lane], integer(0))
                 spread = builder.shuffle_vector(one, one, ir.VectorType(integer, 4)([0] * 4))
                 if total is None:
                     total = builder.fmul(spread, value)
@@ -42,20 +43,19 @@ def weighted_patch(typing: Any, table: Any, first: Any, stride: Any, down: Any, 
                     total = builder.call(fused, [spread, value, total])
             return total
 
-        components = [context.get_value_type(element)(ir.Undefined)] * 3
-        for lane in range(WIDTH if element == LANES else 1):
-            row, rows = builder.gep(nodes, [builder.fptosi(own(args[1], lane), step.type)]), []
+        totals = []
+        for lane, corner in enumerate(floats_of(builder, args[1])):
+            row, rows = builder.gep(nodes, [builder.fptosi(corner, step.type)]), []
             for _ in range(down.count):
                 places = (builder.gep(row, [integer(j)]) for j in range(along.count))
                 values = [builder.fpext(builder.load(place, align=4), wide) for place in places]
-                rows.append(weighted(args[4], lane, values))
+                rows.append(weighted(alongs, lane, values))
                 row = builder.gep(row, [step])
-            total = weighted(args[3], lane, rows)
-            for axis in range(3):
-                value = builder.extract_element(total, integer(axis))
-                if element == LANES:
-                    value = builder.insert_element(components[axis], value, integer(lane))
-                components[axis] = value
+            totals.append(weighted(downs, lane, rows))
+        components = [
+            from_floats(builder, [builder.extract_element(each, integer(axis)) for each in totals])
+            for axis in range(3)
+        ]
         return cgutils.pack_array(builder, components)
 
     return VectorType(element, 3)(table, first, types.intp, down, along), generate

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.typing.templates import AbstractTemplate, infer
 from numba.extending import intrinsic, lower_builtin
@@ -10,6 +11,7 @@ from numba.extending import intrinsic, lower_builtin
 from polhode_engine.compiler._types import (
     VectorType,
     assemble,
+    by_register,
     common_type,
     element_of,
     llvm_function,
@@ -17,7 +19,8 @@ from polhode_engine.compiler._types import (
     parts,
 )
 
-_multiply_add = llvm_function("fmuladd")
+_multiply_add = by_register(llvm_function("fmuladd"))
+_multiply, _negate = by_register(ir.IRBuilder.fmul), by_register(ir.IRBuilder.fneg)
 
 
 @infer
@@ -99,7 +102,7 @@ def dot(typing: Any, a: Any, b: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Sequence[Any]) -> Any:
         left, right = _operands(context, builder, signature, args)
-        total = builder.fmul(left[0], right[0])
+        total = _multiply(builder, left[0], right[0])
         for x, y in zip(left[1:], right[1:], strict=True):
             total = _multiply_add(builder, x, y, total)
         return total
@@ -114,7 +117,7 @@ def cross(typing: Any, a: Any, b: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Sequence[Any]) -> Any:
         u, v = _operands(context, builder, signature, args)
         values = [
-            _multiply_add(builder, u[j], v[k], builder.fneg(builder.fmul(u[k], v[j])))
+            _multiply_add(builder, u[j], v[k], _negate(builder, _multiply(builder, u[k], v[j])))
             for j, k in ((1, 2), (2, 0), (0, 1))
         ]
         return cgutils.pack_array(builder, values)

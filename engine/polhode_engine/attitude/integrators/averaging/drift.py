@@ -40,10 +40,10 @@ from polhode_engine.attitude.layout import (
 )
 from polhode_engine.attitude.parameters import Parameters
 from polhode_engine.attitude.progress import AVERAGED_STEPS, FLAT, FREE_SLUG
-from polhode_engine.compiler.cpu import WIDTH
+from polhode_engine.compiler.cpu import WIDE
 from polhode_engine.compiler.jit import kernel, specialised, subroutine
 
-_FEWEST_SAMPLES = max(8, WIDTH)
+_FEWEST_SAMPLES = WIDE
 _MOST_SAMPLES = 128
 _BANDWIDTH = 2.0  # the highest frequency in the environment that matters, times its time scale
 _SECOND_ORDER_SHARE = 0.2
@@ -61,7 +61,8 @@ class Workspace(NamedTuple):
 
 def workspace(constant_rows: int) -> Workspace:
     """Scratch for one thread."""
-    return Workspace(*map(new_block, (constant_rows, INTERVAL_ROWS, NODE_ROWS, HARMONIC_ROWS)))
+    sizes = constant_rows, INTERVAL_ROWS, NODE_ROWS, HARMONIC_ROWS
+    return Workspace(*(new_block(rows, WIDE) for rows in sizes))
 
 
 class Case(NamedTuple):
@@ -164,7 +165,7 @@ def _under_torque(case: Case, sample: _Sample, motion: FreeMotion, damping: floa
         if size >= 0.7 or offset >= share:
             displacement = strength / motion.spin
         else:
-            samples = count if count > 16 and not flat else max(16, WIDTH)
+            samples = count if count > 16 and not flat else max(16, WIDE)
             steady = flat_spin.without_roll(polhode) if flat else polhode
             forced: ForcedSpin = forced_spin(
                 params,

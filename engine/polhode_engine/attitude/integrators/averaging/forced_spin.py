@@ -27,7 +27,7 @@ from polhode_engine.attitude.environment import Environment
 from polhode_engine.attitude.integrators.averaging import spin_average
 from polhode_engine.attitude.integrators.averaging.polhode import Polhode, third_axis
 from polhode_engine.attitude.parameters import Parameters
-from polhode_engine.compiler.cpu import WIDTH
+from polhode_engine.compiler.cpu import WIDE
 from polhode_engine.compiler.jit import kernel, subroutine
 
 HARMONICS = 5  # the response falls as the fourth power of the harmonic
@@ -83,7 +83,7 @@ def forced_spin(
 
     for m in range(HARMONICS):
         put(work, 6 * m, vector(first, first))
-    for block in range(count // WIDTH):
+    for block in range(count // WIDE):
         c, s = spin_average.phasor(like, int(spacing * offset) + spacing * block)
         attitude = spin_average.turned(axes, c, s)
         torque = spin_average.torque_at(params, env, attitude, spin * attitude[0])
@@ -102,7 +102,7 @@ def forced_spin(
         cosine, sine = section(turn, 0, 3), section(turn, 3, 3)
         put(work, 6 * m, vector(transpose_times(axes, cosine), transpose_times(axes, sine)) + like)
 
-    for block in range(count // WIDTH):
+    for block in range(count // WIDE):
         c, s = spin_average.phasor(like, int(spacing * offset) + spacing * block)
         shift, cm, sm = vector(like, like, like), like + 1.0, like
         for m in range(HARMONICS):

@@ -30,11 +30,11 @@ from polhode_engine.attitude.integrators.averaging.polhode import (
     transverse_rate,
 )
 from polhode_engine.attitude.parameters import Parameters
-from polhode_engine.compiler.cpu import WIDTH
+from polhode_engine.compiler.cpu import WIDE
 from polhode_engine.compiler.jit import kernel, subroutine
 
 PHASE_GRID = 2048  # points in a turn, on which all sampled phases lie
-_ANGLES = 2.0 * np.pi / PHASE_GRID * np.arange(PHASE_GRID).reshape(WIDTH, -1).T
+_ANGLES = 2.0 * np.pi / PHASE_GRID * np.arange(PHASE_GRID).reshape(WIDE, -1).T
 _PHASORS = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1).ravel()
 GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
 
@@ -70,7 +70,7 @@ def momentum_frame(direction: Vec3, flow: Vec3) -> Mat3:
 @kernel
 def phasor(like: Real, index: int) -> tuple[Real, Real]:
     """Cosine and sine of `index` / PHASE_GRID of a turn, with the lanes spread evenly in phase."""
-    row = 2 * (index % (PHASE_GRID // WIDTH))
+    row = 2 * (index % (PHASE_GRID // WIDE))
     return get(like, _PHASORS, row), get(like, _PHASORS, row + 1)
 
 
@@ -107,7 +107,7 @@ def average_torque(
         # Opposite nodes share their phases, so that the quadrature error cancels in the power.
         pair = index - used_nodes // 2 if 2 * index >= used_nodes else index
         first = int(spacing * (offset + GOLDEN * pair))
-        for block in range(count // WIDTH):
+        for block in range(count // WIDE):
             c, s = phasor(like, first + spacing * block)
             attitude = turned(frame, c, s)
             torque = torque_at(params, env, attitude, rate)

@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 from polhode_engine.algebra.block import Floats, Integers, get_vector, put
-from polhode_engine.algebra.lanes import lanes, maximum, minimum, where
+from polhode_engine.algebra.lanes import maximum, minimum, where, zero_lanes
 from polhode_engine.algebra.vectors import Vector, norm, section, vector
 from polhode_engine.attitude.batch import Batch
 from polhode_engine.attitude.environment import Table, interval_index
@@ -212,7 +212,7 @@ def average_long_spans(
     It then has a RESOLVE_UNTIL or, if the table is of samples, no OVER_ORBIT. A step covers at
     most `orbit_angle` of the orbit.
     """
-    like = lanes(0.0)
+    like = zero_lanes(True)  # so that samples are summed in one order with 2, 4 or 8 lanes
     params = Parameters(like, work.constants, batch.constants.shape[1], effectors)
     for index in queue:
         constants, progress = batch.constants[index], batch.progress[index]

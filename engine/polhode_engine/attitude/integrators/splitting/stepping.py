@@ -14,12 +14,12 @@ from polhode_engine.algebra.lanes import (
     Real,
     any_lane,
     fma,
-    lanes,
     maximum,
     minimum,
     sqrt,
     where,
     width,
+    zero_lanes,
 )
 from polhode_engine.algebra.rotations import to_body
 from polhode_engine.algebra.vectors import Vector, dot, section, vector
@@ -226,14 +226,18 @@ def split_long_spans(
     effectors: Any,
     bounded: bool | None,
     damped: Any,
+    wide: bool | None,
     batch: Batch,
     queue: Integers,
     tables: Tables,
     work: Workspace,
     budget: int,
 ) -> None:
-    """Take the queued cases to their END, UNTIL or past RESOLVE_UNTIL, in about `budget` steps."""
-    like, block = lanes(0.0), work.progress
+    """Take the queued cases to their END, UNTIL or past RESOLVE_UNTIL, in about `budget` steps.
+
+    `wide` is True to step eight cases at once even where a register holds fewer, or else None.
+    """
+    like, block = zero_lanes(wide), work.progress
     params = Parameters(like, work.constants, batch.constants.shape[1], effectors)
     stride = width(like)
     for first in range(0, len(queue), stride):
