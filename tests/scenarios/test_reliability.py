@@ -97,3 +97,12 @@ def test_a_missed_tolerance_is_said_to_be(ran):
     met = ran(sensitive, **{"propagate.averaging_tolerance": 0.1})
     assert "was missed" not in met.summary()
     assert not met.warnings
+
+
+def test_a_direct_run_is_not_said_to_miss_the_tolerance_of_averaging(ran):
+    result = ran(REGULAR + "averaging_tolerance = 1e-8\ntolerance = 1e-6")
+    assert not result["split_steps"].any() and not result["averaged_steps"].any()
+    assert result["momentum_error"].max() > 1e-8
+    assert not result.warnings
+    assert "was missed" not in result.summary()
+    assert "A smaller propagate.tolerance would reduce it." in result.summary()

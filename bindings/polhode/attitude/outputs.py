@@ -241,7 +241,10 @@ def _add_errors(found: Datasets, errors: dict[str, Floats], bodies: Bodies) -> N
         asked = bodies.values(bodies.settings.averaging_tolerance, np.arange(bodies.count))
         predictable = batch.times <= errors["predictable_until_s"][:, None]
         lasting = errors.get(slews.LASTING_ERROR, errors["momentum_error"])
-        if (predictable & (lasting > asked[:, None])).any():
+        # The tolerance has no say in what was integrated directly.
+        fast = batch.history[..., progress.AVERAGED_TIME] > 0.0
+        fast |= batch.times > bodies.split_from[: bodies.count, None]
+        if (predictable & fast & (lasting > asked[:, None])).any():
             warn_once(_MISSED)
     if "averaging_error" in found.makers:
         averaged = batch.history[..., progress.AVERAGED_TIME] != 0.0

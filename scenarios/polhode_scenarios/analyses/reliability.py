@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polhode.attitude.history import HORIZONS
 from polhode.attitude.perturbed import LOST_ATTITUDE_DEG, RATE_OFFSET
@@ -39,17 +40,12 @@ def methods(sample: Sample) -> Iterator[str]:
         yield "The motion crossed the separatrix, so the sense of the spin is unpredictable."
 
 
-def _took_fast_methods(sample: Sample, settings: Propagation) -> bool:
-    split = "split_steps" in sample and sample["split_steps"].any()
-    averaged = any((window["averaged_fraction"] > 0).any() for window in sample.windows())
-    return settings.method == "auto" and bool(split or averaged)
-
-
-def _remedy(sample: Sample, settings: Propagation) -> str:
-    """What would lessen a large error, given the methods that ran."""
-    if _took_fast_methods(sample, settings):
-        return 'propagate.method = "direct" is more accurate.'
-    return "A smaller propagate.tolerance would reduce it."
+def _took_fast_methods(sample: Sample) -> NDArray[np.bool_]:
+    """Which cases were split or averaged at some time."""
+    fast = [(window["averaged_fraction"] > 0).any(axis=1) for window in sample.windows()]
+    if "split_steps" in sample:
+        fast.append(sample["split_steps"] > 0)
+    return np.asarray(np.any(fast, axis=0))
 
 
 def errors(sample: Sample, settings: Propagation) -> Iterator[str]:
@@ -87,13 +83,16 @@ def errors(sample: Sample, settings: Propagation) -> Iterator[str]:
         text = f"Estimated error of the momentum: {bound}{worst.max():.1e} (relative){until}."
         aims = sample.get("propagate.averaging_tolerance", settings.averaging_tolerance_in_use)
         aims = np.broadcast_to(aims, every.shape)[measured]
-        missed = aims[worst > aims] if settings.method == "auto" else aims[:0]
-        # Near its horizon, a direct run's error is the divergence, which no tolerance lessens.
-        reducible = np.isinf(horizon[worst.argmax()]) or _took_fast_methods(sample, settings)
-        if reducible and len(missed):
+        fast = _took_fast_methods(sample)[measured]
+        exceeded = (worst > aims) & (settings.method == "auto")
+        inexact = exceeded | (worst > _LARGE_ERROR)
+        if len(missed := aims[exceeded & fast]):
             text += f" The propagate.averaging_tolerance of {missed.min():.2g} was missed."
-        if reducible and (len(missed) or worst.max() > _LARGE_ERROR):
-            text += f" {_remedy(sample, settings)}"
+        if (inexact & fast).any():
+            text += ' propagate.method = "direct" is more accurate.'
+        # Near its horizon, a direct run's error is the divergence, which no tolerance lessens.
+        elif (inexact & np.isinf(horizon)).any():
+            text += " A smaller propagate.tolerance would reduce it."
         yield text
     for window in sample.windows() if "attitude_error_deg" in sample else ():
         lost = (window["attitude_error_deg"] > LOST_ATTITUDE_DEG).any(axis=0)
