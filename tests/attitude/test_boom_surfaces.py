@@ -8,7 +8,7 @@ import polhode
 from polhode.attitude.ballistics import ballistic_coefficient_kg_m2
 from polhode.core.errors import InputError
 from polhode.mass.properties import mass_properties
-from tests.attitude.test_shapes import AIR, ORBIT
+from tests.attitude.surfaces import AIR, ORBIT
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*booms alone")
 

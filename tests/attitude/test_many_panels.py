@@ -1,7 +1,9 @@
-"""Many flat panels are tabulated: against their exact sum."""
+"""Many flat panels are merged or tabulated: against their exact sum."""
 
 import numpy as np
 import pytest
+import trimesh
+from scipy.spatial.transform import Rotation
 
 import polhode
 from polhode.attitude import effectors
@@ -9,7 +11,7 @@ from polhode.core.geometry import norm, sky_direction
 from polhode.shape.directions import values_at
 from polhode.shape.panels import panel_tables
 from polhode.shape.torques import torque_spline
-from tests.attitude.test_shapes import BODY, CM, EDGES, assert_within, fly
+from tests.attitude.surfaces import BODY, CM, EDGES, assert_within, fly
 
 
 def scattered(count, seed=0):
@@ -70,19 +72,90 @@ def test_tables_fly_as_the_sum_does_within_the_stated_error(keys):
     tabulated, exact = both({"panels": scattered(70)}, **keys)
     assert np.abs(gained(tabulated) - gained(exact)).max() > 0
     assert_within(gained(tabulated), gained(exact), 0.01)
-    apart = norm(tabulated.momentum_n_m_s - exact.momentum_n_m_s) / norm(exact.momentum_n_m_s)
-    assert (apart <= tabulated.momentum_error).all()
+    assert 0.005 < share_of_stated(tabulated, exact).max() < 1
 
 
-@pytest.mark.xfail(strict=True, reason="the stated error leaves out that of the tables")
-def test_the_stated_error_of_a_slow_body_whose_panels_turn_edge_on_together():
-    faces = np.tile(np.vstack([np.eye(3), -np.eye(3)]), (20, 1))
-    panels = [{"area_m2": 0.002, "normal": n, "position_m": n * EDGES / 2} for n in faces]
-    tabulated, exact = both(
-        {"panels": panels}, method="direct", rate_deg_s=[0.05, 0.1, 0.02], duration_s=1500
-    )
-    apart = norm(tabulated.momentum_n_m_s - exact.momentum_n_m_s) / norm(exact.momentum_n_m_s)
-    assert (apart <= tabulated.momentum_error).all()
+SLOW = {"method": "direct", "rate_deg_s": [0.05, 0.1, 0.02], "duration_s": 1500}
+FACES = np.tile(np.vstack([np.eye(3), -np.eye(3)]), (20, 1))
+
+
+def tiled_box():
+    """Tiles of two materials, on faces that are not square to the axes."""
+    rng, turn = np.random.default_rng(2), Rotation.from_rotvec([0.2, 0.1, -0.4])
+    return [
+        {
+            "area_m2": rng.uniform(0.001, 0.003),
+            "normal": turn.apply(rng.uniform(1, 2) * face),
+            "position_m": turn.apply((face + rng.uniform(-0.5, 0.5, 3)) * EDGES / 2),
+        }
+        | ({"sigma_t": 0.4, "specular": 0.1} if rng.random() < 0.3 else {})
+        for face in FACES
+    ]
+
+
+def share_of_stated(found, exact):
+    """The true error of the momentum over the stated one, after the start."""
+    apart = norm(found.momentum_n_m_s - exact.momentum_n_m_s)[..., 1:]
+    return apart / (norm(found.momentum_n_m_s) * found.momentum_error)[..., 1:]
+
+
+@pytest.mark.parametrize("merged", [True, False])
+def test_the_stated_error_of_a_slow_body_whose_panels_turn_edge_on_together(merged):
+    panels = [{"area_m2": 0.002, "normal": n, "position_m": n * EDGES / 2} for n in FACES]
+    if not merged:
+        panels = [panel | {"sigma_t": 0.7 + 1e-6 * n} for n, panel in enumerate(panels)]
+    found, exact = both({"panels": panels}, **SLOW)
+    assert share_of_stated(found, exact).max() < 1
+    assert found.momentum_error[-1] < (1e-6 if merged else 1e-2)
+
+
+def test_a_body_that_starts_at_rest_has_a_small_stated_error():
+    found, exact = both({"panels": scattered(70)}, **SLOW | {"rate_deg_s": [0, 0, 0]})
+    assert 0.01 < share_of_stated(found, exact).max() < 1
+
+
+@pytest.mark.parametrize(("rate_deg_s", "span_s"), [(0.1, 1500), (3, 1500), (40, 300)])
+@pytest.mark.parametrize("kind", ["panels", "mesh"])
+def test_the_stated_errors_cover_the_tables_and_are_of_use(tmp_path, kind, rate_deg_s, span_s):
+    body = trimesh.creation.cone(0.1, 0.3, sections=35).apply_translation([0, 0, -0.1])
+    body.export(path := tmp_path / "cone.stl")
+    facets = zip(body.area_faces, body.face_normals, body.triangles_center, strict=True)
+    panels = {"panels": [{"area_m2": a, "normal": n, "position_m": c} for a, n, c in facets]}
+    keys = {"method": "direct", "duration_s": span_s, "output_step_s": span_s / 5}
+    keys["rate_deg_s"] = Rotation.random(8, rng=1).apply([rate_deg_s, 0, 0])
+    keys["quaternion"] = Rotation.random(8, rng=2).as_quat()
+    found = fly(panels if kind == "panels" else {"mesh": path, "mesh_unit": "m"}, **keys)
+    exact = fly(panels | {"tabulate_panels": False}, error_cases=0, **keys)
+    one, other = (Rotation.from_quat(each.quaternion[:, -1]) for each in (found, exact))
+    turn = np.degrees((one * other.inv()).magnitude()) / found.attitude_error_deg[:, -1]
+    for share in share_of_stated(found, exact), turn:
+        print(f"{np.median(share):.2f} of the stated error, and at most {share.max():.2f}")
+        assert share.max() < 1 and np.median(share) > 0.02
+
+
+def test_the_tables_error_is_counted_after_an_event():
+    events = {"kick": polhode.Event(time_s=1.0, angular_impulse_n_m_s=[1e-5, 0, 0])}
+    found, exact = both({"panels": scattered(70)}, events=events, **SLOW)
+    assert 0.01 < share_of_stated(found, exact).max() < 1
+
+
+def test_merged_panels_feel_the_same_torques_in_each_case_and_leg():
+    panels = tiled_box()
+    panels[5]["area_m2"] = [0.001, 0.02]
+    events = {"kick": polhode.Event(time_s=[100.0, 400.0], angular_impulse_n_m_s=[1e-3, 0, 0])}
+    keys = {"events": events, "record": ["torques"], "duration_s": 600}
+    merged, exact = both({"panels": panels, "sigma_n": [0.8, 0.3]}, **keys)
+    for index in range(2):
+        assert_within(merged.torque_n_m[:, :, index], exact.torque_n_m[:, :, index], 1e-6)
+
+
+def test_merged_panels_and_plates_are_braked_across_their_extent():
+    places = np.random.default_rng(3).normal(0, 0.2, (40, 3))
+    plates = [{"position_m": place, "edges_m": [[0.2, 0, 0.1], [0, 0.1, 0]]} for place in places]
+    keys = {"method": "direct", "rate_deg_s": [30, 10, -20], "torques": ["aerodynamic-damping"]}
+    keys |= {"duration_s": 30, "output_step_s": 3, "record": ["torques"]}
+    for surface in {"plates": plates, "box_m": EDGES, "shadowing": False}, {"panels": tiled_box()}:
+        assert_within(*(each.torque_n_m for each in both(surface, **keys)), 1e-4)
 
 
 def test_each_case_has_its_own_panels_coefficients_and_centre_of_mass():

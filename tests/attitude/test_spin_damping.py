@@ -10,19 +10,8 @@ from polhode.shape.directions import values_at
 from polhode.shape.torques import damping_splines, weights
 from polhode_scenarios import load_spacecraft
 from tests.attitude.rays import BODIES, cast
-from tests.attitude.test_shapes import (
-    AIR,
-    BODY,
-    CM,
-    COEFFICIENTS,
-    EDGES,
-    ORBIT,
-    TOWARD,
-    assert_within,
-    box_file,  # noqa: F401
-    fly,
-    on_plate,
-)
+from tests.attitude.surfaces import AIR, BODY, CM, COEFFICIENTS, EDGES, ORBIT, assert_within, fly
+from tests.attitude.test_shapes import TOWARD, on_plate
 
 RATE = np.array([0.5, -0.7, 0.4])
 DAMPING = ["aerodynamic-damping"]
@@ -94,7 +83,7 @@ def test_a_plate_that_turns_about_its_own_centre_is_braked():
     ],
     ids=["direct", "split", "averaged"],
 )
-def test_a_mesh_is_braked_as_its_panels_are(box_file, keys, averaged):  # noqa: F811
+def test_a_mesh_is_braked_as_its_panels_are(box_file, keys, averaged):
     keys = keys | {"output_step_s": keys.get("duration_s", 3000) / 4, "torques": DAMPING}
     body = BODY.replace(cm_m=[CM, 5 * CM])
     if "method" in keys:
@@ -121,7 +110,7 @@ def test_free_booms_are_braked_by_a_mesh_as_by_panels(tmp_path):
     assert_within(*gained, 0.01)
 
 
-def test_other_runs_make_no_tables_for_damping(box_file, monkeypatch):  # noqa: F811
+def test_other_runs_make_no_tables_for_damping(box_file, monkeypatch):
     monkeypatch.setattr(tables, "_shapes", type(tables._shapes)())
     fly(box_file, duration_s=1, method="direct")
     assert [shape.damping_sums.size for shape in tables._shapes.values()] == [0]

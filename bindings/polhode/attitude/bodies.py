@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from polhode.attitude import perturbed
-from polhode.attitude.effectors import Effectors, tabulated_surface
+from polhode.attitude.effectors import Effectors, tabulated_surface, with_merged_panels
 from polhode.attitude.methods import choose_methods
 from polhode.attitude.multibody import Multibodies, boom_outputs, equilibrium
 from polhode.attitude.packing import pack_constants, pack_start, principal
 from polhode.attitude.settings import Propagation
+from polhode.attitude.splines import misread
 from polhode.attitude.window import OutputWindow
 from polhode.core.geometry import cross, dot, times
 from polhode.core.model import Selector, selector
@@ -68,6 +69,7 @@ class Bodies:
         rate_levels: Collection[Level] = (),
     ) -> None:
         """The cases at time zero, before their first leg."""
+        spacecraft = with_merged_panels(spacecraft, settings)
         self.spacecraft, self.settings, self.count = spacecraft, settings, count
         self.may_swing = bool(spacecraft.booms) and settings.booms != "frozen"
         self.owners, self._density = np.arange(count), density_factor
@@ -114,7 +116,7 @@ class Bodies:
         times, state, settings = window.times, self.progress, self.settings
         principal_axes = self.start_moments, self.start_axes
         constants = self._pack(
-            self.spacecraft, settings, self.owners, state, direct, *principal_axes
+            self.spacecraft, settings, self.owners, state, direct, sampled, *principal_axes
         )
         self.needs_copies = perturbed.needed(constants, state, times[-1])
         self.needs_copies |= not settings.keeps_momentum
@@ -123,6 +125,7 @@ class Bodies:
             constants, state = perturbed.with_copies(
                 constants, state, self.checked, not settings.events
             )
+            misread(settings, self.effectors, constants)
             self.owners = np.append(self.owners, np.repeat(self.checked, perturbed.COPIES))
             self.cm, self.inertia = self.cm[self.owners], self.inertia[self.owners]
         self.constants, self.configurations, self.progress = constants, constants.copy(), state
@@ -199,6 +202,7 @@ class Bodies:
         rows: Integers,
         state: Floats,
         direct: NDArray[np.bool_],
+        copied: NDArray[np.bool_],
         moments: Floats,
         axes: Floats,
     ) -> Floats:
@@ -222,7 +226,15 @@ class Bodies:
         effectors.splines, density = self.effectors.splines, self.values(self._density, rows)
         hinged_state = state if self.may_swing else None
         constants = pack_constants(
-            spacecraft, settings, effectors, density, self.cm[rows], moments, axes, hinged_state
+            spacecraft,
+            settings,
+            effectors,
+            density,
+            self.cm[rows],
+            moments,
+            axes,
+            hinged_state,
+            copied,
         )
         self.effectors.splines = effectors.splines
         choose_methods(constants, state, settings, effectors, self.times[-1], direct | swinging)
@@ -277,8 +289,11 @@ class Bodies:
                 return
             self.cm[swinging] = self.multibodies().cm(swinging)
         inputs = self._spacecraft_of(cases), self._settings_of(cases)
-        constants = self._pack(*inputs, rows, state, direct, *principal(self.inertia[rows]))
-        perturbed.vary(constants, self.constants[rows, layout.COPY_NUMBER])
+        numbers = self.constants[rows, layout.COPY_NUMBER]
+        copied = np.isin(numbers, perturbed.MISREADING)
+        constants = self._pack(*inputs, rows, state, direct, copied, *principal(self.inertia[rows]))
+        perturbed.vary(constants, numbers)
+        misread(self.settings, self.effectors, constants)
         state[:, progress.CONFIGURATION] = len(self.configurations) + np.arange(len(rows))
         self.configurations = np.vstack([self.configurations, constants])
         self.expended_by_leg = np.vstack([self.expended_by_leg, self.expended[rows]])

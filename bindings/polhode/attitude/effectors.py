@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from polhode.attitude.boom_surfaces import boom_layout, require_diameters
+from polhode.attitude.perturbed import MISREADING
 from polhode.attitude.settings import Propagation
 from polhode.attitude.wheels import Wheels
 from polhode.core.errors import InputError
@@ -31,6 +32,7 @@ from polhode_engine.shape.cube import Splines
 NO_EFFECTORS = Static(repr([]), ()), 0, 0  # as the kernels take them
 MOST_SPLINES = 3000  # 2 GB
 _MOST_SUMMED_PANELS = 64  # whose sum takes several times as long as a table's spline
+_MOST_MERGED_KINDS = 12  # whose direct integration takes about twice as long as a table's
 _NEEDS_PANELS = (
     "is a law for flat parts in a cold stream: give spacecraft.surface "
     "shadowing = false, and no mesh, solids or speed_ratio"
@@ -72,6 +74,27 @@ def with_described(spacecraft: Spacecraft, settings: Propagation) -> Propagation
     return settings.replace(torques=[*torques, *more]) if more else settings
 
 
+def _has_many_panels(surface: Surface) -> bool:
+    return surface.tabulate_panels and surface.panel_count > _MOST_SUMMED_PANELS
+
+
+def _on_surface(settings: Propagation) -> list[Effector]:
+    named = [EFFECTORS[name] for name in settings.torques or [] if isinstance(name, str)]
+    return [effector for effector in named if effector.surface]
+
+
+def with_merged_panels(spacecraft: Spacecraft, settings: Propagation) -> Spacecraft:
+    """The spacecraft with few panels in place of many, if they feel the same torques."""
+    surface, media = spacecraft.surface, settings.surface_media
+    if not (surface and media and _has_many_panels(surface)) or surface.is_tabulated:
+        return spacecraft
+    from polhode.shape.panels import merged
+
+    damped = any(effector.surface == "damping" for effector in _on_surface(settings))
+    few = merged(surface, media, damped, _MOST_MERGED_KINDS)
+    return spacecraft.model_copy(update={"surface": few}) if few else spacecraft
+
+
 def tabulated_surface(spacecraft: Spacecraft, settings: Propagation) -> Surface | None:
     """The surface, if a torque reads it from tables."""
     surface = spacecraft.surface
@@ -79,12 +102,12 @@ def tabulated_surface(spacecraft: Spacecraft, settings: Propagation) -> Surface 
         return None
     if surface.is_tabulated:
         return surface
-    if not surface.tabulate_panels or surface.panel_count <= _MOST_SUMMED_PANELS:
+    if not _has_many_panels(surface):
         return None
-    named = [EFFECTORS[name] for name in settings.torques or [] if isinstance(name, str)]
-    acting = [effector for effector in named if effector.surface]
+    acting, cases = _on_surface(settings), case_count(spacecraft) or 1
+    cases += len(MISREADING) * min(cases, settings.error_cases_among(cases))
     each_case = len(settings.surface_media) + 3 * any(e.surface == "damping" for e in acting)
-    splines = each_case * (case_count(spacecraft) or 1) * (1 + len(settings.events))
+    splines = each_case * cases * (1 + len(settings.events))
     return surface if splines <= MOST_SPLINES and all(e.on_tables for e in acting) else None
 
 

@@ -1,6 +1,7 @@
 """From spacecraft and settings to the rows that the attitude kernels read."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polhode.attitude.boom_surfaces import pack_booms
 from polhode.attitude.effectors import Effectors
@@ -29,10 +30,12 @@ def pack_constants(
     moments: Floats,
     axes: Floats,
     hinged_state: Floats | None,
+    copied: NDArray[np.bool_],
 ) -> Floats:
     """The rows of `layout`, along these axes and about this centre of mass; and the splines.
 
     `hinged_state` has the rows of `progress` if the booms may swing, for their lengths now.
+    The `copied` rows also get the splines that their perturbed copies read.
     """
     surface = spacecraft.surface if settings.surface_media else None
     tabulated = surface if effectors.tabulated else None
@@ -55,7 +58,7 @@ def pack_constants(
     if tabulated:
         _put(constants, layout.CENTRE, per_case(cm, len(axes), (3,)))
         constants[:, layout.AIR_GAIN] = density_factor
-        pack_splines(tabulated, settings, effectors, constants)
+        pack_splines(tabulated, settings, effectors, constants, copied)
     elif surface:
         damped, edges = effectors.need_surface("damping"), surface.panel_edges()
         for index, panel in enumerate(panels):

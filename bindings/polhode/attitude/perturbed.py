@@ -40,6 +40,7 @@ _NEGLIGIBLE_RAD = 1e-3
 _AT_REST = 1e-3  # the share of the momentum below which the rate of a gyrostat counts as none
 _BY_RATE, _BY_METHOD = slice(0, len(_DIRECTIONS)), slice(len(_DIRECTIONS), None)
 COPIES = len(_DIRECTIONS) + len(_SPLIT_ANGLE_FACTORS)
+MISREADING = len(_DIRECTIONS) + np.array([1, 2])  # the copies whose surface tables are made to err
 
 
 class Stored(NamedTuple):
@@ -235,6 +236,7 @@ def _error(
 ) -> tuple[Floats, Floats]:
     """The relative error of the first of `runs[case, run, time, :]`, and how far they diverged."""
     apart = np.linalg.norm(runs[:, 1:] - runs[:, :1], axis=-1) / size[:, None]
+    apart *= size[:, None] > np.finfo(float).tiny  # a body that is at rest has made no error yet
     # As the runs diverge, each copy becomes as valid as the case.
     known, widest = own[..., progress.AVERAGED_TIME] == 0.0, np.fmax.reduce(apart, axis=1)
     if weight is None:

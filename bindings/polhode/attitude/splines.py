@@ -4,8 +4,10 @@ from collections.abc import Iterable
 from itertools import accumulate
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polhode.attitude.effectors import MOST_SPLINES, Effectors
+from polhode.attitude.perturbed import MISREADING
 from polhode.attitude.settings import Propagation
 from polhode.core.errors import InputError
 from polhode.core.quantity import Floats, per_case
@@ -17,6 +19,7 @@ from polhode.shape.torques import (
     shapes,
     torque_spline,
     weights,
+    with_errors,
 )
 from polhode.spacecraft.surface import Surface
 from polhode_engine.attitude import layout
@@ -38,12 +41,25 @@ def _tables(surface: Surface, medium: str, cases: int, damped: bool) -> Iterable
     return panel_tables(surface, medium, cases, damped and medium == "air")
 
 
+def _counts(settings: Propagation, effectors: Effectors) -> dict[str, int]:
+    """How many splines a case reads in each medium."""
+    air = 4 if effectors.need_surface("damping") else 1
+    return {medium: air if medium == "air" else 1 for medium in settings.surface_media}
+
+
 def pack_splines(
-    surface: Surface, settings: Propagation, effectors: Effectors, constants: Floats
+    surface: Surface,
+    settings: Propagation,
+    effectors: Effectors,
+    constants: Floats,
+    copied: NDArray[np.bool_],
 ) -> None:
-    """Give the effectors a spline for each distinct case and medium, and `constants` its place."""
+    """Give the effectors a spline for each distinct case and medium, and `constants` its place.
+
+    Those of a `copied` case are followed by a set with errors for each `MISREADING` copy.
+    """
     cases, wanted, damped = len(constants), [], effectors.need_surface("damping")
-    counts = {"air": 4 if damped else 1, "sun": 1}
+    counts = _counts(settings, effectors)
     cm = np.nan_to_num(constants[:, layout.CENTRE : layout.CENTRE + 3])
     axes = np.nan_to_num(constants[:, layout.AXES : layout.AXES + 9])
     for medium in settings.surface_media:
@@ -55,7 +71,9 @@ def pack_splines(
                 wanted.append((alike, medium, make, ratio[alike[0]] or None, factors[alike[0]]))
     earlier = effectors.splines  # those of earlier legs stay, for their outputs
     first = 0 if earlier is None else len(earlier) // TERMS
-    *numbers, total = accumulate((counts[medium] for _, medium, *_ in wanted), initial=first)
+    sets = [1 + len(MISREADING) * bool(copied[alike].any()) for alike, *_ in wanted]
+    sizes = [each * counts[medium] for each, (_, medium, *_) in zip(sets, wanted, strict=True)]
+    *numbers, total = accumulate(sizes, initial=first)
     if total > MOST_SPLINES:
         problem = (
             f"would need {total:,} tables of torque at once; run fewer cases, or a sweep. "
@@ -66,7 +84,8 @@ def pack_splines(
     if earlier is not None:
         splines[:first] = earlier.reshape(first, TERMS, 4)
     latest = None
-    for number, (alike, medium, make, speed_ratio, own) in zip(numbers, wanted, strict=True):
+    for number, size, request in zip(numbers, sizes, wanted, strict=True):
+        alike, medium, make, speed_ratio, own = request
         if make is not latest:  # one at a time, since tables are far larger than splines
             latest, shape = make, make()
         case, (place, response) = alike[0], _ROWS[medium]
@@ -87,7 +106,20 @@ def pack_splines(
                 area_moment += RATE_OVER_AIRSPEED * np.abs(derivative).max()
             gain = constants[alike, layout.AIR_GAIN]
             constants[alike, layout.PANELS + layout.AREA_MOMENT] = area_moment * gain
+        if copied[alike].any():
+            right, wrong = np.split(splines[number : number + size], [counts[medium]])
+            with one_blas_thread():
+                np.concatenate(with_errors(right, shape, *of_case), out=wrong)
     effectors.splines = splines.reshape(-1, 4)
+
+
+def misread(settings: Propagation, effectors: Effectors, constants: Floats) -> None:
+    """Turn the `MISREADING` copies among these new rows from their cases' splines to their own."""
+    if effectors.tabulated:
+        for later, number in enumerate(MISREADING, 1):
+            rows = constants[:, layout.COPY_NUMBER] == number
+            for medium, count in _counts(settings, effectors).items():
+                constants[rows, _ROWS[medium][0]] += later * count * TERMS
 
 
 def release_splines(
@@ -95,8 +127,7 @@ def release_splines(
 ) -> None:
     """Keep only the splines of the constants `in_use`, and give all `constants` the new places."""
     assert effectors.splines is not None
-    air = 4 if effectors.need_surface("damping") else 1
-    places = {_ROWS[each][0]: air if each == "air" else 1 for each in settings.surface_media}
+    places = {_ROWS[medium][0]: count for medium, count in _counts(settings, effectors).items()}
     numbers = [in_use[:, [row]] // TERMS + np.arange(count) for row, count in places.items()]
     kept = np.unique(np.hstack(numbers)).astype(int)
     if 2 * len(kept) > len(effectors.splines) // TERMS:  # not worth the copy

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from polhode.core.geometry import norm, transverse_axes, unit
 from polhode.core.quantity import Floats, floats
-from polhode.shape.directions import nodes
+from polhode.shape.directions import coefficients, nodes
 from polhode.shape.exposure import (
     PROBES,
     STATIC_SUMS,
@@ -21,12 +21,14 @@ from polhode.shape.exposure import (
     facing,
     log,
     no_sums,
+    unshaded,
 )
 from polhode.shape.facets import rectangle, surface_parts
 from polhode.shape.patches import patches
 from polhode.shape.repair import NO_SIDE, Mesh, area_vectors, repaired
 from polhode.shape.symmetry import impose_mirrors, impose_reciprocity
 from polhode.spacecraft.surface import Surface
+from polhode_engine.shape.cube import TERMS
 
 _NOTABLY_BURIED = 0.01
 _REPAIRS = {
@@ -44,16 +46,19 @@ def build(surface: Surface, with_damping: bool) -> dict[str, Any]:
     log.info("tabulating the surface (first use only)")
     materials, parts = len(surface.all_materials()), list(surface_parts(surface))
     sums = no_sums(materials, with_damping)
-    notes = []
+    error, notes = no_sums(2, False), []
     picture = [np.empty((0, 3, 3)), np.empty(0, bool), unit([1.0, 1.0, 1.0])]
     if parts:
         mesh = repaired(parts)
-        sums, sides, views = exposed(
-            mesh, patches(mesh), surface.shadowing, materials, with_damping
-        )
+        gathered = patches(mesh)
+        sums, sides, views = exposed(mesh, gathered, surface.shadowing, materials, with_damping)
+        error[1] = -unshaded(gathered.area_m2, gathered.normal, gathered.centre_m, gathered.sides)
         if surface.shadowing:
-            impose_reciprocity(sums)
-        impose_mirrors(sums, mesh)
+            error[0, :4] = impose_reciprocity(sums)
+        impose_mirrors(mesh, sums, error)
+        # The facets are not mirrored, so that a symmetry that is only approximate counts as error.
+        vectors = area_vectors(mesh.corners)
+        error[1] += unshaded(norm(vectors), unit(vectors), mesh.corners.mean(axis=1), mesh.sides)
         picture, notes = [*drawn(mesh, sides, views)], [*_notes(surface, mesh, sides)]
     if surface.panels:
         flat = _panels(surface)
@@ -64,6 +69,7 @@ def build(surface: Surface, with_damping: bool) -> dict[str, Any]:
     return {
         "parts": as_parts(sums).astype(np.float32),
         "damping_sums": sums[:, STATIC_SUMS:].copy(),
+        "patch_error": coefficients(as_parts(error)).reshape(-1, TERMS),
         "triangles_m": picture[0].astype(np.float32),
         "shaded": picture[1],
         "shaded_from": picture[2],

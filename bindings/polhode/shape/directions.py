@@ -34,19 +34,42 @@ def nodes() -> tuple[Floats, Floats]:
     return points / length[:, None], np.tile(np.outer(shares, shares).ravel(), 6) / length**3
 
 
-@functools.cache
-def _through_nodes() -> Floats:
+def _system() -> Floats:
+    """From the coefficients along a row to the values at its nodes, and two zeros."""
     system = np.zeros((SIDE, SIDE))
     for node in range(NODES):
         system[node, node : node + 3] = 1 / 8, 3 / 4, 1 / 8
     system[-2, :4] = system[-1, -4:] = 1, -3, 3, -1  # the end cells are one parabola
-    return np.asarray(np.linalg.inv(system)[:, :NODES], np.float64)
+    return system
+
+
+@functools.cache
+def _through_nodes() -> Floats:
+    return np.asarray(np.linalg.inv(_system())[:, :NODES], np.float64)
 
 
 def coefficients(values: NDArray[np.floating]) -> Splines:
     """Of the splines through `values[..., node]`, as `[..., term]`."""
     faces, matrix = values.reshape(-1, NODES, NODES), _through_nodes()
     return (matrix @ faces @ matrix.T).astype(np.float32).reshape(*values.shape[:-1], TERMS)
+
+
+@functools.cache
+def _without_alternate_nodes(parity: int) -> Splines:
+    """From the coefficients along a row to those with every other node interpolated by a cubic."""
+    kept = np.union1d(np.arange(parity, NODES, 2), [0, CELLS])  # faces share their edges
+    values, at_nodes = np.eye(NODES), _system()[:NODES]
+    for node in np.setdiff1d(np.arange(NODES), kept):
+        near = kept[np.clip(np.searchsorted(kept, node) - 2, 0, len(kept) - 4) :][:4]
+        values[node, [node, *near]] = 0.0, *np.linalg.inv(np.vander(near - node))[-1]
+    return np.asarray(_through_nodes() @ values @ at_nodes, np.float32)
+
+
+def coarsened(splines: Splines, parity: int) -> Splines:
+    """`splines[..., term, 4]` from the even or the odd nodes alone, so that they err more."""
+    matrix = _without_alternate_nodes(parity)
+    down = matrix @ splines.reshape(-1, SIDE, SIDE * 4)
+    return (matrix @ down.reshape(-1, SIDE, 4)).reshape(splines.shape)
 
 
 def values_at(splines: Splines, directions: Floats, first: float = 0.0) -> Floats:

@@ -40,6 +40,7 @@ log = logging.getLogger("polhode.shape")
 PROBES = slice(17, None, 131)  # the nodes at which it is kept which patches are reached
 STATIC_SUMS = 16
 _TASK = 1024  # patches that a thread takes at once
+_UNSHADED_TASK = 2048  # sides, whose masks take 16 MB
 _GRAZING = 1e-6  # a side whose cosine is within this of zero is edge-on, and half exposed
 _PAIRS = np.triu_indices(3)
 _MONOMIALS = range(1), range(1, 4), range(4, 10)  # of each degree
@@ -145,6 +146,17 @@ def as_parts(sums: AtNodes) -> NDArray[np.floating]:
     moment = np.cross(sums[:, 1:4], toward[None], axis=1)
     parts = np.concatenate([sums[:, :1] * toward, moment, sums[:, 4:STATIC_SUMS]], axis=1)
     return parts.reshape(len(sums), 3, 6, -1)
+
+
+def unshaded(area: Floats, normal: Floats, centre: Floats, materials: Integers) -> AtNodes:
+    """The static sums over facets or patches with `materials[part, side]`, as if those were one."""
+    side, part = np.nonzero(materials.T != NO_SIDE)
+    every = area[part], (1.0 - 2 * side[:, None]) * normal[part], centre[part], 0 * part
+    total = no_sums(1, False)
+    for first in range(0, len(part), _UNSHADED_TASK):
+        sides = Sides._make(each[first : first + _UNSHADED_TASK] for each in every)
+        add_sums(total, sides, facing(sides.normal))
+    return np.asarray(total[0])
 
 
 def exposed(

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from polhode.core.errors import InputError
-from polhode.core.geometry import transverse_axes, unit
+from polhode.core.geometry import cross, norm, transverse_axes, unit
 from polhode.core.keys import unknown_key
 from polhode.core.quantity import Floats, floats
 from polhode.formats.meshes.mesh import read_mesh
@@ -37,6 +37,15 @@ def _revolved(start: Floats, axis: Floats, heights: Floats, radii: Floats) -> Fl
     lower = np.stack([rings[:-1], onward[:-1], onward[1:]], axis=2)[radii[:-1] > 0]
     upper = np.stack([rings[:-1], onward[1:], rings[1:]], axis=2)[radii[1:] > 0]
     return np.concatenate([lower, upper]).reshape(-1, 3, 3)
+
+
+def _unit_sphere() -> Floats:
+    """Enlarged to the area of the sphere, and so to its mean silhouette."""
+    angles = np.linspace(0.0, np.pi, _RINGS + 1)
+    profile = -np.cos(angles), np.append(np.sin(angles[:-1]), 0.0)
+    corners = _revolved(np.zeros(3), np.array([0.0, 0.0, 1.0]), *profile)
+    area = norm(cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])).sum() / 2
+    return np.asarray(corners * np.sqrt(4 * np.pi / area))
 
 
 def rectangle(centre: Floats, edges: Floats) -> Floats:
@@ -102,9 +111,7 @@ def surface_parts(surface: Surface) -> Iterator[SurfacePart]:
         for number, tube in enumerate(getattr(surface, kind)):
             yield SurfacePart(_tube(tube), *[surface.material_number(f"{kind}[{number}]")] * 2)
     for number, sphere in enumerate(surface.spheres):
-        angles, radius = np.linspace(0.0, np.pi, _RINGS + 1), floats(sphere.radius_m)
-        profile = -np.cos(angles), radius * np.append(np.sin(angles[:-1]), 0.0)
-        corners = _revolved(floats(sphere.position_m), np.array([0.0, 0.0, radius]), *profile)
+        corners = floats(sphere.position_m) + floats(sphere.radius_m) * _unit_sphere()
         yield SurfacePart(corners, *[surface.material_number(f"spheres[{number}]")] * 2)
     for number, plate in enumerate(surface.plates):
         key = f"plates[{number}]"

@@ -21,6 +21,7 @@ _SYMMETRIC = 1e-6  # of a moment of area; single precision is a tenth of that
 _POINTS = np.vstack([np.full(3, 1 / 3), 0.2 + 0.4 * np.eye(3)])
 _WEIGHTS = np.array([-27, 25, 25, 25]) / 48
 _MOMENTS = 6
+_ASKEW = np.array([0.53, 0.31, 0.79])  # in no plane of symmetry
 
 
 def _mirrored_nodes(axis: int) -> Integers:
@@ -29,17 +30,22 @@ def _mirrored_nodes(axis: int) -> Integers:
     return np.stack([np.flip(numbers[face], (axis - face) % 3) for face in range(3)]).ravel()
 
 
-def impose_reciprocity(sums: AtNodes) -> None:
+def impose_reciprocity(sums: AtNodes) -> Floats:
     """A silhouette has the same area and centroid from opposite directions.
 
-    Each material takes a share of the correction as it has of the silhouette.
+    Each material takes a share of the correction as it has of the silhouette. The two views
+    err independently, so the correction is as large as the error that remains. It is returned as
+    a sample of that error.
     """
     opposite = _mirrored_nodes(0)[_mirrored_nodes(1)][_mirrored_nodes(2)]
     toward, total = nodes()[0].T, sums[:, :4].sum(axis=0, dtype=np.float64)
     area = np.maximum(total[0], np.finfo(np.float32).tiny)
     # Depth along the line of sight differs between the two sides, and gives no moment.
     total[1:] -= toward * (total[1:] * toward).sum(axis=0)
-    sums[:, :4] += sums[:, :1] / area * (total[:, opposite] - total) / 2
+    correction = (total[:, opposite] - total) / 2
+    sums[:, :4] += sums[:, :1] / area * correction
+    # It changes sign with the direction, as only a part of the error does.
+    return np.asarray(correction * np.where(_ASKEW @ toward > 0, 2.0, -1.0))
 
 
 def _mirror_planes(mesh: Mesh) -> tuple[Floats, list[int]]:
@@ -69,7 +75,7 @@ def _mirror_planes(mesh: Mesh) -> tuple[Floats, list[int]]:
     return centre, [axis for axis in range(3) if changes[axis] <= allowed]
 
 
-def impose_mirrors(sums: AtNodes, mesh: Mesh) -> None:
+def impose_mirrors(mesh: Mesh, *all_sums: AtNodes) -> None:
     """Average the static sums with their image in each plane of symmetry square to an axis."""
     centre, axes = _mirror_planes(mesh)
     for axis in axes:
@@ -77,6 +83,7 @@ def impose_mirrors(sums: AtNodes, mesh: Mesh) -> None:
         shift = centre - mirror @ centre  # r becomes mirror r + shift
         place = np.block([[np.ones((1, 1)), np.zeros((1, 3))], [shift[:, None], mirror]])
         line = np.block([[mirror, np.zeros((3, 3))], [np.cross(shift, mirror).T, -mirror]])
-        static = sums[:, :STATIC_SUMS]
-        image = block_diag(place, line, line) @ static[..., _mirrored_nodes(axis)]
-        static[:] = (static + image) / 2
+        for sums in all_sums:
+            static = sums[:, :STATIC_SUMS]
+            image = block_diag(place, line, line) @ static[..., _mirrored_nodes(axis)]
+            static[:] = (static + image) / 2

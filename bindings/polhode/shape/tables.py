@@ -82,8 +82,10 @@ class Tables:
 
 @dataclass(frozen=True, eq=False)
 class Shape(Tables):
-    """With what a picture needs."""
+    """With the errors of its patches, and what a picture needs."""
 
+    patch_error: Splines
+    """As of two materials: a sample of the shadows' error, and the facets less the patches."""
     triangles_m: NDArray[np.float32]
     shaded: NDArray[np.bool_]
     shaded_from: Floats

@@ -8,6 +8,7 @@ import numpy as np
 from polhode.core.keys import split_key
 from polhode.core.quantity import Floats
 from polhode.core.warn import warn_once
+from polhode.shape.directions import coarsened
 from polhode.shape.tables import Shape, Tables, shape_of
 from polhode.spacecraft.solids import Material
 from polhode.spacecraft.surface import Surface, sets_geometry
@@ -15,6 +16,10 @@ from polhode_engine.algebra.block import Integers
 from polhode_engine.shape.cube import Splines
 
 _MANY_SHAPES = 8
+# These two were chosen to cover four bodies of flat panels, from 0.02 to 60 deg/s.
+_GAIN = 2.0  # on the errors that are measured
+_KINK_BIAS = 5e-4  # for what a step misses across a kink, where the copies step as the case does
+_PATCH_BIAS = 2e-4  # for the facets of solids and the sums of thermal motion, as measured
 _COEFFICIENTS = {"air": ("sigma_n", "sigma_t", "exit_ratio"), "sun": ("specular", "diffuse")}
 
 SharedTables = tuple[Integers, Callable[[], Tables], Floats]
@@ -86,3 +91,19 @@ def damping_splines(parts: Splines, factors: Floats, cm: Floats, axes: Floats) -
     combined = np.einsum("p,ai,bj->pabji", factors.ravel(), about_cm, about_cm[:, :3])
     splines = parts.T @ combined.reshape(-1, 12).astype(np.float32)
     return np.ascontiguousarray(splines.reshape(-1, 3, 4).swapaxes(0, 1))
+
+
+def with_errors(
+    splines: Splines, tables: Tables, factors: Floats, cm: Floats, axes: Floats
+) -> tuple[Splines, Splines]:
+    """Two versions of a case's splines, the torque's first, that err somewhat more than they do.
+
+    The errors vary with the direction as the true ones do, so they cancel as much in a turn.
+    """
+    even, odd = (_GAIN * (coarsened(splines, parity) - splines) for parity in range(2))
+    if isinstance(tables, Shape):
+        strongest = np.array([[factors.sum(axis=1).min(), 0, 0], _GAIN * factors.min(axis=0)])
+        of_patches = _PATCH_BIAS * splines
+        of_patches[0] += torque_spline(tables.patch_error, strongest, cm, axes)
+        even, odd = even + of_patches, odd - of_patches
+    return splines + even, (1.0 - _KINK_BIAS) * splines + odd

@@ -1,13 +1,14 @@
 """Simple parts of a surface, in the body frame. Coefficients that they omit are the surface's."""
 
-from typing import Annotated, Any, Self
+from collections.abc import Sequence
+from typing import Annotated, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import model_validator
 
 from polhode.core.errors import require
-from polhode.core.geometry import dot, norm, unit
+from polhode.core.geometry import cross, dot, norm, unit
 from polhode.core.model import Model
 from polhode.core.quantity import Floats, Fraction, NonNegative, Positive, Quantity, Vector3, floats
 from polhode.core.rounding import SINGLE_PRECISION
@@ -44,28 +45,49 @@ class Plate(Material):
         edges = floats(self.edges_m)
         return np.cross(edges[..., 0, :], edges[..., 1, :])
 
-    def lies_beside(self, other: "Plate") -> bool:
-        """Whether the two are in one plane and do not overlap, in every case."""
-        edges = [floats(p.edges_m)[..., index, :] for p in (self, other) for index in range(2)]
-        offset = floats(other.position_m) - floats(self.position_m)
-        normal = unit(self.area_vector_m2)
-        slack = SINGLE_PRECISION * sum(norm(edge) for edge in edges)
-        off_plane = sum(np.abs(dot(each, normal)) for each in (offset, *edges[2:]))
-        if np.any(off_plane > slack):
-            return False
-        # Convex outlines are apart if a line along one of their edges separates them.
-        apart: Any = False
-        for edge in edges:
-            across = unit(np.cross(normal, edge))
-            reach = sum(np.abs(dot(each, across)) for each in edges) / 2
-            apart = apart | (np.abs(dot(offset, across)) >= reach - slack)
-        return bool(np.all(apart))
-
     @model_validator(mode="after")
     def _check(self) -> Self:
         allowed = "must be two edges that are not parallel"
         require(norm(self.area_vector_m2) > 0, "edges_m", self.edges_m, allowed)
         return self
+
+
+def lie_side_by_side(plates: Sequence[Plate]) -> bool:
+    """Whether they are all in one plane and no two overlap, in every case."""
+    if len(plates) < 2:
+        return True
+    given = [floats(plate.position_m).reshape(-1, 1, 3) for plate in plates]
+    given += [floats(plate.edges_m).reshape(-1, 2, 3) for plate in plates]
+    places, edges = np.split(np.stack(np.broadcast_arrays(*given)), 2)  # [plate, case, edge, xyz]
+    places = places[:, :, :1] - places[0, :, :1]
+    normal = unit(cross(edges[0, :, :1], edges[0, :, 1:]))
+    slack = SINGLE_PRECISION * norm(edges).sum(axis=-1, keepdims=True)
+    off_plane = np.abs(dot(places, normal)) + np.abs(dot(edges, normal)).sum(axis=-1, keepdims=True)
+    if (off_plane > slack + slack[0]).any():
+        return False
+    across = unit(cross(normal, edges))
+    # Only plates whose extents meet, across both edges of the first, are compared.
+    middle, half = dot(places, across[0]), _reach(edges, across[0])
+    low, high = (middle - half + slack / 2).min(axis=1), (middle + half - slack / 2).max(axis=1)
+    axis = np.argmax(np.ptp(low, axis=0) / (high - low).mean(axis=0))
+    order = np.argsort(low[:, axis])
+    for gap in range(1, len(plates)):
+        one, other = order[:-gap], order[gap:]
+        meet = (low[other] < high[one]) & (low[one] < high[other])
+        if not meet[:, axis].any():
+            break
+        one, other = one[meet.all(axis=1)], other[meet.all(axis=1)]
+        # Convex outlines are apart if a line along one of their edges separates them.
+        lines = np.concatenate([across[one], across[other]], axis=-2)
+        reach = _reach(edges[one], lines) + _reach(edges[other], lines) - slack[one] - slack[other]
+        if (np.abs(dot(places[other] - places[one], lines)) < reach).all(axis=-1).any():
+            return False
+    return True
+
+
+def _reach(edges: Floats, directions: Floats) -> Floats:
+    """How far plates extend from their centres in each of these directions."""
+    return np.asarray(np.abs(directions @ edges.mT).sum(axis=-1) / 2)
 
 
 class SurfaceCylinder(Material):

@@ -1,7 +1,6 @@
 """The outer surface that air and sunlight push on."""
 
 from collections.abc import Iterator
-from itertools import combinations
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -15,7 +14,14 @@ from polhode.core.keys import Steps
 from polhode.core.model import Model
 from polhode.core.quantity import Floats, Fraction, NonNegative, Positive, Quantity, Vector3, floats
 from polhode.core.rounding import SINGLE_PRECISION
-from polhode.spacecraft.solids import Material, Plate, SurfaceCone, SurfaceCylinder, SurfaceSphere
+from polhode.spacecraft.solids import (
+    Material,
+    Plate,
+    SurfaceCone,
+    SurfaceCylinder,
+    SurfaceSphere,
+    lie_side_by_side,
+)
 
 METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
 _LISTS = ("panels", "plates", "cylinders", "cones", "spheres")
@@ -70,8 +76,8 @@ class Surface(Model):
     """Whether the parts shade each other from air and light. `panels` have no outline, and so
     never do."""
     tabulate_panels: StrictBool = True
-    """Whether more than 64 flat sides that cast no shadows are tabulated, as a mesh is. Otherwise
-    they are summed one by one, which is exact and far slower."""
+    """Whether more than 64 flat sides that cast no shadows are merged where they are parallel and
+    alike, or else tabulated. Otherwise they are summed one by one, which is far slower."""
     speed_ratio: Annotated[ArrayLike, Quantity(at_least=1, at_most=30)] | None = None
     """The airspeed over the molecules' most probable thermal speed, about 7 in low orbit. By
     default they have no thermal motion."""
@@ -129,7 +135,7 @@ class Surface(Model):
         # A plate has two sides, so it shades or is shaded by whatever is not beside it.
         if self.plates and self.box_m is not None:
             return True
-        return not all(one.lies_beside(other) for one, other in combinations(self.plates, 2))
+        return not lie_side_by_side(self.plates)
 
     def all_materials(self) -> list[tuple[str, Material | None]]:
         """Each material with its keys' prefix: None for the surface's, then the parts' own."""
