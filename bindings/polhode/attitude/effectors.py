@@ -34,8 +34,8 @@ MOST_SPLINES = 3000  # 2 GB
 _MOST_SUMMED_PANELS = 64  # whose sum takes several times as long as a table's spline
 _MOST_MERGED_KINDS = 12  # whose direct integration takes about twice as long as a table's
 _NEEDS_PANELS = (
-    "is a law for flat parts in a cold stream: give spacecraft.surface "
-    "shadowing = false, and no mesh, solids or speed_ratio"
+    "holds only for flat parts in hyperthermal flow: give spacecraft.surface shadowing = false, "
+    "and no mesh, solids or speed_ratio"
 )
 
 
@@ -166,7 +166,7 @@ def _parameter_rows(sizes: list[int], values: list[Any], axes: Floats) -> list[A
 
 
 class Effectors:
-    """Those of `settings.torques`, in an order that does not depend on how they are listed.
+    """The effectors of `settings.torques`, in an order that does not depend on their listing.
 
     Attributes:
         states: How many states and held values they have, as the last columns of `progress`.
@@ -241,7 +241,7 @@ class Effectors:
         return all(effector.allows(method) for effector in self.each)
 
     def parameters_of(self, name: str, axes: Floats) -> Floats:
-        """Those of a built-in torque along these axes, as [case, row]; no rows if it is absent."""
+        """A built-in torque's parameters along these axes, as [case, row]; none if it is absent."""
         rows = [row for a in self._acting if a.name == name for row in a.values(axes)]
         return floats(rows).reshape(len(rows), len(axes)).T
 

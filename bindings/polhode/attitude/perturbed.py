@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polhode.attitude.history import HORIZONS
+from polhode.attitude.legs import body_momentum
 from polhode.attitude.window import OutputWindow
 from polhode.core.geometry import across, norm, rotated
 from polhode.core.quantity import Floats
@@ -132,26 +133,16 @@ def with_copies(
     return np.vstack([constants, *varied]), np.vstack([state, *states])
 
 
-def _body_momentum(configurations: Floats, history: Floats) -> Floats:
-    rate, slip = (history[..., k : k + 3] for k in (progress.RATE, progress.SLUG_RATE))
-    legs = np.nan_to_num(history[..., progress.CONFIGURATION]).astype(int)
-    moments = configurations[:, layout.INERTIA : layout.INERTIA + 3][legs]
-    body = moments * rate + configurations[:, [layout.SLUG]][legs] * slip
-    if (swinging := history[..., progress.SWINGING] == 1.0).any():
-        body[swinging] = history[swinging, progress.RECORDED : progress.RECORDED + 3]
-    return np.asarray(body)
-
-
 def inertial_momentum(configurations: Floats, history: Floats) -> Floats:
-    """That of each recorded state."""
+    """The angular momentum in GCRS of each recorded state, without what wheels store."""
     attitude = history[..., progress.ATTITUDE : progress.ATTITUDE + 4]
-    return rotated(attitude, _body_momentum(configurations, history))
+    return rotated(attitude, body_momentum(configurations, history))
 
 
 def _root_energy(configurations: Floats, history: Floats) -> Floats:
     """The square root of twice the energy, which tells a change of nutation at one momentum."""
     rate = history[..., progress.RATE : progress.RATE + 3]
-    return np.sqrt(np.abs(np.vecdot(rate, _body_momentum(configurations, history))))
+    return np.sqrt(np.abs(np.vecdot(rate, body_momentum(configurations, history))))
 
 
 def _angle_deg(first: Floats, second: Floats) -> Floats:

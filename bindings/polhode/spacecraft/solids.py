@@ -15,7 +15,7 @@ from polhode.core.rounding import SINGLE_PRECISION
 
 
 class Material(Model):
-    """How a part meets air and light, where that differs from the surface as a whole."""
+    """A part's aerodynamic and optical coefficients, where they differ from the surface's."""
 
     sigma_n: Fraction | None = None
     """This part's normal momentum accommodation, in place of the surface's."""

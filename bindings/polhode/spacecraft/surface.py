@@ -56,8 +56,8 @@ class Surface(Model):
     box_m: Annotated[ArrayLike, Quantity((3,), above=0)] | None = None
     """Edge lengths along x, y and z of a box centred on the body origin: six panels."""
     panels: list[Panel] = Field(default_factory=list)
-    """Further panels, which neither cast nor receive shadows. A sheet that is open on both sides
-    is two."""
+    """Further panels, which neither cast nor receive shadows. A sheet that is exposed on both sides
+    needs two."""
     plates: list[Plate] = Field(default_factory=list)
     """Thin plates with two sides, which unlike panels have an outline."""
     cylinders: list[SurfaceCylinder] = Field(default_factory=list)

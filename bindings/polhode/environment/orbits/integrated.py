@@ -37,7 +37,7 @@ _DIP_M = 60e3  # more than a perigee can lie below the nodes on either side of i
 _LONGEST_AIR_STEP_S = 180.0  # between samples of the density
 _PULSE_STEP = 0.6  # the same, in standard deviations of the pulse of density at perigee
 _FEWEST_AIR_STEPS = 16
-_NEGLIGIBLE_RISE = 100  # scale heights above perigee, past which the air is not sampled
+NEGLIGIBLE_RISE = 100  # scale heights above perigee, past which the air is not sampled
 _SETTLED = 1e-3  # scale heights between the path and the one along which the air was sampled
 _MOST_PASSES = 4
 _SHORTEST_ARC_S, _LONGEST_ARC_S = 0.1, float(DAY_S)  # in air
@@ -205,7 +205,7 @@ class Integrated(Trajectory):
 
     def _log_drag(self, drag: Drag, times: Floats, path: Floats) -> Floats:
         heights = altitude(path)
-        low = heights < heights.min() + _NEGLIGIBLE_RISE * drag.air.scale_height_m
+        low = heights < heights.min() + NEGLIGIBLE_RISE * drag.air.scale_height_m
         seconds = self._epoch_s + times[low]
         # An arc may outlast the indices. A run that needs that part of it is refused.
         segment_s = np.minimum(seconds, self._covered_s - 1e-3)

@@ -15,7 +15,7 @@ from polhode.core.quantity import Floats, floats
 from polhode.environment.air import Air
 from polhode.environment.elements import Elements
 from polhode.environment.orbits.base import PerturbedOrbit
-from polhode.environment.orbits.integrated import integrated
+from polhode.environment.orbits.integrated import NEGLIGIBLE_RISE, integrated
 from polhode.environment.trajectory import Trajectory
 from polhode.time.clock import Clock
 from polhode_engine.orbit.decay import gauss_rates
@@ -25,7 +25,6 @@ from polhode_engine.orbit.oblate import oblate_states
 _LONGEST_STEP_S = float(DAY_S)
 _AIR_SAMPLES = 8  # times within a step: one for each 3-hourly ap of a day
 _STEP_DECAY = 0.04  # how far the orbit may decay in one step, in scale heights
-_NEGLIGIBLE_RISE = 100  # scale heights above perigee, past which the air is not sampled
 _EXTRAPOLATED_M = 20e3  # how far a's trend is followed past the ends, where stencils overhang
 _TIDAL_GRADIENT = SUN_MU / 1.496e11**3 + MOON_MU / 3.844e8**3  # 1/s2, at their mean distances
 _J3 = 2.5e-6  # in magnitude
@@ -117,9 +116,9 @@ def drag_rates(shape: Floats, angles: Floats, times: Floats, air: Air, ballistic
     width = math.sqrt(air.scale_height_m / (a * e + air.scale_height_m))
     count = len(times) * min(max(math.ceil(math.tau / (2.5 * width)), 5), 500)
     points = np.arange(count)
-    if 2 * a * e > _NEGLIGIBLE_RISE * air.scale_height_m:
+    if 2 * a * e > NEGLIGIBLE_RISE * air.scale_height_m:
         rise = a * e * (1 - np.cos(math.tau / count * points))
-        points = points[rise < _NEGLIGIBLE_RISE * air.scale_height_m]
+        points = points[rise < NEGLIGIBLE_RISE * air.scale_height_m]
     anomaly, seconds = floats(math.tau / count * points), times.take(points, mode="wrap")
 
     elements, states = np.empty((6, len(points))), np.empty((6, len(points)))
