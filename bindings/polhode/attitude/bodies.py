@@ -23,9 +23,10 @@ from polhode.core.quantity import Floats, floats
 from polhode.core.reach import Level
 from polhode.core.windows import TimeAxis
 from polhode.mass import packing
-from polhode.mass.fuel import drained, usable_fuel_kg
+from polhode.mass.fuel import Drain, usable_fuel_kg
 from polhode.mass.properties import mass_properties
 from polhode.mass.settling import at_rest
+from polhode.mass.solver import solve
 from polhode.spacecraft import Spacecraft
 from polhode.time.instants import Instant
 from polhode_engine.algebra.block import Integers
@@ -148,6 +149,15 @@ class Bodies:
     def _settings_of(self) -> Selector:
         return selector(self.settings)
 
+    @cached_property
+    def _drain(self) -> Drain:
+        return Drain(self.spacecraft, self.count)
+
+    @cached_property
+    def packed(self) -> packing.Packed:
+        """The parts of a spacecraft that has booms."""
+        return at_rest(self.spacecraft)[0]
+
     @property
     def batch(self) -> Batch:
         """What the integrators take."""
@@ -183,17 +193,18 @@ class Bodies:
 
     def packed_after(self, cases: Integers, used_kg: Floats) -> packing.Packed:
         """The parts of these cases, which may repeat, with so much less fuel."""
-        if not used_kg.any():
-            return self.packed.take(cases)
-        return packing.pack(drained(self._spacecraft_of(cases), used_kg), len(cases))
+        packed = self.packed.take(cases)
+        return packed.with_fixed(self._drain.fixed(cases, used_kg)) if used_kg.any() else packed
 
     def at_rest(self, rows: Integers) -> dict[str, Floats]:
         """The mass properties of these rows with their present fuel and their booms settled."""
         cases, used_kg = self.owners[rows], self.expended[rows, FUEL_USED]
         if self.may_swing:
             return equilibrium(self.packed_after(cases, used_kg), self.booms(rows))
-        mass = mass_properties(drained(self._spacecraft_of(cases), used_kg))
-        return {name: getattr(mass, name) for name in ("status", "cm_m", "inertia_kg_m2")}
+        if self.spacecraft.booms:
+            return solve(self.packed_after(cases, used_kg), "cm_m", "inertia_kg_m2")
+        cm, inertia = self._drain.centred(cases, used_kg)
+        return {"status": np.zeros(len(rows)), "cm_m": cm, "inertia_kg_m2": inertia}
 
     def _pack(
         self,
@@ -264,10 +275,10 @@ class Bodies:
             return
         state, back = self.progress[rows], self.constants[rows]
         # Splitting records an output by a step, and has taken none before an event at time zero.
-        due = (state[:, progress.NEXT_OUTPUT] == 0.0) & (self.times[0] == 0.0)
-        recorded = np.delete(state[due], slice(progress.RECORDED, progress.COLUMNS), axis=1)
-        self.history[rows[due], 0] = recorded[:, : self.history.shape[2]]
-        state[due, progress.NEXT_OUTPUT] = 1.0
+        if self.times[0] == 0.0 and (due := state[:, progress.NEXT_OUTPUT] == 0.0).any():
+            recorded = np.delete(state[due], slice(progress.RECORDED, progress.COLUMNS), axis=1)
+            self.history[rows[due], 0] = recorded[:, : self.history.shape[2]]
+            state[due, progress.NEXT_OUTPUT] = 1.0
         axes = back[:, layout.AXES : layout.AXES + 9]
         axes[:] = axes.reshape(-1, 3, 3).mT.reshape(-1, 9)
         turn_to_principal_axes(back, state)
@@ -290,7 +301,7 @@ class Bodies:
             self.cm[swinging] = self.multibodies().cm(swinging)
         inputs = self._spacecraft_of(cases), self._settings_of(cases)
         numbers = self.constants[rows, layout.COPY_NUMBER]
-        copied = np.isin(numbers, perturbed.MISREADING)
+        copied = (numbers[:, None] == perturbed.MISREADING).any(axis=1)
         constants = self._pack(*inputs, rows, state, direct, copied, *principal(self.inertia[rows]))
         perturbed.vary(constants, numbers)
         misread(self.settings, self.effectors, constants)

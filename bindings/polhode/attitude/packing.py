@@ -72,7 +72,7 @@ def pack_constants(
 
 def principal(inertia: Floats) -> tuple[Floats, Floats]:
     """Moments from major to minor, and their axes as the rows of a rotation; NaN stays NaN."""
-    moments, columns = np.linalg.eigh(np.nan_to_num(inertia))
+    moments, columns = np.linalg.eigh(np.where(np.isfinite(inertia), inertia, 0.0))
     axes = columns.mT[:, ::-1] + 0.0 * inertia
     axes[:, 2] = cross(axes[:, 0], axes[:, 1])
     return moments[:, ::-1] + 0.0 * inertia[:, 0], axes

@@ -4,6 +4,7 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polhode.core.errors import InputError
 from polhode.core.geometry import dot, outer
@@ -41,6 +42,11 @@ class Moments:
             self.inertia * factor[..., None, None],
         )
 
+    def take(self, cases: NDArray[np.intp]) -> "Moments":
+        """Those of these cases. What is not swept stays without a case axis."""
+        parts = enumerate((self.mass, self.first, self.inertia))
+        return Moments(*(part[cases] if part.ndim > rank else part for rank, part in parts))
+
     def centred(self) -> tuple[Floats, Floats]:
         """The centre of mass from that point, and the inertia tensor about it."""
         cm = self.first / self.mass[..., None]
@@ -70,12 +76,12 @@ def rigid_core(spacecraft: Spacecraft) -> RigidCore:
     if spacecraft.body is None:
         raise InputError("is required, unless spacecraft.fuel_table is given", "spacecraft.body")
     origin = floats(spacecraft.body.cm_m)
-    fixed, fuel = _body(spacecraft.body, origin), _ZERO
+    fixed, fuel = body_moments(spacecraft.body, origin), _ZERO
     for tank in spacecraft.tanks.values():
         if tank.fuel_fraction is None:
-            fuel += _full_tank(tank, origin)
+            fuel += tank_moments(tank, origin)
         else:
-            fixed += _full_tank(tank, origin) * floats(tank.fuel_fraction)
+            fixed += tank_moments(tank, origin) * floats(tank.fuel_fraction)
     return RigidCore(origin, fixed, fuel)
 
 
@@ -83,11 +89,13 @@ def _part(mass: Floats, position: Floats, own_inertia: Floats) -> Moments:
     return Moments.point(position) * mass + Moments(_ZERO.mass, _ZERO.first, own_inertia)
 
 
-def _body(body: Body, origin: Floats) -> Moments:
+def body_moments(body: Body, origin: Floats) -> Moments:
+    """Those of a body, or of a row of a fuel table, about `origin`."""
     return _part(floats(body.mass_kg), floats(body.cm_m) - origin, body.rotated_inertia_kg_m2)
 
 
-def _full_tank(tank: Tank, origin: Floats) -> Moments:
+def tank_moments(tank: Tank, origin: Floats) -> Moments:
+    """Those of the fuel in a full tank, about `origin`."""
     mass, radius = floats(tank.capacity_kg), floats(tank.radius_m)
     ball = (0.4 * mass * radius * radius)[..., None, None] * np.eye(3)
     return _part(mass, floats(tank.position_m) - origin, ball)
@@ -96,9 +104,9 @@ def _full_tank(tank: Tank, origin: Floats) -> Moments:
 def _from_table(spacecraft: Spacecraft, origin: Floats) -> Moments:
     """Moments are linear between rows, which is exact for fuel that drains from fixed places."""
     fuel = floats(spacecraft.fuel_fraction)
-    total = _body(spacecraft.fuel_table[0], origin)
+    total = body_moments(spacecraft.fuel_table[0], origin)
     for before, row in itertools.pairwise(spacecraft.fuel_table):
         start, end = floats(before.fuel_fraction), floats(row.fuel_fraction)
-        change = _body(row, origin) + _body(before, origin) * floats(-1.0)
+        change = body_moments(row, origin) + body_moments(before, origin) * floats(-1.0)
         total += change * np.clip((fuel - start) / (end - start), 0.0, 1.0)
     return total
