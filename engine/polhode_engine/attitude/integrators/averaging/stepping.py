@@ -77,6 +77,8 @@ _LATE = 1.0 - _EARLY
 _NODE_TOLERANCE = 0.2  # of the tolerance, by which a node's state may miss
 _MAX_ITERATIONS = 5
 _OVERREACH = 1.9  # times the step that the boundary allows, which is half the way to it
+_APPROACH = 1.8  # times that step, once it is so short that the drift hardly changes in it:
+_SHORT = 0.05  # of the step that could be taken without a boundary
 _RETRY_SPIN_ANGLE = 600.0  # of spin before averaging is tried again
 _RETRY_SHARE = 0.25  # or this share of the time since it last held, if that is longer
 _RETRY_BACKOFF = 2.0  # times as long after each hand-over, since each adds an error
@@ -157,8 +159,11 @@ def _step(case: Case, stop: float, scale: float) -> bool:
     if constants[CONE_CHORD] and boundary.has_crossed(0.0, constants, section(mean, 0, 3)):
         progress[CROSSED], progress[UNTIL] = 1.0, time
         return True
-    longest = _within_cone(case, to_early, minimum(_longest_step(case, scale), stop - time))
-    span = minimum(longest, MAX_CHANGE / state_speed(mean, to_early))
+    longest = minimum(_longest_step(case, scale), stop - time)
+    longest = minimum(longest, MAX_CHANGE / state_speed(mean, to_early))
+    span = _within_cone(case, to_early, longest)
+    if span < _SHORT * longest:
+        span *= _APPROACH
     # An error in the momentum's size goes on changing its precession, and long steps make more.
     path = whole_path(case) if progress[FLAT] else progress[PATH]
     rates, total, error, ripple, iterations = to_early, to_early, 0.0, 0.0, 0
