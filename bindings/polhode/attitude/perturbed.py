@@ -41,7 +41,9 @@ _NEGLIGIBLE_RAD = 1e-3
 _AT_REST = 1e-3  # the share of the momentum below which the rate of a gyrostat counts as none
 _BY_RATE, _BY_METHOD = slice(0, len(_DIRECTIONS)), slice(len(_DIRECTIONS), None)
 COPIES = len(_DIRECTIONS) + len(_SPLIT_ANGLE_FACTORS)
-MISREADING = len(_DIRECTIONS) + np.array([1, 2])  # the copies whose surface tables are made to err
+# The copies whose surface tables are made to err. Those are rougher, so at the tightest tolerance
+# they would take more steps than the case.
+MISREADING = len(_DIRECTIONS) + np.array([1, 3])
 
 
 class Stored(NamedTuple):
