@@ -1,13 +1,17 @@
 """Free turns and kicks against exact solutions and direct integration."""
 
+from pathlib import Path
+
 import numba
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
 import polhode
+from polhode.attitude.driver import Driver
 from polhode_engine.algebra.block import get_vector, put
 from polhode_engine.attitude.integrators.splitting.free_rotation import free_rotation
+from polhode_scenarios.execution.plan import load
 from tests.attitude.bodies import AIR, DATED_ORBIT, EVERY_TORQUE, equipped, spin
 from tests.attitude.reference_motion import follow
 from tests.attitude.soundness import momentum_errors
@@ -147,3 +151,12 @@ def test_a_run_ends_at_reentry(speed):
     flying = auto.time_s <= auto.end_time_s
     for values in auto.energy_j, auto.momentum_error, auto.magnetometer_nt[:, 0]:
         np.testing.assert_array_equal(np.isfinite(values), flying)
+
+
+def test_copies_that_averaging_hands_over_at_different_times_are_split_together(monkeypatch):
+    path = Path(__file__).parents[1] / "reference/fleet/prolate-axisymmetric-10rpm.toml"
+    case, queued, split = load(path).scenario, [], Driver.split
+    monkeypatch.setattr(Driver, "split", lambda *a: (queued.append(len(a[1])), split(*a)))
+    found = polhode.propagate(case.spacecraft, case.propagate, case.orbit, case.atmosphere)
+    assert found.averaged_steps > 0
+    assert set(queued) == {8}

@@ -75,7 +75,8 @@ class Driver:
         for rows, window in windows.each_of(queue[~resolved]):
             # All but splitting stop at each output anyway.
             self.average(rows, window.table, min(window.end, self._bodies.window.last_s))
-        if len(split := queue[resolved & is_split[queue]]):
+        # Splitting waits for the rows that averaging may yet hand over, so that they share lanes.
+        if resolved.all() and len(split := queue[is_split[queue]]):
             since = self._bodies.split_from
             since[split] = np.minimum(since[split], state[split, TIME])
             self.split(split, windows.tables)
