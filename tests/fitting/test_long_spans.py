@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from polhode.fitting.solver import Solver
+from polhode.fitting import solver
 from polhode_scenarios import run
 from tests.conftest import DATA
 
@@ -41,9 +41,9 @@ TOPEX = {
 }
 
 
-def fit_noting(method, answer, scenario, overrides, monkeypatch, tmp_path):
-    """The answers of one method of the solver, that fit, and the fit if it gives `answer`."""
-    original, answers = getattr(Solver, method), []
+def fit_noting(owner, name, answer, scenario, overrides, monkeypatch, tmp_path):
+    """The answers of one function of the solver, that fit, and the fit if it gives `answer`."""
+    original, answers = getattr(owner, name), []
 
     def noted(*arguments):
         answers.append(original(*arguments))
@@ -51,7 +51,7 @@ def fit_noting(method, answer, scenario, overrides, monkeypatch, tmp_path):
 
     fits = []
     for number, stand_in in enumerate([noted, lambda *_: answer]):
-        monkeypatch.setattr(Solver, method, stand_in)
+        monkeypatch.setattr(owner, name, stand_in)
         fits.append(run(scenario, tmp_path / f"{number}.h5", overrides=overrides, workers=1))
     return answers, *fits
 
@@ -63,13 +63,13 @@ def assert_alike(quick, thorough):
 
 def test_a_search_averaged_over_the_orbit_leaves_the_estimate(data, monkeypatch, tmp_path):
     overrides = {"fit.until": "2014-08-15T00:00:00Z", "fit.refine_directly": False}
-    models, *fits = fit_noting("_cheaper_model", None, TOPEX, overrides, monkeypatch, tmp_path)
+    models, *fits = fit_noting(solver.Solver, "_cheaper_trials", None, TOPEX, overrides, monkeypatch, tmp_path)
     assert models[0] is not None
     assert_alike(*fits)
 
 
 def test_a_closely_followed_spin_needs_no_direct_step(data, monkeypatch, tmp_path):
     overrides = {"fit.until": "2012-05-01T00:00:00Z", "propagate.duration_days": 90.0}
-    resolved, *fits = fit_noting("_is_resolved", False, LARES, overrides, monkeypatch, tmp_path)
+    resolved, *fits = fit_noting(solver, "is_resolved", False, LARES, overrides, monkeypatch, tmp_path)
     assert resolved == [True]
     assert_alike(*fits)

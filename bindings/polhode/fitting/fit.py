@@ -25,13 +25,15 @@ from polhode.estimation.measurements import Measurements
 from polhode.estimation.sensors.sun_sensor import SUN_KINDS
 from polhode.estimation.uncertain import UncertainTable
 from polhode.fitting.context import FitContext
+from polhode.fitting.direct_step import refines
 from polhode.fitting.horizon import horizon_passed_s
 from polhode.fitting.model import Tables
 from polhode.fitting.outputs import shared_outputs, with_status
 from polhode.fitting.phase import follows_phase, require_weak_magnet
 from polhode.fitting.result import SpinFit
+from polhode.fitting.search import NoTrialSurvives
 from polhode.fitting.settings import Fit
-from polhode.fitting.solver import SEARCH_TOLERANCE, NoTrialSurvives, Solver, refines
+from polhode.fitting.solver import SEARCH_TOLERANCE, Solver
 from polhode.fitting.space import Space
 from polhode.mass.checks import check_plausible
 from polhode.plausibility.warning import warn_if

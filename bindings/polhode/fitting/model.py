@@ -55,6 +55,7 @@ class ForwardModel:
     """Propagates points of the unit cube. All its calls share one set of environment tables.
 
     Attributes:
+        space: What the points stand for.
         failure: Why the latest case to fail did so.
         drop_divergent: Whether to give up costly trials that are far from the measured rates.
         latest: The last answer of `at`, since a fit asks for its best point again and again.
@@ -67,7 +68,7 @@ class ForwardModel:
         if follow_phase:
             settings = settings.replace(method="direct")
         self.tables = tables.replace(propagate=settings)
-        self._space, self.follow_phase, self._context = space, follow_phase, context
+        self.space, self.follow_phase, self._context = space, follow_phase, context
         self.sense_known: Floats | float = 1.0
         self.failure = ""
         self.drop_divergent = not follow_phase
@@ -89,12 +90,12 @@ class ForwardModel:
         """The same model with other settings."""
         other = copy.copy(self)
         other.tables = self.tables.with_values(changes)
-        other.use_space(self._space)
+        other.use_space(self.space)
         return other
 
     def use_space(self, space: Space) -> None:
         """From here on, points are those of another space with the same keys."""
-        self._space, self.latest, self._recent = space, {}, deque(maxlen=_RECENT_BATCHES)
+        self.space, self.latest, self._recent = space, {}, deque(maxlen=_RECENT_BATCHES)
 
     def batches(
         self, points: Floats, asked: Measurements, may_drop: bool = False
@@ -108,7 +109,7 @@ class ForwardModel:
             return
         size = batch_size(asked)
         for first in range(0, len(points), size):
-            values = self._space.values(points[first : first + size])
+            values = self.space.values(points[first : first + size])
             prediction = self._predict(values, asked, may_drop and self.drop_divergent)
             prediction = prediction._replace(sense_known=prediction.sense_known * self.sense_known)
             if len(points) <= _SMALL_BATCH and prediction.gyro is None and not self.follow_phase:
@@ -135,7 +136,7 @@ class ForwardModel:
 
         The second case is stepped so that its difference from the first is the method's error.
         """
-        tables = self._space.applied(self.tables, self._space.values(point[None])).select(0)
+        tables = self.space.applied(self.tables, self.space.values(point[None])).select(0)
         tables, times = tables.with_values(changes), state_times(asked)
         motion = self._propagate(tables, count, asked.kinds, times, None, coarse_case=1)
         found = self._readings(tables, motion, np.arange(count), asked)
@@ -146,7 +147,7 @@ class ForwardModel:
     def averaging_depth(self, point: Floats, asked: Measurements) -> int:
         """Whether a trial ends averaged over nothing (0), the spin (1), or the orbit too (2)."""
         try:
-            tables = self._space.applied(self.tables, self._space.values(point[None]))
+            tables = self.space.applied(self.tables, self.space.values(point[None]))
             motion = self._propagate(tables, 1, asked.kinds, state_times(asked), None)
         except InputError:  # other points may still be possible
             return 0
@@ -174,7 +175,7 @@ class ForwardModel:
 
     def reliability(self, point: Floats) -> dict[str, float]:
         """The horizon, and the method's error at the end of the span."""
-        tables = self._space.applied(self.tables, self._space.values(point[None]))
+        tables = self.space.applied(self.tables, self.space.values(point[None]))
         found = dict.fromkeys((*HORIZONS, "momentum_error"), np.nan)
         if tables.propagate.keeps_momentum:
             return found | dict.fromkeys(HORIZONS, np.inf)
@@ -201,7 +202,7 @@ class ForwardModel:
         cases, perfect = np.arange(len(values)), True
         while len(cases):
             try:
-                tables = self._space.applied(self.tables, values[cases])
+                tables = self.space.applied(self.tables, values[cases])
                 found = self._read(tables, values[cases], asked, drop)
                 gyro[cases] = tables.fit.gyro.response(len(cases))
                 perfect = tables.fit.gyro == GyroErrors()
@@ -223,7 +224,7 @@ class ForwardModel:
         if drop:
             spin = np.full(len(times), np.nan)
             np.fmax.at(spin, places, np.radians(asked.spin_deg_s))
-        dynamic = [not key.startswith("fit.") for key in self._space.keys]
+        dynamic = [not key.startswith("fit.") for key in self.space.keys]
         cases, distinct, count = np.arange(len(values)), tables, len(values)
         if not all(dynamic):  # trials that differ only in their sensors share a propagation
             _, unique, shared = np.unique(

@@ -63,6 +63,12 @@ def weigh(
     return found
 
 
+def reweighted(rows: Floats, arc: Measurements, old: Weighting, new: Weighting) -> Floats:
+    """A Jacobian under other weights. Its last rows may be those of priors, which stay."""
+    change = np.nan_to_num(old.noise / new.noise)[np.isfinite(arc.values)]
+    return rows * np.append(change, np.ones(len(rows) - len(change)))[:, None]
+
+
 def _without_outliers(
     data: Measurements,
     prediction: Prediction,

@@ -1,0 +1,44 @@
+"""The global search: points spread evenly within the bounds, and how well each of them fits."""
+
+from functools import partial
+
+import numpy as np
+
+from polhode.core.errors import InputError
+from polhode.core.quantity import Floats
+from polhode.estimation.measurements import Indices, Measurements
+from polhode.estimation.unknown_attitude import uniform_quaternions
+from polhode.fitting.model import batch_size
+from polhode.fitting.space import Space
+from polhode.fitting.trials import Trials
+
+
+class NoTrialSurvives(InputError):
+    """Nothing within the bounds can be propagated to the last sample."""
+
+
+def search_points(space: Space, nominal: Floats, axes: Indices, count: int, seed: int) -> Floats:
+    """The scenario's own values, then a Sobol sequence along the axes that need a search."""
+    import warnings
+    from scipy.stats.qmc import Sobol
+    points = np.tile(nominal, (count, 1))
+    with warnings.catch_warnings(action="ignore"):
+        points[1:, axes] = Sobol(len(axes), rng=seed).random(count - 1)
+    if len(attitude := space.attitude) and len(others := points[1:]):
+        others[:] = space.with_attitudes(others, uniform_quaternions(others[:, attitude]))
+    return points
+
+
+def score(trials: Trials, arc: Measurements, points: Floats) -> tuple[Floats, Floats]:
+    """The points with their linear keys solved, and their misfits."""
+    size, model = batch_size(arc), trials.model
+    batches = (points[first : first + size] for first in range(0, len(points), size))
+    found = np.concatenate(trials.context.run_searches(partial(trials.misfits, arc), batches))
+    misfits = found[:, -1]
+    if np.isnan(misfits).all() and model.drop_divergent:
+        model.drop_divergent = False
+        return score(trials, arc, points)
+    if np.isnan(misfits).all():
+        problem = f"no trial within the bounds reaches the last sample: {model.failure}"
+        raise NoTrialSurvives(problem, "fit.parameters")
+    return found[:, :-1], misfits
