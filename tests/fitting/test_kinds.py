@@ -85,7 +85,8 @@ def test_quaternions(tumble, tmp_path, count):
         measured = (Rotation.from_quat(tumble.quaternion) * error).as_quat()
         measured *= rng.choice([-1, 1], (len(measured), 1))
         path = write(tmp_path / "q.csv", "time_s,qx,qy,qz,qw", tumble.time_s, measured)
-        fit = fit_of(path, {RATE: (-10, 10), **ATTITUDE}, **QUICK)
+        # A QUICK search misses this minimum for about one seed in six.
+        fit = fit_of(path, {RATE: (-10, 10), **ATTITUDE})
         fits.append(from_true_attitude(fit_spin(CUBESAT, IGNORANT, fit, ORBIT)))
     assert_honest(fits, [3.0, -2.0, 6.0, 0.0, 0.0, 0.0])
     assert np.nanmedian(fits[0].noise["attitude_x_deg"]) == pytest.approx(0.5, rel=0.15)

@@ -63,13 +63,17 @@ def assert_alike(quick, thorough):
 
 def test_a_search_averaged_over_the_orbit_leaves_the_estimate(data, monkeypatch, tmp_path):
     overrides = {"fit.until": "2014-08-15T00:00:00Z", "fit.refine_directly": False}
-    models, *fits = fit_noting(solver.Solver, "_cheaper_trials", None, TOPEX, overrides, monkeypatch, tmp_path)
+    models, *fits = fit_noting(
+        solver.Solver, "_cheaper_trials", None, TOPEX, overrides, monkeypatch, tmp_path
+    )
     assert models[0] is not None
     assert_alike(*fits)
 
 
 def test_a_closely_followed_spin_needs_no_direct_step(data, monkeypatch, tmp_path):
     overrides = {"fit.until": "2012-05-01T00:00:00Z", "propagate.duration_days": 90.0}
-    resolved, *fits = fit_noting(solver, "is_resolved", False, LARES, overrides, monkeypatch, tmp_path)
+    resolved, *fits = fit_noting(
+        solver, "is_resolved", False, LARES, overrides, monkeypatch, tmp_path
+    )
     assert resolved == [True]
     assert_alike(*fits)

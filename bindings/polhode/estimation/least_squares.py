@@ -11,7 +11,6 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import lsq_linear
 
 from polhode.core.quantity import Floats
 
@@ -53,6 +52,8 @@ class Solution(NamedTuple):
     residuals: Floats
     jacobian: Floats
     converged: bool
+    width: float = 1.0
+    """How many times wider than intended the Jacobian's widest difference proved to be."""
 
     @property
     def chi_square(self) -> float:
@@ -120,6 +121,11 @@ def _step_to(point: Floats, triangle: Floats, target: Floats, damping: Floats | 
     """The damped least-squares point within the cube; exactly on a bound that holds it."""
     system = np.vstack([triangle, np.sqrt(damping) * np.eye(len(point))])
     wanted = np.concatenate([target, np.zeros(len(point))])
+    free = point + np.linalg.lstsq(system, wanted, rcond=-1)[0]
+    if ((free >= 0.0) & (free <= 1.0)).all():
+        return np.asarray(free)
+    from scipy.optimize import lsq_linear  # which takes longer to import than a small fit takes
+
     step = lsq_linear(system, wanted, (-point, 1.0 - point), method="bvls", max_iter=100)
     return np.where(step.active_mask, step.active_mask > 0, np.clip(point + step.x, 0.0, 1.0))
 
@@ -214,8 +220,11 @@ def levenberg_marquardt(
         if known and worse_than_known and _predicts(known, point, residuals, _SAME_BASIN):
             return known
         change = max(_STEP_SIGMAS, _STEP_SHARE * _excess(residuals))
-        jacobian = slopes(_difference_steps(jacobian[:, ~part.axes], change))
-        current = Solution(point, residuals, jacobian, True)
+        steps = _difference_steps(jacobian[:, ~part.axes], change)
+        jacobian = slopes(steps)
+        changes = np.linalg.norm(jacobian[:, ~part.axes] @ steps.T, axis=0)
+        width = float(changes.max(initial=0.0)) / change
+        current = Solution(point, residuals, jacobian, True, width)
         basis, triangle = np.linalg.qr(jacobian)
         predicted = _predicted_reduction(point, triangle, -residuals @ basis)
         # A looser tolerance counts in the residuals' own variance, since the weights may be stale.
@@ -245,7 +254,7 @@ def levenberg_marquardt(
             linear and _predicted_reduction(point, triangle, -residuals @ basis) < negligible
         )
         if stalled or exhausted:
-            return Solution(point, residuals, jacobian, True)
+            return Solution(point, residuals, jacobian, True, width)
         extrapolated = chi_square - _PATIENCE * reduction
         if iteration >= _PATIENCE and extrapolated > 2 * to_beat + len(residuals):
             break

@@ -14,63 +14,53 @@ from polhode.estimation.least_squares import (
 )
 from polhode.estimation.measurements import Measurements
 from polhode.fitting.noise import Weighting, reweighted
-from polhode.fitting.search import score
-from polhode.fitting.starts import distinct
+from polhode.fitting.starts import Starts, distinct
 from polhode.fitting.trials import Trials
 from polhode.statistics.noise import variance_inflation
 
 _MOST_REWEIGHTINGS = 8
-_WEIGHTS_SETTLED = 0.05
+_SETTLED, _ROUGHLY_SETTLED = 1.05, 10.0  # the factor by which a weight may still change
+_UNSETTLED_SHARE = 0.05  # of the weights, which may change by more
 _ROUGHLY_CONVERGED = 1.0  # a fall in chi-square that moves no parameter by over its sigma
 _LINEAR_STEP = 0.05  # in the cube
+_NARROWEST, _WIDEST = 0.25, 2.0  # the `width` of a solution whose sigmas still hold
 
 
 def descend(
-    trials: Trials,
-    arc: Measurements,
-    starts: Floats,
-    nominal: Floats,
-    most_starts: int,
-    jumps: bool,
-    rough: Trials | None = None,
+    trials: Trials, arc: Measurements, starts: Starts, jumps: bool
 ) -> tuple[list[Solution], Weighting]:
     """The minimum that each start leads to, best first, and the weights that suit the best.
 
-    Args:
-        trials: Of the model to be fitted.
-        arc: The data, or a first part of them.
-        starts: The likeliest first.
-        nominal: The scenario's own values, which are a start too if they fit better than the rest.
-        most_starts: How many starts to follow.
-        jumps: Whether a residual may jump, as when a manoeuvre passes its sample.
-        rough: The trials of a cheaper model, which gives the first Jacobian.
+    With `jumps`, a residual may jump, as when a manoeuvre passes its sample.
     """
-    # The first part of the arc may have led every start away from a good first guess.
-    solved, misfits = score(trials, arc, np.vstack([starts[:most_starts], nominal]))
-    starts = solved[:-1]
-    if (best := int(np.nanargmin(misfits))) == len(starts):
-        starts, best = np.vstack([solved[-1], starts[: most_starts - 1]]), 0
-    weighting, hint = trials.weighting_at(arc, starts[best]), None
-    if rough:
-        guess = levenberg_marquardt(rough.residuals(arc, weighting), starts[0])
-        hint = guess.jacobian if guess.converged else None
+    points, jacobian = starts.points, starts.jacobian
+    weighting = trials.weighting_at(arc, points[starts.best])
     method = across_jumps if jumps else levenberg_marquardt
-    tolerance = _tolerance(trials, arc, starts[best], weighting)
-    for remaining in reversed(range(_MOST_REWEIGHTINGS)):
+    tolerance = _tolerance(trials, arc, points[starts.best], weighting)
+    # The next arc has weights of its own, but a phase leaves no room for a poor start.
+    rough = arc is not trials.data and not trials.model.follow_phase
+    settled_within = _ROUGHLY_SETTLED if rough else _SETTLED
+    for repeat in range(_MOST_REWEIGHTINGS):
         function, part = trials.residuals(arc, weighting), trials.linear_part(arc, weighting)
         minimum = partial(method, function, part=part, tolerance=tolerance)
-        first = minimum(starts[0], jacobian=hint)
+        first = minimum(points[0], jacobian=jacobian)
         from_start = partial(minimum, to_beat=first.chi_square, known=first)
-        solutions = [first, *trials.context.run_searches(from_start, starts[1:])]
+        solutions = [first, *trials.context.run_searches(from_start, points[1:])]
         solutions.sort(key=lambda each: each.chi_square)
-        update = trials.weighting_at(arc, solutions[0].point)
-        used, tolerance = tolerance, _tolerance(trials, arc, solutions[0].point, update)
-        if not remaining or (_weights_converged(weighting, update) and used <= 2 * tolerance):
+        best = solutions[0]
+        if repeat and np.array_equal(best.point, points[0]):
+            break  # the next weights would be the present ones
+        update = trials.weighting_at(arc, best.point)
+        used, tolerance = tolerance, _tolerance(trials, arc, best.point, update)
+        settled = _weights_converged(weighting, update, settled_within) and used <= 2 * tolerance
+        if not repeat and jacobian is not None and not _NARROWEST < best.width < _WIDEST:
+            settled = False  # the Jacobian of another arc has misjudged the differences
+        if settled or repeat == _MOST_REWEIGHTINGS - 1:
             break
         if len(arc.kinds) > 1 and not trials.match:
-            update = _reweighted_linearly(trials, arc, solutions[0], weighting, update)
-        hint = reweighted(solutions[0].jacobian, arc, weighting, update)
-        starts, weighting = distinct(_candidates(solutions)), update
+            update = _reweighted_linearly(trials, arc, best, weighting, update)
+        jacobian = reweighted(best.jacobian, arc, weighting, update)
+        points, weighting = distinct(_candidates(solutions)), update
     return solutions, weighting
 
 
@@ -79,10 +69,10 @@ def _tolerance(trials: Trials, arc: Measurements, point: Floats, weighting: Weig
 
     A first part of the arc only gives starts, and correlated residuals will widen the sigmas.
     """
-    if not trials.model.follow_phase:
-        return CONVERGED
     if arc is not trials.data:
         return _ROUGHLY_CONVERGED
+    if not trials.model.follow_phase:
+        return CONVERGED
     scaled = weighting.residual(arc, trials.prediction(arc, point)) / weighting.noise
     series = (scaled[rows] for rows, _ in arc.by_series() if np.isfinite(scaled[rows]).any())
     inflation = max(map(variance_inflation, series), default=1.0)
@@ -114,8 +104,8 @@ def _candidates(solutions: list[Solution]) -> list[Solution]:
     return [each for each in solutions if each.chi_square <= limit]
 
 
-def _weights_converged(old: Weighting, new: Weighting) -> bool:
+def _weights_converged(old: Weighting, new: Weighting, factor: float) -> bool:
     """Whether the same values count, and nearly all of them about as much."""
-    moved = np.abs(new.noise / old.noise - 1) > _WEIGHTS_SETTLED
+    moved = np.abs(np.log(new.noise / old.noise)) > np.log(factor)
     same = np.array_equal(np.isnan(old.noise), np.isnan(new.noise))
-    return same and moved.mean() < _WEIGHTS_SETTLED
+    return same and moved.mean() < _UNSETTLED_SHARE

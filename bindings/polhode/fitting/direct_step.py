@@ -10,6 +10,7 @@ from polhode.core.quantity import Floats
 from polhode.estimation.least_squares import CONVERGED, Solution, gauss_newton
 from polhode.estimation.measurements import Measurements
 from polhode.fitting.noise import Weighting, reweighted
+from polhode.fitting.sensitivities import DisplacedRuns
 from polhode.fitting.settings import Fit
 from polhode.fitting.trials import Trials
 
@@ -25,14 +26,21 @@ def refines(settings: Propagation, fit: Fit, data: Measurements) -> bool:
     return bool(fit.refine_directly and averaged and affordable)
 
 
-def is_resolved(trials: Trials, point: Floats, weighting: Weighting) -> bool:
-    """Whether the spin was followed throughout, too closely for a direct step to move a key."""
+def starts_averaged(trials: Trials, point: Floats) -> bool:
+    """Whether this point is averaged from the start, which a short run tells."""
     if not trials.model.tables.propagate.torques:
-        return False
-    runs, motion = trials.model.varied(point, trials.data, {}, 2)
-    own, coarse = (weighting.residual(trials.data, runs.case(case)) for case in range(2))
+        return True
+    first = np.searchsorted(trials.data.time_s, 0.0, "right")
+    return trials.model.averaging_depth(point, trials.data.rows(slice(first + 1))) > 0
+
+
+def is_resolved(runs: DisplacedRuns, data: Measurements, weighting: Weighting) -> bool:
+    """Whether the spin was followed throughout, too closely for a direct step to move a key."""
+    readings = runs.readings.rows(runs.samples[: len(data.time_s)])
+    own, coarse = (weighting.residual(data, readings.case(case)) for case in range(2))
     error = ((own - coarse) / weighting.noise)[np.isfinite(weighting.noise)]
-    return bool(motion["averaged_s"][0] == 0 and np.sum(error**2) < CONVERGED)
+    averaged_s = runs.motion["averaged_so_far_s"][0, runs.motion["time_s"] <= data.time_s[-1]]
+    return bool(not averaged_s.any() and np.sum(error**2) < CONVERGED)
 
 
 def refined(

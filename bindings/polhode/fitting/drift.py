@@ -22,6 +22,7 @@ from polhode.core.geometry import (
 )
 from polhode.core.quantity import Floats, floats
 from polhode.estimation.measurements import Indices
+from polhode.fitting.error_model import fewest_columns
 
 YEAR_S = 365.25 * DAY_S
 _FITTED_STEPS, _LATER_STEPS = 16, 8  # of a random walk
@@ -101,7 +102,8 @@ def _steps(fitted_s: float, span_s: float) -> tuple[Floats, Floats]:
     # A fluctuation is undone by the next step, and averages out over a longer one.
     undone = np.eye(len(shares)) - np.eye(len(shares), k=-1)
     white = undone / np.sqrt(np.maximum(_FITTED_STEPS * shares, 1.0))
-    return edges[:-1], np.array([np.hstack([walk, size * white]) for size in _FLUCTUATIONS])
+    roots = [fewest_columns(np.hstack([walk, size * white])) for size in _FLUCTUATIONS]
+    return edges[:-1], np.array(roots)
 
 
 def walks(

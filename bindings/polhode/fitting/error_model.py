@@ -8,7 +8,6 @@ Everything here is in units of the noise by which the values were weighted.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import svd
 from scipy.special import logsumexp
 
 from polhode.core.quantity import Floats
@@ -23,7 +22,7 @@ _WALKS_A_DECADE = 4
 _WHITE_LIMITS = (1e-3, 1e3)
 _WALK_MODES = 16
 _MODULATED = np.append(0.0, np.geomspace(3.0, 3e4, 9))  # its spectral density over the white one
-_ROUNDING = 1e-12
+_ROUNDING, _TINY = 1e-12, 1e-100
 
 
 class Sizes(NamedTuple):
@@ -58,6 +57,13 @@ def _root(covariance: Floats) -> Floats:
     return np.asarray(axes * np.sqrt(np.maximum(variances, 0.0)))
 
 
+def _size_ratios(low: float, high: float, least_white: float, most_white: float) -> Floats:
+    """The grid of a walk's variance over the white one, as far as its size may be within limits."""
+    first_decade, last_decade = np.log10([low / _WHITE_LIMITS[1], high / _WHITE_LIMITS[0]])
+    ratios = 100.0 ** np.arange(first_decade, last_decade, 1 / _WALKS_A_DECADE)
+    return ratios[(ratios * most_white >= low**2) & (ratios * least_white <= high**2)]
+
+
 class _Drift(NamedTuple):
     """One kind of walk on the grid `[modulated noise, correlated noise, size]`."""
 
@@ -75,7 +81,7 @@ class _Drift(NamedTuple):
         """Of the second moment of the walk's variables, whose main `shapes` are given as rows."""
         means = (np.sqrt(weight)[..., None] * self.mean) @ self.axes.mT
         means = means.reshape(-1, len(shapes))
-        remaining = (weight[..., None] * self.remaining).sum(axis=(0, 2))
+        remaining = (weight[..., None, :] @ self.remaining).sum(axis=(0, 2))
         moment = means.T @ means + (self.axes * remaining[:, None] @ self.axes.mT).sum(axis=0)
         unseen = np.eye(shapes.shape[1]) - shapes.T @ shapes
         size = np.sqrt(np.sum(weight * self.variance))
@@ -127,15 +133,16 @@ def sizes(
     spectra /= spectra.sum(axis=1, keepdims=True)
 
     # The products of the walks' main shapes and the residual, under each correlated noise.
-    kinds = [
-        (index, np.kron(np.eye(walks[index].shape[1] // len(root)), root))
-        for index, each in enumerate(roots)
-        for root in each
-    ]
-    answers = (left(walks[index]) @ root for index, root in kinds)
-    # NumPy's divide-and-conquer driver now and then fails on matrices of so low a rank.
-    shapes = [svd(each, full_matrices=False, lapack_driver="gesvd") for each in answers]
-    columns = np.column_stack([*((u * s)[:, :_WALK_MODES] for u, s, _ in shapes), residual])
+    kinds, shapes, answers = [], [], []
+    for index, (walk, fluctuations) in enumerate(zip(map(left, walks), roots, strict=True)):
+        for each in fluctuations:
+            root = np.kron(np.eye(walk.shape[1] // len(each)), each)
+            answer = walk @ root
+            main = np.linalg.eigh(answer.T @ answer)[1][:, -_WALK_MODES:]
+            kinds.append((index, root))
+            shapes.append(main.T)
+            answers.append(answer @ main)
+    columns = np.column_stack([*answers, residual])
     sigmas = np.tile(np.sqrt(spectra), modes.shape[1] // MODES)[:, :, None]
     powers, axes = np.linalg.eigh(sigmas * (modes.T @ modes) * sigmas.mT)
     shared = axes.mT @ (sigmas * (modes.T @ columns))
@@ -147,37 +154,38 @@ def sizes(
     spectra = np.vstack(levels * spectra)
 
     densities = _MODULATED if phase_followed else _MODULATED[:1]
-    drifts, first = [], 0
-    for (_, values, _), (index, _) in zip(shapes, kinds, strict=True):
+    drifts, unexplained = [], products[:, -1, -1:]
+    for number, (index, _) in enumerate(kinds):
         low, high = _WALK_LIMITS[index]
-        own = slice(first, first := first + min(len(values), _WALK_MODES))
+        own = slice(number * _WALK_MODES, (number + 1) * _WALK_MODES)
         strengths, axes = np.linalg.eigh(products[:, own, own])
         strengths = np.maximum(strengths, 0.0)[:, None]
         pulls = products[:, -1:, own] @ axes
-        first_decade, last_decade = np.log10([low / _WHITE_LIMITS[1], high / _WHITE_LIMITS[0]])
-        ratios = 100.0 ** np.arange(first_decade, last_decade, 1 / _WALKS_A_DECADE)[:, None]
+        # The white noise lies between what no walk leaves and what the largest would leave.
+        explicable = (pulls**2 / np.maximum(strengths, _TINY)).sum(axis=-1)
+        whites = np.maximum([(unexplained - explicable).min(), unexplained.max()], least * freedom)
+        ratios = _size_ratios(low, high, *whites / freedom)[:, None]
         seen = strengths > _ROUNDING * strengths[..., -1:]
         modulated = densities[:, None, None, None] * seen
         spread = 1 + modulated + ratios * strengths
         scales = ratios + modulated / np.where(seen, strengths, 1.0)
-        explained = (scales * pulls**2 / spread).sum(axis=-1)
-        squares = np.maximum(products[:, -1, -1:] - explained, 1e-9 * products[:, -1, -1:])
+        amplitudes = pulls / spread
+        explained = np.vecdot(scales * amplitudes, pulls)
+        squares = np.maximum(unexplained - explained, 1e-9 * unexplained)
         white, log = judged(squares, log_determinant + np.log(spread).sum(axis=-1))
         variance = ratios[:, 0] * white
         allowed = (variance >= low**2) & (variance <= high**2)
         cells = len(spectra) * _WALKS_A_DECADE * np.log10(high / low) * len(kinds)
         log = np.where(allowed, log - np.log(cells * len(densities)), -np.inf)
         remaining = variance[..., None] * (1 + modulated) / spread
-        drifts.append(_Drift(log, white, variance, axes, ratios * pulls / spread, remaining))
+        drifts.append(_Drift(log, white, variance, axes, ratios * amplitudes, remaining))
 
     total = logsumexp(np.dstack([each.log_weight for each in drifts]))
     weights = [np.exp(each.log_weight - total) for each in drifts]
     white = np.dstack(weights) * np.dstack([each.white for each in drifts])
     steps: list[list[Floats]] = [[] for _ in roots]
-    for (index, root), weight, drift, (*_, main) in zip(
-        kinds, weights, drifts, shapes, strict=True
-    ):
-        steps[index].append(root @ drift.root(weight, main[:_WALK_MODES]))
+    for (index, root), weight, drift, main in zip(kinds, weights, drifts, shapes, strict=True):
+        steps[index].append(root @ drift.root(weight, main))
     return Sizes(
         exact_white=max(float(exact_white), 1.0),
         white=float(white.sum()),

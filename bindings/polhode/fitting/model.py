@@ -39,6 +39,7 @@ _ENVELOPES = {"gyro": "rate_envelope_deg_s", "spin_rate": "spin_rate_envelope_de
 _READ = ("rate_deg_s", "quaternion", "momentum_n_m_s", "energy_j", "magnetometer_nt")
 _RECENT_BATCHES, _SMALL_BATCH = 2, 8  # a step's trials, and the Jacobian that follows them
 _ARRAYS = 8  # in a Prediction, over samples and channels
+_Predictions = dict[tuple[bytes, ...], Prediction]  # by point and samples
 
 
 class Tables(Model):
@@ -68,12 +69,11 @@ class ForwardModel:
         if follow_phase:
             settings = settings.replace(method="direct")
         self.tables = tables.replace(propagate=settings)
-        self.space, self.follow_phase, self._context = space, follow_phase, context
+        self.follow_phase, self._context = follow_phase, context
+        self.use_space(space)
         self.sense_known: Floats | float = 1.0
         self.failure = ""
         self.drop_divergent = not follow_phase
-        self.latest: dict[tuple[bytes, ...], Prediction] = {}
-        self._recent: deque[dict[tuple[bytes, ...], Prediction]] = deque(maxlen=_RECENT_BATCHES)
         self._suns: dict[bytes, Floats] = {}
         self._bias_terms: dict[bytes, Floats] = {}
         varying = ("fit.magnetometer.orbit_bias_nt", "fit.magnetometer.eclipse_bias_nt")
@@ -95,7 +95,10 @@ class ForwardModel:
 
     def use_space(self, space: Space) -> None:
         """From here on, points are those of another space with the same keys."""
-        self.space, self.latest, self._recent = space, {}, deque(maxlen=_RECENT_BATCHES)
+        self.space, self._nominal = space, space.point_of(self.tables)
+        self.latest: _Predictions = {}
+        self._at_nominal: _Predictions = {}
+        self._recent: deque[_Predictions] = deque(maxlen=_RECENT_BATCHES)
 
     def batches(
         self, points: Floats, asked: Measurements, may_drop: bool = False
@@ -104,7 +107,7 @@ class ForwardModel:
 
         With `may_drop`, costly trials that are far from its spin rate may be given up.
         """
-        if len(points) == 1 and (known := self.latest.get(_key(points[0], asked))):
+        if len(points) == 1 and (known := self._known(points[0], asked)):
             yield known
             return
         size = batch_size(asked)
@@ -119,7 +122,14 @@ class ForwardModel:
     def _remember(self, points: Floats, asked: Measurements, batch: Prediction) -> None:
         """The point that a fit asks for next is usually the best of its latest trials."""
         whole = np.flatnonzero(np.isfinite(batch.values).all(axis=(1, 2)))
-        self._recent.append({_key(points[k], asked): batch.case(slice(k, k + 1)) for k in whole})
+        cases = {_key(points[k], asked): batch.case(slice(k, k + 1)) for k in whole}
+        self._recent.append(cases)
+        if (key := _key(self._nominal, asked)) in cases:  # the outcome is compared with it
+            self._at_nominal = {key: cases[key]}
+
+    def _known(self, point: Floats, asked: Measurements) -> Prediction | None:
+        key = _key(point, asked)
+        return self.latest.get(key) or self._at_nominal.get(key)
 
     def at(self, point: Floats, asked: Measurements) -> Prediction:
         """The prediction of one point, without the case axis."""
@@ -301,7 +311,7 @@ class ForwardModel:
         motion = run.datasets() if self.follow_phase else run.means()
         if "gyro" in kinds and not self.follow_phase:
             motion["polhodes"] = run.polhodes(motion)
-        motion.update(run.methods())
+        motion["averaging_depth"] = run.averaging_depth()
         if len(failed := np.flatnonzero(motion["status"])):
             cause = Status(motion["status"][failed[0]]).name.lower().replace("_", " ")
             self.failure = f"{cause} at {motion['end_time_s'][failed[0]]:g} s"

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import minimize_scalar
 
 from polhode.core.quantity import Floats
 from polhode.estimation.measurements import Measurements
@@ -105,12 +104,16 @@ def _total_noise(
     used = freedom > 0
     shape, scatter, squares = (each[used] ** 2 for each in (data.sigma, swing, residual))
     remaining = freedom[used] * max(freedom.sum() - unknowns, 1.0) / freedom.sum()
+    least = (_LEAST_NOISE * max(np.nanmax(np.abs(data.values)), _LEAST_NOISE)) ** 2
+    if not scatter.any():
+        variance = max(np.sum(squares / shape) / max(remaining.sum(), 1.0), least)
+        return np.hypot(np.sqrt(variance) * data.sigma, swing)
+    from scipy.optimize import minimize_scalar
 
     def cost(log_variance: float) -> float:
         variance = np.exp(log_variance) * shape + scatter
         return float(np.sum(remaining * np.log(variance) + squares / variance))
 
-    least = (_LEAST_NOISE * max(np.nanmax(np.abs(data.values)), _LEAST_NOISE)) ** 2
     limits = np.log([least, 2 * least + np.max(squares / shape / remaining)])
     best = minimize_scalar(cost, bounds=limits).x
     return np.hypot(np.exp(best / 2) * data.sigma, swing)

@@ -17,8 +17,7 @@ from polhode.fitting.horizon import within_horizons
 from polhode.fitting.model import ForwardModel
 from polhode.fitting.noise import Weighting, excess_factor
 from polhode.fitting.result import FAR_BELOW_NOISE, POOR_FIT
-from polhode.fitting.sensitivities import Sensitivities, sensitivities
-from polhode.fitting.space import Space
+from polhode.fitting.sensitivities import DisplacedRuns, Sensitivities, sensitivities
 from polhode.fitting.uncertainty import cube_covariance, uncertainty
 from polhode.statistics.noise import autocorrelation
 
@@ -46,7 +45,7 @@ def shared_outputs(whole: Measurements) -> dict[str, Any]:
 
 def case_outputs(
     model: ForwardModel,
-    space: Space,
+    displaced: DisplacedRuns,
     whole: Measurements,
     data: Measurements,
     best: Solution,
@@ -56,15 +55,16 @@ def case_outputs(
 ) -> dict[str, Any]:
     """`data` is the fitted first part of `whole`, and `best` the first solution once refined.
 
-    With `match`, gyro readings find their own phase.
+    The `displaced` runs are about `best`. With `match`, gyro readings find their own phase.
     """
+    space = model.space
     residual = weighting.residual(data, model.at(best.point, data))
     factor = excess_factor(data, residual, weighting, space.unknowns)
     shift, reach, held_by_bound = overshoot(space, best, data, weighting)
     readings = weighting.matched if weighting.matched.any() else data.is_of("gyro")
     noise = _rms(weighting.noise[readings]) if match else np.nan
     formal = cube_covariance(space, best.jacobian / factor)
-    linear = sensitivities(model, space, best.point, formal, whole, noise)
+    linear = sensitivities(model, displaced, formal, data.time_s[-1], noise)
     band, record = bands(linear, space, data, best, weighting)
     found = uncertainty(space, best, solutions, band.covariance, factor, shift, reach)
 

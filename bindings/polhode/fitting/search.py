@@ -10,7 +10,9 @@ from polhode.estimation.measurements import Indices, Measurements
 from polhode.estimation.unknown_attitude import uniform_quaternions
 from polhode.fitting.model import batch_size
 from polhode.fitting.space import Space
+from polhode.fitting.starts import Starts
 from polhode.fitting.trials import Trials
+from polhode.statistics.halton import halton
 
 
 class NoTrialSurvives(InputError):
@@ -18,12 +20,9 @@ class NoTrialSurvives(InputError):
 
 
 def search_points(space: Space, nominal: Floats, axes: Indices, count: int, seed: int) -> Floats:
-    """The scenario's own values, then a Sobol sequence along the axes that need a search."""
-    import warnings
-    from scipy.stats.qmc import Sobol
+    """The scenario's own values, then a Halton sequence along the axes that need a search."""
     points = np.tile(nominal, (count, 1))
-    with warnings.catch_warnings(action="ignore"):
-        points[1:, axes] = Sobol(len(axes), rng=seed).random(count - 1)
+    points[1:, axes] = halton(count - 1, len(axes), seed)
     if len(attitude := space.attitude) and len(others := points[1:]):
         others[:] = space.with_attitudes(others, uniform_quaternions(others[:, attitude]))
     return points
@@ -42,3 +41,17 @@ def score(trials: Trials, arc: Measurements, points: Floats) -> tuple[Floats, Fl
         problem = f"no trial within the bounds reaches the last sample: {model.failure}"
         raise NoTrialSurvives(problem, "fit.parameters")
     return found[:, :-1], misfits
+
+
+def rescored(
+    trials: Trials, arc: Measurements, starts: Starts, nominal: Floats, most: int
+) -> Starts:
+    """At most so many starts for another arc, led by the scenario's own values if those fit best.
+
+    The first part of the arc may have led every start away from a good first guess.
+    """
+    solved, misfits = score(trials, arc, np.vstack([starts.points[:most], nominal]))
+    points, best = solved[:-1], int(np.nanargmin(misfits))
+    if best == len(points):
+        return Starts(np.vstack([solved[-1], points[: most - 1]]), 0, starts.jacobian)
+    return Starts(points, best, starts.jacobian)

@@ -1,7 +1,7 @@
 """The fitted history, and how it changes with the keys, the torques and the method."""
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from polhode.fitting.drift import Walk, displaced_starts, displacements, walks
 from polhode.fitting.model import ForwardModel
 from polhode.fitting.noise import WIDE_SIGMAS
 from polhode.fitting.prediction import Prediction
-from polhode.fitting.space import Space
 
 # Along a wider axis of the covariance, a step of one sigma would leave the curved valley of
 # chi-square, so a fraction of that step is taken and its effect scaled up.
@@ -62,28 +61,48 @@ class Sensitivities(NamedTuple):
         return [each.reshape(*each.shape[:2], -1) for each in (acting, lacking)]
 
 
+class DisplacedRuns(NamedTuple):
+    """One point over the whole span: as it is, with twice the error, and from displaced starts."""
+
+    point: Floats
+    asked: Measurements
+    samples: Indices
+    curves: dict[str, Indices]
+    """These three are as in `Sensitivities`."""
+    readings: Prediction
+    motion: dict[str, Any]
+    step: float
+    """The relative size of each displacement."""
+
+
+def displaced_runs(model: ForwardModel, point: Floats, data: Measurements) -> DisplacedRuns:
+    """At the samples and at the output times, in one batch."""
+    space, phase = model.space, model.follow_phase
+    asked, samples, curves = _rows(data, model.tables.propagate.output_times())
+    start = space.applied(model.tables, space.values(point[None])).select(0).propagate
+    count = 2 + displacements(start, phase)
+    step = _PHASED_DISPLACEMENT if phase else _DISPLACEMENT
+    runs, motion = model.varied(point, asked, displaced_starts(start, count, step, phase), count)
+    return DisplacedRuns(point, asked, samples, curves, runs, motion, step)
+
+
 def sensitivities(
     model: ForwardModel,
-    space: Space,
-    point: Floats,
+    displaced: DisplacedRuns,
     covariance: Floats,
-    data: Measurements,
+    fitted_until_s: float,
     gyro_noise: float,
 ) -> Sensitivities:
     """Unless `gyro_noise` is NaN, a gyro's reading is set against the nearest point of the polhode.
 
     The slopes are secants over one sigma of `covariance`.
     """
-    settings, phase = model.tables.propagate, model.follow_phase
-    asked, samples, curves = _rows(data, settings.output_times())
+    point, asked, samples, curves, runs, motion, step = displaced
+    space, phase, count = model.space, model.follow_phase, len(runs.values)
     is_sample = np.isin(np.arange(len(asked.time_s)), samples)
     is_reading = is_sample & asked.is_of("gyro") & np.isfinite(asked.values.sum(axis=1))
     noise = np.where(is_reading, gyro_noise, np.nan)
 
-    start = space.applied(model.tables, space.values(point[None])).select(0).propagate
-    count = 2 + displacements(start, phase)
-    step = _PHASED_DISPLACEMENT if phase else _DISPLACEMENT
-    runs, motion = model.varied(point, asked, displaced_starts(start, count, step, phase), count)
     best = runs.case(0)
     matched = best.width > WIDE_SIGMAS * noise
     middle = best.fitted(asked.values, matched, noise)
@@ -123,7 +142,7 @@ def sensitivities(
         displaced=np.stack([change(runs.case(case)) for case in range(2, count)], axis=-1) / step,
         damping=damping,
         places=np.searchsorted(motion["time_s"], asked.time_s),
-        walks=walks(motion, slice(2, None), step, phase, data.to_fit().time_s[-1]),
+        walks=walks(motion, slice(2, None), step, phase, fitted_until_s),
         phase_followed=phase,
     )
 

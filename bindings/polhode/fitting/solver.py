@@ -1,6 +1,7 @@
 """The stages of one case's fit, in order: the search, the descents, a direct step, the outputs."""
 
 from fnmatch import fnmatch
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,15 +12,22 @@ from polhode.estimation.measurements import Measurements
 from polhode.fitting.brackets import bracketed
 from polhode.fitting.context import FitContext
 from polhode.fitting.descent import descend
-from polhode.fitting.direct_step import DIRECT_SPAN_S, is_resolved, refined, refines
+from polhode.fitting.direct_step import (
+    DIRECT_SPAN_S,
+    is_resolved,
+    refined,
+    refines,
+    starts_averaged,
+)
 from polhode.fitting.misfit import explains_nothing, is_gross_misfit
 from polhode.fitting.model import ForwardModel, Tables
 from polhode.fitting.noise import Weighting
 from polhode.fitting.outputs import case_outputs
-from polhode.fitting.search import score, search_points
+from polhode.fitting.search import rescored, score, search_points
+from polhode.fitting.sensitivities import DisplacedRuns, displaced_runs
 from polhode.fitting.settings import Fit
 from polhode.fitting.space import Space
-from polhode.fitting.starts import distinct, doubling_arcs, growing_arcs, spread_starts
+from polhode.fitting.starts import Starts, distinct, doubling_arcs, growing_arcs, spread_starts
 from polhode.fitting.trials import Trials
 
 SEARCH_TOLERANCE = 0.1  # keeps poor trials averaged; the fit ends without its error
@@ -89,33 +97,40 @@ class Solver:
 
     def solve_in_cube(self) -> dict[str, Any]:
         """The same, with every bound taken as a limit."""
-        # A cheaper model goes through the whole arc, which leaves the accurate one a last descent.
         trials, rough = self._trials, self._cheaper_trials()
-        early, arcs = (rough, self._arcs) if rough else (trials, self._arcs[:-1])
+        # A cheaper model goes through the whole arc, which leaves the accurate one a last descent.
+        stages = [(rough, arc) for arc in self._arcs] if rough else []
+        stages += [(trials, arc) for arc in ([self._data] if rough else self._arcs)]
         design = self._searched, self._search_samples, self._fit.seed
-        points = search_points(self._model.space, self._nominal, *design)
-        points, misfits = score(early, self._arcs[0], points)
-        starts = spread_starts(points, misfits, self._starts_on(self._arcs[0]))
+        points, misfits = score(
+            *stages[0], search_points(self._model.space, self._nominal, *design)
+        )
+        starts = Starts(spread_starts(points, misfits, self._starts_on(self._arcs[0])))
 
-        lengths = np.cumsum([0.0, *(arc.time_s[-1] for arc in (*arcs, self._data))])
+        lengths = np.cumsum([0.0, *(arc.time_s[-1] for _, arc in stages)])
         ends = np.interp(lengths, lengths[[0, -1]], [_SEARCH_SHARE, _LEAST_SQUARES_END])
-        for index, arc in enumerate(arcs):
+        for index, ((earlier, arc), (later, following)) in enumerate(pairwise(stages)):
             self._begin_stage(*ends[index : index + 2])
-            starts = self._starts_after(early, arc, starts)
-        self._model.drop_divergent = early.model.drop_divergent
+            starts = self._starts_after(earlier, arc, starts, following)
+            later.model.drop_divergent = earlier.model.drop_divergent
+            starts = rescored(later, following, starts, self._nominal, self._starts_on(following))
         self._begin_stage(*ends[-2:])
-        solutions, weighting = self._fit_all(starts, rough)
+        solutions, weighting = self._fit_all(starts)
         if len(self._model.space.attitude):
             solutions, points = self._about_best(solutions, points)
 
-        data, best = self._data, solutions[0]
+        data, best, runs = self._data, solutions[0], None
         self._begin_stage(_LEAST_SQUARES_END, 1.0)
-        if self._refine and not is_resolved(trials, best.point, weighting):
+        if self._refine and not starts_averaged(trials, best.point):
+            runs = displaced_runs(self._model, best.point, self._whole)  # the band needs them too
+        if self._refine and not (runs and is_resolved(runs, data, weighting)):
             data, best, weighting = refined(trials, best, weighting, self._jumps)
+            runs = None
         if self._timed:
             function = trials.residuals(data, weighting)
             best = bracketed(function, self._model.space, best, self._timed)
-        found = self._outputs(data, best, weighting, solutions)
+        runs = runs or displaced_runs(self._model, best.point, self._whole)
+        found = self._outputs(runs, data, best, weighting, solutions)
         return found | self._search_outputs(points, misfits)
 
     def _cheaper_trials(self) -> Trials | None:
@@ -125,10 +140,10 @@ class Solver:
         if self._follow_phase or not settings.torques or not chooses:
             return None
         rough = self._model.with_values({"propagate.averaging_tolerance": SEARCH_TOLERANCE})
-        usual, loose = (
-            each.averaging_depth(self._nominal, self._arcs[0]) for each in (self._model, rough)
-        )
-        return self._trials.with_model(rough, "rough") if loose > usual else None
+        depth = rough.averaging_depth(self._nominal, self._arcs[0])
+        if depth == 0 or depth <= self._model.averaging_depth(self._nominal, self._arcs[0]):
+            return None
+        return self._trials.with_model(rough, "rough")
 
     def _starts_on(self, arc: Measurements) -> int:
         """Many keys leave many minima, and a short first part of the arc affords more starts."""
@@ -137,29 +152,36 @@ class Solver:
         shortness = len(self._data.time_s) / len(arc.time_s)
         return round(self._fit.starts * min(shortness, _MOST_EXTRA_STARTS))
 
-    def _starts_after(self, trials: Trials, arc: Measurements, starts: Floats) -> Floats:
-        """Refine the starting points on the first part of the arc."""
+    def _starts_after(
+        self, trials: Trials, arc: Measurements, starts: Starts, following: Measurements
+    ) -> Starts:
+        """Refine the starting points on one arc, for the one that follows."""
         model, space, before = trials.model, trials.model.space, trials.count
 
         def compute() -> Floats:
-            most = self._starts_on(arc)
-            found = distinct(descend(trials, arc, starts, self._nominal, most, self._jumps)[0])
+            solutions = descend(trials, arc, starts, self._jumps)[0]
+            points = distinct(solutions)
             if len(space.attitude):  # back from the bounds, by the shortest rotation
-                found = space.with_attitudes(found, space.quaternions(found))
+                points = space.with_attitudes(points, space.quaternions(points))
             self._context.clear_temporary()
-            return np.append(found, [trials.count, model.drop_divergent])
+            triangle = np.linalg.qr(solutions[0].jacobian, "r")
+            return np.append(np.vstack([triangle, points]), [trials.count, model.drop_divergent])
 
         *found, count, dropping = trials.cached(("starts", len(arc.time_s)), compute, lasting=True)
         trials.count, model.drop_divergent = max(before, int(count)), bool(dropping)
-        return np.reshape(found, (-1, len(self._nominal)))
+        keys = len(space.keys)
+        triangle, points = np.split(np.reshape(found, (-1, keys)), [keys])
+        if self._follow_phase:  # the phase makes the slopes grow too unevenly to be extrapolated
+            return Starts(points)
+        # The effect of a torque grows with the time, and so does the number of samples.
+        return Starts(points, jacobian=triangle * (following.time_s[-1] / arc.time_s[-1]) ** 1.5)
 
-    def _fit_all(self, starts: Floats, rough: Trials | None) -> tuple[list[Solution], Weighting]:
+    def _fit_all(self, starts: Starts) -> tuple[list[Solution], Weighting]:
         """The fit to all the data, which is never worse than the scenario's own values."""
-        trials, data, nominal = self._trials, self._data, self._nominal
-        options = nominal, self._starts_on(data), self._jumps, rough
-        solutions, weighting = descend(trials, data, starts, *options)
-        if np.sum(trials.residuals(data, weighting)(nominal[None]) ** 2) < solutions[0].chi_square:
-            return descend(trials, data, nominal[None], *options)
+        trials, data, nominal = self._trials, self._data, self._nominal[None]
+        solutions, weighting = descend(trials, data, starts, self._jumps)
+        if np.sum(trials.residuals(data, weighting)(nominal) ** 2) < solutions[0].chi_square:
+            return descend(trials, data, Starts(score(trials, data, nominal)[0]), self._jumps)
         return solutions, weighting
 
     def _about_best(
@@ -172,13 +194,18 @@ class Solver:
         return solutions, space.with_attitudes(points, tried)
 
     def _outputs(
-        self, data: Measurements, best: Solution, weighting: Weighting, solutions: list[Solution]
+        self,
+        runs: DisplacedRuns,
+        data: Measurements,
+        best: Solution,
+        weighting: Weighting,
+        solutions: list[Solution],
     ) -> dict[str, Any]:
         """`best` is the first of the solutions, once refined."""
         space, match = self._model.space, self._trials.match
         solutions = solutions + solutions[:1] * (self._fit.starts - len(solutions))
         found = case_outputs(
-            self._model, space, self._whole, data, best, weighting, solutions, match
+            self._model, runs, self._whole, data, best, weighting, solutions, match
         )
         if len(space.attitude):
             found["quaternion"] = space.quaternions(best.point)

@@ -1,6 +1,7 @@
 """Where least squares starts: from which points, and on how much of the data."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,16 @@ _APART = 0.2  # along some axis of the cube, between two starts
 _ARC_GROWTH = 4.0
 _FIRST_ARC_DEG = 720.0
 _VALUES_EACH = 8  # for each parameter, in the first arc
+
+
+class Starts(NamedTuple):
+    """The points from which least squares starts, the likeliest first."""
+
+    points: Floats
+    best: int = 0
+    """Which of them fits the present arc best, and so gives the first weights."""
+    jacobian: Floats | None = None
+    """An estimate of that at the first point, which sets the first finite differences."""
 
 
 def growing_arcs(data: Measurements, unknowns: int) -> Iterator[Measurements]:

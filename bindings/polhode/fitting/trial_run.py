@@ -109,11 +109,10 @@ class TrialRun(Run):
             status[costly & (lagging | _diverges(spin, self.measured_rad_s))] = Status.NO_FIT
         super()._report(resumable)
 
-    def methods(self) -> dict[str, Any]:
-        """For how long each case was averaged, and at its end over how many of spin and orbit."""
+    def averaging_depth(self) -> Floats:
+        """Over how many of the spin and the orbit each case was averaged at its end."""
         state = self.bodies.progress
-        depth = state[:, progress.AVERAGING] * (1 + state[:, progress.OVER_ORBIT])
-        return {"averaged_s": state[:, progress.AVERAGED_TIME], "averaging_depth": depth}
+        return state[:, progress.AVERAGING] * (1 + state[:, progress.OVER_ORBIT])
 
     def _rates(self) -> Floats:
         return self.bodies.history[..., progress.RATE : progress.RATE + 3]
@@ -121,8 +120,11 @@ class TrialRun(Run):
     def means(self) -> dict[str, Any]:
         """The motion as means over the nutation, also where it was integrated directly."""
         self.advance()
+        averaged_s = self.bodies.history[..., progress.AVERAGED_TIME].copy()
         self.bodies.history[..., progress.AVERAGED_TIME] = 1.0
-        return outputs.motion(self.bodies)
+        motion = outputs.motion(self.bodies)
+        motion["averaged_so_far_s"] = averaged_s
+        return motion
 
     def polhodes(self, motion: dict[str, Any]) -> dict[str, Floats]:
         """The polhode through each recorded state. A slug that slips freely is no part of it."""

@@ -22,6 +22,7 @@ class Trials:
     """Compares one model with arcs of `data`, which are the samples to be fitted.
 
     Attributes:
+        name: The start of each key in the cache.
         linear: Which keys are solved for at each trial, and so need no search.
         match: Whether a gyro's reading is compared with the nearest point of the polhode.
     """
@@ -34,13 +35,13 @@ class Trials:
         self.linear = model.space.linear & model.follow_phase
         self._instantaneous = not fit.averaged and fit.bin_s is None
         self.match = self._instantaneous and not model.follow_phase and "gyro" in data.kinds
-        self._name: tuple[Any, ...] = context.case, data.time_s[-1]
+        self.name: tuple[Any, ...] = context.case, data.time_s[-1]
         self._counts: list[int] = []  # appended to by several threads
 
     def with_model(self, model: ForwardModel, name: str) -> Self:
         """The trials of another model, which are cached apart but counted together."""
         other = copy.copy(self)
-        other.model, other._name = model, (*self._name, name)
+        other.model, other.name = model, (*self.name, name)
         return other
 
     @property
@@ -55,7 +56,7 @@ class Trials:
     def cached(self, key: tuple[Any, ...], compute: Callable[[], Floats], lasting: bool) -> Floats:
         """`FitContext.cached`, under a key that also names the case, the model and its space."""
         space = self.model.space
-        key = *self._name, space.origin, space.reference, *key
+        key = *self.name, space.origin, space.reference, *key
         return self.context.cached(key, compute, lasting)
 
     def misfits(self, arc: Measurements, points: Floats) -> Floats:

@@ -40,7 +40,7 @@ class FitScenario(SpinScenario):
     headline: ClassVar[tuple[str, ...]] = ("estimate", "residual_rms_deg_s")
 
     def compute(self, job: Job) -> SpinFit:
-        from polhode.fitting.fit import fit_spin  # loads SciPy's optimisers
+        from polhode.fitting.fit import fit_spin  # loads parts of SciPy
 
         tables = self.spacecraft, self.propagate, self.fit, self.orbit, self.atmosphere
         return fit_spin(*tables, uncertain=self._prior(), monitor=job.monitor, workers=job.cores)
