@@ -1,5 +1,6 @@
 """The global search: points spread evenly within the bounds, and how well each of them fits."""
 
+import warnings
 from functools import partial
 
 import numpy as np
@@ -14,18 +15,29 @@ from polhode.fitting.starts import Starts
 from polhode.fitting.trials import Trials
 from polhode.statistics.halton import halton
 
+_SOBOL_KEYS = 8  # from which Sobol's points are more even than Halton's, and worth a slow import
+
 
 class NoTrialSurvives(InputError):
     """Nothing within the bounds can be propagated to the last sample."""
 
 
 def search_points(space: Space, nominal: Floats, axes: Indices, count: int, seed: int) -> Floats:
-    """The scenario's own values, then a Halton sequence along the axes that need a search."""
+    """The scenario's own values, then evenly spread ones along the axes that need a search."""
     points = np.tile(nominal, (count, 1))
-    points[1:, axes] = halton(count - 1, len(axes), seed)
+    points[1:, axes] = _even_points(count - 1, len(axes), seed)
     if len(attitude := space.attitude) and len(others := points[1:]):
         others[:] = space.with_attitudes(others, uniform_quaternions(others[:, attitude]))
     return points
+
+
+def _even_points(count: int, keys: int, seed: int) -> Floats:
+    if keys < _SOBOL_KEYS:
+        return halton(count, keys, seed)
+    from scipy.stats.qmc import Sobol
+
+    with warnings.catch_warnings(action="ignore"):  # about counts that are no power of two
+        return np.asarray(Sobol(keys, rng=seed).random(count))
 
 
 def score(trials: Trials, arc: Measurements, points: Floats) -> tuple[Floats, Floats]:
