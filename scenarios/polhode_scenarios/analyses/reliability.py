@@ -91,7 +91,7 @@ def errors(sample: Sample, settings: Propagation) -> Iterator[str]:
         if (inexact & fast).any():
             text += ' propagate.method = "direct" is more accurate.'
         # Near its horizon, a direct run's error is the divergence, which no tolerance lessens.
-        elif (inexact & np.isinf(horizon)).any():
+        elif (inexact & np.isinf(horizon))[worst.argmax()]:
             text += " A smaller propagate.tolerance would reduce it."
         yield text
     for window in sample.windows() if "attitude_error_deg" in sample else ():
