@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from polhode import Body, Magnetics, Propagation, Spacecraft, fit_spin, propagate
+from polhode.fitting.band import SOURCES
 from polhode.fitting.sensitivities import _within_cube
 from tests.fitting.support import GYRO, RATE, VISCOSITY, craft, fit_of, flown, motion, write
 from tests.fitting.test_kinds import EDDY, ORBIT
@@ -192,3 +193,24 @@ def test_a_secant_keeps_its_direction_at_a_bound_and_its_length_in_a_corner():
     np.testing.assert_allclose(points[[0, 2]] - point, taken[:2])
     np.testing.assert_allclose(points[[1, 3]], [point, point])
     np.testing.assert_allclose(points[4:, 3], [0.54, 0.46])
+
+
+def test_precession_does_not_change_the_drift_in_the_band_of_a_period(tmp_path):
+    """The axes of neighbouring runs precess apart, and the rate ripples round the orbit."""
+    moments = np.diag([1.0, 4.0, 4.1])
+    stage = ball(20.0).replace(body=Body(mass_kg=100.0, inertia_kg_m2=moments))
+    drifts = []
+    for torques in ["eddy-current"], ["eddy-current", "gravity-gradient"]:
+        span = SPAN.replace(spin_period_s=100.0, duration_days=600, output_step_s=5 * DAY_S)
+        span = span.replace(torques=torques)
+        truth = propagate(stage, span, ORBIT)
+        times = truth.time_s[:25:6]
+        periods = truth.spin_period_s[:25:6] + 0.3 * np.array([1, -1, 1, -1, 1])
+        file = write(tmp_path / "periods.csv", f"time_s,{PERIOD}", times, periods)
+        fit = fit_of([file], {f"propagate.{PERIOD}": (95, 105)})
+        parameters = {EDDY: {"bounds": [0.5, 2], "factor": True}, **fit.parameters}
+        fit = fit.replace(parameters=parameters, search_samples=1, starts=1, refine_directly=False)
+        found = fit_spin(stage, span, fit, ORBIT, workers=1)
+        drift = found.band_part[PERIOD][:, SOURCES.index("drift")]
+        drifts.append((drift / found.curve[PERIOD])[60:])
+    assert drifts[1] == pytest.approx(drifts[0], rel=0.4)

@@ -88,7 +88,7 @@ class Band:
                 each.keys / np.sqrt(information),
                 each.modes,
                 each.walks,
-                [walk.roots for walk in model.walks],
+                [walk.roots for walk in model.state.walks],
                 each.residual + each.keys @ (pull / information),
                 each.freedom,
                 each.stated,

@@ -25,6 +25,8 @@ from polhode.estimation.measurements import Indices
 from polhode.fitting.error_model import fewest_columns
 
 YEAR_S = 365.25 * DAY_S
+# Far above the ripple of the spin rate round an orbit, which two runs soon have out of phase.
+RATE_STEP = 0.02
 _FITTED_STEPS, _LATER_STEPS = 16, 8  # of a random walk
 _FLUCTUATIONS = (0.0, 1.0, 3.0, 10.0)  # from step to step, over the walk in the whole arc
 _LOST = 1e-7  # a singular value of X, relative to the greatest, that is rounding
@@ -34,12 +36,15 @@ _TINY = 1e-300
 def displaced_starts(settings: Propagation, count: int, step: float, phase: bool) -> dict[str, Any]:
     """Keys for `count` cases, of which the last `displacements` start `step` from the others.
 
-    The first of those spins faster. Each manoeuvre's target is displaced as the start is, since it
-    would otherwise erase the displacement.
+    The first of those spins faster. Unless the `phase` matters, the case before them spins faster
+    by `RATE_STEP`. Each manoeuvre's target is displaced as the start is, since it would otherwise
+    erase the displacement.
     """
     first, unit = count - displacements(settings, phase), step * np.eye(count)
     key = next(key for key in RATE_KEYS if getattr(settings, key) is not None)
     rate, faster = floats(getattr(settings, key)), 1 + unit[:, first]
+    if not phase:
+        faster[first - 1] += RATE_STEP
     if key == "rate_deg_s" and phase:
         changes = {key: rate + unit[:, first : first + 3] * norm(rate)}
     else:
@@ -85,10 +90,6 @@ class Walk(NamedTuple):
         since = since - np.tensordot(readings, self.before.transpose(1, 2, 0), 1)
         return np.asarray(since * (time_s[:, None] > self.step_time_s)[:, None, None])
 
-    def along(self) -> "Walk":
-        """The first torque alone, which lies along the momentum."""
-        return self._replace(impulse=self.impulse[..., :1], before=self.before[..., :1])
-
 
 def _steps(fitted_s: float, span_s: float) -> tuple[Floats, Floats]:
     """The times of the steps, and their `roots` for a walk that goes 1 in the fitted arc.
@@ -106,37 +107,58 @@ def _steps(fitted_s: float, span_s: float) -> tuple[Floats, Floats]:
     return edges[:-1], np.array(roots)
 
 
-def walks(
+def state_walks(
     motion: Mapping[str, Any], runs: slice, step: float, phase: bool, fitted_s: float
 ) -> tuple[Walk, Walk]:
-    """The drift of the torques that act, and a torque that the model lacks.
-
-    The first case of `motion` is the fitted one, and `runs` are the displaced ones. The first walk
-    changes the torques by their own size in a year. The second alone would change the momentum by
-    about its own size over the fitted arc.
-    """
-    time_s, momentum = motion["time_s"], motion["momentum_n_m_s"][0]
-    size = norm(momentum)[:, None] + _TINY
-    state = (motion["momentum_n_m_s"][runs] - momentum) / size
+    """The `_walks` of torques in every direction, where `runs` are the displaced cases."""
+    momentum = motion["momentum_n_m_s"][0]
+    state = (motion["momentum_n_m_s"][runs] - momentum) / (norm(momentum)[:, None] + _TINY)
     if phase:
         own, others = motion["quaternion"][0], motion["quaternion"][runs]
         turn = own[:, 3:] * others[..., :3] - others[..., 3:] * own[:, :3]
         state = np.dstack([state, 2 * (turn + cross(own[:, :3], others[..., :3]))])
     inverse = np.linalg.pinv(np.nan_to_num(state / step).transpose(1, 2, 0), _LOST)[..., :3]
+    return _walks(motion, inverse, fitted_s, across=True)
+
+
+def rate_walks(motion: Mapping[str, Any], run: int, fitted_s: float) -> tuple[Walk, Walk]:
+    """The `_walks` of torques along the momentum, where `run` spins faster by `RATE_STEP`.
+
+    The state is the momentum's magnitude alone. Its change stays linear after the axes of the two
+    runs have precessed apart, which that of the vector does not.
+    """
+    own, faster = norm(motion["momentum_n_m_s"][[0, run]]) + _TINY
+    change = np.nan_to_num((faster / own - 1) / RATE_STEP)
+    inverse = np.divide(1.0, change, out=np.zeros_like(change), where=np.abs(change) > _LOST)
+    return _walks(motion, inverse[:, None, None], fitted_s, across=False)
+
+
+def _walks(
+    motion: Mapping[str, Any], inverse: Floats, fitted_s: float, across: bool
+) -> tuple[Walk, Walk]:
+    """The drift of the torques that act, and a torque that the model lacks.
+
+    The first case of `motion` is the fitted one, and `inverse` is X^-1. The first walk changes the
+    torques by their own size in a year. The second alone would change the momentum by about its
+    own size over the fitted arc.
+    """
 
     def middle(values: Floats) -> Floats:
         return (values[1:] + values[:-1]) / 2
 
-    axis, spent = momentum / size, np.diff(time_s)[:, None] / fitted_s
-    turned, grown = np.diff(axis, axis=0), np.diff(size, axis=0) / middle(size)
-    # A manoeuvre is no torque that drifts.
-    acting = np.ones_like(spent)
-    if "fuel_used_kg" in motion:
-        acting[np.diff(motion["fuel_used_kg"][0]) > 0] = 0.0
-    axis = middle(axis)
-    drifting = acting * np.array([grown * axis, turned, cross(axis, turned)])
+    time_s, momentum = motion["time_s"], motion["momentum_n_m_s"][0]
+    size = norm(momentum)[:, None] + _TINY
+    spent = np.diff(time_s)[:, None] / fitted_s
+    grown = np.diff(size, axis=0) / middle(size)
     steady = spent * np.nanmedian(size[time_s <= fitted_s]) / middle(size)
-    across = np.eye(3)[:, None] - dot(np.eye(3)[:, None], axis)[..., None] * axis
+    drifting, lacking = grown[None], steady[None]
+    if across:
+        turned, axis = np.diff(momentum / size, axis=0), middle(momentum / size)
+        sideways = np.eye(3)[:, None] - dot(np.eye(3)[:, None], axis)[..., None] * axis
+        drifting = np.array([grown * axis, turned, cross(axis, turned)])
+        lacking = steady * np.array([axis, *sideways])
+    if "fuel_used_kg" in motion:  # a manoeuvre is no torque that drifts
+        drifting[:, np.diff(motion["fuel_used_kg"][0]) > 0] = 0.0
     step_time_s, roots = _steps(fitted_s, time_s[-1])
 
     def walk(impulses: Floats, unit_s: float) -> Walk:
@@ -145,4 +167,4 @@ def walks(
         before = np.apply_along_axis(lambda each: np.interp(step_time_s, time_s, each), 0, total)
         return Walk(total, before, step_time_s, roots * np.sqrt(fitted_s / unit_s))
 
-    return walk(drifting, YEAR_S), walk(steady * np.array([axis, *across]), fitted_s)
+    return walk(drifting, YEAR_S), walk(lacking, fitted_s)

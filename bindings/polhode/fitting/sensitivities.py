@@ -9,7 +9,14 @@ from polhode.core.quantity import Floats
 from polhode.core.warn import warn_once
 from polhode.estimation.mapping import RATE_KINDS
 from polhode.estimation.measurements import Indices, Measurements, merged
-from polhode.fitting.drift import Walk, displaced_starts, displacements, walks
+from polhode.fitting.drift import (
+    RATE_STEP,
+    Walk,
+    displaced_starts,
+    displacements,
+    rate_walks,
+    state_walks,
+)
 from polhode.fitting.model import ForwardModel
 from polhode.fitting.noise import WIDE_SIGMAS
 from polhode.fitting.prediction import Prediction
@@ -22,6 +29,15 @@ _LEAST_SHARE = 0.01  # of a step, to which the bounds may shorten it
 _DISPLACEMENT, _PHASED_DISPLACEMENT = 1e-4, 1e-6
 _FEWEST_TIMES = 128  # at which the torques are summed
 _VISCOSITY = "spacecraft.damper.viscosity_n_m_s"
+_COARSE_RUN, _FASTER_RUN = 1, 2  # the fitted run comes first
+
+
+class Transition(NamedTuple):
+    """How the readings answer to a change of the state, and the walks that change it."""
+
+    displaced: Floats
+    """`[row, channel, run]`: the readings' change for each displacement of the initial state."""
+    walks: tuple[Walk, Walk]
 
 
 class Sensitivities(NamedTuple):
@@ -39,21 +55,21 @@ class Sensitivities(NamedTuple):
     """The sigma that covers both senses of the spin, where the forecast leaves that to chance."""
     method: Floats
     """The change if the method errs twice as much."""
-    displaced: Floats
-    """For each displacement of the initial state."""
+    state: Transition
+    rate: Transition
+    """For mean rates and periods. It is `state` if the phase is followed."""
     damping: Floats
     """For a relative change of the damper's viscosity; 0 unless that is a key."""
     places: Indices
-    """Each row's time among those of the `walks`."""
-    walks: tuple[Walk, Walk]
+    """Each row's time among those of the walks."""
     phase_followed: bool
 
     def drifts(self, kind: str, rows: Indices) -> list[Floats]:
         """The answer of one sensor's rows to the two walks: the steps of each torque in turn."""
-        along = kind in RATE_KINDS and not self.phase_followed
-        time_s, steps = self.asked.time_s[rows], self.walks[0]
-        state = np.nan_to_num(self.displaced[rows]), time_s, self.places[rows]
-        acting, lacking = ((w.along() if along else w).responses(*state) for w in self.walks)
+        displaced, walks = self.rate if kind in RATE_KINDS else self.state
+        time_s, steps = self.asked.time_s[rows], walks[0]
+        state = np.nan_to_num(displaced[rows]), time_s, self.places[rows]
+        acting, lacking = (walk.responses(*state) for walk in walks)
         if self.damping.any():  # a damper's effect builds up evenly
             share = np.maximum(1 - steps.step_time_s / np.maximum(time_s, 1e-9)[:, None], 0.0)
             damped = self.damping[rows, :, None, None] * share[:, None, None]
@@ -80,7 +96,7 @@ def displaced_runs(model: ForwardModel, point: Floats, data: Measurements) -> Di
     space, phase = model.space, model.follow_phase
     asked, samples, curves = _rows(data, model.tables.propagate.output_times())
     start = space.applied(model.tables, space.values(point[None])).select(0).propagate
-    count = 2 + displacements(start, phase)
+    count = _FASTER_RUN + (not phase) + displacements(start, phase)
     step = _PHASED_DISPLACEMENT if phase else _DISPLACEMENT
     runs, motion = model.varied(point, asked, displaced_starts(start, count, step, phase), count)
     return DisplacedRuns(point, asked, samples, curves, runs, motion, step)
@@ -132,17 +148,27 @@ def sensitivities(
     if _VISCOSITY in space.keys and not phase:
         key = space.keys.index(_VISCOSITY)
         damping = np.nan_to_num(slopes[..., key]) * (space.values(point) / space.slopes(point))[key]
+    first = _FASTER_RUN + (not phase)
+    state = rate = Transition(
+        np.stack([change(runs.case(case)) for case in range(first, count)], axis=-1) / step,
+        state_walks(motion, slice(first, None), step, phase, fitted_until_s),
+    )
+    if not phase:
+        rate = Transition(
+            change(runs.case(_FASTER_RUN))[..., None] / RATE_STEP,
+            rate_walks(motion, _FASTER_RUN, fitted_until_s),
+        )
     return Sensitivities(
         asked=centred,
         samples=samples,
         curves=curves,
         slopes=slopes,
         other_sense=other_sense,
-        method=np.nan_to_num(change(runs.case(1))),
-        displaced=np.stack([change(runs.case(case)) for case in range(2, count)], axis=-1) / step,
+        method=np.nan_to_num(change(runs.case(_COARSE_RUN))),
+        state=state,
+        rate=rate,
         damping=damping,
         places=np.searchsorted(motion["time_s"], asked.time_s),
-        walks=walks(motion, slice(2, None), step, phase, fitted_until_s),
         phase_followed=phase,
     )
 
