@@ -22,6 +22,7 @@ from tests.scenarios.helpers import assert_identical, loopback_client, stop_afte
 RECORD = {"propagate.record": ["torques", "magnetometer"]}
 RUNS = {
     "no torque": ("tricom-1r", {}),
+    "no torque, with copies": ("tricom-1r", {"propagate.tolerance": 1e-6}),
     "averaged to a flat spin": ("tricom-flat-spin", {}),
     "averaged over the orbit": ("lares", RECORD),
     "split": ("cubesat-3u", RECORD | {"propagate.check_windows": 3}),

@@ -74,7 +74,8 @@ def needed(constants: Floats, state: Floats, span: float) -> NDArray[np.bool_]:
 
 def summed_tolerance_deg(batch: Batch, window: OutputWindow) -> Floats:
     """`attitude_error_deg` of torque-free cases that need no perturbed copies."""
-    speed = norm(window.first("rate", batch.history[..., progress.RATE : progress.RATE + 3]))
+    rates = batch.history[..., progress.RATE : progress.RATE + 3]
+    speed = norm(window.first("first rate", rates))
     error = np.degrees(_summed_tolerance(batch.constants[: len(speed)], speed * batch.times))
     return np.where(batch.history[..., progress.AVERAGED_TIME] == 0.0, error, np.nan)
 
