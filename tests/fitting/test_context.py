@@ -32,6 +32,11 @@ def fit(tmp_path_factory):
     return fit_of(path, {VISCOSITY: (1e-8, 1e-4, "log"), RATE: (-150, 150)})
 
 
+@pytest.fixture(autouse=True)
+def threads_however_short_the_calls(monkeypatch):
+    monkeypatch.setattr("polhode.fitting.context._WORTH_THREADS_S", 0.0)
+
+
 @pytest.fixture(scope="module")
 def whole(fit):
     return fit_spin(craft(), SETTINGS, fit, workers=1)

@@ -3,6 +3,7 @@
 import contextvars
 import hashlib
 import threading
+import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, Self, TypeVar
@@ -16,6 +17,9 @@ Outcome = TypeVar("Outcome")
 
 _MOST_TEMPORARY_BYTES = 2**26
 _TEMPORARY = "temporary_"
+# With shorter kernel calls the time is mostly Python's, and threads only contend for the GIL.
+_WORTH_THREADS_S = 1e-3
+_MEMORY_CALLS = 16  # of their running mean
 
 
 class FitContext(Monitor):
@@ -36,6 +40,7 @@ class FitContext(Monitor):
         self._kernels, self._searches = (
             ThreadPoolExecutor(workers, "polhode-fit") if workers > 1 else None for _ in range(2)
         )
+        self._call_s = _WORTH_THREADS_S
         self._failure: BaseException | None = None
         self._done, self._changed = 0.0, False
 
@@ -65,13 +70,18 @@ class FitContext(Monitor):
 
         def run(item: Item) -> None:
             self.report()
+            start_s = time.thread_time()
             call(item)
+            self._call_s += (time.thread_time() - start_s - self._call_s) / _MEMORY_CALLS
 
-        _mapped(self._kernels, run, items)
+        _mapped(self._if_worthwhile(self._kernels), run, items)
 
     def run_searches(self, call: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
         """Calls that themselves run kernels, side by side."""
-        return _mapped(self._searches, call, items)
+        return _mapped(self._if_worthwhile(self._searches), call, items)
+
+    def _if_worthwhile(self, pool: ThreadPoolExecutor | None) -> ThreadPoolExecutor | None:
+        return pool if self._call_s >= _WORTH_THREADS_S else None
 
     def cached(self, key: tuple[Any, ...], compute: Callable[[], Floats], lasting: bool) -> Floats:
         """What was computed under `key`, by this run or an earlier one, or else `compute()`."""
