@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.commits import OURS, GitError, sources_of
 
-FIGURES = []
+FIGURES, TABLES = [], {}
 RELEASE = "981c335"
 
 
@@ -30,6 +30,12 @@ def pytest_benchmark_update_json(config, output_json):
 def quick(request):
     """True when the run only checks that the benchmarks work: shrink the work."""
     return request.config.getoption("--quick")
+
+
+@pytest.fixture(scope="session")
+def rows():
+    """Rows under their headings, which are printed as Markdown tables at the end."""
+    return TABLES
 
 
 class Release:
@@ -129,3 +135,7 @@ def pytest_terminal_summary(terminalreporter, config):
             value = f"{figure['value']:.4g} {figure['unit']}"
             outcome = verdict(figure["value"], figure["target"], figure["better"])
             terminalreporter.write_line(f"{label:<90} {value:<16} {outcome}")
+        for heading, body in TABLES.items():
+            terminalreporter.write_line("")
+            for cells in heading, ["---"] * len(heading), *body:
+                terminalreporter.write_line(f"| {' | '.join(cells)} |")

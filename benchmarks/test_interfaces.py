@@ -86,16 +86,6 @@ def interfaces(feature, size, command):
     }
 
 
-@pytest.fixture(scope="module")
-def rows():
-    """Rows under their headings, which are printed as tables at the end."""
-    tables = {}
-    yield tables
-    for heading, body in tables.items():
-        lines = [heading, ["---"] * len(heading), *body]
-        print("", "", *(f"| {' | '.join(line)} |" for line in lines), sep="\n")
-
-
 @pytest.fixture(autouse=True)
 def in_own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
