@@ -1,7 +1,7 @@
 """Every feature through every interface, on a small input and on one a hundred times larger.
 
 The times are processor seconds. A command is a whole process, so it includes Python's start;
-the rest are calls in a process that has made them before. `pytest -s` prints the Markdown tables.
+the rest are calls in a process that has made them before.
 """
 
 import contextlib

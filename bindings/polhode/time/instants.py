@@ -5,6 +5,7 @@ Every function here takes one time or an array, of any kind that `Instant` takes
 
 import dataclasses
 import datetime
+import functools
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
@@ -124,10 +125,13 @@ def format_time(instant: Any, scale: str = "UTC", digits: int | None = None) -> 
 def _epoch(value: Any) -> str:
     if isinstance(value, int | float | list | dict | None):
         raise InputError(f"= {value!r}: must be a date and time, such as 2018-02-03T05:03:00Z")
-    text = format_time(parse_time(value)) + "Z"
-    if not isinstance(value, str):
-        parse_time(text)  # only text has had its year checked
-    return text
+    # Any other kind of time goes through text, whose year is checked.
+    return _utc_text(value if isinstance(value, str) else format_time(parse_time(value)) + "Z")
+
+
+@functools.lru_cache(maxsize=64)  # a fit validates its epochs again for every batch of trials
+def _utc_text(text: str) -> str:
+    return format_time(parse_time(text)) + "Z"
 
 
 Epoch: TypeAlias = Annotated[
