@@ -116,7 +116,7 @@ def of_rigid_body(
         statistics=statistics,
         momentum_n_m_s=lambda d: d["all"][..., kernels.MOMENTUM : kernels.ENERGY],
         energy_j=lambda d: d["all"][..., kernels.ENERGY],
-        rate_deg_s=lambda d: d["statistics"][:, :, 0, :3],
+        rate_deg_s=lambda d: np.degrees(d["all"][..., :3]),  # all that most fits read
         spin_rate_deg_s=lambda d: d["statistics"][:, :, 0, 3],
         nutation_deg=lambda d: d["statistics"][:, :, 0, 4],
         rate_envelope_deg_s=lambda d: envelope(d["statistics"][..., :3]),
