@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from polhode.attitude import perturbed
 from polhode.attitude.effectors import Effectors, tabulated_surface, with_merged_panels
+from polhode.attitude.legs import legs_of
 from polhode.attitude.methods import choose_methods
 from polhode.attitude.multibody import Multibodies, boom_outputs, equilibrium
 from polhode.attitude.packing import pack_constants, pack_start, principal
 from polhode.attitude.settings import Propagation
 from polhode.attitude.splines import misread
 from polhode.attitude.window import OutputWindow
-from polhode.core.geometry import cross, dot, times
+from polhode.core.geometry import cross, dot
 from polhode.core.model import Selector, selector
 from polhode.core.monitor import Snapshot
 from polhode.core.quantity import Floats, floats
@@ -339,36 +340,15 @@ class Bodies:
             self.multibodies().update_stowed(swinging, self.progress[swinging, progress.TIME])
             self._start_swinging(swinging)
 
-    def add_momentum(self, rows: Integers, momentum: Floats) -> None:
-        """A brief torque on the hub, between legs. The slug does not feel it."""
-        if self.may_swing:
-            self.multibodies().cases.state[rows, :3] += momentum
-            return
-        slug = self.constants[rows, layout.SLUG, None]
-        moments, axes = principal(self.inertia[rows])
-        change = times(axes.mT, times(axes, momentum) / (moments - slug))
-        self.progress[rows, _RATE] += change
-        self.progress[rows, _SLIP] -= change * (slug > 0.0)
-
-    def add_impulse(self, rows: Integers, position: Floats, impulse: Floats) -> None:
-        """An impulse on the hub, between legs. Seen from the centre of mass, the booms recoil."""
-        if self.may_swing:
-            hinged = self.multibodies()
-            self.cm[rows] = hinged.cm(rows)
-            recoil = cross(hinged.cm_shifts(rows), impulse[:, None])
-            hinged.states[rows, :, body_rows.BOOM_MOMENTUM :] -= recoil
-        self.add_momentum(rows, cross(position - self.cm[rows], impulse))
-
     def restarted(self, first: int, end: float) -> Self:
         """The rigid cases at one output, to go directly to `end`, with booms that may swing."""
         other, recorded = copy.copy(self), self.history[: self.count, first]
         other.progress = state = np.zeros((self.count, self.progress.shape[1]))
         state[:, : progress.STATE_SIZE] = recorded[:, : progress.STATE_SIZE]
         state[:, progress.COLUMNS :] = recorded[:, progress.RECORDED :]
-        state[:, progress.CONFIGURATION] = np.nan_to_num(recorded[:, progress.CONFIGURATION])
+        state[:, progress.CONFIGURATION] = legs = legs_of(recorded)
         state[:, progress.STATUS] = recorded[:, progress.SWINGING] != 0.0
         state[:, [progress.TIME, progress.STEP, progress.UNTIL]] = self.times[first], 0.01, np.inf
-        legs = state[:, progress.CONFIGURATION].astype(int)
         other.constants, other.expended = self.configurations[legs], self.expended_by_leg[legs]
         other.times = np.array([self.times[first], end])
         other.window = OutputWindow(TimeAxis(2, other.times.take), None, self.count)

@@ -131,8 +131,7 @@ def of_rigid_body(
 
 def expended(bodies: Bodies, history: Floats) -> Floats:
     """The fuel used and the slews made before each output; NaN once a case has ended."""
-    legs = history[..., progress.CONFIGURATION]
-    return bodies.expended_by_leg[np.nan_to_num(legs).astype(int)] + 0.0 * legs[..., None]
+    return bodies.expended_by_leg[legs_of(history)] + 0.0 * history[..., [progress.CONFIGURATION]]
 
 
 def of_swinging_booms(bodies: Bodies, history: Floats, nominal: Floats, known: Flags) -> Datasets:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from polhode.attitude import manoeuvres
 from polhode.attitude.bodies import Bodies
 from polhode.attitude.events import Event
+from polhode.attitude.impulses import add_impulse, add_momentum
 from polhode.core.errors import InputError
 from polhode.core.geometry import cross, sky_direction
 from polhode.core.quantity import Floats
@@ -52,13 +53,13 @@ class Occurrence(NamedTuple):
 
 
 def _angular_impulse(now: Occurrence) -> None:
-    now.bodies.add_momentum(now.rows, now.value("angular_impulse_n_m_s", 3))
+    add_momentum(now.bodies, now.rows, now.value("angular_impulse_n_m_s", 3))
 
 
 def _impulse(now: Occurrence) -> None:
     bodies, rows, impulse = now.bodies, now.rows, now.value("impulse_n_s", 3)
     if now.event.boom is None:
-        bodies.add_impulse(rows, now.value("position_m", 3), impulse)
+        add_impulse(bodies, rows, now.value("position_m", 3), impulse)
         return
     (boom, _, length), distance, hinged = now.boom(), now.value("distance_m"), bodies.multibodies()
     now.require(
@@ -67,7 +68,7 @@ def _impulse(now: Occurrence) -> None:
         "lies beyond the length that the boom has at that time",
     )
     arm = distance[:, None] * hinged.states[rows, boom, :3]
-    bodies.add_impulse(rows, bodies.roots[bodies.owners[rows], boom] + arm, impulse)
+    add_impulse(bodies, rows, bodies.roots[bodies.owners[rows], boom] + arm, impulse)
     swings = hinged.booms[rows, boom, body_rows.SECOND, None] > 0.0
     hinged.states[rows, boom, body_rows.BOOM_MOMENTUM :] += swings * cross(arm, impulse)
 

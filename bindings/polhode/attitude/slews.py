@@ -7,11 +7,12 @@ from numpy.typing import NDArray
 
 from polhode.attitude import perturbed
 from polhode.attitude.bodies import SLEWS, Bodies
+from polhode.attitude.body_outputs import expended
 from polhode.core.geometry import norm
 from polhode.core.quantity import Floats
 from polhode.core.reach import Level, Reach
 from polhode_engine.algebra.block import Integers
-from polhode_engine.attitude import layout, progress
+from polhode_engine.attitude import layout
 from polhode_engine.attitude.batch import Batch
 
 COUNTERS = ("fuel_kg", "fuel_used_kg", "slew_count")
@@ -51,8 +52,7 @@ def errors_with_deadband(bodies: Bodies, batch: Batch, cases: Integers) -> dict[
     a copy is compared only while it has made as many slews as its case. At an output that may lie
     on the wrong side of a slew, the deadband's width is added to the error.
     """
-    legs = batch.history[..., progress.CONFIGURATION]
-    made = bodies.expended_by_leg[np.nan_to_num(legs).astype(int), SLEWS] + 0.0 * legs
+    made = expended(bodies, batch.history)[..., SLEWS]
     apart = np.abs(made - made[bodies.owners]) > 0.0
     if apart.any():
         batch = batch._replace(history=np.where(apart[..., None], np.nan, batch.history))
